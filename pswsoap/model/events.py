@@ -1,0 +1,200 @@
+"""What the gateway calls back with.
+
+An event is never refused for an odd value. Fields hold what came, and properties parse them.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import ClassVar, Literal, Self
+
+from pswsoap.model import archive
+from pswsoap.model.archive import Part
+from pswsoap.model.times import parse_stamp
+
+Meaning = Literal["delivered", "failed", "indefinite"]
+
+_MEANINGS: dict[str, Meaning] = {
+    **dict.fromkeys(("DELIVRD", "RETRIEV", "RETRIEVED"), "delivered"),
+    **dict.fromkeys(("EXPIRED", "DELETED", "UNDELIV", "REJECTD", "REJECTE", "FAILED"), "failed"),
+    **dict.fromkeys(("BARRED", "BARREDT", "BARREDC", "BARREDA", "BARREDP"), "failed"),
+    **dict.fromkeys(("INV_NET", "ZERO_BAL", "ZEROBAL"), "failed"),
+}
+
+
+class _ReadOnly(Mapping[str, str]):
+    """Unlike `MappingProxyType` it can be pickled, so events can go onto users' task queues."""
+
+    def __init__(self, values: Mapping[str, str]) -> None:
+        self._values = dict(values)
+
+    def __getitem__(self, key: str) -> str:
+        return self._values[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+
+@dataclass(frozen=True)
+class Address:
+    """The sender's entry in the phone directory."""
+
+    raw: str
+    first_name: str = ""
+    middle_name: str = ""
+    last_name: str = ""
+    street: str = ""
+    zip_code: str = ""
+    city: str = ""
+    region_number: str = ""
+    county_number: str = ""
+    extra: tuple[str, ...] = ()
+
+    @classmethod
+    def parse(cls, raw: str) -> Self:
+        values = [value.strip() for value in raw.split(";")]
+        if len(values) == 7:  # the older form, with no middle name
+            values.insert(1, "")
+        first, middle, last, street, zip_code, city, region, county = (values + [""] * 8)[:8]
+        return cls(
+            raw, first, middle, last, street, zip_code, city, region, county, tuple(values[8:])
+        )
+
+
+@dataclass(frozen=True)
+class Position:
+    """Where the sender was, as the gateway wrote it."""
+
+    longitude: str | None = None
+    latitude: str | None = None
+    radius: str | None = None
+    county: str | None = None
+    council: str | None = None
+    council_number: str | None = None
+    place: str | None = None
+    sub_place: str | None = None
+    zip_code: str | None = None
+    city: str | None = None
+
+    @property
+    def coordinates(self) -> tuple[float, float] | None:
+        """Latitude and longitude in degrees."""
+        latitude, longitude = _decimal(self.latitude), _decimal(self.longitude)
+        return None if latitude is None or longitude is None else (latitude, longitude)
+
+    @property
+    def radius_metres(self) -> float | None:
+        return _decimal(self.radius)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    kind: ClassVar[str]
+
+    receiver: str = ""
+    repairs: tuple[str, ...] = field(default=(), compare=False)
+    """What was wrong with the request, if it had to be mended to be read."""
+    original: bytes | None = field(default=None, compare=False, repr=False)
+    """The request as it came, kept only beside a repair."""
+
+    @property
+    def repaired(self) -> bool:
+        return bool(self.repairs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Incoming(Event):
+    """A message from a handset."""
+
+    sender: str = ""
+    network: str | None = None
+    address: Address | None = None
+    position: Position | None = None
+    metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        self.__dict__["metadata"] = _ReadOnly(self.metadata)
+
+    @property
+    def reference(self) -> str | None:
+        """The gateway's key for this message. Without one, a retry looks like a new message."""
+        return self.metadata.get("REFERENCE") or None
+
+    @property
+    def sent_at(self) -> datetime | None:
+        return parse_stamp(self.metadata.get("TIMESTAMP"))
+
+    @property
+    def summary(self) -> str:
+        """The words that the sender wrote."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class IncomingSms(Incoming):
+    kind = "sms"
+
+    text: str = ""
+
+    @property
+    def summary(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True, kw_only=True)
+class IncomingMms(Incoming):
+    kind = "mms"
+
+    subject: str = ""
+    data: bytes = field(default=b"", repr=False)
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """Open the archive. Raises `UnreadableInput` if it is damaged or past a limit."""
+        return archive.unpack(self.data) if self.data else ()
+
+    @property
+    def summary(self) -> str:
+        return self.subject
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeliveryReport(Event):
+    kind = "report"
+
+    reference: str = ""
+    state: str = ""
+    delivery_time: str | None = None
+
+    @property
+    def meaning(self) -> Meaning:
+        return _MEANINGS.get(self.state.upper(), "indefinite")
+
+    @property
+    def delivered(self) -> bool:
+        return self.meaning == "delivered"
+
+    @property
+    def barred(self) -> bool:
+        """The number is out of use, and nothing more should be sent to it."""
+        return self.state.upper() == "BARRED"
+
+    @property
+    def time(self) -> datetime | None:
+        """`delivery_time`, read as Oslo time. Reports of failure may have one too."""
+        return parse_stamp(self.delivery_time)
+
+
+def _decimal(text: str | None) -> float | None:
+    try:
+        number = float((text or "").replace(",", "."))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None

@@ -1,0 +1,178 @@
+"""Outgoing messages: the fields that all share, and the three kinds that SOAP has types for."""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, InitVar, dataclass, field
+from datetime import datetime
+from os import PathLike
+from typing import Any, ClassVar, Self
+
+from pswsoap.errors import InvalidMessage, quoted
+from pswsoap.model import archive, numbers, rules
+from pswsoap.model.archive import Part
+from pswsoap.model.text import Encoding, check_characters, check_length, is_gsm, measure
+
+WAP_ACTIONS = ("signal-none", "signal-low", "signal-medium", "signal-high", "delete")
+
+
+@dataclass(frozen=True)
+class Message:
+    """What every outgoing message has. Building one checks it and raises `InvalidMessage`."""
+
+    kind: ClassVar[str]
+
+    to: str
+    _: KW_ONLY
+    sender: str | None = None
+    receipt: bool = True
+    """Ask for a delivery report."""
+    ttl: int = 0
+    """Minutes until the message is no longer worth delivering. 0 leaves it to the gateway."""
+    deliver_at: datetime | None = None
+    flash: bool = False
+    replace: int | None = None
+    """Replace the handset's last message with the same sender and set, 1 to 7."""
+    tariff: int = 0
+    """What the receiver is charged, in øre."""
+    service_code: str | None = None
+    """Makes the charge one for goods and services."""
+    cpa_tag: str | None = None
+    age_limit: int = 0
+    short_code: str | None = None
+    network: str | None = None
+    session_data: str | None = None
+    affiliate: str | None = None
+    region: InitVar[str | None] = None
+    """The country whose national numbers `to` may be, such as "NO"."""
+
+    def __post_init__(self, region: str | None) -> None:
+        values = self.__dict__
+        values["to"] = numbers.receiver(self.to, region)
+        for name, default, rule in _OPTIONS:
+            if (value := values[name]) is not default:
+                values[name] = default if value is None else rule(name, value)
+        if self.service_code and self.tariff > rules.MOST_GOODS_TARIFF:
+            raise InvalidMessage("tariff", "goods and services cost at most 50000 øre (NOK 500)")
+        values.update(self._checked_content())
+
+    def _checked_content(self) -> dict[str, Any]:
+        """Check the fields of this kind, and return those whose form changes."""
+        raise TypeError("Message is only a base: build an Sms, an Mms, a WapPush or another kind")
+
+    @property
+    def summary(self) -> str:
+        """The content in words, for lists and searches."""
+        return f"({self.kind.replace('_', ' ')})"
+
+
+_OPTIONS = [
+    (option.name, option.default, rules.OPTIONS[option.name])
+    for option in dataclasses.fields(Message)
+    if option.kw_only
+]
+OPTION_DEFAULTS: dict[str, Any] = {name: default for name, default, _ in _OPTIONS}
+
+
+def with_options(message: Message, **options: Any) -> Message:
+    """Like `dataclasses.replace`, for values known to be valid: nothing is checked again."""
+    copy = object.__new__(type(message))
+    copy.__dict__.update(message.__dict__, **options)
+    return copy
+
+
+@dataclass(frozen=True)
+class Sms(Message):
+    """Text. It goes as GSM when that is safe, and otherwise as Unicode."""
+
+    kind = "sms"
+
+    text: str
+    _: KW_ONLY
+    # These two choose how the text travels, not what it says, so equality ignores them.
+    unicode: bool = field(default=False, compare=False)
+    """Go as Unicode even if GSM would do."""
+    gsm_extension: bool = field(default=False, compare=False)
+    """Trust the gateway with € [ ] { } \\ ^ ~ | as GSM."""
+
+    def _checked_content(self) -> dict[str, Any]:
+        rules.required("text", self.text)
+        check_length(self.text, unicode=self.unicode, extension=self.gsm_extension)
+        return {}
+
+    @property
+    def encoding(self) -> Encoding:
+        return "gsm" if not self.unicode and is_gsm(self.text, self.gsm_extension) else "unicode"
+
+    @property
+    def parts(self) -> int:
+        """An estimate of how many SMS the text is split into."""
+        return measure(self.text, unicode=self.unicode, extension=self.gsm_extension).parts
+
+    @property
+    def summary(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class WapPush(Message):
+    """A link that the handset offers to open: a WAP service indication."""
+
+    kind = "wap_push"
+
+    url: str
+    description: str = ""
+    action: str = field(default="signal-medium", kw_only=True)
+
+    def _checked_content(self) -> dict[str, Any]:
+        if self.action not in WAP_ACTIONS:
+            raise InvalidMessage(
+                "action", f"must be one of {', '.join(WAP_ACTIONS)}, not {quoted(self.action)}"
+            )
+        description = rules.label(1_000)("description", self.description) or ""
+        return {"url": rules.url("url", self.url), "description": description.strip()}
+
+    @property
+    def summary(self) -> str:
+        return f"{self.description} {self.url}".strip()
+
+
+@dataclass(frozen=True)
+class Mms(Message):
+    """A multimedia message. `data` is its ZIP archive; `from_files` builds one."""
+
+    kind = "mms"
+
+    data: bytes = field(repr=False)
+    subject: str = ""
+
+    @classmethod
+    def from_files(
+        cls,
+        to: str,
+        files: Iterable[Part | str | PathLike[str]],
+        *,
+        text: str | None = None,
+        **options: Any,
+    ) -> Self:
+        """Pack paths, or `Part`s of bytes, with `text` as one more part."""
+        if isinstance(files, Part | str | PathLike):
+            files = [files]
+        parts = [file if isinstance(file, Part) else Part.from_file(file) for file in files]
+        if text:
+            parts.append(Part("message.txt", check_characters("text", text).encode()))
+        return cls(to, archive.pack(parts), **options)
+
+    def _checked_content(self) -> dict[str, Any]:
+        if self.subject:
+            rules.required("subject", self.subject, 1_000)
+        data = rules.binary("data", self.data, 2 * archive.MOST_CONTENT)
+        archive.check_outgoing(data)
+        return {"data": data, "subject": self.subject or ""}
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return archive.unpack(self.data)
+
+    @property
+    def summary(self) -> str:
+        return self.subject or super().summary

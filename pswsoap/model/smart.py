@@ -1,0 +1,195 @@
+"""The gateway's other content types: smart messages, raw binary and over-the-air settings."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from lxml import etree
+
+from pswsoap import contracts
+from pswsoap.errors import InvalidMessage, quoted
+from pswsoap.model import rules
+from pswsoap.model.messages import Message
+from pswsoap.model.text import GSM_PART, MOST_PARTS, check_characters, is_gsm
+
+_MOST = MOST_PARTS * GSM_PART
+_LOAD_ACTIONS = ("execute-low", "execute-high", "cache")
+
+
+@dataclass(frozen=True)
+class _Plain(Message):
+    """Content that travels as Latin-1 text in a format of its own."""
+
+    shape: ClassVar[re.Pattern[str]]
+    shape_in_words: ClassVar[str]
+
+    text: str
+
+    def _checked_content(self) -> dict[str, Any]:
+        rules.required("text", self.text, _MOST)
+        if beyond := re.search("[^\x00-\xff]", self.text):
+            raise InvalidMessage("text", f"position {beyond.start() + 1} is not in Latin-1")
+        if not self.shape.match(self.text):
+            raise InvalidMessage("text", f"must be {self.shape_in_words}")
+        return {}
+
+    @property
+    def summary(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Ringtone(_Plain):
+    """A tune in RTTTL."""
+
+    kind = "ringtone"
+    shape = re.compile(r"[^:]*:[^:]*:[^:]+\Z")
+    shape_in_words = "RTTTL, like 'Beep:d=4,o=5,b=140:8g,8a'"
+
+
+@dataclass(frozen=True)
+class _Card(_Plain):
+    """Handsets take a card for corrupt unless every line ends in CRLF, so lines are given that."""
+
+    def _checked_content(self) -> dict[str, Any]:
+        text = re.sub(r"\r\n|\r|\n", "\r\n", rules.required("text", self.text))
+        self.__dict__["text"] = text if text.endswith("\r\n") else text + "\r\n"
+        return super()._checked_content()
+
+
+@dataclass(frozen=True)
+class VCard(_Card):
+    kind = "vcard"
+    shape = re.compile(r"\s*BEGIN:VCARD\r\n", re.IGNORECASE)
+    shape_in_words = "a vCard, which starts with BEGIN:VCARD"
+
+
+@dataclass(frozen=True)
+class VCalendar(_Card):
+    kind = "vcalendar"
+    shape = re.compile(r"\s*BEGIN:VCALENDAR\r\n", re.IGNORECASE)
+    shape_in_words = "a vCalendar, which starts with BEGIN:VCALENDAR"
+
+
+@dataclass(frozen=True)
+class _Bitmap(Message):
+    data: bytes = field(repr=False)
+    """The bitmap alone: the gateway adds the header."""
+
+    def _checked_content(self) -> dict[str, Any]:
+        return {"data": rules.binary("data", self.data, _MOST)}
+
+
+@dataclass(frozen=True)
+class CallerGroupGraphic(_Bitmap):
+    kind = "caller_group_graphic"
+
+
+@dataclass(frozen=True)
+class OperatorLogo(_Bitmap):
+    kind = "operator_logo"
+
+    network_code: str
+    """Three digits for the country and two for the network, such as "24201"."""
+
+    def _checked_content(self) -> dict[str, Any]:
+        if not re.fullmatch("[0-9]{5}", check_characters("network_code", self.network_code)):
+            raise InvalidMessage("network_code", "must be five digits, such as '24201'")
+        return super()._checked_content()
+
+
+@dataclass(frozen=True)
+class Picture(_Bitmap):
+    kind = "picture"
+
+    text: str = ""
+
+    def _checked_content(self) -> dict[str, Any]:
+        if self.text != "" and not is_gsm(rules.required("text", self.text, 120)):
+            raise InvalidMessage("text", "a picture's text must be in the GSM alphabet")
+        return super()._checked_content()
+
+
+@dataclass(frozen=True)
+class RawBinary(Message):
+    """One SMS of bytes that start with their own user data header."""
+
+    kind = "raw_binary"
+
+    data: bytes
+
+    def _checked_content(self) -> dict[str, Any]:
+        data = rules.binary("data", self.data, 140)
+        if data[0] >= len(data):
+            raise InvalidMessage(
+                "data", f"its first byte promises a header of {data[0]} bytes, which is not there"
+            )
+        return {"data": data}
+
+
+@dataclass(frozen=True)
+class WapServiceLoad(Message):
+    """A link that the handset opens without asking."""
+
+    kind = "wap_service_load"
+
+    url: str
+    action: str = field(default="execute-low", kw_only=True)
+
+    def _checked_content(self) -> dict[str, Any]:
+        if self.action not in _LOAD_ACTIONS:
+            raise InvalidMessage(
+                "action", f"must be one of {', '.join(_LOAD_ACTIONS)}, not {quoted(self.action)}"
+            )
+        return {"url": rules.url("url", self.url)}
+
+    @property
+    def summary(self) -> str:
+        return self.url
+
+
+@dataclass(frozen=True)
+class OtaBookmark(Message):
+    kind = "ota_bookmark"
+
+    name: str
+    url: str
+
+    def _checked_content(self) -> dict[str, Any]:
+        rules.required("name", self.name, 255)
+        return {"url": rules.url("url", self.url)}
+
+    @property
+    def summary(self) -> str:
+        return f"{self.name} {self.url}"
+
+
+@dataclass(frozen=True)
+class OtaSettings(Message):
+    """A CHARACTERISTIC-LIST document, sent as it is. It may hold passwords, so it is not shown."""
+
+    kind = "ota_settings"
+
+    document: str = field(repr=False)
+
+    def _checked_content(self) -> dict[str, Any]:
+        check_characteristics(rules.required("document", self.document, 20_000))
+        return {}
+
+
+def check_characteristics(document: str) -> etree._Element:
+    """Parse an over-the-air document and hold it to its DTD."""
+    if "<!ENTITY" in document:
+        raise InvalidMessage("document", "must not declare entities")
+    parser = etree.XMLParser(encoding="utf-8", resolve_entities=False, no_network=True)
+    try:
+        root = etree.fromstring(document.strip().encode(), parser)
+    except etree.XMLSyntaxError as error:
+        raise InvalidMessage("document", f"is not well-formed XML at line {error.lineno}") from None
+    dtd = etree.DTD(str(contracts.FOLDER / "characteristic_list.dtd"))
+    if root.tag != "CHARACTERISTIC-LIST":
+        raise InvalidMessage("document", f"must be a CHARACTERISTIC-LIST, not {quoted(root.tag)}")
+    if not dtd.validate(root):
+        flaw = dtd.error_log[0]
+        raise InvalidMessage("document", f"breaks its DTD at line {flaw.line}: {flaw.message}")
+    return root

@@ -1,0 +1,88 @@
+"""Which alphabet a text needs, and how many SMS parts it takes."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from pswsoap.errors import InvalidMessage
+
+Encoding = Literal["gsm", "unicode"]
+
+# Plain text passes through Latin-1 on its way to GSM-7, so only what both hold is safe.
+GSM_SAFE = (
+    "\n\r !\"#$%&'()*+,-./0123456789:;<=>?@ABCDEFGHIJKLMNOPQRSTUVWXYZ_abcdefghijklmnopqrstuvwxyz"
+    "¡£¤¥§¿ÄÅÆÇÉÑÖØÜßàäåæèéìñòöøùü"
+)
+GSM_EXTENSION = "€[]{}\\^~|"
+
+GSM_PART = 134
+UNICODE_PART = 67
+MOST_PARTS = 16
+
+_NOT_SAFE = re.compile(f"[^{re.escape(GSM_SAFE)}]")
+_NOT_GSM = re.compile(f"[^{re.escape(GSM_SAFE + GSM_EXTENSION)}]")
+# What XML 1.0 cannot hold in any spelling.
+UNSENDABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_PLAIN = str.maketrans(
+    dict.fromkeys("‘’‚‛′‹›", "'")
+    | dict.fromkeys("“”„‟″«»", '"')
+    | dict.fromkeys("‐‑‒–—―−", "-")
+    | dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
+    | {"…": "..."}
+)
+
+
+@dataclass(frozen=True)
+class TextSize:
+    encoding: Encoding
+    units: int
+    """GSM septets, or UTF-16 code units."""
+    parts: int
+    """An estimate: the gateway does the splitting."""
+    forced_by: str
+    """The characters that rule GSM out, each once."""
+
+
+def is_gsm(text: str, extension: bool = False) -> bool:
+    return not (_NOT_GSM if extension else _NOT_SAFE).search(text)
+
+
+def measure(
+    text: str, *, unicode: bool = False, extension: bool = False, part_size: int = GSM_PART
+) -> TextSize:
+    """Size up a text. `extension` trusts the gateway with € [ ] { } \\ ^ ~ |."""
+    forced_by = "".join(dict.fromkeys((_NOT_GSM if extension else _NOT_SAFE).findall(text)))
+    if unicode or forced_by:
+        units = len(text.encode("utf-16-le", "surrogatepass")) // 2
+        return TextSize("unicode", units, _parts(units, 70, UNICODE_PART), forced_by)
+    units = len(text) + sum(map(text.count, GSM_EXTENSION))
+    return TextSize("gsm", units, _parts(units, 160, part_size), "")
+
+
+def plain_punctuation(text: str) -> str:
+    """Replace typographic quotes, dashes and spaces, which would force a text into Unicode."""
+    return text.translate(_PLAIN)
+
+
+def check_characters(field: str, text: object) -> str:
+    if not isinstance(text, str):
+        raise InvalidMessage(field, f"must be text, not {type(text).__name__}")
+    if flaw := UNSENDABLE.search(text):
+        raise InvalidMessage(
+            field, f"U+{ord(flaw[0]):04X} at position {flaw.start() + 1} cannot be sent"
+        )
+    return text
+
+
+def check_length(text: str, *, unicode: bool, extension: bool) -> None:
+    if len(text) * 2 <= MOST_PARTS * UNICODE_PART:
+        return
+    size = measure(text, unicode=unicode, extension=extension)
+    most = MOST_PARTS * (GSM_PART if size.encoding == "gsm" else UNICODE_PART)
+    if size.units > most:
+        unit = "characters" if size.encoding == "gsm" else "Unicode code units"
+        raise InvalidMessage("text", f"has {size.units} {unit}; the gateway would cut it at {most}")
+
+
+def _parts(units: int, alone: int, joined: int) -> int:
+    return 1 if units <= alone else -(-units // joined)
