@@ -44,9 +44,9 @@ _CONVERTED: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "metadata": (dict, dict),
     "repairs": (list, tuple),
 }
-_DEFAULTS: dict[type, Record] = {
-    cls: {field.name: field.default for field in dataclasses.fields(cls)}
-    for cls in (*MESSAGE_TYPES, *_EVENT_TYPES)
+_TYPES: tuple[type[Message | Event], ...] = (*MESSAGE_TYPES, *_EVENT_TYPES)
+_DEFAULTS = {
+    cls: {field.name: field.default for field in dataclasses.fields(cls)} for cls in _TYPES
 }
 
 

@@ -1,0 +1,74 @@
+"""What each interface can carry. Routing asks here, and the docs are held to it by a test."""
+
+from pswsoap.adapters.fields import FIELDS, INTERFACES, Interface
+from pswsoap.errors import UnsupportedField
+from pswsoap.model import Message, WapPush
+
+# An interface carries a type if it names the type and has room for the content in a way that the
+# specifications describe. Only the form says where a logo's network code or a picture's text go.
+KINDS: dict[str, tuple[Interface, ...]] = {
+    "sms": ("soap", "xml", "form"),
+    "mms": ("soap", "xml"),
+    "wap_push": ("soap", "form"),
+    "wap_service_load": ("soap", "form"),
+    "vcard": ("soap", "xml", "form"),
+    "vcalendar": ("soap", "xml", "form"),
+    "ringtone": ("soap", "xml", "form"),
+    "operator_logo": ("form",),
+    "caller_group_graphic": ("soap", "xml", "form"),
+    "picture": ("form",),
+    "raw_binary": ("soap", "xml", "form"),
+    "ota_bookmark": ("soap", "form"),
+    "ota_settings": ("soap", "form"),
+}
+
+# Options that an interface has a name for, but not in this kind of message.
+_LEFT_OUT: dict[tuple[str, Interface], set[str]] = {
+    ("wap_push", "soap"): {"service_code"},
+    ("mms", "soap"): {"deliver_at", "service_code"},
+    ("mms", "xml"): {
+        *("ttl", "deliver_at", "flash", "replace"),
+        *("service_code", "cpa_tag", "age_limit", "short_code"),
+    },
+}
+
+LACKS: dict[tuple[str, Interface], tuple[str, ...]] = {
+    (kind, interface): tuple(
+        field.attribute
+        for field in FIELDS
+        if not field.name(interface) or field.attribute in _LEFT_OUT.get((kind, interface), ())
+    )
+    for kind, interfaces in KINDS.items()
+    for interface in interfaces
+}
+
+
+def obstacle(interface: Interface, message: Message) -> str | None:
+    """Name the field that keeps a message off an interface, or "kind". None if it fits."""
+    lacks = LACKS.get((message.kind, interface))
+    if lacks is None:
+        return "kind"
+    for attribute in lacks:
+        if getattr(message, attribute):
+            return attribute
+    if interface == "soap" and isinstance(message, WapPush) and message.action != WapPush.action:
+        return "action"
+    return None
+
+
+def require(interface: Interface, message: Message) -> None:
+    if obstacle(interface, message):
+        raise no_fit([interface], message)
+
+
+def no_fit(interfaces: list[Interface], message: Message) -> UnsupportedField:
+    """The error for a message that none of these interfaces can carry."""
+    obstacles = {interface: obstacle(interface, message) or "" for interface in interfaces}
+    reasons = [
+        f"{interface} cannot carry {message.kind if field == 'kind' else field}"
+        for interface, field in obstacles.items()
+    ]
+    others = [interface for interface in INTERFACES if not obstacle(interface, message)]
+    advice = f"add a route by {' or '.join(others)}" if others else "no interface carries this mix"
+    field = next((field for field in obstacles.values() if field != "kind"), "kind")
+    return UnsupportedField(field, f"{', '.join(reasons)}; {advice}")

@@ -1,0 +1,132 @@
+"""An incoming message or a report to an interface's named strings, and back."""
+
+import base64
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pswsoap.adapters.fields import Codec, Field, Interface
+from pswsoap.adapters.reader import Fields
+from pswsoap.adapters.reader.mime import read_base64
+from pswsoap.errors import UnreadableInput, UnsupportedField
+from pswsoap.model import Address, DeliveryReport, Event, IncomingMms, IncomingSms, Position
+from pswsoap.model.text import UNSENDABLE
+
+_WORD = Codec(str, str.strip)
+_ADDRESS = Codec(lambda address: address.raw, lambda text: Address.parse(text.strip()))
+_ARCHIVE = Codec(
+    lambda data: base64.b64encode(data).decode(), lambda text: read_base64(text, "the MMS content")
+)
+
+_RECEIVER = Field("receiver", "ReceiverNumber", "RCV", "RCV", _WORD)
+_INCOMING = (
+    Field("sender", "SenderNumber", "SND", "SND", _WORD),
+    _RECEIVER,
+    Field("network", "Network", "NET", "NET", _WORD),
+    Field("address", "Address", "ADDRESS", "ADDRESS", _ADDRESS),
+)
+# In the order of the DTDs.
+EVENT_FIELDS: dict[type[Event], tuple[Field, ...]] = {
+    IncomingSms: (Field("text", "Text", "TEXT", "TXT"), *_INCOMING),
+    IncomingMms: (
+        Field("subject", "Subject", "TEXT", None),
+        *_INCOMING,
+        Field("data", "Data", "MMSFILE", None, _ARCHIVE),
+    ),
+    DeliveryReport: (
+        Field("reference", "Reference", "REF", "REF", _WORD),
+        _RECEIVER,
+        Field("state", "State", "STATE", "STATE", _WORD),
+        Field("delivery_time", "DeliveryTime", "DELIVERYTIME", "DELIVERYTIME", _WORD),
+    ),
+}
+# The gateway's forms have no position. Ours use the XML names, so that forwarding loses nothing.
+POSITION_FIELDS = tuple(
+    Field(attribute, soap, xml, xml, _WORD)
+    for attribute, soap, xml in (
+        ("longitude", "Longitude", "LONGITUDE"),
+        ("latitude", "Lattitude", "LATITUDE"),
+        ("radius", "Radius", "RADIUS"),
+        ("county", "County", "COUNTY"),
+        ("council", "Council", "COUNCIL"),
+        ("council_number", "CouncilNumber", "COUNCILNUMBER"),
+        ("place", "Place", "PLACE"),
+        ("sub_place", "SubPlace", "SUBPLACE"),
+        ("zip_code", "ZipCode", "ZIPCODE"),
+        ("city", "City", "CITY"),
+    )
+)
+_ALSO_SPELT = {"LATTITUDE": "LATITUDE", "LATITUDE": "LATTITUDE", "COUNTY": "COUNTRY"}
+_VERBATIM = ("text", "subject")
+
+
+def write_event(interface: Interface, event: Event) -> dict[str, str]:
+    if interface == "form" and isinstance(event, IncomingMms):
+        raise UnsupportedField(
+            "kind", "a form cannot carry an MMS; deliver by soap, xml or webhook"
+        )
+    return _write(interface, EVENT_FIELDS[type(event)], event)
+
+
+def write_position(interface: Interface, event: Event) -> dict[str, str]:
+    position = getattr(event, "position", None)
+    return _write(interface, POSITION_FIELDS, position) if position else {}
+
+
+def _write(interface: Interface, table: Iterable[Field], source: object) -> dict[str, str]:
+    return {
+        field.name(interface) or "": field.codec.write(value)
+        for field in table
+        if (value := getattr(source, field.attribute)) is not None
+    }
+
+
+class EventReader:
+    """Reads the events of one request, and keeps its bytes with any that needed a repair."""
+
+    def __init__(self, interface: Interface, original: bytes, repairs: Iterable[str]) -> None:
+        self._interface = interface
+        self._original = original
+        self._request_repairs = tuple(repairs)
+        self._replaced = False
+
+    def read(
+        self,
+        cls: type[Event],
+        fields: Fields,
+        position: Fields | None = None,
+        metadata: Mapping[str, str] | None = None,
+    ) -> Event:
+        self._replaced = False
+        values = self._values(EVENT_FIELDS[cls], fields)
+        if not values:
+            raise UnreadableInput(f"the {cls.kind} has none of its fields")
+        if cls is not DeliveryReport:
+            place = self._values(POSITION_FIELDS, position) if position else None
+            values["position"] = Position(**place) if place else None
+            values["metadata"] = {
+                self._clean(key): self._clean(value) for key, value in (metadata or {}).items()
+            }
+        event = cls(**values)
+        repairs = self._request_repairs
+        if self._replaced:
+            repairs += ("characters that cannot be passed on were replaced by U+FFFD",)
+        if repairs:
+            return dataclasses.replace(event, repairs=repairs, original=self._original)
+        return event
+
+    def _values(self, table: Iterable[Field], fields: Fields) -> dict[str, Any]:
+        values = {}
+        for field in table:
+            name = (field.name(self._interface) or "").upper()
+            fields.insist_on((name,))
+            text = fields.get(name) or fields.get(_ALSO_SPELT.get(name, name))
+            if text and (field.attribute in _VERBATIM or not text.isspace()):
+                values[field.attribute] = field.codec.read(self._clean(text))
+        return values
+
+    def _clean(self, text: str) -> str:
+        """Neither XML, by which events are forwarded, nor PostgreSQL can hold these."""
+        cleaned, count = UNSENDABLE.subn("\ufffd", text)
+        self._replaced = self._replaced or count > 0
+        return cleaned

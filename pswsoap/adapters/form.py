@@ -1,0 +1,83 @@
+"""The HTTP form interface: one message, or one event, a request."""
+
+import re
+from collections.abc import Mapping
+from urllib.parse import urlencode
+
+from pswsoap.adapters import events
+from pswsoap.adapters.messages import Draft, Submission, write_message
+from pswsoap.adapters.reader import Form
+from pswsoap.adapters.reader.charset import decode, reads_back_as_latin1
+from pswsoap.errors import UnreadableInput, quoted
+from pswsoap.model import DeliveryReport, Event, Incoming, IncomingSms, Message, Outcome
+from pswsoap.model.results import Verdict
+
+_METADATA = "METADATA."
+
+
+def write_submission(username: str, password: str, message: Message) -> tuple[bytes, str]:
+    """Return the body and its Content-Type."""
+    return _encode({"USER": username, "PW": password, **write_message("form", message)})
+
+
+def read_submission(form: Form) -> Submission:
+    fields = form.fields
+    if not fields:
+        raise UnreadableInput("the request is empty, where a form is expected")
+    return Submission("form", fields.word("USER"), fields.word("PW"), [Draft("form", fields)])
+
+
+def write_reply(verdict: Verdict, *, with_reference: bool) -> str:
+    if verdict.outcome is not Outcome.ACCEPTED:
+        return f"1\r\nFAIL\r\n{' '.join(verdict.detail.split())}"
+    return f"0\r\nOK\r\n{verdict.reference}" if with_reference and verdict.reference else "0\r\nOK"
+
+
+def read_reply(body: bytes, content_type: str = "") -> Verdict:
+    text = decode(body[:4096], content_type)[0]
+    # sendhttp.asp wraps the same lines in a page.
+    plain = re.sub(r"<title>[^<]*</title>|<[^<>]*>", "\n", text, flags=re.IGNORECASE)
+    code, *rest = [line.strip() for line in re.split("[\r\n]", plain) if line.strip()] or [""]
+    word = rest[0].upper() if rest else ""
+    if code == "0" and word == "OK":
+        return Verdict(Outcome.ACCEPTED, rest[1] if len(rest) > 1 else None, "OK")
+    # An error page may also start with a number, so within markup only FAIL is believed.
+    is_failure = word == "FAIL" or (word not in ("", "OK") and not text.lstrip().startswith("<"))
+    if is_failure and re.fullmatch("-?[1-9][0-9]*", code):
+        return Verdict(Outcome.REJECTED, detail=": ".join(rest))
+    raise UnreadableInput(f"it starts with {quoted(text.strip())}, not with a status code")
+
+
+def write_callback(event: Event) -> tuple[bytes, str]:
+    values = {
+        "ID": "1",
+        **events.write_event("form", event),
+        **events.write_position("form", event),
+    }
+    if isinstance(event, Incoming):
+        values |= {_METADATA + key: value for key, value in event.metadata.items()}
+    return _encode(values)
+
+
+def read_callback(form: Form, original: bytes) -> Event:
+    fields = form.fields
+    reader = events.EventReader("form", original, form.repairs)
+    if fields.word("STATE") or (fields.word("REF") and "TXT" not in fields):
+        return reader.read(DeliveryReport, fields)
+    if "TXT" not in fields:
+        raise UnreadableInput("the form has neither the TXT of a message nor the STATE of a report")
+    metadata = {
+        name.removeprefix(_METADATA): value
+        for name, value in fields.items()
+        if name.startswith(_METADATA)
+    }
+    return reader.read(IncomingSms, fields, fields, metadata)
+
+
+def _encode(values: Mapping[str, str]) -> tuple[bytes, str]:
+    if reads_back_as_latin1("&".join([*values, *values.values()])):
+        charset = "ISO-8859-1"
+    else:
+        charset, values = "utf-8", {**values, "enc": "utf-8"}
+    body = urlencode(values, encoding=charset).encode()
+    return body, f"application/x-www-form-urlencoded; charset={charset}"

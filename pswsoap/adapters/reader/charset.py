@@ -1,0 +1,146 @@
+"""Bytes to text. Labels are often wrong, so what the bytes prove comes before what they say."""
+
+import codecs
+import re
+from dataclasses import dataclass
+
+from pswsoap.errors import UnreadableInput, quoted
+from pswsoap.model.text import is_gsm
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+# Where the zero bytes fall when a document with no mark starts with two ASCII characters.
+_ZEROS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
+_EBCDIC_DECLARATION = "<?xm".encode("cp037")
+# No semicolon is asked for: one client sends "text/xml charset=ISO-8859-1".
+_HEADER_LABEL = re.compile(r"""charset\s*=\s*["']?\s*([\w.:\-]+)""", re.IGNORECASE | re.ASCII)
+_DECLARED_LABEL = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']\s*([\w.:\-]+)""", re.I)
+_LEGACY = re.compile(r"(iso8859|cp\d|mac-|koi8|shift_jis|euc_|gb|big5|tis-|hp-)")
+_WESTERN = ("iso8859-1", "cp1252", "ascii")
+_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]|\xf0\x9f[\x80-\xbf]{2}")
+_SURROGATE_PAIR = re.compile("[\ud800-\udbff][\udc00-\udfff]")
+# As browsers do, Latin-1 is read as Windows-1252, which is what its senders really write.
+_WINDOWS = {
+    code: letter
+    for code in range(0x80, 0xA0)
+    if (letter := bytes([code]).decode("cp1252", "ignore"))
+}
+
+
+@dataclass(frozen=True)
+class Charset:
+    codec: str
+    errors: str = "strict"
+    repair: str | None = None
+
+    def decode(self, data: bytes) -> str:
+        """Bytes that fit no reading become lone surrogates, which no message may hold."""
+        if self.codec == "cp1252":
+            return data.decode("latin-1").translate(_WINDOWS)
+        try:
+            text = data.decode(self.codec, self.errors)
+        except UnicodeDecodeError as error:
+            raise UnreadableInput(f"byte {error.start + 1} is not valid {self.codec}") from None
+        return join_surrogates(text) if self.errors == "surrogatepass" else text
+
+
+_UTF8 = Charset("utf-8")
+
+
+def decode(body: bytes, content_type: str = "") -> tuple[str, str | None]:
+    """Return the text of a body, and the repair that it took, if any."""
+    if wide := wide_codec(body):
+        unit = 4 if "32" in wide else 2
+        body += b"\0" * (-len(body) % unit)
+        return Charset(wide, "surrogatepass").decode(body).strip("\0\ufeff"), None
+    marked = body.startswith(codecs.BOM_UTF8)
+    body = body.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
+    if body.isascii():
+        return body.decode("ascii"), None
+    head = body[:200]
+    if ebcdic := head.startswith(_EBCDIC_DECLARATION):
+        head = head.decode("cp037").encode()
+    declared = _DECLARED_LABEL.match(head)
+    labels = ["utf-8" if marked else header_label(content_type), declared and declared[1].decode()]
+    charset = choose(body, [label for label in labels if label] or ["cp037"] * ebcdic)
+    return charset.decode(body), charset.repair
+
+
+def wide_codec(body: bytes) -> str | None:
+    head = body[:4]
+    if b"\0" not in head and head[:1] not in (b"\xfe", b"\xff"):
+        return None
+    marked = (codec for mark, codec in _MARKS if head.startswith(mark))
+    return next(marked, None) or _ZEROS.get("".join("x" if byte else "0" for byte in head))
+
+
+def header_label(content_type: str) -> str | None:
+    label = _HEADER_LABEL.search(content_type)
+    return label[1] if label else None
+
+
+def choose(data: bytes, labels: list[str]) -> Charset:
+    """Pick the reading of 8-bit data. `labels` come strongest first."""
+    if data.isascii():
+        return _UTF8
+    names = [_codec(label) for label in labels]
+    said = names[0] if names else None
+    if errors := _utf8_errors(data):
+        # "Å£" in Latin-1 is also "ţ" in UTF-8. If it reads as a plain SMS, the label is believed.
+        if said in _WESTERN and "utf-8" not in names and _high_bytes_are_gsm(data):
+            return Charset("cp1252")
+        return Charset("utf-8", errors, _mismatch("UTF-8", labels, said in (None, "utf-8")))
+    for name in names:
+        if name not in _WESTERN and _LEGACY.match(name):
+            return Charset(name)
+    if said not in _WESTERN and _UTF8_LETTER.search(data):
+        return Charset("utf-8", "surrogateescape", "some bytes are not UTF-8, though others are")
+    if said and said.startswith("?"):
+        raise UnreadableInput(f"the charset {quoted(labels[0])} is unknown; send UTF-8")
+    return Charset("cp1252", repair=_mismatch("Latin-1", labels, said in (None, *_WESTERN)))
+
+
+def reads_back_as_latin1(text: str) -> bool:
+    """Whether a reader that sniffs would get this text back from its Latin-1 bytes."""
+    if text.isascii():
+        return True
+    if re.search("[^\x00-\x7f\xa0-\xff]", text):
+        return False
+    data = text.encode("latin-1")
+    return not _utf8_errors(data) and not _UTF8_LETTER.search(data)
+
+
+def join_surrogates(text: str) -> str:
+    """Java writes each half of an emoji by itself."""
+    return _SURROGATE_PAIR.sub(
+        lambda pair: pair[0].encode("utf-16-le", "surrogatepass").decode("utf-16-le"), text
+    )
+
+
+def _utf8_errors(data: bytes) -> str | None:
+    for errors in ("strict", "surrogatepass"):
+        try:
+            data.decode("utf-8", errors)
+        except UnicodeDecodeError:
+            continue
+        return errors
+    return None
+
+
+def _high_bytes_are_gsm(data: bytes) -> bool:
+    return is_gsm(data.translate(None, bytes(range(128))).decode("latin-1"))
+
+
+def _codec(label: str) -> str:
+    try:
+        return codecs.lookup(label[:40]).name.removesuffix("-sig")
+    except LookupError:
+        return "?"
+
+
+def _mismatch(found: str, labels: list[str], agrees: bool) -> str | None:
+    return None if agrees else f"read as {found}, though labelled {quoted(labels[0])}"

@@ -1,0 +1,110 @@
+"""Text that is nearly XML, to text that a strict parser takes, with nothing lost.
+
+A character that XML forbids is smuggled past the parser as an escape, and `unescape` gives it
+back. The caller then decides: a submission is refused with the position, an event is repaired.
+"""
+
+import re
+from dataclasses import dataclass, field
+from html.entities import name2codepoint
+
+from pswsoap import limits
+from pswsoap.adapters.reader.charset import join_surrogates
+from pswsoap.errors import LimitExceeded, UnreadableInput, quoted
+
+_MARK = "\ufdd0"  # a noncharacter: legal in XML, and never part of real text
+_ESCAPED = re.compile(f"{_MARK}([0-9a-f]+);")
+_FORBIDDEN = re.compile(f"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff{_MARK}]")
+_PROLOG_ITEM = re.compile(r"[\s\ufeff]++|<\?.*?\?>|<!--.*?-->", re.DOTALL)
+_DOCTYPE_TOKEN = re.compile(r""""[^"]*+"?|'[^']*+'?|<!--.*?(?:-->|\Z)|[\[\]>]""", re.DOTALL)
+_SUSPECT = re.compile(
+    r"(?P<verbatim><!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z))"
+    r"|&#(?:[xX](?P<hex>[0-9a-fA-F]{1,8})|(?P<decimal>[0-9]{1,10}));"
+    r"|&(?!(?:amp|lt|gt|quot|apos);)(?:(?P<entity>[A-Za-z_][\w.:\-]{0,40});)?"
+    r"|<(?![^\W\d]|[/!?])|\]\]>",
+    re.DOTALL,
+)
+_STRAY = {"&": "&amp;", "<": "&lt;", "]]>": "]]&gt;"}
+
+
+def strip_prolog(text: str) -> tuple[str, bool]:
+    """Cut all before the root, so that no parser sees a DOCTYPE. Line numbers are kept.
+
+    Also say whether the DOCTYPE declared entities.
+    """
+    position, declares = 0, False
+    for _ in range(limits.XML_MARKS):
+        if item := _PROLOG_ITEM.match(text, position):
+            position = item.end()
+        elif text[position : position + 9].upper() == "<!DOCTYPE":
+            end = _doctype_end(text, position)
+            declares = declares or text.find("<!ENTITY", position, end) >= 0
+            position = end
+        else:
+            break
+    return "\n" * text.count("\n", 0, position) + text[position:], declares
+
+
+def _doctype_end(text: str, start: int) -> int:
+    in_subset = False
+    for count, token in enumerate(_DOCTYPE_TOKEN.finditer(text, start)):
+        if token[0] in "[]":
+            in_subset = token[0] == "["
+        elif token[0] == ">" and not in_subset:
+            return token.end()
+        if count > limits.XML_MARKS:
+            raise LimitExceeded("the DOCTYPE is too long")
+    raise UnreadableInput("the DOCTYPE never ends")
+
+
+@dataclass
+class Mender:
+    declares_entities: bool
+    repairs: dict[str, None] = field(default_factory=dict)
+    _budget: int = limits.XML_MARKS
+
+    def mend(self, text: str) -> str:
+        text = _FORBIDDEN.sub(lambda found: self._escape(ord(found[0])), text.rstrip("\0\x1a \r\n"))
+        return _SUSPECT.sub(self._mend_one, text)
+
+    def _mend_one(self, found: re.Match[str]) -> str:
+        self._spend()
+        if found["verbatim"]:
+            return found[0]
+        if digits := found["hex"] or found["decimal"]:
+            code = int(digits, 16 if found["hex"] else 10)
+            if code > 0x10FFFF:
+                raise UnreadableInput(f"{found[0]} is not a character")
+            return self._escape(code) if _FORBIDDEN.match(chr(code)) else f"&#{code};"
+        if name := found["entity"]:
+            return self._entity(name)
+        self.repairs[f"a bare {found[0]} was read as text"] = None
+        return _STRAY[found[0]]
+
+    def _entity(self, name: str) -> str:
+        if self.declares_entities:
+            raise UnreadableInput(
+                f"the entity {quoted(name)} is not expanded; write its text in place"
+            )
+        if name in name2codepoint:
+            self.repairs["an HTML entity was read as its character"] = None
+            return f"&#{name2codepoint[name]};"
+        self.repairs["a bare & was read as text"] = None
+        return f"&amp;{name};"
+
+    def _escape(self, code: int) -> str:
+        self._spend()
+        if code != ord(_MARK):
+            self.repairs["it holds characters that XML forbids"] = None
+        return f"{_MARK}{code:x};"
+
+    def _spend(self) -> None:
+        self._budget -= 1
+        if self._budget < 0:
+            raise LimitExceeded(f"the document has more than {limits.XML_MARKS} things to mend")
+
+
+def unescape(text: str) -> str:
+    if _MARK not in text:
+        return text
+    return join_surrogates(_ESCAPED.sub(lambda found: chr(int(found[1], 16)), text))

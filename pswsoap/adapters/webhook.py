@@ -1,0 +1,42 @@
+"""An event as the JSON of a Standard Webhooks request."""
+
+import base64
+import dataclasses
+import json
+from datetime import datetime
+from typing import Any
+
+from pswsoap.model import DeliveryReport, Event, Incoming, IncomingMms
+
+_TYPES = {"sms": "sms.received", "mms": "mms.received", "report": "report.received"}
+
+
+def write_payload(event: Event, event_id: str, at: datetime, in_reply_to: str | None) -> str:
+    data = {"id": event_id, **describe(event), "in_reply_to": in_reply_to}
+    if isinstance(event, IncomingMms):
+        data["data"] = base64.b64encode(event.data).decode()
+    return json.dumps({"type": _TYPES[event.kind], "timestamp": at.isoformat(), "data": data})
+
+
+def describe(event: Event) -> dict[str, Any]:
+    """Every field but an MMS archive, as JSON values. All kinds have the first six keys."""
+    values: dict[str, Any] = dict.fromkeys(("sender", "text", "state", "reference"))
+    values = {"kind": event.kind, "receiver": event.receiver, **values}
+    if isinstance(event, Incoming):
+        values |= {
+            "sender": event.sender,
+            "text": event.summary,
+            "reference": event.reference,
+            "network": event.network,
+            "address": event.address and dataclasses.asdict(event.address),
+            "position": event.position and dataclasses.asdict(event.position),
+            "metadata": dict(event.metadata),
+        }
+    elif isinstance(event, DeliveryReport):
+        values |= {
+            "state": event.state,
+            "reference": event.reference,
+            "meaning": event.meaning,
+            "delivery_time": event.delivery_time,
+        }
+    return {**values, "repaired": event.repaired}
