@@ -15,9 +15,10 @@ from pswsoap.model.results import Verdict
 _METADATA = "METADATA."
 
 
-def write_submission(username: str, password: str, message: Message) -> tuple[bytes, str]:
+def write_submission(username: str, password: str, message: Message | None) -> tuple[bytes, str]:
     """Return the body and its Content-Type."""
-    return _encode({"USER": username, "PW": password, **write_message("form", message)})
+    values = write_message("form", message) if message else {}
+    return _encode({"USER": username, "PW": password, **values})
 
 
 def read_submission(form: Form) -> Submission:

@@ -1,0 +1,187 @@
+"""The front door for sending."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pswsoap.adapters import capabilities, soap
+from pswsoap.adapters.fields import Interface
+from pswsoap.client import config
+from pswsoap.client.routing import Job, Lane, RouteHealth, Run, logon_refused, scrubbed
+from pswsoap.client.settings import ClientSettings, GatewaySettings, Route
+from pswsoap.client.transports import TRANSPORTS, XmlTransport
+from pswsoap.client.wire import Wire
+from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, SettingsError
+from pswsoap.limits import MIB, Limits
+from pswsoap.model import Message, Mms, Outcome, Result, Sms, numbers
+from pswsoap.model.messages import with_options
+from pswsoap.model.results import Verdict
+
+# Base64 adds a third, which keeps a request within the 4 MB that ASP.NET takes by default.
+_BATCH_BYTES = 2 * MIB
+
+
+@dataclass(frozen=True)
+class RouteCheck:
+    route: Route
+    works: bool
+    logon: bool | None
+    """None when this route's answer does not tell."""
+    detail: str = ""
+
+
+class Client:
+    """Sends messages over the first route that takes them. Safe to share between threads.
+
+    The keyword arguments are the keys of the `[gateway]` settings.
+    """
+
+    def __init__(
+        self, username: str, password: str, *, limits: Limits | None = None, **settings: Any
+    ) -> None:
+        values = {"username": username, "password": password, **settings}
+        self.settings = config.build(GatewaySettings, values)
+        if not self.settings.username or not self.settings.password:
+            raise SettingsError(
+                "gateway.username and gateway.password are needed; set them in pswsoap.toml, "
+                "or as PSWSOAP_GATEWAY__USERNAME and PSWSOAP_GATEWAY__PASSWORD"
+            )
+        self._wire = Wire(self.settings, limits or Limits())
+        self._lanes = [
+            Lane(TRANSPORTS[route.transport](route, self.settings, self._wire), self.settings)
+            for route in self.settings.routes
+        ]
+        self._interfaces = list(dict.fromkeys(route.interface for route in self.settings.routes))
+
+    @classmethod
+    def from_config(cls, path: config.FilePath | None = None) -> Self:
+        """Read `path` (by default `pswsoap.toml`) and the `PSWSOAP_GATEWAY__…` variables."""
+        settings = ClientSettings.load(path)
+        return cls.from_settings(settings.gateway, settings.limits)
+
+    @classmethod
+    def from_settings(cls, gateway: GatewaySettings, limits: Limits | None = None) -> Self:
+        return cls(**dict(gateway), limits=limits)
+
+    def send(self, message: Message, *, resend_unknown: bool = False) -> Result:
+        return self.send_many([message], resend_unknown=resend_unknown)[0]
+
+    def send_many(
+        self,
+        messages: Iterable[Message],
+        *,
+        resend_unknown: bool = False,
+        stop: Callable[[], bool] = lambda: False,
+    ) -> list[Result]:
+        """Return one result a message, in order. A failure is a result, never an exception.
+
+        `resend_unknown` tries the next route even when a message may have been taken, and so may
+        send it twice. Once `stop` returns true no request is begun, and the rest is `not_sent`.
+        """
+        jobs = [Job(self._with_defaults(message)) for message in messages]
+        run = Run(self.settings.secret_text, resend_unknown, stop)
+        for interfaces, batch in self._batches(jobs):
+            run.deliver(batch, [lane for lane in self._lanes if lane.route.interface in interfaces])
+        return [job.result() for job in jobs]
+
+    def number(self, typed: str) -> str:
+        """A number in the gateway's form, reading national ones by the `region` setting."""
+        return numbers.receiver(typed, self.settings.region)
+
+    def require_route(self, message: Message) -> None:
+        """Raise `InvalidMessage`, naming the field, if no route can carry this message."""
+        if all(capabilities.obstacle(interface, message) for interface in self._interfaces):
+            raise capabilities.no_fit(self._interfaces, message)
+
+    def balance(self) -> str:
+        """The account's balance, in the gateway's own words. It takes an XML or TCP route."""
+        failures = []
+        for transport in self._xml_transports():
+            try:
+                return transport.balance()
+            except LogonRefused as error:
+                raise LogonRefused(self._scrubbed(logon_refused(error))) from None
+            except (NotSent, OutcomeUnknown) as error:  # a question is safe to ask twice
+                failures.append(self._scrubbed(f"{transport.route.url}: {error}"))
+        if not failures:
+            raise SettingsError("gateway.routes: the balance needs an xml or a tcp route")
+        raise NotSent("; ".join(failures))
+
+    def check(self) -> list[RouteCheck]:
+        """Try each route and the logon, without sending a message."""
+        return [self._check(lane) for lane in self._lanes]
+
+    def logon_works(self) -> bool | None:
+        """Ask the first route that can tell, which is XML or TCP. None if none could."""
+        lanes = (lane for lane in self._lanes if lane.route.interface == "xml" and not lane.resting)
+        answers = (self._check(lane).logon for lane in lanes)
+        return next((answer for answer in answers if answer is not None), None)
+
+    def health(self) -> list[RouteHealth]:
+        return [lane.health for lane in self._lanes]
+
+    def close(self) -> None:
+        self._wire.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Client {self.settings.username!r}>"
+
+    def _with_defaults(self, message: Message) -> Message:
+        if not isinstance(message, Message):
+            raise TypeError(f"expected an Sms or another message, not {type(message).__name__}")
+        if self.settings.sender and not message.sender:
+            message = with_options(message, sender=self.settings.sender)
+        if self.settings.gsm_extension and isinstance(message, Sms):
+            message = with_options(message, gsm_extension=True)
+        return message
+
+    def _batches(self, jobs: list[Job]) -> Iterator[tuple[tuple[Interface, ...], list[Job]]]:
+        """Group what can share a request on every route that it may come to try."""
+        groups: dict[tuple[tuple[Interface, ...], str, str | None, str | None], list[Job]] = {}
+        for job in jobs:
+            message = job.message
+            fits = tuple([i for i in self._interfaces if not capabilities.obstacle(i, message)])
+            if fits:
+                soap_type = soap.operations_for(message.kind).type_name
+                key = (fits, soap_type, message.session_data, message.affiliate)
+                groups.setdefault(key, []).append(job)
+            else:
+                reason = capabilities.no_fit(self._interfaces, message)
+                job.untried = Verdict(Outcome.REJECTED, detail=str(reason))
+        for (fits, *_), group in groups.items():
+            for batch in _cut(group, self.settings.batch_size):
+                yield fits, batch
+
+    def _xml_transports(self) -> list[XmlTransport]:
+        transports = (lane.transport for lane in sorted(self._lanes, key=lambda lane: lane.resting))
+        return [transport for transport in transports if isinstance(transport, XmlTransport)]
+
+    def _check(self, lane: Lane) -> RouteCheck:
+        try:
+            return RouteCheck(lane.route, True, lane.transport.probe() or None)
+        except LogonRefused as error:
+            return RouteCheck(lane.route, False, False, self._scrubbed(logon_refused(error)))
+        except (NotSent, OutcomeUnknown) as error:
+            return RouteCheck(lane.route, False, None, self._scrubbed(str(error)))
+
+    def _scrubbed(self, words: str) -> str:
+        return scrubbed(words, self.settings.secret_text)
+
+
+def _cut(jobs: list[Job], most: int) -> Iterator[list[Job]]:
+    batch: list[Job] = []
+    size = 0
+    for job in jobs:
+        weight = len(job.message.data) if isinstance(job.message, Mms) else 0
+        if len(batch) == most or (batch and size + weight > _BATCH_BYTES):
+            yield batch
+            batch, size = [], 0
+        batch.append(job)
+        size += weight
+    yield batch

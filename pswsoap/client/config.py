@@ -1,0 +1,135 @@
+"""Settings from a TOML file and the environment, with errors that never show a value."""
+
+import difflib
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, SecretStr, ValidationError, model_validator
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+from pydantic_settings import SettingsError as EnvironmentUnreadable
+
+from pswsoap.adapters.reader import charset
+from pswsoap.errors import SettingsError, UnreadableInput
+
+DEFAULT_FILE = Path("pswsoap.toml")
+_PREFIX = "PSWSOAP_"
+
+ModelT = TypeVar("ModelT", bound=BaseModel)
+FilePath = str | os.PathLike[str]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, hide_input_in_errors=True, allow_inf_nan=False
+    )
+
+
+class WithPassword(Section):
+    """A password given in place, in a file, or in an environment variable of one's own naming."""
+
+    password: SecretStr | None = None
+    password_file: Path | None = None
+    password_env: str | None = None
+
+    @model_validator(mode="after")
+    def _fetch_password(self) -> Self:
+        if self.password_file and self.password_env:
+            raise ValueError("give password_file or password_env, not both")
+        if self.password is None and (self.password_file or self.password_env):
+            self.__dict__["password"] = SecretStr(self._fetched())
+        if self.password is not None and not self.secret_text.strip():
+            raise ValueError("the password is empty")
+        return self
+
+    def _fetched(self) -> str:
+        if self.password_file:
+            try:
+                return charset.decode(self.password_file.read_bytes())[0].strip()
+            except OSError as error:
+                raise ValueError(f"cannot read {self.password_file}: {error.strerror}") from None
+        if not self.password_env or self.password_env not in os.environ:
+            raise ValueError(f"the environment variable {self.password_env} is not set")
+        return os.environ[self.password_env]
+
+    @property
+    def secret_text(self) -> str:
+        return self.password.get_secret_value() if self.password else ""
+
+
+class Root(BaseSettings):
+    """The top of a settings file. `PSWSOAP_SECTION__KEY` overrides what the file says."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=_PREFIX,
+        env_nested_delimiter="__",
+        extra="forbid",
+        frozen=True,
+        hide_input_in_errors=True,
+    )
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, init_settings
+
+    @classmethod
+    def load(cls, path: FilePath | None = None) -> Self:
+        """Read `path`, or else `pswsoap.toml` if there is one."""
+        file = DEFAULT_FILE if path is None else Path(path)
+        values = _read(file) if path is not None or file.exists() else {}
+        for name in os.environ:
+            section, nested, _ = name.upper().removeprefix(_PREFIX).partition("__")
+            if (
+                name.upper().startswith(_PREFIX)
+                and nested
+                and section.lower() not in cls.model_fields
+            ):
+                raise SettingsError(f"{name}: there is no section [{section.lower()}]")
+        if hidden := [key for key in values if key.startswith("_")]:
+            raise SettingsError(f"{hidden[0]}: unknown setting")
+        try:
+            return build(cls, values)
+        except EnvironmentUnreadable as error:
+            raise SettingsError(f"{error}: write lists and tables as JSON") from None
+
+
+def build(model: type[ModelT], values: Mapping[str, Any]) -> ModelT:
+    try:
+        return model(**values)
+    except ValidationError as error:
+        flaws = [_explain(model, flaw["loc"], flaw["type"], flaw["msg"]) for flaw in error.errors()]
+    raise SettingsError("; ".join(flaws))
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(charset.decode(file.read_bytes())[0])
+    except OSError as error:
+        raise SettingsError(f"cannot read {file}: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, UnreadableInput) as error:
+        raise SettingsError(f"{file} is not valid TOML: {error}") from None
+
+
+def _explain(model: type[BaseModel], place: tuple[int | str, ...], kind: str, words: str) -> str:
+    if kind in ("extra_forbidden", "unexpected_keyword_argument"):
+        near = difflib.get_close_matches(str(place[-1]), sorted(_keys(model) - {str(place[-1])}), 1)
+        words = "unknown setting" + (f"; did you mean {near[0]}?" if near else "")
+    words = words.removeprefix("Value error, ")
+    return f"{'.'.join(map(str, place))}: {words}" if place else words
+
+
+def _keys(annotation: Any) -> set[str]:
+    """Every key that may be used anywhere under a model."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = annotation.model_fields
+        return {*fields}.union(*(_keys(field.annotation) for field in fields.values()))
+    return set().union(*map(_keys, get_args(annotation)))

@@ -1,0 +1,133 @@
+"""Connections that keep one deadline for a whole exchange, and know if anything was sent.
+
+requests can tell neither: its timeout starts again with every byte, and it raises the same
+errors before and after the request has left. Both decide between `not_sent` and `unknown`.
+"""
+
+import http.client
+import io
+import socket
+import time
+from contextvars import ContextVar
+from typing import Any
+
+from requests.adapters import HTTPAdapter
+from urllib3 import HTTPConnectionPool, HTTPSConnectionPool
+from urllib3.connection import HTTPConnection, HTTPSConnection
+
+_MOST_CONNECT_SECONDS = 10
+_CHUNK = 64 * 1024
+
+
+class Exchange:
+    """One request and its reply."""
+
+    def __init__(self, timeout: float, keep_alive: float) -> None:
+        self.timeout = timeout
+        self.keep_alive = keep_alive
+        self.sent = False
+        self._end = time.monotonic() + timeout
+
+    @property
+    def connect_seconds(self) -> float:
+        return min(self.remaining(), _MOST_CONNECT_SECONDS)
+
+    def remaining(self) -> float:
+        seconds = self._end - time.monotonic()
+        if seconds <= 0:
+            raise TimeoutError("timed out")
+        return seconds
+
+    def send(self, sock: socket.socket, data: bytes) -> None:
+        for start in range(0, len(data), _CHUNK):
+            sock.settimeout(self.remaining())
+            self.sent = True
+            sock.sendall(data[start : start + _CHUNK])
+
+
+current: ContextVar[Exchange] = ContextVar("exchange")
+
+
+class _Reader(io.RawIOBase):
+    def __init__(self, sock: socket.socket) -> None:
+        self._sock = sock
+        self._raw = sock.makefile("rb", buffering=0)
+        self._exchange = current.get()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int | None:
+        self._sock.settimeout(self._exchange.remaining())
+        return self._raw.readinto(buffer)
+
+    def close(self) -> None:
+        self._raw.close()
+        super().close()
+
+
+class _Response(http.client.HTTPResponse):
+    def __init__(self, sock: socket.socket, *args: Any, **kwargs: Any) -> None:
+        super().__init__(sock, *args, **kwargs)
+        self.fp.close()
+        self.fp = io.BufferedReader(_Reader(sock))
+
+
+class _Http(HTTPConnection):
+    response_class = _Response
+    _connecting = False
+    _last_used = 0.0
+
+    def connect(self) -> None:
+        self._connecting = True  # what is said to a proxy now is not the request
+        try:
+            super().connect()
+        finally:
+            self._connecting = False
+
+    def send(self, data: Any) -> None:
+        if self._connecting:
+            super().send(data)
+            return
+        if self.sock is None:
+            self.connect()
+        current.get().send(self.sock, data)
+
+    def getresponse(self) -> Any:
+        response = super().getresponse()
+        self._last_used = time.monotonic()
+        return response
+
+    @property
+    def is_connected(self) -> bool:
+        """The pool asks this before reuse. A peer may be about to close an idle connection."""
+        is_fresh = time.monotonic() - self._last_used < current.get().keep_alive
+        return is_fresh and super().is_connected
+
+
+class _Https(_Http, HTTPSConnection):
+    pass
+
+
+class _HttpPool(HTTPConnectionPool):
+    ConnectionCls = _Http
+
+
+class _HttpsPool(HTTPSConnectionPool):
+    ConnectionCls = _Https
+
+
+_POOLS = {"http": _HttpPool, "https": _HttpsPool}
+
+
+class DeadlineAdapter(HTTPAdapter):
+    """Use it only while `current` holds an `Exchange`."""
+
+    def init_poolmanager(self, *args: Any, **kwargs: Any) -> None:
+        super().init_poolmanager(*args, **kwargs)
+        self.poolmanager.pool_classes_by_scheme = _POOLS
+
+    def proxy_manager_for(self, proxy: str, **kwargs: Any) -> Any:
+        manager = super().proxy_manager_for(proxy, **kwargs)
+        manager.pool_classes_by_scheme = _POOLS
+        return manager

@@ -1,0 +1,36 @@
+"""What every transport promises."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+from pswsoap.client.settings import GatewaySettings, Route
+from pswsoap.client.wire import Wire
+from pswsoap.model import Message
+from pswsoap.model.results import Verdict
+
+
+class Transport(ABC):
+    """A call that fails as a whole raises `NotSent` only if that is proved."""
+
+    one_at_a_time: ClassVar[bool] = False
+
+    def __init__(self, route: Route, settings: GatewaySettings, wire: Wire) -> None:
+        self.route = route
+        self._settings = settings
+        self._wire = wire
+
+    @abstractmethod
+    def send(self, messages: Sequence[Message]) -> list[Verdict]:
+        """Make one request, and return one verdict a message."""
+
+    @abstractmethod
+    def probe(self) -> bool:
+        """Make a request with no message in it. Return whether the reply proves the logon good."""
+
+    def url_for(self, message: Message) -> str:
+        return self.route.url
+
+    @property
+    def _logon(self) -> tuple[str, str]:
+        return self._settings.username or "", self._settings.secret_text

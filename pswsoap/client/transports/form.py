@@ -1,0 +1,54 @@
+"""Submission by HTTP form: one message a request, at a pace that the gateway takes."""
+
+import re
+import threading
+import time
+from collections.abc import Sequence
+
+from pswsoap.adapters import form
+from pswsoap.client.settings import GatewaySettings, Route
+from pswsoap.client.transports.base import Transport
+from pswsoap.client.wire import Wire, reading_reply
+from pswsoap.errors import LogonRefused
+from pswsoap.model import Message
+from pswsoap.model.results import Verdict
+
+_OLDER_PATH = re.compile(r"/http4sms/\w+\.asp$", re.IGNORECASE)
+
+
+class FormTransport(Transport):
+    one_at_a_time = True
+
+    def __init__(self, route: Route, settings: GatewaySettings, wire: Wire) -> None:
+        super().__init__(route, settings, wire)
+        self._lock = threading.Lock()
+        self._next_turn = 0.0
+
+    def send(self, messages: Sequence[Message]) -> list[Verdict]:
+        (message,) = messages
+        return [self._post(self.url_for(message), *form.write_submission(*self._logon, message))]
+
+    def probe(self) -> bool:
+        self._post(self.route.url, *form.write_submission(*self._logon, None))
+        return False  # FAIL is the answer to a missing receiver and to a wrong password alike
+
+    def url_for(self, message: Message) -> str:
+        if not message.service_code:
+            return self.route.url
+        return self.route.goods_url or _OLDER_PATH.sub("/http4sms2/send.aspx", self.route.url)
+
+    def _post(self, url: str, body: bytes, content_type: str) -> Verdict:
+        self._wait_for_turn()
+        reply = self._wire.http(url, body, {"Content-Type": content_type})
+        if reply.status == 401:
+            raise LogonRefused("HTTP 401")
+        reply.require_success()
+        with reading_reply():
+            return form.read_reply(reply.body, reply.content_type)
+
+    def _wait_for_turn(self) -> None:
+        with self._lock:
+            now = time.monotonic()
+            turn = max(now, self._next_turn)
+            self._next_turn = turn + 1 / self.route.rate
+        time.sleep(turn - now)

@@ -1,0 +1,39 @@
+"""Submission by SOAP."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from pswsoap import contracts
+from pswsoap.adapters import soap
+from pswsoap.client import zeep_calls
+from pswsoap.client.transports.base import Transport
+from pswsoap.model import Message
+from pswsoap.model.results import Verdict
+
+
+class SoapTransport(Transport):
+    def send(self, messages: Sequence[Message]) -> list[Verdict]:
+        operations = soap.operations_for(messages[0].kind)
+        records = [soap.write_message(message) for message in messages]
+        if len(records) == 1:
+            name, value = operations.single, records[0]
+        else:
+            name, value = operations.batch, {operations.type_name: records}
+        return self._call(operations.contract, self.url_for(messages[0]), name, value, len(records))
+
+    def probe(self) -> bool:
+        self._call(contracts.SMS, self.route.url, "SendMessages", {"SMSMessage": []}, 0)
+        return False  # an empty reply to no messages might not depend on the logon
+
+    def url_for(self, message: Message) -> str:
+        if message.kind != "mms":
+            return self.route.url
+        return self.route.mms_url or re.sub(r"(?i)sms\.asmx$", "MMS.asmx", self.route.url)
+
+    def _call(
+        self, contract: contracts.Contract, url: str, operation: str, value: Any, count: int
+    ) -> list[Verdict]:
+        username, password = self._logon
+        arguments = {"username": username, "password": password, "m": value}
+        return zeep_calls.call(self._wire, contract, url, operation, arguments, count)

@@ -1,0 +1,40 @@
+"""Submission by XML, over HTTP or TCP."""
+
+from collections.abc import Sequence
+
+from pswsoap.adapters import xml
+from pswsoap.adapters.reader import Document, read_document
+from pswsoap.client.transports.base import Transport
+from pswsoap.client.wire import reading_reply
+from pswsoap.errors import OutcomeUnknown
+from pswsoap.model import Message
+from pswsoap.model.results import Verdict
+
+
+class XmlTransport(Transport):
+    def send(self, messages: Sequence[Message]) -> list[Verdict]:
+        session = xml.write_session(*self._logon, messages)
+        with reading_reply():
+            return xml.read_reply(self._exchange(session), len(messages))
+
+    def probe(self) -> bool:
+        self.send([])
+        return True
+
+    def balance(self) -> str:
+        session = xml.write_session(*self._logon, [], [xml.BALANCE_QUERY])
+        with reading_reply():
+            answers = xml.read_answers(self._exchange(session))
+        if not answers:
+            raise OutcomeUnknown("the reply has no result for the query")
+        return answers[0]
+
+    def _exchange(self, session: bytes) -> Document:
+        reply = self._wire.http(self.route.url, session, {"Content-Type": xml.CONTENT_TYPE})
+        reply.require_success()
+        return read_document(reply.body, reply.content_type)
+
+
+class TcpTransport(XmlTransport):
+    def _exchange(self, session: bytes) -> Document:
+        return read_document(self._wire.tcp(self.route.url, session, reply_root="SESSION"))

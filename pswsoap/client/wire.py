@@ -1,0 +1,154 @@
+"""Bytes out and bytes back, with every failure sorted into "not sent" or "unknown"."""
+
+import http.client
+import os
+import socket
+import ssl
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+import requests
+import urllib3
+
+from pswsoap import __version__
+from pswsoap.adapters.reader import Frame
+from pswsoap.client import deadline
+from pswsoap.client.settings import Connection
+from pswsoap.errors import LimitExceeded, NotSent, OutcomeUnknown, UnreadableInput
+from pswsoap.limits import Limits
+
+_HEADERS = {"User-Agent": f"pswsoap/{__version__}", "Accept-Encoding": "identity"}
+_FAILURES = (OSError, ValueError, urllib3.exceptions.HTTPError, http.client.HTTPException)
+
+
+class ConnectTimeout(NotSent):
+    pass
+
+
+class ReplyTimeout(OutcomeUnknown):
+    pass
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    content_type: str
+    body: bytes
+
+    @property
+    def was_refused(self) -> bool:
+        """These statuses come from something that did not act on the request."""
+        return 300 <= self.status < 500 or self.status == 503
+
+    def require_success(self) -> None:
+        if self.was_refused:
+            hint = "; redirects are not followed" if self.status < 400 else ""
+            raise NotSent(f"HTTP {self.status}{hint}")
+        if not 200 <= self.status < 300:
+            raise OutcomeUnknown(f"HTTP {self.status}")
+
+
+class Wire:
+    """Safe to share between threads. It follows no redirect, keeps no cookie and never retries."""
+
+    def __init__(self, settings: Connection, limits: Limits) -> None:
+        self._settings = settings
+        self._most_bytes = limits.body_bytes
+        self._adapter = deadline.DeadlineAdapter(pool_maxsize=32, max_retries=0)
+        bundle = settings.ca_bundle or os.environ.get("REQUESTS_CA_BUNDLE")
+        self._verify = str(bundle) if bundle else True
+        self._proxies = {"all": settings.proxy.get_secret_value()} if settings.proxy else {}
+
+    def close(self) -> None:
+        self._adapter.close()
+
+    def http(self, url: str, body: bytes | None, headers: Mapping[str, str]) -> Reply:
+        """POST the body, or GET if there is none."""
+        with self._exchange() as exchange:
+            request = requests.PreparedRequest()
+            request.prepare_method("GET" if body is None else "POST")
+            request.prepare_url(url, None)
+            request.prepare_headers({**_HEADERS, **headers})
+            request.prepare_body(body, None)
+            response = self._adapter.send(
+                request,
+                stream=True,
+                timeout=(exchange.connect_seconds, exchange.timeout),
+                verify=self._verify,
+                proxies=self._proxies,
+            )
+            with response:
+                return self._read(response)
+
+    def tcp(self, url: str, document: bytes, reply_root: str) -> bytes:
+        """Send one document on a connection of its own."""
+        address = urlsplit(url)
+        with self._exchange() as exchange:
+            place = (address.hostname, address.port or 0)
+            with socket.create_connection(place, exchange.connect_seconds) as sock:
+                exchange.send(sock, document)
+                frame = Frame(reply_root, self._most_bytes)
+                while True:
+                    sock.settimeout(exchange.remaining())
+                    if frame.feed(sock.recv(64 * 1024)):
+                        return frame.data
+
+    def _read(self, response: requests.Response) -> Reply:
+        content_type = response.headers.get("Content-Type", "")
+        bare = Reply(response.status_code, content_type, b"")
+        body = bytearray()
+        try:
+            for chunk in response.iter_content(64 * 1024):
+                body += chunk
+                if len(body) > self._most_bytes:
+                    raise LimitExceeded(f"the reply is larger than {self._most_bytes} bytes")
+        except _FAILURES:
+            if bare.was_refused:  # the status is proof enough
+                return bare
+            raise
+        return Reply(bare.status, content_type, bytes(body))
+
+    @contextmanager
+    def _exchange(self) -> Iterator[deadline.Exchange]:
+        exchange = deadline.Exchange(self._settings.timeout, self._settings.keep_alive)
+        token = deadline.current.set(exchange)
+        try:
+            yield exchange
+        except _FAILURES as error:
+            raise _sorted(_root_cause(error), exchange) from None
+        finally:
+            deadline.current.reset(token)
+
+
+@contextmanager
+def reading_reply() -> Iterator[None]:
+    """A reply that cannot be read says nothing about what was done."""
+    try:
+        yield
+    except UnreadableInput as error:
+        raise OutcomeUnknown(f"unreadable reply: {error}") from None
+
+
+def _sorted(cause: BaseException, exchange: deadline.Exchange) -> NotSent | OutcomeUnknown:
+    if isinstance(cause, TimeoutError):
+        if exchange.sent:
+            return ReplyTimeout(f"no whole reply within {exchange.timeout:g} seconds")
+        return ConnectTimeout("no connection: timed out")
+    words = getattr(cause, "verify_message", None) or getattr(cause, "strerror", None) or cause
+    if exchange.sent:
+        return OutcomeUnknown(f"failed after sending: {str(words)[:200]}")
+    return NotSent(
+        f"{'TLS failed' if isinstance(cause, ssl.SSLError) else 'no connection'}: {words}"
+    )
+
+
+def _root_cause(error: BaseException) -> BaseException:
+    """Dig through the wrappers of requests and urllib3, whose texts hold whole URLs."""
+    while type(error).__module__.startswith(("requests", "urllib3")):
+        inner = error.__cause__ or error.__context__
+        if inner is None:
+            break
+        error = inner
+    return error

@@ -1,0 +1,78 @@
+"""SOAP calls through zeep clients built from the packaged WSDLs."""
+
+from collections.abc import Mapping
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+import zeep
+from lxml import etree
+
+from pswsoap.adapters import soap
+from pswsoap.adapters.reader import Element, read_document
+from pswsoap.client.wire import Reply, Wire, reading_reply
+from pswsoap.contracts import Contract
+from pswsoap.errors import NotSent, UnreadableInput
+from pswsoap.model.results import Verdict
+
+_caller: ContextVar[tuple[Wire, Mapping[str, str]]] = ContextVar("caller")
+
+
+class _Transport(zeep.Transport):
+    """zeep's own transport has no timeout, follows redirects, and logs passwords."""
+
+    def post_xml(self, address: str, envelope: Element, headers: Mapping[str, str]) -> Reply:
+        wire, extra_headers = _caller.get()
+        body = etree.tostring(envelope, xml_declaration=True, encoding="utf-8")
+        return wire.http(address, body, {**headers, **extra_headers})
+
+
+@cache
+def _client(contract: Contract) -> zeep.Client:
+    # The reply is left raw: zeep would lose a whole batch to one mislabelled byte.
+    settings = zeep.Settings(raw_response=True)
+    transport = _Transport()  # type: ignore[no-untyped-call]
+    return zeep.Client(str(contract.file), transport=transport, settings=settings)
+
+
+@cache
+def _service(contract: Contract, url: str) -> Any:
+    return _client(contract).create_service(f"{{{contract.namespace}}}{contract.service}Soap", url)
+
+
+def call(
+    wire: Wire,
+    contract: Contract,
+    url: str,
+    operation: str,
+    arguments: Mapping[str, Any],
+    count: int = 1,
+    headers: Mapping[str, str] | None = None,
+) -> list[Verdict]:
+    """Call an operation by SOAP 1.1, and return `count` verdicts."""
+    token = _caller.set((wire, headers or {}))
+    try:
+        reply: Reply = _service(contract, url)[operation](**arguments)
+    finally:
+        _caller.reset(token)
+    if reply.status != 200:
+        _raise_fault(reply)
+        reply.require_success()
+    with reading_reply():
+        document = read_document(reply.body, reply.content_type)
+        if fault := soap.fault_in(document):
+            raise fault
+        return soap.read_reply(document, count)
+
+
+def _raise_fault(reply: Reply) -> None:
+    try:
+        fault = soap.fault_in(read_document(reply.body, reply.content_type))
+    except UnreadableInput:
+        return
+    if fault is None:
+        return
+    if reply.was_refused and not isinstance(fault, NotSent):
+        raise NotSent(f"HTTP {reply.status}, {fault}")
+    if reply.was_refused or reply.status == 500:
+        raise fault
