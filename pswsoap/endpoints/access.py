@@ -1,0 +1,156 @@
+"""Who is calling, and whether they may."""
+
+import asyncio
+import base64
+import binascii
+import hashlib
+import hmac
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+
+from pswsoap.adapters.reader import charset
+from pswsoap.endpoints.http import Refusal, Request, in_event_loop, plain
+from pswsoap.errors import SettingsError, quoted
+
+_FREE_FAILURES = 5
+_LONGEST_PAUSE = 5.0
+_LONGEST_WAIT = 10.0
+_FORGOTTEN_AFTER = 900.0
+_MOST_REMEMBERED = 10_000
+
+
+class Networks:
+    """A list of addresses and CIDR ranges."""
+
+    def __init__(self, ranges: Iterable[str] = ()) -> None:
+        try:
+            self._networks = [ip_network(text.strip(), strict=False) for text in ranges]
+        except ValueError as error:
+            raise SettingsError(f"{quoted(error, 100)}; write it like 185.78.210.112/29") from None
+
+    def __bool__(self) -> bool:
+        return bool(self._networks)
+
+    def __contains__(self, text: str) -> bool:
+        address = _address(text[:60]) if self._networks else None
+        return address is not None and any(address in network for network in self._networks)
+
+
+@lru_cache(maxsize=1024)
+def _address(text: str) -> IPv4Address | IPv6Address | None:
+    if text.startswith("[") or text.count(":") == 1:  # some proxies add the port
+        text = text.rpartition("]")[0][1:] or text.partition(":")[0]
+    try:
+        address = ip_address(text)
+    except ValueError:
+        return None
+    return getattr(address, "ipv4_mapped", None) or address
+
+
+def is_loopback(host: str) -> bool:
+    address = _address(host)
+    return host.lower() == "localhost" or (address is not None and address.is_loopback)
+
+
+def client_behind(proxies: Networks, peer: str, headers: Mapping[str, str]) -> str:
+    """Walk X-Forwarded-For from our end. The first hop that is not our proxy may have lied on."""
+    hops = headers.get("x-forwarded-for", "").split(",")
+    while peer in proxies and hops and hops[-1].strip():
+        peer = hops.pop().strip()
+    return peer
+
+
+def same_secret(given: str, wanted: str) -> bool:
+    """Compare in constant time, digests so that not even the length shows."""
+    return hmac.compare_digest(_digest(given), _digest(wanted))
+
+
+def _digest(secret: str) -> bytes:
+    return hashlib.sha256(secret.strip().encode("utf-8", "surrogatepass")).digest()
+
+
+@dataclass
+class _Record:
+    failures: int = 0
+    next_turn: float = 0.0
+
+
+class Throttle:
+    """Slows guessing. After a few failures, tries from one address at one name go in single file.
+
+    Right guesses wait too, or the speed of the answer would give them away.
+    """
+
+    def __init__(self) -> None:
+        self._records: dict[tuple[str, str], _Record] = {}
+
+    async def wait(self, client: str, name: str) -> None:
+        record = self._records.get((client, name))
+        if record is None or record.failures < _FREE_FAILURES:
+            return
+        now = time.monotonic()
+        pause = min(0.25 * 2 ** min(record.failures - _FREE_FAILURES, 8), _LONGEST_PAUSE)
+        turn = max(now, record.next_turn) + pause
+        if turn - now > _LONGEST_WAIT:
+            raise Refusal(plain(429, "Too many failed logons.", {"Retry-After": "10"}))
+        record.next_turn = turn
+        if in_event_loop():
+            await asyncio.sleep(turn - now)
+        else:
+            time.sleep(turn - now)
+
+    def note(self, client: str, name: str, *, succeeded: bool) -> None:
+        record = self._records.pop((client, name), None)
+        if succeeded:
+            return
+        now = time.monotonic()
+        if record is None or now - record.next_turn > _FORGOTTEN_AFTER:
+            record = _Record()
+        record.failures += 1
+        record.next_turn = max(record.next_turn, now)
+        self._records[client, name] = record
+        if len(self._records) > _MOST_REMEMBERED:
+            self._records.pop(next(iter(self._records)), None)
+
+
+class Guard:
+    """Basic authentication, an address list, or both. With both, a caller must pass both."""
+
+    def __init__(
+        self, username: str | None = None, password: str | None = None, allow: Iterable[str] = ()
+    ) -> None:
+        if bool(username) != bool(password):
+            raise SettingsError("give both a username and a password, or neither")
+        self._logon = f"{username}:{password}" if username else None
+        self._allow = Networks(allow)
+        self._throttle = Throttle()
+
+    def check_address(self, request: Request) -> None:
+        if self._allow and request.client not in self._allow:
+            raise Refusal(plain(403, f"The address {quoted(request.client)} is not allowed."))
+
+    async def check(self, request: Request) -> None:
+        self.check_address(request)
+        if self._logon is None:
+            return
+        # Many stacks first call with no logon to get the challenge, so that is not a failure.
+        if header := request.headers.get("authorization"):
+            await self._throttle.wait(request.client, "")
+            succeeded = same_secret(_basic_logon(header), self._logon)
+            self._throttle.note(request.client, "", succeeded=succeeded)
+            if succeeded:
+                return
+        challenge = {"WWW-Authenticate": 'Basic realm="pswsoap", charset="UTF-8"'}
+        raise Refusal(plain(401, "The username or password is missing or wrong.", challenge))
+
+
+def _basic_logon(header: str) -> str:
+    scheme, _, token = header.partition(" ")
+    try:
+        logon = base64.b64decode(token) if scheme.lower() == "basic" else b""
+        return charset.choose(logon, []).decode(logon)
+    except (binascii.Error, ValueError):
+        return ""

@@ -1,0 +1,222 @@
+"""Listeners on an event loop in a thread of its own, started and stopped from ordinary code."""
+
+import asyncio
+import socket
+import ssl
+import sys
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Coroutine, Mapping
+from email.utils import formatdate
+from typing import Any, Self, TypeVar
+
+from uvicorn import Config
+from uvicorn.server import ServerState
+
+from pswsoap.endpoints.connections import HttpConnection, TcpSessions
+from pswsoap.endpoints.http import Endpoint, Request, Response, plain
+from pswsoap.endpoints.mounting import AsgiApp
+from pswsoap.errors import SettingsError, quoted
+from pswsoap.limits import Limits
+
+if sys.platform == "win32":
+    from asyncio import new_event_loop
+else:
+    from uvloop import new_event_loop
+
+T = TypeVar("T")
+
+_BACKLOG = 1024
+
+
+def split_address(listen: str) -> tuple[str, int]:
+    host, _, port = listen.rpartition(":")
+    if not host or not port.isascii() or not port.isdigit() or int(port) > 65535:
+        raise SettingsError(f"{quoted(listen)} must be a host and a port, like 127.0.0.1:8080")
+    return host.strip("[]"), int(port)
+
+
+def by_path(paths: Mapping[str, Endpoint]) -> Endpoint:
+    """Route on the path in any letter case, as IIS does for the gateway."""
+
+    async def route(request: Request) -> Response:
+        endpoint = paths.get(request.path.lower().rstrip("/") or "/")
+        return await endpoint(request) if endpoint else plain(404, "Nothing is at this path.")
+
+    return route
+
+
+class Listener(ABC):
+    """Holds its port from the moment it is made. While stopped, connections to it are refused."""
+
+    def __init__(self, host: "Host", listen: str, scheme: str) -> None:
+        self._host = host
+        self._server: asyncio.Server | None = None
+        self._socket = _bind(*split_address(listen))
+        self._address, self.port = self._socket.getsockname()[:2]
+        name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._address, self._address)
+        self.url = f"{scheme}://{f'[{name}]' if ':' in name else name}:{self.port}"
+
+    def start(self) -> None:
+        if self._server is None:
+            try:
+                self._server = self._host.run(self._listen())
+            except OSError as error:
+                raise SettingsError(f"cannot listen on {self.url}: {error.strerror}") from None
+
+    def stop(self, grace: float = 0) -> None:
+        """Stop listening, and give the requests in progress `grace` seconds."""
+        if self._server is not None:
+            server, self._server = self._server, None
+            self._host.run(self._shut(server, grace))
+
+    def release(self) -> None:
+        self._socket.close()
+
+    async def _shut(self, server: asyncio.Server, grace: float) -> None:
+        server.close()
+        self._socket.close()
+        tasks = self._wind_down()
+        if tasks and grace:
+            await asyncio.wait(tasks, timeout=grace)
+        self._drop()
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, asyncio.sleep(0), return_exceptions=True)
+        try:
+            self._socket = _bind(self._address, self.port)
+        except SettingsError:  # a successor has taken the port, which it is welcome to
+            return
+
+    @abstractmethod
+    async def _listen(self) -> asyncio.Server: ...
+
+    @abstractmethod
+    def _wind_down(self) -> set[asyncio.Task[Any]]:
+        """Take no more requests, and return those in progress."""
+
+    @abstractmethod
+    def _drop(self) -> None: ...
+
+
+class _HttpListener(Listener):
+    def __init__(self, host: "Host", listen: str, app: AsgiApp, tls: ssl.SSLContext | None) -> None:
+        super().__init__(host, listen, "https" if tls else "http")
+        self._tls = tls
+        self._state = ServerState()
+        self._ticker: asyncio.TimerHandle | None = None
+        self._config = Config(
+            app,
+            interface="asgi3",
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            access_log=False,  # a form sent by GET has the password in its URL
+            proxy_headers=False,
+            timeout_keep_alive=max(1, round(host.limits.read_seconds)),
+        )
+
+    async def _listen(self) -> asyncio.Server:
+        limits = self._host.limits
+        self._tick()
+        return await asyncio.get_running_loop().create_server(
+            lambda: HttpConnection(
+                limits, config=self._config, server_state=self._state, app_state={}
+            ),
+            sock=self._socket,
+            backlog=_BACKLOG,
+            ssl=self._tls,
+            ssl_handshake_timeout=min(limits.read_seconds, 10) if self._tls else None,
+        )
+
+    def _tick(self) -> None:
+        self._state.default_headers = [(b"date", formatdate(usegmt=True).encode())]
+        now = time.monotonic()
+        for connection in self._connections():
+            if connection.hang_up_at < now:
+                connection.transport.abort()
+        self._ticker = asyncio.get_running_loop().call_later(0.25, self._tick)
+
+    def _wind_down(self) -> set[asyncio.Task[Any]]:
+        for connection in self._connections():
+            connection.shutdown()
+        return set(self._state.tasks)
+
+    def _drop(self) -> None:
+        if self._ticker:
+            self._ticker.cancel()
+        for connection in self._connections():
+            connection.transport.abort()
+
+    def _connections(self) -> list[HttpConnection]:
+        return [each for each in self._state.connections if isinstance(each, HttpConnection)]
+
+
+class _TcpListener(Listener):
+    def __init__(self, host: "Host", listen: str, sessions: TcpSessions) -> None:
+        super().__init__(host, listen, "tcp")
+        self._sessions = sessions
+
+    async def _listen(self) -> asyncio.Server:
+        return await asyncio.start_server(self._sessions.serve, sock=self._socket, backlog=_BACKLOG)
+
+    def _wind_down(self) -> set[asyncio.Task[Any]]:
+        return set(self._sessions.tasks)
+
+    def _drop(self) -> None:
+        """A session closes its own connection when its task is cancelled."""
+
+
+class Host:
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self._listeners: list[Listener] = []
+        self._loop = new_event_loop()
+        self._thread = threading.Thread(
+            target=self._loop.run_forever, name="listeners", daemon=True
+        )
+        self._thread.start()
+
+    def http(self, listen: str, app: AsgiApp, tls: ssl.SSLContext | None = None) -> Listener:
+        self._listeners.append(_HttpListener(self, listen, app, tls))
+        return self._listeners[-1]
+
+    def tcp(self, listen: str, endpoint: Endpoint, root: str) -> Listener:
+        self._listeners.append(_TcpListener(self, listen, TcpSessions(endpoint, root, self.limits)))
+        return self._listeners[-1]
+
+    def start(self) -> None:
+        for listener in self._listeners:
+            listener.start()
+
+    def run(self, work: Coroutine[Any, Any, T]) -> T:
+        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+    def close(self, grace: float = 0) -> None:
+        if self._loop.is_closed():
+            return
+        for listener in self._listeners:
+            listener.stop(grace)
+            listener.release()
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close(grace=5)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    sock = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    try:
+        if sys.platform != "win32":  # where it would let another program take the port
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        sock.bind((host, port))
+    except OSError as error:
+        sock.close()
+        raise SettingsError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+    return sock

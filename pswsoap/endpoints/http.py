@@ -1,0 +1,117 @@
+"""A request and a response, the same under ASGI, WSGI and TCP."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from pswsoap.adapters.reader import Document, Form, read_document, read_form
+from pswsoap.errors import LimitExceeded, UnreadableInput
+
+T = TypeVar("T")
+
+# Above this, reading takes long enough to hold up the other connections.
+_INLINE_BYTES = 256 * 1024
+
+
+@dataclass(frozen=True)
+class Response:
+    status: int = 200
+    body: bytes = b""
+    content_type: str = "text/plain; charset=utf-8"
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+
+def plain(status: int, words: str, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(status, words.encode(errors="replace"), headers=headers or {})
+
+
+class Refusal(Exception):
+    """Ends a request with this response, whichever interface it came by."""
+
+    def __init__(self, response: Response) -> None:
+        self.response = response
+
+
+async def _no_body() -> bytes:
+    return b""
+
+
+@dataclass(repr=False)
+class Request:
+    method: str = "POST"
+    path: str = "/"
+    query: bytes = b""
+    headers: Mapping[str, str] = field(default_factory=dict)
+    """By lower-case name."""
+    client: str = ""
+    origin: str = ""
+    """The scheme and host by which the caller reached us."""
+    fetch: Callable[[], Awaitable[bytes]] = _no_body
+    body: bytes = b""
+    """Empty until `read` is awaited, so that a caller can be turned away before it is."""
+    _was_read: bool = False
+    _failure: UnreadableInput | None = None
+    _document: Document | None = None
+
+    @property
+    def content_type(self) -> str:
+        return self.headers.get("content-type", "")
+
+    @property
+    def asks_for_wsdl(self) -> bool:
+        return self.method != "POST" and self.query.lower().rstrip(b"=") in (b"wsdl", b"singlewsdl")
+
+    @property
+    def original(self) -> bytes:
+        return b"&".join(filter(None, (self.query, self.body)))
+
+    async def read(self) -> bytes:
+        if not self._was_read:
+            self._was_read = True
+            try:
+                self.body = await self.fetch()
+            except UnreadableInput as error:
+                self._failure = error
+        if self._failure:
+            raise self._failure
+        return self.body
+
+    async def document(self) -> Document:
+        if self._document is None:
+            body = await self.read()
+            self._document = await self.work(read_document, body, self.content_type)
+        return self._document
+
+    async def form(self) -> Form:
+        return read_form(await self.read(), self.content_type, self.query)
+
+    async def work(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Run something whose cost grows with the body: in a thread, if the body is large."""
+        if len(self.body) > _INLINE_BYTES:
+            return await in_thread(function, *arguments)
+        return function(*arguments)
+
+
+Endpoint = Callable[[Request], Awaitable[Response]]
+
+
+def status_for(error: UnreadableInput) -> int:
+    return 413 if isinstance(error, LimitExceeded) else 400
+
+
+def in_event_loop() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True
+
+
+# Under WSGI there is no loop: the request has a thread to itself, and may simply block it.
+
+
+async def in_thread(function: Callable[..., T], *arguments: Any) -> T:
+    if in_event_loop():
+        return await asyncio.to_thread(function, *arguments)
+    return function(*arguments)

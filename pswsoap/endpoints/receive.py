@@ -1,0 +1,89 @@
+"""The callback interfaces: incoming messages and reports by SOAP, XML, form and TCP."""
+
+from pswsoap import contracts
+from pswsoap.adapters import form, xml
+from pswsoap.endpoints.access import Guard
+from pswsoap.endpoints.handlers import EventHandler
+from pswsoap.endpoints.http import Endpoint, Request, Response, plain, status_for
+from pswsoap.endpoints.sniffing import interface_of
+from pswsoap.endpoints.soap.endpoint import SoapEndpoint
+from pswsoap.errors import UnreadableInput
+from pswsoap.limits import Limits
+from pswsoap.model import Event
+
+
+class ReceiveEndpoints:
+    def __init__(
+        self, handler: EventHandler, guard: Guard, limits: Limits, public_url: str | None = None
+    ) -> None:
+        self._handler = handler
+        self._guard = guard
+        self._limits = limits
+        soap = SoapEndpoint((contracts.RECEIVE,), handler, 1, public_url, self._keep)
+        self._by_interface: dict[str, Endpoint] = {
+            "soap": soap,
+            "xml": self._xml,
+            "form": self._form,
+        }
+        self._by_path = {
+            contracts.RECEIVE.url_path.lower(): "soap",
+            "/callbacks/xml": "xml",
+            "/callbacks/form": "form",
+        }
+
+    @property
+    def paths(self) -> dict[str, Endpoint]:
+        """By lower-case path."""
+        return dict.fromkeys(self._by_path, self.http)
+
+    async def http(self, request: Request) -> Response:
+        """Answer at the usual paths under any prefix, and at any other by the content."""
+        if request.asks_for_wsdl:
+            return await self._by_interface["soap"](request)
+        await self._guard.check(request)
+        if request.method not in ("GET", "POST"):
+            return plain(405, "Use POST or GET.", {"Allow": "GET, POST"})
+        path = request.path.lower().rstrip("/")
+        named = next((name for end, name in self._by_path.items() if path.endswith(end)), None)
+        return await self._by_interface[named or await interface_of(request)](request)
+
+    async def tcp(self, request: Request) -> Response:
+        """TCP has no way to carry a password, so only the address list guards it."""
+        self._guard.check_address(request)
+        return await self._xml(request, "tcp")
+
+    async def _xml(self, request: Request, interface: str = "xml") -> Response:
+        try:
+            document = await request.document()
+            callbacks = await request.work(
+                xml.read_callbacks, document, request.body, self._limits.messages
+            )
+        except UnreadableInput as error:
+            return await self._refuse(request, error)
+        flaws = [each.event for each in callbacks if isinstance(each.event, UnreadableInput)]
+        if len(flaws) == len(callbacks):
+            return await self._refuse(request, flaws[0])
+        if flaws:
+            await self._keep(request, flaws[0])
+        events = [each.event for each in callbacks if isinstance(each.event, Event)]
+        taken = iter(await self._handler.take(events, interface))
+        statuses = [(each.id, isinstance(each.event, Event) and next(taken)) for each in callbacks]
+        status = 200 if any(good for _, good in statuses) else 503
+        return Response(status, xml.write_acknowledgement(statuses), xml.CONTENT_TYPE)
+
+    async def _form(self, request: Request) -> Response:
+        try:
+            fields = await request.form()
+            event = form.read_callback(fields, request.original)
+        except UnreadableInput as error:
+            return await self._refuse(request, error)
+        (taken,) = await self._handler.take([event], "form")
+        return Response() if taken else plain(503, "Not handled; send it again.")
+
+    async def _refuse(self, request: Request, error: UnreadableInput) -> Response:
+        await self._keep(request, error)
+        return plain(status_for(error), f"Not read: {error}")
+
+    async def _keep(self, request: Request, error: UnreadableInput) -> None:
+        if request.original.strip():
+            await self._handler.keep_unreadable(request.original, request.content_type, str(error))

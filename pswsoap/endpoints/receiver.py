@@ -1,0 +1,95 @@
+"""The front door for receiving."""
+
+import asyncio
+import inspect
+import logging
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from pswsoap.endpoints.access import Guard
+from pswsoap.endpoints.hosting import Host, Listener
+from pswsoap.endpoints.http import in_event_loop, in_thread
+from pswsoap.endpoints.mounting import Mount
+from pswsoap.endpoints.receive import ReceiveEndpoints
+from pswsoap.limits import Limits
+from pswsoap.model import DeliveryReport, Event, IncomingMms, IncomingSms
+
+log = logging.getLogger(__name__)
+
+
+class Receiver:
+    """Calls plain or async functions with what the gateway sends, by any of its interfaces.
+
+    An event is acknowledged when its handler returns. If the handler raises, or there is none for
+    that kind, the gateway is told to try again. Mount `wsgi` or `asgi` at any path.
+    """
+
+    def __init__(
+        self,
+        *,
+        on_sms: Callable[[IncomingSms], object] | None = None,
+        on_mms: Callable[[IncomingMms], object] | None = None,
+        on_report: Callable[[DeliveryReport], object] | None = None,
+        on_unreadable: Callable[[bytes, str], object] | None = None,
+        username: str | None = None,
+        password: str | None = None,
+        allow: Iterable[str] = (),
+        trusted_proxies: Iterable[str] = (),
+        public_url: str | None = None,
+        limits: Limits | None = None,
+    ) -> None:
+        self._limits = limits or Limits()
+        handlers = _Handlers(sms=on_sms, mms=on_mms, report=on_report, unreadable=on_unreadable)
+        guard = Guard(username, password, allow)
+        self._endpoints = ReceiveEndpoints(handlers, guard, self._limits, public_url)
+        self.asgi = Mount(self._endpoints.http, self._limits, trusted_proxies)
+        self.wsgi = self.asgi.wsgi
+
+    @contextmanager
+    def serve(self, listen: str = "127.0.0.1:0") -> Iterator[str]:
+        """Serve HTTP in the background, and give the URL."""
+        with Host(self._limits) as host:
+            yield _started(host.http(listen, self.asgi))
+
+    @contextmanager
+    def serve_tcp(self, listen: str = "127.0.0.1:0") -> Iterator[str]:
+        """Take XML over TCP in the background, and give the URL. Only `allow` guards it."""
+        with Host(self._limits) as host:
+            yield _started(host.tcp(listen, self._endpoints.tcp, root="MSGLST"))
+
+
+def _started(listener: Listener) -> str:
+    listener.start()
+    return listener.url
+
+
+class _Handlers:
+    def __init__(self, **handlers: Callable[..., object] | None) -> None:
+        self._handlers = handlers
+
+    async def take(self, events: Sequence[Event], interface: str) -> list[bool]:
+        return [await self._run(event.kind, event) for event in events]
+
+    async def keep_unreadable(self, original: bytes, content_type: str, reason: str) -> None:
+        log.warning("A callback could not be read: %s", reason)
+        if self._handlers["unreadable"]:
+            await self._run("unreadable", original, reason)
+
+    async def _run(self, kind: str, *arguments: object) -> bool:
+        handler = self._handlers[kind]
+        if handler is None:
+            log.error("Refused an incoming %s: the Receiver has no on_%s", kind, kind)
+            return False
+        try:
+            result = await in_thread(handler, *arguments)
+            if inspect.isawaitable(result):
+                await result if in_event_loop() else asyncio.run(_awaited(result))
+        except Exception:
+            log.exception("on_%s raised, so the gateway is told to try again", kind)
+            return False
+        return True
+
+
+async def _awaited(result: Awaitable[Any]) -> None:
+    await result

@@ -1,0 +1,31 @@
+"""Telling the interfaces apart by content, for paths that take them all."""
+
+from pswsoap.adapters.fields import Interface
+from pswsoap.adapters.reader import name_of
+from pswsoap.endpoints.http import Request
+from pswsoap.errors import UnreadableInput
+
+_BEFORE_THE_ROOT = b" \t\r\n\0\xef\xbb\xbf\xff\xfe"
+
+
+async def interface_of(request: Request) -> Interface:
+    """When the content is unreadable, the headers choose in whose words to say so."""
+    if request.asks_for_wsdl:
+        return "soap"
+    content_type = request.content_type.lower()
+    says_soap = (
+        "soapaction" in request.headers or "soap" in content_type or "related" in content_type
+    )
+    try:
+        head = (await request.read())[:2048].lstrip(_BEFORE_THE_ROOT)
+        has_pairs = b"=" in head.partition(b" ")[0] or request.query
+        if has_pairs and not says_soap and not head.startswith(b"<"):
+            return "form"
+        return "soap" if name_of((await request.document()).root) == "ENVELOPE" else "xml"
+    except UnreadableInput:
+        head = request.body[:2048]
+    if says_soap or b"Envelope" in head:
+        return "soap"
+    if b"<SESSION" in head or b"<MSGLST" in head:
+        return "xml"
+    return "form" if "form" in content_type or request.method == "GET" else "soap"

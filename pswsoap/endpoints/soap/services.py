@@ -1,0 +1,133 @@
+"""The nine operations. Each hands its arguments to the `Call` that spyne carries as `ctx.udc`."""
+
+# ruff: noqa: N802, N805 - spyne takes the operations' names from the methods', and passes no self
+
+from collections.abc import Awaitable
+from dataclasses import dataclass
+from typing import Any
+
+from spyne import ServiceBase, Unicode, rpc
+
+from pswsoap import contracts
+from pswsoap.adapters import soap
+from pswsoap.adapters.events import EventReader
+from pswsoap.adapters.messages import Draft, Submission, check_count
+from pswsoap.adapters.reader import Document, Fields
+from pswsoap.endpoints.handlers import EventHandler, SubmitHandler
+from pswsoap.endpoints.http import Request
+from pswsoap.endpoints.soap import types
+from pswsoap.errors import Unavailable, UnreadableInput
+from pswsoap.model import DeliveryReport, Event, IncomingMms, IncomingSms, Outcome
+from pswsoap.model.results import Verdict
+
+Reply = Awaitable[dict[str, Any]]
+Batch = dict[str, list[Fields]] | None
+
+_TAKEN = soap.write_verdict(Verdict(Outcome.ACCEPTED))
+_NOT_TAKEN = soap.write_verdict(Verdict(Outcome.NOT_SENT, detail="Not handled; send it again."))
+
+
+@dataclass
+class Call:
+    request: Request
+    document: Document
+    envelope: str
+    """The namespace of the caller's SOAP version."""
+    handler: Any
+    most_messages: int
+
+    async def submit_one(self, soap_type: str, logon: tuple[str, str], m: Fields | None) -> Any:
+        if m is None:
+            raise UnreadableInput("the parameter m, which holds the message, is missing")
+        return (await self._submit(soap_type, logon, [m]))[0]
+
+    async def submit_all(self, soap_type: str, logon: tuple[str, str], m: Batch) -> Any:
+        return {"ReturnValue": await self._submit(soap_type, logon, m[soap_type] if m else [])}
+
+    async def _submit(
+        self, soap_type: str, logon: tuple[str, str], records: list[Fields]
+    ) -> list[dict[str, Any]]:
+        check_count(len(records), self.most_messages)
+        handler: SubmitHandler = self.handler
+        drafts = [Draft("soap", record, soap_type) for record in records]
+        try:
+            verdicts = (await handler(Submission("soap", *logon, drafts), self.request)).verdicts
+        except Unavailable as error:
+            verdicts = [Verdict(Outcome.NOT_SENT, detail=str(error))] * len(drafts)
+        return [soap.write_verdict(verdict) for verdict in verdicts]
+
+    async def receive(self, cls: type[Event], record: Fields | None) -> dict[str, Any]:
+        if record is None:
+            name = soap.RECEIVE_OPERATIONS[cls.kind][1]
+            raise UnreadableInput(f"the parameter {name}, which holds the {cls.kind}, is missing")
+        handler: EventHandler = self.handler
+        place = record.nested.get("POSITION", record.nested.get("GSMPOSITION"))
+        header = self.request.headers.get(soap.METADATA_HEADER.lower())
+        event = EventReader("soap", self.request.body, self.document.repairs).read(
+            cls,
+            record,
+            None if place is None else self.document.fields(place),
+            soap.read_metadata(header) if header else None,
+        )
+        (taken,) = await handler.take([event], "soap")
+        return _TAKEN if taken else _NOT_TAKEN
+
+
+_SMS_RESULT = types.return_value(contracts.SMS)
+_SMS_RESULTS = types.array_of(_SMS_RESULT)
+_MMS_RESULT = types.return_value(contracts.MMS)
+_RECEIVE_RESULT = types.return_value(contracts.RECEIVE)
+
+
+class SMSService(ServiceBase):
+    @rpc(Unicode, Unicode, types.SMSMessage, _returns=_SMS_RESULT)
+    def SendSingleMessage(ctx: Any, username: str, password: str, m: Fields | None) -> Reply:
+        return _call(ctx).submit_one("SMSMessage", (username, password), m)
+
+    @rpc(Unicode, Unicode, types.array_of(types.SMSMessage), _returns=_SMS_RESULTS)
+    def SendMessages(ctx: Any, username: str, password: str, m: Batch) -> Reply:
+        return _call(ctx).submit_all("SMSMessage", (username, password), m)
+
+    @rpc(Unicode, Unicode, types.WapPushMessage, _returns=_SMS_RESULT)
+    def SendSingleWapPush(ctx: Any, username: str, password: str, m: Fields | None) -> Reply:
+        return _call(ctx).submit_one("WapPushMessage", (username, password), m)
+
+    @rpc(Unicode, Unicode, types.array_of(types.WapPushMessage), _returns=_SMS_RESULTS)
+    def SendMultipleWapPush(ctx: Any, username: str, password: str, m: Batch) -> Reply:
+        return _call(ctx).submit_all("WapPushMessage", (username, password), m)
+
+
+class MMSService(ServiceBase):
+    @rpc(Unicode, Unicode, types.MMSMessage, _returns=_MMS_RESULT)
+    def SendSingleMMSMessage(ctx: Any, username: str, password: str, m: Fields | None) -> Reply:
+        return _call(ctx).submit_one("MMSMessage", (username, password), m)
+
+    @rpc(Unicode, Unicode, types.array_of(types.MMSMessage), _returns=types.array_of(_MMS_RESULT))
+    def SendMMSMessages(ctx: Any, username: str, password: str, m: Batch) -> Reply:
+        return _call(ctx).submit_all("MMSMessage", (username, password), m)
+
+
+class SMSReceive(ServiceBase):
+    @rpc(types.IncomingSMSMessage, _returns=_RECEIVE_RESULT)
+    def ReceiveSMSMessage(ctx: Any, m: Fields | None) -> Reply:
+        return _call(ctx).receive(IncomingSms, m)
+
+    @rpc(types.DeliveryReport, _returns=_RECEIVE_RESULT)
+    def ReceiveDeliveryReport(ctx: Any, dr: Fields | None) -> Reply:
+        return _call(ctx).receive(DeliveryReport, dr)
+
+    @rpc(types.IncomingMMSMessage, _returns=_RECEIVE_RESULT)
+    def ReceiveMMSMessage(ctx: Any, m: Fields | None) -> Reply:
+        return _call(ctx).receive(IncomingMms, m)
+
+
+SERVICES: dict[contracts.Contract, Any] = {
+    contracts.SMS: SMSService,
+    contracts.MMS: MMSService,
+    contracts.RECEIVE: SMSReceive,
+}
+
+
+def _call(ctx: Any) -> Call:
+    call: Call = ctx.udc
+    return call

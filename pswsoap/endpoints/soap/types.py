@@ -1,0 +1,100 @@
+"""The complex types of the three contracts, as spyne models. A test holds them to `wsdl/`."""
+
+from typing import Any
+
+from spyne import Boolean, ByteArray, ComplexModel, Integer32, Unicode
+
+from pswsoap import contracts
+
+_TEXT = Unicode(min_occurs=0, nillable=False)
+_NILLABLE = Unicode(min_occurs=1, nillable=True)
+_EITHER = Unicode(min_occurs=0, nillable=True)
+_NUMBER = Integer32(min_occurs=1, nillable=False)
+_DATA = ByteArray(min_occurs=0, nillable=False)
+
+_PARTIES = {"ReceiverNumber": _TEXT, "SenderNumber": _TEXT}
+_OPTIONS = {
+    "Tariff": _NUMBER,
+    "TimeToLive": _NUMBER,
+    "CPATag": _NILLABLE,
+    "RequestReceipt": Boolean(min_occurs=1, nillable=False),
+    "SessionData": _NILLABLE,
+}
+
+
+def _complex(contract: contracts.Contract, name: str, /, **elements: Any) -> Any:
+    members = {"__namespace__": contract.namespace, "_type_info": list(elements.items())}
+    return type(ComplexModel)(name, (ComplexModel,), members)
+
+
+def array_of(item: Any) -> Any:
+    """ASP.NET's array: a wrapper around any number of nillable items."""
+    name = item.get_type_name()
+    (contract,) = (each for each in contracts.ALL if each.namespace == item.get_namespace())
+    items = item.customize(max_occurs="unbounded", nillable=True)
+    return _complex(contract, f"ArrayOf{name}", **{name: items})
+
+
+def return_value(contract: contracts.Contract) -> Any:
+    return _complex(contract, "ReturnValue", Code=_NUMBER, Description=_TEXT, Reference=_TEXT)
+
+
+SMSMessage = _complex(
+    contracts.SMS,
+    "SMSMessage",
+    **_PARTIES,
+    Text=_TEXT,
+    Network=_NILLABLE,
+    TypeOfMessage=_NILLABLE,
+    **_OPTIONS,
+    AffiliateProgram=_EITHER,
+    DeliveryTime=_NILLABLE,
+    ServiceCode=_EITHER,
+)
+WapPushMessage = _complex(
+    contracts.SMS,
+    "WapPushMessage",
+    **_PARTIES,
+    Url=_TEXT,
+    Description=_TEXT,
+    Network=_NILLABLE,
+    **_OPTIONS,
+    AffiliateProgram=_EITHER,
+    DeliveryTime=_NILLABLE,
+)
+MMSMessage = _complex(
+    contracts.MMS,
+    "MMSMessage",
+    **_PARTIES,
+    Subject=_TEXT,
+    Network=_NILLABLE,
+    **_OPTIONS,
+    AffiliateProgram=_NILLABLE,
+    Data=_DATA,
+)
+
+GSMPosition = _complex(
+    contracts.RECEIVE,
+    "GSMPosition",
+    **dict.fromkeys(("Longitude", "Lattitude", "Radius", "County", "Council"), _TEXT),
+    **dict.fromkeys(("CouncilNumber", "Place", "SubPlace", "ZipCode", "City"), _TEXT),
+)
+_WHEREABOUTS = {
+    "Network": _NILLABLE,
+    "Address": _NILLABLE,
+    "Position": GSMPosition.customize(min_occurs=1, nillable=True),
+}
+IncomingSMSMessage = _complex(
+    contracts.RECEIVE, "IncomingSMSMessage", **_PARTIES, Text=_TEXT, **_WHEREABOUTS
+)
+IncomingMMSMessage = _complex(
+    contracts.RECEIVE, "IncomingMMSMessage", **_PARTIES, Subject=_TEXT, **_WHEREABOUTS, Data=_DATA
+)
+DeliveryReport = _complex(
+    contracts.RECEIVE,
+    "DeliveryReport",
+    State=_TEXT,
+    ReceiverNumber=_TEXT,
+    DeliveryTime=_NILLABLE,
+    Reference=_TEXT,
+)

@@ -1,0 +1,90 @@
+"""The gateway's submit interfaces, as the simulator and the service both offer them."""
+
+import html
+
+from pswsoap import contracts
+from pswsoap.adapters import form, xml
+from pswsoap.endpoints.handlers import SubmitHandler
+from pswsoap.endpoints.http import Endpoint, Request, Response, plain, status_for
+from pswsoap.endpoints.sniffing import interface_of
+from pswsoap.endpoints.soap.endpoint import SoapEndpoint
+from pswsoap.errors import LogonRefused, OutcomeUnknown, Unavailable, UnreadableInput
+from pswsoap.limits import Limits
+from pswsoap.model import Outcome
+from pswsoap.model.results import Verdict
+
+_FORM_PATHS = (
+    "/http4sms/send.asp",
+    "/http4sms/sendref.asp",
+    "/http4sms/sendhttp.asp",
+    "/http4sms2/send.aspx",
+)
+_RETRY = {"Retry-After": "5"}
+
+
+class SubmitEndpoints:
+    def __init__(self, handler: SubmitHandler, limits: Limits, public_url: str | None = None):
+        self._handler = handler
+        self._limits = limits
+        self.soap = SoapEndpoint(
+            (contracts.SMS, contracts.MMS), handler, limits.messages, public_url
+        )
+
+    @property
+    def paths(self) -> dict[str, Endpoint]:
+        """By lower-case path."""
+        return {
+            "/": self.by_content,
+            contracts.SMS.url_path.lower(): self.soap,
+            contracts.MMS.url_path.lower(): self.soap,
+            "/sms": self.xml,
+            "/xmlhttpwrapper/process.aspx": self.xml,
+            **dict.fromkeys(_FORM_PATHS, self.form),
+        }
+
+    async def by_content(self, request: Request) -> Response:
+        endpoint: Endpoint = getattr(self, await interface_of(request))
+        return await endpoint(request)
+
+    async def xml(self, request: Request) -> Response:
+        try:
+            document = await request.document()
+            submission, ids = await request.work(xml.read_session, document, self._limits.messages)
+            answer = await self._handler(submission, request)
+        except LogonRefused as error:
+            return Response(200, xml.write_refusal(str(error)), xml.CONTENT_TYPE)
+        except UnreadableInput as error:
+            return Response(status_for(error), xml.write_refusal(str(error)), xml.CONTENT_TYPE)
+        except Unavailable as error:
+            return Response(503, xml.write_refusal(str(error)), xml.CONTENT_TYPE, _RETRY)
+        except OutcomeUnknown as error:
+            return plain(500, str(error))
+        reply = xml.write_reply(ids, answer.verdicts, answer.query_results)
+        return Response(200, reply, xml.CONTENT_TYPE)
+
+    async def form(self, request: Request) -> Response:
+        if request.method not in ("GET", "POST"):  # a link checker's HEAD must not send an SMS
+            return plain(405, "Use POST or GET.", {"Allow": "GET, POST"})
+        try:
+            answer = await self._handler(form.read_submission(await request.form()), request)
+        except LogonRefused as error:
+            # FAIL alone would pass for a rejected message, which nobody sends again.
+            return _form_reply(request, 401, Verdict(Outcome.NOT_SENT, detail=str(error)))
+        except UnreadableInput as error:
+            return _form_reply(
+                request, status_for(error), Verdict(Outcome.NOT_SENT, None, str(error))
+            )
+        except Unavailable as error:
+            return _form_reply(request, 503, Verdict(Outcome.NOT_SENT, detail=str(error)))
+        except OutcomeUnknown as error:
+            return plain(500, str(error))
+        return _form_reply(request, 200, answer.verdicts[0])
+
+
+def _form_reply(request: Request, status: int, verdict: Verdict) -> Response:
+    script = request.path.lower().rstrip("/").rpartition("/")[2]
+    text = form.write_reply(verdict, with_reference=script not in ("send.asp", "sendhttp.asp"))
+    if script != "sendhttp.asp":
+        return plain(status, text, _RETRY if status == 503 else None)
+    page = f"<!DOCTYPE html><html><body><pre>{html.escape(text)}</pre></body></html>"
+    return Response(status, page.encode(errors="replace"), "text/html; charset=utf-8")
