@@ -1,0 +1,66 @@
+"""The ways in which the simulator can be told to misbehave."""
+
+import threading
+from dataclasses import dataclass
+from enum import StrEnum
+
+from pswsoap.errors import SettingsError
+
+TRANSPORTS = ("soap", "xml", "tcp", "form")
+
+
+class Fault(StrEnum):
+    REFUSE = "refuse"
+    """Refuse connections."""
+    UNAVAILABLE = "unavailable"
+    """Take nothing, and say so: SOAP code 500, or HTTP 503."""
+    HANG = "hang"
+    """Accept, and never answer."""
+    GATEWAY_TIMEOUT = "504"
+    """Accept, and answer HTTP 504. TCP gets the words alone."""
+    SERVER_FAULT = "fault"
+    """Accept, and answer with a SOAP server fault or HTTP 500."""
+    REPORT_EARLY = "report-early"
+    """Deliver the report before answering the submission."""
+    REPORT_TWICE = "report-twice"
+
+
+@dataclass
+class _Order:
+    times: int | None
+
+
+class Script:
+    """The faults now in force, by transport."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._orders: dict[tuple[str, Fault], _Order] = {}
+
+    def add(self, transport: str, fault: Fault, times: int | None) -> None:
+        with self._lock:
+            self._orders[transport, fault] = _Order(times)
+
+    def clear(self, transport: str) -> None:
+        with self._lock:
+            self._orders = {
+                key: order for key, order in self._orders.items() if key[0] != transport
+            }
+
+    def draw(self, transport: str) -> set[Fault]:
+        """The faults for one request."""
+        with self._lock:
+            faults = set()
+            for (name, fault), order in self._orders.items():
+                if name == transport and order.times != 0:
+                    faults.add(fault)
+                    order.times = order.times and order.times - 1
+            return faults
+
+
+def transports_named(transport: str | None) -> tuple[str, ...]:
+    if transport in (None, "all"):
+        return TRANSPORTS
+    if transport not in TRANSPORTS:
+        raise SettingsError(f"{transport!r} is not one of {', '.join(TRANSPORTS)} or all")
+    return (transport,)

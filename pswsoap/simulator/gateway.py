@@ -1,0 +1,125 @@
+"""The simulated gateway's conduct: logon, rules, references, delivery and reports."""
+
+import asyncio
+import uuid
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from pswsoap.adapters import xml
+from pswsoap.adapters.messages import Draft, Submission
+from pswsoap.endpoints.access import same_secret
+from pswsoap.endpoints.handlers import Answer
+from pswsoap.endpoints.http import Refusal, Request, plain
+from pswsoap.errors import InvalidMessage, LogonRefused, OutcomeUnknown, Unavailable
+from pswsoap.model import DeliveryReport, Event, IncomingSms, Mms, Outcome, Sms
+from pswsoap.model.results import Verdict
+from pswsoap.model.times import OSLO
+from pswsoap.simulator.callbacks import Callbacks, Timeline
+from pswsoap.simulator.faults import Fault, Script
+from pswsoap.simulator.handsets import Accepted, Handsets
+
+SHORT_CODE = "26112"
+_OPENING_BALANCE = 1_000_000
+_LONGEST_HANG = 600
+
+
+class Gateway:
+    def __init__(self, username: str, password: str, speed: float, most_kept: int | None) -> None:
+        self.timeline = Timeline(speed)
+        self.callbacks = Callbacks(self.timeline, most_kept)
+        self.script = Script()
+        self.handsets = Handsets(most_kept)
+        self.accepted: deque[Accepted] = deque(maxlen=most_kept)
+        self.rejections: dict[tuple[str, str], str] = {}
+        self.states: dict[str, str | None] = {}
+        self.auto_reply: str | None = None
+        self.on_accept: Callable[[Accepted], object] | None = None
+        self._logon = (username, password)
+        self._balance = _OPENING_BALANCE
+
+    async def submit(self, submission: Submission, request: Request) -> Answer:
+        transport = submission.interface if request.origin else "tcp"
+        faults = self.script.draw(transport)
+        if Fault.REFUSE in faults:  # its port is shared with an interface that is up
+            raise Refusal(plain(503, "Service Unavailable"))
+        if Fault.UNAVAILABLE in faults:
+            raise Unavailable("The simulated gateway is unavailable.")
+        if not all(map(same_secret, (submission.username, submission.password), self._logon)):
+            raise LogonRefused("Wrong username or password.")
+        taken = [self._take(draft, transport) for draft in submission.drafts]
+        for accepted in taken:
+            if isinstance(accepted, Accepted):
+                await self._deliver(accepted, faults)
+        await _misbehave(faults)
+        verdicts = [
+            each if isinstance(each, Verdict) else Verdict(Outcome.ACCEPTED, each.reference)
+            for each in taken
+        ]
+        return Answer(verdicts, [self._query(name) for name in submission.queries])
+
+    def _take(self, draft: Draft, transport: str) -> Accepted | Verdict:
+        try:
+            message = draft.build(gsm_extension=True)
+        except InvalidMessage as error:
+            return Verdict(Outcome.REJECTED, detail=str(error))
+        if reason := self.rejections.get((transport, message.to)):
+            return Verdict(Outcome.REJECTED, detail=reason)
+        accepted = Accepted(message, str(uuid.uuid4()), transport, datetime.now(UTC))
+        self._balance -= message.parts if isinstance(message, Sms) else 1
+        self.accepted.append(accepted)
+        if self.on_accept:
+            self.on_accept(accepted)
+        return accepted
+
+    async def _deliver(self, accepted: Accepted, faults: set[Fault]) -> None:
+        def arrive(call_back: Callable[[Event], None]) -> None:
+            for event in self._arrive(accepted, twice=Fault.REPORT_TWICE in faults):
+                call_back(event)
+
+        due = accepted.message.deliver_at
+        if due and due > accepted.at:
+            wait = (due - accepted.at).total_seconds()
+            self.timeline.after(wait, lambda: arrive(self.callbacks.now))
+        elif Fault.REPORT_EARLY in faults:
+            await asyncio.to_thread(arrive, self.callbacks.now)
+        else:
+            arrive(self.callbacks.soon)
+
+    def _arrive(self, accepted: Accepted, twice: bool) -> list[Event]:
+        """Put a message on its handset, and return what follows from that."""
+        message = accepted.message
+        state = self.states.get(message.to, "RETRIEV" if isinstance(message, Mms) else "DELIVRD")
+        report = DeliveryReport(
+            receiver=message.to,
+            reference=accepted.reference,
+            state=state or "",
+            delivery_time=f"{datetime.now(OSLO):%Y.%m.%d %H:%M:%S}",
+        )
+        events: list[Event] = [report] * (2 if twice else 1) if state and message.receipt else []
+        if report.meaning != "failed":
+            self.handsets.deliver(accepted)
+            if self.auto_reply and isinstance(message, Sms):
+                to = reply_number(accepted)
+                events.append(IncomingSms(sender=message.to, receiver=to, text=self.auto_reply))
+        return events
+
+    def _query(self, name: str) -> str:
+        return str(self._balance) if name.lower() == xml.BALANCE_QUERY else "Unknown query."
+
+
+def reply_number(accepted: Accepted | None) -> str:
+    """Where an answer goes. A name cannot be answered, so the account's short code stands in."""
+    sender = accepted.message.sender if accepted else None
+    return sender if sender and sender.isdigit() else SHORT_CODE
+
+
+async def _misbehave(faults: set[Fault]) -> None:
+    if Fault.HANG in faults:
+        with suppress(asyncio.CancelledError):
+            await asyncio.sleep(_LONGEST_HANG)
+    if faults & {Fault.HANG, Fault.GATEWAY_TIMEOUT}:
+        raise Refusal(plain(504, "Gateway Timeout"))
+    if Fault.SERVER_FAULT in faults:
+        raise OutcomeUnknown("Simulated server fault.")

@@ -1,0 +1,201 @@
+"""The simulator as its users hold it: started, steered and inspected from ordinary code."""
+
+import ssl
+import time
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
+
+from pswsoap import contracts
+from pswsoap.client import Client, Route, config
+from pswsoap.client.push import Pusher
+from pswsoap.client.settings import Destination
+from pswsoap.endpoints.hosting import Host, by_path, split_address
+from pswsoap.endpoints.mounting import Mount
+from pswsoap.endpoints.submit import SubmitEndpoints
+from pswsoap.errors import SettingsError
+from pswsoap.limits import Limits
+from pswsoap.model import Event, IncomingSms, numbers
+from pswsoap.model.text import check_characters
+from pswsoap.simulator.faults import TRANSPORTS, Fault, transports_named
+from pswsoap.simulator.gateway import Gateway, reply_number
+from pswsoap.simulator.handsets import Accepted
+
+T = TypeVar("T")
+
+_PATHS = {"soap": contracts.SMS.url_path, "xml": "/sms", "tcp": "", "form": "/http4sms/sendRef.asp"}
+
+
+class Simulator:
+    """A gateway on loopback. It runs from when it is made until `close`, or the end of `with`.
+
+    Each interface gets a free port of its own, so that one can refuse connections alone; with
+    `listen`, the three HTTP ones share that address. `speed` multiplies the clock on which
+    callbacks are retried and deferred messages fall due.
+    """
+
+    def __init__(
+        self,
+        username: str = "demo",
+        password: str = "demo",
+        *,
+        listen: str | None = None,
+        tcp_listen: str | None = None,
+        tls: ssl.SSLContext | None = None,
+        speed: float = 1,
+        auto_reply: str | None = None,
+        on_accept: Callable[[Accepted], object] | None = None,
+        most_kept: int | None = None,
+    ) -> None:
+        if not speed > 0:
+            raise SettingsError("speed must be more than 0")
+        for address in filter(None, (listen, tcp_listen)):
+            split_address(address)
+        self.username, self.password = username, password
+        self._gateway = Gateway(username, password, speed, most_kept)
+        self._gateway.auto_reply, self._gateway.on_accept = auto_reply, on_accept
+        self._refusing: set[str] = set()
+        self._host = Host(Limits())
+        try:
+            self._listen(listen, tcp_listen, tls)
+        except SettingsError:
+            self.close()
+            raise
+
+    def _listen(self, listen: str | None, tcp: str | None, tls: ssl.SSLContext | None) -> None:
+        host, free = self._host, "127.0.0.1:0"
+        endpoints = SubmitEndpoints(self._gateway.submit, host.limits)
+        app = Mount(by_path(endpoints.paths), host.limits)
+        shared = host.http(listen, app, tls) if listen else None
+        self._listeners = {
+            name: shared or host.http(free, app, tls) for name in ("soap", "xml", "form")
+        }
+        self._listeners["tcp"] = host.tcp(tcp or free, endpoints.xml, root="SESSION")
+        host.start()
+
+    # Reaching it
+
+    def url(self, transport: str = "soap") -> str:
+        return self._listeners[transport].url + _PATHS[transport]
+
+    def routes(self, *transports: str) -> list[Route]:
+        """Routes to these interfaces, by default all four. Forms are not slowed to one a second."""
+        return [
+            config.build(
+                Route,
+                {
+                    "transport": name,
+                    "url": self.url(name),
+                    **({"rate": 1000} if name == "form" else {}),
+                },
+            )
+            for name in transports or TRANSPORTS
+        ]
+
+    def client(self, *transports: str, **settings: Any) -> Client:
+        return Client(self.username, self.password, routes=self.routes(*transports), **settings)
+
+    def call_back(self, url: str, protocol: str = "soap", **settings: Any) -> None:
+        """Send reports and replies here. Takes `backup_url`, `username`, `password`, `timeout`."""
+        destination = config.build(Destination, {"url": url, "protocol": protocol, **settings})
+        callbacks = self._gateway.callbacks
+        earlier, callbacks.pusher = callbacks.pusher, Pusher(destination)
+        if earlier:
+            earlier.close()
+
+    # What it has seen
+
+    @property
+    def accepted(self) -> list[Accepted]:
+        """Every message taken, in order. One sent twice is here twice."""
+        return list(self._gateway.accepted)
+
+    @property
+    def acknowledged(self) -> list[Event]:
+        """The callbacks that were answered with success."""
+        return list(self._gateway.callbacks.acknowledged)
+
+    @property
+    def abandoned(self) -> list[Event]:
+        """The callbacks whose every retry failed."""
+        return list(self._gateway.callbacks.abandoned)
+
+    @property
+    def numbers(self) -> list[str]:
+        """The handsets that have a message, the latest first."""
+        return self._gateway.handsets.numbers()
+
+    def handset(self, number: str) -> list[Accepted]:
+        """What this handset would show."""
+        return self._gateway.handsets.shown_on(numbers.receiver(number))
+
+    # Steering it
+
+    def reply(self, sender: str, text: str, to: str | None = None) -> None:
+        """Text from a handset, by default to whoever last wrote to it."""
+        shown = self.handset(sender)
+        receiver = to or reply_number(shown[-1] if shown else None)
+        text = check_characters("text", text)
+        self.push(IncomingSms(sender=numbers.receiver(sender), receiver=receiver, text=text))
+
+    def push(self, event: Event) -> None:
+        """Call back with any event, retrying as the gateway does."""
+        if self._gateway.callbacks.pusher is None:
+            raise SettingsError("the simulator has nowhere to call: use call_back(url) first")
+        self._gateway.callbacks.soon(event)
+
+    def fail(self, transport: str | None, fault: Fault | str, times: int | None = None) -> None:
+        """Misbehave on one interface, or on all with None, for `times` requests or until healed."""
+        if fault not in list(Fault):
+            raise SettingsError(f"{fault!r} is not one of {', '.join(Fault)}")
+        if fault == Fault.REFUSE and times is not None:
+            raise SettingsError("refused connections cannot be counted; end them with heal()")
+        for name in transports_named(transport):
+            self._gateway.script.add(name, Fault(fault), times)
+            if fault == Fault.REFUSE:
+                self._refusing.add(name)
+        self._open_and_close_ports()
+
+    def heal(self, transport: str | None = None) -> None:
+        for name in transports_named(transport):
+            self._gateway.script.clear(name)
+            self._refusing.discard(name)
+        self._open_and_close_ports()
+
+    def reject(self, number: str, reason: str = "Rejected.", transport: str | None = None) -> None:
+        for name in transports_named(transport):
+            self._gateway.rejections[name, numbers.receiver(number)] = reason
+
+    def report(self, number: str, state: str | None) -> None:
+        """Report this state for messages to a number from now on. None sends no report."""
+        self._gateway.states[numbers.receiver(number)] = state
+
+    def advance(self, seconds: float) -> None:
+        """Jump the simulator's clock forward."""
+        self._gateway.timeline.advance(seconds)
+
+    def _open_and_close_ports(self) -> None:
+        needed = {each for name, each in self._listeners.items() if name not in self._refusing}
+        for listener in set(self._listeners.values()):
+            listener.start() if listener in needed else listener.stop()
+
+    def close(self) -> None:
+        self._host.close()
+        self._gateway.timeline.close()
+        if self._gateway.callbacks.pusher:
+            self._gateway.callbacks.pusher.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def wait_until(condition: Callable[[], T], timeout: float = 10) -> T:
+    """Poll until `condition` gives something true, and return that. Callbacks take a moment."""
+    end = time.monotonic() + timeout
+    while not (value := condition()):
+        if time.monotonic() > end:
+            raise TimeoutError(f"the condition was still false after {timeout:g} seconds")
+        time.sleep(0.01)
+    return value

@@ -1,0 +1,48 @@
+import ipaddress
+import os
+import socket
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
+)
+settings.load_profile("seeded")
+
+
+def _is_loopback(host):
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+@pytest.fixture(autouse=True)
+def _stay_on_loopback(monkeypatch):
+    """Stop any look-up of another host before it is made, and fail the test that tried."""
+    strays = []
+    look_up = socket.getaddrinfo
+
+    def guarded(host, *arguments, **options):
+        if host is not None and not _is_loopback(host):
+            strays.append(host)
+            raise OSError(f"tests must stay on loopback, not {host}")
+        return look_up(host, *arguments, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", guarded)
+    yield
+    assert not strays, f"the test tried to reach {strays}"
+
+
+@pytest.fixture(autouse=True)
+def _no_outside_settings(monkeypatch, tmp_path):
+    for name in list(os.environ):
+        if name.startswith("PSWSOAP_") or name.lower().endswith("_proxy"):
+            monkeypatch.delenv(name)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def simulator(pswsoap_simulator):
+    return pswsoap_simulator
