@@ -1,0 +1,231 @@
+"""Reading the store for people: lists, searches and the depth of the queues."""
+
+import dataclasses
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from sqlalchemy import ColumnElement, Connection, Row, case, func, or_, select, tuple_
+
+from pswsoap.model import Attempt, Event, Message, Outcome
+from pswsoap.model.records import event_from_record, message_from_record
+from pswsoap.store.schema import events, history, messages, unreadable
+from pswsoap.store.sql import storable
+from pswsoap.store.statuses import Status
+
+_m, _e = messages.c, events.c
+
+
+@dataclass(frozen=True)
+class StoredMessage:
+    id: int
+    reference: str
+    partner: str
+    status: str
+    created_at: float
+    updated_at: float
+    send_at: float | None
+    attempts: int
+    transport: str | None
+    detail: str | None
+    gateway_reference: str | None
+    message: Message
+
+    @classmethod
+    def from_row(cls, row: Row[Any]) -> Self:
+        return cls(**_columns(cls, row), message=message_from_record(json.loads(row.payload)))
+
+
+@dataclass(frozen=True)
+class StoredEvent:
+    id: int
+    uid: str
+    source: str
+    received_at: float
+    message_reference: str | None
+    partner: str | None
+    forwarding: str | None
+    push_at: float | None
+    pending_since: float | None
+    pushes: int
+    pushed_at: float | None
+    push_error: str | None
+    event: Event
+
+    @classmethod
+    def from_row(cls, row: Row[Any]) -> Self:
+        event = event_from_record(json.loads(row.payload), row.original)
+        return cls(**_columns(cls, row), event=event)
+
+
+@dataclass(frozen=True)
+class Step:
+    at: float
+    what: str
+    detail: str | None
+    routes: tuple[Attempt, ...]
+    """Empty unless the step is an attempt."""
+
+
+@dataclass(frozen=True)
+class Search:
+    number: str | None = None
+    reference: str | None = None
+    """Ours or the gateway's."""
+    partner: str | None = None
+    status: str | None = None
+    since: float | None = None
+    until: float | None = None
+
+
+@dataclass(frozen=True)
+class Backlog:
+    count: int
+    oldest: float | None
+    """When the one that has waited longest began to wait. None if none is waiting yet."""
+
+
+def _columns(cls: Any, row: Row[Any]) -> dict[str, Any]:
+    """The row's value for each field but the last, which comes from the payload."""
+    return {field.name: getattr(row, field.name) for field in dataclasses.fields(cls)[:-1]}
+
+
+def find_messages(
+    connection: Connection,
+    search: Search,
+    most: int,
+    after: tuple[float, int] | None = None,
+    *,
+    newest_first: bool = True,
+) -> list[StoredMessage]:
+    """One page. `after` is the `created_at` and `id` of the last message of the page before."""
+    query = select(messages).where(*_conditions(search))
+    key = tuple_(_m.created_at, _m.id)
+    if after:
+        query = query.where(key < after if newest_first else key > after)
+    order = (_m.created_at.desc(), _m.id.desc()) if newest_first else (_m.created_at, _m.id)
+    rows = connection.execute(query.order_by(*order).limit(most))
+    return [StoredMessage.from_row(row) for row in rows]
+
+
+def _conditions(search: Search) -> list[ColumnElement[bool]]:
+    conditions = []
+    if search.reference:
+        key = storable(search.reference).strip().lower()
+        conditions.append(or_(_m.reference == key, _m.gateway_key == key))
+    # SQLite has no statistics to choose an index by, so all but the narrowest are hidden from it.
+    for column, value in (
+        (_m.receiver, search.number),
+        (_m.status, search.status),
+        (_m.partner, search.partner),
+    ):
+        if value:
+            conditions.append((column.concat("") if conditions else column) == storable(value))
+    if search.since is not None:
+        conditions.append(_m.created_at >= search.since)
+    if search.until is not None:
+        conditions.append(_m.created_at < search.until)
+    return conditions
+
+
+def message(connection: Connection, reference: str) -> StoredMessage | None:
+    return next(iter(find_messages(connection, Search(reference=reference or "?"), 1)), None)
+
+
+def steps_of(connection: Connection, message_id: int) -> list[Step]:
+    rows = connection.execute(
+        select(history).filter_by(message_id=message_id).order_by(history.c.id)
+    )
+    return [Step(row.at, row.what, row.detail, _routes(row.routes)) for row in rows]
+
+
+def _routes(text: str | None) -> tuple[Attempt, ...]:
+    routes = json.loads(text or "[]")
+    return tuple(Attempt(**{**route, "outcome": Outcome(route["outcome"])}) for route in routes)
+
+
+def find_events(
+    connection: Connection,
+    most: int,
+    after: int | None = None,
+    *,
+    newest_first: bool = True,
+    ids: Sequence[int] | None = None,
+    kind: str | None = None,
+    number: str | None = None,
+    message_reference: str | None = None,
+    dead: bool = False,
+    unmatched: bool = False,
+) -> list[StoredEvent]:
+    """One page. `after` is the `id` of the last event of the page before."""
+    query = select(events)
+    for column, value in (
+        (_e.kind, kind),
+        (_e.number, number),
+        (_e.message_reference, message_reference),
+    ):
+        if value:
+            query = query.where(column == storable(value))
+    # As subqueries, these two are answered from their small indexes whatever the order asked for.
+    if dead:
+        query = query.where(_e.id.in_(select(_e.id).where(_e.dead_at.is_not(None))))
+    if unmatched:
+        query = query.where(_e.id.in_(select(_e.id).where(_e.unmatched_key.is_not(None))))
+    if ids is not None:
+        query = query.where(_e.id.in_([each for each in ids if 0 < each < 2**63]))
+    if after is not None:
+        query = query.where(_e.id < after if newest_first else _e.id > after)
+    rows = connection.execute(query.order_by(_e.id.desc() if newest_first else _e.id).limit(most))
+    return [StoredEvent.from_row(row) for row in rows]
+
+
+def unreadable_callbacks(connection: Connection) -> Sequence[Row[Any]]:
+    """All that are kept, the latest first, without their bodies."""
+    columns = [column for column in unreadable.c if column.name not in ("body", "digest")]
+    return connection.execute(select(*columns).order_by(unreadable.c.id.desc())).all()
+
+
+def unreadable_body(connection: Connection, callback_id: int) -> bytes | None:
+    body: bytes | None = connection.scalar(select(unreadable.c.body).filter_by(id=callback_id))
+    return body
+
+
+@dataclass(frozen=True)
+class Gauges:
+    queued: dict[str, Backlog]
+    """By partner, as are the next two."""
+    to_forward: dict[str, Backlog]
+    dead_letters: dict[str, int]
+    sending: int
+    unknown: int
+    unmatched_reports: int
+    unreadable: int
+
+
+def gauges(connection: Connection, now: float) -> Gauges:
+    """Each is counted from an index that holds only the rows in question."""
+
+    def count(column: Any, *conditions: ColumnElement[bool]) -> int:
+        return connection.execute(select(func.count(column)).where(*conditions)).scalar_one()
+
+    pending = select(_e.partner, func.count(), func.min(_e.pending_since)).where(
+        _e.push_at.is_not(None)
+    )
+    dead = select(_e.partner, func.count()).where(_e.dead_at.is_not(None)).group_by(_e.partner)
+    return Gauges(
+        _queued(connection, now),
+        {name: Backlog(*rest) for name, *rest in connection.execute(pending.group_by(_e.partner))},
+        {name: number for name, number in connection.execute(dead)},  # noqa: C416
+        count(_m.id, _m.status == Status.SENDING.value),
+        count(_m.id, _m.status == Status.UNKNOWN.value),
+        count(_e.id, _e.unmatched_key.is_not(None)),
+        count(unreadable.c.id),
+    )
+
+
+def _queued(connection: Connection, now: float) -> dict[str, Backlog]:
+    # A deferred message is not late before it is due, but one that is backing off is.
+    since = case((_m.due_at <= now, _m.due_at))
+    query = select(_m.partner, func.count(), func.min(since)).where(_m.send_at.is_not(None))
+    return {name: Backlog(*rest) for name, *rest in connection.execute(query.group_by(_m.partner))}

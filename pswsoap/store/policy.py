@@ -1,0 +1,19 @@
+"""The settings that decide what a transaction does."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Policy:
+    forwarded: frozenset[str] = frozenset()
+    """The partners that have somewhere to be called back."""
+    opting_out: frozenset[str] = frozenset()
+    resending: frozenset[str] = frozenset()
+    """The partners that would rather risk a second copy than an unknown outcome."""
+    request_reports: bool = True
+    report_seconds: float = 72 * 3600
+    lease_seconds: float = 10
+    longest_backoff: float = 30
+
+    def backoff(self, failures: int) -> float:
+        return min(0.5 * 2.0 ** min(failures, 30), self.longest_backoff)

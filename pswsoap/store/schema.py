@@ -1,0 +1,204 @@
+"""The tables. Times are seconds since the epoch, and payloads are `model.records` as JSON.
+
+Work that is waiting has a time in a column that is otherwise NULL, under a partial index. So the
+queues' indexes stay as small as the queues, however many messages are stored.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    CheckConstraint,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+from pswsoap.store.statuses import Status
+
+metadata = MetaData()
+
+_Id = BigInteger().with_variant(Integer(), "sqlite")
+
+
+def _where_set(name: str, marker: str, *columns: str, unique: bool = False) -> Index:
+    only = text(f"{marker} IS NOT NULL")
+    return Index(
+        name, *(columns or (marker,)), unique=unique, sqlite_where=only, postgresql_where=only
+    )
+
+
+def _needed(name: str, kind: Any = Text) -> Column[Any]:
+    return Column(name, kind, nullable=False)
+
+
+messages = Table(
+    "messages",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    _needed("reference"),  # ours, as given to the partner
+    _needed("partner"),
+    _needed("receiver"),
+    _needed("payload"),
+    _needed("status"),
+    _needed("receipt", Boolean),  # the partner asked for reports
+    _needed("created_at", Double),
+    _needed("updated_at", Double),
+    _needed("due_at", Double),  # when it was first due: later than `created_at` if deferred
+    Column("send_at", Double),  # while queued: when it is next due
+    Column("check_at", Double),  # when its time to live, its lease or the wait for a report ends
+    Column("expires_at", Double),
+    Column("claim", Text),  # names the attempt whose result is still owed
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Column("resends", Integer, nullable=False, server_default="0"),
+    Column("transport", Text),
+    Column("detail", Text),
+    Column("gateway_reference", Text),
+    Column("gateway_key", Text),  # the same in lower case, as reports are matched
+    Column("list_id", _Id),
+    Column("list_row", Integer),
+    CheckConstraint(f"status IN ({', '.join(repr(s.value) for s in Status)})", "known_status"),
+    CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", "queued_is_due"),
+    Index("messages_by_reference", "reference", unique=True),
+    Index("messages_by_time", "created_at"),
+    Index("messages_by_receiver", "receiver", "created_at"),
+    Index("messages_by_partner", "partner", "created_at"),
+    Index("messages_by_status", "status", "created_at"),
+    _where_set("messages_to_send", "send_at", "partner", "send_at", "id"),
+    _where_set("messages_to_check", "check_at"),
+    _where_set("messages_by_gateway_key", "gateway_key"),
+    _where_set("messages_by_list", "list_id", "list_id", "list_row", unique=True),
+    sqlite_autoincrement=True,
+)
+
+history = Table(
+    "history",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    _needed("message_id", _Id),
+    _needed("at", Double),
+    _needed("what"),  # an attempt's outcome, or the status that something else gave
+    Column("detail", Text),
+    Column("routes", Text),  # for an attempt: JSON of each route tried
+    Index("history_by_message", "message_id"),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    _needed("uid"),  # the stable id that partners see
+    _needed("kind"),
+    _needed("source"),  # the interface that it came by, or "relay" for a report made here
+    _needed("number"),  # the person's: who sent a message, or whom a report is about
+    _needed("payload"),
+    Column("original", LargeBinary),
+    _needed("received_at", Double),
+    Column("repeat_key", Text),
+    Column("unmatched_key", Text),  # a report's reference, until its message is known
+    Column("message_reference", Text),  # the message that it reports on, or replies to
+    Column("partner", Text),
+    Column("forwarding", Text),
+    Column("push_at", Double),  # while pending: the next try, or the end of a lease
+    Column("pending_since", Double),
+    Column("pushes", Integer, nullable=False, server_default="0"),
+    Column("pushed_at", Double),
+    Column("push_error", Text),
+    Column("dead_at", Double),
+    CheckConstraint(
+        "(coalesce(forwarding, '') = 'pending') = (push_at IS NOT NULL)", "pending_is_due"
+    ),
+    CheckConstraint("(coalesce(forwarding, '') = 'dead') = (dead_at IS NOT NULL)", "dead_is_dated"),
+    Index("events_by_time", "received_at"),
+    Index("events_by_number", "number"),
+    _where_set("events_by_repeat_key", "repeat_key", unique=True),
+    _where_set("events_unmatched", "unmatched_key"),
+    _where_set("events_by_message", "message_reference"),
+    _where_set("events_to_push", "push_at", "partner", "push_at", "id"),
+    _where_set("events_dead", "dead_at", "partner", "dead_at"),
+    sqlite_autoincrement=True,
+)
+
+unreadable = Table(
+    "unreadable",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    Column("digest", Text, nullable=False, unique=True),
+    _needed("received_at", Double),
+    _needed("content_type"),
+    _needed("reason"),
+    _needed("size", Integer),  # of the whole body, of which only the start may be kept
+    _needed("body", LargeBinary),
+    sqlite_autoincrement=True,
+)
+
+idempotency = Table(
+    "idempotency",
+    metadata,
+    Column("partner", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+    _needed("digest"),
+    _needed("verdicts"),
+    _needed("created_at", Double),
+    Index("idempotency_by_time", "created_at"),
+)
+
+opt_outs = Table(
+    "opt_outs",
+    metadata,
+    Column("partner", Text, primary_key=True),
+    Column("number_digest", Text, primary_key=True),  # so that it can outlive `forget`
+    _needed("reason"),
+    _needed("at", Double),
+)
+
+dialogues = Table(
+    "dialogues",
+    metadata,
+    Column("person", Text, primary_key=True),
+    Column("sub_number", Text, primary_key=True),
+    _needed("partner"),
+    _needed("message_reference"),
+    _needed("at", Double),
+    Index("dialogues_by_time", "at"),
+)
+
+paces = Table(
+    "paces",
+    metadata,
+    Column("name", Text, primary_key=True),
+    _needed("empty_at", Double),  # a token bucket, as the time at which it last held nothing
+)
+
+lists = Table(
+    "lists",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    _needed("fingerprint"),
+    _needed("run", Integer),
+    _needed("name"),
+    _needed("total", Integer),
+    _needed("enqueued", Integer),
+    _needed("created_at", Double),
+    Index("lists_by_fingerprint", "fingerprint", "run", unique=True),
+    sqlite_autoincrement=True,
+)
+
+actions = Table(
+    "actions",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    _needed("at", Double),
+    _needed("actor"),
+    _needed("action"),
+    _needed("target"),
+)
+
+marks = Table("marks", metadata, Column("name", Text, primary_key=True))

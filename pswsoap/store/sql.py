@@ -1,0 +1,63 @@
+"""Small pieces that the queries share, and the few that differ between the two databases."""
+
+import hashlib
+import json
+import os
+import time
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+from sqlalchemy import Column, Connection, Insert, Select, Table, func, select
+from sqlalchemy.dialects import postgresql, sqlite
+
+from pswsoap.model.text import UNSENDABLE
+
+T = TypeVar("T")
+
+to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+
+
+def new_reference() -> str:
+    """A version 7 UUID: shaped like the gateway's references, and in time order for the index."""
+    clock, noise = f"{time.time_ns() // 1_000_000:012x}", os.urandom(9).hex()
+    return f"{clock[:8]}-{clock[8:]}-7{noise[:3]}-8{noise[3:6]}-{noise[6:]}"
+
+
+def digest(*parts: str) -> str:
+    return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:40]
+
+
+def storable(text: str, most: int = 200) -> str:
+    """A peer's text, fit for an indexed column."""
+    return UNSENDABLE.sub("?", text[:most])
+
+
+def chunks(items: Sequence[T], size: int = 500) -> Iterator[Sequence[T]]:
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def insert_if_new(connection: Connection, table: Table) -> Insert:
+    if connection.dialect.name == "sqlite":
+        return sqlite.insert(table).on_conflict_do_nothing()
+    return postgresql.insert(table).on_conflict_do_nothing()
+
+
+def lock(connection: Connection, name: str, *, shared: bool = False) -> None:
+    """Hold a named lock until the transaction ends. A SQLite writer is already alone."""
+    if connection.dialect.name == "postgresql":
+        take = func.pg_advisory_xact_lock_shared if shared else func.pg_advisory_xact_lock
+        connection.execute(select(take(zlib.crc32(f"pswsoap {name}".encode()))))
+
+
+def earliest_by_partner(due: Column[float]) -> Select[Any, Any]:
+    """Each partner with work waiting, and when its first is due.
+
+    It hops through the index from partner to partner, where GROUP BY would read every entry.
+    """
+    partner = due.table.c.partner
+    first = select(func.min(partner).label("name")).where(due.is_not(None)).cte(recursive=True)
+    following = select(func.min(partner)).where(due.is_not(None), partner > first.c.name)
+    names = first.union_all(select(following.scalar_subquery()).where(first.c.name.is_not(None)))
+    earliest = select(func.min(due)).where(due.is_not(None), partner == names.c.name)
+    return select(names.c.name, earliest.scalar_subquery()).where(names.c.name.is_not(None))

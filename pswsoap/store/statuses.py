@@ -1,0 +1,57 @@
+"""Every change of a message's status.
+
+Invariants:
+- Only `queued` is ever sent, and only `CLAIM` leads from it to the gateway.
+- `queued` is entered again only on proof that nothing was sent, or by a deliberate `RESEND`.
+- `delivered` is never left, and a definite report always beats silence.
+- The result of an attempt may come after its lease has run out and the message was called
+  `unknown`. The truth then wins, also over what an operator has done in the meantime.
+"""
+
+from enum import Enum, StrEnum
+
+
+class Status(StrEnum):
+    QUEUED = "queued"
+    SENDING = "sending"
+    ACCEPTED = "accepted"
+    REJECTED = "rejected"
+    UNKNOWN = "unknown"
+    DELIVERED = "delivered"
+    FAILED = "failed"
+    EXPIRED = "expired"
+    CANCELLED = "cancelled"
+    SUPPRESSED = "suppressed"
+    NO_REPORT = "no_report"
+
+
+class Change(Enum):
+    """The statuses that a change applies to, and the one that it gives."""
+
+    CLAIM = "queued", "sending"
+    ACCEPT = "sending unknown queued cancelled", "accepted"
+    REJECT = "sending unknown", "rejected"
+    RETRY = "sending unknown", "queued"
+    LOSE_TRACK = "sending", "unknown"
+    RESEND = "unknown", "queued"
+    CANCEL = "queued unknown", "cancelled"
+    EXPIRE = "queued", "expired"
+    SUPPRESS = "queued", "suppressed"
+    DELIVER = "accepted no_report failed", "delivered"
+    FAIL = "accepted no_report", "failed"
+    HEAR_NOTHING = "accepted", "no_report"
+
+    def __init__(self, sources: str, target: str) -> None:
+        self.sources = tuple(map(Status, sources.split()))
+        self.target = Status(target)
+
+
+UNFINISHED = (Status.QUEUED, Status.SENDING, Status.UNKNOWN)
+
+
+class Forwarding(StrEnum):
+    """How far an event has come towards its partner. An unrouted one has none of these."""
+
+    PENDING = "pending"
+    FORWARDED = "forwarded"
+    DEAD = "dead"
