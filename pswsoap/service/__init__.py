@@ -1,0 +1,1 @@
+"""The relay: partners' submissions to the gateway, and the gateway's callbacks to partners."""

@@ -1,0 +1,124 @@
+"""Threads for background work, and the turn-taking between those that it is done for."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from pswsoap.store.database import STORE_ERRORS
+
+log = logging.getLogger(__name__)
+
+# Work from this process wakes a worker at once. Polling finds timers, and other processes' work.
+POLL_SECONDS = 0.25
+_LAST_EFFORT_SECONDS = 10
+
+
+class Turns:
+    """Round robin over the names that have work. One that is taken goes to the back on return."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._ready: dict[str, None] = {}
+        self._paused: dict[str | None, float] = {}
+        self._closed = False
+
+    def offer(self, name: str, *, first: bool = False) -> None:
+        with self._changed:
+            self._ready = {name: None, **self._ready} if first else {**self._ready, name: None}
+            self._changed.notify()
+
+    def pause(self, name: str | None, seconds: float) -> None:
+        """Hold one name back, or with None all of them."""
+        with self._changed:
+            self._paused[name] = time.monotonic() + seconds
+
+    def take(self) -> str | None:
+        """Wait for a name whose turn it is. None once closed."""
+        with self._changed:
+            while not self._closed:
+                now = time.monotonic()
+                everyone = self._paused.get(None, 0)
+                waits = {
+                    name: max(everyone, self._paused.get(name, 0)) - now for name in self._ready
+                }
+                if name := next((name for name, wait in waits.items() if wait <= 0), None):
+                    del self._ready[name]
+                    if self._ready:
+                        self._changed.notify()
+                    return name
+                self._changed.wait(min(waits.values(), default=None))
+        return None
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+
+class Crew:
+    """Threads that outlive any error in their work, and stop together."""
+
+    def __init__(self, name: str) -> None:
+        self.stopping = threading.Event()
+        self._name = name
+        self._threads: list[threading.Thread] = []
+        self._complained_at = 0.0
+
+    def every(self, seconds: float, chore: Callable[[], object]) -> None:
+        def repeat() -> None:
+            while True:
+                self._guarded(chore)
+                if self.stopping.wait(seconds):
+                    return
+
+        self._spawn(repeat)
+
+    def serve(self, turns: Turns, work: Callable[[str], object]) -> None:
+        def repeat() -> None:
+            while name := turns.take():
+                if not self._guarded(work, name):
+                    turns.pause(name, 1)
+
+        self._spawn(repeat)
+
+    def insist(self, write: Callable[[], object]) -> None:
+        """Keep trying a write through an outage: it holds what only this process knows."""
+        patience: float = _LAST_EFFORT_SECONDS  # runs down only once we are told to stop
+        while patience > 0:
+            started = time.monotonic()
+            try:
+                write()
+            except STORE_ERRORS as error:
+                self._complain(error)
+                time.sleep(POLL_SECONDS)
+                patience -= (time.monotonic() - started) * self.stopping.is_set()
+            else:
+                return
+        log.error("Stopping with a result unrecorded; its lease will run out")
+
+    def join(self) -> None:
+        self.stopping.set()
+        for thread in self._threads:
+            thread.join()
+
+    def _spawn(self, target: Callable[[], None]) -> None:
+        self._threads.append(threading.Thread(target=target, name=self._name, daemon=True))
+        self._threads[-1].start()
+
+    def _guarded(self, work: Callable[..., object], *arguments: Any) -> bool:
+        try:
+            work(*arguments)
+        except STORE_ERRORS as error:
+            self._complain(error)
+        except Exception:
+            log.exception("The %s met an unexpected error", self._name)
+        else:
+            return True
+        return False
+
+    def _complain(self, error: Exception) -> None:
+        if time.monotonic() - self._complained_at > 10:
+            self._complained_at = time.monotonic()
+            log.error("The %s is waiting: %s", self._name, error)
