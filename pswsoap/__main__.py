@@ -1,0 +1,3 @@
+from pswsoap.cli import main
+
+main()

@@ -1,0 +1,69 @@
+"""The `pswsoap` command.
+
+Each command imports what it needs when it runs, so that `--help` loads next to nothing.
+"""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from pswsoap import __version__
+from pswsoap.cli import account, demo, inbox, outbox, privacy, send, serve, simulate, validate
+from pswsoap.cli.common import Exit, complain, new_app
+from pswsoap.errors import OutcomeUnknown, PswsoapError, SettingsError
+
+app = new_app(no_args_is_help=True)
+for command in (
+    demo.demo,
+    serve.serve,
+    simulate.simulate,
+    send.send,
+    account.check,
+    account.balance,
+    validate.validate,
+    privacy.forget,
+    account.hash_password,
+):
+    app.command()(command)
+app.add_typer(inbox.app, name="inbox")
+app.add_typer(outbox.app, name="outbox")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"pswsoap {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """SMS and MMS through the PSWinCom (LINK Mobility) gateway.
+
+    Exit status: 0 done, 1 something refused or not sent, 2 bad usage or settings, 3 an outcome is
+    unknown, so do not simply retry.
+    """
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that cannot show an emoji must not turn a sent message into a crash.
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+    try:
+        app(prog_name="pswsoap")
+    except PswsoapError as error:
+        complain(str(error))
+        unknown = isinstance(error, OutcomeUnknown)
+        sys.exit(
+            Exit.USAGE
+            if isinstance(error, SettingsError)
+            else Exit.UNKNOWN
+            if unknown
+            else Exit.REFUSED
+        )

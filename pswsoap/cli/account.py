@@ -1,0 +1,82 @@
+"""`pswsoap check`, `balance` and `hash-password`."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from pswsoap.cli.common import AsJson, Config, Exit, complain, emit, load_settings, shown
+
+if TYPE_CHECKING:
+    from pswsoap.client.client import RouteCheck
+
+# By how our own description of the failure starts.
+_ADVICE = {
+    "TLS failed": "check the host's name; behind a private CA, set gateway.ca_bundle",
+    "no connection": "check the url, the firewall and gateway.proxy",
+    "no whole reply": "the host takes connections but does not answer; check the url",
+    "HTTP 3": "set the url to where it redirects",
+    "HTTP 4": "check the url's path, and that this address may use the account",
+    "SOAP client fault": "check the url, gateway.username and gateway.password",
+    "unreadable reply": "something else answers there; check the url and the transport",
+}
+
+
+def check(config: Config = None, as_json: AsJson = False) -> None:
+    """Try the settings, each route and the logon, without sending a message."""
+    from pswsoap.client import Client
+
+    settings = load_settings(config)
+    settings.require_guarded_callbacks()
+    with Client.from_settings(settings.gateway, settings.limits) as client:
+        checks = client.check()
+    emit(map(_describe, checks), as_json, ("transport", "url", "state", "logon", "advice"), "")
+    if all(each.logon is None for each in checks):
+        complain("the logon is untested: only a working xml or tcp route can prove it")
+    raise typer.Exit(Exit.DONE if all(each.works for each in checks) else Exit.REFUSED)
+
+
+def _describe(found: "RouteCheck") -> dict[str, Any]:
+    return {
+        "transport": found.route.transport,
+        "url": found.route.url,
+        "state": "ok" if found.works else "failed",
+        "logon": {True: "ok", False: "refused", None: "untested"}[found.logon],
+        "advice": "; ".join(filter(None, (found.detail, _advice(found)))),
+    }
+
+
+def _advice(found: "RouteCheck") -> str:
+    if found.logon is False:
+        return "check gateway.username and gateway.password"
+    if not found.works:
+        known = (advice for start, advice in _ADVICE.items() if found.detail.startswith(start))
+        return next(known, "the fault is at the gateway's end; try again later")
+    if found.route.url.lower().endswith(("/send.asp", "/sendhttp.asp")):
+        return "this script gives no reference, so reports cannot be matched; use sendRef.asp"
+    return ""
+
+
+def balance(config: Config = None, as_json: AsJson = False) -> None:
+    """Ask the gateway for the account's balance."""
+    from pswsoap.client import Client
+
+    with Client.from_config(config) as client:
+        answer = client.balance()
+    if as_json:
+        emit([{"balance": answer}], True, (), "")
+    else:
+        print(shown(answer))
+
+
+def hash_password(config: Config = None) -> None:
+    """Make a partner's password_hash, from a password typed or piped in."""
+    from pswsoap.service import passwords
+
+    if sys.stdin.isatty():
+        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
+    else:
+        password = sys.stdin.readline()
+    if not password.strip():
+        raise typer.BadParameter("the password is empty")
+    print(passwords.hash_password(password))

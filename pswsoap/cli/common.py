@@ -1,0 +1,151 @@
+"""What the commands share: options, exit statuses and output."""
+
+import getpass
+import json
+import re
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from enum import IntEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from pswsoap.errors import InvalidMessage
+
+if TYPE_CHECKING:
+    from pswsoap.service.settings import Settings
+    from pswsoap.store.database import Database
+
+T = TypeVar("T")
+
+Config = Annotated[
+    Path | None,
+    typer.Option("--config", metavar="FILE", help="The settings file; by default pswsoap.toml."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
+Limit = Annotated[
+    int | None,
+    typer.Option(min=1, help="List only the latest N; by default 50, or all with --json."),
+]
+
+_PAGE = 200
+_SHOWN = 50
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+class Exit(IntEnum):
+    DONE = 0
+    REFUSED = 1
+    USAGE = 2
+    UNKNOWN = 3
+
+
+def new_app(**options: Any) -> typer.Typer:
+    # Typer's pretty tracebacks show local variables, passwords among them.
+    return typer.Typer(
+        add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, **options
+    )
+
+
+def inherited(context: typer.Context, config: Path | None) -> Path | None:
+    """Let `--config` stand before or after a subcommand."""
+    before = context.parent.params.get("config") if context.parent else None
+    return config or (Path(before) if before else None)
+
+
+def load_settings(config: Path | None) -> "Settings":
+    from pswsoap.service.settings import Settings
+
+    return Settings.load(config)
+
+
+@contextmanager
+def open_store(config: Path | None) -> Iterator[tuple["Settings", "Database"]]:
+    from pswsoap.store.database import Database
+
+    settings = load_settings(config)
+    with Database(settings.store.url.get_secret_value()) as database:
+        yield settings, database
+
+
+def actor() -> str:
+    try:
+        return f"{getpass.getuser()} (command)"
+    except (KeyError, OSError):
+        return "command"
+
+
+def stop_signal() -> threading.Event:
+    """An event that SIGTERM and Ctrl-C set. A second signal ends the process at once."""
+    stop = threading.Event()
+
+    def handle(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        stop.set()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handle)
+    return stop
+
+
+def listing(
+    page: Callable[[int, T | None, bool], list[T]], limit: int | None, as_json: bool
+) -> Iterator[T]:
+    """Rows, oldest first. `page` takes a size, the last row of the page before, and a direction."""
+    if limit or not as_json:
+        rows = page(limit or _SHOWN, None, True)
+        if not limit and len(rows) == _SHOWN:
+            print(f"The latest {_SHOWN}; --limit or --json gives more.", file=sys.stderr)
+        yield from reversed(rows)
+        return
+    last = None
+    while rows := page(_PAGE, last, False):
+        yield from rows
+        last = rows[-1]
+
+
+def emit(
+    rows: Iterable[Mapping[str, Any]], as_json: bool, columns: Sequence[str], empty: str
+) -> None:
+    if as_json:
+        for row in rows:
+            print(json.dumps(row, default=str))
+    elif cells := [[shown(row.get(column)) for column in columns] for row in rows]:
+        _print_table([column.replace("_", " ").upper() for column in columns], cells)
+    else:
+        print(empty)
+
+
+def _print_table(header: list[str], cells: list[list[str]]) -> None:
+    """Never wrapped or cut, so that a reference can be copied and a line can be searched for."""
+    widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
+    for line in (header, *cells):
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def shown(value: object) -> str:
+    """Text from outside must not be able to steer the terminal."""
+    text = "" if value is None else str(value)
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def stamp(seconds: float | None) -> str | None:
+    return None if seconds is None else f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def complain(words: str) -> None:
+    print(f"pswsoap: {shown(words)}", file=sys.stderr)
+
+
+def read_number(typed: str, settings: "Settings") -> str:
+    from pswsoap.model import numbers
+
+    try:
+        return numbers.receiver(typed, settings.gateway.region)
+    except InvalidMessage as error:
+        raise typer.BadParameter(error.rule) from None

@@ -1,0 +1,146 @@
+"""`pswsoap inbox`."""
+
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from typer import Argument, Option
+
+from pswsoap.cli import common
+from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit, open_store, stamp
+from pswsoap.errors import UnreadableInput
+
+if TYPE_CHECKING:
+    from pswsoap.store.browse import StoredEvent
+
+app = common.new_app()
+
+COLUMNS = ("id", "received_at", "kind", "sender", "receiver", "state", "forwarding", "text")
+
+
+@app.callback(invoke_without_command=True)
+def inbox(
+    context: typer.Context,
+    kind: Annotated[Literal["sms", "mms", "report"] | None, Option(help="Only this kind.")] = None,
+    number: Annotated[str | None, Option(help="Only from or about this person.")] = None,
+    dead: Annotated[bool, Option("--dead", help="Only dead letters.")] = False,
+    unmatched: Annotated[bool, Option("--unmatched", help="Only reports with no message.")] = False,
+    save: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Save the listed MMS parts in FOLDER/ID/.")
+    ] = None,
+    limit: Limit = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """List what came in, save MMS parts, or replay dead letters."""
+    if context.invoked_subcommand:
+        return
+    from pswsoap.store import browse
+
+    with open_store(config) as (settings, database):
+        person = number and common.read_number(number, settings)
+
+        def page(most: int, last: "StoredEvent | None", newest_first: bool) -> "list[StoredEvent]":
+            return database.read(
+                browse.find_events,
+                most,
+                last.id if last else None,
+                newest_first=newest_first,
+                kind=kind,
+                number=person,
+                dead=dead,
+                unmatched=unmatched,
+            )
+
+        rows = (describe(stored, save) for stored in common.listing(page, limit, as_json))
+        columns = (*COLUMNS[:-1], "push_error", "text") if dead else COLUMNS
+        emit(rows, as_json, (*columns, "saved") if save else columns, "Nothing has come in.")
+
+
+def describe(stored: "StoredEvent", save: Path | None = None) -> dict[str, Any]:
+    from pswsoap.adapters import webhook
+
+    return {
+        "id": stored.id,
+        **webhook.describe(stored.event),
+        "repairs": stored.event.repairs,
+        "received_at": stamp(stored.received_at),
+        "source": stored.source,
+        "event_id": stored.uid,
+        "message": stored.message_reference,
+        "partner": stored.partner,
+        "forwarding": stored.forwarding,
+        "push_error": stored.push_error,
+        **({"saved": _save(stored, save / str(stored.id))} if save else {}),
+    }
+
+
+def _save(stored: "StoredEvent", folder: Path) -> str | None:
+    from pswsoap.model import IncomingMms, Part
+
+    event = stored.event
+    parts: list[Part] = []
+    if isinstance(event, IncomingMms):
+        try:
+            parts += event.parts
+        except UnreadableInput as error:
+            complain(f"event {stored.id} is saved unopened: {error}")
+            parts.append(Part("unopened.zip", event.data))
+    if event.original:
+        parts.append(Part("original+request", event.original))  # no part has a + in its name
+    try:
+        for part in parts:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / part.name).write_bytes(part.data)
+    except OSError as error:
+        raise typer.BadParameter(f"cannot write in {folder}: {error.strerror}") from None
+    return str(folder) if parts else None
+
+
+@app.command()
+def replay(
+    context: typer.Context,
+    ids: Annotated[
+        list[int] | None, Argument(min=1, max=2**62, help="By default every dead letter.")
+    ] = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Push dead letters, or the given events, to their partners again."""
+    from pswsoap.store import operator
+
+    with open_store(common.inherited(context, config)) as (_, database):
+        done = database.write(operator.replay, ids or None, common.actor(), time.time())
+    rows = ({"id": each, "forwarding": "pending"} for each in done)
+    emit(rows, as_json, ("id", "forwarding"), "Nothing to replay.")
+    if missed := sorted(set(ids or ()) - set(done)):
+        complain(f"not found, already pending, or for no partner: {', '.join(map(str, missed))}")
+        raise typer.Exit(Exit.REFUSED)
+
+
+@app.command()
+def unreadable(
+    context: typer.Context,
+    callback: Annotated[
+        int | None, Argument(metavar="[ID]", min=1, max=2**62, help="Write this one's bytes out.")
+    ] = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the callbacks that could not be read."""
+    from pswsoap.store import browse
+
+    with open_store(common.inherited(context, config)) as (_, database):
+        if callback is None:
+            kept = database.read(browse.unreadable_callbacks)
+            rows = ({**row._asdict(), "received_at": stamp(row.received_at)} for row in kept)
+            emit(rows, as_json, ("id", "received_at", "size", "reason"), "Every callback was read.")
+        elif (body := database.read(browse.unreadable_body, callback)) is None:
+            complain(f"there is no unreadable callback {callback}")
+            raise typer.Exit(Exit.REFUSED)
+        elif sys.stdout.isatty():
+            print(common.shown(body.decode(errors="backslashreplace")))
+        else:
+            sys.stdout.buffer.write(body)

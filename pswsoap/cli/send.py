@@ -1,0 +1,149 @@
+"""`pswsoap send`."""
+
+import dataclasses
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from pswsoap.cli.common import AsJson, Config, Exit, complain, emit, stop_signal
+from pswsoap.errors import InvalidMessage
+
+if TYPE_CHECKING:
+    from pswsoap.client import Client
+    from pswsoap.model import Message, Result
+
+
+def send(
+    to: Annotated[list[str], Option(metavar="NUMBER", help="A receiver; repeat it for more.")],
+    text: Annotated[
+        str | None, Option(help="The text, or a WAP push's description; - reads standard input.")
+    ] = None,
+    sender: Annotated[
+        str | None, Option(help="A number, or a name of up to 11 characters.")
+    ] = None,
+    url: Annotated[str | None, Option(help="Send a WAP push with this link.")] = None,
+    attach: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Send an MMS with this file; repeatable.")
+    ] = None,
+    subject: Annotated[str | None, Option(help="The subject of an MMS.")] = None,
+    flash: Annotated[bool, Option("--flash", help="Show the text at once, unsaved.")] = False,
+    replace: Annotated[int | None, Option(help="The replacement set, 1 to 7.")] = None,
+    ttl: Annotated[int, Option(metavar="MINUTES", help="Give up delivery after this long.")] = 0,
+    at: Annotated[
+        str | None, Option(metavar="TIME", help="Deliver then, like 2030-05-17T08:00 (Oslo time).")
+    ] = None,
+    tariff: Annotated[int, Option(metavar="ØRE", help="Charge the receiver.")] = 0,
+    service_code: Annotated[str | None, Option(help="Makes the charge one for goods.")] = None,
+    cpa_tag: Annotated[str | None, Option(help="The words on the receiver's bill.")] = None,
+    age_limit: Annotated[int, Option(metavar="YEARS", help="The least age to be charged.")] = 0,
+    session_data: Annotated[str | None, Option(help="A tag for the gateway's reports.")] = None,
+    receipt: Annotated[bool, Option(help="Ask for a delivery report.")] = True,
+    plain_punctuation: Annotated[
+        bool, Option("--plain-punctuation", help="Replace typographic quotes and dashes.")
+    ] = False,
+    resend_unknown: Annotated[
+        bool, Option("--resend-unknown", help="Fail over even when that may send it twice.")
+    ] = False,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Send an SMS, a WAP push or an MMS at once, with no service."""
+    from pswsoap.client import Client
+
+    _check_usage(text, url, attach, subject)
+    content = _Content(_read_text(text, plain_punctuation), url, attach, subject)
+    options = {
+        "sender": sender,
+        "flash": flash,
+        "replace": replace,
+        "ttl": ttl,
+        "receipt": receipt,
+        "tariff": tariff,
+        "service_code": service_code,
+        "cpa_tag": cpa_tag,
+        "age_limit": age_limit,
+        "session_data": session_data,
+        "deliver_at": _read_time(at),
+    }
+    with Client.from_config(config) as client:
+        settings = client.settings
+        built = [
+            content.build(number, options, settings.region, settings.gsm_extension) for number in to
+        ]
+        results = _send(client, built, resend_unknown)
+    columns = ("receiver", "outcome", "reference", "transport", "detail")
+    emit(map(dataclasses.asdict, results), as_json, columns, "")
+    outcomes = {result.outcome for result in results}
+    if "unknown" in outcomes:
+        complain("the gateway may have taken a message; sending it again may send it twice")
+        raise typer.Exit(Exit.UNKNOWN)
+    raise typer.Exit(Exit.DONE if outcomes == {"accepted"} else Exit.REFUSED)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Content:
+    text: str
+    url: str | None
+    attach: list[Path] | None
+    subject: str | None
+
+    def build(
+        self, to: str, options: dict[str, Any], region: str | None, gsm_extension: bool
+    ) -> "Message | Result":
+        """The message, or the result that says why there is none."""
+        from pswsoap.model import Mms, Outcome, Result, Sms, WapPush
+
+        options = {**options, "region": region}
+        try:
+            if self.attach:
+                return Mms.from_files(
+                    to, self.attach, text=self.text, subject=self.subject or "", **options
+                )
+            if self.url:
+                return WapPush(to, self.url, self.text, **options)
+            return Sms(to, self.text, gsm_extension=gsm_extension, **options)
+        except InvalidMessage as error:
+            return Result(to, Outcome.REJECTED, detail=str(error))
+
+
+def _send(
+    client: "Client", built: "list[Message | Result]", resend_unknown: bool
+) -> "list[Result]":
+    from pswsoap.model import Message
+
+    # Ctrl-C lets the request under way finish, so that its outcome is still told.
+    stop = stop_signal().is_set
+    messages = [each for each in built if isinstance(each, Message)]
+    sent = iter(client.send_many(messages, resend_unknown=resend_unknown, stop=stop))
+    return [next(sent) if isinstance(each, Message) else each for each in built]
+
+
+def _check_usage(
+    text: str | None, url: str | None, attach: list[Path] | None, subject: str | None
+) -> None:
+    if url and attach:
+        raise typer.BadParameter("give --url for a WAP push or --attach for an MMS, not both")
+    if subject and not attach:
+        raise typer.BadParameter("only an MMS has a --subject; add --attach")
+    if text is None and not (url or attach):
+        raise typer.BadParameter("give --text, --url or --attach")
+
+
+def _read_text(text: str | None, plain: bool) -> str:
+    from pswsoap.adapters.reader import charset
+    from pswsoap.model import plain_punctuation
+
+    if text == "-":
+        text = charset.decode(sys.stdin.buffer.read(1024 * 1024))[0].rstrip("\r\n")
+    return plain_punctuation(text or "") if plain else text or ""
+
+
+def _read_time(text: str | None) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text) if text else None
+    except ValueError:
+        raise typer.BadParameter("write it like 2030-05-17T08:00", param_hint="--at") from None

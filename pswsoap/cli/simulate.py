@@ -1,0 +1,91 @@
+"""`pswsoap simulate`."""
+
+import json
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from pswsoap.cli.common import AsJson, Config, shown, stop_signal
+
+if TYPE_CHECKING:
+    from pswsoap.testing import Accepted, Simulator
+
+_KEPT = 10_000
+
+
+def simulate(
+    listen: Annotated[
+        str, Option(metavar="HOST:PORT", help="For SOAP, XML and forms.")
+    ] = "127.0.0.1:8081",
+    tcp_listen: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="For XML over TCP; by default a free port.")
+    ] = None,
+    username: Annotated[str | None, Option(help="By default gateway.username, or demo.")] = None,
+    password: Annotated[str | None, Option(help="By default gateway.password, or demo.")] = None,
+    callback: Annotated[
+        str | None, Option(metavar="URL", help="Send reports and replies here.")
+    ] = None,
+    callback_protocol: Annotated[str, Option(help="soap, xml, form, form-get or tcp.")] = "soap",
+    backup: Annotated[str | None, Option(metavar="URL", help="Call here if that fails.")] = None,
+    reply: Annotated[str | None, Option(metavar="TEXT", help="Answer every SMS with this.")] = None,
+    fail: Annotated[
+        list[str] | None,
+        Option(metavar="TRANSPORT=FAULT", help="Like soap=504 or all=hang; repeatable."),
+    ] = None,
+    reject: Annotated[
+        list[str] | None, Option(metavar="NUMBER", help="Reject messages to it.")
+    ] = None,
+    speed: Annotated[float, Option(help="How fast the clock of retries runs.")] = 1,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a simulated gateway alone, and print what it accepts."""
+    from pswsoap.cli.common import load_settings
+    from pswsoap.service import logs
+    from pswsoap.testing import Simulator
+
+    stop = stop_signal()
+    settings = load_settings(config)
+    logs.configure("info")
+    with Simulator(
+        username or settings.gateway.username or "demo",
+        password or settings.gateway.secret_text or "demo",
+        listen=listen,
+        tcp_listen=tcp_listen,
+        speed=speed,
+        auto_reply=reply,
+        on_accept=_print_json if as_json else _print_line,
+        most_kept=_KEPT,
+    ) as simulator:
+        if callback:
+            logon = {
+                "username": settings.callbacks.username,
+                "password": settings.callbacks.password,
+            }
+            simulator.call_back(callback, callback_protocol, backup_url=backup, **logon)
+        _script(simulator, fail or [], reject or [])
+        typer.echo(f"Simulating the gateway for the logon {simulator.username}:", err=as_json)
+        for route in simulator.routes():
+            typer.echo(f"  {route.transport:5} {route.url}", err=as_json)
+        while not stop.wait(1):
+            pass
+
+
+def _script(simulator: "Simulator", faults: list[str], rejected: list[str]) -> None:
+    for order in faults:
+        transport, _, fault = order.partition("=")
+        simulator.fail(transport, fault)
+    for number in rejected:
+        simulator.reject(number)
+
+
+def _print_line(accepted: "Accepted") -> None:
+    print(f"{accepted.reference}  {accepted.transport:4}  {accepted.to}  {shown(accepted.text)}")
+
+
+def _print_json(accepted: "Accepted") -> None:
+    message = accepted.message
+    values = {"receiver": message.to, "sender": message.sender, "kind": message.kind}
+    route = {"reference": accepted.reference, "transport": accepted.transport}
+    print(json.dumps({**values, "text": accepted.text, **route}))
