@@ -1,0 +1,98 @@
+from pathlib import Path
+
+import pytest
+
+from pswsoap import Mms, WapPush
+from tests.support.commands import gateway_section, rows, run, write_config
+
+PHONE = "4790000001"
+
+
+@pytest.fixture(autouse=True)
+def _config(simulator):
+    write_config(gateway=gateway_section(simulator, "soap", "xml", sender="Acme", region="NO"))
+
+
+def test_each_receiver_gets_its_own_result_and_a_bad_one_harms_no_other(simulator):
+    good, bad = rows("send", "--to", "900 00 001", "--to", "12", "--text", "Hei 😀", status=1)
+    (accepted,) = simulator.accepted
+    assert (accepted.text, accepted.message.sender) == ("Hei 😀", "Acme")
+    assert (
+        good.items()
+        >= {
+            "receiver": PHONE,
+            "outcome": "accepted",
+            "reference": accepted.reference,
+            "transport": "soap",
+        }.items()
+    )
+    assert (bad["outcome"], bad["detail"][:3]) == ("rejected", "to:")
+
+
+def test_flash_text_from_standard_input_goes_by_xml(simulator):
+    done = run(
+        "send", "--to", PHONE, "--text", "-", "--flash", "--plain-punctuation", input="«Blå»\n"
+    )
+    (accepted,) = simulator.accepted
+    assert (done.returncode, accepted.transport, accepted.text) == (0, "xml", '"Blå"')
+    assert accepted.message.flash
+    assert accepted.reference in done.stdout
+
+
+def test_a_link_makes_a_wap_push(simulator):
+    rows("send", "--to", PHONE, "--url", "https://example.com/a", "--text", "Se", "--ttl", 5)
+    expected = WapPush(PHONE, "https://example.com/a", "Se", sender="Acme", ttl=5)
+    assert [each.message for each in simulator.accepted] == [expected]
+
+
+def test_an_attachment_makes_an_mms(simulator):
+    Path("blå bil.png").write_bytes(b"picture")
+    rows("send", "--to", PHONE, "--attach", "blå bil.png", "--text", "Hei", "--subject", "Bil")
+    (message,) = (each.message for each in simulator.accepted)
+    assert isinstance(message, Mms)
+    parts = {part.name: part.data for part in message.parts}
+    assert (message.subject, parts["bla_bil.png"], parts["message.txt"]) == (
+        "Bil",
+        b"picture",
+        b"Hei",
+    )
+
+
+def test_an_unknown_outcome_exits_3_after_one_copy(simulator):
+    simulator.fail("soap", "504")
+    (result,) = rows("send", "--to", PHONE, "--text", "Hei", status=3)
+    assert (result["outcome"], len(simulator.accepted)) == ("unknown", 1)
+
+
+def test_a_refused_logon_exits_1_and_shows_no_password(simulator, monkeypatch):
+    monkeypatch.setenv("PSWSOAP_GATEWAY__PASSWORD", "wrong-horse")
+    done = run("send", "--to", PHONE, "--text", "Hei")
+    assert done.returncode == 1
+    assert "refused the logon" in done.stdout
+    assert "wrong-horse" not in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ((), "--text"),
+        (("--text", "Hei", "--at", "tomorrow"), "--at"),
+        (("--text", "Hei", "--config", "missing.toml"), "missing.toml"),
+    ],
+)
+def test_bad_usage_exits_2_and_names_the_cause(arguments, words, simulator):
+    done = run("send", "--to", PHONE, *arguments)
+    assert (done.returncode, simulator.accepted) == (2, [])
+    assert words in done.stderr
+
+
+def test_check_tries_every_route_and_sends_nothing(simulator):
+    simulator.fail("soap", "refuse")
+    soap, xml = rows("check", status=1)
+    assert (soap["state"], xml["state"], xml["logon"]) == ("failed", "ok", "ok")
+    assert "firewall" in soap["advice"]
+    assert simulator.accepted == []
+
+
+def test_balance_passes_the_gateways_words_on(simulator):
+    assert rows("balance") == [{"balance": simulator.client().balance()}]
