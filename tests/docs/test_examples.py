@@ -1,0 +1,102 @@
+"""The README and the docs are run, not only read."""
+
+import json
+import re
+import runpy
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+from pswsoap.cli import app
+from pswsoap.client import settings as client_settings
+from pswsoap.service.settings import Settings
+from pswsoap.testing import Simulator
+from tests.support.commands import gateway_section, write_config
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
+    )
+
+
+@pytest.fixture
+def gateway(monkeypatch):
+    """A simulator that stands in for the default routes, and for those of the settings file."""
+    with Simulator("user", "password") as simulator:
+        section = gateway_section(simulator)
+        write_config(gateway=section)
+        monkeypatch.setenv("PSWSOAP_GATEWAY__ROUTES", json.dumps(section["routes"]))
+        build = client_settings.GatewaySettings.__init__
+
+        def with_routes(self, **values):
+            build(self, **{"routes": simulator.routes(), **values})
+
+        monkeypatch.setattr(client_settings.GatewaySettings, "__init__", with_routes)
+        yield simulator
+
+
+@pages_with("python")
+def test_python_examples_run(page, gateway, request):
+    Path("example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    names = runpy.run_path("example.py")
+    for name, function in names.items():
+        if name.startswith("test_"):
+            code = function.__code__
+            function(*map(request.getfixturevalue, code.co_varnames[: code.co_argcount]))
+
+
+def test_the_readme_sends_and_receives(gateway, capsys):
+    exec("\n".join(blocks(ROOT / "README.md", "python")), {})
+    assert [accepted.text for accepted in gateway.accepted] == ["Hei!"]
+    assert f"accepted {gateway.accepted[0].reference} soap" in capsys.readouterr().out
+
+
+@pages_with("toml")
+def test_toml_examples_are_valid_settings(page, mocker):
+    mocker.patch("pswsoap.client.config.WithPassword._fetched", return_value="secret")
+    for block in blocks(page, "toml"):
+        Path("example.toml").write_text(block, "utf-8")
+        assert Settings.load("example.toml").model_fields_set >= tomllib.loads(block).keys()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            slugs = [re.sub(r"[^\w\- ]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert anchor in slugs, f"{target}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_every_setting_is_documented():
+    text = (ROOT / "docs/settings.md").read_text("utf-8")
+    sections = Settings.model_json_schema()["$defs"].values()
+    keys = {key for section in sections for key in section["properties"]}
+    assert "rest_seconds" in keys
+    assert sorted(key for key in keys if f"`{key}`" not in text) == []
+
+
+def test_every_command_is_documented():
+    text = (ROOT / "docs/commands.md").read_text("utf-8")
+    commands = typer.main.get_command(app).commands
+    names = [*commands]
+    names += [f"{name} {sub}" for name in names for sub in getattr(commands[name], "commands", ())]
+    assert "outbox resend" in names
+    assert [name for name in names if f"`{name}" not in text] == []
