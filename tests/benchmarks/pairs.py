@@ -1,0 +1,200 @@
+"""Each piece of work beside its baseline. The two take turns, so that noise falls on both."""
+
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from dataclasses import dataclass
+from statistics import median
+
+import requests
+
+from pswsoap import Client, Sms
+from pswsoap.testing import wait_until
+from tests.benchmarks import load, rig
+from tests.benchmarks.filling import filled_store
+from tests.benchmarks.rig import BareZeep, Relay, arrivals, people
+from tests.support.commands import PSWSOAP
+from tests.support.databases import Postgres
+
+BULK = 20_000
+
+
+@dataclass
+class Row:
+    work: str
+    baseline: str
+    ours: float
+    theirs: float
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def ratio(self):
+        return self.ours / self.theirs
+
+
+def in_turn(rounds, *contestants):
+    """The median of each, after a round that warms them up."""
+    results = [[run() for run in contestants] for _ in range(rounds + 1)][1:]
+    return [_median(column) for column in zip(*results, strict=True)]
+
+
+def _median(values):
+    if isinstance(values[0], tuple):
+        return tuple(map(median, zip(*values, strict=True)))
+    return median(values)
+
+
+def _rate_to_stub(stub, count, send):
+    numbers = people(count)
+    started = time.perf_counter()
+    send(numbers)
+    seconds = time.perf_counter() - started
+    arrivals(stub, count)
+    return count / seconds
+
+
+def _zeep_batches(stub):
+    bare = BareZeep(stub)
+
+    def send(numbers):
+        for start in range(0, len(numbers), 100):
+            bare.send_batch(numbers[start : start + 100])
+
+    return lambda: _rate_to_stub(stub, BULK, send)
+
+
+def callbacks(stub, rounds):
+    calls = [load.incoming_sms(index) for index in range(4_000)]
+    with Relay(stub) as relay, rig.stock_spyne() as stock:
+        ours, theirs = in_turn(
+            rounds, lambda: load.call_back(relay.url, calls), lambda: load.call_back(stock, calls)
+        )
+        with closing(sqlite3.connect("stock.db")) as connection:
+            (stored,) = connection.execute("SELECT count(*) FROM events").fetchone()
+        assert relay.count("events") == stored == len(calls) * (rounds + 1)
+    baseline = "stock spyne on gunicorn"
+    yield Row("SOAP callbacks, 32 connections", baseline, ours[0], theirs[0], "/s", at_least=2.5)
+    yield Row("Their 99th percentile", baseline, ours[1] * 1e3, theirs[1] * 1e3, " ms", at_most=1)
+
+
+def sending(stub, rounds):
+    client = Client("u", "p", routes=[{"transport": "soap", "url": stub}])
+    bare = BareZeep(stub)
+
+    def send_many(numbers):
+        messages = [Sms(to, rig.TEXT.format(i), sender="Acme") for i, to in enumerate(numbers)]
+        assert all(result.accepted for result in client.send_many(messages))
+
+    ours, batches, singles = in_turn(
+        rounds,
+        lambda: _rate_to_stub(stub, BULK, send_many),
+        _zeep_batches(stub),
+        lambda: _rate_to_stub(stub, BULK // 10, lambda numbers: list(map(bare.send_one, numbers))),
+    )
+    work = "`send_many`, 20,000 SMS"
+    yield Row(work, "bare zeep, batches of 100", ours, batches, "/s", at_least=0.8)
+    yield Row(work, "bare zeep, one call a message", ours, singles, "/s", at_least=10)
+
+
+def relay(stub, rounds):
+    with Relay(stub) as service:
+        ours, theirs = in_turn(rounds, lambda: service.relay(BULK), _zeep_batches(stub))
+    yield Row("Relay on SQLite", "bare zeep, batches of 100", ours, theirs, "/s", at_least=0.3)
+
+
+def latency(stub, rounds):
+    def until_stub_has_it(sender):
+        time.sleep(0.03)  # so that the relay is idle
+        started = time.monotonic()
+        sender.send_one(*people(1))
+        returned = time.monotonic()
+        return (arrivals(stub, 1)["last_at"] - started) * 1e3, (returned - started) * 1e3
+
+    bare = BareZeep(stub)
+    with Relay(stub) as service:
+        ours, theirs = in_turn(
+            rounds * 40,
+            lambda: until_stub_has_it(service.partners[0]),
+            lambda: until_stub_has_it(bare),
+        )
+        wait_until(lambda: service.count("messages WHERE status = 'accepted'") == rounds * 40 + 1)
+    work = "One message through an idle relay, until the gateway has it"
+    yield Row(work, "bare zeep, one call", ours[0], theirs[1], " ms", at_most=5)
+
+
+def full_store(stub, rounds):
+    def work(service):
+        rate = service.relay(BULK // 2)
+        sent = service.last["references"]
+        delivered = "messages WHERE status = 'delivered'"
+        before = service.count(delivered)
+        matching, _ = load.call_back(service.url, [load.report(*pair) for pair in sent])
+        assert service.count(delivered) == before + len(sent)
+        return rate, matching, _search_rate(service.url, sent[:150])
+
+    with Relay(stub, filled_store("full.db", 1_000_000)) as full, Relay(stub) as empty:
+        ours, theirs = in_turn(rounds, lambda: work(full), lambda: work(empty))
+    for name, one, other in zip(
+        ("Relay", "Report matching", "Console search"), ours, theirs, strict=True
+    ):
+        yield Row(f"{name}, 1,000,000 stored", "a new store", one, other, "/s", at_least=0.8)
+
+
+def _search_rate(url, sent):
+    with requests.Session() as session:
+        session.auth = ("admin", "secret")
+        started = time.perf_counter()
+        for number, reference in sent:
+            for query in ({"number": number}, {"reference": reference}):
+                page = session.get(f"{url}/console/messages", params=query, timeout=30)
+                assert page.ok
+                assert "Koden din" in page.text
+        return 2 * len(sent) / (time.perf_counter() - started)
+
+
+def memory(stub, rounds):
+    def peak(count):
+        with Relay(stub) as service:
+            service.relay(count)
+            return service.peak_megabytes()
+
+    peaks = [(peak(10 * BULK), peak(BULK)) for _ in range(min(rounds, 3))]
+    large, small = _median(peaks)
+    work = "Peak memory relaying 200,000"
+    yield Row(work, "relaying 20,000", large, small, " MB", at_most=1.3)
+    yield Row(work, "the cap", large, 250, " MB", at_most=1)
+
+
+def start_up(stub, rounds):
+    def milliseconds(*command):
+        started = time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True)
+        return (time.perf_counter() - started) * 1e3
+
+    ours, theirs = in_turn(
+        rounds * 3,
+        lambda: milliseconds(PSWSOAP, "--help"),
+        lambda: milliseconds(sys.executable, "-c", "import zeep"),
+    )
+    yield Row("`pswsoap --help`", '`python -c "import zeep"`', ours, theirs, " ms", at_most=1)
+
+
+def postgres(stub, rounds):
+    with (
+        closing(Postgres()) as server,
+        Relay(stub, server.new_database()) as one,
+        Relay(stub, server.new_database(), nodes=2) as two,
+    ):
+        assert one.count("pg_settings WHERE name = 'fsync' AND setting = 'on'")
+        single, double, theirs = in_turn(
+            rounds, lambda: one.relay(BULK), lambda: two.relay(BULK), _zeep_batches(stub)
+        )
+    for nodes, ours in (("one node", single), ("two nodes", double)):
+        yield Row(f"Relay on PostgreSQL, {nodes}", "bare zeep, batches of 100", ours, theirs, "/s")
+
+
+ALL = (callbacks, sending, relay, latency, full_store, memory, start_up, postgres)
