@@ -70,8 +70,8 @@ messages = Table(
     Index("messages_by_time", "created_at"),
     Index("messages_by_receiver", "receiver", "created_at"),
     Index("messages_by_partner", "partner", "created_at"),
-    Index("messages_by_status", "status", "created_at"),
-    _where_set("messages_to_send", "send_at", "partner", "send_at", "id"),
+    Index("messages_by_status", "status", "created_at", "id", "partner"),
+    _where_set("messages_to_send", "send_at", "partner", "send_at", "id", "due_at"),
     _where_set("messages_to_check", "check_at"),
     _where_set("messages_by_gateway_key", "gateway_key"),
     _where_set("messages_by_list", "list_id", "list_id", "list_row", unique=True),
@@ -121,8 +121,16 @@ events = Table(
     _where_set("events_by_repeat_key", "repeat_key", unique=True),
     _where_set("events_unmatched", "unmatched_key"),
     _where_set("events_by_message", "message_reference"),
-    _where_set("events_to_push", "push_at", "partner", "push_at", "id"),
+    _where_set("events_to_push", "push_at", "partner", "push_at", "id", "pending_since"),
     _where_set("events_dead", "dead_at", "partner", "dead_at"),
+    _where_set("events_dead_by_id", "dead_at", "id"),
+    _where_set("events_unmatched_by_id", "unmatched_key", "id"),
+    Index(
+        "events_incoming",
+        *("received_at", "id", "partner", "kind"),
+        sqlite_where=text("kind != 'report'"),
+        postgresql_where=text("kind != 'report'"),
+    ),
     sqlite_autoincrement=True,
 )
 
@@ -199,6 +207,7 @@ actions = Table(
     _needed("actor"),
     _needed("action"),
     _needed("target"),
+    Index("actions_by_target", "target"),
 )
 
 marks = Table("marks", metadata, Column("name", Text, primary_key=True))

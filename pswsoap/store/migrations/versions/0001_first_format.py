@@ -25,6 +25,7 @@ def upgrade() -> None:
         sa.Column("target", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
+    op.create_index("actions_by_target", "actions", ["target"])
     op.create_table(
         "dialogues",
         sa.Column("person", sa.Text(), nullable=False),
@@ -75,7 +76,18 @@ def upgrade() -> None:
     op.create_index("events_by_time", "events", ["received_at"])
     op.create_index("events_dead", "events", ["partner", "dead_at"], **_where_set("dead_at"))
     op.create_index(
-        "events_to_push", "events", ["partner", "push_at", "id"], **_where_set("push_at")
+        "events_to_push",
+        "events",
+        ["partner", "push_at", "id", "pending_since"],
+        **_where_set("push_at"),
+    )
+    op.create_index("events_dead_by_id", "events", ["id"], **_where_set("dead_at"))
+    op.create_index("events_unmatched_by_id", "events", ["id"], **_where_set("unmatched_key"))
+    op.create_index(
+        "events_incoming",
+        "events",
+        ["received_at", "id", "partner", "kind"],
+        **dict.fromkeys(("sqlite_where", "postgresql_where"), sa.text("kind != 'report'")),
     )
     op.create_index("events_unmatched", "events", ["unmatched_key"], **_where_set("unmatched_key"))
     op.create_table(
@@ -158,11 +170,14 @@ def upgrade() -> None:
     op.create_index("messages_by_partner", "messages", ["partner", "created_at"])
     op.create_index("messages_by_receiver", "messages", ["receiver", "created_at"])
     op.create_index("messages_by_reference", "messages", ["reference"], unique=True)
-    op.create_index("messages_by_status", "messages", ["status", "created_at"])
+    op.create_index("messages_by_status", "messages", ["status", "created_at", "id", "partner"])
     op.create_index("messages_by_time", "messages", ["created_at"])
     op.create_index("messages_to_check", "messages", ["check_at"], **_where_set("check_at"))
     op.create_index(
-        "messages_to_send", "messages", ["partner", "send_at", "id"], **_where_set("send_at")
+        "messages_to_send",
+        "messages",
+        ["partner", "send_at", "id", "due_at"],
+        **_where_set("send_at"),
     )
     op.create_table(
         "opt_outs",
