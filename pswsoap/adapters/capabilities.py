@@ -5,12 +5,13 @@ from pswsoap.errors import UnsupportedField
 from pswsoap.model import Message, WapPush
 
 # An interface carries a type if it names the type and has room for the content in a way that the
-# specifications describe. Only the form says where a logo's network code or a picture's text go.
+# specifications describe. Only the form names service loads, and says where a logo's network code
+# and a picture's text go.
 KINDS: dict[str, tuple[Interface, ...]] = {
     "sms": ("soap", "xml", "form"),
     "mms": ("soap", "xml"),
     "wap_push": ("soap", "form"),
-    "wap_service_load": ("soap", "form"),
+    "wap_service_load": ("form",),
     "vcard": ("soap", "xml", "form"),
     "vcalendar": ("soap", "xml", "form"),
     "ringtone": ("soap", "xml", "form"),

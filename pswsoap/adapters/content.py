@@ -118,7 +118,7 @@ def _write_bookmark(message: smart.OtaBookmark) -> Payload:
 def _read_bookmark(payload: Payload) -> Built:
     root = smart.check_characteristics(payload.text)
     values = {parm.get("NAME"): parm.get("VALUE") for parm in root[0]}
-    is_one = len(root) == 1 and len(root[0]) == 2 and root[0].get("TYPE") == "BOOKMARK"
+    is_one = len(root) == 1 and len(root[0]) == 2 and root[0].items() == [("TYPE", "BOOKMARK")]
     if not is_one or values.keys() != {"NAME", "URL"}:
         raise InvalidMessage("document", "must hold one BOOKMARK, with a NAME and a URL")
     return smart.OtaBookmark, {"name": values["NAME"], "url": values["URL"]}

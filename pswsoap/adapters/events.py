@@ -1,7 +1,6 @@
 """An incoming message or a report to an interface's named strings, and back."""
 
 import base64
-import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -58,6 +57,15 @@ POSITION_FIELDS = tuple(
 )
 _ALSO_SPELT = {"LATTITUDE": "LATITUDE", "LATITUDE": "LATTITUDE", "COUNTY": "COUNTRY"}
 _VERBATIM = ("text", "subject")
+# An event is still worth having without these, so a flaw in one is repaired, not refused.
+_DISPENSABLE = {"network", "address", "delivery_time", *(f.attribute for f in POSITION_FIELDS)}
+
+
+def is_report(fields: Fields, text_name: str) -> bool:
+    """XML and forms do not say what kind of event they hold, so the fields have to."""
+    if fields.word("STATE"):
+        return True
+    return text_name not in fields and ("STATE" in fields or bool(fields.word("REF")))
 
 
 def write_event(interface: Interface, event: Event) -> dict[str, str]:
@@ -74,11 +82,13 @@ def write_position(interface: Interface, event: Event) -> dict[str, str]:
 
 
 def _write(interface: Interface, table: Iterable[Field], source: object) -> dict[str, str]:
-    return {
-        field.name(interface) or "": field.codec.write(value)
-        for field in table
-        if (value := getattr(source, field.attribute)) is not None
-    }
+    record = {}
+    for field in table:
+        if (value := getattr(source, field.attribute)) is not None:
+            record[field.name(interface) or ""] = text = field.codec.write(value)
+            if interface != "form" and (flaw := UNSENDABLE.search(text)):
+                raise UnsupportedField(field.attribute, f"XML cannot hold U+{ord(flaw[0]):04X}")
+    return record
 
 
 class EventReader:
@@ -88,7 +98,7 @@ class EventReader:
         self._interface = interface
         self._original = original
         self._request_repairs = tuple(repairs)
-        self._replaced = False
+        self._repairs: list[str] = []
 
     def read(
         self,
@@ -97,7 +107,7 @@ class EventReader:
         position: Fields | None = None,
         metadata: Mapping[str, str] | None = None,
     ) -> Event:
-        self._replaced = False
+        self._repairs = [*self._request_repairs]
         values = self._values(EVENT_FIELDS[cls], fields)
         if not values:
             raise UnreadableInput(f"the {cls.kind} has none of its fields")
@@ -107,18 +117,17 @@ class EventReader:
             values["metadata"] = {
                 self._clean(key): self._clean(value) for key, value in (metadata or {}).items()
             }
-        event = cls(**values)
-        repairs = self._request_repairs
-        if self._replaced:
-            repairs += ("characters that cannot be passed on were replaced by U+FFFD",)
-        if repairs:
-            return dataclasses.replace(event, repairs=repairs, original=self._original)
-        return event
+        if self._repairs:
+            values.update(repairs=tuple(dict.fromkeys(self._repairs)), original=self._original)
+        return cls(**values)
 
     def _values(self, table: Iterable[Field], fields: Fields) -> dict[str, Any]:
         values = {}
         for field in table:
             name = (field.name(self._interface) or "").upper()
+            if name in fields.flaws and field.attribute in _DISPENSABLE:
+                self._repairs.append(f"{name} was left out: it {fields.flaws[name]}")
+                continue
             fields.insist_on((name,))
             text = fields.get(name) or fields.get(_ALSO_SPELT.get(name, name))
             if text and (field.attribute in _VERBATIM or not text.isspace()):
@@ -128,5 +137,6 @@ class EventReader:
     def _clean(self, text: str) -> str:
         """Neither XML, by which events are forwarded, nor PostgreSQL can hold these."""
         cleaned, count = UNSENDABLE.subn("\ufffd", text)
-        self._replaced = self._replaced or count > 0
+        if count:
+            self._repairs.append("characters that cannot be passed on were replaced by U+FFFD")
         return cleaned

@@ -1,5 +1,6 @@
 """The HTTP form interface: one message, or one event, a request."""
 
+import html
 import re
 from collections.abc import Mapping
 from urllib.parse import urlencode
@@ -35,18 +36,27 @@ def write_reply(verdict: Verdict, *, with_reference: bool) -> str:
 
 
 def read_reply(body: bytes, content_type: str = "") -> Verdict:
-    text = decode(body[:4096], content_type)[0]
-    # sendhttp.asp wraps the same lines in a page.
-    plain = re.sub(r"<title>[^<]*</title>|<[^<>]*>", "\n", text, flags=re.IGNORECASE)
-    code, *rest = [line.strip() for line in re.split("[\r\n]", plain) if line.strip()] or [""]
+    text = decode(body[:4096], content_type)[0].strip()
+    is_page = "<" in text.partition("\n")[0].partition("\r")[0]
+    code, *rest = _lines(_words_of_page(text) if is_page else text) or [""]
     word = rest[0].upper() if rest else ""
     if code == "0" and word == "OK":
-        return Verdict(Outcome.ACCEPTED, rest[1] if len(rest) > 1 else None, "OK")
+        reference = rest[1] if len(rest) > 1 and " " not in rest[1] else None
+        return Verdict(Outcome.ACCEPTED, reference, "OK")
     # An error page may also start with a number, so within markup only FAIL is believed.
-    is_failure = word == "FAIL" or (word not in ("", "OK") and not text.lstrip().startswith("<"))
+    is_failure = word == "FAIL" or (word not in ("", "OK") and not is_page)
     if is_failure and re.fullmatch("-?[1-9][0-9]*", code):
         return Verdict(Outcome.REJECTED, detail=": ".join(rest))
-    raise UnreadableInput(f"it starts with {quoted(text.strip())}, not with a status code")
+    raise UnreadableInput(f"it starts with {quoted(text)}, not with a status code")
+
+
+def _words_of_page(page: str) -> str:
+    """sendhttp.asp wraps the lines of a reply in HTML."""
+    return html.unescape(re.sub(r"(?i)<title>[^<]*</title>|<[^<>]*>", "\n", page))
+
+
+def _lines(text: str) -> list[str]:
+    return [line.strip() for line in re.split("[\r\n]", text) if line.strip()]
 
 
 def write_callback(event: Event) -> tuple[bytes, str]:
@@ -63,7 +73,7 @@ def write_callback(event: Event) -> tuple[bytes, str]:
 def read_callback(form: Form, original: bytes) -> Event:
     fields = form.fields
     reader = events.EventReader("form", original, form.repairs)
-    if fields.word("STATE") or (fields.word("REF") and "TXT" not in fields):
+    if events.is_report(fields, "TXT"):
         return reader.read(DeliveryReport, fields)
     if "TXT" not in fields:
         raise UnreadableInput("the form has neither the TXT of a message nor the STATE of a report")

@@ -72,7 +72,7 @@ def read_metadata(header: str) -> dict[str, str]:
 def write_verdict(verdict: Verdict) -> dict[str, Any]:
     return {
         "Code": CODES[verdict.outcome],
-        "Description": verdict.detail or "OK",
+        "Description": verdict.detail or ("OK" if verdict.outcome is Outcome.ACCEPTED else ""),
         "Reference": verdict.reference or "",
     }
 

@@ -113,7 +113,8 @@ def _verdict(result: Fields | None) -> Verdict:
     outcome = None if result is None else _OUTCOMES.get(result.word("STATUS").upper())
     if result is None or outcome is None:
         return Verdict(Outcome.UNKNOWN, detail="the reply does not account for this message")
-    return Verdict(outcome, result.word("REF") or None, result.word("INFO"))
+    reference = result.word("REF") if outcome is Outcome.ACCEPTED else None
+    return Verdict(outcome, reference or None, result.word("INFO"))
 
 
 def _match(results: list[Fields], count: int) -> list[Fields | None]:
@@ -178,18 +179,16 @@ def _event(
     document: Document, reader: events.EventReader, record: Fields
 ) -> Event | UnreadableInput:
     try:
-        if record.word("STATE") or (record.word("REF") and "TEXT" not in record):
+        if events.is_report(record, "TEXT"):
             return reader.read(DeliveryReport, record)
         position = record.nested.get("POSITION")
-        place = document.child(position, "POS")
+        place = next(iter(document.children(position, "POS")), position)
         metadata = {
             document.attribute(data, "KEY").strip(): document.attribute(data, "VALUE")
             for data in document.children(record.nested.get("METADATA"), "DATA")
         }
         cls = IncomingMms if record.word("MMSFILE") else IncomingSms
-        return reader.read(
-            cls, record, document.fields(position if place is None else place), metadata
-        )
+        return reader.read(cls, record, document.fields(place), metadata)
     except UnreadableInput as error:
         return error
 

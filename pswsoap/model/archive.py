@@ -2,6 +2,7 @@
 
 import io
 import mimetypes
+import os
 import re
 import unicodedata
 import zipfile
@@ -17,13 +18,14 @@ from pswsoap.errors import InvalidMessage, LimitExceeded, UnreadableInput, quote
 
 MOST_CONTENT = 300 * 1024
 
-_PLAIN_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.\-]*")
+_PLAIN_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.\-]{0,254}")
 _NORDIC = str.maketrans({"æ": "ae", "ø": "o", "Æ": "AE", "Ø": "O", "ß": "ss"})
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+_SMIL = "application/smil"
 _SMIL_TAGS = {"image": "img", "video": "video", "audio": "audio", "text": "text"}
 _SMIL_REGIONS = {"img": ' region="Image"', "video": ' region="Image"', "text": ' region="Text"'}
 # Handset formats that not every system's table knows.
-_TYPES = {".smil": "application/smil", ".amr": "audio/amr", ".3gp": "video/3gpp"}
+_TYPES = {".smil": _SMIL, ".smi": _SMIL, ".amr": "audio/amr", ".3gp": "video/3gpp"}
 # zipfile lets all of these out on damaged input.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OverflowError)
 
@@ -35,9 +37,15 @@ class Part:
     name: str
     data: bytes = field(repr=False)
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not isinstance(self.data, bytes | bytearray):
+            raise InvalidMessage("files", "a Part takes a name as text, and then its bytes")
+
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> Self:
         """Read a file, under the nearest name that the gateway allows."""
+        if not isinstance(path, str | PathLike):
+            raise InvalidMessage("files", f"must be paths or Parts, not {type(path).__name__}")
         try:
             with Path(path).open("rb") as file:
                 data = file.read(MOST_CONTENT + 1)
@@ -54,11 +62,26 @@ class Part:
         return known or "application/octet-stream"
 
 
+def gather(files: Iterable[Part | str | PathLike[str]], text: str | None = None) -> list[Part]:
+    """Read the paths among `files`, and add `text`. A `Part` keeps its name; the others yield."""
+    files = list(files)
+    taken = {file.name.lower() for file in files if isinstance(file, Part)}
+    parts, renamed = [], []
+    for file in files:
+        if isinstance(file, Part):
+            parts.append(file)
+        else:
+            parts.append(_distinct(Part.from_file(file), taken))
+            renamed += [name] if (name := Path(file).name) != parts[-1].name else []
+    _check_not_presented(renamed, parts)
+    return [*parts, _distinct(Part("message.txt", text.encode()), taken)] if text else parts
+
+
 def pack(parts: Sequence[Part]) -> bytes:
     """Build the archive, adding a SMIL presentation if there is none. Equal parts, equal bytes."""
     _check_entries("files", [(part.name, len(part.data)) for part in parts])
-    if all(part.content_type != "application/smil" for part in parts):
-        parts = [Part("presentation.smil", _smil(parts)), *parts]
+    if all(part.content_type != _SMIL for part in parts):
+        return pack([Part("presentation.smil", _smil(parts)), *parts])
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for part in parts:
@@ -68,9 +91,7 @@ def pack(parts: Sequence[Part]) -> bytes:
 
 def check_outgoing(data: bytes) -> None:
     try:
-        entries = _entries(data, 2 * MOST_CONTENT)
-    except LimitExceeded:
-        raise InvalidMessage("data", "an MMS holds at most 300 kB in at most 100 files") from None
+        entries = _entries(data, MOST_CONTENT)
     except UnreadableInput as error:
         raise InvalidMessage("data", str(error)) from None
     _check_entries("data", [(name, len(content)) for name, content in entries])
@@ -78,13 +99,33 @@ def check_outgoing(data: bytes) -> None:
 
 def unpack(data: bytes) -> tuple[Part, ...]:
     """Open an archive from anywhere. The parts' names are distinct and safe to save under."""
-    parts: dict[str, Part] = {}
-    for path, content in _entries(data, limits.ARCHIVE_BYTES):
-        name = _plain_name(re.split(r"[/\\]", path)[-1])
-        while name.lower() in parts:
-            name = f"{len(parts) + 1}-{name}"
-        parts[name.lower()] = Part(name, content)
-    return tuple(parts.values())
+    taken: set[str] = set()
+    return tuple(
+        _distinct(Part(_plain_name(re.split(r"[/\\]", path)[-1]), content), taken)
+        for path, content in _entries(data, limits.ARCHIVE_BYTES)
+    )
+
+
+def _distinct(part: Part, taken: set[str]) -> Part:
+    """Number a part whose name is taken, and take the name that it gets."""
+    name, number = part.name, 1
+    while name.lower() in taken:
+        number += 1
+        name = f"{number}-{part.name}"
+    taken.add(name.lower())
+    return Part(name, part.data)
+
+
+def _check_not_presented(renamed: list[str], parts: list[Part]) -> None:
+    """A presentation that asks for a file by its old name would show an empty slide."""
+    presentations = [part.data for part in parts if part.content_type == _SMIL]
+    for name in renamed:
+        if any(os.fsencode(name) in presentation for presentation in presentations):
+            raise InvalidMessage(
+                "files",
+                f"the SMIL refers to {quoted(name)}; give that file a name of its own, "
+                "of a-z, 0-9, _, - and .",
+            )
 
 
 def _entries(data: bytes, most_bytes: int) -> list[tuple[str, bytes]]:
@@ -95,7 +136,7 @@ def _entries(data: bytes, most_bytes: int) -> list[tuple[str, bytes]]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             files = [entry for entry in archive.infolist() if not entry.filename.endswith("/")]
             _check_limits(files, most_bytes)
-            return [(entry.filename, _read(archive, entry)) for entry in files]
+            return [(entry.orig_filename, _read(archive, entry)) for entry in files]
     except UnreadableInput:
         raise
     except _DAMAGE:
@@ -112,8 +153,8 @@ def _check_limits(files: list[zipfile.ZipInfo], most_bytes: int) -> None:
     if len(files) > limits.ARCHIVE_ENTRIES:
         raise LimitExceeded(f"the archive has more than {limits.ARCHIVE_ENTRIES} entries")
     if sum(entry.file_size for entry in files) > most_bytes:
-        raise LimitExceeded(f"the archive unpacks to more than {most_bytes} bytes")
-    if any(len(entry.filename) > limits.ARCHIVE_NAME for entry in files):
+        raise LimitExceeded(f"the archive unpacks to more than {most_bytes // 1024} kB")
+    if any(len(entry.orig_filename) > limits.ARCHIVE_NAME for entry in files):
         raise LimitExceeded(f"a name in the archive is over {limits.ARCHIVE_NAME} characters")
     if {entry.compress_type for entry in files} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
         raise UnreadableInput("the archive is compressed by another method than deflate")
@@ -122,6 +163,8 @@ def _check_limits(files: list[zipfile.ZipInfo], most_bytes: int) -> None:
 def _check_entries(field_name: str, entries: list[tuple[str, int]]) -> None:
     if not entries:
         raise InvalidMessage(field_name, "an MMS needs at least one file")
+    if len(entries) > limits.ARCHIVE_ENTRIES:
+        raise InvalidMessage(field_name, f"an MMS holds at most {limits.ARCHIVE_ENTRIES} files")
     seen = set()
     for name, _ in entries:
         if not _PLAIN_NAME.fullmatch(name):

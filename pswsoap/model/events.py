@@ -85,9 +85,11 @@ class Position:
 
     @property
     def coordinates(self) -> tuple[float, float] | None:
-        """Latitude and longitude in degrees."""
+        """Latitude and longitude in degrees. None unless both are there and on the globe."""
         latitude, longitude = _decimal(self.latitude), _decimal(self.longitude)
-        return None if latitude is None or longitude is None else (latitude, longitude)
+        if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 180:
+            return None
+        return latitude, longitude
 
     @property
     def radius_metres(self) -> float | None:

@@ -7,7 +7,7 @@ from datetime import datetime
 from os import PathLike
 from typing import Any, ClassVar, Self
 
-from pswsoap.errors import InvalidMessage, quoted
+from pswsoap.errors import InvalidMessage
 from pswsoap.model import archive, numbers, rules
 from pswsoap.model.archive import Part
 from pswsoap.model.text import Encoding, check_characters, check_length, is_gsm, measure
@@ -60,6 +60,11 @@ class Message:
         raise TypeError("Message is only a base: build an Sms, an Mms, a WapPush or another kind")
 
     @property
+    def service_name(self) -> str | None:
+        """What `service_code` charges for, if it is one of the known codes."""
+        return rules.SERVICE_CODES.get(self.service_code or "")
+
+    @property
     def summary(self) -> str:
         """The content in words, for lists and searches."""
         return f"({self.kind.replace('_', ' ')})"
@@ -96,6 +101,8 @@ class Sms(Message):
 
     def _checked_content(self) -> dict[str, Any]:
         rules.required("text", self.text)
+        rules.flag("unicode", self.unicode)
+        rules.flag("gsm_extension", self.gsm_extension)
         check_length(self.text, unicode=self.unicode, extension=self.gsm_extension)
         return {}
 
@@ -124,11 +131,8 @@ class WapPush(Message):
     action: str = field(default="signal-medium", kw_only=True)
 
     def _checked_content(self) -> dict[str, Any]:
-        if self.action not in WAP_ACTIONS:
-            raise InvalidMessage(
-                "action", f"must be one of {', '.join(WAP_ACTIONS)}, not {quoted(self.action)}"
-            )
-        description = rules.label(1_000)("description", self.description) or ""
+        rules.one_of("action", self.action, WAP_ACTIONS)
+        description = rules.optional("description", self.description, 1_000)
         return {"url": rules.url("url", self.url), "description": description.strip()}
 
     @property
@@ -155,19 +159,16 @@ class Mms(Message):
         **options: Any,
     ) -> Self:
         """Pack paths, or `Part`s of bytes, with `text` as one more part."""
-        if isinstance(files, Part | str | PathLike):
+        if isinstance(files, Part | str | bytes | PathLike):
             files = [files]
-        parts = [file if isinstance(file, Part) else Part.from_file(file) for file in files]
-        if text:
-            parts.append(Part("message.txt", check_characters("text", text).encode()))
-        return cls(to, archive.pack(parts), **options)
+        words = None if text is None else check_characters("text", text)
+        return cls(to, archive.pack(archive.gather(files, words)), **options)
 
     def _checked_content(self) -> dict[str, Any]:
-        if self.subject:
-            rules.required("subject", self.subject, 1_000)
+        subject = rules.optional("subject", self.subject, 1_000)
         data = rules.binary("data", self.data, 2 * archive.MOST_CONTENT)
         archive.check_outgoing(data)
-        return {"data": data, "subject": self.subject or ""}
+        return {"data": data, "subject": subject}
 
     @property
     def parts(self) -> tuple[Part, ...]:

@@ -11,6 +11,8 @@ from pswsoap.errors import InvalidMessage, quoted
 # Spaces, brackets, dots and dashes, and the invisible marks that come with a copied number.
 _DECORATION = re.compile(r"[\s().\-\u2010-\u2015\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
 _TYPED = re.compile(r"(\+|00)?([0-9]{1,20})")
+# Were its dot dropped, a number that has been through a float would gain a digit.
+_FLOAT = re.compile(r"[0-9]{6}\.0+\s*\Z")
 _SENDER_NAME_FLAW = re.compile(r"""[^A-Za-z0-9!"#%&'()*+ \-./?><;]""")
 # Nordic machine-to-machine subscriptions take SMS, but are longer than phonenumbers allows.
 _MACHINE_LENGTHS = {45: 12, 46: 13, 47: 12}
@@ -21,16 +23,16 @@ def receiver(typed: str | int, region: str | None = None) -> str:
     if isinstance(typed, bool) or not isinstance(typed, str | int):
         raise InvalidMessage("to", f"must be a phone number as text, not {type(typed).__name__}")
     text = str(typed)
-    match = _TYPED.fullmatch(text) or _TYPED.fullmatch(_DECORATION.sub("", text))
-    if not match:
-        raise InvalidMessage("to", f"{quoted(text)} is not a phone number")
-    prefix, digits = match.groups()
+    region = check_region(region) if region else None
+    prefix, digits = (_TYPED.fullmatch(text) or _undecorated(text)).groups()
+    if region and not prefix:
+        return _national_or_international(text, digits, region)
+    if whole := _whole(digits):
+        return whole
     if prefix:
-        return _international(text, digits)
-    if region:
-        return _national_or_international(text, digits, check_region(region))
-    if _is_possible(digits):
-        return digits
+        raise InvalidMessage(
+            "to", f"{quoted(text)} has an unknown country code, or the wrong length for its country"
+        )
     raise InvalidMessage(
         "to",
         f"{quoted(text)} is not a whole number with its country code; "
@@ -38,8 +40,8 @@ def receiver(typed: str | int, region: str | None = None) -> str:
     )
 
 
-def check_region(region: str) -> str:
-    if region.upper() not in phonenumbers.SUPPORTED_REGIONS:
+def check_region(region: object) -> str:
+    if not isinstance(region, str) or region.upper() not in phonenumbers.SUPPORTED_REGIONS:
         raise InvalidMessage("region", f"{quoted(region)} is not a two-letter country, such as NO")
     return region.upper()
 
@@ -62,72 +64,95 @@ def sender(typed: str) -> str:
     return typed
 
 
-def _international(text: str, digits: str) -> str:
-    # "+46 (0)70…" repeats the trunk prefix, which only the library knows how to drop.
-    country, national = _split(digits)
-    if country and national.startswith("0"):
-        digits = _e164(_parse("+" + digits, None)) or digits
-    if not _is_possible(digits):
-        raise InvalidMessage(
-            "to", f"{quoted(text)} has an unknown country code, or the wrong length for its country"
-        )
-    return digits
+def _undecorated(text: str) -> re.Match[str]:
+    if _FLOAT.search(text):
+        raise InvalidMessage("to", f"{quoted(text)} has decimals; keep phone numbers as text")
+    match = _TYPED.fullmatch(_DECORATION.sub("", text))
+    if not match:
+        raise InvalidMessage("to", f"{quoted(text)} is not a phone number")
+    return match
 
 
 def _national_or_international(text: str, digits: str, region: str) -> str:
     country = phonenumbers.country_code_for_region(region)
-    whole = _is_possible(digits)
-    if whole and len(digits) not in _national_lengths(country):
-        return digits
-    parsed = _parse(digits, region)
-    national = _e164(parsed)
-    if not _is_possible(national) or national == digits:
-        return _international(text, digits)
-    if not whole or not _is_valid(_parse("+" + digits, None)):
-        return national if _is_valid(parsed) or not whole else digits
-    if _is_valid(parsed):
-        raise InvalidMessage(
-            "to", f"{quoted(text)} could be +{digits} or +{national}; write it with a plus"
-        )
-    return digits
+    whole = _whole(digits)
+    # A national number with one digit too many often has the length of some foreign landline.
+    if whole and not _could_be_mobile(whole, home=country):
+        whole = None
+    if whole and len(digits) not in _lengths(country):
+        return whole
+    national = _national(digits, region, country)
+    if whole and national and whole != national:
+        return _likelier(text, whole, national)
+    if number := whole or national:
+        return number
+    raise InvalidMessage(
+        "to",
+        f"{quoted(text)} has the wrong length for a number in {region}; "
+        "write a foreign number with a plus and its country code",
+    )
 
 
-def _parse(text: str, region: str | None) -> phonenumbers.PhoneNumber | None:
+def _likelier(text: str, whole: str, national: str) -> str:
+    if not _is_assigned(national):
+        return whole
+    if not _is_assigned(whole):
+        return national
+    raise InvalidMessage(
+        "to", f"{quoted(text)} could be +{whole} or +{national}; write it with a plus"
+    )
+
+
+def _whole(digits: str) -> str | None:
+    """Read digits that start with a country code."""
+    country, size = _country_of(digits[:3])
+    if digits[size : size + 1] == "0":
+        # "+46 (0)70…" repeats the trunk prefix, which only the library knows how to drop.
+        digits = _e164("+" + digits, None) or digits
+    # By length alone: number ranges open faster than libraries are updated.
+    return digits if 9 <= len(digits) <= 15 and len(digits) - size in _lengths(country) else None
+
+
+def _national(digits: str, region: str, country: int) -> str | None:
+    """Read digits as they are dialled within a country."""
+    plan = PhoneMetadata.metadata_for_region(region)
+    if digits[0] == "0" or (plan and plan.national_prefix_for_parsing):
+        return _whole(_e164(digits, region))
+    return _whole(f"{country}{digits}")
+
+
+def _could_be_mobile(whole: str, home: int) -> bool:
+    country, size = _country_of(whole[:3])
+    return country == home or len(whole) - size in _lengths(country, "mobile")
+
+
+def _is_assigned(whole: str) -> bool:
+    return phonenumbers.is_valid_number(phonenumbers.parse("+" + whole))
+
+
+def _e164(text: str, region: str | None) -> str:
     try:
-        return phonenumbers.parse(text, region)
+        number = phonenumbers.parse(text, region)
     except phonenumbers.NumberParseException:
-        return None
-
-
-def _is_valid(number: phonenumbers.PhoneNumber | None) -> bool:
-    return number is not None and phonenumbers.is_valid_number(number)
-
-
-def _e164(number: phonenumbers.PhoneNumber | None) -> str:
-    if number is None:
         return ""
     return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)[1:]
 
 
-def _is_possible(digits: str) -> bool:
-    """Judge by length alone: number ranges open faster than libraries are updated."""
-    country, national = _split(digits)
-    return bool(country) and 9 <= len(digits) <= 15 and len(national) in _national_lengths(country)
-
-
-def _split(digits: str) -> tuple[int, str]:
-    if not digits.startswith("0"):
-        for size in range(1, min(4, len(digits))):
-            if int(digits[:size]) in phonenumbers.COUNTRY_CODE_TO_REGION_CODE:
-                return int(digits[:size]), digits[size:]
-    return 0, digits
+@cache
+def _country_of(start: str) -> tuple[int, int]:
+    """The country code that three digits start with, and its length. Zeros if there is none."""
+    for size in range(1, len(start) + 1):
+        if start[0] != "0" and int(start[:size]) in phonenumbers.COUNTRY_CODE_TO_REGION_CODE:
+            return int(start[:size]), size
+    return 0, 0
 
 
 @cache
-def _national_lengths(country: int) -> frozenset[int]:
-    lengths = {_MACHINE_LENGTHS.get(country, -1)}
-    for region in phonenumbers.COUNTRY_CODE_TO_REGION_CODE[country]:
+def _lengths(country: int, kind: str = "general_desc") -> frozenset[int]:
+    """How many digits may follow a country code."""
+    lengths = {_MACHINE_LENGTHS[country]} if country in _MACHINE_LENGTHS else set()
+    for region in phonenumbers.COUNTRY_CODE_TO_REGION_CODE.get(country, ()):
         plan = PhoneMetadata.metadata_for_region_or_calling_code(country, region)
-        if plan and plan.general_desc:
-            lengths.update(plan.general_desc.possible_length)
+        if described := getattr(plan, kind, None):
+            lengths.update(described.possible_length)
     return frozenset(lengths)

@@ -69,9 +69,7 @@ def label(most: int) -> Rule:
     """Free text, in which blank means absent, as it does on the wire."""
 
     def rule(field: str, value: object) -> str | None:
-        text = check_characters(field, value)
-        if len(text) > most:
-            raise InvalidMessage(field, f"has {len(text)} characters; the most is {most}")
+        text = optional(field, value, most)
         return text if text.strip() else None
 
     return rule
@@ -96,6 +94,15 @@ def required(field: str, value: object, most: int | None = None) -> str:
     if most and len(text) > most:
         raise InvalidMessage(field, f"has {len(text)} characters; the most is {most}")
     return text
+
+
+def optional(field: str, value: object, most: int) -> str:
+    return "" if value is None or value == "" else required(field, value, most)
+
+
+def one_of(field: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InvalidMessage(field, f"must be one of {', '.join(choices)}, not {quoted(value)}")
 
 
 def binary(field: str, value: object, most: int) -> bytes:

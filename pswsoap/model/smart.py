@@ -105,9 +105,10 @@ class Picture(_Bitmap):
     text: str = ""
 
     def _checked_content(self) -> dict[str, Any]:
-        if self.text != "" and not is_gsm(rules.required("text", self.text, 120)):
+        text = rules.optional("text", self.text, 120)
+        if not is_gsm(text):
             raise InvalidMessage("text", "a picture's text must be in the GSM alphabet")
-        return super()._checked_content()
+        return {**super()._checked_content(), "text": text}
 
 
 @dataclass(frozen=True)
@@ -137,10 +138,7 @@ class WapServiceLoad(Message):
     action: str = field(default="execute-low", kw_only=True)
 
     def _checked_content(self) -> dict[str, Any]:
-        if self.action not in _LOAD_ACTIONS:
-            raise InvalidMessage(
-                "action", f"must be one of {', '.join(_LOAD_ACTIONS)}, not {quoted(self.action)}"
-            )
+        rules.one_of("action", self.action, _LOAD_ACTIONS)
         return {"url": rules.url("url", self.url)}
 
     @property
@@ -173,23 +171,36 @@ class OtaSettings(Message):
     document: str = field(repr=False)
 
     def _checked_content(self) -> dict[str, Any]:
-        check_characteristics(rules.required("document", self.document, 20_000))
-        return {}
+        # White space before an XML declaration would make the document ill-formed.
+        document = rules.required("document", self.document, 20_000).strip()
+        check_characteristics(document)
+        return {"document": document}
 
 
 def check_characteristics(document: str) -> etree._Element:
     """Parse an over-the-air document and hold it to its DTD."""
     if "<!ENTITY" in document:
         raise InvalidMessage("document", "must not declare entities")
-    parser = etree.XMLParser(encoding="utf-8", resolve_entities=False, no_network=True)
-    try:
-        root = etree.fromstring(document.strip().encode(), parser)
-    except etree.XMLSyntaxError as error:
-        raise InvalidMessage("document", f"is not well-formed XML at line {error.lineno}") from None
+    root = _parse(check_characters("document", document).strip())
     dtd = etree.DTD(str(contracts.FOLDER / "characteristic_list.dtd"))
     if root.tag != "CHARACTERISTIC-LIST":
         raise InvalidMessage("document", f"must be a CHARACTERISTIC-LIST, not {quoted(root.tag)}")
     if not dtd.validate(root):
         flaw = dtd.error_log[0]
         raise InvalidMessage("document", f"breaks its DTD at line {flaw.line}: {flaw.message}")
+    return root
+
+
+def _parse(document: str) -> etree._Element:
+    parser = etree.XMLParser(
+        encoding="utf-8", resolve_entities=False, remove_comments=True, remove_pis=True
+    )
+    try:
+        root = etree.fromstring(document.encode(), parser)
+    except etree.XMLSyntaxError as error:
+        raise InvalidMessage("document", f"is not well-formed XML at line {error.lineno}") from None
+    # Under a DOCTYPE, libxml2 only warns of an unknown entity, and drops it from the value.
+    for flaw in parser.error_log:
+        if flaw.type_name == "WAR_UNDECLARED_ENTITY":
+            raise InvalidMessage("document", f"has an unknown entity at line {flaw.line}")
     return root

@@ -9,33 +9,27 @@ from pswsoap.errors import InvalidMessage
 OSLO = ZoneInfo("Europe/Oslo")
 MOST_DELAY = timedelta(days=7)
 
+_MINUTE = timedelta(minutes=1)
+# .NET writes year 1 or 9999 for a time that was never set, and neither survives a change of zone.
+_YEARS = range(2000, 9999)
 _STAMP = re.compile(
     r"(\d{4})[.\-/]?(\d\d)[.\-/]?(\d\d)[ T]*(\d\d)[:.]?(\d\d)(?:[:.]?(\d\d))?", re.ASCII
 )
 
 
 def delivery_time(when: object) -> datetime:
-    """Return a deferred time in Oslo's zone, rounded up to the minute so that it is never early.
+    """Return a deferred time in Oslo's zone, rounded up to the minute so that it is not early.
 
     A time with no offset is read as Oslo time.
     """
-    if not isinstance(when, datetime):
-        raise InvalidMessage("deliver_at", f"must be a datetime, not {type(when).__name__}")
-    if not 2000 <= when.year < 9999:
-        raise InvalidMessage("deliver_at", f"the year {when.year} cannot be right")
-    if when.utcoffset() is None:
-        when = when.replace(tzinfo=OSLO)
-    instant = when.astimezone(UTC)
-    if instant.astimezone(when.tzinfo).time() != when.time():
-        raise InvalidMessage(
-            "deliver_at", f"{when:%Y-%m-%d %H:%M} does not exist: summer time skips that hour"
-        )
-    if instant - datetime.now(UTC) > MOST_DELAY:
+    instant, latest = _instant(when), datetime.now(UTC) + MOST_DELAY
+    if instant > latest:
         raise InvalidMessage("deliver_at", "must be at most 7 days ahead")
-    instant += -timedelta(seconds=instant.second, microseconds=instant.microsecond) % timedelta(
-        minutes=1
-    )
-    local = instant.astimezone(OSLO)
+    minute = instant.replace(second=0, microsecond=0)
+    # In the last minute of the week, rounding up would give a time that the gateway refuses.
+    if minute < instant and minute + _MINUTE <= latest:
+        minute += _MINUTE
+    local = minute.astimezone(OSLO)
     if local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset():
         raise InvalidMessage(
             "deliver_at",
@@ -45,14 +39,30 @@ def delivery_time(when: object) -> datetime:
     return local
 
 
+def _instant(when: object) -> datetime:
+    if not isinstance(when, datetime):
+        raise InvalidMessage("deliver_at", f"must be a datetime, not {type(when).__name__}")
+    if when.year not in _YEARS:
+        raise InvalidMessage("deliver_at", f"the year {when.year} cannot be right")
+    if when.utcoffset() is None:
+        when = when.replace(tzinfo=OSLO)
+    instant = when.astimezone(UTC)
+    if instant.astimezone(when.tzinfo).time() != when.time():
+        raise InvalidMessage(
+            "deliver_at", f"{when:%Y-%m-%d %H:%M} does not exist: summer time skips that hour"
+        )
+    return instant
+
+
 def parse_stamp(text: str | None) -> datetime | None:
     """Read a time in any of the gateway's spellings. None if it is not a time."""
     text = (text or "").strip()
+    if match := _STAMP.fullmatch(text):
+        text = "{}-{}-{}T{}:{}:{}".format(*match.groups("00"))
     try:
-        if match := _STAMP.fullmatch(text):
-            year, month, day, hour, minute, second = (int(part or 0) for part in match.groups())
-            return datetime(year, month, day, hour, minute, second, tzinfo=OSLO)
         when = datetime.fromisoformat(text)
     except ValueError:
+        return None
+    if when.year not in _YEARS:
         return None
     return when if when.tzinfo else when.replace(tzinfo=OSLO)
