@@ -1,0 +1,44 @@
+"""Each function builds a partner's client from a running service's WSDLs, and gives its command.
+
+A missing tool is an error, so that no stack is ever skipped unseen.
+"""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+STACKS = Path(__file__).parent / "stacks"
+_CONTRACTS = ("SMS", "MMS", "Receive")
+_JAX_WS = "/usr/share/java/jaxws-rt.jar"
+
+
+def run(*command):
+    environment = {**os.environ, "LC_ALL": "C.UTF-8"}
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def dotnet(url):
+    sources = [f"{name}.cs" for name in _CONTRACTS]
+    for name, source in zip(_CONTRACTS, sources, strict=True):
+        run("wsdl", f"-namespace:{name.title()}", f"-out:{source}", f"{url}/SOAP/{name}.asmx?wsdl")
+    run("mcs", "-r:System.Web.Services", "-out:Partner.exe", STACKS / "Partner.cs", *sources)
+    return ["mono", "Partner.exe"]
+
+
+def java(url):
+    for name in _CONTRACTS:
+        wsdl = f"{url}/SOAP/{name}.asmx?wsdl"
+        run("wsimport", "-extension", "-Xnocompile", "-p", name.lower(), wsdl)
+    run("javac", "-cp", _JAX_WS, "-d", ".", STACKS / "Partner.java", *Path().glob("*/*.java"))
+    return ["java", "-cp", f".:{_JAX_WS}", "Partner"]
+
+
+def php(url):
+    return ["php", STACKS / "partner.php", url]
+
+
+def suds(url):
+    return [sys.executable, STACKS / "partner.py", url]
