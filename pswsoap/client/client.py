@@ -7,7 +7,8 @@ from typing import Any, Self
 from pswsoap.adapters import capabilities, soap
 from pswsoap.adapters.fields import Interface
 from pswsoap.client import config
-from pswsoap.client.routing import Job, Lane, RouteHealth, Run, logon_refused, scrubbed
+from pswsoap.client.routing import Job, Lane, RouteHealth, Run, logon_refused
+from pswsoap.client.scrubbing import scrubbed
 from pswsoap.client.settings import ClientSettings, GatewaySettings, Route
 from pswsoap.client.transports import TRANSPORTS, XmlTransport
 from pswsoap.client.wire import Wire
@@ -17,8 +18,8 @@ from pswsoap.model import Message, Mms, Outcome, Result, Sms, numbers
 from pswsoap.model.messages import with_options
 from pswsoap.model.results import Verdict
 
-# Base64 adds a third, which keeps a request within the 4 MB that ASP.NET takes by default.
-_BATCH_BYTES = 2 * MIB
+# Of content. With its markup, a request stays within the 4 MB that ASP.NET takes by default.
+_BATCH_BYTES = 3 * MIB
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,11 @@ class Client:
             Lane(TRANSPORTS[route.transport](route, self.settings, self._wire), self.settings)
             for route in self.settings.routes
         ]
+        # MMS may have a host of its own, which is up or down by itself.
+        self._mms_lanes = [
+            Lane(lane.transport, self.settings) if lane.route.mms_url else lane
+            for lane in self._lanes
+        ]
         self._interfaces = list(dict.fromkeys(route.interface for route in self.settings.routes))
 
     @classmethod
@@ -81,7 +87,8 @@ class Client:
         jobs = [Job(self._with_defaults(message)) for message in messages]
         run = Run(self.settings.secret_text, resend_unknown, stop)
         for interfaces, batch in self._batches(jobs):
-            run.deliver(batch, [lane for lane in self._lanes if lane.route.interface in interfaces])
+            lanes = self._mms_lanes if isinstance(batch[0].message, Mms) else self._lanes
+            run.deliver(batch, [lane for lane in lanes if lane.route.interface in interfaces])
         return [job.result() for job in jobs]
 
     def number(self, typed: str) -> str:
@@ -153,7 +160,7 @@ class Client:
                 groups.setdefault(key, []).append(job)
             else:
                 reason = capabilities.no_fit(self._interfaces, message)
-                job.untried = Verdict(Outcome.REJECTED, detail=str(reason))
+                job.held_back = Verdict(Outcome.REJECTED, detail=str(reason))
         for (fits, *_), group in groups.items():
             for batch in _cut(group, self.settings.batch_size):
                 yield fits, batch
@@ -178,10 +185,19 @@ def _cut(jobs: list[Job], most: int) -> Iterator[list[Job]]:
     batch: list[Job] = []
     size = 0
     for job in jobs:
-        weight = len(job.message.data) if isinstance(job.message, Mms) else 0
+        weight = _weight(job.message)
         if len(batch) == most or (batch and size + weight > _BATCH_BYTES):
             yield batch
             batch, size = [], 0
         batch.append(job)
         size += weight
     yield batch
+
+
+def _weight(message: Message) -> int:
+    """About the most bytes that its content takes on any interface."""
+    if isinstance(message, Sms):
+        return 5 * len(message.text)  # "&amp;", or four hex digits
+    if isinstance(message, Mms):
+        return len(message.data) * 4 // 3
+    return 5 * sum(len(value) for value in vars(message).values() if isinstance(value, str | bytes))

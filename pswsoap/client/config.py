@@ -86,14 +86,11 @@ class Root(BaseSettings):
         """Read `path`, or else `pswsoap.toml` if there is one."""
         file = DEFAULT_FILE if path is None else Path(path)
         values = _read(file) if path is not None or file.exists() else {}
-        for name in os.environ:
-            section, nested, _ = name.upper().removeprefix(_PREFIX).partition("__")
-            if (
-                name.upper().startswith(_PREFIX)
-                and nested
-                and section.lower() not in cls.model_fields
-            ):
-                raise SettingsError(f"{name}: there is no section [{section.lower()}]")
+        for name, (section, *keys) in _overrides().items():
+            if section not in cls.model_fields:
+                raise SettingsError(f"{name}: there is no section [{section}]")
+            if keys[-1] in WithPassword.model_fields:
+                _forget_password(values, [section, *keys[:-1]])
         if hidden := [key for key in values if key.startswith("_")]:
             raise SettingsError(f"{hidden[0]}: unknown setting")
         try:
@@ -108,6 +105,24 @@ def build(model: type[ModelT], values: Mapping[str, Any]) -> ModelT:
     except ValidationError as error:
         flaws = [_explain(model, flaw["loc"], flaw["type"], flaw["msg"]) for flaw in error.errors()]
     raise SettingsError("; ".join(flaws))
+
+
+def _overrides() -> dict[str, list[str]]:
+    """Each variable that sets a key, and the path to that key."""
+    names = (name for name in os.environ if name.upper().startswith(_PREFIX) and "__" in name)
+    paths = {name: name[len(_PREFIX) :].lower().split("__") for name in names}
+    return {name: path for name, path in paths.items() if len(path) > 1}
+
+
+def _forget_password(table: Any, path: list[str]) -> None:
+    """A password from the environment replaces the file's, in whichever way each is given."""
+    if not isinstance(table, dict):
+        return
+    if path:
+        _forget_password(table.get(path[0]), path[1:])
+    else:
+        for key in WithPassword.model_fields:
+            table.pop(key, None)
 
 
 def _read(file: Path) -> dict[str, Any]:

@@ -6,6 +6,8 @@ errors before and after the request has left. Both decide between `not_sent` and
 
 import http.client
 import io
+import os
+import re
 import socket
 import time
 from contextvars import ContextVar
@@ -17,6 +19,7 @@ from urllib3.connection import HTTPConnection, HTTPSConnection
 
 _MOST_CONNECT_SECONDS = 10
 _CHUNK = 64 * 1024
+_IDLE_HINT = re.compile(r"\btimeout\s*=\s*([0-9]{1,6})", re.IGNORECASE)
 
 
 class Exchange:
@@ -72,11 +75,19 @@ class _Response(http.client.HTTPResponse):
         self.fp.close()
         self.fp = io.BufferedReader(_Reader(sock))
 
+    def begin(self) -> None:
+        """http.client skips only status 100. After a 102, the next request would get our reply."""
+        super().begin()
+        while self.status < 200:
+            self.headers = None  # type: ignore[assignment]
+            super().begin()
+
 
 class _Http(HTTPConnection):
     response_class = _Response
     _connecting = False
-    _last_used = 0.0
+    _fresh_until = 0.0
+    _process = 0
 
     def connect(self) -> None:
         self._connecting = True  # what is said to a proxy now is not the request
@@ -84,6 +95,11 @@ class _Http(HTTPConnection):
             super().connect()
         finally:
             self._connecting = False
+
+    def _new_conn(self) -> socket.socket:
+        sock = super()._new_conn()
+        sock.settimeout(current.get().connect_seconds)  # the TLS handshake gets what is left
+        return sock
 
     def send(self, data: Any) -> None:
         if self._connecting:
@@ -95,13 +111,20 @@ class _Http(HTTPConnection):
 
     def getresponse(self) -> Any:
         response = super().getresponse()
-        self._last_used = time.monotonic()
+        seconds = current.get().keep_alive
+        if hint := _IDLE_HINT.search(response.headers.get("Keep-Alive", "")):
+            seconds = min(seconds, int(hint[1]) / 2)
+        self._fresh_until, self._process = time.monotonic() + seconds, os.getpid()
         return response
 
     @property
     def is_connected(self) -> bool:
-        """The pool asks this before reuse. A peer may be about to close an idle connection."""
-        is_fresh = time.monotonic() - self._last_used < current.get().keep_alive
+        """The pool asks this before reuse.
+
+        A peer may be about to close an idle connection. And on one that was inherited through a
+        fork, two processes would read each other's replies.
+        """
+        is_fresh = time.monotonic() < self._fresh_until and self._process == os.getpid()
         return is_fresh and super().is_connected
 
 

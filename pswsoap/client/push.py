@@ -12,7 +12,7 @@ from pswsoap import contracts
 from pswsoap.adapters import form, soap, webhook, xml
 from pswsoap.adapters.reader import read_document
 from pswsoap.client import zeep_calls
-from pswsoap.client.routing import scrubbed
+from pswsoap.client.scrubbing import scrubbed
 from pswsoap.client.settings import Destination
 from pswsoap.client.wire import Wire, reading_reply
 from pswsoap.errors import NotSent, OutcomeUnknown

@@ -10,17 +10,18 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from pswsoap.client.scrubbing import scrubbed, sound_reference
 from pswsoap.client.settings import GatewaySettings
 from pswsoap.client.transports import Transport
 from pswsoap.client.wire import ConnectTimeout, ReplyTimeout
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown
 from pswsoap.model import Attempt, Message, Outcome, Result
 from pswsoap.model.results import Verdict
-from pswsoap.model.text import UNSENDABLE
 
 log = logging.getLogger(__name__)
 
 _LONGEST_REST = 10  # times the first
+_STOPPED = Verdict(Outcome.NOT_SENT, detail="stopped before it was sent")
 
 
 @dataclass(frozen=True)
@@ -59,24 +60,28 @@ class Lane:
             route.transport, route.url, self._failures, self.resting, self._last_error
         )
 
-    def begin(self) -> None:
-        """After a rest, one batch tries the route while the others keep away."""
+    def begin(self) -> bool:
+        """Say whether this is the trial after a rest, during which other batches keep away."""
         with self._lock:
-            if self._rest:
-                self._wakes_at = max(self._wakes_at, time.monotonic() + self._settings.timeout)
+            is_trial = bool(self._rest) and not self.resting
+            if is_trial:
+                self._wakes_at = time.monotonic() + self._settings.timeout
+            return is_trial
 
     def worked(self) -> None:
         with self._lock:
             self._failures, self._rest, self._wakes_at, self.may_swallow = 0, 0, 0, False
 
-    def failed(self, verdict: Verdict, hung: bool) -> None:
+    def failed(self, verdict: Verdict, *, hung: bool, was_trial: bool) -> None:
+        """Only a failed trial lengthens the rest: one outage fails every request in flight."""
         first = self._settings.rest_seconds
         with self._lock:
             self._failures += 1
             self._last_error = verdict.detail
             self.may_swallow = verdict.outcome is Outcome.UNKNOWN
             if hung or self._rest or self._failures >= self._settings.rest_after:
-                self._rest = min(2 * self._rest or first, _LONGEST_REST * first)
+                longer = min(2 * self._rest, _LONGEST_REST * first)
+                self._rest = (longer if was_trial else self._rest) or first
                 self._wakes_at = time.monotonic() + self._rest
 
 
@@ -87,22 +92,27 @@ class Job:
     message: Message
     attempts: list[Attempt] = field(default_factory=list)
     reference: str | None = None
-    untried: Verdict = Verdict(Outcome.NOT_SENT, detail="stopped before it was sent")  # noqa: RUF009
+    held_back: Verdict | None = None
+    """Why routes were left untried."""
 
     def result(self) -> Result:
-        attempts = tuple(self.attempts)
+        attempts, to = tuple(self.attempts), self.message.to
         if not attempts:
-            return Result(self.message.to, self.untried.outcome, detail=self.untried.detail)
+            verdict = self.held_back or _STOPPED
+            return Result(to, verdict.outcome, detail=verdict.detail)
         last = attempts[-1]
         if last.outcome is not Outcome.ACCEPTED:
             # Whatever came later, a copy that may have been taken may still have been.
             last = next((each for each in attempts if each.outcome is Outcome.UNKNOWN), last)
-        detail = last.detail
-        if last.outcome is Outcome.NOT_SENT and len(attempts) > 1:
-            detail = "; ".join(f"{each.transport}: {each.detail}" for each in attempts)
-        return Result(
-            self.message.to, last.outcome, self.reference, last.transport, detail, attempts
-        )
+        detail = self._every_reason() if last.outcome is Outcome.NOT_SENT else last.detail
+        return Result(to, last.outcome, self.reference, last.transport, detail, attempts)
+
+    def _every_reason(self) -> str:
+        last = self.attempts[-1].detail
+        reasons = [f"{each.transport}: {each.detail}" for each in self.attempts]
+        if self.held_back and self.held_back.detail != last:
+            reasons.append(self.held_back.detail)
+        return "; ".join(reasons) if len(reasons) > 1 else last
 
 
 @dataclass
@@ -112,22 +122,38 @@ class Run:
     secret: str = field(repr=False)
     resend_unknown: bool
     stop: Callable[[], bool]
-    _refusal: Verdict | None = None
+    _halt: Verdict | None = None
+    _spent: set[Lane] = field(default_factory=set)
+    """Tried though resting, and at a cost: they hung, or left messages unknown."""
 
     def deliver(self, jobs: list[Job], lanes: Sequence[Lane]) -> None:
         lanes = list(lanes)
-        while jobs and not self._refusal and not self.stop():
-            lane = _next_lane(lanes, first=not jobs[0].attempts)
-            if lane is None:
-                return
+        while jobs and not self._halted() and (lane := self._next_lane(lanes, jobs[0])):
             if lane.transport.one_at_a_time and len(jobs) > 1:
                 for job in jobs:
                     self.deliver([job], lanes)
                 return
+            if lane.transport.wait_for_turn() and self._halted():
+                break
             lanes.remove(lane)
             jobs = self._attempt(lane, jobs)
-        for job in jobs:
-            job.untried = self._refusal or job.untried
+        if jobs and lanes:
+            reason = self._halt or _all_resting(lanes)
+            for job in jobs:
+                job.held_back = reason
+
+    def _halted(self) -> bool:
+        if self._halt is None and self.stop():
+            self._halt = _STOPPED
+        return self._halt is not None
+
+    def _next_lane(self, lanes: list[Lane], job: Job) -> Lane | None:
+        """The first that is awake; else one whose failures lose nothing; else any, if none ran."""
+        awake = (lane for lane in lanes if not lane.resting)
+        spare = [lane for lane in lanes if lane not in self._spent]
+        harmless = (lane for lane in spare if not lane.may_swallow)
+        last_resort = spare[0] if spare and not job.attempts else None
+        return next(awake, None) or next(harmless, last_resort)
 
     def _attempt(self, lane: Lane, jobs: list[Job]) -> list[Job]:
         """Try one route, and return the jobs that may go on to the next."""
@@ -135,62 +161,65 @@ class Run:
         onward = []
         attempt = None
         for job, verdict in zip(jobs, self._send(lane, jobs), strict=True):
-            outcome, detail = verdict.outcome, self._scrubbed(verdict.detail)
+            outcome, detail = verdict.outcome, scrubbed(verdict.detail, self.secret)
             if attempt is None or (attempt.outcome, attempt.detail) != (outcome, detail):
                 attempt = Attempt(name, url, outcome, detail)
             job.attempts.append(attempt)
-            job.reference = verdict.reference if outcome is Outcome.ACCEPTED else None
+            if outcome is Outcome.ACCEPTED:
+                job.reference = sound_reference(verdict.reference)
             if outcome is Outcome.NOT_SENT or (outcome is Outcome.UNKNOWN and self.resend_unknown):
                 onward.append(job)
         return onward
 
     def _send(self, lane: Lane, jobs: list[Job]) -> list[Verdict]:
-        lane.begin()
-        hung = False
+        was_trial, hung = lane.begin(), False
+        was_resting = lane.resting and not was_trial
         try:
             verdicts = lane.transport.send([job.message for job in jobs])
         except LogonRefused as error:
             lane.worked()
-            self._refusal = Verdict(Outcome.NOT_SENT, detail=self._scrubbed(logon_refused(error)))
-            log.error("%s", self._refusal.detail)
-            return [self._refusal] * len(jobs)
-        except (NotSent, OutcomeUnknown) as error:
+            return [self._refused(error)] * len(jobs)
+        except Exception as error:
             hung = isinstance(error, ConnectTimeout | ReplyTimeout)
-            outcome = Outcome.NOT_SENT if isinstance(error, NotSent) else Outcome.UNKNOWN
-            verdicts = [Verdict(outcome, detail=str(error))] * len(jobs)
-        except Exception as error:  # a flaw of ours must not cost the caller the other results
-            log.exception("The %s transport failed unexpectedly", lane.route.transport)
-            detail = f"unexpected {type(error).__name__}"
-            verdicts = [Verdict(Outcome.UNKNOWN, detail=detail)] * len(jobs)
-        self._judge(lane, verdicts, hung)
+            verdicts = [_verdict_on(error, lane)] * len(jobs)
+        if failure := self._failure_in(verdicts):
+            lane.failed(failure, hung=hung, was_trial=was_trial)
+            if was_resting and (hung or lane.may_swallow):
+                self._spent.add(lane)
+            # The detail stays out of the log: a gateway's words may quote the message.
+            log.info("%s route %s: %s", lane.route.transport, lane.route.url, failure.outcome)
+        else:
+            lane.worked()
+            self._spent.discard(lane)
         return verdicts
 
-    def _judge(self, lane: Lane, verdicts: list[Verdict], hung: bool) -> None:
+    def _refused(self, error: LogonRefused) -> Verdict:
+        self._halt = Verdict(Outcome.NOT_SENT, detail=scrubbed(logon_refused(error), self.secret))
+        log.error("%s", self._halt.detail)
+        return self._halt
+
+    def _failure_in(self, verdicts: list[Verdict]) -> Verdict | None:
+        """The worst verdict, if the route settled no message at all."""
         if any(each.outcome in (Outcome.ACCEPTED, Outcome.REJECTED) for each in verdicts):
-            lane.worked()
-            return
-        failure = Verdict(verdicts[0].outcome, detail=self._scrubbed(verdicts[0].detail))
-        lane.failed(failure, hung)
-        # The detail stays out of the log: a gateway's words may quote the message.
-        log.info("%s route %s: %s", lane.route.transport, lane.route.url, failure.outcome)
-
-    def _scrubbed(self, detail: str) -> str:
-        return detail if detail in ("", "OK") else scrubbed(detail, self.secret)
-
-
-def scrubbed(words: str, secret: str) -> str:
-    """A peer's words, fit to show and to store: they may echo the request, at any length."""
-    if len(secret) >= 4:  # blanking a shorter one would spell it out through ordinary words
-        words = words.replace(secret, "***")
-    return UNSENDABLE.sub("?", words[:500])
+            return None
+        worst = max(verdicts, key=lambda each: each.outcome is Outcome.UNKNOWN)
+        return Verdict(worst.outcome, detail=scrubbed(worst.detail, self.secret))
 
 
 def logon_refused(error: LogonRefused) -> str:
     return f"the gateway refused the logon ({str(error) or 'no reason given'})"
 
 
-def _next_lane(lanes: list[Lane], first: bool) -> Lane | None:
-    """The first that is awake; else one whose failures are harmless; else, only once, any."""
-    awake = (lane for lane in lanes if not lane.resting)
-    harmless = (lane for lane in lanes if not lane.may_swallow)
-    return next(awake, None) or next(harmless, None) or (lanes[0] if lanes and first else None)
+def _verdict_on(error: Exception, lane: Lane) -> Verdict:
+    if isinstance(error, NotSent):
+        return Verdict(Outcome.NOT_SENT, detail=str(error))
+    if isinstance(error, OutcomeUnknown):
+        return Verdict(Outcome.UNKNOWN, detail=str(error))
+    # A flaw of ours must not cost the caller the other results.
+    log.error("The %s transport failed unexpectedly", lane.route.transport, exc_info=error)
+    return Verdict(Outcome.UNKNOWN, detail=f"unexpected {type(error).__name__}")
+
+
+def _all_resting(lanes: list[Lane]) -> Verdict:
+    reasons = (f"{each.route.transport}: resting after {each.health.last_error}" for each in lanes)
+    return Verdict(Outcome.NOT_SENT, detail="; ".join(reasons))

@@ -6,7 +6,7 @@ import re
 import ssl
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 from pydantic import AfterValidator, Field, PositiveFloat, SecretStr, model_validator
 
@@ -18,15 +18,26 @@ from pswsoap.model import numbers, rules
 from pswsoap.model.text import GSM_PART, UNSENDABLE
 
 
+def _split(url: str) -> SplitResult:
+    """urllib's own errors quote the URL, and a mistyped one may hold a password."""
+    try:
+        parts = urlsplit(url)
+        if parts.port != 0:
+            return parts
+    except ValueError:
+        pass
+    raise ValueError("the URL's host or port is malformed")
+
+
 def _check_url(url: str | None, protocol: str) -> None:
     if url is None:
         return
-    parts = urlsplit(url)
+    parts = _split(url)
     if "@" in parts.netloc:
         raise ValueError("a URL must not hold a logon; use username and password")
     if protocol == "tcp" and not (parts.scheme == "tcp" and parts.hostname and parts.port):
         raise ValueError("a tcp URL looks like tcp://host:1111")
-    is_web = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    is_web = parts.scheme in ("http", "https") and parts.hostname
     if protocol != "tcp" and not is_web:
         raise ValueError(f"a {protocol} URL starts with https:// or http://, and names a host")
     if re.search(r"\s", url):
@@ -57,8 +68,9 @@ def _ca_bundle(path: Path) -> Path:
 
 
 def _proxy(url: SecretStr) -> SecretStr:
-    if not re.match(r"https?://\S+$", url.get_secret_value()):
-        raise ValueError("a proxy URL looks like http://host:3128")
+    text = url.get_secret_value()
+    if not re.fullmatch(r"https?://[^\s/?#\\]+/?", text) or not _split(text).hostname:
+        raise ValueError("a proxy URL looks like http://host:3128; percent-encode a logon in it")
     return url
 
 

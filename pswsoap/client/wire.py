@@ -100,15 +100,19 @@ class Wire:
         bare = Reply(response.status_code, content_type, b"")
         body = bytearray()
         try:
+            self._check_size(response.raw.length_remaining or 0)
             for chunk in response.iter_content(64 * 1024):
                 body += chunk
-                if len(body) > self._most_bytes:
-                    raise LimitExceeded(f"the reply is larger than {self._most_bytes} bytes")
+                self._check_size(len(body))
         except _FAILURES:
             if bare.was_refused:  # the status is proof enough
                 return bare
             raise
         return Reply(bare.status, content_type, bytes(body))
+
+    def _check_size(self, size: int) -> None:
+        if size > self._most_bytes:
+            raise LimitExceeded(f"the reply is larger than {self._most_bytes} bytes")
 
     @contextmanager
     def _exchange(self) -> Iterator[deadline.Exchange]:

@@ -28,6 +28,10 @@ class Transport(ABC):
     def probe(self) -> bool:
         """Make a request with no message in it. Return whether the reply proves the logon good."""
 
+    def wait_for_turn(self) -> bool:
+        """Call this before `send`. It keeps the route's pace, and says whether time passed."""
+        return False
+
     def url_for(self, message: Message) -> str:
         return self.route.url
 

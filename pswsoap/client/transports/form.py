@@ -29,6 +29,7 @@ class FormTransport(Transport):
         return [self._post(self.url_for(message), *form.write_submission(*self._logon, message))]
 
     def probe(self) -> bool:
+        self.wait_for_turn()
         self._post(self.route.url, *form.write_submission(*self._logon, None))
         return False  # FAIL is the answer to a missing receiver and to a wrong password alike
 
@@ -38,7 +39,6 @@ class FormTransport(Transport):
         return self.route.goods_url or _OLDER_PATH.sub("/http4sms2/send.aspx", self.route.url)
 
     def _post(self, url: str, body: bytes, content_type: str) -> Verdict:
-        self._wait_for_turn()
         reply = self._wire.http(url, body, {"Content-Type": content_type})
         if reply.status == 401:
             raise LogonRefused("HTTP 401")
@@ -46,9 +46,10 @@ class FormTransport(Transport):
         with reading_reply():
             return form.read_reply(reply.body, reply.content_type)
 
-    def _wait_for_turn(self) -> None:
+    def wait_for_turn(self) -> bool:
         with self._lock:
             now = time.monotonic()
             turn = max(now, self._next_turn)
             self._next_turn = turn + 1 / self.route.rate
         time.sleep(turn - now)
+        return turn > now
