@@ -33,9 +33,12 @@ class Timeline:
         self._thread = threading.Thread(target=self._run, name="simulator", daemon=True)
         self._thread.start()
 
-    def after(self, seconds: float, action: Callable[[], object]) -> None:
+    def now(self) -> float:
+        return (time.monotonic() - self._started) * self._speed + self._skipped
+
+    def at(self, due: float, action: Callable[[], object]) -> None:
         with self._changed:
-            heapq.heappush(self._queue, (self._now() + seconds, next(self._order), action))
+            heapq.heappush(self._queue, (due, next(self._order), action))
             self._changed.notify()
 
     def advance(self, seconds: float) -> None:
@@ -49,9 +52,6 @@ class Timeline:
             self._changed.notify()
         self._thread.join(timeout=5)
 
-    def _now(self) -> float:
-        return (time.monotonic() - self._started) * self._speed + self._skipped
-
     def _run(self) -> None:
         while action := self._next():
             try:
@@ -62,7 +62,7 @@ class Timeline:
     def _next(self) -> Callable[[], object] | None:
         with self._changed:
             while not self._closed:
-                wait = (self._queue[0][0] - self._now()) / self._speed if self._queue else None
+                wait = (self._queue[0][0] - self.now()) / self._speed if self._queue else None
                 if wait is not None and wait <= 0:
                     return heapq.heappop(self._queue)[2]
                 self._changed.wait(wait)
@@ -78,12 +78,15 @@ class Callbacks:
 
     def soon(self, event: Event) -> None:
         if self.pusher:
-            self._timeline.after(0, lambda: self.now(event))
+            due = self._timeline.now()
+            self._timeline.at(due, lambda: self.now(event, due))
 
-    def now(self, event: Event) -> None:
-        self._try(Parcel(event, str(uuid.uuid4()), datetime.now(UTC)), RETRY_MINUTES)
+    def now(self, event: Event, due: float | None = None) -> None:
+        parcel = Parcel(event, str(uuid.uuid4()), datetime.now(UTC))
+        self._try(parcel, self._timeline.now() if due is None else due, RETRY_MINUTES)
 
-    def _try(self, parcel: Parcel, delays: tuple[int, ...]) -> None:
+    def _try(self, parcel: Parcel, due: float, delays: tuple[int, ...]) -> None:
+        """A delay counts from when the last try was due, so one jump of the clock can span many."""
         if self.pusher is None:
             return
         try:
@@ -94,7 +97,8 @@ class Callbacks:
             self.acknowledged.append(parcel.event)
         elif delays:
             log.info("A callback failed (%s); next try in %d minutes", failure, delays[0])
-            self._timeline.after(delays[0] * 60, lambda: self._try(parcel, delays[1:]))
+            due += delays[0] * 60
+            self._timeline.at(due, lambda: self._try(parcel, due, delays[1:]))
         else:
             log.warning("A callback was given up: %s", failure)
             self.abandoned.append(parcel.event)

@@ -64,7 +64,7 @@ class Gateway:
             message = draft.build(gsm_extension=True)
         except InvalidMessage as error:
             return Verdict(Outcome.REJECTED, detail=str(error))
-        if reason := self.rejections.get((transport, message.to)):
+        if (reason := self.rejections.get((transport, message.to))) is not None:
             return Verdict(Outcome.REJECTED, detail=reason)
         accepted = Accepted(message, str(uuid.uuid4()), transport, datetime.now(UTC))
         self._balance -= message.parts if isinstance(message, Sms) else 1
@@ -78,10 +78,10 @@ class Gateway:
             for event in self._arrive(accepted, twice=Fault.REPORT_TWICE in faults):
                 call_back(event)
 
-        due = accepted.message.deliver_at
-        if due and due > accepted.at:
-            wait = (due - accepted.at).total_seconds()
-            self.timeline.after(wait, lambda: arrive(self.callbacks.now))
+        later = accepted.message.deliver_at
+        if later and later > accepted.at:
+            due = self.timeline.now() + (later - accepted.at).total_seconds()
+            self.timeline.at(due, lambda: arrive(lambda event: self.callbacks.now(event, due)))
         elif Fault.REPORT_EARLY in faults:
             await asyncio.to_thread(arrive, self.callbacks.now)
         else:

@@ -1,5 +1,6 @@
 """The simulator as its users hold it: started, steered and inspected from ordinary code."""
 
+import json
 import ssl
 import time
 from collections.abc import Callable
@@ -23,6 +24,7 @@ from pswsoap.simulator.handsets import Accepted
 T = TypeVar("T")
 
 _PATHS = {"soap": contracts.SMS.url_path, "xml": "/sms", "tcp": "", "form": "/http4sms/sendRef.asp"}
+_PACE = {"form": {"rate": 1000}}
 
 
 class Simulator:
@@ -57,7 +59,7 @@ class Simulator:
         self._host = Host(Limits())
         try:
             self._listen(listen, tcp_listen, tls)
-        except SettingsError:
+        except BaseException:
             self.close()
             raise
 
@@ -75,21 +77,25 @@ class Simulator:
     # Reaching it
 
     def url(self, transport: str = "soap") -> str:
+        if transport not in TRANSPORTS:
+            raise SettingsError(f"{transport!r} is not one of {', '.join(TRANSPORTS)}")
         return self._listeners[transport].url + _PATHS[transport]
 
     def routes(self, *transports: str) -> list[Route]:
         """Routes to these interfaces, by default all four. Forms are not slowed to one a second."""
         return [
-            config.build(
-                Route,
-                {
-                    "transport": name,
-                    "url": self.url(name),
-                    **({"rate": 1000} if name == "form" else {}),
-                },
-            )
+            Route.model_validate({"transport": name, "url": self.url(name), **_PACE.get(name, {})})
             for name in transports or TRANSPORTS
         ]
+
+    def environment(self, *transports: str) -> dict[str, str]:
+        """The variables that turn `Client.from_config` and the commands to this simulator."""
+        routes = [route.model_dump(exclude_defaults=True) for route in self.routes(*transports)]
+        return {
+            "PSWSOAP_GATEWAY__USERNAME": self.username,
+            "PSWSOAP_GATEWAY__PASSWORD": self.password,
+            "PSWSOAP_GATEWAY__ROUTES": json.dumps(routes),
+        }
 
     def client(self, *transports: str, **settings: Any) -> Client:
         return Client(self.username, self.password, routes=self.routes(*transports), **settings)
@@ -147,6 +153,8 @@ class Simulator:
         """Misbehave on one interface, or on all with None, for `times` requests or until healed."""
         if fault not in list(Fault):
             raise SettingsError(f"{fault!r} is not one of {', '.join(Fault)}")
+        if times is not None and times < 1:
+            raise SettingsError("times must be at least 1")
         if fault == Fault.REFUSE and times is not None:
             raise SettingsError("refused connections cannot be counted; end them with heal()")
         for name in transports_named(transport):
@@ -170,7 +178,9 @@ class Simulator:
         self._gateway.states[numbers.receiver(number)] = state
 
     def advance(self, seconds: float) -> None:
-        """Jump the simulator's clock forward."""
+        """Jump the simulator's clock forward. What falls due then runs in the background."""
+        if not seconds >= 0:
+            raise SettingsError("the clock only goes forward")
         self._gateway.timeline.advance(seconds)
 
     def _open_and_close_ports(self) -> None:
