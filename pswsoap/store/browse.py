@@ -6,15 +6,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from sqlalchemy import ColumnElement, Connection, Row, case, func, or_, select, tuple_
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Row,
+    case,
+    func,
+    literal_column,
+    or_,
+    select,
+    tuple_,
+)
 
 from pswsoap.model import Attempt, Event, Message, Outcome
 from pswsoap.model.records import event_from_record, message_from_record
-from pswsoap.store.schema import events, history, messages, unreadable
+from pswsoap.store.schema import actions, events, history, messages, unreadable
 from pswsoap.store.sql import storable
 from pswsoap.store.statuses import Status
 
 _m, _e = messages.c, events.c
+# Written out, since only a constant lets the planner see that the partial index applies.
+IS_INCOMING = _e.kind != literal_column("'report'")
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,8 @@ class Search:
     status: str | None = None
     since: float | None = None
     until: float | None = None
+    kind: str | None = None
+    """Of an incoming message, which has this in place of a status."""
 
 
 @dataclass(frozen=True)
@@ -100,33 +114,75 @@ def find_messages(
     newest_first: bool = True,
 ) -> list[StoredMessage]:
     """One page. `after` is the `created_at` and `id` of the last message of the page before."""
-    query = select(messages).where(*_conditions(search))
-    key = tuple_(_m.created_at, _m.id)
+    filters = (
+        (_m.receiver, search.number),
+        (_m.status, search.status),
+        (_m.partner, search.partner),
+    )
+    conditions = _narrowed(connection, _by_reference(search.reference), filters)
+    at = _m.created_at + 0 if search.reference else _m.created_at
+    query = select(messages).where(*conditions, *_within(at, search))
+    key = tuple_(at, _m.id)
     if after:
         query = query.where(key < after if newest_first else key > after)
-    order = (_m.created_at.desc(), _m.id.desc()) if newest_first else (_m.created_at, _m.id)
+    order = (at.desc(), _m.id.desc()) if newest_first else (at, _m.id)
     rows = connection.execute(query.order_by(*order).limit(most))
     return [StoredMessage.from_row(row) for row in rows]
 
 
-def _conditions(search: Search) -> list[ColumnElement[bool]]:
-    conditions = []
-    if search.reference:
-        key = storable(search.reference).strip().lower()
-        conditions.append(or_(_m.reference == key, _m.gateway_key == key))
-    # SQLite has no statistics to choose an index by, so all but the narrowest are hidden from it.
-    for column, value in (
-        (_m.receiver, search.number),
-        (_m.status, search.status),
-        (_m.partner, search.partner),
-    ):
+def find_incoming(
+    connection: Connection,
+    search: Search,
+    most: int,
+    after: tuple[float, int] | None = None,
+    *,
+    newest_first: bool = True,
+) -> list[StoredEvent]:
+    """One page of messages from handsets. A reference finds the replies to that message."""
+    answered = select(_m.reference).where(*_by_reference(search.reference))
+    replies = [_e.message_reference.in_(answered)] if search.reference else []
+    filters = ((_e.number, search.number), (_e.kind, search.kind), (_e.partner, search.partner))
+    conditions = _narrowed(connection, replies, filters)
+    at = _e.received_at + 0 if search.reference or search.number else _e.received_at
+    query = select(events).where(IS_INCOMING, *conditions, *_within(at, search))
+    key = tuple_(at, _e.id)
+    if after:
+        query = query.where(key < after if newest_first else key > after)
+    order = (at.desc(), _e.id.desc()) if newest_first else (at, _e.id)
+    rows = connection.execute(query.order_by(*order).limit(most))
+    return [StoredEvent.from_row(row) for row in rows]
+
+
+# SQLite has no statistics to choose an index by, so all but the narrowest are hidden from it:
+# a text by adding '' to it, and a time by adding 0.
+
+
+def _narrowed(
+    connection: Connection,
+    first: Sequence[ColumnElement[bool]],
+    filters: Sequence[tuple[ColumnElement[str], str | None]],
+) -> list[ColumnElement[bool]]:
+    """Add the filters that have a value. They come with the narrowest first."""
+    conditions = list(first)
+    for column, value in filters:
         if value:
-            conditions.append((column.concat("") if conditions else column) == storable(value))
-    if search.since is not None:
-        conditions.append(_m.created_at >= search.since)
-    if search.until is not None:
-        conditions.append(_m.created_at < search.until)
+            hidden = conditions and connection.dialect.name == "sqlite"
+            conditions.append((column.concat("") if hidden else column) == storable(value))
     return conditions
+
+
+def _by_reference(reference: str | None) -> list[ColumnElement[bool]]:
+    key = _key(reference or "")
+    return [or_(_m.reference == key, _m.gateway_key == key)] if reference else []
+
+
+def _key(reference: str) -> str:
+    return storable(reference).strip().lower()
+
+
+def _within(at: ColumnElement[float], search: Search) -> list[ColumnElement[bool]]:
+    since = [] if search.since is None else [at >= search.since]
+    return since if search.until is None else [*since, at < search.until]
 
 
 def message(connection: Connection, reference: str) -> StoredMessage | None:
@@ -159,25 +215,51 @@ def find_events(
     unmatched: bool = False,
 ) -> list[StoredEvent]:
     """One page. `after` is the `id` of the last event of the page before."""
-    query = select(events)
-    for column, value in (
-        (_e.kind, kind),
-        (_e.number, number),
-        (_e.message_reference, message_reference),
-    ):
-        if value:
-            query = query.where(column == storable(value))
-    # As subqueries, these two are answered from their small indexes whatever the order asked for.
+    filters = ((_e.message_reference, message_reference), (_e.number, number), (_e.kind, kind))
+    query = select(events).where(*_narrowed(connection, [], filters))
     if dead:
-        query = query.where(_e.id.in_(select(_e.id).where(_e.dead_at.is_not(None))))
+        query = query.where(_e.dead_at.is_not(None))
     if unmatched:
-        query = query.where(_e.id.in_(select(_e.id).where(_e.unmatched_key.is_not(None))))
+        query = query.where(_e.unmatched_key.is_not(None))
     if ids is not None:
         query = query.where(_e.id.in_([each for each in ids if 0 < each < 2**63]))
     if after is not None:
         query = query.where(_e.id < after if newest_first else _e.id > after)
     rows = connection.execute(query.order_by(_e.id.desc() if newest_first else _e.id).limit(most))
     return [StoredEvent.from_row(row) for row in rows]
+
+
+def event(connection: Connection, event_id: int) -> StoredEvent | None:
+    return next(iter(find_events(connection, 1, ids=[event_id])), None)
+
+
+def unmatched_report(connection: Connection, reference: str) -> int | None:
+    """The id of a report that bears this reference, and still waits for its message."""
+    query = select(_e.id).where(_e.unmatched_key == _key(reference)).limit(1)
+    found: int | None = connection.scalar(query)
+    return found
+
+
+def dead_letter_ids(connection: Connection, most: int) -> list[int]:
+    """The oldest first."""
+    query = select(_e.id).where(_e.dead_at.is_not(None)).order_by(_e.id).limit(most)
+    return list(connection.scalars(query))
+
+
+def find_actions(
+    connection: Connection, most: int, after: int | None = None, *, newest_first: bool = True
+) -> Sequence[Row[Any]]:
+    """One page of what operators have done. `after` is the last `id` of the page before."""
+    query, key = select(actions), actions.c.id
+    if after is not None:
+        query = query.where(key < after if newest_first else key > after)
+    return connection.execute(query.order_by(key.desc() if newest_first else key).limit(most)).all()
+
+
+def replays_of(connection: Connection, event_ids: Sequence[int]) -> Sequence[Row[Any]]:
+    targets = [str(each) for each in event_ids]
+    query = select(actions).where(actions.c.target.in_(targets), actions.c.action == "replay")
+    return connection.execute(query).all()
 
 
 def unreadable_callbacks(connection: Connection) -> Sequence[Row[Any]]:

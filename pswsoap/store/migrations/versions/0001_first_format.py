@@ -87,7 +87,8 @@ def upgrade() -> None:
         "events_incoming",
         "events",
         ["received_at", "id", "partner", "kind"],
-        **dict.fromkeys(("sqlite_where", "postgresql_where"), sa.text("kind != 'report'")),
+        sqlite_where=sa.text("kind != 'report'"),
+        postgresql_where=sa.text("kind != 'report'"),
     )
     op.create_index("events_unmatched", "events", ["unmatched_key"], **_where_set("unmatched_key"))
     op.create_table(

@@ -1,0 +1,68 @@
+"""Figures for the console. Each reads a range of one index, and never the whole store."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from sqlalchemy import ColumnElement, Connection, bindparam, func, literal_column, select
+
+from pswsoap.store.browse import IS_INCOMING
+from pswsoap.store.schema import events, messages
+from pswsoap.store.statuses import Status
+
+_m, _e = messages.c, events.c
+
+# Naming every status turns one scan of the index by status into a short range for each.
+_SENT = (
+    select(_m.status, func.count())
+    .where(_m.status.in_([literal_column(f"'{status}'") for status in Status]))
+    .where(_m.created_at >= bindparam("start"), _m.created_at < bindparam("end"))
+    .group_by(_m.status)
+)
+
+
+@dataclass(frozen=True)
+class Period:
+    start: float
+    end: float
+    statuses: Counter[str]
+    """The messages submitted in it, by the status that they have now."""
+
+
+def traffic(connection: Connection, start: float, seconds: float, count: int) -> list[Period]:
+    """`count` periods of `seconds` each, from `start` on."""
+    bounds = [(start + seconds * n, start + seconds * (n + 1)) for n in range(count)]
+    return [Period(*each, _statuses(connection, *each)) for each in bounds]
+
+
+def _statuses(connection: Connection, start: float, end: float) -> Counter[str]:
+    rows = connection.execute(_SENT, {"start": start, "end": end})
+    return Counter({status: number for status, number in rows})  # noqa: C416
+
+
+def incoming_since(connection: Connection, start: float) -> int:
+    query = select(func.count()).where(IS_INCOMING, _e.received_at >= start)
+    return connection.execute(query).scalar_one()
+
+
+def last_submitted(connection: Connection, partners: Iterable[str]) -> dict[str, float | None]:
+    latest = select(func.max(_m.created_at))
+    return {name: connection.scalar(latest.where(_m.partner == name)) for name in partners}
+
+
+def partners(connection: Connection) -> list[str]:
+    """All that have messages, found by hopping through the index from one to the next."""
+    names = [""]
+    while name := connection.scalar(select(func.min(_m.partner)).where(_m.partner > names[-1])):
+        names.append(name)
+    return names[1:]
+
+
+def awaiting_decision(connection: Connection, most: int) -> int:
+    """How many unknown outcomes and dead letters there are, counting at most `most` of each."""
+
+    def count(condition: ColumnElement[bool], key: ColumnElement[int]) -> int:
+        some = select(key).where(condition).limit(most).subquery()
+        return connection.execute(select(func.count()).select_from(some)).scalar_one()
+
+    return count(_m.status == Status.UNKNOWN.value, _m.id) + count(_e.dead_at.is_not(None), _e.id)
