@@ -26,6 +26,7 @@ class Networks:
     """A list of addresses and CIDR ranges."""
 
     def __init__(self, ranges: Iterable[str] = ()) -> None:
+        ranges = [ranges] if isinstance(ranges, str) else ranges
         try:
             self._networks = [ip_network(text.strip(), strict=False) for text in ranges]
         except ValueError as error:
@@ -88,7 +89,7 @@ class Throttle:
         self._records: dict[tuple[str, str], _Record] = {}
 
     async def wait(self, client: str, name: str) -> None:
-        record = self._records.get((client, name))
+        record = self._records.get((_origin(client), name)) if self._records else None
         if record is None or record.failures < _FREE_FAILURES:
             return
         now = time.monotonic()
@@ -103,7 +104,8 @@ class Throttle:
             time.sleep(turn - now)
 
     def note(self, client: str, name: str, *, succeeded: bool) -> None:
-        record = self._records.pop((client, name), None)
+        key = (_origin(client), name)
+        record = self._records.pop(key, None)
         if succeeded:
             return
         now = time.monotonic()
@@ -111,9 +113,16 @@ class Throttle:
             record = _Record()
         record.failures += 1
         record.next_turn = max(record.next_turn, now)
-        self._records[client, name] = record
+        self._records[key] = record
         if len(self._records) > _MOST_REMEMBERED:
             self._records.pop(next(iter(self._records)), None)
+
+
+@lru_cache(maxsize=1024)
+def _origin(client: str) -> str:
+    """One caller, whatever port a proxy adds and whichever address of its /64 it uses."""
+    address = _address(client[:60])
+    return address.packed[:8].hex() if address else client[:60]
 
 
 class Guard:
@@ -127,6 +136,10 @@ class Guard:
         self._logon = f"{username}:{password}" if username else None
         self._allow = Networks(allow)
         self._throttle = Throttle()
+
+    @property
+    def rests_on_password(self) -> bool:
+        return self._logon is not None and not self._allow
 
     def check_address(self, request: Request) -> None:
         if self._allow and request.client not in self._allow:

@@ -12,13 +12,23 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from pswsoap import limits as bounds
 from pswsoap.adapters.reader import Frame
-from pswsoap.endpoints.http import Endpoint, Refusal, Request, plain
+from pswsoap.endpoints.bodies import Pool, Share
+from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response, plain
+from pswsoap.errors import UnreadableInput
 from pswsoap.limits import Limits
 
 log = logging.getLogger(__name__)
 
 _FULL = "Too many connections."
-_UPGRADE_HEADERS = (b"upgrade", b"connection", b"http2-settings")
+_LONG_HEAD = (
+    "431 Request Header Fields Too Large",
+    f"The headers are larger than {bounds.HEADER_BYTES} bytes.",
+)
+_UPGRADE_HEADERS = (b"upgrade", b"http2-settings")
+
+
+class _Stop(Exception):
+    """Raised in a callback to stop httptools in the middle of what it was fed."""
 
 
 class HttpConnection(HttpToolsProtocol):
@@ -26,10 +36,15 @@ class HttpConnection(HttpToolsProtocol):
 
     def __init__(self, limits: Limits, **options: Any) -> None:
         super().__init__(**options)
-        self.hang_up_at = math.inf
-        """The listener drops the connection at this time. It is not set while we are at work."""
         self._limits = limits
-        self._head_bytes: int | None = 0
+        self._read_by = self._write_by = math.inf
+        self._unparsed: int | None = 0  # bytes since a head or any body last came of them
+        self._in_request = self._deaf = False
+
+    @property
+    def hang_up_at(self) -> float:
+        """The listener drops the connection at this time. It is not set while we are at work."""
+        return min(self._read_by, self._write_by)
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
@@ -38,39 +53,65 @@ class HttpConnection(HttpToolsProtocol):
             self._turn_away("503 Service Unavailable", _FULL)
 
     def data_received(self, data: bytes) -> None:
-        if self._head_bytes == -1:
+        if not self._in_request:
+            data = data.lstrip(b"\0")  # some clients add a NUL after the body
+        if self._deaf or not data:
             return
         self._unset_keepalive_if_required()
         try:
-            self.parser.feed_data(data)
+            self._feed(data)
         except httptools.HttpParserUpgrade as upgrade:
             self._decline_upgrade(data[upgrade.args[0] :])
         except httptools.HttpParserError:
-            self._on_garbage()
-        else:
-            if self._head_bytes is not None:
-                self._head_bytes += len(data)
-                if self._head_bytes > bounds.HEADER_BYTES and not self._is_answering():
-                    self._turn_away("431 Request Header Fields Too Large", "Too many header bytes.")
+            self._give_up("400 Bad Request", "This is not valid HTTP.")
+
+    def _feed(self, data: bytes) -> None:
+        self.parser.feed_data(data)
+        self._unparsed = 0 if self._unparsed is None else self._unparsed + len(data)
+        if self._unparsed > bounds.HEADER_BYTES:
+            self._give_up(*_LONG_HEAD)
+
+    def on_message_begin(self) -> None:
+        if len(self.pipeline) >= bounds.PIPELINED_REQUESTS:
+            raise _Stop
+        self._in_request = True
+        super().on_message_begin()
 
     def on_headers_complete(self) -> None:
-        self._head_bytes = None
-        # A second more than the application allows, so that it gets to say why.
-        self.hang_up_at = time.monotonic() + self._limits.read_seconds + 1
+        self._unparsed = None
+        if len(self.url) + sum(len(k) + len(v) + 4 for k, v in self.headers) > bounds.HEADER_BYTES:
+            self._give_up(*_LONG_HEAD)
+            raise _Stop
+        # Two seconds more than the application allows, so that it gets to say why.
+        self._read_by = time.monotonic() + self._limits.read_seconds + 2
         if not self.parser.should_upgrade():
             super().on_headers_complete()
+            self.headers = []  # or uvicorn would pass a chunked body's trailers off as headers
+
+    def on_body(self, body: bytes) -> None:
+        self._unparsed = None
+        super().on_body(body)
 
     def on_message_complete(self) -> None:
+        self._unparsed, self._in_request = None, False
         if not self.parser.should_upgrade():
             super().on_message_complete()
-            self.hang_up_at = math.inf
+            self._read_by = math.inf
             if self.cycle.response_complete:
                 self._await_peer()
 
     def on_response_complete(self) -> None:
         super().on_response_complete()
-        if not self._is_answering() and not self.cycle.more_body:
+        if self.cycle.response_complete:
             self._await_peer()
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._write_by = time.monotonic() + self._limits.read_seconds
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        self._write_by = math.inf
 
     def eof_received(self) -> Any:
         """HTTP/1.0 clients may close their half and still wait for the answer."""
@@ -80,40 +121,36 @@ class HttpConnection(HttpToolsProtocol):
         return None
 
     def _is_answering(self) -> bool:
-        return self.cycle is not None and not (self.cycle.more_body or self.cycle.response_complete)
+        cycle = self.cycle
+        if cycle is None or cycle.response_complete:
+            return False
+        return bool(self.pipeline) or cycle.response_started or not cycle.more_body
 
     def _await_peer(self) -> None:
-        self.hang_up_at = time.monotonic() + self._limits.read_seconds
-        if self._head_bytes is None:
-            self._head_bytes = 0
+        self._read_by = time.monotonic() + self._limits.read_seconds
 
-    def _on_garbage(self) -> None:
-        # Some clients add a NUL after the body. A 400 now would deny a message that we are taking.
+    def _give_up(self, status: str, words: str) -> None:
+        """Read no more. A refusal now could be taken for the answer to a message that we took."""
         if self._is_answering():
-            self.cycle.keep_alive = False
-            self._head_bytes = -1
-        else:
-            self._turn_away("400 Bad Request", "This is not valid HTTP.")
+            self._deaf, self.cycle.keep_alive = True, False
+        elif not self._deaf:
+            self._turn_away(status, words)
 
     def _decline_upgrade(self, rest: bytes) -> None:
         """Java offers HTTP/2 on every POST, and httptools then stops before the body."""
         method, version = self.parser.get_method(), self.parser.get_http_version().encode()
         if method == b"CONNECT":
-            self._turn_away("405 Method Not Allowed", "This is not a proxy.")
+            self._give_up("405 Method Not Allowed", "This is not a proxy.")
             return
         head = [b"%b %b HTTP/%b" % (method, self.url, version)]
         head += [b"%b: %b" % pair for pair in self.headers if pair[0] not in _UPGRADE_HEADERS]
         self.parser = httptools.HttpRequestParser(self)
-        self.loop.call_soon(self._replay, b"\r\n".join([*head, b"", rest]))
-
-    def _replay(self, data: bytes) -> None:
-        if not self.transport.is_closing():
-            self.data_received(data)
+        self.data_received(b"\r\n".join([*head, b"", rest]))
 
     def _turn_away(self, status: str, words: str) -> None:
         """Answer, then discard input a while: closing on unread bytes could lose the answer."""
-        self._head_bytes = -1
-        self.hang_up_at = time.monotonic() + 0.5
+        self._deaf = True
+        self._read_by = time.monotonic() + 0.5
         self.transport.write(
             f"HTTP/1.1 {status}\r\nconnection: close\r\ncontent-type: text/plain\r\n"
             f"content-length: {len(words)}\r\n\r\n{words}".encode()
@@ -131,7 +168,7 @@ class TcpSessions:
         self._endpoint = endpoint
         self._root = root
         self._limits = limits
-        self._buffered = 0
+        self._pool = Pool(limits)
 
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         task = asyncio.current_task()
@@ -147,36 +184,38 @@ class TcpSessions:
             writer.transport.abort()
 
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        sizes: list[int] = []
-        peer = (writer.get_extra_info("peername") or ("",))[0]
-        request = Request(client=peer, fetch=lambda: self._read(reader, sizes))
-        try:
-            if len(self.tasks) > self._limits.connections:
-                raise Refusal(plain(503, _FULL))
-            response = await self._endpoint(request)
-        except Refusal as refusal:
-            response = refusal.response
-        finally:
-            self._buffered -= sum(sizes)
+        response = await self._answer(reader, (writer.get_extra_info("peername") or ("",))[0])
+        if writer.is_closing():
+            return
         async with asyncio.timeout(self._limits.read_seconds):
             # The gateway ends its replies with a NUL; an acknowledgement to it has none.
             writer.write(response.body + (b"\0" if self._root == "SESSION" else b""))
-            writer.write_eof()
             await writer.drain()
+            writer.write_eof()
         async with asyncio.timeout(1):  # closing on unread bytes could lose the answer
             while await reader.read(64 * 1024):
                 pass
 
-    async def _read(self, reader: asyncio.StreamReader, sizes: list[int]) -> bytes:
-        frame = Frame(self._root, self._limits.body_bytes)
+    async def _answer(self, reader: asyncio.StreamReader, peer: str) -> Response:
+        if len(self.tasks) > self._limits.connections:
+            return plain(503, _FULL)
+        request = Request(client=peer)
+        with Share(self._pool) as share:
+            request.fetch = lambda: self._read(reader, request, share)
+            try:
+                return await self._endpoint(request)
+            except Refusal as refusal:
+                return refusal.response
+            finally:
+                request.release()
+
+    async def _read(self, reader: asyncio.StreamReader, request: Request, share: Share) -> bytes:
+        frame, seconds = Frame(self._root, self._limits.body_bytes), self._limits.read_seconds
         try:
-            async with asyncio.timeout(self._limits.read_seconds):
+            async with asyncio.timeout(seconds):
                 while not frame.feed(chunk := await reader.read(64 * 1024)):
-                    sizes.append(len(chunk))
-                    self._buffered += len(chunk)
-                    if self._buffered > self._limits.buffered_bytes:
-                        raise Refusal(plain(503, "Too many large documents at once."))
+                    share.take(len(chunk))
         except TimeoutError:
-            words = f"No whole {self._root} within {self._limits.read_seconds:g} seconds."
-            raise Refusal(plain(408, words)) from None
+            request.body = frame.data  # for the operator
+            raise UnreadableInput(f"no </{self._root}> came within {seconds:g} seconds") from None
         return frame.data

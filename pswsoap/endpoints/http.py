@@ -86,6 +86,10 @@ class Request:
     async def form(self) -> Form:
         return read_form(await self.read(), self.content_type, self.query)
 
+    def release(self) -> None:
+        """Free the body and its tree now: the garbage collector cannot see their size."""
+        self.body, self.fetch, self._document, self._failure = b"", _no_body, None, None
+
     async def work(self, function: Callable[..., T], *arguments: Any) -> T:
         """Run something whose cost grows with the body: in a thread, if the body is large."""
         if len(self.body) > _INLINE_BYTES:

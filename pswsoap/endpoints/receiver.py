@@ -7,11 +7,12 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from pswsoap.endpoints.access import Guard
-from pswsoap.endpoints.hosting import Host, Listener
+from pswsoap.endpoints.access import Guard, is_loopback
+from pswsoap.endpoints.hosting import Host, Listener, split_address
 from pswsoap.endpoints.http import in_event_loop, in_thread
 from pswsoap.endpoints.mounting import Mount
 from pswsoap.endpoints.receive import ReceiveEndpoints
+from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.model import DeliveryReport, Event, IncomingMms, IncomingSms
 
@@ -41,8 +42,8 @@ class Receiver:
     ) -> None:
         self._limits = limits or Limits()
         handlers = _Handlers(sms=on_sms, mms=on_mms, report=on_report, unreadable=on_unreadable)
-        guard = Guard(username, password, allow)
-        self._endpoints = ReceiveEndpoints(handlers, guard, self._limits, public_url)
+        self._guard = Guard(username, password, allow)
+        self._endpoints = ReceiveEndpoints(handlers, self._guard, self._limits, public_url)
         self.asgi = Mount(self._endpoints.http, self._limits, trusted_proxies)
         self.wsgi = self.asgi.wsgi
 
@@ -55,6 +56,8 @@ class Receiver:
     @contextmanager
     def serve_tcp(self, listen: str = "127.0.0.1:0") -> Iterator[str]:
         """Take XML over TCP in the background, and give the URL. Only `allow` guards it."""
+        if self._guard.rests_on_password and not is_loopback(split_address(listen)[0]):
+            raise SettingsError("TCP cannot carry a password, so give `allow` to guard it")
         with Host(self._limits) as host:
             yield _started(host.tcp(listen, self._endpoints.tcp, root="MSGLST"))
 

@@ -1,8 +1,12 @@
 """Bytes to text. Labels are often wrong, so what the bytes prove comes before what they say."""
 
 import codecs
+import encodings
+import pkgutil
 import re
 from dataclasses import dataclass
+from encodings.aliases import aliases
+from functools import cache
 
 from pswsoap.errors import UnreadableInput, quoted
 from pswsoap.model.text import is_gsm
@@ -136,10 +140,19 @@ def _high_bytes_are_gsm(data: bytes) -> bool:
 
 
 def _codec(label: str) -> str:
+    """Python remembers every name that it is asked for, so only likely ones are looked up."""
+    name = re.sub("[^a-z0-9]+", "_", label[:40].lower()).strip("_").removeprefix("x_")
+    name = aliases.get(name, name).replace("windows_", "cp")
+    name = {"utf_8_sig": "utf_8", "utf8mb4": "utf_8", "iso88591": "latin_1"}.get(name, name)
     try:
-        return codecs.lookup(label[:40]).name.removesuffix("-sig")
+        return codecs.lookup(name).name if name in _codec_modules() else "?"
     except LookupError:
         return "?"
+
+
+@cache
+def _codec_modules() -> frozenset[str]:
+    return frozenset(module.name for module in pkgutil.iter_modules(encodings.__path__))
 
 
 def _mismatch(found: str, labels: list[str], agrees: bool) -> str | None:

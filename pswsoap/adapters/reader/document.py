@@ -4,22 +4,32 @@ Names are compared in upper case and without their namespace, and order means no
 """
 
 import base64
-import re
-import threading
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TypeAlias
-
-from lxml import etree
 
 from pswsoap import limits
-from pswsoap.adapters.reader import charset, mending, mime
+from pswsoap.adapters.reader import charset, mending, mime, parsing
+from pswsoap.adapters.reader.parsing import Element as Element
 from pswsoap.errors import LimitExceeded, UnreadableInput, quoted
 
-Element: TypeAlias = etree._Element
-
-_TOO_DEEP = f"the document nests deeper than {limits.XML_DEPTH} elements"
 _NAMES: dict[str, str] = {}
+
+
+class _Nested(dict[str, Element]):
+    """The children that hold elements. As with values, one given twice matters only if read."""
+
+    def __init__(self) -> None:
+        self.repeated: set[str] = set()
+
+    def add(self, name: str, element: Element) -> None:
+        if name in self:
+            self.repeated.add(name)
+        self[name] = element
+
+    def get(self, name: str, default: Element | None = None) -> Element | None:  # type: ignore[override]
+        if name in self.repeated:
+            raise UnreadableInput(f"{name} is given twice")
+        return super().get(name, default)
 
 
 class Fields(dict[str, str]):
@@ -31,7 +41,10 @@ class Fields(dict[str, str]):
 
     def __init__(self) -> None:
         self.flaws: dict[str, str] = {}
-        self.nested: dict[str, Element] = {}
+
+    @cached_property
+    def nested(self) -> _Nested:
+        return _Nested()
 
     def add(self, name: str, value: str) -> None:
         earlier = self.get(name)
@@ -61,7 +74,7 @@ class Document:
         self.repairs = repairs
         self._attachments = attachments
         self._escaped = escaped
-        self._borrowed = 0
+        self._borrowed = -sum(map(len, attachments.values()))  # the first use of each is free
 
     def children(self, parent: Element | None, name: str | None = None) -> list[Element]:
         if parent is None:
@@ -79,7 +92,7 @@ class Document:
         for child in () if record is None else record:
             name = _NAMES.get(child.tag) or name_of(child)  # type: ignore[arg-type]
             text = child.text
-            if not text or self._escaped or self._attachments or len(child):
+            if not text or text.isspace() or self._escaped or self._attachments or len(child):
                 try:
                     text = self._unusual(name, child, fields)
                 except LimitExceeded:
@@ -93,22 +106,23 @@ class Document:
         return fields
 
     def attribute(self, element: Element, name: str) -> str:
-        values = (value for key, value in element.items() if _local(key) == name)
-        return self._text(next(values, ""))
+        # Not items(), whose cost is the square of the number of attributes.
+        key = next((key for key in element.attrib if _local(key) == name), None)
+        return self._text(element.get(key, "")) if key else ""
 
     def _unusual(self, name: str, child: Element, fields: Fields) -> str:
         """`xsi:nil` needs no look: a nil element is empty, and text is kept whatever it says."""
-        if not child.text and (reference := child.get("href") or child.get("ref")):
+        if reference := _reference(child):
             if reference.startswith("cid:"):
                 return self._attachment(reference)
             child = self._target(child)
         if not len(child):
             text = self._text(child.text or "")
-            is_link = text.startswith("cid:") and mime.content_id(text) in self._attachments
+            is_link = "cid:" in text[:100] and mime.content_id(text) in self._attachments
             return self._attachment(text) if is_link else text
-        if name_of(child[0]) == "INCLUDE":
+        if name_of(child[0]) == "INCLUDE" and len(child) == 1 and _is_blank(child):
             return self._attachment(child[0].get("href", ""))
-        fields.nested[name] = child
+        fields.nested.add(name, child)
         fields.flaws[name] = "holds elements where text is expected; write < as &lt;"
         return ""
 
@@ -124,13 +138,14 @@ class Document:
 
     def _target(self, element: Element) -> Element:
         """PHP writes an object that is used twice only once, and points to it the second time."""
-        reference = None if len(element) else element.get("href") or element.get("ref")
-        if not reference or element.text:
+        reference = _reference(element)
+        if not reference:
             return element
         target = self._by_id.get(reference.removeprefix("#"))
-        if target is None:
-            raise UnreadableInput(f"the reference {quoted(reference)} points to nothing")
-        self._borrow(sum(100 + len(node.text or "") for node in target.iter()))
+        if target is None or _reference(target):
+            raise UnreadableInput(f"the reference {quoted(reference)} points to no value")
+        self._borrow(sum(100 + len(str(n.tag)) + len(n.text or "") for n in target.iter()))
+        self._borrow(sum(100 + len(value) for value in target.xpath(".//@*")))
         return target
 
     @cached_property
@@ -140,8 +155,19 @@ class Document:
     def _borrow(self, size: int) -> None:
         """References could make a small request large, so what they yield is counted."""
         self._borrowed += size
-        if self._borrowed > 32 * limits.MIB + sum(map(len, self._attachments.values())):
-            raise LimitExceeded("the references in the document repeat more than 32 MiB")
+        if self._borrowed > limits.XML_REPEATED_BYTES:
+            raise LimitExceeded(
+                f"the references in the document repeat more than {limits.XML_REPEATED_BYTES} bytes"
+            )
+
+
+def _reference(element: Element) -> str | None:
+    reference = None if len(element) else element.get("href") or element.get("ref")
+    return reference if reference and _is_blank(element) else None
+
+
+def _is_blank(element: Element) -> bool:
+    return not any(text.strip() for text in element.itertext())
 
 
 def name_of(element: Element) -> str:
@@ -162,69 +188,16 @@ def read_document(body: bytes, content_type: str = "") -> Document:
     """Parse XML, alone or as the root of an MTOM package. Nothing is fetched or expanded."""
     attachments: dict[str, bytes] = {}
     if mime.is_multipart(content_type):
-        parts = mime.split(body, content_type)
-        start = mime.content_id(mime.parameter(content_type, "start") or "")
-        main = next((part for part in parts if start and part.content_id == start), parts[0])
-        attachments = {part.content_id: part.body for part in parts if part is not main}
-        body, content_type = main.body, main.headers.get("content-type", "")
+        main, attachments = mime.package(body, content_type)
+        body, content_type = main.body, main.content_type
     text, repair = charset.decode(body, content_type)
-    repairs = [repair] if repair else []
-    text, declares_entities = _checked(text)
-    try:
-        return Document(_parse(text), repairs, attachments, escaped=False)
-    except (etree.XMLSyntaxError, UnicodeEncodeError):
-        mender = mending.Mender(declares_entities)
-    try:
-        root = _parse(mender.mend(text))
-    except etree.XMLSyntaxError as error:
-        raise _refusal(error) from None
-    return Document(root, [*repairs, *mender.repairs], attachments, escaped=True)
+    root, repairs, escaped = parsing.parse(text)
+    if attachments:
+        _check_all_used(root, attachments)
+    return Document(root, [repair, *repairs] if repair else repairs, attachments, escaped=escaped)
 
 
-def _checked(text: str) -> tuple[str, bool]:
-    if len(text) > limits.XML_MARKS and text.count("<") + text.count("=") > limits.XML_MARKS:
-        raise LimitExceeded(f"the document has more than {limits.XML_MARKS} tags and attributes")
-    text, declares_entities = mending.strip_prolog(text)
-    first = text.lstrip("\n")[:1]
-    if first != "<":
-        found = {"": "empty", "{": "JSON", "[": "JSON"}.get(first, "plain text")
-        raise UnreadableInput(f"the body is {found}, where XML is expected")
-    return text, declares_entities
-
-
-class _Tools(threading.local):
-    """lxml's parsers and compiled paths each serve one thread at a time."""
-
-    def __init__(self) -> None:
-        self.too_deep = etree.XPath(f"boolean({'/*' * (limits.XML_DEPTH + 1)})")
-        self.parser = etree.XMLParser(
-            encoding="utf-8",
-            resolve_entities=False,
-            no_network=True,
-            remove_comments=True,
-            remove_pis=True,
-            collect_ids=False,
-            huge_tree=True,  # lifts libxml2's cap on one text; size and depth are bounded here
-        )
-
-
-_tools = _Tools()
-
-
-def _parse(text: str) -> Element:
-    root = etree.fromstring(text.encode(), _tools.parser)
-    if _tools.too_deep(root):
-        raise LimitExceeded(_TOO_DEEP)
-    return root
-
-
-def _refusal(error: etree.XMLSyntaxError) -> UnreadableInput:
-    if "depth" in error.msg.lower():
-        return LimitExceeded(_TOO_DEEP)
-    # libxml2 quotes the input, which may be a password, so only the kind of error is passed on.
-    kind = re.sub("^(NS_)?ERR_", "", error.error_log[-1].type_name if error.error_log else "SYNTAX")
-    line, column = error.position
-    return UnreadableInput(
-        f"the XML is not well-formed at line {line}, column {column}: "
-        + kind.lower().replace("_", " ")
-    )
+def _check_all_used(root: Element, attachments: dict[str, bytes]) -> None:
+    links = (node.get("href") or (node.text or "")[:1000] for node in root.iter())
+    if unused := attachments.keys() - map(mime.content_id, links):
+        raise UnreadableInput(f"nothing in the document points to the part {quoted(min(unused))}")

@@ -3,6 +3,8 @@
 import codecs
 import re
 from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
 from urllib.parse import unquote_to_bytes
 
 from pswsoap import limits
@@ -10,8 +12,7 @@ from pswsoap.adapters.reader import charset, mime
 from pswsoap.adapters.reader.document import Fields
 from pswsoap.errors import LimitExceeded
 
-# Far above the longest text, and it keeps unquoting, which is slow and hungry, small.
-_MOST_BYTES = 256 * 1024
+_PIECE = re.compile(rb"[^&]+")
 # Classic ASP and JavaScript's escape() write these for anything beyond Latin-1.
 _WIDE_ESCAPE = re.compile(rb"%u([0-9a-fA-F]{4})")
 
@@ -22,39 +23,65 @@ class Form:
     repairs: list[str]
 
 
+class _Pair(NamedTuple):
+    name: bytes
+    value: bytes | None
+    """Still quoted. None for a name with no equals sign."""
+    label: str | None = None
+
+
 def read_form(body: bytes, content_type: str = "", query: bytes = b"") -> Form:
-    if len(body) + len(query) > _MOST_BYTES:
-        raise LimitExceeded(f"a form has at most {_MOST_BYTES} bytes")
+    if len(body) + len(query) > limits.FORM_BYTES:
+        raise LimitExceeded(f"a form has at most {limits.FORM_BYTES} bytes")
     pairs = _pairs(query) + _body_pairs(body, content_type)
-    asked = [_plain(value).decode("latin-1") for name, value in pairs if name == "ENC" and value]
-    label = charset.header_label(content_type)
-    labels = [*asked, *([label] if label else [])]
-    chosen = charset.choose(b"&".join(_plain(value) for _, value in pairs), labels or ["latin-1"])
-    fields = Fields()
-    for name, value in pairs:
-        fields.add(name, _decode(value, chosen))
-    return Form(fields, [chosen.repair] if chosen.repair and labels else [])
+    if len(pairs) > limits.FORM_FIELDS:
+        raise LimitExceeded(f"a form has at most {limits.FORM_FIELDS} fields")
+    labels = _labels(pairs, content_type)
+    data = b"&".join(_plain(pair.name + b"=" + (pair.value or b"")) for pair in pairs)
+    chosen = charset.choose(data, labels or ["latin-1"])
+    return Form(_fields(pairs, chosen), [chosen.repair] if chosen.repair and labels else [])
 
 
-def _body_pairs(body: bytes, content_type: str) -> list[tuple[str, bytes]]:
+def _labels(pairs: list[_Pair], content_type: str) -> list[str]:
+    asked = (pair.value for pair in pairs if pair.name.upper() == b"ENC" and pair.value)
+    labels = [
+        *(_plain(value).decode("latin-1") for value in asked),
+        charset.header_label(content_type),
+        *(pair.label for pair in pairs if not (pair.value or b"").isascii()),
+    ]
+    return [label for label in labels if label]
+
+
+def _fields(pairs: list[_Pair], chosen: charset.Charset) -> Fields:
+    fields, earlier = Fields(), ""
+    for pair in pairs:
+        # "amp;" is left when a URL has been copied out of HTML or XML.
+        name = _decode(pair.name, chosen).strip().upper().removeprefix("AMP;")
+        if earlier == "TXT" and (pair.value is None or pair.name.startswith((b" ", b"+", b"%20"))):
+            fields.flaws[earlier] = "seems to be cut at a bare &; write it as %26"
+        fields.add(name, _decode(pair.value or b"", chosen))
+        earlier = name
+    return fields
+
+
+def _body_pairs(body: bytes, content_type: str) -> list[_Pair]:
     if mime.is_multipart(content_type):
-        return [
-            (
-                (mime.parameter(part.headers.get("content-disposition", ""), "name") or "").upper(),
-                part.body.replace(b"%", b"%25").replace(b"+", b"%2B"),
-            )
-            for part in mime.split(body, content_type)
-        ]
+        return [_part_pair(part) for part in mime.split(body, content_type)]
     if charset.wide_codec(body):
         body = charset.decode(body)[0].encode("utf-8", "surrogatepass")
     return _pairs(body.removeprefix(codecs.BOM_UTF8).strip(b"\0\r\n"))
 
 
-def _pairs(data: bytes) -> list[tuple[str, bytes]]:
-    if data.count(b"&") > limits.FORM_FIELDS:
-        raise LimitExceeded(f"a form has at most {limits.FORM_FIELDS} fields")
-    pairs = (pair.partition(b"=") for pair in data.split(b"&") if pair)
-    return [(_plain(name).decode("latin-1").strip().upper(), value) for name, _, value in pairs]
+def _part_pair(part: mime.MimePart) -> _Pair:
+    name = mime.parameter(part.headers.get("content-disposition", ""), "name") or ""
+    value = part.body.replace(b"%", b"%25").replace(b"+", b"%2B")
+    return _Pair(name.encode("latin-1"), value, charset.header_label(part.content_type))
+
+
+def _pairs(data: bytes) -> list[_Pair]:
+    pieces = islice(_PIECE.finditer(data), limits.FORM_FIELDS + 1)
+    split = (piece[0].partition(b"=") for piece in pieces)
+    return [_Pair(name, value if equals else None) for name, equals, value in split]
 
 
 def _plain(value: bytes) -> bytes:

@@ -7,6 +7,7 @@ back. The caller then decides: a submission is refused with the position, an eve
 import re
 from dataclasses import dataclass, field
 from html.entities import name2codepoint
+from itertools import islice
 
 from pswsoap import limits
 from pswsoap.adapters.reader.charset import join_surrogates
@@ -15,11 +16,13 @@ from pswsoap.errors import LimitExceeded, UnreadableInput, quoted
 _MARK = "\ufdd0"  # a noncharacter: legal in XML, and never part of real text
 _ESCAPED = re.compile(f"{_MARK}([0-9a-f]+);")
 _FORBIDDEN = re.compile(f"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff{_MARK}]")
-_PROLOG_ITEM = re.compile(r"[\s\ufeff]++|<\?.*?\?>|<!--.*?-->", re.DOTALL)
-_DOCTYPE_TOKEN = re.compile(r""""[^"]*+"?|'[^']*+'?|<!--.*?(?:-->|\Z)|[\[\]>]""", re.DOTALL)
+_PROLOG_ITEMS = re.compile(r"(?:[\s\ufeff\0]++|<\?.*?\?>|<!--.*?-->)*+", re.DOTALL)
+_DOCTYPE_TOKEN = re.compile(
+    r""""[^"]*+"?|'[^']*+'?|<!--.*?(?:-->|\Z)|<\?.*?(?:\?>|\Z)|[\[\]>]""", re.DOTALL
+)
 _SUSPECT = re.compile(
     r"(?P<verbatim><!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z))"
-    r"|&#(?:[xX](?P<hex>[0-9a-fA-F]{1,8})|(?P<decimal>[0-9]{1,10}));"
+    r"|&#(?:[xX]0*(?P<hex>[0-9a-fA-F]{1,8})|0*(?P<decimal>[0-9]{1,10}));"
     r"|&(?!(?:amp|lt|gt|quot|apos);)(?:(?P<entity>[A-Za-z_][\w.:\-]{0,40});)?"
     r"|<(?![^\W\d]|[/!?])|\]\]>",
     re.DOTALL,
@@ -28,32 +31,37 @@ _STRAY = {"&": "&amp;", "<": "&lt;", "]]>": "]]&gt;"}
 
 
 def strip_prolog(text: str) -> tuple[str, bool]:
-    """Cut all before the root, so that no parser sees a DOCTYPE. Line numbers are kept.
+    """Cut all before the root, so that no parser sees a DOCTYPE. Positions are kept.
 
     Also say whether the DOCTYPE declared entities.
     """
-    position, declares = 0, False
-    for _ in range(limits.XML_MARKS):
-        if item := _PROLOG_ITEM.match(text, position):
-            position = item.end()
-        elif text[position : position + 9].upper() == "<!DOCTYPE":
-            end = _doctype_end(text, position)
-            declares = declares or text.find("<!ENTITY", position, end) >= 0
-            position = end
-        else:
-            break
-    return "\n" * text.count("\n", 0, position) + text[position:], declares
+    position, declares = _skip_asides(text, 0), False
+    if _is_doctype(text, position):
+        end = _doctype_end(text, position)
+        declares = text.find("<!ENTITY", position, end) >= 0
+        position = _skip_asides(text, end)
+    if _is_doctype(text, position):
+        raise UnreadableInput("the document has more than one DOCTYPE")
+    column = position - text.rfind("\n", 0, position) - 1
+    return "\n" * text.count("\n", 0, position) + " " * column + text[position:], declares
+
+
+def _skip_asides(text: str, start: int) -> int:
+    found = _PROLOG_ITEMS.match(text, start)
+    return found.end() if found else start
+
+
+def _is_doctype(text: str, start: int) -> bool:
+    return text[start : start + 9].upper() == "<!DOCTYPE"
 
 
 def _doctype_end(text: str, start: int) -> int:
     in_subset = False
-    for count, token in enumerate(_DOCTYPE_TOKEN.finditer(text, start)):
+    for token in islice(_DOCTYPE_TOKEN.finditer(text, start), limits.XML_MARKS):
         if token[0] in "[]":
             in_subset = token[0] == "["
         elif token[0] == ">" and not in_subset:
             return token.end()
-        if count > limits.XML_MARKS:
-            raise LimitExceeded("the DOCTYPE is too long")
     raise UnreadableInput("the DOCTYPE never ends")
 
 
@@ -74,7 +82,7 @@ class Mender:
         if digits := found["hex"] or found["decimal"]:
             code = int(digits, 16 if found["hex"] else 10)
             if code > 0x10FFFF:
-                raise UnreadableInput(f"{found[0]} is not a character")
+                return self._escape(0xFFFF)  # no character at all, so it is read as a forbidden one
             return self._escape(code) if _FORBIDDEN.match(chr(code)) else f"&#{code};"
         if name := found["entity"]:
             return self._entity(name)

@@ -22,6 +22,10 @@ class MimePart:
     def content_id(self) -> str:
         return content_id(self.headers.get("content-id", ""))
 
+    @property
+    def content_type(self) -> str:
+        return self.headers.get("content-type", "")
+
 
 def is_multipart(content_type: str) -> bool:
     return content_type.lstrip()[:10].lower() == "multipart/"
@@ -36,14 +40,25 @@ def parameter(header: str, name: str) -> str | None:
     return found and (found[1] or found[2])
 
 
+def package(body: bytes, content_type: str) -> tuple[MimePart, dict[str, bytes]]:
+    """The part that holds the document, and the others by their Content-ID."""
+    parts = split(body, content_type)
+    start = content_id(parameter(content_type, "start") or "")
+    main = next((part for part in parts if start and part.content_id == start), parts[0])
+    attachments = {part.content_id: part.body for part in parts if part is not main}
+    if len(attachments) < len(parts) - 1 or "" in attachments:
+        raise UnreadableInput("each attachment needs a Content-ID of its own")
+    return main, attachments
+
+
 def split(body: bytes, content_type: str) -> list[MimePart]:
     """Split on the boundary. The email package would do it line by line, slowly and unbounded."""
     boundary = parameter(content_type, "boundary")
     if not boundary:
         raise UnreadableInput("the multipart Content-Type names no boundary")
     delimiter = b"\n--" + boundary.encode("latin-1", "replace")
-    pieces = (b"\n" + body).split(delimiter, limits.MIME_PARTS + 1)[1:]
-    if len(pieces) > limits.MIME_PARTS:
+    pieces = (b"\n" + body).split(delimiter, limits.MIME_PARTS + 2)[1:]
+    if len(pieces) > limits.MIME_PARTS + 1:
         raise LimitExceeded(f"the body has more than {limits.MIME_PARTS} MIME parts")
     if len(pieces) < 2 or not pieces[-1].startswith(b"--"):
         raise UnreadableInput("the multipart body does not end with its closing boundary")

@@ -85,12 +85,15 @@ class SoapEndpoint:
 
     async def _operate(self, call: Call) -> bytes:
         server, ctx = await call.request.work(self._read, call)
-        server.get_out_object(ctx)
-        # spyne's steps are driven one by one so that the commit can be awaited between them.
-        ctx.out_object = [await ctx.out_object[0]]
-        server.get_out_string(ctx)
-        # ctx.close() is left out: all that it would do here is run the garbage collector.
-        return b"".join(ctx.out_string)
+        try:
+            server.get_out_object(ctx)
+            # spyne's steps are driven one by one so that the commit can be awaited between them.
+            ctx.out_object = [await ctx.out_object[0]]
+            server.get_out_string(ctx)
+            return b"".join(ctx.out_string)
+        finally:
+            # ctx.close() would run the garbage collector over the whole process to the same end.
+            ctx.udc = ctx.in_document = ctx.in_body_doc = ctx.in_object = ctx.out_object = None
 
     def _read(self, call: Call) -> tuple[Any, Any]:
         operation = soap.body_of(call.document)
@@ -104,6 +107,7 @@ class SoapEndpoint:
         first = MethodContext(server, MethodContext.SERVER)
         first.udc = call
         (ctx,) = server.generate_contexts(first)
+        first.udc = first.in_document = first.in_body_doc = None
         server.get_in_object(ctx)
         return server, ctx
 

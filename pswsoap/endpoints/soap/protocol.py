@@ -13,8 +13,8 @@ from spyne import ComplexModelBase
 from spyne.protocol.soap import Soap11
 
 from pswsoap.adapters import soap
-from pswsoap.adapters.reader import Document, Element, name_of
-from pswsoap.errors import UnreadableInput
+from pswsoap.adapters.reader import Document, Element, Fields, name_of
+from pswsoap.errors import UnreadableInput, quoted
 from pswsoap.model.text import UNSENDABLE
 
 CONTENT_TYPES = {
@@ -23,6 +23,7 @@ CONTENT_TYPES = {
 }
 # The prose of the specification calls the parameter "msg", and hand-written clients follow it.
 _ALSO_CALLED = {"M": "MSG"}
+_RECEIVER = "RECEIVERNUMBER"
 
 
 class TolerantSoap(Soap11):
@@ -45,9 +46,11 @@ class TolerantSoap(Soap11):
             else fields.word(name.upper())
             for name, cls, is_complex, _ in _members(ctx.descriptor.in_message)
         ]
-        if ctx.in_object[-1] is None and (stray := next(iter(fields.nested), None)):
-            expected = _members(ctx.descriptor.in_message)[-1][0]
-            raise UnreadableInput(f"the parameter {expected} is missing; {stray} is not its name")
+        expected = _members(ctx.descriptor.in_message)[-1][0]
+        taken = _parameter(document, wrapper, expected.upper())
+        for name, other in fields.nested.items():
+            if taken is None or (other is not taken and _holds_a_message(other)):
+                raise UnreadableInput(f"the parameter is named {expected}, not {quoted(name)}")
 
     def serialize(self, ctx: Any, message: object) -> None:
         cls = ctx.descriptor.out_message
@@ -79,14 +82,30 @@ def _read(document: Document, cls: Any, element: Element | None) -> Any:
     name, _, _, repeats = _members(cls)[0]
     if not repeats:
         return document.fields(element)
-    # A record with a receiver is an item whatever it is called: skipping it would lose a message.
-    items = [
-        item for item in document.children(element) if len(item) or name_of(item) == name.upper()
-    ]
-    if not items and document.child(element, "RECEIVERNUMBER") is not None:
-        raise UnreadableInput(f"each message of a batch must be wrapped in {name}")
-    records = [(name_of(item), document.fields(item)) for item in items]
-    return {name: [r for tag, r in records if tag == name.upper() or "RECEIVERNUMBER" in r]}
+    return {name: _batch(document, element, name)}
+
+
+def _batch(document: Document, array: Element, name: str) -> list[Fields]:
+    """A record with a receiver is an item whatever it is called: skipping it would lose it."""
+    items, is_empty = [], not (array.text or "").strip()
+    for child in document.children(array):
+        record = document.fields(child)
+        if name_of(child) == name.upper() or _RECEIVER in record:
+            items.append(record)
+        elif _holds_a_message(child):
+            raise _not_wrapped(name)
+        is_empty = False
+    if not items and not is_empty:
+        raise _not_wrapped(name)
+    return items
+
+
+def _holds_a_message(element: Element) -> bool:
+    return any(name_of(node) == _RECEIVER for node in element.iter())
+
+
+def _not_wrapped(name: str) -> UnreadableInput:
+    return UnreadableInput(f"each message of a batch must be an element {name}, directly in m")
 
 
 def _write(cls: Any, values: dict[str, Any]) -> str:

@@ -23,6 +23,11 @@ from pswsoap.model.results import Verdict
 Reply = Awaitable[dict[str, Any]]
 Batch = dict[str, list[Fields]] | None
 
+_FOREIGN = {
+    IncomingSms: ("SUBJECT", "DATA"),
+    IncomingMms: ("TEXT",),
+    DeliveryReport: ("TEXT", "SUBJECT", "DATA"),
+}
 _TAKEN = soap.write_verdict(Verdict(Outcome.ACCEPTED))
 _NOT_TAKEN = soap.write_verdict(Verdict(Outcome.NOT_SENT, detail="Not handled; send it again."))
 
@@ -61,16 +66,28 @@ class Call:
             name = soap.RECEIVE_OPERATIONS[cls.kind][1]
             raise UnreadableInput(f"the parameter {name}, which holds the {cls.kind}, is missing")
         handler: EventHandler = self.handler
-        place = record.nested.get("POSITION", record.nested.get("GSMPOSITION"))
         header = self.request.headers.get(soap.METADATA_HEADER.lower())
-        event = EventReader("soap", self.request.body, self.document.repairs).read(
-            cls,
-            record,
-            None if place is None else self.document.fields(place),
-            soap.read_metadata(header) if header else None,
+        repairs = [*self.document.repairs, *_misplaced(cls, record)]
+        event = EventReader("soap", self.request.body, repairs).read(
+            cls, record, self._position(record), soap.read_metadata(header) if header else None
         )
         (taken,) = await handler.take([event], "soap")
         return _TAKEN if taken else _NOT_TAKEN
+
+    def _position(self, record: Fields) -> Fields:
+        fields = record
+        for name in ("POSITION", "GSMPOSITION"):  # some stacks write the type's name as well
+            if (inner := fields.nested.get(name)) is not None:
+                fields = self.document.fields(inner)
+        return fields
+
+
+def _misplaced(cls: type[Event], record: Fields) -> list[str]:
+    """Content that this kind of event has no place for. As a repair, it keeps the original."""
+    names = (*_FOREIGN[cls], "POSITION")
+    return [
+        f"{name} could not be read as a field" for name in names if record.get(name, "").strip()
+    ]
 
 
 _SMS_RESULT = types.return_value(contracts.SMS)
