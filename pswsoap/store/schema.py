@@ -63,7 +63,7 @@ messages = Table(
     Column("gateway_reference", Text),
     Column("gateway_key", Text),  # the same in lower case, as reports are matched
     Column("list_id", _Id),
-    Column("list_row", Integer),
+    Column("list_key", Text),  # a digest of receiver and text, the same in every list
     CheckConstraint(f"status IN ({', '.join(repr(s.value) for s in Status)})", "known_status"),
     CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", "queued_is_due"),
     Index("messages_by_reference", "reference", unique=True),
@@ -74,7 +74,8 @@ messages = Table(
     _where_set("messages_to_send", "send_at", "partner", "send_at", "id", "due_at"),
     _where_set("messages_to_check", "check_at"),
     _where_set("messages_by_gateway_key", "gateway_key"),
-    _where_set("messages_by_list", "list_id", "list_id", "list_row", unique=True),
+    _where_set("messages_by_list", "list_id"),
+    _where_set("messages_by_list_key", "list_key", "list_key", "list_id", unique=True),
     sqlite_autoincrement=True,
 )
 
@@ -175,6 +176,7 @@ dialogues = Table(
     _needed("partner"),
     _needed("message_reference"),
     _needed("at", Double),
+    Column("answered_at", Double),
     Index("dialogues_by_time", "at"),
 )
 
@@ -194,6 +196,8 @@ lists = Table(
     _needed("name"),
     _needed("total", Integer),
     _needed("enqueued", Integer),
+    _needed("since_id", _Id),  # what lists before this id have sent may be sent again
+    Column("ended", Text),  # "finished" or "withdrawn"
     _needed("created_at", Double),
     Index("lists_by_fingerprint", "fingerprint", "run", unique=True),
     sqlite_autoincrement=True,

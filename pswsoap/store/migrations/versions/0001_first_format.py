@@ -33,6 +33,7 @@ def upgrade() -> None:
         sa.Column("partner", sa.Text(), nullable=False),
         sa.Column("message_reference", sa.Text(), nullable=False),
         sa.Column("at", sa.Double(), nullable=False),
+        sa.Column("answered_at", sa.Double()),
         sa.PrimaryKeyConstraint("person", "sub_number"),
     )
     op.create_index("dialogues_by_time", "dialogues", ["at"])
@@ -120,6 +121,8 @@ def upgrade() -> None:
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("total", sa.Integer(), nullable=False),
         sa.Column("enqueued", sa.Integer(), nullable=False),
+        sa.Column("since_id", _ID, nullable=False),
+        sa.Column("ended", sa.Text()),
         sa.Column("created_at", sa.Double(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
         sqlite_autoincrement=True,
@@ -148,7 +151,7 @@ def upgrade() -> None:
         sa.Column("gateway_reference", sa.Text()),
         sa.Column("gateway_key", sa.Text()),
         sa.Column("list_id", _ID),
-        sa.Column("list_row", sa.Integer()),
+        sa.Column("list_key", sa.Text()),
         sa.CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", name="queued_is_due"),
         sa.CheckConstraint(
             "status IN ('queued', 'sending', 'accepted', 'rejected', 'unknown', "
@@ -161,12 +164,13 @@ def upgrade() -> None:
     op.create_index(
         "messages_by_gateway_key", "messages", ["gateway_key"], **_where_set("gateway_key")
     )
+    op.create_index("messages_by_list", "messages", ["list_id"], **_where_set("list_id"))
     op.create_index(
-        "messages_by_list",
+        "messages_by_list_key",
         "messages",
-        ["list_id", "list_row"],
+        ["list_key", "list_id"],
         unique=True,
-        **_where_set("list_id"),
+        **_where_set("list_key"),
     )
     op.create_index("messages_by_partner", "messages", ["partner", "created_at"])
     op.create_index("messages_by_receiver", "messages", ["receiver", "created_at"])
