@@ -15,7 +15,7 @@ _TYPED = re.compile(r"(\+|00)?([0-9]{1,20})")
 _FLOAT = re.compile(r"[0-9]{6}\.0+\s*\Z")
 _SENDER_NAME_FLAW = re.compile(r"""[^A-Za-z0-9!"#%&'()*+ \-./?><;]""")
 # Nordic machine-to-machine subscriptions take SMS, but are longer than phonenumbers allows.
-_MACHINE_LENGTHS = {45: 12, 46: 13, 47: 12}
+_MACHINE = re.compile("(4537|46719|475[89])[0-9]{10}")
 
 
 def receiver(typed: str | int, region: str | None = None) -> str:
@@ -79,7 +79,7 @@ def _national_or_international(text: str, digits: str, region: str) -> str:
     # A national number with one digit too many often has the length of some foreign landline.
     if whole and not _could_be_mobile(whole, home=country):
         whole = None
-    if whole and len(digits) not in _lengths(country):
+    if whole and len(digits) not in _lengths(country) and not _is_machine(f"{country}{digits}"):
         return whole
     national = _national(digits, region, country)
     if whole and national and whole != national:
@@ -94,10 +94,9 @@ def _national_or_international(text: str, digits: str, region: str) -> str:
 
 
 def _likelier(text: str, whole: str, national: str) -> str:
-    if not _is_assigned(national):
-        return whole
-    if not _is_assigned(whole):
-        return national
+    assigned = [number for number in (whole, national) if _is_assigned(number)]
+    if len(assigned) == 1:
+        return assigned[0]
     raise InvalidMessage(
         "to", f"{quoted(text)} could be +{whole} or +{national}; write it with a plus"
     )
@@ -108,9 +107,12 @@ def _whole(digits: str) -> str | None:
     country, size = _country_of(digits[:3])
     if digits[size : size + 1] == "0":
         # "+46 (0)70…" repeats the trunk prefix, which only the library knows how to drop.
-        digits = _e164("+" + digits, None) or digits
+        typed, digits = digits, _e164("+" + digits, None) or digits
+        if digits != typed and digits[size] == "0":
+            return None
     # By length alone: number ranges open faster than libraries are updated.
-    return digits if 9 <= len(digits) <= 15 and len(digits) - size in _lengths(country) else None
+    fits = 9 <= len(digits) <= 15 and len(digits) - size in _lengths(country)
+    return digits if fits or _is_machine(digits) else None
 
 
 def _national(digits: str, region: str, country: int) -> str | None:
@@ -123,11 +125,15 @@ def _national(digits: str, region: str, country: int) -> str | None:
 
 def _could_be_mobile(whole: str, home: int) -> bool:
     country, size = _country_of(whole[:3])
-    return country == home or len(whole) - size in _lengths(country, "mobile")
+    return country == home or len(whole) - size in _lengths(country, "mobile") or _is_machine(whole)
+
+
+def _is_machine(whole: str) -> bool:
+    return _MACHINE.fullmatch(whole) is not None
 
 
 def _is_assigned(whole: str) -> bool:
-    return phonenumbers.is_valid_number(phonenumbers.parse("+" + whole))
+    return _is_machine(whole) or phonenumbers.is_valid_number(phonenumbers.parse("+" + whole))
 
 
 def _e164(text: str, region: str | None) -> str:
@@ -150,7 +156,7 @@ def _country_of(start: str) -> tuple[int, int]:
 @cache
 def _lengths(country: int, kind: str = "general_desc") -> frozenset[int]:
     """How many digits may follow a country code."""
-    lengths = {_MACHINE_LENGTHS[country]} if country in _MACHINE_LENGTHS else set()
+    lengths: set[int] = set()
     for region in phonenumbers.COUNTRY_CODE_TO_REGION_CODE.get(country, ()):
         plan = PhoneMetadata.metadata_for_region_or_calling_code(country, region)
         if described := getattr(plan, kind, None):
