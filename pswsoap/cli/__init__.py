@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from pswsoap import __version__
-from pswsoap.cli import account, demo, inbox, outbox, privacy, send, serve, simulate, validate
+from pswsoap.cli import account, bulk, demo, inbox, outbox, privacy, send, serve, simulate, validate
 from pswsoap.cli.common import Exit, complain, new_app
 from pswsoap.errors import OutcomeUnknown, PswsoapError, SettingsError
 
@@ -20,6 +20,7 @@ for command in (
     serve.serve,
     simulate.simulate,
     send.send,
+    bulk.bulk,
     account.check,
     account.balance,
     validate.validate,

@@ -1,0 +1,168 @@
+"""From a table to messages. Every row is checked before any is sent."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from pswsoap.bulk import cells, layout
+from pswsoap.bulk.layout import Layout
+from pswsoap.bulk.source import Line, Table
+from pswsoap.bulk.template import Template
+from pswsoap.errors import InvalidMessage, SettingsError
+from pswsoap.model import Message, Sms, numbers
+from pswsoap.model.messages import with_options
+from pswsoap.model.text import measure, plain_punctuation
+from pswsoap.service.settings import PartnerSettings, Settings
+from pswsoap.service.submissions import admit
+from pswsoap.store import dialogues
+from pswsoap.store.sql import digest
+
+PARTNER = "bulk"
+
+
+@dataclass(frozen=True)
+class Wording:
+    """What to send, and as whom."""
+
+    text: str | None = None
+    sender: str | None = None
+    partner: str = PARTNER
+    plain_punctuation: bool = False
+
+
+@dataclass(slots=True)
+class Row:
+    number: int
+    receiver: str | None = None
+    text: str | None = None
+    error: str | None = None
+    message: Message | None = None
+    key: str = ""
+    """The same for the same text to the same person, in whatever list."""
+    parts: int | None = None
+    forced_by: str = ""
+    repeats: int | None = None
+    """An earlier row with the same receiver."""
+    is_copy: bool = False
+    """That row has the same text too, so this one is not sent."""
+
+
+@dataclass(frozen=True)
+class Mailing:
+    rows: list[Row]
+    partner: str
+    description: str
+    """How the file was read."""
+    separator: str | None
+
+    @cached_property
+    def bad(self) -> list[Row]:
+        return [row for row in self.rows if row.error]
+
+    @cached_property
+    def sendable(self) -> list[Row]:
+        return [row for row in self.rows if row.message and not row.is_copy]
+
+    @cached_property
+    def entries(self) -> list[tuple[str, Message]]:
+        return [(row.key, row.message) for row in self.sendable if row.message]
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [row.key for row in self.sendable]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of the messages and not the file, so saving it in another format changes nothing."""
+        sender = self.entries[0][1].sender if self.entries else None
+        return digest(self.partner, sender or "", *self.keys)
+
+
+def check(table: Table, to_column: str | None, wording: Wording, settings: Settings) -> Mailing:
+    found = layout.find(table, to_column)
+    template = Template.parse(wording.text, found, cells.Style.of(settings.gateway.region))
+    checker = _Checker(found, template, wording, settings)
+    rows = [checker.row(line) for line in found.rows]
+    _mark_repeats(rows)
+    header = f"header in row {found.header.number}" if found.header else "no header"
+    description = f"{table.description}, {header}, numbers in column {found.label(found.to)}"
+    return Mailing(rows, wording.partner, description, table.separator)
+
+
+class _Checker:
+    def __init__(
+        self, found: Layout, template: Template, wording: Wording, settings: Settings
+    ) -> None:
+        self._layout = found
+        self._template = template
+        self._settings = settings
+        self._gateway = settings.gateway
+        self._partner = _partner(wording.partner, settings)
+        self._sender = _sender(wording.sender, self._partner, settings)
+        self._tidy: Callable[[str], str] = plain_punctuation if wording.plain_punctuation else str
+
+    def row(self, line: Line) -> Row:
+        """Number and text are tried apart, so that one look shows all that is wrong."""
+        row, errors = Row(line.number), []
+        for step in (self._read_number, self._read_text):
+            try:
+                step(row, line)
+            except InvalidMessage as error:
+                errors.append(error.rule)
+        if row.receiver and row.text:
+            try:
+                self._build(row, row.receiver, row.text)
+            except InvalidMessage as error:
+                errors.append(str(error))
+        row.error = "; ".join(errors) or None
+        return row
+
+    def _read_number(self, row: Row, line: Line) -> None:
+        typed = cells.number(line.cell(self._layout.to))
+        row.receiver = numbers.receiver(typed, self._gateway.region)
+
+    def _read_text(self, row: Row, line: Line) -> None:
+        if any(map(cells.typed, line.cells[len(self._layout.headings) :])):
+            raise InvalidMessage(
+                "text",
+                "the row has more cells than the list has columns; "
+                "a cell that holds the separator must be in quotes",
+            )
+        row.text = self._tidy(self._template.fill(line))
+
+    def _build(self, row: Row, receiver: str, text: str) -> None:
+        extension = self._gateway.gsm_extension
+        sms = Sms(f"+{receiver}", text, gsm_extension=extension)
+        row.message = admit(with_options(sms, sender=self._sender), self._partner, self._settings)
+        size = measure(text, extension=extension, part_size=self._gateway.part_size)
+        row.key, row.parts, row.forced_by = digest(receiver, text), size.parts, size.forced_by
+
+
+def _partner(name: str, settings: Settings) -> PartnerSettings:
+    if name != PARTNER and name not in settings.partners:
+        known = ", ".join(settings.partners) or "none"
+        raise SettingsError(f"--partner: there is no partner {name!r}; the settings have {known}")
+    return settings.partners.get(name) or PartnerSettings()
+
+
+def _sender(typed: str | None, partner: PartnerSettings, settings: Settings) -> str | None:
+    """Tried on a message of its own: a bad sender is one mistake, not one in each row."""
+    try:
+        trial = admit(Sms("+4790000001", "x", sender=typed), partner, settings)
+    except InvalidMessage as error:
+        raise SettingsError(f"--sender: {error.rule}") from None
+    if partner.reply_range and dialogues.asks_for_number(trial):
+        raise SettingsError("--sender: a list cannot have reply numbers allotted; name a sender")
+    return trial.sender
+
+
+def _mark_repeats(rows: list[Row]) -> None:
+    first_to: dict[str | None, int] = {}
+    first_with: dict[str, int] = {}
+    for row in rows:
+        if row.message:
+            same_text = first_with.setdefault(row.key, row.number)
+            same_receiver = first_to.setdefault(row.receiver, row.number)
+            row.is_copy = same_text != row.number
+            earlier = same_text if row.is_copy else same_receiver
+            row.repeats = earlier if earlier != row.number else None

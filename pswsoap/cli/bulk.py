@@ -1,0 +1,83 @@
+"""`pswsoap bulk`: its options. What it does is in `bulk_job`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from pswsoap.cli.common import AsJson, Config
+
+
+def bulk(
+    file: Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, .xlsx, .xls or .ods.")],
+    text: Annotated[
+        str | None,
+        Option(metavar="TEMPLATE", help='Like "Hei {navn}"; by default the text column.'),
+    ] = None,
+    sender: Annotated[
+        str | None, Option(help="A number, or a name of up to 11 characters.")
+    ] = None,
+    partner: Annotated[
+        str, Option(help="Send as this partner, with its limits and opt-outs.")
+    ] = "bulk",
+    plain_punctuation: Annotated[
+        bool, Option("--plain-punctuation", help="Replace typographic quotes and dashes.")
+    ] = False,
+    to_column: Annotated[
+        str | None, Option(metavar="COLUMN", help="The numbers' column, by heading or letter.")
+    ] = None,
+    region: Annotated[
+        str | None, Option(help="The country of national numbers; by default gateway.region.")
+    ] = None,
+    sheet: Annotated[str | None, Option(help="The workbook's sheet, by name or number.")] = None,
+    encoding: Annotated[str | None, Option(help="Such as windows-1252 or mac-roman.")] = None,
+    separator: Annotated[str | None, Option(help="One character, or tab.")] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check and preview only; needs no account.")
+    ] = False,
+    skip_bad: Annotated[
+        bool, Option("--skip-bad", help="Send the good rows even if there are bad ones.")
+    ] = False,
+    yes: Annotated[bool, Option("--yes", "-y", help="Send without asking.")] = False,
+    again: Annotated[
+        bool, Option("--again", help="Also text those whom an earlier list has texted.")
+    ] = False,
+    only_new: Annotated[
+        bool, Option("--only-new", help="Leave out those whom an earlier version has texted.")
+    ] = False,
+    patience: Annotated[
+        float, Option(min=0, metavar="SECONDS", help="Stop when the gateway has failed this long.")
+    ] = 30,
+    status: Annotated[
+        bool, Option("--status", help="Send nothing; tell what has become of the list.")
+    ] = False,
+    cancel: Annotated[
+        bool, Option("--cancel", help="Give up an unfinished list, and cancel what it has queued.")
+    ] = False,
+    export: Annotated[
+        Path | None, Option(metavar="FILE", help="Write each row's result as CSV.")
+    ] = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Send to a list from CSV, TSV or Excel. Run it again to resume."""
+    if dry_run + status + cancel > 1:
+        raise typer.BadParameter("give only one of --dry-run, --status and --cancel")
+    if again and only_new:
+        raise typer.BadParameter("give only one of --again and --only-new")
+    from pswsoap.bulk.checking import Wording
+    from pswsoap.bulk.source import Reading
+    from pswsoap.cli import bulk_job
+
+    settings = bulk_job.settings_for(config, region)
+    if cancel:
+        raise typer.Exit(bulk_job.cancel(file, settings))
+    reading = Reading(encoding, separator, sheet, to_column)
+    wording = Wording(text, sender, partner, plain_punctuation)
+    job = bulk_job.Job(file, reading, wording, settings, export, as_json)
+    if dry_run:
+        raise typer.Exit(job.preview(skip_bad))
+    if status:
+        raise typer.Exit(job.status())
+    raise typer.Exit(job.send(bulk_job.Consent(skip_bad, yes, again, only_new), patience))
