@@ -102,7 +102,7 @@ def test_a_mobile_number_of_every_country_is_read_as_its_people_write_it():
         if not whole or len(whole) < 9:  # the gateway takes no fewer digits
             continue
         abroad = phonenumbers.format_number(example, PhoneNumberFormat.INTERNATIONAL)
-        assert receiver(abroad) == receiver(whole) == receiver(whole, "NO") == whole
+        assert receiver(abroad) == receiver(whole) == receiver(whole, "IS") == whole
         try:
             at_home = phonenumbers.format_number(example, PhoneNumberFormat.NATIONAL)
             assert receiver(at_home, region) == whole
