@@ -151,8 +151,9 @@ def _sender(typed: str | None, partner: PartnerSettings, settings: Settings) -> 
         trial = admit(Sms("+4790000001", "x", sender=typed), partner, settings)
     except InvalidMessage as error:
         raise SettingsError(f"--sender: {error.rule}") from None
-    if partner.reply_range and dialogues.asks_for_number(trial):
-        raise SettingsError("--sender: a list cannot have reply numbers allotted; name a sender")
+    name, lent = (trial.sender or "").upper(), partner.reply_range
+    if lent and (name == dialogues.AUTOMATIC_SENDER or lent.covers(name)):
+        raise SettingsError("--sender: a list cannot use the partner's reply_numbers")
     return trial.sender
 
 
