@@ -151,7 +151,8 @@ def _sorted(cause: BaseException, exchange: deadline.Exchange) -> NotSent | Outc
 def _root_cause(error: BaseException) -> BaseException:
     """Dig through the wrappers of requests and urllib3, whose texts hold whole URLs."""
     while type(error).__module__.startswith(("requests", "urllib3")):
-        inner = error.__cause__ or error.__context__
+        wrapped = (each for each in error.args if isinstance(each, BaseException))
+        inner = error.__cause__ or error.__context__ or next(wrapped, None)
         if inner is None:
             break
         error = inner

@@ -1,0 +1,89 @@
+import ssl
+import time
+from contextlib import ExitStack, closing
+from types import SimpleNamespace
+
+import pytest
+import trustme
+
+from pswsoap import Client, Sms
+from pswsoap.client.deadline import Exchange
+from tests.support.stubs import Refusing, Stub
+
+PASSWORD = "s3cret & blå"
+TO = "4790000001"
+HELLO = Sms(TO, "Hei")
+
+
+def numbered(count, **options):
+    return [Sms(f"4790{number:06}", "Hei", **options) for number in range(1, count + 1)]
+
+
+def outcomes(results):
+    return [result.outcome for result in results]
+
+
+def trail(result):
+    return [(attempt.transport, attempt.outcome) for attempt in result.attempts]
+
+
+@pytest.fixture
+def closed_later():
+    with ExitStack() as stack:
+        yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture
+def stub(closed_later):
+    return lambda *arguments, **options: closed_later(Stub(*arguments, **options))
+
+
+@pytest.fixture
+def refusing(closed_later):
+    return lambda transport: closed_later(Refusing(transport))
+
+
+@pytest.fixture
+def client(closed_later):
+    """Makes a client whose routes are these stubs, or these tables of settings."""
+
+    def make(*routes, **settings):
+        routes = [getattr(route, "route", route) for route in routes]
+        return closed_later(Client("acme", PASSWORD, routes=routes, **settings))
+
+    return make
+
+
+@pytest.fixture
+def clock(mocker):
+    """The clock of rests and of idle connections, which `skip` moves forward."""
+    clock = SimpleNamespace(ahead=0)
+    clock.monotonic = lambda: time.monotonic() + clock.ahead
+    clock.skip = lambda seconds: setattr(clock, "ahead", clock.ahead + seconds)
+    for module in ("routing", "deadline"):
+        mocker.patch(f"pswsoap.client.{module}.time", clock)
+    return clock
+
+
+@pytest.fixture
+def impatient(mocker):
+    """Shorten only the wait for a reply. A short `timeout` could end before a request has left."""
+    remaining = Exchange.remaining
+    return mocker.patch.object(
+        Exchange, "remaining", lambda self: min(remaining(self), 0.1 if self.sent else 60)
+    )
+
+
+@pytest.fixture(scope="session")
+def authority(tmp_path_factory):
+    """A private CA: `bundle` is its file, and `server(name)` a context for a server it signed."""
+    ca = trustme.CA()
+    bundle = tmp_path_factory.mktemp("tls") / "ca.pem"
+    ca.cert_pem.write_to_path(bundle)
+
+    def server(name="127.0.0.1"):
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        ca.issue_cert(name).configure_cert(context)
+        return context
+
+    return SimpleNamespace(bundle=bundle, server=server)
