@@ -13,6 +13,8 @@ from collections import Counter
 from collections.abc import Collection
 from urllib.parse import urlsplit
 
+from sqlalchemy import Connection
+
 from pswsoap.client import Client
 from pswsoap.endpoints.access import is_loopback
 from pswsoap.model import Message, Outcome, Result
@@ -21,7 +23,7 @@ from pswsoap.service.metrics import Metrics
 from pswsoap.service.settings import Settings
 from pswsoap.service.workers import POLL_SECONDS, Crew, Turns
 from pswsoap.store import dispatch, marks
-from pswsoap.store.database import CommitUncertain, Database, StoreUnavailable
+from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database
 from pswsoap.store.dispatch import Claim, Claimed
 from pswsoap.store.pacing import Pace
 
@@ -50,7 +52,7 @@ class Dispatcher:
         self._policy = settings.policy
         self._metrics = metrics or Metrics()
         self._only = only
-        self._turns = Turns()
+        self._turns = Turns(single_file=settings.dispatch.rate is not None)
         self._workers = Crew("dispatcher")
         self._keepers = Crew("dispatcher")
         self._in_flight: dict[str, Claim] = {}
@@ -86,10 +88,12 @@ class Dispatcher:
         batch = Claim(partner, secrets.token_hex(8))
         try:
             self._claim(batch)
+            self._queue_again(batch)
         except CommitUncertain:
             self._settle(batch, [Result(item.receiver, Outcome.NOT_SENT) for item in batch.items])
             raise
-        self._queue_again(batch)
+        finally:
+            self._turns.pass_on()
         if batch.items:
             self._in_flight[batch.token] = batch
             try:
@@ -195,10 +199,14 @@ class Dispatcher:
                     self.wake(partner)
             more = self._database.read(dispatch.anything_to_sweep, now)
             while more and not self._keepers.stopping.is_set():
-                more = self._database.write(
-                    dispatch.sweep, now, self._policy, leases=now >= self._trust_leases_at
-                )
-        except (StoreUnavailable, CommitUncertain):
+                more = self._database.write(self._sweep, now)
+        except STORE_ERRORS:
             # Nobody could renew a lease during the outage, so all get time to do it afterwards.
             self._trust_leases_at = time.time() + self._policy.lease_seconds
             raise
+
+    def _sweep(self, connection: Connection, now: float) -> bool:
+        leases = now >= self._trust_leases_at
+        return dispatch.sweep(
+            connection, now, self._policy, leases=leases, alive=list(self._in_flight)
+        )

@@ -56,18 +56,18 @@ class Router:
         self._rules = sorted(owned, key=lambda pair: (not pair[0].keyword, pair[0].size))
         self._reply_ranges = list(reply_ranges.values())
         self._opting_out = opting_out
+        # With no number to be told apart by, these would otherwise never hear a STOP.
+        self._numberless = opting_out - {name for _, name in owned}
 
     def route(self, event: Event, source: str) -> Arrival:
         if not isinstance(event, Incoming):
             return Arrival(event, source)
         number = tidy_number(event.receiver)
         rules = [(rule, name) for rule, name in self._rules if rule.covers(number)]
-        if not rules:
-            return Arrival(event, source)
         keyword, command = _read(event.summary, {rule.keyword for rule, _ in rules})
         owner = next((name for rule, name in rules if rule.keyword in (keyword, None)), None)
         # A bare STOP to a shared number cannot say whom it means, so it means all of them.
-        meant = {owner} if keyword else {name for _, name in rules}
+        meant = {owner} if keyword else {name for _, name in rules} | self._numberless
         names = sorted(self._opting_out.intersection(meant))
         return Arrival(
             event,

@@ -16,9 +16,15 @@ _LAST_EFFORT_SECONDS = 10
 
 
 class Turns:
-    """Round robin over the names that have work. One that is taken goes to the back on return."""
+    """Round robin over the names that have work. One that is taken goes to the back on return.
 
-    def __init__(self) -> None:
+    In `single_file`, a turn is not given until the one before has called `pass_on`. Turns that
+    compete for one allowance need that, or the order of the queue would be left to a race.
+    """
+
+    def __init__(self, *, single_file: bool = False) -> None:
+        self._single_file = single_file
+        self._occupied = False
         self._changed = threading.Condition()
         self._ready: dict[str, None] = {}
         self._paused: dict[str | None, float] = {}
@@ -40,16 +46,22 @@ class Turns:
             while not self._closed:
                 now = time.monotonic()
                 everyone = self._paused.get(None, 0)
-                waits = {
-                    name: max(everyone, self._paused.get(name, 0)) - now for name in self._ready
-                }
+                names = () if self._occupied else self._ready
+                waits = {name: max(everyone, self._paused.get(name, 0)) - now for name in names}
                 if name := next((name for name, wait in waits.items() if wait <= 0), None):
                     del self._ready[name]
+                    self._occupied = self._single_file
                     if self._ready:
                         self._changed.notify()
                     return name
                 self._changed.wait(min(waits.values(), default=None))
         return None
+
+    def pass_on(self) -> None:
+        with self._changed:
+            if self._occupied:
+                self._occupied = False
+                self._changed.notify()
 
     def close(self) -> None:
         with self._changed:

@@ -54,7 +54,7 @@ class Database:
             self._writer = self._reader = _postgres(address)
         try:
             if self.read(migrations.is_behind):
-                self.write(migrations.upgrade)
+                self.write(migrations.upgrader())
         except exc.DatabaseError as error:
             raise SettingsError(f"cannot use {self.name}: {_words(error)}") from None
 
@@ -98,6 +98,7 @@ class Database:
         try:
             connection.commit()
         except exc.DBAPIError as error:
+            connection.invalidate()  # else the pool would take it back with the transaction open
             raise CommitUncertain(f"the store failed while committing: {_words(error)}") from None
         return result
 
@@ -170,7 +171,9 @@ def _postgres(address: URL) -> Engine:
 
 
 def _prepare_postgres(connection: Any, record: Any) -> None:
-    # A frozen node must not keep its locks, and no default may turn durability off.
+    # A frozen node must not keep its locks, nor leave callers hanging until it has lost them.
+    # And no default may turn durability off.
+    connection.execute(f"SET lock_timeout = '{2 * _PATIENCE}s'")
     connection.execute("SET idle_in_transaction_session_timeout = '60s'")
     connection.execute(
         "SELECT set_config('synchronous_commit', 'on', false) "

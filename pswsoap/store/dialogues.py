@@ -5,7 +5,7 @@ A number is lent for one person only, so a small range serves any number of peop
 
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, delete, select, update
 
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Message
@@ -14,20 +14,26 @@ from pswsoap.store.sql import lock
 
 AUTOMATIC_SENDER = "AUTO"
 
+_d = dialogues.c
+
 
 @dataclass(frozen=True)
 class ReplyRange:
     first: str
     last: str
     hold_seconds: float
-    """How long a number is kept for its reply before the same person may be sent it again."""
+    """How long an unanswered number is kept before the same person may be sent it again."""
+
+    def covers(self, number: str) -> bool:
+        return len(number) == len(self.first) and self.first <= number <= self.last
+
+    def serves(self, message: Message) -> bool:
+        """It asks for a number, or has picked one, which must then lose its tie to any other."""
+        sender = message.sender or ""
+        return sender.upper() == AUTOMATIC_SENDER or self.covers(sender)
 
 
-def asks_for_number(message: Message) -> bool:
-    return (message.sender or "").upper() == AUTOMATIC_SENDER
-
-
-def allocate(
+def lend(
     connection: Connection,
     numbers: ReplyRange,
     partner: str,
@@ -35,8 +41,11 @@ def allocate(
     reference: str,
     now: float,
 ) -> str:
+    """Tie a number to this message, and return it."""
     lock(connection, f"dialogues {partner}")
-    number = _longest_unused(connection, numbers, message.to, now)
+    number = message.sender or ""
+    if not numbers.covers(number):
+        number = _longest_unused(connection, numbers, message.to, now)
     key = {"person": message.to, "sub_number": number}
     sent_at = max(now, message.deliver_at.timestamp()) if message.deliver_at else now
     connection.execute(delete(dialogues).filter_by(**key))
@@ -48,24 +57,23 @@ def allocate(
 
 
 def _longest_unused(connection: Connection, numbers: ReplyRange, person: str, now: float) -> str:
-    column = dialogues.c.sub_number
-    lent = select(column, dialogues.c.at).where(
-        dialogues.c.person == person, column.between(numbers.first, numbers.last)
-    )
-    used: dict[str, float] = {
-        number: at for number, at in connection.execute(lent) if len(number) == len(numbers.first)
-    }
+    theirs = connection.execute(select(dialogues).filter_by(person=person).order_by(_d.at))
+    lent = {row.sub_number: row for row in theirs if numbers.covers(row.sub_number)}
     for value in range(int(numbers.first), int(numbers.last) + 1):
-        if (number := str(value).zfill(len(numbers.first))) not in used:
+        if (number := str(value).zfill(len(numbers.first))) not in lent:
             return number
-    oldest = min(used, key=lambda number: used[number])
-    if now - used[oldest] < numbers.hold_seconds:
-        raise InvalidMessage("sender", "every reply number still awaits this receiver's answer")
-    return oldest
+    for number, row in lent.items():
+        if row.answered_at is not None or now - row.at >= numbers.hold_seconds:
+            return number
+    raise InvalidMessage("sender", "every reply number still awaits this receiver's answer")
 
 
-def find(connection: Connection, person: str, sub_number: str) -> tuple[str, str] | None:
-    """The partner and the reference of the message that a reply to this number answers."""
-    query = select(dialogues).filter_by(person=person, sub_number=sub_number)
-    row = connection.execute(query).first()
+def answer(
+    connection: Connection, person: str, sub_number: str, now: float
+) -> tuple[str, str] | None:
+    """Note a reply, and return the partner and the reference of the message that it answers."""
+    answered = update(dialogues).filter_by(person=person, sub_number=sub_number)
+    row = connection.execute(
+        answered.values(answered_at=now).returning(_d.partner, _d.message_reference)
+    ).first()
     return None if row is None else (row.partner, row.message_reference)

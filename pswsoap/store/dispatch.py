@@ -40,6 +40,7 @@ _CLAIM = (
     .values(claim=bindparam("token"), check_at=bindparam("lease"), attempts=_m.attempts + 1)
 )
 _OWED = select(_m.id, _m.status, _m.resends, _m.receipt, _m.due_at).where(*_OURS).with_for_update()
+_RELEASE = update(messages).where(*_OURS).values(claim=None)
 _CHANGES = {
     Outcome.ACCEPTED: Change.ACCEPT,
     Outcome.REJECTED: Change.REJECT,
@@ -172,6 +173,8 @@ def settle(
     for change, rows in updates.items():
         connection.execute(_settling(change), rows)
         changes.notify(connection, change.target, told[change.target], now, policy)
+    if sum(map(len, updates.values())) < len(pairs):  # some came too late to change anything
+        connection.execute(_RELEASE, {"ids": batch.ids, "token": batch.token})
     _record_attempts(connection, pairs, now)
     keys = [row["gateway_key"] for row in updates.get(Change.ACCEPT, ()) if row["gateway_key"]]
     reports.match_waiting(connection, keys, now, policy)
@@ -193,6 +196,7 @@ def _outcome(
         "transport": result.transport,
         "detail": None if result.detail in ("", "OK") else result.detail,
         "resends": row.resends + resend,
+        "attempts": item.attempts + bool(result.attempts),
     }
     if result.outcome is Outcome.ACCEPTED:
         awaits_report = row.receipt or policy.request_reports
@@ -232,11 +236,23 @@ def anything_to_sweep(connection: Connection, now: float) -> bool:
     return connection.scalar(select(_m.id).where(_m.check_at <= now).limit(1)) is not None
 
 
-def sweep(connection: Connection, now: float, policy: Policy, *, leases: bool = True) -> bool:
-    """Act on the timers that have run out. Return whether there may be more."""
+def sweep(
+    connection: Connection,
+    now: float,
+    policy: Policy,
+    *,
+    leases: bool = True,
+    alive: Sequence[str] = (),
+) -> bool:
+    """Act on the timers that have run out. Return whether there may be more.
+
+    `alive` names the claims that the caller is itself sending, however late their leases are.
+    """
     query = select(_m.id, _m.status).where(_m.check_at <= now).order_by(_m.check_at).limit(_SWEEP)
     if not leases:
         query = query.where(_m.status != Status.SENDING.value)
+    elif alive:
+        query = query.where((_m.status != Status.SENDING.value) | _m.claim.not_in(alive))
     ids: dict[str, list[int]] = defaultdict(list)
     for row in connection.execute(query.with_for_update(skip_locked=True)):
         ids[row.status].append(row.id)

@@ -108,7 +108,7 @@ def _route(connection: Connection, arrival: Arrival, now: float, policy: Policy)
     person = person_of(arrival.event)
     tie = None
     if arrival.may_be_reply:
-        tie = dialogues.find(connection, person, tidy_number(arrival.event.receiver))
+        tie = dialogues.answer(connection, person, tidy_number(arrival.event.receiver), now)
     partner, reference = tie or (arrival.partner, None)
     for name in arrival.stops:
         consent.opt_out(connection, name, person, "STOP", now, policy)

@@ -70,9 +70,9 @@ def _admit(
     connection: Connection, order: Order, message: Message, now: float
 ) -> tuple[Verdict, list[dict[str, Any]]]:
     reference, detail = new_reference(), ""
-    if order.reply_range and dialogues.asks_for_number(message):
+    if order.reply_range and order.reply_range.serves(message):
         try:
-            number = dialogues.allocate(
+            number = dialogues.lend(
                 connection, order.reply_range, order.partner, message, reference, now
             )
         except InvalidMessage as error:

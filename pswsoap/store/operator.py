@@ -34,7 +34,7 @@ def replay(connection: Connection, ids: Sequence[int] | None, actor: str, now: f
         again = again.where(events.c.forwarding.is_not(None), events.c.push_at.is_(None))
         done = [
             i
-            for part in chunks(ids)
+            for part in chunks([each for each in ids if 0 < each < 2**63])
             for i in connection.scalars(again.where(events.c.id.in_(part)))
         ]
     changes.record_action(connection, actor, "replay", done, now)

@@ -12,13 +12,13 @@ from pswsoap.store import changes, consent
 from pswsoap.store.policy import Policy
 from pswsoap.store.schema import events, messages
 from pswsoap.store.sql import chunks, lock, storable
-from pswsoap.store.statuses import Change
+from pswsoap.store.statuses import Change, Status
 
 _m = messages.c
 _KEYS = bindparam("keys", expanding=True, type_=_m.gateway_key.type)
-_BY_KEY = select(_m.id, _m.reference, _m.partner, _m.receiver, _m.receipt, _m.gateway_key).where(
-    _m.gateway_key.in_(_KEYS)
-)
+_BY_KEY = select(
+    _m.id, _m.reference, _m.partner, _m.receiver, _m.receipt, _m.status, _m.gateway_key
+).where(_m.gateway_key.in_(_KEYS))
 _WAITING = select(events.c.id, events.c.payload).where(events.c.unmatched_key.in_(_KEYS))
 _REPORTED = {
     meaning: changes.guarded(change).where(_m.id == bindparam("key"))
@@ -87,7 +87,11 @@ def _candidates(connection: Connection, keys: Iterable[str]) -> dict[str, list[A
 
 def _best(report: DeliveryReport, rows: list[Any]) -> Any:
     """Numeric references may come round again. Then the receiver decides, and then the latest."""
-    return max(rows, key=lambda row: (report.receiver.endswith(row.receiver), row.id), default=None)
+    theirs = [row for row in rows if report.receiver.endswith(row.receiver)]
+    if report.receiver and report.reference.isdigit():
+        # Not another person's finished message: the right one may be about to get its reference.
+        rows = [row for row in rows if row.status == Status.ACCEPTED]
+    return max(theirs or rows, key=lambda row: row.id, default=None)
 
 
 def _ties(report: DeliveryReport, row: Any, now: float, policy: Policy) -> dict[str, Any]:

@@ -29,7 +29,7 @@ class Change(Enum):
     """The statuses that a change applies to, and the one that it gives."""
 
     CLAIM = "queued", "sending"
-    ACCEPT = "sending unknown queued cancelled", "accepted"
+    ACCEPT = "sending unknown queued cancelled expired suppressed", "accepted"
     REJECT = "sending unknown", "rejected"
     RETRY = "sending unknown", "queued"
     LOSE_TRACK = "sending", "unknown"

@@ -1,6 +1,7 @@
 """Alembic migrations. A released one is never edited: a change of format is a new one."""
 
 import threading
+from collections.abc import Callable
 from pathlib import Path
 
 from sqlalchemy import Connection, inspect, text
@@ -26,13 +27,19 @@ def is_behind(connection: Connection) -> bool:
     return str(version) != REVISIONS[-1]
 
 
-def upgrade(connection: Connection) -> None:
-    """Migrate within the caller's transaction. Of nodes that start at once, one does the work."""
+def upgrader() -> Callable[[Connection], None]:
+    """The work of migrating, with Alembic loaded first so that no lock is held meanwhile."""
     from alembic import command
     from alembic.config import Config
 
-    lock(connection, "migration")
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(FOLDER).replace("%", "%%"))
-    with _ONE_AT_A_TIME:
-        command.upgrade(config, "head")
+    def upgrade(connection: Connection) -> None:
+        # Of nodes that start at once, one does the work, and the others wait however long it takes.
+        if connection.dialect.name == "postgresql":
+            connection.execute(text("SET LOCAL lock_timeout = 0"))
+        lock(connection, "migration")
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(FOLDER).replace("%", "%%"))
+        with _ONE_AT_A_TIME:
+            command.upgrade(config, "head")
+
+    return upgrade
