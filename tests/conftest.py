@@ -52,9 +52,16 @@ def simulator(pswsoap_simulator):
 
 @pytest.fixture(scope="session")
 def postgres():
-    server = Postgres()
+    server = Postgres(durable=False)
     yield server
     server.close()
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    url = postgres.new_database()
+    yield url
+    postgres.drop(url)
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
@@ -62,4 +69,4 @@ def store_url(request, tmp_path):
     """An empty store of each kind."""
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'store.db'}"
-    return request.getfixturevalue("postgres").new_database()
+    return request.getfixturevalue("postgres_url")

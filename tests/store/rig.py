@@ -1,0 +1,109 @@
+"""The store's transactions under short names, on a clock that the test moves."""
+
+import threading
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+
+from sqlalchemy import func, select
+
+from pswsoap.model import Attempt, DeliveryReport, IncomingSms, Outcome, Result, Sms
+from pswsoap.store import browse, dispatch, forwarding, inbox, intake, operator
+from pswsoap.store.policy import Policy
+
+ANNA, BO = "4790000001", "4790000002"
+START = 1_700_000_040.0  # a whole minute, as deferred times are
+
+
+def sms(text="Hei", to=ANNA, **options):
+    return Sms(to, text, **options)
+
+
+def result(outcome, reference=None, detail=""):
+    attempt = Attempt("soap", "http://127.0.0.1/", Outcome(outcome), detail)
+    return Result(ANNA, attempt.outcome, reference, "soap", detail, (attempt,))
+
+
+def at_once(*calls):
+    """Start the calls together, each on its own thread, and return their results."""
+    line = threading.Barrier(len(calls))
+
+    def run(call):
+        line.wait()
+        return call()
+
+    with ThreadPoolExecutor(len(calls)) as pool:
+        return list(pool.map(run, calls))
+
+
+class Store:
+    def __init__(self, database):
+        self.database, self.read, self.write = database, database.read, database.write
+        self.now = START
+        self.policy = Policy(
+            forwarded=frozenset({"erp", "crm", "bold"}),
+            opting_out=frozenset({"erp"}),
+            resending=frozenset({"bold"}),
+        )
+
+    def order(self, *items, partner="erp", **options):
+        return self.write(intake.submit, intake.Order(partner, items, **options), self.now)
+
+    def queue(self, message=None, **options):
+        return self.order(message or sms(), **options)[0].reference
+
+    def claim(self, partner="erp", most=100, paces=()):
+        batch = dispatch.Claim(partner, uuid.uuid4().hex)
+        self.write(dispatch.claim, batch, most, paces, self.now, self.policy)
+        return batch
+
+    def settle(self, batch, *results):
+        self.write(dispatch.settle, batch, results, self.now, self.policy)
+
+    def send(self, outcome="accepted", reference="ref", message=None, partner="erp"):
+        """Take one message through an attempt, and return our reference."""
+        ours = self.queue(message, partner=partner)
+        self.settle(self.claim(partner), result(outcome, reference))
+        return ours
+
+    def sweep(self, after=0, **options):
+        self.now += after
+        return self.write(dispatch.sweep, self.now, self.policy, **options)
+
+    def arrive(self, event, **routing):
+        arrivals = [inbox.Arrival(event, "soap", **routing)]
+        return self.write(inbox.store, arrivals, self.now, self.policy)
+
+    def report(self, state="DELIVRD", reference="ref", receiver=ANNA):
+        return self.arrive(DeliveryReport(receiver=receiver, reference=reference, state=state))
+
+    def hear(self, text="Ja", sender=ANNA, to="26112", metadata=(), **routing):
+        event = IncomingSms(sender=sender, receiver=to, text=text, metadata=dict(metadata))
+        return self.arrive(event, **routing)
+
+    def lease(self, partner="erp", most=100):
+        return self.write(forwarding.claim, partner, most, self.now, self.now + 10)
+
+    def resend(self, *references):
+        return self.write(operator.resend, references, "operator", self.now, self.policy)
+
+    def cancel(self, *references):
+        return self.write(operator.cancel, references, "operator", self.now, self.policy)
+
+    def message(self, reference):
+        return self.read(browse.message, reference)
+
+    def status(self, reference):
+        return self.message(reference).status
+
+    def history(self, reference):
+        return [step.what for step in self.read(browse.steps_of, self.message(reference).id)]
+
+    def events(self, **filters):
+        return self.read(browse.find_events, 10_000, newest_first=False, **filters)
+
+    def told(self, reference):
+        """The states of the reports that are on their way to the message's partner."""
+        return [e.event.state for e in self.events(message_reference=reference) if e.forwarding]
+
+    def count(self, table):
+        return self.read(lambda c: c.scalar(select(func.count()).select_from(table)))
