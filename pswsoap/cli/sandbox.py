@@ -8,8 +8,10 @@ from typing import Any
 from pydantic import SecretStr
 
 from pswsoap import contracts
+from pswsoap.endpoints.receiver import Receiver
+from pswsoap.model import Event
 from pswsoap.service.service import Service
-from pswsoap.service.settings import PartnerSettings, Settings
+from pswsoap.service.settings import Delivery, PartnerSettings, Settings
 from pswsoap.simulator.gateway import SHORT_CODE
 from pswsoap.simulator.simulator import Simulator
 from pswsoap.store import marks
@@ -24,7 +26,8 @@ def running(settings: Settings) -> Iterator[tuple[Service, Simulator]]:
         database.write(marks.mark_simulated)
     with (
         Simulator("demo", "demo", most_kept=_KEPT) as simulator,
-        Service(_rewired(settings, simulator)) as service,
+        _partners(settings) as partners,
+        Service(_rewired(settings, simulator, partners), handsets=simulator) as service,
     ):
         callbacks = settings.callbacks
         simulator.call_back(
@@ -36,7 +39,30 @@ def running(settings: Settings) -> Iterator[tuple[Service, Simulator]]:
         yield service, simulator
 
 
-def _rewired(settings: Settings, simulator: Simulator) -> Settings:
+@contextmanager
+def _partners(settings: Settings) -> Iterator[dict[str, PartnerSettings]]:
+    """Those that are set, or else one that takes whatever is forwarded to it."""
+    if settings.partners:
+        yield settings.partners
+        return
+    with Receiver(on_sms=_take, on_mms=_take, on_report=_take).serve() as url:
+        demo = PartnerSettings(
+            password=SecretStr("demo"),
+            receives=(SHORT_CODE,),
+            reply_numbers=f"{SHORT_CODE}000-{SHORT_CODE}999",
+            reply_hours=0,
+            deliver=Delivery(url=url),
+        )
+        yield {"demo": demo}
+
+
+def _take(event: Event) -> None:
+    """The made-up partner acknowledges an event, and has no use for it."""
+
+
+def _rewired(
+    settings: Settings, simulator: Simulator, partners: dict[str, PartnerSettings]
+) -> Settings:
     """The same settings, with nothing left that leads to the real gateway."""
 
     def changed(section: Any, **values: Any) -> Any:
@@ -57,8 +83,7 @@ def _rewired(settings: Settings, simulator: Simulator) -> Settings:
                 settings.console,
                 password=settings.console.password or SecretStr(secrets.token_urlsafe(9)),
             ),
-            "partners": settings.partners
-            or {"demo": PartnerSettings(password=SecretStr("demo"), receives=(SHORT_CODE,))},
+            "partners": partners,
         }
     )
 
@@ -70,6 +95,7 @@ def welcome(service: Service, simulator: Simulator, given: Settings) -> str:
     lines = [
         "pswsoap is running on a simulated gateway: no SMS is really sent.",
         f"  Console   {service.url}/console   user admin, password {password}",
+        f"  Handset   {service.url}/console/handset   send a message, and text back",
         f"  Submit    {service.url}{contracts.SMS.url_path}?wsdl   logon {logon}",
         f"  Receive   {service.url}{contracts.RECEIVE.url_path}?wsdl",
         f"  Gateway   {simulator.url()}   logon demo, password demo",

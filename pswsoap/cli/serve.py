@@ -3,14 +3,11 @@
 import gc
 import sys
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from pswsoap.cli.common import Config, load_settings, stop_signal
-
-if TYPE_CHECKING:
-    pass
 
 
 def serve(
@@ -36,7 +33,7 @@ def serve(
     with ExitStack() as stack:
         if simulate:
             service, simulator = stack.enter_context(sandbox.running(settings))
-            print(sandbox.welcome(service, simulator, settings))
+            print(sandbox.welcome(service, simulator, settings), flush=True)
         else:
             stack.enter_context(Service(settings))
         _tune_interpreter()

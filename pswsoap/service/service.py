@@ -19,6 +19,7 @@ from pswsoap.errors import SettingsError
 from pswsoap.service import metrics
 from pswsoap.service.callbacks import Callbacks
 from pswsoap.service.committer import Committer
+from pswsoap.service.console import Backend, Console, Handsets
 from pswsoap.service.dispatcher import Dispatcher
 from pswsoap.service.forwarder import Forwarder
 from pswsoap.service.settings import ServerSettings, Settings
@@ -36,13 +37,14 @@ _PURGE_EVERY_SECONDS = 60
 class Service:
     """Runs in background threads from when it is made until `close`, or the end of `with`."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, handsets: Handsets | None = None) -> None:
+        """With `handsets`, the console shows the phones of a simulated gateway."""
         settings.require_guarded_callbacks()
         self.settings = settings
         self.metrics = metrics.Metrics()
         with ExitStack() as stack:
             self._build_workers(stack)
-            self._listen(stack)
+            self._listen(stack, handsets)
             self._start()
             self._stack = stack.pop_all()
 
@@ -85,7 +87,7 @@ class Service:
         state = metrics.StateCollector(self.database, settings.partners, self.route_health)
         self.metrics.registry.register(state)
 
-    def _listen(self, stack: ExitStack) -> None:
+    def _listen(self, stack: ExitStack, handsets: Handsets | None) -> None:
         settings, callbacks = self.settings, self.settings.callbacks
         committer = Committer(self.database)
         stack.callback(committer.close)
@@ -98,19 +100,27 @@ class Service:
             settings.limits,
             settings.server.public_url,
         )
+        app = self._with_console(self._application(submit, receive), stack, handsets)
         self._host = Host(settings.limits)
         stack.callback(self._host.close, _GRACE_SECONDS)
-        app = self._application(submit, receive)
         self.url = self._host.http(settings.server.listen, app, _tls(settings.server)).url
         self.tcp_url: str | None = None
         if callbacks.tcp_listen:
             self.tcp_url = self._host.tcp(callbacks.tcp_listen, receive.tcp, root="MSGLST").url
 
-    def _application(self, submit: SubmitEndpoints, receive: ReceiveEndpoints) -> AsgiApp:
+    def _application(self, submit: SubmitEndpoints, receive: ReceiveEndpoints) -> Mount:
         self._metrics_guard = Guard(allow=self.settings.server.metrics_allow)
         operation = {"/healthz": _alive, "/readyz": self._ready, "/metrics": self._scrape}
         route = by_path({**submit.paths, **receive.paths, **operation})
         return Mount(route, self.settings.limits, self.settings.server.trusted_proxies)
+
+    def _with_console(self, app: Mount, stack: ExitStack, handsets: Handsets | None) -> AsgiApp:
+        if not self.settings.console.password:
+            return app
+        health = (self.route_health, self.forwarder.trouble)
+        console = Console(Backend(self.settings, self.database, *health, self.wake, handsets), app)
+        stack.callback(console.close)
+        return console
 
     def _start(self) -> None:
         if self.dispatcher:

@@ -10,6 +10,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Row,
+    Select,
     case,
     func,
     literal_column,
@@ -20,6 +21,7 @@ from sqlalchemy import (
 
 from pswsoap.model import Attempt, Event, Message, Outcome
 from pswsoap.model.records import event_from_record, message_from_record
+from pswsoap.store.inbox import UNREADABLE_KEPT
 from pswsoap.store.schema import actions, events, history, messages, unreadable
 from pswsoap.store.sql import storable
 from pswsoap.store.statuses import Status
@@ -223,9 +225,7 @@ def find_events(
         query = query.where(_e.unmatched_key.is_not(None))
     if ids is not None:
         query = query.where(_e.id.in_([each for each in ids if 0 < each < 2**63]))
-    if after is not None:
-        query = query.where(_e.id < after if newest_first else _e.id > after)
-    rows = connection.execute(query.order_by(_e.id.desc() if newest_first else _e.id).limit(most))
+    rows = _by_id(connection, query, most, after, newest_first)
     return [StoredEvent.from_row(row) for row in rows]
 
 
@@ -250,7 +250,13 @@ def find_actions(
     connection: Connection, most: int, after: int | None = None, *, newest_first: bool = True
 ) -> Sequence[Row[Any]]:
     """One page of what operators have done. `after` is the last `id` of the page before."""
-    query, key = select(actions), actions.c.id
+    return _by_id(connection, select(actions), most, after, newest_first)
+
+
+def _by_id(
+    connection: Connection, query: Select[Any], most: int, after: int | None, newest_first: bool
+) -> Sequence[Row[Any]]:
+    key = query.selected_columns.id
     if after is not None:
         query = query.where(key < after if newest_first else key > after)
     return connection.execute(query.order_by(key.desc() if newest_first else key).limit(most)).all()
@@ -262,10 +268,16 @@ def replays_of(connection: Connection, event_ids: Sequence[int]) -> Sequence[Row
     return connection.execute(query).all()
 
 
-def unreadable_callbacks(connection: Connection) -> Sequence[Row[Any]]:
-    """All that are kept, the latest first, without their bodies."""
+def unreadable_callbacks(
+    connection: Connection,
+    most: int = UNREADABLE_KEPT,
+    after: int | None = None,
+    *,
+    newest_first: bool = True,
+) -> Sequence[Row[Any]]:
+    """By default all that are kept, the latest first. Their bodies are left out."""
     columns = [column for column in unreadable.c if column.name not in ("body", "digest")]
-    return connection.execute(select(*columns).order_by(unreadable.c.id.desc())).all()
+    return _by_id(connection, select(*columns), most, after, newest_first)
 
 
 def unreadable_body(connection: Connection, callback_id: int) -> bytes | None:

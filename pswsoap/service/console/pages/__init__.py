@@ -1,0 +1,1 @@
+"""One function for each path. They run in the console's threads, so they may block."""
