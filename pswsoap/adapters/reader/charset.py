@@ -24,6 +24,7 @@ _EBCDIC_DECLARATION = "<?xm".encode("cp037")
 _HEADER_LABEL = re.compile(r"""charset\s*=\s*["']?\s*([\w.:\-]+)""", re.IGNORECASE | re.ASCII)
 _DECLARED_LABEL = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']\s*([\w.:\-]+)""", re.I)
 _LEGACY = re.compile(r"(iso8859|cp\d|mac-|koi8|shift_jis|euc_|gb|big5|tis-|hp-)")
+_SEVEN_BIT = re.compile(r"utf-7|iso-2022-(jp|kr)", re.IGNORECASE | re.ASCII)
 _WESTERN = ("iso8859-1", "cp1252", "ascii")
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]|\xf0\x9f[\x80-\xbf]{2}")
 _SURROGATE_PAIR = re.compile("[\ud800-\udbff][\udc00-\udfff]")
@@ -63,15 +64,17 @@ def decode(body: bytes, content_type: str = "") -> tuple[str, str | None]:
         return Charset(wide, "surrogatepass").decode(body).strip("\0\ufeff"), None
     marked = body.startswith(codecs.BOM_UTF8)
     body = body.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
-    if body.isascii():
-        return body.decode("ascii"), None
-    head = body[:200]
+    labels = _labels(body[:200], "utf-8" if marked else header_label(content_type))
+    charset = choose(body, labels)
+    return charset.decode(body), charset.repair
+
+
+def _labels(head: bytes, header: str | None) -> list[str]:
     if ebcdic := head.startswith(_EBCDIC_DECLARATION):
         head = head.decode("cp037").encode()
     declared = _DECLARED_LABEL.match(head)
-    labels = ["utf-8" if marked else header_label(content_type), declared and declared[1].decode()]
-    charset = choose(body, [label for label in labels if label] or ["cp037"] * ebcdic)
-    return charset.decode(body), charset.repair
+    labels = (header, declared and declared[1].decode())
+    return [label for label in labels if label] or ["cp037"] * ebcdic
 
 
 def wide_codec(body: bytes) -> str | None:
@@ -88,9 +91,9 @@ def header_label(content_type: str) -> str | None:
 
 
 def choose(data: bytes, labels: list[str]) -> Charset:
-    """Pick the reading of 8-bit data. `labels` come strongest first."""
+    """Pick the reading of data that is not UTF-16 or UTF-32. `labels` come strongest first."""
     if data.isascii():
-        return _UTF8
+        return Charset(_codec(labels[0])) if labels and _SEVEN_BIT.fullmatch(labels[0]) else _UTF8
     names = [_codec(label) for label in labels]
     said = names[0] if names else None
     if errors := _utf8_errors(data):

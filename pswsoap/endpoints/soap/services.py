@@ -74,20 +74,18 @@ class Call:
         (taken,) = await handler.take([event], "soap")
         return _TAKEN if taken else _NOT_TAKEN
 
-    def _position(self, record: Fields) -> Fields:
+    def _position(self, record: Fields) -> Fields | None:
         fields = record
         for name in ("POSITION", "GSMPOSITION"):  # some stacks write the type's name as well
             if (inner := fields.nested.get(name)) is not None:
                 fields = self.document.fields(inner)
-        return fields
+        return None if fields is record else fields
 
 
 def _misplaced(cls: type[Event], record: Fields) -> list[str]:
     """Content that this kind of event has no place for. As a repair, it keeps the original."""
-    names = (*_FOREIGN[cls], "POSITION")
-    return [
-        f"{name} could not be read as a field" for name in names if record.get(name, "").strip()
-    ]
+    names = (name for name in (*_FOREIGN[cls], "POSITION") if record.get(name, "").strip())
+    return [f"the text of {name} has no place in the event" for name in names]
 
 
 _SMS_RESULT = types.return_value(contracts.SMS)
