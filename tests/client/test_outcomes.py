@@ -116,6 +116,7 @@ def test_any_other_server_error_is_unknown(transport, status, stub, first_attemp
         (http(fault("Client"), 502), "unknown", "HTTP 502"),
         (http(fault("Server"), 500), "unknown", "SOAP server fault: It went wrong."),
         (http(fault("Server"), 200), "unknown", "SOAP server fault"),
+        (http(fault("Server"), 503), "not_sent", "HTTP 503, SOAP server fault"),
         (http(fault("Homemade"), 500), "unknown", "SOAP server fault"),
         (http(stubs.soap_reply((500, "Try later", ""))), "not_sent", "Try later"),
         (http(stubs.soap_reply((201, "Queued", ""))), "unknown", "201"),

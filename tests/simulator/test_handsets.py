@@ -4,6 +4,7 @@ import uuid
 from datetime import UTC, datetime, timedelta
 
 import pytest
+import time_machine
 
 import pswsoap
 from pswsoap import Mms, Part, Sms, VCard
@@ -100,6 +101,14 @@ def test_a_deferred_message_arrives_when_it_is_due(simulator):
     assert (len(simulator.accepted), shown(simulator)) == (2, [])
     simulator.advance(25 * 3_600)
     assert wait_until(lambda: shown(simulator)) == ["1"]
+
+
+@every_transport
+def test_a_time_in_summer_is_kept_though_ordered_in_winter(transport, simulator):
+    winter = datetime(2027, 3, 25, tzinfo=UTC)
+    with time_machine.travel(winter), simulator.client(transport) as client:
+        client.send(Sms(TO, "Hei", deliver_at=datetime.fromisoformat("2027-03-28T08:00")))
+    assert simulator.accepted[0].message.deliver_at == datetime(2027, 3, 28, 6, tzinfo=UTC)
 
 
 def test_a_message_that_fails_reaches_no_handset(simulator):

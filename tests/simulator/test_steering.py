@@ -146,7 +146,7 @@ def test_each_test_has_its_own(pswsoap_simulator, monkeypatch, again):
 def test_the_fixture_needs_no_setup_in_a_users_project():
     Path("test_mine.py").write_text(USERS_TESTS)
     environment = {name: value for name, value in os.environ.items() if "PYTEST" not in name}
-    command = [sys.executable, "-m", "pytest", "-q", "test_mine.py"]
+    command = [sys.executable, "-m", "pytest", "-p", "no:hypothesispytest", "test_mine.py"]
     done = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stdout
     assert "3 passed" in done.stdout
