@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pswsoap.adapters import capabilities, content
@@ -52,7 +52,8 @@ class Draft:
     """A message as a peer submitted it, not yet checked."""
 
     interface: Interface
-    fields: Fields
+    fields: Fields = field(repr=False)
+    """In a form, these include the password."""
     soap_type: str = "SMSMessage"
 
     def build(self, *, region: str | None = None, gsm_extension: bool = False) -> Message:

@@ -181,16 +181,26 @@ def _event(
     try:
         if events.is_report(record, "TEXT"):
             return reader.read(DeliveryReport, record)
-        position = record.nested.get("POSITION")
-        place = next(iter(document.children(position, "POS")), position)
         metadata = {
             document.attribute(data, "KEY").strip(): document.attribute(data, "VALUE")
             for data in document.children(record.nested.get("METADATA"), "DATA")
         }
         cls = IncomingMms if record.word("MMSFILE") else IncomingSms
-        return reader.read(cls, record, document.fields(place), metadata)
+        return reader.read(cls, record, _position(document, record), metadata)
     except UnreadableInput as error:
         return error
+
+
+def _position(document: Document, record: Fields) -> Fields:
+    """The values of POSITION and of each POS in it, as one record."""
+    position = record.nested.get("POSITION")
+    merged = Fields()
+    for element in [position, *document.children(position, "POS")]:
+        fields = document.fields(element)
+        merged.flaws |= fields.flaws
+        for name, value in fields.items():
+            merged.add(name, value)
+    return merged
 
 
 # Elements
