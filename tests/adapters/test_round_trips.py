@@ -52,7 +52,6 @@ def test_a_message_survives_an_interface_that_carries_it(gateway, clients, kind,
             assert arrived(gateway, clients[transport], message) == message
 
 
-@settings(max_examples=100)
 @given(strategies.texts(1), st.booleans())
 def test_any_text_survives_every_route_in_its_alphabet(gateway, clients, text, trusting):
     message = Sms(TO, text, gsm_extension=trusting, session_data=text)

@@ -6,7 +6,7 @@ from collections.abc import Awaitable
 from dataclasses import dataclass
 from typing import Any
 
-from spyne import ServiceBase, Unicode, rpc
+from spyne import ServiceBase, rpc
 
 from pswsoap import contracts
 from pswsoap.adapters import soap
@@ -95,29 +95,29 @@ _RECEIVE_RESULT = types.return_value(contracts.RECEIVE)
 
 
 class SMSService(ServiceBase):
-    @rpc(Unicode, Unicode, types.SMSMessage, _returns=_SMS_RESULT)
+    @rpc(*types.LOGON, types.SMSMessage, _returns=_SMS_RESULT)
     def SendSingleMessage(ctx: Any, username: str, password: str, m: Fields | None) -> Reply:
         return _call(ctx).submit_one("SMSMessage", (username, password), m)
 
-    @rpc(Unicode, Unicode, types.array_of(types.SMSMessage), _returns=_SMS_RESULTS)
+    @rpc(*types.LOGON, types.array_of(types.SMSMessage), _returns=_SMS_RESULTS)
     def SendMessages(ctx: Any, username: str, password: str, m: Batch) -> Reply:
         return _call(ctx).submit_all("SMSMessage", (username, password), m)
 
-    @rpc(Unicode, Unicode, types.WapPushMessage, _returns=_SMS_RESULT)
+    @rpc(*types.LOGON, types.WapPushMessage, _returns=_SMS_RESULT)
     def SendSingleWapPush(ctx: Any, username: str, password: str, m: Fields | None) -> Reply:
         return _call(ctx).submit_one("WapPushMessage", (username, password), m)
 
-    @rpc(Unicode, Unicode, types.array_of(types.WapPushMessage), _returns=_SMS_RESULTS)
+    @rpc(*types.LOGON, types.array_of(types.WapPushMessage), _returns=_SMS_RESULTS)
     def SendMultipleWapPush(ctx: Any, username: str, password: str, m: Batch) -> Reply:
         return _call(ctx).submit_all("WapPushMessage", (username, password), m)
 
 
 class MMSService(ServiceBase):
-    @rpc(Unicode, Unicode, types.MMSMessage, _returns=_MMS_RESULT)
+    @rpc(*types.LOGON, types.MMSMessage, _returns=_MMS_RESULT)
     def SendSingleMMSMessage(ctx: Any, username: str, password: str, m: Fields | None) -> Reply:
         return _call(ctx).submit_one("MMSMessage", (username, password), m)
 
-    @rpc(Unicode, Unicode, types.array_of(types.MMSMessage), _returns=types.array_of(_MMS_RESULT))
+    @rpc(*types.LOGON, types.array_of(types.MMSMessage), _returns=types.array_of(_MMS_RESULT))
     def SendMMSMessages(ctx: Any, username: str, password: str, m: Batch) -> Reply:
         return _call(ctx).submit_all("MMSMessage", (username, password), m)
 

@@ -12,6 +12,7 @@ _EITHER = Unicode(min_occurs=0, nillable=True)
 _NUMBER = Integer32(min_occurs=1, nillable=False)
 _DATA = ByteArray(min_occurs=0, nillable=False)
 
+LOGON = (_TEXT, _TEXT)
 _PARTIES = {"ReceiverNumber": _TEXT, "SenderNumber": _TEXT}
 _OPTIONS = {
     "Tariff": _NUMBER,
@@ -24,7 +25,7 @@ _OPTIONS = {
 
 def _complex(contract: contracts.Contract, name: str, /, **elements: Any) -> Any:
     members = {"__namespace__": contract.namespace, "_type_info": list(elements.items())}
-    return type(ComplexModel)(name, (ComplexModel,), members)
+    return type(ComplexModel)(name, (ComplexModel,), members).customize(nillable=False)
 
 
 def array_of(item: Any) -> Any:
