@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from pswsoap.model import Event, Incoming
+from pswsoap.store.dialogues import is_between
 from pswsoap.store.inbox import Arrival, tidy_number
 
 _RULE = re.compile(r"\+?([0-9]{1,20})(?:\s*-\s*\+?([0-9]{1,20}))?(?:\s+(\w+))?")
@@ -36,7 +37,7 @@ class Rule:
         return int(self.last) - int(self.first) + 1
 
     def covers(self, number: str) -> bool:
-        return len(number) == len(self.first) and self.first <= number <= self.last
+        return is_between(number, self.first, self.last)
 
     def overlaps(self, other: "Rule") -> bool:
         return self.covers(other.first) or other.covers(self.first)

@@ -17,6 +17,11 @@ AUTOMATIC_SENDER = "AUTO"
 _d = dialogues.c
 
 
+def is_between(number: str, first: str, last: str) -> bool:
+    """Compared as text, since a short code may start with 0."""
+    return number.isdecimal() and len(number) == len(first) and first <= number <= last
+
+
 @dataclass(frozen=True)
 class ReplyRange:
     first: str
@@ -25,7 +30,7 @@ class ReplyRange:
     """How long an unanswered number is kept before the same person may be sent it again."""
 
     def covers(self, number: str) -> bool:
-        return len(number) == len(self.first) and self.first <= number <= self.last
+        return is_between(number, self.first, self.last)
 
     def serves(self, message: Message) -> bool:
         """It asks for a number, or has picked one, which must then lose its tie to any other."""
@@ -58,7 +63,7 @@ def lend(
 
 def _longest_unused(connection: Connection, numbers: ReplyRange, person: str, now: float) -> str:
     theirs = connection.execute(select(dialogues).filter_by(person=person).order_by(_d.at))
-    lent = {row.sub_number: row for row in theirs if numbers.covers(row.sub_number)}
+    lent = {str(row.sub_number): row for row in theirs if numbers.covers(row.sub_number)}
     for value in range(int(numbers.first), int(numbers.last) + 1):
         if (number := str(value).zfill(len(numbers.first))) not in lent:
             return number

@@ -1,0 +1,46 @@
+"""A service in this process, with a look into its store."""
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from pswsoap.client import config
+from pswsoap.service.service import Service
+from pswsoap.service.settings import Settings
+from pswsoap.store import browse
+from tests.support.relay import Caller, wait_until
+
+
+class Relay(Caller):
+    def __init__(self, sections):
+        self.service = Service(config.build(Settings, sections))
+        self.url, self.close = self.service.url, self.service.close
+        self.read, self.write = self.service.database.read, self.service.database.write
+
+    def message(self, reference):
+        return self.read(browse.message, reference)
+
+    def reaches(self, reference, status):
+        wait_until(lambda: self.message(reference).status == status)
+        return self.message(reference)
+
+    def outbox(self, **search):
+        return self.read(browse.find_messages, browse.Search(**search), 10_000, newest_first=False)
+
+    def inbox(self, **filters):
+        return self.read(browse.find_events, 10_000, newest_first=False, **filters)
+
+    def forwarded(self):
+        """Wait until nothing is on its way to a partner."""
+        wait_until(lambda: all(stored.forwarding != "pending" for stored in self.inbox()))
+
+    def metric(self, name, **labels):
+        families = text_string_to_metric_families(self.get("/metrics").text)
+        samples = [s for family in families for s in family.samples if s.name == f"pswsoap_{name}"]
+        return next((s.value for s in samples if labels.items() <= s.labels.items()), None)
+
+
+def texts(simulator):
+    return [accepted.text for accepted in simulator.accepted]
+
+
+def reports(partner, count):
+    return [(fields["REF"], fields["STATE"]) for fields in partner.taken(count)]
