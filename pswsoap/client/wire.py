@@ -12,14 +12,13 @@ from urllib.parse import urlsplit
 import requests
 import urllib3
 
-from pswsoap import __version__
 from pswsoap.adapters.reader import Frame
 from pswsoap.client import deadline
 from pswsoap.client.settings import Connection
 from pswsoap.errors import LimitExceeded, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.limits import Limits
 
-_HEADERS = {"User-Agent": f"pswsoap/{__version__}", "Accept-Encoding": "identity"}
+_HEADERS = {"User-Agent": "pswsoap", "Accept-Encoding": "identity"}
 _FAILURES = (OSError, ValueError, urllib3.exceptions.HTTPError, http.client.HTTPException)
 
 
