@@ -36,6 +36,8 @@ class HttpConnection(HttpToolsProtocol):
 
     def __init__(self, limits: Limits, **options: Any) -> None:
         super().__init__(**options)
+        # A form sent by GET has the password in its URL. uvicorn's own switch is process-wide.
+        self.access_log = False
         self._limits = limits
         self._read_by = self._write_by = math.inf
         self._unparsed: int | None = 0  # bytes since a head or any body last came of them
@@ -150,7 +152,7 @@ class HttpConnection(HttpToolsProtocol):
     def _turn_away(self, status: str, words: str) -> None:
         """Answer, then discard input a while: closing on unread bytes could lose the answer."""
         self._deaf = True
-        self._read_by = time.monotonic() + 0.5
+        self._read_by = time.monotonic() + 1
         self.transport.write(
             f"HTTP/1.1 {status}\r\nconnection: close\r\ncontent-type: text/plain\r\n"
             f"content-length: {len(words)}\r\n\r\n{words}".encode()

@@ -112,7 +112,6 @@ class _HttpListener(Listener):
             ws="none",
             lifespan="off",
             log_config=None,
-            access_log=False,  # a form sent by GET has the password in its URL
             proxy_headers=False,
             timeout_keep_alive=max(1, round(host.limits.read_seconds)),
         )

@@ -48,9 +48,8 @@ def outgoing(text, tag="SMSMessage"):
 
 
 def msg(text="hei", key=1, more=""):
-    return (
-        f"<MSG><ID>{key}</ID><TEXT>{text}</TEXT><SND>4790000001</SND><RCV>26112</RCV>{more}</MSG>"
-    )
+    parties = "<SND>4790000001</SND><RCV>26112</RCV>"
+    return f"<MSG><ID>{key}</ID><TEXT>{text}</TEXT>{parties}{more}</MSG>"
 
 
 def msglst(*messages):
@@ -68,9 +67,7 @@ def session(text="hei", password="demo", count=1):
 
 def mtom(document, *attachments):
     """Each attachment is its Content-ID and its bytes."""
-    root = (
-        b'Content-ID: <root@x>\r\nContent-Type: application/xop+xml;charset=utf-8;type="text/xml"'
-    )
+    root = b"Content-ID: <root@x>\r\nContent-Type: application/xop+xml; charset=utf-8"
     parts = [root + b"\r\n\r\n" + document]
     parts += [b"Content-ID: <%b>\r\n\r\n%b" % (key.encode(), data) for key, data in attachments]
     return b"".join(b"--uuid:b\r\n%b\r\n" % part for part in parts) + b"--uuid:b--\r\n"

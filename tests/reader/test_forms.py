@@ -52,10 +52,8 @@ def test_names_are_in_the_forms_charset_too():
 
 def test_a_wrong_label_is_noted():
     form = read_form(b"TXT=bl%e5&enc=utf-8")
-    assert (form.fields["TXT"], form.repairs) == (
-        "blå",
-        ["read as Latin-1, though labelled 'utf-8'"],
-    )
+    assert form.fields["TXT"] == "blå"
+    assert form.repairs == ["read as Latin-1, though labelled 'utf-8'"]
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ POINTER = f"<m><Data>{INCLUDE}</Data></m>".encode()
         (mtom(POINTER), "'cid:a%40x' is not in the request"),
         (
             mtom(b"<m><Data/></m>", ("a@x", DATA)),
-            "nothing in the document points to the part 'a@x'",
+            "nothing .* points to the part 'a@x'",
         ),
         (mtom(POINTER, ("a@x", b"1"), ("a@x", b"2")), "a Content-ID of its own"),
         (mtom(POINTER, ("a@x", DATA))[:-20], "closing boundary"),

@@ -2,7 +2,8 @@
 
 import logging
 import re
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 from xml.sax.saxutils import quoteattr
@@ -84,19 +85,17 @@ class SoapEndpoint:
             return _fault(envelope, OutcomeUnknown("Internal error."))
 
     async def _operate(self, call: Call) -> bytes:
-        server, ctx = await call.request.work(self._read, call)
-        try:
-            server.get_out_object(ctx)
+        server = self._server_for(call.document)
+        with _context(server, call) as ctx:
             # spyne's steps are driven one by one so that the commit can be awaited between them.
+            await call.request.work(server.get_in_object, ctx)
+            server.get_out_object(ctx)
             ctx.out_object = [await ctx.out_object[0]]
             server.get_out_string(ctx)
             return b"".join(ctx.out_string)
-        finally:
-            # ctx.close() would run the garbage collector over the whole process to the same end.
-            ctx.udc = ctx.in_document = ctx.in_body_doc = ctx.in_object = ctx.out_object = None
 
-    def _read(self, call: Call) -> tuple[Any, Any]:
-        operation = soap.body_of(call.document)
+    def _server_for(self, document: Document) -> Any:
+        operation = soap.body_of(document)
         server = self._servers.get(name_of(operation))
         if server is None:
             known = (name for each in self._contracts for name in SERVICES[each].public_methods)
@@ -104,12 +103,7 @@ class SoapEndpoint:
             raise UnreadableInput(f"unknown operation {quoted(name)}; use {', '.join(known)}")
         if any(name_of(other) in self._servers for other in operation.itersiblings()):
             raise UnreadableInput("the Body holds more than one operation; send one a request")
-        first = MethodContext(server, MethodContext.SERVER)
-        first.udc = call
-        (ctx,) = server.generate_contexts(first)
-        first.udc = first.in_document = first.in_body_doc = None
-        server.get_in_object(ctx)
-        return server, ctx
+        return server
 
     def _wsdl(self, request: Request) -> Response:
         path = request.path.lower()
@@ -118,6 +112,19 @@ class SoapEndpoint:
         address = quoteattr((self._public_url or request.origin).rstrip("/") + request.path)
         text = re.sub(r'location="[^"]*"', lambda _: f"location={address}", text)
         return Response(200, text.encode(), "text/xml; charset=utf-8")
+
+
+@contextmanager
+def _context(server: Any, call: Call) -> Iterator[Any]:
+    first = MethodContext(server, MethodContext.SERVER)
+    first.udc = call
+    (ctx,) = server.generate_contexts(first)
+    try:
+        yield ctx
+    finally:
+        # Contexts are in cycles. ctx.close() would free them by a collection of the whole process.
+        for each in (first, ctx):
+            each.udc = each.in_document = each.in_body_doc = each.in_object = None
 
 
 def _envelope_of(request: Request, document: Document | None) -> str:

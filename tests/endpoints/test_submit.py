@@ -1,0 +1,125 @@
+"""What partners' clients send is taken whole, or refused by name."""
+
+import logging
+
+import pytest
+
+from pswsoap import contracts
+from tests.endpoints.answers import codes, fault
+from tests.reader import samples as s
+from tests.reader.samples import SOAP_11, SOAP_12, outgoing
+from tests.support import raw
+
+
+def texts(simulator):
+    return [accepted.text for accepted in simulator.accepted]
+
+
+def batch(simulator, parameter, version=SOAP_11):
+    return raw.post(simulator.url(), s.submission("SendMessages", parameter, version=version))
+
+
+@pytest.mark.parametrize("version", [SOAP_11, SOAP_12])
+def test_a_batch_gets_one_result_a_message_in_order(simulator, version):
+    items = outgoing("en") + outgoing("a&#xB;b") + '<SMSMessage xsi:nil="true"/>' + outgoing("to")
+    reply = batch(simulator, f"<m>{items}</m>", version)
+    assert codes(reply, version, contracts.SMS) == [200, 100, 100, 200]
+    assert "U+000B at position 2" in reply.text
+    assert texts(simulator) == ["en", "to"]
+
+
+@pytest.mark.parametrize(
+    ("parameter", "sent"),
+    [
+        ("", []),
+        ("<m>\n</m>", []),
+        ('<m xsi:nil="true"/>', []),
+        (f"<m>{outgoing('a', 'item')}<Note><a/></Note>{outgoing('b')}</m>", ["a", "b"]),
+        (
+            f"<m>{outgoing('a')}<SMSMessage href='#r'/></m>".replace("e>", "e id='r'>", 1),
+            ["a", "a"],
+        ),
+    ],
+)
+def test_a_batch_is_read_however_its_items_are_written(simulator, parameter, sent):
+    assert codes(batch(simulator, parameter), contract=contracts.SMS) == [200] * len(sent)
+    assert texts(simulator) == sent
+
+
+@pytest.mark.parametrize(
+    "parameter",
+    [
+        outgoing("a", "m"),
+        f"<m><ArrayOfSMSMessage>{outgoing('a')}</ArrayOfSMSMessage></m>",
+        f"<m>{outgoing('a')}<More>{outgoing('b')}</More></m>",
+        f"<m>{outgoing('a')}</m>{outgoing('b')}",
+        f"<m><![CDATA[{outgoing('a')}]]></m>",
+        "<m><Sms><To>4790000001</To></Sms></m>",
+        f"<messages>{outgoing('a')}</messages>",
+    ],
+)
+def test_a_batch_in_which_a_message_would_be_overlooked_is_refused(simulator, parameter):
+    assert fault(batch(simulator, parameter))[0] == "Client"
+    assert texts(simulator) == []
+
+
+SESSION = s.session("blåbær")
+DECLARED = '<?xml version="1.0" encoding="{}"?>' + SESSION
+FORM = "user=demo&Pw=demo&rcv=%2B4790000001&txt=bl%e5b%e6r&unknown=1"
+
+
+@pytest.mark.parametrize(
+    ("target", "content_type", "body"),
+    [
+        ("/sms", "text/xml", SESSION.encode("latin-1") + b"\0"),
+        ("/", "text/xml; charset=utf-8", DECLARED.format("ISO-8859-1").encode()),
+        ("/", "application/xml", DECLARED.format("UTF-8").encode("latin-1")),
+        ("/", "application/x-www-form-urlencoded", SESSION.encode()),
+        ("/SMS/", "text/xml charset=ISO-8859-1", SESSION.encode("latin-1")),
+        ("/", None, FORM.encode()),
+        (f"/http4sms/sendRef.asp?{FORM}", None, b""),
+        ("/", None, s.submission("SendSingleMessage", outgoing("blåbær", "m"), version=SOAP_12)),
+    ],
+)
+def test_what_existing_clients_send_is_taken(simulator, target, content_type, body):
+    data = raw.request(target, body, {"Content-Type": content_type, "Host": None})
+    assert raw.exchange(simulator.url(), data.replace(b"/1.1", b"/1.0", 1)).status == 200
+    assert texts(simulator) == ["blåbær"]
+
+
+@pytest.mark.parametrize("tail", [b"", b"\0"])
+def test_a_tcp_session_is_answered_with_a_nul_at_the_end(simulator, tail):
+    assert raw.tcp(simulator.url("tcp"), SESSION.encode("latin-1") + tail).endswith(b"</SESSION>\0")
+    assert texts(simulator) == ["blåbær"]
+
+
+def test_a_link_checker_sends_no_message(simulator):
+    with raw.Peer(simulator.url()) as peer:
+        peer.send(raw.head(f"/http4sms/send.asp?{FORM}", {"Connection": "close"}, "HEAD"))
+        assert (peer.reply().status, texts(simulator)) == (405, [])
+
+
+def test_text_in_the_html_reply_stays_text(simulator):
+    url = simulator.url("form").replace("sendRef", "sendhttp")
+    page = raw.get(f"{url}?USER=demo&PW=demo&TXT=a&RCV=%3Cscript%3E").text
+    assert "&lt;script&gt;" in page
+
+
+def test_a_wrong_password_is_refused_and_reaches_no_answer_or_log(simulator, caplog):
+    caplog.set_level(logging.DEBUG)
+    single = s.submission("SendSingleMessage", outgoing("a", "m"), "hunter2")
+    soap = raw.post(simulator.url(), single)
+    xml = raw.post(simulator.url("xml"), s.session(password="hunter2").encode())
+    form = raw.get(f"{simulator.url('form')}?{FORM.replace('Pw=demo', 'Pw=hunter2')}")
+    assert (fault(soap)[0], xml.status, form.status) == ("Client", 200, 401)
+    assert "<LOGON>FAIL</LOGON>" in xml.text
+    assert "hunter2" not in soap.text + xml.text + form.text + caplog.text
+    assert texts(simulator) == []
+
+
+@pytest.mark.parametrize("contract", [contracts.SMS, contracts.MMS])
+def test_each_submit_path_serves_its_own_wsdl(simulator, contract):
+    url = simulator.url().replace(contracts.SMS.url_path, contract.url_path)
+    wsdl = raw.get(f"{url}?wsdl").text
+    assert f'targetNamespace="{contract.namespace}"' in wsdl
+    assert 'location="http://localhost' + contract.url_path + '"' in wsdl
