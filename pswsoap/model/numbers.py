@@ -105,7 +105,7 @@ def _likelier(text: str, whole: str, national: str) -> str:
 def _whole(digits: str) -> str | None:
     """Read digits that start with a country code."""
     country, size = _country_of(digits[:3])
-    if digits[size : size + 1] == "0":
+    if len(digits) >= 9 and digits[size] == "0":
         # "+46 (0)70…" repeats the trunk prefix, which only the library knows how to drop.
         typed, digits = digits, _e164("+" + digits, None) or digits
         if digits != typed and digits[size] == "0":
