@@ -1,0 +1,96 @@
+"""Real `pswsoap serve` processes: one on SQLite, or two that share PostgreSQL."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+
+from pswsoap.store import browse
+from pswsoap.store.database import Database
+from tests.support import commands
+from tests.support.relay import PASSWORD, PATIENCE, Caller, wait_until
+
+WORKERS, BATCH = 2, 10
+
+
+class Turnstile:
+    """Holds the gateway just after it has taken its nth message, before it has answered."""
+
+    def __init__(self):
+        self.stops = set()
+        self._count = 0
+        self._reached, self._let_go = threading.Semaphore(0), threading.Semaphore(0)
+
+    def __call__(self, accepted):
+        self._count += 1
+        if self._count in self.stops:
+            self._reached.release()
+            self._let_go.acquire()
+
+    def wait(self):
+        assert self._reached.acquire(timeout=PATIENCE)
+
+    def let_go(self):
+        self._let_go.release()
+
+    def open(self):
+        self.stops = set()
+        self.let_go()
+
+
+class Node(Caller):
+    running = None
+
+    def start(self):
+        self.running = commands.serve()
+        self.url = self.running.url
+
+
+class Cluster:
+    def __init__(self, store_url, simulator, partner):
+        self.store_url = store_url
+        self.nodes = [Node() for _ in range(1 if store_url.startswith("sqlite") else 2)]
+        self._sections = {
+            "gateway": commands.gateway_section(simulator, batch_size=BATCH, timeout=2 * PATIENCE),
+            "server": {"listen": "127.0.0.1:0"},
+            "store": {"url": store_url},
+            "partners": {
+                "erp": {"password": PASSWORD, "receives": ["26112"], "deliver": partner.deliver()}
+            },
+        }
+
+    def start(self, **dispatch):
+        """Start the nodes that are not running, all at once."""
+        dispatch = {"workers": WORKERS, "lease_seconds": 1, "longest_backoff": 0.2, **dispatch}
+        commands.write_config(**self._sections, dispatch=dispatch)
+        down = [n for n in self.nodes if not n.running or n.running.process.poll() is not None]
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(Node.start, down))
+
+    def node(self, turn):
+        return self.nodes[turn % len(self.nodes)]
+
+    def kill(self, *nodes):
+        for node in nodes or self.nodes:
+            if node.running:
+                node.running.kill()
+
+    @cached_property
+    def database(self):
+        return Database(self.store_url)
+
+    def statuses(self):
+        """By text."""
+        found = self.database.read(browse.find_messages, browse.Search(), 10_000)
+        assert len({stored.message.text for stored in found}) == len(found)
+        return {stored.message.text: stored.status for stored in found}
+
+    def drain(self):
+        def busy(status):
+            return self.database.read(browse.find_messages, browse.Search(status=status), 1)
+
+        wait_until(lambda: not any(map(busy, ("queued", "sending", "queued"))))
+
+    def close(self):
+        self.kill()
+        if "database" in vars(self):
+            self.database.close()

@@ -1,0 +1,52 @@
+import itertools
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+import requests
+
+from tests.resilience.cluster import BATCH, WORKERS
+from tests.support.relay import PATIENCE, wait_until
+
+TEXTS = [f"Melding {number}" for number in range(2000)]
+
+
+def submit_all(cluster):
+    """As a careful partner does: to any node, and again under the same key until it is answered."""
+    references, turns = {}, itertools.count()
+    for first in range(0, len(TEXTS), 10):
+        texts, give_up = TEXTS[first : first + 10], time.monotonic() + PATIENCE
+        while texts[0] not in references:
+            try:
+                answers = cluster.node(next(turns)).submit(*texts, key=texts[0])
+                references.update(zip(texts, answers, strict=True))
+            except requests.RequestException:
+                assert time.monotonic() < give_up
+                time.sleep(0.05)
+    return references
+
+
+def test_under_repeated_kills_each_message_is_sent_once_or_is_unknown(
+    cluster, simulator, turnstile, partner
+):
+    turnstile.stops = {105, 605, 1105, 1605}
+    victims = [[cluster.node(0)], [cluster.node(1)], cluster.nodes, [cluster.node(0)]]
+    cluster.start()
+    with ThreadPoolExecutor(1) as pool:
+        submitting = pool.submit(submit_all, cluster)
+        for nodes in victims:
+            turnstile.wait()
+            cluster.kill(*nodes)
+            turnstile.let_go()
+            cluster.start()
+        references = submitting.result()
+    cluster.drain()
+
+    sent, statuses = Counter(each.text for each in simulator.accepted), cluster.statuses()
+    unknown = {text for text, status in statuses.items() if status == "unknown"}
+    assert statuses.keys() == set(TEXTS)
+    assert max(sent.values()) == 1
+    assert {(statuses[text], sent[text]) for text in set(TEXTS) - unknown} == {("accepted", 1)}
+    assert 0 < len(unknown) <= WORKERS * BATCH * sum(map(len, victims))
+    owed = {references[text] for text in unknown}
+    wait_until(lambda: owed <= {e["REF"] for e in partner.taken() if e["STATE"] == "UNKNOWN"})
