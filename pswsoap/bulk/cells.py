@@ -10,6 +10,7 @@ from typing import Self
 from pswsoap.bulk.source import Cell, Formatted
 from pswsoap.errors import InvalidMessage, quoted
 
+_HARD_SPACE = re.compile("[\xa0\u2007\u202f]")
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
 # The ways in which people keep a spreadsheet from taking a phone number for a number.
 _GUARDED = re.compile(r"""="(.*)"|'(.*?)'?""")
@@ -47,8 +48,7 @@ class Style:
     def show(self, cell: Cell) -> str:
         match cell:
             case str():
-                # A Mac may store å as two characters, which would force the text into Unicode.
-                return unicodedata.normalize("NFC", cell.replace("\r\n", "\n").strip())
+                return _tidy(cell)
             case bool():
                 return str(cell).upper()
             case Formatted():
@@ -84,7 +84,7 @@ class Style:
             for part in (pattern[: digits.start()], pattern[digits.end() :])
         )
         text = f"{before}{'-' * (cell.value < 0)}{self._digits(abs(value), digits)}{after}"
-        return text.replace("\xa0", " ").strip()
+        return _tidy(text)
 
     def _digits(self, value: Decimal, pattern: re.Match[str]) -> str:
         fixed, optional = (len(pattern[name] or "") for name in ("fixed", "optional"))
@@ -95,6 +95,12 @@ class Style:
         whole = whole.zfill(pattern["whole"].count("0")).replace(",", self.thousands)
         fraction = fraction[:fixed] + fraction[fixed:].rstrip("0")
         return f"{whole}{self.point}{fraction}" if fraction else whole
+
+
+def _tidy(text: str) -> str:
+    """Undo what cannot be seen but would force Unicode: hard spaces, and å as two characters."""
+    text = text.replace("\r\n", "\n").strip()
+    return text if text.isascii() else unicodedata.normalize("NFC", _HARD_SPACE.sub(" ", text))
 
 
 def _decimal(number: float) -> Decimal:

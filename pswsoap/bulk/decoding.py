@@ -27,11 +27,11 @@ _HIGH_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
 _SMALL, _CAPITAL = "a-zß-öø-ýšž", "A-ZÀ-ÖØ-ÝŠŽ"
 _NAME = rf"(?:(?:Ma?c|[a-z](?=[A-Z]))?[{_CAPITAL}]?[{_SMALL}]{{1,40}}|[{_CAPITAL}]{{1,40}})"
 _NATURAL = re.compile(
-    rf"[«“‘„¡¿]?(?:{_NAME}(?:[’´–—\xa0]{_NAME}){{0,5}})?[…²³®™]?[»”“’]?|[–—€£§°½•·©×\xa0]+[A-Za-z]?"
+    rf"[«“‘„¡¿]?(?:{_NAME}(?:[’´–—\xa0]{_NAME}){{0,5}})?(?:[…®™]|(?<=m)[²³])?[»”“’]?|[–—€£§°½•·©×\xa0]+[A-Za-z]?"
 )
 # Letters alone that are no word, runs that no Latin script has, and "it's" in the wrong page.
 _UNNATURAL = re.compile(
-    r"^[^\W\x00-\x7fåÅøØæÆàáéèöº½²³]$|[À-ÿ]{4}|í(?:s|t|re|ll|ve)$|^[¡¿][a-z]|^[ìîÒ]"
+    r"^[^\W\x00-\x7fåÅøØæÆàáéèöº½²³]$|[À-ÿ]{4}|í(?:s|t|re|ll|ve)$|^[¡¿][a-z]|^[ìîÒÏ]|ÿ"
 )
 
 
@@ -51,12 +51,17 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
         ) from None
     # Old exporters end a file with Ctrl-Z or NUL, and joined files have a mark in the middle.
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
-    if "\x00" in text:
-        raise UnreadableInput(_NOT_TEXT)
+    _refuse_nul(text)
     return text, name
 
 
-_NOT_TEXT = "the file is neither text nor a workbook; if it is text, name its --encoding"
+def _refuse_nul(text: str) -> None:
+    before, nul, _ = text.rstrip("\x00").partition("\x00")
+    if nul:
+        raise UnreadableInput(
+            f"line {_line_at(before)} has a NUL character, so the file is neither text nor a "
+            "workbook; mend that line, or name the file's encoding with --encoding"
+        )
 
 
 def _wide(data: bytes) -> str | None:
@@ -71,8 +76,7 @@ def _wide(data: bytes) -> str | None:
 
 
 def _narrow(data: bytes) -> str:
-    if b"\0" in data.rstrip(b"\0"):
-        raise UnreadableInput(_NOT_TEXT)
+    _refuse_nul(data.decode("latin-1"))
     try:
         data.decode()
     except UnicodeDecodeError as error:

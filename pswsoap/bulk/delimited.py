@@ -50,14 +50,15 @@ def _detect(text: str) -> str:
     Counting would not do, as the texts may hold more commas than there are columns.
     """
 
-    def merit(separator: str) -> tuple[int, int]:
+    def merit(separator: str) -> tuple[int, bool, int]:
         sample: list[Line] = []
         with suppress(UnreadableInput):
             lines = _lines(text[:_SAMPLE_CHARACTERS], separator, strict=False)
             sample.extend(itertools.islice(lines, _SAMPLE_ROWS))
         numbered = [line for line in sample if any(map(cells.looks_like_number, line.cells))]
-        headed = any(len(line.cells) > 1 and layout.has_known_heading(line) for line in sample[:10])
-        return len(numbered) + headed, sum(len(line.cells) > 1 for line in numbered or sample)
+        width = len(numbered[0].cells) if numbered else 2
+        headed = any(len(line.cells) >= width and layout.has_known_heading(line) for line in sample)
+        return len(numbered), headed, sum(len(line.cells) > 1 for line in numbered or sample)
 
     return max(_SEPARATORS, key=merit)
 

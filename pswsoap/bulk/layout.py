@@ -102,27 +102,29 @@ def _filled(line: Line) -> int:
 
 
 def _named_header(top: Sequence[Line], to_column: str | None) -> Line | None:
-    """The fullest line that names the number's column. A title may use the same words."""
-    found: list[Line] = []
+    """The line that names the number's column. A title or a bad row may use the same words, so
+    the fullest line wins, and then the one with the tersest name."""
+    found: dict[tuple[int, int], Line] = {}
+    numbers_seen = 0
     for line in top:
         if _has_number(line):
-            if found or _is_among_numbers(line, top):
+            numbers_seen += 1
+            if found or numbers_seen > 1:  # the first may be in a title: whom to call, say
                 break
-        elif any(
-            _heads_numbers(n) or n == _fold(to_column or "to") for n in map(_fold, line.cells)
-        ):
-            found.append(line)
-    header = max(reversed(found), key=_filled, default=None)
+        elif names := _number_headings(line, to_column):
+            found.setdefault((_filled(line), -min(name.count(" ") for name in names)), line)
+    header = found[max(found)] if found else None
+    if header and numbers_seen == 1 and not has_numbers(top[top.index(header) :]):
+        return None
     below = _header_above_numbers(top)
     if header and below and below.number > header.number and _filled(header) == 1 < _filled(below):
         return below
     return header
 
 
-def _is_among_numbers(line: Line, top: Sequence[Line]) -> bool:
-    """Whether the list has begun here, or this is a lone number in the lines above it."""
-    following = next((each for each in top if each.number > line.number), None)
-    return following is None or not has_known_heading(following) or _has_number(following)
+def _number_headings(line: Line, to_column: str | None) -> list[str]:
+    wanted = _fold(to_column) if to_column else None
+    return [name for name in map(_fold, line.cells) if _heads_numbers(name) or name == wanted]
 
 
 def _above_numbers(top: Sequence[Line]) -> tuple[list[Line], Line | None]:

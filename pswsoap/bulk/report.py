@@ -75,6 +75,8 @@ def precedents(survey: Survey) -> Iterator[str]:
         yield f"Resuming the list begun {_when(survey.run.created_at)}: {left:,} left."
     elif earlier:
         yield f"An earlier list has {earlier:,} of these messages, so they are not sent again."
+    for run in survey.replaced:
+        yield f"This replaces the file's unfinished list, begun {_when(run.created_at)}."
     for name, queued in survey.strangers.items():
         yield f"{name} has {count(queued, 'message')} queued, which may go out along with these."
 

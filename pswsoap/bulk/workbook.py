@@ -1,7 +1,7 @@
 """Excel and OpenDocument workbooks.
 
 calamine lays a sheet out as a full grid, and aborts the process if that does not fit in memory.
-Two cells in far corners of a 5 kB file are enough. So it runs in a process of its own, with
+Two cells in a 5 kB file, far apart, are enough. So it runs in a process of its own, with
 bounded memory and time: see `workbook_child`.
 """
 
@@ -11,9 +11,14 @@ import subprocess
 import sys
 import zipfile
 
-from pswsoap.bulk.source import MOST_UNPACKED, Table, too_large
+from pswsoap.bulk.source import MOST_CELLS, MOST_UNPACKED, Table, too_large
 from pswsoap.errors import LimitExceeded, UnreadableInput
 from pswsoap.limits import MIB
+
+TOO_VAST = (
+    f"a sheet spans more than {MOST_CELLS:,} cells; delete any stray cells far from the list, "
+    "pick another sheet with --sheet, or save the list as CSV"
+)
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND = b"\xd0\xcf\x11\xe0"
@@ -35,10 +40,7 @@ def read(data: bytes, sheet: str | None) -> Table:
     except subprocess.TimeoutExpired:
         raise LimitExceeded(f"the workbook was not read in {_MOST_SECONDS} seconds") from None
     if done.returncode:
-        raise LimitExceeded(
-            "the workbook is too large to read, or damaged; "
-            "delete any stray cells far from the list, or save it as CSV"
-        )
+        raise LimitExceeded(f"the workbook is damaged, or {TOO_VAST}")
     answer: Table | UnreadableInput = pickle.loads(done.stdout)
     if isinstance(answer, UnreadableInput):
         raise answer

@@ -14,8 +14,9 @@ from python_calamine import (
 )
 
 from pswsoap.bulk import layout, number_formats
-from pswsoap.bulk.source import Cell, Line, Table, check_cells, check_rows
-from pswsoap.errors import UnreadableInput, quoted
+from pswsoap.bulk.source import MOST_CELLS, Cell, Line, Table, check_rows
+from pswsoap.bulk.workbook import TOO_VAST
+from pswsoap.errors import LimitExceeded, UnreadableInput, quoted
 from pswsoap.limits import MIB
 
 _MOST_MEMORY = 1536 * MIB
@@ -28,6 +29,8 @@ def read(data: bytes, sheet: str | None) -> Table:
     except PasswordError:
         raise UnreadableInput("the workbook has a password; save a copy without one") from None
     except CalamineError as error:
+        if "limit exceeded" in str(error):  # it has no class of its own
+            raise LimitExceeded(TOO_VAST) from None
         raise UnreadableInput(
             f"the file is damaged, or is no Excel or OpenDocument workbook: {quoted(error, 80)}"
         ) from None
@@ -67,7 +70,8 @@ def _lines(book: CalamineWorkbook, name: str) -> list[Line]:
     if sheet.end is None:
         return []
     height, width = (last + 1 for last in sheet.end)
-    check_cells(height * width)
+    if height * width > MOST_CELLS:
+        raise LimitExceeded(TOO_VAST)
     lines = []
     for number, row in enumerate(sheet.iter_rows(), 1):
         if any(not isinstance(cell, str) or cell.strip() for cell in row):

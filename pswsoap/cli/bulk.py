@@ -9,6 +9,11 @@ from typer import Argument, Option
 from pswsoap.cli.common import AsJson, Config
 
 
+def _as_typed(argument: str | None) -> str | None:
+    """Under an ASCII locale, as in cron, UTF-8 arguments arrive as escaped bytes."""
+    return argument and argument.encode(errors="surrogateescape").decode(errors="surrogateescape")
+
+
 def bulk(
     file: Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, .xlsx, .xls or .ods.")],
     text: Annotated[
@@ -44,7 +49,7 @@ def bulk(
         bool, Option("--again", help="Also text those whom an earlier list has texted.")
     ] = False,
     only_new: Annotated[
-        bool, Option("--only-new", help="Leave out those whom an earlier version has texted.")
+        bool, Option("--only-new", help="Text only those whom the list has not yet reached.")
     ] = False,
     patience: Annotated[
         float, Option(min=0, metavar="SECONDS", help="Stop when the gateway has failed this long.")
@@ -67,17 +72,19 @@ def bulk(
     if again and only_new:
         raise typer.BadParameter("give only one of --again and --only-new")
     from pswsoap.bulk.checking import Wording
+    from pswsoap.bulk.history import Repeat
     from pswsoap.bulk.source import Reading
     from pswsoap.cli import bulk_job
 
     settings = bulk_job.settings_for(config, region)
     if cancel:
         raise typer.Exit(bulk_job.cancel(file, settings))
-    reading = Reading(encoding, separator, sheet, to_column)
-    wording = Wording(text, sender, partner, plain_punctuation)
+    reading = Reading(encoding, separator, _as_typed(sheet), _as_typed(to_column))
+    wording = Wording(_as_typed(text), sender, partner, plain_punctuation)
     job = bulk_job.Job(file, reading, wording, settings, export, as_json)
     if dry_run:
         raise typer.Exit(job.preview(skip_bad))
     if status:
         raise typer.Exit(job.status())
-    raise typer.Exit(job.send(bulk_job.Consent(skip_bad, yes, again, only_new), patience))
+    repeat = Repeat.AGAIN if again else Repeat.ONLY_NEW if only_new else None
+    raise typer.Exit(job.send(bulk_job.Consent(skip_bad, yes, repeat), patience))

@@ -17,7 +17,7 @@ from rich.console import Console
 
 from pswsoap.bulk import cells, checking, files, history, report, results, sending
 from pswsoap.bulk.checking import Wording
-from pswsoap.bulk.history import Survey
+from pswsoap.bulk.history import Repeat, Survey
 from pswsoap.bulk.source import Reading
 from pswsoap.cli.common import Exit, complain, load_settings, shown, stop_signal
 from pswsoap.errors import InvalidMessage, UnreadableInput
@@ -28,7 +28,8 @@ from pswsoap.store.database import Database
 from pswsoap.store.lists import Run
 from pswsoap.store.statuses import Status
 
-_WELL = {Status.ACCEPTED, Status.DELIVERED, Status.NO_REPORT, Status.SUPPRESSED}
+# The exit status tells of the gateway's answer. It must not hang on how soon a report comes.
+_TAKEN = {Status.ACCEPTED, Status.DELIVERED, Status.FAILED, Status.NO_REPORT}
 _LEFT_OUT = {results.INVALID, results.REPEATED, results.SKIPPED}
 _LOG_EVERY_SECONDS = 10
 
@@ -39,8 +40,7 @@ class Consent:
 
     skip_bad: bool
     yes: bool
-    again: bool
-    only_new: bool
+    repeat: Repeat | None
 
 
 def settings_for(config: Path | None, region: str | None) -> Settings:
@@ -56,10 +56,12 @@ def settings_for(config: Path | None, region: str | None) -> Settings:
 
 def cancel(file: Path, settings: Settings) -> Exit:
     with _open_store(settings) as database:
-        cancelled = database.write(lists.withdraw, _name(file), time.time(), settings.policy)
-    if cancelled is None:
+        done = database.write(lists.withdraw, _name(file), time.time(), settings.policy)
+    if not done.runs:
         _leave(f"{file} has no unfinished list")
-    print(f"The list is given up, and {report.count(cancelled, 'queued message')} cancelled.")
+    print(f"The list is given up, and {report.count(done.cancelled, 'queued message')} cancelled.")
+    if done.in_flight:
+        _leave(f"{done.in_flight:,} more are being sent; --cancel again catches any that come back")
     return Exit.DONE
 
 
@@ -94,7 +96,7 @@ class Job:
 
     def status(self) -> Exit:
         with _open_store(self._settings) as database:
-            survey = self._survey(database, again=False)
+            survey = self._survey(database)
             if not survey.run.id and not survey.held:
                 _leave("this list has not been sent; give the same options as when it was")
             return self._conclude(database, survey.run)
@@ -107,21 +109,21 @@ class Job:
         self._say(report.overview(self._mailing))
         settings = self._settings
         with _open_store(settings) as database, sending.connected(database, settings) as client:
-            survey = self._survey(database, consent.again)
+            survey = self._survey(database, consent.repeat)
             if survey.is_spent:
                 complain(report.spent(survey))
                 return max(self._conclude(database, survey.run), Exit.REFUSED)
             run, spared = self._begin(database, survey, consent)
             work = sending.Sending(database, client, settings, self._mailing, run, spared, patience)
-            with _progress(run.total) as advance:
+            with _without_service_log(), _progress(run.total) as advance:
                 obstacle = work.see_through(stop_signal(), advance)
             return self._conclude(database, run, obstacle)
 
     def _may_go(self, skip_bad: bool) -> bool:
         return bool(self._mailing.sendable) and (skip_bad or not self._mailing.bad)
 
-    def _survey(self, database: Database, again: bool) -> Survey:
-        return database.read(history.survey, self._mailing, self._name, again, time.time())
+    def _survey(self, database: Database, repeat: Repeat | None = None) -> Survey:
+        return database.read(history.survey, self._mailing, self._name, repeat, time.time())
 
     def _begin(self, database: Database, survey: Survey, consent: Consent) -> tuple[Run, set[str]]:
         """The run, and the keys to leave out of it."""
@@ -133,27 +135,33 @@ class Job:
             _ask(f"Send {report.cost([row for row in self._mailing.sendable if row.key in left])}?")
         run = database.write(lists.begin, survey.run, time.time(), self._settings.policy)
         if not survey.run.id:  # a service may have sent more of the old version meanwhile
-            spared = _settle_doubt(self._survey(database, again=False), consent)
+            spared = _settle_doubt(self._survey(database), consent)
         return run, spared
 
     def _conclude(self, database: Database, run: Run, obstacle: str | None = None) -> Exit:
         run = next(iter(database.read(lists.runs, id=run.id)), run)
-        held = database.read(lists.held, self._mailing.keys, run.since_id)
+        held = database.read(lists.held, self._mailing.keys, run.since_id, void=True)
         records = list(results.outcomes(self._mailing, run, held))
         statuses = [record["status"] for record in records]
         self._say([*report.failures(records), report.tally(statuses)])
         if obstacle:
             complain(obstacle)
-        if not run.ended and {Status.QUEUED, Status.SENDING, results.WAITING} & set(statuses):
+        if (
+            run.id
+            and not run.ended
+            and {Status.QUEUED, Status.SENDING, results.WAITING} & set(statuses)
+        ):
             complain(
                 "the list is unfinished: the same command resumes it, and --cancel gives it up; "
                 "until then a running service sends what is queued"
             )
+        if Status.REJECTED in statuses:
+            complain("with --only-new, the same command tries the rejected ones again")
         self._put(records)
         if Status.UNKNOWN in statuses:
             complain("some may or may not have been sent; see pswsoap outbox --status unknown")
             return Exit.UNKNOWN
-        return Exit.DONE if set(statuses) <= _WELL | _LEFT_OUT else Exit.REFUSED
+        return Exit.DONE if set(statuses) <= _TAKEN | _LEFT_OUT else Exit.REFUSED
 
     def _say(self, lines: Iterable[str]) -> None:
         for line in lines:
@@ -196,9 +204,9 @@ def _check_export(export: Path, file: Path) -> None:
 
 
 def _settle_doubt(survey: Survey, consent: Consent) -> set[str]:
-    if (doubt := report.doubt(survey)) and not (consent.again or consent.only_new):
+    if (doubt := report.doubt(survey)) and not consent.repeat:
         _leave(f"nothing was sent: {doubt}")
-    return {row.key for row in survey.reworded if consent.only_new}
+    return {row.key for row in survey.reworded if consent.repeat is Repeat.ONLY_NEW}
 
 
 def _ask(question: str) -> None:
@@ -209,9 +217,20 @@ def _ask(question: str) -> None:
 
 
 @contextmanager
+def _without_service_log() -> Iterator[None]:
+    """Its warnings, one a batch, would bury the bar. Its errors are still worth seeing."""
+    log = logging.getLogger("pswsoap")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
+@contextmanager
 def _progress(total: int) -> Iterator[Callable[[int, str | None], None]]:
     """A bar on a terminal, and otherwise a line now and then. Each new trouble is said once."""
-    logging.getLogger("pswsoap").setLevel(logging.CRITICAL)  # the service's log would garble it
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
     said: set[str] = set()

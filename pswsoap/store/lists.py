@@ -4,7 +4,8 @@ Invariants:
 - A list's messages and its position are committed together.
 - A message is queued only if no list from `since_id` on holds one with the same key. One lock
   covers the look and the insert, so this holds between processes too.
-- A message withdrawn from the queue was never sent, and counts as if it had not been queued.
+- A message that was rejected, or withdrawn from the queue, surely reached nobody. It is void: it
+  keeps no other list from sending the same.
 """
 
 import itertools
@@ -26,7 +27,7 @@ WITHDRAWN = "withdrawn"
 _LOCK = "lists"
 _WITHDRAWAL = "withdrawn with the rest of its list"
 _m = messages.c
-_COUNTS = _m.detail.is_distinct_from(_WITHDRAWAL)
+_NOT_VOID = (_m.status != Status.REJECTED.value) & _m.detail.is_distinct_from(_WITHDRAWAL)
 
 
 class Run(NamedTuple):
@@ -61,6 +62,12 @@ class Held(NamedTuple):
         return self.status in (Status.QUEUED, Status.SENDING)
 
 
+class Withdrawal(NamedTuple):
+    runs: int
+    cancelled: int
+    in_flight: int
+
+
 _RUNS = select(*(lists.c[name] for name in Run._fields)).order_by(lists.c.id.desc())
 _HELD = select(*(_m[name] for name in Held._fields))
 
@@ -79,10 +86,12 @@ def unfinished(history: Sequence[Run]) -> list[Run]:
     return list(itertools.takewhile(lambda run: run.ended != FINISHED, history))
 
 
-def held(connection: Connection, keys: Sequence[str], since_id: int) -> dict[str, Held]:
-    """The latest message with each key, where there is one."""
+def held(
+    connection: Connection, keys: Sequence[str], since_id: int, *, void: bool = False
+) -> dict[str, Held]:
+    """The latest message with each key. With `void`, a void one will do if there is no other."""
     # Adding 0 keeps the planner off the index on list_id, so that it takes the keys.
-    query = _HELD.where(_m.list_id + 0 >= since_id, _COUNTS).order_by(_m.list_id)
+    query = _HELD.where(_m.list_id + 0 >= since_id, _NOT_VOID | void).order_by(_NOT_VOID, _m.id)
     return {
         row.list_key: Held(*row)
         for chunk in chunks(keys)
@@ -91,12 +100,12 @@ def held(connection: Connection, keys: Sequence[str], since_id: int) -> dict[str
 
 
 def held_by(connection: Connection, list_id: int) -> list[Held]:
-    return [Held(*row) for row in connection.execute(_HELD.where(_m.list_id == list_id, _COUNTS))]
+    return [Held(*row) for row in connection.execute(_HELD.where(_m.list_id == list_id, _NOT_VOID))]
 
 
-def queued(connection: Connection, list_id: int) -> list[int]:
-    query = select(_m.id).where(_m.list_id == list_id, _m.send_at.is_not(None))
-    return list(connection.scalars(query))
+def with_status(connection: Connection, list_ids: Sequence[int], status: Status) -> list[int]:
+    query = select(_m.id).filter_by(status=status.value)
+    return [each for id_ in list_ids for each in connection.scalars(query.filter_by(list_id=id_))]
 
 
 def begin(connection: Connection, wanted: Run, now: float, policy: Policy) -> Run:
@@ -106,6 +115,8 @@ def begin(connection: Connection, wanted: Run, now: float, policy: Policy) -> Ru
     del values["id"]
     connection.execute(insert_if_new(connection, lists), values)
     (run,) = runs(connection, fingerprint=wanted.fingerprint, run=wanted.run)
+    if run.ended:  # by another command, since this one looked
+        return run
     withdraw(connection, wanted.name, now, policy, spare=run.id)
     # Whoever resumes a list has mended something, and need not wait out the backoff.
     resting = (_m.list_id == run.id, _m.send_at > now)
@@ -115,15 +126,14 @@ def begin(connection: Connection, wanted: Run, now: float, policy: Policy) -> Ru
 
 def withdraw(
     connection: Connection, name: str, now: float, policy: Policy, spare: int | None = None
-) -> int | None:
-    """End a file's unfinished runs. Return how many messages that cancelled, or None if no run."""
+) -> Withdrawal:
+    """End a file's unfinished runs, and cancel what they have in the queue."""
     lock(connection, _LOCK)
-    ids = [run.id for run in runs(connection, name=name, ended=None) if run.id != spare]
-    if not ids:
-        return None
+    ids = [run.id for run in unfinished(runs(connection, name=name)) if run.id != spare]
     connection.execute(update(lists).where(lists.c.id.in_(ids)).values(ended=WITHDRAWN))
-    waiting = [each for list_id in ids for each in queued(connection, list_id)]
-    return len(changes.apply(connection, Change.CANCEL, waiting, now, policy, _WITHDRAWAL))
+    queued = with_status(connection, ids, Status.QUEUED)
+    cancelled = changes.apply(connection, Change.CANCEL, queued, now, policy, _WITHDRAWAL)
+    return Withdrawal(len(ids), len(cancelled), len(with_status(connection, ids, Status.SENDING)))
 
 
 def enqueue(

@@ -1,0 +1,174 @@
+import codecs
+import unicodedata
+
+import pytest
+
+from pswsoap.bulk import files, source
+from pswsoap.errors import LimitExceeded, UnreadableInput
+from tests.bulk.lists import check, errors, messages
+
+CLEAN = "Mobil;Navn\n4790000001;Bjørn Ås\n4790000002;Næss, André\n"
+EXPECTED = [("4790000001", "Hei Bjørn Ås"), ("4790000002", "Hei Næss, André")]
+
+
+@pytest.mark.parametrize(
+    "encoding",
+    """utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 utf-32-le utf-32-be
+    cp1252 mac-roman cp850""".split(),  # noqa: SIM905
+)
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_any_common_encoding_and_line_end_is_read(encoding, line_end):
+    assert messages(CLEAN.replace("\n", line_end).encode(encoding), "Hei {navn}") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.replace(";", "\t"),
+        CLEAN.replace(";", "|"),
+        'mobil,navn\n4790000001,Bjørn Ås\n"4790000002", "Næss, André"',
+        "sep=:\n" + CLEAN.replace(";", ":"),
+        CLEAN.replace("Mobil;Navn", " TELEFONNUMMER ;NAVN "),
+        CLEAN.replace("Mobil", "Phone number"),
+        CLEAN.replace("Mobil", "Mob.nr."),
+        CLEAN.replace("Mobil", "Kontakt"),
+        "Medlemmer, mai\n\n" + CLEAN,
+        "Telefon liste;\n;\n" + CLEAN,
+        "Mottakere\n" + CLEAN.replace("Mobil", "Kontakt"),
+        "Ansvarlig;90000009\nUtskrift\n" + CLEAN,
+        CLEAN.replace("\n", "\n;\n  \n"),
+        CLEAN.replace("\n", ";;\n"),
+        CLEAN.replace("\n", "\r\r\n") + "\x1a",
+        CLEAN.replace(" ", "\xa0"),
+        unicodedata.normalize("NFD", CLEAN),
+        "Nr;Kundenr;Navn;Født;Mobil\n1;10000001;Bjørn Ås;01.02.1990;4790000001\n"
+        "2;10000002;Næss, André;1990-02-01;4790000002",
+    ],
+)
+def test_an_untidy_file_gives_the_same_list_as_a_clean_one(text):
+    assert messages(text, "Hei {navn}") == EXPECTED
+    assert check(text, "Hei {navn}").fingerprint == check(CLEAN, "Hei {navn}").fingerprint
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "mac-roman"])
+@pytest.mark.parametrize(
+    "text", ["Hei – du", "5 €", "It’s on", "«Ja» på", "Østby", "å gå", "Müller"]
+)
+def test_one_word_is_enough_to_tell_the_code_page(text, encoding):
+    assert messages(f"4790000001;{text}".encode(encoding)) == [("4790000001", text)]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"), [("Привет", "cp1251"), ("Muñoz", "mac-roman"), ("Michał", "cp1250")]
+)
+def test_a_doubtful_code_page_is_asked_for_and_then_used(text, encoding):
+    data = f"mobil;tekst\n4790000001;{text}".encode(encoding)
+    with pytest.raises(UnreadableInput, match=r"line 2 has .* in mac-roman.* --encoding"):
+        check(data)
+    assert messages(data, encoding=encoding) == [("4790000001", text)]
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "words"),
+    [
+        (CLEAN.encode() + b"4790000003;S\xf8r", {}, "seems to be UTF-8, but line 4 is not"),
+        (codecs.BOM_UTF8 + CLEAN.encode("cp1252"), {}, "line 2 of the file is not utf-8"),
+        (CLEAN.encode("utf-16")[:-1], {}, "is not utf-16"),
+        (CLEAN, {"encoding": "klingon"}, "--encoding 'klingon' is unknown"),
+        (CLEAN, {"encoding": "hex"}, "--encoding 'hex' is unknown"),
+        (CLEAN, {"separator": ";;"}, "--separator takes one character"),
+        (CLEAN.replace("Ås", "\0"), {}, "line 2 has a NUL"),
+        (CLEAN.replace("Bjørn", '"Bjørn'), {}, "row 2 has a stray or unclosed quotation mark"),
+        ("<html><table>", {}, "web page"),
+        ("", {}, "no recipients"),
+        ("Mobil;Navn\n", {}, "no recipients"),
+        ("a;b\nc;d", {}, "no column holds phone numbers.*--to-column"),
+        (CLEAN, {"to_column": "fax"}, "no column 'fax'; the columns are 'Mobil', 'Navn'"),
+        (CLEAN, {}, r'no column holds the text.*--text "Hei \{Navn\}"'),
+        ("mobil;tekst;melding\n4790000001;a;b", {}, "'tekst', 'melding' could all hold the text"),
+    ],
+)
+def test_a_file_with_no_single_meaning_is_refused_with_the_cause(data, options, words):
+    with pytest.raises(UnreadableInput, match=words):
+        check(data, **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "named", "picked"),
+    [
+        ("Mobil;Telefon\n", "'Mobil' and 'Telefon'", "TELEFON"),
+        ("Mobil;Mobil mor\n", "'Mobil' and 'Mobil mor'", "2"),
+        ("Hjemme;Jobb\n", "'Hjemme' and 'Jobb'", "jobb"),
+        ("", "A and B", "B"),
+    ],
+)
+def test_two_columns_of_numbers_are_named_along_with_the_option(header, named, picked):
+    text = header + "4790000001;4790000002\n"
+    with pytest.raises(UnreadableInput, match=f"{named} could each .* --to-column"):
+        check(text, "Hei")
+    assert messages(text, "Hei", to_column=picked) == [("4790000002", "Hei")]
+
+
+def test_an_empty_mobile_column_does_not_make_customer_numbers_into_receivers():
+    assert errors("Nummer;Mobil\n90000001;\n", "Hei", region="NO") == {2: "the number is missing"}
+
+
+@pytest.mark.parametrize(
+    ("text", "template"),
+    [
+        ("4790000001\n", "Hei, du"),
+        ("Liste\n4790000001\n", "Hei, du"),
+        ("4790000001;Hei, du\n", None),
+        ("Hei, du\t4790000001\n", None),
+        ("Liste\n4790000001;du;Hei\n", "{C}, {2}"),
+    ],
+)
+def test_a_list_needs_no_header(text, template):
+    assert messages(text, template) == [("4790000001", "Hei, du")]
+
+
+@pytest.mark.parametrize(
+    ("text", "row"),
+    [
+        ("4790;Ola\n4790000002;Kari", 1),
+        (";Ola\n4790000002;Kari", 1),
+        ("Mobil;Navn\nikke telefon;Ola\n4790000002;Kari", 2),
+        ("Mobil\ningen mobil\n4790000002", 2),
+        ("4790000002;Kari\nmobil;Ola", 2),
+    ],
+)
+def test_a_bad_row_at_the_top_is_not_taken_for_the_header(text, row):
+    assert list(errors(text, "Hei")) == [row]
+
+
+def test_rows_are_numbered_as_a_spreadsheet_shows_them():
+    text = 'sep=;\r\nListe\r\n\r\nmobil;tekst\r\n4790000001;"To\r\nlinjer"\r\n\r\nx;Hei\r\n'
+    rows = check(text).rows
+    assert [(row.number, row.text) for row in rows] == [(4, "To\nlinjer"), (6, "Hei")]
+
+
+@pytest.mark.parametrize("header", ["mobil,tekst\n", ""])
+def test_a_text_cut_by_an_unquoted_separator_is_a_bad_row(header):
+    (error,) = errors(f"{header}4790000001,Hei\n4790000002,Hei, du\n").values()
+    assert "must be in quotes" in error
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (b"4790000001\n" * (source.MOST_ROWS + 1), "250,000 rows"),
+        (b"\n" * 2_000_000, "250,000 rows"),
+        (b"4790000001" + b";" * (source.MOST_CELLS + 1), "10,000,000 cells"),
+    ],
+    ids=["rows", "empty rows", "cells"],
+)
+def test_a_list_beyond_the_limits_is_refused(data, words):
+    with pytest.raises(LimitExceeded, match=words):
+        check(data, "Hei")
+
+
+def test_a_huge_file_is_refused_by_its_size(tmp_path):
+    with (path := tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(2 * source.MOST_BYTES)
+    with pytest.raises(LimitExceeded, match="64 MiB"):
+        files.load(path, source.Reading())
