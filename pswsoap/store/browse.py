@@ -11,6 +11,7 @@ from sqlalchemy import (
     Connection,
     Row,
     Select,
+    UnaryExpression,
     case,
     func,
     literal_column,
@@ -18,6 +19,7 @@ from sqlalchemy import (
     select,
     tuple_,
 )
+from sqlalchemy.sql.operators import custom_op
 
 from pswsoap.model import Attempt, Event, Message, Outcome
 from pswsoap.model.records import event_from_record, message_from_record
@@ -156,7 +158,7 @@ def find_incoming(
 
 
 # SQLite has no statistics to choose an index by, so all but the narrowest are hidden from it:
-# a text by adding '' to it, and a time by adding 0.
+# a text behind a unary plus, and a time by adding 0.
 
 
 def _narrowed(
@@ -169,8 +171,12 @@ def _narrowed(
     for column, value in filters:
         if value:
             hidden = conditions and connection.dialect.name == "sqlite"
-            conditions.append((column.concat("") if hidden else column) == storable(value))
+            conditions.append((_unindexed(column) if hidden else column) == storable(value))
     return conditions
+
+
+def _unindexed(column: ColumnElement[str]) -> ColumnElement[str]:
+    return UnaryExpression(column, operator=custom_op("+"), type_=column.type)
 
 
 def _by_reference(reference: str | None) -> list[ColumnElement[bool]]:

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, Connection, bindparam, func, literal_column, select
+from sqlalchemy import Connection, bindparam, func, literal_column, select
 
 from pswsoap.store.browse import IS_INCOMING
-from pswsoap.store.schema import events, messages
+from pswsoap.store.schema import events, messages, unreadable
 from pswsoap.store.statuses import Status
 
 _m, _e = messages.c, events.c
@@ -19,6 +19,12 @@ _SENT = (
     .where(_m.created_at >= bindparam("start"), _m.created_at < bindparam("end"))
     .group_by(_m.status)
 )
+_STUCK = {
+    "unknown": select(_m.id).where(_m.status == literal_column(f"'{Status.UNKNOWN}'")),
+    "dead": select(_e.id).where(_e.dead_at.is_not(None)),
+    "unreadable": select(unreadable.c.id),
+    "unmatched": select(_e.id).where(_e.unmatched_key.is_not(None)),
+}
 
 
 @dataclass(frozen=True)
@@ -58,11 +64,10 @@ def partners(connection: Connection) -> list[str]:
     return names[1:]
 
 
-def awaiting_decision(connection: Connection, most: int) -> int:
-    """How many unknown outcomes and dead letters there are, counting at most `most` of each."""
-
-    def count(condition: ColumnElement[bool], key: ColumnElement[int]) -> int:
-        some = select(key).where(condition).limit(most).subquery()
-        return connection.execute(select(func.count()).select_from(some)).scalar_one()
-
-    return count(_m.status == Status.UNKNOWN.value, _m.id) + count(_e.dead_at.is_not(None), _e.id)
+def stuck(connection: Connection, most: int | None = None) -> dict[str, int]:
+    """How many there are of each kind that needs attention, counting no further than `most`."""
+    counts = (
+        select(func.count()).select_from(rows.limit(most).subquery()).scalar_subquery().label(name)
+        for name, rows in _STUCK.items()
+    )
+    return connection.execute(select(*counts)).one()._asdict()

@@ -16,7 +16,7 @@ _MOST_POSSIBLE_REPLIES = 10
 _FORWARDING = {
     "pending": "waiting to go to",
     "forwarded": "forwarded to",
-    "dead": "dead letter for",
+    "dead": "is a dead letter for",
 }
 
 
@@ -81,7 +81,8 @@ def _from_events(connection: Connection, related: Sequence[StoredEvent]) -> Iter
     for stored in related:
         yield _arrival(stored)
         for replay in (each for each in replays if each.target == str(stored.id)):
-            yield Entry(replay.at, "forwarding", f"replayed by {replay.actor}", "", stored.id)
+            title = f"{_noun(stored)} replayed by {replay.actor}"
+            yield Entry(replay.at, "forwarding", title, "", stored.id)
         if stored.forwarding:
             yield _forwarding(stored, stored.forwarding)
 
@@ -96,11 +97,19 @@ def _arrival(stored: StoredEvent) -> Entry:
     return Entry(at, "reply", title, event.summary, stored.id)
 
 
+def _noun(stored: StoredEvent) -> str:
+    return (
+        "report"
+        if isinstance(stored.event, DeliveryReport)
+        else f"incoming {stored.event.kind.upper()}"
+    )
+
+
 def _origin(stored: StoredEvent) -> str:
     return "made here for the partner" if stored.source == "relay" else f"by {stored.source}"
 
 
 def _forwarding(stored: StoredEvent, state: str) -> Entry:
     at = max(stored.received_at, stored.pushed_at or 0, stored.pending_since or 0)
-    title = f"{_FORWARDING[state]} {stored.partner}"
+    title = f"{_noun(stored)} {_FORWARDING[state]} {stored.partner}"
     return Entry(at, "forwarding", title, stored.push_error or "", stored.id, state)

@@ -109,6 +109,6 @@ class Chart:
 def _ceiling(most: int) -> int:
     """The least round number that is enough, and whose half is whole."""
     rounds: Iterator[int] = (
-        n * 10**power for power in itertools.count() for n in (2, 3, 4, 6, 8, 10, 15)
+        n * 10**power for power in itertools.count() for n in (2, 3, 4, 5, 6, 8, 10, 15)
     )
     return next(each for each in rounds if each >= most and each % 2 == 0)

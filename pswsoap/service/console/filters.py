@@ -35,7 +35,7 @@ def for_incoming(query: Mapping[str, str], read_number: Callable[[str], str]) ->
 
 
 def _read(query: Mapping[str, str], **own: Callable[[str], object]) -> Filters:
-    readers = {"reference": str, "partner": str, "since": _start, "until": _end, **own}
+    readers = {**own, "reference": str, "partner": str, "since": _start, "until": _end}
     typed = {name: text for name in readers if (text := query.get(name, "").strip())}
     values: dict[str, Any] = {}
     flaws = {}

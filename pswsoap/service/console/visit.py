@@ -68,7 +68,8 @@ class Visit:
         return lambda *rest, **more: self.read(query, *first, *rest, **options, **more)
 
     def render(self, template: str, status: int = 200, /, **values: Any) -> Response:
-        waiting = self.read(overview.awaiting_decision, MOST_IN_BADGE + 1)
+        stuck = self.read(overview.stuck, MOST_IN_BADGE + 1)
+        waiting = stuck["unknown"] + stuck["dead"]  # the other kinds call for no decision
         return self._page(template, status, waiting=waiting, **values)
 
     def problem(self, status: int, words: str, cause: str = "") -> Response:

@@ -14,7 +14,7 @@ from pswsoap.service.console import files, paging
 from pswsoap.service.console.formats import url
 from pswsoap.service.console.pages import messages
 from pswsoap.service.console.visit import Visit, whole_number
-from pswsoap.store import browse, operator
+from pswsoap.store import browse, operator, overview
 from pswsoap.store.browse import Search
 from pswsoap.store.policy import Policy
 from pswsoap.store.sql import chunks
@@ -64,7 +64,7 @@ def _render(visit: Visit, names: Sequence[str], size: int) -> Response:
     return visit.render(
         "attention.html",
         pages={name: _SECTIONS[name](visit, size) for name in names},
-        gauges=visit.read(browse.gauges, visit.now),
+        stuck=visit.read(overview.stuck),
         most_replayed=MOST_REPLAYED,
     )
 

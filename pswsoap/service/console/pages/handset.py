@@ -56,7 +56,7 @@ def reply(visit: Visit) -> Response:
         _handsets(visit).reply(f"+{number}", text)
     except InvalidMessage as error:
         return _render(visit, number, reply=error.rule)
-    return visit.redirect(url("handset", number=f"+{number}"))
+    return visit.redirect(url("handset", number=f"+{number}") + "#reply")
 
 
 def part(visit: Visit) -> Response:

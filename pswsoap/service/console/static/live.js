@@ -2,6 +2,7 @@
 "use strict";
 
 const seconds = Number(document.body.dataset.refresh);
+const stale = document.getElementById("stale");
 const shown = new Map([...document.querySelectorAll("[data-live]")].map((r) => [r, r.innerHTML]));
 
 // Replacing a region would take the focus, the selection or an open table away from its reader.
@@ -29,9 +30,10 @@ async function update() {
 
 async function tick() {
   if (!document.hidden) {
-    document.getElementById("stale").hidden = await update().then(() => true, () => false);
+    stale.hidden = await update().then(() => true, () => false);
   }
   setTimeout(tick, seconds * 1000);
 }
 
+stale.textContent = "The service or its database is not answering, so this page may be out of date.";
 if (seconds) setTimeout(tick, seconds * 1000);

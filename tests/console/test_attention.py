@@ -1,0 +1,142 @@
+"""What is stuck, and the actions on it."""
+
+import time
+
+import requests
+
+from pswsoap import Sms
+from pswsoap.model import DeliveryReport, IncomingSms
+from pswsoap.store import browse
+from pswsoap.testing import wait_until
+from tests.console.rig import PATIENCE, PHONE, Page, event_row, message_row
+
+ACTOR = "admin (console, 127.0.0.1)"
+
+
+def recorded(rig):
+    page = rig.operator.open("attention/actions")
+    return list(zip(page.column(1), page.column(2), page.column(3), strict=True))
+
+
+def dead_rows(count):
+    dead = {"forwarding": "dead", "dead_at": time.time(), "push_error": "HTTP 500"}
+    texts = (IncomingSms(sender=PHONE, receiver="26112", text=str(n)) for n in range(count))
+    return [event_row(time.time(), event, "erp", **dead) for event in texts]
+
+
+def test_a_resend_warns_and_then_sends_once_more_and_is_recorded(each_rig):
+    reference = each_rig.lose_answer(Sms(PHONE, "Takk for gaven", tariff=2500))
+    warning = each_rig.operator.open("attention").follow("Resend")
+    assert "This may send it twice." in warning.text
+    assert "charged twice: NOK 25.00" in warning.text
+    assert (each_rig.status(reference), len(each_rig.simulator.accepted)) == ("unknown", 1)
+    assert "1 message queued to be sent again." in warning.press("Resend anyway").text
+    each_rig.wait_for(reference, "delivered")
+    assert len(each_rig.simulator.accepted) == 2
+    page = each_rig.operator.open(f"messages/{reference}")
+    assert f"resend by {ACTOR}" in page.text
+    assert "queued to be sent again" not in page.text
+    assert recorded(each_rig) == [("Resend", reference, ACTOR)]
+
+
+def test_one_confirmation_resends_once_even_if_that_outcome_is_unknown_too(rig):
+    reference = rig.lose_answer(Sms(PHONE, "Hei"))
+    warning = rig.operator.open("resend", message=reference)
+    rig.simulator.fail("soap", "504", times=1)
+    warning.press("Resend anyway")
+    rig.wait_for(reference, "unknown")
+    assert "Nothing was done. 1 message had changed" in warning.press("Resend anyway").text
+    assert (rig.status(reference), len(rig.simulator.accepted)) == ("unknown", 2)
+    assert len(recorded(rig)) == 1
+
+
+def test_several_are_resent_together_except_those_unticked(rig):
+    rows = [message_row(time.time(), text, status="unknown") for text in ("a", "b", "c")]
+    first, second, third = rig.store_messages(*rows)
+    warning = rig.operator.open("attention").follow("Resend these 3")
+    assert "2 messages queued" in warning.press("Resend anyway", message=[first, third]).text
+    rig.wait_for(first, "delivered")
+    rig.wait_for(third, "delivered")
+    assert sorted(each.text for each in rig.simulator.accepted) == ["a", "c"]
+    assert rig.status(second) == "unknown"
+
+
+def test_a_cancelled_message_is_recorded_and_its_partner_is_told(rig):
+    (reference,) = rig.store_messages(message_row(time.time(), status="queued"))
+    page = rig.operator.open(f"messages/{reference}")
+    assert "Resend" not in page.text
+    page = page.follow("Cancel").press("Cancel for good")
+    assert "1 message cancelled." in page.text
+    assert page.texts("//h1") == ["To +47 900 00 001 cancelled"]
+    (report,) = wait_until(lambda: rig.heard, PATIENCE)
+    assert (report.reference, report.state) == (reference, "DELETED")
+    assert recorded(rig) == [("Cancel", reference, ACTOR)]
+
+
+def test_a_delivered_message_can_be_neither_resent_nor_cancelled(rig):
+    rows = (message_row(1000), message_row(1000, status="unknown"))
+    delivered, unknown = rig.store_messages(*rows)
+    for action in ("resend", "cancel"):
+        assert f"Nothing to {action}" in rig.operator.open(action, message=delivered).text
+        form = rig.operator.open(action, message=unknown)
+        typed = {"message": delivered, f"attempts-{delivered}": "0"}
+        assert "Nothing was done." in form.press(action.title(), **typed).text
+    assert (rig.status(delivered), recorded(rig)) == ("delivered", [])
+
+
+def test_a_replayed_dead_letter_reaches_its_partner_and_is_recorded(each_rig):
+    stored = each_rig.dead_letter("JA")
+    page = each_rig.operator.open("attention")
+    assert page.texts("//span[@class='count']") == ["1"]
+    assert stored.push_error in page.text
+    page = page.press("Replay")
+    assert "1 event queued to be forwarded again." in page.text
+    assert page.texts("//span[@class='count']") == []
+    each_rig.settle()
+    assert [event.text for event in each_rig.heard] == ["JA"]
+    assert recorded(each_rig) == [("Replay", f"Event {stored.id}", ACTOR)]
+    assert f"replayed by {ACTOR}" in page.follow("Event").text
+
+
+def test_replaying_all_takes_the_oldest_up_to_a_limit(rig, mocker):
+    mocker.patch("pswsoap.service.console.pages.attention.MOST_REPLAYED", 3)
+    rig.store_events(*dead_rows(5))
+    page = rig.operator.open("attention").press("Replay the oldest 3")
+    assert page.texts("//*[@id='dead']//*[@class='excerpt']") == ["4", "3"]
+    assert "No event has been given up on." in page.press("Replay all 2").text
+    rig.settle()
+    assert [event.text for event in rig.heard] == ["0", "1", "2", "3", "4"]
+
+
+def test_replaying_what_does_not_exist_does_nothing(each_rig):
+    each_rig.store_events(*dead_rows(1))
+    page = each_rig.operator.open("attention").press("Replay", event=["x", "9" * 30, "99"])
+    assert "Nothing was done." in page.text
+    assert len(each_rig.read(browse.find_events, 9, dead=True)) == 1
+
+
+def test_a_long_section_is_cut_short_and_paged_on_its_own(rig):
+    rig.store_events(*dead_rows(52))
+    summary = rig.operator.open("attention")
+    assert (summary.texts("//*[@id='dead']//h2"), len(summary.column(1))) == (
+        ["Dead letters 52"],
+        5,
+    )
+    last = summary.follow("Show all dead letters").follow("Older")
+    assert last.texts("//*[@class='excerpt']") == ["1", "0"]
+    assert len(last.follow("← Newer").column(1)) == 50
+
+
+def test_unreadable_callbacks_download_and_unmatched_reports_are_listed(each_rig):
+    body = b"<html><script>\xff"
+    requests.post(each_rig.service.url + "/callbacks/xml", body, timeout=PATIENCE)
+    each_rig.push(DeliveryReport(receiver=PHONE, reference="883721905", state="UNDELIV"))
+    page = each_rig.operator.open("attention")
+    assert page.column(2, "//*[@id='unmatched']") == ["883721905"]
+    response = each_rig.operator.get(page.link("Download"))
+    assert (response.content, response.headers["content-disposition"][:10]) == (body, "attachment")
+
+
+def test_a_forged_notice_is_not_shown(rig):
+    response = rig.operator.get("", headers={"Cookie": "pswsoap_notice=Call.4790000001.now"})
+    assert Page(rig.operator, response, 200).texts("//*[@role='status']") == []
