@@ -83,6 +83,10 @@ EDGES = {
         *(500, 8 * MIB, "a namespace is longer than 500"),
     ),
     "mending": (lambda n: inside(f"<a>{'& ' * n}</a>"), 200_000, 7 * MIB, "200000 things to mend"),
+    "halves of emoji": (
+        lambda n: inside("<a>" + "\xed\xa0\xbd" * n + "</a>"),
+        *(200_000, 5 * MIB, "200000 things to mend"),
+    ),
     "repeated text": (lambda n: repeated(n, "{}"), 32, 5000, "repeat more than 33554432"),
     "repeated attributes": (lambda n: repeated(n, "<c d='{}'/>"), 32, 5000, "repeat more than"),
     "parts": (parts, 1100, 100_000, "more than 1100 MIME parts"),
@@ -115,6 +119,11 @@ def test_as_many_attributes_as_may_come_are_read_in_one_pass(capped):
     attributes = " ".join(f"a{n}=''" for n in range(190_000))
     data = inside(f"<METADATA><DATA {attributes} KEY='a' VALUE='b'/></METADATA>")
     assert raw.exchange(capped.url, data).status == 200
+
+
+def test_a_huge_reference_is_not_unquoted(capped):
+    body = s.soap_mms(s.INCLUDE.replace("%40", "%40" * 5_000_000))
+    assert "is not in the request" in raw.post(capped.url + SOAP, body).text
 
 
 def test_entities_that_multiply_are_refused_unexpanded(capped):

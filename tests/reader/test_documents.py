@@ -61,7 +61,7 @@ def test_mending_one_field_alters_no_other(content, text):
         ("<![CDATA[\x1b&#x1B;]]>", "\x1b&#x1B;", "forbids"),
         ("&#55357;&#56832;&#xD83D;&#xDE00;", "😀😀", "forbids"),
         ("&#xD83D;!", "\ud83d!", "forbids"),
-        ("&#x110000;", "\uffff", "forbids"),
+        ("&#x110000;&#99999999999999;&#00;", "\uffff\uffff\0", "forbids"),
         ("Tom & Kari, R&D; a&b", "Tom & Kari, R&D; a&b", "a bare &"),
         ("1 < 2 <3", "1 < 2 <3", "a bare <"),
         ("a]]>b", "a]]>b", "a bare ]]>"),

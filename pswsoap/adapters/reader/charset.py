@@ -7,8 +7,10 @@ import re
 from dataclasses import dataclass
 from encodings.aliases import aliases
 from functools import cache
+from itertools import islice
 
-from pswsoap.errors import UnreadableInput, quoted
+from pswsoap import limits
+from pswsoap.errors import LimitExceeded, UnreadableInput, quoted
 from pswsoap.model.text import is_gsm
 
 _MARKS = (
@@ -21,19 +23,16 @@ _MARKS = (
 _ZEROS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
 _EBCDIC_DECLARATION = "<?xm".encode("cp037")
 # No semicolon is asked for: one client sends "text/xml charset=ISO-8859-1".
-_HEADER_LABEL = re.compile(r"""charset\s*=\s*["']?\s*([\w.:\-]+)""", re.IGNORECASE | re.ASCII)
+_HEADER_LABEL = re.compile(r"""charset\s*+=\s*+["']?\s*+([\w.:\-]+)""", re.IGNORECASE | re.ASCII)
 _DECLARED_LABEL = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']\s*([\w.:\-]+)""", re.I)
 _LEGACY = re.compile(r"(iso8859|cp\d|mac-|koi8|shift_jis|euc_|gb|big5|tis-|hp-)")
 _SEVEN_BIT = re.compile(r"utf-7|iso-2022-(jp|kr)", re.IGNORECASE | re.ASCII)
 _WESTERN = ("iso8859-1", "cp1252", "ascii")
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]|\xf0\x9f[\x80-\xbf]{2}")
+_HALF_EMOJI = re.compile(rb"\xed[\xa0-\xbf]")
 _SURROGATE_PAIR = re.compile("[\ud800-\udbff][\udc00-\udfff]")
 # As browsers do, Latin-1 is read as Windows-1252, which is what its senders really write.
-_WINDOWS = {
-    code: letter
-    for code in range(0x80, 0xA0)
-    if (letter := bytes([code]).decode("cp1252", "ignore"))
-}
+_WINDOWS = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256))
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class Charset:
     def decode(self, data: bytes) -> str:
         """Bytes that fit no reading become lone surrogates, which no message may hold."""
         if self.codec == "cp1252":
-            return data.decode("latin-1").translate(_WINDOWS)
+            return codecs.charmap_decode(data, "strict", _WINDOWS)[0]
         try:
             text = data.decode(self.codec, self.errors)
         except UnicodeDecodeError as error:
@@ -94,6 +93,8 @@ def choose(data: bytes, labels: list[str]) -> Charset:
     """Pick the reading of data that is not UTF-16 or UTF-32. `labels` come strongest first."""
     if data.isascii():
         return Charset(_codec(labels[0])) if labels and _SEVEN_BIT.fullmatch(labels[0]) else _UTF8
+    if next(islice(_HALF_EMOJI.finditer(data), limits.XML_MARKS, None), None):
+        raise LimitExceeded(f"the document has more than {limits.XML_MARKS} things to mend")
     names = [_codec(label) for label in labels]
     said = names[0] if names else None
     if errors := _utf8_errors(data):

@@ -198,6 +198,6 @@ def read_document(body: bytes, content_type: str = "") -> Document:
 
 
 def _check_all_used(root: Element, attachments: dict[str, bytes]) -> None:
-    links = (node.get("href") or (node.text or "")[:1000] for node in root.iter())
+    links = (node.get("href") or node.text or "" for node in root.iter())
     if unused := attachments.keys() - map(mime.content_id, links):
         raise UnreadableInput(f"nothing in the document points to the part {quoted(min(unused))}")

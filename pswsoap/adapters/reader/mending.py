@@ -22,7 +22,7 @@ _DOCTYPE_TOKEN = re.compile(
 )
 _SUSPECT = re.compile(
     r"(?P<verbatim><!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z))"
-    r"|&#(?:[xX]0*(?P<hex>[0-9a-fA-F]{1,8})|0*(?P<decimal>[0-9]{1,10}));"
+    r"|&#(?:[xX](?P<hex>[0-9a-fA-F]++)|(?P<decimal>[0-9]++));"
     r"|&(?!(?:amp|lt|gt|quot|apos);)(?:(?P<entity>[A-Za-z_][\w.:\-]{0,40});)?"
     r"|<(?![^\W\d]|[/!?])|\]\]>",
     re.DOTALL,
@@ -80,7 +80,7 @@ class Mender:
         if found["verbatim"]:
             return found[0]
         if digits := found["hex"] or found["decimal"]:
-            code = int(digits, 16 if found["hex"] else 10)
+            code = int(digits.lstrip("0")[:9] or "0", 16 if found["hex"] else 10)
             if code > 0x10FFFF:
                 return self._escape(0xFFFF)  # no character at all, so it is read as a forbidden one
             return self._escape(code) if _FORBIDDEN.match(chr(code)) else f"&#{code};"

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 from pswsoap import limits
 from pswsoap.errors import LimitExceeded, UnreadableInput
 
+_LONGEST_HEAD = 4096
 _BLANK_LINE = re.compile(rb"(?:\A|\r?\n)\r?\n")
 _URL_SAFE = bytes.maketrans(b"-_", b"+/")
 
@@ -32,7 +33,7 @@ def is_multipart(content_type: str) -> bool:
 
 
 def content_id(reference: str) -> str:
-    return unquote(reference.strip().strip("<>").removeprefix("cid:"))
+    return unquote(reference[:_LONGEST_HEAD].strip().strip("<>").removeprefix("cid:"))
 
 
 def parameter(header: str, name: str) -> str | None:
@@ -70,7 +71,7 @@ def _part(piece: bytes) -> MimePart:
     # The CR before the next boundary is the boundary's only if this sender ends lines with one.
     if rest_of_line.endswith(b"\r"):
         piece = piece.removesuffix(b"\r")
-    gap = _BLANK_LINE.search(piece, 0, 4096)
+    gap = _BLANK_LINE.search(piece, 0, _LONGEST_HEAD)
     if not gap:
         raise UnreadableInput("a MIME part has no blank line after its headers")
     lines = re.sub(r"\r?\n[ \t]+", " ", piece[: gap.start()].decode("latin-1")).split("\n")
