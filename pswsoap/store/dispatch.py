@@ -23,6 +23,7 @@ EXPIRED = "its time to live ended in the queue"
 MOST_RESENDS = 3
 _MOST_BYTES = 4 * 1024 * 1024
 _SWEEP = 500
+_TRIES_KEPT = 8
 
 _m = messages.c
 _WAITING = earliest_by_partner(_m.send_at)
@@ -219,7 +220,7 @@ def _record_attempts(
     routes: dict[tuple[Attempt, ...], str] = {}
     rows = []
     for item, result in pairs:
-        if result.attempts or result.outcome is not Outcome.NOT_SENT:
+        if _is_worth_recording(item, result):
             if result.attempts not in routes:
                 routes[result.attempts] = to_json([dataclasses.asdict(a) for a in result.attempts])
             entry = {
@@ -230,6 +231,14 @@ def _record_attempts(
             rows.append({"message_id": item.id, "at": now, **entry})
     if rows:
         connection.execute(history.insert(), rows)
+
+
+def _is_worth_recording(item: Claimed, result: Result) -> bool:
+    """Fruitless tries are thinned out, or a long outage would fill the disk with them."""
+    if result.outcome is not Outcome.NOT_SENT:
+        return True
+    number = item.attempts + 1
+    return bool(result.attempts) and (number <= _TRIES_KEPT or number.bit_count() == 1)
 
 
 def anything_to_sweep(connection: Connection, now: float) -> bool:

@@ -88,6 +88,7 @@ class Cluster:
         def busy(status):
             return self.database.read(browse.find_messages, browse.Search(status=status), 1)
 
+        # Asked twice, since a message may go back to the queue between the two questions.
         wait_until(lambda: not any(map(busy, ("queued", "sending", "queued"))))
 
     def close(self):

@@ -43,6 +43,7 @@ def test_every_acknowledged_callback_reaches_the_partner(cluster, partner):
 
 
 def test_what_a_client_of_the_wsdl_alone_delivers_is_there_after_a_kill(cluster):
+    del cluster.nodes[1:]
     cluster.start()
     address = cluster.node(0).url + "/SOAP/Receive.asmx"
     client = suds.client.Client(contracts.RECEIVE.file.as_uri(), location=address, cache=None)

@@ -45,10 +45,9 @@ def test_everything_drains_after_the_gateway_the_partner_and_the_database_were_d
     simulator.heal()
     all_drains()
 
-    partner.status = 503
-    submit("partners")
-    wait_until(lambda: sum(push.status == 503 for push in partner.pushes) >= 30)
-    partner.status = 200
+    with partner.stopped():
+        submit("partners")
+        wait_until(lambda: any(e.pushes > 1 for e in cluster.database.read(browse.find_events, 30)))
     all_drains()
 
     turnstile.stops = {61}

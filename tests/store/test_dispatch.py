@@ -98,6 +98,15 @@ def test_what_was_not_sent_is_retried_at_growing_but_bounded_intervals(store):
     assert waits == [0.5, 1, 2, 4, 8, 16, 30, 30]
 
 
+def test_a_long_outage_is_counted_in_full_but_thinned_in_the_history(store):
+    ours = store.queue()
+    for outcome in ["not_sent"] * 20 + ["accepted"]:
+        store.settle(store.claim(), result(outcome))
+        store.now += 30
+    assert store.message(ours).attempts == 21
+    assert store.history(ours) == ["not_sent"] * 9 + ["accepted"]
+
+
 def test_a_message_handed_back_untried_keeps_its_place_and_its_record(store):
     ours, batch = store.queue(sms("1")), store.claim()
     store.now += 1

@@ -3,6 +3,7 @@
 import json
 import re
 import threading
+from contextlib import contextmanager
 from dataclasses import dataclass
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -56,11 +57,29 @@ class Partner:
         self.pushes, self.status = [], 200
         self.answering = threading.Event()
         self.answering.set()
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+        self._bind(0)
+        self._serve()
+        self.url = f"http://127.0.0.1:{self._server.server_port}/"
+
+    def _bind(self, port):
+        self._server = ThreadingHTTPServer(("127.0.0.1", port), _Handler, bind_and_activate=False)
         self._server.partner = self
         self._server.handle_error = lambda *_: None  # a killed caller resets its connection
-        self.url = f"http://127.0.0.1:{self._server.server_port}/"
+        self._server.server_bind()
+
+    def _serve(self):
+        self._server.server_activate()
         threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
+
+    @contextmanager
+    def stopped(self):
+        """Refuse connections, but keep the port."""
+        self.close()
+        self._bind(self._server.server_port)
+        try:
+            yield
+        finally:
+            self._serve()
 
     def deliver(self, protocol="form", **more):
         return {"protocol": protocol, "url": self.url, "timeout": PATIENCE, **more}

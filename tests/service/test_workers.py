@@ -1,0 +1,46 @@
+from concurrent.futures import ThreadPoolExecutor
+
+from pswsoap.service.workers import Crew, Turns
+from pswsoap.store.database import StoreUnavailable
+from tests.support.relay import PATIENCE, wait_until
+
+
+def offered(*names, **options):
+    turns = Turns(**options)
+    for name in names:
+        turns.offer(name)
+    return turns
+
+
+def test_a_name_that_is_offered_again_keeps_its_place():
+    turns = offered("a", "b", "a", "c")
+    turns.pause("b", 3600)
+    assert [turns.take(), turns.take()] == ["a", "c"]
+
+
+def test_in_single_file_a_turn_that_got_nothing_is_not_overtaken():
+    turns = offered("short", "long", single_file=True)
+    assert turns.take() == "short"
+    with ThreadPoolExecutor(1) as pool:
+        following = pool.submit(turns.take)
+        wait_until(lambda: following.running() or following.done())
+        turns.offer("short", first=True)
+        turns.pass_on()
+        assert following.result(PATIENCE) == "short"
+
+
+def test_a_chore_outlives_its_errors(mocker):
+    chore, crew = mocker.Mock(side_effect=[StoreUnavailable("down"), ValueError(), None]), Crew("x")
+    crew.every(0.001, chore)
+    wait_until(lambda: chore.call_count >= 3)
+    crew.join()
+
+
+def test_a_result_is_held_through_an_outage_but_not_for_ever_once_stopping(mocker, caplog):
+    mocker.patch("pswsoap.service.workers._LAST_EFFORT_SECONDS", 0.01)
+    write, crew = mocker.Mock(side_effect=[StoreUnavailable("down")] * 2 + [None]), Crew("x")
+    crew.insist(write)
+    assert write.call_count == 3
+    crew.stopping.set()
+    crew.insist(mocker.Mock(side_effect=StoreUnavailable("down")))
+    assert "result unrecorded" in caplog.text
