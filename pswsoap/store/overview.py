@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, func, literal_column, select
 
+from pswsoap.model import Outcome
 from pswsoap.store.browse import IS_INCOMING
-from pswsoap.store.schema import events, messages, unreadable
+from pswsoap.store.schema import events, history, messages, unreadable
 from pswsoap.store.statuses import Status
 
 _m, _e = messages.c, events.c
+
+_RECENT_STEPS = 100
 
 # Naming every status turns one scan of the index by status into a short range for each.
 _SENT = (
@@ -62,6 +65,13 @@ def partners(connection: Connection) -> list[str]:
     while name := connection.scalar(select(func.min(_m.partner)).where(_m.partner > names[-1])):
         names.append(name)
     return names[1:]
+
+
+def hindrance(connection: Connection) -> str | None:
+    """Why the latest attempt, by any node, did not reach the gateway. None if it did."""
+    latest = select(history).order_by(history.c.id.desc()).limit(_RECENT_STEPS)
+    attempt = next((row for row in connection.execute(latest).all() if row.routes), None)
+    return attempt.detail if attempt and attempt.what == Outcome.NOT_SENT else None
 
 
 def stuck(connection: Connection, most: int | None = None) -> dict[str, int]:

@@ -54,8 +54,9 @@ def stage(rig):
 def _day_of_traffic(rig):
     dice, now, rows = random.Random(1), time.time(), []
     for hours_ago in range(25):
-        count = 40 + 330 * math.sin((hours_ago + 3) * math.pi / 26) ** 4 + dice.randrange(50)
-        weights = {"delivered": 97, "failed": 12 if hours_ago == 7 else 1.2}
+        hour = (now / 3600 - hours_ago) % 24
+        count = 25 + 330 * math.sin((hour - 1) * math.pi / 24) ** 4 + dice.randrange(50)
+        weights = {"delivered": 97, "failed": 12 if hours_ago == 15 else 1.2}
         weights |= {"accepted": 25 / (1 + hours_ago) ** 2, "suppressed": 0.6}
         for status in dice.choices([*weights], [*weights.values()], k=int(count)):
             at = now - 3600 * (hours_ago + dice.random())

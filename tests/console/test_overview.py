@@ -12,6 +12,7 @@ from pswsoap import Sms
 from pswsoap.model import IncomingSms
 from pswsoap.service.console import formats
 from pswsoap.service.console.chart import WINDOWS
+from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, PHONE, Rig, event_row, message_row
 
 HOUR = 3600
@@ -98,6 +99,16 @@ def test_a_failing_route_and_a_failing_partner_show_their_causes(rig):
     assert xml.endswith("ready")
     assert f"1 dead letter The last push failed: {dead.push_error}" in page.text
     assert tiles(page)["Needs attention"] == ("1", "0 unknown, 1 dead letter")
+
+
+def test_a_queue_that_cannot_get_through_says_why_until_it_can(rig):
+    rig.simulator.fail(None, "unavailable")
+    reference = rig.submit(Sms(PHONE, "Hei"), "queued")
+    (words,) = wait_until(lambda: rig.operator.open().texts("//*[@id='hindrance']/p"), PATIENCE)
+    assert words.startswith("The queue is held up: soap: The simulated gateway is unavailable.")
+    rig.simulator.heal()
+    rig.wait_for(reference, "delivered")
+    assert "held up" not in rig.operator.open().text
 
 
 def test_pages_and_actions_say_when_the_database_is_down_and_then_recover(rig, on_console_query):

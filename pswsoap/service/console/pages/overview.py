@@ -43,6 +43,7 @@ def show(visit: Visit) -> Response:
         gauges=gauges,
         queued=_together(gauges.queued.values()),
         to_forward=_together(gauges.to_forward.values()),
+        hindrance=visit.read(overview.hindrance),
         late_before=visit.now - _LATE_SECONDS,
         routes=visit.backend.routes(),
         partners=_partners(visit, gauges),
