@@ -20,7 +20,7 @@ def turnstile():
 
 @pytest.fixture
 def simulator(turnstile):
-    with Simulator(on_accept=turnstile, speed=600) as simulator:
+    with Simulator(on_accept=turnstile) as simulator:
         yield simulator
         turnstile.open()
 

@@ -1,3 +1,4 @@
+import json
 import signal
 import sqlite3
 from contextlib import closing, contextmanager
@@ -7,7 +8,7 @@ import requests
 from pswsoap.store import browse
 from tests.resilience.cluster import BATCH, WORKERS
 from tests.store.rig import at_once
-from tests.support.relay import PATIENCE, wait_until
+from tests.support.relay import PASSWORD, PATIENCE, wait_until
 
 
 @contextmanager
@@ -29,8 +30,12 @@ def test_everything_drains_after_the_gateway_the_partner_and_the_database_were_d
         texts = [f"{label} {number}" for number in range(30)]
         references.update(zip(texts, cluster.node(len(label)).submit(*texts), strict=True))
 
+    def all_delivered():
+        simulator.advance(5)  # towards the gateway's next try at reports that were refused
+        return set(cluster.statuses().values()) == {"delivered"}
+
     def all_drains():
-        wait_until(lambda: set(cluster.statuses().values()) == {"delivered"})
+        wait_until(all_delivered)
         told = sorted((each["REF"], each["STATE"]) for each in partner.taken(len(references)))
         assert told == sorted((reference, "DELIVRD") for reference in references.values())
         assert sorted(each.text for each in simulator.accepted) == sorted(references)
@@ -58,9 +63,11 @@ def test_everything_drains_after_the_gateway_the_partner_and_the_database_were_d
         node = cluster.node(1)
         refusals = at_once(lambda: node.session("refused").status_code, lambda: node.text("no"))
         assert refusals == [503, 503]
-    simulator.advance(3600)  # to the gateway's next try at the reports that were refused
     all_drains()
-    assert [node.running.process.poll() for node in cluster.nodes] == [None] * len(cluster.nodes)
+    for node in cluster.nodes:
+        assert node.running.stop() == 0
+        assert all(json.loads(line)["level"] for line in node.running.output.splitlines())
+        assert not any(secret in node.running.output for secret in (PASSWORD, *references))
 
 
 def is_closed(node):

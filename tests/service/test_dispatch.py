@@ -174,14 +174,14 @@ def test_a_claim_whose_commit_is_in_doubt_is_handed_back(start, simulator, mocke
 
     def doubtful(database, *arguments):
         done = write(database, *arguments)
-        if not doubts and relay.message(ours).status == "sending":
-            doubts.append(ours)
+        if not doubts and threading.current_thread().name == "dispatcher":  # its first is the claim
+            doubts.append(relay.message(ours).status)
             raise CommitUncertain("the connection was lost")
         return done
 
     mocker.patch.object(Database, "write", doubtful)
     start(dispatch={"workers": 1}).reaches(ours, "delivered")
-    assert (doubts, texts(simulator)) == ([ours], ["Hei"])
+    assert (doubts, texts(simulator)) == (["sending"], ["Hei"])
 
 
 def test_a_slow_attempt_keeps_its_lease(start, mocker):
