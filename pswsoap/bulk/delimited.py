@@ -29,11 +29,18 @@ def read(data: bytes, reading: Reading) -> Table:
         text = text[hint.end() :]  # Excel does not show this line, so it has no row number
     separator = _given(reading.separator) or (hint and hint[1]) or _detect(text)
     check_cells(text.count(separator))
-    if text.count("\n") > _MOST_LINES:
-        check_rows(_MOST_LINES)
-    lines = list(itertools.islice(_lines(text, separator), MOST_ROWS + 1))
-    check_rows(len(lines))
+    _check_length(text, separator)
+    lines = list(_lines(text, separator))
     return Table(lines, f"{encoding}, {_SEPARATORS.get(separator, quoted(separator))}", separator)
+
+
+def _check_length(text: str, separator: str) -> None:
+    """Counting the rows costs a fraction of keeping them."""
+    line_ends = text.count("\n")
+    if line_ends > _MOST_LINES:
+        check_rows(line_ends)
+    elif line_ends >= MOST_ROWS:
+        check_rows(sum(1 for _ in itertools.islice(_lines(text, separator), MOST_ROWS + 1)))
 
 
 def _given(typed: str | None) -> str | None:
