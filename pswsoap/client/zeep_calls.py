@@ -40,6 +40,13 @@ def _service(contract: Contract, url: str) -> Any:
     return _client(contract).create_service(f"{{{contract.namespace}}}{contract.service}Soap", url)
 
 
+def array(contract: Contract, type_name: str, records: list[dict[str, Any]]) -> Any:
+    """A batch. Given as a plain argument, zeep would first copy each record into an object."""
+    value = _client(contract).get_type(f"{{{contract.namespace}}}ArrayOf{type_name}")()
+    value[type_name] = records
+    return value
+
+
 def call(
     wire: Wire,
     contract: Contract,

@@ -19,6 +19,14 @@ _PATIENCE = 5  # seconds to wait for a lock or a connection before saying that t
 _TRIES = 3
 _OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 _DEADLOCK = "40P01"
+_SQLITE_PRAGMAS = (
+    "synchronous=FULL",
+    "fullfsync=ON",
+    "secure_delete=ON",
+    "temp_store=MEMORY",  # a statement's own journal would spill to a file
+    "cache_size=-16000",  # kB
+    "wal_autocheckpoint=4000",  # pages: one that many commits touch is then copied less often
+)
 _POSTGRES_OPTIONS = {
     "connect_timeout": _PATIENCE,
     "keepalives_idle": 10,
@@ -148,7 +156,7 @@ def _prepare_sqlite(connection: sqlite3.Connection, record: Any) -> None:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > give_up:
                 raise
             time.sleep(0.02)
-    for pragma in ("synchronous=FULL", "fullfsync=ON", "secure_delete=ON"):
+    for pragma in _SQLITE_PRAGMAS:
         connection.execute(f"PRAGMA {pragma}")
 
 

@@ -5,14 +5,13 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Update, bindparam, select, update
+from sqlalchemy import Connection, bindparam, select, update
 
 from pswsoap.model import Attempt, Message, Outcome, Result
 from pswsoap.model.records import message_from_record
-from pswsoap.store import changes, consent, pacing, reports
+from pswsoap.store import changes, consent, pacing, reports, rowsets
 from pswsoap.store.pacing import Pace
 from pswsoap.store.policy import Policy
 from pswsoap.store.schema import history, messages
@@ -48,6 +47,7 @@ _CHANGES = {
     Outcome.NOT_SENT: Change.RETRY,
     Outcome.UNKNOWN: Change.LOSE_TRACK,
 }
+_SETTLING = {change: changes.guarded(change).values(claim=None) for change in _CHANGES.values()}
 
 
 class Claimed(NamedTuple):
@@ -59,6 +59,14 @@ class Claimed(NamedTuple):
     expires_at: float | None
     attempts: int
     """Before this one."""
+
+
+class _Owed(NamedTuple):
+    id: int
+    status: str
+    resends: int
+    receipt: bool
+    due_at: float
 
 
 @dataclass
@@ -155,9 +163,8 @@ def settle(
 ) -> None:
     """Record what came of a claim. Doing so twice changes nothing, so it can be retried."""
     reports.lock_for_references(connection)
-    owed = {
-        row.id: row for row in connection.execute(_OWED, {"ids": batch.ids, "token": batch.token})
-    }
+    ours = {"ids": batch.ids, "token": batch.token}
+    owed = {row[0]: _Owed(*row) for row in rowsets.fetch(connection, _OWED, ours)}
     pairs = [(i, result) for i, result in zip(batch.items, results, strict=True) if i.id in owed]
     updates: dict[Change, list[dict[str, Any]]] = defaultdict(list)
     told: dict[Status, list[Claimed]] = defaultdict(list)
@@ -172,28 +179,21 @@ def settle(
             updates[change].append(_outcome(item, row, result, resend, now, policy))
             told[change.target].append(item)
     for change, rows in updates.items():
-        connection.execute(_settling(change), rows)
+        rowsets.update(connection, _SETTLING[change], rows, now=now)
         changes.notify(connection, change.target, told[change.target], now, policy)
     if sum(map(len, updates.values())) < len(pairs):  # some came too late to change anything
-        connection.execute(_RELEASE, {"ids": batch.ids, "token": batch.token})
+        connection.execute(_RELEASE, ours)
     _record_attempts(connection, pairs, now)
     keys = [row["gateway_key"] for row in updates.get(Change.ACCEPT, ()) if row["gateway_key"]]
     reports.match_waiting(connection, keys, now, policy)
 
 
-@cache
-def _settling(change: Change) -> Update:
-    statement = changes.guarded(change).where(_m.id == bindparam("key")).values(claim=None)
-    return statement.values(check_at=bindparam("silence")) if change is Change.ACCEPT else statement
-
-
 def _outcome(
-    item: Claimed, row: Any, result: Result, resend: bool, now: float, policy: Policy
+    item: Claimed, row: _Owed, result: Result, resend: bool, now: float, policy: Policy
 ) -> dict[str, Any]:
     reference = storable(result.reference) if result.reference else None
-    values = {
-        "key": item.id,
-        "now": now,
+    values: dict[str, Any] = {
+        "id": item.id,
         "transport": result.transport,
         "detail": None if result.detail in ("", "OK") else result.detail,
         "resends": row.resends + resend,
@@ -201,11 +201,11 @@ def _outcome(
     }
     if result.outcome is Outcome.ACCEPTED:
         awaits_report = row.receipt or policy.request_reports
-        values["silence"] = now + policy.report_seconds if awaits_report else None
+        values["check_at"] = now + policy.report_seconds if awaits_report else None
         values |= {"gateway_reference": reference, "gateway_key": reference and reference.lower()}
     elif resend or result.outcome is Outcome.NOT_SENT:
         # One that was never tried keeps its place in the queue.
-        values["due"] = now + policy.backoff(item.attempts) if result.attempts else row.due_at
+        values["send_at"] = now + policy.backoff(item.attempts) if result.attempts else row.due_at
     return values
 
 
@@ -230,7 +230,7 @@ def _record_attempts(
             }
             rows.append({"message_id": item.id, "at": now, **entry})
     if rows:
-        connection.execute(history.insert(), rows)
+        rowsets.insert(connection, history, rows)
 
 
 def _is_worth_recording(item: Claimed, result: Result) -> bool:

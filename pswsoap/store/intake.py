@@ -12,7 +12,7 @@ from pswsoap.model import Message, Outcome
 from pswsoap.model.messages import with_options
 from pswsoap.model.records import to_record
 from pswsoap.model.results import Verdict
-from pswsoap.store import dialogues
+from pswsoap.store import dialogues, rowsets
 from pswsoap.store.schema import idempotency, messages
 from pswsoap.store.sql import lock, new_reference, to_json
 from pswsoap.store.statuses import Status
@@ -47,7 +47,7 @@ def submit(connection: Connection, order: Order, now: float) -> list[Verdict]:
             rows += row
         verdicts.append(item)
     if rows:
-        connection.execute(messages.insert(), rows)
+        rowsets.insert(connection, messages, rows)
     if order.key:
         answer = to_json([(each.outcome, each.reference, each.detail) for each in verdicts])
         values = {"partner": order.partner, "key": order.key, "digest": order.digest}

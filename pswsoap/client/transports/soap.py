@@ -19,7 +19,8 @@ class SoapTransport(Transport):
         if len(records) == 1:
             name, value = operations.single, records[0]
         else:
-            name, value = operations.batch, {operations.type_name: records}
+            name = operations.batch
+            value = zeep_calls.array(operations.contract, operations.type_name, records)
         return self._call(operations.contract, self.url_for(messages[0]), name, value, len(records))
 
     def probe(self) -> bool:
