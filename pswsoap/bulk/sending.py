@@ -14,7 +14,7 @@ from pswsoap.bulk.checking import Mailing
 from pswsoap.client import Client
 from pswsoap.service.dispatcher import Dispatcher
 from pswsoap.service.settings import Settings
-from pswsoap.store import lists
+from pswsoap.store import lists, marks
 from pswsoap.store.database import STORE_ERRORS, Database
 from pswsoap.store.lists import Held, Run
 from pswsoap.store.statuses import Status
@@ -29,7 +29,7 @@ _LOGON = "the gateway refused the logon; check gateway.username and gateway.pass
 @contextmanager
 def connected(database: Database, settings: Settings) -> Iterator[Client | None]:
     """None where `serve --simulate` does the sending, which needs no account."""
-    if not settings.gateway.username and database.read(lists.is_simulated):
+    if not settings.gateway.username and database.read(marks.is_simulated):
         yield None
     else:
         with Client.from_settings(settings.gateway, settings.limits) as client:

@@ -17,7 +17,7 @@ from sqlalchemy import Connection, func, select, update
 from pswsoap.model import Message
 from pswsoap.store import changes, intake
 from pswsoap.store.policy import Policy
-from pswsoap.store.schema import lists, marks, messages
+from pswsoap.store.schema import lists, messages
 from pswsoap.store.sql import chunks, insert_if_new, lock, new_reference
 from pswsoap.store.statuses import Change, Status
 
@@ -167,8 +167,3 @@ def enqueue(
 
 def finish(connection: Connection, list_id: int) -> None:
     connection.execute(update(lists).filter_by(id=list_id, ended=None).values(ended=FINISHED))
-
-
-def is_simulated(connection: Connection) -> bool:
-    """Whether only `serve --simulate` has sent from this store."""
-    return set(connection.scalars(select(marks.c.name))) == {"simulated"}

@@ -1,30 +1,46 @@
-"""Keeping simulated traffic and real traffic out of each other's store."""
+"""Keeping simulated traffic and real traffic out of each other's store.
+
+Mixed, the simulator would swallow real messages, made-up ones would really be sent, and a STOP
+from a simulated handset would silence a real one. So the first use of a store is for good.
+"""
 
 from sqlalchemy import Connection, select
 
 from pswsoap.errors import SettingsError
-from pswsoap.store import dispatch
 from pswsoap.store.schema import marks
-from pswsoap.store.sql import insert_if_new
+from pswsoap.store.sql import lock
+
+_SIMULATED, _LIVE = "simulated", "live"
 
 
 def mark_simulated(connection: Connection) -> None:
-    if "live" in _marks(connection):
+    if _first_use(connection, _SIMULATED) != _SIMULATED:
         raise SettingsError(
             "this store has been used with the real gateway, and the simulator would swallow its "
             "messages; give --simulate another store.url"
         )
-    connection.execute(insert_if_new(connection, marks), {"name": "simulated"})
 
 
 def mark_live(connection: Connection) -> None:
-    if _marks(connection) == {"simulated"} and dispatch.waiting(connection):
+    if _first_use(connection, _LIVE) != _LIVE:
         raise SettingsError(
-            "this store holds messages queued under --simulate, which would now really be sent; "
-            "cancel them (pswsoap outbox --status queued), or use another store.url"
+            "this store has been used with --simulate, and its made-up messages could really be "
+            "sent; delete it, or set another store.url"
         )
-    connection.execute(insert_if_new(connection, marks), {"name": "live"})
 
 
-def _marks(connection: Connection) -> set[str]:
-    return set(connection.scalars(select(marks.c.name)))
+def is_simulated(connection: Connection) -> bool:
+    return _use(connection) == _SIMULATED
+
+
+def _first_use(connection: Connection, this: str) -> str:
+    lock(connection, "marks")
+    if earlier := _use(connection):
+        return earlier
+    connection.execute(marks.insert(), {"name": this})
+    return this
+
+
+def _use(connection: Connection) -> str | None:
+    name: str | None = connection.scalar(select(marks.c.name))
+    return name

@@ -163,8 +163,7 @@ def test_the_simulator_may_not_use_a_live_store(store):
 
 def test_simulated_messages_are_not_sent_for_real(store):
     store.write(marks.mark_simulated)
-    reference = store.queue()
     with pytest.raises(SettingsError, match="really be sent"):
         store.write(marks.mark_live)
-    store.cancel(reference)
-    store.write(marks.mark_live)
+    store.write(marks.mark_simulated)
+    assert store.read(marks.is_simulated)
