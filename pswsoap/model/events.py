@@ -42,6 +42,9 @@ class _ReadOnly(Mapping[str, str]):
         return repr(self._values)
 
 
+_MOST_ADDRESS_FIELDS = 100  # the rest stays joined, so that mere semicolons cost no memory
+
+
 @dataclass(frozen=True)
 class Address:
     """The sender's entry in the phone directory."""
@@ -59,7 +62,7 @@ class Address:
 
     @classmethod
     def parse(cls, raw: str) -> Self:
-        values = [value.strip() for value in raw.split(";")]
+        values = [value.strip() for value in raw.split(";", _MOST_ADDRESS_FIELDS)]
         if len(values) == 7:  # the older form, with no middle name
             values.insert(1, "")
         first, middle, last, street, zip_code, city, region, county = (values + [""] * 8)[:8]

@@ -139,6 +139,10 @@ def test_a_syntax_error_does_not_quote_a_password():
     assert "hunter2" not in str(caught.value)
 
 
+def test_the_repr_of_fields_shows_no_password():
+    assert repr(fields_of("<SESSION><PW>hunter2</PW></SESSION>")) == "Fields(PW)"
+
+
 @pytest.mark.parametrize("comments", [0, limits.XML_MARKS // 2])
 @pytest.mark.parametrize("use", ["<Text>&word;</Text>", "<Text a='&word;'/>"])
 def test_a_declared_entity_is_not_expanded(comments, use):

@@ -42,6 +42,9 @@ class Fields(dict[str, str]):
     def __init__(self) -> None:
         self.flaws: dict[str, str] = {}
 
+    def __repr__(self) -> str:
+        return f"Fields({', '.join(self)})"  # one of the values may be a password
+
     @cached_property
     def nested(self) -> _Nested:
         return _Nested()
