@@ -54,12 +54,18 @@ def inbox(
                 unmatched=unmatched,
             )
 
-        rows = (describe(stored, save) for stored in common.listing(page, limit, as_json))
+        def row(stored: "StoredEvent") -> dict[str, Any]:
+            if save is None:
+                return describe(stored)
+            original = database.read(browse.original, stored)
+            return {**describe(stored), "saved": _save(stored, original, save / str(stored.id))}
+
+        rows = map(row, common.listing(page, limit, as_json))
         columns = (*COLUMNS[:-1], "push_error", "text") if dead else COLUMNS
         emit(rows, as_json, (*columns, "saved") if save else columns, "Nothing has come in.")
 
 
-def describe(stored: "StoredEvent", save: Path | None = None) -> dict[str, Any]:
+def describe(stored: "StoredEvent") -> dict[str, Any]:
     from pswsoap.adapters import webhook
 
     return {
@@ -73,11 +79,10 @@ def describe(stored: "StoredEvent", save: Path | None = None) -> dict[str, Any]:
         "partner": stored.partner,
         "forwarding": stored.forwarding,
         "push_error": stored.push_error,
-        **({"saved": _save(stored, save / str(stored.id))} if save else {}),
     }
 
 
-def _save(stored: "StoredEvent", folder: Path) -> str | None:
+def _save(stored: "StoredEvent", original: bytes | None, folder: Path) -> str | None:
     from pswsoap.model import IncomingMms, Part
 
     event = stored.event
@@ -88,8 +93,8 @@ def _save(stored: "StoredEvent", folder: Path) -> str | None:
         except UnreadableInput as error:
             complain(f"event {stored.id} is saved unopened: {error}")
             parts.append(Part("unopened.zip", event.data))
-    if event.original:
-        parts.append(Part("original+request", event.original))  # no part has a + in its name
+    if original:
+        parts.append(Part("original+request", original))  # no part has a + in its name
     try:
         for part in parts:
             folder.mkdir(parents=True, exist_ok=True)

@@ -71,8 +71,8 @@ def message_from_record(record: Record) -> Message:
     return message
 
 
-def event_from_record(record: Record, original: bytes | None = None) -> Event:
-    return _EVENTS[record["kind"]](**_fields(record), original=original)
+def event_from_record(record: Record) -> Event:
+    return _EVENTS[record["kind"]](**_fields(record))
 
 
 def _fields(record: Record) -> Record:

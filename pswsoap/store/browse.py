@@ -24,7 +24,7 @@ from sqlalchemy.sql.operators import custom_op
 from pswsoap.model import Attempt, Event, Message, Outcome
 from pswsoap.model.records import event_from_record, message_from_record
 from pswsoap.store.inbox import UNREADABLE_KEPT
-from pswsoap.store.schema import actions, events, history, messages, unreadable
+from pswsoap.store.schema import actions, events, history, messages, originals, unreadable
 from pswsoap.store.sql import storable
 from pswsoap.store.statuses import Status
 
@@ -67,12 +67,12 @@ class StoredEvent:
     pushes: int
     pushed_at: float | None
     push_error: str | None
+    original_key: str | None
     event: Event
 
     @classmethod
     def from_row(cls, row: Row[Any]) -> Self:
-        event = event_from_record(json.loads(row.payload), row.original)
-        return cls(**_columns(cls, row), event=event)
+        return cls(**_columns(cls, row), event=event_from_record(json.loads(row.payload)))
 
 
 @dataclass(frozen=True)
@@ -237,6 +237,16 @@ def find_events(
 
 def event(connection: Connection, event_id: int) -> StoredEvent | None:
     return next(iter(find_events(connection, 1, ids=[event_id])), None)
+
+
+def original(connection: Connection, stored: StoredEvent) -> bytes | None:
+    """The request that brought a repaired event."""
+    if stored.original_key is None:
+        return None
+    body: bytes | None = connection.scalar(
+        select(originals.c.body).filter_by(key=stored.original_key)
+    )
+    return body
 
 
 def unmatched_report(connection: Connection, reference: str) -> int | None:

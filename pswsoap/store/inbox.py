@@ -12,7 +12,7 @@ from pswsoap.model import DeliveryReport, Event, Incoming
 from pswsoap.model.records import to_record
 from pswsoap.store import changes, consent, dialogues, reports
 from pswsoap.store.policy import Policy
-from pswsoap.store.schema import events, unreadable
+from pswsoap.store.schema import events, originals, unreadable
 from pswsoap.store.sql import chunks, digest, insert_if_new, new_reference, storable, to_json
 
 UNREADABLE_BYTES = 1024 * 1024
@@ -46,6 +46,7 @@ def store(
     ties = iter(
         reports.match(connection, incoming_reports, now, policy) if incoming_reports else ()
     )
+    original_keys = _keep_originals(connection, [arrival.event for arrival, _ in fresh])
     rows = [
         {
             "uid": new_reference(),
@@ -53,7 +54,7 @@ def store(
             "source": arrival.source,
             "number": person_of(arrival.event),
             "payload": to_json(to_record(arrival.event)),
-            "original": arrival.event.original,
+            "original_key": original_keys.get(arrival.event.original),
             "received_at": now,
             "repeat_key": key,
             **(
@@ -102,6 +103,13 @@ def _repeat_key(event: Event) -> str | None:
     if isinstance(event, Incoming) and event.reference:
         return digest(event.kind, event.reference.lower(), person_of(event), event.summary)
     return None
+
+
+def _keep_originals(connection: Connection, fresh: Sequence[Event]) -> dict[bytes | None, str]:
+    keys: dict[bytes | None, str] = {e.original: new_reference() for e in fresh if e.original}
+    if keys:
+        connection.execute(originals.insert(), [{"key": k, "body": b} for b, k in keys.items()])
+    return keys
 
 
 def _route(connection: Connection, arrival: Arrival, now: float, policy: Policy) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from pswsoap.store.schema import (
     history,
     idempotency,
     messages,
+    originals,
     unreadable,
 )
 from pswsoap.store.sql import chunks
@@ -46,6 +47,8 @@ def purge(connection: Connection, before: float) -> bool:
     connection.execute(delete(events).where(e.id.in_(old_events)))
     if _AT_A_TIME in (len(old_messages), len(old_events)):
         return True
+    in_use = select(e.id).where(e.original_key == originals.c.key).exists()
+    connection.execute(delete(originals).where(~in_use))
     for column in (unreadable.c.received_at, dialogues.c.at, actions.c.at):
         connection.execute(delete(column.table).where(column < before))
     return False
@@ -56,15 +59,14 @@ def forget(connection: Connection, number: str, actor: str, now: float) -> Erase
     theirs = select(messages.c.id, messages.c.reference).filter_by(receiver=number)
     rows = connection.execute(theirs).all()
     _delete_messages(connection, [row.id for row in rows])
-    erased = connection.execute(delete(events).filter_by(number=number)).rowcount
+    erased = _delete_events(connection, events.c.number == number)
     for chunk in chunks([row.reference for row in rows]):
-        erased += connection.execute(
-            delete(events).where(events.c.message_reference.in_(chunk))
-        ).rowcount
+        erased += _delete_events(connection, events.c.message_reference.in_(chunk))
     connection.execute(delete(dialogues).filter_by(person=number))
-    # The original of a repaired request may hold several people's messages.
-    shared = _mentions(connection, events.c.original, number)
-    connection.execute(update(events).where(shared).values(original=None))
+    # The original of a repaired request goes even if it holds other people's messages too.
+    for chunk in chunks([key for key in erased if key]):
+        _delete_originals(connection, originals.c.key.in_(chunk))
+    _delete_originals(connection, _mentions(connection, originals.c.body, number))
     answers = idempotency.c.verdicts
     connection.execute(
         update(idempotency)
@@ -75,7 +77,7 @@ def forget(connection: Connection, number: str, actor: str, now: float) -> Erase
         delete(unreadable).where(_mentions(connection, unreadable.c.body, number))
     )
     changes.record_action(connection, actor, "forget", ["a number"], now)
-    return Erased(len(rows), erased, bodies.rowcount)
+    return Erased(len(rows), len(erased), bodies.rowcount)
 
 
 def _some(connection: Connection, table: Table, *conditions: ColumnElement[bool]) -> list[int]:
@@ -87,6 +89,18 @@ def _delete_messages(connection: Connection, ids: list[int]) -> None:
     for chunk in chunks(ids):
         connection.execute(delete(messages).where(messages.c.id.in_(chunk)))
         connection.execute(delete(history).where(history.c.message_id.in_(chunk)))
+
+
+def _delete_events(connection: Connection, which: ColumnElement[bool]) -> list[str | None]:
+    """Return the `original_key` of each."""
+    return list(connection.scalars(delete(events).where(which).returning(events.c.original_key)))
+
+
+def _delete_originals(connection: Connection, which: ColumnElement[bool]) -> None:
+    keys = connection.scalars(delete(originals).where(which).returning(originals.c.key)).all()
+    for chunk in chunks(keys):
+        keeping = update(events).where(events.c.original_key.in_(chunk))
+        connection.execute(keeping.values(original_key=None))
 
 
 def _mentions(connection: Connection, column: Any, number: str) -> ColumnElement[bool]:

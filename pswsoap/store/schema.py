@@ -100,7 +100,7 @@ events = Table(
     _needed("source"),  # the interface that it came by, or "relay" for a report made here
     _needed("number"),  # the person's: who sent a message, or whom a report is about
     _needed("payload"),
-    Column("original", LargeBinary),
+    Column("original_key", Text),  # beside a repair: the request, in `originals`
     _needed("received_at", Double),
     Column("repeat_key", Text),
     Column("unmatched_key", Text),  # a report's reference, until its message is known
@@ -122,6 +122,7 @@ events = Table(
     _where_set("events_by_repeat_key", "repeat_key", unique=True),
     _where_set("events_unmatched", "unmatched_key"),
     _where_set("events_by_message", "message_reference"),
+    _where_set("events_by_original", "original_key"),
     _where_set("events_to_push", "push_at", "partner", "push_at", "id", "pending_since"),
     _where_set("events_dead", "dead_at", "partner", "dead_at"),
     _where_set("events_dead_by_id", "dead_at", "id"),
@@ -133,6 +134,11 @@ events = Table(
         postgresql_where=text("kind != 'report'"),
     ),
     sqlite_autoincrement=True,
+)
+
+# One request can bring a thousand events, which share its bytes.
+originals = Table(
+    "originals", metadata, Column("key", Text, primary_key=True), _needed("body", LargeBinary)
 )
 
 unreadable = Table(

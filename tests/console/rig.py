@@ -125,7 +125,7 @@ def event_row(at, event, partner=None, **columns):
         "received_at": at,
         "partner": partner,
         **dict.fromkeys(("forwarding", "dead_at", "push_error", "unmatched_key")),
-        **dict.fromkeys(("message_reference", "original")),
+        **dict.fromkeys(("message_reference", "original_key")),
         **columns,
     }
 

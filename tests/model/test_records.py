@@ -23,8 +23,8 @@ def test_a_message_comes_back_from_json_with_every_field(message):
 
 @given(strategies.events)
 def test_an_event_comes_back_from_json_with_every_field(event):
-    event = dataclasses.replace(event, repairs=("mended",), original=b"\xff")
-    loaded = event_from_record(stored(event), b"\xff")
+    event = dataclasses.replace(event, repairs=("mended",))
+    loaded = event_from_record(stored(event))
     assert (type(loaded), vars(loaded)) == (type(event), vars(event))
 
 
@@ -54,7 +54,7 @@ def test_every_public_kind_of_message_can_be_stored():
                 address=Address.parse("A;;C"),
                 position=Position(city="Oslo"),
                 metadata={"REFERENCE": "A1"},
-                original=b"kept in a column of its own",
+                original=b"kept in a table of its own",
             ),
             {
                 "kind": "mms",

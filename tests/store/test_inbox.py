@@ -21,8 +21,9 @@ def test_an_event_comes_out_as_it_went_in(store):
         original=b"\0\xff",
     )
     store.arrive(event)
-    (kept,) = (stored.event for stored in store.events())
-    assert (kept, kept.repairs, kept.original) == (event, ("mended",), b"\0\xff")
+    (stored,) = store.events()
+    assert (stored.event, stored.event.repairs) == (event, ("mended",))
+    assert store.read(browse.original, stored) == b"\0\xff"
 
 
 def test_the_same_word_twice_is_two_messages_unless_a_reference_says_otherwise(store):

@@ -4,7 +4,7 @@ from sqlalchemy import select
 
 from pswsoap.model import IncomingSms, Outcome
 from pswsoap.model.results import Verdict
-from pswsoap.store import forwarding, inbox, privacy, schema
+from pswsoap.store import browse, forwarding, inbox, privacy, schema
 from pswsoap.store.database import Database
 from pswsoap.store.dialogues import ReplyRange
 from pswsoap.store.forwarding import Push
@@ -99,6 +99,31 @@ def test_forget_leaves_no_trace_of_one_person_and_all_of_another(store):
     assert store.status(bos) == "queued"
     assert [stored.event.text for stored in store.events()] == ["Bo's"]
     assert (store.count(schema.history), store.count(schema.unreadable)) == (0, 1)
+
+
+def arrive_in_one_request(store):
+    """Anna's message waits for its partner, and Bo's for nobody."""
+    anna, bo = (IncomingSms(sender=s, text="Ja", original=b"&#52;&#55;") for s in (ANNA, BO))
+    arrivals = [inbox.Arrival(anna, "xml", partner="erp"), inbox.Arrival(bo, "xml")]
+    store.write(inbox.store, arrivals, store.now, store.policy)
+
+
+def test_an_original_is_stored_once_and_purged_with_the_last_of_its_events(store):
+    arrive_in_one_request(store)
+    assert (store.count(schema.events), store.count(schema.originals)) == (2, 1)
+    store.write(privacy.purge, store.now + 1)
+    (waiting,) = store.events()
+    assert store.read(browse.original, waiting) == b"&#52;&#55;"
+    store.write(forwarding.settle, [Push(waiting.id)], (), store.now)
+    store.write(privacy.purge, store.now + 1)
+    assert (store.count(schema.events), store.count(schema.originals)) == (0, 0)
+
+
+def test_forget_erases_an_original_however_it_spells_the_number(store):
+    arrive_in_one_request(store)
+    forget(store)
+    assert [stored.original_key for stored in store.events()] == [None]
+    assert store.count(schema.originals) == 0
 
 
 def test_an_opt_out_outlives_forget(store):

@@ -54,9 +54,9 @@ def archive(visit: Visit) -> Response:
 
 def original(visit: Visit) -> Response:
     stored = _stored(visit)
-    if stored.event.original is None:
+    if (body := visit.read(browse.original, stored)) is None:
         raise HTTPException(404, "The original request is kept only beside a repair.")
-    return files.download(f"request-{stored.id}.bin", stored.event.original)
+    return files.download(f"request-{stored.id}.bin", body)
 
 
 def _sender(visit: Visit, typed: str) -> str:

@@ -45,7 +45,7 @@ def upgrade() -> None:
         sa.Column("source", sa.Text(), nullable=False),
         sa.Column("number", sa.Text(), nullable=False),
         sa.Column("payload", sa.Text(), nullable=False),
-        sa.Column("original", sa.LargeBinary()),
+        sa.Column("original_key", sa.Text()),
         sa.Column("received_at", sa.Double(), nullable=False),
         sa.Column("repeat_key", sa.Text()),
         sa.Column("unmatched_key", sa.Text()),
@@ -70,6 +70,7 @@ def upgrade() -> None:
     op.create_index(
         "events_by_message", "events", ["message_reference"], **_where_set("message_reference")
     )
+    op.create_index("events_by_original", "events", ["original_key"], **_where_set("original_key"))
     op.create_index("events_by_number", "events", ["number"])
     op.create_index(
         "events_by_repeat_key", "events", ["repeat_key"], unique=True, **_where_set("repeat_key")
@@ -191,6 +192,12 @@ def upgrade() -> None:
         sa.Column("reason", sa.Text(), nullable=False),
         sa.Column("at", sa.Double(), nullable=False),
         sa.PrimaryKeyConstraint("partner", "number_digest"),
+    )
+    op.create_table(
+        "originals",
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("body", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("key"),
     )
     op.create_table(
         "paces",
