@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from urllib.parse import urlencode
 
 from pswsoap.adapters import events
-from pswsoap.adapters.messages import Draft, Submission, write_message
+from pswsoap.adapters.messages import KNOWN_NAMES, Draft, Submission, write_message
 from pswsoap.adapters.reader import Form
 from pswsoap.adapters.reader.charset import decode, reads_back_as_latin1
 from pswsoap.errors import UnreadableInput, quoted
@@ -14,6 +14,12 @@ from pswsoap.model import DeliveryReport, Event, Incoming, IncomingSms, Message,
 from pswsoap.model.results import Verdict
 
 _METADATA = "METADATA."
+_NAMES = {
+    *("USER", "PW", "ENC", "ID"),
+    *KNOWN_NAMES["form"],
+    *(field.form for table in events.EVENT_FIELDS.values() for field in table),
+    *(field.form for field in events.POSITION_FIELDS),
+}
 
 
 def write_submission(username: str, password: str, message: Message | None) -> tuple[bytes, str]:
@@ -23,7 +29,7 @@ def write_submission(username: str, password: str, message: Message | None) -> t
 
 
 def read_submission(form: Form) -> Submission:
-    fields = form.fields
+    fields = form.expecting(_is_known)
     if not fields:
         raise UnreadableInput("the request is empty, where a form is expected")
     return Submission("form", fields.word("USER"), fields.word("PW"), [Draft("form", fields)])
@@ -71,7 +77,7 @@ def write_callback(event: Event) -> tuple[bytes, str]:
 
 
 def read_callback(form: Form, original: bytes) -> Event:
-    fields = form.fields
+    fields = form.expecting(_is_known)
     reader = events.EventReader("form", original, form.repairs)
     if events.is_report(fields, "TXT"):
         return reader.read(DeliveryReport, fields)
@@ -83,6 +89,10 @@ def read_callback(form: Form, original: bytes) -> Event:
         if name.startswith(_METADATA)
     }
     return reader.read(IncomingSms, fields, fields, metadata)
+
+
+def _is_known(name: str) -> bool:
+    return name in _NAMES or name.startswith(_METADATA)
 
 
 def _encode(values: Mapping[str, str]) -> tuple[bytes, str]:

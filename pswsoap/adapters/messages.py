@@ -41,7 +41,7 @@ _READ = {
     ]
     for interface in INTERFACES
 }
-_KNOWN = {
+KNOWN_NAMES = {
     interface: [*(name for _, name, _ in _READ[interface]), *names, "URL", "DESCRIPTION"]
     for interface, names in _READ_CONTENT.items()
 }
@@ -59,7 +59,7 @@ class Draft:
     def build(self, *, region: str | None = None, gsm_extension: bool = False) -> Message:
         """Return the message, or raise `InvalidMessage`."""
         try:
-            self.fields.insist_on(_KNOWN[self.interface])
+            self.fields.insist_on(KNOWN_NAMES[self.interface])
             cls, values = self._content()
         except UnreadableInput as error:
             raise InvalidMessage("message", str(error)) from None

@@ -143,6 +143,22 @@ def test_a_callback_with_no_single_meaning_is_not_guessed_at(elements):
     assert isinstance(called_back(elements), UnreadableInput)
 
 
+@pytest.mark.parametrize("text", ["Se https://x.no/?id=1&utm_source=sms", "Tom&Kari+er=venner"])
+def test_a_form_text_that_runs_on_past_a_bare_ampersand_is_refused(text):
+    with pytest.raises(InvalidMessage, match="cut at a bare &"):
+        submitted(f"TXT={text}")
+    body = f"SND={TO}&RCV=26112&TXT={text}".encode()
+    with pytest.raises(UnreadableInput, match="cut at a bare &"):
+        form.read_callback(read_form(body), body)
+
+
+@pytest.mark.parametrize(
+    "rest", ["?id=1&snd=Acme", "?id%3D1&unknown=1", "?id=1&METADATA.TWO+WORDS=1"]
+)
+def test_a_link_that_ends_a_form_text_is_not_taken_for_a_cut(rest):
+    assert submitted(f"TXT=https://x.no/{rest}").text == "https://x.no/?id=1"
+
+
 def test_characters_that_cannot_be_stored_are_replaced_and_the_original_is_kept():
     body = b"SND=4790000001&TXT=a%00b%1B"
     event = form.read_callback(read_form(body), body)

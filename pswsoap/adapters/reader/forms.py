@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -15,12 +16,23 @@ from pswsoap.errors import LimitExceeded
 _PIECE = re.compile(rb"[^&]+")
 # Classic ASP and JavaScript's escape() write these for anything beyond Latin-1.
 _WIDE_ESCAPE = re.compile(rb"%u([0-9a-fA-F]{4})")
+# A sender who escapes nothing leaves a link's "?name=" as it is, and so also the & after it.
+_OPEN_QUERY = re.compile(rb"\?[^ +?=]+=[^ +?]*\Z")
+_CUT = "seems to be cut at a bare &; write it as %26"
 
 
 @dataclass(frozen=True)
 class Form:
     fields: Fields
     repairs: list[str]
+    perhaps_text: str | None = None
+    """The name after TXT, if it could as well be the rest of the text."""
+
+    def expecting(self, is_known: Callable[[str], bool]) -> Fields:
+        """The fields, with TXT as a flaw if it seems to run on into an unknown one."""
+        if self.perhaps_text and not is_known(self.perhaps_text):
+            self.fields.flaws["TXT"] = _CUT
+        return self.fields
 
 
 class _Pair(NamedTuple):
@@ -39,7 +51,8 @@ def read_form(body: bytes, content_type: str = "", query: bytes = b"") -> Form:
     labels = _labels(pairs, content_type)
     data = b"&".join(_plain(pair.name + b"=" + (pair.value or b"")) for pair in pairs)
     chosen = charset.choose(data, labels or ["latin-1"])
-    return Form(_fields(pairs, chosen), [chosen.repair] if chosen.repair and labels else [])
+    fields, perhaps_text = _fields(pairs, chosen)
+    return Form(fields, [chosen.repair] if chosen.repair and labels else [], perhaps_text)
 
 
 def _labels(pairs: list[_Pair], content_type: str) -> list[str]:
@@ -52,16 +65,20 @@ def _labels(pairs: list[_Pair], content_type: str) -> list[str]:
     return [label for label in labels if label]
 
 
-def _fields(pairs: list[_Pair], chosen: charset.Charset) -> Fields:
-    fields, earlier = Fields(), ""
+def _fields(pairs: list[_Pair], chosen: charset.Charset) -> tuple[Fields, str | None]:
+    fields, perhaps_text = Fields(), None
+    text: bytes | None = None  # while the field before is TXT
     for pair in pairs:
         # "amp;" is left when a URL has been copied out of HTML or XML.
         name = _decode(pair.name, chosen).strip().upper().removeprefix("AMP;")
-        if earlier == "TXT" and (pair.value is None or pair.name.startswith((b" ", b"+", b"%20"))):
-            fields.flaws[earlier] = "seems to be cut at a bare &; write it as %26"
+        if text is not None:
+            if pair.value is None or pair.name.startswith((b" ", b"+", b"%20")):
+                fields.flaws["TXT"] = _CUT
+            elif " " in name or _OPEN_QUERY.search(text):
+                perhaps_text = name
         fields.add(name, _decode(pair.value or b"", chosen))
-        earlier = name
-    return fields
+        text = (pair.value or b"") if name == "TXT" else None
+    return fields, perhaps_text
 
 
 def _body_pairs(body: bytes, content_type: str) -> list[_Pair]:
@@ -74,7 +91,7 @@ def _body_pairs(body: bytes, content_type: str) -> list[_Pair]:
 
 def _part_pair(part: mime.MimePart) -> _Pair:
     name = mime.parameter(part.headers.get("content-disposition", ""), "name") or ""
-    value = part.body.replace(b"%", b"%25").replace(b"+", b"%2B")
+    value = part.body.replace(b"%", b"%25").replace(b"+", b"%2B").replace(b"=", b"%3D")
     return _Pair(name.encode("latin-1"), value, charset.header_label(part.content_type))
 
 
