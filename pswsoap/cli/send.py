@@ -34,7 +34,7 @@ def send(
     replace: Annotated[int | None, Option(help="The replacement set, 1 to 7.")] = None,
     ttl: Annotated[int, Option(metavar="MINUTES", help="Give up delivery after this long.")] = 0,
     at: Annotated[
-        str | None, Option(metavar="TIME", help="Deliver then, like 2030-05-17T08:00 (Oslo time).")
+        str | None, Option(metavar="TIME", help="Deliver then: YYYY-MM-DDTHH:MM, in Oslo time.")
     ] = None,
     tariff: Annotated[int, Option(metavar="ØRE", help="Charge the receiver.")] = 0,
     service_code: Annotated[str | None, Option(help="Makes the charge one for goods.")] = None,
@@ -46,7 +46,8 @@ def send(
         bool, Option("--plain-punctuation", help="Replace typographic quotes and dashes.")
     ] = False,
     resend_unknown: Annotated[
-        bool, Option("--resend-unknown", help="Fail over even when that may send it twice.")
+        bool,
+        Option("--resend-unknown", help="Fail over even if that may send twice; never a charge."),
     ] = False,
     config: Config = None,
     as_json: AsJson = False,

@@ -82,7 +82,8 @@ class Client:
         """Return one result a message, in order. A failure is a result, never an exception.
 
         `resend_unknown` tries the next route even when a message may have been taken, and so may
-        send it twice. Once `stop` returns true no request is begun, and the rest is `not_sent`.
+        send it twice; never one with a tariff. Once `stop` returns true no request is begun, and
+        the rest is `not_sent`.
         """
         jobs = [Job(self._with_defaults(message)) for message in messages]
         run = Run(self.settings.secret_text, resend_unknown, stop)

@@ -167,7 +167,8 @@ class Run:
             job.attempts.append(attempt)
             if outcome is Outcome.ACCEPTED:
                 job.reference = sound_reference(verdict.reference)
-            if outcome is Outcome.NOT_SENT or (outcome is Outcome.UNKNOWN and self.resend_unknown):
+            may_repeat = self.resend_unknown and not job.message.tariff
+            if outcome is Outcome.NOT_SENT or (outcome is Outcome.UNKNOWN and may_repeat):
                 onward.append(job)
         return onward
 

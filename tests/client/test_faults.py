@@ -2,6 +2,7 @@
 
 import pytest
 
+from pswsoap import Sms
 from pswsoap.testing import Fault, wait_until
 from tests.client.conftest import HELLO, numbered, outcomes, trail
 from tests.support.stubs import TRANSPORTS
@@ -67,6 +68,13 @@ def test_a_wrong_password_is_tried_once(transport, simulator, client):
     result = client(*simulator.routes(transport, "xml")).send(HELLO)
     assert trail(result) == [(transport, "not_sent")]
     assert result.detail.startswith("the gateway refused the logon")
+
+
+def test_a_charge_is_not_resent_even_when_the_caller_risks_copies(simulator, starting_with):
+    simulator.fail("soap", Fault.GATEWAY_TIMEOUT)
+    charge = Sms(HELLO.to, "Billett", sender="26112", tariff=5000)
+    assert starting_with("soap").send(charge, resend_unknown=True).outcome == "unknown"
+    assert len(simulator.accepted) == 1
 
 
 def test_resending_the_unknown_does_give_a_second_copy(simulator, starting_with):
