@@ -45,9 +45,16 @@ def admit(message: Message, partner: PartnerSettings, settings: Settings) -> Mes
     interfaces = [route.interface for route in settings.gateway.routes]
     if all(capabilities.obstacle(interface, outgoing) for interface in interfaces):
         raise capabilities.no_fit(interfaces, outgoing)
-    if partner.sender and not message.sender:
-        return with_options(message, sender=partner.sender)
+    if not message.sender and (sender := _default_sender(partner, settings)):
+        return with_options(message, sender=sender)
     return message
+
+
+def _default_sender(partner: PartnerSettings, settings: Settings) -> str | None:
+    """Naming no sender must not be a way to one that the partner may not name."""
+    if partner.sender or not partner.senders or settings.gateway.sender in partner.senders:
+        return partner.sender
+    return partner.senders[0]
 
 
 def _may_send_as(partner: PartnerSettings, name: str) -> bool:

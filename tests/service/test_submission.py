@@ -112,6 +112,12 @@ def test_a_partner_is_held_to_its_senders(start, simulator):
     assert [accepted.message.sender for accepted in simulator.accepted] == ["Acme", "Standard"]
 
 
+def test_naming_no_sender_is_no_way_round_the_senders(start, simulator):
+    relay = start(erp={"senders": ["Butikken", "26112"]})
+    relay.reaches(relay.send(SND=None), "delivered")
+    assert simulator.accepted[0].message.sender == "Butikken"
+
+
 def test_premium_charges_are_off_until_allowed(start):
     relay = start(crm={"max_tariff": 500})
     assert "may charge nothing" in relay.send(TARIFF=100)
