@@ -8,7 +8,7 @@ from pswsoap.bulk import cells, layout
 from pswsoap.bulk.layout import Layout
 from pswsoap.bulk.source import Line, Table
 from pswsoap.bulk.template import Template
-from pswsoap.errors import InvalidMessage, SettingsError
+from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
 from pswsoap.model import Message, Sms, numbers
 from pswsoap.model.messages import with_options
 from pswsoap.model.text import measure, plain_punctuation
@@ -18,6 +18,7 @@ from pswsoap.store import dialogues
 from pswsoap.store.sql import digest
 
 PARTNER = "bulk"
+_SAMPLE = 200
 
 
 @dataclass(frozen=True)
@@ -81,18 +82,42 @@ class Mailing:
 def check(table: Table, to_column: str | None, wording: Wording, settings: Settings) -> Mailing:
     found = layout.find(table, to_column)
     template = Template.parse(wording.text, found, cells.Style.of(settings.gateway.region))
-    checker = _Checker(found, template, wording, settings)
+    checker = _Checker(found, template, wording, settings, delimited=bool(table.separator))
     rows = [checker.row(line) for line in found.rows]
+    if not to_column and found.has_other_heading(found.to):
+        _require_mobiles(rows[:_SAMPLE], found)
     _mark_repeats(rows)
     header = f"header in row {found.header.number}" if found.header else "no header"
     description = f"{table.description}, {header}, numbers in column {found.label(found.to)}"
     return Mailing(rows, wording.partner, description, table.separator)
 
 
+def _require_mobiles(rows: list[Row], found: Layout) -> None:
+    """Dates of birth and customer numbers have as many digits as a phone number."""
+    receivers = [row.receiver for row in rows if row.receiver]
+    if 2 * sum(map(numbers.is_mobile, receivers)) < len(receivers):
+        raise UnreadableInput(
+            f"only column {found.label(found.to)} could hold phone numbers, and they do not look "
+            "like mobile ones; if they are, name it with --to-column"
+        )
+
+
 class _Checker:
     def __init__(
-        self, found: Layout, template: Template, wording: Wording, settings: Settings
+        self,
+        found: Layout,
+        template: Template,
+        wording: Wording,
+        settings: Settings,
+        *,
+        delimited: bool,
     ) -> None:
+        self._columns = len(found.headings)
+        widths = (len(line.cells) for line in found.rows if len(line.cells) >= self._columns)
+        self._usual_width = min(widths, default=self._columns)
+        used = {piece for piece in template.pieces if isinstance(piece, int)}
+        # Where the rest of a text would land, were it cut at a separator.
+        self._beside_text = {each + 1 for each in used if delimited} - used - {found.to}
         self._layout = found
         self._template = template
         self._settings = settings
@@ -122,13 +147,20 @@ class _Checker:
         row.receiver = numbers.receiver(typed, self._gateway.region)
 
     def _read_text(self, row: Row, line: Line) -> None:
-        if any(map(cells.typed, line.cells[len(self._layout.headings) :])):
+        if self._overflows(line):
             raise InvalidMessage(
                 "text",
-                "the row has more cells than the list has columns; "
+                "the row has more cells than the list has columns or headings; "
                 "a cell that holds the separator must be in quotes",
             )
         row.text = self._tidy(self._template.fill(line))
+
+    def _overflows(self, line: Line) -> bool:
+        if any(map(cells.typed, line.cells[self._columns :])):
+            return True
+        filled = [column for column in self._beside_text if cells.typed(line.cell(column))]
+        unheaded = self._layout.header and not all(self._layout.headings[each] for each in filled)
+        return bool(unheaded or (filled and len(line.cells) > self._usual_width))
 
     def _build(self, row: Row, receiver: str, text: str) -> None:
         extension = self._gateway.gsm_extension

@@ -39,6 +39,10 @@ class Layout:
     def label(self, column: int) -> str:
         return _label(self.headings, column)
 
+    def has_other_heading(self, column: int) -> bool:
+        """It has a heading, and that says nothing of phones."""
+        return bool(self.headings[column]) and not _heads_numbers(_fold(self.headings[column]))
+
     def text_column(self) -> int:
         others = [column for column in range(len(self.headings)) if column != self.to]
         if self.header:

@@ -4,7 +4,7 @@ import re
 from functools import cache, lru_cache
 
 import phonenumbers
-from phonenumbers import PhoneMetadata
+from phonenumbers import PhoneMetadata, PhoneNumberType
 
 from pswsoap.errors import InvalidMessage, quoted
 
@@ -16,6 +16,7 @@ _FLOAT = re.compile(r"[0-9]{6}\.0+\s*\Z")
 _SENDER_NAME_FLAW = re.compile(r"""[^A-Za-z0-9!"#%&'()*+ \-./?><;]""")
 # Nordic machine-to-machine subscriptions take SMS, but are longer than phonenumbers allows.
 _MACHINE = re.compile("(4537|46719|475[89])[0-9]{10}")
+_MOBILE = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE)
 
 
 def receiver(typed: str | int, region: str | None = None) -> str:
@@ -38,6 +39,12 @@ def receiver(typed: str | int, region: str | None = None) -> str:
         f"{quoted(text)} is not a whole number with its country code; "
         "write it like +47 900 00 001, or set region so that national numbers can be read",
     )
+
+
+def is_mobile(whole: str) -> bool:
+    """Whether a receiver is in a range known to be for mobiles. A hint, as new ranges open."""
+    kind = phonenumbers.number_type(phonenumbers.parse("+" + whole))
+    return _is_machine(whole) or kind in _MOBILE
 
 
 def check_region(region: object) -> str:

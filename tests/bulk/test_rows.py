@@ -144,3 +144,28 @@ def test_an_export_can_be_read_as_a_list(tmp_path):
     record = {"row": 2, "receiver": "447700900001", "text": "Hei"}
     results.export(path := tmp_path / "out.csv", [record], ",")
     assert messages(path.read_bytes()) == [("447700900001", "Hei")]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Mobil,Tekst,\n4790000001,Hei, vi ses\n4790000002,Hallo,\n",
+        "Mobil,Tekst,Notat\n4790000001,Hei, vi ses,\n4790000002,Hallo,\n",
+    ],
+)
+def test_a_text_cut_at_a_comma_is_bad_also_when_the_rest_lands_in_a_column(text):
+    found = errors(text)
+    assert list(found) == [2]
+    assert "must be in quotes" in found[2]
+
+
+def test_a_separator_that_ends_every_row_is_no_cut():
+    text = "Mobil,Tekst,Notat\n4790000001,Hei,ny,\n4790000002,Hallo,,\n"
+    assert messages(text) == [("4790000001", "Hei"), ("4790000002", "Hallo")]
+
+
+def test_dates_of_birth_are_not_taken_for_numbers_unless_named():
+    text = "Navn;Født\nPer;17051990\nKari;23021985\n"
+    with pytest.raises(UnreadableInput, match=r"'Født'.*--to-column"):
+        check(text, "Hei", region="NO")
+    assert len(messages(text, "Hei", region="NO", to_column="Født")) == 2
