@@ -94,17 +94,23 @@ class Root(BaseSettings):
         if hidden := [key for key in values if key.startswith("_")]:
             raise SettingsError(f"{hidden[0]}: unknown setting")
         try:
-            return build(cls, values)
-        except EnvironmentUnreadable as error:
-            raise SettingsError(f"{error}: write lists and tables as JSON") from None
+            settings = build(cls, values)
+        except EnvironmentUnreadable as error:  # which names the section, but not the variable
+            names = [name for name, path in _overrides().items() if f'"{path[0]}"' in str(error)]
+            culprit = " or ".join(names) or error
+            raise SettingsError(f"{culprit}: write lists and tables as JSON") from None
+        _refuse_near_misses(settings)
+        return settings
 
 
 def build(model: type[ModelT], values: Mapping[str, Any]) -> ModelT:
     try:
         return model(**values)
     except ValidationError as error:
-        flaws = [_explain(model, flaw["loc"], flaw["type"], flaw["msg"]) for flaw in error.errors()]
-    raise SettingsError("; ".join(flaws))
+        found = error.errors()
+    # A list whose only item is bad is also called too short, which would mislead.
+    flaws = [flaw for flaw in found if flaw["type"] != "too_short"] or found
+    raise SettingsError("; ".join(_explain(model, f["loc"], f["type"], f["msg"]) for f in flaws))
 
 
 def _overrides() -> dict[str, list[str]]:
@@ -112,6 +118,21 @@ def _overrides() -> dict[str, list[str]]:
     names = (name for name in os.environ if name.upper().startswith(_PREFIX) and "__" in name)
     paths = {name: name[len(_PREFIX) :].lower().split("__") for name in names}
     return {name: path for name, path in paths.items() if len(path) > 1}
+
+
+def _refuse_near_misses(settings: Root) -> None:
+    """With one underscore too few, a variable would leave the real gateway's routes in force."""
+    for section, field in type(settings).model_fields.items():
+        for key in getattr(field.annotation, "model_fields", ()):
+            name = f"{_PREFIX}{section}_{key}".upper()
+            if name in os.environ and name not in _password_variables(settings):
+                raise SettingsError(f"{name}: did you mean {f'{_PREFIX}{section}__{key}'.upper()}?")
+
+
+def _password_variables(value: object) -> set[str | None]:
+    own = {value.password_env} if isinstance(value, WithPassword) else set()
+    inner = dict(value) if isinstance(value, BaseModel | dict) else {}
+    return own.union(*map(_password_variables, inner.values()))
 
 
 def _forget_password(table: Any, path: list[str]) -> None:
@@ -138,7 +159,9 @@ def _explain(model: type[BaseModel], place: tuple[int | str, ...], kind: str, wo
     if kind in ("extra_forbidden", "unexpected_keyword_argument"):
         near = difflib.get_close_matches(str(place[-1]), sorted(_keys(model) - {str(place[-1])}), 1)
         words = "unknown setting" + (f"; did you mean {near[0]}?" if near else "")
-    words = words.removeprefix("Value error, ")
+    elif kind == "tuple_type":
+        words = "must be a list, in square brackets"
+    words = words.removeprefix("Value error, ").replace("Tuple should", "the list should")
     return f"{'.'.join(map(str, place))}: {words}" if place else words
 
 

@@ -98,6 +98,7 @@ def test_a_password_from_the_environment_wins_however_given(in_file, key, value,
         ('sender = "Much too long a name"', "gateway.sender"),
         ('region = "Norway"', "gateway.region"),
         ('ca_bundle = "pswsoap.toml"', "not a readable file of PEM certificates"),
+        ('routes = "soap"', "gateway.routes: must be a list"),
         ("oops", "pswsoap.toml is not valid TOML"),
     ],
 )
@@ -110,7 +111,8 @@ def test_a_flaw_in_the_file_is_named(more, words):
     [
         ("PSWSOAP_GATEWAY__PASWORD", "gateway.pasword: unknown setting; did you mean password?"),
         ("PSWSOAP_GATWAY__PASSWORD", "there is no section [gatway]"),
-        ("PSWSOAP_GATEWAY__ROUTES", "as JSON"),
+        ("PSWSOAP_GATEWAY__ROUTES", "PSWSOAP_GATEWAY__ROUTES: write lists and tables as JSON"),
+        ("PSWSOAP_GATEWAY_ROUTES", "did you mean PSWSOAP_GATEWAY__ROUTES?"),
         ("PSWSOAP_GATEWAY__TIMEOUT", "gateway.timeout"),
     ],
 )
@@ -221,3 +223,9 @@ def test_every_public_name_is_there():
     assert {"Client", "Sms", "Mms", "WapPush", "Receiver"} <= {*pswsoap.__all__} <= {*dir(pswsoap)}
     assert [getattr(pswsoap, name).__name__ for name in pswsoap.__all__] == pswsoap.__all__
     assert not hasattr(pswsoap, "Smss")
+
+
+def test_password_env_may_name_a_variable_that_looks_like_a_slip(monkeypatch):
+    monkeypatch.setenv("PSWSOAP_GATEWAY_PASSWORD", "hunter2")
+    text = '[gateway]\nusername = "acme"\npassword_env = "PSWSOAP_GATEWAY_PASSWORD"'
+    assert settings_from(text).secret_text == "hunter2"
