@@ -25,9 +25,13 @@ _ADVICE = {
 def check(config: Config = None, as_json: AsJson = False) -> None:
     """Try the settings, each route and the logon, without sending a message."""
     from pswsoap.client import Client
+    from pswsoap.store import database
 
     settings = load_settings(config)
     settings.require_guarded_callbacks()
+    settings.server.tls_context()
+    if "url" in settings.store.model_fields_set:  # one who only sends has no store
+        database.probe(settings.store.url.get_secret_value())
     with Client.from_settings(settings.gateway, settings.limits) as client:
         checks = client.check()
     emit(map(_describe, checks), as_json, ("transport", "url", "state", "logon", "advice"), "")

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from pswsoap.errors import InvalidMessage
+from pswsoap.errors import InvalidMessage, SettingsError
 
 if TYPE_CHECKING:
     from pswsoap.service.settings import Settings
@@ -52,10 +52,18 @@ def new_app(**options: Any) -> typer.Typer:
     )
 
 
-def inherited(context: typer.Context, config: Path | None) -> Path | None:
-    """Let `--config` stand before or after a subcommand."""
-    before = context.parent.params.get("config") if context.parent else None
-    return config or (Path(before) if before else None)
+def leaves_to_subcommand(context: typer.Context) -> bool:
+    """`--config` and `--json` may stand before a subcommand. A filter there would be ignored."""
+    name = context.invoked_subcommand
+    if name is None:
+        return False
+    given = {key: value for key, value in context.params.items() if value}
+    if filters := [key for key in given if key not in ("config", "as_json")]:
+        raise typer.BadParameter(
+            f"it is for the list, not for {name}", param_hint=f"--{filters[0]}"
+        )
+    context.default_map = {name: given}
+    return True
 
 
 def load_settings(config: Path | None) -> "Settings":
@@ -65,11 +73,18 @@ def load_settings(config: Path | None) -> "Settings":
 
 
 @contextmanager
-def open_store(config: Path | None) -> Iterator[tuple["Settings", "Database"]]:
-    from pswsoap.store.database import Database
+def open_store(
+    config: Path | None, *, must_exist: bool = True
+) -> Iterator[tuple["Settings", "Database"]]:
+    from pswsoap.store.database import Database, missing_file
 
     settings = load_settings(config)
-    with Database(settings.store.url.get_secret_value()) as database:
+    url = settings.store.url.get_secret_value()
+    if path := missing_file(url):
+        if must_exist:
+            raise SettingsError(f"there is no store at {path}; check --config and store.url")
+        complain(f"there was no store at {path}, so an empty one is made")
+    with Database(url) as database:
         yield settings, database
 
 

@@ -35,11 +35,11 @@ def inbox(
     as_json: AsJson = False,
 ) -> None:
     """List what came in, save MMS parts, or replay dead letters."""
-    if context.invoked_subcommand:
+    if common.leaves_to_subcommand(context):
         return
     from pswsoap.store import browse
 
-    with open_store(config) as (settings, database):
+    with open_store(config, must_exist=False) as (settings, database):
         person = number and common.read_number(number, settings)
 
         def page(most: int, last: "StoredEvent | None", newest_first: bool) -> "list[StoredEvent]":
@@ -106,7 +106,6 @@ def _save(stored: "StoredEvent", original: bytes | None, folder: Path) -> str | 
 
 @app.command()
 def replay(
-    context: typer.Context,
     ids: Annotated[
         list[int] | None, Argument(min=1, max=2**62, help="By default every dead letter.")
     ] = None,
@@ -116,7 +115,7 @@ def replay(
     """Push dead letters, or the given events, to their partners again."""
     from pswsoap.store import operator
 
-    with open_store(common.inherited(context, config)) as (_, database):
+    with open_store(config) as (_, database):
         done = database.write(operator.replay, ids or None, common.actor(), time.time())
     rows = ({"id": each, "forwarding": "pending"} for each in done)
     emit(rows, as_json, ("id", "forwarding"), "Nothing to replay.")
@@ -127,7 +126,6 @@ def replay(
 
 @app.command()
 def unreadable(
-    context: typer.Context,
     callback: Annotated[
         int | None, Argument(metavar="[ID]", min=1, max=2**62, help="Write this one's bytes out.")
     ] = None,
@@ -137,7 +135,7 @@ def unreadable(
     """List the callbacks that could not be read."""
     from pswsoap.store import browse
 
-    with open_store(common.inherited(context, config)) as (_, database):
+    with open_store(config) as (_, database):
         if callback is None:
             kept = database.read(browse.unreadable_callbacks)
             rows = ({**row._asdict(), "received_at": stamp(row.received_at)} for row in kept)

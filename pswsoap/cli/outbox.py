@@ -32,14 +32,14 @@ def outbox(
     as_json: AsJson = False,
 ) -> None:
     """List what was submitted; show, resend or cancel a message."""
-    if context.invoked_subcommand:
+    if common.leaves_to_subcommand(context):
         return
     from pswsoap.store import browse
     from pswsoap.store.statuses import Status
 
     if status and status not in list(Status):
         raise typer.BadParameter(f"must be one of {', '.join(Status)}", param_hint="--status")
-    with open_store(config) as (settings, database):
+    with open_store(config, must_exist=False) as (settings, database):
         person = number and common.read_number(number, settings)
         search = browse.Search(number=person, partner=partner, status=status)
 
@@ -77,7 +77,6 @@ def describe(stored: "StoredMessage") -> dict[str, Any]:
 
 @app.command()
 def show(
-    context: typer.Context,
     reference: Annotated[str, Argument(help="Ours or the gateway's.")],
     config: Config = None,
     as_json: AsJson = False,
@@ -85,7 +84,7 @@ def show(
     """Show a message's history: attempts, routes, reports and replies."""
     from pswsoap.store import browse, timeline
 
-    with open_store(common.inherited(context, config)) as (_, database):
+    with open_store(config) as (_, database):
         stored = database.read(browse.message, reference)
         if stored is None:
             complain(f"there is no message {reference}")
@@ -99,24 +98,18 @@ def show(
 
 
 @app.command()
-def resend(
-    context: typer.Context, references: References, config: Config = None, as_json: AsJson = False
-) -> None:
+def resend(references: References, config: Config = None, as_json: AsJson = False) -> None:
     """Queue unknown messages again. The receiver may get them twice."""
     from pswsoap.store import operator
 
-    config = common.inherited(context, config)
     _act(operator.resend, references, config, as_json, "only an unknown message can be resent")
 
 
 @app.command()
-def cancel(
-    context: typer.Context, references: References, config: Config = None, as_json: AsJson = False
-) -> None:
+def cancel(references: References, config: Config = None, as_json: AsJson = False) -> None:
     """Cancel queued messages, or close unknown ones without resending."""
     from pswsoap.store import operator
 
-    config = common.inherited(context, config)
     _act(
         operator.cancel,
         references,

@@ -18,6 +18,7 @@ from pswsoap.limits import Limits
 _XSD = "http://www.w3.org/2001/XMLSchema"
 _ENVELOPES = (f"{{{soap.SOAP_11}}}Envelope", f"{{{soap.SOAP_12}}}Envelope")
 _MOST_FLAWS = 100
+_PASSWORD = re.compile(r"[<:](PW|password)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ def check(data: bytes) -> Report:
     try:
         root = _parse(data)
     except etree.XMLSyntaxError as error:
-        return Report(flaws=[Flaw(error.lineno, f"not well-formed XML: {error.msg}")])
+        return Report(
+            flaws=[Flaw(error.lineno, f"not well-formed XML: {_syntax_flaw(error, data)}")]
+        )
     except UnreadableInput as error:
         return Report(flaws=[Flaw(None, str(error))])
     if root.tag in _ENVELOPES:
@@ -109,3 +112,10 @@ def _schema_flaws(contract: contracts.Contract, root: Element) -> Iterator[Flaw]
         reason = re.sub(r"\{http[^}]*\}", "", error.reason or error.message)
         where = etree.QName(error.elem).localname
         yield Flaw(getattr(element, "sourceline", None), f"in {where}: {reason}")
+
+
+def _syntax_flaw(error: etree.XMLSyntaxError, data: bytes) -> str:
+    """libxml2 quotes the input, so its words are not passed on beside a password."""
+    line, column = error.position
+    near = charset.decode(data)[0].split("\n")[max(line - 2, 0) : line]
+    return f"see column {column}" if any(map(_PASSWORD.search, near)) else error.msg

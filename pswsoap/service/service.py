@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import ssl
 import time
 from contextlib import ExitStack
 from typing import Self
@@ -22,7 +21,7 @@ from pswsoap.service.committer import Committer
 from pswsoap.service.console import Backend, Console, Handsets
 from pswsoap.service.dispatcher import Dispatcher
 from pswsoap.service.forwarder import Forwarder
-from pswsoap.service.settings import ServerSettings, Settings
+from pswsoap.service.settings import Settings
 from pswsoap.service.submissions import Submissions
 from pswsoap.service.workers import Crew
 from pswsoap.store import migrations, privacy
@@ -103,7 +102,7 @@ class Service:
         app = self._with_console(self._application(submit, receive), stack, handsets)
         self._host = Host(settings.limits)
         stack.callback(self._host.close, _GRACE_SECONDS)
-        self.url = self._host.http(settings.server.listen, app, _tls(settings.server)).url
+        self.url = self._host.http(settings.server.listen, app, settings.server.tls_context()).url
         self.tcp_url: str | None = None
         if callbacks.tcp_listen:
             self.tcp_url = self._host.tcp(callbacks.tcp_listen, receive.tcp, root="MSGLST").url
@@ -162,16 +161,3 @@ class Service:
 
 async def _alive(request: Request) -> Response:
     return plain(200, "alive")
-
-
-def _tls(server: ServerSettings) -> ssl.SSLContext | None:
-    if server.tls_cert is None:
-        return None
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    try:
-        context.load_cert_chain(server.tls_cert, server.tls_key, password="")
-    except OSError as error:
-        raise SettingsError(
-            f"server.tls_cert and tls_key must be a PEM chain and its unencrypted key: {error}"
-        ) from None
-    return context

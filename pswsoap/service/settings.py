@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import ssl
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -50,6 +51,18 @@ class ServerSettings(Section):
         if self.tls_key and not self.tls_cert:
             raise ValueError("tls_key needs tls_cert")
         return self
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        if self.tls_cert is None:
+            return None
+        context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        try:
+            context.load_cert_chain(self.tls_cert, self.tls_key, password="")
+        except OSError as error:
+            raise SettingsError(
+                f"server.tls_cert and tls_key must be a PEM chain and its unencrypted key: {error}"
+            ) from None
+        return context
 
 
 class StoreSettings(Section):

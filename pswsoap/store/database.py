@@ -1,5 +1,6 @@
 """Connections and transactions. A write that returns is on disk."""
 
+import os
 import sqlite3
 import time
 from collections.abc import Callable
@@ -109,6 +110,30 @@ class Database:
             connection.invalidate()  # else the pool would take it back with the transaction open
             raise CommitUncertain(f"the store failed while committing: {_words(error)}") from None
         return result
+
+
+def missing_file(url: str) -> Path | None:
+    """The SQLite file that opening this store would create."""
+    address = _address(url)
+    path = Path(address.database or "")
+    return path.absolute() if address.get_backend_name() == "sqlite" and not path.exists() else None
+
+
+def probe(url: str) -> None:
+    """Raise if the store could not be opened. Nothing is created or migrated."""
+    if path := missing_file(url):
+        if not os.access(path.parent, os.W_OK):
+            raise SettingsError(f"store.url: cannot create {path}: no such writable folder")
+        return
+    address = _address(url)
+    engine = _sqlite(address, 1) if address.get_backend_name() == "sqlite" else _postgres(address)
+    try:
+        with engine.connect() as connection:
+            migrations.is_behind(connection)
+    except exc.DBAPIError as error:
+        raise SettingsError(f"store.url: cannot open the store: {_words(error)}") from None
+    finally:
+        engine.dispose()
 
 
 def _address(url: str) -> URL:

@@ -94,5 +94,26 @@ def test_check_tries_every_route_and_sends_nothing(simulator):
     assert simulator.accepted == []
 
 
+@pytest.mark.parametrize(
+    ("section", "words"),
+    [
+        ({"server": {"tls_cert": "no.pem"}}, "server.tls_cert"),
+        ({"store": {"url": "sqlite://"}}, "store.url: must be"),
+        ({"store": {"url": "sqlite:///no/such.db"}}, "store.url: cannot create"),
+        ({"store": {"url": "sqlite:///pswsoap.toml"}}, "store.url: cannot open"),
+    ],
+)
+def test_check_finds_what_would_stop_the_service(simulator, section, words):
+    write_config(gateway=gateway_section(simulator, "xml"), **section)
+    done = run("check")
+    assert (done.returncode, words in done.stderr) == (2, True)
+
+
+def test_check_makes_no_store(simulator):
+    write_config(gateway=gateway_section(simulator, "xml"), store={"url": "sqlite:///new.db"})
+    assert run("check").returncode == 0
+    assert not Path("new.db").exists()
+
+
 def test_balance_passes_the_gateways_words_on(simulator):
     assert rows("balance") == [{"balance": simulator.client().balance()}]

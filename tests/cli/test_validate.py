@@ -66,3 +66,9 @@ def test_each_flaw_has_its_line(document, line, words):
 def test_an_xml_document_is_held_to_its_own_dtd(document, dtd):
     report = validation.check(document.encode())
     assert (report.contract, report.flaws) == (f"pswincom_{dtd}.dtd", [])
+
+
+def test_a_syntax_error_in_a_password_does_not_quote_it():
+    (flaw,) = validation.check(b"<SESSION><PW>ab&hunter2;</PW></SESSION>").flaws
+    assert "column" in flaw.rule
+    assert "hunter2" not in flaw.rule
