@@ -20,7 +20,7 @@ _PUBLIC = {
     "pswsoap.endpoints.receiver": "Receiver",
     "pswsoap.errors": """
         PswsoapError InvalidMessage SettingsError UnreadableInput
-        NotSent LogonRefused OutcomeUnknown""",
+        NotSent LogonRefused""",
     "pswsoap.limits": "Limits",
     "pswsoap.model": """
         Message Sms Mms Part WapPush WapServiceLoad VCard VCalendar Ringtone OperatorLogo
