@@ -15,7 +15,9 @@ from tests.support.relay import PASSWORD, PATIENCE, wait_until
 def database_down(url, request):
     """PostgreSQL is stopped. SQLite has no server, so another program keeps it locked."""
     if url.startswith("sqlite"):
-        with closing(sqlite3.connect(url.removeprefix("sqlite:///"), timeout=PATIENCE)) as connection:
+        with closing(
+            sqlite3.connect(url.removeprefix("sqlite:///"), timeout=PATIENCE)
+        ) as connection:
             connection.execute("BEGIN EXCLUSIVE")
             yield
     else:
