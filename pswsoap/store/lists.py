@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, func, select, update
 
 from pswsoap.model import Message
-from pswsoap.store import changes, intake
+from pswsoap.store import changes, intake, rowsets
 from pswsoap.store.policy import Policy
 from pswsoap.store.schema import lists, messages
 from pswsoap.store.sql import chunks, insert_if_new, lock, new_reference
@@ -159,7 +159,7 @@ def enqueue(
         for key, message in chunk
         if key not in earlier and key not in spared
     ]:
-        connection.execute(messages.insert(), rows)
+        rowsets.insert(connection, messages, rows)
     run = run._replace(enqueued=run.enqueued + len(chunk))
     connection.execute(update(lists).filter_by(id=list_id).values(enqueued=run.enqueued))
     return run
