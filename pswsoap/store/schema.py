@@ -64,6 +64,11 @@ messages = Table(
     Column("gateway_key", Text),  # the same in lower case, as reports are matched
     Column("list_id", _Id),
     Column("list_key", Text),  # a digest of receiver and text, the same in every list
+    Column("line", Text),  # "ordinary" or "urgent"; a deferred message stands in no line
+    Column("waits_for", Text),  # while queued: its turn in the line, a trial, or a worker's token
+    Column("held_by", Text),  # while queued: the trait of the streak that holds it back
+    Column("left_at", Double),  # when it last became `sending`
+    Column("conflicting", Boolean),  # one report says delivered, and another says not
     CheckConstraint(f"status IN ({', '.join(repr(s.value) for s in Status)})", "known_status"),
     CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", "queued_is_due"),
     Index("messages_by_reference", "reference", unique=True),
@@ -72,6 +77,13 @@ messages = Table(
     Index("messages_by_partner", "partner", "created_at"),
     Index("messages_by_status", "status", "created_at", "id", "partner"),
     _where_set("messages_to_send", "send_at", "partner", "send_at", "id", "due_at"),
+    Index(
+        "messages_in_line",
+        *("receiver", "partner", "line", "id"),
+        sqlite_where=text("status IN ('queued', 'sending')"),
+        postgresql_where=text("status IN ('queued', 'sending')"),
+    ),
+    _where_set("messages_held", "held_by", "held_by", "id"),
     _where_set("messages_to_check", "check_at"),
     _where_set("messages_by_gateway_key", "gateway_key"),
     _where_set("messages_by_list", "list_id"),
@@ -192,6 +204,19 @@ paces = Table(
     Column("name", Text, primary_key=True),
     _needed("empty_at", Double),  # a token bucket, as the time at which it last held nothing
 )
+
+streaks = Table(
+    "streaks",
+    metadata,
+    Column("trait", Text, primary_key=True),
+    _needed("shared"),  # JSON of the traits that all its messages have
+    _needed("reason"),
+    _needed("length", Integer),
+    _needed("since", Double),
+    _needed("tried_at", Double),
+)
+
+pulses = Table("pulses", metadata, Column("name", Text, primary_key=True), _needed("at", Double))
 
 lists = Table(
     "lists",
