@@ -90,6 +90,7 @@ class DispatchSettings(Section):
     report_hours: PositiveFloat = 72
     lease_seconds: float = Field(default=10, ge=1)
     longest_backoff: PositiveFloat = 30
+    settle_unknown: bool = False
 
 
 class Delivery(Destination):
