@@ -101,6 +101,8 @@ def fault_in(document: Document) -> NotSent | OutcomeUnknown | None:
         return OutcomeUnknown(f"SOAP server fault: {words}")
     if LOGON_REFUSED.upper() in texts:
         return LogonRefused(words)
+    if code.lower().startswith(("client", "sender")):
+        return OutcomeUnknown(f"SOAP client fault: {words}")
     return NotSent(f"SOAP client fault: {words}")
 
 

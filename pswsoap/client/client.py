@@ -1,6 +1,6 @@
 """The front door for sending."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -29,6 +29,8 @@ class RouteCheck:
     logon: bool | None
     """None when this route's answer does not tell."""
     detail: str = ""
+    url: str = ""
+    """The one that was tried: the route's `url`, or its `mms_url`."""
 
 
 class Client:
@@ -78,15 +80,19 @@ class Client:
         *,
         resend_unknown: bool = False,
         stop: Callable[[], bool] = lambda: False,
+        before_sending: Callable[[Sequence[int]], bool] | None = None,
     ) -> list[Result]:
         """Return one result a message, in order. A failure is a result, never an exception.
 
         `resend_unknown` tries the next route even when a message may have been taken, and so may
         send it twice; never one with a tariff. Once `stop` returns true no request is begun, and
         the rest is `not_sent`.
+
+        `before_sending` is called right before the first byte of each request, with the indexes
+        of its messages. If it returns false or raises, that request is dropped and the run stops.
         """
-        jobs = [Job(self._with_defaults(message)) for message in messages]
-        run = Run(self.settings.secret_text, resend_unknown, stop)
+        jobs = [Job(index, self._with_defaults(each)) for index, each in enumerate(messages)]
+        run = Run(self.settings.secret_text, resend_unknown, stop, before_sending)
         for interfaces, batch in self._batches(jobs):
             lanes = self._mms_lanes if isinstance(batch[0].message, Mms) else self._lanes
             run.deliver(batch, [lane for lane in lanes if lane.route.interface in interfaces])
@@ -116,13 +122,18 @@ class Client:
         raise NotSent("; ".join(failures))
 
     def check(self) -> list[RouteCheck]:
-        """Try each route and the logon, without sending a message."""
-        return [self._check(lane) for lane in self._lanes]
+        """Try each route, its `mms_url` if it has one, and the logon, without sending a message."""
+        return [
+            self._check(lane, kind, url)
+            for lane in self._lanes
+            for kind, url in (("sms", lane.route.url), ("mms", lane.route.mms_url))
+            if url
+        ]
 
     def logon_works(self) -> bool | None:
         """Ask the first route that can tell, which is XML or TCP. None if none could."""
         lanes = (lane for lane in self._lanes if lane.route.interface == "xml" and not lane.resting)
-        answers = (self._check(lane).logon for lane in lanes)
+        answers = (self._check(lane, "sms", lane.route.url).logon for lane in lanes)
         return next((answer for answer in answers if answer is not None), None)
 
     def health(self) -> list[RouteHealth]:
@@ -170,13 +181,13 @@ class Client:
         transports = (lane.transport for lane in sorted(self._lanes, key=lambda lane: lane.resting))
         return [transport for transport in transports if isinstance(transport, XmlTransport)]
 
-    def _check(self, lane: Lane) -> RouteCheck:
+    def _check(self, lane: Lane, kind: str, url: str) -> RouteCheck:
         try:
-            return RouteCheck(lane.route, True, lane.transport.probe() or None)
+            return RouteCheck(lane.route, True, lane.transport.probe(kind) or None, url=url)
         except LogonRefused as error:
-            return RouteCheck(lane.route, False, False, self._scrubbed(logon_refused(error)))
+            return RouteCheck(lane.route, False, False, self._scrubbed(logon_refused(error)), url)
         except (NotSent, OutcomeUnknown) as error:
-            return RouteCheck(lane.route, False, None, self._scrubbed(str(error)))
+            return RouteCheck(lane.route, False, None, self._scrubbed(str(error)), url)
 
     def _scrubbed(self, words: str) -> str:
         return scrubbed(words, self.settings.secret_text)

@@ -9,7 +9,9 @@ import io
 import os
 import re
 import socket
+import ssl
 import time
+from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
 
@@ -18,17 +20,25 @@ from urllib3 import HTTPConnectionPool, HTTPSConnectionPool
 from urllib3.connection import HTTPConnection, HTTPSConnection
 
 _MOST_CONNECT_SECONDS = 10
+_LONGEST_PAUSE = 0.5  # after which a peer may be about to close a silent connection
 _CHUNK = 64 * 1024
 _IDLE_HINT = re.compile(r"\btimeout\s*=\s*([0-9]{1,6})", re.IGNORECASE)
 
 
-class Exchange:
-    """One request and its reply."""
+class StaleConnection(Exception):
+    """Nothing was written, and the request needs another connection."""
 
-    def __init__(self, timeout: float, keep_alive: float) -> None:
+
+class Exchange:
+    """One request and its reply. `on_ready` is called once, right before the first byte."""
+
+    def __init__(
+        self, timeout: float, keep_alive: float, on_ready: Callable[[], None] | None = None
+    ) -> None:
         self.timeout = timeout
         self.keep_alive = keep_alive
         self.sent = False
+        self._on_ready = on_ready
         self._end = time.monotonic() + timeout
 
     @property
@@ -42,10 +52,32 @@ class Exchange:
         return seconds
 
     def send(self, sock: socket.socket, data: bytes) -> None:
+        if on_ready := self._on_ready:
+            self._on_ready = None
+            if self._pause_for(on_ready) > _LONGEST_PAUSE or not _is_waiting(sock):
+                raise StaleConnection
         for start in range(0, len(data), _CHUNK):
             sock.settimeout(self.remaining())
             self.sent = True
             sock.sendall(data[start : start + _CHUNK])
+
+    def _pause_for(self, call: Callable[[], None]) -> float:
+        """Stop the clock during a call, and return the seconds that it took."""
+        start = time.monotonic()
+        call()
+        seconds = time.monotonic() - start
+        self._end += seconds
+        return seconds
+
+
+def _is_waiting(sock: socket.socket) -> bool:
+    """Whether the peer has neither closed nor spoken. Polling would be fooled by TLS tickets."""
+    sock.settimeout(0)
+    try:
+        sock.recv(1)
+    except OSError as error:
+        return isinstance(error, BlockingIOError | ssl.SSLWantReadError)
+    return False
 
 
 current: ContextVar[Exchange] = ContextVar("exchange")

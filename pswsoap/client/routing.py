@@ -9,11 +9,12 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from pswsoap.client.scrubbing import scrubbed, sound_reference
 from pswsoap.client.settings import GatewaySettings
 from pswsoap.client.transports import Transport
-from pswsoap.client.wire import ConnectTimeout, ReplyTimeout
+from pswsoap.client.wire import ConnectTimeout, Gate, ReplyTimeout, Withheld
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown
 from pswsoap.model import Attempt, Message, Outcome, Result
 from pswsoap.model.results import Verdict
@@ -68,6 +69,10 @@ class Lane:
                 self._wakes_at = time.monotonic() + self._settings.timeout
             return is_trial
 
+    def call_off_trial(self) -> None:
+        with self._lock:
+            self._wakes_at = 0
+
     def worked(self) -> None:
         with self._lock:
             self._failures, self._rest, self._wakes_at, self.may_swallow = 0, 0, 0, False
@@ -89,6 +94,7 @@ class Lane:
 class Job:
     """One message on its way through the routes."""
 
+    index: int
     message: Message
     attempts: list[Attempt] = field(default_factory=list)
     reference: str | None = None
@@ -122,6 +128,7 @@ class Run:
     secret: str = field(repr=False)
     resend_unknown: bool
     stop: Callable[[], bool]
+    before_sending: Callable[[Sequence[int]], bool] | None
     _halt: Verdict | None = None
     _spent: set[Lane] = field(default_factory=set)
     """Tried though resting, and at a cost: they hung, or left messages unknown."""
@@ -135,8 +142,12 @@ class Run:
                 return
             if lane.transport.wait_for_turn() and self._halted():
                 break
-            lanes.remove(lane)
-            jobs = self._attempt(lane, jobs)
+            try:
+                jobs = self._attempt(lane, jobs)
+            except Withheld as error:
+                self._halt = Verdict(Outcome.NOT_SENT, detail=str(error))
+            else:
+                lanes.remove(lane)
         if jobs and lanes:
             reason = self._halt or _all_resting(lanes)
             for job in jobs:
@@ -175,8 +186,13 @@ class Run:
     def _send(self, lane: Lane, jobs: list[Job]) -> list[Verdict]:
         was_trial, hung = lane.begin(), False
         was_resting = lane.resting and not was_trial
+        gate = Gate(self.before_sending and partial(_ask, self.before_sending, jobs))
         try:
-            verdicts = lane.transport.send([job.message for job in jobs])
+            verdicts = lane.transport.send([job.message for job in jobs], gate)
+        except Withheld:
+            if was_trial:
+                lane.call_off_trial()
+            raise
         except LogonRefused as error:
             lane.worked()
             return [self._refused(error)] * len(jobs)
@@ -205,6 +221,16 @@ class Run:
             return None
         worst = max(verdicts, key=lambda each: each.outcome is Outcome.UNKNOWN)
         return Verdict(worst.outcome, detail=scrubbed(worst.detail, self.secret))
+
+
+def _ask(before_sending: Callable[[Sequence[int]], bool], jobs: list[Job]) -> None:
+    try:
+        may_go = before_sending([job.index for job in jobs])
+    except Exception as error:  # raising it would cost the caller the results so far
+        log.exception("before_sending failed, so nothing more is sent")
+        raise Withheld(f"before_sending raised {type(error).__name__}") from None
+    if not may_go:
+        raise Withheld(_STOPPED.detail)
 
 
 def logon_refused(error: LogonRefused) -> str:

@@ -4,9 +4,11 @@ import http.client
 import os
 import socket
 import ssl
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 from urllib.parse import urlsplit
 
 import requests
@@ -18,6 +20,8 @@ from pswsoap.client.settings import Connection
 from pswsoap.errors import LimitExceeded, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.limits import Limits
 
+T = TypeVar("T")
+
 _HEADERS = {"User-Agent": "pswsoap", "Accept-Encoding": "identity"}
 _FAILURES = (OSError, ValueError, urllib3.exceptions.HTTPError, http.client.HTTPException)
 
@@ -28,6 +32,18 @@ class ConnectTimeout(NotSent):
 
 class ReplyTimeout(OutcomeUnknown):
     pass
+
+
+class Withheld(Exception):
+    """The caller stopped a request before its first byte."""
+
+
+@dataclass(frozen=True)
+class Gate:
+    """What a request with messages in it must pass before it leaves."""
+
+    on_ready: Callable[[], None] | None = None
+    """Called when the connection is open. It may raise `Withheld`."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +66,7 @@ class Reply:
 
 
 class Wire:
-    """Safe to share between threads. It follows no redirect, keeps no cookie and never retries."""
+    """Safe to share between threads. It follows no redirect, keeps no cookie and never resends."""
 
     def __init__(self, settings: Connection, limits: Limits) -> None:
         self._settings = settings
@@ -63,36 +79,46 @@ class Wire:
     def close(self) -> None:
         self._adapter.close()
 
-    def http(self, url: str, body: bytes | None, headers: Mapping[str, str]) -> Reply:
+    def http(
+        self, url: str, body: bytes | None, headers: Mapping[str, str], gate: Gate | None = None
+    ) -> Reply:
         """POST the body, or GET if there is none."""
-        with self._exchange() as exchange:
-            request = requests.PreparedRequest()
-            request.prepare_method("GET" if body is None else "POST")
-            request.prepare_url(url, None)
-            request.prepare_headers({**_HEADERS, **headers})
-            request.prepare_body(body, None)
-            response = self._adapter.send(
-                request,
-                stream=True,
-                timeout=(exchange.connect_seconds, exchange.timeout),
-                verify=self._verify,
-                proxies=self._proxies,
-            )
-            with response:
-                return self._read(response)
+        return self._exchange(partial(self._by_http, url, body, headers), gate)
 
-    def tcp(self, url: str, document: bytes, reply_root: str) -> bytes:
+    def tcp(self, url: str, document: bytes, reply_root: str, gate: Gate | None = None) -> bytes:
         """Send one document on a connection of its own."""
+        return self._exchange(partial(self._by_tcp, url, document, reply_root), gate)
+
+    def _by_http(
+        self, url: str, body: bytes | None, headers: Mapping[str, str], exchange: deadline.Exchange
+    ) -> Reply:
+        request = requests.PreparedRequest()
+        request.prepare_method("GET" if body is None else "POST")
+        request.prepare_url(url, None)
+        request.prepare_headers({**_HEADERS, **headers})
+        request.prepare_body(body, None)
+        response = self._adapter.send(
+            request,
+            stream=True,
+            timeout=(exchange.connect_seconds, exchange.timeout),
+            verify=self._verify,
+            proxies=self._proxies,
+        )
+        with response:
+            return self._read(response)
+
+    def _by_tcp(
+        self, url: str, document: bytes, reply_root: str, exchange: deadline.Exchange
+    ) -> bytes:
         address = urlsplit(url)
-        with self._exchange() as exchange:
-            place = (address.hostname, address.port or 0)
-            with socket.create_connection(place, exchange.connect_seconds) as sock:
-                exchange.send(sock, document)
-                frame = Frame(reply_root, self._most_bytes)
-                while True:
-                    sock.settimeout(exchange.remaining())
-                    if frame.feed(sock.recv(64 * 1024)):
-                        return frame.data
+        place = (address.hostname, address.port or 0)
+        with socket.create_connection(place, exchange.connect_seconds) as sock:
+            exchange.send(sock, document)
+            frame = Frame(reply_root, self._most_bytes)
+            while True:
+                sock.settimeout(exchange.remaining())
+                if frame.feed(sock.recv(64 * 1024)):
+                    return frame.data
 
     def _read(self, response: requests.Response) -> Reply:
         content_type = response.headers.get("Content-Type", "")
@@ -113,12 +139,14 @@ class Wire:
         if size > self._most_bytes:
             raise LimitExceeded(f"the reply is larger than {self._most_bytes} bytes")
 
-    @contextmanager
-    def _exchange(self) -> Iterator[deadline.Exchange]:
-        exchange = deadline.Exchange(self._settings.timeout, self._settings.keep_alive)
+    def _exchange(self, talk: Callable[[deadline.Exchange], T], gate: Gate | None) -> T:
+        on_ready = gate.on_ready if gate else None
+        exchange = deadline.Exchange(self._settings.timeout, self._settings.keep_alive, on_ready)
         token = deadline.current.set(exchange)
         try:
-            yield exchange
+            with suppress(deadline.StaleConnection):
+                return talk(exchange)
+            return talk(exchange)
         except _FAILURES as error:
             raise _sorted(_root_cause(error), exchange) from None
         finally:

@@ -10,21 +10,21 @@ from lxml import etree
 
 from pswsoap.adapters import soap
 from pswsoap.adapters.reader import Element, read_document
-from pswsoap.client.wire import Reply, Wire, reading_reply
+from pswsoap.client.wire import Gate, Reply, Wire, reading_reply
 from pswsoap.contracts import Contract
 from pswsoap.errors import NotSent, UnreadableInput
 from pswsoap.model.results import Verdict
 
-_caller: ContextVar[tuple[Wire, Mapping[str, str]]] = ContextVar("caller")
+_caller: ContextVar[tuple[Wire, Mapping[str, str], Gate | None]] = ContextVar("caller")
 
 
 class _Transport(zeep.Transport):
     """zeep's own transport has no timeout, follows redirects, and logs passwords."""
 
     def post_xml(self, address: str, envelope: Element, headers: Mapping[str, str]) -> Reply:
-        wire, extra_headers = _caller.get()
+        wire, extra_headers, gate = _caller.get()
         body = etree.tostring(envelope, xml_declaration=True, encoding="utf-8")
-        return wire.http(address, body, {**headers, **extra_headers})
+        return wire.http(address, body, {**headers, **extra_headers}, gate)
 
 
 @cache
@@ -55,9 +55,10 @@ def call(
     arguments: Mapping[str, Any],
     count: int = 1,
     headers: Mapping[str, str] | None = None,
+    gate: Gate | None = None,
 ) -> list[Verdict]:
     """Call an operation by SOAP 1.1, and return `count` verdicts."""
-    token = _caller.set((wire, headers or {}))
+    token = _caller.set((wire, headers or {}, gate))
     try:
         reply: Reply = _service(contract, url)[operation](**arguments)
     finally:

@@ -7,11 +7,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from pswsoap.adapters import xml
+from pswsoap.adapters import soap, xml
 from pswsoap.adapters.messages import Draft, Submission
 from pswsoap.endpoints.access import same_secret
 from pswsoap.endpoints.handlers import Answer
-from pswsoap.endpoints.http import Refusal, Request, plain
+from pswsoap.endpoints.http import Refusal, Request, Response, plain
+from pswsoap.endpoints.soap.protocol import CONTENT_TYPES, write_fault
 from pswsoap.errors import InvalidMessage, LogonRefused, OutcomeUnknown, Unavailable
 from pswsoap.model import DeliveryReport, Event, IncomingSms, Mms, Outcome, Sms
 from pswsoap.model.results import Verdict
@@ -23,6 +24,7 @@ from pswsoap.simulator.handsets import Accepted, Handsets
 SHORT_CODE = "26112"
 _OPENING_BALANCE = 1_000_000
 _LONGEST_HANG = 600
+_CRASH = "Object reference not set to an instance of an object."
 
 
 class Gateway:
@@ -48,18 +50,20 @@ class Gateway:
             raise Unavailable("The simulated gateway is unavailable.")
         if not all(map(same_secret, (submission.username, submission.password), self._logon)):
             raise LogonRefused("Wrong username or password.")
-        taken = [self._take(draft, transport) for draft in submission.drafts]
+        taken = [self._take(draft, transport, faults) for draft in submission.drafts]
         for accepted in taken:
             if isinstance(accepted, Accepted):
                 await self._deliver(accepted, faults)
-        await _misbehave(faults)
+        await _misbehave(faults, transport)
         verdicts = [
             each if isinstance(each, Verdict) else Verdict(Outcome.ACCEPTED, each.reference)
             for each in taken
         ]
         return Answer(verdicts, [self._query(name) for name in submission.queries])
 
-    def _take(self, draft: Draft, transport: str) -> Accepted | Verdict:
+    def _take(self, draft: Draft, transport: str, faults: set[Fault]) -> Accepted | Verdict:
+        if Fault.NO_CREDIT in faults:
+            return Verdict(Outcome.REJECTED, detail="The account has no credit left.")
         try:
             message = draft.build(gsm_extension=True)
         except InvalidMessage as error:
@@ -115,11 +119,14 @@ def reply_number(accepted: Accepted | None) -> str:
     return sender if sender and sender.isdigit() else SHORT_CODE
 
 
-async def _misbehave(faults: set[Fault]) -> None:
+async def _misbehave(faults: set[Fault], transport: str) -> None:
     if Fault.HANG in faults:
         with suppress(asyncio.CancelledError):
             await asyncio.sleep(_LONGEST_HANG)
     if faults & {Fault.HANG, Fault.GATEWAY_TIMEOUT}:
         raise Refusal(plain(504, "Gateway Timeout"))
-    if Fault.SERVER_FAULT in faults:
+    if Fault.CLIENT_FAULT in faults and transport == "soap":
+        fault = write_fault(soap.SOAP_11, _CRASH, by_client=True)
+        raise Refusal(Response(500, fault, CONTENT_TYPES[soap.SOAP_11]))
+    if faults & {Fault.SERVER_FAULT, Fault.CLIENT_FAULT}:
         raise OutcomeUnknown("Simulated server fault.")

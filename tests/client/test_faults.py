@@ -15,6 +15,8 @@ OUTCOMES = {
     Fault.HANG: "unknown",
     Fault.GATEWAY_TIMEOUT: "unknown",
     Fault.SERVER_FAULT: "unknown",
+    Fault.CLIENT_FAULT: "unknown",
+    Fault.NO_CREDIT: "rejected",
     Fault.REPORT_EARLY: "accepted",
     Fault.REPORT_TWICE: "accepted",
 }
@@ -39,6 +41,9 @@ def test_no_fault_gives_a_second_copy(transport, fault, simulator, starting_with
     if (transport, fault) == ("tcp", Fault.UNAVAILABLE):  # TCP can only say so as a failed logon
         assert (result.outcome, simulator.accepted) == ("not_sent", [])
         return
+    if fault is Fault.NO_CREDIT:
+        assert (result.outcome, simulator.accepted) == ("rejected", [])
+        return
     (copy,) = wait_until(lambda: simulator.accepted)
     assert len(result.attempts) == (2 if OUTCOMES[fault] == "not_sent" else 1)
     assert copy.transport == result.transport
@@ -50,7 +55,7 @@ def test_a_fault_everywhere_gives_no_second_copy_either(fault, simulator, starti
     messages = numbered(3)
     simulator.fail(None, fault)
     assert outcomes(starting_with("soap").send_many(messages)) == [OUTCOMES[fault]] * 3
-    taken = [] if OUTCOMES[fault] == "not_sent" else messages
+    taken = [] if OUTCOMES[fault] in ("not_sent", "rejected") else messages
     assert [copy.message for copy in simulator.accepted] == taken
 
 

@@ -110,9 +110,9 @@ def test_any_other_server_error_is_unknown(transport, status, stub, first_attemp
 @pytest.mark.parametrize(
     ("reply", "outcome", "words"),
     [
-        (http(fault("Client"), 500), "not_sent", "SOAP client fault: It went wrong."),
-        (http(fault("Client.Authentication"), 500), "not_sent", "SOAP client fault"),
-        (http(fault("Client"), 200), "not_sent", "SOAP client fault"),
+        (http(fault("Client"), 500), "unknown", "SOAP client fault: It went wrong."),
+        (http(fault("Client.Authentication"), 500), "unknown", "SOAP client fault"),
+        (http(fault("Client"), 200), "unknown", "SOAP client fault"),
         (http(fault("Client"), 502), "unknown", "HTTP 502"),
         (http(fault("Server"), 500), "unknown", "SOAP server fault: It went wrong."),
         (http(fault("Server"), 200), "unknown", "SOAP server fault"),

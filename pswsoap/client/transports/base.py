@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from pswsoap.client.settings import GatewaySettings, Route
-from pswsoap.client.wire import Wire
+from pswsoap.client.wire import Gate, Wire
 from pswsoap.model import Message
 from pswsoap.model.results import Verdict
 
@@ -21,12 +21,15 @@ class Transport(ABC):
         self._wire = wire
 
     @abstractmethod
-    def send(self, messages: Sequence[Message]) -> list[Verdict]:
+    def send(self, messages: Sequence[Message], gate: Gate | None = None) -> list[Verdict]:
         """Make one request, and return one verdict a message."""
 
     @abstractmethod
-    def probe(self) -> bool:
-        """Make a request with no message in it. Return whether the reply proves the logon good."""
+    def probe(self, kind: str = "sms") -> bool:
+        """Make a request for messages of this kind, with none in it.
+
+        Return whether the reply proves the logon good.
+        """
 
     def wait_for_turn(self) -> bool:
         """Call this before `send`. It keeps the route's pace, and says whether time passed."""

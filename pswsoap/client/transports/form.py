@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pswsoap.adapters import form
 from pswsoap.client.settings import GatewaySettings, Route
 from pswsoap.client.transports.base import Transport
-from pswsoap.client.wire import Wire, reading_reply
+from pswsoap.client.wire import Gate, Wire, reading_reply
 from pswsoap.errors import LogonRefused
 from pswsoap.model import Message
 from pswsoap.model.results import Verdict
@@ -24,13 +24,13 @@ class FormTransport(Transport):
         self._lock = threading.Lock()
         self._next_turn = 0.0
 
-    def send(self, messages: Sequence[Message]) -> list[Verdict]:
+    def send(self, messages: Sequence[Message], gate: Gate | None = None) -> list[Verdict]:
         (message,) = messages
-        return [self._post(self.url_for(message), *form.write_submission(*self._logon, message))]
+        return [self._post(self.url_for(message), message, gate)]
 
-    def probe(self) -> bool:
+    def probe(self, kind: str = "sms") -> bool:
         self.wait_for_turn()
-        self._post(self.route.url, *form.write_submission(*self._logon, None))
+        self._post(self.route.url, None, None)
         return False  # FAIL is the answer to a missing receiver and to a wrong password alike
 
     def url_for(self, message: Message) -> str:
@@ -38,8 +38,9 @@ class FormTransport(Transport):
             return self.route.url
         return self.route.goods_url or _OLDER_PATH.sub("/http4sms2/send.aspx", self.route.url)
 
-    def _post(self, url: str, body: bytes, content_type: str) -> Verdict:
-        reply = self._wire.http(url, body, {"Content-Type": content_type})
+    def _post(self, url: str, message: Message | None, gate: Gate | None) -> Verdict:
+        body, content_type = form.write_submission(*self._logon, message)
+        reply = self._wire.http(url, body, {"Content-Type": content_type}, gate)
         if reply.status == 401:
             raise LogonRefused("HTTP 401")
         reply.require_success()

@@ -8,12 +8,13 @@ from pswsoap import contracts
 from pswsoap.adapters import soap
 from pswsoap.client import zeep_calls
 from pswsoap.client.transports.base import Transport
+from pswsoap.client.wire import Gate
 from pswsoap.model import Message
 from pswsoap.model.results import Verdict
 
 
 class SoapTransport(Transport):
-    def send(self, messages: Sequence[Message]) -> list[Verdict]:
+    def send(self, messages: Sequence[Message], gate: Gate | None = None) -> list[Verdict]:
         operations = soap.operations_for(messages[0].kind)
         records = [soap.write_message(message) for message in messages]
         if len(records) == 1:
@@ -21,20 +22,32 @@ class SoapTransport(Transport):
         else:
             name = operations.batch
             value = zeep_calls.array(operations.contract, operations.type_name, records)
-        return self._call(operations.contract, self.url_for(messages[0]), name, value, len(records))
+        url = self.url_for(messages[0])
+        return self._call(operations.contract, url, name, value, len(records), gate)
 
-    def probe(self) -> bool:
-        self._call(contracts.SMS, self.route.url, "SendMessages", {"SMSMessage": []}, 0)
+    def probe(self, kind: str = "sms") -> bool:
+        operations = soap.operations_for(kind)
+        nothing: dict[str, Any] = {operations.type_name: []}
+        self._call(operations.contract, self._url_for(kind), operations.batch, nothing, 0)
         return False  # an empty reply to no messages might not depend on the logon
 
     def url_for(self, message: Message) -> str:
-        if message.kind != "mms":
+        return self._url_for(message.kind)
+
+    def _url_for(self, kind: str) -> str:
+        if kind != "mms":
             return self.route.url
         return self.route.mms_url or re.sub(r"(?i)sms\.asmx$", "MMS.asmx", self.route.url)
 
     def _call(
-        self, contract: contracts.Contract, url: str, operation: str, value: Any, count: int
+        self,
+        contract: contracts.Contract,
+        url: str,
+        operation: str,
+        value: Any,
+        count: int,
+        gate: Gate | None = None,
     ) -> list[Verdict]:
         username, password = self._logon
         arguments = {"username": username, "password": password, "m": value}
-        return zeep_calls.call(self._wire, contract, url, operation, arguments, count)
+        return zeep_calls.call(self._wire, contract, url, operation, arguments, count, gate=gate)

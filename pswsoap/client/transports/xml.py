@@ -5,19 +5,19 @@ from collections.abc import Sequence
 from pswsoap.adapters import xml
 from pswsoap.adapters.reader import Document, read_document
 from pswsoap.client.transports.base import Transport
-from pswsoap.client.wire import reading_reply
+from pswsoap.client.wire import Gate, reading_reply
 from pswsoap.errors import OutcomeUnknown
 from pswsoap.model import Message
 from pswsoap.model.results import Verdict
 
 
 class XmlTransport(Transport):
-    def send(self, messages: Sequence[Message]) -> list[Verdict]:
+    def send(self, messages: Sequence[Message], gate: Gate | None = None) -> list[Verdict]:
         session = xml.write_session(*self._logon, messages)
         with reading_reply():
-            return xml.read_reply(self._exchange(session), len(messages))
+            return xml.read_reply(self._exchange(session, gate), len(messages))
 
-    def probe(self) -> bool:
+    def probe(self, kind: str = "sms") -> bool:
         self.send([])
         return True
 
@@ -29,12 +29,12 @@ class XmlTransport(Transport):
             raise OutcomeUnknown("the reply has no result for the query")
         return answers[0]
 
-    def _exchange(self, session: bytes) -> Document:
-        reply = self._wire.http(self.route.url, session, {"Content-Type": xml.CONTENT_TYPE})
+    def _exchange(self, session: bytes, gate: Gate | None = None) -> Document:
+        reply = self._wire.http(self.route.url, session, {"Content-Type": xml.CONTENT_TYPE}, gate)
         reply.require_success()
         return read_document(reply.body, reply.content_type)
 
 
 class TcpTransport(XmlTransport):
-    def _exchange(self, session: bytes) -> Document:
-        return read_document(self._wire.tcp(self.route.url, session, reply_root="SESSION"))
+    def _exchange(self, session: bytes, gate: Gate | None = None) -> Document:
+        return read_document(self._wire.tcp(self.route.url, session, "SESSION", gate))
