@@ -2,13 +2,19 @@
 
 import difflib
 import os
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, SecretStr, ValidationError, model_validator
-from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+from pydantic_settings import (
+    BaseSettings,
+    EnvSettingsSource,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+)
 from pydantic_settings import SettingsError as EnvironmentUnreadable
 
 from pswsoap.adapters.reader import charset
@@ -16,6 +22,8 @@ from pswsoap.errors import SettingsError, UnreadableInput
 
 DEFAULT_FILE = Path("pswsoap.toml")
 _PREFIX = "PSWSOAP_"
+_PARTNERS = "partners"
+_PASSWORD_KEYS = ("password", "password_file", "password_env", "password_hash")
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 FilePath = str | os.PathLike[str]
@@ -59,6 +67,25 @@ class WithPassword(Section):
         return self.password.get_secret_value() if self.password else ""
 
 
+class _Environment(EnvSettingsSource):
+    """The variables, with each partner's under the name that the settings give it."""
+
+    def __init__(self, root: type[BaseSettings], written: Mapping[str, Any]) -> None:
+        super().__init__(root)
+        self._written = written
+
+    def __call__(self) -> dict[str, Any]:
+        values = super().__call__()
+        partners = values.get(_PARTNERS)
+        if isinstance(partners, dict):
+            spellings = {path[1] for path in _overrides().values() if path[0] == _PARTNERS}
+            names = {*_partner_names(self._written), *(partners.keys() - spellings)}
+            for spelling in spellings & partners.keys():
+                name, keys = _partner_meant(spelling, names), partners.pop(spelling)
+                partners[name] = _merged(partners.get(name), keys)
+        return values
+
+
 class Root(BaseSettings):
     """The top of a settings file. `PSWSOAP_SECTION__KEY` overrides what the file says."""
 
@@ -79,7 +106,7 @@ class Root(BaseSettings):
         dotenv_settings: PydanticBaseSettingsSource,
         file_secret_settings: PydanticBaseSettingsSource,
     ) -> tuple[PydanticBaseSettingsSource, ...]:
-        return env_settings, init_settings
+        return _Environment(settings_cls, init_settings()), init_settings
 
     @classmethod
     def load(cls, path: FilePath | None = None) -> Self:
@@ -89,7 +116,9 @@ class Root(BaseSettings):
         for name, (section, *keys) in _overrides().items():
             if section not in cls.model_fields:
                 raise SettingsError(f"{name}: there is no section [{section}]")
-            if keys[-1] in WithPassword.model_fields:
+            if section == _PARTNERS:
+                keys[0] = _partner_meant(keys[0], _partner_names(values))
+            if keys[-1] in _PASSWORD_KEYS:
                 _forget_password(values, [section, *keys[:-1]])
         if hidden := [key for key in values if key.startswith("_")]:
             raise SettingsError(f"{hidden[0]}: unknown setting")
@@ -120,6 +149,32 @@ def _overrides() -> dict[str, list[str]]:
     return {name: path for name, path in paths.items() if len(path) > 1}
 
 
+def _partner_names(values: Mapping[str, Any]) -> list[str]:
+    partners = values.get(_PARTNERS)
+    return list(partners) if isinstance(partners, dict) else []
+
+
+def _partner_meant(spelling: str, names: Iterable[str]) -> str:
+    """A variable's name has no case, and a shell allows no punctuation in it but the underscore."""
+    meant = sorted(
+        name
+        for name in names
+        if spelling in (name.lower(), re.sub(r"[\W_]+", "_", name.lower()).strip("_"))
+    )
+    if len(meant) > 1:
+        raise SettingsError(
+            f"{_PREFIX}PARTNERS__{spelling.upper()}__… could mean the partner "
+            f"{' or '.join(meant)}; rename one, or use password_env or the settings file"
+        )
+    return meant[0] if meant else spelling
+
+
+def _merged(under: Any, over: Any) -> Any:
+    if not (isinstance(under, dict) and isinstance(over, dict)):
+        return over
+    return under | {key: _merged(under.get(key), value) for key, value in over.items()}
+
+
 def _refuse_near_misses(settings: Root) -> None:
     """With one underscore too few, a variable would leave the real gateway's routes in force."""
     for section, field in type(settings).model_fields.items():
@@ -142,7 +197,7 @@ def _forget_password(table: Any, path: list[str]) -> None:
     if path:
         _forget_password(table.get(path[0]), path[1:])
     else:
-        for key in WithPassword.model_fields:
+        for key in _PASSWORD_KEYS:
             table.pop(key, None)
 
 
