@@ -19,7 +19,7 @@ from pswsoap.bulk import cells, checking, files, history, report, results, sendi
 from pswsoap.bulk.checking import Wording
 from pswsoap.bulk.history import Repeat, Survey
 from pswsoap.bulk.source import Reading
-from pswsoap.cli.common import Exit, complain, load_settings, shown, stop_signal
+from pswsoap.cli.common import Exit, complain, load_settings, shown, stop_signal, store_of
 from pswsoap.errors import InvalidMessage, UnreadableInput
 from pswsoap.model import numbers
 from pswsoap.service.settings import Settings
@@ -55,7 +55,7 @@ def settings_for(config: Path | None, region: str | None) -> Settings:
 
 
 def cancel(file: Path, settings: Settings) -> Exit:
-    with _open_store(settings) as database:
+    with store_of(settings) as database:
         done = database.write(lists.withdraw, _name(file), time.time(), settings.policy)
     if not done.runs:
         _leave(f"{file} has no unfinished list")
@@ -95,7 +95,7 @@ class Job:
         return Exit.DONE if self._may_go(skip_bad) else Exit.REFUSED
 
     def status(self) -> Exit:
-        with _open_store(self._settings) as database:
+        with store_of(self._settings) as database:
             survey = self._survey(database)
             if not survey.run.id and not survey.held:
                 _leave("this list has not been sent; give the same options as when it was")
@@ -108,7 +108,7 @@ class Job:
             _leave(f"nothing was sent; mend the bad rows{advice}")
         self._say(report.overview(self._mailing))
         settings = self._settings
-        with _open_store(settings) as database, sending.connected(database, settings) as client:
+        with store_of(settings) as database, sending.connected(database, settings) as client:
             survey = self._survey(database, consent.repeat)
             if survey.is_spent:
                 complain(report.spent(survey))
@@ -182,10 +182,6 @@ class Job:
 
 def _name(file: Path) -> str:
     return shown(os.fsencode(file.resolve()).decode(errors="replace"))
-
-
-def _open_store(settings: Settings) -> Database:
-    return Database(settings.store.url.get_secret_value())
 
 
 def _leave(words: str, status: Exit = Exit.REFUSED) -> NoReturn:

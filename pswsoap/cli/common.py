@@ -76,16 +76,23 @@ def load_settings(config: Path | None) -> "Settings":
 def open_store(
     config: Path | None, *, must_exist: bool = True
 ) -> Iterator[tuple["Settings", "Database"]]:
+    settings = load_settings(config)
+    with store_of(settings, must_exist=must_exist) as database:
+        yield settings, database
+
+
+def store_of(settings: "Settings", *, must_exist: bool = False) -> "Database":
+    """A new store knows nothing of what has been sent, so none is begun in silence or in doubt."""
     from pswsoap.store.database import Database, missing_file
 
-    settings = load_settings(config)
     url = settings.store.url.get_secret_value()
     if path := missing_file(url):
+        if settings.store.doubt:
+            raise SettingsError(settings.store.doubt)
         if must_exist:
             raise SettingsError(f"there is no store at {path}; check --config and store.url")
         complain(f"there was no store at {path}, so an empty one is made")
-    with Database(url) as database:
-        yield settings, database
+    return Database(url)
 
 
 def actor() -> str:

@@ -8,9 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, SecretStr, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, PrivateAttr, SecretStr, model_validator
 
-from pswsoap.client.config import Root, Section, WithPassword
+from pswsoap.client.config import DEFAULT_FILE, FilePath, Root, Section, WithPassword
 from pswsoap.client.settings import Destination, GatewaySettings, Sender
 from pswsoap.endpoints.access import Networks, is_loopback
 from pswsoap.endpoints.hosting import split_address
@@ -18,6 +18,7 @@ from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.service import passwords
 from pswsoap.service.routing import Router, Rule
+from pswsoap.store.location import locate
 from pswsoap.store.policy import Policy
 
 
@@ -68,6 +69,18 @@ class ServerSettings(Section):
 class StoreSettings(Section):
     url: SecretStr = SecretStr("sqlite:///pswsoap.db")
     retention_days: PositiveFloat | None = None
+    _doubt: str | None = PrivateAttr(None)
+
+    @property
+    def doubt(self) -> str | None:
+        """Why a store that is begun at `url` might be a second one for these settings."""
+        return self._doubt
+
+    def located(self, settings_file: Path) -> Self:
+        url, doubt = locate(self.url.get_secret_value(), settings_file)
+        located = self.model_copy(update={"url": SecretStr(url)})
+        located._doubt = doubt
+        return located
 
 
 class CallbackSettings(WithPassword):
@@ -145,6 +158,12 @@ class Settings(Root):
     partners: dict[str, PartnerSettings] = Field(default_factory=dict)
     console: ConsoleSettings = ConsoleSettings()
     limits: Limits = Limits()
+
+    @classmethod
+    def load(cls, path: FilePath | None = None) -> Self:
+        settings = super().load(path)
+        store = settings.store.located(Path(path or DEFAULT_FILE))
+        return settings.model_copy(update={"store": store})
 
     @model_validator(mode="after")
     def _check_partners(self) -> Self:
