@@ -2,6 +2,7 @@
 
 from pswsoap import contracts
 from pswsoap.adapters import form, xml
+from pswsoap.endpoints import misdirected
 from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.handlers import EventHandler
 from pswsoap.endpoints.http import Endpoint, Request, Response, plain, status_for
@@ -55,6 +56,7 @@ class ReceiveEndpoints:
     async def _xml(self, request: Request, interface: str = "xml") -> Response:
         try:
             document = await request.document()
+            misdirected.check_document(request, document)
             callbacks = await request.work(
                 xml.read_callbacks, document, request.body, self._limits.messages
             )
@@ -63,8 +65,10 @@ class ReceiveEndpoints:
         flaws = [each.event for each in callbacks if isinstance(each.event, UnreadableInput)]
         if len(flaws) == len(callbacks):
             return await self._refuse(request, flaws[0])
-        if flaws:
-            await self._keep(request, flaws[0])
+        if flaws:  # the others are real callbacks, so this is no submission
+            await self._handler.keep_unreadable(
+                misdirected.fit_to_keep(request), request.content_type, str(flaws[0])
+            )
         events = [each.event for each in callbacks if isinstance(each.event, Event)]
         taken = iter(await self._handler.take(events, interface))
         statuses = [(each.id, isinstance(each.event, Event) and next(taken)) for each in callbacks]
@@ -73,8 +77,10 @@ class ReceiveEndpoints:
 
     async def _form(self, request: Request) -> Response:
         try:
-            fields = await request.form()
-            event = form.read_callback(fields, request.original)
+            given = await request.form()
+            misdirected.check_form(request, given.fields)
+            original = b"" if "PW" in given.fields else misdirected.fit_to_keep(request)
+            event = form.read_callback(given, original)
         except UnreadableInput as error:
             return await self._refuse(request, error)
         (taken,) = await self._handler.take([event], "form")
@@ -85,5 +91,6 @@ class ReceiveEndpoints:
         return plain(status_for(error), f"Not read: {error}")
 
     async def _keep(self, request: Request, error: UnreadableInput) -> None:
-        if request.original.strip():
-            await self._handler.keep_unreadable(request.original, request.content_type, str(error))
+        await misdirected.check_unreadable(request)
+        if (original := misdirected.fit_to_keep(request)).strip():
+            await self._handler.keep_unreadable(original, request.content_type, str(error))

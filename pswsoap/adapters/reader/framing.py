@@ -7,16 +7,25 @@ from pswsoap.errors import LimitExceeded
 
 _CLOSERS = {b"<![CDATA[": b"]]>", b"<!--": b"-->"}
 _LONGEST_TOKEN = 128
+_HEAD_BYTES = 1024
+_SESSION_FIRST = re.compile(
+    rb"(?:[^<]|<\?|<!--.*?-->|<!(?!--))*+<(?:[\w.\-]{1,40}:)?SESSION[\s/>]", re.I | re.S
+)
+
+
+def _tokens(root: str) -> re.Pattern[bytes]:
+    name = rb"(?:[\w.\-]{1,40}:)?" + root.encode()
+    return re.compile(rb"<!\[CDATA\[|<!--|</%b\s{0,40}>|<%b\s{0,40}/>" % (name, name), re.I)
 
 
 class Frame:
-    """Collects bytes up to the root's end tag or a NUL. Each byte is looked at about once."""
+    """Collects bytes up to the root's end tag or a NUL. Each byte is looked at about once.
+
+    A session ends at its own end tag whichever root is expected, so that it is refused at once.
+    """
 
     def __init__(self, root: str, most_bytes: int) -> None:
-        name = rb"(?:[\w.\-]{1,40}:)?" + root.encode()
-        self._token = re.compile(
-            rb"<!\[CDATA\[|<!--|</%b\s{0,40}>|<%b\s{0,40}/>" % (name, name), re.IGNORECASE
-        )
+        self._token = _tokens(root)
         self._most_bytes = most_bytes
         self._data = bytearray()
         self._narrow = bytearray()  # the same without NULs, so that UTF-16 can be searched too
@@ -33,6 +42,8 @@ class Frame:
         if len(self._data) > self._most_bytes:
             raise LimitExceeded(f"the document is larger than {self._most_bytes} bytes")
         self._narrow += chunk.replace(b"\0", b"")
+        if self._position < _HEAD_BYTES and _SESSION_FIRST.match(self._narrow, 0, _HEAD_BYTES):
+            self._token = _tokens("SESSION")
         if not chunk or self._found_end():
             return True
         head = bytes(self._data[:4])
