@@ -10,7 +10,19 @@ from typing import Annotated
 import typer
 
 from pswsoap import __version__
-from pswsoap.cli import account, bulk, demo, inbox, outbox, privacy, send, serve, simulate, validate
+from pswsoap.cli import (
+    account,
+    bulk,
+    demo,
+    inbox,
+    outbox,
+    partners,
+    privacy,
+    send,
+    serve,
+    simulate,
+    validate,
+)
 from pswsoap.cli.common import Exit, complain, new_app
 from pswsoap.errors import OutcomeUnknown, PswsoapError, SettingsError
 
@@ -30,6 +42,7 @@ for command in (
     app.command()(command)
 app.add_typer(inbox.app, name="inbox")
 app.add_typer(outbox.app, name="outbox")
+app.add_typer(partners.app, name="partners")
 
 
 def _show_version(asked: bool) -> None:

@@ -19,7 +19,7 @@ from pswsoap.endpoints.http import Refusal
 from pswsoap.endpoints.mounting import Mount
 from pswsoap.service.console import files, gate
 from pswsoap.service.console.backend import Backend
-from pswsoap.service.console.pages import attention, handset, incoming, messages, overview
+from pswsoap.service.console.pages import attention, handset, incoming, messages, overview, partners
 from pswsoap.service.console.visit import Visit
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
 
@@ -47,6 +47,9 @@ _PAGES: list[tuple[str, str, Page]] = [
     ("GET", "/cancel", attention.confirm_cancel),
     ("POST", "/cancel", attention.cancel),
     ("POST", "/replay", attention.replay),
+    ("GET", "/partners", partners.show),
+    ("POST", "/partners/move", partners.move),
+    ("POST", "/partners/close", partners.close),
 ]
 _SIMULATED_PAGES: list[tuple[str, str, Page]] = [
     ("GET", "/handset", handset.show),

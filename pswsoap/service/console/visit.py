@@ -21,7 +21,7 @@ T = TypeVar("T")
 MOST_IN_BADGE = 999
 
 _NOTICE_COOKIE = "pswsoap_notice"
-_NOTICE = re.compile(r"(resend|cancel|replay)\.([0-9]{1,9})\.([0-9]{1,9})")
+_NOTICE = re.compile(r"(resend|cancel|replay|move|close)\.([0-9]{1,9})\.([0-9]{1,9})")
 
 _templates = Environment(
     loader=PackageLoader(__package__),

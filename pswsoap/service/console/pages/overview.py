@@ -7,6 +7,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from pswsoap.service.console.chart import GROUPS, WINDOWS, Chart
+from pswsoap.service.console.pages.partners import left_behind
 from pswsoap.service.console.visit import Visit
 from pswsoap.store import browse, overview
 from pswsoap.store.browse import Backlog, Gauges
@@ -44,6 +45,7 @@ def show(visit: Visit) -> Response:
         queued=_together(gauges.queued.values()),
         to_forward=_together(gauges.to_forward.values()),
         hindrance=visit.read(overview.hindrance),
+        strays=left_behind(visit),
         late_before=visit.now - _LATE_SECONDS,
         routes=visit.backend.routes(),
         partners=_partners(visit, gauges),

@@ -1,0 +1,67 @@
+"""`pswsoap partners`."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument
+
+from pswsoap.cli import common
+from pswsoap.cli.common import AsJson, Config, emit, open_store
+
+if TYPE_CHECKING:
+    from pswsoap.store.handover import Handover, Tally
+
+app = common.new_app()
+
+Old = Annotated[str, Argument(metavar="OLD", help="The partner that has left work behind.")]
+
+
+@app.callback(invoke_without_command=True)
+def partners(context: typer.Context, config: Config = None, as_json: AsJson = False) -> None:
+    """Name the work that a renamed or removed partner has left; move or close it."""
+    if common.leaves_to_subcommand(context):
+        return
+    from pswsoap.store import strays
+
+    with open_store(config) as (settings, database):
+        found = database.read(strays.find, settings.partners, settings.policy.forwarded)
+    if found and not as_json:
+        print(*(common.shown(strays.sentence(stray)) for stray in found), sep="\n")
+    else:
+        emit(map(dataclasses.asdict, found), as_json, (), "No partner has left work behind.")
+
+
+@app.command()
+def move(
+    old: Old,
+    new: Annotated[str, Argument(metavar="NEW", help="A partner in the settings.")],
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give OLD's events, unfinished messages, opt-outs, reply numbers and keys to NEW."""
+    with _handover(old, config) as handover:
+        _show(handover.move(new), as_json)
+
+
+@app.command()
+def close(old: Old, config: Config = None, as_json: AsJson = False) -> None:
+    """Cancel OLD's unfinished messages and stop forwarding its events. Nothing is deleted."""
+    with _handover(old, config) as handover:
+        _show(handover.close(), as_json)
+
+
+@contextmanager
+def _handover(old: str, config: Path | None) -> Iterator["Handover"]:
+    from pswsoap.store.handover import Handover
+
+    with open_store(config) as (settings, database):
+        yield Handover(database, old, settings.partners, settings.policy, common.actor())
+
+
+def _show(tally: "Tally", as_json: bool) -> None:
+    counts = dataclasses.asdict(tally)
+    emit([counts], as_json, list(counts), "")
