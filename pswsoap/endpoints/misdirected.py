@@ -11,6 +11,7 @@ from pswsoap.errors import UnreadableInput
 
 log = logging.getLogger(__name__)
 
+_SEARCHED_BYTES = 512 * 1024  # more than a form may have, and a document shows its kind early
 _TAG = r"(?:<|&lt;|%3C)(?:[\w.\-]{1,40}(?::|%3A))?"
 _SIGNS = re.compile(
     rf"(?P<session>{_TAG}(?:SESSION|PW)(?![\w:.\-]))"
@@ -36,7 +37,7 @@ def check_form(request: Request, fields: Fields) -> None:
 
 async def check_unreadable(request: Request) -> None:
     """Judge by the bytes, since they may be too broken to parse."""
-    if kind := await request.work(_kind, request.body or request.query):
+    if kind := await request.work(_kind, (request.body or request.query)[:_SEARCHED_BYTES]):
         raise _refusal(request, kind)
 
 
