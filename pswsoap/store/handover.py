@@ -12,7 +12,8 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Table, literal, select, tuple_, update
 
 from pswsoap.errors import SettingsError
-from pswsoap.store import changes, strays
+from pswsoap.model import DeliveryReport
+from pswsoap.store import changes, overview, strays
 from pswsoap.store.database import Database
 from pswsoap.store.policy import Policy
 from pswsoap.store.schema import dialogues, events, idempotency, messages, opt_outs
@@ -87,8 +88,9 @@ class Handover:
         stopped = self._each(self._rows(opt_outs, "number_digest", fresh), _copy, opt_outs, new)
         keys = self._each(self._rows(idempotency, "key"), _copy, idempotency, new)
         ties = self._each(self._ties(), _retie, self._old, new)
+        missed = self._each(self._missed(), _forward, new) if new in self._policy.forwarded else 0
         moved = self._each(self._messages(_MOVABLE), _reassign, new)
-        return Tally(self._update_events(partner=new), moved, stopped, ties, keys)
+        return Tally(self._update_events(partner=new) + missed, moved, stopped, ties, keys)
 
     def _update_events(self, **values: Any) -> int:
         total = 0
@@ -108,6 +110,13 @@ class Handover:
         theirs = select(_m.created_at, _m.id, _m.status).where(_m.partner == self._old)
         for rows in self._pages(theirs, _m.created_at, _m.id):
             yield [row.id for row in rows if row.status in statuses]
+
+    def _missed(self) -> Iterator[list[int]]:
+        """Events that came when it had stopped submitting, and found nobody to be forwarded to."""
+        last = self._database.read(overview.last_submitted, [self._old])[self._old] or self._began
+        since = select(_e.received_at, _e.id, _e.partner).where(_e.received_at >= last)
+        for rows in self._pages(since, _e.received_at, _e.id):
+            yield [row.id for row in rows if row.partner == self._old]
 
     def _ties(self) -> Iterator[list[str]]:
         """The people who have been lent a number. There is no index on the partner."""
@@ -156,6 +165,14 @@ def _copy(connection: Connection, rows: Sequence[Any], table: Table, new: str) -
 def _retie(connection: Connection, people: Sequence[str], old: str, new: str) -> int:
     theirs = update(dialogues).where(dialogues.c.person.in_(people), dialogues.c.partner == old)
     return _execute(connection, theirs.values(partner=new))
+
+
+def _forward(connection: Connection, ids: Sequence[int], new: str) -> int:
+    """Of these events, queue the replies, and the reports that were asked for."""
+    wanted = _m.receipt | (_e.kind != DeliveryReport.kind)
+    answers = select(_m.id).where(_m.reference == _e.message_reference, wanted).exists()
+    missed = update(events).where(_e.id.in_(ids), _e.forwarding.is_(None), answers)
+    return _execute(connection, missed.values(partner=new, **changes.pending(time.time())))
 
 
 def _reassign(connection: Connection, ids: Sequence[int], new: str) -> int:

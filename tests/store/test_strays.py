@@ -100,6 +100,21 @@ def test_a_move_in_the_middle_of_an_attempt_keeps_a_persons_messages_in_order(st
     assert sent == texts
 
 
+def test_answers_that_came_between_the_rename_and_the_move_are_forwarded(store):
+    store.send(reference="unasked", message=sms(receipt=False))
+    store.send()
+    store.queue(sms(to=BO, sender="AUTO"), reply_range=NUMBERS)
+    store.policy = RENAMED
+    store.report(reference="unasked")
+    assert store.report() == store.hear(sender=BO, to="26112000", may_be_reply=True) == set()
+    assert work_of(store).move("sap").events == 2
+    assert [(each.partner, each.forwarding) for each in store.events()] == [
+        ("erp", None),
+        ("sap", "pending"),
+        ("sap", "pending"),
+    ]
+
+
 def test_moving_again_does_not_undo_a_start(store):
     stop(store, ANNA)
     work_of(store).move("sap")
