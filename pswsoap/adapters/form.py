@@ -49,8 +49,9 @@ def read_reply(body: bytes, content_type: str = "") -> Verdict:
     if code == "0" and word == "OK":
         reference = rest[1] if len(rest) > 1 and " " not in rest[1] else None
         return Verdict(Outcome.ACCEPTED, reference, "OK")
-    # An error page may also start with a number, so within markup only FAIL is believed.
-    is_failure = word == "FAIL" or (word not in ("", "OK") and not is_page)
+    # An error page may start with a number, so in markup or after a 5xx only FAIL is believed.
+    may_be_an_error_page = is_page or re.fullmatch("5[0-9][0-9]", code)
+    is_failure = word == "FAIL" or (word not in ("", "OK") and not may_be_an_error_page)
     if is_failure and re.fullmatch("-?[1-9][0-9]*", code):
         return Verdict(Outcome.REJECTED, detail=": ".join(rest))
     raise UnreadableInput(f"it starts with {quoted(text)}, not with a status code")

@@ -1,5 +1,6 @@
 """SOAP: the complex types as zeep takes them, and envelopes as they come back."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from urllib.parse import parse_qsl, urlencode
 
 from pswsoap import contracts
 from pswsoap.adapters import events, messages
+from pswsoap.adapters.failures import Blamed, Faulted, TooLarge
 from pswsoap.adapters.reader import Document, Element, Fields, name_of
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, UnreadableInput, quoted
 from pswsoap.model import Event, Message, Outcome
@@ -18,10 +20,28 @@ SOAP_12 = "http://www.w3.org/2003/05/soap-envelope"
 METADATA_HEADER = "Pswsoap-Metadata"
 # What the gateway answers to a bad logon is unknown. Ours puts this in a client fault's detail.
 LOGON_REFUSED = "LogonRefused"
+# And this, in every other fault that it raises before it has taken anything.
+NOT_TAKEN = "NotTaken"
 
 CODES = {Outcome.ACCEPTED: 200, Outcome.REJECTED: 100, Outcome.NOT_SENT: 500}
 _OUTCOMES = {str(code): outcome for outcome, code in CODES.items()}
-_UNPROCESSED_FAULTS = ("client", "sender", "versionmismatch", "mustunderstand")
+
+_CLIENT_CODES = {"client", "sender"}
+_SERVER_CODES = {"server", "receiver", "internalservicefault"}
+# Faults that are raised only before an operation runs. Any other may follow a message taken.
+_EARLY_CODES = {
+    *("versionmismatch", "mustunderstand"),
+    *("actionnotsupported", "destinationunreachable", "deserializationfailed"),
+}
+# ASMX has only words for them. Further into the text, they may tell of a call that it made itself.
+_EARLY_IN_ASMX = re.compile(
+    r"(System\.Web\.Services\.Protocols\.SoapException: )?"
+    r"(Server did not recognize the value of HTTP Header SOAPAction"
+    r"|Unable to handle request(\. The action| without a valid action)"
+    r"|Server was unable to read request)"
+)
+# WCF's words for a request that is too large, and ours.
+_SIZE = re.compile(r"\bquota\b|\b(larger|more) than [0-9]|\bat most [0-9]")
 
 
 @dataclass(frozen=True)
@@ -87,27 +107,46 @@ def body_of(document: Document) -> Element:
     return content[0]
 
 
-def fault_in(document: Document) -> NotSent | OutcomeUnknown | None:
-    """The error that a SOAP 1.1 or 1.2 fault stands for."""
+def fault_in(document: Document, status: int = 500) -> NotSent | OutcomeUnknown | None:
+    """The error that a SOAP 1.1 or 1.2 fault stands for, given its HTTP status."""
     fault = body_of(document)
     if name_of(fault) != "FAULT":
         return None
-    texts: dict[str, str] = {}
-    for node in fault.iter():
-        texts.setdefault(name_of(node), (node.text or "").strip())
-    code = (texts.get("FAULTCODE") or texts.get("VALUE", "")).rpartition(":")[2]
-    words = texts.get("FAULTSTRING") or texts.get("TEXT", "")
-    if code.partition(".")[0].lower() not in _UNPROCESSED_FAULTS:
-        return OutcomeUnknown(f"SOAP server fault: {words}")
-    if LOGON_REFUSED.upper() in texts:
+    codes = _codes(document, fault)
+    words = next(iter(_texts(document, fault, "FAULTSTRING", "REASON")), "")
+    details = {name_of(node) for node in document.children(document.child(fault, "DETAIL"))}
+    if LOGON_REFUSED.upper() in details:
         return LogonRefused(words)
-    if code.lower().startswith(("client", "sender")):
-        return OutcomeUnknown(f"SOAP client fault: {words}")
-    return NotSent(f"SOAP client fault: {words}")
+    by_server = bool(codes & _SERVER_CODES)
+    text = f"SOAP {'server' if by_server else 'client'} fault: {words}"
+    is_early = NOT_TAKEN.upper() in details or _precedes_the_operation(codes, words)
+    if (is_early and status == 413) or ((is_early or status == 413) and _SIZE.search(words)):
+        return TooLarge(text)
+    if is_early:
+        return NotSent(text)
+    return Faulted(text) if by_server else Blamed(text)
+
+
+def _precedes_the_operation(codes: set[str], words: str) -> bool:
+    return bool(codes & _EARLY_CODES or (codes & _CLIENT_CODES and _EARLY_IN_ASMX.match(words)))
+
+
+def _codes(document: Document, fault: Element) -> set[str]:
+    """The code and its subcodes, which SOAP 1.1 joins with dots and 1.2 nests."""
+    names = _texts(document, fault, "FAULTCODE", "CODE")
+    return {code for name in names for code in name.rpartition(":")[2].lower().split(".")}
+
+
+def _texts(document: Document, fault: Element, *names: str) -> list[str]:
+    parts = (part for name in names for part in document.children(fault, name))
+    return [text for part in parts for node in part.iter() if (text := (node.text or "").strip())]
 
 
 def read_reply(document: Document, count: int) -> list[Verdict]:
-    """One verdict for each of `count` messages. SOAP ties them by position alone."""
+    """One verdict for each of `count` messages. Raises `OutcomeUnknown` for any other number.
+
+    SOAP ties results to messages by position alone, so one gap leaves them all in doubt.
+    """
     response = body_of(document)
     if not name_of(response).endswith("RESPONSE"):
         raise UnreadableInput(f"{quoted(name_of(response))} is not a response")
@@ -116,16 +155,12 @@ def read_reply(document: Document, count: int) -> list[Verdict]:
         if name_of(result).endswith("RESULT"):
             items = document.children(result, "RETURNVALUE") or [result] * bool(len(result))
             values += [_verdict(document.fields(item)) for item in items]
-    if len(values) == count:
-        return values
-    unknown = Verdict(
-        Outcome.UNKNOWN, detail=f"the reply has {len(values)} results for {count} messages"
-    )
-    if len(values) > count:
-        return [unknown] * count
-    # In a short reply, a position is too weak a proof to send a message again on.
-    kept = [unknown if value.outcome is Outcome.NOT_SENT else value for value in values]
-    return kept + [unknown] * (count - len(values))
+    if len(values) == count or not count:
+        return values[:count]
+    words = f"the reply has {len(values)} results for {count} messages"
+    if [value.outcome for value in values] == [Outcome.REJECTED]:  # perhaps of the logon
+        raise Blamed(f"{words}: {values[0].detail}")
+    raise OutcomeUnknown(words)
 
 
 def _verdict(fields: Fields) -> Verdict:

@@ -98,11 +98,18 @@ def read_answers(document: Document) -> list[str]:
     return [" ".join("".join(query.itertext()).split()) for query in queries]
 
 
+def tells_of_taking(document: Document) -> bool:
+    results = (_verdict(document.fields(item)) for item in _items(document.root, "MSG"))
+    return any(result.outcome is Outcome.ACCEPTED for result in results)
+
+
 def _logged_on(document: Document) -> Element:
     root = _root(document, "SESSION")
     session = document.fields(root)
     logon = session.word("LOGON").upper()
     if logon == "FAIL":
+        if tells_of_taking(document):
+            raise UnreadableInput("the reply has a LOGON of FAIL, and yet a STATUS of OK")
         raise LogonRefused(session.word("REASON"))
     if logon != "OK":
         raise UnreadableInput("the reply has no LOGON of OK or FAIL")
@@ -122,9 +129,12 @@ def _match(results: list[Fields], count: int) -> list[Fields | None]:
     ids = [result.word("ID") for result in results]
     if not any(ids) and len(results) == count:
         return list(results)
+    ours = [str(number) for number in range(1, count + 1)]
+    if not {*ids} <= {*ours, ""}:  # it numbers them in its own way, so a match would be chance
+        return [None] * count
     times = Counter(ids)
     by_id = {key: result for key, result in zip(ids, results, strict=True) if times[key] == 1}
-    return [by_id.get(str(number)) for number in range(1, count + 1)]
+    return [by_id.get(key) for key in ours]
 
 
 # Callbacks

@@ -36,6 +36,9 @@ def simulate(
     reject: Annotated[
         list[str] | None, Option(metavar="NUMBER", help="Reject messages to it.")
     ] = None,
+    max_request_bytes: Annotated[
+        int | None, Option(metavar="BYTES", help="Refuse larger requests, with HTTP 413.")
+    ] = None,
     speed: Annotated[float, Option(help="How fast the clock of retries runs.")] = 1,
     config: Config = None,
     as_json: AsJson = False,
@@ -57,6 +60,7 @@ def simulate(
         auto_reply=reply,
         on_accept=_print_json if as_json else _print_line,
         most_kept=_KEPT,
+        max_request_bytes=max_request_bytes,
     ) as simulator:
         if callback:
             logon = {

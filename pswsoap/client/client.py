@@ -1,5 +1,6 @@
 """The front door for sending."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -7,19 +8,20 @@ from typing import Any, Self
 from pswsoap.adapters import capabilities, soap
 from pswsoap.adapters.fields import Interface
 from pswsoap.client import config
-from pswsoap.client.routing import Job, Lane, RouteHealth, Run, logon_refused
+from pswsoap.client.routing import Lane, RouteHealth
+from pswsoap.client.run import Doubt, Job, Run, logon_refused
 from pswsoap.client.scrubbing import scrubbed
 from pswsoap.client.settings import ClientSettings, GatewaySettings, Route
+from pswsoap.client.sizing import weight_of
 from pswsoap.client.transports import TRANSPORTS, XmlTransport
 from pswsoap.client.wire import Wire
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, SettingsError
-from pswsoap.limits import MIB, Limits
+from pswsoap.limits import Limits
 from pswsoap.model import Message, Mms, Outcome, Result, Sms, numbers
 from pswsoap.model.messages import with_options
 from pswsoap.model.results import Verdict
 
-# Of content. With its markup, a request stays within the 4 MB that ASP.NET takes by default.
-_BATCH_BYTES = 3 * MIB
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -91,11 +93,14 @@ class Client:
         `before_sending` is called right before the first byte of each request, with the indexes
         of its messages. If it returns false or raises, that request is dropped and the run stops.
         """
-        jobs = [Job(index, self._with_defaults(each)) for index, each in enumerate(messages)]
+        complete = map(self._with_defaults, messages)
+        jobs = [Job(index, each, weight_of(each)) for index, each in enumerate(complete)]
         run = Run(self.settings.secret_text, resend_unknown, stop, before_sending)
         for interfaces, batch in self._batches(jobs):
             lanes = self._mms_lanes if isinstance(batch[0].message, Mms) else self._lanes
             run.deliver(batch, [lane for lane in lanes if lane.route.interface in interfaces])
+        if run.doubts and not run.has_logged_on:
+            self._settle(run.doubts)
         return [job.result() for job in jobs]
 
     def number(self, typed: str) -> str:
@@ -132,8 +137,7 @@ class Client:
 
     def logon_works(self) -> bool | None:
         """Ask the first route that can tell, which is XML or TCP. None if none could."""
-        lanes = (lane for lane in self._lanes if lane.route.interface == "xml" and not lane.resting)
-        answers = (self._check(lane, "sms", lane.route.url).logon for lane in lanes)
+        answers = (check.logon for check in self._logon_checks())
         return next((answer for answer in answers if answer is not None), None)
 
     def health(self) -> list[RouteHealth]:
@@ -174,8 +178,35 @@ class Client:
                 reason = capabilities.no_fit(self._interfaces, message)
                 job.held_back = Verdict(Outcome.REJECTED, detail=str(reason))
         for (fits, *_), group in groups.items():
-            for batch in _cut(group, self.settings.batch_size):
-                yield fits, batch
+            for start in range(0, len(group), self.settings.batch_size):
+                yield fits, group[start : start + self.settings.batch_size]
+
+    def _settle(self, doubts: list[Doubt]) -> None:
+        """SOAP and forms may answer a wrong password as they do a bad message. XML can tell."""
+        if any(doubt.attempt.outcome is Outcome.UNKNOWN for doubt in doubts):
+            is_wrong = self._password_is_proved_wrong()
+        else:
+            is_wrong = self.logon_works() is False
+        if is_wrong:
+            log.error("the gateway refused the logon, so no message was sent")
+            for doubt in doubts:
+                doubt.put_down_to_the_logon()
+
+    def _password_is_proved_wrong(self) -> bool:
+        """A mistake here sends a message twice, so no route may disagree.
+
+        A refusal by TCP is no proof: a host that is unavailable has no other way to say so there.
+        """
+        is_refused = False
+        for check in self._logon_checks():
+            if check.logon:
+                return False
+            is_refused |= check.logon is False and check.route.transport != "tcp"
+        return is_refused
+
+    def _logon_checks(self) -> Iterator[RouteCheck]:
+        lanes = (lane for lane in self._lanes if lane.route.interface == "xml" and not lane.resting)
+        return (self._check(lane, "sms", lane.route.url) for lane in lanes)
 
     def _xml_transports(self) -> list[XmlTransport]:
         transports = (lane.transport for lane in sorted(self._lanes, key=lambda lane: lane.resting))
@@ -191,25 +222,3 @@ class Client:
 
     def _scrubbed(self, words: str) -> str:
         return scrubbed(words, self.settings.secret_text)
-
-
-def _cut(jobs: list[Job], most: int) -> Iterator[list[Job]]:
-    batch: list[Job] = []
-    size = 0
-    for job in jobs:
-        weight = _weight(job.message)
-        if len(batch) == most or (batch and size + weight > _BATCH_BYTES):
-            yield batch
-            batch, size = [], 0
-        batch.append(job)
-        size += weight
-    yield batch
-
-
-def _weight(message: Message) -> int:
-    """About the most bytes that its content takes on any interface."""
-    if isinstance(message, Sms):
-        return 5 * len(message.text)  # "&amp;", or four hex digits
-    if isinstance(message, Mms):
-        return len(message.data) * 4 // 3
-    return 5 * sum(len(value) for value in vars(message).values() if isinstance(value, str | bytes))

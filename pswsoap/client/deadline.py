@@ -18,8 +18,10 @@ from typing import Any
 from requests.adapters import HTTPAdapter
 from urllib3 import HTTPConnectionPool, HTTPSConnectionPool
 from urllib3.connection import HTTPConnection, HTTPSConnection
+from urllib3.exceptions import NewConnectionError
 
-_MOST_CONNECT_SECONDS = 10
+from pswsoap.client.dialling import dial
+
 _LONGEST_PAUSE = 0.5  # after which a peer may be about to close a silent connection
 _CHUNK = 64 * 1024
 _IDLE_HINT = re.compile(r"\btimeout\s*=\s*([0-9]{1,6})", re.IGNORECASE)
@@ -40,10 +42,6 @@ class Exchange:
         self.sent = False
         self._on_ready = on_ready
         self._end = time.monotonic() + timeout
-
-    @property
-    def connect_seconds(self) -> float:
-        return min(self.remaining(), _MOST_CONNECT_SECONDS)
 
     def remaining(self) -> float:
         seconds = self._end - time.monotonic()
@@ -121,6 +119,10 @@ class _Http(HTTPConnection):
     _fresh_until = 0.0
     _process = 0
 
+    def __init__(self, host: str, *args: Any, **kwargs: Any) -> None:
+        super().__init__(host, *args, **kwargs)
+        self._name = host.strip("[]")  # `self.host` drops a final dot, which a look-up needs
+
     def connect(self) -> None:
         self._connecting = True  # what is said to a proxy now is not the request
         try:
@@ -129,9 +131,10 @@ class _Http(HTTPConnection):
             self._connecting = False
 
     def _new_conn(self) -> socket.socket:
-        sock = super()._new_conn()
-        sock.settimeout(current.get().connect_seconds)  # the TLS handshake gets what is left
-        return sock
+        try:
+            return dial(self._name, self.port, current.get().remaining)
+        except OSError as error:
+            raise NewConnectionError(self, "no connection") from error
 
     def send(self, data: Any) -> None:
         if self._connecting:
@@ -139,7 +142,11 @@ class _Http(HTTPConnection):
             return
         if self.sock is None:
             self.connect()
-        current.get().send(self.sock, data)
+        try:
+            current.get().send(self.sock, data)
+        except ssl.SSLError as error:
+            # A host may answer and hang up with the body unread. After this, urllib3 reads on.
+            raise BrokenPipeError from error
 
     def getresponse(self) -> Any:
         response = super().getresponse()

@@ -124,7 +124,7 @@ class Connection(WithPassword):
 
     username: str | None = None
     timeout: PositiveFloat = 30
-    """Seconds for a whole attempt, from connecting to the last byte of the reply."""
+    """Seconds for a whole attempt, from looking up the host to the last byte of the reply."""
     keep_alive: float = Field(default=1.5, ge=0)
     """Seconds that a connection may idle and still be used. Keep it below the server's own."""
     ca_bundle: Annotated[Path, AfterValidator(_ca_bundle)] | None = None
@@ -142,6 +142,8 @@ class GatewaySettings(Connection):
     region: Annotated[str, AfterValidator(_region)] | None = None
     routes: tuple[Route, ...] = Field(default=DEFAULT_ROUTES, min_length=1)
     batch_size: int = Field(default=100, ge=1, le=1_000)
+    batch_bytes: int = Field(default=60_000, ge=1)
+    """The most in a request of several messages. WCF refuses more than 65,536 by default."""
     rest_after: int = Field(default=3, ge=1)
     """Failures in a row that put a route to rest. One timeout is always enough."""
     rest_seconds: PositiveFloat = 30

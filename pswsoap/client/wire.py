@@ -2,25 +2,29 @@
 
 import http.client
 import os
-import socket
 import ssl
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Protocol, Self, TypeVar
 from urllib.parse import urlsplit
 
 import requests
 import urllib3
 
+from pswsoap.adapters.failures import TooLarge
 from pswsoap.adapters.reader import Frame
 from pswsoap.client import deadline
+from pswsoap.client.dialling import LookUpTimeout, dial
 from pswsoap.client.settings import Connection
 from pswsoap.errors import LimitExceeded, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.limits import Limits
 
 T = TypeVar("T")
+
+# Bytes. Up to here, a refusal that names no cause is not put down to the size.
+SMALL_REQUEST = 2048
 
 _HEADERS = {"User-Agent": "pswsoap", "Accept-Encoding": "identity"}
 _FAILURES = (OSError, ValueError, urllib3.exceptions.HTTPError, http.client.HTTPException)
@@ -34,16 +38,15 @@ class ReplyTimeout(OutcomeUnknown):
     pass
 
 
-class Withheld(Exception):
-    """The caller stopped a request before its first byte."""
+class Gate(Protocol):
+    """What a request with messages in it must pass before it leaves. Either step may raise."""
 
+    def rendered(self, size: int) -> None:
+        """Called before a connection is sought."""
 
-@dataclass(frozen=True)
-class Gate:
-    """What a request with messages in it must pass before it leaves."""
-
-    on_ready: Callable[[], None] | None = None
-    """Called when the connection is open. It may raise `Withheld`."""
+    @property
+    def on_ready(self) -> Callable[[], None] | None:
+        """Called when the connection is open, right before the first byte."""
 
 
 @dataclass(frozen=True)
@@ -51,18 +54,26 @@ class Reply:
     status: int
     content_type: str
     body: bytes
+    request_bytes: int
+    is_whole: bool = True
 
     @property
     def was_refused(self) -> bool:
-        """These statuses come from something that did not act on the request."""
+        """Unless the body says otherwise, whatever gave these did not act on the request."""
         return 300 <= self.status < 500 or self.status == 503
 
-    def require_success(self) -> None:
-        if self.was_refused:
-            hint = "; redirects are not followed" if self.status < 400 else ""
-            raise NotSent(f"HTTP {self.status}{hint}")
-        if not 200 <= self.status < 300:
-            raise OutcomeUnknown(f"HTTP {self.status}")
+    def require_success(self, tells_of_taking: Callable[[Self], bool] = lambda _: False) -> None:
+        words = f"HTTP {self.status}"
+        if 200 <= self.status < 300:
+            return
+        if not self.was_refused:
+            raise OutcomeUnknown(words)
+        if tells_of_taking(self):
+            raise OutcomeUnknown(f"{words}, but its body may be an answer to the messages")
+        # Before .NET 4.5, WCF refused a size with 400.
+        if self.status == 413 or (self.status == 400 and self.request_bytes > SMALL_REQUEST):
+            raise TooLarge(words)
+        raise NotSent(f"{words}; redirects are not followed" if self.status < 400 else words)
 
 
 class Wire:
@@ -83,11 +94,11 @@ class Wire:
         self, url: str, body: bytes | None, headers: Mapping[str, str], gate: Gate | None = None
     ) -> Reply:
         """POST the body, or GET if there is none."""
-        return self._exchange(partial(self._by_http, url, body, headers), gate)
+        return self._exchange(partial(self._by_http, url, body, headers), len(body or b""), gate)
 
     def tcp(self, url: str, document: bytes, reply_root: str, gate: Gate | None = None) -> bytes:
         """Send one document on a connection of its own."""
-        return self._exchange(partial(self._by_tcp, url, document, reply_root), gate)
+        return self._exchange(partial(self._by_tcp, url, document, reply_root), len(document), gate)
 
     def _by_http(
         self, url: str, body: bytes | None, headers: Mapping[str, str], exchange: deadline.Exchange
@@ -100,19 +111,18 @@ class Wire:
         response = self._adapter.send(
             request,
             stream=True,
-            timeout=(exchange.connect_seconds, exchange.timeout),
+            timeout=exchange.timeout,
             verify=self._verify,
             proxies=self._proxies,
         )
         with response:
-            return self._read(response)
+            return self._read(response, len(body or b""))
 
     def _by_tcp(
         self, url: str, document: bytes, reply_root: str, exchange: deadline.Exchange
     ) -> bytes:
         address = urlsplit(url)
-        place = (address.hostname, address.port or 0)
-        with socket.create_connection(place, exchange.connect_seconds) as sock:
+        with dial(address.hostname or "", address.port or 0, exchange.remaining) as sock:
             exchange.send(sock, document)
             frame = Frame(reply_root, self._most_bytes)
             while True:
@@ -120,9 +130,9 @@ class Wire:
                 if frame.feed(sock.recv(64 * 1024)):
                     return frame.data
 
-    def _read(self, response: requests.Response) -> Reply:
+    def _read(self, response: requests.Response, request_bytes: int) -> Reply:
         content_type = response.headers.get("Content-Type", "")
-        bare = Reply(response.status_code, content_type, b"")
+        bare = Reply(response.status_code, content_type, b"", request_bytes, is_whole=False)
         body = bytearray()
         try:
             self._check_size(response.raw.length_remaining or 0)
@@ -130,16 +140,18 @@ class Wire:
                 body += chunk
                 self._check_size(len(body))
         except _FAILURES:
-            if bare.was_refused:  # the status is proof enough
+            if bare.was_refused:
                 return bare
             raise
-        return Reply(bare.status, content_type, bytes(body))
+        return Reply(bare.status, content_type, bytes(body), request_bytes)
 
     def _check_size(self, size: int) -> None:
         if size > self._most_bytes:
             raise LimitExceeded(f"the reply is larger than {self._most_bytes} bytes")
 
-    def _exchange(self, talk: Callable[[deadline.Exchange], T], gate: Gate | None) -> T:
+    def _exchange(self, talk: Callable[[deadline.Exchange], T], size: int, gate: Gate | None) -> T:
+        if gate:
+            gate.rendered(size)
         on_ready = gate.on_ready if gate else None
         exchange = deadline.Exchange(self._settings.timeout, self._settings.keep_alive, on_ready)
         token = deadline.current.set(exchange)
@@ -166,7 +178,8 @@ def _sorted(cause: BaseException, exchange: deadline.Exchange) -> NotSent | Outc
     if isinstance(cause, TimeoutError):
         if exchange.sent:
             return ReplyTimeout(f"no whole reply within {exchange.timeout:g} seconds")
-        return ConnectTimeout("no connection: timed out")
+        step = cause if isinstance(cause, LookUpTimeout) else "timed out"
+        return ConnectTimeout(f"no connection: {step}")
     words = getattr(cause, "verify_message", None) or getattr(cause, "strerror", None) or cause
     if exchange.sent:
         return OutcomeUnknown(f"failed after sending: {str(words)[:200]}")

@@ -1,5 +1,6 @@
 """SOAP calls through zeep clients built from the packaged WSDLs."""
 
+import re
 from collections.abc import Mapping
 from contextvars import ContextVar
 from functools import cache
@@ -11,9 +12,12 @@ from lxml import etree
 from pswsoap.adapters import soap
 from pswsoap.adapters.reader import Element, read_document
 from pswsoap.client.wire import Gate, Reply, Wire, reading_reply
-from pswsoap.contracts import Contract
-from pswsoap.errors import NotSent, UnreadableInput
+from pswsoap.contracts import RECEIVE, Contract
+from pswsoap.errors import UnreadableInput
 from pswsoap.model.results import Verdict
+
+_ENVELOPE = re.compile(rb"<(\w[\w.-]{0,40}:)?Envelope\b")
+_XSI = "http://www.w3.org/2001/XMLSchema-instance"
 
 _caller: ContextVar[tuple[Wire, Mapping[str, str], Gate | None]] = ContextVar("caller")
 
@@ -32,7 +36,12 @@ def _client(contract: Contract) -> zeep.Client:
     # The reply is left raw: zeep would lose a whole batch to one mislabelled byte.
     settings = zeep.Settings(raw_response=True)
     transport = _Transport()  # type: ignore[no-untyped-call]
-    return zeep.Client(str(contract.file), transport=transport, settings=settings)
+    client = zeep.Client(str(contract.file), transport=transport, settings=settings)
+    if contract is not RECEIVE:
+        # Declared once, on the envelope, these save 300 bytes a message.
+        client.set_ns_prefix(None, contract.namespace)
+        client.set_ns_prefix("xsi", _XSI)
+    return client
 
 
 @cache
@@ -65,7 +74,7 @@ def call(
         _caller.reset(token)
     if reply.status != 200:
         _raise_fault(reply)
-        reply.require_success()
+        reply.require_success(_may_hold_an_envelope)
     with reading_reply():
         document = read_document(reply.body, reply.content_type)
         if fault := soap.fault_in(document):
@@ -74,13 +83,18 @@ def call(
 
 
 def _raise_fault(reply: Reply) -> None:
+    """A fault outranks the status: SOAP 1.2 gives 400 to a client fault, wherever it arose."""
+    if reply.status != 500 and not reply.was_refused:
+        return
     try:
-        fault = soap.fault_in(read_document(reply.body, reply.content_type))
+        fault = soap.fault_in(read_document(reply.body, reply.content_type), reply.status)
     except UnreadableInput:
         return
-    if fault is None:
-        return
-    if reply.was_refused and not isinstance(fault, NotSent):
-        raise NotSent(f"HTTP {reply.status}, {fault}")
-    if reply.was_refused or reply.status == 500:
+    if fault:
         raise fault
+
+
+def _may_hold_an_envelope(reply: Reply) -> bool:
+    if reply.is_whole:
+        return bool(_ENVELOPE.search(reply.body))
+    return "xml" in reply.content_type.lower() and reply.status not in (413, 503)

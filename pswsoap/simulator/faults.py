@@ -29,6 +29,10 @@ class Fault(StrEnum):
     REPORT_TWICE = "report-twice"
 
 
+# A client follows these up with empty requests, which must not use up their `times`.
+_COUNTED_BY_MESSAGES = (Fault.SERVER_FAULT, Fault.CLIENT_FAULT, Fault.NO_CREDIT)
+
+
 @dataclass
 class _Order:
     times: int | None
@@ -51,12 +55,13 @@ class Script:
                 key: order for key, order in self._orders.items() if key[0] != transport
             }
 
-    def draw(self, transport: str) -> set[Fault]:
+    def draw(self, transport: str, *, has_messages: bool) -> set[Fault]:
         """The faults for one request."""
         with self._lock:
             faults = set()
             for (name, fault), order in self._orders.items():
-                if name == transport and order.times != 0:
+                is_spared = not has_messages and order.times and fault in _COUNTED_BY_MESSAGES
+                if name == transport and not is_spared and order.times != 0:
                     faults.add(fault)
                     order.times = order.times and order.times - 1
             return faults

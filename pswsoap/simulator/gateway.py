@@ -43,7 +43,7 @@ class Gateway:
 
     async def submit(self, submission: Submission, request: Request) -> Answer:
         transport = submission.interface if request.origin else "tcp"
-        faults = self.script.draw(transport)
+        faults = self.script.draw(transport, has_messages=bool(submission.drafts))
         if Fault.REFUSE in faults:  # its port is shared with an interface that is up
             raise Refusal(plain(503, "Service Unavailable"))
         if Fault.UNAVAILABLE in faults:
@@ -126,7 +126,7 @@ async def _misbehave(faults: set[Fault], transport: str) -> None:
     if faults & {Fault.HANG, Fault.GATEWAY_TIMEOUT}:
         raise Refusal(plain(504, "Gateway Timeout"))
     if Fault.CLIENT_FAULT in faults and transport == "soap":
-        fault = write_fault(soap.SOAP_11, _CRASH, by_client=True)
+        fault = write_fault(soap.SOAP_11, _CRASH, by_client=True, detail="ExceptionDetail")
         raise Refusal(Response(500, fault, CONTENT_TYPES[soap.SOAP_11]))
     if faults & {Fault.SERVER_FAULT, Fault.CLIENT_FAULT}:
         raise OutcomeUnknown("Simulated server fault.")

@@ -32,7 +32,8 @@ class Simulator:
 
     Each interface gets a free port of its own, so that one can refuse connections alone; with
     `listen`, the three HTTP ones share that address. `speed` multiplies the clock on which
-    callbacks are retried and deferred messages fall due.
+    callbacks are retried and deferred messages fall due. A request above `max_request_bytes` is
+    refused.
     """
 
     def __init__(
@@ -47,16 +48,19 @@ class Simulator:
         auto_reply: str | None = None,
         on_accept: Callable[[Accepted], object] | None = None,
         most_kept: int | None = None,
+        max_request_bytes: int | None = None,
     ) -> None:
         if not speed > 0:
             raise SettingsError("speed must be more than 0")
+        if max_request_bytes is not None and max_request_bytes < 1:
+            raise SettingsError("max_request_bytes must be at least 1")
         for address in filter(None, (listen, tcp_listen)):
             split_address(address)
         self.username, self.password = username, password
         self._gateway = Gateway(username, password, speed, most_kept)
         self._gateway.auto_reply, self._gateway.on_accept = auto_reply, on_accept
         self._refusing: set[str] = set()
-        self._host = Host(Limits())
+        self._host = Host(_limits(max_request_bytes))
         try:
             self._listen(listen, tcp_listen, tls)
         except BaseException:
@@ -199,6 +203,12 @@ class Simulator:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _limits(request_bytes: int | None) -> Limits:
+    usual = Limits()
+    most = request_bytes or usual.body_bytes
+    return Limits(body_bytes=most, buffered_bytes=max(most, usual.buffered_bytes))
 
 
 def wait_until(condition: Callable[[], T], timeout: float = 10) -> T:

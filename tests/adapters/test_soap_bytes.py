@@ -32,14 +32,15 @@ OPTIONS = (
     "<RequestReceipt>true</RequestReceipt><SessionData>ordre 7</SessionData>"
     "<AffiliateProgram>ACME,1</AffiliateProgram>"
 )
+XSI = ' xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
 
 
 def nil(name):
-    return f'<{name} xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:nil="true"/>'
+    return f'<{name}{XSI} xsi:nil="true"/>'
 
 
 def call(namespace, operation, content):
-    """The envelope as zeep spells it: every element of the operation has the prefix ns0."""
+    """A callback as zeep spells it: every element of the operation has the prefix ns0."""
     inner = content.replace("<", "<ns0:").replace("<ns0:/", "</ns0:")
     return (
         "<?xml version='1.0' encoding='utf-8'?>\n"
@@ -51,7 +52,12 @@ def call(namespace, operation, content):
 
 def submission(namespace, operation, m):
     logon = "<username>acme</username><password>p&amp;ssørd</password>"
-    return call(namespace, operation, f"{logon}<m>{m}</m>")
+    return (
+        "<?xml version='1.0' encoding='utf-8'?>\n"
+        '<soap-env:Envelope xmlns:soap-env="http://schemas.xmlsoap.org/soap/envelope/"'
+        f' xmlns="{namespace}"{XSI}><soap-env:Body><{operation}>{logon}<m>{m.replace(XSI, "")}</m>'
+        f"</{operation}></soap-env:Body></soap-env:Envelope>"
+    ).encode()
 
 
 def response(namespace, operation, content):

@@ -60,7 +60,7 @@ def clock(mocker):
     clock = SimpleNamespace(ahead=0)
     clock.monotonic = lambda: time.monotonic() + clock.ahead
     clock.skip = lambda seconds: setattr(clock, "ahead", clock.ahead + seconds)
-    for module in ("routing", "deadline"):
+    for module in ("routing", "guard", "sizing", "deadline"):
         mocker.patch(f"pswsoap.client.{module}.time", clock)
     return clock
 

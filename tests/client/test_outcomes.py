@@ -8,7 +8,7 @@ import pytest
 from pswsoap import Limits
 from tests.client.conftest import HELLO, TO, numbered, outcomes, trail
 from tests.support import stubs
-from tests.support.stubs import OVER_HTTP, TRANSPORTS, fault, framed, http, then
+from tests.support.stubs import OVER_HTTP, REFUSED_LOGON, TRANSPORTS, fault, framed, http, then
 
 every_transport = pytest.mark.parametrize("transport", TRANSPORTS)
 over_http = pytest.mark.parametrize("transport", OVER_HTTP)
@@ -30,7 +30,7 @@ def first_attempt(stub, client):
             assert spare.batches == [[TO]]
         else:
             assert (result.outcome, result.detail) == (first.outcome, first.detail)
-            assert spare.sockets == []
+            assert not any(spare.batches)
         assert len(getattr(route, "requests", ())) <= 1
         return first
 
@@ -116,8 +116,8 @@ def test_any_other_server_error_is_unknown(transport, status, stub, first_attemp
         (http(fault("Client"), 502), "unknown", "HTTP 502"),
         (http(fault("Server"), 500), "unknown", "SOAP server fault: It went wrong."),
         (http(fault("Server"), 200), "unknown", "SOAP server fault"),
-        (http(fault("Server"), 503), "not_sent", "HTTP 503, SOAP server fault"),
-        (http(fault("Homemade"), 500), "unknown", "SOAP server fault"),
+        (http(fault("Server"), 503), "unknown", "SOAP server fault"),
+        (http(fault("Homemade"), 500), "unknown", "SOAP client fault"),
         (http(stubs.soap_reply((500, "Try later", ""))), "not_sent", "Try later"),
         (http(stubs.soap_reply((201, "Queued", ""))), "unknown", "201"),
         (http(stubs.soap_reply((500, "Try later", "")), 504), "unknown", "HTTP 504"),
@@ -188,8 +188,8 @@ def test_latin1_under_a_utf8_label_is_read(transport, stub, first_attempt):
     assert (attempt.outcome, attempt.detail) == ("rejected", "Ugyldig nummer på blåbær")
 
 
-@pytest.mark.parametrize("transport", ["soap", "xml", "tcp"])
-def test_a_short_reply_leaves_the_rest_unknown(transport, stub, client):
+@pytest.mark.parametrize("transport", ["xml", "tcp"])
+def test_a_short_xml_reply_leaves_the_rest_unknown(transport, stub, client):
     spare = stub("xml")
     server = stub(transport, framed(transport, stubs.acceptance(transport, [TO])))
     results = client(server, spare).send_many(numbered(3))
@@ -219,12 +219,9 @@ def test_an_absurd_reference_does_not_cost_the_acceptance(reference, stub, clien
     assert (result.outcome, result.reference) == ("accepted", None)
 
 
-_REFUSED = b"<SESSION><LOGON>FAIL</LOGON><REASON>Ukjent bruker</REASON></SESSION>"
-
-
 @pytest.mark.parametrize(
     ("transport", "reply"),
-    [("xml", http(_REFUSED)), ("tcp", _REFUSED + b"\0"), ("form", http(status=401))],
+    [("xml", http(REFUSED_LOGON)), ("tcp", REFUSED_LOGON + b"\0"), ("form", http(status=401))],
     ids=["xml", "tcp", "form"],
 )
 def test_a_refused_logon_ends_the_whole_call_and_says_so(transport, reply, stub, refusing, client):

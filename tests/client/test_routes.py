@@ -285,6 +285,15 @@ def test_a_check_tries_every_route_and_sends_nothing(simulator):
     assert simulator.accepted == []
 
 
+def test_a_check_tries_the_host_for_mms_too(stub, refusing, client):
+    sms, mms, dead = stub("soap"), stub("soap"), refusing("soap")
+    checks = client({**sms.route, "mms_url": mms.url}, {**sms.route, "mms_url": dead.url}).check()
+    found = [(each.url, each.works) for each in checks]
+    assert found == [(sms.url, True), (mms.url, True), (sms.url, True), (dead.url, False)]
+    assert mms.requests[0].headers["soapaction"].endswith('/SendMMSMessages"')
+    assert mms.batches == [[]]
+
+
 def test_a_check_finds_a_wrong_password(simulator, client):
     sender = client(*simulator.routes())
     assert [(each.works, each.logon) for each in sender.check()] == [(False, False)] * 4

@@ -13,6 +13,7 @@ from urllib.parse import parse_qsl
 
 TRANSPORTS = ("soap", "xml", "tcp", "form")
 OVER_HTTP = ("soap", "xml", "form")
+REFUSED_LOGON = b"<SESSION><LOGON>FAIL</LOGON><REASON>Ukjent bruker</REASON></SESSION>"
 
 
 @dataclass
@@ -146,11 +147,20 @@ def envelope(content):
     ).encode()
 
 
-def fault(code, words="It went wrong."):
+def fault(code, words="It went wrong.", detail=""):
     return envelope(
         f"<soap:Fault><faultcode>soap:{code}</faultcode>"
-        f"<faultstring>{words}</faultstring></soap:Fault>"
+        f"<faultstring>{words}</faultstring><detail>{detail}</detail></soap:Fault>"
     )
+
+
+def fault_12(code, subcode=None, words="It went wrong."):
+    inner = f'<Subcode><Value xmlns:a="urn:a">a:{subcode}</Value></Subcode>' if subcode else ""
+    return (
+        '<Envelope xmlns="http://www.w3.org/2003/05/soap-envelope"><Body><Fault>'
+        f"<Code><Value>{code}</Value>{inner}</Code>"
+        f'<Reason><Text xml:lang="en">{words}</Text></Reason></Fault></Body></Envelope>'
+    ).encode()
 
 
 def soap_reply(*results):

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pswsoap.adapters import form
 from pswsoap.client.settings import GatewaySettings, Route
 from pswsoap.client.transports.base import Transport
-from pswsoap.client.wire import Gate, Wire, reading_reply
-from pswsoap.errors import LogonRefused
-from pswsoap.model import Message
+from pswsoap.client.wire import Gate, Reply, Wire, reading_reply
+from pswsoap.errors import LogonRefused, UnreadableInput
+from pswsoap.model import Message, Outcome
 from pswsoap.model.results import Verdict
 
 _OLDER_PATH = re.compile(r"/http4sms/\w+\.asp$", re.IGNORECASE)
@@ -41,9 +41,9 @@ class FormTransport(Transport):
     def _post(self, url: str, message: Message | None, gate: Gate | None) -> Verdict:
         body, content_type = form.write_submission(*self._logon, message)
         reply = self._wire.http(url, body, {"Content-Type": content_type}, gate)
-        if reply.status == 401:
+        if reply.status == 401 and not _tells_of_taking(reply):
             raise LogonRefused("HTTP 401")
-        reply.require_success()
+        reply.require_success(_tells_of_taking)
         with reading_reply():
             return form.read_reply(reply.body, reply.content_type)
 
@@ -54,3 +54,10 @@ class FormTransport(Transport):
             self._next_turn = turn + 1 / self.route.rate
         time.sleep(turn - now)
         return turn > now
+
+
+def _tells_of_taking(reply: Reply) -> bool:
+    try:
+        return form.read_reply(reply.body, reply.content_type).outcome is Outcome.ACCEPTED
+    except UnreadableInput:
+        return False

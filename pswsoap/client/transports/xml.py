@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from pswsoap.adapters import xml
+from pswsoap.adapters.failures import TooLarge
 from pswsoap.adapters.reader import Document, read_document
 from pswsoap.client.transports.base import Transport
-from pswsoap.client.wire import Gate, reading_reply
-from pswsoap.errors import OutcomeUnknown
+from pswsoap.client.wire import SMALL_REQUEST, Gate, Reply, reading_reply
+from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.model import Message
 from pswsoap.model.results import Verdict
 
@@ -31,10 +32,33 @@ class XmlTransport(Transport):
 
     def _exchange(self, session: bytes, gate: Gate | None = None) -> Document:
         reply = self._wire.http(self.route.url, session, {"Content-Type": xml.CONTENT_TYPE}, gate)
-        reply.require_success()
+        reply.require_success(_tells_of_taking)
         return read_document(reply.body, reply.content_type)
 
 
 class TcpTransport(XmlTransport):
+    def send(self, messages: Sequence[Message], gate: Gate | None = None) -> list[Verdict]:
+        """TCP has no status, so a host can refuse a size only as it refuses a logon."""
+        try:
+            return super().send(messages, gate)
+        except LogonRefused as error:
+            is_large = len(xml.write_session(*self._logon, messages)) > SMALL_REQUEST
+            if messages and is_large and self._logs_on():
+                raise TooLarge(str(error)) from None
+            raise
+
+    def _logs_on(self) -> bool:
+        try:
+            return self.probe()
+        except (NotSent, OutcomeUnknown):
+            return False
+
     def _exchange(self, session: bytes, gate: Gate | None = None) -> Document:
         return read_document(self._wire.tcp(self.route.url, session, "SESSION", gate))
+
+
+def _tells_of_taking(reply: Reply) -> bool:
+    try:
+        return xml.tells_of_taking(read_document(reply.body, reply.content_type))
+    except UnreadableInput:
+        return False

@@ -129,6 +129,8 @@ def _envelope(namespace: str, content: str) -> bytes:
 
 
 def write_fault(namespace: str, words: str, *, by_client: bool, detail: str | None = None) -> bytes:
+    """A client fault with no other detail promises that nothing was taken."""
+    detail = detail or (soap.NOT_TAKEN if by_client else None)
     inner = f'<{detail} xmlns="urn:pswsoap"/>' if detail else ""
     if namespace == soap.SOAP_11:
         content = (
