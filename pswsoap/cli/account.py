@@ -30,8 +30,10 @@ def check(config: Config = None, as_json: AsJson = False) -> None:
     settings = load_settings(config)
     settings.require_guarded_callbacks()
     settings.server.tls_context()
-    if "url" in settings.store.model_fields_set:  # one who only sends has no store
-        database.probe(settings.store.url.get_secret_value())
+    url = settings.store.url.get_secret_value()
+    # One who only sends has no store, and needs none.
+    if "url" in settings.store.model_fields_set or not database.missing_file(url):
+        database.probe(url)
     with Client.from_settings(settings.gateway, settings.limits) as client:
         checks = client.check()
     emit(map(_describe, checks), as_json, ("transport", "url", "state", "logon", "advice"), "")

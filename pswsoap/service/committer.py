@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,13 +10,16 @@ from typing import Any, TypeVar
 
 from sqlalchemy import Connection
 
-from pswsoap.store.database import STORE_ERRORS, Database, StoreUnavailable
+from pswsoap.service.workers import watched
+from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, StoreUnavailable
 
 log = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 T = TypeVar("T")
 Work = Callable[[Connection, list[Item]], Sequence[T]]
+
+_ANSWER_SECONDS = 12
 
 
 @dataclass
@@ -24,6 +28,13 @@ class _Waiter:
     item: Any
     future: "asyncio.Future[Any]"
     outcome: Any = None
+    # Whichever of these is set first decides whether the item is written.
+    committing: bool = False
+    overdue: bool = False
+
+
+class _Overdue(Exception):
+    """Someone in the group has been told that nothing was written, so nothing may be."""
 
 
 class Committer:
@@ -34,22 +45,38 @@ class Committer:
         self._thread = ThreadPoolExecutor(1, "committer")
         self._waiting: list[_Waiter] = []
         self._task: asyncio.Task[None] | None = None
+        self._deciding = threading.Lock()
 
     async def commit(self, work: Work[Item, T], item: Item) -> T:
         """Return this item's result once it is on disk. `work` answers many items at once."""
-        future: asyncio.Future[T] = asyncio.get_running_loop().create_future()
-        self._waiting.append(_Waiter(work, item, future))
+        loop = asyncio.get_running_loop()
+        future: asyncio.Future[T] = loop.create_future()
+        self._waiting.append(waiter := _Waiter(work, item, future))
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._drain())
-        return await future
+        deadline = loop.call_later(_ANSWER_SECONDS, self._give_up, waiter)
+        try:
+            return await future
+        finally:
+            deadline.cancel()
 
     def close(self) -> None:
         self._thread.shutdown()
 
+    def _give_up(self, waiter: _Waiter) -> None:
+        if waiter.future.done():
+            return
+        with self._deciding:
+            waiter.overdue = True
+            error = CommitUncertain if waiter.committing else StoreUnavailable
+        self._waiting = [each for each in self._waiting if each is not waiter]
+        waiter.future.set_exception(error(f"the store did not answer in {_ANSWER_SECONDS} s"))
+
     async def _drain(self) -> None:
+        loop = asyncio.get_running_loop()
         while self._waiting:
             group, self._waiting = self._waiting, []
-            await asyncio.get_running_loop().run_in_executor(self._thread, self._write, group)
+            await loop.run_in_executor(self._thread, watched, self._write, group)
             for waiter in group:
                 if waiter.future.done():
                     continue
@@ -60,7 +87,10 @@ class Committer:
 
     def _write(self, group: list[_Waiter]) -> None:
         try:
-            self._database.write(_run_all, group)
+            self._database.write(self._transaction, group)
+        except _Overdue:
+            if rest := [waiter for waiter in group if not waiter.overdue]:
+                self._write(rest)
         except STORE_ERRORS as error:
             for waiter in group:
                 waiter.outcome = error
@@ -71,6 +101,14 @@ class Committer:
             else:  # one request's flaw must not fail those that shared its commit
                 for waiter in group:
                     self._write([waiter])
+
+    def _transaction(self, connection: Connection, group: list[_Waiter]) -> None:
+        _run_all(connection, group)
+        with self._deciding:
+            if any(waiter.overdue for waiter in group):
+                raise _Overdue
+            for waiter in group:
+                waiter.committing = True
 
 
 def _run_all(connection: Connection, group: list[_Waiter]) -> None:

@@ -1,10 +1,24 @@
-"""Logs as one JSON object a line, with neither passwords nor message text."""
+"""Logs as one JSON object a line, with neither passwords nor message text. They never block."""
 
+import atexit
 import json
 import logging
+import os
+import queue
+import threading
+import time
 import traceback
 from datetime import UTC, datetime
 
+from prometheus_client import Counter
+
+log = logging.getLogger(__name__)
+
+DROPPED = Counter("pswsoap_log_lines_dropped", "Log lines that nobody read in time.", registry=None)
+
+_MOST_WAITING = 10_000  # lines
+_LAST_WORDS_SECONDS = 2
+_STDERR = 2
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 
 
@@ -26,10 +40,73 @@ class JsonFormatter(logging.Formatter):
         return json.dumps(entry, default=str)
 
 
+class Outlet:
+    """A stream that takes a line at once, or drops it. A thread of its own does the waiting.
+
+    It writes to the descriptor: blocked in `sys.stderr`, it would hold a lock that exiting needs.
+    """
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor = descriptor
+        self._waiting: queue.SimpleQueue[str | threading.Event] = queue.SimpleQueue()
+        self._lock = threading.Lock()
+        self._untold = 0
+        threading.Thread(target=self._pour, name="log", daemon=True).start()
+
+    def write(self, line: str) -> None:
+        if self._waiting.qsize() < _MOST_WAITING:
+            self._waiting.put(line)
+        else:
+            self._count_dropped()
+
+    def drain(self) -> None:
+        """Wait a little for the lines so far to be written."""
+        self._waiting.put(reached := threading.Event())
+        reached.wait(_LAST_WORDS_SECONDS)
+
+    def _pour(self) -> None:
+        while True:
+            line = self._waiting.get()
+            if isinstance(line, threading.Event):
+                line.set()
+            elif not self._send(line):
+                self._count_dropped()
+            elif self._untold and self._waiting.qsize() < _MOST_WAITING / 2:
+                self._tell_dropped()
+
+    def _send(self, line: str) -> bool:
+        rest = line.encode()
+        while rest:
+            try:
+                rest = rest[os.write(self._descriptor, rest) :]
+            except BlockingIOError:
+                time.sleep(0.05)
+            except OSError:
+                return False
+        return True
+
+    def _count_dropped(self) -> None:
+        DROPPED.inc()
+        with self._lock:
+            self._untold += 1
+
+    def _tell_dropped(self) -> None:
+        with self._lock:
+            count, self._untold = self._untold, 0
+        # Not through the logger, whose level might hide it.
+        record = log.makeRecord(
+            log.name, logging.WARNING, "", 0, "Dropped log lines", (), None, extra={"lines": count}
+        )
+        self._send(JsonFormatter().format(record) + "\n")
+
+
 def configure(level: str) -> None:
     """Only our own loggers follow `level`: those of libraries dump requests when made verbose."""
-    handler = logging.StreamHandler()
+    outlet = Outlet(_STDERR)
+    atexit.register(outlet.drain)
+    handler = logging.StreamHandler(outlet)
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.captureWarnings(True)
     logging.getLogger("pswsoap").setLevel(level.upper())
     logging.getLogger("urllib3").setLevel(logging.ERROR)  # its warnings quote what peers send

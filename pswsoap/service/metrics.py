@@ -3,6 +3,7 @@
 import collections
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import wait
 
 from prometheus_client import CollectorRegistry, Counter, generate_latest
 from prometheus_client.core import GaugeMetricFamily
@@ -10,15 +11,19 @@ from prometheus_client.registry import Collector
 
 from pswsoap.client.routing import RouteHealth
 from pswsoap.model import Attempt
+from pswsoap.service import logs
+from pswsoap.service.health import Inquiry
 from pswsoap.store import browse
 from pswsoap.store.database import Database, StoreUnavailable
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_GAUGES_SECONDS = 5  # with the probe, less than the ten that Prometheus waits
 
 
 class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
+        self.registry.register(logs.DROPPED)
         self.submitted = self._counter(
             "submitted", "Messages from partners.", "partner", "interface", "outcome"
         )
@@ -44,11 +49,17 @@ class Metrics:
 
 class StateCollector(Collector):
     def __init__(
-        self, database: Database, partners: Iterable[str], routes: Callable[[], list[RouteHealth]]
+        self,
+        database: Database,
+        partners: Iterable[str],
+        routes: Callable[[], list[RouteHealth]],
+        store_is_up: Callable[[], bool],
     ) -> None:
         self._database = database
         self._zeros = dict.fromkeys(partners, 0.0)  # an alert needs the series before it is bad
         self._routes = routes
+        self._store_is_up = store_is_up
+        self._gauges = Inquiry(self._read_gauges)
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         resting = GaugeMetricFamily(
@@ -57,14 +68,20 @@ class StateCollector(Collector):
         for url, value in {route.url: route.resting for route in self._routes()}.items():
             resting.add_metric([url], value)
         yield resting
+        gauges, up = self._gauges.ask(), self._store_is_up()
+        yield GaugeMetricFamily("pswsoap_store_up", "1 if the store can be written.", up)
+        if wait([gauges], _GAUGES_SECONDS if up else 1).done:
+            yield from gauges.result()
+
+    def close(self) -> None:
+        self._gauges.close()
+
+    def _read_gauges(self) -> list[GaugeMetricFamily]:
         now = time.time()
         try:
-            gauges = self._database.read(browse.gauges, now)
+            return list(self._from_store(self._database.read(browse.gauges, now), now))
         except StoreUnavailable:
-            gauges = None
-        yield GaugeMetricFamily("pswsoap_store_up", "1 if the store answers.", gauges is not None)
-        if gauges:
-            yield from self._from_store(gauges, now)
+            return []
 
     def _from_store(self, gauges: browse.Gauges, now: float) -> Iterator[GaugeMetricFamily]:
         for name, what, backlogs in (

@@ -10,27 +10,28 @@ from pswsoap.client import Client
 from pswsoap.client.routing import RouteHealth
 from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.hosting import Host, by_path
-from pswsoap.endpoints.http import Request, Response, plain
+from pswsoap.endpoints.http import Request, Response
 from pswsoap.endpoints.mounting import AsgiApp, Mount
 from pswsoap.endpoints.receive import ReceiveEndpoints
 from pswsoap.endpoints.submit import SubmitEndpoints
-from pswsoap.errors import SettingsError
 from pswsoap.service import metrics
 from pswsoap.service.callbacks import Callbacks
 from pswsoap.service.committer import Committer
 from pswsoap.service.console import Backend, Console, Handsets
 from pswsoap.service.dispatcher import Dispatcher
 from pswsoap.service.forwarder import Forwarder
+from pswsoap.service.health import Health
 from pswsoap.service.settings import Settings
 from pswsoap.service.submissions import Submissions
 from pswsoap.service.workers import Crew
-from pswsoap.store import migrations, privacy
-from pswsoap.store.database import Database, StoreUnavailable
+from pswsoap.store import privacy
+from pswsoap.store.database import Database
 
 log = logging.getLogger(__name__)
 
 _GRACE_SECONDS = 20
 _PURGE_EVERY_SECONDS = 60
+_TEND_EVERY_SECONDS = 5
 
 
 class Service:
@@ -71,6 +72,9 @@ class Service:
     def _build_workers(self, stack: ExitStack) -> None:
         settings = self.settings
         self.database = stack.enter_context(Database(settings.store.url.get_secret_value()))
+        self.database.require_writable()
+        self._health = Health(self.database, settings)
+        stack.callback(self._health.close)
         self.forwarder = Forwarder(self.database, settings, self.metrics)
         stack.callback(self.forwarder.stop)
         self.client: Client | None = None
@@ -83,7 +87,10 @@ class Service:
             stack.callback(self.dispatcher.stop)
         self._janitor = Crew("janitor")
         stack.callback(self._janitor.join)
-        state = metrics.StateCollector(self.database, settings.partners, self.route_health)
+        state = metrics.StateCollector(
+            self.database, settings.partners, self.route_health, self._health.store_is_up
+        )
+        stack.callback(state.close)
         self.metrics.registry.register(state)
 
     def _listen(self, stack: ExitStack, handsets: Handsets | None) -> None:
@@ -109,7 +116,8 @@ class Service:
 
     def _application(self, submit: SubmitEndpoints, receive: ReceiveEndpoints) -> Mount:
         self._metrics_guard = Guard(allow=self.settings.server.metrics_allow)
-        operation = {"/healthz": _alive, "/readyz": self._ready, "/metrics": self._scrape}
+        health = self._health
+        operation = {"/healthz": health.alive, "/readyz": health.ready, "/metrics": self._scrape}
         route = by_path({**submit.paths, **receive.paths, **operation})
         return Mount(route, self.settings.limits, self.settings.server.trusted_proxies)
 
@@ -128,6 +136,7 @@ class Service:
             log.warning("There is no gateway.username, so nothing is sent; callbacks are taken")
         self.forwarder.start()
         self._janitor.every(_PURGE_EVERY_SECONDS, self._purge)
+        self._janitor.every(_TEND_EVERY_SECONDS, self._tend)
         self._host.start()
         log.info(
             "Listening", extra={"url": self.url, "tcp": self.tcp_url, "store": self.database.name}
@@ -145,19 +154,10 @@ class Service:
                 if self._janitor.stopping.wait(0.01):  # the pause lets other writers in
                     return
 
-    async def _ready(self, request: Request) -> Response:
-        try:
-            await asyncio.to_thread(self.database.read, migrations.is_behind)
-        except StoreUnavailable:
-            return plain(503, "The store is unavailable.")
-        except SettingsError:
-            return plain(503, "The store has been migrated by a newer release.")
-        return plain(200, "ready")
+    def _tend(self) -> None:
+        self._health.probe.ask()  # only a write shows an idle node that there was a failover
+        self.database.tidy()
 
     async def _scrape(self, request: Request) -> Response:
         await self._metrics_guard.check(request)  # the figures show every partner's traffic
         return Response(200, await asyncio.to_thread(self.metrics.render), metrics.CONTENT_TYPE)
-
-
-async def _alive(request: Request) -> Response:
-    return plain(200, "alive")

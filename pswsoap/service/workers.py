@@ -6,13 +6,41 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from pswsoap.store.database import STORE_ERRORS
+from pswsoap.store.database import STORE_ERRORS, last_call
 
 log = logging.getLogger(__name__)
 
 # Work from this process wakes a worker at once. Polling finds timers, and other processes' work.
 POLL_SECONDS = 0.25
 _LAST_EFFORT_SECONDS = 10
+
+# Of the whole process, since that is what a supervisor restarts.
+_busy_since: dict[threading.Thread, float] = {}
+_dead: set[threading.Thread] = set()
+
+
+def watched(work: Callable[..., object], *arguments: Any) -> None:
+    """Do one piece of work on this thread, where `troubles` will see it if it never ends."""
+    thread = threading.current_thread()
+    _busy_since[thread] = time.monotonic()
+    try:
+        work(*arguments)
+    finally:
+        del _busy_since[thread]
+
+
+def troubles(patience: float) -> list[str]:
+    """The workers that have died, or have shown no sign of life for `patience` seconds.
+
+    Each call to the store is such a sign, so neither a long chore nor an outage is a stall.
+    """
+    long_ago = time.monotonic() - patience
+    stalled = {
+        f"The {thread.name} has stalled."
+        for thread, since in _busy_since.copy().items()
+        if max(since, last_call.get(thread, since)) < long_ago
+    }
+    return sorted(stalled | {f"The {thread.name} has died." for thread in _dead.copy()})
 
 
 class Turns:
@@ -70,7 +98,7 @@ class Turns:
 
 
 class Crew:
-    """Threads that outlive any error in their work, and stop together."""
+    """Threads that outlive any error in their work, and stop together. `troubles` watches them."""
 
     def __init__(self, name: str) -> None:
         self.stopping = threading.Event()
@@ -114,14 +142,22 @@ class Crew:
         self.stopping.set()
         for thread in self._threads:
             thread.join()
+            _dead.discard(thread)
 
     def _spawn(self, target: Callable[[], None]) -> None:
-        self._threads.append(threading.Thread(target=target, name=self._name, daemon=True))
+        def live() -> None:
+            try:
+                target()
+            except BaseException:
+                _dead.add(threading.current_thread())
+                log.critical("The %s has died", self._name, exc_info=True)
+
+        self._threads.append(threading.Thread(target=live, name=self._name, daemon=True))
         self._threads[-1].start()
 
     def _guarded(self, work: Callable[..., object], *arguments: Any) -> bool:
         try:
-            work(*arguments)
+            watched(work, *arguments)
         except STORE_ERRORS as error:
             self._complain(error)
         except Exception:

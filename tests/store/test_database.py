@@ -98,7 +98,8 @@ def test_postgresql_flushes_every_commit_whatever_its_default(postgres_url):
 
 
 def test_a_lock_that_is_never_released_makes_the_store_unavailable(store, store_url, mocker):
-    mocker.patch("pswsoap.store.database._PATIENCE", 0.1)
+    for kind in ("sqlite", "postgres"):
+        mocker.patch(f"pswsoap.store.database.{kind}.PATIENCE", 0.1)
 
     def while_holding(connection):
         connection.execute(MARK)

@@ -36,6 +36,7 @@ def upgrader() -> Callable[[Connection], None]:
         # Of nodes that start at once, one does the work, and the others wait however long it takes.
         if connection.dialect.name == "postgresql":
             connection.execute(text("SET LOCAL lock_timeout = 0"))
+            connection.execute(text("SET LOCAL statement_timeout = 0"))
         lock(connection, "migration")
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(FOLDER).replace("%", "%%"))

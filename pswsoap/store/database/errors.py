@@ -1,0 +1,21 @@
+"""The two ways in which a call to the store fails."""
+
+from sqlalchemy import exc
+
+from pswsoap.errors import OutcomeUnknown, Unavailable
+
+
+class StoreUnavailable(Unavailable):
+    """Nothing was written."""
+
+
+class CommitUncertain(OutcomeUnknown):
+    """The commit itself failed, so it may or may not have happened."""
+
+
+STORE_ERRORS = (StoreUnavailable, CommitUncertain)
+
+
+def words(error: exc.SQLAlchemyError) -> str:
+    """The first line only: the following ones may quote a row."""
+    return str(getattr(error, "orig", None) or "no connection came free").partition("\n")[0]

@@ -1,0 +1,48 @@
+"""What differs between the two databases."""
+
+from abc import ABC, abstractmethod
+
+from sqlalchemy import Connection, Engine
+
+PATIENCE = 5  # seconds to wait for a lock or a connection before saying that the store is down
+
+
+class Kind(ABC):
+    """Making one connects to nothing. The errors that it judges are its driver's own."""
+
+    name: str
+    """The address, without the password."""
+    reader: Engine
+    writer: Engine
+
+    @abstractmethod
+    def create(self) -> None:
+        """Make an empty store, if there is none and that is ours to do."""
+
+    @abstractmethod
+    def begin(self, connection: Connection) -> None:
+        """Start a transaction that will write."""
+
+    @abstractmethod
+    def obstacle(self) -> str | None:
+        """Why the store could not be migrated and written, found without changing anything."""
+
+    @abstractmethod
+    def is_refusal(self, error: BaseException | None) -> bool:
+        """The store lacks room or rights for this write, though a smaller one might pass."""
+
+    @abstractmethod
+    def is_rolled_back(self, error: BaseException | None) -> bool:
+        """A commit that failed in this way has surely not happened."""
+
+    @abstractmethod
+    def tidy(self) -> None:
+        """Give back the disk that a long read has made the store take."""
+
+    @abstractmethod
+    def scrub(self) -> bool:
+        """Overwrite the copies of deleted rows. Return whether that could be done."""
+
+    def close(self) -> None:
+        self.reader.dispose()
+        self.writer.dispose()

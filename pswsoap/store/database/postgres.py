@@ -1,0 +1,137 @@
+"""PostgreSQL, through psycopg."""
+
+import time
+from typing import Any
+
+import psycopg
+from sqlalchemy import Connection, create_engine, event, text
+from sqlalchemy.engine import ExceptionContext
+
+from pswsoap.errors import SettingsError
+from pswsoap.store import migrations, schema
+from pswsoap.store.database import conninfo
+from pswsoap.store.database.kind import PATIENCE, Kind
+from pswsoap.store.database.watch import Session, Watch
+
+_OLDEST = 12
+_DEFAULTS = {
+    "connect_timeout": PATIENCE,
+    "fallback_application_name": "pswsoap",
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
+}
+# A frozen node must not keep its locks, nor leave callers hanging until it has lost them.
+# And no default may turn durability off.
+_SETUP = """
+    SET lock_timeout = '{lock_seconds}s';
+    SET idle_in_transaction_session_timeout = '20s';
+    SELECT set_config('statement_timeout', '10min', false)
+    WHERE current_setting('statement_timeout') = '0';
+    SELECT set_config('synchronous_commit', 'on', false)
+    WHERE current_setting('synchronous_commit') = 'off'
+"""
+_READ_ONLY, _DISK_FULL = "25006", "53100"
+# Out of disk or memory, an I/O error, a missing right, and a table that stays locked.
+_REFUSALS = ("53", "58", "42501", "55P03")
+
+_OURS = "SELECT oid FROM pg_class WHERE relname = ANY(:tables) AND pg_table_is_visible(oid)"
+_NOT_OWNED = f"""
+    SELECT min(relname) FROM pg_class WHERE oid IN ({_OURS}) AND NOT pg_has_role(relowner, 'USAGE')
+"""
+_MISSING_RIGHT = f"""
+    SELECT needed || ' on ' || CAST(oid AS regclass)
+    FROM ({_OURS}) ours, unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) needed
+    WHERE NOT has_table_privilege(oid, needed)
+    UNION ALL
+    SELECT 'USAGE on ' || CAST(seqrelid AS regclass)
+    FROM pg_sequence JOIN pg_depend ON objid = seqrelid AND deptype = 'a'
+    WHERE refobjid IN ({_OURS}) AND NOT has_sequence_privilege(seqrelid, 'USAGE, UPDATE')
+"""
+
+
+class Postgres(Kind):
+    def __init__(self, url: str) -> None:
+        given = conninfo.parameters(url)
+        self.name = conninfo.name(given)
+        self._parameters = _DEFAULTS | given | {"client_encoding": "UTF8"}
+        self._watch = Watch()
+        self.reader = self.writer = create_engine(
+            "postgresql+psycopg://",
+            creator=self._connect,
+            isolation_level="READ COMMITTED",
+            pool_size=10,
+            pool_timeout=2 * PATIENCE,
+            pool_use_lifo=True,
+            hide_parameters=True,
+        )
+        event.listen(self.writer, "checkout", _restart_clock)
+        event.listen(self.writer, "handle_error", _leave_old_primary)
+
+    def create(self) -> None:
+        """The database is its administrator's to create."""
+
+    def begin(self, connection: Connection) -> None:
+        """psycopg does it with the first statement."""
+
+    def obstacle(self) -> str | None:
+        with self.reader.connect() as connection:
+
+            def ask(query: str) -> Any:
+                return connection.scalar(text(query), {"tables": list(schema.metadata.tables)})
+
+            role = f"the role {ask('SELECT current_user')}"
+            if ask("SHOW transaction_read_only") == "on":
+                return "the store is read-only: a standby, or default_transaction_read_only is on"
+            if right := ask(_MISSING_RIGHT):
+                return f"{role} may not write the store's tables: it lacks {right}"
+            if not migrations.is_behind(connection):
+                return None
+            if not ask("SELECT has_schema_privilege(current_schema(), 'CREATE')"):
+                return f"{role} may not create tables; grant it CREATE on its schema"
+            if table := ask(_NOT_OWNED):
+                return f"the store must be migrated, and {role} does not own the table {table}"
+        return None
+
+    def is_refusal(self, error: BaseException | None) -> bool:
+        return isinstance(error, psycopg.Error) and (error.sqlstate or "").startswith(_REFUSALS)
+
+    def is_rolled_back(self, error: BaseException | None) -> bool:
+        # A server that panics over its log, on the other hand, may have written the commit first.
+        return (
+            isinstance(error, psycopg.Error)
+            and error.sqlstate in (_READ_ONLY, _DISK_FULL)
+            and error.diag.severity_nonlocalized == "ERROR"
+        )
+
+    def tidy(self) -> None:
+        """Autovacuum does it."""
+
+    def scrub(self) -> bool:
+        return False
+
+    def _connect(self) -> Session:
+        session = self._watch.connect(self._parameters, _SETUP.format(lock_seconds=2 * PATIENCE))
+        if flaw := _flaw(session.info):
+            session.close()
+            raise SettingsError(f"cannot use {self.name}: {flaw}")
+        return session
+
+
+def _flaw(server: psycopg.ConnectionInfo) -> str | None:
+    if (version := server.server_version // 10_000) < _OLDEST:
+        return f"it is PostgreSQL {version}, and the store needs {_OLDEST} or later"
+    if (encoding := server.parameter_status("server_encoding")) != "UTF8":
+        return f"its encoding is {encoding}, not UTF-8; create the database with ENCODING 'UTF8'"
+    return None
+
+
+def _restart_clock(session: Session, record: Any, proxy: Any) -> None:
+    session.heard_at = time.monotonic()
+
+
+def _leave_old_primary(context: ExceptionContext) -> None:
+    """A disconnect renews the whole pool, and new connections find the new primary."""
+    if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY:
+        context.is_disconnect = True

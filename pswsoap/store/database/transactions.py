@@ -1,0 +1,175 @@
+"""Transactions. A write that returns is on disk, and no call waits for ever."""
+
+import re
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Concatenate, ParamSpec, Self, TypeVar
+from weakref import WeakKeyDictionary
+
+from sqlalchemy import Connection, exc
+
+from pswsoap.errors import SettingsError
+from pswsoap.store import migrations
+from pswsoap.store.database.errors import CommitUncertain, StoreUnavailable, words
+from pswsoap.store.database.kind import PATIENCE, Kind
+from pswsoap.store.database.sqlite import Sqlite
+
+P = ParamSpec("P")
+T = TypeVar("T")
+Work = Callable[Concatenate[Connection, P], T]
+
+_TRIES = 3
+_OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
+_DEADLOCK = "40P01"
+_POSTGRES = re.compile(r"postgres(ql)?(\+\w+)?://")
+
+last_call: WeakKeyDictionary[threading.Thread, float] = WeakKeyDictionary()
+"""When each thread last began a call, by the monotonic clock: a sign that it is not stuck."""
+
+
+class Database:
+    """Opens the store, creating or migrating it as needed. Safe to share between threads."""
+
+    def __init__(self, url: str) -> None:
+        self._kind = _kind(url)
+        self.name = self._kind.name
+        self.refused_at: float | None = None
+        """When a write last failed for lack of room or rights, by the monotonic clock."""
+        try:
+            self._open()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def file(self) -> Path | None:
+        """None on PostgreSQL."""
+        return self._kind.path if isinstance(self._kind, Sqlite) else None
+
+    def write(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Run `work` in a transaction. It may be run again if that had to be rolled back."""
+        return self._run(True, lambda connection: work(connection, *args, **kwargs))
+
+    def read(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        return self._run(False, lambda connection: work(connection, *args, **kwargs))
+
+    def require_writable(self) -> None:
+        with _as_outage():
+            _require_writable(self._kind)
+
+    def tidy(self) -> None:
+        """Give back the disk that a long read has made the store take."""
+        with _as_outage():
+            self._kind.tidy()
+
+    def scrub(self) -> bool:
+        """Overwrite the copies of deleted rows. Return whether they are surely gone."""
+        try:
+            return self._kind.scrub()
+        except _OUTAGES:
+            return False
+
+    def close(self) -> None:
+        self._kind.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _open(self) -> None:
+        self._kind.create()
+        try:
+            if self.read(migrations.is_behind):
+                self.require_writable()
+                self.write(migrations.upgrader())
+        except exc.DatabaseError as error:
+            raise SettingsError(f"cannot use {self.name}: {words(error)}") from None
+
+    def _run(self, writes: bool, work: Callable[[Connection], T]) -> T:
+        started = last_call[threading.current_thread()] = time.monotonic()
+        engine = self._kind.writer if writes else self._kind.reader
+        tries = _TRIES
+        while True:
+            tries -= 1
+            try:
+                with engine.connect() as connection:
+                    return self._transact(connection, work) if writes else work(connection)
+            except (exc.DBAPIError, exc.TimeoutError) as error:
+                if tries and _is_passing(error) and time.monotonic() < started + 2 * PATIENCE:
+                    continue
+                refused = self._kind.is_refusal(getattr(error, "orig", None))
+                if refused and writes:
+                    self.refused_at = time.monotonic()
+                if refused or isinstance(error, _OUTAGES):
+                    raise _unavailable(error) from None
+                raise
+
+    def _transact(self, connection: Connection, work: Callable[[Connection], T]) -> T:
+        self._kind.begin(connection)
+        result = work(connection)
+        try:
+            connection.commit()
+        except exc.DBAPIError as error:
+            connection.invalidate()  # else the pool would take it back with the transaction open
+            if self._kind.is_rolled_back(error.orig):
+                raise
+            if self._kind.is_refusal(error.orig):
+                self.refused_at = time.monotonic()
+            raise CommitUncertain(f"the store failed while committing: {words(error)}") from None
+        return result
+
+
+def missing_file(url: str) -> Path | None:
+    """The SQLite file that opening this store would create."""
+    if _POSTGRES.match(url):
+        return None
+    path = Sqlite.path_in(url)
+    return None if path.exists() else path
+
+
+def probe(url: str) -> None:
+    """Raise if the service could not use the store. Nothing is created or migrated."""
+    with closing(_kind(url)) as kind:
+        try:
+            _require_writable(kind)
+        except exc.DBAPIError as error:
+            raise SettingsError(f"store.url: cannot open the store: {words(error)}") from None
+
+
+def _kind(url: str) -> Kind:
+    if not _POSTGRES.match(url):
+        return Sqlite(url)
+    try:
+        from pswsoap.store.database.postgres import Postgres
+    except ImportError:
+        raise SettingsError("PostgreSQL needs a driver: install pswsoap[postgres]") from None
+    return Postgres(url)
+
+
+def _require_writable(kind: Kind) -> None:
+    if obstacle := kind.obstacle():
+        raise SettingsError(f"store.url: {obstacle}")
+
+
+def _is_passing(error: exc.SQLAlchemyError) -> bool:
+    """A deadlock, or a pooled connection that a restart, a failover or silence has made useless."""
+    if not isinstance(error, exc.DBAPIError):
+        return False
+    return error.connection_invalidated or getattr(error.orig, "sqlstate", None) == _DEADLOCK
+
+
+def _unavailable(error: exc.SQLAlchemyError) -> StoreUnavailable:
+    return StoreUnavailable(f"the store is unavailable: {words(error)}")
+
+
+@contextmanager
+def _as_outage() -> Iterator[None]:
+    try:
+        yield
+    except _OUTAGES as error:
+        raise _unavailable(error) from None
