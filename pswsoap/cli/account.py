@@ -45,7 +45,7 @@ def check(config: Config = None, as_json: AsJson = False) -> None:
 def _describe(found: "RouteCheck") -> dict[str, Any]:
     return {
         "transport": found.route.transport,
-        "url": found.route.url,
+        "url": found.url,
         "state": "ok" if found.works else "failed",
         "logon": {True: "ok", False: "refused", None: "untested"}[found.logon],
         "advice": "; ".join(filter(None, (found.detail, _advice(found)))),
@@ -58,7 +58,7 @@ def _advice(found: "RouteCheck") -> str:
     if not found.works:
         known = (advice for start, advice in _ADVICE.items() if found.detail.startswith(start))
         return next(known, "the fault is at the gateway's end; try again later")
-    if found.route.url.lower().endswith(("/send.asp", "/sendhttp.asp")):
+    if found.url.lower().endswith(("/send.asp", "/sendhttp.asp")):
         return "this script gives no reference, so reports cannot be matched; use sendRef.asp"
     return ""
 

@@ -61,6 +61,7 @@ class Health:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database = database
         self._patience = _STALL_SECONDS + 3 * _longest_wait(settings)
+        self._logged: str | None = None
         self.probe = Inquiry(self._store_trouble)
 
     async def alive(self, request: Request) -> Response:
@@ -85,13 +86,17 @@ class Health:
         """Anyone may read these words, so the store's own are left to the log."""
         try:
             self._database.write(readiness.rehearse, time.time())
-        except STORE_ERRORS:
+        except STORE_ERRORS as error:
+            if self._logged != str(error):
+                self._logged = str(error)
+                log.error("Not ready: %s", error)
             return "The store cannot be written."
         except SettingsError:
             return "The store has been migrated by a newer release."
         except Exception:
             log.exception("The store failed unexpectedly")
             return "The store cannot be written."
+        self._logged = None
         refused_at = self._database.refused_at
         if refused_at is not None and time.monotonic() - refused_at < _REFUSAL_SECONDS:
             return "The store has just refused a write. Its disk may be full."

@@ -2,16 +2,18 @@ import asyncio
 import io
 import json
 import logging
+import threading
 import time
 
 import pytest
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, event, text
 
 from pswsoap.service import logs
 from pswsoap.service.committer import Committer
-from pswsoap.store import browse, migrations, schema
-from pswsoap.store.database import Database, StoreUnavailable
-from tests.support.relay import BO, PASSWORD, wait_until
+from pswsoap.store import browse, migrations, readiness, schema
+from pswsoap.store.database import CommitUncertain, Database, StoreUnavailable
+from tests.store.rig import at_once
+from tests.support.relay import BO, PASSWORD, PATIENCE, wait_until
 
 
 def test_a_node_is_alive_but_not_ready_without_its_store(start, postgres, postgres_url):
@@ -30,6 +32,47 @@ def test_a_node_is_alive_but_not_ready_without_its_store(start, postgres, postgr
 def test_a_node_is_not_ready_once_a_newer_release_has_migrated(relay):
     relay.write(Connection.execute, text(f"UPDATE {migrations.VERSION_TABLE} SET version_num='9'"))
     assert relay.get("/readyz").status_code == 503
+
+
+def test_a_crowd_that_asks_for_readiness_shares_a_few_writes(relay, mocker):
+    writes = mocker.spy(readiness, "rehearse")
+    started = time.monotonic()
+    assert at_once(*[lambda: relay.get("/readyz").status_code] * 30) == [200] * 30
+    assert 1 <= writes.call_count <= 2 + (time.monotonic() - started) / 0.2
+
+
+def test_a_node_that_is_frozen_in_its_probe_does_not_make_others_unready(start, postgres_url):
+    relay = start(store={"url": postgres_url})
+    assert relay.get("/readyz").status_code == 200
+
+    def frozen(connection):
+        readiness.rehearse(connection, 0)
+        return relay.get("/readyz").status_code
+
+    assert relay.write(frozen) == 200
+
+
+def test_health_answers_while_the_store_is_silent(relay, stack, mocker):
+    mocker.patch("pswsoap.service.health._ANSWER_SECONDS", 0.05)
+    stack.callback((over := threading.Event()).set)
+    mocker.patch.object(readiness, "rehearse", side_effect=lambda *_: over.wait())
+    mocker.patch.object(browse, "gauges", side_effect=lambda *_: over.wait())
+    assert (relay.get("/readyz").status_code, relay.metric("store_up")) == (503, 0)
+    assert relay.get("/healthz").status_code == 200
+
+
+def test_a_node_whose_committer_has_stalled_answers_and_is_not_alive(start, stack, mocker):
+    mocker.patch("pswsoap.service.health._STALL_SECONDS", 0)
+    mocker.patch("pswsoap.service.health._longest_wait", return_value=0.1)
+    mocker.patch("pswsoap.service.committer._ANSWER_SECONDS", 0.1)
+    relay = start()
+    stack.callback((over := threading.Event()).set)
+    mocker.patch("pswsoap.service.committer._run_all", side_effect=lambda *_: over.wait())
+    assert relay.session("Hei").status_code == 503
+    wait_until(lambda: "committer" in relay.get("/healthz").text)
+    assert relay.get("/healthz").status_code == 503
+    over.set()
+    wait_until(lambda: relay.get("/healthz").status_code == 200)
 
 
 def test_metrics_show_the_queue_and_then_the_outcomes_by_route(start, simulator, store_url):
@@ -75,6 +118,7 @@ def log(monkeypatch):
     logs.configure("debug")
     logging.root.handlers[0].setStream(stream := io.StringIO())
     yield stream
+    logging.captureWarnings(False)
     for logger, level in zip(loggers, levels, strict=True):
         logger.setLevel(level)
 
@@ -119,3 +163,39 @@ def test_one_flawed_request_does_not_fail_those_that_share_its_commit(store_url)
         first, flawed, last = asyncio.run(together("a", None, "b"))
         committer.close()
     assert (groups[0], first, type(flawed), last) == (["a", None, "b"], "a", StoreUnavailable, "b")
+
+
+@pytest.mark.parametrize(
+    ("stuck_in", "answer", "written"),
+    [("work", StoreUnavailable, []), ("commit", CommitUncertain, ["stuck"])],
+)
+def test_an_overdue_request_is_told_the_truth(store_url, mocker, stuck_in, answer, written):
+    def stick(place):
+        if place == stuck_in:
+            reached.set()
+            over.wait()
+
+    def mark(connection, names):
+        connection.execute(schema.marks.insert(), [{"name": name} for name in names])
+        event.listen(connection, "commit", lambda _: stick("commit"))
+        stick("work")
+        return names
+
+    async def scenario():
+        stuck = asyncio.create_task(committer.commit(mark, "stuck"))
+        await asyncio.to_thread(reached.wait)
+        behind = committer.commit(mark, "behind")
+        errors = await asyncio.gather(stuck, behind, return_exceptions=True)
+        over.set()
+        mocker.patch("pswsoap.service.committer._ANSWER_SECONDS", PATIENCE)
+        await committer.commit(mark, "later")
+        return list(map(type, errors))
+
+    mocker.patch("pswsoap.service.committer._ANSWER_SECONDS", 0.5)
+    reached, over = threading.Event(), threading.Event()
+    with Database(store_url) as database:
+        committer = Committer(database)
+        assert asyncio.run(scenario()) == [answer, StoreUnavailable]
+        committer.close()
+        names = database.read(lambda c: c.scalars(schema.marks.select()).all())
+    assert sorted(names) == ["later", *written]

@@ -1,0 +1,144 @@
+"""A real process, whose store or standard error lets it down."""
+
+import fcntl
+import json
+import os
+import resource
+import signal
+import subprocess
+import time
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+import pytest
+import requests
+
+from pswsoap.service import logs
+from tests.support import commands
+from tests.support.databases import Pooler, execute
+from tests.support.relay import PASSWORD, PATIENCE, Caller, wait_until
+
+FULL = """
+    CREATE FUNCTION full_disk() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
+    CREATE TRIGGER full_disk BEFORE INSERT ON messages EXECUTE FUNCTION full_disk()
+"""
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def configure(simulator):
+    def configure(url, port=0):
+        commands.write_config(
+            gateway=commands.gateway_section(simulator),
+            server={"listen": f"127.0.0.1:{port}"},
+            store={"url": url},
+            partners={"erp": {"password": PASSWORD}},
+        )
+
+    return configure
+
+
+@pytest.fixture
+def serve(configure, stack):
+    def serve(url):
+        configure(url)
+        node, running = Caller(), stack.enter_context(commands.serve())
+        node.url, node.running = running.url, running
+        return node
+
+    return serve
+
+
+def health(node):
+    (up,) = (x for x in node.get("/metrics").text.splitlines() if x.startswith("pswsoap_store_up"))
+    return node.get("/healthz").status_code, node.get("/readyz").status_code, float(up.split()[1])
+
+
+def test_work_goes_on_when_the_open_connections_fall_silent(serve, stack, postgres_url, simulator):
+    pooler = stack.enter_context(closing(Pooler(postgres_url)))
+    node = serve(pooler.url)
+    pooler.hang()
+    started = time.monotonic()
+    first = node.session("during")
+    assert first.elapsed.total_seconds() < 15
+    wait_until(lambda: node.session("after").ok)
+    wait_until(lambda: "after" in [each.text for each in simulator.accepted])
+    assert time.monotonic() - started < 30
+    wait_until(lambda: health(node) == (200, 200, 1))
+    assert [each.text for each in simulator.accepted].count("during") == first.ok
+    pooler.hang()
+    assert node.running.stop() == 0
+
+
+def test_a_full_disk_makes_a_node_unready_though_a_small_write_fits(serve, store_url):
+    node = serve(store_url)
+    assert health(node) == (200, 200, 1)
+    if store_url.startswith("sqlite"):
+        room = Path("store.db-wal").stat().st_size + 100_000
+        resource.prlimit(node.running.process.pid, resource.RLIMIT_FSIZE, (room, room))
+    else:
+        execute(store_url, FULL)
+    assert node.session(*["x" * 600] * 500).status_code == 503
+    assert health(node) == (200, 503, 0)
+    assert "refused a write" in node.get("/readyz").text
+
+
+def test_a_node_is_unready_for_as_long_as_its_store_is_read_only(serve, postgres, postgres_url):
+    def set_read_only(value):
+        name = execute(postgres_url, "SELECT current_database()")[0][0]
+        change = f"ALTER DATABASE {name} SET default_transaction_read_only = {value}"
+        execute(postgres.server.get_uri(), change)
+
+    node = serve(postgres_url)
+    set_read_only("on")
+    postgres.disconnect(postgres_url)
+    wait_until(lambda: health(node) == (200, 503, 0))
+    assert node.session("Hei").status_code == 503
+    set_read_only("off")
+    wait_until(lambda: health(node) == (200, 200, 1))
+
+
+def full_pipe(stack):
+    reading, writing = os.pipe()
+    stack.callback(os.close, writing)
+    os.write(writing, b"\n" * fcntl.fcntl(writing, fcntl.F_GETPIPE_SZ))
+    return stack.enter_context(os.fdopen(reading)), writing
+
+
+def test_work_and_sigterm_do_not_wait_for_a_reader_of_the_log(configure, stack, simulator):
+    def is_up():
+        with suppress(requests.ConnectionError):
+            return node.get("/healthz").ok
+
+    configure("sqlite:///store.db", port := commands.free_port())
+    process = subprocess.Popen([commands.PSWSOAP, "serve"], stderr=full_pipe(stack)[1])
+    stack.callback(process.kill)
+    node = Caller()
+    node.url = f"http://127.0.0.1:{port}"
+    wait_until(is_up)
+    node.send("Hei")
+    wait_until(lambda: simulator.accepted)
+    assert "pswsoap_log_lines_dropped_total 0" in node.get("/metrics").text
+    process.send_signal(signal.SIGTERM)
+    assert process.wait(PATIENCE) == 0
+
+
+def test_dropped_lines_are_counted_and_told_of_when_the_log_flows_again(stack, mocker):
+    def counted():
+        return next(iter(logs.DROPPED.collect())).samples[0].value
+
+    mocker.patch.object(logs, "_MOST_WAITING", 10)
+    (reader, writing), before = full_pipe(stack), counted()
+    outlet = logs.Outlet(writing)
+    for _ in range(100):
+        outlet.write("{}\n")
+    dropped = counted() - before
+    entries = (json.loads(line) for line in reader if line.strip())
+    lines = [next(entries) for _ in range(101 - int(dropped))]
+    assert dropped >= 89
+    assert [(e["message"], e["lines"]) for e in lines if e] == [("Dropped log lines", dropped)]
