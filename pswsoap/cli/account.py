@@ -9,6 +9,7 @@ from pswsoap.cli.common import AsJson, Config, Exit, complain, emit, load_settin
 
 if TYPE_CHECKING:
     from pswsoap.client.client import RouteCheck
+    from pswsoap.service.settings import Settings
 
 # By how our own description of the failure starts.
 _ADVICE = {
@@ -25,21 +26,27 @@ _ADVICE = {
 def check(config: Config = None, as_json: AsJson = False) -> None:
     """Try the settings, each route and the logon, without sending a message."""
     from pswsoap.client import Client
-    from pswsoap.store import database
 
     settings = load_settings(config)
     settings.require_guarded_callbacks()
     settings.server.tls_context()
-    url = settings.store.url.get_secret_value()
-    # One who only sends has no store, and needs none.
-    if "url" in settings.store.model_fields_set or not database.missing_file(url):
-        database.probe(url)
+    _check_store(settings)
     with Client.from_settings(settings.gateway, settings.limits) as client:
         checks = client.check()
     emit(map(_describe, checks), as_json, ("transport", "url", "state", "logon", "advice"), "")
     if all(each.logon is None for each in checks):
         complain("the logon is untested: only a working xml or tcp route can prove it")
     raise typer.Exit(Exit.DONE if all(each.works for each in checks) else Exit.REFUSED)
+
+
+def _check_store(settings: "Settings") -> None:
+    from pswsoap.service.settings import StoreSettings
+    from pswsoap.store import database
+
+    url = settings.store.url.get_secret_value()
+    only_sends = settings.store.url == StoreSettings().url and not settings.partners
+    if not (only_sends and database.missing_file(url)):
+        database.probe(url)
 
 
 def _describe(found: "RouteCheck") -> dict[str, Any]:
@@ -57,7 +64,8 @@ def _advice(found: "RouteCheck") -> str:
         return "check gateway.username and gateway.password"
     if not found.works:
         known = (advice for start, advice in _ADVICE.items() if found.detail.startswith(start))
-        return next(known, "the fault is at the gateway's end; try again later")
+        advice = next(known, "the fault is at the gateway's end; try again later")
+        return advice if found.url == found.route.url else advice.replace("the url", "the mms_url")
     if found.url.lower().endswith(("/send.asp", "/sendhttp.asp")):
         return "this script gives no reference, so reports cannot be matched; use sendRef.asp"
     return ""
