@@ -1,11 +1,13 @@
 import ipaddress
 import os
 import socket
+from contextlib import ExitStack, closing
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.databases import Postgres
+from tests.support.stubs import Refusing, Stub
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
@@ -70,3 +72,19 @@ def store_url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'store.db'}"
     return request.getfixturevalue("postgres_url")
+
+
+@pytest.fixture
+def closed_later():
+    with ExitStack() as stack:
+        yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture
+def stub(closed_later):
+    return lambda *arguments, **options: closed_later(Stub(*arguments, **options))
+
+
+@pytest.fixture
+def refusing(closed_later):
+    return lambda transport: closed_later(Refusing(transport))

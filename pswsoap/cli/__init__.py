@@ -11,13 +11,15 @@ import typer
 
 from pswsoap import __version__
 from pswsoap.cli import (
-    account,
+    balance,
     bulk,
+    check,
     demo,
+    forget,
+    hash_password,
     inbox,
     outbox,
     partners,
-    privacy,
     send,
     serve,
     simulate,
@@ -33,11 +35,11 @@ for command in (
     simulate.simulate,
     send.send,
     bulk.bulk,
-    account.check,
-    account.balance,
+    check.check,
+    balance.balance,
     validate.validate,
-    privacy.forget,
-    account.hash_password,
+    forget.forget,
+    hash_password.hash_password,
 ):
     app.command()(command)
 app.add_typer(inbox.app, name="inbox")

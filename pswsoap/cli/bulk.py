@@ -1,12 +1,16 @@
-"""`pswsoap bulk`: its options. What it does is in `bulk_job`."""
+"""`pswsoap bulk`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
-from pswsoap.cli.common import AsJson, Config
+from pswsoap.cli.common import AsJson, Config, Exit, complain, load_settings
+from pswsoap.errors import InvalidMessage
+
+if TYPE_CHECKING:
+    from pswsoap.settings import Settings
 
 
 def _as_typed(argument: str | None) -> str | None:
@@ -72,19 +76,42 @@ def bulk(
     if again and only_new:
         raise typer.BadParameter("give only one of --again and --only-new")
     from pswsoap.bulk.checking import Wording
-    from pswsoap.bulk.history import Repeat
-    from pswsoap.bulk.source import Reading
-    from pswsoap.cli import bulk_job
+    from pswsoap.bulk.reading.source import Reading
+    from pswsoap.bulk.sending import job
+    from pswsoap.bulk.sending.history import Repeat
+    from pswsoap.cli.terminal import Terminal
 
-    settings = bulk_job.settings_for(config, region)
-    if cancel:
-        raise typer.Exit(bulk_job.cancel(file, settings))
+    settings, desk = _settings_for(config, region), Terminal(as_json)
     reading = Reading(encoding, separator, _as_typed(sheet), _as_typed(to_column))
     wording = Wording(_as_typed(text), sender, partner, plain_punctuation)
-    job = bulk_job.Job(file, reading, wording, settings, export, as_json)
-    if dry_run:
-        raise typer.Exit(job.preview(skip_bad))
-    if status:
-        raise typer.Exit(job.status())
     repeat = Repeat.AGAIN if again else Repeat.ONLY_NEW if only_new else None
-    raise typer.Exit(job.send(bulk_job.Consent(skip_bad, yes, repeat), patience))
+
+    def run() -> job.Ending:
+        if cancel:
+            return job.cancel(file, settings, desk)
+        checked = job.Job(file, reading, wording, settings, export, desk)
+        if dry_run:
+            return checked.preview(skip_bad)
+        if status:
+            return checked.status()
+        return checked.send(job.Consent(skip_bad, yes, repeat), patience)
+
+    try:
+        ending = run()
+    except job.Stopped as stopped:
+        complain(str(stopped))
+        ending = stopped.ending
+    raise typer.Exit(Exit[ending.name])
+
+
+def _settings_for(config: Path | None, region: str | None) -> "Settings":
+    from pswsoap.model import numbers
+
+    settings = load_settings(config)
+    if region is None:
+        return settings
+    try:
+        gateway = settings.gateway.model_copy(update={"region": numbers.check_region(region)})
+    except InvalidMessage as error:
+        raise typer.BadParameter(error.rule, param_hint="--region") from None
+    return settings.model_copy(update={"gateway": gateway})

@@ -2,7 +2,6 @@
 
 import getpass
 import json
-import re
 import signal
 import sys
 import threading
@@ -18,7 +17,7 @@ import typer
 from pswsoap.errors import InvalidMessage, SettingsError
 
 if TYPE_CHECKING:
-    from pswsoap.service.settings import Settings
+    from pswsoap.settings import Settings
     from pswsoap.store.database import Database
 
 T = TypeVar("T")
@@ -35,7 +34,6 @@ Limit = Annotated[
 
 _PAGE = 200
 _SHOWN = 50
-_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 class Exit(IntEnum):
@@ -67,7 +65,7 @@ def leaves_to_subcommand(context: typer.Context) -> bool:
 
 
 def load_settings(config: Path | None) -> "Settings":
-    from pswsoap.service.settings import Settings
+    from pswsoap.settings import Settings
 
     return Settings.load(config)
 
@@ -152,8 +150,9 @@ def _print_table(header: list[str], cells: list[list[str]]) -> None:
 
 def shown(value: object) -> str:
     """Text from outside must not be able to steer the terminal."""
-    text = "" if value is None else str(value)
-    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+    from pswsoap.model.text import escaped
+
+    return escaped("" if value is None else str(value))
 
 
 def stamp(seconds: float | None) -> str | None:

@@ -2,15 +2,21 @@
 
 import typer
 
-from pswsoap.cli.common import Config, Exit, complain
+from pswsoap.cli import inbox, outbox
+from pswsoap.cli.common import Config, Exit, complain, emit
 
 
 def demo(config: Config = None) -> None:
     """Play a whole round trip on loopback, with no account and no settings."""
-    from pswsoap.cli import tour
+    from pswsoap.demo import tour
 
     try:
-        tour.run()
+        messages, events = tour.run()
     except tour.Missing as error:
         complain(f"the demo failed: {error}")
         raise typer.Exit(Exit.REFUSED) from None
+    print("\nStored in the outbox:")
+    emit(map(outbox.describe, messages), False, ("reference", "status", "transport", "text"), "")
+    print("\nStored in the inbox:")
+    emit(map(inbox.describe, events), False, ("id", "kind", "state", "forwarding", "text"), "")
+    print("\nNothing was lost, sent twice or altered.")

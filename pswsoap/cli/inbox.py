@@ -13,7 +13,7 @@ from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit, open
 from pswsoap.errors import UnreadableInput
 
 if TYPE_CHECKING:
-    from pswsoap.store.browse import StoredEvent
+    from pswsoap.store.rows import StoredEvent
 
 app = common.new_app()
 
@@ -37,14 +37,14 @@ def inbox(
     """List what came in, save MMS parts, or replay dead letters."""
     if common.leaves_to_subcommand(context):
         return
-    from pswsoap.store import browse
+    from pswsoap.store import views
 
     with open_store(config, must_exist=False) as (settings, database):
         person = number and common.read_number(number, settings)
 
         def page(most: int, last: "StoredEvent | None", newest_first: bool) -> "list[StoredEvent]":
             return database.read(
-                browse.find_events,
+                views.find_events,
                 most,
                 last.id if last else None,
                 newest_first=newest_first,
@@ -57,7 +57,7 @@ def inbox(
         def row(stored: "StoredEvent") -> dict[str, Any]:
             if save is None:
                 return describe(stored)
-            original = database.read(browse.original, stored)
+            original = database.read(views.original, stored)
             return {**describe(stored), "saved": _save(stored, original, save / str(stored.id))}
 
         rows = map(row, common.listing(page, limit, as_json))
@@ -113,10 +113,10 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Push dead letters, or the given events, to their partners again."""
-    from pswsoap.store import operator
+    from pswsoap.store import inbox
 
     with open_store(config) as (_, database):
-        done = database.write(operator.replay, ids or None, common.actor(), time.time())
+        done = database.write(inbox.replay, ids or None, common.actor(), time.time())
     rows = ({"id": each, "forwarding": "pending"} for each in done)
     emit(rows, as_json, ("id", "forwarding"), "Nothing to replay.")
     if missed := sorted(set(ids or ()) - set(done)):
@@ -133,14 +133,14 @@ def unreadable(
     as_json: AsJson = False,
 ) -> None:
     """List the callbacks that could not be read."""
-    from pswsoap.store import browse
+    from pswsoap.store import views
 
     with open_store(config) as (_, database):
         if callback is None:
-            kept = database.read(browse.unreadable_callbacks)
+            kept = database.read(views.unreadable_callbacks)
             rows = ({**row._asdict(), "received_at": stamp(row.received_at)} for row in kept)
             emit(rows, as_json, ("id", "received_at", "size", "reason"), "Every callback was read.")
-        elif (body := database.read(browse.unreadable_body, callback)) is None:
+        elif (body := database.read(views.unreadable_body, callback)) is None:
             complain(f"there is no unreadable callback {callback}")
             raise typer.Exit(Exit.REFUSED)
         elif sys.stdout.isatty():

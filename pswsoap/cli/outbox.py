@@ -13,7 +13,7 @@ from pswsoap.cli import common
 from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit, open_store, stamp
 
 if TYPE_CHECKING:
-    from pswsoap.store.browse import StoredMessage
+    from pswsoap.store.rows import StoredMessage
 
 app = common.new_app()
 
@@ -34,21 +34,21 @@ def outbox(
     """List what was submitted; show, resend or cancel a message."""
     if common.leaves_to_subcommand(context):
         return
-    from pswsoap.store import browse
+    from pswsoap.store import views
     from pswsoap.store.statuses import Status
 
     if status and status not in list(Status):
         raise typer.BadParameter(f"must be one of {', '.join(Status)}", param_hint="--status")
     with open_store(config, must_exist=False) as (settings, database):
         person = number and common.read_number(number, settings)
-        search = browse.Search(number=person, partner=partner, status=status)
+        search = views.Search(number=person, partner=partner, status=status)
 
         def page(
             most: int, last: "StoredMessage | None", newest_first: bool
         ) -> "list[StoredMessage]":
             after = (last.created_at, last.id) if last else None
             return database.read(
-                browse.find_messages, search, most, after, newest_first=newest_first
+                views.find_messages, search, most, after, newest_first=newest_first
             )
 
         rows = map(describe, common.listing(page, limit, as_json))
@@ -82,10 +82,11 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Show a message's history: attempts, routes, reports and replies."""
-    from pswsoap.store import browse, timeline
+    from pswsoap.store import views
+    from pswsoap.store.views import timeline
 
     with open_store(config) as (_, database):
-        stored = database.read(browse.message, reference)
+        stored = database.read(views.message, reference)
         if stored is None:
             complain(f"there is no message {reference}")
             raise typer.Exit(Exit.REFUSED)
@@ -100,18 +101,18 @@ def show(
 @app.command()
 def resend(references: References, config: Config = None, as_json: AsJson = False) -> None:
     """Queue unknown messages again. The receiver may get them twice."""
-    from pswsoap.store import operator
+    from pswsoap.store import outbox
 
-    _act(operator.resend, references, config, as_json, "only an unknown message can be resent")
+    _act(outbox.resend, references, config, as_json, "only an unknown message can be resent")
 
 
 @app.command()
 def cancel(references: References, config: Config = None, as_json: AsJson = False) -> None:
     """Cancel queued messages, or close unknown ones without resending."""
-    from pswsoap.store import operator
+    from pswsoap.store import outbox
 
     _act(
-        operator.cancel,
+        outbox.cancel,
         references,
         config,
         as_json,
@@ -126,11 +127,11 @@ def _act(
     as_json: bool,
     rule: str,
 ) -> None:
-    from pswsoap.store import browse
+    from pswsoap.store import views
 
     with open_store(config) as (settings, database):
         done = database.write(action, references, common.actor(), time.time(), settings.policy)
-        found = {each: database.read(browse.message, each) for each in references}
+        found = {each: database.read(views.message, each) for each in references}
     missed = {key: stored for key, stored in found.items() if key.strip().lower() not in done}
     if done:
         rows = (describe(stored) for key, stored in found.items() if stored and key not in missed)

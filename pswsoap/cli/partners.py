@@ -13,7 +13,7 @@ from pswsoap.cli import common
 from pswsoap.cli.common import AsJson, Config, emit, open_store
 
 if TYPE_CHECKING:
-    from pswsoap.store.handover import Handover, Tally
+    from pswsoap.store.upkeep.handover import Handover, Tally
 
 app = common.new_app()
 
@@ -25,7 +25,7 @@ def partners(context: typer.Context, config: Config = None, as_json: AsJson = Fa
     """Name the work that a renamed or removed partner has left; move or close it."""
     if common.leaves_to_subcommand(context):
         return
-    from pswsoap.store import strays
+    from pswsoap.store.views import strays
 
     with open_store(config) as (settings, database):
         found = database.read(strays.find, settings.partners, settings.policy.forwarded)
@@ -56,7 +56,7 @@ def close(old: Old, config: Config = None, as_json: AsJson = False) -> None:
 
 @contextmanager
 def _handover(old: str, config: Path | None) -> Iterator["Handover"]:
-    from pswsoap.store.handover import Handover
+    from pswsoap.store.upkeep.handover import Handover
 
     with open_store(config) as (settings, database):
         yield Handover(database, old, settings.partners, settings.policy, common.actor())

@@ -20,7 +20,8 @@ def serve(
     config: Config = None,
 ) -> None:
     """Run the service until SIGTERM or Ctrl-C."""
-    from pswsoap.cli import sandbox
+    from pswsoap.console import Console
+    from pswsoap.demo import sandbox
     from pswsoap.service import logs
     from pswsoap.service.service import Service
 
@@ -32,10 +33,10 @@ def serve(
     logs.configure(settings.server.log_level)
     with ExitStack() as stack:
         if simulate:
-            service, simulator = stack.enter_context(sandbox.running(settings))
+            service, simulator = stack.enter_context(sandbox.running(settings, Console))
             print(sandbox.welcome(service, simulator, settings), flush=True)
         else:
-            stack.enter_context(Service(settings))
+            stack.enter_context(Service(settings, Console))
         _tune_interpreter()
         while not stop.wait(1):
             pass

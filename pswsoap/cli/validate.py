@@ -17,7 +17,7 @@ def validate(
     as_json: AsJson = False,
 ) -> None:
     """Check a document against the gateway's WSDLs and DTDs."""
-    from pswsoap.cli import validation
+    from pswsoap import validation
 
     try:
         with file.open("rb") as stream:

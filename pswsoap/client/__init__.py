@@ -1,6 +1,6 @@
-"""Outgoing calls: submissions to the gateway, and callbacks to whoever receives them."""
+"""Calling the gateway."""
 
 from pswsoap.client.client import Client
-from pswsoap.client.settings import Route
+from pswsoap.settings import Route
 
 __all__ = ["Client", "Route"]

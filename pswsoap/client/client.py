@@ -7,19 +7,18 @@ from typing import Any, Self
 
 from pswsoap.adapters import capabilities, soap
 from pswsoap.adapters.fields import Interface
-from pswsoap.client import config
 from pswsoap.client.routing import Lane, RouteHealth
 from pswsoap.client.run import Doubt, Job, Run, logon_refused
-from pswsoap.client.scrubbing import scrubbed
-from pswsoap.client.settings import ClientSettings, GatewaySettings, Route
 from pswsoap.client.sizing import weight_of
 from pswsoap.client.transports import TRANSPORTS, XmlTransport
-from pswsoap.client.wire import Wire
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, SettingsError
 from pswsoap.limits import Limits
 from pswsoap.model import Message, Mms, Outcome, Result, Sms, numbers
 from pswsoap.model.messages import with_options
 from pswsoap.model.results import Verdict
+from pswsoap.settings import ClientSettings, GatewaySettings, Route, loading
+from pswsoap.wire import Wire
+from pswsoap.wire.scrubbing import scrubbed
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +44,7 @@ class Client:
         self, username: str, password: str, *, limits: Limits | None = None, **settings: Any
     ) -> None:
         values = {"username": username, "password": password, **settings}
-        self.settings = config.build(GatewaySettings, values)
+        self.settings = loading.build(GatewaySettings, values)
         if not self.settings.username or not self.settings.password:
             raise SettingsError(
                 "gateway.username and gateway.password are needed; set them in pswsoap.toml, "
@@ -64,7 +63,7 @@ class Client:
         self._interfaces = list(dict.fromkeys(route.interface for route in self.settings.routes))
 
     @classmethod
-    def from_config(cls, path: config.FilePath | None = None) -> Self:
+    def from_config(cls, path: loading.FilePath | None = None) -> Self:
         """Read `path` (by default `pswsoap.toml`) and the `PSWSOAP_GATEWAY__…` variables."""
         settings = ClientSettings.load(path)
         return cls.from_settings(settings.gateway, settings.limits)

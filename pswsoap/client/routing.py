@@ -5,11 +5,11 @@ import time
 from dataclasses import dataclass
 
 from pswsoap.client.guard import Guard
-from pswsoap.client.settings import GatewaySettings
 from pswsoap.client.sizing import Sizer
 from pswsoap.client.transports import Transport
 from pswsoap.model import Outcome
 from pswsoap.model.results import Verdict
+from pswsoap.settings import GatewaySettings
 
 _LONGEST_REST = 10  # times the first
 

@@ -12,12 +12,12 @@ from functools import partial
 from pswsoap.adapters.failures import Blamed, Faulted, TooLarge
 from pswsoap.client.guard import Barred
 from pswsoap.client.routing import Lane
-from pswsoap.client.scrubbing import scrubbed, sound_reference
 from pswsoap.client.sizing import Oversized, Sizer
-from pswsoap.client.wire import ConnectTimeout, ReplyTimeout
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown
 from pswsoap.model import Attempt, Message, Outcome, Result
 from pswsoap.model.results import Verdict
+from pswsoap.wire import ConnectTimeout, ReplyTimeout
+from pswsoap.wire.scrubbing import scrubbed, sound_reference
 
 log = logging.getLogger(__name__)
 

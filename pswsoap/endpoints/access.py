@@ -9,9 +9,9 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
 from pswsoap.adapters.reader import charset
+from pswsoap.addresses import Networks, parse_address
 from pswsoap.endpoints.http import Refusal, Request, in_event_loop, plain
 from pswsoap.errors import SettingsError, quoted
 
@@ -20,40 +20,6 @@ _LONGEST_PAUSE = 5.0
 _LONGEST_WAIT = 10.0
 _FORGOTTEN_AFTER = 900.0
 _MOST_REMEMBERED = 10_000
-
-
-class Networks:
-    """A list of addresses and CIDR ranges."""
-
-    def __init__(self, ranges: Iterable[str] = ()) -> None:
-        ranges = [ranges] if isinstance(ranges, str) else ranges
-        try:
-            self._networks = [ip_network(text.strip(), strict=False) for text in ranges]
-        except ValueError as error:
-            raise SettingsError(f"{quoted(error, 100)}; write it like 185.78.210.112/29") from None
-
-    def __bool__(self) -> bool:
-        return bool(self._networks)
-
-    def __contains__(self, text: str) -> bool:
-        address = _address(text[:60]) if self._networks else None
-        return address is not None and any(address in network for network in self._networks)
-
-
-@lru_cache(maxsize=1024)
-def _address(text: str) -> IPv4Address | IPv6Address | None:
-    if text.startswith("[") or text.count(":") == 1:  # some proxies add the port
-        text = text.rpartition("]")[0][1:] or text.partition(":")[0]
-    try:
-        address = ip_address(text)
-    except ValueError:
-        return None
-    return getattr(address, "ipv4_mapped", None) or address
-
-
-def is_loopback(host: str) -> bool:
-    address = _address(host)
-    return host.lower() == "localhost" or (address is not None and address.is_loopback)
 
 
 def client_behind(proxies: Networks, peer: str, headers: Mapping[str, str]) -> str:
@@ -121,7 +87,7 @@ class Throttle:
 @lru_cache(maxsize=1024)
 def _origin(client: str) -> str:
     """One caller, whatever port a proxy adds and whichever address of its /64 it uses."""
-    address = _address(client[:60])
+    address = parse_address(client[:60])
     return address.packed[:8].hex() if address else client[:60]
 
 

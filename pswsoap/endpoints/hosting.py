@@ -14,10 +14,11 @@ from typing import Any, Self, TypeVar
 from uvicorn import Config
 from uvicorn.server import ServerState
 
+from pswsoap.addresses import split_address
 from pswsoap.endpoints.connections import HttpConnection, TcpSessions
 from pswsoap.endpoints.http import Endpoint, Request, Response, plain
 from pswsoap.endpoints.mounting import AsgiApp
-from pswsoap.errors import SettingsError, quoted
+from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 
 if sys.platform == "win32":
@@ -28,13 +29,6 @@ else:
 T = TypeVar("T")
 
 _BACKLOG = 1024
-
-
-def split_address(listen: str) -> tuple[str, int]:
-    host, _, port = listen.rpartition(":")
-    if not host or not port.isascii() or not port.isdigit() or int(port) > 65535:
-        raise SettingsError(f"{quoted(listen)} must be a host and a port, like 127.0.0.1:8080")
-    return host.strip("[]"), int(port)
 
 
 def by_path(paths: Mapping[str, Endpoint]) -> Endpoint:

@@ -7,8 +7,9 @@ from typing import Any, cast
 from urllib.parse import quote
 from wsgiref.types import StartResponse, WSGIEnvironment
 
+from pswsoap.addresses import Networks
 from pswsoap.endpoints import bodies
-from pswsoap.endpoints.access import Networks, client_behind
+from pswsoap.endpoints.access import client_behind
 from pswsoap.endpoints.bodies import Receive as Receive
 from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response
 from pswsoap.limits import Limits

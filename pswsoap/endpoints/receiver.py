@@ -7,8 +7,9 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from pswsoap.endpoints.access import Guard, is_loopback
-from pswsoap.endpoints.hosting import Host, Listener, split_address
+from pswsoap.addresses import is_loopback, split_address
+from pswsoap.endpoints.access import Guard
+from pswsoap.endpoints.hosting import Host, Listener
 from pswsoap.endpoints.http import in_event_loop, in_thread
 from pswsoap.endpoints.mounting import Mount
 from pswsoap.endpoints.receive import ReceiveEndpoints

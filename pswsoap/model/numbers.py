@@ -7,6 +7,7 @@ import phonenumbers
 from phonenumbers import PhoneMetadata, PhoneNumberType
 
 from pswsoap.errors import InvalidMessage, quoted
+from pswsoap.model.text import UNSENDABLE
 
 # Spaces, brackets, dots and dashes, and the invisible marks that come with a copied number.
 _DECORATION = re.compile(r"[\s().\-\u2010-\u2015\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
@@ -169,3 +170,13 @@ def _lengths(country: int, kind: str = "general_desc") -> frozenset[int]:
         if described := getattr(plan, kind, None):
             lengths.update(described.possible_length)
     return frozenset(lengths)
+
+
+def tidy_number(number: str) -> str:
+    """A number from a callback, in the form that it is stored and routed by."""
+    return re.sub(r"^\+|^00|\s", "", UNSENDABLE.sub("?", number[:200]))
+
+
+def is_between(number: str, first: str, last: str) -> bool:
+    """Compared as text, since a short code may start with 0."""
+    return number.isdecimal() and len(number) == len(first) and first <= number <= last

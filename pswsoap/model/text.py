@@ -30,6 +30,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
     | {"…": "..."}
 )
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 @dataclass(frozen=True)
@@ -86,3 +87,8 @@ def check_length(text: str, *, unicode: bool, extension: bool) -> None:
 
 def _parts(units: int, alone: int, joined: int) -> int:
     return 1 if units <= alone else -(-units // joined)
+
+
+def escaped(text: str) -> str:
+    """With the characters that could steer a terminal, or reorder a line, spelt out."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)

@@ -11,9 +11,8 @@ from typing import Generic, TypeVar
 from pswsoap.endpoints.http import Request, Response, plain
 from pswsoap.errors import SettingsError
 from pswsoap.service import workers
-from pswsoap.service.settings import Settings
-from pswsoap.store import readiness
-from pswsoap.store.database import STORE_ERRORS, Database
+from pswsoap.settings import Settings
+from pswsoap.store.database import STORE_ERRORS, Database, readiness
 
 log = logging.getLogger(__name__)
 

@@ -1,23 +1,14 @@
-"""Prometheus metrics. Counters are this process's own; gauges are read from the shared store."""
+"""The counters among the Prometheus metrics."""
 
 import collections
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import wait
+from collections.abc import Iterable
 
 from prometheus_client import CollectorRegistry, Counter, generate_latest
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
 
-from pswsoap.client.routing import RouteHealth
 from pswsoap.model import Attempt
 from pswsoap.service import logs
-from pswsoap.service.health import Inquiry
-from pswsoap.store import browse
-from pswsoap.store.database import Database, StoreUnavailable
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_GAUGES_SECONDS = 5  # with the probe, less than the ten that Prometheus waits
 
 
 class Metrics:
@@ -45,68 +36,3 @@ class Metrics:
 
     def _counter(self, name: str, words: str, *labels: str) -> Counter:
         return Counter(f"pswsoap_{name}", words, labels, registry=self.registry)
-
-
-class StateCollector(Collector):
-    def __init__(
-        self,
-        database: Database,
-        partners: Iterable[str],
-        routes: Callable[[], list[RouteHealth]],
-        store_is_up: Callable[[], bool],
-    ) -> None:
-        self._database = database
-        self._zeros = dict.fromkeys(partners, 0.0)  # an alert needs the series before it is bad
-        self._routes = routes
-        self._store_is_up = store_is_up
-        self._gauges = Inquiry(self._read_gauges)
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        resting = GaugeMetricFamily(
-            "pswsoap_route_resting", "1 while a route is rested.", labels=["route"]
-        )
-        for url, value in {route.url: route.resting for route in self._routes()}.items():
-            resting.add_metric([url], value)
-        yield resting
-        gauges, up = self._gauges.ask(), self._store_is_up()
-        yield GaugeMetricFamily("pswsoap_store_up", "1 if the store can be written.", up)
-        if wait([gauges], _GAUGES_SECONDS if up else 1).done:
-            yield from gauges.result()
-
-    def close(self) -> None:
-        self._gauges.close()
-
-    def _read_gauges(self) -> list[GaugeMetricFamily]:
-        now = time.time()
-        try:
-            return list(self._from_store(self._database.read(browse.gauges, now), now))
-        except StoreUnavailable:
-            return []
-
-    def _from_store(self, gauges: browse.Gauges, now: float) -> Iterator[GaugeMetricFamily]:
-        for name, what, backlogs in (
-            ("queue", "message to send", gauges.queued),
-            ("forward_queue", "event to forward", gauges.to_forward),
-        ):
-            depths = {partner: backlog.count for partner, backlog in backlogs.items()}
-            ages = {partner: now - (backlog.oldest or now) for partner, backlog in backlogs.items()}
-            yield self._by_partner(f"{name}_depth", f"One for each {what}.", depths)
-            yield self._by_partner(f"{name}_age_seconds", f"The wait of the oldest {what}.", ages)
-        yield self._by_partner("dead_letters", "Events given up on.", gauges.dead_letters)
-        for name, words, value in (
-            ("sending", "Messages in flight.", gauges.sending),
-            ("unknown", "Messages parked with an unknown outcome.", gauges.unknown),
-            ("unmatched_reports", "Reports that match no message.", gauges.unmatched_reports),
-            (
-                "unreadable_callbacks",
-                "Callbacks kept because they could not be read.",
-                gauges.unreadable,
-            ),
-        ):
-            yield GaugeMetricFamily(f"pswsoap_{name}", words, value)
-
-    def _by_partner(self, name: str, words: str, values: Mapping[str, float]) -> GaugeMetricFamily:
-        family = GaugeMetricFamily(f"pswsoap_{name}", words, labels=["partner"])
-        for partner, value in {**self._zeros, **values}.items():
-            family.add_metric([partner], value)
-        return family

@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import time
-from contextlib import ExitStack
-from typing import Self
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from typing import Any, Protocol, Self
 
 from pswsoap.client import Client
 from pswsoap.client.routing import RouteHealth
@@ -15,17 +16,17 @@ from pswsoap.endpoints.mounting import AsgiApp, Mount
 from pswsoap.endpoints.receive import ReceiveEndpoints
 from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.service import metrics
-from pswsoap.service.callbacks import Callbacks
 from pswsoap.service.committer import Committer
-from pswsoap.service.console import Backend, Console, Handsets
-from pswsoap.service.dispatcher import Dispatcher
-from pswsoap.service.forwarder import Forwarder
+from pswsoap.service.gauges import StateCollector
 from pswsoap.service.health import Health
-from pswsoap.service.settings import Settings
-from pswsoap.service.submissions import Submissions
+from pswsoap.service.inbound.callbacks import Callbacks
+from pswsoap.service.inbound.forwarder import Forwarder
+from pswsoap.service.outbound.dispatcher import Dispatcher
+from pswsoap.service.outbound.submissions import Submissions
 from pswsoap.service.workers import Crew
-from pswsoap.store import privacy
+from pswsoap.settings import Settings
 from pswsoap.store.database import Database
+from pswsoap.store.upkeep import erasure
 
 log = logging.getLogger(__name__)
 
@@ -34,17 +35,27 @@ _PURGE_EVERY_SECONDS = 60
 _TEND_EVERY_SECONDS = 5
 
 
+class Pages(Protocol):
+    """An ASGI application that serves some paths itself, and leaves the rest to the endpoints."""
+
+    async def __call__(self, scope: Any, receive: Any, send: Any, /) -> None: ...
+
+    def close(self) -> None: ...
+
+
+PagesFactory = Callable[["Service", Mount], Pages]
+
+
 class Service:
     """Runs in background threads from when it is made until `close`, or the end of `with`."""
 
-    def __init__(self, settings: Settings, handsets: Handsets | None = None) -> None:
-        """With `handsets`, the console shows the phones of a simulated gateway."""
+    def __init__(self, settings: Settings, console: PagesFactory | None = None) -> None:
         settings.require_guarded_callbacks()
         self.settings = settings
         self.metrics = metrics.Metrics()
         with ExitStack() as stack:
             self._build_workers(stack)
-            self._listen(stack, handsets)
+            self._listen(stack, console)
             self._start()
             self._stack = stack.pop_all()
 
@@ -87,13 +98,13 @@ class Service:
             stack.callback(self.dispatcher.stop)
         self._janitor = Crew("janitor")
         stack.callback(self._janitor.join)
-        state = metrics.StateCollector(
+        state = StateCollector(
             self.database, settings.partners, self.route_health, self._health.store_is_up
         )
         stack.callback(state.close)
         self.metrics.registry.register(state)
 
-    def _listen(self, stack: ExitStack, handsets: Handsets | None) -> None:
+    def _listen(self, stack: ExitStack, console: PagesFactory | None) -> None:
         settings, callbacks = self.settings, self.settings.callbacks
         committer = Committer(self.database)
         stack.callback(committer.close)
@@ -106,7 +117,10 @@ class Service:
             settings.limits,
             settings.server.public_url,
         )
-        app = self._with_console(self._application(submit, receive), stack, handsets)
+        endpoints = self._application(submit, receive)
+        app: AsgiApp = endpoints
+        if console and settings.console.password:
+            app = stack.enter_context(closing(console(self, endpoints)))
         self._host = Host(settings.limits)
         stack.callback(self._host.close, _GRACE_SECONDS)
         self.url = self._host.http(settings.server.listen, app, settings.server.tls_context()).url
@@ -120,14 +134,6 @@ class Service:
         operation = {"/healthz": health.alive, "/readyz": health.ready, "/metrics": self._scrape}
         route = by_path({**submit.paths, **receive.paths, **operation})
         return Mount(route, self.settings.limits, self.settings.server.trusted_proxies)
-
-    def _with_console(self, app: Mount, stack: ExitStack, handsets: Handsets | None) -> AsgiApp:
-        if not self.settings.console.password:
-            return app
-        health = (self.route_health, self.forwarder.trouble)
-        console = Console(Backend(self.settings, self.database, *health, self.wake, handsets), app)
-        stack.callback(console.close)
-        return console
 
     def _start(self) -> None:
         if self.dispatcher:
@@ -148,9 +154,9 @@ class Service:
 
     def _purge(self) -> None:
         now = time.time()
-        self.database.write(privacy.purge_keys, now)
+        self.database.write(erasure.purge_keys, now)
         if days := self.settings.store.retention_days:
-            while self.database.write(privacy.purge, now - days * 86_400):
+            while self.database.write(erasure.purge, now - days * 86_400):
                 if self._janitor.stopping.wait(0.01):  # the pause lets other writers in
                     return
 

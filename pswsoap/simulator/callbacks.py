@@ -10,9 +10,9 @@ from collections import deque
 from collections.abc import Callable
 from datetime import UTC, datetime
 
-from pswsoap.client.push import Parcel, Pusher
 from pswsoap.errors import UnsupportedField
 from pswsoap.model import Event
+from pswsoap.push import Parcel, Pusher
 
 log = logging.getLogger(__name__)
 

@@ -7,16 +7,17 @@ from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
 from pswsoap import contracts
-from pswsoap.client import Client, Route, config
-from pswsoap.client.push import Pusher
-from pswsoap.client.settings import Destination
-from pswsoap.endpoints.hosting import Host, by_path, split_address
+from pswsoap.addresses import split_address
+from pswsoap.client import Client, Route
+from pswsoap.endpoints.hosting import Host, by_path
 from pswsoap.endpoints.mounting import Mount
 from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.model import Event, IncomingSms, numbers
 from pswsoap.model.text import check_characters
+from pswsoap.push import Pusher
+from pswsoap.settings import Destination, loading
 from pswsoap.simulator.faults import TRANSPORTS, Fault, transports_named
 from pswsoap.simulator.gateway import Gateway, reply_number
 from pswsoap.simulator.handsets import Accepted
@@ -106,7 +107,7 @@ class Simulator:
 
     def call_back(self, url: str, protocol: str = "soap", **settings: Any) -> None:
         """Send reports and replies here. Takes `backup_url`, `username`, `password`, `timeout`."""
-        destination = config.build(Destination, {"url": url, "protocol": protocol, **settings})
+        destination = loading.build(Destination, {"url": url, "protocol": protocol, **settings})
         callbacks = self._gateway.callbacks
         earlier, callbacks.pusher = callbacks.pusher, Pusher(destination)
         if earlier:

@@ -9,6 +9,7 @@ Invariants:
 """
 
 from enum import Enum, StrEnum
+from typing import Any
 
 
 class Status(StrEnum):
@@ -55,3 +56,9 @@ class Forwarding(StrEnum):
     PENDING = "pending"
     FORWARDED = "forwarded"
     DEAD = "dead"
+
+
+def pending(now: float | None) -> dict[str, Any]:
+    """The columns of an event that is to be forwarded from `now`, or with None is not."""
+    state = None if now is None else Forwarding.PENDING.value
+    return {"forwarding": state, "push_at": now, "pending_since": now}

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
 from pswsoap import Client, Receiver, model
-from pswsoap.client.push import Parcel, Pusher
-from pswsoap.client.settings import Destination
+from pswsoap.push import Parcel, Pusher
+from pswsoap.settings import Destination
 from tests.support import stubs
 
 TO = "4790000001"

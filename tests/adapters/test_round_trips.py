@@ -8,8 +8,6 @@ from hypothesis import strategies as st
 
 from pswsoap import Client, IncomingMms, IncomingSms, Outcome, Sms, WapPush
 from pswsoap.adapters import capabilities
-from pswsoap.client.push import Pusher
-from pswsoap.client.settings import Destination
 from pswsoap.endpoints.handlers import Answer
 from pswsoap.endpoints.hosting import Host, by_path
 from pswsoap.endpoints.mounting import Mount
@@ -17,6 +15,8 @@ from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.errors import UnsupportedField
 from pswsoap.limits import Limits
 from pswsoap.model.messages import WAP_ACTIONS
+from pswsoap.push import Pusher
+from pswsoap.settings import Destination
 from tests.adapters.rig import CONTENT, OPTIONS, TO, parcel, pushed, sample
 from tests.support import strategies
 

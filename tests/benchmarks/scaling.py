@@ -22,7 +22,7 @@ from pswsoap.adapters.reader import Frame, charset, read_document, read_form
 from pswsoap.adapters.reader.mime import read_base64
 from pswsoap.endpoints.bodies import unpack
 from pswsoap.model import archive
-from tests.reader import samples as s
+from tests.adapters.reader import samples as s
 
 TEXT = "Blåbær til salgs, hent dem i dag. " * 4
 

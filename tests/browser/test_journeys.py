@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from pswsoap import Sms
-from pswsoap.store import browse
+from pswsoap.store import views
 from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, PHONE, Rig, message_row
 from tests.support.commands import Running, gateway_section, run, serve, write_config
@@ -145,4 +145,4 @@ def test_a_form_on_another_origin_cannot_act_even_with_the_token(rig, new_page):
     page.set_content(f'<form method="post" action="{rig.url}/cancel">{form}</form>')
     page.get_by_role("button", name="Cancel for good").click()
     expect(page.get_by_text("this request came from another site")).to_be_visible()
-    assert (rig.status(queued), rig.read(browse.find_actions, 1)) == ("queued", [])
+    assert (rig.status(queued), rig.read(views.find_actions, 1)) == ("queued", [])

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import openpyxl
 
-from pswsoap.bulk import checking, files
-from pswsoap.bulk.source import Reading
-from pswsoap.service.settings import Settings
+from pswsoap.bulk import checking
+from pswsoap.bulk.reading import files
+from pswsoap.bulk.reading.source import Reading
+from pswsoap.settings import Settings
 
 SAMPLES = Path(__file__).parent / "samples"
 

@@ -5,11 +5,11 @@ from contextlib import suppress
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pswsoap.bulk import report
-from pswsoap.bulk.cells import Style
-from pswsoap.bulk.source import Formatted
+from pswsoap.bulk.reading.cells import Style
+from pswsoap.bulk.reading.source import Formatted
+from pswsoap.bulk.sending import report
 from pswsoap.errors import UnreadableInput
-from pswsoap.service.settings import Settings
+from pswsoap.settings import Settings
 from tests.bulk.lists import SAMPLES, check, messages, people
 
 NORWAY = Settings(gateway={"region": "NO"})

@@ -2,9 +2,9 @@ import csv
 
 import pytest
 
-from pswsoap.bulk import report, results
+from pswsoap.bulk.sending import report, results
 from pswsoap.errors import SettingsError, UnreadableInput
-from pswsoap.service.settings import Settings
+from pswsoap.settings import Settings
 from tests.bulk.lists import check, errors, messages
 
 OLA = "mobil;navn;Født dato\n4790000001;Ola;1. mai\n"

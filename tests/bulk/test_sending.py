@@ -12,14 +12,14 @@ import pytest
 from sqlalchemy import update
 from typer.testing import CliRunner
 
-from pswsoap.bulk import history
+from pswsoap.bulk.sending import history
 from pswsoap.cli import app
 from pswsoap.client import Client
 from pswsoap.errors import SettingsError
 from pswsoap.service.service import Service
-from pswsoap.service.settings import Settings
-from pswsoap.store import consent, schema
-from pswsoap.store.database import Database
+from pswsoap.settings import Settings
+from pswsoap.store.database import Database, schema
+from pswsoap.store.outbox import consent
 from pswsoap.testing import wait_until
 from tests.bulk.lists import people, workbook, write_list
 from tests.support.commands import gateway_section, write_config
@@ -33,8 +33,8 @@ class Desk:
     def __init__(self, simulator, monkeypatch):
         self.simulator = simulator
         self.stop = threading.Event()
-        monkeypatch.setattr("pswsoap.cli.bulk_job.stop_signal", lambda: self.stop)
-        monkeypatch.setattr("pswsoap.bulk.sending._POLL_SECONDS", 0.01)
+        monkeypatch.setattr("pswsoap.cli.terminal.stop_signal", lambda: self.stop)
+        monkeypatch.setattr("pswsoap.bulk.sending.feeding._POLL_SECONDS", 0.01)
         self.configure()
 
     def configure(self, url=SQLITE, transport="xml", partners=None, **gateway):
@@ -209,7 +209,7 @@ def test_a_gateway_that_is_down_is_named_and_given_up_on(desk, simulator):
 
 @pytest.mark.parametrize("transport", ["xml", "soap", "form"])
 def test_a_wrong_password_stops_the_list_and_costs_no_row(desk, transport, monkeypatch):
-    monkeypatch.setattr("pswsoap.bulk.sending._MOST_REJECTIONS", 3)
+    monkeypatch.setattr("pswsoap.bulk.sending.feeding._MOST_REJECTIONS", 3)
     desk.configure(transport=transport, password="wrong")
     done = desk.run("--patience", "0", status=1)
     assert "logon" in done.stderr or "rejects every message" in done.stderr

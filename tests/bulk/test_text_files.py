@@ -3,7 +3,7 @@ import unicodedata
 
 import pytest
 
-from pswsoap.bulk import files, source
+from pswsoap.bulk.reading import files, source
 from pswsoap.errors import LimitExceeded, UnreadableInput
 from tests.bulk.lists import check, errors, messages
 

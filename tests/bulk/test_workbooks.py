@@ -6,8 +6,8 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from pswsoap.bulk import source
-from pswsoap.bulk.cells import Style
+from pswsoap.bulk.reading import source
+from pswsoap.bulk.reading.cells import Style
 from pswsoap.errors import LimitExceeded, UnreadableInput
 from tests.bulk.lists import SAMPLES, check, errors, messages, saved, workbook
 

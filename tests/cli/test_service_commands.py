@@ -8,7 +8,7 @@ import requests
 import zeep
 
 from pswsoap import Client, Sms, __version__, contracts
-from pswsoap.cli import tour
+from pswsoap.demo import tour
 from pswsoap.testing import wait_until
 from tests.support.commands import Running, gateway_section, rows, run, serve, write_config
 

@@ -1,8 +1,8 @@
 from pathlib import Path
 
 from pswsoap import Sms
-from pswsoap.store import intake
 from pswsoap.store.database import Database
+from pswsoap.store.outbox import intake
 from tests.support.commands import run, write_config
 
 

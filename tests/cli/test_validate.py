@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from pswsoap.cli import validation
+from pswsoap import validation
 from tests.support.commands import run
 
 ENVELOPE = """<?xml version="1.0" encoding="utf-8"?>

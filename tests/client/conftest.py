@@ -1,14 +1,12 @@
 import ssl
 import time
-from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import pytest
 import trustme
 
 from pswsoap import Client, Sms
-from pswsoap.client.deadline import Exchange
-from tests.support.stubs import Refusing, Stub
+from pswsoap.wire.deadline import Exchange
 
 PASSWORD = "s3cret & blå"
 TO = "4790000001"
@@ -28,22 +26,6 @@ def trail(result):
 
 
 @pytest.fixture
-def closed_later():
-    with ExitStack() as stack:
-        yield lambda thing: stack.enter_context(closing(thing))
-
-
-@pytest.fixture
-def stub(closed_later):
-    return lambda *arguments, **options: closed_later(Stub(*arguments, **options))
-
-
-@pytest.fixture
-def refusing(closed_later):
-    return lambda transport: closed_later(Refusing(transport))
-
-
-@pytest.fixture
 def client(closed_later):
     """Makes a client whose routes are these stubs, or these tables of settings."""
 
@@ -60,8 +42,8 @@ def clock(mocker):
     clock = SimpleNamespace(ahead=0)
     clock.monotonic = lambda: time.monotonic() + clock.ahead
     clock.skip = lambda seconds: setattr(clock, "ahead", clock.ahead + seconds)
-    for module in ("routing", "guard", "sizing", "deadline"):
-        mocker.patch(f"pswsoap.client.{module}.time", clock)
+    for module in ("client.routing", "client.guard", "client.sizing", "wire.deadline"):
+        mocker.patch(f"pswsoap.{module}.time", clock)
     return clock
 
 

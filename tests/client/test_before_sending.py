@@ -74,7 +74,7 @@ def test_a_connection_that_closes_meanwhile_is_replaced(transport, stub, client)
 
 
 def test_a_tls_connection_that_stays_open_is_kept(stub, client, authority, mocker):
-    mocker.patch("pswsoap.client.deadline._LONGEST_PAUSE", 60)
+    mocker.patch("pswsoap.wire.deadline._LONGEST_PAUSE", 60)
     peer = stub("soap", tls=authority.server())
     sender = client(peer, ca_bundle=authority.bundle, batch_size=1, keep_alive=60)
     assert all(each.accepted for each in sender.send_many(numbered(2), before_sending=bool))

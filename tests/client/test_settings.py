@@ -12,8 +12,7 @@ import pytest
 
 import pswsoap
 from pswsoap import Client, SettingsError
-from pswsoap.client.settings import ClientSettings
-from pswsoap.service.settings import Settings
+from pswsoap.settings import ClientSettings, Settings
 from tests.client.conftest import HELLO, PASSWORD
 from tests.support import stubs
 from tests.support.stubs import TRANSPORTS, http

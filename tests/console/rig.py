@@ -3,19 +3,22 @@
 import json
 import time
 from contextlib import ExitStack
+from functools import partial
 from urllib.parse import urljoin
 
 import lxml.html
 import requests
 
 from pswsoap import Client, Receiver, Sms, contracts
+from pswsoap.console import Console
 from pswsoap.model import IncomingSms
 from pswsoap.model.records import to_record
 from pswsoap.service.service import Service
-from pswsoap.service.settings import Settings
-from pswsoap.store import browse, intake
-from pswsoap.store.schema import events, messages
-from pswsoap.store.sql import new_reference
+from pswsoap.settings import Settings
+from pswsoap.store import views
+from pswsoap.store.database.schema import events, messages
+from pswsoap.store.database.sql import new_reference
+from pswsoap.store.outbox import intake
 from pswsoap.testing import Simulator, wait_until
 from tests.support.commands import gateway_section
 
@@ -41,7 +44,8 @@ class Rig(ExitStack):
             **sections,
         }
         settings = Settings(**self.sections)
-        self.service = self.enter_context(Service(settings, self.simulator if handsets else None))
+        console = partial(Console, handsets=self.simulator if handsets else None)
+        self.service = self.enter_context(Service(settings, console))
         self.simulator.call_back(self.service.url + contracts.RECEIVE.url_path)
         self.url = self.service.url + "/console"
         self.read, self.write = self.service.database.read, self.service.database.write
@@ -64,7 +68,7 @@ class Rig(ExitStack):
         wait_until(lambda: self.status(reference) == status, PATIENCE)
 
     def status(self, reference):
-        return self.read(browse.message, reference).status
+        return self.read(views.message, reference).status
 
     def lose_answer(self, message):
         """The gateway takes the message, but neither its answer nor a report comes."""
@@ -80,7 +84,7 @@ class Rig(ExitStack):
         self.simulator.push(event)
         wait_until(lambda: event in self.simulator.acknowledged[before:], PATIENCE)
         self.settle()
-        return self.read(browse.find_events, 1, kind=event.kind)[0]
+        return self.read(views.find_events, 1, kind=event.kind)[0]
 
     def dead_letter(self, text="JA"):
         self.settle()
@@ -91,7 +95,7 @@ class Rig(ExitStack):
         return stored
 
     def settle(self):
-        wait_until(lambda: not self.read(browse.gauges, time.time()).to_forward, PATIENCE)
+        wait_until(lambda: not self.read(views.gauges, time.time()).to_forward, PATIENCE)
 
     def insert(self, table, rows):
         self.write(lambda connection: connection.execute(table.insert(), rows))

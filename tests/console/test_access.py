@@ -3,7 +3,7 @@
 import pytest
 import requests
 
-from pswsoap.store import browse
+from pswsoap.store import views
 from tests.console.rig import PATIENCE, Operator, Rig, message_row
 
 ACTIONS = ["resend", "cancel", "replay", "handset/send", "handset/reply"]
@@ -91,7 +91,7 @@ def test_an_action_from_another_origin_is_refused_even_with_the_token(rig, queue
         {"Origin": "null"},
     ):
         assert rig.operator.post(address, data=fields, headers=headers).status_code == 403
-    assert rig.read(browse.find_actions, 1) == []
+    assert rig.read(views.find_actions, 1) == []
     assert rig.operator.post(address, data=fields, headers={"Origin": rig.service.url}).ok
 
 
@@ -108,7 +108,7 @@ def test_behind_a_proxy_the_public_origin_and_the_real_address_count(sqlite_url)
             }
         )
         rig.operator.open("cancel", message=queued).press("Cancel")
-        assert rig.read(browse.find_actions, 1)[0].actor == "admin (console, 192.0.2.7)"
+        assert rig.read(views.find_actions, 1)[0].actor == "admin (console, 192.0.2.7)"
 
 
 def test_a_link_changes_nothing(rig, queued):

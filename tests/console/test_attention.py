@@ -6,7 +6,7 @@ import requests
 
 from pswsoap import Sms
 from pswsoap.model import DeliveryReport, IncomingSms
-from pswsoap.store import browse
+from pswsoap.store import views
 from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, PHONE, Page, event_row, message_row
 
@@ -99,7 +99,7 @@ def test_a_replayed_dead_letter_reaches_its_partner_and_is_recorded(each_rig):
 
 
 def test_replaying_all_takes_the_oldest_up_to_a_limit(rig, mocker):
-    mocker.patch("pswsoap.service.console.pages.attention.MOST_REPLAYED", 3)
+    mocker.patch("pswsoap.console.pages.attention.MOST_REPLAYED", 3)
     rig.store_events(*dead_rows(5))
     page = rig.operator.open("attention").press("Replay the oldest 3")
     assert page.texts("//*[@id='dead']//*[@class='excerpt']") == ["4", "3"]
@@ -112,7 +112,7 @@ def test_replaying_what_does_not_exist_does_nothing(each_rig):
     each_rig.store_events(*dead_rows(1))
     page = each_rig.operator.open("attention").press("Replay", event=["x", "9" * 30, "99"])
     assert "Nothing was done." in page.text
-    assert len(each_rig.read(browse.find_events, 9, dead=True)) == 1
+    assert len(each_rig.read(views.find_events, 9, dead=True)) == 1
 
 
 def test_a_long_section_is_cut_short_and_paged_on_its_own(rig):

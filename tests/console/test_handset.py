@@ -1,10 +1,11 @@
 import pytest
 
 from pswsoap import Mms
-from pswsoap.cli import sandbox
+from pswsoap.console import Console
+from pswsoap.demo import sandbox
 from pswsoap.model import Part
-from pswsoap.service.settings import Settings
-from pswsoap.store import browse
+from pswsoap.settings import Settings
+from pswsoap.store import views
 from pswsoap.testing import wait_until
 from tests.console.rig import PASSWORD, PATIENCE, PHONE, Operator, Rig
 from tests.console.test_messages import GIF, steps
@@ -26,7 +27,7 @@ def test_there_is_no_handset_on_a_real_gateway(sqlite_url):
 def test_the_sandbox_shows_the_whole_loop_with_a_reply_tied_to_its_message():
     settings = Settings(server={"listen": "127.0.0.1:0"}, console={"password": PASSWORD})
     with (
-        sandbox.running(settings) as (service, simulator),
+        sandbox.running(settings, Console) as (service, simulator),
         Operator(service.url + "/console") as me,
     ):
         assert PASSWORD not in sandbox.welcome(service, simulator, settings)
@@ -52,7 +53,7 @@ def test_what_cannot_be_sent_is_explained_and_kept_in_the_form(rig):
         assert words in page.press(button, expect=400, **typed).text
     refused = page.press("Send", expect=400, to="12x", text="Min tekst")
     assert dict(refused.form("Send")[1]).items() >= {("to", "12x"), ("text", "Min tekst")}
-    assert rig.read(browse.find_messages, browse.Search(), 1) == []
+    assert rig.read(views.find_messages, views.Search(), 1) == []
     assert "There is no such handset" in rig.operator.open("handset", expect=400, number="x").text
 
 

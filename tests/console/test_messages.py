@@ -9,8 +9,8 @@ import requests
 
 from pswsoap import Mms, Sms
 from pswsoap.model import DeliveryReport, IncomingMms, IncomingSms, Part
-from pswsoap.store import browse
-from pswsoap.store.schema import history
+from pswsoap.store import views
+from pswsoap.store.database.schema import history
 from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, PHONE, Rig, event_row, message_row
 
@@ -64,7 +64,7 @@ def test_a_text_counts_as_a_possible_reply_only_to_the_last_message_before_it(ri
 
 def test_the_middle_of_a_very_long_timeline_is_left_out(rig):
     (reference,) = rig.store_messages(message_row(1000))
-    key = rig.read(browse.message, reference).id
+    key = rig.read(views.message, reference).id
     rig.insert(
         history, [{"message_id": key, "at": 1001 + n, "what": f"try {n}"} for n in range(199)]
     )
@@ -138,6 +138,6 @@ def test_an_outgoing_mms_shows_its_picture(rig):
 def test_a_repaired_message_offers_its_original_request(rig):
     body = b"<MSGLST><MSG><ID>1</ID><TEXT>a&#x1B;</TEXT><SND>4790000001</SND></MSG></MSGLST>"
     requests.post(rig.service.url + "/callbacks/xml", body, timeout=PATIENCE)
-    (stored,) = wait_until(lambda: rig.read(browse.find_events, 1))
+    (stored,) = wait_until(lambda: rig.read(views.find_events, 1))
     page = rig.operator.open(f"events/{stored.id}")
     assert rig.operator.get(page.link("Download the request")).content == body

@@ -9,9 +9,9 @@ import requests
 from sqlalchemy import Engine, event, exc
 
 from pswsoap import Sms
+from pswsoap.console import formats
+from pswsoap.console.chart import WINDOWS
 from pswsoap.model import IncomingSms
-from pswsoap.service.console import formats
-from pswsoap.service.console.chart import WINDOWS
 from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, PHONE, Rig, event_row, message_row
 

@@ -5,8 +5,8 @@ import time
 import pytest
 
 from pswsoap import IncomingSms
-from pswsoap.store.changes import pending
-from pswsoap.store.schema import events
+from pswsoap.store.database.schema import events
+from pswsoap.store.outbox.transitions import pending
 from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, PHONE, event_row
 

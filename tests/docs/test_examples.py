@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 import typer
 
+from pswsoap import settings as client_settings
 from pswsoap.cli import app
-from pswsoap.client import settings as client_settings
-from pswsoap.service.settings import Settings
+from pswsoap.settings import Settings
 from pswsoap.testing import Simulator
 from tests.support.commands import gateway_section, write_config
 
@@ -63,7 +63,7 @@ def test_the_readme_sends_and_receives(gateway, capsys):
 
 @pages_with("toml")
 def test_toml_examples_are_valid_settings(page, mocker):
-    mocker.patch("pswsoap.client.config.WithPassword._fetched", return_value="secret")
+    mocker.patch("pswsoap.settings.loading.WithPassword._fetched", return_value="secret")
     for block in blocks(page, "toml"):
         Path("example.toml").write_text(block, "utf-8")
         assert Settings.load("example.toml").model_fields_set >= tomllib.loads(block).keys()

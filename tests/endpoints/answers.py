@@ -7,7 +7,7 @@ import xmlschema
 from lxml import etree
 
 from pswsoap import contracts
-from tests.reader.samples import SOAP_11, SOAP_12
+from tests.adapters.reader.samples import SOAP_11, SOAP_12
 
 XSD = "{http://www.w3.org/2001/XMLSchema}"
 _MEDIA_TYPES = {SOAP_11: "text/xml", SOAP_12: "application/soap+xml"}

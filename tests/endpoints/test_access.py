@@ -5,8 +5,8 @@ import pytest
 
 from pswsoap import Receiver, SettingsError
 from pswsoap.endpoints import access
+from tests.adapters.reader import samples as s
 from tests.endpoints.servers import under_waitress
-from tests.reader import samples as s
 from tests.support import raw
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from pswsoap import Limits, Receiver, SettingsError, limits
 from pswsoap.testing import wait_until
-from tests.reader import samples as s
+from tests.adapters.reader import samples as s
 from tests.support import raw
 
 HEI = raw.request("/", b"TXT=hei")

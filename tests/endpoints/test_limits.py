@@ -13,7 +13,7 @@ import pytest
 
 from pswsoap import Limits, limits
 from pswsoap.limits import MIB
-from tests.reader import samples as s
+from tests.adapters.reader import samples as s
 from tests.support import raw
 
 HERE = Path(__file__).parent

@@ -15,9 +15,9 @@ from starlette.routing import Mount
 
 from pswsoap import Limits, Receiver, contracts
 from pswsoap.adapters.reader import Document
+from tests.adapters.reader import samples as s
 from tests.endpoints.answers import codes, statuses
 from tests.endpoints.servers import Inbox, under_uvicorn, under_waitress, under_wsgiref
-from tests.reader import samples as s
 from tests.support import raw
 
 SERVERS = {

@@ -8,8 +8,8 @@ import pytest
 
 from pswsoap import DeliveryReport, IncomingSms, Position
 from pswsoap.testing import wait_until
+from tests.adapters.reader import samples as s
 from tests.endpoints.answers import statuses
-from tests.reader import samples as s
 from tests.support import raw
 
 REPORT = "<MSG><ID>7</ID><REF>A1</REF><RCV>4790000001</RCV><STATE>DELIVRD</STATE></MSG>"

@@ -3,9 +3,9 @@ import base64
 import pytest
 
 from pswsoap import DeliveryReport, IncomingMms, IncomingSms, Position
+from tests.adapters.reader import samples as s
+from tests.adapters.reader.samples import SOAP_11, SOAP_12
 from tests.endpoints.answers import codes, fault
-from tests.reader import samples as s
-from tests.reader.samples import SOAP_11, SOAP_12
 from tests.support import raw
 
 HEI = IncomingSms(sender="4790000001", receiver="26112", text="hei")

@@ -5,9 +5,9 @@ import logging
 import pytest
 
 from pswsoap import contracts
+from tests.adapters.reader import samples as s
+from tests.adapters.reader.samples import SOAP_11, SOAP_12, outgoing
 from tests.endpoints.answers import codes, fault
-from tests.reader import samples as s
-from tests.reader.samples import SOAP_11, SOAP_12, outgoing
 from tests.support import raw
 
 

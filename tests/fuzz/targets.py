@@ -24,7 +24,7 @@ from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.errors import InvalidMessage, PswsoapError
 from pswsoap.model import Address, Outcome, Position, archive, numbers, records, times
 from pswsoap.model.results import Verdict
-from tests.reader import samples as s
+from tests.adapters.reader import samples as s
 
 
 @dataclass(frozen=True)

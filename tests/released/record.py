@@ -19,7 +19,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from pswsoap import DeliveryReport
-from pswsoap.store import migrations
+from pswsoap.store.database import migrations
 from pswsoap.testing import Simulator, wait_until
 from tests.support import commands
 from tests.support.databases import Postgres

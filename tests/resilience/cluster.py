@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
-from pswsoap.store import browse
+from pswsoap.store import views
 from pswsoap.store.database import Database
 from tests.support import commands
 from tests.support.relay import PASSWORD, PATIENCE, Caller, wait_until
@@ -80,13 +80,13 @@ class Cluster:
 
     def statuses(self):
         """By text."""
-        found = self.database.read(browse.find_messages, browse.Search(), 10_000)
+        found = self.database.read(views.find_messages, views.Search(), 10_000)
         assert len({stored.message.text for stored in found}) == len(found)
         return {stored.message.text: stored.status for stored in found}
 
     def drain(self):
         def busy(status):
-            return self.database.read(browse.find_messages, browse.Search(status=status), 1)
+            return self.database.read(views.find_messages, views.Search(status=status), 1)
 
         # Asked twice, since a message may go back to the queue between the two questions.
         wait_until(lambda: not any(map(busy, ("queued", "sending", "queued"))))

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 
 import requests
 
-from pswsoap.store import browse
+from pswsoap.store import views
 from tests.resilience.cluster import BATCH, WORKERS
 from tests.store.rig import at_once
 from tests.support.relay import PASSWORD, PATIENCE, wait_until
@@ -48,13 +48,13 @@ def test_everything_drains_after_the_gateway_the_partner_and_the_database_were_d
 
     simulator.fail(None, "refuse")
     submit("gateway")
-    wait_until(lambda: cluster.database.read(browse.message, references["gateway 0"]).attempts > 1)
+    wait_until(lambda: cluster.database.read(views.message, references["gateway 0"]).attempts > 1)
     simulator.heal()
     all_drains()
 
     with partner.stopped():
         submit("partners")
-        wait_until(lambda: any(e.pushes > 1 for e in cluster.database.read(browse.find_events, 30)))
+        wait_until(lambda: any(e.pushes > 1 for e in cluster.database.read(views.find_events, 30)))
     all_drains()
 
     turnstile.stops = {61}

@@ -2,31 +2,31 @@
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from pswsoap.client import config
+from pswsoap.console import Console
 from pswsoap.service.service import Service
-from pswsoap.service.settings import Settings
-from pswsoap.store import browse
+from pswsoap.settings import Settings, loading
+from pswsoap.store import views
 from tests.support.relay import Caller, wait_until
 
 
 class Relay(Caller):
     def __init__(self, sections):
-        self.service = Service(config.build(Settings, sections))
+        self.service = Service(loading.build(Settings, sections), Console)
         self.url, self.close = self.service.url, self.service.close
         self.read, self.write = self.service.database.read, self.service.database.write
 
     def message(self, reference):
-        return self.read(browse.message, reference)
+        return self.read(views.message, reference)
 
     def reaches(self, reference, status):
         wait_until(lambda: self.message(reference).status == status)
         return self.message(reference)
 
     def outbox(self, **search):
-        return self.read(browse.find_messages, browse.Search(**search), 10_000, newest_first=False)
+        return self.read(views.find_messages, views.Search(**search), 10_000, newest_first=False)
 
     def inbox(self, **filters):
-        return self.read(browse.find_events, 10_000, newest_first=False, **filters)
+        return self.read(views.find_events, 10_000, newest_first=False, **filters)
 
     def forwarded(self):
         """Wait until nothing is on its way to a partner."""

@@ -4,10 +4,10 @@ import pytest
 import requests
 import trustme
 
-from pswsoap.client import Client, config
+from pswsoap.client import Client
 from pswsoap.errors import SettingsError
 from pswsoap.service.service import Service
-from pswsoap.service.settings import Settings
+from pswsoap.settings import Settings, loading
 from tests.support.relay import PASSWORD
 
 LOGON = {"username": "gateway", "password": "secret"}
@@ -70,13 +70,13 @@ def test_callbacks_over_tcp_are_guarded_by_the_address_list(start, allow, stored
 def test_unguarded_callbacks_are_not_served_beyond_loopback(sections, mocker):
     bind = mocker.patch("socket.socket.bind", side_effect=AssertionError("it tried to listen"))
     with pytest.raises(SettingsError, match=r"callbacks\.allow"):
-        Service(config.build(Settings, sections))
+        Service(loading.build(Settings, sections))
     bind.assert_not_called()
 
 
 @pytest.mark.parametrize("guard", [LOGON, {"allow": [GATEWAY]}])
 def test_either_guard_allows_any_address(guard):
-    settings = config.build(Settings, {"server": {"listen": "0.0.0.0:0"}, "callbacks": guard})
+    settings = loading.build(Settings, {"server": {"listen": "0.0.0.0:0"}, "callbacks": guard})
     assert settings.require_guarded_callbacks() is None
 
 

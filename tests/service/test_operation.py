@@ -10,8 +10,15 @@ from sqlalchemy import Connection, event, text
 
 from pswsoap.service import logs
 from pswsoap.service.committer import Committer
-from pswsoap.store import browse, migrations, readiness, schema
-from pswsoap.store.database import CommitUncertain, Database, StoreUnavailable
+from pswsoap.store import views
+from pswsoap.store.database import (
+    CommitUncertain,
+    Database,
+    StoreUnavailable,
+    migrations,
+    readiness,
+    schema,
+)
 from tests.store.rig import at_once
 from tests.support.relay import BO, PASSWORD, PATIENCE, wait_until
 
@@ -56,7 +63,7 @@ def test_health_answers_while_the_store_is_silent(relay, stack, mocker):
     mocker.patch("pswsoap.service.health._ANSWER_SECONDS", 0.05)
     stack.callback((over := threading.Event()).set)
     mocker.patch.object(readiness, "rehearse", side_effect=lambda *_: over.wait())
-    mocker.patch.object(browse, "gauges", side_effect=lambda *_: over.wait())
+    mocker.patch.object(views, "gauges", side_effect=lambda *_: over.wait())
     assert (relay.get("/readyz").status_code, relay.metric("store_up")) == (503, 0)
     assert relay.get("/healthz").status_code == 200
 
@@ -94,8 +101,8 @@ def test_metrics_show_the_queue_and_then_the_outcomes_by_route(start, simulator,
 
 def test_a_callback_that_cannot_be_read_is_refused_and_kept(relay):
     assert relay.post("/callbacks/xml", b"<MSGLST><MSG>").status_code == 400
-    (kept,) = relay.read(browse.unreadable_callbacks)
-    assert relay.read(browse.unreadable_body, kept.id) == b"<MSGLST><MSG>"
+    (kept,) = relay.read(views.unreadable_callbacks)
+    assert relay.read(views.unreadable_body, kept.id) == b"<MSGLST><MSG>"
 
 
 def test_retention_purges_finished_messages(start, time_machine):
@@ -138,7 +145,7 @@ def test_logs_are_json_with_no_password_and_no_text(log, start, simulator, erp, 
     for path in ("/SOAP/SMS.asmx", "/SOAP/Receive.asmx", "/callbacks/xml"):
         relay.post(path, f"<diagnose>{PASSWORD}</diagnos>")
     relay.forwarded()
-    mocker.patch("pswsoap.store.intake.submit", side_effect=ValueError("diagnose"))
+    mocker.patch("pswsoap.store.outbox.intake.submit", side_effect=ValueError("diagnose"))
     assert relay.session("diagnose").status_code == 503
     relay.close()
     entries = [json.loads(line) for line in log.getvalue().splitlines()]

@@ -7,8 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 from sqlalchemy import func, select
 
 from pswsoap.model import Attempt, DeliveryReport, IncomingSms, Outcome, Result, Sms
-from pswsoap.store import browse, dispatch, forwarding, inbox, intake, operator
-from pswsoap.store.policy import Policy
+from pswsoap.settings import Policy
+from pswsoap.store import inbox, outbox, views
+from pswsoap.store.inbox import forwarding
+from pswsoap.store.outbox import dispatch, intake
 
 ANNA, BO = "4790000001", "4790000002"
 START = 1_700_000_040.0  # a whole minute, as deferred times are
@@ -84,22 +86,22 @@ class Store:
         return self.write(forwarding.claim, partner, most, self.now, self.now + 10)
 
     def resend(self, *references):
-        return self.write(operator.resend, references, "operator", self.now, self.policy)
+        return self.write(outbox.resend, references, "operator", self.now, self.policy)
 
     def cancel(self, *references):
-        return self.write(operator.cancel, references, "operator", self.now, self.policy)
+        return self.write(outbox.cancel, references, "operator", self.now, self.policy)
 
     def message(self, reference):
-        return self.read(browse.message, reference)
+        return self.read(views.message, reference)
 
     def status(self, reference):
         return self.message(reference).status
 
     def history(self, reference):
-        return [step.what for step in self.read(browse.steps_of, self.message(reference).id)]
+        return [step.what for step in self.read(views.steps_of, self.message(reference).id)]
 
     def events(self, **filters):
-        return self.read(browse.find_events, 10_000, newest_first=False, **filters)
+        return self.read(views.find_events, 10_000, newest_first=False, **filters)
 
     def told(self, reference):
         """The states of the reports that are on their way to the message's partner."""

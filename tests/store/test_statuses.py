@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 from sqlalchemy import Connection, exc, select, update
 
-from pswsoap.store import changes
-from pswsoap.store.schema import messages
+from pswsoap.store.database.schema import messages
+from pswsoap.store.outbox import transitions
 from pswsoap.store.statuses import Change, Status
 from tests.store.rig import sms
 
@@ -28,7 +28,7 @@ def test_sql_lets_each_change_touch_only_its_own_statuses(store):
     store.order(*[sms()] * len(Status))
     for change in Change:
         store.write(one_in_each_status)
-        store.write(changes.apply, change, range(1, len(Status) + 1), store.now, store.policy)
+        store.write(transitions.apply, change, range(1, len(Status) + 1), store.now, store.policy)
         after = store.read(lambda c: c.scalars(select(messages.c.status).order_by("id")).all())
         assert after == [change.target if each in change.sources else each for each in Status]
 
@@ -55,7 +55,7 @@ def test_the_manual_lists_every_status_and_what_the_partner_is_told(store):
         row = store.read(
             lambda c, r=reference: c.execute(select(messages).filter_by(reference=r)).one()
         )
-        store.write(changes.notify, Status(status), [row], store.now, store.policy)
+        store.write(transitions.notify, Status(status), [row], store.now, store.policy)
         assert store.told(reference) == notice, status
 
 

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
-from pswsoap.client.settings import GatewaySettings, Route
-from pswsoap.client.wire import Gate, Wire
 from pswsoap.model import Message
 from pswsoap.model.results import Verdict
+from pswsoap.settings import GatewaySettings, Route
+from pswsoap.wire import Gate, Wire
 
 
 class Transport(ABC):

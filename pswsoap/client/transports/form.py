@@ -6,12 +6,12 @@ import time
 from collections.abc import Sequence
 
 from pswsoap.adapters import form
-from pswsoap.client.settings import GatewaySettings, Route
 from pswsoap.client.transports.base import Transport
-from pswsoap.client.wire import Gate, Reply, Wire, reading_reply
 from pswsoap.errors import LogonRefused, UnreadableInput
 from pswsoap.model import Message, Outcome
 from pswsoap.model.results import Verdict
+from pswsoap.settings import GatewaySettings, Route
+from pswsoap.wire import Gate, Reply, Wire, reading_reply
 
 _OLDER_PATH = re.compile(r"/http4sms/\w+\.asp$", re.IGNORECASE)
 

@@ -6,11 +6,10 @@ from typing import Any
 
 from pswsoap import contracts
 from pswsoap.adapters import soap
-from pswsoap.client import zeep_calls
 from pswsoap.client.transports.base import Transport
-from pswsoap.client.wire import Gate
 from pswsoap.model import Message
 from pswsoap.model.results import Verdict
+from pswsoap.wire import Gate, zeep_calls
 
 
 class SoapTransport(Transport):

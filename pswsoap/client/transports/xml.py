@@ -6,10 +6,10 @@ from pswsoap.adapters import xml
 from pswsoap.adapters.failures import TooLarge
 from pswsoap.adapters.reader import Document, read_document
 from pswsoap.client.transports.base import Transport
-from pswsoap.client.wire import SMALL_REQUEST, Gate, Reply, reading_reply
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.model import Message
 from pswsoap.model.results import Verdict
+from pswsoap.wire import SMALL_REQUEST, Gate, Reply, reading_reply
 
 
 class XmlTransport(Transport):

@@ -8,8 +8,7 @@ from sqlalchemy import Connection, create_engine, event, text
 from sqlalchemy.engine import ExceptionContext
 
 from pswsoap.errors import SettingsError
-from pswsoap.store import migrations, schema
-from pswsoap.store.database import conninfo
+from pswsoap.store.database import conninfo, migrations, schema
 from pswsoap.store.database.kind import PATIENCE, Kind
 from pswsoap.store.database.watch import Session, Watch
 

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
 
 from pswsoap.errors import SettingsError
-from pswsoap.store import migrations
+from pswsoap.store.database import migrations
 from pswsoap.store.database.kind import PATIENCE, Kind
 
 _OLDEST = (3, 35)  # the first with RETURNING

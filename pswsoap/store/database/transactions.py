@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 from sqlalchemy import Connection, exc
 
 from pswsoap.errors import SettingsError
-from pswsoap.store import migrations
+from pswsoap.store.database import migrations
 from pswsoap.store.database.errors import CommitUncertain, StoreUnavailable, words
 from pswsoap.store.database.kind import PATIENCE, Kind
 from pswsoap.store.database.sqlite import Sqlite

@@ -1,0 +1,201 @@
+"""From a table to messages. Every row is checked before any is sent."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from pswsoap.bulk.checking.template import Template
+from pswsoap.bulk.reading import cells, layout
+from pswsoap.bulk.reading.layout import Layout
+from pswsoap.bulk.reading.source import Line, Table
+from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
+from pswsoap.model import Message, Sms, numbers
+from pswsoap.model.messages import with_options
+from pswsoap.model.text import measure, plain_punctuation
+from pswsoap.service.outbound.submissions import admit
+from pswsoap.settings import PartnerSettings, Settings
+from pswsoap.store.database.sql import digest
+from pswsoap.store.outbox import dialogues
+
+PARTNER = "bulk"
+_SAMPLE = 200
+
+
+@dataclass(frozen=True)
+class Wording:
+    """What to send, and as whom."""
+
+    text: str | None = None
+    sender: str | None = None
+    partner: str = PARTNER
+    plain_punctuation: bool = False
+
+
+@dataclass(slots=True)
+class Row:
+    number: int
+    receiver: str | None = None
+    text: str | None = None
+    error: str | None = None
+    message: Message | None = None
+    key: str = ""
+    """The same for the same text to the same person, in whatever list."""
+    parts: int | None = None
+    forced_by: str = ""
+    repeats: int | None = None
+    """An earlier row with the same receiver."""
+    is_copy: bool = False
+    """That row has the same text too, so this one is not sent."""
+
+
+@dataclass(frozen=True)
+class Mailing:
+    rows: list[Row]
+    partner: str
+    description: str
+    """How the file was read."""
+    separator: str | None
+
+    @cached_property
+    def bad(self) -> list[Row]:
+        return [row for row in self.rows if row.error]
+
+    @cached_property
+    def sendable(self) -> list[Row]:
+        return [row for row in self.rows if row.message and not row.is_copy]
+
+    @cached_property
+    def entries(self) -> list[tuple[str, Message]]:
+        return [(row.key, row.message) for row in self.sendable if row.message]
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [row.key for row in self.sendable]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of the messages and not the file, so saving it in another format changes nothing."""
+        sender = self.entries[0][1].sender if self.entries else None
+        return digest(self.partner, sender or "", *self.keys)
+
+
+def check(table: Table, to_column: str | None, wording: Wording, settings: Settings) -> Mailing:
+    found = layout.find(table, to_column)
+    template = Template.parse(wording.text, found, cells.Style.of(settings.gateway.region))
+    checker = _Checker(found, template, wording, settings, delimited=bool(table.separator))
+    rows = [checker.row(line) for line in found.rows]
+    if not to_column and found.has_other_heading(found.to):
+        _require_mobiles(rows[:_SAMPLE], found)
+    _mark_repeats(rows)
+    header = f"header in row {found.header.number}" if found.header else "no header"
+    description = f"{table.description}, {header}, numbers in column {found.label(found.to)}"
+    return Mailing(rows, wording.partner, description, table.separator)
+
+
+def _require_mobiles(rows: list[Row], found: Layout) -> None:
+    """Dates of birth and customer numbers have as many digits as a phone number."""
+    receivers = [row.receiver for row in rows if row.receiver]
+    if 2 * sum(map(numbers.is_mobile, receivers)) < len(receivers):
+        raise UnreadableInput(
+            f"only column {found.label(found.to)} could hold phone numbers, and they do not look "
+            "like mobile ones; if they are, name it with --to-column"
+        )
+
+
+class _Checker:
+    def __init__(
+        self,
+        found: Layout,
+        template: Template,
+        wording: Wording,
+        settings: Settings,
+        *,
+        delimited: bool,
+    ) -> None:
+        self._columns = len(found.headings)
+        widths = (len(line.cells) for line in found.rows if len(line.cells) >= self._columns)
+        self._usual_width = min(widths, default=self._columns)
+        used = {piece for piece in template.pieces if isinstance(piece, int)}
+        # Where the rest of a text would land, were it cut at a separator.
+        self._beside_text = {each + 1 for each in used if delimited} - used - {found.to}
+        self._layout = found
+        self._template = template
+        self._settings = settings
+        self._gateway = settings.gateway
+        self._partner = _partner(wording.partner, settings)
+        self._sender = _sender(wording.sender, self._partner, settings)
+        self._tidy: Callable[[str], str] = plain_punctuation if wording.plain_punctuation else str
+
+    def row(self, line: Line) -> Row:
+        """Number and text are tried apart, so that one look shows all that is wrong."""
+        row, errors = Row(line.number), []
+        for step in (self._read_number, self._read_text):
+            try:
+                step(row, line)
+            except InvalidMessage as error:
+                errors.append(error.rule)
+        if row.receiver and row.text:
+            try:
+                self._build(row, row.receiver, row.text)
+            except InvalidMessage as error:
+                errors.append(str(error))
+        row.error = "; ".join(errors) or None
+        return row
+
+    def _read_number(self, row: Row, line: Line) -> None:
+        typed = cells.number(line.cell(self._layout.to))
+        row.receiver = numbers.receiver(typed, self._gateway.region)
+
+    def _read_text(self, row: Row, line: Line) -> None:
+        if self._overflows(line):
+            raise InvalidMessage(
+                "text",
+                "the row has more cells than the list has columns or headings; "
+                "a cell that holds the separator must be in quotes",
+            )
+        row.text = self._tidy(self._template.fill(line))
+
+    def _overflows(self, line: Line) -> bool:
+        if any(map(cells.typed, line.cells[self._columns :])):
+            return True
+        filled = [column for column in self._beside_text if cells.typed(line.cell(column))]
+        unheaded = self._layout.header and not all(self._layout.headings[each] for each in filled)
+        return bool(unheaded or (filled and len(line.cells) > self._usual_width))
+
+    def _build(self, row: Row, receiver: str, text: str) -> None:
+        extension = self._gateway.gsm_extension
+        sms = Sms(f"+{receiver}", text, gsm_extension=extension)
+        row.message = admit(with_options(sms, sender=self._sender), self._partner, self._settings)
+        size = measure(text, extension=extension, part_size=self._gateway.part_size)
+        row.key, row.parts, row.forced_by = digest(receiver, text), size.parts, size.forced_by
+
+
+def _partner(name: str, settings: Settings) -> PartnerSettings:
+    if name != PARTNER and name not in settings.partners:
+        known = ", ".join(settings.partners) or "none"
+        raise SettingsError(f"--partner: there is no partner {name!r}; the settings have {known}")
+    return settings.partners.get(name) or PartnerSettings()
+
+
+def _sender(typed: str | None, partner: PartnerSettings, settings: Settings) -> str | None:
+    """Tried on a message of its own: a bad sender is one mistake, not one in each row."""
+    try:
+        trial = admit(Sms("+4790000001", "x", sender=typed), partner, settings)
+    except InvalidMessage as error:
+        raise SettingsError(f"--sender: {error.rule}") from None
+    name, lent = (trial.sender or "").upper(), partner.reply_range
+    if lent and (name == dialogues.AUTOMATIC_SENDER or lent.covers(name)):
+        raise SettingsError("--sender: a list cannot use the partner's reply_numbers")
+    return trial.sender
+
+
+def _mark_repeats(rows: list[Row]) -> None:
+    first_to: dict[str | None, int] = {}
+    first_with: dict[str, int] = {}
+    for row in rows:
+        if row.message:
+            same_text = first_with.setdefault(row.key, row.number)
+            same_receiver = first_to.setdefault(row.receiver, row.number)
+            row.is_copy = same_text != row.number
+            earlier = same_text if row.is_copy else same_receiver
+            row.repeats = earlier if earlier != row.number else None

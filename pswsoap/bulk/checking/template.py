@@ -1,0 +1,58 @@
+"""Texts with `{column}` in them. A name is only ever looked up among the columns."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Self
+
+from pswsoap.bulk.reading.cells import Style
+from pswsoap.bulk.reading.layout import Layout
+from pswsoap.bulk.reading.source import Line
+from pswsoap.errors import InvalidMessage, UnreadableInput, quoted
+
+_MARKS = re.compile(r"(\{\{|\}\}|\{[^{}]*\}|[{}])")
+_FAILED_FORMULA = re.compile(
+    r"#(N/A|I/T|(REF|VALUE|VERDI|DIV/0|NUM|NULL|SPILL)!|(NAME|NAVN)\?)|#{5,}"
+)
+
+
+@dataclass(frozen=True)
+class Template:
+    pieces: list[str | int]
+    """Text as it stands, or the column to take it from."""
+    layout: Layout
+    style: Style
+
+    @classmethod
+    def parse(cls, text: str | None, layout: Layout, style: Style) -> Self:
+        """With no `text`, the whole message comes from the column that is meant for it."""
+        if text is None:
+            return cls([layout.text_column()], layout, style)
+        if not text.strip():
+            raise UnreadableInput("--text is empty")
+        parts = _MARKS.split(unicodedata.normalize("NFC", text))
+        pieces = [_mark(part, layout) if n % 2 else part for n, part in enumerate(parts)]
+        return cls(pieces, layout, style)
+
+    def fill(self, row: Line) -> str:
+        return "".join(p if isinstance(p, str) else self._value(row, p) for p in self.pieces)
+
+    def _value(self, row: Line, column: int) -> str:
+        value = self.style.show(row.cell(column))
+        if not value:
+            flaw = "is empty"
+        elif _FAILED_FORMULA.fullmatch(value):
+            flaw = f"holds the spreadsheet's error {quoted(value)}"
+        elif "\ufffd" in value:
+            flaw = "has lost a letter to a wrong encoding, before the file was saved"
+        else:
+            return value
+        raise InvalidMessage("text", f"column {self.layout.label(column)} {flaw}")
+
+
+def _mark(mark: str, layout: Layout) -> str | int:
+    if mark in ("{{", "}}"):
+        return mark[0]
+    if len(mark) == 1:
+        raise UnreadableInput(f"--text has a lone {mark}; write {mark * 2} to send that character")
+    return layout.column(mark[1:-1])

@@ -1,0 +1,1 @@
+"""From a file to the table that a person sees in it."""

@@ -1,0 +1,25 @@
+"""Opening a list. Its kind is told by its content, as names often lie."""
+
+from pathlib import Path
+
+from pswsoap.bulk.reading import delimited, workbook
+from pswsoap.bulk.reading.source import MOST_BYTES, Reading, Table, too_large
+from pswsoap.errors import UnreadableInput
+from pswsoap.limits import MIB
+
+
+def load(path: Path, reading: Reading) -> Table:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise UnreadableInput(f"the file cannot be read: {error.strerror}") from None
+    if len(data) > MOST_BYTES:
+        raise too_large(f"{MOST_BYTES // MIB} MiB")
+    return parse(data, reading)
+
+
+def parse(data: bytes, reading: Reading) -> Table:
+    if workbook.is_workbook(data):
+        return workbook.read(data, reading.sheet)
+    return delimited.read(data, reading)

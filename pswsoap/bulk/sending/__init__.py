@@ -1,0 +1,1 @@
+"""From checked messages to the outbox, and what became of each."""

@@ -1,0 +1,182 @@
+"""Feeding a list to the outbox, and seeing it through.
+
+Only a few seconds' worth is queued at a time. So stopping the command stops the list, also beside
+a running service, and a partner's other messages never wait behind the whole of it.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+
+from pswsoap.bulk.checking import Mailing
+from pswsoap.client import Client
+from pswsoap.service.outbound.dispatcher import Dispatcher
+from pswsoap.settings import Settings
+from pswsoap.store.database import STORE_ERRORS, Database, simulation
+from pswsoap.store.outbox import lists
+from pswsoap.store.outbox.lists import Held, Run
+from pswsoap.store.statuses import Status
+
+_POLL_SECONDS = 0.1
+_SECONDS_QUEUED = 5
+# So many in a row are the account's fault and not the rows': no credit, or a barred sender.
+_MOST_REJECTIONS = 100
+_LOGON = "the gateway refused the logon; check gateway.username and gateway.password"
+
+
+@contextmanager
+def connected(database: Database, settings: Settings) -> Iterator[Client | None]:
+    """None where `serve --simulate` does the sending, which needs no account."""
+    if not settings.gateway.username and database.read(simulation.is_simulated):
+        yield None
+    else:
+        with Client.from_settings(settings.gateway, settings.limits) as client:
+            yield client
+
+
+class Sending:
+    """`spared` are the keys to leave out. `patience` is how many seconds of trouble to bear."""
+
+    def __init__(
+        self,
+        database: Database,
+        client: Client | None,
+        settings: Settings,
+        mailing: Mailing,
+        run: Run,
+        spared: Collection[str],
+        patience: float,
+    ) -> None:
+        self._database = database
+        self._client = client
+        self._settings = settings
+        self._mailing = mailing
+        self._run = run
+        self._spared = spared
+        self._patience = patience
+        self._partners = {mailing.partner}
+        self._pending: list[str] = []
+        self._seen = 0
+        self._started = time.time()
+        self._moved = time.monotonic()
+        self._trouble: str | None = None
+        self._logon_tried = False
+        self._rejections: list[str | None] = []
+
+    def see_through(
+        self, stop: threading.Event, progress: Callable[[int, str | None], None]
+    ) -> str | None:
+        """Return None when each message has an outcome, and otherwise why it was left off."""
+        with self._dispatching() as wake:
+            while True:
+                self._step(wake)
+                done = self._seen - len(self._pending)
+                progress(done, self._trouble)
+                if done == self._run.total:
+                    self._database.write(lists.finish, self._run.id)
+                    return None
+                if obstacle := self._obstacle():
+                    return obstacle
+                if stop.wait(_POLL_SECONDS):
+                    return "interrupted"
+
+    @contextmanager
+    def _dispatching(self) -> Iterator[Callable[[str], None]]:
+        """Claims are exclusive, so a dispatcher of our own is safe beside a service's."""
+        if self._client is None:
+            yield lambda partner: None
+            return
+        dispatcher = Dispatcher(self._database, self._client, self._settings, only=self._partners)
+        dispatcher.start()
+        try:
+            yield dispatcher.wake
+        finally:
+            dispatcher.stop()
+
+    def _step(self, wake: Callable[[str], None]) -> None:
+        try:
+            self._look()
+            if self._feed():
+                wake(self._mailing.partner)
+        except STORE_ERRORS as error:  # the position is in the store, so trying again is safe
+            self._trouble = str(error)
+
+    def _look(self) -> None:
+        (self._run,) = self._database.read(lists.runs, id=self._run.id)
+        keys = self._pending + self._mailing.keys[self._seen : self._run.enqueued]
+        held = self._database.read(lists.held, keys, self._run.since_id, void=True).values()
+        self._seen = self._run.enqueued
+        self._pending = [each.list_key for each in held if each.is_pending]
+        self._partners.update(each.partner for each in held if each.is_pending)
+        self._count_rejections(held)
+        failures = [each for each in held if self._has_failed(each)]
+        if len(keys) > len(self._pending) + sum(not each.is_pending for each in failures):
+            self._moved, self._trouble = time.monotonic(), None
+        elif failures:
+            self._trouble = failures[-1].detail or "the gateway does not answer"
+
+    def _count_rejections(self, held: Iterable[Held]) -> None:
+        for each in held:
+            if not each.is_pending and each.updated_at > self._started:
+                if each.status == Status.REJECTED:
+                    self._rejections.append(each.detail)
+                else:
+                    self._rejections.clear()
+
+    def _has_failed(self, held: Held) -> bool:
+        """An unknown outcome is no progress: a mute gateway must not use up the whole list."""
+        bounced = held.status == Status.QUEUED and held.detail
+        return held.updated_at > self._started and bool(bounced or held.status == Status.UNKNOWN)
+
+    def _feed(self) -> bool:
+        room = self._window - len(self._pending)
+        if len(self._rejections) >= _MOST_REJECTIONS:
+            return False
+        if self._seen == self._run.total or room < max(1, self._window // 4):
+            return False
+        self._database.write(
+            lists.enqueue,
+            self._run.id,
+            self._mailing.partner,
+            self._mailing.entries,
+            most=room,
+            spared=self._spared,
+            now=time.time(),
+        )
+        return True
+
+    @property
+    def _rate(self) -> float:
+        partner = self._settings.partners.get(self._mailing.partner)
+        rates = (self._settings.dispatch.rate, partner.rate if partner else None)
+        return min(filter(None, rates), default=math.inf)
+
+    @property
+    def _window(self) -> int:
+        dispatch = self._settings.dispatch
+        busy = 3 * dispatch.workers * self._settings.gateway.batch_size
+        return max(1, int(min(busy, dispatch.max_queue, self._rate * _SECONDS_QUEUED)))
+
+    def _obstacle(self) -> str | None:
+        if self._run.ended == lists.WITHDRAWN:
+            return "the list was cancelled, or replaced by a newer version of the file"
+        if len(self._rejections) >= _MOST_REJECTIONS:
+            return f"the gateway rejects every message: {self._rejections[-1]}"
+        if self._trouble and self._client and not self._logon_tried:
+            self._logon_tried = True
+            if self._client.logon_works() is False:
+                return _LOGON
+        idle = time.monotonic() - self._moved
+        if idle < self._patience + (0 if self._trouble else self._longest_silence):
+            return None
+        cause = self._trouble or "is the service running, and is its queue moving?"
+        return f"nothing has gone through for {idle:.0f} seconds: {cause}"
+
+    @property
+    def _longest_silence(self) -> float:
+        """How long it may take before there is any word of a message, good or bad."""
+        gateway = self._settings.gateway
+        attempt = gateway.timeout * len(gateway.routes) if self._client else 0
+        return attempt + self._settings.dispatch.lease_seconds + 1 / self._rate

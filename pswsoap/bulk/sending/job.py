@@ -1,0 +1,228 @@
+"""A list from its file to its results, for whoever sits at the `Desk`."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from enum import Enum, auto
+from pathlib import Path
+from typing import Any, Protocol
+
+from pswsoap.bulk import checking
+from pswsoap.bulk.checking import Wording
+from pswsoap.bulk.reading import cells, files
+from pswsoap.bulk.reading.source import Reading
+from pswsoap.bulk.sending import feeding, history, report, results
+from pswsoap.bulk.sending.history import Repeat, Survey
+from pswsoap.errors import UnreadableInput
+from pswsoap.model.text import escaped
+from pswsoap.settings import Settings
+from pswsoap.store.database import Database
+from pswsoap.store.outbox import lists
+from pswsoap.store.outbox.lists import Run
+from pswsoap.store.statuses import Status
+
+Advance = Callable[[int, str | None], None]
+
+# The ending tells of the gateway's answer. It must not hang on how soon a report comes.
+_TAKEN = {Status.ACCEPTED, Status.DELIVERED, Status.FAILED, Status.NO_REPORT}
+_LEFT_OUT = {results.INVALID, results.REPEATED, results.SKIPPED}
+
+
+class Ending(Enum):
+    DONE = auto()
+    REFUSED = auto()
+    USAGE = auto()
+    UNKNOWN = auto()
+
+
+class Stopped(Exception):
+    """The job cannot go on. The words say why, and what to do."""
+
+    def __init__(self, words: str, ending: Ending = Ending.REFUSED) -> None:
+        super().__init__(words)
+        self.ending = ending
+
+
+class Desk(Protocol):
+    """Where a job talks with the person who runs it."""
+
+    def say(self, lines: Iterable[str]) -> None: ...
+
+    def complain(self, words: str) -> None: ...
+
+    def ask(self, question: str) -> None:
+        """Raise `Stopped` unless the answer is yes."""
+
+    def put(self, records: list[dict[str, Any]]) -> None:
+        """Take each row's result."""
+
+    def open_store(self, settings: Settings) -> Database: ...
+
+    def watch(self, total: int) -> AbstractContextManager[tuple[threading.Event, Advance]]:
+        """While sending: an event that interrupts it, and where to tell of its progress."""
+
+
+@dataclass(frozen=True)
+class Consent:
+    """What the user has agreed to beforehand."""
+
+    skip_bad: bool
+    yes: bool
+    repeat: Repeat | None
+
+
+def cancel(file: Path, settings: Settings, desk: Desk) -> Ending:
+    with desk.open_store(settings) as database:
+        done = database.write(lists.withdraw, _name(file), time.time(), settings.policy)
+    if not done.runs:
+        raise Stopped(f"{file} has no unfinished list")
+    cancelled = report.count(done.cancelled, "queued message")
+    desk.say([f"The list is given up, and {cancelled} cancelled."])
+    if done.in_flight:
+        raise Stopped(
+            f"{done.in_flight:,} more are being sent; --cancel again catches any that come back"
+        )
+    return Ending.DONE
+
+
+class Job:
+    """A file, read and checked."""
+
+    def __init__(
+        self,
+        file: Path,
+        reading: Reading,
+        wording: Wording,
+        settings: Settings,
+        export: Path | None,
+        desk: Desk,
+    ) -> None:
+        self._name = _name(file)
+        self._settings = settings
+        self._export = export
+        self._desk = desk
+        try:
+            table = files.load(file, reading)
+            self._mailing = checking.check(table, reading.to_column, wording, settings)
+        except UnreadableInput as error:
+            raise Stopped(f"{file}: {error}", Ending.USAGE) from None
+        if export:
+            _check_export(export, file)
+
+    def preview(self, skip_bad: bool) -> Ending:
+        self._desk.say(report.overview(self._mailing))
+        self._put([results.checked(row) for row in self._mailing.rows])
+        return Ending.DONE if self._may_go(skip_bad) else Ending.REFUSED
+
+    def status(self) -> Ending:
+        with self._desk.open_store(self._settings) as database:
+            survey = self._survey(database)
+            if not survey.run.id and not survey.held:
+                raise Stopped("this list has not been sent; give the same options as when it was")
+            return self._conclude(database, survey.run)
+
+    def send(self, consent: Consent, patience: float) -> Ending:
+        if not self._may_go(consent.skip_bad):
+            self.preview(consent.skip_bad)
+            advice = ", or give --skip-bad" if self._mailing.sendable else ""
+            raise Stopped(f"nothing was sent; mend the bad rows{advice}")
+        self._desk.say(report.overview(self._mailing))
+        settings = self._settings
+        with (
+            self._desk.open_store(settings) as database,
+            feeding.connected(database, settings) as client,
+        ):
+            survey = self._survey(database, consent.repeat)
+            if survey.is_spent:
+                self._desk.complain(report.spent(survey))
+                ending = self._conclude(database, survey.run)
+                return Ending.REFUSED if ending is Ending.DONE else ending
+            run, spared = self._begin(database, survey, consent)
+            work = feeding.Sending(database, client, settings, self._mailing, run, spared, patience)
+            with self._desk.watch(run.total) as (stop, advance):
+                obstacle = work.see_through(stop, advance)
+            return self._conclude(database, run, obstacle)
+
+    def _may_go(self, skip_bad: bool) -> bool:
+        return bool(self._mailing.sendable) and (skip_bad or not self._mailing.bad)
+
+    def _survey(self, database: Database, repeat: Repeat | None = None) -> Survey:
+        return database.read(history.survey, self._mailing, self._name, repeat, time.time())
+
+    def _begin(self, database: Database, survey: Survey, consent: Consent) -> tuple[Run, set[str]]:
+        """The run, and the keys to leave out of it."""
+        spared = _settle_doubt(survey, consent)
+        self._desk.say(report.precedents(survey))
+        if not consent.yes:
+            left = {key for key, each in survey.held.items() if each.is_pending}
+            left |= {row.key for row in survey.fresh} - spared
+            self._desk.ask(
+                f"Send {report.cost([row for row in self._mailing.sendable if row.key in left])}?"
+            )
+        run = database.write(lists.begin, survey.run, time.time(), self._settings.policy)
+        if not survey.run.id:  # a service may have sent more of the old version meanwhile
+            spared = _settle_doubt(self._survey(database), consent)
+        return run, spared
+
+    def _conclude(self, database: Database, run: Run, obstacle: str | None = None) -> Ending:
+        run = next(iter(database.read(lists.runs, id=run.id)), run)
+        held = database.read(lists.held, self._mailing.keys, run.since_id, void=True)
+        records = list(results.outcomes(self._mailing, run, held))
+        statuses = [record["status"] for record in records]
+        self._desk.say([*report.failures(records), report.tally(statuses)])
+        if obstacle:
+            self._desk.complain(obstacle)
+        if (
+            run.id
+            and not run.ended
+            and {Status.QUEUED, Status.SENDING, results.WAITING} & set(statuses)
+        ):
+            self._desk.complain(
+                "the list is unfinished: the same command resumes it, and --cancel gives it up; "
+                "until then a running service sends what is queued"
+            )
+        if Status.REJECTED in statuses:
+            self._desk.complain("with --only-new, the same command tries the rejected ones again")
+        self._put(records)
+        if Status.UNKNOWN in statuses:
+            self._desk.complain(
+                "some may or may not have been sent; see pswsoap outbox --status unknown"
+            )
+            return Ending.UNKNOWN
+        return Ending.DONE if set(statuses) <= _TAKEN | _LEFT_OUT else Ending.REFUSED
+
+    def _put(self, records: list[dict[str, Any]]) -> None:
+        if self._export:
+            # Excel splits at semicolons wherever the comma is the decimal sign.
+            semicolons = cells.Style.of(self._settings.gateway.region).point == ","
+            separator = ";" if semicolons or self._mailing.separator == ";" else ","
+            try:
+                results.export(self._export, records, separator)
+            except OSError as error:
+                self._desk.complain(
+                    f"cannot write {self._export}: {error.strerror}; --status can redo it"
+                )
+        self._desk.put(records)
+
+
+def _name(file: Path) -> str:
+    return escaped(os.fsencode(file.resolve()).decode(errors="replace"))
+
+
+def _check_export(export: Path, file: Path) -> None:
+    """Before sending, so that a mistyped path does not come to light when it is all over."""
+    if export.exists() and export.samefile(file):
+        raise Stopped("--export would overwrite the list itself", Ending.USAGE)
+    try:
+        export.open("ab").close()
+    except OSError as error:
+        raise Stopped(f"cannot write {export}: {error.strerror}", Ending.USAGE) from None
+
+
+def _settle_doubt(survey: Survey, consent: Consent) -> set[str]:
+    if (doubt := report.doubt(survey)) and not consent.repeat:
+        raise Stopped(f"nothing was sent: {doubt}")
+    return {row.key for row in survey.reworded if consent.repeat is Repeat.ONLY_NEW}

@@ -1,0 +1,118 @@
+"""What the command says about a list, as lines of plain text."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from pswsoap.bulk.checking import Mailing, Row
+from pswsoap.bulk.sending import results
+from pswsoap.bulk.sending.history import Survey
+from pswsoap.model.text import is_gsm, plain_punctuation
+from pswsoap.store.statuses import Status
+
+_PREVIEWED = 5
+_LISTED = 10
+_FAILURES = (Status.REJECTED, Status.UNKNOWN, Status.FAILED, Status.EXPIRED)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def cost(rows: Sequence[Row]) -> str:
+    parts = sum(row.parts or 0 for row in rows)
+    return f"{count(len(rows), 'message')} in {count(parts, 'part')}"
+
+
+def overview(mailing: Mailing) -> Iterator[str]:
+    yield f"Read as {mailing.description}."
+    for row in mailing.sendable[:_PREVIEWED]:
+        yield f"  row {row.number}  {row.receiver}  {row.text}"
+    yield from _rest(len(mailing.sendable) - _PREVIEWED)
+    yield f"{cost(mailing.sendable)}."
+    yield from _unicode(mailing.sendable)
+    yield from _repeats([row for row in mailing.rows if row.repeats])
+    if mailing.bad:
+        yield f"{count(len(mailing.bad), 'bad row')}:"
+        yield from (f"  row {row.number}: {row.error}" for row in mailing.bad)
+
+
+def _unicode(rows: Sequence[Row]) -> Iterator[str]:
+    forced = [row for row in rows if row.forced_by]
+    if not forced:
+        return
+    yield f"Unicode (70 characters a part, not 160) is forced on {cost(forced)} by:"
+    counts = Counter(character for row in forced for character in row.forced_by)
+    first = {character: row.number for row in reversed(forced) for character in row.forced_by}
+    for character, times in counts.most_common(2 * _LISTED):
+        name = f"U+{ord(character):04X} {unicodedata.name(character, '')}".strip()
+        yield f"  {character}  {name}, in {count(times, 'row')} from row {first[character]}"
+    yield from _rest(len(counts) - 2 * _LISTED)
+    if saved := sum(is_gsm(plain_punctuation(row.forced_by)) for row in forced):
+        yield f"--plain-punctuation would keep {count(saved, 'message')} out of Unicode."
+
+
+def _repeats(rows: Sequence[Row]) -> Iterator[str]:
+    if rows:
+        yield f"{count(len(rows), 'repeated recipient')}:"
+    for row in rows[:_LISTED]:
+        fate = "the same text, which goes once" if row.is_copy else "another text; both go"
+        yield f"  row {row.number}: {row.receiver} is in row {row.repeats} too, with {fate}"
+    yield from _rest(len(rows) - _LISTED)
+
+
+def _rest(more: int) -> Iterator[str]:
+    if more > 0:
+        yield f"  and {more:,} more"
+
+
+def precedents(survey: Survey) -> Iterator[str]:
+    earlier = sum(each.list_id != survey.run.id for each in survey.held.values())
+    if survey.run.id:
+        left = len(survey.fresh) + sum(each.is_pending for each in survey.held.values())
+        yield f"Resuming the list begun {_when(survey.run.created_at)}: {left:,} left."
+    elif earlier:
+        yield f"An earlier list has {earlier:,} of these messages, so they are not sent again."
+    for run in survey.replaced:
+        yield f"This replaces the file's unfinished list, begun {_when(run.created_at)}."
+    for name, queued in survey.strangers.items():
+        yield f"{name} has {count(queued, 'message')} queued, which may go out along with these."
+
+
+def spent(survey: Survey) -> str:
+    times = [each.created_at for each in survey.held.values()] or [survey.run.created_at]
+    return f"this list was already sent {_when(min(times))}; --again sends it once more"
+
+
+def doubt(survey: Survey) -> str | None:
+    """The question that the user must answer with a flag, if there is one."""
+    if rows := survey.reworded:
+        cause = "got another text from an earlier version of this list"
+    elif rows := survey.long_ago:
+        cause = f"already got this text {_when(survey.held[rows[0].key].created_at)}"
+    else:
+        return None
+    return (
+        f"{count(len(rows), 'recipient')}, from row {rows[0].number}, {cause}; "
+        "--only-new leaves them out, and --again texts them too"
+    )
+
+
+def failures(records: Iterable[Mapping[str, Any]]) -> Iterator[str]:
+    failed = [record for record in records if record["status"] in _FAILURES]
+    for record in failed[:_LISTED]:
+        detail = f": {record['detail']}" if record["detail"] else ""
+        yield f"  row {record['row']}  {record['receiver']}  {record['status']}{detail}"
+    yield from _rest(len(failed) - _LISTED)
+
+
+def tally(statuses: Iterable[str]) -> str:
+    counts = Counter(statuses)
+    names = {results.WAITING: "not yet queued"}
+    return ", ".join(f"{n:,} {names.get(name, name)}" for name, n in counts.most_common()) + "."
+
+
+def _when(seconds: float) -> str:
+    return f"on {datetime.fromtimestamp(seconds, UTC).astimezone():%Y-%m-%d at %H:%M}"

@@ -1,0 +1,70 @@
+"""`pswsoap check`."""
+
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from pswsoap.cli.common import AsJson, Config, Exit, complain, emit, load_settings
+
+if TYPE_CHECKING:
+    from pswsoap.client.client import RouteCheck
+    from pswsoap.settings import Settings
+
+# By how our own description of the failure starts.
+_ADVICE = {
+    "TLS failed": "check the host's name; behind a private CA, set gateway.ca_bundle",
+    "no connection": "check the url, the firewall and gateway.proxy",
+    "no whole reply": "the host takes connections but does not answer; check the url",
+    "HTTP 3": "set the url to where it redirects",
+    "HTTP 4": "check the url's path, and that this address may use the account",
+    "SOAP client fault": "check the url, gateway.username and gateway.password",
+    "unreadable reply": "something else answers there; check the url and the transport",
+}
+
+
+def check(config: Config = None, as_json: AsJson = False) -> None:
+    """Try the settings, each route and the logon, without sending a message."""
+    from pswsoap.client import Client
+
+    settings = load_settings(config)
+    settings.require_guarded_callbacks()
+    settings.server.tls_context()
+    _check_store(settings)
+    with Client.from_settings(settings.gateway, settings.limits) as client:
+        checks = client.check()
+    emit(map(_describe, checks), as_json, ("transport", "url", "state", "logon", "advice"), "")
+    if all(each.logon is None for each in checks):
+        complain("the logon is untested: only a working xml or tcp route can prove it")
+    raise typer.Exit(Exit.DONE if all(each.works for each in checks) else Exit.REFUSED)
+
+
+def _check_store(settings: "Settings") -> None:
+    from pswsoap.settings import StoreSettings
+    from pswsoap.store import database
+
+    url = settings.store.url.get_secret_value()
+    only_sends = settings.store.url == StoreSettings().url and not settings.partners
+    if not (only_sends and database.missing_file(url)):
+        database.probe(url)
+
+
+def _describe(found: "RouteCheck") -> dict[str, Any]:
+    return {
+        "transport": found.route.transport,
+        "url": found.url,
+        "state": "ok" if found.works else "failed",
+        "logon": {True: "ok", False: "refused", None: "untested"}[found.logon],
+        "advice": "; ".join(filter(None, (found.detail, _advice(found)))),
+    }
+
+
+def _advice(found: "RouteCheck") -> str:
+    if found.logon is False:
+        return "check gateway.username and gateway.password"
+    if not found.works:
+        known = (advice for start, advice in _ADVICE.items() if found.detail.startswith(start))
+        advice = next(known, "the fault is at the gateway's end; try again later")
+        return advice if found.url == found.route.url else advice.replace("the url", "the mms_url")
+    if found.url.lower().endswith(("/send.asp", "/sendhttp.asp")):
+        return "this script gives no reference, so reports cannot be matched; use sendRef.asp"
+    return ""

@@ -1,0 +1,38 @@
+"""`pswsoap forget`."""
+
+import dataclasses
+import time
+from typing import Annotated
+
+import typer
+
+from pswsoap.cli.common import AsJson, Config, Exit, actor, complain, emit, open_store, read_number
+
+_IN_FILES = (
+    "the rows are deleted, but copies remain in {0} and {0}-wal, since another program, such as a "
+    "backup, is using the store; run this command again when it has finished"
+)
+_DEAD_ROWS = (
+    "the rows are deleted, but PostgreSQL keeps copies as dead rows until VACUUM FULL or until "
+    "their space is reused, and in its write-ahead log"
+)
+
+
+def forget(
+    number: Annotated[str, typer.Argument(help="The person's phone number.")],
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Erase every message to and from one person, queued ones too. An opt-out stays in force."""
+    from pswsoap.store.upkeep import erasure
+
+    with open_store(config) as (settings, database):
+        erased = database.write(erasure.forget, read_number(number, settings), actor(), time.time())
+        scrubbed = database.scrub()
+    report = dataclasses.asdict(erased) | ({} if scrubbed else {"copies_remain": True})
+    emit([report], as_json, list(report), "")
+    if not database.file:
+        complain(_DEAD_ROWS)
+    elif not scrubbed:
+        complain(_IN_FILES.format(database.file))
+        raise typer.Exit(Exit.REFUSED)

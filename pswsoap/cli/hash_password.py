@@ -1,0 +1,20 @@
+"""`pswsoap hash-password`."""
+
+import sys
+
+import typer
+
+from pswsoap.cli.common import Config
+
+
+def hash_password(config: Config = None) -> None:
+    """Make a partner's password_hash, from a password typed or piped in."""
+    from pswsoap.settings import passwords
+
+    if sys.stdin.isatty():
+        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
+    else:
+        password = sys.stdin.readline()
+    if not password.strip():
+        raise typer.BadParameter("the password is empty")
+    print(passwords.hash_password(password))

@@ -1,0 +1,43 @@
+"""What the console needs of the service, and of a simulated gateway."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol
+
+from pswsoap.client.routing import RouteHealth
+from pswsoap.model import Message
+from pswsoap.settings import Settings
+from pswsoap.store.database import Database
+
+
+class Shown(Protocol):
+    """A message on a handset's screen."""
+
+    @property
+    def message(self) -> Message: ...
+
+    @property
+    def at(self) -> datetime: ...
+
+
+class Handsets(Protocol):
+    @property
+    def numbers(self) -> Sequence[str]:
+        """The handsets that have a message, the latest first."""
+
+    def handset(self, number: str) -> Sequence[Shown]: ...
+
+    def reply(self, sender: str, text: str) -> None:
+        """Text whoever last wrote to this handset."""
+
+
+@dataclass(frozen=True)
+class Backend:
+    settings: Settings
+    database: Database
+    routes: Callable[[], list[RouteHealth]]
+    push_errors: Callable[[], Mapping[str, str | None]]
+    """For each partner with a destination, why the last push failed, or None if it did not."""
+    wake: Callable[[str], None]
+    handsets: Handsets | None = None

@@ -1,0 +1,114 @@
+"""The chart's geometry, in percent, so that it fills any width while its text keeps its size."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from pswsoap.model.times import OSLO
+from pswsoap.store.statuses import Status
+from pswsoap.store.views.overview import Period
+
+GROUPS = {
+    "Delivered": ("good", (Status.DELIVERED,)),
+    "Under way": ("busy", (Status.QUEUED, Status.SENDING, Status.ACCEPTED)),
+    "Failed": ("bad", (Status.FAILED, Status.REJECTED, Status.EXPIRED)),
+    "Other": ("plain", (Status.UNKNOWN, Status.NO_REPORT, Status.CANCELLED, Status.SUPPRESSED)),
+}
+
+
+@dataclass(frozen=True)
+class Window:
+    title: str
+    seconds: int
+    """Of one bar."""
+    bars: int
+    label_every: int
+    label: str
+
+    def start(self, now: float) -> float:
+        """So that the last bar holds `now`, and each begins at a round time in Oslo."""
+        offset = datetime.fromtimestamp(now, OSLO).utcoffset()
+        into_bar = (int(now) + (offset.seconds if offset else 0)) % self.seconds
+        return int(now) - into_bar - (self.bars - 1) * self.seconds
+
+
+WINDOWS = {
+    "hour": Window("Hour", 60, 60, 15, "%H:%M"),
+    "day": Window("24 hours", 3_600, 24, 6, "%H:%M"),
+    "week": Window("7 days", 21_600, 28, 4, "%a"),
+}
+
+
+@dataclass(frozen=True)
+class Tally:
+    counts: dict[str, int]
+    """By group."""
+
+    @classmethod
+    def of(cls, statuses: Counter[str]) -> "Tally":
+        return cls({name: sum(statuses[s] for s in group) for name, (_, group) in GROUPS.items()})
+
+    @property
+    def total(self) -> int:
+        return sum(self.counts.values())
+
+    @property
+    def rate(self) -> float | None:
+        """The share delivered, of those whose fate is known."""
+        settled = self.counts["Delivered"] + self.counts["Failed"]
+        return self.counts["Delivered"] / settled if settled else None
+
+
+@dataclass(frozen=True)
+class Bar:
+    period: Period
+    tally: Tally
+    left: float
+    segments: list[tuple[str, float, float]]
+    """The tone, top and height of each."""
+    labelled: bool
+
+
+class Chart:
+    def __init__(self, window: Window, periods: Sequence[Period]) -> None:
+        self.window = window
+        self.whole = Tally.of(sum((period.statuses for period in periods), Counter()))
+        self.step = 100 / len(periods)
+        self.ceiling = _ceiling(max(period.statuses.total() for period in periods))
+        self.bars = [self._bar(index, period) for index, period in enumerate(periods)]
+        lowest = min((bar.tally.rate for bar in self.bars if bar.tally.rate is not None), default=1)
+        self.floor = next(each for each in (0.9, 0.8, 0.5, 0) if lowest >= each)
+
+    @property
+    def rate_lines(self) -> list[list[tuple[float, float]]]:
+        """Runs of points. The line breaks where there is no rate."""
+        runs = itertools.groupby(self.bars, lambda bar: bar.tally.rate is not None)
+        return [[self._point(bar) for bar in bars] for has_rate, bars in runs if has_rate]
+
+    def _point(self, bar: Bar) -> tuple[float, float]:
+        depth = (1 - (bar.tally.rate or 0)) / (1 - self.floor)
+        return round(bar.left + self.step / 2, 2), round(100 * depth, 2)
+
+    def _bar(self, index: int, period: Period) -> Bar:
+        tally, top, segments = Tally.of(period.statuses), 100.0, []
+        for name, count in tally.counts.items():
+            if count:
+                height = max(100 * count / self.ceiling, 0.75)  # one in a million still shows
+                top -= height
+                segments.append((GROUPS[name][0], round(top, 2), round(height, 2)))
+        return Bar(period, tally, round(index * self.step, 2), segments, self._is_round(period))
+
+    def _is_round(self, period: Period) -> bool:
+        middle = datetime.fromtimestamp((period.start + period.end) / 2, OSLO)
+        of_the_day = (middle.hour * 3_600 + middle.minute * 60) // self.window.seconds
+        return of_the_day % self.window.label_every == 0
+
+
+def _ceiling(most: int) -> int:
+    """The least round number that is enough, and whose half is whole."""
+    rounds: Iterator[int] = (
+        n * 10**power for power in itertools.count() for n in (2, 3, 4, 5, 6, 8, 10, 15)
+    )
+    return next(each for each in rounds if each >= most and each % 2 == 0)

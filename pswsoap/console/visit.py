@@ -1,0 +1,110 @@
+"""One request, as a page sees it, and the ways to answer it."""
+
+import re
+import time
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import Any, TypeVar
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from starlette.datastructures import QueryParams
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from pswsoap.console import files, formats, gate
+from pswsoap.console.backend import Backend
+from pswsoap.store.views import overview
+
+T = TypeVar("T")
+
+MOST_IN_BADGE = 999
+
+_NOTICE_COOKIE = "pswsoap_notice"
+_NOTICE = re.compile(r"(resend|cancel|replay|move|close)\.([0-9]{1,9})\.([0-9]{1,9})")
+
+_templates = Environment(
+    loader=PackageLoader(__package__),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+    finalize=formats.printable,
+)
+_templates.filters.update(formats.FILTERS)
+_templates.globals.update(url=formats.url, static=files.static_url, most_in_badge=MOST_IN_BADGE)
+
+
+class Visit:
+    def __init__(self, backend: Backend, request: Request) -> None:
+        self.backend = backend
+        self.read, self.write = backend.database.read, backend.database.write
+        self.now = time.time()
+        self.path = request.path_params
+        self.query = request.query_params
+        self.form = QueryParams()
+        self._caller = request.state.caller
+        self._cookies = request.cookies
+        self._token = gate.token_for(request.cookies)
+
+    @property
+    def actor(self) -> str:
+        return f"{gate.USER} (console, {self._caller.client[:60]})"
+
+    def take_form(self, form: QueryParams) -> None:
+        public_url = self.backend.settings.server.public_url
+        gate.check_action(self._caller, public_url, self._token, form.get("token", ""))
+        self.form = form
+
+    def number_in_path(self, name: str) -> int:
+        number = whole_number(self.path[name])
+        if number is None:
+            raise HTTPException(404)
+        return number
+
+    def finder(self, query: Callable[..., T], *first: Any, **options: Any) -> Callable[..., T]:
+        """A query of the store, with its connection and its first arguments supplied."""
+        return lambda *rest, **more: self.read(query, *first, *rest, **options, **more)
+
+    def render(self, template: str, status: int = 200, /, **values: Any) -> Response:
+        stuck = self.read(overview.stuck, MOST_IN_BADGE + 1)
+        waiting = stuck["unknown"] + stuck["dead"]  # the other kinds call for no decision
+        return self._page(template, status, waiting=waiting, **values)
+
+    def problem(self, status: int, words: str, cause: str = "") -> Response:
+        """A page that needs no database."""
+        if words == HTTPStatus(status).phrase:
+            words = "The console has no such page."
+        return self._page("problem.html", status, waiting=0, code=status, words=words, cause=cause)
+
+    def redirect(self, address: str) -> Response:
+        return RedirectResponse(address, 303, gate.HEADERS)
+
+    def acted(self, action: str, done: int, missed: int, address: str) -> Response:
+        """Go to a page that says, once, what an action came to."""
+        response = self.redirect(address)
+        gate.set_cookie(response, self._caller, _NOTICE_COOKIE, f"{action}.{done}.{missed}")
+        return response
+
+    def _page(self, template: str, status: int, /, **values: Any) -> Response:
+        notice = _NOTICE.fullmatch(self._cookies.get(_NOTICE_COOKIE, ""))
+        html = _templates.get_template(template).render(
+            now=self.now,
+            token=self._token,
+            query=self.query,
+            simulated=self.backend.handsets is not None,
+            notice=notice and (notice[1], int(notice[2]), int(notice[3])),
+            **values,
+        )
+        response = HTMLResponse(html, status, gate.HEADERS)
+        if self._cookies.get(gate.TOKEN_COOKIE) != self._token:
+            gate.set_cookie(response, self._caller, gate.TOKEN_COOKIE, self._token)
+        if _NOTICE_COOKIE in self._cookies:
+            response.delete_cookie(_NOTICE_COOKIE, path=gate.ROOT)
+        return response
+
+
+def whole_number(text: str) -> int | None:
+    """One that both databases can hold, or else None."""
+    return int(text) if re.fullmatch(r"[0-9]{1,18}", text) else None

@@ -1,0 +1,1 @@
+"""From the gateway to partners: callbacks, routing and the forwarder."""

@@ -1,0 +1,68 @@
+"""Taking the gateway's callbacks: routed, committed, and only then acknowledged."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+
+from sqlalchemy import Connection
+
+from pswsoap.model import Event
+from pswsoap.service.committer import Committer
+from pswsoap.service.inbound.routing import Router
+from pswsoap.service.metrics import Metrics
+from pswsoap.settings import Settings
+from pswsoap.store import inbox
+from pswsoap.store.database import STORE_ERRORS
+from pswsoap.store.inbox import Arrival
+
+log = logging.getLogger(__name__)
+
+
+class Callbacks:
+    def __init__(
+        self,
+        settings: Settings,
+        committer: Committer,
+        metrics: Metrics,
+        wake: Callable[[str], None],
+    ) -> None:
+        self._router = Router(settings)
+        self._policy = settings.policy
+        self._committer = committer
+        self._metrics = metrics
+        self._wake = wake
+
+    async def take(self, events: Sequence[Event], interface: str) -> list[bool]:
+        arrivals = [self._router.route(event, interface) for event in events]
+        try:
+            partners = await self._committer.commit(self._store, arrivals)
+        except STORE_ERRORS as error:
+            log.error("Refused a callback, which the gateway will send again: %s", error)
+            partners = None
+        for partner in partners or ():
+            self._wake(partner)
+        outcome = "refused" if partners is None else "stored"
+        for event in events:
+            self._metrics.callbacks.labels(interface, event.kind, outcome).inc()
+        return [partners is not None] * len(events)
+
+    async def keep_unreadable(self, original: bytes, content_type: str, reason: str) -> None:
+        # The reason may quote the body, so it goes to the store and not to the log.
+        log.warning("A callback could not be read; see `pswsoap inbox unreadable`")
+        self._metrics.callbacks.labels("any", "any", "unreadable").inc()
+        try:
+            await self._committer.commit(_keep, (original, content_type, reason))
+        except STORE_ERRORS as error:
+            log.error("An unreadable callback could not be kept: %s", error)
+
+    def _store(self, connection: Connection, requests: list[list[Arrival]]) -> list[set[str]]:
+        arrivals = [arrival for request in requests for arrival in request]
+        partners = inbox.store(connection, arrivals, time.time(), self._policy)
+        log.info("Storing callbacks", extra={"events": len(arrivals)})
+        return [partners] + [set()] * (len(requests) - 1)  # one caller can wake them for all
+
+
+def _keep(connection: Connection, callbacks: list[tuple[bytes, str, str]]) -> list[None]:
+    for callback in callbacks:
+        inbox.keep_unreadable(connection, *callback, time.time())
+    return [None] * len(callbacks)

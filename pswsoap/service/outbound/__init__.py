@@ -1,0 +1,1 @@
+"""From partners to the gateway: logons, submissions and the dispatcher."""

@@ -1,0 +1,176 @@
+"""Taking partners' messages: checked, committed, and only then answered."""
+
+import hashlib
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from sqlalchemy import Connection
+
+from pswsoap.adapters import capabilities
+from pswsoap.adapters.messages import Draft, Submission
+from pswsoap.endpoints.handlers import Answer
+from pswsoap.endpoints.http import Request
+from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable, UnreadableInput
+from pswsoap.model import Message, Outcome
+from pswsoap.model.messages import with_options
+from pswsoap.model.results import Verdict
+from pswsoap.service.committer import Committer
+from pswsoap.service.metrics import Metrics
+from pswsoap.service.outbound.logons import Logons
+from pswsoap.settings import PartnerSettings, Settings
+from pswsoap.store.database import CommitUncertain, StoreUnavailable
+from pswsoap.store.outbox import dialogues, intake
+from pswsoap.store.outbox.intake import Order
+
+log = logging.getLogger(__name__)
+
+_NOT_CONTENT = ("USER", "PW", "ID")
+_RECOUNT_SECONDS = 5
+# The balance is that of the one account behind all partners, so it is none of theirs to see.
+_QUERY_ANSWER = "Not available through this relay."
+
+
+def admit(message: Message, partner: PartnerSettings, settings: Settings) -> Message:
+    """Return the message as it will be queued, or raise `InvalidMessage`."""
+    if message.tariff > partner.max_tariff:
+        limit = f"at most {partner.max_tariff} øre" if partner.max_tariff else "nothing"
+        raise InvalidMessage("tariff", f"this logon may charge {limit}; see its max_tariff setting")
+    for field, name in (("sender", message.sender), ("short_code", message.short_code)):
+        if name and not _may_send_as(partner, name):
+            raise InvalidMessage(field, f"{name!r} is not among this logon's senders")
+    # The time is kept here, so the route need not carry it.
+    outgoing = with_options(message, deliver_at=None) if message.deliver_at else message
+    interfaces = [route.interface for route in settings.gateway.routes]
+    if all(capabilities.obstacle(interface, outgoing) for interface in interfaces):
+        raise capabilities.no_fit(interfaces, outgoing)
+    if not message.sender and (sender := _default_sender(partner, settings)):
+        return with_options(message, sender=sender)
+    return message
+
+
+def _default_sender(partner: PartnerSettings, settings: Settings) -> str | None:
+    """Naming no sender must not be a way to one that the partner may not name."""
+    if partner.sender or not partner.senders or settings.gateway.sender in partner.senders:
+        return partner.sender
+    return partner.senders[0]
+
+
+def _may_send_as(partner: PartnerSettings, name: str) -> bool:
+    if partner.senders is None or name in partner.senders or name == partner.sender:
+        return True
+    numbers = partner.reply_range
+    return bool(numbers and (name.upper() == dialogues.AUTOMATIC_SENDER or numbers.covers(name)))
+
+
+class Submissions:
+    def __init__(
+        self,
+        settings: Settings,
+        committer: Committer,
+        metrics: Metrics,
+        wake: Callable[[str], None],
+    ) -> None:
+        self.logons = Logons(settings.partners)
+        self._settings = settings
+        self._committer = committer
+        self._metrics = metrics
+        self._wake = wake
+        self._lengths: dict[str, tuple[int, float]] = {}
+
+    async def __call__(self, submission: Submission, request: Request) -> Answer:
+        name = submission.username
+        partner = await self.logons.check(name, submission.password, request.client)
+        queries = [_QUERY_ANSWER] * len(submission.queries)
+        if not submission.drafts:
+            return Answer([], queries)
+        key = _idempotency_key(request)
+        order = await request.work(self._order, name, partner, submission.drafts, key)
+        verdicts = await self._commit(order)
+        self._wake(name)
+        counts = Counter(verdict.outcome.value for verdict in verdicts)
+        for outcome, count in counts.items():
+            self._metrics.submitted.labels(name, submission.interface, outcome).inc(count)
+        log.info("Took a submission", extra={"partner": name, "by": submission.interface, **counts})
+        return Answer(verdicts, queries)
+
+    def _order(
+        self, name: str, partner: PartnerSettings, drafts: Sequence[Draft], key: str | None
+    ) -> Order:
+        numbers = partner.reply_range
+        return Order(
+            name,
+            [self._checked(draft, partner) for draft in drafts],
+            key,
+            _digest(drafts) if key else "",
+            dialogues.ReplyRange(numbers.first, numbers.last, partner.reply_hours * 3600)
+            if numbers
+            else None,
+        )
+
+    def _checked(self, draft: Draft, partner: PartnerSettings) -> Message | Verdict:
+        gateway = self._settings.gateway
+        try:
+            message = draft.build(region=gateway.region, gsm_extension=gateway.gsm_extension)
+            return admit(message, partner, self._settings)
+        except InvalidMessage as error:
+            return Verdict(Outcome.REJECTED, detail=str(error))
+
+    async def _commit(self, order: Order) -> list[Verdict]:
+        try:
+            verdicts = await self._committer.commit(self._store, order)
+        except StoreUnavailable as error:
+            log.error("Refused a submission: %s", error, extra={"partner": order.partner})
+            raise Unavailable("The store is unavailable. Nothing was taken; try again.") from None
+        except CommitUncertain as error:
+            log.error("A submission is in doubt: %s", error, extra={"partner": order.partner})
+            raise OutcomeUnknown(
+                "The store failed while committing. A retry is safe only under an Idempotency-Key."
+            ) from None
+        if verdicts is None:
+            most = self._settings.dispatch.max_queue
+            log.warning("Refused a submission: the queue is full", extra={"partner": order.partner})
+            raise Unavailable(f"The queue is full ({most} messages). Nothing was taken; try later.")
+        return verdicts
+
+    def _store(self, connection: Connection, orders: list[Order]) -> list[list[Verdict] | None]:
+        """None for an order that there is no room for. A retry is answered even then."""
+        now = time.time()
+        return [
+            intake.submit(connection, order, now)
+            if self._has_room(connection, order, now)
+            else intake.earlier_answer(connection, order)
+            for order in orders
+        ]
+
+    def _has_room(self, connection: Connection, order: Order, now: float) -> bool:
+        """Counting is slow, so between counts the queue is taken to have only grown."""
+        most = self._settings.dispatch.max_queue
+        adding = sum(isinstance(item, Message) for item in order.items)
+        length, counted_at = self._lengths.get(order.partner, (0, 0.0))
+        if length + adding > most or now - counted_at > _RECOUNT_SECONDS:
+            length, counted_at = intake.queue_length(connection, order.partner), now
+        fits = length + adding <= most or not adding
+        self._lengths[order.partner] = (length + adding * fits, counted_at)
+        return fits
+
+
+def _idempotency_key(request: Request) -> str | None:
+    key = request.headers.get("idempotency-key", "").strip().strip('"')
+    if len(key) > 200 or not key.isprintable():
+        raise UnreadableInput("the Idempotency-Key must be at most 200 printable characters")
+    return key or None
+
+
+def _digest(drafts: Sequence[Draft]) -> str:
+    """Of the values as they came, since a built message may be valid today and not tomorrow."""
+    content = [
+        sorted(
+            (name, value)
+            for name, value in draft.fields.items()
+            if value and name not in _NOT_CONTENT
+        )
+        for draft in drafts
+    ]
+    return hashlib.sha256(ascii(content).encode()).hexdigest()

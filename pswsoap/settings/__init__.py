@@ -1,0 +1,27 @@
+"""Every section of the settings file, and the loader."""
+
+from pswsoap.settings.calling import ClientSettings, Connection, Destination, GatewaySettings, Route
+from pswsoap.settings.number_ranges import NumberRange
+from pswsoap.settings.policy import Policy
+from pswsoap.settings.service import (
+    Delivery,
+    PartnerSettings,
+    ServerSettings,
+    Settings,
+    StoreSettings,
+)
+
+__all__ = [
+    "ClientSettings",
+    "Connection",
+    "Delivery",
+    "Destination",
+    "GatewaySettings",
+    "NumberRange",
+    "PartnerSettings",
+    "Policy",
+    "Route",
+    "ServerSettings",
+    "Settings",
+    "StoreSettings",
+]

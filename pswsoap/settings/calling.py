@@ -1,0 +1,195 @@
+"""The settings for calling out: the `[gateway]` section, and a destination for callbacks."""
+
+import base64
+import binascii
+import re
+import ssl
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import SplitResult, urlsplit
+
+from pydantic import AfterValidator, Field, PositiveFloat, SecretStr, model_validator
+
+from pswsoap.adapters.fields import Interface
+from pswsoap.errors import InvalidMessage
+from pswsoap.limits import Limits
+from pswsoap.model import numbers, rules
+from pswsoap.model.text import GSM_PART, UNSENDABLE
+from pswsoap.settings.loading import Root, Section, WithPassword
+
+
+def _split(url: str) -> SplitResult:
+    """urllib's own errors quote the URL, and a mistyped one may hold a password."""
+    try:
+        parts = urlsplit(url)
+        if parts.port != 0:
+            return parts
+    except ValueError:
+        pass
+    raise ValueError("the URL's host or port is malformed")
+
+
+def _check_url(url: str | None, protocol: str) -> None:
+    if url is None:
+        return
+    parts = _split(url)
+    if "@" in parts.netloc:
+        raise ValueError("a URL must not hold a logon; use username and password")
+    if protocol == "tcp" and not (parts.scheme == "tcp" and parts.hostname and parts.port):
+        raise ValueError("a tcp URL looks like tcp://host:1111")
+    is_web = parts.scheme in ("http", "https") and parts.hostname
+    if protocol != "tcp" and not is_web:
+        raise ValueError(f"a {protocol} URL starts with https:// or http://, and names a host")
+    if re.search(r"\s", url):
+        raise ValueError("a URL must not hold white space")
+
+
+def _sender(text: str) -> str | None:
+    try:
+        checked: str | None = rules.OPTIONS["sender"]("sender", text)
+    except InvalidMessage as error:
+        raise ValueError(error.rule) from None
+    return checked
+
+
+def _region(text: str) -> str:
+    try:
+        return numbers.check_region(text)
+    except InvalidMessage as error:
+        raise ValueError(error.rule) from None
+
+
+def _ca_bundle(path: Path) -> Path:
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(path)
+    except OSError:
+        raise ValueError(f"{path} is not a readable file of PEM certificates") from None
+    return path
+
+
+def _proxy(url: SecretStr) -> SecretStr:
+    text = url.get_secret_value()
+    if not re.fullmatch(r"https?://[^\s/?#\\]+/?", text) or not _split(text).hostname:
+        raise ValueError("a proxy URL looks like http://host:3128; percent-encode a logon in it")
+    return url
+
+
+Sender = Annotated[str, AfterValidator(_sender)]
+
+
+class Route(Section):
+    """One way to the gateway."""
+
+    transport: Literal["soap", "xml", "tcp", "form"]
+    url: str
+    mms_url: str | None = None
+    """SOAP only. By default MMS.asmx beside an SMS.asmx, and otherwise `url`."""
+    goods_url: str | None = None
+    """Form only. By default /http4sms2/send.aspx on the older hosts, and otherwise `url`."""
+    rate: PositiveFloat = 1
+    """Form only: requests a second."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, transport in (("mms_url", "soap"), ("goods_url", "form"), ("rate", "form")):
+            if (
+                self.transport != transport
+                and getattr(self, key) != Route.model_fields[key].default
+            ):
+                raise ValueError(f"{key} belongs to a {transport} route")
+        for url in (self.url, self.mms_url, self.goods_url):
+            _check_url(url, self.transport)
+        return self
+
+    @property
+    def interface(self) -> Interface:
+        return "xml" if self.transport == "tcp" else self.transport
+
+
+DEFAULT_ROUTES = (
+    Route(
+        transport="soap",
+        url="https://soap.pswin.com/",
+        mms_url="https://secure.pswin.com/SOAP/MMS.asmx",
+    ),
+    Route(transport="xml", url="https://xml.pswin.com/"),
+    Route(transport="xml", url="https://xml2.pswin.com/"),
+    Route(transport="form", url="https://simple.pswin.com/"),
+    Route(transport="form", url="https://simple2.pswin.com/"),
+)
+
+
+class Connection(WithPassword):
+    """How to reach another server."""
+
+    username: str | None = None
+    timeout: PositiveFloat = 30
+    """Seconds for a whole attempt, from looking up the host to the last byte of the reply."""
+    keep_alive: float = Field(default=1.5, ge=0)
+    """Seconds that a connection may idle and still be used. Keep it below the server's own."""
+    ca_bundle: Annotated[Path, AfterValidator(_ca_bundle)] | None = None
+    proxy: Annotated[SecretStr, AfterValidator(_proxy)] | None = None
+
+    @model_validator(mode="after")
+    def _check_logon(self) -> Self:
+        if UNSENDABLE.search(f"{self.username}{self.secret_text}"):
+            raise ValueError("the username or password holds a control character")
+        return self
+
+
+class GatewaySettings(Connection):
+    sender: Sender | None = None
+    region: Annotated[str, AfterValidator(_region)] | None = None
+    routes: tuple[Route, ...] = Field(default=DEFAULT_ROUTES, min_length=1)
+    batch_size: int = Field(default=100, ge=1, le=1_000)
+    batch_bytes: int = Field(default=60_000, ge=1)
+    """The most in a request of several messages. WCF refuses more than 65,536 by default."""
+    rest_after: int = Field(default=3, ge=1)
+    """Failures in a row that put a route to rest. One timeout is always enough."""
+    rest_seconds: PositiveFloat = 30
+    gsm_extension: bool = False
+    part_size: int = Field(default=GSM_PART, ge=1, le=160)
+
+
+class Destination(Connection):
+    """Where events are pushed. `username` and `password` are sent as Basic authentication."""
+
+    protocol: Literal["soap", "xml", "form", "form-get", "tcp", "webhook"] = "soap"
+    url: str
+    backup_url: str | None = None
+    secret: SecretStr | None = None
+    """Signs webhooks: "whsec_" and base64."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_url(self.url, self.protocol)
+        _check_url(self.backup_url, self.protocol)
+        if self.secret and self.protocol != "webhook":
+            raise ValueError("only a webhook is signed with a secret")
+        if self.protocol == "webhook" and not self.signing_key:
+            raise ValueError(
+                'a webhook needs a secret: "whsec_" and the output of `openssl rand -base64 32`'
+            )
+        return self
+
+    @property
+    def signing_key(self) -> bytes:
+        text = self.secret.get_secret_value().removeprefix("whsec_") if self.secret else ""
+        try:
+            return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+        except (binascii.Error, ValueError):
+            return b""
+
+
+class ClientSettings(Root):
+    """A settings file as a client sees it. The service checks the sections that are its own."""
+
+    gateway: GatewaySettings = GatewaySettings()
+    limits: Limits = Limits()
+
+    server: Any = Field(default=None, repr=False)
+    store: Any = Field(default=None, repr=False)
+    callbacks: Any = Field(default=None, repr=False)
+    partners: Any = Field(default=None, repr=False)
+    dispatch: Any = Field(default=None, repr=False)
+    console: Any = Field(default=None, repr=False)

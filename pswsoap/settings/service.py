@@ -1,0 +1,221 @@
+"""Every section of the settings file."""
+
+import itertools
+import re
+import ssl
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, PositiveFloat, PrivateAttr, SecretStr, model_validator
+
+from pswsoap.addresses import Networks, is_loopback, split_address
+from pswsoap.errors import SettingsError
+from pswsoap.limits import Limits
+from pswsoap.settings import passwords
+from pswsoap.settings.calling import Destination, GatewaySettings, Sender
+from pswsoap.settings.loading import DEFAULT_FILE, FilePath, Root, Section, WithPassword
+from pswsoap.settings.number_ranges import NumberRange
+from pswsoap.settings.policy import Policy
+
+
+def _checked_by(check: Callable[[Any], object]) -> AfterValidator:
+    def validate(value: Any) -> Any:
+        try:
+            check(value)
+        except SettingsError as error:
+            raise ValueError(str(error)) from None
+        return value
+
+    return AfterValidator(validate)
+
+
+Address = Annotated[str, _checked_by(split_address)]
+Ranges = Annotated[tuple[str, ...], _checked_by(Networks)]
+RangeText = Annotated[str, _checked_by(NumberRange.parse)]
+
+
+class ServerSettings(Section):
+    listen: Address = "127.0.0.1:8080"
+    public_url: str | None = Field(default=None, pattern=r"^https?://\S+$")
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    trusted_proxies: Ranges = ()
+    metrics_allow: Ranges = Field(default=("127.0.0.0/8", "::1"), min_length=1)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.tls_key and not self.tls_cert:
+            raise ValueError("tls_key needs tls_cert")
+        return self
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        if self.tls_cert is None:
+            return None
+        context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        try:
+            context.load_cert_chain(self.tls_cert, self.tls_key, password="")
+        except OSError as error:
+            raise SettingsError(
+                f"server.tls_cert and tls_key must be a PEM chain and its unencrypted key: {error}"
+            ) from None
+        return context
+
+
+class StoreSettings(Section):
+    url: SecretStr = SecretStr("sqlite:///pswsoap.db")
+    retention_days: PositiveFloat | None = None
+    _doubt: str | None = PrivateAttr(None)
+
+    @property
+    def doubt(self) -> str | None:
+        """Why a store that is begun at `url` might be a second one for these settings."""
+        return self._doubt
+
+    def located(self, settings_file: Path) -> Self:
+        from pswsoap.settings.store_location import locate  # which loads SQLAlchemy
+
+        url, doubt = locate(self.url.get_secret_value(), settings_file)
+        located = self.model_copy(update={"url": SecretStr(url)})
+        located._doubt = doubt
+        return located
+
+
+class CallbackSettings(WithPassword):
+    username: str | None = None
+    allow: Ranges = ()
+    tcp_listen: Address | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if bool(self.username) != bool(self.password):
+            raise ValueError("give both username and password, or neither")
+        return self
+
+
+class DispatchSettings(Section):
+    workers: int = Field(default=4, ge=1, le=64)
+    rate: PositiveFloat | None = None
+    max_queue: int = Field(default=1_000_000, ge=1)
+    request_reports: bool = True
+    report_hours: PositiveFloat = 72
+    lease_seconds: float = Field(default=10, ge=1)
+    longest_backoff: PositiveFloat = 30
+    settle_unknown: bool = False
+
+
+class Delivery(Destination):
+    retry_hours: float = Field(default=24, ge=0)
+    workers: int = Field(default=1, ge=1, le=32)
+
+
+class PartnerSettings(WithPassword):
+    password_hash: SecretStr | None = None
+    sender: Sender | None = None
+    senders: tuple[Sender, ...] | None = None
+    rate: PositiveFloat | None = None
+    max_tariff: int = Field(default=0, ge=0)
+    resend_unknown: bool = False
+    opt_out: bool = False
+    receives: tuple[RangeText, ...] = ()
+    reply_numbers: RangeText | None = None
+    reply_hours: float = Field(default=72, ge=0)
+    deliver: Delivery | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.password_hash and self.password:
+            raise ValueError("give a password or a password_hash, not both")
+        if self.password_hash and not passwords.HASH.fullmatch(
+            self.password_hash.get_secret_value()
+        ):
+            raise ValueError("password_hash must be the output of `pswsoap hash-password`")
+        if self.reply_range and (self.reply_range.keyword or len(self.reply_range.last) > 15):
+            raise ValueError("reply_numbers takes numbers of at most 15 digits, and no keyword")
+        return self
+
+    @cached_property
+    def reply_range(self) -> NumberRange | None:
+        return NumberRange.parse(self.reply_numbers) if self.reply_numbers else None
+
+    @property
+    def ranges(self) -> list[NumberRange]:
+        return [NumberRange.parse(text) for text in self.receives]
+
+
+class ConsoleSettings(WithPassword):
+    """The user is "admin". With no password there is no console."""
+
+
+class Settings(Root):
+    gateway: GatewaySettings = GatewaySettings()
+    server: ServerSettings = ServerSettings()
+    store: StoreSettings = StoreSettings()
+    callbacks: CallbackSettings = CallbackSettings()
+    dispatch: DispatchSettings = DispatchSettings()
+    partners: dict[str, PartnerSettings] = Field(default_factory=dict)
+    console: ConsoleSettings = ConsoleSettings()
+    limits: Limits = Limits()
+
+    @classmethod
+    def load(cls, path: FilePath | None = None) -> Self:
+        settings = super().load(path)
+        store = settings.store.located(Path(path or DEFAULT_FILE))
+        return settings.model_copy(update={"store": store})
+
+    @model_validator(mode="after")
+    def _check_partners(self) -> Self:
+        for name in self.partners:
+            if not re.fullmatch(r"[\w.@\-]{1,64}", name):
+                raise ValueError(f"partners: the name {name!r} may hold letters, digits and _.@-")
+        for (one, first), (other, second) in itertools.combinations(self.partners.items(), 2):
+            if _clash(first, second):
+                raise ValueError(
+                    f"partners {one} and {other} claim the same numbers; "
+                    "give each its own numbers, or a keyword"
+                )
+        return self
+
+    def require_guarded_callbacks(self) -> None:
+        """Callbacks are not signed, so anyone who can reach them could forge messages."""
+        callbacks = self.callbacks
+        if not (callbacks.allow or callbacks.username or _is_local(self.server.listen)):
+            raise SettingsError(
+                f"server.listen is {self.server.listen}, beyond loopback, and callbacks are "
+                "unguarded; set callbacks.username and callbacks.password, or callbacks.allow"
+            )
+        if callbacks.tcp_listen and not (callbacks.allow or _is_local(callbacks.tcp_listen)):
+            raise SettingsError(
+                "callbacks.tcp_listen is beyond loopback, and TCP carries no password; "
+                "set callbacks.allow"
+            )
+
+    @property
+    def policy(self) -> Policy:
+        partners = self.partners.items()
+        return Policy(
+            forwarded=frozenset(name for name, partner in partners if partner.deliver),
+            opting_out=frozenset(name for name, partner in partners if partner.opt_out),
+            resending=frozenset(name for name, partner in partners if partner.resend_unknown),
+            request_reports=self.dispatch.request_reports,
+            report_seconds=self.dispatch.report_hours * 3600,
+            lease_seconds=self.dispatch.lease_seconds,
+            longest_backoff=self.dispatch.longest_backoff,
+        )
+
+
+def _is_local(address: str) -> bool:
+    return is_loopback(split_address(address)[0])
+
+
+def _clash(first: PartnerSettings, second: PartnerSettings) -> bool:
+    """Whether some message could be either partner's, with nothing to decide it."""
+    if first.reply_range and second.reply_range and first.reply_range.overlaps(second.reply_range):
+        return True
+    ours, theirs = ([*each.ranges, *filter(None, [each.reply_range])] for each in (first, second))
+    return any(
+        one.overlaps(other) and (one.keyword, one.size) == (other.keyword, other.size)
+        for one, other in itertools.product(ours, theirs)
+    )

@@ -1,0 +1,150 @@
+"""Storing what the gateway calls back with."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, bindparam, delete, select
+
+from pswsoap.model import DeliveryReport, Event, Incoming
+from pswsoap.model.numbers import tidy_number
+from pswsoap.model.records import to_record
+from pswsoap.settings import Policy
+from pswsoap.store.database.schema import events, originals, unreadable
+from pswsoap.store.database.sql import (
+    chunks,
+    digest,
+    insert_if_new,
+    new_reference,
+    storable,
+    to_json,
+)
+from pswsoap.store.outbox import consent, dialogues, matching
+from pswsoap.store.statuses import pending
+
+UNREADABLE_BYTES = 1024 * 1024
+UNREADABLE_KEPT = 200
+
+_KNOWN = select(events.c.repeat_key).where(
+    events.c.repeat_key.in_(bindparam("keys", expanding=True))
+)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """An event, and what the routing rules make of it."""
+
+    event: Event
+    source: str
+    partner: str | None = None
+    may_be_reply: bool = False
+    """It was sent to a number in a reply range."""
+    stops: Sequence[str] = ()
+    """The partners that the sender opts out from."""
+    starts: Sequence[str] = ()
+
+
+def store(
+    connection: Connection, arrivals: Sequence[Arrival], now: float, policy: Policy
+) -> set[str]:
+    """Store all but the repeats. Return the partners that have something new to be forwarded."""
+    fresh = _without_repeats(connection, arrivals)
+    incoming_reports = [a.event for a, _ in fresh if isinstance(a.event, DeliveryReport)]
+    ties = iter(
+        matching.match(connection, incoming_reports, now, policy) if incoming_reports else ()
+    )
+    original_keys = _keep_originals(connection, [arrival.event for arrival, _ in fresh])
+    rows = [
+        {
+            "uid": new_reference(),
+            "kind": arrival.event.kind,
+            "source": arrival.source,
+            "number": person_of(arrival.event),
+            "payload": to_json(to_record(arrival.event)),
+            "original_key": original_keys.get(arrival.event.original),
+            "received_at": now,
+            "repeat_key": key,
+            **(
+                _route(connection, arrival, now, policy)
+                if isinstance(arrival.event, Incoming)
+                else next(ties)
+            ),
+        }
+        for arrival, key in fresh
+    ]
+    if rows:
+        connection.execute(events.insert(), rows)
+    return {row["partner"] for row in rows if row["push_at"]}
+
+
+def person_of(event: Event) -> str:
+    return tidy_number(event.sender if isinstance(event, Incoming) else event.receiver)
+
+
+def _without_repeats(
+    connection: Connection, arrivals: Sequence[Arrival]
+) -> list[tuple[Arrival, str | None]]:
+    keyed = [(arrival, _repeat_key(arrival.event)) for arrival in arrivals]
+    keys = [key for _, key in keyed if key]
+    if not keys:
+        return keyed
+    matching.lock_for_reports(connection)  # which also keeps two nodes from storing one repeat
+    seen = {key for chunk in chunks(keys) for key in connection.scalars(_KNOWN, {"keys": chunk})}
+    fresh = []
+    for arrival, key in keyed:
+        if key is None or key not in seen:
+            fresh.append((arrival, key))
+            seen.add(key)
+    return fresh
+
+
+def _repeat_key(event: Event) -> str | None:
+    """Without a reference, a retry cannot be told from the same word sent twice: both are kept."""
+    if isinstance(event, DeliveryReport) and event.reference:
+        return digest("report", event.reference.lower(), event.state.upper(), person_of(event))
+    if isinstance(event, Incoming) and event.reference:
+        return digest(event.kind, event.reference.lower(), person_of(event), event.summary)
+    return None
+
+
+def _keep_originals(connection: Connection, fresh: Sequence[Event]) -> dict[bytes | None, str]:
+    keys: dict[bytes | None, str] = {e.original: new_reference() for e in fresh if e.original}
+    if keys:
+        connection.execute(originals.insert(), [{"key": k, "body": b} for b, k in keys.items()])
+    return keys
+
+
+def _route(connection: Connection, arrival: Arrival, now: float, policy: Policy) -> dict[str, Any]:
+    person = person_of(arrival.event)
+    tie = None
+    if arrival.may_be_reply:
+        tie = dialogues.answer(connection, person, tidy_number(arrival.event.receiver), now)
+    partner, reference = tie or (arrival.partner, None)
+    for name in arrival.stops:
+        consent.opt_out(connection, name, person, "STOP", now, policy)
+    for name in arrival.starts:
+        consent.opt_in(connection, name, person)
+    return {
+        "unmatched_key": None,
+        "message_reference": reference,
+        "partner": partner,
+        **pending(now if partner in policy.forwarded else None),
+    }
+
+
+def keep_unreadable(
+    connection: Connection, body: bytes, content_type: str, reason: str, now: float
+) -> None:
+    """Keep the latest, each once however often the gateway retries it."""
+    row = {
+        "digest": hashlib.sha256(body).hexdigest(),
+        "received_at": now,
+        "content_type": storable(content_type),
+        "reason": storable(reason, 500),
+        "size": len(body),
+        "body": body[:UNREADABLE_BYTES],
+    }
+    connection.execute(insert_if_new(connection, unreadable), row)
+    latest = select(unreadable.c.id).order_by(unreadable.c.id.desc()).limit(UNREADABLE_KEPT)
+    connection.execute(delete(unreadable).where(unreadable.c.id.not_in(latest)))

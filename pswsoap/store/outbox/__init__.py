@@ -1,0 +1,6 @@
+"""Messages: taken in, sent, and matched with their reports."""
+
+from pswsoap.store.outbox.intake import Order, submit
+from pswsoap.store.outbox.intervention import cancel, resend
+
+__all__ = ["Order", "cancel", "resend", "submit"]

@@ -1,0 +1,80 @@
+"""Sub-numbers, which tie a reply to the message that it answers.
+
+A number is lent for one person only, so a small range serves any number of people.
+"""
+
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, delete, select, update
+
+from pswsoap.errors import InvalidMessage
+from pswsoap.model import Message
+from pswsoap.model.numbers import is_between
+from pswsoap.store.database.schema import dialogues
+from pswsoap.store.database.sql import lock
+
+AUTOMATIC_SENDER = "AUTO"
+
+_d = dialogues.c
+
+
+@dataclass(frozen=True)
+class ReplyRange:
+    first: str
+    last: str
+    hold_seconds: float
+    """How long an unanswered number is kept before the same person may be sent it again."""
+
+    def covers(self, number: str) -> bool:
+        return is_between(number, self.first, self.last)
+
+    def serves(self, message: Message) -> bool:
+        """It asks for a number, or has picked one, which must then lose its tie to any other."""
+        sender = message.sender or ""
+        return sender.upper() == AUTOMATIC_SENDER or self.covers(sender)
+
+
+def lend(
+    connection: Connection,
+    numbers: ReplyRange,
+    partner: str,
+    message: Message,
+    reference: str,
+    now: float,
+) -> str:
+    """Tie a number to this message, and return it."""
+    lock(connection, f"dialogues {partner}")
+    number = message.sender or ""
+    if not numbers.covers(number):
+        number = _longest_unused(connection, numbers, message.to, now)
+    key = {"person": message.to, "sub_number": number}
+    sent_at = max(now, message.deliver_at.timestamp()) if message.deliver_at else now
+    connection.execute(delete(dialogues).filter_by(**key))
+    connection.execute(
+        dialogues.insert(),
+        {**key, "partner": partner, "message_reference": reference, "at": sent_at},
+    )
+    return number
+
+
+def _longest_unused(connection: Connection, numbers: ReplyRange, person: str, now: float) -> str:
+    theirs = connection.execute(select(dialogues).filter_by(person=person).order_by(_d.at))
+    lent = {str(row.sub_number): row for row in theirs if numbers.covers(row.sub_number)}
+    for value in range(int(numbers.first), int(numbers.last) + 1):
+        if (number := str(value).zfill(len(numbers.first))) not in lent:
+            return number
+    for number, row in lent.items():
+        if row.answered_at is not None or now - row.at >= numbers.hold_seconds:
+            return number
+    raise InvalidMessage("sender", "every reply number still awaits this receiver's answer")
+
+
+def answer(
+    connection: Connection, person: str, sub_number: str, now: float
+) -> tuple[str, str] | None:
+    """Note a reply, and return the partner and the reference of the message that it answers."""
+    answered = update(dialogues).filter_by(person=person, sub_number=sub_number)
+    row = connection.execute(
+        answered.values(answered_at=now).returning(_d.partner, _d.message_reference)
+    ).first()
+    return None if row is None else (row.partner, row.message_reference)

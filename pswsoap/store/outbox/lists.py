@@ -1,0 +1,170 @@
+"""Recipient lists: how far each has come, and what it has sent to whom.
+
+Invariants:
+- A list's messages and its position are committed together.
+- A message is queued only if no list from `since_id` on holds one with the same key. One lock
+  covers the look and the insert, so this holds between processes too.
+- A message that was rejected, or withdrawn from the queue, surely reached nobody. It is void: it
+  keeps no other list from sending the same.
+"""
+
+import itertools
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, func, select, update
+
+from pswsoap.model import Message
+from pswsoap.settings import Policy
+from pswsoap.store.database import rowsets
+from pswsoap.store.database.schema import lists, messages
+from pswsoap.store.database.sql import chunks, insert_if_new, lock, new_reference
+from pswsoap.store.outbox import intake, transitions
+from pswsoap.store.statuses import Change, Status
+
+FINISHED = "finished"
+WITHDRAWN = "withdrawn"
+
+_LOCK = "lists"
+_WITHDRAWAL = "withdrawn with the rest of its list"
+_m = messages.c
+_NOT_VOID = (_m.status != Status.REJECTED.value) & _m.detail.is_distinct_from(_WITHDRAWAL)
+
+
+class Run(NamedTuple):
+    """One sending of one list. It may take several commands to finish."""
+
+    id: int
+    fingerprint: str
+    run: int
+    name: str
+    total: int
+    enqueued: int
+    since_id: int
+    ended: str | None
+    created_at: float
+
+
+class Held(NamedTuple):
+    """A list's message, as the outbox holds it."""
+
+    list_key: str
+    list_id: int
+    receiver: str
+    partner: str
+    reference: str
+    status: str
+    detail: str | None
+    created_at: float
+    updated_at: float
+
+    @property
+    def is_pending(self) -> bool:
+        return self.status in (Status.QUEUED, Status.SENDING)
+
+
+class Withdrawal(NamedTuple):
+    runs: int
+    cancelled: int
+    in_flight: int
+
+
+_RUNS = select(*(lists.c[name] for name in Run._fields)).order_by(lists.c.id.desc())
+_HELD = select(*(_m[name] for name in Held._fields))
+
+
+def runs(connection: Connection, /, **where: Any) -> list[Run]:
+    """The latest first."""
+    return [Run(*row) for row in connection.execute(_RUNS.filter_by(**where))]
+
+
+def next_id(connection: Connection) -> int:
+    return (connection.scalar(select(func.max(lists.c.id))) or 0) + 1
+
+
+def unfinished(history: Sequence[Run]) -> list[Run]:
+    """Those of a file's runs that came after its last finished one."""
+    return list(itertools.takewhile(lambda run: run.ended != FINISHED, history))
+
+
+def held(
+    connection: Connection, keys: Sequence[str], since_id: int, *, void: bool = False
+) -> dict[str, Held]:
+    """The latest message with each key. With `void`, a void one will do if there is no other."""
+    # Adding 0 keeps the planner off the index on list_id, so that it takes the keys.
+    query = _HELD.where(_m.list_id + 0 >= since_id, _NOT_VOID | void).order_by(_NOT_VOID, _m.id)
+    return {
+        row.list_key: Held(*row)
+        for chunk in chunks(keys)
+        for row in connection.execute(query.where(_m.list_key.in_(chunk)))
+    }
+
+
+def held_by(connection: Connection, list_id: int) -> list[Held]:
+    return [Held(*row) for row in connection.execute(_HELD.where(_m.list_id == list_id, _NOT_VOID))]
+
+
+def with_status(connection: Connection, list_ids: Sequence[int], status: Status) -> list[int]:
+    query = select(_m.id).filter_by(status=status.value)
+    return [each for id_ in list_ids for each in connection.scalars(query.filter_by(list_id=id_))]
+
+
+def begin(connection: Connection, wanted: Run, now: float, policy: Policy) -> Run:
+    """Start or join a run, in place of any other unfinished one of the same file."""
+    lock(connection, _LOCK)
+    values = wanted._asdict()
+    del values["id"]
+    connection.execute(insert_if_new(connection, lists), values)
+    (run,) = runs(connection, fingerprint=wanted.fingerprint, run=wanted.run)
+    if run.ended:  # by another command, since this one looked
+        return run
+    withdraw(connection, wanted.name, now, policy, spare=run.id)
+    # Whoever resumes a list has mended something, and need not wait out the backoff.
+    resting = (_m.list_id == run.id, _m.send_at > now)
+    connection.execute(update(messages).where(*resting).values(send_at=now))
+    return run
+
+
+def withdraw(
+    connection: Connection, name: str, now: float, policy: Policy, spare: int | None = None
+) -> Withdrawal:
+    """End a file's unfinished runs, and cancel what they have in the queue."""
+    lock(connection, _LOCK)
+    ids = [run.id for run in unfinished(runs(connection, name=name)) if run.id != spare]
+    connection.execute(update(lists).where(lists.c.id.in_(ids)).values(ended=WITHDRAWN))
+    queued = with_status(connection, ids, Status.QUEUED)
+    cancelled = transitions.apply(connection, Change.CANCEL, queued, now, policy, _WITHDRAWAL)
+    return Withdrawal(len(ids), len(cancelled), len(with_status(connection, ids, Status.SENDING)))
+
+
+def enqueue(
+    connection: Connection,
+    list_id: int,
+    partner: str,
+    entries: Sequence[tuple[str, Message]],
+    *,
+    most: int,
+    spared: Collection[str],
+    now: float,
+) -> Run:
+    """Move on by `most` of the list's keys and messages, queueing all but those `spared`."""
+    lock(connection, _LOCK)
+    (run,) = runs(connection, id=list_id)
+    chunk = entries[run.enqueued : run.enqueued + most]
+    if run.ended or not chunk:
+        return run
+    earlier = held(connection, [key for key, _ in chunk], run.since_id)
+    if rows := [
+        intake.queued_row(partner, message, new_reference(), now)
+        | {"list_id": list_id, "list_key": key}
+        for key, message in chunk
+        if key not in earlier and key not in spared
+    ]:
+        rowsets.insert(connection, messages, rows)
+    run = run._replace(enqueued=run.enqueued + len(chunk))
+    connection.execute(update(lists).filter_by(id=list_id).values(enqueued=run.enqueued))
+    return run
+
+
+def finish(connection: Connection, list_id: int) -> None:
+    connection.execute(update(lists).filter_by(id=list_id, ended=None).values(ended=FINISHED))

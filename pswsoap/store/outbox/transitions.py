@@ -1,0 +1,93 @@
+"""Applying the table of statuses. Every write of `messages.status` goes through here."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, Update, bindparam, literal_column, update
+
+from pswsoap.model import DeliveryReport
+from pswsoap.model.records import to_record
+from pswsoap.settings import Policy
+from pswsoap.store.database.schema import events, history, messages
+from pswsoap.store.database.sql import chunks, new_reference, to_json
+from pswsoap.store.statuses import Change, Status, pending
+
+# A partner got 200 from us, so it must hear of these whether or not it asked for reports.
+_NOTICES = {
+    Status.REJECTED: "REJECTD",
+    Status.EXPIRED: "EXPIRED",
+    Status.UNKNOWN: "UNKNOWN",
+    Status.SUPPRESSED: "BARRED",
+    Status.CANCELLED: "DELETED",
+}
+_IDENTITY = (messages.c.id, messages.c.reference, messages.c.partner, messages.c.receiver)
+
+
+@cache
+def guarded(change: Change) -> Update:
+    """An UPDATE that can touch only rows in a status that the change applies to."""
+    sources: list[ColumnElement[str]] = [literal_column(f"'{each}'") for each in change.sources]
+    # Adding '' keeps the planner off the index on status, so that it takes the key.
+    is_source = messages.c.status.concat(literal_column("''")).in_(sources)
+    due: Any = bindparam("due") if change.target is Status.QUEUED else None
+    check = messages.c.expires_at if change.target is Status.QUEUED else None
+    return (
+        update(messages)
+        .where(is_source)
+        .values(
+            status=change.target.value, updated_at=bindparam("now"), send_at=due, check_at=check
+        )
+    )
+
+
+def apply(
+    connection: Connection,
+    change: Change,
+    ids: Sequence[int],
+    now: float,
+    policy: Policy,
+    detail: str | None = None,
+) -> list[Row[Any]]:
+    """Change those of the messages that allow it, note that in their history, tell the partners."""
+    statement = guarded(change).values(detail=detail).returning(*_IDENTITY)
+    changed = [
+        row
+        for chunk in chunks(ids)
+        for row in connection.execute(
+            statement.where(messages.c.id.in_(chunk)), {"now": now, "due": now}
+        )
+    ]
+    if changed:
+        entry = {"at": now, "what": change.target.value, "detail": detail}
+        connection.execute(history.insert(), [{"message_id": row.id, **entry} for row in changed])
+        notify(connection, change.target, changed, now, policy)
+    return changed
+
+
+def notify(
+    connection: Connection, status: Status, rows: Sequence[Any], now: float, policy: Policy
+) -> None:
+    """Queue a report for each message whose partner will get none from the gateway."""
+    state = _NOTICES.get(status)
+    notices = [
+        {
+            "uid": new_reference(),
+            "kind": DeliveryReport.kind,
+            "source": "relay",
+            "number": row.receiver,
+            "payload": to_json(
+                to_record(
+                    DeliveryReport(receiver=row.receiver, reference=row.reference, state=state)
+                )
+            ),
+            "received_at": now,
+            "message_reference": row.reference,
+            "partner": row.partner,
+            **pending(now),
+        }
+        for row in rows
+        if state and row.partner in policy.forwarded
+    ]
+    if notices:
+        connection.execute(events.insert(), notices)

@@ -1,0 +1,109 @@
+"""Erasing: by age, and by person."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Table, delete, func, select, update
+
+from pswsoap.store import audit
+from pswsoap.store.database.schema import (
+    actions,
+    dialogues,
+    events,
+    history,
+    idempotency,
+    messages,
+    originals,
+    unreadable,
+)
+from pswsoap.store.database.sql import chunks
+from pswsoap.store.statuses import UNFINISHED, Status
+
+KEY_SECONDS = 7 * 24 * 3600
+_AT_A_TIME = 500
+_FINISHED = [status.value for status in Status if status not in UNFINISHED]
+
+
+@dataclass(frozen=True)
+class Erased:
+    messages: int
+    events: int
+    unreadable: int
+
+
+def purge_keys(connection: Connection, now: float) -> None:
+    connection.execute(delete(idempotency).where(idempotency.c.created_at < now - KEY_SECONDS))
+
+
+def purge(connection: Connection, before: float) -> bool:
+    """Delete some of what was finished before a time. Return whether there may be more."""
+    m, e = messages.c, events.c
+    finished = (m.status.in_(_FINISHED), m.check_at.is_(None), m.updated_at < before)
+    old_messages = _some(connection, messages, m.created_at < before, *finished)
+    _delete_messages(connection, old_messages)
+    old_events = _some(
+        connection, events, e.received_at < before, e.push_at.is_(None), e.dead_at.is_(None)
+    )
+    connection.execute(delete(events).where(e.id.in_(old_events)))
+    if _AT_A_TIME in (len(old_messages), len(old_events)):
+        return True
+    in_use = select(e.id).where(e.original_key == originals.c.key).exists()
+    connection.execute(delete(originals).where(~in_use))
+    for column in (unreadable.c.received_at, dialogues.c.at, actions.c.at):
+        connection.execute(delete(column.table).where(column < before))
+    return False
+
+
+def forget(connection: Connection, number: str, actor: str, now: float) -> Erased:
+    """Erase all that went to or came from a number, whatever its status. An opt-out stays."""
+    theirs = select(messages.c.id, messages.c.reference).filter_by(receiver=number)
+    rows = connection.execute(theirs).all()
+    _delete_messages(connection, [row.id for row in rows])
+    erased = _delete_events(connection, events.c.number == number)
+    for chunk in chunks([row.reference for row in rows]):
+        erased += _delete_events(connection, events.c.message_reference.in_(chunk))
+    connection.execute(delete(dialogues).filter_by(person=number))
+    # The original of a repaired request goes even if it holds other people's messages too.
+    for chunk in chunks([key for key in erased if key]):
+        _delete_originals(connection, originals.c.key.in_(chunk))
+    _delete_originals(connection, _mentions(connection, originals.c.body, number))
+    answers = idempotency.c.verdicts
+    connection.execute(
+        update(idempotency)
+        .where(answers.contains(number))
+        .values(verdicts=func.replace(answers, number, "…"))
+    )
+    bodies = connection.execute(
+        delete(unreadable).where(_mentions(connection, unreadable.c.body, number))
+    )
+    audit.record_action(connection, actor, "forget", ["a number"], now)
+    return Erased(len(rows), len(erased), bodies.rowcount)
+
+
+def _some(connection: Connection, table: Table, *conditions: ColumnElement[bool]) -> list[int]:
+    query = select(table.c.id).where(*conditions).limit(_AT_A_TIME)
+    return list(connection.scalars(query.with_for_update(skip_locked=True)))
+
+
+def _delete_messages(connection: Connection, ids: list[int]) -> None:
+    for chunk in chunks(ids):
+        connection.execute(delete(messages).where(messages.c.id.in_(chunk)))
+        connection.execute(delete(history).where(history.c.message_id.in_(chunk)))
+
+
+def _delete_events(connection: Connection, which: ColumnElement[bool]) -> list[str | None]:
+    """Return the `original_key` of each."""
+    return list(connection.scalars(delete(events).where(which).returning(events.c.original_key)))
+
+
+def _delete_originals(connection: Connection, which: ColumnElement[bool]) -> None:
+    keys = connection.scalars(delete(originals).where(which).returning(originals.c.key)).all()
+    for chunk in chunks(keys):
+        keeping = update(events).where(events.c.original_key.in_(chunk))
+        connection.execute(keeping.values(original_key=None))
+
+
+def _mentions(connection: Connection, column: Any, number: str) -> ColumnElement[bool]:
+    find = func.instr if connection.dialect.name == "sqlite" else func.pg_catalog.position
+    spellings = [find(column, number.encode(codec)) > 0 for codec in ("ascii", "utf-16-le")]
+    return spellings[0] | spellings[1]

@@ -1,0 +1,36 @@
+"""Reading the store for people. Nothing that moves a message imports this."""
+
+from pswsoap.store.views.actions import find_actions, replays_of
+from pswsoap.store.views.events import (
+    dead_letter_ids,
+    event,
+    find_events,
+    find_incoming,
+    original,
+    unmatched_report,
+    unreadable_body,
+    unreadable_callbacks,
+)
+from pswsoap.store.views.messages import find_messages, message, steps_of
+from pswsoap.store.views.queues import Backlog, Gauges, gauges
+from pswsoap.store.views.search import Search
+
+__all__ = [
+    "Backlog",
+    "Gauges",
+    "Search",
+    "dead_letter_ids",
+    "event",
+    "find_actions",
+    "find_events",
+    "find_incoming",
+    "find_messages",
+    "gauges",
+    "message",
+    "original",
+    "replays_of",
+    "steps_of",
+    "unmatched_report",
+    "unreadable_body",
+    "unreadable_callbacks",
+]

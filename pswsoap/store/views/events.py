@@ -1,0 +1,114 @@
+"""Finding events, and callbacks that could not be read."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import (
+    Connection,
+    Row,
+    literal_column,
+    select,
+    tuple_,
+)
+
+from pswsoap.store.database.schema import events, messages, originals, unreadable
+from pswsoap.store.inbox import UNREADABLE_KEPT
+from pswsoap.store.rows import StoredEvent
+from pswsoap.store.views.search import Search, by_id, by_reference, key_of, narrowed, within
+
+_m, _e = messages.c, events.c
+# Written out, since only a constant lets the planner see that the partial index applies.
+IS_INCOMING = _e.kind != literal_column("'report'")
+
+
+def find_incoming(
+    connection: Connection,
+    search: Search,
+    most: int,
+    after: tuple[float, int] | None = None,
+    *,
+    newest_first: bool = True,
+) -> list[StoredEvent]:
+    """One page of messages from handsets. A reference finds the replies to that message."""
+    answered = select(_m.reference).where(*by_reference(search.reference))
+    replies = [_e.message_reference.in_(answered)] if search.reference else []
+    filters = ((_e.number, search.number), (_e.kind, search.kind), (_e.partner, search.partner))
+    conditions = narrowed(connection, replies, filters)
+    at = _e.received_at + 0 if search.reference or search.number else _e.received_at
+    query = select(events).where(IS_INCOMING, *conditions, *within(at, search))
+    key = tuple_(at, _e.id)
+    if after:
+        query = query.where(key < after if newest_first else key > after)
+    order = (at.desc(), _e.id.desc()) if newest_first else (at, _e.id)
+    rows = connection.execute(query.order_by(*order).limit(most))
+    return [StoredEvent.from_row(row) for row in rows]
+
+
+def find_events(
+    connection: Connection,
+    most: int,
+    after: int | None = None,
+    *,
+    newest_first: bool = True,
+    ids: Sequence[int] | None = None,
+    kind: str | None = None,
+    number: str | None = None,
+    message_reference: str | None = None,
+    dead: bool = False,
+    unmatched: bool = False,
+) -> list[StoredEvent]:
+    """One page. `after` is the `id` of the last event of the page before."""
+    filters = ((_e.message_reference, message_reference), (_e.number, number), (_e.kind, kind))
+    query = select(events).where(*narrowed(connection, [], filters))
+    if dead:
+        query = query.where(_e.dead_at.is_not(None))
+    if unmatched:
+        query = query.where(_e.unmatched_key.is_not(None))
+    if ids is not None:
+        query = query.where(_e.id.in_([each for each in ids if 0 < each < 2**63]))
+    rows = by_id(connection, query, most, after, newest_first)
+    return [StoredEvent.from_row(row) for row in rows]
+
+
+def event(connection: Connection, event_id: int) -> StoredEvent | None:
+    return next(iter(find_events(connection, 1, ids=[event_id])), None)
+
+
+def original(connection: Connection, stored: StoredEvent) -> bytes | None:
+    """The request that brought a repaired event."""
+    if stored.original_key is None:
+        return None
+    body: bytes | None = connection.scalar(
+        select(originals.c.body).filter_by(key=stored.original_key)
+    )
+    return body
+
+
+def unmatched_report(connection: Connection, reference: str) -> int | None:
+    """The id of a report that bears this reference, and still waits for its message."""
+    query = select(_e.id).where(_e.unmatched_key == key_of(reference)).limit(1)
+    found: int | None = connection.scalar(query)
+    return found
+
+
+def dead_letter_ids(connection: Connection, most: int) -> list[int]:
+    """The oldest first."""
+    query = select(_e.id).where(_e.dead_at.is_not(None)).order_by(_e.id).limit(most)
+    return list(connection.scalars(query))
+
+
+def unreadable_callbacks(
+    connection: Connection,
+    most: int = UNREADABLE_KEPT,
+    after: int | None = None,
+    *,
+    newest_first: bool = True,
+) -> Sequence[Row[Any]]:
+    """By default all that are kept, the latest first. Their bodies are left out."""
+    columns = [column for column in unreadable.c if column.name not in ("body", "digest")]
+    return by_id(connection, select(*columns), most, after, newest_first)
+
+
+def unreadable_body(connection: Connection, callback_id: int) -> bytes | None:
+    body: bytes | None = connection.scalar(select(unreadable.c.body).filter_by(id=callback_id))
+    return body

@@ -1,0 +1,67 @@
+"""Finding messages, and their history."""
+
+import json
+from dataclasses import dataclass
+
+from sqlalchemy import (
+    Connection,
+    select,
+    tuple_,
+)
+
+from pswsoap.model import Attempt, Outcome
+from pswsoap.store.database.schema import history, messages
+from pswsoap.store.rows import StoredMessage
+from pswsoap.store.views.search import Search, by_reference, narrowed, within
+
+_m = messages.c
+
+
+@dataclass(frozen=True)
+class Step:
+    at: float
+    what: str
+    detail: str | None
+    routes: tuple[Attempt, ...]
+    """Empty unless the step is an attempt."""
+
+
+def find_messages(
+    connection: Connection,
+    search: Search,
+    most: int,
+    after: tuple[float, int] | None = None,
+    *,
+    newest_first: bool = True,
+) -> list[StoredMessage]:
+    """One page. `after` is the `created_at` and `id` of the last message of the page before."""
+    filters = (
+        (_m.receiver, search.number),
+        (_m.status, search.status),
+        (_m.partner, search.partner),
+    )
+    conditions = narrowed(connection, by_reference(search.reference), filters)
+    at = _m.created_at + 0 if search.reference else _m.created_at
+    query = select(messages).where(*conditions, *within(at, search))
+    key = tuple_(at, _m.id)
+    if after:
+        query = query.where(key < after if newest_first else key > after)
+    order = (at.desc(), _m.id.desc()) if newest_first else (at, _m.id)
+    rows = connection.execute(query.order_by(*order).limit(most))
+    return [StoredMessage.from_row(row) for row in rows]
+
+
+def message(connection: Connection, reference: str) -> StoredMessage | None:
+    return next(iter(find_messages(connection, Search(reference=reference or "?"), 1)), None)
+
+
+def steps_of(connection: Connection, message_id: int) -> list[Step]:
+    rows = connection.execute(
+        select(history).filter_by(message_id=message_id).order_by(history.c.id)
+    )
+    return [Step(row.at, row.what, row.detail, _routes(row.routes)) for row in rows]
+
+
+def _routes(text: str | None) -> tuple[Attempt, ...]:
+    routes = json.loads(text or "[]")
+    return tuple(Attempt(**{**route, "outcome": Outcome(route["outcome"])}) for route in routes)

@@ -1,0 +1,64 @@
+"""The depth and age of the queues."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    case,
+    func,
+    select,
+)
+
+from pswsoap.store.database.schema import events, messages, unreadable
+from pswsoap.store.statuses import Status
+
+_m, _e = messages.c, events.c
+
+
+@dataclass(frozen=True)
+class Backlog:
+    count: int
+    oldest: float | None
+    """When the one that has waited longest began to wait. None if none is waiting yet."""
+
+
+@dataclass(frozen=True)
+class Gauges:
+    queued: dict[str, Backlog]
+    """By partner, as are the next two."""
+    to_forward: dict[str, Backlog]
+    dead_letters: dict[str, int]
+    sending: int
+    unknown: int
+    unmatched_reports: int
+    unreadable: int
+
+
+def gauges(connection: Connection, now: float) -> Gauges:
+    """Each is counted from an index that holds only the rows in question."""
+
+    def count(column: Any, *conditions: ColumnElement[bool]) -> int:
+        return connection.execute(select(func.count(column)).where(*conditions)).scalar_one()
+
+    pending = select(_e.partner, func.count(), func.min(_e.pending_since)).where(
+        _e.push_at.is_not(None)
+    )
+    dead = select(_e.partner, func.count()).where(_e.dead_at.is_not(None)).group_by(_e.partner)
+    return Gauges(
+        _queued(connection, now),
+        {name: Backlog(*rest) for name, *rest in connection.execute(pending.group_by(_e.partner))},
+        {name: number for name, number in connection.execute(dead)},  # noqa: C416
+        count(_m.id, _m.status == Status.SENDING.value),
+        count(_m.id, _m.status == Status.UNKNOWN.value),
+        count(_e.id, _e.unmatched_key.is_not(None)),
+        count(unreadable.c.id),
+    )
+
+
+def _queued(connection: Connection, now: float) -> dict[str, Backlog]:
+    # A deferred message is not late before it is due, but one that is backing off is.
+    since = case((_m.due_at <= now, _m.due_at))
+    query = select(_m.partner, func.count(), func.min(since)).where(_m.send_at.is_not(None))
+    return {name: Backlog(*rest) for name, *rest in connection.execute(query.group_by(_m.partner))}

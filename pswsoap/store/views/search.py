@@ -1,0 +1,78 @@
+"""What people search by, as conditions that find the right index."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Row,
+    Select,
+    UnaryExpression,
+    or_,
+)
+from sqlalchemy.sql.operators import custom_op
+
+from pswsoap.store.database.schema import messages
+from pswsoap.store.database.sql import storable
+
+_m = messages.c
+
+
+@dataclass(frozen=True)
+class Search:
+    number: str | None = None
+    reference: str | None = None
+    """Ours or the gateway's."""
+    partner: str | None = None
+    status: str | None = None
+    since: float | None = None
+    until: float | None = None
+    kind: str | None = None
+    """Of an incoming message, which has this in place of a status."""
+
+
+# SQLite has no statistics to choose an index by, so all but the narrowest are hidden from it:
+# a text behind a unary plus, and a time by adding 0.
+
+
+def narrowed(
+    connection: Connection,
+    first: Sequence[ColumnElement[bool]],
+    filters: Sequence[tuple[ColumnElement[str], str | None]],
+) -> list[ColumnElement[bool]]:
+    """Add the filters that have a value. They come with the narrowest first."""
+    conditions = list(first)
+    for column, value in filters:
+        if value:
+            hidden = conditions and connection.dialect.name == "sqlite"
+            conditions.append((_unindexed(column) if hidden else column) == storable(value))
+    return conditions
+
+
+def _unindexed(column: ColumnElement[str]) -> ColumnElement[str]:
+    return UnaryExpression(column, operator=custom_op("+"), type_=column.type)
+
+
+def by_reference(reference: str | None) -> list[ColumnElement[bool]]:
+    key = key_of(reference or "")
+    return [or_(_m.reference == key, _m.gateway_key == key)] if reference else []
+
+
+def key_of(reference: str) -> str:
+    return storable(reference).strip().lower()
+
+
+def within(at: ColumnElement[float], search: Search) -> list[ColumnElement[bool]]:
+    since = [] if search.since is None else [at >= search.since]
+    return since if search.until is None else [*since, at < search.until]
+
+
+def by_id(
+    connection: Connection, query: Select[Any], most: int, after: int | None, newest_first: bool
+) -> Sequence[Row[Any]]:
+    key = query.selected_columns.id
+    if after is not None:
+        query = query.where(key < after if newest_first else key > after)
+    return connection.execute(query.order_by(key.desc() if newest_first else key).limit(most)).all()

@@ -1,0 +1,143 @@
+"""Finding what is left under a partner that is gone from the settings, or has nowhere to deliver.
+
+Every query reads a range of an index, so this is cheap enough for a page that refreshes itself.
+`handover` moves or closes what is found.
+"""
+
+import shlex
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Column, ColumnElement, Connection, Row, func, select
+
+from pswsoap.store.database.schema import actions, dialogues, events, messages, opt_outs
+from pswsoap.store.statuses import Status
+
+TAKE_OVER = "take over"
+
+_SAMPLE = 100
+_m, _e = messages.c, events.c
+_IN_DOUBT = _m.status.in_([Status.SENDING.value, Status.UNKNOWN.value])
+
+
+@dataclass(frozen=True)
+class Stray:
+    partner: str
+    in_settings: bool
+    """It only lacks `deliver`, so only its events are left behind."""
+    events: int
+    """Pending ones and dead letters."""
+    messages: int = 0
+    """Unfinished ones."""
+    opt_outs: int = 0
+    awaits_answers: bool = False
+    """Reports or replies may still come for its latest messages."""
+
+    @property
+    def summary(self) -> str:
+        counts = {
+            "undelivered event": self.events,
+            "unfinished message": self.messages,
+            "opt-out": self.opt_outs,
+        }
+        left = [f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
+        left += ["messages that await a report or a reply"] * self.awaits_answers
+        listed = " and ".join(filter(None, (", ".join(left[:-1]), *left[-1:])))
+        state = "has no deliver setting" if self.in_settings else "is not in the settings"
+        return f"The partner {self.partner} {state}, but has {listed}"
+
+
+def sentence(stray: Stray) -> str:
+    """What is left behind, and the commands that mend it."""
+    name = shlex.quote(stray.partner)
+    return (
+        f"{stray.summary}; hand over with `pswsoap partners move {name} NEW`, "
+        f"or give up with `pswsoap partners close {name}`."
+    )
+
+
+def find(connection: Connection, known: Collection[str], forwarded: Collection[str]) -> list[Stray]:
+    """`known` are the partners in the settings, and `forwarded` those of them with `deliver`."""
+    others = sorted(names(connection).difference(forwarded))
+    return [stray for name in others if (stray := _stray(connection, name, name in known))]
+
+
+def names(connection: Connection) -> set[str]:
+    """All that have messages, opt-outs or undelivered events."""
+    return {
+        *_hop(connection, _e.partner, _e.push_at.is_not(None)),
+        *_hop(connection, _e.partner, _e.dead_at.is_not(None)),
+        *_hop(connection, _m.partner),
+        *_hop(connection, opt_outs.c.partner),
+    }
+
+
+def events_of(connection: Connection, name: str) -> int:
+    markers = (_e.push_at, _e.dead_at)
+    return sum(_count(connection, _e.partner == name, each.is_not(None)) for each in markers)
+
+
+def target(partner: str) -> str:
+    """How the record of actions names a partner."""
+    return f"partner {partner}"
+
+
+def last_action(connection: Connection, partner: str) -> Row[Any] | None:
+    latest = select(actions).filter_by(target=target(partner)).order_by(actions.c.id.desc())
+    return connection.execute(latest.limit(1)).first()
+
+
+def _hop(connection: Connection, column: Column[str], *only: ColumnElement[bool]) -> list[str]:
+    """The distinct values, found by hopping through an index from one to the next."""
+    found = [""]
+    while name := connection.scalar(select(func.min(column)).where(column > found[-1], *only)):
+        found.append(name)
+    return found[1:]
+
+
+def _stray(connection: Connection, name: str, in_settings: bool) -> Stray | None:
+    waiting = events_of(connection, name)
+    if in_settings:
+        return Stray(name, True, waiting) if waiting else None
+    since = _dealt_with_at(connection, name)
+    stopped = _count(connection, opt_outs.c.partner == name, opt_outs.c.at > since)
+    if not (waiting or stopped or _has_submitted(connection, name)):
+        return None
+    unfinished = _count(connection, _m.partner == name, _m.send_at.is_not(None))
+    # Adding '' keeps the planner off the index on partner, so that it takes the one on status.
+    unfinished += _count(connection, _m.partner.concat("") == name, _IN_DOUBT)
+    awaits = _awaits_answers(connection, name, since)
+    stray = Stray(name, False, waiting, unfinished, stopped, awaits)
+    return stray if waiting or unfinished or stopped or awaits else None
+
+
+def _dealt_with_at(connection: Connection, name: str) -> float:
+    """Opt-outs outlast a move, and awaited answers a closing, but are not named again."""
+    last = last_action(connection, name)
+    return last.at if last and last.action != TAKE_OVER else 0
+
+
+def _has_submitted(connection: Connection, name: str) -> bool:
+    """Lists may be sent under any name, so only other messages show that it was a partner."""
+    theirs = select(_m.list_id).where(_m.partner == name).limit(_SAMPLE)
+    samples = (
+        theirs.order_by(_m.created_at),
+        theirs.order_by(_m.created_at.desc()),
+        theirs.where(_m.send_at.is_not(None)).order_by(_m.send_at.desc()),
+    )
+    return any(None in connection.scalars(sample).all() for sample in samples)
+
+
+def _awaits_answers(connection: Connection, name: str, since: float) -> bool:
+    theirs = select(_m.receiver, _m.status, _m.check_at).where(_m.partner == name)
+    latest = theirs.where(_m.created_at > since).order_by(_m.created_at.desc()).limit(_SAMPLE)
+    rows = connection.execute(latest).all()
+    if any(row.status == Status.ACCEPTED and row.check_at for row in rows):
+        return True
+    tied = dialogues.c.person.in_({row.receiver for row in rows})
+    return bool(_count(connection, tied, dialogues.c.partner == name))
+
+
+def _count(connection: Connection, *conditions: ColumnElement[bool]) -> int:
+    return connection.execute(select(func.count()).where(*conditions)).scalar_one()

@@ -1,0 +1,117 @@
+"""All that has happened to one message, in order."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from sqlalchemy import Connection
+
+from pswsoap.model import DeliveryReport, Incoming
+from pswsoap.store import views
+from pswsoap.store.rows import StoredEvent, StoredMessage
+from pswsoap.store.views import Search
+from pswsoap.store.views.messages import Step
+
+_MOST_EVENTS = 200
+_MOST_POSSIBLE_REPLIES = 10
+_FORWARDING = {
+    "pending": "waiting to go to",
+    "forwarded": "forwarded to",
+    "dead": "is a dead letter for",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    at: float
+    kind: Literal["submitted", "attempt", "status", "report", "reply", "received", "forwarding"]
+    title: str
+    detail: str = ""
+    event_id: int | None = None
+    state: str = ""
+    """The outcome, status, meaning of a report or state of forwarding that it tells of."""
+
+
+def of_message(connection: Connection, stored: StoredMessage) -> list[Entry]:
+    due = stored.message.deliver_at
+    held = f"held until {due:%Y-%m-%d %H:%M} Oslo time" if due else ""
+    entries = [Entry(stored.created_at, "submitted", f"submitted by {stored.partner}", held)]
+    steps = views.steps_of(connection, stored.id)
+    entries += [entry for step in steps for entry in _from_step(step)]
+    tied = views.find_events(connection, _MOST_EVENTS, message_reference=stored.reference)
+    related = [*reversed(tied), *_possible_replies(connection, stored)]
+    # A report can be stored before the answer to its attempt is, but it follows from that answer.
+    accepted_at = next((step.at for step in steps if step.what == "accepted"), 0)
+    from_gateway = {each.id for each in tied if each.source != "relay"}
+    entries += [
+        dataclasses.replace(entry, at=max(entry.at, accepted_at))
+        if entry.event_id in from_gateway
+        else entry
+        for entry in _from_events(connection, related)
+    ]
+    return sorted(entries, key=lambda entry: entry.at)
+
+
+def of_event(connection: Connection, stored: StoredEvent) -> list[Entry]:
+    _, *onward = _from_events(connection, [stored])
+    arrival = Entry(stored.received_at, "received", "received", _origin(stored), stored.id)
+    return sorted([arrival, *onward], key=lambda entry: entry.at)
+
+
+def _possible_replies(connection: Connection, stored: StoredMessage) -> list[StoredEvent]:
+    """What the person wrote, to no reply number, between this message and their next one."""
+    theirs = Search(number=stored.message.to, since=stored.created_at)
+    after = (stored.created_at, stored.id)
+    following = views.find_messages(connection, theirs, 1, after, newest_first=False)
+    between = dataclasses.replace(theirs, until=following[0].created_at if following else None)
+    found = views.find_incoming(connection, between, _MOST_POSSIBLE_REPLIES, newest_first=False)
+    return [each for each in found if each.message_reference is None]
+
+
+def _from_step(step: Step) -> Iterator[Entry]:
+    for route in step.routes:
+        detail = route.url if route.detail in ("", "OK") else f"{route.url}: {route.detail}"
+        title = f"{route.outcome} by {route.transport}"
+        yield Entry(step.at, "attempt", title, detail, state=route.outcome.value)
+    if not step.routes or step.routes[-1].outcome != step.what:
+        yield Entry(step.at, "status", step.what, step.detail or "", state=step.what)
+
+
+def _from_events(connection: Connection, related: Sequence[StoredEvent]) -> Iterator[Entry]:
+    replays = views.replays_of(connection, [stored.id for stored in related])
+    for stored in related:
+        yield _arrival(stored)
+        for replay in (each for each in replays if each.target == str(stored.id)):
+            title = f"{_noun(stored)} replayed by {replay.actor}"
+            yield Entry(replay.at, "forwarding", title, "", stored.id)
+        if stored.forwarding:
+            yield _forwarding(stored, stored.forwarding)
+
+
+def _arrival(stored: StoredEvent) -> Entry:
+    event, at = stored.event, stored.received_at
+    if isinstance(event, DeliveryReport):
+        title = f"report {event.state}"
+        return Entry(at, "report", title, _origin(stored), stored.id, event.meaning)
+    assert isinstance(event, Incoming)
+    title = f"{'reply' if stored.message_reference else 'possible reply'} to {event.receiver}"
+    return Entry(at, "reply", title, event.summary, stored.id)
+
+
+def _noun(stored: StoredEvent) -> str:
+    return (
+        "report"
+        if isinstance(stored.event, DeliveryReport)
+        else f"incoming {stored.event.kind.upper()}"
+    )
+
+
+def _origin(stored: StoredEvent) -> str:
+    return "made here for the partner" if stored.source == "relay" else f"by {stored.source}"
+
+
+def _forwarding(stored: StoredEvent, state: str) -> Entry:
+    at = max(stored.received_at, stored.pushed_at or 0, stored.pending_since or 0)
+    title = f"{_noun(stored)} {_FORWARDING[state]} {stored.partner}"
+    return Entry(at, "forwarding", title, stored.push_error or "", stored.id, state)

@@ -1,0 +1,199 @@
+"""Bytes out and bytes back, with every failure sorted into "not sent" or "unknown"."""
+
+import http.client
+import os
+import ssl
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol, Self, TypeVar
+from urllib.parse import urlsplit
+
+import requests
+import urllib3
+
+from pswsoap.adapters.failures import TooLarge
+from pswsoap.adapters.reader import Frame
+from pswsoap.errors import LimitExceeded, NotSent, OutcomeUnknown, UnreadableInput
+from pswsoap.limits import Limits
+from pswsoap.settings import Connection
+from pswsoap.wire import deadline
+from pswsoap.wire.dialling import LookUpTimeout, dial
+
+T = TypeVar("T")
+
+# Bytes. Up to here, a refusal that names no cause is not put down to the size.
+SMALL_REQUEST = 2048
+
+_HEADERS = {"User-Agent": "pswsoap", "Accept-Encoding": "identity"}
+_FAILURES = (OSError, ValueError, urllib3.exceptions.HTTPError, http.client.HTTPException)
+
+
+class ConnectTimeout(NotSent):
+    pass
+
+
+class ReplyTimeout(OutcomeUnknown):
+    pass
+
+
+class Gate(Protocol):
+    """What a request with messages in it must pass before it leaves. Either step may raise."""
+
+    def rendered(self, size: int) -> None:
+        """Called before a connection is sought."""
+
+    @property
+    def on_ready(self) -> Callable[[], None] | None:
+        """Called when the connection is open, right before the first byte."""
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    content_type: str
+    body: bytes
+    request_bytes: int
+    is_whole: bool = True
+
+    @property
+    def was_refused(self) -> bool:
+        """Unless the body says otherwise, whatever gave these did not act on the request."""
+        return 300 <= self.status < 500 or self.status == 503
+
+    def require_success(self, tells_of_taking: Callable[[Self], bool] = lambda _: False) -> None:
+        words = f"HTTP {self.status}"
+        if 200 <= self.status < 300:
+            return
+        if not self.was_refused:
+            raise OutcomeUnknown(words)
+        if tells_of_taking(self):
+            raise OutcomeUnknown(f"{words}, but its body may be an answer to the messages")
+        # Before .NET 4.5, WCF refused a size with 400.
+        if self.status == 413 or (self.status == 400 and self.request_bytes > SMALL_REQUEST):
+            raise TooLarge(words)
+        raise NotSent(f"{words}; redirects are not followed" if self.status < 400 else words)
+
+
+class Wire:
+    """Safe to share between threads. It follows no redirect, keeps no cookie and never resends."""
+
+    def __init__(self, settings: Connection, limits: Limits) -> None:
+        self._settings = settings
+        self._most_bytes = limits.body_bytes
+        self._adapter = deadline.DeadlineAdapter(pool_maxsize=32, max_retries=0)
+        bundle = settings.ca_bundle or os.environ.get("REQUESTS_CA_BUNDLE")
+        self._verify = str(bundle) if bundle else True
+        self._proxies = {"all": settings.proxy.get_secret_value()} if settings.proxy else {}
+
+    def close(self) -> None:
+        self._adapter.close()
+
+    def http(
+        self, url: str, body: bytes | None, headers: Mapping[str, str], gate: Gate | None = None
+    ) -> Reply:
+        """POST the body, or GET if there is none."""
+        return self._exchange(partial(self._by_http, url, body, headers), len(body or b""), gate)
+
+    def tcp(self, url: str, document: bytes, reply_root: str, gate: Gate | None = None) -> bytes:
+        """Send one document on a connection of its own."""
+        return self._exchange(partial(self._by_tcp, url, document, reply_root), len(document), gate)
+
+    def _by_http(
+        self, url: str, body: bytes | None, headers: Mapping[str, str], exchange: deadline.Exchange
+    ) -> Reply:
+        request = requests.PreparedRequest()
+        request.prepare_method("GET" if body is None else "POST")
+        request.prepare_url(url, None)
+        request.prepare_headers({**_HEADERS, **headers})
+        request.prepare_body(body, None)
+        response = self._adapter.send(
+            request,
+            stream=True,
+            timeout=exchange.timeout,
+            verify=self._verify,
+            proxies=self._proxies,
+        )
+        with response:
+            return self._read(response, len(body or b""))
+
+    def _by_tcp(
+        self, url: str, document: bytes, reply_root: str, exchange: deadline.Exchange
+    ) -> bytes:
+        address = urlsplit(url)
+        with dial(address.hostname or "", address.port or 0, exchange.remaining) as sock:
+            exchange.send(sock, document)
+            frame = Frame(reply_root, self._most_bytes)
+            while True:
+                sock.settimeout(exchange.remaining())
+                if frame.feed(sock.recv(64 * 1024)):
+                    return frame.data
+
+    def _read(self, response: requests.Response, request_bytes: int) -> Reply:
+        content_type = response.headers.get("Content-Type", "")
+        bare = Reply(response.status_code, content_type, b"", request_bytes, is_whole=False)
+        body = bytearray()
+        try:
+            self._check_size(response.raw.length_remaining or 0)
+            for chunk in response.iter_content(64 * 1024):
+                body += chunk
+                self._check_size(len(body))
+        except _FAILURES:
+            if bare.was_refused:
+                return bare
+            raise
+        return Reply(bare.status, content_type, bytes(body), request_bytes)
+
+    def _check_size(self, size: int) -> None:
+        if size > self._most_bytes:
+            raise LimitExceeded(f"the reply is larger than {self._most_bytes} bytes")
+
+    def _exchange(self, talk: Callable[[deadline.Exchange], T], size: int, gate: Gate | None) -> T:
+        if gate:
+            gate.rendered(size)
+        on_ready = gate.on_ready if gate else None
+        exchange = deadline.Exchange(self._settings.timeout, self._settings.keep_alive, on_ready)
+        token = deadline.current.set(exchange)
+        try:
+            with suppress(deadline.StaleConnection):
+                return talk(exchange)
+            return talk(exchange)
+        except _FAILURES as error:
+            raise _sorted(_root_cause(error), exchange) from None
+        finally:
+            deadline.current.reset(token)
+
+
+@contextmanager
+def reading_reply() -> Iterator[None]:
+    """A reply that cannot be read says nothing about what was done."""
+    try:
+        yield
+    except UnreadableInput as error:
+        raise OutcomeUnknown(f"unreadable reply: {error}") from None
+
+
+def _sorted(cause: BaseException, exchange: deadline.Exchange) -> NotSent | OutcomeUnknown:
+    if isinstance(cause, TimeoutError):
+        if exchange.sent:
+            return ReplyTimeout(f"no whole reply within {exchange.timeout:g} seconds")
+        step = cause if isinstance(cause, LookUpTimeout) else "timed out"
+        return ConnectTimeout(f"no connection: {step}")
+    words = getattr(cause, "verify_message", None) or getattr(cause, "strerror", None) or cause
+    if exchange.sent:
+        return OutcomeUnknown(f"failed after sending: {str(words)[:200]}")
+    return NotSent(
+        f"{'TLS failed' if isinstance(cause, ssl.SSLError) else 'no connection'}: {words}"
+    )
+
+
+def _root_cause(error: BaseException) -> BaseException:
+    """Dig through the wrappers of requests and urllib3, whose texts hold whole URLs."""
+    while type(error).__module__.startswith(("requests", "urllib3")):
+        wrapped = (each for each in error.args if isinstance(each, BaseException))
+        inner = error.__cause__ or error.__context__ or next(wrapped, None)
+        if inner is None:
+            break
+        error = inner
+    return error

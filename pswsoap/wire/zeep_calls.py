@@ -1,0 +1,100 @@
+"""SOAP calls through zeep clients built from the packaged WSDLs."""
+
+import re
+from collections.abc import Mapping
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+import zeep
+from lxml import etree
+
+from pswsoap.adapters import soap
+from pswsoap.adapters.reader import Element, read_document
+from pswsoap.contracts import RECEIVE, Contract
+from pswsoap.errors import UnreadableInput
+from pswsoap.model.results import Verdict
+from pswsoap.wire.requesting import Gate, Reply, Wire, reading_reply
+
+_ENVELOPE = re.compile(rb"<(\w[\w.-]{0,40}:)?Envelope\b")
+_XSI = "http://www.w3.org/2001/XMLSchema-instance"
+
+_caller: ContextVar[tuple[Wire, Mapping[str, str], Gate | None]] = ContextVar("caller")
+
+
+class _Transport(zeep.Transport):
+    """zeep's own transport has no timeout, follows redirects, and logs passwords."""
+
+    def post_xml(self, address: str, envelope: Element, headers: Mapping[str, str]) -> Reply:
+        wire, extra_headers, gate = _caller.get()
+        body = etree.tostring(envelope, xml_declaration=True, encoding="utf-8")
+        return wire.http(address, body, {**headers, **extra_headers}, gate)
+
+
+@cache
+def _client(contract: Contract) -> zeep.Client:
+    # The reply is left raw: zeep would lose a whole batch to one mislabelled byte.
+    settings = zeep.Settings(raw_response=True)
+    transport = _Transport()  # type: ignore[no-untyped-call]
+    client = zeep.Client(str(contract.file), transport=transport, settings=settings)
+    if contract is not RECEIVE:
+        # Declared once, on the envelope, these save 300 bytes a message.
+        client.set_ns_prefix(None, contract.namespace)
+        client.set_ns_prefix("xsi", _XSI)
+    return client
+
+
+@cache
+def _service(contract: Contract, url: str) -> Any:
+    return _client(contract).create_service(f"{{{contract.namespace}}}{contract.service}Soap", url)
+
+
+def array(contract: Contract, type_name: str, records: list[dict[str, Any]]) -> Any:
+    """A batch. Given as a plain argument, zeep would first copy each record into an object."""
+    value = _client(contract).get_type(f"{{{contract.namespace}}}ArrayOf{type_name}")()
+    value[type_name] = records
+    return value
+
+
+def call(
+    wire: Wire,
+    contract: Contract,
+    url: str,
+    operation: str,
+    arguments: Mapping[str, Any],
+    count: int = 1,
+    headers: Mapping[str, str] | None = None,
+    gate: Gate | None = None,
+) -> list[Verdict]:
+    """Call an operation by SOAP 1.1, and return `count` verdicts."""
+    token = _caller.set((wire, headers or {}, gate))
+    try:
+        reply: Reply = _service(contract, url)[operation](**arguments)
+    finally:
+        _caller.reset(token)
+    if reply.status != 200:
+        _raise_fault(reply)
+        reply.require_success(_may_hold_an_envelope)
+    with reading_reply():
+        document = read_document(reply.body, reply.content_type)
+        if fault := soap.fault_in(document):
+            raise fault
+        return soap.read_reply(document, count)
+
+
+def _raise_fault(reply: Reply) -> None:
+    """A fault outranks the status: SOAP 1.2 gives 400 to a client fault, wherever it arose."""
+    if reply.status != 500 and not reply.was_refused:
+        return
+    try:
+        fault = soap.fault_in(read_document(reply.body, reply.content_type), reply.status)
+    except UnreadableInput:
+        return
+    if fault:
+        raise fault
+
+
+def _may_hold_an_envelope(reply: Reply) -> bool:
+    if reply.is_whole:
+        return bool(_ENVELOPE.search(reply.body))
+    return "xml" in reply.content_type.lower() and reply.status not in (413, 503)

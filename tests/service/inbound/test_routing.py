@@ -1,0 +1,82 @@
+import pytest
+
+from pswsoap.errors import SettingsError
+from pswsoap.model import IncomingSms
+from pswsoap.settings import Settings, loading
+
+PARTNERS = {
+    "main": {"receives": ["26112", "02345"]},
+    "quiz": {"receives": ["26112 QUIZ", "2200 blåbær"]},
+    "wide": {"receives": ["2611200-2611299"]},
+    "narrow": {"receives": ["2611210-2611219"]},
+}
+
+
+def route(text, to, partners=PARTNERS):
+    opting_out = {name: {**partner, "opt_out": True} for name, partner in partners.items()}
+    router = loading.build(Settings, {"partners": opting_out}).router()
+    return router.route(IncomingSms(sender="4790000001", receiver=to, text=text), "soap")
+
+
+@pytest.mark.parametrize(
+    ("text", "to", "partner"),
+    [
+        ("Hei", "26112", "main"),
+        ("", "02345", "main"),
+        (" Quiz: 4", "26112", "quiz"),
+        ("Quizen var fin", "26112", "main"),
+        ("Hei quiz", "26112", "main"),
+        ("BLÅBÆR", "2200", "quiz"),
+        ("Hei", "2200", None),
+        ("Hei", "+2611299", "wide"),
+        ("Hei", "2611215", "narrow"),
+        ("Hei", "26112150", None),
+        ("Hei", "261120x", None),
+        ("Hei", "", None),
+    ],
+)
+def test_a_keyword_wins_and_then_the_narrowest_range(text, to, partner):
+    assert route(text, to).partner == partner
+
+
+@pytest.mark.parametrize(
+    ("text", "stops", "starts"),
+    [
+        ("STOP", "main quiz", ""),
+        (" stopp. Takk", "main quiz", ""),
+        ("Stopp quiz", "quiz", ""),
+        ("quiz STOP", "quiz", ""),
+        ("Bussen stopper her", "", ""),
+        ("Stoppested?", "", ""),
+        ("Ikke stopp", "", ""),
+        ("start", "", "main quiz"),
+        ("Start. Takk", "", "main quiz"),
+        ("QUIZ start", "", "quiz"),
+        ("Start bilen", "", ""),
+    ],
+)
+def test_stop_and_start_are_read_from_the_opening_words(text, stops, starts):
+    arrival = route(text, "26112")
+    assert (list(arrival.stops), list(arrival.starts)) == (stops.split(), starts.split())
+
+
+def test_a_partner_with_no_number_of_its_own_still_hears_stop():
+    partners = {**PARTNERS, "sender": {}}
+    assert route("STOP", "1999", partners).stops == ["sender"]
+    assert route("STOP quiz", "26112", partners).stops == ["quiz"]
+
+
+@pytest.mark.parametrize(
+    ("partners", "words"),
+    [
+        ({"a": {"receives": ["26112"]}, "b": {"receives": ["26112"]}}, "same numbers"),
+        ({"a": {"reply_numbers": "10-20"}, "b": {"reply_numbers": "20-25"}}, "same numbers"),
+        ({"a": {"receives": ["20-10"]}}, "higher one"),
+        ({"a": {"receives": ["Acme"]}}, "must be like"),
+        ({"a": {"reply_numbers": "10-20 JA"}}, "no keyword"),
+        ({"a b": {}}, "may hold letters"),
+    ],
+)
+def test_rules_that_cannot_decide_are_refused(partners, words):
+    with pytest.raises(SettingsError, match=words):
+        loading.build(Settings, {"partners": partners})

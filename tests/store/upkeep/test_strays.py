@@ -1,0 +1,159 @@
+"""Work under a partner that is gone from the settings: finding, moving and closing it."""
+
+import pytest
+
+from pswsoap import SettingsError
+from pswsoap.settings import Policy
+from pswsoap.store import views
+from pswsoap.store.inbox import forwarding
+from pswsoap.store.outbox import consent, lists
+from pswsoap.store.outbox.dialogues import ReplyRange
+from pswsoap.store.upkeep import handover
+from pswsoap.store.views import strays
+from pswsoap.store.views.strays import Stray
+from tests.store.rig import ANNA, BO, result, sms
+
+KNOWN = {"sap", "plain", "mute"}
+RENAMED = Policy(forwarded=frozenset({"sap", "plain"}), opting_out=frozenset({"sap"}))
+STOPPER = "4790000003"
+NUMBERS = ReplyRange("26112000", "26112999", 3600)
+
+
+@pytest.fixture(autouse=True)
+def _small_chunks(monkeypatch):
+    monkeypatch.setattr(handover, "CHUNK", 2)
+
+
+def found(store):
+    return store.read(strays.find, KNOWN, RENAMED.forwarded)
+
+
+def work_of(store, old="erp", known=KNOWN):
+    return handover.Handover(store.database, old, known, RENAMED, "Kari")
+
+
+def stop(store, number=STOPPER):
+    store.write(consent.opt_out, "erp", number, "STOP", store.now, store.policy)
+
+
+@pytest.fixture
+def left(store):
+    """One of everything under the name erp. The references, by status."""
+    references = {"delivered": store.send(reference="done", message=sms(receipt=False))}
+    store.report(reference="done")
+    references["accepted"] = store.send(message=sms(receipt=True))
+    references["unknown"] = store.send("unknown", None)
+    store.write(forwarding.settle, [forwarding.Push(store.lease()[0].id, "down")], [], store.now)
+    references["queued"] = store.queue(sms(to=BO, sender="AUTO"), key="k", reply_range=NUMBERS)
+    for text in "abc":
+        store.hear(text, partner="erp")
+    stop(store)
+    return references
+
+
+def test_what_is_left_is_named_with_the_commands_that_mend_it(store, left):
+    (stray,) = found(store)
+    assert strays.sentence(stray) == (
+        "The partner erp is not in the settings, but has 4 undelivered events, 2 unfinished "
+        "messages, 1 opt-out and messages that await a report or a reply; hand over with "
+        "`pswsoap partners move erp NEW`, or give up with `pswsoap partners close erp`."
+    )
+    assert store.read(strays.find, {"erp"}, {"erp"}) == []
+
+
+def test_lists_and_finished_work_are_not_strays(store):
+    store.send(message=sms(receipt=False))
+    store.report()
+    wanted = lists.Run(0, "print", 1, "list.csv", 1, 0, 1, None, store.now)
+    run = store.write(lists.begin, wanted, store.now, store.policy)
+    store.write(lists.enqueue, run.id, "bulk", [("key", sms())], most=1, spared=(), now=store.now)
+    assert found(store) == []
+    stop(store)
+    assert found(store) == [Stray("erp", False, 0, opt_outs=1)]
+
+
+def test_a_move_carries_everything(store, left):
+    assert work_of(store).move("sap") == handover.Tally(4, 3, 1, 1, 1)
+    assert found(store) == []
+    owners = {status: store.message(reference).partner for status, reference in left.items()}
+    assert owners == {"delivered": "erp", "accepted": "sap", "unknown": "sap", "queued": "sap"}
+    assert [each.partner for each in store.events(dead=True)] == ["sap"]
+    store.policy = RENAMED
+    assert store.queue(partner="sap", key="k") == left["queued"]
+    barred = store.queue(sms(to=STOPPER), partner="sap")
+    assert [each.reference for each in store.claim("sap").items] == [left["queued"]]
+    assert store.status(barred) == "suppressed"
+    assert store.report() == store.hear(sender=BO, to="26112000", may_be_reply=True) == {"sap"}
+    actions = {(each.action, each.target) for each in store.read(views.find_actions, 10)}
+    assert actions == {("move to sap", "partner erp"), ("take over", "partner sap")}
+
+
+def test_a_move_in_the_middle_of_an_attempt_keeps_a_persons_messages_in_order(store):
+    texts = [str(number) for number in range(5)]
+    store.queue(sms("first"))
+    batch = store.claim()
+    for text in texts:
+        store.queue(sms(text))
+    waiting = store.claim().items
+    work_of(store).move("sap")
+    store.settle(batch, result("accepted"))
+    sent = [each.message.text for each in waiting]
+    while (batch := store.claim("sap")).items:
+        sent += [each.message.text for each in batch.items]
+        store.settle(batch, *[result("accepted")] * len(batch.items))
+    assert sent == texts
+
+
+def test_answers_that_came_between_the_rename_and_the_move_are_forwarded(store):
+    store.send(reference="unasked", message=sms(receipt=False))
+    store.send()
+    store.queue(sms(to=BO, sender="AUTO"), reply_range=NUMBERS)
+    store.policy = RENAMED
+    store.report(reference="unasked")
+    assert store.report() == store.hear(sender=BO, to="26112000", may_be_reply=True) == set()
+    assert work_of(store).move("sap").events == 2
+    assert [(each.partner, each.forwarding) for each in store.events()] == [
+        ("erp", None),
+        ("sap", "pending"),
+        ("sap", "pending"),
+    ]
+
+
+def test_moving_again_does_not_undo_a_start(store):
+    stop(store, ANNA)
+    work_of(store).move("sap")
+    store.write(consent.opt_in, "sap", ANNA)
+    work_of(store).move("sap")
+    assert store.read(consent.opted_out, "sap", [ANNA]) == set()
+
+
+def test_closing_deletes_nothing(store, left):
+    before = len(store.events())
+    assert work_of(store).close() == handover.Tally(4, 2)
+    assert found(store) == []
+    assert [each.forwarding for each in store.events()] == [None] * before
+    statuses = [store.status(reference) for reference in left.values()]
+    assert statuses == ["delivered", "accepted", "cancelled", "cancelled"]
+    assert store.read(consent.opted_out, "erp", [STOPPER]) == {STOPPER}
+
+
+def test_a_partner_without_deliver_gives_up_only_its_events(store, left):
+    known = {*KNOWN, "erp"}
+    assert store.read(strays.find, known, RENAMED.forwarded) == [Stray("erp", True, 4)]
+    assert work_of(store, known=known).move("plain") == handover.Tally(4)
+    assert work_of(store, known=known).close() == handover.Tally(0)
+    assert store.message(left["queued"]).partner == "erp"
+
+
+def test_a_move_that_would_strand_something_is_refused(store, left):
+    before = found(store)
+    for old, new, words in [
+        ("erp", "typo", "must be another partner"),
+        ("erp", "mute", r"needs partners\.mute\.deliver"),
+        ("erp", "plain", r"needs partners\.plain\.opt_out"),
+        ("typo", "sap", "nothing under the name typo"),
+        ("plain", "sap", "its work goes on"),
+    ]:
+        with pytest.raises(SettingsError, match=words):
+            work_of(store, old).move(new)
+    assert found(store) == before
