@@ -34,7 +34,8 @@ def serve(
     with ExitStack() as stack:
         if simulate:
             service, simulator = stack.enter_context(sandbox.running(settings, Console))
-            print(sandbox.welcome(service, simulator, settings), flush=True)
+            # In one write, or a line of the log could land in the middle of it.
+            print(sandbox.welcome(service, simulator, settings) + "\n", end="", flush=True)
         else:
             stack.enter_context(Service(settings, Console))
         _tune_interpreter()

@@ -1,6 +1,7 @@
 """SOAP calls through zeep clients built from the packaged WSDLs."""
 
 import re
+import threading
 from collections.abc import Mapping
 from contextvars import ContextVar
 from functools import cache
@@ -20,6 +21,7 @@ _ENVELOPE = re.compile(rb"<(\w[\w.-]{0,40}:)?Envelope\b")
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
 
 _caller: ContextVar[tuple[Wire, Mapping[str, str], Gate | None]] = ContextVar("caller")
+_building = threading.Lock()
 
 
 class _Transport(zeep.Transport):
@@ -31,8 +33,18 @@ class _Transport(zeep.Transport):
         return wire.http(address, body, {**headers, **extra_headers}, gate)
 
 
-@cache
 def _client(contract: Contract) -> zeep.Client:
+    """There must be only one for a contract, also when threads ask for it at once.
+
+    To one client, another's array is a foreign type. zeep would name it in `xsi:type`, and lxml
+    crashes the process over a name in the default namespace.
+    """
+    with _building:
+        return _build(contract)
+
+
+@cache
+def _build(contract: Contract) -> zeep.Client:
     # The reply is left raw: zeep would lose a whole batch to one mislabelled byte.
     settings = zeep.Settings(raw_response=True)
     transport = _Transport()  # type: ignore[no-untyped-call]

@@ -2,6 +2,8 @@
 
 import base64
 import random
+import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from zoneinfo import ZoneInfo
@@ -222,3 +224,18 @@ def test_the_gsm_extension_goes_as_unicode_unless_trusted(trusted, fields, stub,
 
 def test_national_numbers_are_read_by_the_region_setting(stub, client):
     assert client(stub("xml"), region="NO").number("900 00 001") == TO
+
+
+def test_threads_that_make_a_programs_first_calls_at_once_do_not_crash_it(simulator):
+    program = f"""if True:
+        import sys
+        from concurrent.futures import ThreadPoolExecutor
+        from pswsoap import Client, Sms
+
+        sys.setswitchinterval(1e-5)
+        route = {{"transport": "soap", "url": {simulator.url()!r}}}
+        client = Client({simulator.username!r}, {simulator.password!r}, routes=[route])
+        list(ThreadPoolExecutor(8).map(client.send_many, [[Sms("4790000001", "Hei")] * 2] * 8))
+    """
+    subprocess.run([sys.executable, "-c", program], check=True)
+    assert len(simulator.accepted) == 16

@@ -2,13 +2,14 @@
 
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from sqlalchemy import make_url
 
 from pswsoap import SettingsError
 from pswsoap.cli.common import store_of
-from pswsoap.settings import Settings
+from pswsoap.settings import Settings, store_location
 from tests.support.commands import gateway_section, run, write_config
 
 
@@ -36,8 +37,10 @@ def read_only(monkeypatch):
     def refuse(*arguments):
         raise PermissionError
 
-    access = os.access
-    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK and access(path, mode))
+    def access(path, mode):
+        return mode != os.W_OK and os.access(path, mode)
+
+    monkeypatch.setattr(store_location, "os", SimpleNamespace(**vars(os) | {"access": access}))
     monkeypatch.setattr(Path, "write_bytes", refuse)
 
 
