@@ -1,7 +1,6 @@
 """`pswsoap forget`."""
 
 import dataclasses
-import time
 from typing import Annotated
 
 import typer
@@ -27,7 +26,9 @@ def forget(
     from pswsoap.store.upkeep import erasure
 
     with open_store(config) as (settings, database):
-        erased = database.write(erasure.forget, read_number(number, settings), actor(), time.time())
+        erased = database.write(
+            erasure.forget, read_number(number, settings), actor(), database.now()
+        )
         scrubbed = database.scrub()
     report = dataclasses.asdict(erased) | ({} if scrubbed else {"copies_remain": True})
     emit([report], as_json, list(report), "")

@@ -1,7 +1,6 @@
 """`pswsoap inbox`."""
 
 import sys
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -116,7 +115,7 @@ def replay(
     from pswsoap.store import inbox
 
     with open_store(config) as (_, database):
-        done = database.write(inbox.replay, ids or None, common.actor(), time.time())
+        done = database.write(inbox.replay, ids or None, common.actor(), database.now())
     rows = ({"id": each, "forwarding": "pending"} for each in done)
     emit(rows, as_json, ("id", "forwarding"), "Nothing to replay.")
     if missed := sorted(set(ids or ()) - set(done)):

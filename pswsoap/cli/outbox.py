@@ -1,7 +1,6 @@
 """`pswsoap outbox`."""
 
 import dataclasses
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -130,7 +129,7 @@ def _act(
     from pswsoap.store import views
 
     with open_store(config) as (settings, database):
-        done = database.write(action, references, common.actor(), time.time(), settings.policy)
+        done = database.write(action, references, common.actor(), database.now(), settings.policy)
         found = {each: database.read(views.message, each) for each in references}
     missed = {key: stored for key, stored in found.items() if key.strip().lower() not in done}
     if done:

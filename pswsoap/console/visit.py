@@ -1,7 +1,6 @@
 """One request, as a page sees it, and the ways to answer it."""
 
 import re
-import time
 from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any, TypeVar
@@ -40,7 +39,7 @@ class Visit:
     def __init__(self, backend: Backend, request: Request) -> None:
         self.backend = backend
         self.read, self.write = backend.database.read, backend.database.write
-        self.now = time.time()
+        self.now = backend.database.now()
         self.path = request.path_params
         self.query = request.query_params
         self.form = QueryParams()

@@ -42,6 +42,7 @@ class Committer:
 
     def __init__(self, database: Database) -> None:
         self._database = database
+        self.now = database.now
         self._thread = ThreadPoolExecutor(1, "committer")
         self._waiting: list[_Waiter] = []
         self._task: asyncio.Task[None] | None = None

@@ -1,6 +1,5 @@
 """The metrics that are read from the store at each scrape."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import wait
 
@@ -45,7 +44,7 @@ class StateCollector(Collector):
         self._gauges.close()
 
     def _read_gauges(self) -> list[GaugeMetricFamily]:
-        now = time.time()
+        now = self._database.now()
         try:
             return list(self._from_store(self._database.read(views.gauges, now), now))
         except StoreUnavailable:

@@ -84,7 +84,7 @@ class Health:
     def _store_trouble(self) -> str | None:
         """Anyone may read these words, so the store's own are left to the log."""
         try:
-            self._database.write(readiness.rehearse, time.time())
+            self._database.write(readiness.rehearse, self._database.now())
         except STORE_ERRORS as error:
             if self._logged != str(error):
                 self._logged = str(error)

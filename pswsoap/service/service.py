@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any, Protocol, Self
@@ -153,7 +152,7 @@ class Service:
             self.dispatcher.wake(partner)
 
     def _purge(self) -> None:
-        now = time.time()
+        now = self.database.now()
         self.database.write(erasure.purge_keys, now)
         if days := self.settings.store.retention_days:
             while self.database.write(erasure.purge, now - days * 86_400):

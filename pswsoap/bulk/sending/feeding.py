@@ -59,7 +59,7 @@ class Sending:
         self._partners = {mailing.partner}
         self._pending: list[str] = []
         self._seen = 0
-        self._started = time.time()
+        self._started = self._database.now()
         self._moved = time.monotonic()
         self._trouble: str | None = None
         self._logon_tried = False
@@ -143,7 +143,7 @@ class Sending:
             self._mailing.entries,
             most=room,
             spared=self._spared,
-            now=time.time(),
+            now=self._database.now(),
         )
         return True
 

@@ -2,7 +2,6 @@
 
 import os
 import threading
-import time
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -76,7 +75,7 @@ class Consent:
 
 def cancel(file: Path, settings: Settings, desk: Desk) -> Ending:
     with desk.open_store(settings) as database:
-        done = database.write(lists.withdraw, _name(file), time.time(), settings.policy)
+        done = database.write(lists.withdraw, _name(file), database.now(), settings.policy)
     if not done.runs:
         raise Stopped(f"{file} has no unfinished list")
     cancelled = report.count(done.cancelled, "queued message")
@@ -150,7 +149,7 @@ class Job:
         return bool(self._mailing.sendable) and (skip_bad or not self._mailing.bad)
 
     def _survey(self, database: Database, repeat: Repeat | None = None) -> Survey:
-        return database.read(history.survey, self._mailing, self._name, repeat, time.time())
+        return database.read(history.survey, self._mailing, self._name, repeat, database.now())
 
     def _begin(self, database: Database, survey: Survey, consent: Consent) -> tuple[Run, set[str]]:
         """The run, and the keys to leave out of it."""
@@ -162,7 +161,7 @@ class Job:
             self._desk.ask(
                 f"Send {report.cost([row for row in self._mailing.sendable if row.key in left])}?"
             )
-        run = database.write(lists.begin, survey.run, time.time(), self._settings.policy)
+        run = database.write(lists.begin, survey.run, database.now(), self._settings.policy)
         if not survey.run.id:  # a service may have sent more of the old version meanwhile
             spared = _settle_doubt(self._survey(database), consent)
         return run, spared

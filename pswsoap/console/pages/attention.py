@@ -1,6 +1,5 @@
 """What waits for a person, and what a person can do about it."""
 
-import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -120,7 +119,8 @@ def replay(visit: Visit) -> Response:
         ids = [whole_number(each) or 0 for each in _chosen(visit.form, "event")]
     # In short transactions, so that messages are still taken meanwhile.
     done = sum(
-        len(visit.write(inbox.replay, part, visit.actor, time.time())) for part in chunks(ids)
+        len(visit.write(inbox.replay, part, visit.actor, visit.backend.database.now()))
+        for part in chunks(ids)
     )
     _wake(visit)
     back = url("events", ids[0]) if ids and visit.form.get("stay") else url("attention")

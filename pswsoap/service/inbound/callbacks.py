@@ -1,7 +1,6 @@
 """Taking the gateway's callbacks: routed, committed, and only then acknowledged."""
 
 import logging
-import time
 from collections.abc import Callable, Sequence
 
 from sqlalchemy import Connection
@@ -51,18 +50,17 @@ class Callbacks:
         log.warning("A callback could not be read; see `pswsoap inbox unreadable`")
         self._metrics.callbacks.labels("any", "any", "unreadable").inc()
         try:
-            await self._committer.commit(_keep, (original, content_type, reason))
+            await self._committer.commit(self._keep, (original, content_type, reason))
         except STORE_ERRORS as error:
             log.error("An unreadable callback could not be kept: %s", error)
 
     def _store(self, connection: Connection, requests: list[list[Arrival]]) -> list[set[str]]:
         arrivals = [arrival for request in requests for arrival in request]
-        partners = inbox.store(connection, arrivals, time.time(), self._policy)
+        partners = inbox.store(connection, arrivals, self._committer.now(), self._policy)
         log.info("Storing callbacks", extra={"events": len(arrivals)})
         return [partners] + [set()] * (len(requests) - 1)  # one caller can wake them for all
 
-
-def _keep(connection: Connection, callbacks: list[tuple[bytes, str, str]]) -> list[None]:
-    for callback in callbacks:
-        inbox.keep_unreadable(connection, *callback, time.time())
-    return [None] * len(callbacks)
+    def _keep(self, connection: Connection, callbacks: list[tuple[bytes, str, str]]) -> list[None]:
+        for callback in callbacks:
+            inbox.keep_unreadable(connection, *callback, self._committer.now())
+        return [None] * len(callbacks)

@@ -3,7 +3,6 @@
 import dataclasses
 import logging
 import threading
-import time
 from datetime import UTC, datetime
 
 from pswsoap.errors import UnsupportedField
@@ -77,7 +76,7 @@ class Forwarder:
             outlet.pusher.close()
 
     def _take_turn(self, partner: str) -> None:
-        now = time.time()
+        now = self._database.now()
         events = self._database.write(
             forwarding.claim, partner, _BATCH, now, now + self._policy.lease_seconds
         )
@@ -94,7 +93,7 @@ class Forwarder:
                 self._leased.difference_update(ids)
         untried = ids[len(pushes) :]
         self._workers.insist(
-            lambda: self._database.write(forwarding.settle, pushes, untried, time.time())
+            lambda: self._database.write(forwarding.settle, pushes, untried, self._database.now())
         )
         if untried:
             self.wake(partner)
@@ -104,7 +103,7 @@ class Forwarder:
         pushes = []
         for stored in events:
             pushes.append(self._push(partner, outlet, stored))
-            if self._workers.stopping.is_set() or time.time() > until:
+            if self._workers.stopping.is_set() or self._database.now() > until:
                 break
         if all(push.retry_at for push in pushes):
             outlet.turns.pause(partner, min(self._policy.backoff(outlet.failures), _TURN_SECONDS))
@@ -128,7 +127,7 @@ class Forwarder:
             )
             error = f"unexpected {type(flaw).__name__}"
         outlet.last_error = error
-        now = time.time()
+        now = self._database.now()
         if error is None:
             outcome, retry_at = "forwarded", None
         elif now < give_up_at:
@@ -144,11 +143,11 @@ class Forwarder:
     def _renew(self) -> None:
         with self._leasing:
             if ids := list(self._leased):
-                until = time.time() + self._policy.lease_seconds
+                until = self._database.now() + self._policy.lease_seconds
                 self._database.write(forwarding.reschedule, ids, until)
 
     def _poll(self) -> None:
-        now = time.time()
+        now = self._database.now()
         for partner, due in self._database.read(forwarding.waiting).items():
             if due <= now:
                 self.wake(partner)

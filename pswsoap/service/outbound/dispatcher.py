@@ -8,7 +8,6 @@ import dataclasses
 import logging
 import math
 import secrets
-import time
 from collections import Counter
 from collections.abc import Collection
 from urllib.parse import urlsplit
@@ -110,7 +109,7 @@ class Dispatcher:
         most = self._batch_size(batch.partner)
         self._database.write(
             lambda connection: dispatch.claim(
-                connection, batch, most, paces, time.time(), self._policy
+                connection, batch, most, paces, self._database.now(), self._policy
             )
         )
 
@@ -129,11 +128,11 @@ class Dispatcher:
             self._turns.offer(batch.partner)
 
     def _send(self, batch: Claim) -> list[Result]:
-        now = time.time()
+        now = self._database.now()
         until = min(now + _TURN_SECONDS, *(item.expires_at or math.inf for item in batch.items))
         results = self._client.send_many(
             [self._outgoing(item, now) for item in batch.items],
-            stop=lambda: self._workers.stopping.is_set() or time.time() >= until,
+            stop=lambda: self._workers.stopping.is_set() or self._database.now() >= until,
         )
         return self._unless_logon_failed(results)
 
@@ -184,16 +183,20 @@ class Dispatcher:
 
     def _settle(self, batch: Claim, results: list[Result]) -> None:
         self._workers.insist(
-            lambda: self._database.write(dispatch.settle, batch, results, time.time(), self._policy)
+            lambda: self._database.write(
+                dispatch.settle, batch, results, self._database.now(), self._policy
+            )
         )
 
     def _renew(self) -> None:
         if batches := list(self._in_flight.values()):
-            self._database.write(dispatch.renew, batches, time.time() + self._policy.lease_seconds)
+            self._database.write(
+                dispatch.renew, batches, self._database.now() + self._policy.lease_seconds
+            )
 
     def _poll(self) -> None:
         try:
-            now = time.time()
+            now = self._database.now()
             for partner, due in self._database.read(dispatch.waiting).items():
                 if due <= now:
                     self.wake(partner)
@@ -202,7 +205,7 @@ class Dispatcher:
                 more = self._database.write(self._sweep, now)
         except STORE_ERRORS:
             # Nobody could renew a lease during the outage, so all get time to do it afterwards.
-            self._trust_leases_at = time.time() + self._policy.lease_seconds
+            self._trust_leases_at = self._database.now() + self._policy.lease_seconds
             raise
 
     def _sweep(self, connection: Connection, now: float) -> bool:

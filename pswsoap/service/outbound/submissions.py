@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -136,7 +135,7 @@ class Submissions:
 
     def _store(self, connection: Connection, orders: list[Order]) -> list[list[Verdict] | None]:
         """None for an order that there is no room for. A retry is answered even then."""
-        now = time.time()
+        now = self._committer.now()
         return [
             intake.submit(connection, order, now)
             if self._has_room(connection, order, now)

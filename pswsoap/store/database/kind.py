@@ -24,6 +24,13 @@ class Kind(ABC):
         """Start a transaction that will write."""
 
     @abstractmethod
+    def now(self) -> float:
+        """The time that all who share the store agree on. It makes no call to the store."""
+
+    @abstractmethod
+    def read_clock(self, connection: Connection) -> None: ...
+
+    @abstractmethod
     def obstacle(self) -> str | None:
         """Why the store could not be migrated and written, found without changing anything."""
 

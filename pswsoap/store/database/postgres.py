@@ -35,6 +35,7 @@ _READ_ONLY, _DISK_FULL = "25006", "53100"
 # Out of disk or memory, an I/O error, a missing right, and a table that stays locked.
 _REFUSALS = ("53", "58", "42501", "55P03")
 
+_CLOCK = text("SELECT extract(epoch FROM clock_timestamp())")
 _OURS = "SELECT oid FROM pg_class WHERE relname = ANY(:tables) AND pg_table_is_visible(oid)"
 _NOT_OWNED = f"""
     SELECT min(relname) FROM pg_class WHERE oid IN ({_OURS}) AND NOT pg_has_role(relowner, 'USAGE')
@@ -56,6 +57,7 @@ class Postgres(Kind):
         self.name = conninfo.name(given)
         self._parameters = _DEFAULTS | given | {"client_encoding": "UTF8"}
         self._watch = Watch()
+        self._epoch = time.time() - time.monotonic()
         self.reader = self.writer = create_engine(
             "postgresql+psycopg://",
             creator=self._connect,
@@ -73,6 +75,17 @@ class Postgres(Kind):
 
     def begin(self, connection: Connection) -> None:
         """psycopg does it with the first statement."""
+
+    def now(self) -> float:
+        return time.monotonic() + self._epoch
+
+    def read_clock(self, connection: Connection) -> None:
+        """The server's, so that a node whose own clock is wrong does the others no harm."""
+        asked = time.monotonic()
+        there = float(connection.execute(_CLOCK).scalar_one())
+        answered = time.monotonic()
+        # The server read its clock at some moment in between. What fits that needs no correcting.
+        self._epoch = min(max(self._epoch, there - answered), there - asked)
 
     def obstacle(self) -> str | None:
         with self.reader.connect() as connection:

@@ -51,6 +51,12 @@ class Sqlite(Kind):
     def begin(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN IMMEDIATE")
 
+    def now(self) -> float:
+        return time.time()
+
+    def read_clock(self, connection: Connection) -> None:
+        """All who share the file share a host, and its clock."""
+
     def obstacle(self) -> str | None:
         if not os.access(self.path, os.F_OK):
             if os.access(self.path.parent, os.W_OK | os.X_OK):

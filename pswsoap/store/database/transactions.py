@@ -56,6 +56,14 @@ class Database:
     def read(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         return self._run(False, lambda connection: work(connection, *args, **kwargs))
 
+    def now(self) -> float:
+        """The time by the store's clock. Every time that is stored, or compared, comes from it."""
+        return self._kind.now()
+
+    def read_clock(self) -> None:
+        """Keep `now` in step with the store's clock, which may have been set."""
+        self.read(self._kind.read_clock)
+
     def require_writable(self) -> None:
         with _as_outage():
             _require_writable(self._kind)
@@ -87,6 +95,7 @@ class Database:
             if self.read(migrations.is_behind):
                 self.require_writable()
                 self.write(migrations.upgrader())
+            self.read_clock()
         except exc.DatabaseError as error:
             raise SettingsError(f"cannot use {self.name}: {words(error)}") from None
 

@@ -46,7 +46,7 @@ class Handover:
     ) -> None:
         self._database, self._old, self._known = database, old, known
         self._policy, self._actor = policy, actor
-        self._began = time.time()
+        self._began = self._database.now()
         if old in policy.forwarded:
             raise SettingsError(f"the partner {old} is in the settings, and its work goes on")
         if old not in known and old not in database.read(strays.names):
@@ -90,7 +90,8 @@ class Handover:
         stopped = self._each(self._rows(opt_outs, "number_digest", fresh), _copy, opt_outs, new)
         keys = self._each(self._rows(idempotency, "key"), _copy, idempotency, new)
         ties = self._each(self._ties(), _retie, self._old, new)
-        missed = self._each(self._missed(), _forward, new) if new in self._policy.forwarded else 0
+        unheard = self._missed() if new in self._policy.forwarded else iter(())
+        missed = self._each(unheard, _forward, new, self._database.now())
         moved = self._each(self._messages(_MOVABLE), _reassign, new)
         return Tally(self._update_events(partner=new) + missed, moved, stopped, ties, keys)
 
@@ -107,7 +108,9 @@ class Handover:
     def _cancel(self, connection: Connection, ids: Sequence[int]) -> int:
         detail = f"its partner was closed by {self._actor}"
         return len(
-            transitions.apply(connection, Change.CANCEL, ids, time.time(), self._policy, detail)
+            transitions.apply(
+                connection, Change.CANCEL, ids, self._database.now(), self._policy, detail
+            )
         )
 
     def _messages(self, statuses: Collection[Status]) -> Iterator[list[int]]:
@@ -171,12 +174,12 @@ def _retie(connection: Connection, people: Sequence[str], old: str, new: str) ->
     return _execute(connection, theirs.values(partner=new))
 
 
-def _forward(connection: Connection, ids: Sequence[int], new: str) -> int:
+def _forward(connection: Connection, ids: Sequence[int], new: str, now: float) -> int:
     """Of these events, queue the replies, and the reports that were asked for."""
     wanted = _m.receipt | (_e.kind != DeliveryReport.kind)
     answers = select(_m.id).where(_m.reference == _e.message_reference, wanted).exists()
     missed = update(events).where(_e.id.in_(ids), _e.forwarding.is_(None), answers)
-    return _execute(connection, missed.values(partner=new, **pending(time.time())))
+    return _execute(connection, missed.values(partner=new, **pending(now)))
 
 
 def _reassign(connection: Connection, ids: Sequence[int], new: str) -> int:

@@ -2,6 +2,7 @@ import pytest
 
 from pswsoap.errors import SettingsError
 from pswsoap.model import IncomingSms
+from pswsoap.service.inbound.routing import Router
 from pswsoap.settings import Settings, loading
 
 PARTNERS = {
@@ -14,7 +15,7 @@ PARTNERS = {
 
 def route(text, to, partners=PARTNERS):
     opting_out = {name: {**partner, "opt_out": True} for name, partner in partners.items()}
-    router = loading.build(Settings, {"partners": opting_out}).router()
+    router = Router(loading.build(Settings, {"partners": opting_out}))
     return router.route(IncomingSms(sender="4790000001", receiver=to, text=text), "soap")
 
 
