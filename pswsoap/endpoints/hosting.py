@@ -8,6 +8,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Coroutine, Mapping
+from contextlib import suppress
 from email.utils import formatdate
 from typing import Any, Self, TypeVar
 
@@ -28,6 +29,9 @@ else:
 
 T = TypeVar("T")
 
+Place = str | socket.socket
+"""An address to bind, or a bound socket. The listener takes the socket over, and closes it."""
+
 _BACKLOG = 1024
 
 
@@ -44,10 +48,11 @@ def by_path(paths: Mapping[str, Endpoint]) -> Endpoint:
 class Listener(ABC):
     """Holds its port from the moment it is made. While stopped, connections to it are refused."""
 
-    def __init__(self, host: "Host", listen: str, scheme: str) -> None:
+    def __init__(self, host: "Host", listen: Place, scheme: str) -> None:
         self._host = host
         self._server: asyncio.Server | None = None
-        self._socket = _bind(*split_address(listen))
+        self._binds = isinstance(listen, str)
+        self._socket = _bind(*split_address(listen)) if isinstance(listen, str) else listen
         self._address, self.port = self._socket.getsockname()[:2]
         name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._address, self._address)
         self.url = f"{scheme}://{f'[{name}]' if ':' in name else name}:{self.port}"
@@ -78,10 +83,9 @@ class Listener(ABC):
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, asyncio.sleep(0), return_exceptions=True)
-        try:
-            self._socket = _bind(self._address, self.port)
-        except SettingsError:  # a successor has taken the port, which it is welcome to
-            return
+        if self._binds:
+            with suppress(SettingsError):  # a successor has taken the port, which it is welcome to
+                self._socket = _bind(self._address, self.port)
 
     @abstractmethod
     async def _listen(self) -> asyncio.Server: ...
@@ -95,7 +99,9 @@ class Listener(ABC):
 
 
 class _HttpListener(Listener):
-    def __init__(self, host: "Host", listen: str, app: AsgiApp, tls: ssl.SSLContext | None) -> None:
+    def __init__(
+        self, host: "Host", listen: Place, app: AsgiApp, tls: ssl.SSLContext | None
+    ) -> None:
         super().__init__(host, listen, "https" if tls else "http")
         self._tls = tls
         self._state = ServerState()
@@ -147,7 +153,7 @@ class _HttpListener(Listener):
 
 
 class _TcpListener(Listener):
-    def __init__(self, host: "Host", listen: str, sessions: TcpSessions) -> None:
+    def __init__(self, host: "Host", listen: Place, sessions: TcpSessions) -> None:
         super().__init__(host, listen, "tcp")
         self._sessions = sessions
 
@@ -171,11 +177,11 @@ class Host:
         )
         self._thread.start()
 
-    def http(self, listen: str, app: AsgiApp, tls: ssl.SSLContext | None = None) -> Listener:
+    def http(self, listen: Place, app: AsgiApp, tls: ssl.SSLContext | None = None) -> Listener:
         self._listeners.append(_HttpListener(self, listen, app, tls))
         return self._listeners[-1]
 
-    def tcp(self, listen: str, endpoint: Endpoint, root: str) -> Listener:
+    def tcp(self, listen: Place, endpoint: Endpoint, root: str) -> Listener:
         self._listeners.append(_TcpListener(self, listen, TcpSessions(endpoint, root, self.limits)))
         return self._listeners[-1]
 

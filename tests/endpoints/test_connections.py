@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 
 from pswsoap import Limits, Receiver, SettingsError, limits
+from pswsoap.endpoints.hosting import Host
 from pswsoap.testing import wait_until
 from tests.adapters.reader import samples as s
 from tests.support import raw
@@ -244,3 +245,17 @@ def test_an_address_that_cannot_be_used_is_a_settings_error(url):
     for listen, cause in (("8080", "a host and a port"), (url[7:], "cannot listen on")):
         with pytest.raises(SettingsError, match=cause), Receiver().serve(listen):
             pass
+
+
+def test_a_shared_socket_is_served_until_its_last_host_closes(receiver, inbox):
+    bound = socket.create_server(("127.0.0.1", 0))
+    with Host(Limits()) as last:
+        url = last.http(bound.dup(), receiver.asgi).url
+        with Host(Limits()) as first:
+            assert first.http(bound, receiver.asgi).url == url
+            first.start()
+            assert raw.exchange(url, HEI).status == 200
+        last.start()
+        assert raw.exchange(url, HEI).status == 200
+    with pytest.raises(ConnectionRefusedError):
+        raw.Peer(url)
