@@ -9,16 +9,13 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Coroutine, Mapping
 from contextlib import suppress
-from email.utils import formatdate
 from typing import Any, Self, TypeVar
 
-from uvicorn import Config
-from uvicorn.server import ServerState
-
 from pswsoap.addresses import split_address
-from pswsoap.endpoints.connections import HttpConnection, TcpSessions
 from pswsoap.endpoints.http import Endpoint, Request, Response, plain
 from pswsoap.endpoints.mounting import AsgiApp
+from pswsoap.endpoints.server.connection import HttpConnection, Site
+from pswsoap.endpoints.server.tcp import TcpSessions
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 
@@ -102,54 +99,38 @@ class _HttpListener(Listener):
     def __init__(
         self, host: "Host", listen: Place, app: AsgiApp, tls: ssl.SSLContext | None
     ) -> None:
-        super().__init__(host, listen, "https" if tls else "http")
+        self._site = Site(app, host.limits, "https" if tls else "http")
+        super().__init__(host, listen, self._site.scheme)
         self._tls = tls
-        self._state = ServerState()
         self._ticker: asyncio.TimerHandle | None = None
-        self._config = Config(
-            app,
-            interface="asgi3",
-            ws="none",
-            lifespan="off",
-            log_config=None,
-            proxy_headers=False,
-            timeout_keep_alive=max(1, round(host.limits.read_seconds)),
-        )
 
     async def _listen(self) -> asyncio.Server:
-        limits = self._host.limits
         self._tick()
         return await asyncio.get_running_loop().create_server(
-            lambda: HttpConnection(
-                limits, config=self._config, server_state=self._state, app_state={}
-            ),
+            lambda: HttpConnection(self._site),
             sock=self._socket,
             backlog=_BACKLOG,
             ssl=self._tls,
-            ssl_handshake_timeout=min(limits.read_seconds, 10) if self._tls else None,
+            ssl_handshake_timeout=min(self._site.limits.read_seconds, 10) if self._tls else None,
         )
 
     def _tick(self) -> None:
-        self._state.default_headers = [(b"date", formatdate(usegmt=True).encode())]
         now = time.monotonic()
-        for connection in self._connections():
+        for connection in list(self._site.connections):
             if connection.hang_up_at < now:
                 connection.transport.abort()
         self._ticker = asyncio.get_running_loop().call_later(0.25, self._tick)
 
     def _wind_down(self) -> set[asyncio.Task[Any]]:
-        for connection in self._connections():
-            connection.shutdown()
-        return set(self._state.tasks)
+        for connection in list(self._site.connections):
+            connection.wind_down()
+        return set(self._site.tasks)
 
     def _drop(self) -> None:
         if self._ticker:
             self._ticker.cancel()
-        for connection in self._connections():
+        for connection in list(self._site.connections):
             connection.transport.abort()
-
-    def _connections(self) -> list[HttpConnection]:
-        return [each for each in self._state.connections if isinstance(each, HttpConnection)]
 
 
 class _TcpListener(Listener):

@@ -19,7 +19,7 @@ DROPPED = Counter("pswsoap_log_lines_dropped", "Log lines that nobody read in ti
 _MOST_WAITING = 10_000  # lines
 _LAST_WORDS_SECONDS = 2
 _STDERR = 2
-_STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
+_STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
 class JsonFormatter(logging.Formatter):

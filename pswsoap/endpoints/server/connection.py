@@ -1,0 +1,261 @@
+"""An HTTP/1.1 connection, with our limits and the patience that old clients need.
+
+httptools does the parsing. Requests are answered one at a time, in the order they came.
+"""
+
+import asyncio
+import contextvars
+import math
+import time
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import unquote
+
+import httptools
+
+from pswsoap.endpoints.mounting import AsgiApp, Scope
+from pswsoap.endpoints.server import TOO_MANY
+from pswsoap.endpoints.server.exchange import Exchange, last_words
+from pswsoap.limits import HEADER_BYTES, PIPELINED_REQUESTS, SMALL_BODY_BYTES, Limits
+
+_LONG_HEAD = (431, f"The headers are larger than {HEADER_BYTES} bytes.")
+_UPGRADE_HEADERS = (b"upgrade", b"http2-settings")
+_LINGER_SECONDS = 1
+
+
+@dataclass
+class Site:
+    """What the connections to one listener share."""
+
+    app: AsgiApp
+    limits: Limits
+    scheme: str
+    connections: set["HttpConnection"] = field(default_factory=set)
+    tasks: set[asyncio.Task[None]] = field(default_factory=set)
+
+
+class _Stop(Exception):
+    """Raised in a callback to stop httptools in the middle of what it was fed."""
+
+
+class HttpConnection(asyncio.Protocol):
+    transport: asyncio.Transport
+
+    def __init__(self, site: Site) -> None:
+        self.writable = asyncio.Event()
+        self._site = site
+        self._loop = asyncio.get_running_loop()
+        self._context = contextvars.copy_context()
+        self._parser = httptools.HttpRequestParser(self)
+        self._url = b""
+        self._headers: list[tuple[bytes, bytes]] = []
+        self._unparsed: int | None = 0  # bytes since a head or any body last came of them
+        self._arriving: Exchange | None = None  # the one whose body is being read
+        self._unanswered: deque[Exchange] = deque()  # the first is with the application
+        self._read_by = self._write_by = math.inf
+        self._in_request = self._paused = self._deaf = self._peer_is_done = False
+
+    @property
+    def hang_up_at(self) -> float:
+        """The listener drops the connection at this time. It is not set while we are at work."""
+        return min(self._read_by, self._write_by)
+
+    def wind_down(self) -> None:
+        """Finish the request in progress, and take no other."""
+        if self._unanswered:
+            self._unanswered[0].keep_alive = False
+        else:
+            self.transport.close()
+
+    # What the event loop calls.
+
+    def connection_made(self, transport: Any) -> None:
+        self.transport = transport
+        self.writable.set()
+        self._common = {
+            "type": "http",
+            "asgi": {"version": "3.0"},
+            "scheme": self._site.scheme,
+            "client": (transport.get_extra_info("peername") or ())[:2] or None,
+            "server": (transport.get_extra_info("sockname") or ())[:2] or None,
+        }
+        self._site.connections.add(self)
+        self._allow(self._site.limits.read_seconds)
+        if len(self._site.connections) > self._site.limits.connections:
+            self._give_up(503, TOO_MANY)
+
+    def data_received(self, data: bytes) -> None:
+        if not self._in_request:
+            data = data.lstrip(b"\0")  # some clients add a NUL after the body
+        if self._deaf or not data:
+            return
+        try:
+            self._feed(data)
+        except httptools.HttpParserUpgrade as upgrade:
+            self._decline_upgrade(data[upgrade.args[0] :])
+        except httptools.HttpParserError:
+            self._give_up(400, "This is not valid HTTP.")
+        self.regulate()
+
+    def eof_received(self) -> bool:
+        """HTTP/1.0 clients may close their half and still wait for the answer. TLS cannot."""
+        self._peer_is_done = True
+        self._stop_listening()
+        return bool(self._unanswered) and self._site.scheme == "http"
+
+    def pause_writing(self) -> None:
+        self.writable.clear()
+        self._write_by = time.monotonic() + self._site.limits.read_seconds
+
+    def resume_writing(self) -> None:
+        self.writable.set()
+        self._write_by = math.inf
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._site.connections.discard(self)
+        self._drop_unanswered()
+        self.writable.set()
+
+    # What httptools calls.
+
+    def on_message_begin(self) -> None:
+        if len(self._unanswered) > PIPELINED_REQUESTS:
+            raise _Stop
+        self._in_request, self._url, self._headers = True, b"", []
+
+    def on_url(self, piece: bytes) -> None:
+        self._url += piece
+
+    def on_header(self, name: bytes, value: bytes) -> None:
+        self._headers.append((name.lower(), value))
+
+    def on_headers_complete(self) -> None:
+        self._unparsed = None
+        if len(self._url) + sum([len(k) + len(v) + 4 for k, v in self._headers]) > HEADER_BYTES:
+            self._give_up(*_LONG_HEAD)
+            raise _Stop
+        if self._parser.should_upgrade():
+            return
+        scope = self._scope()
+        keep_alive = scope["http_version"] != "1.0" and self._parser.should_keep_alive()
+        self._arriving = Exchange(self, scope, keep_alive=keep_alive)
+        self._unanswered.append(self._arriving)
+        if len(self._unanswered) == 1:
+            self._serve_next()
+
+    def on_body(self, chunk: bytes) -> None:
+        assert self._arriving
+        self._unparsed = None
+        self._arriving.add(chunk)
+
+    def on_message_complete(self) -> None:
+        exchange, self._arriving = self._arriving, None
+        self._unparsed, self._in_request = None, False
+        if exchange:
+            exchange.complete()
+            self._allow(math.inf if self._unanswered else self._site.limits.read_seconds)
+
+    # What an exchange calls.
+
+    def write(self, data: bytes) -> None:
+        if not self.transport.is_closing():
+            self.transport.write(data)
+
+    def regulate(self) -> None:
+        """Read only as fast as the application does, so that what waits here stays small."""
+        waiting = self._unanswered
+        is_ahead = len(waiting) > 1 or bool(waiting and len(waiting[0].unread) > SMALL_BODY_BYTES)
+        if is_ahead != self._paused and not (self._peer_is_done or self.transport.is_closing()):
+            self._paused = is_ahead
+            (self.transport.pause_reading if is_ahead else self.transport.resume_reading)()
+
+    def answered(self, exchange: Exchange) -> None:
+        self._unanswered.popleft()
+        self._allow(self._site.limits.read_seconds)
+        if not exchange.keep_alive:
+            self._close()
+        elif self._unanswered:
+            self._serve_next()
+        elif self._deaf:
+            self._close()
+        self.regulate()
+
+    # The rest.
+
+    def _feed(self, data: bytes) -> None:
+        self._parser.feed_data(data)
+        self._unparsed = 0 if self._unparsed is None else self._unparsed + len(data)
+        if self._unparsed > HEADER_BYTES:
+            self._give_up(*_LONG_HEAD)
+
+    def _scope(self) -> Scope:
+        url = httptools.parse_url(self._url)
+        path = url.path or b"/"
+        return {
+            **self._common,
+            "http_version": self._parser.get_http_version(),
+            "method": self._parser.get_method().decode("ascii"),
+            "path": unquote(path.decode("ascii")),
+            "raw_path": path,
+            "query_string": url.query or b"",
+            "headers": self._headers.copy(),  # a chunked body's trailers must not join them
+        }
+
+    def _serve_next(self) -> None:
+        exchange, site = self._unanswered[0], self._site
+        # Two seconds more than the application allows, so that it gets to say why.
+        self._allow(math.inf if exchange.arrived else site.limits.read_seconds + 2)
+        task = self._loop.create_task(exchange.run(site.app), context=self._context.copy())
+        site.tasks.add(task)
+        task.add_done_callback(site.tasks.discard)
+
+    def _allow(self, seconds: float) -> None:
+        self._read_by = time.monotonic() + seconds
+
+    def _decline_upgrade(self, rest: bytes) -> None:
+        """Java offers HTTP/2 on every POST, and httptools then stops before the body."""
+        method, version = self._parser.get_method(), self._parser.get_http_version().encode()
+        if method == b"CONNECT":
+            self._give_up(405, "This is not a proxy.")
+            return
+        head = [b"%b %b HTTP/%b" % (method, self._url, version)]
+        head += [b"%b: %b" % pair for pair in self._headers if pair[0] not in _UPGRADE_HEADERS]
+        self._parser = httptools.HttpRequestParser(self)
+        self.data_received(b"\r\n".join([*head, b"", rest]))
+
+    def _give_up(self, status: int, words: str) -> None:
+        """If an answer is owed, say nothing: a refusal could be taken for that answer."""
+        if self._deaf:
+            return
+        self._stop_listening()
+        if not self._unanswered:
+            self.write(last_words(status, words))
+            self._close()
+
+    def _stop_listening(self) -> None:
+        """The requests that have come whole are still answered, and so is one begun on."""
+        self._deaf = True
+        unfinished, self._arriving = self._arriving, None
+        if unfinished and unfinished.answering:
+            unfinished.cut_short()
+        elif unfinished in self._unanswered:
+            self._unanswered.pop().end()
+        if self._unanswered:
+            self._unanswered[-1].keep_alive = False
+
+    def _drop_unanswered(self) -> None:
+        self._deaf, self._arriving = True, None
+        while self._unanswered:
+            self._unanswered.pop().end()
+
+    def _close(self) -> None:
+        """Closing on unread bytes could lose the answer, so input is first discarded a while."""
+        more_may_come = self._deaf or self._in_request or self._unanswered
+        self._drop_unanswered()
+        if self._peer_is_done or not more_may_come or self.transport.get_write_buffer_size():
+            self.transport.close()
+            return
+        self._allow(_LINGER_SECONDS)
+        if self.transport.can_write_eof() and not self.transport.is_closing():
+            self.transport.write_eof()
