@@ -1,6 +1,7 @@
 """What differs between the two databases."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 
 from sqlalchemy import Connection, Engine
 
@@ -18,6 +19,10 @@ class Kind(ABC):
     @abstractmethod
     def create(self) -> None:
         """Make an empty store, if there is none and that is ours to do."""
+
+    def turn(self, connection: Connection) -> AbstractContextManager[None]:
+        """Surrounds a transaction that will write, for a store that has one writer at a time."""
+        return nullcontext()
 
     @abstractmethod
     def begin(self, connection: Connection) -> None:

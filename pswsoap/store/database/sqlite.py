@@ -3,7 +3,8 @@
 import os
 import sqlite3
 import time
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,11 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_
 from pswsoap.errors import SettingsError
 from pswsoap.store.database import migrations
 from pswsoap.store.database.kind import PATIENCE, Kind
+from pswsoap.store.database.write_queue import WriteQueue
 
 _OLDEST = (3, 35)  # the first with RETURNING
 _LOG_BYTES = 20 * 2**20  # a little more than the log holds between two checkpoints
+_MOMENT = 0.1  # seconds
 _PRAGMAS = (
     "synchronous=FULL",
     "fullfsync=ON",
@@ -36,6 +39,7 @@ class Sqlite(Kind):
         self.writer, self.reader = self._engine(size=1), self._engine(size=8)
         for engine in (self.writer, self.reader):
             event.listen(engine, "connect", _prepare)
+        self._queue = WriteQueue(self.path)
 
     @staticmethod
     def path_in(url: str) -> Path:
@@ -47,6 +51,15 @@ class Sqlite(Kind):
                 self.path.touch(mode=0o600)  # it will hold one-time passwords
         except OSError as error:
             raise SettingsError(f"store.url: cannot create {self.path}: {error.strerror}") from None
+
+    @contextmanager
+    def turn(self, connection: Connection) -> Iterator[None]:
+        """The wait in the queue and the wait for SQLite's own lock share one time limit."""
+        started = time.monotonic()
+        with self._queue.turn(PATIENCE):
+            waited = time.monotonic() - started
+            with _patience(connection, PATIENCE - waited) if waited > _MOMENT else nullcontext():
+                yield
 
     def begin(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -86,6 +99,10 @@ class Sqlite(Kind):
             time.sleep(0.2)
         return emptied
 
+    def close(self) -> None:
+        super().close()
+        self._queue.close()
+
     def _engine(self, size: int) -> Engine:
         return create_engine(
             self._address,
@@ -120,14 +137,22 @@ class Sqlite(Kind):
 
     def _empty_log(self) -> bool:
         """Writers are shut out while this waits for readers, so it waits only for a moment."""
-        with self.reader.connect() as connection:
+        with self.reader.connect() as connection, closing(WriteQueue(self.path)) as queue:
             run = connection.exec_driver_sql
             run("PRAGMA wal_checkpoint(PASSIVE)").all()  # most of the copying, with no lock
-            run("PRAGMA busy_timeout=100")
-            try:
+            with queue.turn(10 * _MOMENT), _patience(connection, _MOMENT):
                 return not run("PRAGMA wal_checkpoint(TRUNCATE)").one().busy
-            finally:
-                run(f"PRAGMA busy_timeout={PATIENCE * 1000}")
+
+
+@contextmanager
+def _patience(connection: Connection, seconds: float) -> Iterator[None]:
+    """Wait only this long for SQLite's lock."""
+    connection.exec_driver_sql(f"PRAGMA busy_timeout={max(0, round(seconds * 1000))}")
+    try:
+        yield
+    finally:
+        if not connection.invalidated:
+            connection.exec_driver_sql(f"PRAGMA busy_timeout={round(PATIENCE * 1000)}")
 
 
 def _address(url: str) -> URL:

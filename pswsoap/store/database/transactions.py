@@ -107,7 +107,10 @@ class Database:
             tries -= 1
             try:
                 with engine.connect() as connection:
-                    return self._transact(connection, work) if writes else work(connection)
+                    if not writes:
+                        return work(connection)
+                    with self._kind.turn(connection):
+                        return self._transact(connection, work)
             except (exc.DBAPIError, exc.TimeoutError) as error:
                 if tries and _is_passing(error) and time.monotonic() < started + 2 * PATIENCE:
                     continue
