@@ -2,12 +2,16 @@
 
 import gc
 import sys
+import threading
 from contextlib import ExitStack
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from pswsoap.cli.common import Config, load_settings, stop_signal
+
+if TYPE_CHECKING:
+    from pswsoap.settings import Settings
 
 
 def serve(
@@ -21,9 +25,9 @@ def serve(
 ) -> None:
     """Run the service until SIGTERM or Ctrl-C."""
     from pswsoap.console import Console
-    from pswsoap.demo import sandbox
     from pswsoap.service import logs
-    from pswsoap.service.service import Service
+    from pswsoap.service.processes import roles
+    from pswsoap.service.processes.supervisor import Supervisor
 
     stop = stop_signal()
     settings = load_settings(config)
@@ -31,6 +35,20 @@ def serve(
         server = settings.server.model_copy(update={"listen": listen})
         settings = settings.model_copy(update={"server": server})
     logs.configure(settings.server.log_level)
+    # The thread that commits needs the GIL back after every statement, and requests wait on it.
+    sys.setswitchinterval(0.001)
+    cast = roles.cast(settings.server.processes)
+    if len(cast) > 1 and not simulate:
+        Supervisor(settings, cast, Console).run(stop)
+    else:
+        _serve_alone(settings, simulate, stop)
+
+
+def _serve_alone(settings: "Settings", simulate: bool, stop: threading.Event) -> None:
+    from pswsoap.console import Console
+    from pswsoap.demo import sandbox
+    from pswsoap.service.service import Service
+
     with ExitStack() as stack:
         if simulate:
             service, simulator = stack.enter_context(sandbox.running(settings, Console))
@@ -38,12 +56,6 @@ def serve(
             print(sandbox.welcome(service, simulator, settings) + "\n", end="", flush=True)
         else:
             stack.enter_context(Service(settings, Console))
-        _tune_interpreter()
+        gc.freeze()  # what start-up built is never garbage, so the collector need not walk it
         while not stop.wait(1):
             pass
-
-
-def _tune_interpreter() -> None:
-    gc.freeze()  # what start-up built is never garbage, so the collector need not walk it
-    # The thread that commits needs the GIL back after every statement, and requests wait on it.
-    sys.setswitchinterval(0.001)

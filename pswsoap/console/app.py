@@ -65,11 +65,13 @@ class Console:
 
     def __init__(self, service: Service, endpoints: Mount, handsets: Handsets | None = None):
         """With `handsets`, it shows the phones of a simulated gateway."""
-        health = (service.route_health, service.forwarder.trouble)
+        health = (service.route_health, service.push_errors)
         backend = Backend(service.settings, service.database, *health, service.wake, handsets)
         self._backend = backend
         self._endpoints = endpoints
-        self._guard = Guard(gate.USER, backend.settings.console.secret_text)
+        self._guard = Guard(
+            gate.USER, backend.settings.console.secret_text, throttle=service.throttles.console
+        )
         self._threads = ThreadPoolExecutor(_THREADS, "console")
         pages = _PAGES + (_SIMULATED_PAGES if backend.handsets else [])
         routes = [self._route(*each) for each in pages]

@@ -40,7 +40,7 @@ def _digest(secret: str) -> bytes:
 
 
 @dataclass
-class _Record:
+class Record:
     failures: int = 0
     next_turn: float = 0.0
 
@@ -52,10 +52,11 @@ class Throttle:
     """
 
     def __init__(self) -> None:
-        self._records: dict[tuple[str, str], _Record] = {}
+        self._records: dict[tuple[str, str], Record] = {}
 
     async def wait(self, client: str, name: str) -> None:
-        record = self._records.get((_origin(client), name)) if self._records else None
+        key = (_origin(client), name)
+        record = self.recall(key)
         if record is None or record.failures < _FREE_FAILURES:
             return
         now = time.monotonic()
@@ -64,6 +65,7 @@ class Throttle:
         if turn - now > _LONGEST_WAIT:
             raise Refusal(plain(429, "Too many failed logons.", {"Retry-After": "10"}))
         record.next_turn = turn
+        self.remember(key, record)
         if in_event_loop():
             await asyncio.sleep(turn - now)
         else:
@@ -71,14 +73,24 @@ class Throttle:
 
     def note(self, client: str, name: str, *, succeeded: bool) -> None:
         key = (_origin(client), name)
-        record = self._records.pop(key, None)
         if succeeded:
+            self.forget(key)
             return
-        now = time.monotonic()
+        record, now = self.recall(key), time.monotonic()
         if record is None or now - record.next_turn > _FORGOTTEN_AFTER:
-            record = _Record()
+            record = Record()
         record.failures += 1
         record.next_turn = max(record.next_turn, now)
+        self.remember(key, record)
+
+    def recall(self, key: tuple[str, str]) -> Record | None:
+        return self._records.get(key)
+
+    def forget(self, key: tuple[str, str]) -> None:
+        self._records.pop(key, None)
+
+    def remember(self, key: tuple[str, str], record: Record) -> None:
+        self.forget(key)  # so that it becomes the newest
         self._records[key] = record
         if len(self._records) > _MOST_REMEMBERED:
             self._records.pop(next(iter(self._records)), None)
@@ -95,13 +107,17 @@ class Guard:
     """Basic authentication, an address list, or both. With both, a caller must pass both."""
 
     def __init__(
-        self, username: str | None = None, password: str | None = None, allow: Iterable[str] = ()
+        self,
+        username: str | None = None,
+        password: str | None = None,
+        allow: Iterable[str] = (),
+        throttle: Throttle | None = None,
     ) -> None:
         if bool(username) != bool(password):
             raise SettingsError("give both a username and a password, or neither")
         self._logon = f"{username}:{password}" if username else None
         self._allow = Networks(allow)
-        self._throttle = Throttle()
+        self._throttle = throttle or Throttle()
 
     @property
     def rests_on_password(self) -> bool:

@@ -49,7 +49,7 @@ class Listener(ABC):
         self._host = host
         self._server: asyncio.Server | None = None
         self._binds = isinstance(listen, str)
-        self._socket = _bind(*split_address(listen)) if isinstance(listen, str) else listen
+        self._socket = bind(*split_address(listen)) if isinstance(listen, str) else listen
         self._address, self.port = self._socket.getsockname()[:2]
         name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._address, self._address)
         self.url = f"{scheme}://{f'[{name}]' if ':' in name else name}:{self.port}"
@@ -82,7 +82,7 @@ class Listener(ABC):
         await asyncio.gather(*tasks, asyncio.sleep(0), return_exceptions=True)
         if self._binds:
             with suppress(SettingsError):  # a successor has taken the port, which it is welcome to
-                self._socket = _bind(self._address, self.port)
+                self._socket = bind(self._address, self.port)
 
     @abstractmethod
     async def _listen(self) -> asyncio.Server: ...
@@ -190,7 +190,7 @@ class Host:
         self.close(grace=5)
 
 
-def _bind(host: str, port: int) -> socket.socket:
+def bind(host: str, port: int) -> socket.socket:
     sock = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
     try:
         if sys.platform != "win32":  # where it would let another program take the port

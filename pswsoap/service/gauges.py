@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import wait
 
 from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
 
 from pswsoap.client.routing import RouteHealth
 from pswsoap.service.health import Inquiry
@@ -14,25 +13,23 @@ from pswsoap.store.database import Database, StoreUnavailable
 _GAUGES_SECONDS = 5  # with the probe, less than the ten that Prometheus waits
 
 
-class StateCollector(Collector):
+class StateCollector:
     def __init__(
         self,
         database: Database,
         partners: Iterable[str],
-        routes: Callable[[], list[RouteHealth]],
         store_is_up: Callable[[], bool],
     ) -> None:
         self._database = database
         self._zeros = dict.fromkeys(partners, 0.0)  # an alert needs the series before it is bad
-        self._routes = routes
         self._store_is_up = store_is_up
         self._gauges = Inquiry(self._read_gauges)
 
-    def collect(self) -> Iterator[GaugeMetricFamily]:
+    def collect(self, routes: Iterable[RouteHealth]) -> Iterator[GaugeMetricFamily]:
         resting = GaugeMetricFamily(
             "pswsoap_route_resting", "1 while a route is rested.", labels=["route"]
         )
-        for url, value in {route.url: route.resting for route in self._routes()}.items():
+        for url, value in {route.url: route.resting for route in routes}.items():
             resting.add_metric([url], value)
         yield resting
         gauges, up = self._gauges.ask(), self._store_is_up()

@@ -1,4 +1,4 @@
-"""`/healthz`, which says whether to restart the process, and `/readyz`, whether to send it work."""
+"""`/healthz`, which says whether to restart the node, and `/readyz`, whether to send it work."""
 
 import asyncio
 import logging
@@ -11,6 +11,7 @@ from typing import Generic, TypeVar
 from pswsoap.endpoints.http import Request, Response, plain
 from pswsoap.errors import SettingsError
 from pswsoap.service import workers
+from pswsoap.service.status import Status
 from pswsoap.settings import Settings
 from pswsoap.store.database import STORE_ERRORS, Database, readiness
 
@@ -57,14 +58,23 @@ class Inquiry(Generic[T]):
 
 
 class Health:
-    def __init__(self, database: Database, settings: Settings) -> None:
+    """Answers for the whole node. `others` tells of its other processes."""
+
+    def __init__(
+        self, database: Database, settings: Settings, others: Callable[[], list[Status]]
+    ) -> None:
         self._database = database
-        self._patience = _STALL_SECONDS + 3 * _longest_wait(settings)
+        self._others = others
+        self._patience = patience(settings)
         self._logged: str | None = None
         self.probe = Inquiry(self._store_trouble)
 
+    def own_troubles(self) -> list[str]:
+        return workers.troubles(self._patience)
+
     async def alive(self, request: Request) -> Response:
-        troubles = workers.troubles(self._patience)
+        theirs = (trouble for status in self._others() for trouble in status.troubles)
+        troubles = sorted({*self.own_troubles(), *theirs})
         return plain(503, " ".join(troubles)) if troubles else plain(200, "alive")
 
     async def ready(self, request: Request) -> Response:
@@ -96,10 +106,15 @@ class Health:
             log.exception("The store failed unexpectedly")
             return "The store cannot be written."
         self._logged = None
-        refused_at = self._database.refused_at
-        if refused_at is not None and time.monotonic() - refused_at < _REFUSAL_SECONDS:
+        refusals = [self._database.refused_at, *(status.refused_at for status in self._others())]
+        if any(time.monotonic() - at < _REFUSAL_SECONDS for at in refusals if at is not None):
             return "The store has just refused a write. Its disk may be full."
         return None
+
+
+def patience(settings: Settings) -> float:
+    """The seconds after which a piece of work has surely stalled."""
+    return _STALL_SECONDS + 3 * _longest_wait(settings)
 
 
 def _longest_wait(settings: Settings) -> float:

@@ -10,14 +10,14 @@ import time
 import traceback
 from datetime import UTC, datetime
 
-from prometheus_client import Counter
+from prometheus_client.core import CounterMetricFamily
+from prometheus_client.registry import Collector
 
 log = logging.getLogger(__name__)
 
-DROPPED = Counter("pswsoap_log_lines_dropped", "Log lines that nobody read in time.", registry=None)
-
 _MOST_WAITING = 10_000  # lines
 _LAST_WORDS_SECONDS = 2
+_LINE_BYTES = 4096  # a pipe keeps this much in one piece, though other processes write to it too
 _STDERR = 2
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
@@ -37,7 +37,20 @@ class JsonFormatter(logging.Formatter):
             frames = traceback.extract_tb(error.__traceback__)
             entry["error"] = type(error).__name__
             entry["trace"] = [f"{frame.filename}:{frame.lineno} {frame.name}" for frame in frames]
-        return json.dumps(entry, default=str)
+        return _fitted(entry)
+
+
+def _fitted(entry: dict[str, object]) -> str:
+    """As JSON, with its longest values halved until it fits. A trace keeps its inner end."""
+    while len(line := json.dumps(entry, default=str)) >= _LINE_BYTES:
+        name, value = max(entry.items(), key=lambda item: len(json.dumps(item[1], default=str)))
+        if len(text := str(value)) < 20:
+            break
+        if isinstance(value, list) and len(value) > 1:
+            entry[name] = value[len(value) // 2 :]
+        else:
+            entry[name] = text[: len(text) // 2] + "..."
+    return line
 
 
 class Outlet:
@@ -50,7 +63,7 @@ class Outlet:
         self._descriptor = descriptor
         self._waiting: queue.SimpleQueue[str | threading.Event] = queue.SimpleQueue()
         self._lock = threading.Lock()
-        self._untold = 0
+        self.dropped = self._untold = 0
         threading.Thread(target=self._pour, name="log", daemon=True).start()
 
     def write(self, line: str) -> None:
@@ -86,8 +99,8 @@ class Outlet:
         return True
 
     def _count_dropped(self) -> None:
-        DROPPED.inc()
         with self._lock:
+            self.dropped += 1
             self._untold += 1
 
     def _tell_dropped(self) -> None:
@@ -100,11 +113,30 @@ class Outlet:
         self._send(JsonFormatter().format(record) + "\n")
 
 
+class Dropped(Collector):
+    def collect(self) -> list[CounterMetricFamily]:
+        words = "Log lines that nobody read in time."
+        count = _outlet.dropped if _outlet else 0
+        return [CounterMetricFamily("pswsoap_log_lines_dropped", words, count)]
+
+
+_outlet: Outlet | None = None
+
+
+@atexit.register
+def drain() -> None:
+    if _outlet:
+        _outlet.drain()
+
+
 def configure(level: str) -> None:
-    """Only our own loggers follow `level`: those of libraries dump requests when made verbose."""
-    outlet = Outlet(_STDERR)
-    atexit.register(outlet.drain)
-    handler = logging.StreamHandler(outlet)
+    """Only our own loggers follow `level`: those of libraries dump requests when made verbose.
+
+    A forked process calls this again, since the outlet's thread stays with the parent.
+    """
+    global _outlet
+    _outlet = Outlet(_STDERR)
+    handler = logging.StreamHandler(_outlet)
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)

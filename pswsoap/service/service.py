@@ -2,8 +2,10 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any, Protocol, Self
 
 from pswsoap.client import Client
@@ -21,7 +23,12 @@ from pswsoap.service.health import Health
 from pswsoap.service.inbound.callbacks import Callbacks
 from pswsoap.service.inbound.forwarder import Forwarder
 from pswsoap.service.outbound.dispatcher import Dispatcher
+from pswsoap.service.outbound.logons import Logons
 from pswsoap.service.outbound.submissions import Submissions
+from pswsoap.service.processes.ports import Ports
+from pswsoap.service.processes.roles import Role
+from pswsoap.service.processes.team import Team
+from pswsoap.service.status import Status
 from pswsoap.service.workers import Crew
 from pswsoap.settings import Settings
 from pswsoap.store.database import Database
@@ -46,31 +53,67 @@ PagesFactory = Callable[["Service", Mount], Pages]
 
 
 class Service:
-    """Runs in background threads from when it is made until `close`, or the end of `with`."""
+    """Runs in background threads from when it is made until `close`, or the end of `with`.
 
-    def __init__(self, settings: Settings, console: PagesFactory | None = None) -> None:
+    It is a whole node, unless it is given its `team`: then it has only its own roles.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        console: PagesFactory | None = None,
+        team: Team | None = None,
+        ports: Ports | None = None,
+    ) -> None:
         settings.require_guarded_callbacks()
         self.settings = settings
         self.metrics = metrics.Metrics()
+        self.client: Client | None = None
+        self.dispatcher: Dispatcher | None = None
+        self.forwarder: Forwarder | None = None
+        self.url = ""
+        self.tcp_url: str | None = None
+        self._team = team or Team()
+        self.throttles = self._team.throttles
+        self._limits = self._team.share_of(settings.limits)
+        self._host: Host | None = None
         with ExitStack() as stack:
+            self._open_store(stack)
+            last_to_close = stack.enter_context(ExitStack())  # so that others see the final counts
             self._build_workers(stack)
-            self._listen(stack, console)
-            self._start()
+            if Role.LISTENER in self._team.roles:
+                self._listen(stack, console, ports or stack.enter_context(closing(Ports(settings))))
+            self._start_workers()
+            last_to_close.enter_context(self._team.attending(self._status, self._wake_worker))
+            self._start_chores()
+            if self._host:
+                self._host.start()
             self._stack = stack.pop_all()
+        if team is None:
+            log.info("Listening", extra=self.whereabouts)
+
+    @property
+    def whereabouts(self) -> dict[str, str | None]:
+        return {"url": self.url, "tcp": self.tcp_url, "store": self.database.name}
 
     def route_health(self) -> list[RouteHealth]:
-        return self.client.health() if self.client else []
+        return [route for status in self._team.statuses() for route in status.routes]
+
+    def push_errors(self) -> dict[str, str | None]:
+        """For each partner with a destination, why the last push failed, or None if it did not."""
+        statuses = self._team.statuses()
+        return {name: error for each in statuses for name, error in each.push_errors.items()}
 
     def wake(self, partner: str) -> None:
         """Look for this partner's work now, and not at the next poll."""
-        self._wake_dispatcher(partner)
-        self.forwarder.wake(partner)
+        self._team.wake(Role.DISPATCHER, partner)
+        self._team.wake(Role.FORWARDER, partner)
 
     def close(self) -> None:
         """Answer the requests in progress, and finish and record the attempts in flight."""
-        if self.dispatcher:
-            self.dispatcher.wind_down()
-        self.forwarder.wind_down()
+        for worker in (self.dispatcher, self.forwarder):
+            if worker:
+                worker.wind_down()
         self._stack.close()
 
     def __enter__(self) -> Self:
@@ -79,77 +122,94 @@ class Service:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _build_workers(self, stack: ExitStack) -> None:
-        settings = self.settings
-        self.database = stack.enter_context(Database(settings.store.url.get_secret_value()))
+    def _open_store(self, stack: ExitStack) -> None:
+        url = self.settings.store.url.get_secret_value()
+        self.database = stack.enter_context(Database(url))
         self.database.require_writable()
-        self._health = Health(self.database, settings)
+        self._health = Health(self.database, self.settings, self._team.others)
         stack.callback(self._health.close)
-        self.forwarder = Forwarder(self.database, settings, self.metrics)
-        stack.callback(self.forwarder.stop)
-        self.client: Client | None = None
-        self.dispatcher: Dispatcher | None = None
-        if settings.gateway.username or settings.gateway.password:
-            self.client = stack.enter_context(
-                Client.from_settings(settings.gateway, settings.limits)
-            )
+
+    def _build_workers(self, stack: ExitStack) -> None:
+        settings, roles, gateway = self.settings, self._team.roles, self.settings.gateway
+        if Role.FORWARDER in roles:
+            self.forwarder = Forwarder(self.database, settings, self.metrics)
+            stack.callback(self.forwarder.stop)
+        if Role.DISPATCHER in roles and (gateway.username or gateway.password):
+            self.client = stack.enter_context(Client.from_settings(gateway, settings.limits))
             self.dispatcher = Dispatcher(self.database, self.client, settings, self.metrics)
             stack.callback(self.dispatcher.stop)
         self._janitor = Crew("janitor")
         stack.callback(self._janitor.join)
-        state = StateCollector(
-            self.database, settings.partners, self.route_health, self._health.store_is_up
-        )
-        stack.callback(state.close)
-        self.metrics.registry.register(state)
 
-    def _listen(self, stack: ExitStack, console: PagesFactory | None) -> None:
-        settings, callbacks = self.settings, self.settings.callbacks
+    def _listen(self, stack: ExitStack, console: PagesFactory | None, ports: Ports) -> None:
+        settings = self.settings
+        self._state = StateCollector(self.database, settings.partners, self._health.store_is_up)
+        stack.callback(self._state.close)
         committer = Committer(self.database)
         stack.callback(committer.close)
-        submissions = Submissions(settings, committer, self.metrics, self._wake_dispatcher)
-        stack.callback(submissions.logons.close)
-        submit = SubmitEndpoints(submissions, settings.limits, settings.server.public_url)
-        receive = ReceiveEndpoints(
-            Callbacks(settings, committer, self.metrics, self.forwarder.wake),
-            Guard(callbacks.username, callbacks.secret_text, callbacks.allow),
-            settings.limits,
-            settings.server.public_url,
-        )
-        endpoints = self._application(submit, receive)
+        receive = self._receiving(committer)
+        endpoints = self._application(self._submitting(stack, committer), receive)
         app: AsgiApp = endpoints
         if console and settings.console.password:
             app = stack.enter_context(closing(console(self, endpoints)))
-        self._host = Host(settings.limits)
+        self._host = Host(self._limits)
         stack.callback(self._host.close, _GRACE_SECONDS)
-        self.url = self._host.http(settings.server.listen, app, settings.server.tls_context()).url
-        self.tcp_url: str | None = None
-        if callbacks.tcp_listen:
-            self.tcp_url = self._host.tcp(callbacks.tcp_listen, receive.tcp, root="MSGLST").url
+        self.url = self._host.http(ports.http, app, settings.server.tls_context()).url
+        if ports.tcp:
+            self.tcp_url = self._host.tcp(ports.tcp, receive.tcp, root="MSGLST").url
+
+    def _submitting(self, stack: ExitStack, committer: Committer) -> SubmitEndpoints:
+        settings, wake = self.settings, partial(self._team.wake, Role.DISPATCHER)
+        logons = stack.enter_context(closing(Logons(settings.partners, self.throttles.partners)))
+        submissions = Submissions(settings, committer, self.metrics, wake, logons)
+        return SubmitEndpoints(submissions, self._limits, settings.server.public_url)
+
+    def _receiving(self, committer: Committer) -> ReceiveEndpoints:
+        settings, callbacks = self.settings, self.settings.callbacks
+        return ReceiveEndpoints(
+            Callbacks(settings, committer, self.metrics, partial(self._team.wake, Role.FORWARDER)),
+            Guard(
+                callbacks.username, callbacks.secret_text, callbacks.allow, self.throttles.callbacks
+            ),
+            self._limits,
+            settings.server.public_url,
+        )
 
     def _application(self, submit: SubmitEndpoints, receive: ReceiveEndpoints) -> Mount:
         self._metrics_guard = Guard(allow=self.settings.server.metrics_allow)
         health = self._health
         operation = {"/healthz": health.alive, "/readyz": health.ready, "/metrics": self._scrape}
         route = by_path({**submit.paths, **receive.paths, **operation})
-        return Mount(route, self.settings.limits, self.settings.server.trusted_proxies)
+        return Mount(route, self._limits, self.settings.server.trusted_proxies)
 
-    def _start(self) -> None:
+    def _start_workers(self) -> None:
         if self.dispatcher:
             self.dispatcher.start()
-        else:
+        elif Role.DISPATCHER in self._team.roles:
             log.warning("There is no gateway.username, so nothing is sent; callbacks are taken")
-        self.forwarder.start()
-        self._janitor.every(_PURGE_EVERY_SECONDS, self._purge)
-        self._janitor.every(_TEND_EVERY_SECONDS, self._tend)
-        self._host.start()
-        log.info(
-            "Listening", extra={"url": self.url, "tcp": self.tcp_url, "store": self.database.name}
-        )
+        if self.forwarder:
+            self.forwarder.start()
 
-    def _wake_dispatcher(self, partner: str) -> None:
-        if self.dispatcher:
-            self.dispatcher.wake(partner)
+    def _start_chores(self) -> None:
+        # Only a write shows an idle process that there was a failover.
+        self._janitor.every(_TEND_EVERY_SECONDS, self._health.probe.ask)
+        if Role.DISPATCHER in self._team.roles:  # one process does these for the node
+            self._janitor.every(_PURGE_EVERY_SECONDS, self._purge)
+            self._janitor.every(_TEND_EVERY_SECONDS, self.database.tidy)
+
+    def _wake_worker(self, role: Role, partner: str) -> None:
+        if worker := self.dispatcher if role is Role.DISPATCHER else self.forwarder:
+            worker.wake(partner)
+
+    def _status(self) -> Status:
+        return Status(
+            at=time.monotonic(),
+            figures=self.metrics.figures(),
+            routes=self.client.health() if self.client else [],
+            push_errors=self.forwarder.trouble() if self.forwarder else {},
+            troubles=self._health.own_troubles(),
+            refused_at=self.database.refused_at,
+        )
 
     def _purge(self) -> None:
         now = self.database.now()
@@ -159,10 +219,12 @@ class Service:
                 if self._janitor.stopping.wait(0.01):  # the pause lets other writers in
                     return
 
-    def _tend(self) -> None:
-        self._health.probe.ask()  # only a write shows an idle node that there was a failover
-        self.database.tidy()
-
     async def _scrape(self, request: Request) -> Response:
         await self._metrics_guard.check(request)  # the figures show every partner's traffic
-        return Response(200, await asyncio.to_thread(self.metrics.render), metrics.CONTENT_TYPE)
+        return Response(200, await asyncio.to_thread(self._render), metrics.CONTENT_TYPE)
+
+    def _render(self) -> bytes:
+        statuses = self._team.statuses()
+        sums = metrics.add_up(status.figures for status in statuses)
+        routes = (route for status in statuses for route in status.routes)
+        return metrics.render([*sums, *self._state.collect(routes)])

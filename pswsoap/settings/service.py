@@ -44,6 +44,7 @@ class ServerSettings(Section):
     trusted_proxies: Ranges = ()
     metrics_allow: Ranges = Field(default=("127.0.0.0/8", "::1"), min_length=1)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    processes: int | None = Field(default=None, ge=1, le=64)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

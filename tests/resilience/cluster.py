@@ -1,5 +1,7 @@
-"""Real `pswsoap serve` processes: one on SQLite, or two that share PostgreSQL."""
+"""Real `pswsoap serve` nodes, of several processes: one on SQLite, or two that share PostgreSQL."""
 
+import os
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
@@ -44,6 +46,12 @@ class Node(Caller):
         self.running = commands.serve()
         self.url = self.running.url
 
+    def kill_child(self, role):
+        """Return when the node has noticed, and has started another."""
+        child = self.running.child(role)
+        os.kill(child, signal.SIGKILL)
+        wait_until(lambda: self.running.child(role) != child)
+
 
 class Cluster:
     def __init__(self, store_url, simulator, partner):
@@ -51,7 +59,7 @@ class Cluster:
         self.nodes = [Node() for _ in range(1 if store_url.startswith("sqlite") else 2)]
         self._sections = {
             "gateway": commands.gateway_section(simulator, batch_size=BATCH, timeout=2 * PATIENCE),
-            "server": {"listen": "127.0.0.1:0"},
+            "server": {"listen": "127.0.0.1:0", "processes": 3},
             "store": {"url": store_url},
             "partners": {
                 "erp": {"password": PASSWORD, "receives": ["26112"], "deliver": partner.deliver()}

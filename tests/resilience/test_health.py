@@ -80,7 +80,8 @@ def test_a_full_disk_makes_a_node_unready_though_a_small_write_fits(serve, store
     assert health(node) == (200, 200, 1)
     if store_url.startswith("sqlite"):
         room = Path("store.db-wal").stat().st_size + 100_000
-        resource.prlimit(node.running.process.pid, resource.RLIMIT_FSIZE, (room, room))
+        for process in node.running.family():
+            process.rlimit(resource.RLIMIT_FSIZE, (room, room))
     else:
         execute(store_url, FULL)
     assert node.session(*["x" * 600] * 500).status_code == 503
@@ -129,15 +130,12 @@ def test_work_and_sigterm_do_not_wait_for_a_reader_of_the_log(configure, stack, 
 
 
 def test_dropped_lines_are_counted_and_told_of_when_the_log_flows_again(stack, mocker):
-    def counted():
-        return next(iter(logs.DROPPED.collect())).samples[0].value
-
     mocker.patch.object(logs, "_MOST_WAITING", 10)
-    (reader, writing), before = full_pipe(stack), counted()
-    outlet = logs.Outlet(writing)
+    reader, writing = full_pipe(stack)
+    outlet = mocker.patch.object(logs, "_outlet", logs.Outlet(writing))
     for _ in range(100):
         outlet.write("{}\n")
-    dropped = counted() - before
+    dropped = logs.Dropped().collect()[0].samples[0].value
     entries = (json.loads(line) for line in reader if line.strip())
     lines = [next(entries) for _ in range(101 - int(dropped))]
     assert dropped >= 89

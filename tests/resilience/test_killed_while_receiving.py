@@ -42,6 +42,20 @@ def test_every_acknowledged_callback_reaches_the_partner(cluster, partner):
     assert {len(each) for each in ids.values()} == {1}
 
 
+def test_what_a_killed_forwarder_was_pushing_is_pushed_by_the_next(cluster, partner):
+    del cluster.nodes[1:]
+    partner.answering.clear()
+    cluster.start()
+    node, texts = cluster.node(0), [str(number) for number in range(10)]
+    assert {node.text(text) for text in texts} == {200}
+    wait_until(lambda: partner.pushes)
+    node.kill_child("listener")
+    node.kill_child("forwarder")
+    partner.answering.set()
+    wait_until(lambda: {row["forwarding"] for row in rows("inbox")} == {"forwarded"})
+    assert sorted(fields["TXT"] for fields in partner.taken()) == texts
+
+
 def test_what_a_client_of_the_wsdl_alone_delivers_is_there_after_a_kill(cluster):
     del cluster.nodes[1:]
     cluster.start()

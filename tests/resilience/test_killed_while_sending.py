@@ -40,13 +40,30 @@ def test_under_repeated_kills_each_message_is_sent_once_or_is_unknown(
             turnstile.let_go()
             cluster.start()
         references = submitting.result()
-    cluster.drain()
+    check_once_or_unknown(cluster, simulator, partner, references, kills=sum(map(len, victims)))
 
+
+def test_the_same_holds_when_single_processes_are_killed(cluster, simulator, turnstile, partner):
+    turnstile.stops = {105, 305, 605, 905}
+    del cluster.nodes[1:]
+    cluster.start()
+    with ThreadPoolExecutor(1) as pool:
+        submitting = pool.submit(submit_all, cluster)
+        for role in ("listener", "dispatcher", "forwarder", "dispatcher"):
+            turnstile.wait()
+            cluster.node(0).kill_child(role)
+            turnstile.let_go()
+        references = submitting.result()
+    check_once_or_unknown(cluster, simulator, partner, references, kills=2)
+
+
+def check_once_or_unknown(cluster, simulator, partner, references, kills):
+    cluster.drain()
     sent, statuses = Counter(each.text for each in simulator.accepted), cluster.statuses()
     unknown = {text for text, status in statuses.items() if status == "unknown"}
     assert statuses.keys() == set(TEXTS)
     assert max(sent.values()) == 1
     assert {(statuses[text], sent[text]) for text in set(TEXTS) - unknown} == {("accepted", 1)}
-    assert 0 < len(unknown) <= WORKERS * BATCH * sum(map(len, victims))
+    assert 0 < len(unknown) <= WORKERS * BATCH * kills
     owed = {references[text] for text in unknown}
     wait_until(lambda: owed <= {e["REF"] for e in partner.taken() if e["STATE"] == "UNKNOWN"})

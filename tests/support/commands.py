@@ -6,7 +6,10 @@ import socket
 import subprocess
 import sysconfig
 import tempfile
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from pswsoap.testing import wait_until
 
@@ -58,6 +61,12 @@ def _toml(value):
     return json.dumps(value, ensure_ascii=False)
 
 
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 class Running:
     """A command that runs until it is stopped. `output` is all that it has printed."""
 
@@ -87,8 +96,27 @@ class Running:
         return self.process.wait(90)
 
     def kill(self):
+        """Kill the parent alone. Its children must follow by themselves."""
+        family = self.family()
         self.process.kill()
         self.process.wait()
+        wait_until(lambda: not any(map(is_alive, family)), 30)
+
+    def family(self):
+        """The process and its children."""
+        if self.process.poll() is not None:
+            return []
+        parent = psutil.Process(self.process.pid)
+        return [parent, *parent.children()]
+
+    def logged(self, message):
+        lines = (line for line in self.output.splitlines() if f'"message": "{message}' in line)
+        return [json.loads(line) for line in lines]
+
+    def child(self, role):
+        """The id of the latest process to be started for this role."""
+        started = self.logged("Started a process")
+        return [each["pid"] for each in started if role in each["role"]][-1]
 
     def __enter__(self):
         return self
@@ -100,6 +128,6 @@ class Running:
 def serve(*arguments, **options):
     """Start `pswsoap serve`, and return once it listens, with its `url` and `tcp_url`."""
     running = Running("serve", *arguments, **options).wait_for('"message": "Listening"')
-    (line,) = (line for line in running.output.splitlines() if '"message": "Listening"' in line)
-    running.url, running.tcp_url = json.loads(line)["url"], json.loads(line)["tcp"]
+    (entry,) = running.logged("Listening")
+    running.url, running.tcp_url = entry["url"], entry["tcp"]
     return running

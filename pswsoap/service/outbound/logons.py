@@ -15,9 +15,9 @@ log = logging.getLogger(__name__)
 
 
 class Logons:
-    def __init__(self, partners: Mapping[str, PartnerSettings]) -> None:
+    def __init__(self, partners: Mapping[str, PartnerSettings], throttle: Throttle) -> None:
         self._partners = partners
-        self._throttle = Throttle()
+        self._throttle = throttle
         self._key = secrets.token_bytes(32)
         # Hashing is slow by design, so a password that has passed once is remembered by its HMAC.
         self._proved: dict[str, bytes] = {}

@@ -70,8 +70,9 @@ class Submissions:
         committer: Committer,
         metrics: Metrics,
         wake: Callable[[str], None],
+        logons: Logons,
     ) -> None:
-        self.logons = Logons(settings.partners)
+        self.logons = logons
         self._settings = settings
         self._committer = committer
         self._metrics = metrics
