@@ -34,10 +34,14 @@ def report(receiver, reference):
 
 
 def _request(operation, content):
-    body = ENVELOPE.format(operation, content).encode()
+    action = f"http://pswin.com/SOAP/Receive/{operation}"
+    return post("/SOAP/Receive.asmx", action, ENVELOPE.format(operation, content))
+
+
+def post(path, action, envelope):
+    body = envelope.encode()
     return (
-        "POST /SOAP/Receive.asmx HTTP/1.1\r\nHost: 127.0.0.1\r\n"
-        f'SOAPAction: "http://pswin.com/SOAP/Receive/{operation}"\r\n'
+        f'POST {path} HTTP/1.1\r\nHost: 127.0.0.1\r\nSOAPAction: "{action}"\r\n'
         f"Content-Type: text/xml; charset=utf-8\r\nContent-Length: {len(body)}\r\n\r\n"
     ).encode() + body
 

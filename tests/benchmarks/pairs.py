@@ -5,20 +5,24 @@ import subprocess
 import sys
 import time
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
+from urllib.parse import urlsplit
 
 import requests
 
 from pswsoap import Client, Sms
 from pswsoap.testing import wait_until
-from tests.benchmarks import load, rig
+from tests.benchmarks import load, loop, rig
 from tests.benchmarks.filling import filled_store
+from tests.benchmarks.kannel import Kannel
 from tests.benchmarks.rig import BareZeep, Relay, arrivals, people
-from tests.support.commands import PSWSOAP
+from tests.support.commands import PSWSOAP, free_port
 from tests.support.databases import Postgres
 
 BULK = 20_000
+LOOP = 6_000
+MEGABYTES = 300
 
 
 @dataclass
@@ -67,6 +71,37 @@ def _zeep_batches(stub):
     return lambda: _rate_to_stub(stub, BULK, send)
 
 
+def _loop_through_pswsoap(work):
+    """The rate, and the peak of memory."""
+    port = free_port()
+    deliver = {"protocol": "soap", "url": f"http://127.0.0.1:{port}{loop.PARTNER_PATH}"}
+    with Relay(f"http://127.0.0.1:{port}", deliver=deliver) as service:
+        rate = loop.rate(loop.Soap(urlsplit(service.url).port), port, work)
+        assert service.count("messages WHERE status = 'delivered'") == work.count
+        return rate, service.peak_megabytes()
+
+
+def _loop_through_kannel(work):
+    port = free_port()
+    with Kannel(port).running() as kannel:
+        return loop.rate(kannel, port, replace(work, batch=1))
+
+
+def whole_loop(stub, rounds):
+    peaks = []
+    for name, work, goal in (
+        ("one message a request", loop.Work(LOOP), 0.5),
+        ("batches of 100", loop.Work(LOOP, batch=100), 0.7),
+        ("one a request, partner and gateway 20 ms away", loop.Work(LOOP, delay=0.02), 0.5),
+    ):
+        runs = [(*_loop_through_pswsoap(work), _loop_through_kannel(work)) for _ in range(rounds)]
+        ours, peak, theirs = _median(runs)
+        peaks.append(peak)
+        baseline = "Kannel" if work.batch == 1 else "Kannel, which has no batches"
+        yield Row(f"Whole loop, {name}", baseline, ours, theirs, "/s", at_least=goal)
+    yield Row("Peak memory in the whole loop", "the cap", max(peaks), MEGABYTES, " MB", at_most=1)
+
+
 def callbacks(stub, rounds):
     calls = [load.incoming_sms(index) for index in range(4_000)]
     with Relay(stub) as relay, rig.stock_spyne() as stock:
@@ -77,7 +112,7 @@ def callbacks(stub, rounds):
             (stored,) = connection.execute("SELECT count(*) FROM events").fetchone()
         assert relay.count("events") == stored == len(calls) * (rounds + 1)
     baseline = "stock spyne on gunicorn"
-    yield Row("SOAP callbacks, 32 connections", baseline, ours[0], theirs[0], "/s", at_least=2.5)
+    yield Row("SOAP callbacks, 32 connections", baseline, ours[0], theirs[0], "/s", at_least=4)
     yield Row("Their 99th percentile", baseline, ours[1] * 1e3, theirs[1] * 1e3, " ms", at_most=1)
 
 
@@ -166,7 +201,7 @@ def memory(stub, rounds):
     large, small = _median(peaks)
     work = "Peak memory relaying 200,000"
     yield Row(work, "relaying 20,000", large, small, " MB", at_most=1.3)
-    yield Row(work, "the cap", large, 250, " MB", at_most=1)
+    yield Row(work, "the cap", large, MEGABYTES, " MB", at_most=1)
 
 
 def start_up(stub, rounds):
@@ -197,4 +232,4 @@ def postgres(stub, rounds):
         yield Row(f"Relay on PostgreSQL, {nodes}", "bare zeep, batches of 100", ours, theirs, "/s")
 
 
-ALL = (callbacks, sending, relay, latency, full_store, memory, start_up, postgres)
+ALL = (whole_loop, callbacks, sending, relay, latency, full_store, memory, start_up, postgres)

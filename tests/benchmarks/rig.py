@@ -3,12 +3,12 @@
 import itertools
 import re
 import socket
-import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import psutil
 import requests
 import zeep
 from sqlalchemy import text
@@ -35,14 +35,21 @@ def _is_listening(port):
 
 
 @contextmanager
-def _server(port, *arguments, cwd):
-    process = subprocess.Popen([sys.executable, *arguments], cwd=cwd)
+def listening(command, ports, cwd):
+    process = psutil.Popen(command, cwd=cwd)
     try:
-        wait_until(lambda: _is_listening(port), 60)
-        yield f"http://127.0.0.1:{port}"
+        wait_until(lambda: all(map(_is_listening, ports)), 60)
+        yield
     finally:
-        process.terminate()
+        for each in (process, *process.children()):
+            each.kill()
         process.wait()
+
+
+@contextmanager
+def _server(port, *arguments, cwd):
+    with listening([sys.executable, *arguments], [port], cwd):
+        yield f"http://127.0.0.1:{port}"
 
 
 def stub_gateway():
@@ -67,7 +74,7 @@ def arrivals(stub, count):
 class Relay:
     """`pswsoap serve` with its default settings, on one or more nodes."""
 
-    def __init__(self, stub, store_url=None, nodes=1):
+    def __init__(self, stub, store_url=None, nodes=1, **partner):
         name = f"relay{next(_names)}"
         self.stub = stub
         self.store_url = store_url or f"sqlite:///{name}.db"
@@ -81,7 +88,7 @@ class Relay:
             },
             server={"listen": "127.0.0.1:0"},
             store={"url": self.store_url},
-            partners={"erp": {"password": "secret"}},
+            partners={"erp": {"password": "secret", **partner}},
             console={"password": "secret"},
         )
 
@@ -115,8 +122,15 @@ class Relay:
         return count / (self.last["last_at"] - started)
 
     def peak_megabytes(self):
-        status = Path(f"/proc/{self.nodes[0].process.pid}/status").read_text()
-        return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+        """The peaks of a node's processes together, with the pages that they share counted once."""
+        sizes = [_kibibytes(process.pid) for process in self.nodes[0].family()]
+        own = sum(s["VmHWM"] - s["VmRSS"] + s["Pss_Anon"] + s["Pss_Shmem"] for s in sizes)
+        return (own + max(s["RssFile"] for s in sizes)) * 1024 / 1e6
+
+
+def _kibibytes(pid):
+    lines = "".join(Path(f"/proc/{pid}/{name}").read_text() for name in ("status", "smaps_rollup"))
+    return {name: int(size) for name, size in re.findall(r"(\w+):\s*(\d+) kB", lines)}
 
 
 class BareZeep:

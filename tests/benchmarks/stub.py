@@ -36,6 +36,10 @@ class Http(asyncio.Protocol):
             self.buffer = b""
             self.message(head, body)
 
+    def answer(self, body, content_type):
+        head = b"HTTP/1.1 200 OK\r\nContent-Type: %b\r\nContent-Length: %d\r\n\r\n"
+        self.transport.write(head % (content_type, len(body)) + body)
+
 
 class Tally:
     def __init__(self):
@@ -73,17 +77,13 @@ class Stub(Http):
         if head.startswith(b"GET"):
             tally.waiting = (self, int(head.split()[1][1:]))
         else:
-            self.answer(_reply(body, tally.take(body)), b"text/xml; charset=utf-8")
+            self.answer(reply(body, tally.take(body)), b"text/xml; charset=utf-8")
         if tally.waiting and tally.count >= tally.waiting[1]:
             Stub.tally = Tally()
             tally.waiting[0].answer(json.dumps(tally.summary()).encode(), b"application/json")
 
-    def answer(self, body, content_type):
-        head = b"HTTP/1.1 200 OK\r\nContent-Type: %b\r\nContent-Length: %d\r\n\r\n"
-        self.transport.write(head % (content_type, len(body)) + body)
 
-
-def _reply(request, references):
+def reply(request, references):
     values = [VALUE % reference.encode() for reference in references]
     if b"SendSingleMessage" in request[:600]:
         return ENVELOPE % {b"name": b"SendSingleMessage", b"values": values[0]}
