@@ -10,11 +10,11 @@ from pswsoap.store.database import STORE_ERRORS, last_call
 
 log = logging.getLogger(__name__)
 
-# Work from this process wakes a worker at once. Polling finds timers, and other processes' work.
+# Work from this node wakes a worker at once. Polling finds timers, and other nodes' work.
 POLL_SECONDS = 0.25
 _LAST_EFFORT_SECONDS = 10
 
-# Of the whole process, since that is what a supervisor restarts.
+# Of the whole process, since no less than that can be restarted.
 _busy_since: dict[threading.Thread, float] = {}
 _dead: set[threading.Thread] = set()
 

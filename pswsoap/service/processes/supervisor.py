@@ -119,7 +119,11 @@ class Supervisor:
             if ending:
                 self._bury(seat, child)
         if time.monotonic() >= seat.fill_at:
-            self._fill(seat)
+            try:
+                self._fill(seat)
+            except PswsoapError as error:
+                log.error("Will try again: %s", error)
+                seat.vacate(lived=0)
 
     def _bury(self, seat: _Seat, child: Child) -> None:
         _tell_of_end("A process has ended, and will be replaced", seat, child)
