@@ -13,6 +13,9 @@ from pswsoap.limits import SMALL_BODY_BYTES, Limits
 
 Receive = Callable[[], Awaitable[MutableMapping[str, Any]]]
 
+ARRIVED = "pswsoap.arrived"
+"""Our own server sets this in a request's scope once reading the body cannot wait."""
+
 _CUT_SHORT = "The connection closed within the body."
 _WINDOW_BITS = {
     "gzip": (zlib.MAX_WBITS | 32,),
@@ -62,8 +65,10 @@ class AsgiBody:
         self.pending = bool(self._length) or "transfer-encoding" in headers
         """Whether the peer may still be sending it."""
 
-    async def read(self, share: Share) -> bytes:
+    async def read(self, share: Share, *, arrived: bool) -> bytes:
         _check_size(self._length or 0, self._limits)
+        if arrived:  # a timer would cost more than the reading
+            return await self._read_all(share)
         try:
             async with asyncio.timeout(self._limits.read_seconds):
                 return await self._read_all(share)

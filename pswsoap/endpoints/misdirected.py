@@ -6,7 +6,7 @@ import re
 from pswsoap.adapters import soap, xml
 from pswsoap.adapters.reader import Document, Fields, charset, name_of
 from pswsoap.endpoints.http import Refusal, Request, Response, plain
-from pswsoap.endpoints.soap.protocol import CONTENT_TYPES, write_fault
+from pswsoap.endpoints.soap.envelope import CONTENT_TYPES, write_fault
 from pswsoap.errors import UnreadableInput
 
 log = logging.getLogger(__name__)

@@ -33,12 +33,13 @@ class Mount:
             for _ in ("startup", "shutdown"):
                 await send({"type": (await receive())["type"] + ".complete"})
         elif scope["type"] == "http":
-            await self._serve(self.request_for(scope), receive, send)
+            await self._serve(scope, receive, send)
 
-    async def _serve(self, request: Request, receive: Receive, send: Send) -> None:
+    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+        request = self.request_for(scope)
         body = bodies.AsgiBody(receive, request.headers, self._limits)
         with bodies.Share(self._pool) as share:
-            request.fetch = lambda: self._fetch_asgi(request, body, share)
+            request.fetch = lambda: self._fetch_asgi(request, body, share, scope)
             response = await self._answer(request)
         headers = [(k.encode(), v.encode()) for k, v in _headers(response)]
         if body.pending and "expect" in request.headers:
@@ -104,9 +105,9 @@ class Mount:
             request.release()
 
     async def _fetch_asgi(
-        self, request: Request, body: bodies.AsgiBody, share: bodies.Share
+        self, request: Request, body: bodies.AsgiBody, share: bodies.Share, scope: Scope
     ) -> bytes:
-        packed = await body.read(share)
+        packed = await body.read(share, arrived=bodies.ARRIVED in scope)
         unpacked = await self._unpack(request, packed)
         share.take(len(unpacked) - len(packed))
         return unpacked

@@ -12,7 +12,7 @@ from pswsoap.adapters.messages import Draft, Submission
 from pswsoap.endpoints.access import same_secret
 from pswsoap.endpoints.handlers import Answer
 from pswsoap.endpoints.http import Refusal, Request, Response, plain
-from pswsoap.endpoints.soap.protocol import CONTENT_TYPES, write_fault
+from pswsoap.endpoints.soap.envelope import CONTENT_TYPES, write_fault
 from pswsoap.errors import InvalidMessage, LogonRefused, OutcomeUnknown, Unavailable
 from pswsoap.model import DeliveryReport, Event, IncomingSms, Mms, Outcome, Sms
 from pswsoap.model.results import Verdict

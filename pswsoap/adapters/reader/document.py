@@ -12,7 +12,18 @@ from pswsoap.adapters.reader import charset, mending, mime, parsing
 from pswsoap.adapters.reader.parsing import Element as Element
 from pswsoap.errors import LimitExceeded, UnreadableInput, quoted
 
-_NAMES: dict[str, str] = {}
+
+class _Names(dict[object, str]):
+    """The name for each tag. It remembers only so many, since peers choose them."""
+
+    def __missing__(self, tag: object) -> str:
+        name = _local(str(tag))
+        if len(self) < 2_000 and len(str(tag)) < 100:
+            self[tag] = name
+        return name
+
+
+_NAMES = _Names()
 
 
 class _Nested(dict[str, Element]):
@@ -82,7 +93,7 @@ class Document:
     def children(self, parent: Element | None, name: str | None = None) -> list[Element]:
         if parent is None:
             return []
-        return [self._target(child) for child in parent if name in (None, name_of(child))]
+        return [self._target(child) for child in parent if not name or name == _NAMES[child.tag]]
 
     def child(self, parent: Element | None, name: str) -> Element | None:
         found = self.children(parent, name)
@@ -93,8 +104,7 @@ class Document:
     def fields(self, record: Element | None) -> Fields:
         fields = Fields()
         for child in () if record is None else record:
-            name = _NAMES.get(child.tag) or name_of(child)  # type: ignore[arg-type]
-            text = child.text
+            name, text = _NAMES[child.tag], child.text
             if not text or text.isspace() or self._escaped or self._attachments or len(child):
                 try:
                     text = self._unusual(name, child, fields)
@@ -174,13 +184,7 @@ def _is_blank(element: Element) -> bool:
 
 
 def name_of(element: Element) -> str:
-    tag = str(element.tag)
-    name = _NAMES.get(tag)
-    if name is None:
-        name = _local(tag)
-        if len(_NAMES) < 2_000 and len(tag) < 100:
-            _NAMES[tag] = name
-    return name
+    return _NAMES[element.tag]
 
 
 def _local(name: str) -> str:

@@ -126,6 +126,7 @@ def _parse_here(data: bytes) -> Element:
         if error.msg.startswith("Excessive depth"):
             raise LimitExceeded(_TOO_DEEP) from None
         raise _Malformed(_tools.parser.error_log) from None
-    if _tools.too_deep(root):
+    # To nest that deep takes as many end tags, and most requests have fewer in all.
+    if data.count(b"</") >= limits.XML_DEPTH and _tools.too_deep(root):
         raise LimitExceeded(_TOO_DEEP)
     return root

@@ -10,6 +10,7 @@ from functools import lru_cache
 from http import HTTPStatus
 from typing import Protocol
 
+from pswsoap.endpoints.bodies import ARRIVED
 from pswsoap.endpoints.mounting import AsgiApp, Scope
 
 log = logging.getLogger(__name__)
@@ -56,7 +57,7 @@ class Exchange:
             self._tell()
 
     def complete(self) -> None:
-        self.arrived = True
+        self.arrived = self.scope[ARRIVED] = True
         self._tell()
 
     def cut_short(self) -> None:

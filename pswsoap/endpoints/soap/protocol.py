@@ -7,47 +7,60 @@ structure, but leaves simple values as text: a bad number must fail one message,
 
 from functools import cache
 from typing import Any
-from xml.sax.saxutils import escape
 
-from spyne import ComplexModelBase
+from spyne import ComplexModelBase, MethodContext
 from spyne.protocol.soap import Soap11
 
-from pswsoap.adapters import soap
 from pswsoap.adapters.reader import Document, Element, Fields, name_of
+from pswsoap.endpoints.soap.envelope import write_text
 from pswsoap.errors import UnreadableInput, quoted
-from pswsoap.model.text import UNSENDABLE
 
-CONTENT_TYPES = {
-    soap.SOAP_11: "text/xml; charset=utf-8",
-    soap.SOAP_12: "application/soap+xml; charset=utf-8",
-}
 # The prose of the specification calls the parameter "msg", and hand-written clients follow it.
 _ALSO_CALLED = {"M": "MSG"}
 _RECEIVER = "RECEIVERNUMBER"
 
 
+class Context(MethodContext):
+    """spyne's context for one call, less the parts that we have no use for.
+
+    They took a tenth of a request's time, and their cycles kept its document in memory.
+    """
+
+    TransportContext = None
+    __setattr__ = object.__setattr__
+
+    def __init__(self, server: Any, call: object) -> None:
+        super().__init__(server, MethodContext.SERVER)
+        self.event, self.udc = None, call
+
+    def fire_event(self, event: str) -> None:
+        """Nothing listens to spyne's events."""
+
+
 class TolerantSoap(Soap11):
+    def get_context(self, parent: Context, transport: object) -> None:
+        """This protocol keeps no state of its own for a call."""
+
     def create_in_document(self, ctx: Any, charset: str | None = None) -> None:
-        ctx.in_document = ctx.udc.document
+        ctx.in_document = ctx.udc.envelope.document
 
     def decompose_incoming_envelope(self, ctx: Any, message: object = None) -> None:
-        ctx.in_body_doc = soap.body_of(ctx.in_document)
-        wanted = name_of(ctx.in_body_doc)
-        (service,) = self.app.services
-        (ctx.method_request_string,) = (n for n in service.public_methods if n.upper() == wanted)
+        ctx.in_body_doc = ctx.udc.envelope.operation
+        ctx.method_request_string = _operations(self.app)[name_of(ctx.in_body_doc)]
+
+    def generate_method_contexts(self, ctx: Any) -> list[Any]:
+        """No operation has auxiliary methods, which would each need a copy of the context."""
+        (ctx.descriptor,) = self.get_call_handles(ctx)
+        return [ctx]
 
     def deserialize(self, ctx: Any, message: object) -> None:
+        """Every operation takes some words, such as a logon, and then one complex parameter."""
         document: Document = ctx.in_document
-        wrapper = ctx.in_body_doc
-        fields = document.fields(wrapper)
-        ctx.in_object = [
-            _read(document, cls, _parameter(document, wrapper, name.upper()))
-            if is_complex
-            else fields.word(name.upper())
-            for name, cls, is_complex, _ in _members(ctx.descriptor.in_message)
-        ]
-        expected = _members(ctx.descriptor.in_message)[-1][0]
-        taken = _parameter(document, wrapper, expected.upper())
+        fields = document.fields(ctx.in_body_doc)
+        *simple, (expected, cls, _, _) = _members(ctx.descriptor.in_message)
+        words = [fields.word(member[0].upper()) for member in simple]
+        taken = _parameter(document, ctx.in_body_doc, expected.upper())
+        ctx.in_object = [*words, _read(document, cls, taken)]
         for name, other in fields.nested.items():
             if taken is None or (other is not taken and _holds_a_message(other)):
                 raise UnreadableInput(f"the parameter is named {expected}, not {quoted(name)}")
@@ -59,7 +72,14 @@ class TolerantSoap(Soap11):
         ctx.out_document = f'<{name} xmlns="{self.app.tns}">{content}</{name}>'
 
     def create_out_string(self, ctx: Any, charset: str | None = None) -> None:
-        ctx.out_string = [_envelope(ctx.udc.envelope, ctx.out_document)]
+        ctx.out_string = [ctx.udc.envelope.wrap_answer(ctx.out_document)]
+
+
+@cache
+def _operations(app: Any) -> dict[str, str]:
+    """spyne's name for each operation, by the upper-case one that the reader gives."""
+    (service,) = app.services
+    return {name.upper(): f"{{{app.tns}}}{name}" for name in service.public_methods}
 
 
 @cache
@@ -90,7 +110,7 @@ def _batch(document: Document, array: Element, name: str) -> list[Fields]:
     items, is_empty = [], not (array.text or "").strip()
     for child in document.children(array):
         record = document.fields(child)
-        if name_of(child) == name.upper() or _RECEIVER in record:
+        if _RECEIVER in record or name_of(child) == name.upper():
             items.append(record)
         elif _holds_a_message(child):
             raise _not_wrapped(name)
@@ -112,35 +132,6 @@ def _write(cls: Any, values: dict[str, Any]) -> str:
     pieces = []
     for name, member, is_complex, repeats in _members(cls):
         for value in values[name] if repeats else (values[name],):
-            content = _write(member, value) if is_complex else _text(str(value))
+            content = _write(member, value) if is_complex else write_text(str(value))
             pieces.append(f"<{name}>{content}</{name}>")
     return "".join(pieces)
-
-
-def _text(words: str) -> str:
-    return words if words.isalnum() else escape(UNSENDABLE.sub("?", words))
-
-
-def _envelope(namespace: str, content: str) -> bytes:
-    return (
-        f'<?xml version="1.0" encoding="utf-8"?><soap:Envelope xmlns:soap="{namespace}">'
-        f"<soap:Body>{content}</soap:Body></soap:Envelope>"
-    ).encode()
-
-
-def write_fault(namespace: str, words: str, *, by_client: bool, detail: str | None = None) -> bytes:
-    """A client fault with no other detail promises that nothing was taken."""
-    detail = detail or (soap.NOT_TAKEN if by_client else None)
-    inner = f'<{detail} xmlns="urn:pswsoap"/>' if detail else ""
-    if namespace == soap.SOAP_11:
-        content = (
-            f"<faultcode>soap:{'Client' if by_client else 'Server'}</faultcode>"
-            f"<faultstring>{_text(words)}</faultstring><detail>{inner}</detail>"
-        )
-    else:
-        content = (
-            f"<soap:Code><soap:Value>soap:{'Sender' if by_client else 'Receiver'}</soap:Value>"
-            f'</soap:Code><soap:Reason><soap:Text xml:lang="en">{_text(words)}</soap:Text>'
-            f"</soap:Reason><soap:Detail>{inner}</soap:Detail>"
-        )
-    return _envelope(namespace, f"<soap:Fault>{content}</soap:Fault>")

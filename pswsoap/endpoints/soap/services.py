@@ -12,10 +12,11 @@ from pswsoap import contracts
 from pswsoap.adapters import soap
 from pswsoap.adapters.events import EventReader
 from pswsoap.adapters.messages import Draft, Submission, check_count
-from pswsoap.adapters.reader import Document, Fields
+from pswsoap.adapters.reader import Fields
 from pswsoap.endpoints.handlers import EventHandler, SubmitHandler
 from pswsoap.endpoints.http import Request
 from pswsoap.endpoints.soap import types
+from pswsoap.endpoints.soap.envelope import Envelope
 from pswsoap.errors import Unavailable, UnreadableInput
 from pswsoap.model import DeliveryReport, Event, IncomingMms, IncomingSms, Outcome
 from pswsoap.model.results import Verdict
@@ -24,9 +25,9 @@ Reply = Awaitable[dict[str, Any]]
 Batch = dict[str, list[Fields]] | None
 
 _FOREIGN = {
-    IncomingSms: ("SUBJECT", "DATA"),
-    IncomingMms: ("TEXT",),
-    DeliveryReport: ("TEXT", "SUBJECT", "DATA"),
+    IncomingSms: ("SUBJECT", "DATA", "POSITION"),
+    IncomingMms: ("TEXT", "POSITION"),
+    DeliveryReport: ("TEXT", "SUBJECT", "DATA", "POSITION"),
 }
 _TAKEN = soap.write_verdict(Verdict(Outcome.ACCEPTED))
 _NOT_TAKEN = soap.write_verdict(Verdict(Outcome.NOT_SENT, detail="Not handled; send it again."))
@@ -35,9 +36,7 @@ _NOT_TAKEN = soap.write_verdict(Verdict(Outcome.NOT_SENT, detail="Not handled; s
 @dataclass
 class Call:
     request: Request
-    document: Document
-    envelope: str
-    """The namespace of the caller's SOAP version."""
+    envelope: Envelope
     handler: Any
     most_messages: int
 
@@ -67,7 +66,7 @@ class Call:
             raise UnreadableInput(f"the parameter {name}, which holds the {cls.kind}, is missing")
         handler: EventHandler = self.handler
         header = self.request.headers.get(soap.METADATA_HEADER.lower())
-        repairs = [*self.document.repairs, *_misplaced(cls, record)]
+        repairs = [*self.envelope.document.repairs, *_misplaced(cls, record)]
         event = EventReader("soap", self.request.body, repairs).read(
             cls, record, self._position(record), soap.read_metadata(header) if header else None
         )
@@ -78,13 +77,13 @@ class Call:
         fields = record
         for name in ("POSITION", "GSMPOSITION"):  # some stacks write the type's name as well
             if (inner := fields.nested.get(name)) is not None:
-                fields = self.document.fields(inner)
+                fields = self.envelope.document.fields(inner)
         return None if fields is record else fields
 
 
 def _misplaced(cls: type[Event], record: Fields) -> list[str]:
     """Content that this kind of event has no place for. As a repair, it keeps the original."""
-    names = (name for name in (*_FOREIGN[cls], "POSITION") if record.get(name, "").strip())
+    names = [name for name in _FOREIGN[cls] if name in record and record[name].strip()]
     return [f"the text of {name} has no place in the event" for name in names]
 
 
