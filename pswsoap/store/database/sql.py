@@ -20,8 +20,22 @@ to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 def new_reference() -> str:
     """A version 7 UUID: shaped like the gateway's references, and in time order for the index."""
-    clock, noise = f"{time.time_ns() // 1_000_000:012x}", os.urandom(9).hex()
+    clock, noise = f"{time.time_ns() // 1_000_000:012x}", _noise()
     return f"{clock[:8]}-{clock[8:]}-7{noise[:3]}-8{noise[3:6]}-{noise[6:]}"
+
+
+_unused_noise: list[str] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_unused_noise.clear)
+
+
+def _noise() -> str:
+    """18 random digits. Drawing gives up the interpreter in mid-transaction, so draw many."""
+    while True:
+        try:
+            return _unused_noise.pop()
+        except IndexError:
+            _unused_noise.extend(os.urandom(9 * 512).hex(" ", 9).split())
 
 
 def digest(*parts: str) -> str:

@@ -11,6 +11,7 @@ from pswsoap.model import DeliveryReport, Event, Incoming
 from pswsoap.model.numbers import tidy_number
 from pswsoap.model.records import to_record
 from pswsoap.settings import Policy
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, originals, unreadable
 from pswsoap.store.database.sql import (
     chunks,
@@ -74,7 +75,7 @@ def store(
         for arrival, key in fresh
     ]
     if rows:
-        connection.execute(events.insert(), rows)
+        rowsets.insert(connection, events, rows)
     return {row["partner"] for row in rows if row["push_at"]}
 
 
