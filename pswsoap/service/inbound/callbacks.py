@@ -1,6 +1,7 @@
 """Taking the gateway's callbacks: routed, committed, and only then acknowledged."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from sqlalchemy import Connection
@@ -9,6 +10,7 @@ from pswsoap.model import Event
 from pswsoap.service.committer import Committer
 from pswsoap.service.inbound.routing import Router
 from pswsoap.service.metrics import Metrics
+from pswsoap.service.tally import Tally
 from pswsoap.settings import Settings
 from pswsoap.store import inbox
 from pswsoap.store.database import STORE_ERRORS
@@ -30,6 +32,7 @@ class Callbacks:
         self._committer = committer
         self._metrics = metrics
         self._wake = wake
+        self._tally = Tally(self._announce)
 
     async def take(self, events: Sequence[Event], interface: str) -> list[bool]:
         arrivals = [self._router.route(event, interface) for event in events]
@@ -41,8 +44,7 @@ class Callbacks:
         for partner in partners or ():
             self._wake(partner)
         outcome = "refused" if partners is None else "stored"
-        for event in events:
-            self._metrics.callbacks.labels(interface, event.kind, outcome).inc()
+        self._tally.add([(interface, event.kind, outcome) for event in events])
         return [partners is not None] * len(events)
 
     async def keep_unreadable(self, original: bytes, content_type: str, reason: str) -> None:
@@ -54,10 +56,15 @@ class Callbacks:
         except STORE_ERRORS as error:
             log.error("An unreadable callback could not be kept: %s", error)
 
+    def _announce(self, counts: Counter[tuple[str, str, str]]) -> None:
+        for labels, count in counts.items():
+            self._metrics.callbacks.labels(*labels).inc(count)
+        if stored := sum(count for (*_, outcome), count in counts.items() if outcome == "stored"):
+            log.info("Stored callbacks", extra={"events": stored})
+
     def _store(self, connection: Connection, requests: list[list[Arrival]]) -> list[set[str]]:
         arrivals = [arrival for request in requests for arrival in request]
         partners = inbox.store(connection, arrivals, self._committer.now(), self._policy)
-        log.info("Storing callbacks", extra={"events": len(arrivals)})
         return [partners] + [set()] * (len(requests) - 1)  # one caller can wake them for all
 
     def _keep(self, connection: Connection, callbacks: list[tuple[bytes, str, str]]) -> list[None]:

@@ -18,6 +18,7 @@ from pswsoap.model.results import Verdict
 from pswsoap.service.committer import Committer
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.outbound.logons import Logons
+from pswsoap.service.tally import Tally
 from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
 from pswsoap.store.outbox import dialogues, intake
@@ -77,6 +78,7 @@ class Submissions:
         self._committer = committer
         self._metrics = metrics
         self._wake = wake
+        self._tally = Tally(self._announce)
         self._lengths: dict[str, tuple[int, float]] = {}
 
     async def __call__(self, submission: Submission, request: Request) -> Answer:
@@ -88,12 +90,17 @@ class Submissions:
         key = _idempotency_key(request)
         order = await request.work(self._order, name, partner, submission.drafts, key)
         verdicts = await self._commit(order)
-        self._wake(name)
-        counts = Counter(verdict.outcome.value for verdict in verdicts)
-        for outcome, count in counts.items():
-            self._metrics.submitted.labels(name, submission.interface, outcome).inc(count)
-        log.info("Took a submission", extra={"partner": name, "by": submission.interface, **counts})
+        self._tally.add([(name, submission.interface, each.outcome) for each in verdicts])
         return Answer(verdicts, queries)
+
+    def _announce(self, counts: Counter[tuple[str, str, Outcome]]) -> None:
+        lines: dict[tuple[str, str], dict[str, int]] = {}
+        for (name, interface, outcome), count in counts.items():
+            self._metrics.submitted.labels(name, interface, outcome.value).inc(count)
+            lines.setdefault((name, interface), {})[outcome.value] = count
+        for (name, interface), outcomes in lines.items():
+            self._wake(name)
+            log.info("Took messages", extra={"partner": name, "by": interface, **outcomes})
 
     def _order(
         self, name: str, partner: PartnerSettings, drafts: Sequence[Draft], key: str | None
