@@ -4,7 +4,7 @@ import base64
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pswsoap.adapters.fields import Codec, Field, Interface
+from pswsoap.adapters.fields import INTERFACES, Codec, Field, Interface
 from pswsoap.adapters.reader import Fields
 from pswsoap.adapters.reader.mime import read_base64
 from pswsoap.errors import UnreadableInput, UnsupportedField
@@ -55,6 +55,11 @@ POSITION_FIELDS = tuple(
         ("city", "City", "CITY"),
     )
 )
+_READ = {
+    (cls, interface): [((field.name(interface) or "").upper(), field) for field in table]
+    for cls, table in (*EVENT_FIELDS.items(), (Position, POSITION_FIELDS))
+    for interface in INTERFACES
+}
 _ALSO_SPELT = {"LATTITUDE": "LATITUDE", "LATITUDE": "LATTITUDE", "COUNTY": "COUNTRY"}
 _VERBATIM = ("text", "subject")
 # An event is still worth having without these, so a flaw in one is repaired, not refused.
@@ -108,11 +113,11 @@ class EventReader:
         metadata: Mapping[str, str] | None = None,
     ) -> Event:
         self._repairs = [*self._request_repairs]
-        values = self._values(EVENT_FIELDS[cls], fields)
+        values = self._values(cls, fields)
         if not values:
             raise UnreadableInput(f"the {cls.kind} has none of its fields")
         if cls is not DeliveryReport:
-            place = self._values(POSITION_FIELDS, position) if position else None
+            place = self._values(Position, position) if position else None
             values["position"] = Position(**place) if place else None
             values["metadata"] = {
                 self._clean(key): self._clean(value) for key, value in (metadata or {}).items()
@@ -121,18 +126,21 @@ class EventReader:
             values.update(repairs=tuple(dict.fromkeys(self._repairs)), original=self._original)
         return cls(**values)
 
-    def _values(self, table: Iterable[Field], fields: Fields) -> dict[str, Any]:
+    def _values(self, cls: type, fields: Fields) -> dict[str, Any]:
         values = {}
-        for field in table:
-            name = (field.name(self._interface) or "").upper()
-            if name in fields.flaws and field.attribute in _DISPENSABLE:
-                self._repairs.append(f"{name} was left out: it {fields.flaws[name]}")
+        for name, field in _READ[cls, self._interface]:
+            if name in fields.flaws:
+                self._leave_out(name, field, fields)
                 continue
-            fields.insist_on((name,))
             text = fields.get(name) or fields.get(_ALSO_SPELT.get(name, name))
             if text and (field.attribute in _VERBATIM or not text.isspace()):
                 values[field.attribute] = field.codec.read(self._clean(text))
         return values
+
+    def _leave_out(self, name: str, field: Field, fields: Fields) -> None:
+        if field.attribute not in _DISPENSABLE:
+            fields.insist_on((name,))
+        self._repairs.append(f"{name} was left out: it {fields.flaws[name]}")
 
     def _clean(self, text: str) -> str:
         """Neither XML, by which events are forwarded, nor PostgreSQL can hold these."""

@@ -11,6 +11,8 @@ from pswsoap.errors import quoted
 Interface = Literal["soap", "xml", "form"]
 INTERFACES: tuple[Interface, ...] = ("soap", "xml", "form")
 
+_WHOLE_NUMBER = re.compile(r"[+\-]?[0-9]{1,12}")
+
 
 @dataclass(frozen=True)
 class Codec:
@@ -34,7 +36,7 @@ class Field:
 
 
 def _read_number(text: str) -> int:
-    if not re.fullmatch(r"[+\-]?[0-9]{1,12}", text.strip()):
+    if not _WHOLE_NUMBER.fullmatch(text.strip()):
         raise ValueError(f"must be a whole number, not {quoted(text)}")
     return int(text)
 

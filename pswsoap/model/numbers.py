@@ -17,6 +17,7 @@ _FLOAT = re.compile(r"[0-9]{6}\.0+\s*\Z")
 _SENDER_NAME_FLAW = re.compile(r"""[^A-Za-z0-9!"#%&'()*+ \-./?><;]""")
 # Nordic machine-to-machine subscriptions take SMS, but are longer than phonenumbers allows.
 _MACHINE = re.compile("(4537|46719|475[89])[0-9]{10}")
+_UNTIDY = re.compile(r"^\+|^00|\s")
 _MOBILE = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE)
 
 
@@ -174,7 +175,7 @@ def _lengths(country: int, kind: str = "general_desc") -> frozenset[int]:
 
 def tidy_number(number: str) -> str:
     """A number from a callback, in the form that it is stored and routed by."""
-    return re.sub(r"^\+|^00|\s", "", UNSENDABLE.sub("?", number[:200]))
+    return _UNTIDY.sub("", UNSENDABLE.sub("?", number[:200]))
 
 
 def is_between(number: str, first: str, last: str) -> bool:

@@ -1,8 +1,14 @@
 import base64
+import gc
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from lxml import etree
 
 from pswsoap import DeliveryReport, IncomingMms, IncomingSms, Position
+from pswsoap.adapters.reader import Document
+from pswsoap.endpoints.soap.envelope import write_text
 from tests.adapters.reader import samples as s
 from tests.adapters.reader.samples import SOAP_11, SOAP_12
 from tests.endpoints.answers import codes, fault
@@ -183,3 +189,22 @@ def test_a_handler_that_raises_gives_code_500_and_shows_nothing(call, caplog):
     assert codes(reply) == [500]
     assert "db.internal" not in reply.text
     assert "db.internal" in caplog.text
+
+
+@pytest.mark.parametrize("body", [s.soap_sms(), s.soap_sms().replace(b"ReceiveSMS", b"Other")])
+def test_a_call_leaves_no_document_for_the_garbage_collector(call, body):
+    """It cannot see a tree's size, so large ones would pile up before it ran."""
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(each) is Document for each in gc.get_objects())
+        call(body)
+        assert sum(type(each) is Document for each in gc.get_objects()) == before
+    finally:
+        gc.enable()
+
+
+@given(st.lists(st.sampled_from("aæ1-<&> \0\ud800")).map("".join))
+def test_any_words_in_an_answer_read_back_as_written(words):
+    written = etree.fromstring(f"<a>{write_text(words)}</a>").text or ""
+    assert written == words.replace("\0", "?").replace("\ud800", "?")

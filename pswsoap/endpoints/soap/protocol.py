@@ -5,7 +5,7 @@ elements in a wrong namespace without a word. This one still follows the spyne t
 structure, but leaves simple values as text: a bad number must fail one message, not its batch.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from spyne import ComplexModelBase, MethodContext
@@ -38,6 +38,12 @@ class Context(MethodContext):
 
 
 class TolerantSoap(Soap11):
+    @cached_property
+    def _operations(self) -> dict[str, str]:
+        """spyne's name for each operation, by the upper-case one that the reader gives."""
+        (service,) = self.app.services
+        return {name.upper(): f"{{{self.app.tns}}}{name}" for name in service.public_methods}
+
     def get_context(self, parent: Context, transport: object) -> None:
         """This protocol keeps no state of its own for a call."""
 
@@ -46,7 +52,7 @@ class TolerantSoap(Soap11):
 
     def decompose_incoming_envelope(self, ctx: Any, message: object = None) -> None:
         ctx.in_body_doc = ctx.udc.envelope.operation
-        ctx.method_request_string = _operations(self.app)[name_of(ctx.in_body_doc)]
+        ctx.method_request_string = self._operations[name_of(ctx.in_body_doc)]
 
     def generate_method_contexts(self, ctx: Any) -> list[Any]:
         """No operation has auxiliary methods, which would each need a copy of the context."""
@@ -73,13 +79,6 @@ class TolerantSoap(Soap11):
 
     def create_out_string(self, ctx: Any, charset: str | None = None) -> None:
         ctx.out_string = [ctx.udc.envelope.wrap_answer(ctx.out_document)]
-
-
-@cache
-def _operations(app: Any) -> dict[str, str]:
-    """spyne's name for each operation, by the upper-case one that the reader gives."""
-    (service,) = app.services
-    return {name.upper(): f"{{{app.tns}}}{name}" for name in service.public_methods}
 
 
 @cache

@@ -178,3 +178,13 @@ def test_made_up_names_do_not_pile_up_in_lxml():
         kept = thread.submit(etree.memory_debugger.dict_size).result()
         list(thread.map(parse_new_names, range(5, 8)))
         assert thread.submit(etree.memory_debugger.dict_size).result() == kept
+
+
+@pytest.mark.parametrize("beside", ["", "<b></b>" * 100], ids=["fewest end tags", "many"])
+def test_the_limit_on_depth_is_exact_however_few_end_tags_there_are(beside):
+    def nested(depth):
+        return f"{'<a>' * (depth - 1)}<a/>{beside}{'</a>' * (depth - 1)}".encode()
+
+    assert read_document(nested(limits.XML_DEPTH)).root.tag == "a"
+    with pytest.raises(UnreadableInput, match="nests deeper"):
+        read_document(nested(limits.XML_DEPTH + 1))
