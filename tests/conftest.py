@@ -1,9 +1,12 @@
 import ipaddress
 import os
 import socket
+import ssl
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
 import pytest
+import trustme
 from hypothesis import HealthCheck, settings
 
 from tests.support.databases import Postgres
@@ -88,3 +91,18 @@ def stub(closed_later):
 @pytest.fixture
 def refusing(closed_later):
     return lambda transport: closed_later(Refusing(transport))
+
+
+@pytest.fixture(scope="session")
+def authority(tmp_path_factory):
+    """A private CA: `bundle` is its file, and `server(name)` a context for a server it signed."""
+    ca = trustme.CA()
+    bundle = tmp_path_factory.mktemp("tls") / "ca.pem"
+    ca.cert_pem.write_to_path(bundle)
+
+    def server(name="127.0.0.1"):
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        ca.issue_cert(name).configure_cert(context)
+        return context
+
+    return SimpleNamespace(bundle=bundle, server=server)

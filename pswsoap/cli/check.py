@@ -29,6 +29,8 @@ def check(config: Config = None, as_json: AsJson = False) -> None:
     settings = load_settings(config)
     settings.require_guarded_callbacks()
     settings.server.tls_context()
+    for warning in settings.warnings():
+        complain(warning)
     _check_store(settings)
     with Client.from_settings(settings.gateway, settings.limits) as client:
         checks = client.check()

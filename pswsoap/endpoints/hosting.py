@@ -18,11 +18,7 @@ from pswsoap.endpoints.server.connection import HttpConnection, Site
 from pswsoap.endpoints.server.tcp import TcpSessions
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
-
-if sys.platform == "win32":
-    from asyncio import new_event_loop
-else:
-    from uvloop import new_event_loop
+from pswsoap.loops import new_event_loop
 
 T = TypeVar("T")
 

@@ -1,136 +1,83 @@
 """Calling back with an event, as the gateway does. The service and the simulator both use it."""
 
-import base64
 import dataclasses
-from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC, datetime
+import time
 
-from standardwebhooks import Webhook
-
-from pswsoap import contracts
-from pswsoap.adapters import form, soap, webhook, xml
-from pswsoap.adapters.reader import read_document
 from pswsoap.errors import NotSent, OutcomeUnknown
 from pswsoap.limits import Limits
-from pswsoap.model import DeliveryReport, Event, Incoming, Outcome
+from pswsoap.push.failures import Cause, Failure, refusal
+from pswsoap.push.protocols import PROTOCOLS, Parcel, Request, common_headers
 from pswsoap.settings import Destination
-from pswsoap.wire import Wire, reading_reply, zeep_calls
+from pswsoap.wire import Reply
+from pswsoap.wire.async_wire import AsyncWire, NoConnection, NoReply
 from pswsoap.wire.scrubbing import scrubbed
-
-Headers = dict[str, str]
-
-
-@dataclass(frozen=True)
-class Parcel:
-    event: Event
-    id: str
-    """The same on every try, so that the receiver can drop repeats."""
-    at: datetime
-    in_reply_to: str | None = None
-    """The reference of the message that this one answers."""
 
 
 class Pusher:
+    """Belongs to one event loop, on which any number of pushes may run at once."""
+
     def __init__(self, destination: Destination, limits: Limits | None = None) -> None:
         self._destination = destination
-        self._wire = Wire(destination, limits or Limits())
-        protocols: dict[str, Callable[[str, Parcel], None]] = {
-            "soap": self._by_soap,
-            "xml": self._by_xml,
-            "tcp": self._by_tcp,
-            "form": self._by_form,
-            "form-get": self._by_form,
-            "webhook": self._by_webhook,
-        }
-        self._push = protocols[destination.protocol]
+        self._protocol = PROTOCOLS[destination.protocol]
+        self._urls = tuple(filter(None, (destination.url, destination.backup_url)))
+        self._wire = AsyncWire(destination, limits or Limits())
+        self._rests: dict[str, tuple[float, Failure]] = {}
 
-    def push(self, parcel: Parcel) -> str | None:
-        """Try the URL and then its backup. Return None once acknowledged, else what went wrong.
+    async def push(self, parcel: Parcel) -> Failure | None:
+        """Try the URL and then its backup, but not one that has asked for a rest.
 
-        Raises `UnsupportedField` if the protocol can never carry the event.
+        Return None once acknowledged. Raises `UnsupportedField` if the protocol can never carry
+        the event.
         """
+        request = self._protocol.write(parcel, self._destination)
+        request.headers.update(common_headers(parcel, self._destination))
         failures = []
-        for url in filter(None, (self._destination.url, self._destination.backup_url)):
-            try:
-                self._push(url, parcel)
-            except (NotSent, OutcomeUnknown) as error:
-                failures.append(str(error))
-            else:
+        for url in self._urls:
+            failure = self._resting(url) or await self._try(url, request)
+            if failure is None:
                 return None
-        return scrubbed("; backup: ".join(failures), self._destination.secret_text)
-
-    def close(self) -> None:
-        self._wire.close()
-
-    def _by_soap(self, url: str, parcel: Parcel) -> None:
-        event, headers = _with_tie(parcel), self._headers(parcel)
-        if isinstance(event, Incoming) and event.metadata:
-            headers[soap.METADATA_HEADER] = soap.write_metadata(event.metadata)
-        operation, parameter = soap.RECEIVE_OPERATIONS[event.kind]
-        arguments = {parameter: soap.write_event(event)}
-        (verdict,) = zeep_calls.call(
-            self._wire, contracts.RECEIVE, url, operation, arguments, headers=headers
+            failures.append(failure)
+        words = "; backup: ".join(each.words for each in failures)
+        return Failure(
+            scrubbed(words, self._destination.secret_text),
+            min(each.cause for each in failures),
+            min(each.rest for each in failures),
         )
-        if verdict.outcome is not Outcome.ACCEPTED:
-            raise NotSent(f"the Code was not 200: {verdict.detail}")
 
-    def _by_xml(self, url: str, parcel: Parcel) -> None:
-        kind = "DR" if isinstance(parcel.event, DeliveryReport) else "MO"
-        headers = {"Content-Type": "application/xml", "PSW-Message-Type": kind}
-        body = xml.write_callback(_with_tie(parcel))
-        reply = self._wire.http(url, body, self._headers(parcel) | headers)
-        reply.require_success()
-        _require_acknowledgement(reply.body, reply.content_type)
+    def forget_rests(self) -> None:
+        self._rests.clear()
 
-    def _by_tcp(self, url: str, parcel: Parcel) -> None:
-        body = xml.write_callback(_with_tie(parcel))
-        _require_acknowledgement(self._wire.tcp(url, body, reply_root="MSGLST"), "")
+    async def close(self) -> None:
+        await self._wire.close()
 
-    def _by_form(self, url: str, parcel: Parcel) -> None:
-        body, content_type = form.write_callback(_with_tie(parcel))
-        headers = self._headers(parcel)
-        if self._destination.protocol == "form-get":
-            reply = self._wire.http(
-                f"{url}{'&' if '?' in url else '?'}{body.decode()}", None, headers
-            )
-        else:
-            reply = self._wire.http(url, body, headers | {"Content-Type": content_type})
-        reply.require_success()
+    def _resting(self, url: str) -> Failure | None:
+        if url not in self._rests:
+            return None
+        end, failure = self._rests[url]
+        left = end - time.monotonic()
+        return dataclasses.replace(failure, rest=left) if left > 0 else None
 
-    def _by_webhook(self, url: str, parcel: Parcel) -> None:
-        payload = webhook.write_payload(parcel.event, parcel.id, parcel.at, parcel.in_reply_to)
-        now = datetime.now(UTC)
-        headers = {
-            "Content-Type": "application/json",
-            "webhook-id": parcel.id,
-            "webhook-timestamp": str(int(now.timestamp())),
-            "webhook-signature": Webhook(self._destination.signing_key).sign(
-                parcel.id, now, payload
-            ),
-        }
-        self._wire.http(url, payload.encode(), self._headers(parcel) | headers).require_success()
+    async def _try(self, url: str, request: Request) -> Failure | None:
+        try:
+            reply = await self._exchange(url, request)
+        except NoConnection as error:
+            return Failure(str(error), Cause.UNREACHABLE)
+        except NoReply as error:
+            return Failure(str(error), Cause.SILENT)
+        failure = self._judge(reply)
+        if failure and failure.rest:
+            self._rests[url] = time.monotonic() + failure.rest, failure
+        return failure
 
-    def _headers(self, parcel: Parcel) -> Headers:
-        headers = {"Pswsoap-Event-Id": parcel.id}
-        if parcel.in_reply_to:
-            headers["Pswsoap-In-Reply-To"] = parcel.in_reply_to
-        if self._destination.username:
-            logon = f"{self._destination.username}:{self._destination.secret_text}"
-            headers["Authorization"] = "Basic " + base64.b64encode(logon.encode()).decode()
-        return headers
+    async def _exchange(self, url: str, request: Request) -> Reply:
+        if self._destination.protocol != "tcp":
+            return await self._wire.http(url, *request)
+        document = request.body or b""
+        return Reply(200, "", await self._wire.tcp(url, document, "MSGLST"), len(document))
 
-
-def _with_tie(parcel: Parcel) -> Event:
-    event = parcel.event
-    if not parcel.in_reply_to or not isinstance(event, Incoming):
-        return event
-    return dataclasses.replace(
-        event, metadata={**event.metadata, "IN_REPLY_TO": parcel.in_reply_to}
-    )
-
-
-def _require_acknowledgement(body: bytes, content_type: str) -> None:
-    with reading_reply():
-        if not xml.is_acknowledged(read_document(body, content_type)):
-            raise NotSent("the acknowledgement's STATUS was not OK")
+    def _judge(self, reply: Reply) -> Failure | None:
+        try:
+            self._protocol.require_taken(reply)
+        except (NotSent, OutcomeUnknown) as error:
+            return refusal(str(error), reply, is_webhook=self._destination.protocol == "webhook")
+        return None

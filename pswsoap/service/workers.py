@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 # Work from this node wakes a worker at once. Polling finds timers, and other nodes' work.
 POLL_SECONDS = 0.25
-_LAST_EFFORT_SECONDS = 10
+LAST_EFFORT_SECONDS = 10
 
 # Of the whole process, since no less than that can be restarted.
 _busy_since: dict[threading.Thread, float] = {}
@@ -102,30 +102,30 @@ class Crew:
 
     def __init__(self, name: str) -> None:
         self.stopping = threading.Event()
-        self._name = name
+        self.name = name
         self._threads: list[threading.Thread] = []
         self._complained_at = 0.0
 
     def every(self, seconds: float, chore: Callable[[], object]) -> None:
         def repeat() -> None:
             while True:
-                self._guarded(chore)
+                self.guarded(chore)
                 if self.stopping.wait(seconds):
                     return
 
-        self._spawn(repeat)
+        self.spawn(repeat)
 
     def serve(self, turns: Turns, work: Callable[[str], object]) -> None:
         def repeat() -> None:
             while name := turns.take():
-                if not self._guarded(work, name):
+                if not self.guarded(work, name):
                     turns.pause(name, 1)
 
-        self._spawn(repeat)
+        self.spawn(repeat)
 
     def insist(self, write: Callable[[], object]) -> None:
         """Keep trying a write through an outage: it holds what only this process knows."""
-        patience: float = _LAST_EFFORT_SECONDS  # runs down only once we are told to stop
+        patience: float = LAST_EFFORT_SECONDS  # runs down only once we are told to stop
         while patience > 0:
             started = time.monotonic()
             try:
@@ -144,24 +144,24 @@ class Crew:
             thread.join()
             _dead.discard(thread)
 
-    def _spawn(self, target: Callable[[], None]) -> None:
+    def spawn(self, target: Callable[[], None]) -> None:
         def live() -> None:
             try:
                 target()
             except BaseException:
                 _dead.add(threading.current_thread())
-                log.critical("The %s has died", self._name, exc_info=True)
+                log.critical("The %s has died", self.name, exc_info=True)
 
-        self._threads.append(threading.Thread(target=live, name=self._name, daemon=True))
+        self._threads.append(threading.Thread(target=live, name=self.name, daemon=True))
         self._threads[-1].start()
 
-    def _guarded(self, work: Callable[..., object], *arguments: Any) -> bool:
+    def guarded(self, work: Callable[..., object], *arguments: Any) -> bool:
         try:
             watched(work, *arguments)
         except STORE_ERRORS as error:
             self._complain(error)
         except Exception:
-            log.exception("The %s met an unexpected error", self._name)
+            log.exception("The %s met an unexpected error", self.name)
         else:
             return True
         return False
@@ -169,4 +169,4 @@ class Crew:
     def _complain(self, error: Exception) -> None:
         if time.monotonic() - self._complained_at > 10:
             self._complained_at = time.monotonic()
-            log.error("The %s is waiting: %s", self._name, error)
+            log.error("The %s is waiting: %s", self.name, error)

@@ -19,6 +19,8 @@ from pswsoap.settings.loading import DEFAULT_FILE, FilePath, Root, Section, With
 from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.policy import Policy
 
+_LEAST_KEY_BYTES = 24  # as Standard Webhooks asks
+
 
 def _checked_by(check: Callable[[Any], object]) -> AfterValidator:
     def validate(value: Any) -> Any:
@@ -109,7 +111,8 @@ class DispatchSettings(Section):
 
 class Delivery(Destination):
     retry_hours: float = Field(default=24, ge=0)
-    workers: int = Field(default=1, ge=1, le=32)
+    workers: int | None = Field(default=None, ge=1, le=512)
+    """A ceiling on the pushes at once. Below it, the forwarder finds what the partner bears."""
 
 
 class PartnerSettings(WithPassword):
@@ -192,6 +195,15 @@ class Settings(Root):
                 "callbacks.tcp_listen is beyond loopback, and TCP carries no password; "
                 "set callbacks.allow"
             )
+
+    def warnings(self) -> list[str]:
+        """What is allowed, but unwise."""
+        return [
+            f"partners.{name}.deliver.secret is shorter than {_LEAST_KEY_BYTES} bytes, so it can "
+            'be guessed; use "whsec_" and the output of `openssl rand -base64 32`'
+            for name, partner in self.partners.items()
+            if partner.deliver and 0 < len(partner.deliver.signing_key) < _LEAST_KEY_BYTES
+        ]
 
     @property
     def policy(self) -> Policy:

@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 
 from pswsoap.errors import UnsupportedField
 from pswsoap.model import Event
-from pswsoap.push import Parcel, Pusher
+from pswsoap.push import BlockingPusher, Parcel
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ class Timeline:
 
 class Callbacks:
     def __init__(self, timeline: Timeline, most_kept: int | None) -> None:
-        self.pusher: Pusher | None = None
+        self.pusher: BlockingPusher | None = None
         self.acknowledged: deque[Event] = deque(maxlen=most_kept)
         self.abandoned: deque[Event] = deque(maxlen=most_kept)
         self._timeline = timeline

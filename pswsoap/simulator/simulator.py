@@ -16,7 +16,7 @@ from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.model import Event, IncomingSms, numbers
 from pswsoap.model.text import check_characters
-from pswsoap.push import Pusher
+from pswsoap.push import BlockingPusher
 from pswsoap.settings import Destination, loading
 from pswsoap.simulator.faults import TRANSPORTS, Fault, transports_named
 from pswsoap.simulator.gateway import Gateway, reply_number
@@ -109,7 +109,7 @@ class Simulator:
         """Send reports and replies here. Takes `backup_url`, `username`, `password`, `timeout`."""
         destination = loading.build(Destination, {"url": url, "protocol": protocol, **settings})
         callbacks = self._gateway.callbacks
-        earlier, callbacks.pusher = callbacks.pusher, Pusher(destination)
+        earlier, callbacks.pusher = callbacks.pusher, BlockingPusher(destination)
         if earlier:
             earlier.close()
 

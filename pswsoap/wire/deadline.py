@@ -11,7 +11,7 @@ import re
 import socket
 import ssl
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import Any
 
@@ -76,6 +76,12 @@ def _is_waiting(sock: socket.socket) -> bool:
     except OSError as error:
         return isinstance(error, BlockingIOError | ssl.SSLWantReadError)
     return False
+
+
+def idle_seconds(headers: Mapping[str, str], most: float) -> float:
+    """How long a connection may idle: well within the time that the server's reply names."""
+    hint = _IDLE_HINT.search(headers.get("Keep-Alive", ""))
+    return min(most, int(hint[1]) / 2) if hint else most
 
 
 current: ContextVar[Exchange] = ContextVar("exchange")
@@ -150,9 +156,7 @@ class _Http(HTTPConnection):
 
     def getresponse(self) -> Any:
         response = super().getresponse()
-        seconds = current.get().keep_alive
-        if hint := _IDLE_HINT.search(response.headers.get("Keep-Alive", "")):
-            seconds = min(seconds, int(hint[1]) / 2)
+        seconds = idle_seconds(response.headers, current.get().keep_alive)
         self._fresh_until, self._process = time.monotonic() + seconds, os.getpid()
         return response
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any
 
-_MOST_CONNECT_SECONDS = 10
+MOST_CONNECT_SECONDS = 10
 
 _Addresses = Sequence[tuple[Any, ...]]
 _look_ups: dict[tuple[int, str, int], Future[_Addresses]] = {}
@@ -33,14 +33,22 @@ def dial(host: str, port: int, remaining: Callable[[], float]) -> socket.socket:
     return _connect(last, remaining)
 
 
+def look_up(host: str, port: int) -> Future[_Addresses]:
+    key = (os.getpid(), host, port)  # a fork inherits no thread
+    answer = _look_ups.get(key)
+    if answer is None or answer.done():
+        answer = _look_ups[key] = _start_look_up(host, port)
+    return answer
+
+
 def _connect(address: tuple[Any, ...], remaining: Callable[[], float]) -> socket.socket:
     family, kind, protocol, _, place = address
     sock = socket.socket(family, kind, protocol)
     try:
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        sock.settimeout(min(remaining(), _MOST_CONNECT_SECONDS))
+        sock.settimeout(min(remaining(), MOST_CONNECT_SECONDS))
         sock.connect(place)
-        sock.settimeout(min(remaining(), _MOST_CONNECT_SECONDS))  # for the TLS handshake
+        sock.settimeout(min(remaining(), MOST_CONNECT_SECONDS))  # for the TLS handshake
     except BaseException:
         sock.close()
         raise
@@ -50,18 +58,15 @@ def _connect(address: tuple[Any, ...], remaining: Callable[[], float]) -> socket
 def _addresses(host: str, port: int, seconds: float) -> _Addresses:
     if _is_literal(host):
         return socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
-    key = (os.getpid(), host, port)  # a fork inherits no thread
-    look_up = _look_ups.get(key)
-    if look_up is None or look_up.done():
-        look_up = _look_ups[key] = _start_look_up(host, port)
     try:
-        return look_up.result(seconds)
+        return look_up(host, port).result(seconds)
     except TimeoutError:
         raise LookUpTimeout(f"looking up {host} timed out") from None
 
 
 def _start_look_up(host: str, port: int) -> Future[_Addresses]:
     answer: Future[_Addresses] = Future()
+    answer.set_running_or_notify_cancel()  # now no caller can cancel it for the others
 
     def ask() -> None:
         try:

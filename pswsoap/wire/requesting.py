@@ -5,7 +5,7 @@ import os
 import ssl
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol, Self, TypeVar
 from urllib.parse import urlsplit
@@ -26,7 +26,7 @@ T = TypeVar("T")
 # Bytes. Up to here, a refusal that names no cause is not put down to the size.
 SMALL_REQUEST = 2048
 
-_HEADERS = {"User-Agent": "pswsoap", "Accept-Encoding": "identity"}
+HEADERS = {"User-Agent": "pswsoap", "Accept-Encoding": "identity"}
 _FAILURES = (OSError, ValueError, urllib3.exceptions.HTTPError, http.client.HTTPException)
 
 
@@ -56,6 +56,7 @@ class Reply:
     body: bytes
     request_bytes: int
     is_whole: bool = True
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def was_refused(self) -> bool:
@@ -106,7 +107,7 @@ class Wire:
         request = requests.PreparedRequest()
         request.prepare_method("GET" if body is None else "POST")
         request.prepare_url(url, None)
-        request.prepare_headers({**_HEADERS, **headers})
+        request.prepare_headers({**HEADERS, **headers})
         request.prepare_body(body, None)
         response = self._adapter.send(
             request,
@@ -135,19 +136,15 @@ class Wire:
         bare = Reply(response.status_code, content_type, b"", request_bytes, is_whole=False)
         body = bytearray()
         try:
-            self._check_size(response.raw.length_remaining or 0)
+            check_size(response.raw.length_remaining or 0, self._most_bytes)
             for chunk in response.iter_content(64 * 1024):
                 body += chunk
-                self._check_size(len(body))
+                check_size(len(body), self._most_bytes)
         except _FAILURES:
             if bare.was_refused:
                 return bare
             raise
         return Reply(bare.status, content_type, bytes(body), request_bytes)
-
-    def _check_size(self, size: int) -> None:
-        if size > self._most_bytes:
-            raise LimitExceeded(f"the reply is larger than {self._most_bytes} bytes")
 
     def _exchange(self, talk: Callable[[deadline.Exchange], T], size: int, gate: Gate | None) -> T:
         if gate:
@@ -163,6 +160,11 @@ class Wire:
             raise _sorted(_root_cause(error), exchange) from None
         finally:
             deadline.current.reset(token)
+
+
+def check_size(size: int, most: int) -> None:
+    if size > most:
+        raise LimitExceeded(f"the reply is larger than {most} bytes")
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 import re
 import threading
 from collections.abc import Mapping
-from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -20,17 +19,20 @@ from pswsoap.wire.requesting import Gate, Reply, Wire, reading_reply
 _ENVELOPE = re.compile(rb"<(\w[\w.-]{0,40}:)?Envelope\b")
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
 
-_caller: ContextVar[tuple[Wire, Mapping[str, str], Gate | None]] = ContextVar("caller")
 _building = threading.Lock()
+
+Written = tuple[bytes, dict[str, str]]
+"""A request's body and headers."""
 
 
 class _Transport(zeep.Transport):
-    """zeep's own transport has no timeout, follows redirects, and logs passwords."""
+    """Hands the request back unsent.
 
-    def post_xml(self, address: str, envelope: Element, headers: Mapping[str, str]) -> Reply:
-        wire, extra_headers, gate = _caller.get()
-        body = etree.tostring(envelope, xml_declaration=True, encoding="utf-8")
-        return wire.http(address, body, {**headers, **extra_headers}, gate)
+    zeep's own transport has no timeout, follows redirects, and logs passwords.
+    """
+
+    def post_xml(self, address: str, envelope: Element, headers: Mapping[str, str]) -> Written:
+        return etree.tostring(envelope, xml_declaration=True, encoding="utf-8"), dict(headers)
 
 
 def _client(contract: Contract) -> zeep.Client:
@@ -45,7 +47,7 @@ def _client(contract: Contract) -> zeep.Client:
 
 @cache
 def _build(contract: Contract) -> zeep.Client:
-    # The reply is left raw: zeep would lose a whole batch to one mislabelled byte.
+    # zeep reads no reply: it would lose a whole batch to one mislabelled byte.
     settings = zeep.Settings(raw_response=True)
     transport = _Transport()  # type: ignore[no-untyped-call]
     client = zeep.Client(str(contract.file), transport=transport, settings=settings)
@@ -75,15 +77,18 @@ def call(
     operation: str,
     arguments: Mapping[str, Any],
     count: int = 1,
-    headers: Mapping[str, str] | None = None,
     gate: Gate | None = None,
 ) -> list[Verdict]:
     """Call an operation by SOAP 1.1, and return `count` verdicts."""
-    token = _caller.set((wire, headers or {}, gate))
-    try:
-        reply: Reply = _service(contract, url)[operation](**arguments)
-    finally:
-        _caller.reset(token)
+    return read(wire.http(url, *write(contract, url, operation, arguments), gate), count)
+
+
+def write(contract: Contract, url: str, operation: str, arguments: Mapping[str, Any]) -> Written:
+    written: Written = _service(contract, url)[operation](**arguments)
+    return written
+
+
+def read(reply: Reply, count: int = 1) -> list[Verdict]:
     if reply.status != 200:
         _raise_fault(reply)
         reply.require_success(_may_hold_an_envelope)

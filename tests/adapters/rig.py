@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
 from pswsoap import Client, Receiver, model
-from pswsoap.push import Parcel, Pusher
+from pswsoap.push import BlockingPusher, Parcel
 from pswsoap.settings import Destination
 from tests.support import stubs
 
@@ -95,7 +95,7 @@ def pushed(protocol, event, reply=b""):
     """Call a stub back. Return the one request, and what went wrong, if anything."""
     with (
         closing(stubs.Stub(protocol, stubs.framed(protocol, reply))) as stub,
-        closing(Pusher(Destination(url=stub.url, protocol=protocol))) as pusher,
+        closing(BlockingPusher(Destination(url=stub.url, protocol=protocol))) as pusher,
     ):
         failure = pusher.push(parcel(event))
     (request,) = stub.requests

@@ -15,7 +15,7 @@ from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.errors import UnsupportedField
 from pswsoap.limits import Limits
 from pswsoap.model.messages import WAP_ACTIONS
-from pswsoap.push import Pusher
+from pswsoap.push import BlockingPusher
 from pswsoap.settings import Destination
 from tests.adapters.rig import CONTENT, OPTIONS, TO, parcel, pushed, sample
 from tests.support import strategies
@@ -123,7 +123,7 @@ def test_verdicts_survive_in_order(transport):
 def test_an_event_survives_each_protocol_that_carries_it(inbox, kind, request):
     protocols = ["soap", "xml", "tcp", *(() if kind == "mms" else ("form", "form-get"))]
     urls = {each: inbox.tcp_url if each == "tcp" else inbox.url for each in protocols}
-    pushers = [Pusher(Destination(url=url, protocol=each)) for each, url in urls.items()]
+    pushers = [BlockingPusher(Destination(url=url, protocol=each)) for each, url in urls.items()]
 
     @settings(max_examples=40)
     @given(strategies.EVENTS[kind])

@@ -1,9 +1,7 @@
-import ssl
 import time
 from types import SimpleNamespace
 
 import pytest
-import trustme
 
 from pswsoap import Client, Sms
 from pswsoap.wire.deadline import Exchange
@@ -54,18 +52,3 @@ def impatient(mocker):
     return mocker.patch.object(
         Exchange, "remaining", lambda self: min(remaining(self), 0.1 if self.sent else 60)
     )
-
-
-@pytest.fixture(scope="session")
-def authority(tmp_path_factory):
-    """A private CA: `bundle` is its file, and `server(name)` a context for a server it signed."""
-    ca = trustme.CA()
-    bundle = tmp_path_factory.mktemp("tls") / "ca.pem"
-    ca.cert_pem.write_to_path(bundle)
-
-    def server(name="127.0.0.1"):
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        ca.issue_cert(name).configure_cert(context)
-        return context
-
-    return SimpleNamespace(bundle=bundle, server=server)

@@ -18,7 +18,7 @@ from pswsoap import (
     SettingsError,
     contracts,
 )
-from pswsoap.push import Parcel, Pusher
+from pswsoap.push import BlockingPusher, Parcel
 from pswsoap.settings import Destination, loading
 from tests.client.test_batches import leaves, operation_in, schema_of
 from tests.support import stubs
@@ -54,7 +54,7 @@ def push(closed_later):
             settings["secret"] = "whsec_" + base64.b64encode(KEY).decode()
         destination = Destination(protocol=server.transport, url=server.url, **settings)
         parcel = Parcel(event, "event-1", datetime.now(UTC), in_reply_to)
-        return closed_later(Pusher(destination)).push(parcel)
+        return closed_later(BlockingPusher(destination)).push(parcel)
 
     return push
 

@@ -39,7 +39,7 @@ def test_a_chore_outlives_its_errors(mocker):
 
 
 def test_a_result_is_held_through_an_outage_but_not_for_ever_once_stopping(mocker, caplog):
-    mocker.patch("pswsoap.service.workers._LAST_EFFORT_SECONDS", 0.01)
+    mocker.patch("pswsoap.service.workers.LAST_EFFORT_SECONDS", 0.01)
     write, crew = mocker.Mock(side_effect=[StoreUnavailable("down")] * 2 + [None]), Crew("x")
     crew.insist(write)
     assert write.call_count == 3

@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 from pswsoap.model import Attempt, DeliveryReport, IncomingSms, Outcome, Result, Sms
 from pswsoap.settings import Policy
 from pswsoap.store import inbox, outbox, views
-from pswsoap.store.inbox import forwarding
+from pswsoap.store.inbox import picking
 from pswsoap.store.outbox import dispatch, intake
 
 ANNA, BO = "4790000001", "4790000002"
@@ -82,8 +82,9 @@ class Store:
         event = IncomingSms(sender=sender, receiver=to, text=text, metadata=dict(metadata))
         return self.arrive(event, **routing)
 
-    def lease(self, partner="erp", most=100):
-        return self.write(forwarding.claim, partner, most, self.now, self.now + 10)
+    def due(self, partner="erp", most=100, most_mms=100, **skipped):
+        wish = picking.Wish(partner, most, most, most_mms, **skipped)
+        return self.read(picking.pick, wish, self.now).events
 
     def resend(self, *references):
         return self.write(outbox.resend, references, "operator", self.now, self.policy)

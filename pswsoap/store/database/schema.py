@@ -29,10 +29,12 @@ _Id = BigInteger().with_variant(Integer(), "sqlite")
 
 
 def _where_set(name: str, marker: str, *columns: str, unique: bool = False) -> Index:
-    only = text(f"{marker} IS NOT NULL")
-    return Index(
-        name, *(columns or (marker,)), unique=unique, sqlite_where=only, postgresql_where=only
-    )
+    return _where(name, f"{marker} IS NOT NULL", *(columns or (marker,)), unique=unique)
+
+
+def _where(name: str, condition: str, *columns: str, unique: bool = False) -> Index:
+    only = text(condition)
+    return Index(name, *columns, unique=unique, sqlite_where=only, postgresql_where=only)
 
 
 def _needed(name: str, kind: Any = Text) -> Column[Any]:
@@ -103,6 +105,9 @@ history = Table(
     Index("history_by_message", "message_id"),
 )
 
+_UNTRIED = "push_at IS NOT NULL AND pushes = 0"
+_IN_LINE = "forwarding = 'pending' AND pushes = 0 AND kind != 'report'"
+
 events = Table(
     "events",
     metadata,
@@ -119,7 +124,7 @@ events = Table(
     Column("message_reference", Text),  # the message that it reports on, or replies to
     Column("partner", Text),
     Column("forwarding", Text),
-    Column("push_at", Double),  # while pending: the next try, or the end of a lease
+    Column("push_at", Double),  # while pending: when it is next due
     Column("pending_since", Double),
     Column("pushes", Integer, nullable=False, server_default="0"),
     Column("pushed_at", Double),
@@ -136,6 +141,9 @@ events = Table(
     _where_set("events_by_message", "message_reference"),
     _where_set("events_by_original", "original_key"),
     _where_set("events_to_push", "push_at", "partner", "push_at", "id", "pending_since"),
+    _where("events_untried", _UNTRIED, "partner", "id"),
+    _where("events_in_line", _IN_LINE, "partner", "number", "id"),
+    _where("events_to_retry", "push_at IS NOT NULL AND pushes > 0", "partner", "push_at", "id"),
     _where_set("events_dead", "dead_at", "partner", "dead_at"),
     _where_set("events_dead_by_id", "dead_at", "id"),
     _where_set("events_unmatched_by_id", "unmatched_key", "id"),
@@ -146,6 +154,17 @@ events = Table(
         postgresql_where=text("kind != 'report'"),
     ),
     sqlite_autoincrement=True,
+)
+
+outlets = Table(
+    "outlets",
+    metadata,
+    Column("partner", Text, primary_key=True),
+    Column("holder", Text),  # the process that has the lease on pushing to this partner
+    Column("held_until", Double),
+    Column("halted_for", Text),  # a digest of the URLs that have asked for no pushes
+    Column("halt_reason", Text),
+    Column("halted_until", Double),  # NULL after a 410, which only an operator ends
 )
 
 # One request can bring a thousand events, which share its bytes.

@@ -1,71 +1,48 @@
-"""An event's way to its partner: leased, pushed, and then done, due again, or dead."""
+"""What came of pushing an event: it is forwarded, due again, or a dead letter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, select, update
+from sqlalchemy import Connection, bindparam, update
 
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events
-from pswsoap.store.database.sql import earliest_by_partner, storable
-from pswsoap.store.rows import StoredEvent
+from pswsoap.store.database.sql import storable
 from pswsoap.store.statuses import Forwarding
 
 _e = events.c
-_WAITING = earliest_by_partner(_e.push_at)
-_STILL_PENDING = _e.push_at.is_not(None)
+_PENDING = update(events).where(_e.forwarding == Forwarding.PENDING.value)
+_TRIED = _PENDING.values(pushes=_e.pushes + 1, pushed_at=bindparam("now"))
 
 
-@dataclass(frozen=True)
-class Push:
+class Push(NamedTuple):
     """What came of one try."""
 
     event_id: int
     error: str | None = None
     retry_at: float | None = None
     """After an error, None makes it a dead letter."""
+    was_made: bool = True
+    """False for an event whose time ran out while it waited for the partner to come back."""
+
+    @property
+    def outcome(self) -> str:
+        if self.error is None:
+            return "forwarded"
+        return "dead" if self.retry_at is None else "failed"
 
 
-def waiting(connection: Connection) -> dict[str, float]:
-    """Each partner with events pending, and when its first is due."""
-    return {partner: due for partner, due in connection.execute(_WAITING)}  # noqa: C416
-
-
-def claim(
-    connection: Connection, partner: str, most: int, now: float, until: float
-) -> list[StoredEvent]:
-    """Lease events. If the holder dies they fall due again, which makes this at-least-once."""
-    due = select(events).where(_e.partner == partner, _e.push_at <= now).order_by(_e.push_at, _e.id)
-    rows = connection.execute(due.limit(most).with_for_update(skip_locked=True)).all()
-    reschedule(connection, [row.id for row in rows], until)
-    return [StoredEvent.from_row(row) for row in rows]
-
-
-def reschedule(connection: Connection, ids: Sequence[int], when: float) -> None:
-    if ids:
-        connection.execute(
-            update(events).where(_e.id.in_(ids), _STILL_PENDING).values(push_at=when)
-        )
-
-
-def settle(
-    connection: Connection, pushes: Sequence[Push], untried: Sequence[int], now: float
-) -> None:
-    statement = update(events).where(_e.id == bindparam("key"), _STILL_PENDING)
-    if pushes:
-        rows = [_columns(push, now) for push in pushes]
-        connection.execute(statement.values(pushes=_e.pushes + 1, pushed_at=now), rows)
-    if untried:  # they keep their place in the queue
-        back = update(events).where(_e.id.in_(untried), _STILL_PENDING)
-        connection.execute(back.values(push_at=_e.pending_since))
+def settle(connection: Connection, pushes: Sequence[Push], now: float) -> None:
+    if made := [_columns(push, now) for push in pushes if push.was_made]:
+        rowsets.update(connection, _TRIED, made, now=now)
+    if unmade := [_columns(push, now) for push in pushes if not push.was_made]:
+        rowsets.update(connection, _PENDING, unmade)
 
 
 def _columns(push: Push, now: float) -> dict[str, Any]:
-    state = Forwarding.FORWARDED
-    if push.error is not None:
-        state = Forwarding.DEAD if push.retry_at is None else Forwarding.PENDING
+    state = Forwarding.PENDING if push.outcome == "failed" else Forwarding(push.outcome)
     return {
-        "key": push.event_id,
+        "id": push.event_id,
         "forwarding": state.value,
         "push_at": push.retry_at,
         "push_error": push.error and storable(push.error, 500),

@@ -55,6 +55,11 @@ def test_a_webhook_is_signed_by_the_standard_scheme(start, erp):
     assert push.headers["Authorization"] == "Basic cmVsYXk6cHc="
 
 
+def test_a_short_webhook_secret_is_warned_of_in_the_log(start, erp, caplog):
+    start(erp={"deliver": erp.deliver("webhook", secret="whsec_QQ==")})
+    assert "partners.erp.deliver.secret is shorter than 24 bytes" in caplog.text
+
+
 def test_each_partner_gets_its_own_messages_and_the_rest_stay_in_the_inbox(start, erp, crm):
     relay = start(erp={"receives": ["26112"]}, crm={"receives": ["26112 QUIZ", "2200-2299"]})
     for text, to in [

@@ -1,12 +1,7 @@
 from pswsoap.model import Address, IncomingMms, Position
 from pswsoap.store import inbox, views
-from pswsoap.store.inbox import forwarding
-from pswsoap.store.inbox.forwarding import Push
+from pswsoap.store.inbox import picking
 from tests.store.rig import ANNA, BO, START, at_once
-
-
-def settle(store, *pushes, untried=()):
-    store.write(forwarding.settle, pushes, untried, store.now)
 
 
 def test_an_event_comes_out_as_it_went_in(store):
@@ -41,60 +36,14 @@ def test_a_retry_that_reaches_two_nodes_is_stored_once(store, other):
 def test_only_a_routed_event_is_forwarded_and_only_to_its_partner(store):
     assert store.hear("mine", partner="erp") == {"erp"}
     assert store.hear("nobody's") == store.hear("kept", partner="quiet") == set()
-    assert store.read(forwarding.waiting) == {"erp": START}
-    assert store.lease("crm") == []
-    assert [stored.event.text for stored in store.lease()] == ["mine"]
+    assert store.read(picking.waiting) == {"erp": START}
+    assert store.due("crm") == []
+    assert [stored.event.text for stored in store.due()] == ["mine"]
     assert len(store.events()) == 3
 
 
-def test_an_event_whose_holder_died_is_due_again_under_the_same_id(store):
-    store.hear(partner="erp")
-    (first,) = store.lease()
-    assert store.lease() == []
-    store.now += 10
-    assert [stored.uid for stored in store.lease()] == [first.uid]
-
-
-def test_nodes_that_lease_at_once_share_the_events(store, other):
-    for _ in range(20):
-        store.hear(partner="erp")
-    shares = at_once(*[lambda node=node: node.lease(most=5) for node in (store, other) * 2])
-    assert sorted(stored.id for share in shares for stored in share) == list(range(1, 21))
-
-
-def test_a_push_ends_forwarded_due_again_or_dead(store):
-    for _ in range(4):
-        store.hear(partner="erp")
-    store.lease()
-    store.now += 1
-    settle(store, Push(1), Push(2, "busy", store.now + 5), Push(3, "gone\0"), untried=[4])
-    assert [(e.forwarding, e.push_at, e.pushes, e.push_error) for e in store.events()] == [
-        ("forwarded", None, 1, None),
-        ("pending", START + 6, 1, "busy"),
-        ("dead", None, 1, "gone?"),
-        ("pending", START, 0, None),
-    ]
-
-
-def test_a_stale_holder_cannot_revive_or_kill_a_forwarded_event(store):
-    store.hear(partner="erp")
-    settle(store, Push(1))
-    settle(store, Push(1, "late"), untried=[1])
-    store.write(forwarding.reschedule, [1], store.now)
-    assert [(each.forwarding, each.push_at) for each in store.events()] == [("forwarded", None)]
-
-
-def test_replay_takes_every_dead_letter_or_the_events_named(store):
-    for partner in ("erp", "erp", "erp", None):
-        store.hear(partner=partner)
-    settle(store, Push(1, "gone"), Push(2))
-    assert store.write(inbox.replay, None, "operator", store.now) == [1]
-    assert store.write(inbox.replay, [2, 3, 4, 99, 2**70], "operator", store.now) == [2]
-    assert [stored.id for stored in store.lease()] == [1, 2, 3]
-
-
 def test_the_latest_unreadable_callbacks_are_kept_once_each(store, mocker):
-    mocker.patch.object(inbox, "UNREADABLE_KEPT", 2)
+    mocker.patch.object(inbox.arrivals, "UNREADABLE_KEPT", 2)
     for body in (b"a", b"b", b"b", b"c\0"):
         store.write(inbox.keep_unreadable, body, "text/\0", "why\0", store.now)
     kept = store.read(views.unreadable_callbacks)

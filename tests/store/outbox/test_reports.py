@@ -114,7 +114,7 @@ def test_a_partner_with_no_destination_has_nothing_queued(store):
     store.send("rejected", partner="quiet")
     store.send(partner="quiet")
     store.report()
-    assert store.lease("quiet") == []
+    assert store.due("quiet") == []
 
 
 def test_a_reference_that_comes_round_again_is_told_apart_by_receiver(store):

@@ -69,7 +69,7 @@ def test_retention_purges_what_is_finished_and_nothing_that_is_owed(store):
     store.report()
     owed = [store.send("unknown"), store.send(reference="awaited"), store.queue()]
     store.hear("unrouted")
-    store.write(forwarding.settle, [Push(1), Push(2, "dead")], (), store.now)
+    store.write(forwarding.settle, [Push(1), Push(2, "dead")], store.now)
     store.write(erasure.purge, store.now)
     assert all(map(store.message, finished))
     store.write(erasure.purge, store.now + 1)
@@ -116,7 +116,7 @@ def test_an_original_is_stored_once_and_purged_with_the_last_of_its_events(store
     store.write(erasure.purge, store.now + 1)
     (waiting,) = store.events()
     assert store.read(views.original, waiting) == b"&#52;&#55;"
-    store.write(forwarding.settle, [Push(waiting.id)], (), store.now)
+    store.write(forwarding.settle, [Push(waiting.id)], store.now)
     store.write(erasure.purge, store.now + 1)
     assert (store.count(schema.events), store.count(schema.originals)) == (0, 0)
 

@@ -1,0 +1,53 @@
+"""Pushing from code that has no event loop."""
+
+import asyncio
+import threading
+from concurrent.futures import CancelledError
+
+from pswsoap.loops import new_event_loop
+from pswsoap.push.protocols import Parcel
+from pswsoap.push.pusher import Pusher
+from pswsoap.settings import Destination
+
+_CLOSED = "the pusher was closed"
+
+
+class BlockingPusher:
+    """Safe to share between threads. Like the gateway, it heeds neither Retry-After nor 410."""
+
+    def __init__(self, destination: Destination) -> None:
+        self._pusher = Pusher(destination)
+        self._loop = new_event_loop()
+        self._closing = asyncio.Event()
+        self._is_open = True
+        self._lock = threading.Lock()
+        self._thread = threading.Thread(target=self._run, name="pusher", daemon=True)
+        self._thread.start()
+
+    def push(self, parcel: Parcel) -> str | None:
+        """Return None once acknowledged, else what went wrong. Raises as `Pusher.push` does."""
+        with self._lock:
+            if not self._is_open:
+                return _CLOSED
+            answer = asyncio.run_coroutine_threadsafe(self._push(parcel), self._loop)
+        try:
+            return answer.result()
+        except CancelledError:
+            return _CLOSED
+
+    def close(self) -> None:
+        with self._lock:
+            if self._is_open:
+                self._is_open = False
+                self._loop.call_soon_threadsafe(self._closing.set)
+        self._thread.join()
+
+    async def _push(self, parcel: Parcel) -> str | None:
+        self._pusher.forget_rests()
+        failure = await self._pusher.push(parcel)
+        return failure.words if failure else None
+
+    def _run(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._closing.wait())
+            runner.run(self._pusher.close())

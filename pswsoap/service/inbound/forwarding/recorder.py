@@ -1,0 +1,201 @@
+"""All that forwarding writes to the store, a round at a time: results, halts and leases."""
+
+import asyncio
+import logging
+import time
+import uuid
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+from sqlalchemy import Connection
+
+from pswsoap.service.inbound.forwarding.errands import Errands
+from pswsoap.service.inbound.forwarding.outlet import Outlet
+from pswsoap.service.metrics import Metrics
+from pswsoap.service.workers import LAST_EFFORT_SECONDS, POLL_SECONDS
+from pswsoap.store.database import Database
+from pswsoap.store.inbox import forwarding, outlets, picking
+from pswsoap.store.inbox.forwarding import Push
+from pswsoap.store.inbox.outlets import Halt
+
+log = logging.getLogger(__name__)
+
+_GATHER_SECONDS = 0.05  # every commit is flushed, and on SQLite shuts the other writers out
+_IDLE_SECONDS = 1
+
+
+@dataclass(frozen=True)
+class _Round:
+    results: list[tuple[Outlet, Push]]
+    halts: dict[str, Halt]
+    hold: set[str]
+    release: set[str]
+
+
+class Recorder:
+    """It also polls, for retries, other processes' events and what operators have done.
+
+    Rounds and polls take turns, so that no poll brings back what a round has just changed.
+    `wake` is called for each partner that may have something to push.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        errands: Errands,
+        by_name: Mapping[str, Outlet],
+        lease_seconds: float,
+        metrics: Metrics,
+        wake: Callable[[str], None],
+    ) -> None:
+        self._database = database
+        self._errands = errands
+        self._outlets = by_name
+        self._lease_seconds = lease_seconds
+        self._metrics = metrics
+        self._wake = wake
+        self._me = uuid.uuid4().hex
+        self._results: list[tuple[Outlet, Push]] = []
+        self._asked: set[str] = set()
+        self._used_at: dict[str, float] = {}
+        """The partners whose leases are held, and when each was last of use."""
+        self._held_by_others: set[str] = set()
+        self._halted: set[str] = set()
+        self._urgent = asyncio.Event()
+        self._renew_at = 0.0
+        self._give_up_at: float | None = None
+
+    def ask_for_lease(self, partner: str) -> None:
+        if partner not in self._held_by_others:
+            self._asked.add(partner)
+            self._urgent.set()
+
+    def record(self, outlet: Outlet, push: Push) -> None:
+        if not self._results:
+            asyncio.get_running_loop().call_later(_GATHER_SECONDS, self._urgent.set)
+        self._results.append((outlet, push))
+
+    def finish(self) -> None:
+        """Make `run` write what is left, give the leases back, and return."""
+        self._give_up_at = time.monotonic() + LAST_EFFORT_SECONDS
+        self._urgent.set()
+
+    async def run(self) -> None:
+        poll_at = 0.0
+        while self._give_up_at is None:
+            self._urgent.clear()
+            await self._write()
+            if time.monotonic() >= poll_at:
+                await self._poll()
+                poll_at = time.monotonic() + POLL_SECONDS
+            with suppress(TimeoutError):
+                async with asyncio.timeout(poll_at - time.monotonic()):
+                    await self._urgent.wait()
+        await self._write()
+        while self._results and time.monotonic() < self._give_up_at:
+            await self._write()
+        if self._results:
+            log.error("Stopping with results unrecorded; those events will be pushed again")
+
+    async def _write(self) -> None:
+        began, now = time.monotonic(), self._database.now()
+        round_ = self._next_round(began)
+        if not (round_.results or round_.hold or round_.release):
+            return
+        answer = await self._errands.run(partial(self._database.write, self._apply, round_, now))
+        if answer is not None:
+            held, halts = answer
+            self._note_results(round_)
+            if halts is not None:
+                self._adopt(halts)
+            self._note_leases(round_, held, began)
+
+    def _next_round(self, now: float) -> _Round:
+        results = self._results.copy()
+        pushed = {outlet for outlet, _ in results}
+        halts = {o.partner: halt for o in pushed if (halt := o.standing.unrecorded_halt)}
+        idle = self._let_go(pushed, now)
+        hold, self._asked = self._asked, set()
+        if now >= self._renew_at:
+            hold |= self._used_at.keys()
+        return _Round(results, halts, hold - idle if self._give_up_at is None else set(), idle)
+
+    def _let_go(self, pushed: set[Outlet], now: float) -> set[str]:
+        """An idle lease is given back, so that the node which gets the next event can push it."""
+        idle = set()
+        for partner, used_at in self._used_at.items():
+            outlet = self._outlets[partner]
+            if self._give_up_at is None and (outlet.pushes or outlet in pushed):
+                self._used_at[partner] = now
+            elif self._give_up_at is not None or now > used_at + _IDLE_SECONDS:
+                outlet.lease_until(0)
+                idle.add(partner)
+        for partner in idle:
+            del self._used_at[partner]
+        return idle
+
+    def _apply(
+        self, connection: Connection, round_: _Round, now: float
+    ) -> tuple[set[str], dict[str, Halt] | None]:
+        forwarding.settle(connection, [push for _, push in round_.results], now)
+        for partner, halt in round_.halts.items():
+            outlets.halt(connection, partner, halt)
+        outlets.release(connection, round_.release, self._me)
+        held = outlets.hold(connection, round_.hold, self._me, now, self._lease_seconds)
+        return held, outlets.halts(connection, now) if held else None
+
+    def _note_results(self, round_: _Round) -> None:
+        del self._results[: len(round_.results)]
+        if self._results:
+            asyncio.get_running_loop().call_later(_GATHER_SECONDS, self._urgent.set)
+        for outlet, push in round_.results:
+            outlet.recorded(push.event_id)
+            if push.outcome == "dead":
+                details = {"partner": outlet.partner, "event": push.event_id}
+                log.error("An event became a dead letter", extra=details)
+        counts = Counter((outlet.partner, push.outcome) for outlet, push in round_.results)
+        for labels, count in counts.items():
+            self._metrics.pushes.labels(*labels).inc(count)
+        for partner, halt in round_.halts.items():
+            self._outlets[partner].standing.recorded(halt)
+            self._halted.add(partner)
+        for outlet in {outlet for outlet, _ in round_.results if outlet.has_more}:
+            self._wake(outlet.partner)
+
+    def _note_leases(self, round_: _Round, held: set[str], began: float) -> None:
+        if round_.hold >= self._used_at.keys():
+            self._renew_at = began + self._lease_seconds / 4
+        for partner in round_.hold - held:
+            self._outlets[partner].lease_until(0)
+            self._used_at.pop(partner, None)
+            self._held_by_others.add(partner)
+        self._asked -= held
+        for partner in held:
+            self._outlets[partner].lease_until(began + self._lease_seconds)
+            self._used_at.setdefault(partner, time.monotonic())
+            self._wake(partner)
+
+    async def _poll(self) -> None:
+        now = self._database.now()
+        if answer := await self._errands.run(partial(self._database.read, self._survey, now)):
+            waiting, self._held_by_others, halts = answer
+            self._adopt(halts)
+            for partner, due in waiting.items():
+                if due <= now:
+                    self._wake(partner)
+
+    def _survey(
+        self, connection: Connection, now: float
+    ) -> tuple[dict[str, float], set[str], dict[str, Halt]]:
+        others = outlets.held_by_others(connection, self._me, now, self._lease_seconds)
+        return picking.waiting(connection), others, outlets.halts(connection, now)
+
+    def _adopt(self, halts: dict[str, Halt]) -> None:
+        for partner in (self._halted | halts.keys()) & self._outlets.keys():
+            outlet = self._outlets[partner]
+            if outlet.standing.adopt(halts.get(partner)):
+                outlet.pusher.forget_rests()
+        self._halted = set(halts)

@@ -1,0 +1,226 @@
+"""Requests from an event loop, for callers that may safely repeat one.
+
+`Wire` can prove that no byte has left, which sending messages needs. This cannot, and in return
+it keeps many requests open on one thread, for less than half the work each.
+"""
+
+import asyncio
+import math
+import os
+import socket
+import ssl
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from functools import cache, cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import aiohttp
+import certifi
+from aiohttp.abc import AbstractResolver, ResolveResult
+from yarl import URL
+
+from pswsoap.adapters.reader import Frame
+from pswsoap.errors import NotSent, OutcomeUnknown
+from pswsoap.limits import Limits
+from pswsoap.settings import Connection
+from pswsoap.wire.deadline import idle_seconds
+from pswsoap.wire.dialling import MOST_CONNECT_SECONDS, look_up
+from pswsoap.wire.requesting import HEADERS, Reply, check_size
+
+_FAILURES = (OSError, ValueError, aiohttp.ClientError)
+
+
+class NoConnection(NotSent):
+    pass
+
+
+class NoReply(OutcomeUnknown):
+    """The time ran out, or the connection broke."""
+
+
+class AsyncWire:
+    """Belongs to one event loop. It follows no redirect and keeps no cookie."""
+
+    def __init__(self, settings: Connection, limits: Limits) -> None:
+        self._settings = settings
+        self._most_bytes = limits.body_bytes
+        self._proxy = URL(settings.proxy.get_secret_value()) if settings.proxy else None
+        self._keep_alive = settings.keep_alive
+        self._sessions: dict[float, aiohttp.ClientSession] = {}
+
+    async def close(self) -> None:
+        while self._sessions:
+            await self._sessions.popitem()[1].close()
+
+    async def http(
+        self, url: str, body: bytes | None, headers: Mapping[str, str], query: str = ""
+    ) -> Reply:
+        """POST the body, or GET if there is none. `query` is added to the URL's own, as it is."""
+        with self._sorting_failures():
+            async with self._session().request(
+                "GET" if body is None else "POST",
+                _with_query(_parsed(url), query),
+                data=body,
+                headers=headers,
+                allow_redirects=False,
+                proxy=self._proxy,
+                ssl=self._tls if self._needs_tls(url) else True,
+            ) as response:
+                self._keep_alive = idle_seconds(response.headers, self._keep_alive)
+                return await self._read(response, len(body or b""))
+
+    async def tcp(self, url: str, document: bytes, reply_root: str) -> bytes:
+        """Send one document on a connection of its own."""
+        with self._sorting_failures():
+            async with asyncio.timeout(self._settings.timeout):
+                reader, writer = await _dial(url)
+                with closing(writer):
+                    writer.write(document)
+                    frame = Frame(reply_root, self._most_bytes)
+                    while not frame.feed(await reader.read(64 * 1024)):
+                        pass
+                    return frame.data
+
+    def _session(self) -> aiohttp.ClientSession:
+        """A session's idle time is fixed, so a server that names a shorter one gets another."""
+        seconds = self._keep_alive
+        if seconds not in self._sessions:
+            reuse: dict[str, Any] = {"keepalive_timeout": seconds or None}
+            self._sessions[seconds] = aiohttp.ClientSession(
+                connector=aiohttp.TCPConnector(
+                    limit=0, resolver=_Resolver(), force_close=not seconds, **reuse
+                ),
+                headers=HEADERS,
+                cookie_jar=aiohttp.DummyCookieJar(),
+                timeout=aiohttp.ClientTimeout(
+                    self._settings.timeout,
+                    sock_connect=MOST_CONNECT_SECONDS,
+                    ceil_threshold=math.inf,
+                ),
+                max_field_size=64 * 1024,
+            )
+        return self._sessions[seconds]
+
+    def _needs_tls(self, url: str) -> bool:
+        return any(each and each.scheme == "https" for each in (_parsed(url), self._proxy))
+
+    @cached_property
+    def _tls(self) -> ssl.SSLContext:
+        """Trusts the same authorities as `Wire`."""
+        bundle = self._settings.ca_bundle or os.environ.get("REQUESTS_CA_BUNDLE")
+        return _trusting(Path(bundle)) if bundle else _trusting_the_public()
+
+    async def _read(self, response: aiohttp.ClientResponse, request_bytes: int) -> Reply:
+        status, headers = response.status, response.headers
+        body, is_whole = bytearray(), True
+        try:
+            check_size(response.content_length or 0, self._most_bytes)
+            while chunk := await response.content.readany():
+                body += chunk
+                check_size(len(body), self._most_bytes)
+        except _FAILURES:
+            if status < 300:
+                raise
+            body, is_whole = bytearray(), False
+        content_type = headers.get("Content-Type", "")
+        return Reply(status, content_type, bytes(body), request_bytes, is_whole, headers)
+
+    @contextmanager
+    def _sorting_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except _FAILURES as error:
+            raise _sorted(error, self._settings.timeout) from None
+
+
+class _Resolver(AbstractResolver):
+    """The loop's own has a few threads for all hosts, which one dead name server would fill."""
+
+    async def resolve(
+        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_UNSPEC
+    ) -> list[ResolveResult]:
+        found = await asyncio.wrap_future(look_up(host, port))
+        flags = socket.AI_NUMERICHOST | socket.AI_NUMERICSERV
+        return [
+            ResolveResult(
+                hostname=host, host=place[0], port=port, family=kind, proto=protocol, flags=flags
+            )
+            for kind, _, protocol, _, place in found
+        ]
+
+    async def close(self) -> None:
+        """It holds nothing."""
+
+
+async def _dial(url: str) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+    """Connect to the first of the host's addresses that answers."""
+    address = urlsplit(url)
+    try:
+        *others, last = await _Resolver().resolve(address.hostname or "", address.port or 0)
+        for other in others:
+            with suppress(OSError):
+                return await _connect(other)
+        return await _connect(last)
+    except OSError as error:
+        raise _no_connection(error) from None
+
+
+async def _connect(place: ResolveResult) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+    async with asyncio.timeout(MOST_CONNECT_SECONDS):
+        return await asyncio.open_connection(place["host"], place["port"])
+
+
+@lru_cache(maxsize=4096)
+def _parsed(url: str) -> URL:
+    return URL(url).with_fragment(None)
+
+
+def _with_query(url: URL, query: str) -> URL:
+    return URL(f"{url}{'&' if url.query_string else '?'}{query}", encoded=True) if query else url
+
+
+def _trusting(bundle: Path) -> ssl.SSLContext:
+    if bundle.is_dir():
+        return ssl.create_default_context(capath=bundle)
+    return ssl.create_default_context(cafile=bundle)
+
+
+@cache
+def _trusting_the_public() -> ssl.SSLContext:
+    return _trusting(Path(certifi.where()))
+
+
+def _sorted(error: Exception, timeout: float) -> NotSent | OutcomeUnknown:
+    if isinstance(error, aiohttp.ClientConnectorCertificateError):
+        return _no_connection(error.certificate_error)
+    if isinstance(error, aiohttp.ClientConnectorError):
+        return _no_connection(error.os_error)
+    if isinstance(error, aiohttp.ConnectionTimeoutError | aiohttp.ClientHttpProxyError):
+        return _no_connection(error)
+    if isinstance(error, TimeoutError):
+        return NoReply(f"no whole reply within {timeout:g} seconds")
+    return NoReply(f"failed after sending: {_words(error)[:200]}")
+
+
+def _no_connection(cause: Exception) -> NoConnection:
+    step = "TLS failed" if isinstance(cause, ssl.SSLError) else "no connection"
+    return NoConnection(f"{step}: {_words(cause)}")
+
+
+def _words(error: Exception) -> str:
+    """aiohttp's own texts hold whole URLs, and so perhaps a key or a proxy's password."""
+    if isinstance(error, TimeoutError):
+        return "timed out"
+    if isinstance(error, aiohttp.ClientHttpProxyError):
+        return f"the proxy answered HTTP {error.status}"
+    if isinstance(error, aiohttp.ClientResponseError):
+        return "the reply is not HTTP"
+    if isinstance(error, aiohttp.InvalidURL):
+        return "the URL is malformed"
+    if isinstance(error, ssl.SSLError | socket.gaierror):
+        return str(getattr(error, "verify_message", None) or error.strerror)
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno)
+    return "the connection broke" if isinstance(error, aiohttp.ClientError) else str(error)
