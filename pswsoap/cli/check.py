@@ -41,13 +41,15 @@ def check(config: Config = None, as_json: AsJson = False) -> None:
 
 
 def _check_store(settings: "Settings") -> None:
+    from pswsoap.service.inspection import inspect_store
     from pswsoap.settings import StoreSettings
     from pswsoap.store import database
 
     url = settings.store.url.get_secret_value()
     only_sends = settings.store.url == StoreSettings().url and not settings.partners
     if not (only_sends and database.missing_file(url)):
-        database.probe(url)
+        for remark in inspect_store(settings):
+            complain(remark)
 
 
 def _describe(found: "RouteCheck") -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """`pswsoap outbox`."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +12,7 @@ from pswsoap.cli import common
 from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit, open_store, stamp
 
 if TYPE_CHECKING:
+    from pswsoap.store.database import Database
     from pswsoap.store.rows import StoredMessage
 
 app = common.new_app()
@@ -66,11 +67,12 @@ def describe(stored: "StoredMessage") -> dict[str, Any]:
         "tariff": message.tariff,
         "partner": stored.partner,
         "created_at": stamp(stored.created_at),
-        "send_at": stamp(stored.send_at),
+        "send_at": stamp(stored.next_due),
         "attempts": stored.attempts,
         "transport": stored.transport,
-        "detail": stored.detail,
+        "detail": stored.cause,
         "gateway_reference": stored.gateway_reference,
+        "conflicting_reports": bool(stored.conflicting),
     }
 
 
@@ -90,19 +92,54 @@ def show(
             complain(f"there is no message {reference}")
             raise typer.Exit(Exit.REFUSED)
         entries = database.read(timeline.of_message, stored)
+        possible = _possible_reports(database, stored)
     history = [{**dataclasses.asdict(entry), "at": stamp(entry.at)} for entry in entries]
-    emit([{**describe(stored), "history": history}], as_json, COLUMNS, "")
+    emit(
+        [{**describe(stored), "possible_reports": possible, "history": history}],
+        as_json,
+        COLUMNS,
+        "",
+    )
     if not as_json:
+        for remark in _remarks(stored, possible):
+            print(f"\n{common.shown(remark)}")
         print()
         emit(history, False, ("at", "kind", "title", "detail"), "")
 
 
+def _possible_reports(database: "Database", stored: "StoredMessage") -> list[dict[str, Any]]:
+    from pswsoap.cli import inbox
+    from pswsoap.store import views
+
+    return [inbox.describe(each) for each in database.read(views.possible_reports, stored.id)]
+
+
+def _remarks(stored: "StoredMessage", possible: list[dict[str, Any]]) -> Iterator[str]:
+    if stored.status == "queued" and stored.cause:
+        yield f"Waiting: {stored.cause}"
+    if stored.conflicting:
+        yield "Its reports conflict: one says delivered, and another says not. A part may be lost."
+    if possible:
+        yield f"Probably sent: {_probably_sent(possible)}."
+
+
+def _probably_sent(possible: list[dict[str, Any]]) -> str:
+    states = ", ".join(each["state"] for each in possible)
+    return f"the gateway has reported {states} for this receiver, under an unknown reference"
+
+
 @app.command()
 def resend(references: References, config: Config = None, as_json: AsJson = False) -> None:
-    """Queue unknown messages again. The receiver may get them twice."""
+    """Queue rejected or unknown messages again. An unknown one may then arrive twice."""
     from pswsoap.store import outbox
 
-    _act(outbox.resend, references, config, as_json, "only an unknown message can be resent")
+    _act(
+        outbox.resend,
+        references,
+        config,
+        as_json,
+        "only an unknown message can be resent, or a rejected one that no list has sent anew",
+    )
 
 
 @app.command()
@@ -131,6 +168,10 @@ def _act(
     with open_store(config) as (settings, database):
         done = database.write(action, references, common.actor(), database.now(), settings.policy)
         found = {each: database.read(views.message, each) for each in references}
+        for each in filter(None, found.values()):
+            is_resent = each.reference in done and each.status != "cancelled"
+            if is_resent and (possible := _possible_reports(database, each)):
+                complain(f"{each.reference} may arrive twice: {_probably_sent(possible)}")
     missed = {key: stored for key, stored in found.items() if key.strip().lower() not in done}
     if done:
         rows = (describe(stored) for key, stored in found.items() if stored and key not in missed)

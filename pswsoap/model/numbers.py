@@ -181,3 +181,10 @@ def tidy_number(number: str) -> str:
 def is_between(number: str, first: str, last: str) -> bool:
     """Compared as text, since a short code may start with 0."""
     return number.isdecimal() and len(number) == len(first) and first <= number <= last
+
+
+def calling_code(number: str) -> str:
+    """Of a number in the gateway's form. Empty if it starts with none."""
+    starts = (number[:length] for length in (1, 2, 3))
+    known = phonenumbers.COUNTRY_CODE_TO_REGION_CODE
+    return next((start for start in starts if start.isdecimal() and int(start) in known), "")

@@ -59,6 +59,7 @@ class StateCollector:
         yield self._by_partner("dead_letters", "Events given up on.", gauges.dead_letters)
         for name, words, value in (
             ("sending", "Messages in flight.", gauges.sending),
+            ("held", "Messages held after rejections.", sum(each.count for each in gauges.holds)),
             ("unknown", "Messages parked with an unknown outcome.", gauges.unknown),
             ("unmatched_reports", "Reports that match no message.", gauges.unmatched_reports),
             (

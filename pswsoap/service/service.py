@@ -22,6 +22,7 @@ from pswsoap.service.gauges import StateCollector
 from pswsoap.service.health import Health
 from pswsoap.service.inbound.callbacks import Callbacks
 from pswsoap.service.inbound.forwarder import Forwarder
+from pswsoap.service.inspection import StrayWatch
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.outbound.logons import Logons
 from pswsoap.service.outbound.submissions import Submissions
@@ -29,6 +30,7 @@ from pswsoap.service.processes.ports import Ports
 from pswsoap.service.processes.roles import Role
 from pswsoap.service.processes.team import Team
 from pswsoap.service.status import Status
+from pswsoap.service.timekeeper import Timekeeper
 from pswsoap.service.workers import Crew
 from pswsoap.settings import Settings
 from pswsoap.store.database import Database
@@ -193,8 +195,12 @@ class Service:
     def _start_chores(self) -> None:
         # Only a write shows an idle process that there was a failover.
         self._janitor.every(_TEND_EVERY_SECONDS, self._health.probe.ask)
+        self._janitor.every(
+            Timekeeper.EVERY_SECONDS, Timekeeper(self.database, self.settings.policy)
+        )
         if Role.DISPATCHER in self._team.roles:  # one process does these for the node
             self._janitor.every(_PURGE_EVERY_SECONDS, self._purge)
+            self._janitor.every(_PURGE_EVERY_SECONDS, StrayWatch(self.database, self.settings))
             self._janitor.every(_TEND_EVERY_SECONDS, self.database.tidy)
 
     def _wake_worker(self, role: Role, partner: str) -> None:

@@ -11,6 +11,7 @@ from urllib.parse import SplitResult, urlsplit
 from pydantic import AfterValidator, Field, PositiveFloat, SecretStr, model_validator
 
 from pswsoap.adapters.fields import Interface
+from pswsoap.addresses import is_loopback
 from pswsoap.errors import InvalidMessage
 from pswsoap.limits import Limits
 from pswsoap.model import numbers, rules
@@ -149,6 +150,11 @@ class GatewaySettings(Connection):
     rest_seconds: PositiveFloat = 30
     gsm_extension: bool = False
     part_size: int = Field(default=GSM_PART, ge=1, le=160)
+
+    @property
+    def is_local(self) -> bool:
+        """Every route leads to this host, so the gateway is taken to be a simulator."""
+        return all(is_loopback(urlsplit(route.url).hostname or "") for route in self.routes)
 
 
 class Destination(Connection):

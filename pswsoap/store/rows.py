@@ -11,6 +11,7 @@ from sqlalchemy import (
 
 from pswsoap.model import Event, Message
 from pswsoap.model.records import event_from_record, message_from_record
+from pswsoap.store.statuses import Wait
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,20 @@ class StoredMessage:
     transport: str | None
     detail: str | None
     gateway_reference: str | None
+    waits_for: str | None
+    conflicting: bool | None
     message: Message
+
+    @property
+    def next_due(self) -> float | None:
+        """None unless it is queued, and waits only for a time."""
+        return None if self.waits_for else self.send_at
+
+    @property
+    def cause(self) -> str | None:
+        """Why it has the status that it has."""
+        is_behind = self.waits_for == Wait.TURN
+        return "an earlier message to this person has not left yet" if is_behind else self.detail
 
     @classmethod
     def from_row(cls, row: Row[Any]) -> Self:

@@ -34,7 +34,7 @@ class Change(Enum):
     REJECT = "sending unknown", "rejected"
     RETRY = "sending unknown", "queued"
     LOSE_TRACK = "sending", "unknown"
-    RESEND = "unknown", "queued"
+    RESEND = "unknown rejected", "queued"
     CANCEL = "queued unknown", "cancelled"
     EXPIRE = "queued", "expired"
     SUPPRESS = "queued", "suppressed"
@@ -48,6 +48,21 @@ class Change(Enum):
 
 
 UNFINISHED = (Status.QUEUED, Status.SENDING, Status.UNKNOWN)
+
+
+class Wait(StrEnum):
+    """Why a queued message is not simply waiting for its time."""
+
+    TURN = "turn"
+    """An earlier message to the same person has not left yet."""
+    HOLD = "hold"
+    """The gateway has been rejecting messages like it."""
+    TRIAL = "trial"
+    """It has been let out of its hold, to see if the gateway takes it."""
+
+
+NEVER = 1e18
+"""The `send_at` of a message that waits for something other than a time."""
 
 
 class Forwarding(StrEnum):

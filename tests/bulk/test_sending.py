@@ -22,7 +22,7 @@ from pswsoap.store.database import Database, schema
 from pswsoap.store.outbox import consent
 from pswsoap.testing import wait_until
 from tests.bulk.lists import people, workbook, write_list
-from tests.support.commands import gateway_section, write_config
+from tests.support.commands import gateway_section, rows, run, write_config
 
 SQLITE = "sqlite:///pswsoap.db"
 
@@ -62,10 +62,10 @@ class Desk:
         with pytest.MonkeyPatch.context() as patch:
             send = Client.send_many
 
-            def send_once(client, batch, stop):
+            def send_once(client, batch, stop, before_sending):
                 if self.stop.is_set():
                     return send(client, batch, stop=lambda: True)
-                results = send(client, batch)
+                results = send(client, batch, before_sending=before_sending)
                 self.stop.set()
                 return results
 
@@ -208,8 +208,7 @@ def test_a_gateway_that_is_down_is_named_and_given_up_on(desk, simulator):
 
 
 @pytest.mark.parametrize("transport", ["xml", "soap", "form"])
-def test_a_wrong_password_stops_the_list_and_costs_no_row(desk, transport, monkeypatch):
-    monkeypatch.setattr("pswsoap.bulk.sending.feeding._MOST_REJECTIONS", 3)
+def test_a_wrong_password_stops_the_list_and_costs_no_row(desk, transport):
     desk.configure(transport=transport, password="wrong")
     done = desk.run("--patience", "0", status=1)
     assert "logon" in done.stderr or "rejects every message" in done.stderr
@@ -274,3 +273,16 @@ def test_the_services_log_is_only_silenced_while_sending(desk):
     before = logging.getLogger("pswsoap").level
     desk.run()
     assert logging.getLogger("pswsoap").level == before
+
+
+def test_with_no_credit_the_list_stops_says_why_and_loses_no_row(desk, simulator):
+    write_list(people(40))
+    simulator.fail(None, "no-credit")
+    assert "credit" in desk.run("--patience", "0", status=1).stderr.lower()
+    rejected = [row["reference"] for row in rows("outbox", "--status", "rejected")]
+    assert len(rejected) == 20
+    simulator.heal()
+    desk.run("--only-new")
+    assert "no list has sent anew" in run("outbox", "resend", *rejected).stderr
+    assert desk.texted == people(40)
+    assert not rows("outbox", "--status", "queued")

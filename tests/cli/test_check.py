@@ -1,3 +1,9 @@
+import pytest
+
+from pswsoap import SettingsError
+from pswsoap.service.inspection import inspect_store
+from pswsoap.settings import Settings
+from pswsoap.store.database import Database, simulation
 from tests.support.commands import free_port, gateway_section, rows, run, write_config
 
 
@@ -18,3 +24,10 @@ def test_a_short_webhook_secret_is_warned_of(simulator):
     done = run("check")
     assert (done.returncode, done.stderr.count("shorter than 24 bytes")) == (0, 1)
     assert "partners.short.deliver.secret" in done.stderr
+
+
+def test_a_simulated_store_is_refused_for_a_real_gateway():
+    with Database("sqlite:///pswsoap.db") as database:
+        database.write(simulation.mark_simulated)
+    with pytest.raises(SettingsError, match="--simulate"):
+        inspect_store(Settings())  # which only looks at the routes

@@ -75,7 +75,7 @@ def test_an_operator_resends_and_cancels_unknown_messages(simulator):
     with serve("--config", config) as service:
         partner = Client("erp", "secret", routes=[{"transport": "soap", "url": service.url}])
         one, two = (
-            each.reference for each in partner.send_many([Sms(PHONE, "1"), Sms(PHONE, "2")])
+            each.reference for each in partner.send_many([Sms(PHONE, "1"), Sms("4790000002", "2")])
         )
         wait_until(lambda: len(rows("outbox", "--config", config, "--status", "unknown")) == 2, 60)
 

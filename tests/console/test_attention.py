@@ -140,3 +140,21 @@ def test_unreadable_callbacks_download_and_unmatched_reports_are_listed(each_rig
 def test_a_forged_notice_is_not_shown(rig):
     response = rig.operator.get("", headers={"Cookie": "pswsoap_notice=Call.4790000001.now"})
     assert Page(rig.operator, response, 200).texts("//*[@role='status']") == []
+
+
+def test_a_report_that_may_be_its_own_is_shown_before_a_resend(rig):
+    reference = rig.lose_answer(Sms(PHONE, "Hei"))
+    rig.simulator.push(DeliveryReport(receiver=PHONE, reference="lost", state="BUFFERED"))
+    wait_until(lambda: "BUFFERED" in rig.operator.open(f"messages/{reference}").text, PATIENCE)
+    for page in (rig.operator.open("attention"), rig.operator.open("resend", message=reference)):
+        assert "Probably sent." in page.text
+
+
+def test_a_rejected_message_can_be_resent_with_no_warning(rig):
+    rig.simulator.fail(None, "no-credit")
+    reference = rig.submit(Sms(PHONE, "Hei"), "rejected")
+    rig.simulator.heal()
+    question = rig.operator.open(f"messages/{reference}").follow("Resend")
+    assert "twice" not in question.text
+    question.press("Resend")
+    rig.wait_for(reference, "delivered")

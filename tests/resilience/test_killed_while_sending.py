@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import requests
 
 from tests.resilience.cluster import BATCH, WORKERS
-from tests.support.relay import PATIENCE, wait_until
+from tests.support.relay import PATIENCE, to_each, wait_until
 
 TEXTS = [f"Melding {number}" for number in range(2000)]
 
@@ -18,7 +18,7 @@ def submit_all(cluster):
         texts, give_up = TEXTS[first : first + 10], time.monotonic() + PATIENCE
         while texts[0] not in references:
             try:
-                answers = cluster.node(next(turns)).submit(*texts, key=texts[0])
+                answers = cluster.node(next(turns)).submit(*to_each(texts, first), key=texts[0])
                 references.update(zip(texts, answers, strict=True))
             except requests.RequestException:
                 assert time.monotonic() < give_up

@@ -8,7 +8,7 @@ import requests
 from pswsoap.store import views
 from tests.resilience.cluster import BATCH, WORKERS
 from tests.store.rig import at_once
-from tests.support.relay import PASSWORD, PATIENCE, wait_until
+from tests.support.relay import PASSWORD, PATIENCE, to_each, wait_until
 
 
 @contextmanager
@@ -85,7 +85,7 @@ def test_sigterm_finishes_the_attempts_in_flight_and_leaves_the_rest_queued(
 ):
     turnstile.stops = {1}
     cluster.start()
-    cluster.node(0).submit(*map(str, range(100)))
+    cluster.node(0).submit(*to_each(range(100)))
     turnstile.wait()
     for node in cluster.nodes:
         node.running.process.send_signal(signal.SIGTERM)

@@ -145,7 +145,7 @@ def test_logs_are_json_with_no_password_and_no_text(log, start, simulator, erp, 
     for path in ("/SOAP/SMS.asmx", "/SOAP/Receive.asmx", "/callbacks/xml"):
         relay.post(path, f"<diagnose>{PASSWORD}</diagnos>")
     relay.forwarded()
-    mocker.patch("pswsoap.store.outbox.intake.submit", side_effect=ValueError("diagnose"))
+    mocker.patch("pswsoap.store.outbox.intake.submit_all", side_effect=ValueError("diagnose"))
     assert relay.session("diagnose").status_code == 503
     relay.close()
     entries = [json.loads(line) for line in log.getvalue().splitlines()]

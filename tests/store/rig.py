@@ -10,7 +10,7 @@ from pswsoap.model import Attempt, DeliveryReport, IncomingSms, Outcome, Result,
 from pswsoap.settings import Policy
 from pswsoap.store import inbox, outbox, views
 from pswsoap.store.inbox import picking
-from pswsoap.store.outbox import dispatch, intake
+from pswsoap.store.outbox import claims, intake, results, timers
 
 ANNA, BO = "4790000001", "4790000002"
 START = 1_700_000_040.0  # a whole minute, as deferred times are
@@ -18,6 +18,15 @@ START = 1_700_000_040.0  # a whole minute, as deferred times are
 
 def sms(text="Hei", to=ANNA, **options):
     return Sms(to, text, **options)
+
+
+def crowd(*texts, first=0, **options):
+    """A message for each text, each to a person of its own."""
+    return [sms(text, f"479{n:07}", **options) for n, text in enumerate(texts, 1000 + first)]
+
+
+def texts(batch):
+    return [item.message.text for item in batch.items]
 
 
 def result(outcome, reference=None, detail=""):
@@ -53,13 +62,21 @@ class Store:
     def queue(self, message=None, **options):
         return self.order(message or sms(), **options)[0].reference
 
-    def claim(self, partner="erp", most=100, paces=()):
-        batch = dispatch.Claim(partner, uuid.uuid4().hex)
-        self.write(dispatch.claim, batch, most, paces, self.now, self.policy)
+    def reserve(self, partner="erp", most=100, paces=()):
+        batch = claims.Batch(partner, uuid.uuid4().hex)
+        self.write(claims.reserve, batch, most, paces, self.now, self.policy)
         return batch
 
-    def settle(self, batch, *results):
-        self.write(dispatch.settle, batch, results, self.now, self.policy)
+    def claim(self, *arguments, **options):
+        batch = self.reserve(*arguments, **options)
+        assert self.confirm(batch)
+        return batch
+
+    def confirm(self, batch):
+        return self.write(claims.claim, batch, batch.ids, self.now, self.policy)
+
+    def settle(self, batch, *outcomes):
+        return self.write(results.settle, batch, outcomes, self.now, self.policy)
 
     def send(self, outcome="accepted", reference="ref", message=None, partner="erp"):
         """Take one message through an attempt, and return our reference."""
@@ -69,7 +86,7 @@ class Store:
 
     def sweep(self, after=0, **options):
         self.now += after
-        return self.write(dispatch.sweep, self.now, self.policy, **options)
+        return self.write(timers.sweep, self.now, self.policy, **options)
 
     def arrive(self, event, **routing):
         arrivals = [inbox.Arrival(event, "soap", **routing)]

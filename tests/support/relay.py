@@ -30,6 +30,11 @@ def wait_until(condition):
     return testing.wait_until(condition, PATIENCE)
 
 
+def to_each(texts, first=0):
+    """For `submit`: each text to a person of its own, so that none waits for another."""
+    return [{"TEXT": str(text), "RCV": f"479{n:07}"} for n, text in enumerate(texts, 1000 + first)]
+
+
 @dataclass
 class Push:
     headers: Message

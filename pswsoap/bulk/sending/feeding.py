@@ -7,12 +7,14 @@ a running service, and a partner's other messages never wait behind the whole of
 import math
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 
 from pswsoap.bulk.checking import Mailing
 from pswsoap.client import Client
 from pswsoap.service.outbound.dispatcher import Dispatcher
+from pswsoap.service.timekeeper import Timekeeper
+from pswsoap.service.workers import Crew
 from pswsoap.settings import Settings
 from pswsoap.store.database import STORE_ERRORS, Database, simulation
 from pswsoap.store.outbox import lists
@@ -21,8 +23,6 @@ from pswsoap.store.statuses import Status
 
 _POLL_SECONDS = 0.1
 _SECONDS_QUEUED = 5
-# So many in a row are the account's fault and not the rows': no credit, or a barred sender.
-_MOST_REJECTIONS = 100
 _LOGON = "the gateway refused the logon; check gateway.username and gateway.password"
 
 
@@ -63,13 +63,12 @@ class Sending:
         self._moved = time.monotonic()
         self._trouble: str | None = None
         self._logon_tried = False
-        self._rejections: list[str | None] = []
 
     def see_through(
         self, stop: threading.Event, progress: Callable[[int, str | None], None]
     ) -> str | None:
         """Return None when each message has an outcome, and otherwise why it was left off."""
-        with self._dispatching() as wake:
+        with self._keeping_time(), self._dispatching() as wake:
             while True:
                 self._step(wake)
                 done = self._seen - len(self._pending)
@@ -81,6 +80,15 @@ class Sending:
                     return obstacle
                 if stop.wait(_POLL_SECONDS):
                     return "interrupted"
+
+    @contextmanager
+    def _keeping_time(self) -> Iterator[None]:
+        crew = Crew("timekeeper")
+        crew.every(Timekeeper.EVERY_SECONDS, Timekeeper(self._database, self._settings.policy))
+        try:
+            yield
+        finally:
+            crew.join()
 
     @contextmanager
     def _dispatching(self) -> Iterator[Callable[[str], None]]:
@@ -110,20 +118,11 @@ class Sending:
         self._seen = self._run.enqueued
         self._pending = [each.list_key for each in held if each.is_pending]
         self._partners.update(each.partner for each in held if each.is_pending)
-        self._count_rejections(held)
         failures = [each for each in held if self._has_failed(each)]
         if len(keys) > len(self._pending) + sum(not each.is_pending for each in failures):
             self._moved, self._trouble = time.monotonic(), None
         elif failures:
             self._trouble = failures[-1].detail or "the gateway does not answer"
-
-    def _count_rejections(self, held: Iterable[Held]) -> None:
-        for each in held:
-            if not each.is_pending and each.updated_at > self._started:
-                if each.status == Status.REJECTED:
-                    self._rejections.append(each.detail)
-                else:
-                    self._rejections.clear()
 
     def _has_failed(self, held: Held) -> bool:
         """An unknown outcome is no progress: a mute gateway must not use up the whole list."""
@@ -132,8 +131,6 @@ class Sending:
 
     def _feed(self) -> bool:
         room = self._window - len(self._pending)
-        if len(self._rejections) >= _MOST_REJECTIONS:
-            return False
         if self._seen == self._run.total or room < max(1, self._window // 4):
             return False
         self._database.write(
@@ -162,8 +159,6 @@ class Sending:
     def _obstacle(self) -> str | None:
         if self._run.ended == lists.WITHDRAWN:
             return "the list was cancelled, or replaced by a newer version of the file"
-        if len(self._rejections) >= _MOST_REJECTIONS:
-            return f"the gateway rejects every message: {self._rejections[-1]}"
         if self._trouble and self._client and not self._logon_tried:
             self._logon_tried = True
             if self._client.logon_works() is False:

@@ -16,6 +16,7 @@ from pswsoap.console.visit import Visit, whole_number
 from pswsoap.settings import Policy
 from pswsoap.store import inbox, outbox, views
 from pswsoap.store.database.sql import chunks
+from pswsoap.store.rows import StoredEvent, StoredMessage
 from pswsoap.store.statuses import Change, Status
 from pswsoap.store.views import Search, overview
 
@@ -60,12 +61,18 @@ def section(visit: Visit) -> Response:
 
 
 def _render(visit: Visit, names: Sequence[str], size: int) -> Response:
+    pages = {name: _SECTIONS[name](visit, size) for name in names}
     return visit.render(
         "attention.html",
-        pages={name: _SECTIONS[name](visit, size) for name in names},
+        pages=pages,
         stuck=visit.read(overview.stuck),
+        possible=_possible_reports(visit, pages["unknown"].rows if "unknown" in pages else []),
         most_replayed=MOST_REPLAYED,
     )
+
+
+def _possible_reports(visit: Visit, rows: Sequence[StoredMessage]) -> dict[int, list[StoredEvent]]:
+    return {stored.id: visit.read(views.possible_reports, stored.id) for stored in rows}
 
 
 def unreadable_body(visit: Visit) -> Response:
@@ -87,7 +94,12 @@ def confirm_cancel(visit: Visit) -> Response:
 def _confirm(visit: Visit, change: Change) -> Response:
     found = (visit.read(views.message, each) for each in _chosen(visit.query, "message"))
     rows = [stored for stored in found if stored and stored.status in change.sources]
-    return visit.render("confirm.html", action=change.name.lower(), rows=rows)
+    return visit.render(
+        "confirm.html",
+        action=change.name.lower(),
+        rows=rows,
+        possible=_possible_reports(visit, rows),
+    )
 
 
 def resend(visit: Visit) -> Response:

@@ -44,6 +44,7 @@ def show(visit: Visit) -> Response:
         contents=Contents.of(stored.message),
         options={name: value for name, value in options.items() if value != OPTION_DEFAULTS[name]},
         entries=visit.read(timeline.of_message, stored),
+        possible=visit.read(views.possible_reports, stored.id),
         may_resend=stored.status in Change.RESEND.sources,
         may_cancel=stored.status in Change.CANCEL.sources,
     )

@@ -1,30 +1,29 @@
-"""Sending the outbox: claim, send, settle.
+"""Sending the outbox: reserve, claim, send, settle.
 
 The claim is on disk before a byte goes to the gateway. So whenever this process dies, a message
 is either still `queued` and surely unsent, or `sending`, which becomes `unknown`.
 """
 
-import dataclasses
 import logging
 import math
 import secrets
+import time
 from collections import Counter
-from collections.abc import Collection
-from urllib.parse import urlsplit
+from collections.abc import Collection, Sequence
+from functools import partial
 
-from sqlalchemy import Connection
-
-from pswsoap.addresses import is_loopback
 from pswsoap.client import Client
 from pswsoap.model import Message, Outcome, Result
 from pswsoap.model.messages import with_options
 from pswsoap.service.metrics import Metrics
+from pswsoap.service.outbound.sweeper import INFER_EVERY_SECONDS, Sweeper
 from pswsoap.service.workers import POLL_SECONDS, Crew, Turns
 from pswsoap.settings import Settings
 from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, simulation
-from pswsoap.store.outbox import dispatch
-from pswsoap.store.outbox.dispatch import Claim, Claimed
+from pswsoap.store.outbox import claims
+from pswsoap.store.outbox.claims import Batch, Item
 from pswsoap.store.outbox.pacing import Pace
+from pswsoap.store.outbox.results import settle
 
 log = logging.getLogger(__name__)
 
@@ -54,19 +53,22 @@ class Dispatcher:
         self._turns = Turns(single_file=settings.dispatch.rate is not None)
         self._workers = Crew("dispatcher")
         self._keepers = Crew("dispatcher")
-        self._in_flight: dict[str, Claim] = {}
+        self._in_flight: dict[str, Batch] = {}
         self._failures: Counter[str] = Counter()
         self._wary: set[str] = set()
-        self._trust_leases_at = 0.0
+        self._sweeper = Sweeper(
+            database, self._policy, lambda: [*self._in_flight], self._keepers.stopping
+        )
 
     def start(self) -> None:
-        hosts = (urlsplit(route.url).hostname or "" for route in self._client.settings.routes)
-        if not all(map(is_loopback, hosts)):
+        if not self._client.settings.is_local:
             self._database.write(simulation.mark_live)
         for _ in range(self._settings.dispatch.workers):
             self._workers.serve(self._turns, self._take_turn)
         self._keepers.every(POLL_SECONDS, self._poll)
         self._keepers.every(self._policy.lease_seconds / 4, self._renew)
+        if self._settings.dispatch.settle_unknown:
+            self._keepers.every(INFER_EVERY_SECONDS, self._sweeper.infer)
 
     def wake(self, partner: str) -> None:
         if self._only is None or partner in self._only:
@@ -84,9 +86,9 @@ class Dispatcher:
         self._keepers.join()
 
     def _take_turn(self, partner: str) -> None:
-        batch = Claim(partner, secrets.token_hex(8))
+        batch = Batch(partner, secrets.token_hex(8))
         try:
-            self._claim(batch)
+            self._reserve(batch)
             self._queue_again(batch)
         except CommitUncertain:
             self._settle(batch, [Result(item.receiver, Outcome.NOT_SENT) for item in batch.items])
@@ -102,13 +104,13 @@ class Dispatcher:
             finally:
                 del self._in_flight[batch.token]
 
-    def _claim(self, batch: Claim) -> None:
+    def _reserve(self, batch: Batch) -> None:
         partner = self._settings.partners.get(batch.partner)
         rates = ((_ALL, self._settings.dispatch.rate), (batch.partner, partner and partner.rate))
         paces = [Pace(name, rate) for name, rate in rates if rate]
         most = self._batch_size(batch.partner)
         self._database.write(
-            lambda connection: dispatch.claim(
+            lambda connection: claims.reserve(
                 connection, batch, most, paces, self._database.now(), self._policy
             )
         )
@@ -120,23 +122,35 @@ class Dispatcher:
             return 1
         return self._client.settings.batch_size
 
-    def _queue_again(self, batch: Claim) -> None:
-        if pace := batch.held_by:
+    def _queue_again(self, batch: Batch) -> None:
+        if pace := batch.paced_by:
             self._turns.pause(None if pace.name == _ALL else batch.partner, pace.refill_seconds)
             self._turns.offer(batch.partner, first=True)  # it has not had its turn
         elif batch.more:
             self._turns.offer(batch.partner)
 
-    def _send(self, batch: Claim) -> list[Result]:
+    def _send(self, batch: Batch) -> list[Result]:
         now = self._database.now()
-        until = min(now + _TURN_SECONDS, *(item.expires_at or math.inf for item in batch.items))
-        results = self._client.send_many(
+        lives = ((item.expires_at or math.inf) - now for item in batch.items)
+        until = time.monotonic() + min(_TURN_SECONDS, *lives)
+        return self._client.send_many(
             [self._outgoing(item, now) for item in batch.items],
-            stop=lambda: self._workers.stopping.is_set() or self._database.now() >= until,
+            stop=lambda: self._workers.stopping.is_set() or time.monotonic() >= until,
+            before_sending=partial(self._claim, batch),
         )
-        return self._unless_logon_failed(results)
 
-    def _outgoing(self, item: Claimed, now: float) -> Message:
+    def _claim(self, batch: Batch, indexes: Sequence[int]) -> bool:
+        """Whatever is not sent for lack of a claim is handed back when the batch is settled."""
+        items, now = [batch.items[index] for index in indexes], self._database.now()
+        if any(item.expires_at and item.expires_at <= now for item in items):
+            return False
+        try:
+            ids = [item.id for item in items]
+            return self._database.write(claims.claim, batch, ids, now, self._policy)
+        except STORE_ERRORS:
+            return False
+
+    def _outgoing(self, item: Item, now: float) -> Message:
         message = item.message
         receipt = message.receipt or self._policy.request_reports
         if item.expires_at is None and message.deliver_at is None and receipt == message.receipt:
@@ -145,25 +159,6 @@ class Dispatcher:
         return with_options(
             message, receipt=receipt, deliver_at=None, ttl=min(message.ttl, minutes_left)
         )
-
-    def _unless_logon_failed(self, results: list[Result]) -> list[Result]:
-        """SOAP and forms may answer a wrong password as they do a bad message. XML can tell."""
-        doubtful = [
-            result.outcome is Outcome.REJECTED and result.transport in ("soap", "form")
-            for result in results
-        ]
-        if not any(doubtful) or any(result.accepted for result in results):
-            return results
-        if self._client.logon_works() is not False:
-            return results
-        detail = "the gateway refused the logon"
-        log.error("Messages stay queued: %s", detail)
-        return [
-            dataclasses.replace(result, outcome=Outcome.NOT_SENT, detail=detail)
-            if doubt
-            else result
-            for result, doubt in zip(results, doubtful, strict=True)
-        ]
 
     def _note(self, partner: str, results: list[Result]) -> None:
         self._metrics.count_attempts(attempt for result in results for attempt in result.attempts)
@@ -181,35 +176,20 @@ class Dispatcher:
         counts = {outcome.value: count for outcome, count in outcomes.items()}
         log.log(level, "Dispatched a batch", extra={"partner": partner, **counts})
 
-    def _settle(self, batch: Claim, results: list[Result]) -> None:
-        self._workers.insist(
-            lambda: self._database.write(
-                dispatch.settle, batch, results, self._database.now(), self._policy
-            )
-        )
+    def _settle(self, batch: Batch, results: list[Result]) -> None:
+        def write() -> None:
+            if self._database.write(settle, batch, results, self._database.now(), self._policy):
+                self.wake(batch.partner)
+
+        self._workers.insist(write)
 
     def _renew(self) -> None:
         if batches := list(self._in_flight.values()):
-            self._database.write(
-                dispatch.renew, batches, self._database.now() + self._policy.lease_seconds
-            )
+            self._database.write(claims.renew, batches, self._database.now(), self._policy)
 
     def _poll(self) -> None:
-        try:
-            now = self._database.now()
-            for partner, due in self._database.read(dispatch.waiting).items():
-                if due <= now:
-                    self.wake(partner)
-            more = self._database.read(dispatch.anything_to_sweep, now)
-            while more and not self._keepers.stopping.is_set():
-                more = self._database.write(self._sweep, now)
-        except STORE_ERRORS:
-            # Nobody could renew a lease during the outage, so all get time to do it afterwards.
-            self._trust_leases_at = self._database.now() + self._policy.lease_seconds
-            raise
-
-    def _sweep(self, connection: Connection, now: float) -> bool:
-        leases = now >= self._trust_leases_at
-        return dispatch.sweep(
-            connection, now, self._policy, leases=leases, alive=list(self._in_flight)
-        )
+        self._sweeper.sweep()
+        self._sweeper.review_holds()
+        for partner, due in self._database.read(claims.waiting).items():
+            if due <= self._database.now():
+                self.wake(partner)

@@ -2,8 +2,11 @@
 
 import hashlib
 import logging
+import math
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 from sqlalchemy import Connection
 
@@ -79,7 +82,8 @@ class Submissions:
         self._metrics = metrics
         self._wake = wake
         self._tally = Tally(self._announce)
-        self._lengths: dict[str, tuple[int, float]] = {}
+        self._lengths: dict[str, int] = {}
+        self._counted_at: dict[str, float] = {}
 
     async def __call__(self, submission: Submission, request: Request) -> Answer:
         name = submission.username
@@ -144,23 +148,29 @@ class Submissions:
     def _store(self, connection: Connection, orders: list[Order]) -> list[list[Verdict] | None]:
         """None for an order that there is no room for. A retry is answered even then."""
         now = self._committer.now()
+        for partner in {order.partner for order in orders}:
+            self._recount(connection, partner, orders)
+        fitting = [self._takes_room(order) for order in orders]
+        answers = iter(intake.submit_all(connection, [*compress(orders, fitting)], now))
         return [
-            intake.submit(connection, order, now)
-            if self._has_room(connection, order, now)
-            else intake.earlier_answer(connection, order)
-            for order in orders
+            next(answers) if fits else intake.earlier_answer(connection, order)
+            for order, fits in zip(orders, fitting, strict=True)
         ]
 
-    def _has_room(self, connection: Connection, order: Order, now: float) -> bool:
+    def _recount(self, connection: Connection, partner: str, orders: list[Order]) -> None:
         """Counting is slow, so between counts the queue is taken to have only grown."""
-        most = self._settings.dispatch.max_queue
-        adding = sum(isinstance(item, Message) for item in order.items)
-        length, counted_at = self._lengths.get(order.partner, (0, 0.0))
-        if length + adding > most or now - counted_at > _RECOUNT_SECONDS:
-            length, counted_at = intake.queue_length(connection, order.partner), now
-        fits = length + adding <= most or not adding
-        self._lengths[order.partner] = (length + adding * fits, counted_at)
-        return fits
+        adding = sum(order.size for order in orders if order.partner == partner)
+        is_fresh = time.monotonic() < self._counted_at.get(partner, -math.inf) + _RECOUNT_SECONDS
+        if not is_fresh or self._lengths[partner] + adding > self._settings.dispatch.max_queue:
+            self._lengths[partner] = intake.queue_length(connection, partner)
+            self._counted_at[partner] = time.monotonic()
+
+    def _takes_room(self, order: Order) -> bool:
+        length = self._lengths[order.partner] + order.size
+        if order.size and length > self._settings.dispatch.max_queue:
+            return False
+        self._lengths[order.partner] = length
+        return True
 
 
 def _idempotency_key(request: Request) -> str | None:

@@ -55,6 +55,10 @@ class Kind(ABC):
     def scrub(self) -> bool:
         """Overwrite the copies of deleted rows. Return whether that could be done."""
 
+    def onlooker(self) -> AbstractContextManager[Connection]:
+        """A connection whose opening changes nothing in the store."""
+        return self.reader.connect()
+
     def close(self) -> None:
         self.reader.dispose()
         self.writer.dispose()

@@ -67,9 +67,11 @@ messages = Table(
     Column("list_id", _Id),
     Column("list_key", Text),  # a digest of receiver and text, the same in every list
     Column("line", Text),  # "ordinary" or "urgent"; a deferred message stands in no line
-    Column("waits_for", Text),  # while queued: its turn in the line, a trial, or a worker's token
+    Column("waits_for", Text),  # while queued: a `Wait`, or the token of the batch that reserved it
     Column("held_by", Text),  # while queued: the trait of the streak that holds it back
     Column("left_at", Double),  # when it last became `sending`
+    # Attempts that the gateway may have taken under a reference that we never learnt.
+    Column("doubts", Integer, nullable=False, server_default="0"),
     Column("conflicting", Boolean),  # one report says delivered, and another says not
     CheckConstraint(f"status IN ({', '.join(repr(s.value) for s in Status)})", "known_status"),
     CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", "queued_is_due"),
@@ -231,6 +233,8 @@ streaks = Table(
     _needed("shared"),  # JSON of the traits that all its messages have
     _needed("reason"),
     _needed("length", Integer),
+    _needed("bearable", Integer),
+    _needed("trials", Integer),
     _needed("since", Double),
     _needed("tried_at", Double),
 )

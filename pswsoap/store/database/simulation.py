@@ -22,7 +22,12 @@ def mark_simulated(connection: Connection) -> None:
 
 
 def mark_live(connection: Connection) -> None:
-    if _first_use(connection, _LIVE) != _LIVE:
+    _first_use(connection, _LIVE)
+    refuse_simulated(connection)
+
+
+def refuse_simulated(connection: Connection) -> None:
+    if is_simulated(connection):
         raise SettingsError(
             "this store has been used with --simulate, and its made-up messages could really be "
             "sent; delete it, or set another store.url"

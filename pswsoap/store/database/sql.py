@@ -8,7 +8,18 @@ import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import Column, Connection, Insert, Select, Table, func, select
+from sqlalchemy import (
+    Column,
+    ColumnElement,
+    Connection,
+    Insert,
+    Select,
+    Table,
+    Text,
+    func,
+    literal_column,
+    select,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 
 from pswsoap.model.text import UNSENDABLE
@@ -75,3 +86,16 @@ def earliest_by_partner(due: Column[float]) -> Select[Any, Any]:
     names = first.union_all(select(following.scalar_subquery()).where(first.c.name.is_not(None)))
     earliest = select(func.min(due)).where(due.is_not(None), partner == names.c.name)
     return select(names.c.name, earliest.scalar_subquery()).where(names.c.name.is_not(None))
+
+
+def constant(value: str) -> ColumnElement[str]:
+    """A text of our own, written into the SQL. A partial index is not used for a parameter."""
+    return literal_column(f"'{value}'", Text)
+
+
+def distinct(connection: Connection, column: Column[str], *only: ColumnElement[bool]) -> list[str]:
+    """The distinct values, found by hopping through an index from one to the next."""
+    found = [""]
+    while name := connection.scalar(select(func.min(column)).where(column > found[-1], *only)):
+        found.append(name)
+    return found[1:]

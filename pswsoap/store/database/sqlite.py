@@ -70,6 +70,15 @@ class Sqlite(Kind):
     def read_clock(self, connection: Connection) -> None:
         """All who share the file share a host, and its clock."""
 
+    @contextmanager
+    def onlooker(self) -> Iterator[Connection]:
+        engine = self._engine(size=1)  # which leaves the journal mode alone
+        try:
+            with engine.connect() as connection:
+                yield connection
+        finally:
+            engine.dispose()
+
     def obstacle(self) -> str | None:
         if not os.access(self.path, os.F_OK):
             if os.access(self.path.parent, os.W_OK | os.X_OK):
@@ -118,10 +127,9 @@ class Sqlite(Kind):
         return Path(f"{self.path.resolve()}{suffix}")
 
     def _rehearse(self) -> str | None:
-        """Make a write and take it back, on a connection that leaves the journal mode alone."""
-        engine = self._engine(size=1)
+        """Make a write and take it back."""
         try:
-            with engine.connect() as connection:
+            with self.onlooker() as connection:
                 migrations.is_behind(connection)
                 connection.exec_driver_sql("PRAGMA busy_timeout=0")
                 self.begin(connection)
@@ -131,8 +139,6 @@ class Sqlite(Kind):
                 return "the store is read-only"
             if _code(error.orig) & 0xFF != sqlite3.SQLITE_BUSY:  # another process is writing it
                 raise
-        finally:
-            engine.dispose()
         return None
 
     def _empty_log(self) -> bool:

@@ -144,11 +144,18 @@ def missing_file(url: str) -> Path | None:
     return None if path.exists() else path
 
 
-def probe(url: str) -> None:
-    """Raise if the service could not use the store. Nothing is created or migrated."""
+def probe(url: str, look: Callable[[Connection], object] = lambda _: None) -> None:
+    """Raise if the service could not use the store. Nothing is created or migrated.
+
+    If the store has been begun, `look` may read it. Its format may be an older one.
+    """
     with closing(_kind(url)) as kind:
         try:
             _require_writable(kind)
+            if not missing_file(url):
+                with kind.reader.connect() as connection:
+                    if migrations.has_begun(connection):
+                        look(connection)
         except exc.DBAPIError as error:
             raise SettingsError(f"store.url: cannot open the store: {words(error)}") from None
 

@@ -15,7 +15,7 @@ from pswsoap.model.results import Verdict
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import idempotency, messages
 from pswsoap.store.database.sql import lock, new_reference, to_json
-from pswsoap.store.outbox import dialogues
+from pswsoap.store.outbox import dialogues, lines
 from pswsoap.store.statuses import Status
 
 _OTHER_CONTENT = Verdict(
@@ -35,20 +35,38 @@ class Order:
     """Of the content, to tell a retry under `key` from a different request."""
     reply_range: dialogues.ReplyRange | None = None
 
+    @property
+    def size(self) -> int:
+        return sum(isinstance(item, Message) for item in self.items)
+
 
 def submit(connection: Connection, order: Order, now: float) -> list[Verdict]:
+    return submit_all(connection, [order], now)[0]
+
+
+def submit_all(connection: Connection, orders: Sequence[Order], now: float) -> list[list[Verdict]]:
+    """Queue the messages of several requests, in order, and return each request's answer."""
+    rows: list[dict[str, Any]] = []
+    answers = [_answer(connection, order, rows, now) for order in orders]
+    if rows:
+        rowsets.insert(connection, messages, rows)
+    return answers
+
+
+def _answer(
+    connection: Connection, order: Order, rows: list[dict[str, Any]], now: float
+) -> list[Verdict]:
+    """Add the order's messages to `rows`, unless it is a retry."""
     if order.key:
         lock(connection, f"key {order.partner} {order.key}")
         if (earlier := earlier_answer(connection, order)) is not None:
             return earlier
-    verdicts, rows = [], []
+    verdicts = []
     for item in order.items:
         if isinstance(item, Message):
             item, row = _admit(connection, order, item, now)
             rows += row
         verdicts.append(item)
-    if rows:
-        rowsets.insert(connection, messages, rows)
     if order.key:
         answer = to_json([(each.outcome, each.reference, each.detail) for each in verdicts])
         values = {"partner": order.partner, "key": order.key, "digest": order.digest}
@@ -100,6 +118,7 @@ def queued_row(partner: str, message: Message, reference: str, now: float) -> di
         "send_at": due,
         "check_at": expires,
         "expires_at": expires,
+        "line": lines.line_of(message, is_deferred=due > now),
     }
 
 

@@ -8,14 +8,14 @@ from pswsoap.settings import Policy
 from pswsoap.store import audit
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import chunks, storable
-from pswsoap.store.outbox import transitions
+from pswsoap.store.outbox import lists, transitions
 from pswsoap.store.statuses import Change
 
 
 def resend(
     connection: Connection, references: Sequence[str], actor: str, now: float, policy: Policy
 ) -> list[str]:
-    """Queue `unknown` messages again, which may send them twice. Return those that were."""
+    """Queue `rejected` and `unknown` messages again. Return those that were."""
     return _act(connection, Change.RESEND, references, actor, now, policy)
 
 
@@ -42,6 +42,8 @@ def _act(
             select(messages.c.id).where(messages.c.reference.in_(chunk))
         )
     ]
+    if change is Change.RESEND:
+        ids = lists.without_replaced(connection, ids)
     rows = transitions.apply(connection, change, ids, now, policy, f"{action} by {actor}")
     done = [row.reference for row in rows]
     audit.record_action(connection, actor, action, done, now)

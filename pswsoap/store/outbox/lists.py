@@ -100,6 +100,17 @@ def held(
     }
 
 
+def without_replaced(connection: Connection, ids: Sequence[int]) -> list[int]:
+    """Leave out the rejected messages that a later run of their list has queued anew."""
+    lock(connection, _LOCK)
+    later = messages.alias("later").c
+    is_replaced = select(later.id).where(later.list_key == _m.list_key, later.id > _m.id).exists()
+    query = select(_m.id).where(_NOT_VOID | ~is_replaced)
+    return [
+        each for part in chunks(ids) for each in connection.scalars(query.where(_m.id.in_(part)))
+    ]
+
+
 def held_by(connection: Connection, list_id: int) -> list[Held]:
     return [Held(*row) for row in connection.execute(_HELD.where(_m.list_id == list_id, _NOT_VOID))]
 
@@ -120,7 +131,7 @@ def begin(connection: Connection, wanted: Run, now: float, policy: Policy) -> Ru
         return run
     withdraw(connection, wanted.name, now, policy, spare=run.id)
     # Whoever resumes a list has mended something, and need not wait out the backoff.
-    resting = (_m.list_id == run.id, _m.send_at > now)
+    resting = (_m.list_id == run.id, _m.send_at > now, _m.waits_for.is_(None))
     connection.execute(update(messages).where(*resting).values(send_at=now))
     return run
 

@@ -2,28 +2,40 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select, update
 
 from pswsoap.model import DeliveryReport
+from pswsoap.model.numbers import tidy_number
 from pswsoap.model.records import event_from_record
 from pswsoap.settings import Policy
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import chunks, lock, storable
 from pswsoap.store.outbox import consent, transitions
-from pswsoap.store.statuses import Change, Status, pending
+from pswsoap.store.statuses import Change, pending
 
 _m = messages.c
 _KEYS = bindparam("keys", expanding=True, type_=_m.gateway_key.type)
-_BY_KEY = select(
-    _m.id, _m.reference, _m.partner, _m.receiver, _m.receipt, _m.status, _m.gateway_key
-).where(_m.gateway_key.in_(_KEYS))
 _WAITING = select(events.c.id, events.c.payload).where(events.c.unmatched_key.in_(_KEYS))
 _REPORTED = {
-    meaning: transitions.guarded(change).where(_m.id == bindparam("key"))
-    for meaning, change in (("failed", Change.FAIL), ("delivered", Change.DELIVER))
+    "failed": transitions.guarded(Change.FAIL),
+    "delivered": transitions.guarded(Change.DELIVER),
 }
+
+
+class _Candidate(NamedTuple):
+    id: int
+    reference: str
+    partner: str
+    receiver: str
+    receipt: bool
+    status: str
+    gateway_key: str
+
+
+_BY_KEY = select(*(_m[name] for name in _Candidate._fields)).where(_m.gateway_key.in_(_KEYS))
 
 
 # If a report and its reference were stored at the same moment, neither transaction would see the
@@ -46,13 +58,11 @@ def match(
     found = [_best(report, candidates.get(_key(report), [])) for report in reports]
     pairs = [(report, row) for report, row in zip(reports, found, strict=True) if row]
     for meaning, statement in _REPORTED.items():
-        rows = [
-            {"key": row.id, "now": now, "detail": storable(report.state)}
-            for report, row in pairs
-            if report.meaning == meaning
-        ]
-        if rows:
-            connection.execute(statement, rows)
+        states = {row.id: report.state for report, row in pairs if report.meaning == meaning}
+        if states:
+            rows = [{"id": id_, "detail": storable(state)} for id_, state in states.items()]
+            rowsets.update(connection, statement, rows, now=now)
+    _mark_conflicts(connection, pairs)
     for report, row in pairs:
         if report.barred and row.partner in policy.opting_out:
             consent.opt_out(connection, row.partner, row.receiver, "BARRED", now, policy)
@@ -77,24 +87,35 @@ def _key(report: DeliveryReport) -> str:
     return storable(report.reference).lower()
 
 
-def _candidates(connection: Connection, keys: Iterable[str]) -> dict[str, list[Any]]:
-    by_key: dict[str, list[Any]] = {}
+def _candidates(connection: Connection, keys: Iterable[str]) -> dict[str, list[_Candidate]]:
+    by_key: dict[str, list[_Candidate]] = {}
     for chunk in chunks(list(keys)):
-        for row in connection.execute(_BY_KEY, {"keys": chunk}):
+        for row in map(_Candidate._make, rowsets.fetch(connection, _BY_KEY, {"keys": chunk})):
             by_key.setdefault(row.gateway_key, []).append(row)
     return by_key
 
 
-def _best(report: DeliveryReport, rows: list[Any]) -> Any:
-    """Numeric references may come round again. Then the receiver decides, and then the latest."""
-    theirs = [row for row in rows if report.receiver.endswith(row.receiver)]
-    if report.receiver and report.reference.isdigit():
-        # Not another person's finished message: the right one may be about to get its reference.
-        rows = [row for row in rows if row.status == Status.ACCEPTED]
-    return max(theirs or rows, key=lambda row: row.id, default=None)
+def _best(report: DeliveryReport, rows: list[_Candidate]) -> _Candidate | None:
+    """Numeric references come round again, so one proves nothing against the receiver."""
+    number = tidy_number(report.receiver).lstrip("0")
+    theirs = [row for row in rows if number and row.receiver.endswith(number)]
+    if not theirs and not (number and report.reference.isdigit()):
+        theirs = rows
+    return max(theirs, default=None)  # the latest, as the id comes first
 
 
-def _ties(report: DeliveryReport, row: Any, now: float, policy: Policy) -> dict[str, Any]:
+def _mark_conflicts(connection: Connection, pairs: list[tuple[DeliveryReport, _Candidate]]) -> None:
+    """Each part of a long text may get a report of its own, and one part may have been lost."""
+    heard: dict[int, set[str]] = {}
+    for report, row in pairs:
+        heard.setdefault(row.id, {row.status}).add(report.meaning)
+    if ids := [id_ for id_, words in heard.items() if words >= _REPORTED.keys()]:
+        connection.execute(update(messages).where(_m.id.in_(ids)).values(conflicting=True))
+
+
+def _ties(
+    report: DeliveryReport, row: _Candidate | None, now: float, policy: Policy
+) -> dict[str, Any]:
     wanted = row is not None and row.receipt and row.partner in policy.forwarded
     return {
         "unmatched_key": None if row else _key(report),

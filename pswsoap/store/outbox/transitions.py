@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, Update, bindparam, literal_column, update
+from sqlalchemy import Connection, Row, Update, bindparam, update
 
 from pswsoap.model import DeliveryReport
 from pswsoap.model.records import to_record
 from pswsoap.settings import Policy
 from pswsoap.store.database.schema import events, history, messages
-from pswsoap.store.database.sql import chunks, new_reference, to_json
+from pswsoap.store.database.sql import chunks, constant, new_reference, to_json
+from pswsoap.store.outbox import lines
 from pswsoap.store.statuses import Change, Status, pending
 
 # A partner got 200 from us, so it must hear of these whether or not it asked for reports.
@@ -21,15 +22,16 @@ _NOTICES = {
     Status.SUPPRESSED: "BARRED",
     Status.CANCELLED: "DELETED",
 }
+_IN_LINE = {Status.QUEUED, Status.SENDING}
 _IDENTITY = (messages.c.id, messages.c.reference, messages.c.partner, messages.c.receiver)
 
 
 @cache
 def guarded(change: Change) -> Update:
     """An UPDATE that can touch only rows in a status that the change applies to."""
-    sources: list[ColumnElement[str]] = [literal_column(f"'{each}'") for each in change.sources]
+    sources = [constant(each) for each in change.sources]
     # Adding '' keeps the planner off the index on status, so that it takes the key.
-    is_source = messages.c.status.concat(literal_column("''")).in_(sources)
+    is_source = messages.c.status.concat(constant("")).in_(sources)
     due: Any = bindparam("due") if change.target is Status.QUEUED else None
     check = messages.c.expires_at if change.target is Status.QUEUED else None
     return (
@@ -38,6 +40,7 @@ def guarded(change: Change) -> Update:
         .values(
             status=change.target.value, updated_at=bindparam("now"), send_at=due, check_at=check
         )
+        .values(waits_for=None, held_by=None)
     )
 
 
@@ -62,6 +65,8 @@ def apply(
         entry = {"at": now, "what": change.target.value, "detail": detail}
         connection.execute(history.insert(), [{"message_id": row.id, **entry} for row in changed])
         notify(connection, change.target, changed, now, policy)
+        if _IN_LINE.intersection(change.sources) and change.target not in _IN_LINE:
+            lines.advance(connection, [row.id for row in changed])
     return changed
 
 

@@ -18,8 +18,8 @@ from pswsoap.store import audit
 from pswsoap.store.database import Database
 from pswsoap.store.database.schema import dialogues, events, idempotency, messages, opt_outs
 from pswsoap.store.database.sql import insert_if_new
-from pswsoap.store.outbox import transitions
-from pswsoap.store.statuses import UNFINISHED, Change, Status, pending
+from pswsoap.store.outbox import holds, transitions
+from pswsoap.store.statuses import UNFINISHED, Change, Status, Wait, pending
 from pswsoap.store.views import overview, strays
 
 CHUNK = 500
@@ -183,8 +183,6 @@ def _forward(connection: Connection, ids: Sequence[int], new: str, now: float) -
 
 
 def _reassign(connection: Connection, ids: Sequence[int], new: str) -> int:
-    """A hold may be on the old name, which nothing would then end, so each is judged anew."""
-    chosen = update(messages).where(_m.id.in_(ids))
-    is_held = _m.held_by.is_not(None) & _m.send_at.is_not(None)
-    connection.execute(chosen.where(is_held).values(held_by=None, detail=None, send_at=_m.due_at))
-    return _execute(connection, chosen.values(partner=new))
+    """A hold or a line may be under the old name, so each parked message is judged anew."""
+    holds.unpark(connection, _m.id.in_(ids), _m.waits_for.in_([each.value for each in Wait]))
+    return _execute(connection, update(messages).where(_m.id.in_(ids)).values(partner=new))

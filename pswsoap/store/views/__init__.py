@@ -1,5 +1,6 @@
 """Reading the store for people. Nothing that moves a message imports this."""
 
+from pswsoap.store.outbox.inference import possible_reports
 from pswsoap.store.views.actions import find_actions, replays_of
 from pswsoap.store.views.events import (
     dead_letter_ids,
@@ -12,7 +13,7 @@ from pswsoap.store.views.events import (
     unreadable_callbacks,
 )
 from pswsoap.store.views.messages import find_messages, message, steps_of
-from pswsoap.store.views.queues import Backlog, Gauges, gauges
+from pswsoap.store.views.queues import Backlog, Gauges, gauges, holds_in_force
 from pswsoap.store.views.search import Search
 
 __all__ = [
@@ -26,8 +27,10 @@ __all__ = [
     "find_incoming",
     "find_messages",
     "gauges",
+    "holds_in_force",
     "message",
     "original",
+    "possible_reports",
     "replays_of",
     "steps_of",
     "unmatched_report",

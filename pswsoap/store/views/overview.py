@@ -8,6 +8,7 @@ from sqlalchemy import Connection, bindparam, func, literal_column, select
 
 from pswsoap.model import Outcome
 from pswsoap.store.database.schema import events, history, messages, unreadable
+from pswsoap.store.database.sql import distinct
 from pswsoap.store.statuses import Status
 from pswsoap.store.views.events import IS_INCOMING
 
@@ -60,11 +61,8 @@ def last_submitted(connection: Connection, partners: Iterable[str]) -> dict[str,
 
 
 def partners(connection: Connection) -> list[str]:
-    """All that have messages, found by hopping through the index from one to the next."""
-    names = [""]
-    while name := connection.scalar(select(func.min(_m.partner)).where(_m.partner > names[-1])):
-        names.append(name)
-    return names[1:]
+    """All that have messages."""
+    return distinct(connection, _m.partner)
 
 
 def hindrance(connection: Connection) -> str | None:

@@ -12,6 +12,8 @@ from sqlalchemy import (
 )
 
 from pswsoap.store.database.schema import events, messages, unreadable
+from pswsoap.store.outbox import holds
+from pswsoap.store.outbox.streaks import Streak
 from pswsoap.store.statuses import Status
 
 _m, _e = messages.c, events.c
@@ -25,6 +27,22 @@ class Backlog:
 
 
 @dataclass(frozen=True)
+class Hold:
+    like: str
+    """What the rejected messages had in common."""
+    reason: str
+    since: float
+    count: int
+
+    @property
+    def summary(self) -> str:
+        return (
+            f"The gateway rejects message after message ({self.like}): {self.reason.rstrip('.')}. "
+            f"Messages like them are held, {self.count:,} now, and go by themselves when one passes"
+        )
+
+
+@dataclass(frozen=True)
 class Gauges:
     queued: dict[str, Backlog]
     """By partner, as are the next two."""
@@ -34,6 +52,7 @@ class Gauges:
     unknown: int
     unmatched_reports: int
     unreadable: int
+    holds: list[Hold]
 
 
 def gauges(connection: Connection, now: float) -> Gauges:
@@ -54,6 +73,7 @@ def gauges(connection: Connection, now: float) -> Gauges:
         count(_m.id, _m.status == Status.UNKNOWN.value),
         count(_e.id, _e.unmatched_key.is_not(None)),
         count(unreadable.c.id),
+        holds_in_force(connection, now),
     )
 
 
@@ -62,3 +82,19 @@ def _queued(connection: Connection, now: float) -> dict[str, Backlog]:
     since = case((_m.due_at <= now, _m.due_at))
     query = select(_m.partner, func.count(), func.min(since)).where(_m.send_at.is_not(None))
     return {name: Backlog(*rest) for name, *rest in connection.execute(query.group_by(_m.partner))}
+
+
+def holds_in_force(connection: Connection, now: float) -> list[Hold]:
+    held = select(func.count()).where(_m.held_by.is_not(None))
+    alike: dict[str, list[Streak]] = {}
+    for streak in holds.in_force(connection, now):
+        alike.setdefault(streak.likeness, []).append(streak)
+    return [
+        Hold(
+            like,
+            streaks[0].reason,
+            streaks[0].since,
+            connection.scalar(held.where(_m.held_by.in_([each.trait for each in streaks]))) or 0,
+        )
+        for like, streaks in alike.items()
+    ]

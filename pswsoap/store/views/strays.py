@@ -9,9 +9,10 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Connection, Row, func, select
+from sqlalchemy import ColumnElement, Connection, Row, func, select
 
 from pswsoap.store.database.schema import actions, dialogues, events, messages, opt_outs
+from pswsoap.store.database.sql import distinct
 from pswsoap.store.statuses import Status
 
 TAKE_OVER = "take over"
@@ -66,10 +67,10 @@ def find(connection: Connection, known: Collection[str], forwarded: Collection[s
 def names(connection: Connection) -> set[str]:
     """All that have messages, opt-outs or undelivered events."""
     return {
-        *_hop(connection, _e.partner, _e.push_at.is_not(None)),
-        *_hop(connection, _e.partner, _e.dead_at.is_not(None)),
-        *_hop(connection, _m.partner),
-        *_hop(connection, opt_outs.c.partner),
+        *distinct(connection, _e.partner, _e.push_at.is_not(None)),
+        *distinct(connection, _e.partner, _e.dead_at.is_not(None)),
+        *distinct(connection, _m.partner),
+        *distinct(connection, opt_outs.c.partner),
     }
 
 
@@ -86,14 +87,6 @@ def target(partner: str) -> str:
 def last_action(connection: Connection, partner: str) -> Row[Any] | None:
     latest = select(actions).filter_by(target=target(partner)).order_by(actions.c.id.desc())
     return connection.execute(latest.limit(1)).first()
-
-
-def _hop(connection: Connection, column: Column[str], *only: ColumnElement[bool]) -> list[str]:
-    """The distinct values, found by hopping through an index from one to the next."""
-    found = [""]
-    while name := connection.scalar(select(func.min(column)).where(column > found[-1], *only)):
-        found.append(name)
-    return found[1:]
 
 
 def _stray(connection: Connection, name: str, in_settings: bool) -> Stray | None:

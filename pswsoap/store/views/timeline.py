@@ -50,6 +50,7 @@ def of_message(connection: Connection, stored: StoredMessage) -> list[Entry]:
         else entry
         for entry in _from_events(connection, related)
     ]
+    entries += map(_possible_report, views.possible_reports(connection, stored.id))
     return sorted(entries, key=lambda entry: entry.at)
 
 
@@ -67,6 +68,13 @@ def _possible_replies(connection: Connection, stored: StoredMessage) -> list[Sto
     between = dataclasses.replace(theirs, until=following[0].created_at if following else None)
     found = views.find_incoming(connection, between, _MOST_POSSIBLE_REPLIES, newest_first=False)
     return [each for each in found if each.message_reference is None]
+
+
+def _possible_report(stored: StoredEvent) -> Entry:
+    report = stored.event
+    assert isinstance(report, DeliveryReport)
+    detail = f"for this receiver, under the reference {report.reference}, which no message has"
+    return Entry(stored.received_at, "report", f"possible report {report.state}", detail, stored.id)
 
 
 def _from_step(step: Step) -> Iterator[Entry]:

@@ -4,11 +4,14 @@ from datetime import UTC, datetime
 
 import pytest
 
+from pswsoap.service.outbound.sweeper import Sweeper
 from pswsoap.store import outbox, views
 from pswsoap.store.database import CommitUncertain, Database
-from pswsoap.store.outbox import dispatch
+from pswsoap.store.outbox import claims
+from pswsoap.store.upkeep import clock
 from tests.service.rig import reports, texts
-from tests.support.relay import ANNA, BO, PATIENCE, wait_until
+from tests.store.rig import Store
+from tests.support.relay import ANNA, BO, PATIENCE, to_each, wait_until
 
 NO_GATEWAY = {"username": None, "password": None}
 
@@ -106,7 +109,7 @@ def test_a_partner_may_choose_resending(start, simulator, erp):
 def test_a_gateway_that_swallows_batches_is_tried_one_message_at_a_time(start, simulator):
     simulator.fail("soap", "504", times=3)
     relay = start("soap", gateway={"batch_size": 5}, dispatch={"workers": 1})
-    relay.reaches(relay.submit(*map(str, range(15)))[-1], "delivered")
+    relay.reaches(relay.submit(*to_each(range(15)))[-1], "delivered")
     assert len(relay.outbox(status="unknown")) == 5 + 1 + 1
     assert texts(simulator) == list(map(str, range(15)))
 
@@ -144,7 +147,7 @@ def test_a_deferred_message_is_held_here_across_the_change_to_summer_time(
 def test_a_long_queue_does_not_hold_up_another_partner(start, simulator, pace):
     idle = start(gateway=NO_GATEWAY)
     for user, count in (("crm", 1000), ("erp", 30)):
-        idle.submit(*[user] * count, user=user)
+        idle.submit(*to_each([user] * count), user=user)
     relay = start(gateway={"batch_size": 10}, dispatch={**pace, "request_reports": False})
     wait_until(lambda: texts(simulator).count("erp") == 30)
     order = "".join(text[0] for text in texts(simulator))
@@ -156,7 +159,7 @@ def test_a_long_queue_does_not_hold_up_another_partner(start, simulator, pace):
 def test_sending_stays_within_a_rate(start, simulator, section):
     relay = start(**{section: {"rate": 20}})
     before = datetime.now(UTC)
-    relay.submit(*["Hei"] * 20)
+    relay.submit(*to_each(["Hei"] * 20))
     wait_until(lambda: len(simulator.accepted) == 20)
     for count, accepted in enumerate(simulator.accepted, 1):
         assert count <= 20 * ((accepted.at - before).total_seconds() + 0.25)
@@ -169,20 +172,23 @@ def test_a_partner_held_by_its_rate_does_not_hold_another(start, simulator):
     assert texts(simulator) == ["1", "3"]
 
 
-def test_a_claim_whose_commit_is_in_doubt_is_handed_back(start, simulator, mocker):
+@pytest.mark.parametrize("status", ["queued", "sending"], ids=["reserving", "claiming"])
+def test_a_batch_whose_commit_is_in_doubt_is_handed_back(start, simulator, mocker, status):
     relay = start(gateway=NO_GATEWAY)
     ours, write, doubts = relay.send(), Database.write, []
 
     def doubtful(database, *arguments):
         done = write(database, *arguments)
-        if not doubts and threading.current_thread().name == "dispatcher":  # its first is the claim
-            doubts.append(relay.message(ours).status)
+        stored = relay.message(ours)
+        is_ours = arguments[0] is claims.claim or arguments[0].__name__ == "<lambda>"
+        if is_ours and not doubts and stored.status == status and stored.next_due is None:
+            doubts.append(status)
             raise CommitUncertain("the connection was lost")
         return done
 
     mocker.patch.object(Database, "write", doubtful)
     start(dispatch={"workers": 1}).reaches(ours, "delivered")
-    assert (doubts, texts(simulator)) == (["sending"], ["Hei"])
+    assert (doubts, texts(simulator)) == ([status], ["Hei"])
 
 
 def test_a_slow_attempt_keeps_its_lease(start, mocker):
@@ -191,11 +197,35 @@ def test_a_slow_attempt_keeps_its_lease(start, mocker):
     mocker.patch.object(
         relay.service.client,
         "send_many",
-        lambda *given, **options: go_on.wait(PATIENCE) and send(*given),
+        lambda *given, **options: go_on.wait(PATIENCE) and send(*given, **options),
     )
-    renew = mocker.spy(dispatch, "renew")
+    renew = mocker.spy(claims, "renew")
     ours = relay.send()
     wait_until(lambda: renew.call_count > 5)
     go_on.set()
     relay.reaches(ours, "delivered")
     assert [step.what for step in steps(relay, ours)] == ["accepted"]
+
+
+def test_sending_under_a_rate_goes_on_when_the_clock_is_set_back(start, simulator, time_machine):
+    time_machine.move_to(time.time(), tick=True)
+    relay = start(dispatch={"rate": 40})
+    wait_until(lambda: not relay.read(clock.needs_beat, time.time()))
+    relay.submit(*to_each(range(60)))
+    wait_until(lambda: simulator.accepted)
+    time_machine.shift(-3600)
+    wait_until(lambda: len(simulator.accepted) == 60)
+
+
+def test_a_clock_that_is_set_forward_ends_no_lease_at_once(tmp_path, time_machine):
+    time_machine.move_to(time.time(), tick=True)
+    with Database(f"sqlite:///{tmp_path / 'store.db'}") as database:
+        store = Store(database)
+        store.now = time.time()
+        ours, _ = store.queue(), store.claim()
+        sweeper = Sweeper(database, store.policy, list, threading.Event())
+        time_machine.shift(3600)
+        sweeper.sweep()
+        assert store.status(ours) == "sending"
+        Sweeper(database, store.policy, list, threading.Event()).sweep()
+        assert store.status(ours) == "unknown"

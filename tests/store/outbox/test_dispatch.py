@@ -5,19 +5,15 @@ import pytest
 
 from pswsoap.model import Outcome, Result
 from pswsoap.store.database import Database, schema
-from pswsoap.store.outbox import dispatch
+from pswsoap.store.outbox import claims, timers
 from pswsoap.store.outbox.pacing import Pace
-from tests.store.rig import ANNA, START, Store, at_once, result, sms
+from tests.store.rig import ANNA, BO, START, Store, at_once, crowd, result, sms, texts
 
 LEASE = 10
 
 
-def texts(batch):
-    return [item.message.text for item in batch.items]
-
-
 def test_a_claim_takes_one_partners_oldest_messages(store):
-    store.order(sms("1"), sms("2"), sms("3"))
+    store.order(*crowd("1", "2", "3"))
     store.queue(partner="crm")
     first, second = store.claim(most=2), store.claim(most=2)
     assert (texts(first), first.more) == (["1", "2"], True)
@@ -26,23 +22,23 @@ def test_a_claim_takes_one_partners_oldest_messages(store):
 
 
 def test_a_short_queue_is_seen_and_served_beside_a_long_one(store):
-    store.order(*[sms()] * 1000)
+    store.order(*crowd(*["Hei"] * 1000))
     store.now += 1
     store.queue(sms("1234"), partner="crm")
-    assert store.read(dispatch.waiting) == {"erp": START, "crm": START + 1}
+    assert store.read(claims.waiting) == {"erp": START, "crm": START + 1}
     assert texts(store.claim("crm")) == ["1234"]
 
 
 def test_a_claim_is_bounded_in_bytes(store, mocker):
-    mocker.patch.object(dispatch, "_MOST_BYTES", 1500)
-    store.order(*[sms("a" * 1000)] * 3)
+    mocker.patch.object(claims, "_MOST_BYTES", 1500)
+    store.order(*crowd(*["a" * 1000] * 3))
     batch = store.claim()
     assert (len(batch.items), batch.more) == (2, True)
     assert len(store.claim().items) == 1
 
 
 def test_nodes_that_claim_at_once_share_the_messages(store, other):
-    references = [verdict.reference for verdict in store.order(*[sms()] * 300)]
+    references = [verdict.reference for verdict in store.order(*crowd(*["Hei"] * 300))]
 
     def drain(node):
         taken = []
@@ -56,17 +52,17 @@ def test_nodes_that_claim_at_once_share_the_messages(store, other):
 
 def test_on_postgresql_a_claim_does_not_wait_for_another(postgres_url):
     def claim_and_linger(connection):
-        dispatch.claim(connection, dispatch.Claim("erp", "slow"), 1, (), store.now, store.policy)
+        claims.reserve(connection, claims.Batch("erp", "slow"), 1, (), store.now, store.policy)
         return store.claim()
 
     with Database(postgres_url) as database:
         store = Store(database)
-        store.order(sms("1"), sms("2"))
+        store.order(*crowd("1", "2"))
         assert texts(store.write(claim_and_linger)) == ["2"]
 
 
 def test_each_message_of_a_batch_gets_its_own_outcome(store):
-    ours = [verdict.reference for verdict in store.order(*[sms()] * 4)]
+    ours = [verdict.reference for verdict in store.order(*crowd(*["Hei"] * 4))]
     outcomes = ["accepted", "rejected", "not_sent", "unknown"]
     store.settle(
         store.claim(), result("accepted", "ABC"), *(result(o, None, o) for o in outcomes[1:])
@@ -110,7 +106,7 @@ def test_a_long_outage_is_counted_in_full_but_thinned_in_the_history(store):
 def test_a_message_handed_back_untried_keeps_its_place_and_its_record(store):
     ours, batch = store.queue(sms("1")), store.claim()
     store.now += 1
-    store.queue(sms("2"))
+    store.queue(sms("2", BO))
     store.settle(batch, Result(ANNA, Outcome.NOT_SENT))
     assert (store.message(ours).attempts, store.history(ours)) == (0, [])
     assert texts(store.claim()) == ["1", "2"]
@@ -128,14 +124,14 @@ def test_an_unknown_message_is_parked_until_an_operator_acts(store):
 
 
 def test_an_operator_cannot_touch_what_is_sent_or_being_sent(store):
-    ours = [store.send(), store.send("rejected"), store.queue()]
+    ours = [store.send(), store.queue()]
     store.claim()
     assert store.resend(*ours) == store.cancel(*ours) == []
 
 
 def test_a_lease_that_runs_out_leaves_unknown_and_no_second_copy(store):
     ours, batch = store.queue(), store.claim()
-    store.write(dispatch.renew, [batch], store.now + 2 * LEASE)
+    store.write(claims.renew, [batch], store.now + LEASE, store.policy)
     store.sweep(after=2 * LEASE - 1)
     assert store.status(ours) == "sending"
     store.sweep(after=1)
@@ -145,7 +141,7 @@ def test_a_lease_that_runs_out_leaves_unknown_and_no_second_copy(store):
 
 def test_a_lease_is_spared_after_an_outage_and_by_its_own_holder(store):
     ours, batch = store.queue(), store.claim()
-    orphan, _ = store.queue(), store.claim()
+    orphan, _ = store.queue(sms(to=BO)), store.claim()
     store.sweep(after=LEASE, leases=False)
     assert store.status(orphan) == "sending"
     store.sweep(alive=[batch.token])
@@ -218,12 +214,12 @@ def test_silence_becomes_no_report_only_if_a_report_was_asked_for(store):
 def test_a_sweep_says_when_there_is_more(store):
     store.order(*[sms(ttl=1)] * 501)
     assert [store.sweep(after=60), store.sweep()] == [True, False]
-    assert not store.read(dispatch.anything_to_sweep, store.now)
+    assert not store.read(timers.anything_to_sweep, store.now)
 
 
 @pytest.mark.parametrize("rate", [0.5, 20])
 def test_nodes_share_one_rate(store, other, rate):
-    store.order(*[sms()] * 200)
+    store.order(*crowd(*["Hei"] * 200))
     sent = 0
     for tick in range(17):
         store.now = other.now = START + tick / 4
@@ -233,7 +229,7 @@ def test_nodes_share_one_rate(store, other, rate):
 
 
 def test_the_tighter_of_two_rates_holds_a_claim_back(store):
-    store.order(*[sms()] * 50)
+    store.order(*crowd(*["Hei"] * 50))
     paces = [Pace("*", 100), Pace("erp", 8)]
     assert len(store.claim(paces=paces).items) == 2
-    assert store.claim(paces=paces).held_by == paces[1]
+    assert store.claim(paces=paces).paced_by == paces[1]

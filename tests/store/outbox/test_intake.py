@@ -14,7 +14,7 @@ RANGE = ReplyRange("2611201", "2611202", hold_seconds=3600)
 def test_a_message_comes_out_as_it_went_in(store):
     given = [
         sms("'; DROP TABLE messages; --\r\nПривет 😀", sender="Acme", tariff=500, flash=True),
-        Mms.from_files(ANNA, [], text="Blåbær", subject="Bilde"),
+        Mms.from_files(BO, [], text="Blåbær", subject="Bilde"),
     ]
     store.order(*given)
     assert [item.message for item in store.claim().items] == given

@@ -16,8 +16,12 @@ _ONE_AT_A_TIME = threading.Lock()  # Alembic keeps its context in module globals
 REVISIONS = sorted(path.name[:4] for path in (FOLDER / "versions").glob("[0-9]*.py"))
 
 
+def has_begun(connection: Connection) -> bool:
+    return inspect(connection).has_table(VERSION_TABLE)
+
+
 def is_behind(connection: Connection) -> bool:
-    if not inspect(connection).has_table(VERSION_TABLE):
+    if not has_begun(connection):
         return True
     version = connection.scalar(text(f"SELECT version_num FROM {VERSION_TABLE}"))
     if version is not None and version not in REVISIONS:

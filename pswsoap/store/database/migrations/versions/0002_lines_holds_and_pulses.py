@@ -19,6 +19,7 @@ def upgrade() -> None:
         sa.Column("waits_for", sa.Text()),
         sa.Column("held_by", sa.Text()),
         sa.Column("left_at", sa.Double()),
+        sa.Column("doubts", sa.Integer(), nullable=False, server_default="0"),
         sa.Column("conflicting", sa.Boolean()),
     ):
         op.add_column("messages", column)
@@ -26,6 +27,13 @@ def upgrade() -> None:
         "UPDATE messages "
         "SET line = CASE WHEN expires_at - due_at < 901 THEN 'urgent' ELSE 'ordinary' END "
         "WHERE status IN ('queued', 'sending', 'unknown', 'rejected') AND due_at <= created_at"
+    )
+    op.execute(
+        "UPDATE messages SET doubts = resends + CASE WHEN status = 'unknown' THEN "
+        "(SELECT count(*) FROM history WHERE message_id = messages.id AND what = 'unknown') "
+        "ELSE 1 END "
+        "WHERE resends > 0 OR id IN (SELECT message_id FROM history WHERE what = 'unknown') "
+        "OR (status IN ('accepted', 'no_report') AND gateway_key IS NULL)"
     )
     op.create_index(
         "messages_in_line",
@@ -40,6 +48,8 @@ def upgrade() -> None:
         sa.Column("shared", sa.Text(), nullable=False),
         sa.Column("reason", sa.Text(), nullable=False),
         sa.Column("length", sa.Integer(), nullable=False),
+        sa.Column("bearable", sa.Integer(), nullable=False),
+        sa.Column("trials", sa.Integer(), nullable=False),
         sa.Column("since", sa.Double(), nullable=False),
         sa.Column("tried_at", sa.Double(), nullable=False),
         sa.PrimaryKeyConstraint("trait"),

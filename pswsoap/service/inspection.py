@@ -1,0 +1,55 @@
+"""What an operator should know of a store before, or while, the service runs on it."""
+
+import logging
+import time
+
+from sqlalchemy import Connection
+
+from pswsoap.settings import Settings
+from pswsoap.store import views
+from pswsoap.store.database import Database, migrations, missing_file, probe, simulation
+from pswsoap.store.views import strays
+
+log = logging.getLogger(__name__)
+
+_OLD_FORMAT = "the store has an older format; the next command that opens it will migrate it"
+
+
+def inspect_store(settings: Settings) -> list[str]:
+    """Raise what `serve` would trip on, and return remarks. Nothing is changed."""
+    url = settings.store.url.get_secret_value()
+    remarks: list[str] = []
+
+    def look(connection: Connection) -> None:
+        if not settings.gateway.is_local:
+            simulation.refuse_simulated(connection)
+        remarks.extend(map(strays.sentence, _strays(connection, settings)))
+        if migrations.is_behind(connection):
+            remarks.append(_OLD_FORMAT)
+        else:
+            remarks.extend(each.summary for each in views.holds_in_force(connection, time.time()))
+
+    probe(url, look)
+    if settings.store.doubt and missing_file(url):
+        remarks.append(settings.store.doubt)
+    return remarks
+
+
+class StrayWatch:
+    """A chore that names, in the log, each partner that has left work behind."""
+
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database = database
+        self._settings = settings
+        self._named: set[str] = set()
+
+    def __call__(self) -> None:
+        found = self._database.read(_strays, self._settings)
+        for stray in found:
+            if stray.partner not in self._named:
+                log.warning("%s", strays.sentence(stray), extra={"partner": stray.partner})
+        self._named = {stray.partner for stray in found}
+
+
+def _strays(connection: Connection, settings: Settings) -> list[strays.Stray]:
+    return strays.find(connection, settings.partners, settings.policy.forwarded)

@@ -1,0 +1,85 @@
+"""The outbox's chores: timers that have run out, holds, and reports that settle a message."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+from sqlalchemy import Connection
+
+from pswsoap.settings import Policy
+from pswsoap.store.database import STORE_ERRORS, Database
+from pswsoap.store.outbox import holds, inference, timers
+from pswsoap.store.outbox.streaks import Traits
+
+log = logging.getLogger(__name__)
+
+INFER_EVERY_SECONDS = 2
+_REMIND_EVERY_SECONDS = 60
+_STEP_SECONDS = 0.5
+
+
+class Sweeper:
+    """`alive` gives the tokens of the batches that this process is sending."""
+
+    def __init__(
+        self,
+        database: Database,
+        policy: Policy,
+        alive: Callable[[], Sequence[str]],
+        stopping: threading.Event,
+    ) -> None:
+        self._database = database
+        self._policy = policy
+        self._alive = alive
+        self._stopping = stopping
+        self._epoch = database.now() - time.monotonic()
+        self._trust_leases_at = 0.0
+        self._told: dict[Traits, float] = {}
+
+    def sweep(self) -> None:
+        try:
+            self._repeat(timers.anything_to_sweep, self._end_timers)
+        except STORE_ERRORS:
+            self._spare_leases()
+            raise
+
+    def review_holds(self) -> None:
+        self._repeat(holds.need_review, holds.review)
+        holding = {s.shared: s for s in self._database.read(holds.in_force, self._database.now())}
+        if self._told and not holding:
+            log.warning("Messages are no longer held")
+        self._told = {shared: self._told.get(shared, -math.inf) for shared in holding}
+        for shared, streak in holding.items():
+            if time.monotonic() > self._told[shared] + _REMIND_EVERY_SECONDS:
+                self._told[shared] = time.monotonic()
+                # The reason stays out of the log: a gateway's words may quote a message.
+                log.error(
+                    "Messages are held, as the gateway rejects them all; `pswsoap check` says why",
+                    extra={"like": streak.likeness},
+                )
+
+    def infer(self) -> None:
+        database, policy = self._database, self._policy
+        while database.read(inference.anything_certain, policy) and not self._stopping.is_set():
+            count = database.write(inference.settle_certain, database.now(), policy)
+            log.info("Settled unknown messages by their reports", extra={"messages": count})
+
+    def _repeat(
+        self, needed: Callable[[Connection, float], bool], work: Callable[[Connection, float], bool]
+    ) -> None:
+        more = self._database.read(needed, self._database.now())
+        while more and not self._stopping.is_set():
+            more = self._database.write(work, self._database.now())
+
+    def _end_timers(self, connection: Connection, now: float) -> bool:
+        epoch, self._epoch = self._epoch, self._database.now() - time.monotonic()
+        if self._epoch > epoch + _STEP_SECONDS:  # the clock was set forward
+            self._spare_leases()
+        leases = time.monotonic() >= self._trust_leases_at
+        return timers.sweep(connection, now, self._policy, leases=leases, alive=self._alive())
+
+    def _spare_leases(self) -> None:
+        """Leases have run out through no fault of their holders, so all get time to renew."""
+        self._trust_leases_at = time.monotonic() + self._policy.lease_seconds

@@ -1,0 +1,195 @@
+"""A batch's way out of the queue: reserved while its request is made ready, and then claimed.
+
+A reserved message is still `queued`, and surely unsent. It is only due later, so that nobody else
+takes it, and it comes back by itself if its worker dies. The claim comes right before the first
+byte, so few of the messages that a crash leaves `unknown` had not left.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from sqlalchemy import BindParameter, Connection, bindparam, select, update
+
+from pswsoap.model import Message
+from pswsoap.model.records import message_from_record
+from pswsoap.settings import Policy
+from pswsoap.store.database.schema import messages
+from pswsoap.store.database.sql import earliest_by_partner
+from pswsoap.store.outbox import consent, holds, lines, pacing, transitions
+from pswsoap.store.outbox.pacing import Pace
+from pswsoap.store.outbox.streaks import Streak, Traits, traits_of
+from pswsoap.store.statuses import Change, Status, Wait
+
+EXPIRED = "its time to live ended in the queue"
+_MOST_BYTES = 4 * 1024 * 1024
+_LOOK_AHEAD = 500
+
+_m = messages.c
+_TOKEN: BindParameter[str] = bindparam("token")
+_LEASE: BindParameter[float] = bindparam("lease")
+_CHOSEN = _m.id.in_(bindparam("ids", expanding=True))
+_WAITING = earliest_by_partner(_m.send_at)
+_DUE = (
+    select(_m.id, _m.reference, _m.receiver, _m.payload, _m.expires_at, _m.attempts)
+    .add_columns(_m.line, _m.waits_for, lines.IS_BEHIND.label("is_behind"))
+    .where(_m.partner == bindparam("partner"), _m.send_at <= bindparam("now"))
+    .order_by(_m.send_at, _m.id)
+    .limit(bindparam("most"))
+    .with_for_update(skip_locked=True, of=messages)
+)
+_RESERVE = update(messages).where(_CHOSEN).values(waits_for=_TOKEN, held_by=None, send_at=_LEASE)
+_CLAIM = (
+    transitions.guarded(Change.CLAIM)
+    .where(_CHOSEN, _m.waits_for == _TOKEN)
+    .values(claim=_TOKEN, check_at=_LEASE, left_at=bindparam("now"), attempts=_m.attempts + 1)
+)
+_RENEW_RESERVED = update(messages).where(_CHOSEN, _m.waits_for == _TOKEN).values(send_at=_LEASE)
+_RENEW_CLAIMED = (
+    update(messages)
+    .where(_CHOSEN, _m.claim == _TOKEN, _m.status.concat("") == Status.SENDING.value)
+    .values(check_at=_LEASE)
+)
+
+
+class Item(NamedTuple):
+    id: int
+    reference: str
+    partner: str
+    receiver: str
+    message: Message
+    expires_at: float | None
+    attempts: int
+    """Before this one."""
+    is_urgent: bool
+
+    @property
+    def traits(self) -> Traits:
+        return traits_of(self.partner, self.message)
+
+
+@dataclass
+class Batch:
+    partner: str
+    token: str
+    items: list[Item] = field(default_factory=list)
+    reserved_at: float = 0
+    more: bool = False
+    """Further messages may be due."""
+    paced_by: Pace | None = None
+
+    @property
+    def ids(self) -> list[int]:
+        return [item.id for item in self.items]
+
+
+def waiting(connection: Connection) -> dict[str, float]:
+    """Each partner with queued messages, and when its first is due."""
+    return {partner: due for partner, due in connection.execute(_WAITING)}  # noqa: C416
+
+
+def reserve(
+    connection: Connection,
+    batch: Batch,
+    most: int,
+    paces: Sequence[Pace],
+    now: float,
+    policy: Policy,
+) -> None:
+    """Put a partner's next messages in `batch`.
+
+    The batch is filled in place so that the caller can hand it back if the commit is in doubt.
+    """
+    allowed = {pace: pacing.tokens(connection, pace, now) for pace in paces}
+    batch.items, batch.reserved_at = [], now
+    batch.paced_by = next((pace for pace in reversed(paces) if allowed[pace] < 1), None)
+    if batch.paced_by:
+        return
+    _fill(connection, batch, int(min([most, *allowed.values()])), now, policy)
+    if batch.items:
+        connection.execute(_RESERVE, _terms(batch, batch.ids, now, policy))
+        for pace, tokens in allowed.items():
+            pacing.leave(connection, pace, tokens - len(batch.items), now)
+
+
+def claim(
+    connection: Connection, batch: Batch, ids: Sequence[int], now: float, policy: Policy
+) -> bool:
+    """Mark messages `sending`. Return whether all of them are still the batch's to send.
+
+    One may have been cancelled meanwhile. One that another route has failed is already claimed.
+    """
+    terms = _terms(batch, ids, now, policy)
+    if connection.execute(_CLAIM, terms | {"now": now}).rowcount == len(ids):
+        return True
+    return connection.execute(_RENEW_CLAIMED, terms).rowcount == len(ids)
+
+
+def renew(connection: Connection, batches: Sequence[Batch], now: float, policy: Policy) -> None:
+    for batch in batches:
+        for statement in (_RENEW_RESERVED, _RENEW_CLAIMED):
+            connection.execute(statement, _terms(batch, batch.ids, now, policy))
+
+
+def _terms(batch: Batch, ids: Sequence[int], now: float, policy: Policy) -> dict[str, Any]:
+    return {"ids": ids, "token": batch.token, "lease": now + policy.lease_seconds}
+
+
+def _fill(connection: Connection, batch: Batch, most: int, now: float, policy: Policy) -> None:
+    """What cannot go yet is parked, and what never can is ended, so neither is found again."""
+    holding = holds.in_force(connection, now)
+    rows, batch.more = _due(connection, batch.partner, _LOOK_AHEAD if holding else most, now)
+    lines.park(connection, [row.id for row in rows if row.is_behind])
+    first_in_line = [row for row in rows if not row.is_behind]
+    held = []
+    for row in _sendable(connection, batch.partner, first_in_line, now, policy):
+        item = _item(batch.partner, row)
+        if streak := _holder(item, row.waits_for, holding, now):
+            held.append((item.id, streak))
+        elif len(batch.items) < most:
+            batch.items.append(item)
+        else:
+            batch.more = True
+    holds.hold(connection, held, now)
+
+
+def _due(connection: Connection, partner: str, most: int, now: float) -> tuple[list[Any], bool]:
+    rows, size = [], 0
+    with connection.execute(_DUE, {"partner": partner, "now": now, "most": most}) as result:
+        for row in result:
+            rows.append(row)
+            size += len(row.payload)
+            if size > _MOST_BYTES:
+                return rows, True
+    return rows, len(rows) == most
+
+
+def _sendable(
+    connection: Connection, partner: str, rows: list[Any], now: float, policy: Policy
+) -> list[Any]:
+    late = [row.id for row in rows if row.expires_at is not None and row.expires_at <= now]
+    barred = []
+    if rows and partner in policy.opting_out:
+        numbers = consent.opted_out(connection, partner, (row.receiver for row in rows))
+        barred = [row.id for row in rows if row.receiver in numbers]
+    if not late and not barred:
+        return rows
+    transitions.apply(connection, Change.EXPIRE, late, now, policy, EXPIRED)
+    transitions.apply(connection, Change.SUPPRESS, barred, now, policy, consent.SUPPRESSED)
+    dropped = {*late, *barred}
+    return [row for row in rows if row.id not in dropped]
+
+
+def _item(partner: str, row: Any) -> Item:
+    id_, reference, receiver, payload, expires_at, attempts, line, *_ = row
+    message = message_from_record(json.loads(payload))
+    is_urgent = line == lines.URGENT
+    return Item(id_, reference, partner, receiver, message, expires_at, attempts, is_urgent)
+
+
+def _holder(item: Item, waits_for: str | None, holding: list[Streak], now: float) -> Streak | None:
+    if not holding or item.is_urgent or waits_for == Wait.TRIAL:
+        return None
+    traits = item.traits
+    return next((streak for streak in holding if streak.covers(traits, now)), None)

@@ -1,0 +1,180 @@
+"""Recording what came of a batch."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, bindparam, select, update
+
+from pswsoap.model import Attempt, Message, Outcome, Result
+from pswsoap.settings import Policy
+from pswsoap.store.database import rowsets
+from pswsoap.store.database.schema import history, messages
+from pswsoap.store.database.sql import storable, to_json
+from pswsoap.store.outbox import claims, holds, lines, matching, transitions
+from pswsoap.store.outbox.claims import Batch, Item
+from pswsoap.store.outbox.streaks import Streak
+from pswsoap.store.statuses import Change, Status
+
+MOST_RESENDS = 3
+_TRIES_KEPT = 8
+
+_m = messages.c
+_OURS = (_m.id.in_(bindparam("ids", expanding=True)), _m.claim == bindparam("token"))
+_RELEASE = update(messages).where(*_OURS).values(claim=None)
+_CHANGES = {
+    Outcome.ACCEPTED: Change.ACCEPT,
+    Outcome.REJECTED: Change.REJECT,
+    Outcome.NOT_SENT: Change.RETRY,
+    Outcome.UNKNOWN: Change.LOSE_TRACK,
+}
+_SETTLING = {change: transitions.guarded(change).values(claim=None) for change in _CHANGES.values()}
+
+_Pairs = Sequence[tuple[Item, Result]]
+
+
+class _Owed(NamedTuple):
+    id: int
+    status: str
+    resends: int
+    doubts: int
+    receipt: bool
+    due_at: float
+
+
+_OWED = select(*(_m[name] for name in _Owed._fields)).where(*_OURS).with_for_update()
+
+
+def settle(
+    connection: Connection, batch: Batch, results: Sequence[Result], now: float, policy: Policy
+) -> bool:
+    """Return whether messages that waited behind these are now due.
+
+    Settling twice changes nothing, so it can be retried.
+    """
+    matching.lock_for_references(connection)
+    ours = {"ids": batch.ids, "token": batch.token}
+    owed = _owed(connection, ours)
+    if len(owed) < len(batch.items):  # those that never left take the same steps as the others
+        claims.claim(connection, batch, batch.ids, now, policy)
+        owed = _owed(connection, ours)
+    given = [(i, result) for i, result in zip(batch.items, results, strict=True) if i.id in owed]
+    pairs = _heed_streaks(connection, given, batch.reserved_at, now)
+    changed = _change(connection, pairs, owed, now, policy)
+    if sum(map(len, changed.values())) < len(pairs):  # some came too late to change anything
+        connection.execute(_RELEASE, ours)
+    _record_attempts(connection, pairs, now)
+    keys = [row["gateway_key"] for row in changed.get(Change.ACCEPT, ()) if row["gateway_key"]]
+    matching.match_waiting(connection, keys, now, policy)
+    left = [row["id"] for c, rows in changed.items() if c is not Change.RETRY for row in rows]
+    return lines.advance(connection, left)
+
+
+def may_resend(partner: str, message: Message, resends: int, policy: Policy) -> bool:
+    """A second copy of a premium message is a second charge, so only an operator sends one."""
+    return partner in policy.resending and resends < MOST_RESENDS and not message.tariff
+
+
+def _owed(connection: Connection, ours: dict[str, Any]) -> dict[int, _Owed]:
+    return {row[0]: _Owed(*row) for row in rowsets.fetch(connection, _OWED, ours)}
+
+
+def _heed_streaks(connection: Connection, pairs: _Pairs, left_at: float, now: float) -> _Pairs:
+    """Count the answers. A rejection that a hold explains is no verdict on its message."""
+    streaks = holds.streaks(connection)
+    if not streaks and all(result.outcome is not Outcome.REJECTED for _, result in pairs):
+        return pairs
+    answers = (
+        holds.Answer(item.traits, result.outcome, result.detail)
+        for item, result in pairs
+        if result.attempts and result.outcome in (Outcome.ACCEPTED, Outcome.REJECTED)
+    )
+    holds.learn(connection, answers, left_at, now)
+    return [
+        (item, dataclasses.replace(result, outcome=Outcome.NOT_SENT))
+        if _is_explained(item, result, streaks, now)
+        else (item, result)
+        for item, result in pairs
+    ]
+
+
+def _is_explained(item: Item, result: Result, streaks: list[Streak], now: float) -> bool:
+    if result.outcome is not Outcome.REJECTED or item.is_urgent:
+        return False
+    traits, reason = item.traits, storable(result.detail)
+    return any(each.covers(traits, now) and each.explains(reason) for each in streaks)
+
+
+def _change(
+    connection: Connection, pairs: _Pairs, owed: dict[int, _Owed], now: float, policy: Policy
+) -> dict[Change, list[dict[str, Any]]]:
+    changed: dict[Change, list[dict[str, Any]]] = defaultdict(list)
+    told: dict[Status, list[Item]] = defaultdict(list)
+    for item, result in pairs:
+        row = owed[item.id]
+        change = _CHANGES[result.outcome]
+        resend = change is Change.LOSE_TRACK and may_resend(
+            item.partner, item.message, row.resends, policy
+        )
+        change = Change.RETRY if resend else change
+        if row.status in change.sources:
+            changed[change].append(_columns(item, row, result, resend, now, policy))
+            told[change.target].append(item)
+    for change, rows in changed.items():
+        rowsets.update(connection, _SETTLING[change], rows, now=now)
+        transitions.notify(connection, change.target, told[change.target], now, policy)
+    return changed
+
+
+def _columns(
+    item: Item, row: _Owed, result: Result, resend: bool, now: float, policy: Policy
+) -> dict[str, Any]:
+    reference = storable(result.reference) if result.reference else None
+    leaves_doubt = result.outcome is Outcome.UNKNOWN or (result.accepted and not reference)
+    was_given_up = row.status != Status.SENDING  # and so has been counted as a doubt
+    values: dict[str, Any] = {
+        "id": item.id,
+        "transport": result.transport,
+        "detail": None if result.detail in ("", "OK") else result.detail,
+        "resends": row.resends + resend,
+        "doubts": row.doubts + leaves_doubt - was_given_up,
+        "attempts": item.attempts + bool(result.attempts),
+    }
+    if result.accepted:
+        awaits_report = row.receipt or policy.request_reports
+        values["check_at"] = now + policy.report_seconds if awaits_report else None
+        values |= {"gateway_reference": reference, "gateway_key": reference and reference.lower()}
+    elif resend or result.outcome is Outcome.NOT_SENT:
+        values["send_at"] = now + policy.backoff(item.attempts) if _failed(result) else row.due_at
+    return values
+
+
+def _failed(result: Result) -> bool:
+    """Otherwise it was never tried, or is on its way back to a hold, and keeps its place."""
+    return bool(result.attempts) and result.attempts[-1].outcome is not Outcome.REJECTED
+
+
+def _record_attempts(connection: Connection, pairs: _Pairs, now: float) -> None:
+    routes: dict[tuple[Attempt, ...], str] = {}
+    rows = []
+    for item, result in pairs:
+        if _is_worth_recording(item, result):
+            if result.attempts not in routes:
+                routes[result.attempts] = to_json([dataclasses.asdict(a) for a in result.attempts])
+            entry = {
+                "what": result.outcome.value,
+                "detail": result.detail,
+                "routes": routes[result.attempts],
+            }
+            rows.append({"message_id": item.id, "at": now, **entry})
+    if rows:
+        rowsets.insert(connection, history, rows)
+
+
+def _is_worth_recording(item: Item, result: Result) -> bool:
+    """Fruitless tries are thinned out, or a long outage would fill the disk with them."""
+    if result.outcome is not Outcome.NOT_SENT:
+        return True
+    number = item.attempts + 1
+    return bool(result.attempts) and (number <= _TRIES_KEPT or number.bit_count() == 1)

@@ -1,0 +1,67 @@
+"""What happens when a message's time runs out: its time to live, its lease or its report's."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, select, update
+
+from pswsoap.model.records import message_from_record
+from pswsoap.settings import Policy
+from pswsoap.store.database.schema import messages
+from pswsoap.store.outbox import transitions
+from pswsoap.store.outbox.claims import EXPIRED
+from pswsoap.store.outbox.results import may_resend
+from pswsoap.store.statuses import Change, Status
+
+_SWEEP = 500
+_m = messages.c
+
+
+def anything_to_sweep(connection: Connection, now: float) -> bool:
+    return connection.scalar(select(_m.id).where(_m.check_at <= now).limit(1)) is not None
+
+
+def sweep(
+    connection: Connection,
+    now: float,
+    policy: Policy,
+    *,
+    leases: bool = True,
+    alive: Sequence[str] = (),
+) -> bool:
+    """Act on the timers that have run out. Return whether there may be more.
+
+    `alive` names the claims that the caller is itself sending, however late their leases are.
+    """
+    query = select(_m.id, _m.status).where(_m.check_at <= now).order_by(_m.check_at).limit(_SWEEP)
+    if not leases:
+        query = query.where(_m.status != Status.SENDING.value)
+    elif alive:
+        query = query.where((_m.status != Status.SENDING.value) | _m.claim.not_in(alive))
+    ids: dict[str, list[int]] = defaultdict(list)
+    for row in connection.execute(query.with_for_update(skip_locked=True)):
+        ids[row.status].append(row.id)
+    transitions.apply(connection, Change.EXPIRE, ids[Status.QUEUED], now, policy, EXPIRED)
+    transitions.apply(connection, Change.HEAR_NOTHING, ids[Status.ACCEPTED], now, policy)
+    if lost := ids[Status.SENDING]:
+        _give_up_on(connection, lost, now, policy)
+    return sum(map(len, ids.values())) == _SWEEP
+
+
+def _give_up_on(connection: Connection, ids: list[int], now: float, policy: Policy) -> None:
+    """The process that claimed these is gone, and nobody knows if it had sent them."""
+    detail = "the process that was sending it stopped before the gateway's answer was stored"
+    query = select(_m.id, _m.partner, _m.payload, _m.resends)
+    again = [
+        row.id
+        for row in connection.execute(query.where(_m.id.in_(ids)))
+        if may_resend(
+            row.partner, message_from_record(json.loads(row.payload)), row.resends, policy
+        )
+    ]
+    connection.execute(update(messages).where(_m.id.in_(ids)).values(doubts=_m.doubts + 1))
+    if again:
+        connection.execute(update(messages).where(_m.id.in_(again)).values(resends=_m.resends + 1))
+    transitions.apply(connection, Change.RETRY, again, now, policy, detail)
+    transitions.apply(connection, Change.LOSE_TRACK, ids, now, policy, detail)

@@ -1,0 +1,81 @@
+"""Mending the timers after the clock has been set back.
+
+Left alone, whatever was due a moment ago would lie in the future, and wait for the clock to catch
+up. The store keeps a pulse: a recent time. Whoever first finds it in the future moves the timers.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, case, delete, select, update
+
+from pswsoap.settings import Policy
+from pswsoap.store.database.schema import events, messages, paces, pulses, streaks
+from pswsoap.store.database.sql import lock
+from pswsoap.store.statuses import Status
+
+_NAME = "clock"
+_BEAT_SECONDS = 5
+_SLACK_SECONDS = 1
+
+_m, _e = messages.c, events.c
+_PULSE = select(pulses.c.at).filter_by(name=_NAME)
+
+
+def needs_beat(connection: Connection, now: float) -> bool:
+    pulse = connection.scalar(_PULSE)
+    return pulse is None or not -_SLACK_SECONDS < now - pulse < _BEAT_SECONDS
+
+
+def beat(
+    connection: Connection, clock: Callable[[], float], within: float, policy: Policy
+) -> float:
+    """Return by how many seconds the clock had been set back, if it had, in the last `within`."""
+    lock(connection, _NAME)
+    pulse, now = connection.scalar(_PULSE), clock()  # read under the lock, or a wait were a step
+    connection.execute(delete(pulses).filter_by(name=_NAME))
+    connection.execute(pulses.insert(), {"name": _NAME, "at": now})
+    if pulse is None or pulse < now + _SLACK_SECONDS:
+        return 0
+    step: float = pulse - now
+    _move_messages(connection, step, now - within, now, policy)
+    _move_events(connection, step, now - within, now)
+    for column in (paces.c.empty_at, streaks.c.since, streaks.c.tried_at):
+        connection.execute(update(column.table).values({column: _at_most(column - step, now)}))
+    return step
+
+
+def _move_messages(
+    connection: Connection, step: float, since: float, now: float, policy: Policy
+) -> None:
+    """Those stamped from `since` until now may have come after the step, and are left alone."""
+    is_old = ~_m.created_at.between(since, now)
+    is_queued, is_sending = _m.send_at.is_not(None), _m.status == Status.SENDING.value
+    in_line = _m.line.is_not(None)  # a deferred message keeps its time of day
+    due = _at_most(_m.due_at - step, now)
+    expires = _m.expires_at - _m.due_at + due
+    for which in (is_queued, is_sending):
+        moved = update(messages).where(which, is_old, in_line)
+        connection.execute(moved.values(due_at=due, expires_at=expires))
+    later = case((_m.attempts == 0, _m.due_at), else_=_at_least(_m.send_at - step, _m.due_at))
+    send_at = case((_m.waits_for.is_(None), later), else_=_m.send_at - step)
+    queued = update(messages).where(is_queued, is_old)
+    connection.execute(queued.values(send_at=send_at, check_at=_m.expires_at))
+    lease = _at_most(_m.check_at, now + policy.lease_seconds)
+    connection.execute(update(messages).where(is_sending).values(check_at=lease))
+
+
+def _move_events(connection: Connection, step: float, since: float, now: float) -> None:
+    old = update(events).where(_e.push_at.is_not(None), ~_e.pending_since.between(since, now))
+    began = _at_most(_e.pending_since - step, now)
+    connection.execute(
+        old.values(pending_since=began, push_at=_e.push_at - _e.pending_since + began)
+    )
+
+
+def _at_most(value: ColumnElement[Any], most: Any) -> ColumnElement[Any]:
+    return case((value > most, most), else_=value)
+
+
+def _at_least(value: ColumnElement[Any], least: Any) -> ColumnElement[Any]:
+    return case((value < least, least), else_=value)

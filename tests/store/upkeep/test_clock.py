@@ -1,0 +1,65 @@
+import time
+from datetime import UTC, datetime
+
+from pswsoap.store import views
+from pswsoap.store.database import Database
+from pswsoap.store.outbox.pacing import Pace
+from pswsoap.store.upkeep import clock
+from tests.store.rig import BO, START, crowd, sms, texts
+
+HOUR = 3600
+
+
+def beat(store):
+    return store.write(clock.beat, lambda: store.now, 2, store.policy)
+
+
+def set_back(store):
+    beat(store)
+    store.now -= HOUR
+    assert store.read(clock.needs_beat, store.now)
+    assert [beat(store), beat(store)] == [HOUR, 0]
+
+
+def test_a_rate_and_the_queues_age_go_on(store):
+    store.order(*crowd(*["Hei"] * 9))
+    store.now += 100
+    paces = [Pace("*", 8)]
+    assert len(store.claim(paces=paces).items) == 2
+    set_back(store)
+    store.now += 0.25
+    assert len(store.claim(paces=paces).items) == 2
+    assert store.now - store.read(views.gauges, store.now).queued["erp"].oldest == 100.25
+
+
+def test_leases_backoffs_and_lives_keep_their_lengths(store):
+    mortal = store.send("not_sent", message=sms(ttl=20), partner="crm")
+    store.send("not_sent", message=sms("again", BO), partner="bold")
+    orphan, _ = store.queue(), store.claim()
+    store.hear(partner="erp")
+    set_back(store)
+    assert (len(store.lease()), store.claim("bold").items) == (1, [])
+    store.sweep(after=10)
+    assert (store.status(orphan), texts(store.claim("bold"))) == ("unknown", ["again"])
+    store.sweep(after=20 * 60 - 11)
+    assert store.status(mortal) == "queued"
+    store.sweep(after=1)
+    assert store.status(mortal) == "expired"
+
+
+def test_a_deferred_time_and_what_came_after_the_step_are_left_alone(store):
+    deferred = store.queue(sms(deliver_at=datetime.fromtimestamp(START + 600, UTC)))
+    beat(store)
+    store.now -= HOUR
+    code = store.queue(sms(ttl=1))
+    assert beat(store) == HOUR
+    store.sweep(after=59)
+    assert (store.message(deferred).send_at, store.status(code)) == (START + 600, "queued")
+
+
+def test_on_postgresql_a_nodes_own_clock_does_not_count(postgres_url, time_machine):
+    true = time.time()
+    time_machine.move_to(true - HOUR)
+    with Database(postgres_url) as database:
+        time_machine.shift(-HOUR)
+        assert 0 <= database.now() - true < HOUR / 2
