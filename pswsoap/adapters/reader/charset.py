@@ -6,7 +6,7 @@ import pkgutil
 import re
 from dataclasses import dataclass
 from encodings.aliases import aliases
-from functools import cache
+from functools import cache, lru_cache
 from itertools import islice
 
 from pswsoap import limits
@@ -93,7 +93,7 @@ def choose(data: bytes, labels: list[str]) -> Charset:
     """Pick the reading of data that is not UTF-16 or UTF-32. `labels` come strongest first."""
     if data.isascii():
         return Charset(_codec(labels[0])) if labels and _SEVEN_BIT.fullmatch(labels[0]) else _UTF8
-    if next(islice(_HALF_EMOJI.finditer(data), limits.XML_MARKS, None), None):
+    if _has_too_many_halves(data):
         raise LimitExceeded(f"the document has more than {limits.XML_MARKS} things to mend")
     names = [_codec(label) for label in labels]
     said = names[0] if names else None
@@ -129,6 +129,11 @@ def join_surrogates(text: str) -> str:
     )
 
 
+def _has_too_many_halves(data: bytes) -> bool:
+    most = limits.XML_MARKS
+    return len(data) > most and any(islice(_HALF_EMOJI.finditer(data), most, None))
+
+
 def _utf8_errors(data: bytes) -> str | None:
     for errors in ("strict", "surrogatepass"):
         try:
@@ -144,8 +149,13 @@ def _high_bytes_are_gsm(data: bytes) -> bool:
 
 
 def _codec(label: str) -> str:
+    return _look_up(label[:40])
+
+
+@lru_cache(maxsize=64)
+def _look_up(label: str) -> str:
     """Python remembers every name that it is asked for, so only likely ones are looked up."""
-    name = re.sub("[^a-z0-9]+", "_", label[:40].lower()).strip("_").removeprefix("x_")
+    name = re.sub("[^a-z0-9]+", "_", label.lower()).strip("_").removeprefix("x_")
     name = aliases.get(name, name).replace("windows_", "cp")
     name = {"utf_8_sig": "utf_8", "utf8mb4": "utf_8", "iso88591": "latin_1"}.get(name, name)
     try:
