@@ -100,6 +100,15 @@ class Request:
 Endpoint = Callable[[Request], Awaitable[Response]]
 
 
+async def respond(endpoint: Endpoint, request: Request) -> Response:
+    try:
+        return await endpoint(request)
+    except Refusal as refusal:
+        return refusal.response
+    finally:
+        request.release()
+
+
 def status_for(error: UnreadableInput) -> int:
     return 413 if isinstance(error, LimitExceeded) else 400
 

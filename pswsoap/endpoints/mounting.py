@@ -11,7 +11,7 @@ from pswsoap.addresses import Networks
 from pswsoap.endpoints import bodies
 from pswsoap.endpoints.access import client_behind
 from pswsoap.endpoints.bodies import Receive as Receive
-from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response
+from pswsoap.endpoints.http import Endpoint, Request, Response, respond
 from pswsoap.limits import Limits
 
 Scope = MutableMapping[str, Any]
@@ -40,7 +40,7 @@ class Mount:
         body = bodies.AsgiBody(receive, request.headers, self._limits)
         with bodies.Share(self._pool) as share:
             request.fetch = lambda: self._fetch_asgi(request, body, share, scope)
-            response = await self._answer(request)
+            response = await respond(self._endpoint, request)
         headers = [(k.encode(), v.encode()) for k, v in _headers(response)]
         if body.pending and "expect" in request.headers:
             headers.append((b"connection", b"close"))  # the promised body may or may not follow
@@ -64,7 +64,7 @@ class Mount:
         server = (environ["SERVER_NAME"], environ["SERVER_PORT"])
         self._locate(request, environ.get("REMOTE_ADDR", ""), environ["wsgi.url_scheme"], server)
         request.fetch = lambda: self._fetch_wsgi(request, environ)
-        response = _finish(self._answer(request))
+        response = _finish(respond(self._endpoint, request))
         status = HTTPStatus(response.status)
         headers_out = [pair for pair in _headers(response) if pair[0] != "connection"]
         start_response(f"{status.value} {status.phrase}", headers_out)
@@ -95,14 +95,6 @@ class Mount:
             name, port = server if server and server[1] else ("localhost", 80)
             host = f"[{name}]:{port}" if ":" in name else f"{name}:{port}"
         request.origin = f"{scheme}://{host}"
-
-    async def _answer(self, request: Request) -> Response:
-        try:
-            return await self._endpoint(request)
-        except Refusal as refusal:
-            return refusal.response
-        finally:
-            request.release()
 
     async def _fetch_asgi(
         self, request: Request, body: bodies.AsgiBody, share: bodies.Share, scope: Scope

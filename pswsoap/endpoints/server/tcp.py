@@ -7,7 +7,7 @@ from typing import Any
 
 from pswsoap.adapters.reader import Frame
 from pswsoap.endpoints.bodies import Pool, Share
-from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response, plain
+from pswsoap.endpoints.http import Endpoint, Request, Response, plain, respond
 from pswsoap.endpoints.server import TOO_MANY
 from pswsoap.errors import UnreadableInput
 from pswsoap.limits import Limits
@@ -57,12 +57,7 @@ class TcpSessions:
         request = Request(client=peer)
         with Share(self._pool) as share:
             request.fetch = lambda: self._read(reader, request, share)
-            try:
-                return await self._endpoint(request)
-            except Refusal as refusal:
-                return refusal.response
-            finally:
-                request.release()
+            return await respond(self._endpoint, request)
 
     async def _read(self, reader: asyncio.StreamReader, request: Request, share: Share) -> bytes:
         frame, seconds = Frame(self._root, self._limits.body_bytes), self._limits.read_seconds
