@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
+from pswsoap.endpoints.http import in_event_loop
 from pswsoap.limits import Limits
 from pswsoap.service import metrics
 from pswsoap.service.processes.board import Board
@@ -19,6 +20,7 @@ from pswsoap.service.workers import Crew
 Wake = Callable[[Role, str], None]
 
 _BEAT_SECONDS = 1
+_BUSY_SECONDS = 0.02
 _ANSWER_SECONDS = 1
 _SILENCE_SECONDS = 15
 _SHOW = "show"
@@ -72,7 +74,7 @@ class ForkedTeam(Team):
         self._others = [post for post in posts if post is not own]
         self._inherited = own.board.read().figures
         self._showing = threading.Lock()
-        self._show_at = 0.0
+        self._show_at = self._sent_at = 0.0
         self._unsent: dict[tuple[Role, str], None] = {}
 
     def share_of(self, limits: Limits) -> Limits:
@@ -100,16 +102,13 @@ class ForkedTeam(Team):
     def wake(self, role: Role, partner: str) -> None:
         if role in self.roles:
             self._wake(role, partner)
-            return
-        try:
-            loop = asyncio.get_running_loop()
-        except RuntimeError:
-            self._send(role, partner)
-            return
-        # The requests that shared a commit resume in one turn of the loop, and share a note.
-        if not self._unsent:
-            loop.call_soon(self._send_unsent)
-        self._unsent[role, partner] = None
+        elif time.monotonic() < self._sent_at + _BUSY_SECONDS and in_event_loop():
+            # The requests that shared a commit resume in one turn of the loop, and share a note.
+            if not self._unsent:
+                asyncio.get_running_loop().call_soon(self._send_unsent)
+            self._unsent[role, partner] = None
+        else:
+            self._send(role, partner)  # a lone message does not wait for its answer to be written
 
     def statuses(self) -> list[Status]:
         asked_at = time.monotonic()
@@ -131,6 +130,7 @@ class ForkedTeam(Team):
             self._send(role, partner)
 
     def _send(self, role: Role, partner: str) -> None:
+        self._sent_at = time.monotonic()
         for post in self._others:
             if role in post.roles:
                 post.mailbox.put(f"{role.name} {partner}")

@@ -30,16 +30,18 @@ def member(posts, index):
     return ForkedTeam(posts[index], posts, Throttles.for_listeners(1))
 
 
-def test_a_wake_crosses_at_once_and_those_of_one_commit_cross_as_one(posts, mocker):
+def test_a_lone_wake_crosses_at_once_and_those_that_follow_are_gathered(posts, mocker):
     async def commit():
+        listener.wake(Role.DISPATCHER, "crm")
+        assert put.call_count == 1
         for partner in ("blåbær", "blåbær", "erp"):
             listener.wake(Role.FORWARDER, partner)
         await asyncio.sleep(0)
 
     mocker.patch("pswsoap.service.processes.team._BEAT_SECONDS", 3600)
+    mocker.patch("pswsoap.service.processes.team._BUSY_SECONDS", 10)
     listener, woken, put = member(posts, 0), queue.Queue(), mocker.spy(posts[1].mailbox, "put")
     with member(posts, 1).attending(Status, lambda *what: woken.put(what)):
-        listener.wake(Role.DISPATCHER, "crm")
         asyncio.run(commit())
         assert put.call_count == 3
         assert [woken.get(timeout=PATIENCE) for _ in range(3)] == [
