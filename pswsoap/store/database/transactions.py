@@ -153,7 +153,7 @@ def probe(url: str, look: Callable[[Connection], object] = lambda _: None) -> No
         try:
             _require_writable(kind)
             if not missing_file(url):
-                with kind.reader.connect() as connection:
+                with kind.onlooker() as connection:
                     if migrations.has_begun(connection):
                         look(connection)
         except exc.DBAPIError as error:

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, case, delete, select, update
 
 from pswsoap.settings import Policy
-from pswsoap.store.database.schema import events, messages, paces, pulses, streaks
+from pswsoap.store.database.schema import events, messages, outlets, paces, pulses, streaks
 from pswsoap.store.database.sql import lock
 from pswsoap.store.statuses import Status
 
@@ -40,6 +40,7 @@ def beat(
     step: float = pulse - now
     _move_messages(connection, step, now - within, now, policy)
     _move_events(connection, step, now - within, now)
+    connection.execute(update(outlets).values(halted_until=outlets.c.halted_until - step))
     for column in (paces.c.empty_at, streaks.c.since, streaks.c.tried_at):
         connection.execute(update(column.table).values({column: _at_most(column - step, now)}))
     return step

@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 
 from pswsoap.store import views
 from pswsoap.store.database import Database
+from pswsoap.store.inbox import outlets
 from pswsoap.store.outbox.pacing import Pace
 from pswsoap.store.upkeep import clock
 from tests.store.rig import BO, START, crowd, sms, texts
@@ -37,9 +38,11 @@ def test_leases_backoffs_and_lives_keep_their_lengths(store):
     store.send("not_sent", message=sms("again", BO), partner="bold")
     orphan, _ = store.queue(), store.claim()
     store.hear(partner="erp")
+    store.write(outlets.hold, ["erp"], "dead", store.now, 10)
     set_back(store)
-    assert (len(store.lease()), store.claim("bold").items) == (1, [])
+    assert (store.events()[0].push_at, store.claim("bold").items) == (store.now, [])
     store.sweep(after=10)
+    assert store.write(outlets.hold, ["erp"], "heir", store.now, 10) == {"erp"}
     assert (store.status(orphan), texts(store.claim("bold"))) == ("unknown", ["again"])
     store.sweep(after=20 * 60 - 11)
     assert store.status(mortal) == "queued"
