@@ -2,14 +2,12 @@
 
 import asyncio
 import threading
-from concurrent.futures import CancelledError
+from concurrent.futures import Future
 
 from pswsoap.loops import new_event_loop
 from pswsoap.push.protocols import Parcel
 from pswsoap.push.pusher import Pusher
 from pswsoap.settings import Destination
-
-_CLOSED = "the pusher was closed"
 
 
 class BlockingPusher:
@@ -21,6 +19,7 @@ class BlockingPusher:
         self._closing = asyncio.Event()
         self._is_open = True
         self._lock = threading.Lock()
+        self._under_way: set[Future[str | None]] = set()
         self._thread = threading.Thread(target=self._run, name="pusher", daemon=True)
         self._thread.start()
 
@@ -28,19 +27,22 @@ class BlockingPusher:
         """Return None once acknowledged, else what went wrong. Raises as `Pusher.push` does."""
         with self._lock:
             if not self._is_open:
-                return _CLOSED
+                return "the pusher was closed"
             answer = asyncio.run_coroutine_threadsafe(self._push(parcel), self._loop)
+            self._under_way.add(answer)
         try:
             return answer.result()
-        except CancelledError:
-            return _CLOSED
+        finally:
+            self._under_way.discard(answer)
 
     def close(self) -> None:
+        """A push that is under way is not waited for, but finished in the background."""
         with self._lock:
             if self._is_open:
                 self._is_open = False
                 self._loop.call_soon_threadsafe(self._closing.set)
-        self._thread.join()
+        if not self._under_way:
+            self._thread.join()
 
     async def _push(self, parcel: Parcel) -> str | None:
         self._pusher.forget_rests()
@@ -49,5 +51,10 @@ class BlockingPusher:
 
     def _run(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-            runner.run(self._closing.wait())
-            runner.run(self._pusher.close())
+            runner.run(self._serve())
+
+    async def _serve(self) -> None:
+        await self._closing.wait()
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        await asyncio.gather(*others, return_exceptions=True)
+        await self._pusher.close()

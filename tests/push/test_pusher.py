@@ -171,6 +171,16 @@ def test_both_failures_are_told_without_the_password(stub, refusing, push):
     assert failure == "SOAP client fault: *** is wrong; backup: no connection: Connection refused"
 
 
+def test_closing_lets_a_push_that_is_under_way_finish(stub):
+    def close_and_take(*_):
+        pusher.close()
+        return http()
+
+    pusher = BlockingPusher(Destination(protocol="form", url=stub("form", close_and_take).url))
+    parcel = Parcel(SMS, "event-1", datetime.now(UTC))
+    assert [pusher.push(parcel), pusher.push(parcel)] == [None, "the pusher was closed"]
+
+
 def test_a_partners_reply_is_limited_too(stub, push):
     server = stub("form", b"HTTP/1.1 200 OK\r\nContent-Length: 999999999\r\n\r\n")
     assert "larger than" in push(server)
