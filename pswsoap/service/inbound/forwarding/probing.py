@@ -10,7 +10,7 @@ _MOST_REFUSALS = 1000
 _LENIENT_SECONDS = 60
 _LONGEST_PAUSE = 8
 _LONGEST_PAUSE_IN_DOUBT = 2  # the fault may lie with the events, and then good ones are waiting
-_SOURCES = (Source.NEWEST, Source.INCOMING, Source.OLDEST, Source.RETRIES)
+_OLDER = (Source.INCOMING, Source.OLDEST, Source.RETRIES)
 
 
 class Probing:
@@ -32,18 +32,20 @@ class Probing:
 
     @property
     def sources(self) -> tuple[Source, ...]:
-        """Where to find the next probe. They rotate, so that no bad run of events hides the rest.
+        """Where to look for the next probe, in order.
 
+        Every other probe is a new event. The rest rotate, so that no bad run hides good events.
         A refused connection is never the event's fault, so then the oldest will do.
         """
         if self._cause is Cause.UNREACHABLE:
             return Source.RETRIES, Source.OLDEST
-        first = self.probes % len(_SOURCES)
-        return _SOURCES[first:] + _SOURCES[:first]
+        first = self.probes // 2 % len(_OLDER)
+        older = _OLDER[first:] + _OLDER[:first]
+        return older if self.probes % 2 else (Source.NEWEST, *older)
 
     def took(self, now: float) -> None:
-        """If one of the first probes is taken, the refusals were about the events. Bear more."""
-        if self._cause is Cause.REFUSED and 0 < self.probes <= len(_SOURCES):
+        """If a probe is taken, the refusals may have been about the events. So bear more."""
+        if self._cause is Cause.REFUSED and self.probes:
             self._refusals = min(4 * self._borne_refusals(now), _MOST_REFUSALS)
             self._lenient_until = now + _LENIENT_SECONDS
         self._reset()
