@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 import uuid
 from collections import Counter
@@ -23,7 +24,7 @@ from pswsoap.store.inbox.outlets import Halt
 
 log = logging.getLogger(__name__)
 
-_GATHER_SECONDS = 0.05  # every commit is flushed, and on SQLite shuts the other writers out
+_GATHER_SECONDS = 0.1  # every commit is flushed, and on SQLite shuts the other writers out
 _IDLE_SECONDS = 1
 
 
@@ -64,36 +65,42 @@ class Recorder:
         """The partners whose leases are held, and when each was last of use."""
         self._held_by_others: set[str] = set()
         self._halted: set[str] = set()
-        self._urgent = asyncio.Event()
+        self._stirred = asyncio.Event()
+        self._write_at = math.inf
         self._renew_at = 0.0
         self._give_up_at: float | None = None
 
     def ask_for_lease(self, partner: str) -> None:
         if partner not in self._held_by_others:
             self._asked.add(partner)
-            self._urgent.set()
+            self._stirred.set()
 
     def record(self, outlet: Outlet, push: Push) -> None:
         if not self._results:
-            asyncio.get_running_loop().call_later(_GATHER_SECONDS, self._urgent.set)
+            self._write_at = time.monotonic() + _GATHER_SECONDS
+            self._stirred.set()
         self._results.append((outlet, push))
 
     def finish(self) -> None:
         """Make `run` write what is left, give the leases back, and return."""
         self._give_up_at = time.monotonic() + LAST_EFFORT_SECONDS
-        self._urgent.set()
+        self._stirred.set()
 
     async def run(self) -> None:
         poll_at = 0.0
         while self._give_up_at is None:
-            self._urgent.clear()
-            await self._write()
-            if time.monotonic() >= poll_at:
+            self._stirred.clear()
+            now = time.monotonic()
+            # Each round looks after the leases too. While no results bring one, a poll does.
+            write_at = min(self._write_at, self._renew_at) if self._results else poll_at
+            if self._asked or now >= write_at:
+                await self._write()
+            if now >= poll_at:
                 await self._poll()
                 poll_at = time.monotonic() + POLL_SECONDS
             with suppress(TimeoutError):
-                async with asyncio.timeout(poll_at - time.monotonic()):
-                    await self._urgent.wait()
+                async with asyncio.timeout(min(poll_at, self._write_at) - time.monotonic()):
+                    await self._stirred.wait()
         await self._write()
         while self._results and time.monotonic() < self._give_up_at:
             await self._write()
@@ -149,8 +156,7 @@ class Recorder:
 
     def _note_results(self, round_: _Round) -> None:
         del self._results[: len(round_.results)]
-        if self._results:
-            asyncio.get_running_loop().call_later(_GATHER_SECONDS, self._urgent.set)
+        self._write_at = time.monotonic() + _GATHER_SECONDS if self._results else math.inf
         for outlet, push in round_.results:
             outlet.recorded(push.event_id)
             if push.outcome == "dead":

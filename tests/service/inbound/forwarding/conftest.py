@@ -33,10 +33,10 @@ def hook():
 def node(store, url, hook):
     """Start a forwarder, with connections of its own. Keywords go to `deliver`."""
 
-    def node(names=("erp",), longest_backoff=0.1, **changes):
+    def node(names=("erp",), longest_backoff=0.1, lease_seconds=10, **changes):
         deliver = {"protocol": "webhook", "url": hook.url, "secret": SECRET, "timeout": PATIENCE}
         sections = {
-            "dispatch": {"longest_backoff": longest_backoff},
+            "dispatch": {"longest_backoff": longest_backoff, "lease_seconds": lease_seconds},
             "partners": {name: {"deliver": deliver | changes} for name in names},
         }
         database = stack.enter_context(Database(url))

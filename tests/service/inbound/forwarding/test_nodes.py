@@ -37,6 +37,15 @@ def test_each_persons_messages_are_first_tried_in_order_and_one_at_a_time(store,
         assert [n for n in firsts if n % 2 == person] == list(range(person, 240, 2))
 
 
+def test_a_slow_push_keeps_its_lease(store, hook, node):
+    hook.answer = lambda text: time.sleep(2.5)
+    store.fill(["Hei"])
+    for _ in range(2):
+        node(lease_seconds=2)
+    wait_until(lambda: store.states() == ["forwarded"])
+    assert len(hook.tries) == 1
+
+
 def test_retry_after_holds_all_of_a_partners_events_also_after_a_restart(store, hook, node):
     hook.answer = lambda text: http(status=429, Retry_After=120)
     store.fill(["first"])
