@@ -124,7 +124,8 @@ def test_a_partner_that_hangs_delays_only_itself(start, erp, crm):
     relay.text("Hei", to="2200")
     assert heard(crm, 1) == ["Hei"]
     relay.reaches(relay.send(), "delivered")
-    assert len(erp.pushes) == 1
+    wait_until(lambda: any("STATE" in push.fields for push in erp.pushes))
+    assert heard(erp, 0) == ["1"]  # the same person's next messages wait for it
     erp.answering.set()
     assert heard(erp, 4) == ["1", "2", "3"]
 
