@@ -37,6 +37,7 @@ def serve(
     logs.configure(settings.server.log_level)
     # The thread that commits needs the GIL back after every statement, and requests wait on it.
     sys.setswitchinterval(0.001)
+    gc.set_threshold(10_000)  # a request leaves no cycles, so most collections would free nothing
     cast = roles.cast(settings.server.processes)
     if len(cast) > 1 and not simulate:
         Supervisor(settings, cast, Console).run(stop)

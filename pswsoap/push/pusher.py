@@ -12,6 +12,8 @@ from pswsoap.wire import Reply
 from pswsoap.wire.async_wire import AsyncWire, NoConnection, NoReply
 from pswsoap.wire.scrubbing import scrubbed
 
+_SMALL_REPLY = 2048  # bytes
+
 
 class Pusher:
     """Belongs to one event loop, on which any number of pushes may run at once."""
@@ -22,6 +24,7 @@ class Pusher:
         self._urls = tuple(filter(None, (destination.url, destination.backup_url)))
         self._wire = AsyncWire(destination, limits or Limits())
         self._rests: dict[str, tuple[float, Failure]] = {}
+        self._last_taken: tuple[int, str, bytes] | None = None
 
     async def push(self, parcel: Parcel) -> Failure | None:
         """Try the URL and then its backup, but not one that has asked for a rest.
@@ -76,8 +79,12 @@ class Pusher:
         return Reply(200, "", await self._wire.tcp(url, document, "MSGLST"), len(document))
 
     def _judge(self, reply: Reply) -> Failure | None:
+        answer = (reply.status, reply.content_type, reply.body)
+        if answer == self._last_taken:  # most partners acknowledge in the same bytes every time
+            return None
         try:
             self._protocol.require_taken(reply)
         except (NotSent, OutcomeUnknown) as error:
             return refusal(str(error), reply, is_webhook=self._destination.protocol == "webhook")
+        self._last_taken = answer if len(reply.body) < _SMALL_REPLY else None
         return None

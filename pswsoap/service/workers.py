@@ -66,7 +66,7 @@ class Turns:
     def pause(self, name: str | None, seconds: float) -> None:
         """Hold one name back, or with None all of them."""
         with self._changed:
-            self._paused[name] = time.monotonic() + seconds
+            self._paused[name] = max(self._paused.get(name, 0), time.monotonic() + seconds)
 
     def take(self) -> str | None:
         """Wait for a name whose turn it is. None once closed."""

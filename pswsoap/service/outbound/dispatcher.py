@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 # A batch that goes one form a second would hold its worker for minutes, so it is cut short.
 _TURN_SECONDS = 5
 _LONGEST_PAUSE = 5
+_GATHER_SECONDS = 0.05
+_BUSY = 10  # messages in a batch
 _ALL = "*"
 
 
@@ -128,6 +130,8 @@ class Dispatcher:
             self._turns.offer(batch.partner, first=True)  # it has not had its turn
         elif batch.more:
             self._turns.offer(batch.partner)
+        elif len(batch.items) >= _BUSY:  # a request costs as much as 30 messages, so let it fill
+            self._turns.pause(batch.partner, _GATHER_SECONDS)
 
     def _send(self, batch: Batch) -> list[Result]:
         now = self._database.now()

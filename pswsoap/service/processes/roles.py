@@ -6,7 +6,7 @@ import sys
 from enum import Flag, auto
 from pathlib import Path
 
-_MOST_BY_DEFAULT = 3  # one for each role
+_ONE_FOR_EACH_ROLE = 3
 _CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
@@ -40,7 +40,8 @@ def _as_many_as_help() -> int:
     if sys.platform == "darwin":  # whose system libraries may crash in a forked process
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return math.ceil(min(cores or 1, _container_cores(), _MOST_BY_DEFAULT))
+    # Also on two cores: while one process waits for the disk or the store, another can work.
+    return _ONE_FOR_EACH_ROLE if min(cores or 1, _container_cores()) > 1 else 1
 
 
 def _container_cores() -> float:

@@ -111,7 +111,7 @@ def test_a_shared_throttle_keeps_callers_apart_and_forgets_the_oldest(mocker):
 
 @pytest.mark.parametrize(
     ("cores", "quota", "count"),
-    [(1, "max 100000", 1), (2, "", 2), (64, "max 100000", 3), (64, "50000 100000", 1)],
+    [(1, "max 100000", 1), (2, "", 3), (64, "max 100000", 3), (64, "50000 100000", 1)],
 )
 def test_the_default_follows_the_cores_that_may_be_used(mocker, tmp_path, cores, quota, count):
     mocker.patch("os.sched_getaffinity", return_value=range(cores))
