@@ -1,19 +1,16 @@
 """Who is calling, and whether they may."""
 
 import asyncio
-import base64
-import binascii
-import hashlib
-import hmac
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pswsoap.adapters.reader import charset
 from pswsoap.addresses import Networks, parse_address
+from pswsoap.endpoints.credentials import Credentials, basic_credentials, credentials_of
+from pswsoap.endpoints.credentials import same_secret as same_secret
 from pswsoap.endpoints.http import Refusal, Request, in_event_loop, plain
-from pswsoap.errors import SettingsError, quoted
+from pswsoap.errors import LogonRefused, SettingsError, quoted
 
 _FREE_FAILURES = 5
 _LONGEST_PAUSE = 5.0
@@ -28,15 +25,6 @@ def client_behind(proxies: Networks, peer: str, headers: Mapping[str, str]) -> s
     while peer in proxies and hops and hops[-1].strip():
         peer = hops.pop().strip()
     return peer
-
-
-def same_secret(given: str, wanted: str) -> bool:
-    """Compare in constant time, digests so that not even the length shows."""
-    return hmac.compare_digest(_digest(given), _digest(wanted))
-
-
-def _digest(secret: str) -> bytes:
-    return hashlib.sha256(secret.strip().encode("utf-8", "surrogatepass")).digest()
 
 
 @dataclass
@@ -132,9 +120,10 @@ class Guard:
         if self._logon is None:
             return
         # Many stacks first call with no logon to get the challenge, so that is not a failure.
-        if header := request.headers.get("authorization"):
+        if "authorization" in request.headers:
+            given = basic_credentials(request) or Credentials()
             await self._throttle.wait(request.client, "")
-            succeeded = same_secret(_basic_logon(header), self._logon)
+            succeeded = same_secret(f"{given.username}:{given.password}", self._logon)
             self._throttle.note(request.client, "", succeeded=succeeded)
             if succeeded:
                 return
@@ -142,10 +131,15 @@ class Guard:
         raise Refusal(plain(401, "The username or password is missing or wrong.", challenge))
 
 
-def _basic_logon(header: str) -> str:
-    scheme, _, token = header.partition(" ")
-    try:
-        logon = base64.b64decode(token) if scheme.lower() == "basic" else b""
-        return charset.choose(logon, []).decode(logon)
-    except (binascii.Error, ValueError):
-        return ""
+class Account:
+    """The one logon of a simulated gateway."""
+
+    def __init__(self, username: str, password: str) -> None:
+        self._username = username
+        self._password = password
+
+    async def check(self, request: Request, username: str = "", password: str = "") -> None:
+        """Pass the logon in the body, if the interface has one. Raises `LogonRefused`."""
+        given = credentials_of(request, username, password)
+        if not (same_secret(given.username, self._username) & given.prove(self._password)):
+            raise LogonRefused("Wrong username or password.")

@@ -47,6 +47,8 @@ class Request:
     client: str = ""
     origin: str = ""
     """The scheme and host by which the caller reached us."""
+    soap_headers: Mapping[str, str] = field(default_factory=dict)
+    """The texts of `MessageID` and `IdempotencyKey`, if a SOAP Header has them."""
     fetch: Callable[[], Awaitable[bytes]] = _no_body
     body: bytes = b""
     """Empty until `read` is awaited, so that a caller can be turned away before it is."""

@@ -9,11 +9,11 @@ from datetime import UTC, datetime
 
 from pswsoap.adapters import soap, xml
 from pswsoap.adapters.messages import Draft, Submission
-from pswsoap.endpoints.access import same_secret
+from pswsoap.endpoints.access import Account
 from pswsoap.endpoints.handlers import Answer
 from pswsoap.endpoints.http import Refusal, Request, Response, plain
 from pswsoap.endpoints.soap.envelope import CONTENT_TYPES, write_fault
-from pswsoap.errors import InvalidMessage, LogonRefused, OutcomeUnknown, Unavailable
+from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable
 from pswsoap.model import DeliveryReport, Event, IncomingSms, Mms, Outcome, Sms
 from pswsoap.model.results import Verdict
 from pswsoap.model.times import OSLO
@@ -38,7 +38,7 @@ class Gateway:
         self.states: dict[str, str | None] = {}
         self.auto_reply: str | None = None
         self.on_accept: Callable[[Accepted], object] | None = None
-        self._logon = (username, password)
+        self.account = Account(username, password)
         self._balance = _OPENING_BALANCE
 
     async def submit(self, submission: Submission, request: Request) -> Answer:
@@ -48,8 +48,7 @@ class Gateway:
             raise Refusal(plain(503, "Service Unavailable"))
         if Fault.UNAVAILABLE in faults:
             raise Unavailable("The simulated gateway is unavailable.")
-        if not all(map(same_secret, (submission.username, submission.password), self._logon)):
-            raise LogonRefused("Wrong username or password.")
+        await self.account.check(request, submission.username, submission.password)
         taken = [self._take(draft, transport, faults) for draft in submission.drafts]
         for accepted in taken:
             if isinstance(accepted, Accepted):

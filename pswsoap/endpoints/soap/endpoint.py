@@ -13,6 +13,7 @@ from spyne.server import ServerBase
 from pswsoap.adapters.reader import Element, name_of
 from pswsoap.contracts import Contract
 from pswsoap.endpoints.http import Refusal, Request, Response, plain
+from pswsoap.endpoints.soap import headers
 from pswsoap.endpoints.soap.envelope import CONTENT_TYPES, Envelope, fault_for, version_of
 from pswsoap.endpoints.soap.protocol import Context, TolerantSoap
 from pswsoap.endpoints.soap.services import SERVICES, Call
@@ -68,6 +69,7 @@ class SoapEndpoint:
         document = None
         try:
             document = await request.document()
+            request.soap_headers = headers.values_in(document)
             return await self._operate(request, Envelope.open(request, document))
         except UnreadableInput as error:
             if self._on_unreadable:

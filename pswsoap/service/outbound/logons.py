@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 from pswsoap.endpoints.access import Throttle, same_secret
+from pswsoap.endpoints.credentials import credentials_of
+from pswsoap.endpoints.http import Request
 from pswsoap.errors import LogonRefused
 from pswsoap.settings import PartnerSettings, passwords
 
@@ -23,7 +25,15 @@ class Logons:
         self._proved: dict[str, bytes] = {}
         self._hasher = ThreadPoolExecutor(1, "logons")
 
-    async def check(self, name: str, password: str, client: str) -> PartnerSettings:
+    async def identify(
+        self, request: Request, username: str = "", password: str = ""
+    ) -> tuple[str, PartnerSettings]:
+        """The partner that is calling, and its name. Raises `LogonRefused`.
+
+        Pass the logon in the body, if the interface has one.
+        """
+        given = credentials_of(request, username, password)
+        name, password, client = given.username, given.password, request.client
         partner = self._partners.get(name)
         known = name if partner else ""  # what was typed as a name may be a password
         await self._throttle.wait(client, known)
@@ -32,7 +42,7 @@ class Logons:
         if not (succeeded and partner):
             log.warning("Refused a logon", extra={"partner": known or None, "client": client})
             raise LogonRefused("Wrong username or password.")
-        return partner
+        return name, partner
 
     def close(self) -> None:
         self._hasher.shutdown(cancel_futures=True)

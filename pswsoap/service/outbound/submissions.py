@@ -86,8 +86,8 @@ class Submissions:
         self._counted_at: dict[str, float] = {}
 
     async def __call__(self, submission: Submission, request: Request) -> Answer:
-        name = submission.username
-        partner = await self.logons.check(name, submission.password, request.client)
+        logon = submission.username, submission.password
+        name, partner = await self.logons.identify(request, *logon)
         queries = [_QUERY_ANSWER] * len(submission.queries)
         if not submission.drafts:
             return Answer([], queries)
