@@ -76,6 +76,7 @@ def _proxy(url: SecretStr) -> SecretStr:
 
 
 Sender = Annotated[str, AfterValidator(_sender)]
+Region = Annotated[str, AfterValidator(_region)]
 
 
 class Route(Section):
@@ -140,7 +141,7 @@ class Connection(WithPassword):
 
 class GatewaySettings(Connection):
     sender: Sender | None = None
-    region: Annotated[str, AfterValidator(_region)] | None = None
+    region: Region | None = None
     routes: tuple[Route, ...] = Field(default=DEFAULT_ROUTES, min_length=1)
     batch_size: int = Field(default=100, ge=1, le=1_000)
     batch_bytes: int = Field(default=60_000, ge=1)
@@ -196,6 +197,7 @@ class ClientSettings(Root):
     server: Any = Field(default=None, repr=False)
     store: Any = Field(default=None, repr=False)
     callbacks: Any = Field(default=None, repr=False)
+    rules: Any = Field(default=None, repr=False)
     partners: Any = Field(default=None, repr=False)
     dispatch: Any = Field(default=None, repr=False)
     console: Any = Field(default=None, repr=False)

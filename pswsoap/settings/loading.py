@@ -224,5 +224,6 @@ def _keys(annotation: Any) -> set[str]:
     """Every key that may be used anywhere under a model."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = annotation.model_fields
-        return {*fields}.union(*(_keys(field.annotation) for field in fields.values()))
+        names = {field.alias or name for name, field in fields.items()}
+        return names.union(*(_keys(field.annotation) for field in fields.values()))
     return set().union(*map(_keys, get_args(annotation)))

@@ -18,6 +18,7 @@ from pswsoap.settings.calling import Destination, GatewaySettings, Sender
 from pswsoap.settings.loading import DEFAULT_FILE, FilePath, Root, Section, WithPassword
 from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.policy import Policy
+from pswsoap.settings.rules import RuleSettings
 
 _LEAST_KEY_BYTES = 24  # as Standard Webhooks asks
 
@@ -115,7 +116,7 @@ class Delivery(Destination):
     """A ceiling on the pushes at once. Below it, the forwarder finds what the partner bears."""
 
 
-class PartnerSettings(WithPassword):
+class PartnerSettings(WithPassword, RuleSettings):
     password_hash: SecretStr | None = None
     sender: Sender | None = None
     senders: tuple[Sender, ...] | None = None
@@ -159,6 +160,7 @@ class Settings(Root):
     store: StoreSettings = StoreSettings()
     callbacks: CallbackSettings = CallbackSettings()
     dispatch: DispatchSettings = DispatchSettings()
+    rules: RuleSettings = RuleSettings()
     partners: dict[str, PartnerSettings] = Field(default_factory=dict)
     console: ConsoleSettings = ConsoleSettings()
     limits: Limits = Limits()
@@ -181,6 +183,15 @@ class Settings(Root):
                     "give each its own numbers, or a keyword"
                 )
         return self
+
+    @model_validator(mode="after")
+    def _spread_rules(self) -> Self:
+        self.partners.update({name: self.partner(name) for name in self.partners})
+        return self
+
+    def partner(self, name: str) -> PartnerSettings:
+        """Under `[rules]`, which also hold for a name with no section, such as that of lists."""
+        return (self.partners.get(name) or PartnerSettings()).under(self.rules)
 
     def require_guarded_callbacks(self) -> None:
         """Callbacks are not signed, so anyone who can reach them could forge messages."""
