@@ -83,6 +83,7 @@ def _rewired(
                 password=SecretStr(simulator.password),
                 routes=tuple(simulator.routes("soap", "xml", "form")),
                 proxy=None,
+                poll=None,
             ),
             "callbacks": changed(settings.callbacks, allow=allow and (*allow, "127.0.0.1", "::1")),
             "console": changed(

@@ -18,6 +18,9 @@ from pswsoap.model import numbers, rules
 from pswsoap.model.text import GSM_PART, UNSENDABLE
 from pswsoap.settings.loading import Root, Section, WithPassword
 
+ACKNOWLEDGE_SECONDS = 20
+"""How long the gateway waits before a polled item that is not acknowledged comes again."""
+
 
 def _split(url: str) -> SplitResult:
     """urllib's own errors quote the URL, and a mistyped one may hold a password."""
@@ -121,6 +124,20 @@ DEFAULT_ROUTES = (
 )
 
 
+class Poll(Section):
+    """Where the service fetches messages and reports, for an account that cannot be called."""
+
+    protocol: Literal["rest", "soap"] = "rest"
+    url: str
+    idle_seconds: float = Field(default=10, gt=0, le=3600)
+    """The wait after an empty answer or a failure."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_url(self.url, self.protocol)
+        return self
+
+
 class Connection(WithPassword):
     """How to reach another server."""
 
@@ -151,17 +168,19 @@ class GatewaySettings(Connection):
     rest_seconds: PositiveFloat = 30
     gsm_extension: bool = False
     part_size: int = Field(default=GSM_PART, ge=1, le=160)
+    poll: Poll | None = None
 
     @property
     def is_local(self) -> bool:
-        """Every route leads to this host, so the gateway is taken to be a simulator."""
-        return all(is_loopback(urlsplit(route.url).hostname or "") for route in self.routes)
+        """Every URL leads to this host, so the gateway is taken to be a simulator."""
+        urls = [each.url for each in (*self.routes, self.poll) if each]
+        return all(is_loopback(urlsplit(url).hostname or "") for url in urls)
 
 
 class Destination(Connection):
     """Where events are pushed. `username` and `password` are sent as Basic authentication."""
 
-    protocol: Literal["soap", "xml", "form", "form-get", "tcp", "webhook"] = "soap"
+    protocol: Literal["soap", "xml", "form", "form-get", "tcp", "webhook", "poll"] = "soap"
     url: str
     backup_url: str | None = None
     secret: SecretStr | None = None
@@ -169,6 +188,8 @@ class Destination(Connection):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.is_polled:
+            return self
         _check_url(self.url, self.protocol)
         _check_url(self.backup_url, self.protocol)
         if self.secret and self.protocol != "webhook":
@@ -178,6 +199,11 @@ class Destination(Connection):
                 'a webhook needs a secret: "whsec_" and the output of `openssl rand -base64 32`'
             )
         return self
+
+    @property
+    def is_polled(self) -> bool:
+        """The other side fetches its events, so there is nowhere to push."""
+        return self.protocol == "poll"
 
     @property
     def signing_key(self) -> bytes:

@@ -14,13 +14,14 @@ from pswsoap.addresses import Networks, is_loopback, split_address
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.settings import passwords
-from pswsoap.settings.calling import Destination, GatewaySettings, Sender
+from pswsoap.settings.calling import ACKNOWLEDGE_SECONDS, Destination, GatewaySettings, Sender
 from pswsoap.settings.loading import DEFAULT_FILE, FilePath, Root, Section, WithPassword
 from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.policy import Policy
 from pswsoap.settings.rules import RuleSettings
 
 _LEAST_KEY_BYTES = 24  # as Standard Webhooks asks
+_POLLING_KEYS = {"protocol", "retry_hours", "timeout"}
 
 
 def _checked_by(check: Callable[[Any], object]) -> AfterValidator:
@@ -111,9 +112,26 @@ class DispatchSettings(Section):
 
 
 class Delivery(Destination):
+    """How a partner gets its events: by a push, or with the protocol "poll" by fetching them."""
+
     retry_hours: float = Field(default=24, ge=0)
     workers: int | None = Field(default=None, ge=1, le=512)
     """A ceiling on the pushes at once. Below it, the forwarder finds what the partner bears."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_polling(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and given.get("protocol") == "poll"):
+            return given
+        if idle := sorted(given.keys() - _POLLING_KEYS):
+            raise ValueError(f"nothing is pushed to a partner that polls: remove {', '.join(idle)}")
+        return {"url": "", "timeout": ACKNOWLEDGE_SECONDS, **given}
+
+    @model_validator(mode="after")
+    def _check_time_to_fetch(self) -> Self:
+        if self.is_polled and not self.retry_hours:
+            raise ValueError("retry_hours must be more than 0, or no event would wait for a poll")
+        return self
 
 
 class PartnerSettings(WithPassword, RuleSettings):
@@ -215,6 +233,12 @@ class Settings(Root):
             for name, partner in self.partners.items()
             if partner.deliver and 0 < len(partner.deliver.signing_key) < _LEAST_KEY_BYTES
         ]
+
+    @property
+    def pollers(self) -> dict[str, Delivery]:
+        """The partners that fetch their own events."""
+        deliveries = {name: partner.deliver for name, partner in self.partners.items()}
+        return {name: each for name, each in deliveries.items() if each and each.is_polled}
 
     @property
     def policy(self) -> Policy:

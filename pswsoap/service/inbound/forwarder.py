@@ -81,7 +81,7 @@ class Forwarder:
                 self._ended,
             )
             for name, partner in settings.partners.items()
-            if partner.deliver
+            if partner.deliver and not partner.deliver.is_polled
         }
 
     def _live(self, loop: asyncio.AbstractEventLoop) -> None:
