@@ -141,6 +141,7 @@ class PartnerSettings(WithPassword, RuleSettings):
     rate: PositiveFloat | None = None
     max_tariff: int = Field(default=0, ge=0)
     resend_unknown: bool = False
+    repeat_minutes: float = Field(default=0, ge=0, le=7 * 24 * 60)
     opt_out: bool = False
     receives: tuple[RangeText, ...] = ()
     reply_numbers: RangeText | None = None

@@ -1,11 +1,10 @@
 """Taking partners' messages: checked, committed, and only then answered."""
 
-import hashlib
 import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import compress
 
 from sqlalchemy import Connection
@@ -14,22 +13,23 @@ from pswsoap.adapters import capabilities
 from pswsoap.adapters.messages import Draft, Submission
 from pswsoap.endpoints.handlers import Answer
 from pswsoap.endpoints.http import Request
-from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable, UnreadableInput
+from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable
 from pswsoap.model import Message, Outcome
 from pswsoap.model.messages import with_options
 from pswsoap.model.results import Verdict
 from pswsoap.service.committer import Committer
 from pswsoap.service.metrics import Metrics
+from pswsoap.service.outbound.keys import key_of
 from pswsoap.service.outbound.logons import Logons
 from pswsoap.service.tally import Tally
 from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
 from pswsoap.store.outbox import dialogues, intake
 from pswsoap.store.outbox.intake import Order
+from pswsoap.store.outbox.retries import EarlierAnswer
 
 log = logging.getLogger(__name__)
 
-_NOT_CONTENT = ("USER", "PW", "ID")
 _RECOUNT_SECONDS = 5
 # The balance is that of the one account behind all partners, so it is none of theirs to see.
 _QUERY_ANSWER = "Not available through this relay."
@@ -91,30 +91,28 @@ class Submissions:
         queries = [_QUERY_ANSWER] * len(submission.queries)
         if not submission.drafts:
             return Answer([], queries)
-        key = _idempotency_key(request)
-        order = await request.work(self._order, name, partner, submission.drafts, key)
+        order = await request.work(self._order, name, partner, submission, request)
         verdicts = await self._commit(order)
-        self._tally.add([(name, submission.interface, each.outcome) for each in verdicts])
+        self._tally.add([(name, submission.interface, each) for each in _outcomes(verdicts)])
         return Answer(verdicts, queries)
 
-    def _announce(self, counts: Counter[tuple[str, str, Outcome]]) -> None:
+    def _announce(self, counts: Counter[tuple[str, str, str]]) -> None:
         lines: dict[tuple[str, str], dict[str, int]] = {}
         for (name, interface, outcome), count in counts.items():
-            self._metrics.submitted.labels(name, interface, outcome.value).inc(count)
-            lines.setdefault((name, interface), {})[outcome.value] = count
+            self._metrics.submitted.labels(name, interface, outcome).inc(count)
+            lines.setdefault((name, interface), {})[outcome] = count
         for (name, interface), outcomes in lines.items():
             self._wake(name)
             log.info("Took messages", extra={"partner": name, "by": interface, **outcomes})
 
     def _order(
-        self, name: str, partner: PartnerSettings, drafts: Sequence[Draft], key: str | None
+        self, name: str, partner: PartnerSettings, submission: Submission, request: Request
     ) -> Order:
         numbers = partner.reply_range
         return Order(
             name,
-            [self._checked(draft, partner) for draft in drafts],
-            key,
-            _digest(drafts) if key else "",
+            [self._checked(draft, partner) for draft in submission.drafts],
+            key_of(submission, request, partner),
             dialogues.ReplyRange(numbers.first, numbers.last, partner.reply_hours * 3600)
             if numbers
             else None,
@@ -153,7 +151,7 @@ class Submissions:
         fitting = [self._takes_room(order) for order in orders]
         answers = iter(intake.submit_all(connection, [*compress(orders, fitting)], now))
         return [
-            next(answers) if fits else intake.earlier_answer(connection, order)
+            next(answers) if fits else intake.earlier_answer(connection, order, now)
             for order, fits in zip(orders, fitting, strict=True)
         ]
 
@@ -173,21 +171,6 @@ class Submissions:
         return True
 
 
-def _idempotency_key(request: Request) -> str | None:
-    key = request.headers.get("idempotency-key", "").strip().strip('"')
-    if len(key) > 200 or not key.isprintable():
-        raise UnreadableInput("the Idempotency-Key must be at most 200 printable characters")
-    return key or None
-
-
-def _digest(drafts: Sequence[Draft]) -> str:
-    """Of the values as they came, since a built message may be valid today and not tomorrow."""
-    content = [
-        sorted(
-            (name, value)
-            for name, value in draft.fields.items()
-            if value and name not in _NOT_CONTENT
-        )
-        for draft in drafts
-    ]
-    return hashlib.sha256(ascii(content).encode()).hexdigest()
+def _outcomes(verdicts: list[Verdict]) -> list[str]:
+    is_retry = isinstance(verdicts, EarlierAnswer)
+    return ["repeated" if is_retry else each.outcome.value for each in verdicts]

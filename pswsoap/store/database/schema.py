@@ -194,8 +194,8 @@ idempotency = Table(
     Column("key", Text, primary_key=True),
     _needed("digest"),
     _needed("verdicts"),
-    _needed("created_at", Double),
-    Index("idempotency_by_time", "created_at"),
+    _needed("expires_at", Double),
+    Index("idempotency_by_time", "expires_at"),
 )
 
 opt_outs = Table(

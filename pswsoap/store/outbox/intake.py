@@ -1,6 +1,5 @@
 """Taking messages into the outbox."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,14 +12,11 @@ from pswsoap.model.messages import with_options
 from pswsoap.model.records import to_record
 from pswsoap.model.results import Verdict
 from pswsoap.store.database import rowsets
-from pswsoap.store.database.schema import idempotency, messages
-from pswsoap.store.database.sql import lock, new_reference, to_json
+from pswsoap.store.database.schema import messages
+from pswsoap.store.database.sql import new_reference, to_json
 from pswsoap.store.outbox import dialogues, lines
+from pswsoap.store.outbox.retries import Answers, Key
 from pswsoap.store.statuses import Status
-
-_OTHER_CONTENT = Verdict(
-    Outcome.REJECTED, detail="This Idempotency-Key has been used for a request with other content."
-)
 
 
 @dataclass(frozen=True)
@@ -30,9 +26,7 @@ class Order:
     partner: str
     items: Sequence[Message | Verdict]
     """A message to queue, or the refusal that it has already met."""
-    key: str | None = None
-    digest: str = ""
-    """Of the content, to tell a retry under `key` from a different request."""
+    key: Key | None = None
     reply_range: dialogues.ReplyRange | None = None
 
     @property
@@ -47,20 +41,30 @@ def submit(connection: Connection, order: Order, now: float) -> list[Verdict]:
 def submit_all(connection: Connection, orders: Sequence[Order], now: float) -> list[list[Verdict]]:
     """Queue the messages of several requests, in order, and return each request's answer."""
     rows: list[dict[str, Any]] = []
-    answers = [_answer(connection, order, rows, now) for order in orders]
+    kept = Answers(connection, ((each.partner, each.key) for each in orders if each.key), now)
+    answers = [
+        _earlier(kept, order) or _answer(connection, order, kept, rows, now) for order in orders
+    ]
+    kept.write()
     if rows:
         rowsets.insert(connection, messages, rows)
     return answers
 
 
+def earlier_answer(connection: Connection, order: Order, now: float) -> list[Verdict] | None:
+    """For an order that may not be queued, and may yet be a retry."""
+    keys = [(order.partner, order.key)] if order.key else []
+    return _earlier(Answers(connection, keys, now), order)
+
+
+def _earlier(kept: Answers, order: Order) -> list[Verdict] | None:
+    return kept.earlier(order.partner, order.key, len(order.items)) if order.key else None
+
+
 def _answer(
-    connection: Connection, order: Order, rows: list[dict[str, Any]], now: float
+    connection: Connection, order: Order, kept: Answers, rows: list[dict[str, Any]], now: float
 ) -> list[Verdict]:
-    """Add the order's messages to `rows`, unless it is a retry."""
-    if order.key:
-        lock(connection, f"key {order.partner} {order.key}")
-        if (earlier := earlier_answer(connection, order)) is not None:
-            return earlier
+    """Add the messages of an order that is no retry to `rows`."""
     verdicts = []
     for item in order.items:
         if isinstance(item, Message):
@@ -68,21 +72,8 @@ def _answer(
             rows += row
         verdicts.append(item)
     if order.key:
-        answer = to_json([(each.outcome, each.reference, each.detail) for each in verdicts])
-        values = {"partner": order.partner, "key": order.key, "digest": order.digest}
-        connection.execute(idempotency.insert(), {**values, "verdicts": answer, "created_at": now})
+        kept.keep(order.partner, order.key, verdicts)
     return verdicts
-
-
-def earlier_answer(connection: Connection, order: Order) -> list[Verdict] | None:
-    earlier = connection.execute(
-        select(idempotency).filter_by(partner=order.partner, key=order.key)
-    ).first()
-    if earlier is None:
-        return None
-    if earlier.digest != order.digest:
-        return [_OTHER_CONTENT] * len(order.items)
-    return [Verdict(Outcome(outcome), *rest) for outcome, *rest in json.loads(earlier.verdicts)]
 
 
 def _admit(

@@ -19,7 +19,6 @@ from pswsoap.store.database.schema import (
 from pswsoap.store.database.sql import chunks
 from pswsoap.store.statuses import UNFINISHED, Status
 
-KEY_SECONDS = 7 * 24 * 3600
 _AT_A_TIME = 500
 _FINISHED = [status.value for status in Status if status not in UNFINISHED]
 
@@ -32,7 +31,7 @@ class Erased:
 
 
 def purge_keys(connection: Connection, now: float) -> None:
-    connection.execute(delete(idempotency).where(idempotency.c.created_at < now - KEY_SECONDS))
+    connection.execute(delete(idempotency).where(idempotency.c.expires_at <= now))
 
 
 def purge(connection: Connection, before: float) -> bool:

@@ -5,6 +5,7 @@ from pswsoap.model.results import Verdict
 from pswsoap.store.database import schema
 from pswsoap.store.outbox import intake
 from pswsoap.store.outbox.dialogues import ReplyRange
+from pswsoap.store.outbox.retries import Key
 from pswsoap.store.upkeep import erasure
 from tests.store.rig import ANNA, BO, at_once, sms
 
@@ -29,34 +30,34 @@ def test_a_refusal_keeps_its_place_among_the_answers(store):
 
 def test_a_key_used_again_gets_the_first_answer(store):
     items = (sms(), Verdict(Outcome.REJECTED, detail="no"))
-    assert store.order(*items, key="k", digest="a") == store.order(*items, key="k", digest="a")
+    assert store.order(*items, key=Key("k", "a")) == store.order(*items, key=Key("k", "a"))
     assert store.count(schema.messages) == 1
 
 
 def test_a_key_with_other_content_is_refused(store):
-    store.order(sms(), key="k", digest="a")
-    (verdict,) = store.order(sms("Annet"), key="k", digest="b")
+    store.order(sms(), key=Key("k", "a"))
+    (verdict,) = store.order(sms("Annet"), key=Key("k", "b"))
     assert (verdict.outcome, verdict.reference) == ("rejected", None)
     assert store.count(schema.messages) == 1
 
 
 def test_each_partner_has_its_own_keys(store):
-    assert store.queue(key="k") != store.queue(key="k", partner="crm")
+    assert store.queue(key=Key("k")) != store.queue(key=Key("k"), partner="crm")
 
 
 def test_one_key_on_two_nodes_at_once_is_one_message(store, other):
     for key in map(str, range(10)):
-        calls = [lambda node=node, key=key: node.queue(key=key) for node in (store, other) * 2]
+        calls = [lambda node=node, key=key: node.queue(key=Key(key)) for node in (store, other) * 2]
         assert len(set(at_once(*calls))) == 1
     assert store.count(schema.messages) == 10
 
 
 def test_a_key_lasts_a_week(store):
-    first = store.queue(key="k")
+    first = store.queue(key=Key("k"))
     store.write(erasure.purge_keys, store.now + 7 * 86_400 - 1)
-    assert store.queue(key="k") == first
+    assert store.queue(key=Key("k")) == first
     store.write(erasure.purge_keys, store.now + 7 * 86_400 + 1)
-    assert store.queue(key="k") != first
+    assert store.queue(key=Key("k")) != first
 
 
 def test_the_queue_length_counts_one_partners_waiting_messages(store):

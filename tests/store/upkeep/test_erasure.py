@@ -9,6 +9,7 @@ from pswsoap.store.database import Database, schema
 from pswsoap.store.inbox import forwarding
 from pswsoap.store.inbox.forwarding import Push
 from pswsoap.store.outbox.dialogues import ReplyRange
+from pswsoap.store.outbox.retries import Key
 from pswsoap.store.upkeep import erasure
 from tests.store.rig import ANNA, BO, Store, result, sms
 
@@ -89,7 +90,7 @@ def test_forget_leaves_no_trace_of_one_person_and_all_of_another(store):
     store.send(message=sms("diagnose"))
     store.report(receiver="90000001")
     store.order(sms("diagnose", sender="AUTO"), reply_range=ReplyRange("261121", "261129", 1))
-    store.order(Verdict(Outcome.REJECTED, detail=f"{ANNA} is wrong"), key="k")
+    store.order(Verdict(Outcome.REJECTED, detail=f"{ANNA} is wrong"), key=Key("k"))
     store.hear("diagnose", sender=f"+{ANNA}")
     store.arrive(IncomingSms(sender=BO, text="Bo's", original=f"{ANNA} diagnose".encode()))
     store.write(inbox.keep_unreadable, f"{ANNA} diagnose".encode("utf-16"), "", "", store.now)

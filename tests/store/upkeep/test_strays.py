@@ -8,6 +8,7 @@ from pswsoap.store import views
 from pswsoap.store.inbox import forwarding
 from pswsoap.store.outbox import consent, lists
 from pswsoap.store.outbox.dialogues import ReplyRange
+from pswsoap.store.outbox.retries import Key
 from pswsoap.store.upkeep import handover
 from pswsoap.store.views import strays
 from pswsoap.store.views.strays import Stray
@@ -44,7 +45,7 @@ def left(store):
     references["accepted"] = store.send(message=sms(receipt=True))
     references["unknown"] = store.send("unknown", None)
     store.write(forwarding.settle, [forwarding.Push(store.due()[0].id, "down")], store.now)
-    references["queued"] = store.queue(sms(to=BO, sender="AUTO"), key="k", reply_range=NUMBERS)
+    references["queued"] = store.queue(sms(to=BO, sender="AUTO"), key=Key("k"), reply_range=NUMBERS)
     for text in "abc":
         store.hear(text, partner="erp")
     stop(store)
@@ -79,7 +80,7 @@ def test_a_move_carries_everything(store, left):
     assert owners == {"delivered": "erp", "accepted": "sap", "unknown": "sap", "queued": "sap"}
     assert [each.partner for each in store.events(dead=True)] == ["sap"]
     store.policy = RENAMED
-    assert store.queue(partner="sap", key="k") == left["queued"]
+    assert store.queue(partner="sap", key=Key("k")) == left["queued"]
     barred = store.queue(sms(to=STOPPER), partner="sap")
     assert [each.reference for each in store.claim("sap").items] == [left["queued"]]
     assert store.status(barred) == "suppressed"

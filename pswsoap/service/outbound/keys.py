@@ -1,0 +1,48 @@
+"""A submission's key, by which its retries are known."""
+
+import hashlib
+from collections.abc import Sequence
+
+from pswsoap.adapters.messages import Draft, Submission
+from pswsoap.endpoints.http import Request
+from pswsoap.errors import UnreadableInput
+from pswsoap.settings import PartnerSettings
+from pswsoap.store.outbox.retries import Key
+
+_HTTP_HEADER = "Idempotency-Key"
+_LONGEST = 200
+_NOT_CONTENT = ("USER", "PW", "ID")
+
+
+def key_of(submission: Submission, request: Request, partner: PartnerSettings) -> Key | None:
+    """A key that the partner gives comes first, so it can send the same twice on purpose."""
+    if name := _checked(request.headers.get("idempotency-key", ""), _HTTP_HEADER):
+        return Key(name, content_digest(submission.drafts, partner), source=_HTTP_HEADER)
+    if partner.repeat_minutes:
+        digest = content_digest(submission.drafts, partner)
+        # No given key starts with a space.
+        return Key(f" {digest}", seconds=partner.repeat_minutes * 60, source=None)
+    return None
+
+
+def content_digest(drafts: Sequence[Draft], partner: PartnerSettings) -> str:
+    """Of the values as they came, since a built message may be valid today and not tomorrow.
+
+    This is all that a key stores about the content.
+    """
+    content = [
+        sorted(
+            (name, value)
+            for name, value in draft.fields.items()
+            if value and name not in _NOT_CONTENT
+        )
+        for draft in drafts
+    ]
+    return hashlib.sha256(ascii(content).encode()).hexdigest()
+
+
+def _checked(text: str, source: str) -> str:
+    name = text.strip().strip('"').strip()
+    if len(name) > _LONGEST or not name.isprintable():
+        raise UnreadableInput(f"the {source} must be at most {_LONGEST} printable characters")
+    return name

@@ -1,0 +1,88 @@
+"""The answers that are kept under requests' keys, so that a retry sends nothing."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, delete, select
+
+from pswsoap.model import Outcome
+from pswsoap.model.results import Verdict
+from pswsoap.store.database import rowsets
+from pswsoap.store.database.schema import idempotency
+from pswsoap.store.database.sql import chunks, lock, to_json
+
+KEY_SECONDS = 7 * 24 * 3600
+
+_c = idempotency.c
+
+
+@dataclass(frozen=True)
+class Key:
+    """What a request has in common with its retries."""
+
+    name: str
+    digest: str = ""
+    """Of the content, to tell a retry from another request under the same name."""
+    seconds: float = KEY_SECONDS
+    """How long the first answer is kept. A retry does not prolong it."""
+    source: str | None = "Idempotency-Key"
+    """Where the partner gave the name. None if it gave none, and the name is the content's."""
+
+
+class EarlierAnswer(list[Verdict]):
+    """The verdicts for a retry, which has queued nothing."""
+
+
+class Answers:
+    """Those under some partners' keys, which stay locked until the transaction ends."""
+
+    def __init__(self, connection: Connection, keys: Iterable[tuple[str, Key]], now: float) -> None:
+        self._connection = connection
+        self._now = now
+        self._known: dict[tuple[str, str], dict[str, Any]] = {}
+        self._new: list[dict[str, Any]] = []
+        names: dict[str, list[str]] = {}
+        # In one order on every node, or two of them could wait for each other.
+        for partner, name in sorted({(partner, key.name) for partner, key in keys}):
+            lock(connection, f"key {partner} {name}")
+            names.setdefault(partner, []).append(name)
+        for partner, theirs in names.items():
+            for chunk in chunks(theirs):
+                self._load(partner, chunk)
+
+    def earlier(self, partner: str, key: Key, count: int) -> list[Verdict] | None:
+        """The answer to a request of `count` messages, if its key has been used."""
+        row = self._known.get((partner, key.name))
+        if row is None:
+            return None
+        if row["digest"] != key.digest:
+            words = f"This {key.source} has been used for a request with other content."
+            return [Verdict(Outcome.REJECTED, detail=words)] * count
+        kept = json.loads(row["verdicts"])
+        return EarlierAnswer(Verdict(Outcome(outcome), *rest) for outcome, *rest in kept)
+
+    def keep(self, partner: str, key: Key, verdicts: Sequence[Verdict]) -> None:
+        """Content that was all refused is judged anew, since the cause may have been mended."""
+        if key.source or any(each.outcome is Outcome.ACCEPTED for each in verdicts):
+            row = self._known[partner, key.name] = {
+                "key": key.name,
+                "partner": partner,
+                "digest": key.digest,
+                "verdicts": to_json([(v.outcome, v.reference, v.detail) for v in verdicts]),
+                "expires_at": self._now + key.seconds,
+            }
+            self._new.append(row)
+
+    def write(self) -> None:
+        if self._new:
+            rowsets.insert(self._connection, idempotency, self._new)
+
+    def _load(self, partner: str, names: Sequence[str]) -> None:
+        named = (_c.partner == partner, _c.key.in_(names))
+        rows = self._connection.execute(select(idempotency).where(*named)).all()
+        live = [row for row in rows if row.expires_at > self._now]
+        self._known |= {(partner, row.key): row._asdict() for row in live}
+        if len(live) < len(rows):
+            self._connection.execute(delete(idempotency).where(*named, _c.expires_at <= self._now))
