@@ -9,6 +9,8 @@ from phonenumbers import PhoneMetadata, PhoneNumberType
 from pswsoap.errors import InvalidMessage, quoted
 from pswsoap.model.text import UNSENDABLE
 
+AUTOMATIC_SENDER = "AUTO"
+
 # Spaces, brackets, dots and dashes, and the invisible marks that come with a copied number.
 _DECORATION = re.compile(r"[\s().\-\u2010-\u2015\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
 _TYPED = re.compile(r"(\+|00)?([0-9]{1,20})")
@@ -45,8 +47,25 @@ def receiver(typed: str | int, region: str | None = None) -> str:
 
 def is_mobile(whole: str) -> bool:
     """Whether a receiver is in a range known to be for mobiles. A hint, as new ranges open."""
-    kind = phonenumbers.number_type(phonenumbers.parse("+" + whole))
-    return _is_machine(whole) or kind in _MOBILE
+    return _is_machine(whole) or phonenumbers.number_type(_parsed(whole)) in _MOBILE
+
+
+def country(whole: str) -> str | None:
+    """Such as "NO". None for a satellite number, or an unassigned one under a shared code."""
+    if _is_machine(whole):
+        return str(phonenumbers.region_code_for_country_code(_country_of(whole[:3])[0]))
+    region = phonenumbers.region_code_for_number(_parsed(whole))
+    return region if region in phonenumbers.SUPPORTED_REGIONS else None
+
+
+def _parsed(whole: str) -> phonenumbers.PhoneNumber:
+    """A number in the gateway's form needs none of the library's slow search for its parts."""
+    code, size = _country_of(whole[:3])
+    national = whole[size:]
+    zeros = len(national) - len(national.lstrip("0"))
+    return phonenumbers.PhoneNumber(
+        code, int(national), italian_leading_zero=bool(zeros), number_of_leading_zeros=zeros or None
+    )
 
 
 def check_region(region: object) -> str:
@@ -142,7 +161,7 @@ def _is_machine(whole: str) -> bool:
 
 
 def _is_assigned(whole: str) -> bool:
-    return _is_machine(whole) or phonenumbers.is_valid_number(phonenumbers.parse("+" + whole))
+    return _is_machine(whole) or phonenumbers.is_valid_number(_parsed(whole))
 
 
 def _e164(text: str, region: str | None) -> str:
@@ -185,6 +204,4 @@ def is_between(number: str, first: str, last: str) -> bool:
 
 def calling_code(number: str) -> str:
     """Of a number in the gateway's form. Empty if it starts with none."""
-    starts = (number[:length] for length in (1, 2, 3))
-    known = phonenumbers.COUNTRY_CODE_TO_REGION_CODE
-    return next((start for start in starts if start.isdecimal() and int(start) in known), "")
+    return number[: _country_of(number[:3])[1]]

@@ -1,4 +1,4 @@
-"""Times of the week, by the clock on the wall, written like `Mon-Fri 08:00-20:00, Sat 10:00-16:00`."""
+"""Times of the week by the clock on the wall, such as `Mon-Fri 08:00-20:00, Sat 10:00-16:00`."""
 
 import re
 from dataclasses import dataclass

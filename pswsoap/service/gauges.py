@@ -7,6 +7,7 @@ from prometheus_client.core import GaugeMetricFamily
 
 from pswsoap.client.routing import RouteHealth
 from pswsoap.service.health import Inquiry
+from pswsoap.settings import Settings
 from pswsoap.store import views
 from pswsoap.store.database import Database, StoreUnavailable
 
@@ -17,11 +18,14 @@ class StateCollector:
     def __init__(
         self,
         database: Database,
-        partners: Iterable[str],
+        settings: Settings,
         store_is_up: Callable[[], bool],
     ) -> None:
         self._database = database
-        self._zeros = dict.fromkeys(partners, 0.0)  # an alert needs the series before it is bad
+        self._settings = settings
+        self._zeros = dict.fromkeys(
+            settings.partners, 0.0
+        )  # an alert needs the series before it is bad
         self._store_is_up = store_is_up
         self._gauges = Inquiry(self._read_gauges)
 
@@ -43,7 +47,7 @@ class StateCollector:
     def _read_gauges(self) -> list[GaugeMetricFamily]:
         now = self._database.now()
         try:
-            return list(self._from_store(self._database.read(views.gauges, now), now))
+            return [*self._from_store(self._database.read(views.gauges, now), now), self._caps(now)]
         except StoreUnavailable:
             return []
 
@@ -69,6 +73,13 @@ class StateCollector:
             ),
         ):
             yield GaugeMetricFamily(f"pswsoap_{name}", words, value)
+
+    def _caps(self, now: float) -> GaugeMetricFamily:
+        words = "The share of a daily cap that has been used."
+        family = GaugeMetricFamily("pswsoap_daily_used_ratio", words, labels=["partner", "rule"])
+        for use in self._database.read(views.cap_uses, self._settings, now):
+            family.add_metric([use.partner, use.rule], use.share)
+        return family
 
     def _by_partner(self, name: str, words: str, values: Mapping[str, float]) -> GaugeMetricFamily:
         family = GaugeMetricFamily(f"pswsoap_{name}", words, labels=["partner"])

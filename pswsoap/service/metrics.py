@@ -26,6 +26,9 @@ class Metrics:
         self.callbacks = self._counter(
             "callbacks", "Events from the gateway.", "interface", "kind", "outcome"
         )
+        self.rules = self._counter(
+            "rules", "Messages that a rule refused or held.", "partner", "rule", "verdict"
+        )
         self.pushes = self._counter("pushes", "Tries at forwarding an event.", "partner", "outcome")
 
     def count_attempts(self, attempts: Iterable[Attempt]) -> None:

@@ -145,7 +145,7 @@ class Service:
 
     def _listen(self, stack: ExitStack, console: PagesFactory | None, ports: Ports) -> None:
         settings = self.settings
-        self._state = StateCollector(self.database, settings.partners, self._health.store_is_up)
+        self._state = StateCollector(self.database, settings, self._health.store_is_up)
         stack.callback(self._state.close)
         committer = Committer(self.database)
         stack.callback(committer.close)
@@ -201,7 +201,8 @@ class Service:
         if Role.DISPATCHER in self._team.roles:  # one process does these for the node
             self._janitor.every(_PURGE_EVERY_SECONDS, self._purge)
             self._janitor.every(_PURGE_EVERY_SECONDS, StrayWatch(self.database, self.settings))
-            self._janitor.every(_TEND_EVERY_SECONDS, self.database.tidy)
+            tidy = partial(self.database.tidy, always=self.settings.has_secret_texts)
+            self._janitor.every(_TEND_EVERY_SECONDS, tidy)
 
     def _wake_worker(self, role: Role, partner: str) -> None:
         if worker := self.dispatcher if role is Role.DISPATCHER else self.forwarder:

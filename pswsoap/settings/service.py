@@ -212,6 +212,10 @@ class Settings(Root):
         """Under `[rules]`, which also hold for a name with no section, such as that of lists."""
         return (self.partners.get(name) or PartnerSettings()).under(self.rules)
 
+    @property
+    def has_secret_texts(self) -> bool:
+        return any(each.hides_text for each in (self.rules, *self.partners.values()))
+
     def require_guarded_callbacks(self) -> None:
         """Callbacks are not signed, so anyone who can reach them could forge messages."""
         callbacks = self.callbacks

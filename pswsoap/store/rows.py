@@ -11,7 +11,7 @@ from sqlalchemy import (
 
 from pswsoap.model import Event, Message
 from pswsoap.model.records import event_from_record, message_from_record
-from pswsoap.store.statuses import Wait
+from pswsoap.store.statuses import ERASED, Change, Wait
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,20 @@ class StoredMessage:
     gateway_reference: str | None
     waits_for: str | None
     conflicting: bool | None
+    urgent: bool | None
+    is_secret: bool
+    is_erased: bool
     message: Message
+    """With its content blanked, if it is secret."""
 
     @property
     def next_due(self) -> float | None:
         """None unless it is queued, and waits only for a time."""
-        return None if self.waits_for else self.send_at
+        return self.send_at if self.waits_for in (None, Wait.RULE) else None
+
+    @property
+    def may_be_resent(self) -> bool:
+        return self.status in Change.RESEND.sources and not self.is_erased
 
     @property
     def cause(self) -> str | None:
@@ -44,7 +52,9 @@ class StoredMessage:
 
     @classmethod
     def from_row(cls, row: Row[Any]) -> Self:
-        return cls(**_columns(cls, row), message=message_from_record(json.loads(row.payload)))
+        message = message_from_record(json.loads(row.payload))
+        secrecy = {"is_secret": row.secret is not None, "is_erased": row.secret == ERASED}
+        return cls(**_columns(cls, row), **secrecy, message=message)
 
 
 @dataclass(frozen=True)
@@ -70,5 +80,6 @@ class StoredEvent:
 
 
 def _columns(cls: Any, row: Row[Any]) -> dict[str, Any]:
-    """The row's value for each field but the last, which comes from the payload."""
-    return {field.name: getattr(row, field.name) for field in dataclasses.fields(cls)[:-1]}
+    """The row's value for each field that is a column."""
+    values = row._asdict()
+    return {each.name: values[each.name] for each in dataclasses.fields(cls) if each.name in values}

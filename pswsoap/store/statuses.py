@@ -57,9 +57,14 @@ class Wait(StrEnum):
     """An earlier message to the same person has not left yet."""
     HOLD = "hold"
     """The gateway has been rejecting messages like it."""
+    RULE = "rule"
+    """A rule holds it until `send_at`."""
     TRIAL = "trial"
     """It has been let out of its hold, to see if the gateway takes it."""
 
+
+ERASED = ""
+"""The `secret` of a message that can no longer be sent."""
 
 NEVER = 1e18
 """The `send_at` of a message that waits for something other than a time."""

@@ -57,7 +57,7 @@ class Cluster:
     def __init__(self, store_url, simulator, partner):
         self.store_url = store_url
         self.nodes = [Node() for _ in range(1 if store_url.startswith("sqlite") else 2)]
-        self._sections = {
+        self.sections = {
             "gateway": commands.gateway_section(simulator, batch_size=BATCH, timeout=2 * PATIENCE),
             "server": {"listen": "127.0.0.1:0", "processes": 3},
             "store": {"url": store_url},
@@ -69,7 +69,7 @@ class Cluster:
     def start(self, **dispatch):
         """Start the nodes that are not running, all at once."""
         dispatch = {"workers": WORKERS, "lease_seconds": 1, "longest_backoff": 0.2, **dispatch}
-        commands.write_config(**self._sections, dispatch=dispatch)
+        commands.write_config(**self.sections, dispatch=dispatch)
         down = [n for n in self.nodes if not n.running or n.running.process.poll() is not None]
         with ThreadPoolExecutor() as pool:
             list(pool.map(Node.start, down))

@@ -11,11 +11,11 @@ from pswsoap.bulk.reading.source import Line, Table
 from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
 from pswsoap.model import Message, Sms, numbers
 from pswsoap.model.messages import with_options
+from pswsoap.model.secrecy import masked
 from pswsoap.model.text import measure, plain_punctuation
-from pswsoap.service.outbound.submissions import admit
-from pswsoap.settings import PartnerSettings, Settings
+from pswsoap.rules import Rulebook
+from pswsoap.settings import Settings
 from pswsoap.store.database.sql import digest
-from pswsoap.store.outbox import dialogues
 
 PARTNER = "bulk"
 _SAMPLE = 200
@@ -55,6 +55,7 @@ class Mailing:
     description: str
     """How the file was read."""
     separator: str | None
+    rules: Rulebook
 
     @cached_property
     def bad(self) -> list[Row]:
@@ -87,9 +88,11 @@ def check(table: Table, to_column: str | None, wording: Wording, settings: Setti
     if not to_column and found.has_other_heading(found.to):
         _require_mobiles(rows[:_SAMPLE], found)
     _mark_repeats(rows)
+    if checker.rules.settings.hides_text:
+        _conceal(rows)
     header = f"header in row {found.header.number}" if found.header else "no header"
     description = f"{table.description}, {header}, numbers in column {found.label(found.to)}"
-    return Mailing(rows, wording.partner, description, table.separator)
+    return Mailing(rows, wording.partner, description, table.separator, checker.rules)
 
 
 def _require_mobiles(rows: list[Row], found: Layout) -> None:
@@ -120,10 +123,9 @@ class _Checker:
         self._beside_text = {each + 1 for each in used if delimited} - used - {found.to}
         self._layout = found
         self._template = template
-        self._settings = settings
         self._gateway = settings.gateway
-        self._partner = _partner(wording.partner, settings)
-        self._sender = _sender(wording.sender, self._partner, settings)
+        self.rules = _rules(wording.partner, settings)
+        self._sender = _sender(wording.sender, self.rules)
         self._tidy: Callable[[str], str] = plain_punctuation if wording.plain_punctuation else str
 
     def row(self, line: Line) -> Row:
@@ -165,26 +167,27 @@ class _Checker:
     def _build(self, row: Row, receiver: str, text: str) -> None:
         extension = self._gateway.gsm_extension
         sms = Sms(f"+{receiver}", text, gsm_extension=extension)
-        row.message = admit(with_options(sms, sender=self._sender), self._partner, self._settings)
+        row.message = self.rules.admit(with_options(sms, sender=self._sender))
         size = measure(text, extension=extension, part_size=self._gateway.part_size)
         row.key, row.parts, row.forced_by = digest(receiver, text), size.parts, size.forced_by
 
 
-def _partner(name: str, settings: Settings) -> PartnerSettings:
+def _rules(name: str, settings: Settings) -> Rulebook:
     if name != PARTNER and name not in settings.partners:
         known = ", ".join(settings.partners) or "none"
         raise SettingsError(f"--partner: there is no partner {name!r}; the settings have {known}")
-    return settings.partners.get(name) or PartnerSettings()
+    return Rulebook(settings, name)
 
 
-def _sender(typed: str | None, partner: PartnerSettings, settings: Settings) -> str | None:
+def _sender(typed: str | None, rules: Rulebook) -> str | None:
     """Tried on a message of its own: a bad sender is one mistake, not one in each row."""
     try:
-        trial = admit(Sms("+4790000001", "x", sender=typed), partner, settings)
+        trial = rules.with_defaults(Sms("+4790000001", "x", sender=typed))
+        rules.require_sender(trial)
     except InvalidMessage as error:
         raise SettingsError(f"--sender: {error.rule}") from None
-    name, lent = (trial.sender or "").upper(), partner.reply_range
-    if lent and (name == dialogues.AUTOMATIC_SENDER or lent.covers(name)):
+    name, lent = (trial.sender or "").upper(), rules.settings.reply_range
+    if lent and (name == numbers.AUTOMATIC_SENDER or lent.covers(name)):
         raise SettingsError("--sender: a list cannot use the partner's reply_numbers")
     return trial.sender
 
@@ -199,3 +202,14 @@ def _mark_repeats(rows: list[Row]) -> None:
             row.is_copy = same_text != row.number
             earlier = same_text if row.is_copy else same_receiver
             row.repeats = earlier if earlier != row.number else None
+
+
+def _conceal(rows: list[Row]) -> None:
+    """A key is stored, so it must not be a digest of a secret text. It counts the texts instead."""
+    texts: dict[str | None, list[str]] = {}
+    for row in rows:
+        if row.message:
+            theirs = texts.setdefault(row.receiver, [])
+            theirs += [row.key] * (row.key not in theirs)
+            row.key = digest(row.receiver or "", "secret", str(theirs.index(row.key)))
+        row.text = masked(row.message).summary if row.message else None

@@ -140,6 +140,7 @@ class Sending:
             self._mailing.entries,
             most=room,
             spared=self._spared,
+            rules=self._mailing.rules,
             now=self._database.now(),
         )
         return True

@@ -11,10 +11,11 @@ from pswsoap.console.formats import url
 from pswsoap.console.visit import Visit
 from pswsoap.errors import InvalidMessage, quoted
 from pswsoap.model import Incoming, Outcome, Sms, numbers
-from pswsoap.service.outbound.submissions import admit
+from pswsoap.model.numbers import AUTOMATIC_SENDER
+from pswsoap.rules import Rulebook
 from pswsoap.store import views
 from pswsoap.store.outbox import intake
-from pswsoap.store.outbox.dialogues import AUTOMATIC_SENDER, ReplyRange
+from pswsoap.store.outbox.dialogues import ReplyRange
 from pswsoap.store.views import Search, timeline
 
 _FIRST_NUMBER = "4790000001"
@@ -82,7 +83,8 @@ def _order(visit: Visit) -> tuple[intake.Order, str]:
         gsm_extension=settings.gateway.gsm_extension,
     )
     replies = ReplyRange(lent.first, lent.last, partner.reply_hours * 3600) if lent else None
-    return intake.Order(name, [admit(message, partner, settings)], reply_range=replies), message.to
+    rules = Rulebook(settings, name)
+    return intake.Order(name, [rules.admit(message)], reply_range=replies, rules=rules), message.to
 
 
 def _render(visit: Visit, number: str, /, **flaws: str) -> Response:

@@ -41,11 +41,11 @@ def show(visit: Visit) -> Response:
     return visit.render(
         "message.html",
         stored=stored,
-        contents=Contents.of(stored.message),
+        contents=Contents() if stored.is_secret else Contents.of(stored.message),
         options={name: value for name, value in options.items() if value != OPTION_DEFAULTS[name]},
         entries=visit.read(timeline.of_message, stored),
         possible=visit.read(views.possible_reports, stored.id),
-        may_resend=stored.status in Change.RESEND.sources,
+        may_resend=stored.may_be_resent,
         may_cancel=stored.status in Change.CANCEL.sources,
     )
 

@@ -45,6 +45,7 @@ def show(visit: Visit) -> Response:
         queued=_together(gauges.queued.values()),
         to_forward=_together(gauges.to_forward.values()),
         hindrance=visit.read(overview.hindrance),
+        caps=visit.read(views.cap_uses, visit.backend.settings, visit.now),
         strays=left_behind(visit),
         late_before=visit.now - _LATE_SECONDS,
         routes=visit.backend.routes(),

@@ -15,6 +15,7 @@ from functools import partial
 from pswsoap.client import Client
 from pswsoap.model import Message, Outcome, Result
 from pswsoap.model.messages import with_options
+from pswsoap.rules import Rulebooks
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.outbound.sweeper import INFER_EVERY_SECONDS, Sweeper
 from pswsoap.service.workers import POLL_SECONDS, Crew, Turns
@@ -33,10 +34,20 @@ _LONGEST_PAUSE = 5
 _GATHER_SECONDS = 0.05
 _BUSY = 10  # messages in a batch
 _ALL = "*"
+_URGENT = "!"  # which no partner's name may hold
+_EXPRESS_WORKERS = 2
+
+
+def urgently(partner: str) -> str:
+    """For `wake`: the partner has urgent messages."""
+    return _URGENT + partner
 
 
 class Dispatcher:
-    """`only` limits it to some partners' messages."""
+    """`only` limits it to some partners' messages.
+
+    Urgent messages have express workers of their own, so they never wait for a free one.
+    """
 
     def __init__(
         self,
@@ -52,7 +63,9 @@ class Dispatcher:
         self._policy = settings.policy
         self._metrics = metrics or Metrics()
         self._only = only
-        self._turns = Turns(single_file=settings.dispatch.rate is not None)
+        self._rules = Rulebooks(settings)
+        is_paced = settings.dispatch.rate is not None
+        self._turns, self._express = Turns(single_file=is_paced), Turns(single_file=is_paced)
         self._workers = Crew("dispatcher")
         self._keepers = Crew("dispatcher")
         self._in_flight: dict[str, Batch] = {}
@@ -66,20 +79,24 @@ class Dispatcher:
         if not self._client.settings.is_local:
             self._database.write(simulation.mark_live)
         for _ in range(self._settings.dispatch.workers):
-            self._workers.serve(self._turns, self._take_turn)
+            self._workers.serve(self._turns, partial(self._take_turn, self._turns))
+        for _ in range(_EXPRESS_WORKERS):
+            self._workers.serve(self._express, partial(self._take_turn, self._express))
         self._keepers.every(POLL_SECONDS, self._poll)
         self._keepers.every(self._policy.lease_seconds / 4, self._renew)
         if self._settings.dispatch.settle_unknown:
             self._keepers.every(INFER_EVERY_SECONDS, self._sweeper.infer)
 
-    def wake(self, partner: str) -> None:
+    def wake(self, name: str) -> None:
+        partner = name.removeprefix(_URGENT)
         if self._only is None or partner in self._only:
-            self._turns.offer(partner)
+            (self._turns if partner == name else self._express).offer(partner)
 
     def wind_down(self) -> None:
         """Claim nothing more."""
         self._workers.stopping.set()
         self._turns.close()
+        self._express.close()
 
     def stop(self) -> None:
         """Return when the attempts in flight are finished and recorded."""
@@ -87,16 +104,16 @@ class Dispatcher:
         self._workers.join()
         self._keepers.join()
 
-    def _take_turn(self, partner: str) -> None:
-        batch = Batch(partner, secrets.token_hex(8))
+    def _take_turn(self, turns: Turns, partner: str) -> None:
+        batch = Batch(partner, secrets.token_hex(8), self._rules[partner], turns is self._express)
         try:
             self._reserve(batch)
-            self._queue_again(batch)
+            self._queue_again(turns, batch)
         except CommitUncertain:
             self._settle(batch, [Result(item.receiver, Outcome.NOT_SENT) for item in batch.items])
             raise
         finally:
-            self._turns.pass_on()
+            turns.pass_on()
         if batch.items:
             self._in_flight[batch.token] = batch
             try:
@@ -116,6 +133,8 @@ class Dispatcher:
                 connection, batch, most, paces, self._database.now(), self._policy
             )
         )
+        for rule, count in batch.held_by_rules.items():
+            self._metrics.rules.labels(batch.partner, rule, "held").inc(count)
 
     def _batch_size(self, partner: str) -> int:
         """One at a time when a batch would crawl, or when it might all end up unknown."""
@@ -124,14 +143,15 @@ class Dispatcher:
             return 1
         return self._client.settings.batch_size
 
-    def _queue_again(self, batch: Batch) -> None:
+    def _queue_again(self, turns: Turns, batch: Batch) -> None:
         if pace := batch.paced_by:
-            self._turns.pause(None if pace.name == _ALL else batch.partner, pace.refill_seconds)
-            self._turns.offer(batch.partner, first=True)  # it has not had its turn
+            turns.pause(None if pace.name == _ALL else batch.partner, pace.refill_seconds)
+            turns.offer(batch.partner, first=True)  # it has not had its turn
         elif batch.more:
-            self._turns.offer(batch.partner)
-        elif len(batch.items) >= _BUSY:  # a request costs as much as 30 messages, so let it fill
-            self._turns.pause(batch.partner, _GATHER_SECONDS)
+            turns.offer(batch.partner)
+        elif len(batch.items) >= _BUSY and not batch.only_urgent:
+            # A request costs as much as 30 messages, so the next is given time to fill.
+            turns.pause(batch.partner, _GATHER_SECONDS)
 
     def _send(self, batch: Batch) -> list[Result]:
         now = self._database.now()
@@ -146,7 +166,7 @@ class Dispatcher:
     def _claim(self, batch: Batch, indexes: Sequence[int]) -> bool:
         """Whatever is not sent for lack of a claim is handed back when the batch is settled."""
         items, now = [batch.items[index] for index in indexes], self._database.now()
-        if any(item.expires_at and item.expires_at <= now for item in items):
+        if any((item.expires_at or math.inf) <= now or batch.hold_on(item, now) for item in items):
             return False
         try:
             ids = [item.id for item in items]
@@ -172,7 +192,8 @@ class Dispatcher:
             self._wary.discard(partner)
         elif outcomes:
             pause = self._policy.backoff(self._failures[partner])
-            self._turns.pause(partner, min(pause, _LONGEST_PAUSE))
+            for turns in (self._turns, self._express):
+                turns.pause(partner, min(pause, _LONGEST_PAUSE))
             self._failures[partner] += 1
             if outcomes[Outcome.UNKNOWN]:
                 self._wary.add(partner)
@@ -183,7 +204,7 @@ class Dispatcher:
     def _settle(self, batch: Batch, results: list[Result]) -> None:
         def write() -> None:
             if self._database.write(settle, batch, results, self._database.now(), self._policy):
-                self.wake(batch.partner)
+                self.wake(urgently(batch.partner) if batch.only_urgent else batch.partner)
 
         self._workers.insist(write)
 
@@ -194,6 +215,11 @@ class Dispatcher:
     def _poll(self) -> None:
         self._sweeper.sweep()
         self._sweeper.review_holds()
-        for partner, due in self._database.read(claims.waiting).items():
-            if due <= self._database.now():
-                self.wake(partner)
+        if self._only is None:
+            self._sweeper.reconsider_rules()
+        for only_urgent in (True, False):
+            for partner, due in self._database.read(
+                claims.waiting, only_urgent=only_urgent
+            ).items():
+                if due <= self._database.now():
+                    self.wake(urgently(partner) if only_urgent else partner)

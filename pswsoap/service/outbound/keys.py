@@ -1,12 +1,13 @@
 """A submission's key, by which its retries are known."""
 
 import hashlib
+import hmac
 from collections.abc import Sequence
 
 from pswsoap.adapters.messages import Draft, Submission
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import UnreadableInput
-from pswsoap.settings import PartnerSettings
+from pswsoap.settings import GatewaySettings, PartnerSettings
 from pswsoap.store.outbox.retries import Key
 
 _HTTP_HEADER = "Idempotency-Key"
@@ -14,21 +15,26 @@ _LONGEST = 200
 _NOT_CONTENT = ("USER", "PW", "ID")
 
 
-def key_of(submission: Submission, request: Request, partner: PartnerSettings) -> Key | None:
+def key_of(
+    submission: Submission, request: Request, partner: PartnerSettings, gateway: GatewaySettings
+) -> Key | None:
     """A key that the partner gives comes first, so it can send the same twice on purpose."""
     if name := _checked(request.headers.get("idempotency-key", ""), _HTTP_HEADER):
-        return Key(name, content_digest(submission.drafts, partner), source=_HTTP_HEADER)
+        return Key(name, content_digest(submission.drafts, partner, gateway), source=_HTTP_HEADER)
     if partner.repeat_minutes:
-        digest = content_digest(submission.drafts, partner)
+        digest = content_digest(submission.drafts, partner, gateway)
         # No given key starts with a space.
         return Key(f" {digest}", seconds=partner.repeat_minutes * 60, source=None)
     return None
 
 
-def content_digest(drafts: Sequence[Draft], partner: PartnerSettings) -> str:
+def content_digest(
+    drafts: Sequence[Draft], partner: PartnerSettings, gateway: GatewaySettings
+) -> str:
     """Of the values as they came, since a built message may be valid today and not tomorrow.
 
-    This is all that a key stores about the content.
+    This is all that a key stores about the content. For a secret text it is keyed with a password,
+    which the store does not hold: from a plain digest, a short code could be found by trying.
     """
     content = [
         sorted(
@@ -38,6 +44,10 @@ def content_digest(drafts: Sequence[Draft], partner: PartnerSettings) -> str:
         )
         for draft in drafts
     ]
+    if partner.hides_text:
+        password = partner.password_hash or partner.password or gateway.password
+        key = password.get_secret_value() if password else ""
+        return hmac.new(key.encode(errors="replace"), ascii(content).encode(), "sha256").hexdigest()
     return hashlib.sha256(ascii(content).encode()).hexdigest()
 
 

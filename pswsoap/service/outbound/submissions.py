@@ -9,23 +9,23 @@ from itertools import compress
 
 from sqlalchemy import Connection
 
-from pswsoap.adapters import capabilities
 from pswsoap.adapters.messages import Draft, Submission
 from pswsoap.endpoints.handlers import Answer
 from pswsoap.endpoints.http import Request
-from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable
-from pswsoap.model import Message, Outcome
-from pswsoap.model.messages import with_options
+from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable, UnreadableInput
+from pswsoap.model import Message
 from pswsoap.model.results import Verdict
+from pswsoap.rules import Rulebook, Rulebooks
 from pswsoap.service.committer import Committer
 from pswsoap.service.metrics import Metrics
+from pswsoap.service.outbound.dispatcher import urgently
 from pswsoap.service.outbound.keys import key_of
 from pswsoap.service.outbound.logons import Logons
 from pswsoap.service.tally import Tally
 from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
 from pswsoap.store.outbox import dialogues, intake
-from pswsoap.store.outbox.intake import Order
+from pswsoap.store.outbox.intake import Order, RuleVerdict
 from pswsoap.store.outbox.retries import EarlierAnswer
 
 log = logging.getLogger(__name__)
@@ -33,38 +33,6 @@ log = logging.getLogger(__name__)
 _RECOUNT_SECONDS = 5
 # The balance is that of the one account behind all partners, so it is none of theirs to see.
 _QUERY_ANSWER = "Not available through this relay."
-
-
-def admit(message: Message, partner: PartnerSettings, settings: Settings) -> Message:
-    """Return the message as it will be queued, or raise `InvalidMessage`."""
-    if message.tariff > partner.max_tariff:
-        limit = f"at most {partner.max_tariff} øre" if partner.max_tariff else "nothing"
-        raise InvalidMessage("tariff", f"this logon may charge {limit}; see its max_tariff setting")
-    for field, name in (("sender", message.sender), ("short_code", message.short_code)):
-        if name and not _may_send_as(partner, name):
-            raise InvalidMessage(field, f"{name!r} is not among this logon's senders")
-    # The time is kept here, so the route need not carry it.
-    outgoing = with_options(message, deliver_at=None) if message.deliver_at else message
-    interfaces = [route.interface for route in settings.gateway.routes]
-    if all(capabilities.obstacle(interface, outgoing) for interface in interfaces):
-        raise capabilities.no_fit(interfaces, outgoing)
-    if not message.sender and (sender := _default_sender(partner, settings)):
-        return with_options(message, sender=sender)
-    return message
-
-
-def _default_sender(partner: PartnerSettings, settings: Settings) -> str | None:
-    """Naming no sender must not be a way to one that the partner may not name."""
-    if partner.sender or not partner.senders or settings.gateway.sender in partner.senders:
-        return partner.sender
-    return partner.senders[0]
-
-
-def _may_send_as(partner: PartnerSettings, name: str) -> bool:
-    if partner.senders is None or name in partner.senders or name == partner.sender:
-        return True
-    numbers = partner.reply_range
-    return bool(numbers and (name.upper() == dialogues.AUTOMATIC_SENDER or numbers.covers(name)))
 
 
 class Submissions:
@@ -81,6 +49,7 @@ class Submissions:
         self._committer = committer
         self._metrics = metrics
         self._wake = wake
+        self._rules = Rulebooks(settings)
         self._tally = Tally(self._announce)
         self._lengths: dict[str, int] = {}
         self._counted_at: dict[str, float] = {}
@@ -93,8 +62,16 @@ class Submissions:
             return Answer([], queries)
         order = await request.work(self._order, name, partner, submission, request)
         verdicts = await self._commit(order)
+        if order.has_urgent:
+            self._wake(urgently(name))
+        self._count_refusals(name, verdicts)
         self._tally.add([(name, submission.interface, each) for each in _outcomes(verdicts)])
         return Answer(verdicts, queries)
+
+    def _count_refusals(self, name: str, verdicts: list[Verdict]) -> None:
+        for verdict in () if isinstance(verdicts, EarlierAnswer) else verdicts:
+            if isinstance(verdict, RuleVerdict):
+                self._metrics.rules.labels(name, verdict.rule, "refused").inc()
 
     def _announce(self, counts: Counter[tuple[str, str, str]]) -> None:
         lines: dict[tuple[str, str], dict[str, int]] = {}
@@ -108,23 +85,25 @@ class Submissions:
     def _order(
         self, name: str, partner: PartnerSettings, submission: Submission, request: Request
     ) -> Order:
-        numbers = partner.reply_range
+        numbers, rules = partner.reply_range, self._rules[name]
         return Order(
             name,
-            [self._checked(draft, partner) for draft in submission.drafts],
-            key_of(submission, request, partner),
+            [self._checked(draft, rules) for draft in submission.drafts],
+            key_of(submission, request, rules.settings, self._settings.gateway),
             dialogues.ReplyRange(numbers.first, numbers.last, partner.reply_hours * 3600)
             if numbers
             else None,
+            rules,
+            _asks_for_urgency(request),
         )
 
-    def _checked(self, draft: Draft, partner: PartnerSettings) -> Message | Verdict:
+    def _checked(self, draft: Draft, rules: Rulebook) -> Message | Verdict:
         gateway = self._settings.gateway
         try:
             message = draft.build(region=gateway.region, gsm_extension=gateway.gsm_extension)
-            return admit(message, partner, self._settings)
+            return rules.admit(message)
         except InvalidMessage as error:
-            return Verdict(Outcome.REJECTED, detail=str(error))
+            return intake.refusal(error)
 
     async def _commit(self, order: Order) -> list[Verdict]:
         try:
@@ -169,6 +148,14 @@ class Submissions:
             return False
         self._lengths[order.partner] = length
         return True
+
+
+def _asks_for_urgency(request: Request) -> bool:
+    """A misspelling must not leave a code waiting until morning unnoticed."""
+    priority = request.headers.get("pswsoap-priority", "").strip().lower()
+    if priority not in ("", "normal", "urgent"):
+        raise UnreadableInput("the header Pswsoap-Priority must be urgent or normal")
+    return priority == "urgent"
 
 
 def _outcomes(verdicts: list[Verdict]) -> list[str]:

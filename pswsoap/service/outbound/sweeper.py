@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from pswsoap.settings import Policy
 from pswsoap.store.database import STORE_ERRORS, Database
-from pswsoap.store.outbox import holds, inference, timers
+from pswsoap.store.outbox import claims, holds, inference, timers
 from pswsoap.store.outbox.streaks import Traits
 
 log = logging.getLogger(__name__)
@@ -36,6 +36,7 @@ class Sweeper:
         self._stopping = stopping
         self._epoch = database.now() - time.monotonic()
         self._trust_leases_at = 0.0
+        self._begun_at: float | None = database.now()
         self._told: dict[Traits, float] = {}
 
     def sweep(self) -> None:
@@ -59,6 +60,16 @@ class Sweeper:
                     "Messages are held, as the gateway rejects them all; `pswsoap check` says why",
                     extra={"like": streak.likeness},
                 )
+
+    def reconsider_rules(self) -> None:
+        """Once, since the settings may have changed since a rule held a message."""
+        if self._begun_at is not None:
+            database = self._database
+            for partner in database.read(claims.waiting):
+                while database.write(holds.reconsider, partner, self._begun_at, database.now()):
+                    if self._stopping.is_set():
+                        return
+            self._begun_at = None
 
     def infer(self) -> None:
         database, policy = self._database, self._policy

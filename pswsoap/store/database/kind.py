@@ -48,7 +48,7 @@ class Kind(ABC):
         """A commit that failed in this way has surely not happened."""
 
     @abstractmethod
-    def tidy(self) -> None:
+    def tidy(self, always: bool) -> None:
         """Give back the disk that a long read has made the store take."""
 
     @abstractmethod

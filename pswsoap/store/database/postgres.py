@@ -117,7 +117,7 @@ class Postgres(Kind):
             and error.diag.severity_nonlocalized == "ERROR"
         )
 
-    def tidy(self) -> None:
+    def tidy(self, always: bool) -> None:
         """Autovacuum does it."""
 
     def scrub(self) -> bool:

@@ -66,7 +66,10 @@ messages = Table(
     Column("gateway_key", Text),  # the same in lower case, as reports are matched
     Column("list_id", _Id),
     Column("list_key", Text),  # a digest of receiver and text, the same in every list
-    Column("line", Text),  # "ordinary" or "urgent"; a deferred message stands in no line
+    Column("urgent", Boolean),
+    # The real payload, while `payload` has the content blanked. Empty once it is erased.
+    Column("secret", Text),
+    Column("line", Text),  # "ordinary" or "quick"; a deferred message stands in no line
     Column("waits_for", Text),  # while queued: a `Wait`, or the token of the batch that reserved it
     Column("held_by", Text),  # while queued: the trait of the streak that holds it back
     Column("left_at", Double),  # when it last became `sending`
@@ -86,6 +89,12 @@ messages = Table(
         *("receiver", "partner", "line", "id"),
         sqlite_where=text("status IN ('queued', 'sending')"),
         postgresql_where=text("status IN ('queued', 'sending')"),
+    ),
+    Index(
+        "messages_urgent",
+        *("partner", "send_at", "id"),
+        sqlite_where=text("send_at IS NOT NULL AND urgent IS NOT NULL"),
+        postgresql_where=text("send_at IS NOT NULL AND urgent IS NOT NULL"),
     ),
     _where_set("messages_held", "held_by", "held_by", "id"),
     _where_set("messages_to_check", "check_at"),
@@ -237,6 +246,15 @@ streaks = Table(
     _needed("trials", Integer),
     _needed("since", Double),
     _needed("tried_at", Double),
+)
+
+totals = Table(
+    "totals",
+    metadata,
+    Column("partner", Text, primary_key=True),
+    Column("day", Text, primary_key=True),
+    Column("name", Text, primary_key=True),  # of the rule that counts it
+    _needed("amount", BigInteger),
 )
 
 pulses = Table("pulses", metadata, Column("name", Text, primary_key=True), _needed("at", Double))

@@ -75,16 +75,18 @@ def lock(connection: Connection, name: str, *, shared: bool = False) -> None:
         connection.execute(select(take(zlib.crc32(f"pswsoap {name}".encode()))))
 
 
-def earliest_by_partner(due: Column[float]) -> Select[Any, Any]:
+def earliest_by_partner(due: Column[float], *only: ColumnElement[bool]) -> Select[Any, Any]:
     """Each partner with work waiting, and when its first is due.
 
     It hops through the index from partner to partner, where GROUP BY would read every entry.
     """
     partner = due.table.c.partner
-    first = select(func.min(partner).label("name")).where(due.is_not(None)).cte(recursive=True)
-    following = select(func.min(partner)).where(due.is_not(None), partner > first.c.name)
+    first = (
+        select(func.min(partner).label("name")).where(due.is_not(None), *only).cte(recursive=True)
+    )
+    following = select(func.min(partner)).where(due.is_not(None), *only, partner > first.c.name)
     names = first.union_all(select(following.scalar_subquery()).where(first.c.name.is_not(None)))
-    earliest = select(func.min(due)).where(due.is_not(None), partner == names.c.name)
+    earliest = select(func.min(due)).where(due.is_not(None), *only, partner == names.c.name)
     return select(names.c.name, earliest.scalar_subquery()).where(names.c.name.is_not(None))
 
 

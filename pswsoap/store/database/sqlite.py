@@ -97,9 +97,9 @@ class Sqlite(Kind):
         unwritten = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_READONLY)
         return _code(error) in unwritten
 
-    def tidy(self) -> None:
+    def tidy(self, always: bool) -> None:
         log = self._beside("-wal")
-        if log.exists() and log.stat().st_size > _LOG_BYTES:
+        if log.exists() and log.stat().st_size > (0 if always else _LOG_BYTES):
             self._empty_log()
 
     def scrub(self) -> bool:

@@ -68,10 +68,13 @@ class Database:
         with _as_outage():
             _require_writable(self._kind)
 
-    def tidy(self) -> None:
-        """Give back the disk that a long read has made the store take."""
+    def tidy(self, *, always: bool = False) -> None:
+        """Give back the disk that a long read has made the store take.
+
+        With `always`, also drop the copies of what has been erased, if that needs no waiting.
+        """
         with _as_outage():
-            self._kind.tidy()
+            self._kind.tidy(always)
 
     def scrub(self) -> bool:
         """Overwrite the copies of deleted rows. Return whether they are surely gone."""

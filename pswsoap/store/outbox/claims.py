@@ -6,14 +6,16 @@ byte, so few of the messages that a crash leaves `unknown` had not left.
 """
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from sqlalchemy import BindParameter, Connection, bindparam, select, update
+from sqlalchemy import BindParameter, Connection, bindparam, func, select, update
 
 from pswsoap.model import Message
 from pswsoap.model.records import message_from_record
+from pswsoap.rules import Case, Hold, Moment, Rulebook
 from pswsoap.settings import Policy
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import earliest_by_partner
@@ -30,15 +32,27 @@ _m = messages.c
 _TOKEN: BindParameter[str] = bindparam("token")
 _LEASE: BindParameter[float] = bindparam("lease")
 _CHOSEN = _m.id.in_(bindparam("ids", expanding=True))
-_WAITING = earliest_by_partner(_m.send_at)
+_IS_URGENT = _m.urgent.is_not(None)
+_WAITING = {
+    False: earliest_by_partner(_m.send_at),
+    True: earliest_by_partner(_m.send_at, _IS_URGENT),
+}
+_PAYLOAD = func.coalesce(_m.secret, _m.payload).label("payload")
 _DUE = (
-    select(_m.id, _m.reference, _m.receiver, _m.payload, _m.expires_at, _m.attempts)
-    .add_columns(_m.line, _m.waits_for, lines.IS_BEHIND.label("is_behind"))
+    select(_m.id, _m.reference, _m.receiver, _PAYLOAD, _m.expires_at, _m.attempts)
+    .add_columns(
+        _m.line,
+        _m.urgent,
+        _m.secret.is_not(None).label("is_secret"),
+        _m.waits_for,
+        lines.IS_BEHIND.label("is_behind"),
+    )
     .where(_m.partner == bindparam("partner"), _m.send_at <= bindparam("now"))
     .order_by(_m.send_at, _m.id)
     .limit(bindparam("most"))
     .with_for_update(skip_locked=True, of=messages)
 )
+_DUE_AND_URGENT = _DUE.where(_IS_URGENT)
 _RESERVE = update(messages).where(_CHOSEN).values(waits_for=_TOKEN, held_by=None, send_at=_LEASE)
 _CLAIM = (
     transitions.guarded(Change.CLAIM)
@@ -62,7 +76,10 @@ class Item(NamedTuple):
     expires_at: float | None
     attempts: int
     """Before this one."""
+    is_quick: bool
+    """It is tried even while the gateway rejects everything."""
     is_urgent: bool
+    is_secret: bool
 
     @property
     def traits(self) -> Traits:
@@ -73,20 +90,28 @@ class Item(NamedTuple):
 class Batch:
     partner: str
     token: str
+    rules: Rulebook | None = None
+    only_urgent: bool = False
     items: list[Item] = field(default_factory=list)
     reserved_at: float = 0
     more: bool = False
     """Further messages may be due."""
     paced_by: Pace | None = None
+    held_by_rules: Counter[str] = field(default_factory=Counter)
 
     @property
     def ids(self) -> list[int]:
         return [item.id for item in self.items]
 
+    def hold_on(self, item: Item, now: float) -> Hold | None:
+        if self.rules and self.rules.applies(Moment.DEPARTURE):
+            return self.rules.hold(Case(item.message, now, item.is_urgent))
+        return None
 
-def waiting(connection: Connection) -> dict[str, float]:
+
+def waiting(connection: Connection, *, only_urgent: bool = False) -> dict[str, float]:
     """Each partner with queued messages, and when its first is due."""
-    return {partner: due for partner, due in connection.execute(_WAITING)}  # noqa: C416
+    return {partner: due for partner, due in connection.execute(_WAITING[only_urgent])}  # noqa: C416
 
 
 def reserve(
@@ -101,16 +126,18 @@ def reserve(
 
     The batch is filled in place so that the caller can hand it back if the commit is in doubt.
     """
-    allowed = {pace: pacing.tokens(connection, pace, now) for pace in paces}
-    batch.items, batch.reserved_at = [], now
+    tokens = {pace: pacing.tokens(connection, pace, now) for pace in paces}
+    # Urgent messages may borrow from the bucket, and the others wait until it is paid back.
+    allowed = {pace: left + pace.burst * batch.only_urgent for pace, left in tokens.items()}
+    batch.items, batch.held_by_rules, batch.reserved_at = [], Counter(), now
     batch.paced_by = next((pace for pace in reversed(paces) if allowed[pace] < 1), None)
     if batch.paced_by:
         return
     _fill(connection, batch, int(min([most, *allowed.values()])), now, policy)
     if batch.items:
         connection.execute(_RESERVE, _terms(batch, batch.ids, now, policy))
-        for pace, tokens in allowed.items():
-            pacing.leave(connection, pace, tokens - len(batch.items), now)
+        for pace, left in tokens.items():
+            pacing.leave(connection, pace, left - len(batch.items), now)
 
 
 def claim(
@@ -139,24 +166,29 @@ def _terms(batch: Batch, ids: Sequence[int], now: float, policy: Policy) -> dict
 def _fill(connection: Connection, batch: Batch, most: int, now: float, policy: Policy) -> None:
     """What cannot go yet is parked, and what never can is ended, so neither is found again."""
     holding = holds.in_force(connection, now)
-    rows, batch.more = _due(connection, batch.partner, _LOOK_AHEAD if holding else most, now)
+    rows, batch.more = _due(connection, batch, _LOOK_AHEAD if holding else most, now)
     lines.park(connection, [row.id for row in rows if row.is_behind])
     first_in_line = [row for row in rows if not row.is_behind]
-    held = []
+    ruled, held = [], []
     for row in _sendable(connection, batch.partner, first_in_line, now, policy):
         item = _item(batch.partner, row)
-        if streak := _holder(item, row.waits_for, holding, now):
+        if hold := batch.hold_on(item, now):
+            ruled.append((item.id, hold))
+        elif streak := _holder(item, row.waits_for, holding, now):
             held.append((item.id, streak))
         elif len(batch.items) < most:
             batch.items.append(item)
         else:
             batch.more = True
+    batch.held_by_rules.update(hold.rule for _, hold in ruled)
+    holds.hold_until(connection, ruled, now)
     holds.hold(connection, held, now)
 
 
-def _due(connection: Connection, partner: str, most: int, now: float) -> tuple[list[Any], bool]:
+def _due(connection: Connection, batch: Batch, most: int, now: float) -> tuple[list[Any], bool]:
+    query = _DUE_AND_URGENT if batch.only_urgent else _DUE
     rows, size = [], 0
-    with connection.execute(_DUE, {"partner": partner, "now": now, "most": most}) as result:
+    with connection.execute(query, {"partner": batch.partner, "now": now, "most": most}) as result:
         for row in result:
             rows.append(row)
             size += len(row.payload)
@@ -182,14 +214,14 @@ def _sendable(
 
 
 def _item(partner: str, row: Any) -> Item:
-    id_, reference, receiver, payload, expires_at, attempts, line, *_ = row
+    id_, reference, receiver, payload, expires_at, attempts, line, urgent, secret, *_ = row
     message = message_from_record(json.loads(payload))
-    is_urgent = line == lines.URGENT
-    return Item(id_, reference, partner, receiver, message, expires_at, attempts, is_urgent)
+    kinds = (bool(urgent or line == lines.QUICK), bool(urgent), bool(secret))
+    return Item(id_, reference, partner, receiver, message, expires_at, attempts, *kinds)
 
 
 def _holder(item: Item, waits_for: str | None, holding: list[Streak], now: float) -> Streak | None:
-    if not holding or item.is_urgent or waits_for == Wait.TRIAL:
+    if not holding or item.is_quick or waits_for == Wait.TRIAL:
         return None
     traits = item.traits
     return next((streak for streak in holding if streak.covers(traits, now)), None)

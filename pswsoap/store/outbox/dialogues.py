@@ -9,11 +9,9 @@ from sqlalchemy import Connection, delete, select, update
 
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Message
-from pswsoap.model.numbers import is_between
+from pswsoap.model.numbers import AUTOMATIC_SENDER, is_between
 from pswsoap.store.database.schema import dialogues
 from pswsoap.store.database.sql import lock
-
-AUTOMATIC_SENDER = "AUTO"
 
 _d = dialogues.c
 

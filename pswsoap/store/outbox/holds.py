@@ -1,4 +1,4 @@
-"""Holding messages back during a streak of rejections, trying a few, and letting them go."""
+"""Holding queued messages back, for a rule or a streak of rejections, and letting them go."""
 
 import dataclasses
 import json
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sqlalchemy import ColumnElement, Connection, delete, func, select, update
 
 from pswsoap.model import Outcome
+from pswsoap.rules import Hold
 from pswsoap.store.database import rowsets, schema
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import distinct, lock, storable, to_json
@@ -19,6 +20,7 @@ _AT_A_TIME = 2000
 _m = messages.c
 _STREAKS = select(schema.streaks).order_by(schema.streaks.c.trait)
 _HOLD = update(messages).values(send_at=NEVER, waits_for=Wait.HOLD.value)
+_HOLD_UNTIL = update(messages).values(waits_for=Wait.RULE.value, held_by=None)
 
 
 class Answer(NamedTuple):
@@ -45,6 +47,26 @@ def hold(connection: Connection, held: Sequence[tuple[int, Streak]], now: float)
             for id_, by in held
         ]
         rowsets.update(connection, _HOLD, rows)
+
+
+def hold_until(connection: Connection, held: Sequence[tuple[int, Hold]], now: float) -> None:
+    """Like a deferred message, it is not late before its time."""
+    if held:
+        rows = [
+            {"id": id_, "send_at": by.until, "due_at": by.until, "detail": by.reason}
+            for id_, by in held
+        ]
+        rowsets.update(connection, _HOLD_UNTIL, [row | {"updated_at": now} for row in rows])
+
+
+def reconsider(connection: Connection, partner: str, before: float, now: float) -> bool:
+    """Have rules judge anew what they held before a time. Return whether there may be more."""
+    ruled = (_m.waits_for == Wait.RULE.value, _m.updated_at < before)
+    waiting = select(_m.id).where(_m.partner == partner, _m.send_at > now, *ruled)
+    first = waiting.order_by(_m.send_at, _m.id).limit(_AT_A_TIME)
+    again = update(messages).where(_m.id.in_(first), *ruled)
+    free = {"send_at": now, "due_at": now, "waits_for": None, "detail": None}
+    return connection.execute(again.values(free)).rowcount == _AT_A_TIME
 
 
 def learn(connection: Connection, answers: Iterable[Answer], left_at: float, now: float) -> None:

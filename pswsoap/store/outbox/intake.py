@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from sqlalchemy import Connection, func, select
@@ -11,12 +12,25 @@ from pswsoap.model import Message, Outcome
 from pswsoap.model.messages import with_options
 from pswsoap.model.records import to_record
 from pswsoap.model.results import Verdict
-from pswsoap.store.database import rowsets
+from pswsoap.model.secrecy import masked
+from pswsoap.rules import Refused, Rulebook
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import new_reference, to_json
 from pswsoap.store.outbox import dialogues, lines
+from pswsoap.store.outbox.entries import Entries
 from pswsoap.store.outbox.retries import Answers, Key
 from pswsoap.store.statuses import Status
+
+
+@dataclass(frozen=True, slots=True)
+class RuleVerdict(Verdict):
+    rule: str = ""
+
+
+def refusal(error: InvalidMessage) -> Verdict:
+    if isinstance(error, Refused):
+        return RuleVerdict(Outcome.REJECTED, detail=str(error), rule=error.setting)
+    return Verdict(Outcome.REJECTED, detail=str(error))
 
 
 @dataclass(frozen=True)
@@ -28,10 +42,21 @@ class Order:
     """A message to queue, or the refusal that it has already met."""
     key: Key | None = None
     reply_range: dialogues.ReplyRange | None = None
+    rules: Rulebook | None = None
+    is_urgent: bool = False
+    """The request asked for that."""
 
     @property
     def size(self) -> int:
-        return sum(isinstance(item, Message) for item in self.items)
+        return len(self.messages)
+
+    @cached_property
+    def messages(self) -> list[Message]:
+        return [item for item in self.items if isinstance(item, Message)]
+
+    @property
+    def has_urgent(self) -> bool:
+        return self.is_urgent or bool(self.rules and any(map(self.rules.is_urgent, self.messages)))
 
 
 def submit(connection: Connection, order: Order, now: float) -> list[Verdict]:
@@ -40,14 +65,11 @@ def submit(connection: Connection, order: Order, now: float) -> list[Verdict]:
 
 def submit_all(connection: Connection, orders: Sequence[Order], now: float) -> list[list[Verdict]]:
     """Queue the messages of several requests, in order, and return each request's answer."""
-    rows: list[dict[str, Any]] = []
     kept = Answers(connection, ((each.partner, each.key) for each in orders if each.key), now)
-    answers = [
-        _earlier(kept, order) or _answer(connection, order, kept, rows, now) for order in orders
-    ]
+    entries = Entries(connection, [(each.rules, each.messages) for each in orders], now)
+    answers = [_earlier(kept, order) or _answer(order, kept, entries) for order in orders]
     kept.write()
-    if rows:
-        rowsets.insert(connection, messages, rows)
+    entries.write()
     return answers
 
 
@@ -61,46 +83,60 @@ def _earlier(kept: Answers, order: Order) -> list[Verdict] | None:
     return kept.earlier(order.partner, order.key, len(order.items)) if order.key else None
 
 
-def _answer(
-    connection: Connection, order: Order, kept: Answers, rows: list[dict[str, Any]], now: float
-) -> list[Verdict]:
-    """Add the messages of an order that is no retry to `rows`."""
-    verdicts = []
-    for item in order.items:
-        if isinstance(item, Message):
-            item, row = _admit(connection, order, item, now)
-            rows += row
-        verdicts.append(item)
+def _answer(order: Order, kept: Answers, entries: Entries) -> list[Verdict]:
+    verdicts = [
+        _admit(order, item, entries) if isinstance(item, Message) else item for item in order.items
+    ]
     if order.key:
         kept.keep(order.partner, order.key, verdicts)
     return verdicts
 
 
-def _admit(
-    connection: Connection, order: Order, message: Message, now: float
-) -> tuple[Verdict, list[dict[str, Any]]]:
+def _admit(order: Order, message: Message, entries: Entries) -> Verdict:
     reference, detail = new_reference(), ""
-    if order.reply_range and order.reply_range.serves(message):
-        try:
+    try:
+        entries.require_room(order.partner, message)
+        if order.reply_range and order.reply_range.serves(message):
             number = dialogues.lend(
-                connection, order.reply_range, order.partner, message, reference, now
+                entries.connection,
+                order.reply_range,
+                order.partner,
+                message,
+                reference,
+                entries.now,
             )
-        except InvalidMessage as error:
-            return Verdict(Outcome.REJECTED, detail=str(error)), []
-        message, detail = with_options(message, sender=number), f"OK, from {number}"
-    row = queued_row(order.partner, message, reference, now)
-    return Verdict(Outcome.ACCEPTED, reference, detail), [row]
+            message, detail = with_options(message, sender=number), f"OK, from {number}"
+    except InvalidMessage as error:
+        return refusal(error)
+    entries.add(
+        queued_row(
+            order.partner, message, reference, entries.now, order.rules, urgent=order.is_urgent
+        ),
+        message,
+    )
+    return Verdict(Outcome.ACCEPTED, reference, detail)
 
 
-def queued_row(partner: str, message: Message, reference: str, now: float) -> dict[str, Any]:
+def queued_row(
+    partner: str,
+    message: Message,
+    reference: str,
+    now: float,
+    rules: Rulebook | None = None,
+    *,
+    urgent: bool = False,
+) -> dict[str, Any]:
     """A deferred message's time to live starts when it falls due."""
     due = max(now, message.deliver_at.timestamp()) if message.deliver_at else now
     expires = due + message.ttl * 60 if message.ttl else None
+    urgent = urgent or bool(rules and rules.is_urgent(message))
+    payload, is_secret = to_json(to_record(message)), rules and rules.settings.hides_text
     return {
         "reference": reference,
         "partner": partner,
         "receiver": message.to,
-        "payload": to_json(to_record(message)),
+        "payload": to_json(to_record(masked(message))) if is_secret else payload,
+        "secret": payload if is_secret else None,
         "status": Status.QUEUED.value,
         "receipt": message.receipt,
         "created_at": now,
@@ -109,7 +145,8 @@ def queued_row(partner: str, message: Message, reference: str, now: float) -> di
         "send_at": due,
         "check_at": expires,
         "expires_at": expires,
-        "line": lines.line_of(message, is_deferred=due > now),
+        "urgent": urgent or None,
+        "line": lines.line_of(message, is_deferred=due > now, is_urgent=urgent),
     }
 
 

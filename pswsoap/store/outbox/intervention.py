@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, select, true
 
 from pswsoap.settings import Policy
 from pswsoap.store import audit
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import chunks, storable
 from pswsoap.store.outbox import lists, transitions
-from pswsoap.store.statuses import Change
+from pswsoap.store.statuses import ERASED, Change
 
 
 def resend(
@@ -35,11 +35,12 @@ def _act(
     policy: Policy,
 ) -> list[str]:
     action = change.name.lower()
+    has_text = messages.c.secret.is_distinct_from(ERASED) if change is Change.RESEND else true()
     ids = [
         found
         for chunk in chunks([storable(each).strip().lower() for each in references])
         for found in connection.scalars(
-            select(messages.c.id).where(messages.c.reference.in_(chunk))
+            select(messages.c.id).where(messages.c.reference.in_(chunk), has_text)
         )
     ]
     if change is Change.RESEND:

@@ -5,7 +5,7 @@ Invariants:
 - One that is found waiting is parked, so that the queue's index is not searched past it again.
 - Whatever takes a message out of a line wakes the first that is parked in it.
 
-Urgent messages have a line of their own, and deferred ones stand in none.
+Urgent and short-lived messages have a quick line of their own, and deferred ones stand in none.
 """
 
 from collections.abc import Sequence
@@ -18,8 +18,8 @@ from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import chunks, constant, lock
 from pswsoap.store.statuses import NEVER, Status, Wait
 
-URGENT, ORDINARY = "urgent", "ordinary"
-URGENT_MINUTES = 15
+QUICK, ORDINARY = "quick", "ordinary"
+_QUICK_MINUTES = 15
 
 _m, _other = messages.c, messages.alias("other").c
 _IDS: BindParameter[Any] = bindparam("ids", expanding=True)
@@ -46,10 +46,10 @@ _WAKE = (
 )
 
 
-def line_of(message: Message, *, is_deferred: bool) -> str | None:
+def line_of(message: Message, *, is_deferred: bool, is_urgent: bool) -> str | None:
     if is_deferred:
         return None
-    return URGENT if 0 < message.ttl <= URGENT_MINUTES else ORDINARY
+    return QUICK if is_urgent or 0 < message.ttl <= _QUICK_MINUTES else ORDINARY
 
 
 # If a message were parked at the moment that the one before it left, nothing would wake it.

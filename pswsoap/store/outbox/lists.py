@@ -15,18 +15,21 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, func, select, update
 
 from pswsoap.model import Message
+from pswsoap.rules import Refused, Rulebook
 from pswsoap.settings import Policy
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import lists, messages
 from pswsoap.store.database.sql import chunks, insert_if_new, lock, new_reference
 from pswsoap.store.outbox import intake, transitions
-from pswsoap.store.statuses import Change, Status
+from pswsoap.store.outbox.entries import Entries
+from pswsoap.store.statuses import ERASED, Change, Status
 
 FINISHED = "finished"
 WITHDRAWN = "withdrawn"
 
 _LOCK = "lists"
 _WITHDRAWAL = "withdrawn with the rest of its list"
+_REFUSED = {"status": Status.REJECTED.value, "send_at": None, "check_at": None}
 _m = messages.c
 _NOT_VOID = (_m.status != Status.REJECTED.value) & _m.detail.is_distinct_from(_WITHDRAWAL)
 
@@ -157,6 +160,7 @@ def enqueue(
     most: int,
     spared: Collection[str],
     now: float,
+    rules: Rulebook | None = None,
 ) -> Run:
     """Move on by `most` of the list's keys and messages, queueing all but those `spared`."""
     lock(connection, _LOCK)
@@ -165,16 +169,42 @@ def enqueue(
     if run.ended or not chunk:
         return run
     earlier = held(connection, [key for key, _ in chunk], run.since_id)
-    if rows := [
-        intake.queued_row(partner, message, new_reference(), now)
-        | {"list_id": list_id, "list_key": key}
-        for key, message in chunk
-        if key not in earlier and key not in spared
-    ]:
-        rowsets.insert(connection, messages, rows)
+    fresh = [(key, message) for key, message in chunk if key not in earlier and key not in spared]
+    _queue(
+        Entries(connection, [(rules, [each for _, each in fresh])], now),
+        list_id,
+        partner,
+        rules,
+        fresh,
+    )
     run = run._replace(enqueued=run.enqueued + len(chunk))
     connection.execute(update(lists).filter_by(id=list_id).values(enqueued=run.enqueued))
     return run
+
+
+def _queue(
+    entries: Entries,
+    list_id: int,
+    partner: str,
+    rules: Rulebook | None,
+    fresh: Sequence[tuple[str, Message]],
+) -> None:
+    """One that a cap has no room for is stored as `rejected`, so that its row has a result."""
+    refused = []
+    for key, message in fresh:
+        row = intake.queued_row(partner, message, new_reference(), entries.now, rules)
+        row |= {"list_id": list_id, "list_key": key}
+        try:
+            entries.require_room(partner, message)
+        except Refused as error:
+            refused.append(
+                row | _REFUSED | {"detail": str(error), "secret": row["secret"] and ERASED}
+            )
+        else:
+            entries.add(row, message)
+    entries.write()
+    if refused:
+        rowsets.insert(entries.connection, messages, refused)
 
 
 def finish(connection: Connection, list_id: int) -> None:

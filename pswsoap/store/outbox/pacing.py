@@ -17,6 +17,11 @@ class Pace:
     """Messages a second."""
 
     @property
+    def burst(self) -> float:
+        """The most that the bucket holds."""
+        return max(self.rate * _BURST_SECONDS, 1.5)
+
+    @property
     def refill_seconds(self) -> float:
         """How long to wait when the bucket is empty: long enough to make a batch worth sending."""
         return max(_BURST_SECONDS / 2, 0.1 / self.rate)
@@ -29,7 +34,7 @@ def tokens(connection: Connection, pace: Pace, now: float) -> float:
     if empty_at is None:
         connection.execute(insert_if_new(connection, paces), {"name": pace.name, "empty_at": 0})
         empty_at = connection.scalar(query)
-    return float(min((now - empty_at) * pace.rate, max(pace.rate * _BURST_SECONDS, 1.5)))
+    return float(min((now - empty_at) * pace.rate, pace.burst))
 
 
 def leave(connection: Connection, pace: Pace, left: float, now: float) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, bindparam, select, update
 
 from pswsoap.model import Attempt, Message, Outcome, Result
+from pswsoap.model.secrecy import without_quotes
 from pswsoap.settings import Policy
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import history, messages
@@ -59,7 +60,11 @@ def settle(
     if len(owed) < len(batch.items):  # those that never left take the same steps as the others
         claims.claim(connection, batch, batch.ids, now, policy)
         owed = _owed(connection, ours)
-    given = [(i, result) for i, result in zip(batch.items, results, strict=True) if i.id in owed]
+    given = [
+        (i, _fit_to_keep(i, result))
+        for i, result in zip(batch.items, results, strict=True)
+        if i.id in owed
+    ]
     pairs = _heed_streaks(connection, given, batch.reserved_at, now)
     changed = _change(connection, pairs, owed, now, policy)
     if sum(map(len, changed.values())) < len(pairs):  # some came too late to change anything
@@ -78,6 +83,19 @@ def may_resend(partner: str, message: Message, resends: int, policy: Policy) -> 
 
 def _owed(connection: Connection, ours: dict[str, Any]) -> dict[int, _Owed]:
     return {row[0]: _Owed(*row) for row in rowsets.fetch(connection, _OWED, ours)}
+
+
+def _fit_to_keep(item: Item, result: Result) -> Result:
+    """The gateway's words may quote a secret text."""
+    if not item.is_secret:
+        return result
+    attempts = tuple(
+        dataclasses.replace(each, detail=without_quotes(each.detail, item.message))
+        for each in result.attempts
+    )
+    return dataclasses.replace(
+        result, detail=without_quotes(result.detail, item.message), attempts=attempts
+    )
 
 
 def _heed_streaks(connection: Connection, pairs: _Pairs, left_at: float, now: float) -> _Pairs:
@@ -100,7 +118,7 @@ def _heed_streaks(connection: Connection, pairs: _Pairs, left_at: float, now: fl
 
 
 def _is_explained(item: Item, result: Result, streaks: list[Streak], now: float) -> bool:
-    if result.outcome is not Outcome.REJECTED or item.is_urgent:
+    if result.outcome is not Outcome.REJECTED or item.is_quick:
         return False
     traits, reason = item.traits, storable(result.detail)
     return any(each.covers(traits, now) and each.explains(reason) for each in streaks)

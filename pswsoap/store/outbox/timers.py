@@ -12,7 +12,7 @@ from pswsoap.store.database.schema import messages
 from pswsoap.store.outbox import transitions
 from pswsoap.store.outbox.claims import EXPIRED
 from pswsoap.store.outbox.results import may_resend
-from pswsoap.store.statuses import Change, Status
+from pswsoap.store.statuses import ERASED, Change, Status
 
 _SWEEP = 500
 _m = messages.c
@@ -44,6 +44,10 @@ def sweep(
         ids[row.status].append(row.id)
     transitions.apply(connection, Change.EXPIRE, ids[Status.QUEUED], now, policy, EXPIRED)
     transitions.apply(connection, Change.HEAR_NOTHING, ids[Status.ACCEPTED], now, policy)
+    if closed := ids[Status.UNKNOWN]:  # their time to live has ended, and they hold a secret
+        connection.execute(
+            update(messages).where(_m.id.in_(closed)).values(secret=ERASED, check_at=None)
+        )
     if lost := ids[Status.SENDING]:
         _give_up_on(connection, lost, now, policy)
     return sum(map(len, ids.values())) == _SWEEP

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, Update, bindparam, update
+from sqlalchemy import Connection, Row, Update, bindparam, case, update
 
 from pswsoap.model import DeliveryReport
 from pswsoap.model.records import to_record
@@ -12,7 +12,7 @@ from pswsoap.settings import Policy
 from pswsoap.store.database.schema import events, history, messages
 from pswsoap.store.database.sql import chunks, constant, new_reference, to_json
 from pswsoap.store.outbox import lines
-from pswsoap.store.statuses import Change, Status, pending
+from pswsoap.store.statuses import ERASED, UNFINISHED, Change, Status, pending
 
 # A partner got 200 from us, so it must hear of these whether or not it asked for reports.
 _NOTICES = {
@@ -33,15 +33,21 @@ def guarded(change: Change) -> Update:
     # Adding '' keeps the planner off the index on status, so that it takes the key.
     is_source = messages.c.status.concat(constant("")).in_(sources)
     due: Any = bindparam("due") if change.target is Status.QUEUED else None
-    check = messages.c.expires_at if change.target is Status.QUEUED else None
     return (
         update(messages)
         .where(is_source)
-        .values(
-            status=change.target.value, updated_at=bindparam("now"), send_at=due, check_at=check
-        )
-        .values(waits_for=None, held_by=None)
+        .values(status=change.target.value, updated_at=bindparam("now"), send_at=due)
+        .values(waits_for=None, held_by=None, **_by_status(change.target))
     )
+
+
+def _by_status(status: Status) -> dict[str, Any]:
+    """A secret is erased when it can no longer be sent. For `unknown`, a timer does that."""
+    m = messages.c
+    is_secret = m.secret.is_not(None)
+    timers = {Status.QUEUED: m.expires_at, Status.UNKNOWN: case((is_secret, m.expires_at))}
+    erased = {} if status in UNFINISHED else {"secret": case((is_secret, constant(ERASED)))}
+    return {"check_at": timers.get(status), **erased}
 
 
 def apply(

@@ -54,10 +54,9 @@ def _move_messages(
     is_queued, is_sending = _m.send_at.is_not(None), _m.status == Status.SENDING.value
     in_line = _m.line.is_not(None)  # a deferred message keeps its time of day
     due = _at_most(_m.due_at - step, now)
-    expires = _m.expires_at - _m.due_at + due
     for which in (is_queued, is_sending):
         moved = update(messages).where(which, is_old, in_line)
-        connection.execute(moved.values(due_at=due, expires_at=expires))
+        connection.execute(moved.values(due_at=due, expires_at=_m.expires_at - step))
     later = case((_m.attempts == 0, _m.due_at), else_=_at_least(_m.send_at - step, _m.due_at))
     send_at = case((_m.waits_for.is_(None), later), else_=_m.send_at - step)
     queued = update(messages).where(is_queued, is_old)

@@ -2,6 +2,7 @@
 
 from pswsoap.store.outbox.inference import possible_reports
 from pswsoap.store.views.actions import find_actions, replays_of
+from pswsoap.store.views.caps import cap_uses
 from pswsoap.store.views.events import (
     dead_letter_ids,
     event,
@@ -20,6 +21,7 @@ __all__ = [
     "Backlog",
     "Gauges",
     "Search",
+    "cap_uses",
     "dead_letter_ids",
     "event",
     "find_actions",

@@ -229,3 +229,30 @@ def test_a_clock_that_is_set_forward_ends_no_lease_at_once(tmp_path, time_machin
         assert store.status(ours) == "sending"
         Sweeper(database, store.policy, list, threading.Event()).sweep()
         assert store.status(ours) == "unknown"
+
+
+def test_an_urgent_message_does_not_wait_for_a_free_worker(start, simulator):
+    simulator.fail("soap", "hang", times=1)
+    relay = start(dispatch={"workers": 1}, erp={"urgent_ttl": 5})
+    relay.send("campaign", RCV=BO)
+    wait_until(lambda: simulator.accepted)
+    relay.reaches(relay.send("code", TTL=5), "delivered")
+    assert relay.outbox()[0].status == "sending"
+    simulator.close()
+
+
+def test_nothing_slips_out_between_its_turn_and_closing_time(
+    start, simulator, time_machine, mocker
+):
+    def send_late(*given, **options):
+        time_machine.move_to(closing, tick=True)
+        return send(*given, **options)
+
+    closing = datetime(2027, 1, 4, 19, tzinfo=UTC).timestamp()
+    time_machine.move_to(closing - 5, tick=True)
+    relay = start(erp={"hours": "08:00-20:00"})
+    send = relay.service.client.send_many
+    mocker.patch.object(relay.service.client, "send_many", send_late)
+    ours = relay.send()
+    wait_until(lambda: relay.message(ours).next_due == closing + 12 * 3600)
+    assert not simulator.accepted

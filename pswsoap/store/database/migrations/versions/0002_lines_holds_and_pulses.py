@@ -25,7 +25,7 @@ def upgrade() -> None:
         op.add_column("messages", column)
     op.execute(
         "UPDATE messages "
-        "SET line = CASE WHEN expires_at - due_at < 901 THEN 'urgent' ELSE 'ordinary' END "
+        "SET line = CASE WHEN expires_at - due_at < 901 THEN 'quick' ELSE 'ordinary' END "
         "WHERE status IN ('queued', 'sending', 'unknown', 'rejected') AND due_at <= created_at"
     )
     op.execute(

@@ -1,0 +1,65 @@
+"""The most that a partner may have queued in one day: parts, and charges."""
+
+import logging
+from abc import abstractmethod
+from datetime import datetime
+from typing import ClassVar
+from zoneinfo import ZoneInfo
+
+from pswsoap.model import Message, Sms
+from pswsoap.model.text import measure
+from pswsoap.rules.rule import Case, Moment, Refusal, Rule
+
+log = logging.getLogger(__name__)
+
+WARNING_SHARE = 0.8
+
+
+class DailyCap(Rule):
+    moment = Moment.COMMIT
+    unit: ClassVar[str]
+
+    @property
+    def cap(self) -> int:
+        return int(getattr(self.settings, self.name))
+
+    @abstractmethod
+    def amount(self, message: Message) -> int: ...
+
+    def day(self, now: float) -> str:
+        return datetime.fromtimestamp(now, ZoneInfo(self.settings.time_zone)).date().isoformat()
+
+    def judge(self, case: Case) -> Refusal | None:
+        assert case.ledger
+        used, amount = case.ledger.total(self.name, self.day(case.now)), self.amount(case.message)
+        if not amount or used + amount <= self.cap:
+            return None
+        return self.refusal(f"this logon has used {used} of its {self.cap} {self.unit} for today")
+
+    def count(self, case: Case) -> None:
+        assert case.ledger
+        day, amount = self.day(case.now), self.amount(case.message)
+        used = case.ledger.total(self.name, day)
+        case.ledger.add(self.name, day, amount)
+        if used < WARNING_SHARE * self.cap <= used + amount:
+            details = {"partner": self.partner, "rule": self.name, "cap": self.cap}
+            log.warning("A partner has used 80% of a daily cap", extra=details)
+
+
+class DailyParts(DailyCap):
+    name, unit = "daily_parts", "parts"
+
+    def amount(self, message: Message) -> int:
+        if not isinstance(message, Sms):
+            return 1
+        extension, size = message.gsm_extension, self.gateway.part_size
+        return measure(
+            message.text, unicode=message.unicode, extension=extension, part_size=size
+        ).parts
+
+
+class DailyTariff(DailyCap):
+    name, unit = "daily_tariff", "øre"
+
+    def amount(self, message: Message) -> int:
+        return message.tariff

@@ -1,0 +1,27 @@
+"""The hours in which a partner's messages may leave, unless they are urgent."""
+
+from datetime import datetime
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from pswsoap.model.opening_hours import OpeningHours
+from pswsoap.rules.rule import Case, Hold, Moment, Rule
+
+
+class Hours(Rule):
+    name = "hours"
+    moment = Moment.DEPARTURE
+
+    def judge(self, case: Case) -> Hold | None:
+        if case.is_urgent:
+            return None
+        return _hold(self.settings.hours or "", self.settings.time_zone, int(case.now // 60) * 60)
+
+
+@lru_cache(maxsize=1024)
+def _hold(hours: str, zone: str, minute: int) -> Hold | None:
+    until = OpeningHours.parse(hours).next_open(minute, ZoneInfo(zone))
+    if until == minute:
+        return None
+    when = f"{datetime.fromtimestamp(until, ZoneInfo(zone)):%Y-%m-%d %H:%M}"
+    return Hold(Hours.name, f"held until {when} ({zone}) by the hours setting", until)

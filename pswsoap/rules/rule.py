@@ -1,0 +1,79 @@
+"""A rule lets a message pass, refuses it with a reason, or holds it until a time."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import ClassVar, Protocol
+
+from pswsoap.model import Message
+from pswsoap.settings import GatewaySettings, PartnerSettings
+
+
+class Moment(Enum):
+    """When a rule is asked."""
+
+    ARRIVAL = auto()
+    """As the message is read. It may refuse."""
+    COMMIT = auto()
+    """In the transaction that queues it, alone on all nodes, with a ledger. It may refuse."""
+    DEPARTURE = auto()
+    """When it is due, and again right before its first byte. It may hold."""
+
+
+class Ledger(Protocol):
+    """What one partner has had queued, on any node."""
+
+    def total(self, name: str, day: str) -> int: ...
+
+    def add(self, name: str, day: str, amount: int) -> None: ...
+
+    def sent_to(self, receiver: str, since: float) -> int: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    message: Message
+    now: float = 0
+    is_urgent: bool = False
+    ledger: Ledger | None = None
+    """Given at `Moment.COMMIT`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    rule: str
+    reason: str
+    field: str
+
+
+@dataclass(frozen=True, slots=True)
+class Hold:
+    rule: str
+    reason: str
+    until: float
+
+
+class Rule(ABC):
+    name: ClassVar[str]
+    """Its setting, and its label in the metrics."""
+    moment: ClassVar[Moment] = Moment.ARRIVAL
+
+    def __init__(self, partner: str, settings: PartnerSettings, gateway: GatewaySettings) -> None:
+        self.partner = partner
+        self.settings = settings
+        self.gateway = gateway
+
+    @classmethod
+    def is_set(cls, settings: PartnerSettings) -> bool:
+        value = getattr(settings, cls.name)
+        return value is not None and value is not False
+
+    @abstractmethod
+    def judge(self, case: Case) -> Refusal | Hold | None:
+        """None lets it pass."""
+
+    def count(self, case: Case) -> None:  # noqa: B027 - most rules count nothing
+        """Note a message that every rule has let pass."""
+
+    def refusal(self, reason: str, field: str | None = None) -> Refusal:
+        return Refusal(self.name, f"{reason}; see its {self.name} setting", field or self.name)

@@ -1,0 +1,99 @@
+"""One partner's rules and defaults, the same for every interface and for lists."""
+
+from pswsoap.adapters import capabilities
+from pswsoap.errors import InvalidMessage
+from pswsoap.model import Message
+from pswsoap.model.messages import with_options
+from pswsoap.rules.countries import Countries
+from pswsoap.rules.daily_caps import DailyParts, DailyTariff
+from pswsoap.rules.hours import Hours
+from pswsoap.rules.max_tariff import MaxTariff
+from pswsoap.rules.mobile_only import MobileOnly
+from pswsoap.rules.per_receiver import PerReceiver
+from pswsoap.rules.rule import Case, Hold, Moment, Refusal, Rule
+from pswsoap.rules.senders import Senders
+from pswsoap.settings import Settings
+
+RULES: tuple[type[Rule], ...] = (
+    MaxTariff,
+    Senders,
+    Countries,
+    MobileOnly,
+    PerReceiver,
+    DailyParts,
+    DailyTariff,
+    Hours,
+)
+
+
+class Refused(InvalidMessage):
+    """A valid message that a rule does not allow. `setting` names the rule."""
+
+    def __init__(self, refusal: Refusal) -> None:
+        super().__init__(refusal.field, refusal.reason)
+        self.setting = refusal.rule
+
+
+class Rulebook:
+    def __init__(self, settings: Settings, partner: str) -> None:
+        self.partner = partner
+        self.settings = own = settings.partner(partner)
+        self.rules = [each(partner, own, settings.gateway) for each in RULES if each.is_set(own)]
+        self._at = {moment: [r for r in self.rules if r.moment is moment] for moment in Moment}
+        self._interfaces = [route.interface for route in settings.gateway.routes]
+        # Naming no sender must not be a way to one that the partner may not name.
+        is_ruled_out = own.senders and settings.gateway.sender not in own.senders
+        self._sender = own.sender or (own.senders[0] if own.senders and is_ruled_out else None)
+
+    def applies(self, moment: Moment) -> bool:
+        return bool(self._at[moment])
+
+    def admit(self, message: Message) -> Message:
+        """Return the message as it will be queued, or raise `InvalidMessage`."""
+        _require(self._at[Moment.ARRIVAL], Case(message))
+        # The time is kept here, so the route need not carry it.
+        outgoing = with_options(message, deliver_at=None) if message.deliver_at else message
+        if all(capabilities.obstacle(interface, outgoing) for interface in self._interfaces):
+            raise capabilities.no_fit(self._interfaces, outgoing)
+        return self.with_defaults(message)
+
+    def with_defaults(self, message: Message) -> Message:
+        if self._sender and not message.sender:
+            message = with_options(message, sender=self._sender)
+        if self.settings.ttl and not message.ttl:
+            message = with_options(message, ttl=self.settings.ttl)
+        return message
+
+    def is_urgent(self, message: Message) -> bool:
+        return self.settings.urgent or 0 < message.ttl <= (self.settings.urgent_ttl or 0)
+
+    def require_sender(self, message: Message) -> None:
+        _require([rule for rule in self.rules if isinstance(rule, Senders)], Case(message))
+
+    def require_room(self, case: Case) -> None:
+        """Raise `Refused` if the ledger has no room for it."""
+        _require(self._at[Moment.COMMIT], case)
+
+    def count(self, case: Case) -> None:
+        for rule in self._at[Moment.COMMIT]:
+            rule.count(case)
+
+    def hold(self, case: Case) -> Hold | None:
+        verdicts = (rule.judge(case) for rule in self._at[Moment.DEPARTURE])
+        return next((each for each in verdicts if isinstance(each, Hold)), None)
+
+
+class Rulebooks(dict[str, Rulebook]):
+    """By partner. A name with no section, such as that of lists, has those of `[rules]`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+
+    def __missing__(self, partner: str) -> Rulebook:
+        return self.setdefault(partner, Rulebook(self._settings, partner))
+
+
+def _require(rules: list[Rule], case: Case) -> None:
+    for rule in rules:
+        if isinstance(verdict := rule.judge(case), Refusal):
+            raise Refused(verdict)
