@@ -25,4 +25,5 @@ MMS = Contract("mms.wsdl", "http://pswin.com/SOAP/Submit/MMS", "MMSService", "/S
 RECEIVE = Contract(
     "receive.wsdl", "http://pswin.com/SOAP/Receive", "SMSReceive", "/SOAP/Receive.asmx"
 )
-ALL = (SMS, MMS, RECEIVE)
+STATUS = Contract("status.wsdl", "urn:pswsoap:status", "StatusService", "/SOAP/Status.asmx")
+ALL = (SMS, MMS, RECEIVE, STATUS)

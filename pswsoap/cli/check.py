@@ -27,7 +27,7 @@ def check(config: Config = None, as_json: AsJson = False) -> None:
     from pswsoap.client import Client
 
     settings = load_settings(config)
-    settings.require_guarded_callbacks()
+    settings.require_guards()
     settings.server.tls_context()
     for warning in settings.warnings():
         complain(warning)

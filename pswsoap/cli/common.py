@@ -7,7 +7,6 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -15,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from pswsoap.errors import InvalidMessage, SettingsError
+from pswsoap.stamps import stamp as stamp
 
 if TYPE_CHECKING:
     from pswsoap.settings import Settings
@@ -153,10 +153,6 @@ def shown(value: object) -> str:
     from pswsoap.model.text import escaped
 
     return escaped("" if value is None else str(value))
-
-
-def stamp(seconds: float | None) -> str | None:
-    return None if seconds is None else f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def complain(words: str) -> None:

@@ -2,7 +2,7 @@
 
 import typer
 
-from pswsoap.cli import inbox, outbox
+from pswsoap.cli import inbox
 from pswsoap.cli.common import Config, Exit, complain, emit
 
 
@@ -16,7 +16,8 @@ def demo(config: Config = None) -> None:
         complain(f"the demo failed: {error}")
         raise typer.Exit(Exit.REFUSED) from None
     print("\nStored in the outbox:")
-    emit(map(outbox.describe, messages), False, ("reference", "status", "transport", "text"), "")
+    rows = (stored.describe() for stored in messages)
+    emit(rows, False, ("reference", "status", "transport", "text"), "")
     print("\nStored in the inbox:")
     emit(map(inbox.describe, events), False, ("id", "kind", "state", "forwarding", "text"), "")
     print("\nNothing was lost, sent twice or altered.")

@@ -51,29 +51,8 @@ def outbox(
                 views.find_messages, search, most, after, newest_first=newest_first
             )
 
-        rows = map(describe, common.listing(page, limit, as_json))
+        rows = (each.describe() for each in common.listing(page, limit, as_json))
         emit(rows, as_json, COLUMNS, "No messages.")
-
-
-def describe(stored: "StoredMessage") -> dict[str, Any]:
-    message = stored.message
-    return {
-        "reference": stored.reference,
-        "receiver": message.to,
-        "text": message.summary,
-        "status": stored.status,
-        "kind": message.kind,
-        "sender": message.sender,
-        "tariff": message.tariff,
-        "partner": stored.partner,
-        "created_at": stamp(stored.created_at),
-        "send_at": stamp(stored.next_due),
-        "attempts": stored.attempts,
-        "transport": stored.transport,
-        "detail": stored.cause,
-        "gateway_reference": stored.gateway_reference,
-        "conflicting_reports": bool(stored.conflicting),
-    }
 
 
 @app.command()
@@ -95,7 +74,7 @@ def show(
         possible = _possible_reports(database, stored)
     history = [{**dataclasses.asdict(entry), "at": stamp(entry.at)} for entry in entries]
     emit(
-        [{**describe(stored), "possible_reports": possible, "history": history}],
+        [{**stored.describe(), "possible_reports": possible, "history": history}],
         as_json,
         COLUMNS,
         "",
@@ -174,7 +153,7 @@ def _act(
                 complain(f"{each.reference} may arrive twice: {_probably_sent(possible)}")
     missed = {key: stored for key, stored in found.items() if key.strip().lower() not in done}
     if done:
-        rows = (describe(stored) for key, stored in found.items() if stored and key not in missed)
+        rows = (stored.describe() for key, stored in found.items() if stored and key not in missed)
         emit(rows, as_json, COLUMNS, "")
     for key, stored in missed.items():
         complain(

@@ -12,6 +12,8 @@ from pswsoap.endpoints.credentials import same_secret as same_secret
 from pswsoap.endpoints.http import Refusal, Request, in_event_loop, plain
 from pswsoap.errors import LogonRefused, SettingsError, quoted
 
+CHALLENGE = {"WWW-Authenticate": 'Basic realm="pswsoap", charset="UTF-8"'}
+
 _FREE_FAILURES = 5
 _LONGEST_PAUSE = 5.0
 _LONGEST_WAIT = 10.0
@@ -127,8 +129,7 @@ class Guard:
             self._throttle.note(request.client, "", succeeded=succeeded)
             if succeeded:
                 return
-        challenge = {"WWW-Authenticate": 'Basic realm="pswsoap", charset="UTF-8"'}
-        raise Refusal(plain(401, "The username or password is missing or wrong.", challenge))
+        raise Refusal(plain(401, "The username or password is missing or wrong.", CHALLENGE))
 
 
 class Account:

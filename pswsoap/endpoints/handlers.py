@@ -1,8 +1,8 @@
 """What the endpoints call. The service, the simulator and `Receiver` implement these."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 from pswsoap.adapters.messages import Submission
 from pswsoap.endpoints.http import Request
@@ -31,3 +31,27 @@ class EventHandler(Protocol):
 
     async def keep_unreadable(self, original: bytes, content_type: str, reason: str) -> None:
         """Be told of a callback that could not be read. It is refused all the same."""
+
+
+@dataclass(frozen=True, repr=False)
+class Question:
+    """A partner asks about some of its messages."""
+
+    references: Sequence[str]
+    cancels: bool
+    """Whether the queued ones among them are to be cancelled first."""
+    username: str = ""
+    password: str = ""
+
+
+@dataclass(frozen=True)
+class Finding:
+    code: int
+    """With the meaning that it has as an HTTP status."""
+    words: str
+    message: Mapping[str, Any] = field(default_factory=dict)
+
+
+class QuestionHandler(Protocol):
+    async def __call__(self, question: Question, request: Request) -> Sequence[Finding]:
+        """One finding for each reference. Raises `LogonRefused`."""

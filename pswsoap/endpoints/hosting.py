@@ -29,10 +29,14 @@ _BACKLOG = 1024
 
 
 def by_path(paths: Mapping[str, Endpoint]) -> Endpoint:
-    """Route on the path in any letter case, as IIS does for the gateway."""
+    """Route on the path in any letter case, as IIS does for the gateway.
+
+    A path that ends in `/*` takes any one name in that place.
+    """
 
     async def route(request: Request) -> Response:
-        endpoint = paths.get(request.path.lower().rstrip("/") or "/")
+        path = request.path.lower().rstrip("/")
+        endpoint = paths.get(path or "/") or paths.get(path.rpartition("/")[0] + "/*")
         return await endpoint(request) if endpoint else plain(404, "Nothing is at this path.")
 
     return route

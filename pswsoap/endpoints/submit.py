@@ -4,8 +4,9 @@ import html
 
 from pswsoap import contracts
 from pswsoap.adapters import form, xml
+from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.handlers import SubmitHandler
-from pswsoap.endpoints.http import Endpoint, Request, Response, plain, status_for
+from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response, plain, status_for
 from pswsoap.endpoints.sniffing import interface_of
 from pswsoap.endpoints.soap.endpoint import SoapEndpoint
 from pswsoap.errors import LogonRefused, OutcomeUnknown, Unavailable, UnreadableInput
@@ -61,6 +62,14 @@ class SubmitEndpoints:
             return plain(500, str(error))
         reply = xml.write_reply(ids, answer.verdicts, answer.query_results)
         return Response(200, reply, xml.CONTENT_TYPE)
+
+    async def tcp(self, guard: Guard, request: Request) -> Response:
+        """TCP has no status, so only a refused session can say that nothing was taken."""
+        try:
+            guard.check_address(request)
+            return await self.xml(request)
+        except Refusal as refusal:
+            return Response(body=xml.write_refusal(refusal.response.body.decode()))
 
     async def form(self, request: Request) -> Response:
         if request.method not in ("GET", "POST"):  # a link checker's HEAD must not send an SMS

@@ -12,9 +12,10 @@ from pswsoap.client import Client
 from pswsoap.client.routing import RouteHealth
 from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.hosting import Host, by_path
-from pswsoap.endpoints.http import Request, Response
+from pswsoap.endpoints.http import Endpoint, Request, Response
 from pswsoap.endpoints.mounting import AsgiApp, Mount
 from pswsoap.endpoints.receive import ReceiveEndpoints
+from pswsoap.endpoints.status import StatusEndpoints
 from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.service import metrics
 from pswsoap.service.committer import Committer
@@ -29,6 +30,7 @@ from pswsoap.service.outbound.submissions import Submissions
 from pswsoap.service.processes.ports import Ports
 from pswsoap.service.processes.roles import Role
 from pswsoap.service.processes.team import Team
+from pswsoap.service.questions import Questions
 from pswsoap.service.status import Status
 from pswsoap.service.timekeeper import Timekeeper
 from pswsoap.service.workers import Crew
@@ -67,7 +69,7 @@ class Service:
         team: Team | None = None,
         ports: Ports | None = None,
     ) -> None:
-        settings.require_guarded_callbacks()
+        settings.require_guards()
         self.settings = settings
         self.metrics = metrics.Metrics()
         self.client: Client | None = None
@@ -75,6 +77,7 @@ class Service:
         self.forwarder: Forwarder | None = None
         self.url = ""
         self.tcp_url: str | None = None
+        self.submit_tcp_url: str | None = None
         self._team = team or Team()
         self.throttles = self._team.throttles
         self._limits = self._team.share_of(settings.limits)
@@ -96,7 +99,8 @@ class Service:
 
     @property
     def whereabouts(self) -> dict[str, str | None]:
-        return {"url": self.url, "tcp": self.tcp_url, "store": self.database.name}
+        tcp = {"tcp": self.tcp_url, "submit_tcp": self.submit_tcp_url}
+        return {"url": self.url, **tcp, "store": self.database.name}
 
     def route_health(self) -> list[RouteHealth]:
         return [route for status in self._team.statuses() for route in status.routes]
@@ -150,21 +154,30 @@ class Service:
         committer = Committer(self.database)
         stack.callback(committer.close)
         receive = self._receiving(committer)
-        endpoints = self._application(self._submitting(stack, committer), receive)
+        logons = stack.enter_context(closing(Logons(settings.partners, self.throttles.partners)))
+        submit, status = self._submitting(committer, logons), self._asking(stack, committer, logons)
+        endpoints = self._application({**submit.paths, **status.paths, **receive.paths})
         app: AsgiApp = endpoints
         if console and settings.console.password:
             app = stack.enter_context(closing(console(self, endpoints)))
         self._host = Host(self._limits)
         stack.callback(self._host.close, _GRACE_SECONDS)
         self.url = self._host.http(ports.http, app, settings.server.tls_context()).url
-        if ports.tcp:
-            self.tcp_url = self._host.tcp(ports.tcp, receive.tcp, root="MSGLST").url
+        if ports.callback_tcp:
+            self.tcp_url = self._host.tcp(ports.callback_tcp, receive.tcp, root="MSGLST").url
+        if ports.submit_tcp:
+            guarded = partial(submit.tcp, Guard(allow=settings.server.tcp_allow))
+            self.submit_tcp_url = self._host.tcp(ports.submit_tcp, guarded, root="SESSION").url
 
-    def _submitting(self, stack: ExitStack, committer: Committer) -> SubmitEndpoints:
+    def _submitting(self, committer: Committer, logons: Logons) -> SubmitEndpoints:
         settings, wake = self.settings, partial(self._team.wake, Role.DISPATCHER)
-        logons = stack.enter_context(closing(Logons(settings.partners, self.throttles.partners)))
         submissions = Submissions(settings, committer, self.metrics, wake, logons)
         return SubmitEndpoints(submissions, self._limits, settings.server.public_url)
+
+    def _asking(self, stack: ExitStack, committer: Committer, logons: Logons) -> StatusEndpoints:
+        questions = Questions(self.database, committer, logons, self.settings.policy, self.wake)
+        stack.callback(questions.close)
+        return StatusEndpoints(questions, self._limits, self.settings.server.public_url)
 
     def _receiving(self, committer: Committer) -> ReceiveEndpoints:
         settings, callbacks = self.settings, self.settings.callbacks
@@ -177,11 +190,11 @@ class Service:
             settings.server.public_url,
         )
 
-    def _application(self, submit: SubmitEndpoints, receive: ReceiveEndpoints) -> Mount:
+    def _application(self, paths: dict[str, Endpoint]) -> Mount:
         self._metrics_guard = Guard(allow=self.settings.server.metrics_allow)
         health = self._health
         operation = {"/healthz": health.alive, "/readyz": health.ready, "/metrics": self._scrape}
-        route = by_path({**submit.paths, **receive.paths, **operation})
+        route = by_path({**paths, **operation})
         return Mount(route, self._limits, self.settings.server.trusted_proxies)
 
     def _start_workers(self) -> None:

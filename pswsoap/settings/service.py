@@ -42,6 +42,8 @@ RangeText = Annotated[str, _checked_by(NumberRange.parse)]
 
 class ServerSettings(Section):
     listen: Address = "127.0.0.1:8080"
+    tcp_listen: Address | None = None
+    tcp_allow: Ranges = ()
     public_url: str | None = Field(default=None, pattern=r"^https?://\S+$")
     tls_cert: Path | None = None
     tls_key: Path | None = None
@@ -141,6 +143,7 @@ class PartnerSettings(WithPassword, RuleSettings):
     rate: PositiveFloat | None = None
     max_tariff: int = Field(default=0, ge=0)
     resend_unknown: bool = False
+    message_id_is_key: bool = False
     repeat_minutes: float = Field(default=0, ge=0, le=7 * 24 * 60)
     opt_out: bool = False
     receives: tuple[RangeText, ...] = ()
@@ -216,7 +219,17 @@ class Settings(Root):
     def has_secret_texts(self) -> bool:
         return any(each.hides_text for each in (self.rules, *self.partners.values()))
 
-    def require_guarded_callbacks(self) -> None:
+    def require_guards(self) -> None:
+        """Raise if something listens beyond loopback without the guard that it needs."""
+        self._require_guarded_callbacks()
+        server = self.server
+        if server.tcp_listen and not (server.tcp_allow or _is_local(server.tcp_listen)):
+            raise SettingsError(
+                "server.tcp_listen is beyond loopback, and TCP carries passwords in clear text; "
+                "set server.tcp_allow"
+            )
+
+    def _require_guarded_callbacks(self) -> None:
         """Callbacks are not signed, so anyone who can reach them could forge messages."""
         callbacks = self.callbacks
         if not (callbacks.allow or callbacks.username or _is_local(self.server.listen)):

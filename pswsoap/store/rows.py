@@ -11,6 +11,7 @@ from sqlalchemy import (
 
 from pswsoap.model import Event, Message
 from pswsoap.model.records import event_from_record, message_from_record
+from pswsoap.stamps import stamp
 from pswsoap.store.statuses import ERASED, Change, Wait
 
 
@@ -49,6 +50,27 @@ class StoredMessage:
         """Why it has the status that it has."""
         is_behind = self.waits_for == Wait.TURN
         return "an earlier message to this person has not left yet" if is_behind else self.detail
+
+    def describe(self) -> dict[str, Any]:
+        """The fields that `outbox --json` prints, and that the partner is told."""
+        message = self.message
+        return {
+            "reference": self.reference,
+            "receiver": message.to,
+            "text": message.summary,
+            "status": self.status,
+            "kind": message.kind,
+            "sender": message.sender,
+            "tariff": message.tariff,
+            "partner": self.partner,
+            "created_at": stamp(self.created_at),
+            "send_at": stamp(self.next_due),
+            "attempts": self.attempts,
+            "transport": self.transport,
+            "detail": self.cause,
+            "gateway_reference": self.gateway_reference,
+            "conflicting_reports": bool(self.conflicting),
+        }
 
     @classmethod
     def from_row(cls, row: Row[Any]) -> Self:

@@ -36,6 +36,7 @@ class Change(Enum):
     LOSE_TRACK = "sending", "unknown"
     RESEND = "unknown rejected", "queued"
     CANCEL = "queued unknown", "cancelled"
+    WITHDRAW = "queued", "cancelled"
     EXPIRE = "queued", "expired"
     SUPPRESS = "queued", "suppressed"
     DELIVER = "accepted no_report failed", "delivered"

@@ -18,6 +18,7 @@ each_contract = pytest.mark.parametrize("contract", contracts.ALL, ids=lambda ea
 # An element is a string unless a type follows. ? is optional, * repeats, and ! is nillable.
 OPTIONS = "Tariff:int TimeToLive:int CPATag! RequestReceipt:boolean SessionData!"
 PARTIES = "ReceiverNumber? SenderNumber?"
+ASKING = "username? password? references:ArrayOfReference?"
 RETURN_VALUE = {"ReturnValue": "Code:int Description? Reference?"}
 
 
@@ -65,8 +66,18 @@ TYPES = {
         **operation("ReceiveMMSMessage", "m:IncomingMMSMessage?", "ReturnValue"),
         **operation("ReceiveDeliveryReport", "dr:DeliveryReport?", "ReturnValue"),
     },
+    "status.wsdl": {
+        "ArrayOfReference": "Reference*!",
+        "MessageStatus": "Code:int Description? Reference? Status? Detail? Kind? Receiver? Sender? "
+        "Text? Tariff:int? CreatedAt:dateTime? SendAt:dateTime? Attempts:int? Transport? "
+        "GatewayReference? ConflictingReports:boolean?",
+        **array("MessageStatus"),
+        **operation("GetStatus", ASKING, "ArrayOfMessageStatus"),
+        **operation("CancelMessage", ASKING, "ArrayOfMessageStatus"),
+    },
 }
 SERVICES = {
+    "status.wsdl": ("urn:pswsoap:status", "StatusService", ["GetStatus", "CancelMessage"]),
     "sms.wsdl": (
         "http://pswin.com/SOAP/Submit/SMS",
         "SMSService",

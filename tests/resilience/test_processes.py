@@ -14,17 +14,17 @@ import requests
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.resilience.cluster import Node
-from tests.support import commands
+from tests.support import commands, raw
 from tests.support.relay import PASSWORD, PATIENCE, wait_until
 
 
 @pytest.fixture
 def start(simulator, partner):
-    def start(processes, **sections):
+    def start(processes, server=(), **sections):
         erp = {"password": PASSWORD, "receives": ["26112"], "deliver": partner.deliver()}
         commands.write_config(
             gateway=commands.gateway_section(simulator, "soap", "xml", rest_after=1),
-            server={"listen": "127.0.0.1:0", "processes": processes},
+            server={"listen": "127.0.0.1:0", "processes": processes, **dict(server)},
             partners={"erp": erp},
             console={"password": PASSWORD},
             **sections,
@@ -56,6 +56,19 @@ def frozen(process):
         yield
     finally:
         process.resume()
+
+
+def test_any_listener_and_its_replacement_take_sessions_over_tcp(start, simulator):
+    messages = "<MSGLST><MSG><TEXT>Hei</TEXT><RCV>4790000001</RCV></MSG></MSGLST>"
+    session = f"<SESSION><CLIENT>erp</CLIENT><PW>{PASSWORD}</PW>{messages}</SESSION>".encode()
+    node = start(4, server={"tcp_listen": "127.0.0.1:0"})
+    url = node.running.logged("Listening")[0]["submit_tcp"]
+    node.kill_child("listener")
+    survivor, _, replacement = listeners(node)
+    for other in (replacement, survivor):
+        with frozen(other):
+            assert b"<STATUS>OK" in raw.tcp(url, session)
+    wait_until(lambda: len(simulator.accepted) == 2)
 
 
 def test_counts_are_summed_and_outlive_their_processes(start, simulator):

@@ -77,7 +77,7 @@ def test_unguarded_callbacks_are_not_served_beyond_loopback(sections, mocker):
 @pytest.mark.parametrize("guard", [LOGON, {"allow": [GATEWAY]}])
 def test_either_guard_allows_any_address(guard):
     settings = loading.build(Settings, {"server": {"listen": "0.0.0.0:0"}, "callbacks": guard})
-    assert settings.require_guarded_callbacks() is None
+    assert settings.require_guards() is None
 
 
 def test_the_service_serves_tls_itself(start):

@@ -98,10 +98,18 @@ def _parameter(document: Document, wrapper: Element, name: str) -> Element | Non
 def _read(document: Document, cls: Any, element: Element | None) -> Any:
     if element is None:
         return None
-    name, _, _, repeats = _members(cls)[0]
+    name, _, is_complex, repeats = _members(cls)[0]
     if not repeats:
         return document.fields(element)
-    return {name: _batch(document, element, name)}
+    return {name: _batch(document, element, name) if is_complex else _words(element, name)}
+
+
+def _words(array: Element, name: str) -> list[str]:
+    """Each item counts, whatever it is called. A single one may stand bare in the array."""
+    bare = "".join([array.text or "", *(item.tail or "" for item in array)]).strip()
+    if (bare and len(array)) or any(len(item) for item in array):
+        raise UnreadableInput(f"each item of the list must be an element {name} that holds text")
+    return [bare] if bare else [(item.text or "").strip() for item in array]
 
 
 def _batch(document: Document, array: Element, name: str) -> list[Fields]:
@@ -131,6 +139,11 @@ def _write(cls: Any, values: dict[str, Any]) -> str:
     pieces = []
     for name, member, is_complex, repeats in _members(cls):
         for value in values[name] if repeats else (values[name],):
-            content = _write(member, value) if is_complex else write_text(str(value))
-            pieces.append(f"<{name}>{content}</{name}>")
+            if value is not None:
+                content = _write(member, value) if is_complex else _write_simple(value)
+                pieces.append(f"<{name}>{content}</{name}>")
     return "".join(pieces)
+
+
+def _write_simple(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else write_text(str(value))

@@ -1,4 +1,4 @@
-"""The complex types of the three contracts, as spyne models. A test holds them to `wsdl/`."""
+"""The complex types of the gateway's contracts, as spyne models. A test holds them to `wsdl/`."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ _OPTIONS = {
 }
 
 
-def _complex(contract: contracts.Contract, name: str, /, **elements: Any) -> Any:
+def complex_type(contract: contracts.Contract, name: str, /, **elements: Any) -> Any:
     members = {"__namespace__": contract.namespace, "_type_info": list(elements.items())}
     return type(ComplexModel)(name, (ComplexModel,), members).customize(nillable=False)
 
@@ -33,14 +33,14 @@ def array_of(item: Any) -> Any:
     name = item.get_type_name()
     (contract,) = (each for each in contracts.ALL if each.namespace == item.get_namespace())
     items = item.customize(max_occurs="unbounded", nillable=True)
-    return _complex(contract, f"ArrayOf{name}", **{name: items})
+    return complex_type(contract, f"ArrayOf{name}", **{name: items})
 
 
 def return_value(contract: contracts.Contract) -> Any:
-    return _complex(contract, "ReturnValue", Code=_NUMBER, Description=_TEXT, Reference=_TEXT)
+    return complex_type(contract, "ReturnValue", Code=_NUMBER, Description=_TEXT, Reference=_TEXT)
 
 
-SMSMessage = _complex(
+SMSMessage = complex_type(
     contracts.SMS,
     "SMSMessage",
     **_PARTIES,
@@ -52,7 +52,7 @@ SMSMessage = _complex(
     DeliveryTime=_NILLABLE,
     ServiceCode=_EITHER,
 )
-WapPushMessage = _complex(
+WapPushMessage = complex_type(
     contracts.SMS,
     "WapPushMessage",
     **_PARTIES,
@@ -63,7 +63,7 @@ WapPushMessage = _complex(
     AffiliateProgram=_EITHER,
     DeliveryTime=_NILLABLE,
 )
-MMSMessage = _complex(
+MMSMessage = complex_type(
     contracts.MMS,
     "MMSMessage",
     **_PARTIES,
@@ -74,7 +74,7 @@ MMSMessage = _complex(
     Data=_DATA,
 )
 
-GSMPosition = _complex(
+GSMPosition = complex_type(
     contracts.RECEIVE,
     "GSMPosition",
     **dict.fromkeys(("Longitude", "Lattitude", "Radius", "County", "Council"), _TEXT),
@@ -85,13 +85,13 @@ _WHEREABOUTS = {
     "Address": _NILLABLE,
     "Position": GSMPosition.customize(min_occurs=1, nillable=True),
 }
-IncomingSMSMessage = _complex(
+IncomingSMSMessage = complex_type(
     contracts.RECEIVE, "IncomingSMSMessage", **_PARTIES, Text=_TEXT, **_WHEREABOUTS
 )
-IncomingMMSMessage = _complex(
+IncomingMMSMessage = complex_type(
     contracts.RECEIVE, "IncomingMMSMessage", **_PARTIES, Subject=_TEXT, **_WHEREABOUTS, Data=_DATA
 )
-DeliveryReport = _complex(
+DeliveryReport = complex_type(
     contracts.RECEIVE,
     "DeliveryReport",
     State=_TEXT,

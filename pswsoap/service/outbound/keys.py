@@ -2,7 +2,7 @@
 
 import hashlib
 import hmac
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from pswsoap.adapters.messages import Draft, Submission
 from pswsoap.endpoints.http import Request
@@ -10,7 +10,6 @@ from pswsoap.errors import UnreadableInput
 from pswsoap.settings import GatewaySettings, PartnerSettings
 from pswsoap.store.outbox.retries import Key
 
-_HTTP_HEADER = "Idempotency-Key"
 _LONGEST = 200
 _NOT_CONTENT = ("USER", "PW", "ID")
 
@@ -19,8 +18,9 @@ def key_of(
     submission: Submission, request: Request, partner: PartnerSettings, gateway: GatewaySettings
 ) -> Key | None:
     """A key that the partner gives comes first, so it can send the same twice on purpose."""
-    if name := _checked(request.headers.get("idempotency-key", ""), _HTTP_HEADER):
-        return Key(name, content_digest(submission.drafts, partner, gateway), source=_HTTP_HEADER)
+    for source, text in _given(request, partner):
+        if name := _checked(text, source):
+            return Key(name, content_digest(submission.drafts, partner, gateway), source=source)
     if partner.repeat_minutes:
         digest = content_digest(submission.drafts, partner, gateway)
         # No given key starts with a space.
@@ -39,7 +39,7 @@ def content_digest(
     content = [
         sorted(
             (name, value)
-            for name, value in draft.fields.items()
+            for name, value in (*draft.fields.items(), *draft.fields.flaws.items())
             if value and name not in _NOT_CONTENT
         )
         for draft in drafts
@@ -49,6 +49,14 @@ def content_digest(
         key = password.get_secret_value() if password else ""
         return hmac.new(key.encode(errors="replace"), ascii(content).encode(), "sha256").hexdigest()
     return hashlib.sha256(ascii(content).encode()).hexdigest()
+
+
+def _given(request: Request, partner: PartnerSettings) -> Iterator[tuple[str, str]]:
+    """Each place for a key and the text in it, the most deliberate first."""
+    yield "IdempotencyKey", request.soap_headers.get("IdempotencyKey", "")
+    yield "Idempotency-Key", request.headers.get("idempotency-key", "")
+    if partner.message_id_is_key:
+        yield "wsa:MessageID", request.soap_headers.get("MessageID", "")
 
 
 def _checked(text: str, source: str) -> str:

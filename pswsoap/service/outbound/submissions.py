@@ -65,7 +65,8 @@ class Submissions:
         if order.has_urgent:
             self._wake(urgently(name))
         self._count_refusals(name, verdicts)
-        self._tally.add([(name, submission.interface, each) for each in _outcomes(verdicts)])
+        interface = submission.interface if request.origin else "tcp"
+        self._tally.add([(name, interface, each) for each in _outcomes(verdicts)])
         return Answer(verdicts, queries)
 
     def _count_refusals(self, name: str, verdicts: list[Verdict]) -> None:
@@ -114,7 +115,8 @@ class Submissions:
         except CommitUncertain as error:
             log.error("A submission is in doubt: %s", error, extra={"partner": order.partner})
             raise OutcomeUnknown(
-                "The store failed while committing. A retry is safe only under an Idempotency-Key."
+                "The store failed while committing. "
+                "A retry is safe only under an Idempotency-Key, or within repeat_minutes."
             ) from None
         if verdicts is None:
             most = self._settings.dispatch.max_queue

@@ -12,10 +12,11 @@ class Ports:
 
     def __init__(self, settings: Settings) -> None:
         self.http = bind(*split_address(settings.server.listen))
-        self.tcp: socket.socket | None = None
+        self.callback_tcp: socket.socket | None = None
+        self.submit_tcp: socket.socket | None = None
         try:
-            if address := settings.callbacks.tcp_listen:
-                self.tcp = bind(*split_address(address))
+            self.callback_tcp = _bind_if_set(settings.callbacks.tcp_listen)
+            self.submit_tcp = _bind_if_set(settings.server.tcp_listen)
         except BaseException:
             self.close()
             raise
@@ -23,12 +24,16 @@ class Ports:
     def refuse(self) -> None:
         """Turn callers away until a listener starts, and keep the ports."""
         self.http = _afresh(self.http)
-        self.tcp = self.tcp and _afresh(self.tcp)
+        self.callback_tcp = self.callback_tcp and _afresh(self.callback_tcp)
+        self.submit_tcp = self.submit_tcp and _afresh(self.submit_tcp)
 
     def close(self) -> None:
-        self.http.close()
-        if self.tcp:
-            self.tcp.close()
+        for port in filter(None, (self.http, self.callback_tcp, self.submit_tcp)):
+            port.close()
+
+
+def _bind_if_set(address: str | None) -> socket.socket | None:
+    return bind(*split_address(address)) if address else None
 
 
 def _afresh(old: socket.socket) -> socket.socket:

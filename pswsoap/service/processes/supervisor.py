@@ -50,7 +50,7 @@ class _Seat:
 class Supervisor:
     def __init__(self, settings: Settings, cast: Sequence[Role], console: PagesFactory) -> None:
         # What can be refused without the store is refused before anything is sent.
-        settings.require_guarded_callbacks()
+        settings.require_guards()
         settings.server.tls_context()
         self._settings = settings
         self._console = console

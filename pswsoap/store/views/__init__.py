@@ -13,7 +13,7 @@ from pswsoap.store.views.events import (
     unreadable_body,
     unreadable_callbacks,
 )
-from pswsoap.store.views.messages import find_messages, message, steps_of
+from pswsoap.store.views.messages import describe_own, find_messages, message, steps_of
 from pswsoap.store.views.queues import Backlog, Gauges, gauges, holds_in_force
 from pswsoap.store.views.search import Search
 
@@ -23,6 +23,7 @@ __all__ = [
     "Search",
     "cap_uses",
     "dead_letter_ids",
+    "describe_own",
     "event",
     "find_actions",
     "find_events",

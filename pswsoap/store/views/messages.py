@@ -1,7 +1,9 @@
 """Finding messages, and their history."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from sqlalchemy import (
     Connection,
@@ -11,8 +13,12 @@ from sqlalchemy import (
 
 from pswsoap.model import Attempt, Outcome
 from pswsoap.store.database.schema import history, messages
+from pswsoap.store.database.sql import chunks
+from pswsoap.store.outbox.withdrawal import own_ids
 from pswsoap.store.rows import StoredMessage
 from pswsoap.store.views.search import Search, by_reference, narrowed, within
+
+_AT_A_TIME = 50  # a row may hold a whole MMS
 
 _m = messages.c
 
@@ -53,6 +59,19 @@ def find_messages(
 
 def message(connection: Connection, reference: str) -> StoredMessage | None:
     return next(iter(find_messages(connection, Search(reference=reference or "?"), 1)), None)
+
+
+def describe_own(
+    connection: Connection, partner: str, references: Sequence[str]
+) -> list[dict[str, Any] | None]:
+    """For each reference, its message's fields. None unless the message is this partner's."""
+    ids = own_ids(connection, partner, references)
+    described: dict[int | None, dict[str, Any]] = {
+        row.id: StoredMessage.from_row(row).describe()
+        for chunk in chunks(list(filter(None, set(ids))), _AT_A_TIME)
+        for row in connection.execute(select(messages).where(_m.id.in_(chunk)))
+    }
+    return [described.get(each) for each in ids]
 
 
 def steps_of(connection: Connection, message_id: int) -> list[Step]:

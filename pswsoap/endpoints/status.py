@@ -1,0 +1,47 @@
+"""Where a partner asks about its messages, or cancels them: by SOAP, or as JSON."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import unquote
+
+from pswsoap import contracts
+from pswsoap.endpoints.access import CHALLENGE
+from pswsoap.endpoints.handlers import Finding, Question, QuestionHandler
+from pswsoap.endpoints.http import Endpoint, Request, Response
+from pswsoap.endpoints.soap.endpoint import SoapEndpoint
+from pswsoap.errors import LogonRefused
+from pswsoap.limits import Limits
+
+
+class StatusEndpoints:
+    def __init__(self, handler: QuestionHandler, limits: Limits, public_url: str | None = None):
+        self._handler = handler
+        self._soap = SoapEndpoint((contracts.STATUS,), handler, limits.messages, public_url)
+
+    @property
+    def paths(self) -> dict[str, Endpoint]:
+        """By lower-case path."""
+        return {contracts.STATUS.url_path.lower(): self._soap, "/messages/*": self._message}
+
+    async def _message(self, request: Request) -> Response:
+        if request.method not in ("GET", "DELETE"):
+            return _json(405, {"error": "Use GET or DELETE."}, {"Allow": "GET, DELETE"})
+        reference = unquote(request.path.rstrip("/").rpartition("/")[2])
+        question = Question([reference], cancels=request.method == "DELETE")
+        try:
+            (finding,) = await self._handler(question, request)
+        except LogonRefused as error:
+            return _json(401, {"error": str(error)}, CHALLENGE)
+        return _answer(finding)
+
+
+def _answer(finding: Finding) -> Response:
+    error = {} if finding.code == 200 else {"error": finding.words}
+    retry = {"Retry-After": "5"} if finding.code == 503 else {}
+    return _json(finding.code, {**finding.message, **error}, retry)
+
+
+def _json(status: int, values: Mapping[str, Any], headers: Mapping[str, str]) -> Response:
+    body = json.dumps(values).encode()
+    return Response(status, body, "application/json", {"Cache-Control": "no-store", **headers})

@@ -1,0 +1,39 @@
+"""A partner takes back messages of its own."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, select
+
+from pswsoap.settings import Policy
+from pswsoap.store import audit
+from pswsoap.store.database.schema import messages
+from pswsoap.store.database.sql import chunks, storable
+from pswsoap.store.outbox import transitions
+from pswsoap.store.statuses import Change
+
+_m = messages.c
+
+
+def own_ids(connection: Connection, partner: str, references: Sequence[str]) -> list[int | None]:
+    """For each reference, the id of its message. None if there is none, or it is another's."""
+    keys = [storable(each).strip().lower() for each in references]
+    # The partner is compared here, so that the planner has only the index on reference to take.
+    ids = {
+        row.reference: row.id
+        for chunk in chunks(keys)
+        for row in connection.execute(
+            select(_m.reference, _m.id, _m.partner).where(_m.reference.in_(chunk))
+        )
+        if row.partner == partner
+    }
+    return [ids.get(key) for key in keys]
+
+
+def withdraw(
+    connection: Connection, partner: str, references: Sequence[str], now: float, policy: Policy
+) -> None:
+    """Cancel those that are queued. An `unknown` one may have been sent, so it is left as it is."""
+    ids = sorted(set(filter(None, own_ids(connection, partner, references))))
+    actor = f"partner {partner}"
+    rows = transitions.apply(connection, Change.WITHDRAW, ids, now, policy, f"cancel by {actor}")
+    audit.record_action(connection, actor, "cancel", [row.reference for row in rows], now)

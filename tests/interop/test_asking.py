@@ -1,0 +1,45 @@
+"""Clients that other stacks generate from the status contract ask about messages, and cancel."""
+
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from tests.interop.toolchains import _JAX_WS, STACKS, run
+from tests.service.rig import Relay
+
+
+def dotnet(wsdl):
+    run("wsdl", "-out:Status.cs", wsdl)
+    run("mcs", "-r:System.Web.Services", "-out:Asker.exe", STACKS / "Asker.cs", "Status.cs")
+    return ["mono", "Asker.exe"]
+
+
+def java(wsdl):
+    run("wsimport", "-extension", "-Xnocompile", "-p", "status", wsdl)
+    run("javac", "-cp", _JAX_WS, "-d", ".", STACKS / "Asker.java", *Path().glob("status/*.java"))
+    return ["java", "-cp", f".:{_JAX_WS}", "Asker"]
+
+
+@pytest.fixture
+def relay():
+    """It has no gateway, so what it takes stays queued."""
+    partners = {name: {"password": "secret"} for name in ("erp", "crm")}
+    with closing(Relay({"server": {"listen": "127.0.0.1:0"}, "partners": partners})) as relay:
+        yield relay
+
+
+@pytest.mark.parametrize("build", [dotnet, java])
+def test_a_generated_client_asks_for_a_status_and_cancels(build, relay):
+    command = build(f"{relay.url}/SOAP/Status.asmx?wsdl")
+    for version in ("1.1", "1.2"):
+        (own,) = relay.submit("Blåbær 😀", password="secret")
+        (theirs,) = relay.submit("Hei", user="crm", password="secret")
+        details = f"Blåbær 😀 {int(relay.message(own).created_at)}"
+        assert run(*command, version, own, theirs).splitlines() == [
+            f"200 {own} queued {details}",
+            f"404 {theirs}",
+            f"200 {own} cancelled {details}",
+            f"404 {theirs}",
+        ]
+        assert [relay.message(each).status for each in (own, theirs)] == ["cancelled", "queued"]
