@@ -23,6 +23,18 @@ from tests.support.databases import Postgres
 BULK = 20_000
 LOOP = 6_000
 MEGABYTES = 300
+EVERY_RULE = {
+    "countries": ["NO"],
+    "mobile_only": True,
+    "daily_parts": 10**9,
+    "daily_tariff": 10**9,
+    "per_receiver": {"messages": 5, "minutes": 60},
+    "hours": "00:00-24:00",
+    "ttl": 60,
+    "urgent_ttl": 5,
+    "secret_text": True,
+    "opt_out": True,
+}
 
 
 @dataclass
@@ -71,11 +83,11 @@ def _zeep_batches(stub):
     return lambda: _rate_to_stub(stub, BULK, send)
 
 
-def _loop_through_pswsoap(work):
+def _loop_through_pswsoap(work, **rules):
     """The rate, and the peak of memory."""
     port = free_port()
     deliver = {"protocol": "soap", "url": f"http://127.0.0.1:{port}{loop.PARTNER_PATH}"}
-    with Relay(f"http://127.0.0.1:{port}", deliver=deliver) as service:
+    with Relay(f"http://127.0.0.1:{port}", deliver=deliver, **rules) as service:
         rate = loop.rate(loop.Soap(urlsplit(service.url).port), port, work)
         assert service.count("messages WHERE status = 'delivered'") == work.count
         return rate, service.peak_megabytes()
@@ -100,6 +112,33 @@ def whole_loop(stub, rounds):
         baseline = "Kannel" if work.batch == 1 else "Kannel, which has no batches"
         yield Row(f"Whole loop, {name}", baseline, ours, theirs, "/s", at_least=goal)
     yield Row("Peak memory in the whole loop", "the cap", max(peaks), MEGABYTES, " MB", at_most=1)
+
+
+def rules(stub, rounds):
+    work = loop.Work(LOOP)
+    runs = [
+        (_loop_through_pswsoap(work, **EVERY_RULE)[0], _loop_through_pswsoap(work)[0])
+        for _ in range(rounds)
+    ]
+    yield Row("Whole loop with every rule on", "no rule", *_median(runs), "/s", at_least=0.87)
+
+
+def urgency(_, rounds):
+    def milliseconds():
+        (number,) = people(1)
+        form = {"USER": "erp", "PW": "secret", "RCV": number, "TXT": "Kode"}
+        started = time.monotonic()
+        assert session.post(service.url, form, headers={"Pswsoap-Priority": "urgent"}).ok
+        time.sleep(0.1)
+        return (wait_until(lambda: session.get(f"{stub}/at/{number}").json(), 60) - started) * 1e3
+
+    with rig.stub_gateway() as stub, Relay(stub) as service, requests.Session() as session:
+        idle = median(milliseconds() for _ in range(30))
+        while service.count("messages WHERE send_at > 0") < 140_000:
+            service.fill(10_000)
+        behind = median(milliseconds() for _ in range(30))
+        assert service.count("messages WHERE send_at > 0") >= 100_000
+    yield Row("An urgent message behind 100,000", "an idle relay", behind, idle, " ms", at_most=10)
 
 
 def callbacks(stub, rounds):
@@ -232,4 +271,16 @@ def postgres(stub, rounds):
         yield Row(f"Relay on PostgreSQL, {nodes}", "bare zeep, batches of 100", ours, theirs, "/s")
 
 
-ALL = (whole_loop, callbacks, sending, relay, latency, full_store, memory, start_up, postgres)
+ALL = (
+    whole_loop,
+    rules,
+    urgency,
+    callbacks,
+    sending,
+    relay,
+    latency,
+    full_store,
+    memory,
+    start_up,
+    postgres,
+)

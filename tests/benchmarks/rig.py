@@ -13,7 +13,8 @@ import requests
 import zeep
 from sqlalchemy import text
 
-from pswsoap import contracts
+from pswsoap import Sms, contracts
+from pswsoap.store import outbox
 from pswsoap.store.database import Database
 from pswsoap.testing import wait_until
 from tests.support import commands
@@ -26,7 +27,7 @@ _people = itertools.count()
 
 def people(count):
     """New receivers, scattered as real ones are, so that no index is flattered."""
-    return [str(4740000000 + next(_people) * 7_919_003 % 60_000_000) for _ in range(count)]
+    return [str(4790000000 + next(_people) * 7_919_003 % 10_000_000) for _ in range(count)]
 
 
 def _is_listening(port):
@@ -109,6 +110,11 @@ class Relay:
 
     def count(self, rows):
         return self._database.read(lambda c: c.scalar(text(f"SELECT count(*) FROM {rows}")))
+
+    def fill(self, count):
+        """Queue a campaign faster than it can be sent, by writing it to the store."""
+        messages = [Sms(to, TEXT.format(n), sender="Acme") for n, to in enumerate(people(count))]
+        self._database.write(outbox.submit, outbox.Order("erp", messages), self._database.now())
 
     def relay(self, count):
         """Messages a second, from the first submission until the stub has the last."""

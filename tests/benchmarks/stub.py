@@ -44,6 +44,7 @@ class Http(asyncio.Protocol):
 class Tally:
     def __init__(self):
         self.copies = Counter()
+        self.times = {}
         self.count = 0
         self.references = []
         self.last_at = 0.0
@@ -53,6 +54,7 @@ class Tally:
         receivers = RECEIVER.findall(body)
         self.last_at = time.monotonic()
         self.copies.update(receivers)
+        self.times.update(dict.fromkeys(receivers, self.last_at))
         self.count += len(receivers)
         references = [os.urandom(16).hex() for _ in receivers]
         self.references += zip(receivers, references, strict=True)
@@ -68,13 +70,19 @@ class Tally:
 
 
 class Stub(Http):
-    """`GET /N` answers once N messages have come, with what they were, and starts a new count."""
+    """`GET /N` answers once N messages have come, with what they were, and starts a new count.
+
+    `GET /at/NUMBER` says when the message to that number came.
+    """
 
     tally = Tally()
 
     def message(self, head, body):
         tally = Stub.tally
-        if head.startswith(b"GET"):
+        if head.startswith(b"GET /at/"):
+            at = tally.times.get(head.split()[1].removeprefix(b"/at/"))
+            self.answer(json.dumps(at).encode(), b"application/json")
+        elif head.startswith(b"GET"):
             tally.waiting = (self, int(head.split()[1][1:]))
         else:
             self.answer(reply(body, tally.take(body)), b"text/xml; charset=utf-8")
