@@ -23,9 +23,11 @@ def forget(
     as_json: AsJson = False,
 ) -> None:
     """Erase every message to and from one person, queued ones too. An opt-out stays in force."""
+    from pswsoap.service.inbound import older_stops
     from pswsoap.store.upkeep import erasure
 
     with open_store(config) as (settings, database):
+        older_stops.catch_up(database, settings)  # or a STOP could be erased before it is heeded
         erased = database.write(
             erasure.forget, read_number(number, settings), actor(), database.now()
         )

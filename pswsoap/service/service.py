@@ -21,6 +21,7 @@ from pswsoap.service import metrics
 from pswsoap.service.committer import Committer
 from pswsoap.service.gauges import StateCollector
 from pswsoap.service.health import Health
+from pswsoap.service.inbound import older_stops
 from pswsoap.service.inbound.callbacks import Callbacks
 from pswsoap.service.inbound.forwarder import Forwarder
 from pswsoap.service.inspection import StrayWatch
@@ -132,6 +133,7 @@ class Service:
         url = self.settings.store.url.get_secret_value()
         self.database = stack.enter_context(Database(url))
         self.database.require_writable()
+        older_stops.catch_up(self.database, self.settings)
         self._health = Health(self.database, self.settings, self._team.others)
         stack.callback(self._health.close)
 

@@ -5,6 +5,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from pswsoap.errors import InvalidMessage
+from pswsoap.model import Sms, wishes
 from pswsoap.model.opening_hours import OpeningHours
 from pswsoap.settings.calling import Region
 from pswsoap.settings.loading import Section
@@ -32,9 +34,18 @@ def _hours(text: str) -> str:
     return text
 
 
+def _sendable(text: str) -> str:
+    try:
+        Sms("+4790000001", text)
+    except InvalidMessage as error:
+        raise ValueError(error.rule) from None
+    return text
+
+
 CanBeOff = BeforeValidator(_off_if_false)
 _Amount = Annotated[Annotated[int, Field(ge=0)] | None, CanBeOff]
 _Minutes = Annotated[Annotated[int, Field(ge=1, le=_LONGEST_TTL)] | None, CanBeOff]
+_StopWord = Annotated[str, AfterValidator(wishes.check_stop_word)]
 
 
 class PerReceiver(Section):
@@ -55,6 +66,8 @@ class RuleSettings(Section):
     urgent: bool = False
     urgent_ttl: _Minutes = None
     hides_text: bool = Field(default=False, alias="secret_text")
+    stop_words: tuple[_StopWord, ...] = Field(default=wishes.STOP_WORDS, min_length=1)
+    stop_reply: Annotated[Annotated[str, AfterValidator(_sendable)] | None, CanBeOff] = None
 
     def under(self, defaults: "RuleSettings") -> Self:
         """With what `defaults` sets, where these do not."""

@@ -245,6 +245,19 @@ class Settings(Root):
 
     def warnings(self) -> list[str]:
         """What is allowed, but unwise."""
+        return [*self._short_secrets(), *self._unsent_stop_replies()]
+
+    def _unsent_stop_replies(self) -> list[str]:
+        shared = self.rules.stop_reply
+        sections = [
+            f"partners.{name}"
+            for name, partner in self.partners.items()
+            if partner.stop_reply not in (None, shared) and not partner.opt_out
+        ]
+        sections += ["rules"] if shared and not self.policy.opting_out else []
+        return [f"{each}.stop_reply is sent only for a partner with opt_out" for each in sections]
+
+    def _short_secrets(self) -> list[str]:
         return [
             f"partners.{name}.deliver.secret is shorter than {_LEAST_KEY_BYTES} bytes, so it can "
             'be guessed; use "whsec_" and the output of `openssl rand -base64 32`'

@@ -236,7 +236,8 @@ def test_a_rejected_row_is_shown_and_can_be_tried_again_alone(desk, simulator):
 def test_a_partners_opt_outs_apply(desk):
     desk.configure(partners={"erp": {"opt_out": True}})
     with Database(SQLITE) as database:
-        database.write(consent.opt_out, "erp", "4790000001", "STOP", 0, Settings.load().policy)
+        stop = consent.Origin("STOP", 0)
+        database.write(consent.opt_out, "erp", ["4790000001"], stop, 0, Settings.load().policy)
     assert desk.statuses("--partner", "erp", status=1)[:2] == ["suppressed", "accepted"]
     assert desk.texted == people(9, 1)
 

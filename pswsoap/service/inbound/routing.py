@@ -1,60 +1,90 @@
-"""Whose an incoming message is, and whether it asks to stop or to start again."""
+"""Whose an incoming message is, and whom it asks to stop or to start again."""
 
-import re
-
-from pswsoap.model import Event, Incoming
-from pswsoap.model.numbers import tidy_number
-from pswsoap.settings import Settings
+from pswsoap.errors import InvalidMessage
+from pswsoap.model import Event, Incoming, Sms, numbers
+from pswsoap.model.wishes import Wish, phrases
+from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.inbox import Arrival
-
-_OPENING = re.compile(r"\W*(\w*)(\W*)(\w*)")
-_STOP = ("stop", "stopp")
+from pswsoap.store.outbox.consent import NO_PARTNER
 
 
 class Router:
     """A keyword beats no keyword, and then the narrowest range wins."""
 
     def __init__(self, settings: Settings) -> None:
-        partners, opting_out = settings.partners.items(), settings.policy.opting_out
+        partners = settings.partners.items()
         reply_ranges = {name: each.reply_range for name, each in partners if each.reply_range}
         owned = [(rule, name) for name, partner in partners for rule in partner.ranges]
         owned += [(rule, name) for name, rule in reply_ranges.items()]
         self._rules = sorted(owned, key=lambda pair: (not pair[0].keyword, pair[0].size))
         self._reply_ranges = list(reply_ranges.values())
-        self._opting_out = opting_out
+        self._gateway, self._partners = settings.gateway, settings.partners
         # With no number to be told apart by, these would otherwise never hear a STOP.
-        self._numberless = opting_out - {name for _, name in owned}
+        self._numberless = sorted(settings.policy.opting_out - {name for _, name in owned})
+        self._stop_words = {name: phrases(each.stop_words) for name, each in partners}
+        self._stop_words[NO_PARTNER] = phrases(settings.rules.stop_words)
+        self._all_stop_words = frozenset().union(*self._stop_words.values())
 
     def route(self, event: Event, source: str) -> Arrival:
         if not isinstance(event, Incoming):
             return Arrival(event, source)
-        number = tidy_number(event.receiver)
+        number, person = numbers.tidy_number(event.receiver), self._person(event.sender)
         rules = [(rule, name) for rule, name in self._rules if rule.covers(number)]
-        keyword, command = _read(event.summary, {rule.keyword for rule, _ in rules})
-        owner = next((name for rule, name in rules if rule.keyword in (keyword, None)), None)
+        wish = Wish.read(event.summary, {rule.keyword for rule, _ in rules}, self._all_stop_words)
+        owner = next((name for rule, name in rules if rule.keyword in (wish.keyword, None)), None)
         # A bare STOP to a shared number cannot say whom it means, so it means all of them.
-        meant = {owner} if keyword else {name for _, name in rules} | self._numberless
-        names = sorted(self._opting_out.intersection(meant))
+        meant = [owner] if owner and wish.keyword else [name for _, name in rules]
+        stops, starts = self._consent(wish, meant) if person.isdecimal() else ([], [])
         return Arrival(
             event,
             source,
             owner,
             may_be_reply=any(rule.covers(number) for rule in self._reply_ranges),
-            stops=names if command == "stop" else (),
-            starts=names if command == "start" else (),
+            sender=person,
+            stops=stops,
+            starts=starts,
+            stop_replies=self._stop_replies(stops, owner, person, number) if stops else (),
         )
 
+    def _person(self, sender: str) -> str:
+        if self._gateway.region:
+            try:
+                return numbers.receiver(sender, self._gateway.region)
+            except InvalidMessage:
+                pass
+        return numbers.tidy_number(sender)
 
-def _read(text: str, keywords: set[str | None]) -> tuple[str | None, str | None]:
-    """The keyword and the command among a message's first two words, in either order."""
-    opening = _OPENING.match(text[:500].casefold())
-    assert opening
-    first, gap, second = opening.groups()
-    if first in _STOP:
-        return next((word for word in (second, first) if word in keywords), None), "stop"
-    # Consent must be meant: "Start bilen" is a sentence, but "Start. Takk" is a request.
-    if first == "start" and (not second or gap != " " or second in keywords):
-        return next((word for word in (second, first) if word in keywords), None), "start"
-    if first not in keywords:
-        return None, None
-    return first, "stop" if second in _STOP else "start" if second == "start" else None
+    def _consent(self, wish: Wish, meant: list[str]) -> tuple[list[str], list[str]]:
+        """The partners to opt out from, and those to opt in to."""
+        if not (wish.starts or wish.stops_plainly or wish.stops(self._all_stop_words)):
+            return [], []
+        names = sorted({*meant, *(() if wish.keyword else self._numberless)})
+        if wish.starts:
+            return [], names if wish.keyword else [*names, NO_PARTNER]
+        if stops := [name for name in names if wish.stops(self._stop_words[name])]:
+            return stops, []
+        for_lists = wish.stops_plainly or (not meant and wish.stops(self._stop_words[NO_PARTNER]))
+        return [NO_PARTNER] if for_lists else [], []
+
+    def _stop_replies(
+        self, stops: list[str], owner: str | None, person: str, number: str
+    ) -> list[tuple[str, Sms]]:
+        replies = []
+        for name in sorted(stops, key=lambda name: name != owner):
+            partner = self._partners.get(name)
+            if partner and partner.opt_out and (text := partner.stop_reply):
+                sender, extension = _replying_as(partner, number), self._gateway.gsm_extension
+                try:
+                    reply = Sms(f"+{person}", text, sender=sender, gsm_extension=extension)
+                except InvalidMessage:  # it came from a number that cannot be texted
+                    continue
+                replies.append((name, reply))
+        return replies
+
+
+def _replying_as(partner: PartnerSettings, texted: str) -> str | None:
+    """The number that the person texted, so that the reply lands in the same conversation."""
+    is_allowed = partner.senders is None or texted in partner.senders
+    if is_allowed and texted.isdecimal() and len(texted) <= 15:
+        return texted
+    return partner.sender or next(iter(partner.senders or ()), None)

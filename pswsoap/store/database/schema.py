@@ -76,6 +76,7 @@ messages = Table(
     # Attempts that the gateway may have taken under a reference that we never learnt.
     Column("doubts", Integer, nullable=False, server_default="0"),
     Column("conflicting", Boolean),  # one report says delivered, and another says not
+    Column("ignores_opt_outs", Boolean),  # it confirms a STOP, or its list is a service notice
     CheckConstraint(f"status IN ({', '.join(repr(s.value) for s in Status)})", "known_status"),
     CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", "queued_is_due"),
     Index("messages_by_reference", "reference", unique=True),
@@ -214,7 +215,29 @@ opt_outs = Table(
     Column("number_digest", Text, primary_key=True),  # so that it can outlive `forget`
     _needed("reason"),
     _needed("at", Double),
+    Column("number", Text),  # NULL after `forget`, and in what an older pswsoap entered
+    Column("actor", Text),  # the operator, if it was one
+    Column("stamp", Double),  # when it was last asked for, by the gateway's stamp if there was one
+    Column("lists_only", Boolean),  # its partner did not have `opt_out` at the time
+    Column("moved_to", Text),  # the partner that has been given a copy
+    Index("opt_outs_by_person", "number_digest"),
+    Index("opt_outs_by_time", "at"),
 )
+
+# The latest lifting of an opt-out, which an earlier STOP that arrives late must not undo.
+opt_ins = Table(
+    "opt_ins",
+    metadata,
+    Column("number_digest", Text, primary_key=True),
+    Column("partner", Text, primary_key=True),
+    _needed("reason"),
+    _needed("at", Double),
+    Column("actor", Text),
+    Column("stamp", Double),
+)
+
+# The events from an older pswsoap that have yet to be searched for STOPs. One row, or none.
+unheeded = Table("unheeded", metadata, _needed("first_id", _Id), _needed("last_id", _Id))
 
 dialogues = Table(
     "dialogues",

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import Connection, bindparam, delete, select
@@ -21,7 +20,9 @@ from pswsoap.store.database.sql import (
     storable,
     to_json,
 )
-from pswsoap.store.outbox import consent, dialogues, matching
+from pswsoap.store.inbox import heeding
+from pswsoap.store.inbox.arrival import Arrival, person_of
+from pswsoap.store.outbox import dialogues, matching
 from pswsoap.store.statuses import pending
 
 UNREADABLE_BYTES = 1024 * 1024
@@ -30,20 +31,6 @@ UNREADABLE_KEPT = 200
 _KNOWN = select(events.c.repeat_key).where(
     events.c.repeat_key.in_(bindparam("keys", expanding=True))
 )
-
-
-@dataclass(frozen=True)
-class Arrival:
-    """An event, and what the routing rules make of it."""
-
-    event: Event
-    source: str
-    partner: str | None = None
-    may_be_reply: bool = False
-    """It was sent to a number in a reply range."""
-    stops: Sequence[str] = ()
-    """The partners that the sender opts out from."""
-    starts: Sequence[str] = ()
 
 
 def store(
@@ -61,7 +48,7 @@ def store(
             "uid": new_reference(),
             "kind": arrival.event.kind,
             "source": arrival.source,
-            "number": person_of(arrival.event),
+            "number": arrival.person,
             "payload": to_json(to_record(arrival.event)),
             "original_key": original_keys.get(arrival.event.original),
             "received_at": now,
@@ -77,10 +64,6 @@ def store(
     if rows:
         rowsets.insert(connection, events, rows)
     return {row["partner"] for row in rows if row["push_at"]}
-
-
-def person_of(event: Event) -> str:
-    return tidy_number(event.sender if isinstance(event, Incoming) else event.receiver)
 
 
 def _without_repeats(
@@ -117,15 +100,12 @@ def _keep_originals(connection: Connection, fresh: Sequence[Event]) -> dict[byte
 
 
 def _route(connection: Connection, arrival: Arrival, now: float, policy: Policy) -> dict[str, Any]:
-    person = person_of(arrival.event)
     tie = None
     if arrival.may_be_reply:
-        tie = dialogues.answer(connection, person, tidy_number(arrival.event.receiver), now)
+        tie = dialogues.answer(connection, arrival.person, tidy_number(arrival.event.receiver), now)
     partner, reference = tie or (arrival.partner, None)
-    for name in arrival.stops:
-        consent.opt_out(connection, name, person, "STOP", now, policy)
-    for name in arrival.starts:
-        consent.opt_in(connection, name, person)
+    if arrival.stops or arrival.starts:
+        heeding.heed(connection, arrival, now, policy)
     return {
         "unmatched_key": None,
         "message_reference": reference,

@@ -47,6 +47,7 @@ _DUE = (
         _m.waits_for,
         lines.IS_BEHIND.label("is_behind"),
     )
+    .add_columns(_m.list_id, _m.ignores_opt_outs)
     .where(_m.partner == bindparam("partner"), _m.send_at <= bindparam("now"))
     .order_by(_m.send_at, _m.id)
     .limit(bindparam("most"))
@@ -201,10 +202,7 @@ def _sendable(
     connection: Connection, partner: str, rows: list[Any], now: float, policy: Policy
 ) -> list[Any]:
     late = [row.id for row in rows if row.expires_at is not None and row.expires_at <= now]
-    barred = []
-    if rows and partner in policy.opting_out:
-        numbers = consent.opted_out(connection, partner, (row.receiver for row in rows))
-        barred = [row.id for row in rows if row.receiver in numbers]
+    barred = consent.barred(connection, partner, rows, policy)
     if not late and not barred:
         return rows
     transitions.apply(connection, Change.EXPIRE, late, now, policy, EXPIRED)

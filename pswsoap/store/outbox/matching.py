@@ -65,7 +65,8 @@ def match(
     _mark_conflicts(connection, pairs)
     for report, row in pairs:
         if report.barred and row.partner in policy.opting_out:
-            consent.opt_out(connection, row.partner, row.receiver, "BARRED", now, policy)
+            origin = consent.Origin("BARRED", now)
+            consent.opt_out(connection, row.partner, [row.receiver], origin, now, policy)
     return [_ties(report, row, now, policy) for report, row in zip(reports, found, strict=True)]
 
 

@@ -13,10 +13,12 @@ from pswsoap.store.database.schema import (
     history,
     idempotency,
     messages,
+    opt_ins,
+    opt_outs,
     originals,
     unreadable,
 )
-from pswsoap.store.database.sql import chunks
+from pswsoap.store.database.sql import chunks, digest
 from pswsoap.store.statuses import UNFINISHED, Status
 
 _AT_A_TIME = 500
@@ -50,11 +52,14 @@ def purge(connection: Connection, before: float) -> bool:
     connection.execute(delete(originals).where(~in_use))
     for column in (unreadable.c.received_at, dialogues.c.at, actions.c.at):
         connection.execute(delete(column.table).where(column < before))
+    # While a person has any opt-out, an opt-in may be what exempts one partner from it.
+    is_out = select(opt_outs.c.at).filter_by(number_digest=opt_ins.c.number_digest).exists()
+    connection.execute(delete(opt_ins).where(opt_ins.c.at < before, ~is_out))
     return False
 
 
 def forget(connection: Connection, number: str, actor: str, now: float) -> Erased:
-    """Erase all that went to or came from a number, whatever its status. An opt-out stays."""
+    """Erase all to and from a number, whatever its status. Opt-outs stay, as digests."""
     theirs = select(messages.c.id, messages.c.reference).filter_by(receiver=number)
     rows = connection.execute(theirs).all()
     _delete_messages(connection, [row.id for row in rows])
@@ -62,6 +67,8 @@ def forget(connection: Connection, number: str, actor: str, now: float) -> Erase
     for chunk in chunks([row.reference for row in rows]):
         erased += _delete_events(connection, events.c.message_reference.in_(chunk))
     connection.execute(delete(dialogues).filter_by(person=number))
+    connection.execute(delete(opt_ins).filter_by(number_digest=digest(number)))
+    connection.execute(update(opt_outs).filter_by(number_digest=digest(number)).values(number=None))
     # The original of a repaired request goes even if it holds other people's messages too.
     for chunk in chunks([key for key in erased if key]):
         _delete_originals(connection, originals.c.key.in_(chunk))

@@ -16,9 +16,16 @@ from pswsoap.model import DeliveryReport
 from pswsoap.settings import Policy
 from pswsoap.store import audit
 from pswsoap.store.database import Database
-from pswsoap.store.database.schema import dialogues, events, idempotency, messages, opt_outs
+from pswsoap.store.database.schema import (
+    dialogues,
+    events,
+    idempotency,
+    messages,
+    opt_ins,
+    opt_outs,
+)
 from pswsoap.store.database.sql import insert_if_new
-from pswsoap.store.outbox import holds, transitions
+from pswsoap.store.outbox import consent, holds, transitions
 from pswsoap.store.statuses import UNFINISHED, Change, Status, Wait, pending
 from pswsoap.store.views import overview, strays
 
@@ -54,13 +61,12 @@ class Handover:
 
     def move(self, new: str) -> Tally:
         self._check_heir(new)
-        action = f"move to {new}"
         if self._old in self._known:
             tally = Tally(self._update_events(partner=new))
         else:
-            tally = self._move_all(new, action)
+            tally = self._move_all(new)
             self._record(strays.TAKE_OVER, new)
-        self._record(action, self._old)
+        self._record(f"move to {new}", self._old)
         return tally
 
     def close(self) -> Tally:
@@ -78,16 +84,16 @@ class Handover:
         if new not in self._policy.forwarded and self._database.read(strays.events_of, self._old):
             raise SettingsError(f"{self._old} has events, so {new} needs partners.{new}.deliver")
         obeyed = self._old in self._known or new in self._policy.opting_out
-        if not obeyed and any(self._rows(opt_outs, "number_digest")):
+        if not obeyed and any(self._rows(opt_outs, "number_digest", strays.WAS_OBEYED)):
             raise SettingsError(
                 f"people have opted out from {self._old}, so {new} needs partners.{new}.opt_out"
             )
 
-    def _move_all(self, new: str, action: str) -> Tally:
+    def _move_all(self, new: str) -> Tally:
         """Opt-outs and keys go first, and are copied: a node may still have the old settings."""
-        last = self._database.read(strays.last_action, self._old)
-        fresh = opt_outs.c.at > (last.at if last and last.action == action else 0)
-        stopped = self._each(self._rows(opt_outs, "number_digest", fresh), _copy, opt_outs, new)
+        fresh = opt_outs.c.moved_to.is_distinct_from(new)
+        stopped = self._each(self._rows(opt_outs, "number_digest", fresh), consent.hand_on, new)
+        self._each(self._rows(opt_ins, "number_digest"), _copy, opt_ins, new)
         keys = self._each(self._rows(idempotency, "key"), _copy, idempotency, new)
         ties = self._each(self._ties(), _retie, self._old, new)
         unheard = self._missed() if new in self._policy.forwarded else iter(())

@@ -13,9 +13,11 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select
 
 from pswsoap.store.database.schema import actions, dialogues, events, messages, opt_outs
 from pswsoap.store.database.sql import distinct
+from pswsoap.store.outbox.consent import EVERY_PARTNER
 from pswsoap.store.statuses import Status
 
 TAKE_OVER = "take over"
+WAS_OBEYED = opt_outs.c.lists_only.is_not(True)
 
 _SAMPLE = 100
 _m, _e = messages.c, events.c
@@ -70,7 +72,7 @@ def names(connection: Connection) -> set[str]:
         *distinct(connection, _e.partner, _e.push_at.is_not(None)),
         *distinct(connection, _e.partner, _e.dead_at.is_not(None)),
         *distinct(connection, _m.partner),
-        *distinct(connection, opt_outs.c.partner),
+        *distinct(connection, opt_outs.c.partner, opt_outs.c.partner != EVERY_PARTNER),
     }
 
 
@@ -94,7 +96,7 @@ def _stray(connection: Connection, name: str, in_settings: bool) -> Stray | None
     if in_settings:
         return Stray(name, True, waiting) if waiting else None
     since = _dealt_with_at(connection, name)
-    stopped = _count(connection, opt_outs.c.partner == name, opt_outs.c.at > since)
+    stopped = _count(connection, opt_outs.c.partner == name, opt_outs.c.at > since, WAS_OBEYED)
     if not (waiting or stopped or _has_submitted(connection, name)):
         return None
     unfinished = _count(connection, _m.partner == name, _m.send_at.is_not(None))

@@ -4,6 +4,7 @@ from pswsoap.errors import SettingsError
 from pswsoap.model import IncomingSms
 from pswsoap.service.inbound.routing import Router
 from pswsoap.settings import Settings, loading
+from pswsoap.store.outbox.consent import NO_PARTNER
 
 PARTNERS = {
     "main": {"receives": ["26112", "02345"]},
@@ -51,14 +52,39 @@ def test_a_keyword_wins_and_then_the_narrowest_range(text, to, partner):
         ("Stoppested?", "", ""),
         ("Ikke stopp", "", ""),
         ("start", "", "main quiz"),
-        ("Start. Takk", "", "main quiz"),
+        (" Start! ", "", "main quiz"),
+        ("Start. Takk", "", ""),
+        ("Start, hva mener du?", "", ""),
+        ("Start?", "", ""),
+        ("start quiz", "", "quiz"),
+        ("Start quiz i morgen", "", ""),
+        ("Quiz start kl 12", "", ""),
+        *[(word, "main quiz", "") for word in ("SLUTT", "Avmeld", "UNSUBSCRIBE", "STOPALL")],
+        *[(word, "main quiz", "") for word in ("Afmeld.", "avanma\u0308l", "opt-out", "Stop all")],
+        ("Slutt, takk!", "main quiz", ""),
+        ("Please unsubscribe me", "main quiz", ""),
+        ("Slutt quiz", "quiz", ""),
+        ("QUIZ meld av", "quiz", ""),
+        ("Slutt kl. 15 i dag", "", ""),
+        ("Quiz slutt kl. 15", "", ""),
+        ("End of story", "", ""),
+        ("Takk", "", ""),
+        ("", "", ""),
         ("QUIZ start", "", "quiz"),
         ("Start bilen", "", ""),
     ],
 )
 def test_stop_and_start_are_read_from_the_opening_words(text, stops, starts):
     arrival = route(text, "26112")
-    assert (list(arrival.stops), list(arrival.starts)) == (stops.split(), starts.split())
+    lifted = [name for name in arrival.starts if name != NO_PARTNER]
+    assert (list(arrival.stops), lifted) == (stops.split(), starts.split())
+
+
+def test_a_partners_own_stop_words_replace_the_others():
+    partners = {**PARTNERS, "quiz": {**PARTNERS["quiz"], "stop_words": ["Nei takk"]}}
+    texts = ("NEI, takk!", "Slutt", "Quiz slutt", "Quiz stopp")
+    stops = [route(text, "26112", partners).stops for text in texts]
+    assert stops == [["quiz"], ["main"], [], [NO_PARTNER]]
 
 
 def test_a_partner_with_no_number_of_its_own_still_hears_stop():
@@ -75,6 +101,9 @@ def test_a_partner_with_no_number_of_its_own_still_hears_stop():
         ({"a": {"receives": ["20-10"]}}, "higher one"),
         ({"a": {"receives": ["Acme"]}}, "must be like"),
         ({"a": {"reply_numbers": "10-20 JA"}}, "no keyword"),
+        ({"a": {"stop_words": ["Start"]}}, "cannot be START"),
+        ({"a": {"stop_words": ["!"]}}, "a letter or a digit"),
+        ({"a": {"stop_reply": ""}}, "stop_reply"),
         ({"a b": {}}, "may hold letters"),
     ],
 )

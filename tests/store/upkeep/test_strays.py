@@ -34,7 +34,8 @@ def work_of(store, old="erp", known=KNOWN):
 
 
 def stop(store, number=STOPPER):
-    store.write(consent.opt_out, "erp", number, "STOP", store.now, store.policy)
+    origin = consent.Origin("STOP", store.now)
+    store.write(consent.opt_out, "erp", [number], origin, store.now, store.policy)
 
 
 @pytest.fixture
@@ -123,9 +124,10 @@ def test_answers_that_came_between_the_rename_and_the_move_are_forwarded(store):
 def test_moving_again_does_not_undo_a_start(store):
     stop(store, ANNA)
     work_of(store).move("sap")
-    store.write(consent.opt_in, "sap", ANNA)
+    store.write(consent.opt_in, "sap", ANNA, consent.Origin("START", store.now))
     work_of(store).move("sap")
     assert store.read(consent.opted_out, "sap", [ANNA]) == set()
+    assert store.read(consent.opted_out, None, [ANNA]) == set()
 
 
 def test_closing_deletes_nothing(store, left):
