@@ -119,6 +119,8 @@ class EventReader:
         if cls is not DeliveryReport:
             place = self._values(Position, position) if position else None
             values["position"] = Position(**place) if place else None
+            if position and self._interface == "xml":
+                values |= self._look_up(position, was_found=bool(place))
             values["metadata"] = {
                 self._clean(key): self._clean(value) for key, value in (metadata or {}).items()
             }
@@ -136,6 +138,15 @@ class EventReader:
             if text and (field.attribute in _VERBATIM or not text.isspace()):
                 values[field.attribute] = field.codec.read(self._clean(text))
         return values
+
+    def _look_up(self, position: Fields, *, was_found: bool) -> dict[str, str | None]:
+        """How the search for the position went, unless the position itself says it all."""
+        status, info = (self._clean(position.get(name, "").strip()) for name in ("STATUS", "INFO"))
+        is_plain = was_found and status == "OK"
+        return {
+            "position_status": None if is_plain else status or None,
+            "position_info": info or None,
+        }
 
     def _leave_out(self, name: str, field: Field, fields: Fields) -> None:
         if field.attribute not in _DISPENSABLE:

@@ -7,15 +7,18 @@ from urllib.parse import urlencode
 
 from pswsoap.adapters import events
 from pswsoap.adapters.messages import KNOWN_NAMES, Draft, Submission, write_message
-from pswsoap.adapters.reader import Form
+from pswsoap.adapters.reader import Form, read_form
 from pswsoap.adapters.reader.charset import decode, reads_back_as_latin1
 from pswsoap.errors import UnreadableInput, quoted
 from pswsoap.model import DeliveryReport, Event, Incoming, IncomingSms, Message, Outcome
 from pswsoap.model.results import Verdict
 
 _METADATA = "METADATA."
+_CONTENT_TYPE = "application/x-www-form-urlencoded"
+# Beside a callback that Latin-1 cannot hold exactly: the whole form once more, in UTF-8.
+_EXACT = "UTF8"
 _NAMES = {
-    *("USER", "PW", "ENC", "ID"),
+    *("USER", "PW", "ENC", "ID", _EXACT),
     *KNOWN_NAMES["form"],
     *(field.form for table in events.EVENT_FIELDS.values() for field in table),
     *(field.form for field in events.POSITION_FIELDS),
@@ -66,7 +69,12 @@ def _lines(text: str) -> list[str]:
     return [line.strip() for line in re.split("[\r\n]", text) if line.strip()]
 
 
-def write_callback(event: Event) -> tuple[bytes, str]:
+def write_callback(event: Event, charset: str = "latin-1") -> tuple[bytes, str]:
+    """Return the body and its Content-Type, which for Latin-1 names no charset, as the gateway's.
+
+    Receivers read Latin-1 whatever the header says, and Express refuses a header that says so.
+    What it lacks is written as browsers do it, like `&#128512;`.
+    """
     values = {
         "ID": "1",
         **events.write_event("form", event),
@@ -74,10 +82,16 @@ def write_callback(event: Event) -> tuple[bytes, str]:
     }
     if isinstance(event, Incoming):
         values |= {_METADATA + key: value for key, value in event.metadata.items()}
-    return _encode(values)
+    if charset == "utf-8":
+        return _in_utf8(values)
+    if not _fits_latin1(values):
+        values[_EXACT] = urlencode({**values, "enc": "utf-8"})
+    return urlencode(values, encoding="latin-1", errors="xmlcharrefreplace").encode(), _CONTENT_TYPE
 
 
 def read_callback(form: Form, original: bytes) -> Event:
+    if (exact := form.fields.get(_EXACT, "")).startswith("ID=1&"):
+        form = read_form(exact.encode(errors="replace"))
     fields = form.expecting(_is_known)
     reader = events.EventReader("form", original, form.repairs)
     if events.is_report(fields, "TXT"):
@@ -97,9 +111,14 @@ def _is_known(name: str) -> bool:
 
 
 def _encode(values: Mapping[str, str]) -> tuple[bytes, str]:
-    if reads_back_as_latin1("&".join([*values, *values.values()])):
-        charset = "ISO-8859-1"
-    else:
-        charset, values = "utf-8", {**values, "enc": "utf-8"}
-    body = urlencode(values, encoding=charset).encode()
-    return body, f"application/x-www-form-urlencoded; charset={charset}"
+    if not _fits_latin1(values):
+        return _in_utf8(values)
+    return urlencode(values, encoding="latin-1").encode(), f"{_CONTENT_TYPE}; charset=ISO-8859-1"
+
+
+def _fits_latin1(values: Mapping[str, str]) -> bool:
+    return reads_back_as_latin1("&".join([*values, *values.values()]))
+
+
+def _in_utf8(values: Mapping[str, str]) -> tuple[bytes, str]:
+    return urlencode({**values, "enc": "utf-8"}).encode(), f"{_CONTENT_TYPE}; charset=utf-8"

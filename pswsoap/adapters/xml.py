@@ -31,6 +31,8 @@ _MESSAGE_ORDER = (
     *("NET", "TARIFF", "TEXT", "CLASS", "OP", "RCPREQ", "SND", "RCV", "TTL", "CPATAG"),
     *("AGELIMIT", "SHORTCODE", "REPLACE", "DELIVERYTIME", "SERVICECODE", "MMSFILE"),
 )
+# The gateway sends these even when they are empty, and receivers count on that.
+_ALWAYS_IN_POS = ("LONGITUDE", "LATITUDE", "RADIUS", "COUNCIL", "COUNCILNUMBER", "PLACE")
 _OUTCOMES = {"OK": Outcome.ACCEPTED, "FAIL": Outcome.REJECTED}
 
 
@@ -151,14 +153,25 @@ class Callback:
 def write_callback(event: Event) -> bytes:
     root = _add(None, "MSGLST", {})
     message = _add(root, "MSG", {"ID": "1", **events.write_event("xml", event)})
-    if position := events.write_position("xml", event):
-        _add(_add(message, "POSITION", {"STATUS": "OK", "INFO": ""}), "POS", position)
+    if isinstance(event, Incoming):
+        _add_position(message, event)
     if isinstance(event, Incoming) and event.metadata:
         metadata = _add(message, "METADATA", {})
         for key, value in event.metadata.items():
             etree.SubElement(metadata, "DATA", KEY=key, VALUE=value)
     kind = "report" if isinstance(event, DeliveryReport) else "receive"
     return _serialise(root, f'<!DOCTYPE MSGLST SYSTEM "pswincom_{kind}_request.dtd">\n')
+
+
+def _add_position(message: Element, event: Incoming) -> None:
+    known = events.write_position("xml", event)
+    if not (known or event.position_status or event.position_info):
+        return
+    outcome = {"STATUS": event.position_status or "OK", "INFO": event.position_info or ""}
+    position = _add(message, "POSITION", outcome)
+    if known:
+        names = [field.xml or "" for field in events.POSITION_FIELDS]
+        _add(position, "POS", _pick(dict.fromkeys(_ALWAYS_IN_POS, "") | known, names))
 
 
 def read_callbacks(document: Document, original: bytes, most: int) -> list[Callback]:
@@ -181,6 +194,8 @@ def write_acknowledgement(statuses: Sequence[tuple[str, bool]]) -> bytes:
 
 
 def is_acknowledged(document: Document) -> bool:
+    if name_of(document.root) == "SESSION":  # as one receiver answers, and the gateway accepts
+        return document.fields(document.root).word("STATUS").upper() == "OK"
     results = [document.fields(item) for item in _items(_root(document, "MSGLST"), "MSG")]
     return bool(results) and all(result.word("STATUS").upper() == "OK" for result in results)
 
@@ -259,6 +274,7 @@ def _add_queries(root: Element, leaf: str, values: Sequence[str]) -> None:
 
 def _serialise(root: Element, doctype: str = "") -> bytes:
     """Latin-1, which is all that TCP takes. Character references stand for anything doubtful."""
-    text = etree.tostring(root, encoding="unicode")
+    written = etree.tostring(root, encoding="unicode")
+    text = written.encode("latin-1", "xmlcharrefreplace").decode("latin-1")
     data = text.encode("latin-1" if reads_back_as_latin1(text) else "ascii", "xmlcharrefreplace")
     return f'<?xml version="1.0" encoding="ISO-8859-1"?>\n{doctype}'.encode() + data

@@ -122,6 +122,9 @@ class Incoming(Event):
     network: str | None = None
     address: Address | None = None
     position: Position | None = None
+    position_status: str | None = None
+    """By XML: the gateway's word for a look-up that did not simply give a position."""
+    position_info: str | None = None
     metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
