@@ -1,6 +1,7 @@
 """Why a push failed, and what that says about when to push again."""
 
 import math
+import re
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from pswsoap.wire import Reply
 
 LONGEST_REST = 3600
 _BUSY = (429, 502, 503, 504)
+_MARKUP = re.compile(rb"<[^<>]*>")
+_WINDOWS_SCHEME = re.compile(r"(?:^|,)\s*(Negotiate|NTLM)(?=\s|,|$)", re.IGNORECASE)
 
 
 class Cause(IntEnum):
@@ -37,8 +40,26 @@ class Failure:
 def refusal(words: str, reply: Reply, *, is_webhook: bool) -> Failure:
     if is_webhook and reply.status == 410:
         return Failure(words, Cause.GONE, math.inf)
+    words += _advice(reply)
     cause = Cause.BUSY if reply.status in _BUSY else Cause.REFUSED
     return Failure(words, cause, _retry_after(reply.headers) if reply.status >= 400 else 0)
+
+
+def _advice(reply: Reply) -> str:
+    """What to change, where the reply shows that no retry can succeed."""
+    is_http = bool(reply.headers)
+    if is_http and reply.is_success and not _MARKUP.sub(b"", reply.body).strip():
+        return (
+            f"; the receiver answered an empty HTTP {reply.status}. "
+            'If that means taken, set accept = "http"'
+        )
+    offers = (value for name, value in reply.headers.items() if name.lower() == "www-authenticate")
+    if reply.status == 401 and (schemes := _WINDOWS_SCHEME.findall(",".join(offers))):
+        return (
+            f"; the receiver offers a Windows logon ({', '.join(schemes)}), which is not "
+            "supported. Use Basic, a UsernameToken, OAuth 2 or a client certificate"
+        )
+    return ""
 
 
 def _retry_after(headers: Mapping[str, str]) -> float:

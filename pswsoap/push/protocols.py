@@ -41,21 +41,29 @@ class Protocol(NamedTuple):
     """Raises `NotSent` or `OutcomeUnknown` for all but an acknowledgement."""
 
 
-def common_headers(parcel: Parcel, destination: Destination) -> dict[str, str]:
+def event_headers(parcel: Parcel) -> dict[str, str]:
     headers = {"Pswsoap-Event-Id": parcel.id}
     if parcel.in_reply_to:
         headers["Pswsoap-In-Reply-To"] = parcel.in_reply_to
-    if destination.username:
-        logon = f"{destination.username}:{destination.secret_text}"
-        headers["Authorization"] = "Basic " + base64.b64encode(logon.encode()).decode()
     return headers
+
+
+def basic(username: str, password: str) -> str:
+    """The value of an Authorization header."""
+    return "Basic " + base64.b64encode(f"{username}:{password}".encode()).decode()
 
 
 def _write_soap(parcel: Parcel, destination: Destination) -> Request:
     event = _with_tie(parcel)
     operation, parameter = soap.RECEIVE_OPERATIONS[event.kind]
     arguments = {parameter: soap.write_event(event)}
-    body, headers = zeep_calls.write(contracts.RECEIVE, destination.url, operation, arguments)
+    token = None
+    if kind := destination.username_token:
+        logon = destination.username or "", destination.secret_text
+        token = zeep_calls.username_token(*logon, as_digest=kind == "digest")
+    body, headers = zeep_calls.write(
+        contracts.RECEIVE, destination.url, operation, arguments, destination.soap_version, token
+    )
     if isinstance(event, Incoming) and event.metadata:
         headers[soap.METADATA_HEADER] = soap.write_metadata(event.metadata)
     return Request(body, headers)
@@ -68,7 +76,7 @@ def _write_xml(parcel: Parcel, destination: Destination) -> Request:
 
 
 def _write_form(parcel: Parcel, destination: Destination) -> Request:
-    body, content_type = form.write_callback(_with_tie(parcel))
+    body, content_type = form.write_callback(_with_tie(parcel), destination.charset)
     if destination.protocol == "form-get":
         return Request(None, {}, body.decode())
     return Request(body, {"Content-Type": content_type})
@@ -77,11 +85,12 @@ def _write_form(parcel: Parcel, destination: Destination) -> Request:
 def _write_webhook(parcel: Parcel, destination: Destination) -> Request:
     payload = webhook.write_payload(parcel.event, parcel.id, parcel.at, parcel.in_reply_to)
     now = datetime.now(UTC)
+    signers = map(Webhook, destination.signing_keys.values())
     headers = {
         "Content-Type": "application/json",
         "webhook-id": parcel.id,
         "webhook-timestamp": str(int(now.timestamp())),
-        "webhook-signature": Webhook(destination.signing_key).sign(parcel.id, now, payload),
+        "webhook-signature": " ".join(each.sign(parcel.id, now, payload) for each in signers),
     }
     return Request(payload.encode(), headers)
 

@@ -1,15 +1,18 @@
 """Calling back with an event, as the gateway does. The service and the simulator both use it."""
 
+import copy
 import dataclasses
 import time
+from typing import Self
 
 from pswsoap.errors import NotSent, OutcomeUnknown
 from pswsoap.limits import Limits
+from pswsoap.push.courier import Courier
 from pswsoap.push.failures import Cause, Failure, refusal
-from pswsoap.push.protocols import PROTOCOLS, Parcel, Request, common_headers
+from pswsoap.push.protocols import PROTOCOLS, Parcel
 from pswsoap.settings import Destination
 from pswsoap.wire import Reply
-from pswsoap.wire.async_wire import AsyncWire, NoConnection, NoReply
+from pswsoap.wire.async_wire import NoConnection, NoReply
 from pswsoap.wire.scrubbing import scrubbed
 
 _SMALL_REPLY = 2048  # bytes
@@ -21,10 +24,16 @@ class Pusher:
     def __init__(self, destination: Destination, limits: Limits | None = None) -> None:
         self._destination = destination
         self._protocol = PROTOCOLS[destination.protocol]
-        self._urls = tuple(filter(None, (destination.url, destination.backup_url)))
-        self._wire = AsyncWire(destination, limits or Limits())
+        self.urls = tuple(filter(None, (destination.url, destination.backup_url)))
+        self._courier = Courier(destination, limits or Limits())
         self._rests: dict[str, tuple[float, Failure]] = {}
         self._last_taken: tuple[int, str, bytes] | None = None
+
+    def to(self, url: str) -> Self:
+        """A pusher to another address of the same destination, with no backup."""
+        other = copy.copy(self)
+        other.urls, other._rests = (url,), {}
+        return other
 
     async def push(self, parcel: Parcel) -> Failure | None:
         """Try the URL and then its backup, but not one that has asked for a rest.
@@ -32,17 +41,14 @@ class Pusher:
         Return None once acknowledged. Raises `UnsupportedField` if the protocol can never carry
         the event.
         """
-        request = self._protocol.write(parcel, self._destination)
-        request.headers.update(common_headers(parcel, self._destination))
         failures = []
-        for url in self._urls:
-            failure = self._resting(url) or await self._try(url, request)
+        for url in self.urls:
+            failure = self._resting(url) or await self._try(url, parcel)
             if failure is None:
                 return None
             failures.append(failure)
-        words = "; backup: ".join(each.words for each in failures)
         return Failure(
-            scrubbed(words, self._destination.secret_text),
+            "; backup: ".join(each.words for each in failures),
             min(each.cause for each in failures),
             min(each.rest for each in failures),
         )
@@ -51,7 +57,7 @@ class Pusher:
         self._rests.clear()
 
     async def close(self) -> None:
-        await self._wire.close()
+        await self._courier.close()
 
     def _resting(self, url: str) -> Failure | None:
         if url not in self._rests:
@@ -60,25 +66,25 @@ class Pusher:
         left = end - time.monotonic()
         return dataclasses.replace(failure, rest=left) if left > 0 else None
 
-    async def _try(self, url: str, request: Request) -> Failure | None:
+    async def _try(self, url: str, parcel: Parcel) -> Failure | None:
+        tokens: list[str] = []
         try:
-            reply = await self._exchange(url, request)
+            failure = self._judge(await self._courier.carry(parcel, url, tokens))
         except NoConnection as error:
-            return Failure(str(error), Cause.UNREACHABLE)
+            failure = Failure(str(error), Cause.UNREACHABLE)
         except NoReply as error:
-            return Failure(str(error), Cause.SILENT)
-        failure = self._judge(reply)
-        if failure and failure.rest:
+            failure = Failure(str(error), Cause.SILENT)
+        if failure is None:
+            return None
+        words = scrubbed(failure.words, *self._courier.secrets(), *tokens)
+        failure = dataclasses.replace(failure, words=words)
+        if failure.rest:
             self._rests[url] = time.monotonic() + failure.rest, failure
         return failure
 
-    async def _exchange(self, url: str, request: Request) -> Reply:
-        if self._destination.protocol != "tcp":
-            return await self._wire.http(url, *request)
-        document = request.body or b""
-        return Reply(200, "", await self._wire.tcp(url, document, "MSGLST"), len(document))
-
     def _judge(self, reply: Reply) -> Failure | None:
+        if self._destination.accept == "http" and reply.is_success:
+            return None
         answer = (reply.status, reply.content_type, reply.body)
         if answer == self._last_taken:  # most partners acknowledge in the same bytes every time
             return None

@@ -119,5 +119,5 @@ def patience(settings: Settings) -> float:
 
 def _longest_wait(settings: Settings) -> float:
     """A batch may time out on every route and in a logon, and a push at both its addresses."""
-    pushes = (2 * each.deliver.timeout for each in settings.partners.values() if each.deliver)
+    pushes = (each.deliver.longest_push for each in settings.partners.values() if each.deliver)
     return max([settings.gateway.timeout * (len(settings.gateway.routes) + 1), *pushes])

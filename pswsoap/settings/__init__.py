@@ -1,8 +1,9 @@
 """Every section of the settings file, and the loader."""
 
-from pswsoap.settings.calling import ClientSettings, Connection, Destination, GatewaySettings, Route
+from pswsoap.settings.calling import ClientSettings, Connection, GatewaySettings, Route
 from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.policy import Policy
+from pswsoap.settings.pushing import Destination, OAuth
 from pswsoap.settings.service import (
     Delivery,
     PartnerSettings,
@@ -18,6 +19,7 @@ __all__ = [
     "Destination",
     "GatewaySettings",
     "NumberRange",
+    "OAuth",
     "PartnerSettings",
     "Policy",
     "Route",

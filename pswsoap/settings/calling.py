@@ -1,7 +1,5 @@
-"""The settings for calling out: the `[gateway]` section, and a destination for callbacks."""
+"""The settings for calling out: the `[gateway]` section, and what any connection has."""
 
-import base64
-import binascii
 import re
 import ssl
 from pathlib import Path
@@ -33,7 +31,7 @@ def _split(url: str) -> SplitResult:
     raise ValueError("the URL's host or port is malformed")
 
 
-def _check_url(url: str | None, protocol: str) -> None:
+def check_url(url: str | None, protocol: str) -> None:
     if url is None:
         return
     parts = _split(url)
@@ -103,7 +101,7 @@ class Route(Section):
             ):
                 raise ValueError(f"{key} belongs to a {transport} route")
         for url in (self.url, self.mms_url, self.goods_url):
-            _check_url(url, self.transport)
+            check_url(url, self.transport)
         return self
 
     @property
@@ -134,7 +132,7 @@ class Poll(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_url(self.url, self.protocol)
+        check_url(self.url, self.protocol)
         return self
 
 
@@ -175,43 +173,6 @@ class GatewaySettings(Connection):
         """Every URL leads to this host, so the gateway is taken to be a simulator."""
         urls = [each.url for each in (*self.routes, self.poll) if each]
         return all(is_loopback(urlsplit(url).hostname or "") for url in urls)
-
-
-class Destination(Connection):
-    """Where events are pushed. `username` and `password` are sent as Basic authentication."""
-
-    protocol: Literal["soap", "xml", "form", "form-get", "tcp", "webhook", "poll"] = "soap"
-    url: str
-    backup_url: str | None = None
-    secret: SecretStr | None = None
-    """Signs webhooks: "whsec_" and base64."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.is_polled:
-            return self
-        _check_url(self.url, self.protocol)
-        _check_url(self.backup_url, self.protocol)
-        if self.secret and self.protocol != "webhook":
-            raise ValueError("only a webhook is signed with a secret")
-        if self.protocol == "webhook" and not self.signing_key:
-            raise ValueError(
-                'a webhook needs a secret: "whsec_" and the output of `openssl rand -base64 32`'
-            )
-        return self
-
-    @property
-    def is_polled(self) -> bool:
-        """The other side fetches its events, so there is nowhere to push."""
-        return self.protocol == "poll"
-
-    @property
-    def signing_key(self) -> bytes:
-        text = self.secret.get_secret_value().removeprefix("whsec_") if self.secret else ""
-        try:
-            return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
-        except (binascii.Error, ValueError):
-            return b""
 
 
 class ClientSettings(Root):

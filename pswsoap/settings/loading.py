@@ -23,7 +23,7 @@ from pswsoap.errors import SettingsError, UnreadableInput
 DEFAULT_FILE = Path("pswsoap.toml")
 _PREFIX = "PSWSOAP_"
 _PARTNERS = "partners"
-_PASSWORD_KEYS = ("password", "password_file", "password_env", "password_hash")
+_SECRET_KEY = re.compile("(password|secret|old_secret|client_secret)(_file|_env|_hash)?")
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 FilePath = str | os.PathLike[str]
@@ -44,27 +44,35 @@ class WithPassword(Section):
 
     @model_validator(mode="after")
     def _fetch_password(self) -> Self:
-        if self.password_file and self.password_env:
-            raise ValueError("give password_file or password_env, not both")
-        if self.password is None and (self.password_file or self.password_env):
-            self.__dict__["password"] = SecretStr(self._fetched())
-        if self.password is not None and not self.secret_text.strip():
-            raise ValueError("the password is empty")
+        fetch_secret(self, "password")
         return self
-
-    def _fetched(self) -> str:
-        if self.password_file:
-            try:
-                return charset.decode(self.password_file.read_bytes())[0].strip()
-            except OSError as error:
-                raise ValueError(f"cannot read {self.password_file}: {error.strerror}") from None
-        if not self.password_env or self.password_env not in os.environ:
-            raise ValueError(f"the environment variable {self.password_env} is not set")
-        return os.environ[self.password_env]
 
     @property
     def secret_text(self) -> str:
         return self.password.get_secret_value() if self.password else ""
+
+
+def fetch_secret(section: Section, key: str) -> None:
+    """Fill in a secret that is not given in place, from `KEY_file` or `KEY_env`."""
+    values = section.__dict__
+    file, variable = values[f"{key}_file"], values[f"{key}_env"]
+    if file and variable:
+        raise ValueError(f"give {key}_file or {key}_env, not both")
+    if values[key] is None and (file or variable):
+        values[key] = read_secret(file, variable)
+    if values[key] is not None and not values[key].get_secret_value().strip():
+        raise ValueError(f"the {key} is empty")
+
+
+def read_secret(file: Path | None, variable: str | None) -> SecretStr:
+    if file:
+        try:
+            return SecretStr(charset.decode(file.read_bytes())[0].strip())
+        except OSError as error:
+            raise ValueError(f"cannot read {file}: {error.strerror}") from None
+    if not variable or variable not in os.environ:
+        raise ValueError(f"the environment variable {variable} is not set")
+    return SecretStr(os.environ[variable])
 
 
 class _Environment(EnvSettingsSource):
@@ -118,8 +126,8 @@ class Root(BaseSettings):
                 raise SettingsError(f"{name}: there is no section [{section}]")
             if section == _PARTNERS:
                 keys[0] = _partner_meant(keys[0], _partner_names(values))
-            if keys[-1] in _PASSWORD_KEYS:
-                _forget_password(values, [section, *keys[:-1]])
+            if secret := _SECRET_KEY.fullmatch(keys[-1]):
+                _forget_secret(values, [section, *keys[:-1]], secret[1])
         if hidden := [key for key in values if key.startswith("_")]:
             raise SettingsError(f"{hidden[0]}: unknown setting")
         try:
@@ -190,15 +198,15 @@ def _password_variables(value: object) -> set[str | None]:
     return own.union(*map(_password_variables, inner.values()))
 
 
-def _forget_password(table: Any, path: list[str]) -> None:
-    """A password from the environment replaces the file's, in whichever way each is given."""
+def _forget_secret(table: Any, path: list[str], key: str) -> None:
+    """A secret from the environment replaces the file's, in whichever way each is given."""
     if not isinstance(table, dict):
         return
     if path:
-        _forget_password(table.get(path[0]), path[1:])
+        _forget_secret(table.get(path[0]), path[1:], key)
     else:
-        for key in _PASSWORD_KEYS:
-            table.pop(key, None)
+        for way in ("", "_file", "_env", "_hash"):
+            table.pop(key + way, None)
 
 
 def _read(file: Path) -> dict[str, Any]:

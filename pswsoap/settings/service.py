@@ -14,10 +14,11 @@ from pswsoap.addresses import Networks, is_loopback, split_address
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.settings import passwords
-from pswsoap.settings.calling import ACKNOWLEDGE_SECONDS, Destination, GatewaySettings, Sender
+from pswsoap.settings.calling import ACKNOWLEDGE_SECONDS, GatewaySettings, Sender
 from pswsoap.settings.loading import DEFAULT_FILE, FilePath, Root, Section, WithPassword
 from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.policy import Policy
+from pswsoap.settings.pushing import Destination
 from pswsoap.settings.rules import RuleSettings
 
 _LEAST_KEY_BYTES = 24  # as Standard Webhooks asks
@@ -119,6 +120,12 @@ class Delivery(Destination):
     retry_hours: float = Field(default=24, ge=0)
     workers: int | None = Field(default=None, ge=1, le=512)
     """A ceiling on the pushes at once. Below it, the forwarder finds what the partner bears."""
+    report_url: str | None = None
+    """Takes the reports, which then go neither to `url` nor to `backup_url`."""
+
+    @property
+    def urls(self) -> tuple[str, ...]:
+        return super().urls if self.report_url is None else (*super().urls, self.report_url)
 
     @model_validator(mode="before")
     @classmethod
@@ -149,6 +156,7 @@ class PartnerSettings(WithPassword, RuleSettings):
     receives: tuple[RangeText, ...] = ()
     reply_numbers: RangeText | None = None
     reply_hours: float = Field(default=72, ge=0)
+    reports: Literal["requested", "always"] = "requested"
     deliver: Delivery | None = None
 
     @model_validator(mode="after")
@@ -259,10 +267,12 @@ class Settings(Root):
 
     def _short_secrets(self) -> list[str]:
         return [
-            f"partners.{name}.deliver.secret is shorter than {_LEAST_KEY_BYTES} bytes, so it can "
+            f"partners.{name}.deliver.{key} is shorter than {_LEAST_KEY_BYTES} bytes, so it can "
             'be guessed; use "whsec_" and the output of `openssl rand -base64 32`'
             for name, partner in self.partners.items()
-            if partner.deliver and 0 < len(partner.deliver.signing_key) < _LEAST_KEY_BYTES
+            if partner.deliver
+            for key, value in partner.deliver.signing_keys.items()
+            if len(value) < _LEAST_KEY_BYTES
         ]
 
     @property
@@ -278,6 +288,7 @@ class Settings(Root):
             forwarded=frozenset(name for name, partner in partners if partner.deliver),
             opting_out=frozenset(name for name, partner in partners if partner.opt_out),
             resending=frozenset(name for name, partner in partners if partner.resend_unknown),
+            always_reported=frozenset(name for name, each in partners if each.reports == "always"),
             request_reports=self.dispatch.request_reports,
             report_seconds=self.dispatch.report_hours * 3600,
             lease_seconds=self.dispatch.lease_seconds,

@@ -9,7 +9,7 @@ import math
 import os
 import socket
 import ssl
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
@@ -41,9 +41,18 @@ class NoReply(OutcomeUnknown):
 
 
 class AsyncWire:
-    """Belongs to one event loop. It follows no redirect and keeps no cookie."""
+    """Belongs to one event loop. It follows no redirect and keeps no cookie.
 
-    def __init__(self, settings: Connection, limits: Limits) -> None:
+    `identify` gives a TLS context its client certificate.
+    """
+
+    def __init__(
+        self,
+        settings: Connection,
+        limits: Limits,
+        identify: Callable[[ssl.SSLContext], None] | None = None,
+    ) -> None:
+        self._identify = identify
         self._settings = settings
         self._most_bytes = limits.body_bytes
         self._proxy = URL(settings.proxy.get_secret_value()) if settings.proxy else None
@@ -110,7 +119,12 @@ class AsyncWire:
     def _tls(self) -> ssl.SSLContext:
         """Trusts the same authorities as `Wire`."""
         bundle = self._settings.ca_bundle or os.environ.get("REQUESTS_CA_BUNDLE")
-        return _trusting(Path(bundle)) if bundle else _trusting_the_public()
+        if not (bundle or self._identify):
+            return _trusting_the_public()  # which all wires share, so it must show no certificate
+        context = _trusting(Path(bundle or certifi.where()))
+        if self._identify:
+            self._identify(context)
+        return context
 
     async def _read(self, response: aiohttp.ClientResponse, request_bytes: int) -> Reply:
         status, headers = response.status, response.headers

@@ -59,13 +59,17 @@ class Reply:
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
+    def is_success(self) -> bool:
+        return 200 <= self.status < 300
+
+    @property
     def was_refused(self) -> bool:
         """Unless the body says otherwise, whatever gave these did not act on the request."""
         return 300 <= self.status < 500 or self.status == 503
 
     def require_success(self, tells_of_taking: Callable[[Self], bool] = lambda _: False) -> None:
         words = f"HTTP {self.status}"
-        if 200 <= self.status < 300:
+        if self.is_success:
             return
         if not self.was_refused:
             raise OutcomeUnknown(words)

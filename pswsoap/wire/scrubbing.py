@@ -12,13 +12,14 @@ _MOST_REFERENCE = 200
 _ECHOED_FIELD = re.compile(r"(?<=\bPW=)[^&\s]+|(?<=<PW>)[^<]+|(?<=[<:]password>)[^<]+")
 
 
-def scrubbed(words: str, secret: str) -> str:
-    """One short line, without the password in any of the spellings that it is sent in."""
+def scrubbed(words: str, *secrets: str) -> str:
+    """One short line, without the secrets in any of the spellings that they are sent in."""
     if words in ("", "OK"):
         return words
-    if len(secret) >= 4:  # blanking a shorter one would spell it out through ordinary words
-        for spelling in _spellings(secret):
-            words = words.replace(spelling, "***")
+    for secret in sorted(secrets, key=len, reverse=True):
+        if len(secret) >= 4:  # blanking a shorter one would spell it out through ordinary words
+            for spelling in _spellings(secret):
+                words = words.replace(spelling, "***")
     line = " ".join(_ECHOED_FIELD.sub("***", words[:_MOST_WORDS]).split())
     return UNSENDABLE.sub("?", line)
 

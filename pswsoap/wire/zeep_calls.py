@@ -3,11 +3,14 @@
 import re
 import threading
 from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import Any
 
 import zeep
 from lxml import etree
+from zeep.wsse import UsernameToken
+from zeep.wsse.utils import WSU
 
 from pswsoap.adapters import soap
 from pswsoap.adapters.reader import Element, read_document
@@ -18,6 +21,8 @@ from pswsoap.wire.requesting import Gate, Reply, Wire, reading_reply
 
 _ENVELOPE = re.compile(rb"<(\w[\w.-]{0,40}:)?Envelope\b")
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
+_BINDINGS = {"1.1": "Soap", "1.2": "Soap12"}
+_TOKEN_LIFE = timedelta(minutes=5)  # as WCF gives its own
 
 _building = threading.Lock()
 
@@ -31,8 +36,10 @@ class _Transport(zeep.Transport):
     zeep's own transport has no timeout, follows redirects, and logs passwords.
     """
 
-    def post_xml(self, address: str, envelope: Element, headers: Mapping[str, str]) -> Written:
-        return etree.tostring(envelope, xml_declaration=True, encoding="utf-8"), dict(headers)
+    def post_xml(
+        self, address: str, envelope: Element, headers: Mapping[str, str]
+    ) -> tuple[Element, dict[str, str]]:
+        return envelope, dict(headers)
 
 
 def _client(contract: Contract) -> zeep.Client:
@@ -59,8 +66,9 @@ def _build(contract: Contract) -> zeep.Client:
 
 
 @cache
-def _service(contract: Contract, url: str) -> Any:
-    return _client(contract).create_service(f"{{{contract.namespace}}}{contract.service}Soap", url)
+def _service(contract: Contract, url: str, version: str) -> Any:
+    binding = f"{{{contract.namespace}}}{contract.service}{_BINDINGS[version]}"
+    return _client(contract).create_service(binding, url)
 
 
 def array(contract: Contract, type_name: str, records: list[dict[str, Any]]) -> Any:
@@ -83,9 +91,28 @@ def call(
     return read(wire.http(url, *write(contract, url, operation, arguments), gate), count)
 
 
-def write(contract: Contract, url: str, operation: str, arguments: Mapping[str, Any]) -> Written:
-    written: Written = _service(contract, url)[operation](**arguments)
-    return written
+def write(
+    contract: Contract,
+    url: str,
+    operation: str,
+    arguments: Mapping[str, Any],
+    version: str = "1.1",
+    token: UsernameToken | None = None,
+) -> Written:
+    envelope, headers = _service(contract, url, version)[operation](**arguments)
+    if token:  # not set on the client, which every caller shares
+        envelope, headers = token.apply(envelope, headers)
+    return etree.tostring(envelope, xml_declaration=True, encoding="utf-8"), headers
+
+
+def username_token(username: str, password: str, *, as_digest: bool) -> UsernameToken:
+    """A WS-Security logon for one request, with the Timestamp that WCF insists on."""
+    now = datetime.now(UTC)
+    created, expires = (f"{each:%Y-%m-%dT%H:%M:%SZ}" for each in (now, now + _TOKEN_LIFE))
+    timestamp = WSU.Timestamp(WSU.Created(created), WSU.Expires(expires))
+    return UsernameToken(
+        username, password, use_digest=as_digest, timestamp_token=timestamp, zulu_timestamp=True
+    )
 
 
 def read(reply: Reply, count: int = 1) -> list[Verdict]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 import typer
+from pydantic import SecretStr
 
 from pswsoap import settings as client_settings
 from pswsoap.cli import app
@@ -63,7 +64,7 @@ def test_the_readme_sends_and_receives(gateway, capsys):
 
 @pages_with("toml")
 def test_toml_examples_are_valid_settings(page, mocker):
-    mocker.patch("pswsoap.settings.loading.WithPassword._fetched", return_value="secret")
+    mocker.patch("pswsoap.settings.loading.read_secret", return_value=SecretStr("secret"))
     for block in blocks(page, "toml"):
         Path("example.toml").write_text(block, "utf-8")
         assert Settings.load("example.toml").model_fields_set >= tomllib.loads(block).keys()

@@ -10,7 +10,7 @@ import pytest
 from pswsoap.push import Cause, Parcel, Pusher
 from pswsoap.settings import Destination
 from tests.client.test_connections import connections, tunnel_to
-from tests.push.test_pusher import KEY, SMS
+from tests.push.conftest import KEY, SMS
 from tests.support import stubs
 from tests.support.stubs import http, then
 

@@ -13,7 +13,6 @@ from lxml import etree
 from pswsoap import (
     DeliveryReport,
     IncomingMms,
-    IncomingSms,
     InvalidMessage,
     SettingsError,
     contracts,
@@ -21,55 +20,17 @@ from pswsoap import (
 from pswsoap.push import BlockingPusher, Parcel
 from pswsoap.settings import Destination, loading
 from tests.client.test_batches import leaves, operation_in, schema_of
+from tests.push.conftest import KEY, SMS, TAKEN, acknowledgement
 from tests.support import stubs
 from tests.support.stubs import http
 
-KEY = b"0123456789abcdef0123456789abcdef"
-SMS = IncomingSms(sender="4790000001", receiver="26112", text="Blåbær & <sukker>")
 MMS = IncomingMms(
     sender="4790000001", receiver="26112", subject="Bilde", data=b"PK\5\6" + bytes(18)
 )
 REPORT = DeliveryReport(receiver="4790000001", reference="ref-1", state="DELIVRD")
 
 
-def acknowledgement(status):
-    return f"<MSGLST><MSG><ID>1</ID><STATUS>{status}</STATUS></MSG></MSGLST>".encode()
-
-
-TAKEN = {
-    "soap": http(stubs.soap_reply((200, "OK", ""))),
-    "xml": http(acknowledgement("OK")),
-    "tcp": acknowledgement("OK"),
-    "form": http(),
-    "form-get": http(),
-    "webhook": http(status=204),
-}
 every_protocol = pytest.mark.parametrize("protocol", TAKEN)
-
-
-@pytest.fixture
-def push(closed_later):
-    def push(server, event=SMS, in_reply_to=None, **settings):
-        if server.transport == "webhook":
-            settings["secret"] = "whsec_" + base64.b64encode(KEY).decode()
-        destination = Destination(protocol=server.transport, url=server.url, **settings)
-        parcel = Parcel(event, "event-1", datetime.now(UTC), in_reply_to)
-        return closed_later(BlockingPusher(destination)).push(parcel)
-
-    return push
-
-
-@pytest.fixture
-def pushed(stub, push):
-    """The request that a server which acknowledges gets."""
-
-    def pushed(protocol, *arguments, **settings):
-        server = stub(protocol, TAKEN[protocol])
-        assert push(server, *arguments, **settings) is None
-        (request,) = server.requests
-        return request
-
-    return pushed
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,9 @@ class Push:
             return json.loads(self.body)["data"]
         if self.body.startswith(b"<"):
             return {etree.QName(e).localname: e.text for e in etree.fromstring(self.body).iter("*")}
-        return dict(parse_qsl(self.body.decode(), encoding=self.headers.get_content_charset()))
+        return dict(
+            parse_qsl(self.body.decode(), encoding=self.headers.get_content_charset("latin-1"))
+        )
 
 
 class Partner:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 
@@ -15,9 +16,11 @@ from pswsoap.service.inbound.forwarding.recorder import Recorder
 from pswsoap.service.inbound.forwarding.standing import Standing
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.workers import Crew, watched
-from pswsoap.settings import Settings
+from pswsoap.settings import Delivery, Settings
 from pswsoap.store.database import Database
+from pswsoap.store.inbox import outlets
 from pswsoap.store.inbox.forwarding import Push
+from pswsoap.store.inbox.picking import Stream
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +59,11 @@ class Forwarder:
 
     def trouble(self) -> dict[str, str | None]:
         """For each partner with a destination, why the last push failed, or None if it did not."""
-        return {name: outlet.standing.trouble for name, outlet in self._outlets.items()}
+        troubles: dict[str, str | None] = {}
+        for outlet in self._outlets.values():
+            both = (troubles.get(outlet.partner), outlet.standing.trouble)
+            troubles[outlet.partner] = "; ".join(filter(None, both)) or None
+        return troubles
 
     def wind_down(self) -> None:
         """Begin no more pushes."""
@@ -72,17 +79,28 @@ class Forwarder:
 
     def _build_outlets(self, database: Database) -> dict[str, Outlet]:
         settings, policy = self._settings, self._settings.policy
-        return {
-            name: Outlet(
+        built = (
+            Outlet(
                 name,
-                Pusher(partner.deliver, settings.limits),
-                Standing(name, partner.deliver, policy, database.now),
+                stream,
+                pusher,
+                Standing(name, partner.deliver, pusher.urls, policy, database.now),
                 self._winding_down,
                 self._ended,
             )
             for name, partner in settings.partners.items()
-            if partner.deliver and not partner.deliver.is_polled
-        }
+            if partner.deliver
+            for stream, pusher in self._pushers(partner.deliver)
+        )
+        return {outlet.name: outlet for outlet in built}
+
+    def _pushers(self, delivery: Delivery) -> Iterator[tuple[Stream, Pusher]]:
+        pusher = Pusher(delivery, self._settings.limits)
+        if delivery.report_url:
+            yield Stream.INCOMING, pusher
+            yield Stream.REPORTS, pusher.to(delivery.report_url)
+        else:
+            yield Stream.ALL, pusher
 
     def _live(self, loop: asyncio.AbstractEventLoop) -> None:
         """The loop runs a second at a time, so that one that is stuck shows as a stall."""
@@ -109,9 +127,10 @@ class Forwarder:
     def _take_wake(self, partner: str) -> None:
         self._woken.discard(partner)
         self._look_for(partner)
+        self._look_for(outlets.for_reports(partner))
 
-    def _look_for(self, partner: str) -> None:
-        if outlet := self._outlets.get(partner):
+    def _look_for(self, name: str) -> None:
+        if outlet := self._outlets.get(name):
             outlet.has_more = True
             self._feed(outlet)
 
@@ -125,4 +144,4 @@ class Forwarder:
         if outlet.is_leased:
             self._reader.ask(outlet)
         else:
-            self._recorder.ask_for_lease(outlet.partner)
+            self._recorder.ask_for_lease(outlet.name)

@@ -176,7 +176,7 @@ class Dispatcher:
 
     def _outgoing(self, item: Item, now: float) -> Message:
         message = item.message
-        receipt = message.receipt or self._policy.request_reports
+        receipt = self._policy.asks_for_report(item.partner, message.receipt)
         if item.expires_at is None and message.deliver_at is None and receipt == message.receipt:
             return message
         minutes_left = max(1, math.ceil((item.expires_at - now) / 60)) if item.expires_at else 0

@@ -3,6 +3,8 @@
 One process at a time holds the lease on a partner's outlet. That keeps the order of its events
 and the number of pushes at once on any number of nodes, with no write before each push. If the
 holder dies, what it had not recorded is pushed again, which makes forwarding at-least-once.
+
+An outlet has its partner's name. Reports that go to an address of their own have a second one.
 """
 
 from collections.abc import Collection
@@ -42,6 +44,11 @@ class Halt(NamedTuple):
     reason: str
     until: float | None
     """None lasts until an operator ends it."""
+
+
+def for_reports(partner: str) -> str:
+    """The name of the second outlet. No partner's name holds a slash."""
+    return f"{partner}/reports"
 
 
 def hold(
@@ -84,7 +91,7 @@ def reopen(connection: Connection, partners: Collection[str] | None) -> None:
     """End the halts that have no end of their own: these partners', or with None everyone's."""
     endless = update(outlets).where(_o.halted_for.is_not(None), _o.halted_until.is_(None))
     if partners is not None:
-        endless = endless.where(_o.partner.in_(partners))
+        endless = endless.where(_o.partner.in_([*partners, *map(for_reports, partners)]))
     connection.execute(endless.values(halted_for=None, halt_reason=None))
 
 

@@ -40,14 +40,21 @@ _REPORT, _MMS, _NONE = (literal_column(text, Text) for text in ("'report'", "'mm
 _PARTNER, _MOST = bindparam("partner", type_=Text), bindparam("most", type_=BigInteger)
 _WAITING = earliest_by_partner(_e.push_at)
 _PAYLOADS = select(_e.id, _e.payload).where(_e.id.in_(bindparam("ids", expanding=True)))
-_FIRST_DUE = (
-    select(_e.id, _e.pending_since)
-    .where(_e.partner == _PARTNER, _e.push_at.is_not(None))
-    .order_by(_e.push_at)
-    .limit(500)
-    .subquery()
-)
-_OVERDUE = select(_FIRST_DUE.c.id).where(_FIRST_DUE.c.pending_since <= bindparam("since"))
+
+
+class Stream(Enum):
+    """Which of a partner's events."""
+
+    ALL = auto()
+    INCOMING = auto()
+    REPORTS = auto()
+
+
+_ONLY = {
+    Stream.ALL: (),
+    Stream.INCOMING: (_e.kind != _REPORT,),
+    Stream.REPORTS: (_e.kind == _REPORT,),
+}
 
 
 class Source(Enum):
@@ -86,6 +93,7 @@ class Wish:
     """An MMS is a thousand times the size of other events."""
     skipped_ids: Collection[int] = ()
     skipped_lines: Collection[str] = ()
+    stream: Stream = Stream.ALL
 
 
 class Picked(NamedTuple):
@@ -118,13 +126,22 @@ def pick_one(connection: Connection, wish: Wish, sources: Sequence[Source], now:
     return Picked([])
 
 
-def overdue(connection: Connection, partner: str, since: float) -> list[int]:
+def overdue(connection: Connection, wish: Wish, since: float) -> list[int]:
     """Some of the events that have been pending since then, or longer."""
-    return list(connection.scalars(_OVERDUE, {"partner": partner, "since": since}))
+    first_due = (
+        select(_e.id, _e.pending_since)
+        .where(_e.partner == wish.partner, _e.push_at.is_not(None), *_ONLY[wish.stream])
+        .order_by(_e.push_at)
+        .limit(500)
+        .subquery()
+    )
+    return list(
+        connection.scalars(select(first_due.c.id).where(first_due.c.pending_since <= since))
+    )
 
 
 def _read(connection: Connection, source: Source, wish: Wish, most: int, now: float) -> list[Due]:
-    if most <= 0:
+    if most <= 0 or (source is Source.INCOMING and wish.stream is Stream.REPORTS):
         return []
     parameters = {
         "partner": wish.partner,
@@ -133,7 +150,7 @@ def _read(connection: Connection, source: Source, wish: Wish, most: int, now: fl
         "ids": to_json(list(wish.skipped_ids)),
         "lines": to_json(list(wish.skipped_lines)),
     }
-    query = _query(connection.dialect.name, source)
+    query = _query(connection.dialect.name, source, wish.stream)
     return [Due(*row) for row in rowsets.fetch(connection, query, parameters)]
 
 
@@ -157,7 +174,7 @@ def _unbroken(found: Iterable[Due]) -> Iterable[Due]:
 
 
 @cache
-def _query(dialect: str, source: Source) -> Any:
+def _query(dialect: str, source: Source, stream: Stream) -> Any:
     report_line = func.coalesce(_e.message_reference, _e.uid)
     line = case((_e.kind == _REPORT, report_line), else_=_e.number)
     wanted = select(
@@ -168,6 +185,7 @@ def _query(dialect: str, source: Source) -> Any:
         _equals(_e.partner, _PARTNER),
         _e.id.not_in(_listed(dialect, "ids", BigInteger)),
         line.not_in(_listed(dialect, "lines", Text)),
+        *_ONLY[stream],
     )
     if source is Source.RETRIES:
         again = wanted.where(_e.pushes > _NONE, _e.push_at <= bindparam("now"))
@@ -176,6 +194,8 @@ def _query(dialect: str, source: Source) -> Any:
         incoming = wanted.where(_is_in_line(events), _e.kind != _REPORT)
         return incoming.order_by(_e.partner, _e.number, _e.id).limit(_MOST)
     untried = wanted.where(_e.push_at.is_not(None), _e.pushes == _NONE)
+    if stream is Stream.INCOMING:  # by an index that no backlog of reports is in
+        untried = wanted.where(_is_in_line(events))
     if source is Source.OLDEST:
         return untried.order_by(_e.partner, _e.id).limit(_MOST)
     latest = untried.order_by(_e.partner.desc(), _e.id.desc()).limit(_MOST + 100).subquery()

@@ -117,7 +117,11 @@ def _mark_conflicts(connection: Connection, pairs: list[tuple[DeliveryReport, _C
 def _ties(
     report: DeliveryReport, row: _Candidate | None, now: float, policy: Policy
 ) -> dict[str, Any]:
-    wanted = row is not None and row.receipt and row.partner in policy.forwarded
+    wanted = (
+        row is not None
+        and row.partner in policy.forwarded
+        and (row.receipt or row.partner in policy.always_reported)
+    )
     return {
         "unmatched_key": None if row else _key(report),
         "message_reference": row.reference if row else None,

@@ -160,7 +160,7 @@ def _columns(
         "attempts": item.attempts + bool(result.attempts),
     }
     if result.accepted:
-        awaits_report = row.receipt or policy.request_reports
+        awaits_report = policy.asks_for_report(item.partner, row.receipt)
         values["check_at"] = now + policy.report_seconds if awaits_report else None
         values |= {"gateway_reference": reference, "gateway_key": reference and reference.lower()}
     elif resend or result.outcome is Outcome.NOT_SENT:

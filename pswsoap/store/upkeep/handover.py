@@ -97,7 +97,7 @@ class Handover:
         keys = self._each(self._rows(idempotency, "key"), _copy, idempotency, new)
         ties = self._each(self._ties(), _retie, self._old, new)
         unheard = self._missed() if new in self._policy.forwarded else iter(())
-        missed = self._each(unheard, _forward, new, self._database.now())
+        missed = self._each(unheard, _forward, new, self._database.now(), self._policy)
         moved = self._each(self._messages(_MOVABLE), _reassign, new)
         return Tally(self._update_events(partner=new) + missed, moved, stopped, ties, keys)
 
@@ -180,9 +180,11 @@ def _retie(connection: Connection, people: Sequence[str], old: str, new: str) ->
     return _execute(connection, theirs.values(partner=new))
 
 
-def _forward(connection: Connection, ids: Sequence[int], new: str, now: float) -> int:
-    """Of these events, queue the replies, and the reports that were asked for."""
-    wanted = _m.receipt | (_e.kind != DeliveryReport.kind)
+def _forward(
+    connection: Connection, ids: Sequence[int], new: str, now: float, policy: Policy
+) -> int:
+    """Of these events, queue the replies, and the reports that are wanted."""
+    wanted = _m.receipt | (_e.kind != DeliveryReport.kind) | (new in policy.always_reported)
     answers = select(_m.id).where(_m.reference == _e.message_reference, wanted).exists()
     missed = update(events).where(_e.id.in_(ids), _e.forwarding.is_(None), answers)
     return _execute(connection, missed.values(partner=new, **pending(now)))

@@ -32,7 +32,8 @@ def heard(partner, count):
 @pytest.mark.parametrize("protocol", NAMES)
 def test_every_protocol_carries_messages_and_reports(start, simulator, erp, protocol):
     text, sender, reference, state, data = NAMES[protocol]
-    relay = start(erp=receiving(erp, protocol))
+    charset = {"charset": "utf-8"} if protocol == "form" else {}
+    relay = start(erp=receiving(erp, protocol, **charset))
     simulator.push(IncomingSms(sender=ANNA, receiver="26112", text=TEXT))
     (sms,) = erp.taken(1)
     assert (sms[text], sms[sender]) == (TEXT, ANNA)

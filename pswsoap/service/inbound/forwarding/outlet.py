@@ -14,8 +14,9 @@ from pswsoap.model import DeliveryReport
 from pswsoap.push import Failure, Parcel, Pusher
 from pswsoap.service.inbound.forwarding.lines import Lines
 from pswsoap.service.inbound.forwarding.standing import Standing
+from pswsoap.store.inbox import outlets
 from pswsoap.store.inbox.forwarding import Push
-from pswsoap.store.inbox.picking import Due, Picked, Source, Wish
+from pswsoap.store.inbox.picking import Due, Picked, Source, Stream, Wish
 
 log = logging.getLogger(__name__)
 
@@ -37,22 +38,28 @@ class Need:
 
 
 class Outlet:
-    """It calls `ended` with each result, and holds that event until it is told `recorded`."""
+    """It calls `ended` with each result, and holds that event until it is told `recorded`.
+
+    A partner with a `report_url` has two, so that trouble at one address stays there.
+    """
 
     def __init__(
         self,
         partner: str,
+        stream: Stream,
         pusher: Pusher,
         standing: Standing,
         winding_down: threading.Event,
         ended: Callable[["Outlet", Push], None],
     ) -> None:
         self.partner = partner
+        self.name = outlets.for_reports(partner) if stream is Stream.REPORTS else partner
         self.pusher = pusher
         self.standing = standing
         self.pushes: set[asyncio.Task[None]] = set()
         self.has_more = False
         """Whether the store may have events that are due, beside those held here."""
+        self._stream = stream
         self._winding_down = winding_down
         self._ended = ended
         self._lines = Lines()
@@ -136,6 +143,7 @@ class Outlet:
             most_mms=_MOST_MMS - len(self._mms),
             skipped_ids=list(self._held),
             skipped_lines=list(self._skipped_lines),
+            stream=self._stream,
         )
 
     def _give_up(self, overdue: set[int]) -> None:
@@ -195,6 +203,8 @@ class Outlet:
             details = {"partner": self.partner, "event": due.id}
             log.exception("A push failed unexpectedly", extra=details)
             failure = Failure(f"unexpected {type(flaw).__name__}")
+        if failure and self._stream is Stream.REPORTS:
+            failure = dataclasses.replace(failure, words=f"report_url: {failure.words}")
         if failure:
             return Push(due.id, failure.words, self.standing.failed(due, failure, began))
         self.standing.took(time.monotonic() - began, others_wait=self._lines.ready > 0)

@@ -59,5 +59,5 @@ def _pick(connection: Connection, need: Need, now: float) -> Picked:
 def _overdue(connection: Connection, need: Need, now: float) -> list[int]:
     if need.overdue_after is None:
         return []
-    found = picking.overdue(connection, need.wish.partner, now - need.overdue_after)
+    found = picking.overdue(connection, need.wish, now - need.overdue_after)
     return sorted(set(found).difference(need.wish.skipped_ids))

@@ -40,7 +40,7 @@ class Recorder:
     """It also polls, for retries, other processes' events and what operators have done.
 
     Rounds and polls take turns, so that no poll brings back what a round has just changed.
-    `wake` is called for each partner that may have something to push.
+    `wake` is called with the name of each outlet that may have something to push.
     """
 
     def __init__(
@@ -62,7 +62,7 @@ class Recorder:
         self._results: list[tuple[Outlet, Push]] = []
         self._asked: set[str] = set()
         self._used_at: dict[str, float] = {}
-        """The partners whose leases are held, and when each was last of use."""
+        """The outlets whose leases are held, and when each was last of use."""
         self._held_by_others: set[str] = set()
         self._halted: set[str] = set()
         self._stirred = asyncio.Event()
@@ -70,9 +70,9 @@ class Recorder:
         self._renew_at = 0.0
         self._give_up_at: float | None = None
 
-    def ask_for_lease(self, partner: str) -> None:
-        if partner not in self._held_by_others:
-            self._asked.add(partner)
+    def ask_for_lease(self, name: str) -> None:
+        if name not in self._held_by_others:
+            self._asked.add(name)
             self._stirred.set()
 
     def record(self, outlet: Outlet, push: Push) -> None:
@@ -123,7 +123,7 @@ class Recorder:
     def _next_round(self, now: float) -> _Round:
         results = self._results.copy()
         pushed = {outlet for outlet, _ in results}
-        halts = {o.partner: halt for o in pushed if (halt := o.standing.unrecorded_halt)}
+        halts = {o.name: halt for o in pushed if (halt := o.standing.unrecorded_halt)}
         idle = self._let_go(pushed, now)
         hold, self._asked = self._asked, set()
         if now >= self._renew_at:
@@ -133,23 +133,23 @@ class Recorder:
     def _let_go(self, pushed: set[Outlet], now: float) -> set[str]:
         """An idle lease is given back, so that the node which gets the next event can push it."""
         idle = set()
-        for partner, used_at in self._used_at.items():
-            outlet = self._outlets[partner]
+        for name, used_at in self._used_at.items():
+            outlet = self._outlets[name]
             if self._give_up_at is None and (outlet.pushes or outlet in pushed):
-                self._used_at[partner] = now
+                self._used_at[name] = now
             elif self._give_up_at is not None or now > used_at + _IDLE_SECONDS:
                 outlet.lease_until(0)
-                idle.add(partner)
-        for partner in idle:
-            del self._used_at[partner]
+                idle.add(name)
+        for name in idle:
+            del self._used_at[name]
         return idle
 
     def _apply(
         self, connection: Connection, round_: _Round, now: float
     ) -> tuple[set[str], dict[str, Halt] | None]:
         forwarding.settle(connection, [push for _, push in round_.results], now)
-        for partner, halt in round_.halts.items():
-            outlets.halt(connection, partner, halt)
+        for name, halt in round_.halts.items():
+            outlets.halt(connection, name, halt)
         outlets.release(connection, round_.release, self._me)
         held = outlets.hold(connection, round_.hold, self._me, now, self._lease_seconds)
         return held, outlets.halts(connection, now) if held else None
@@ -165,33 +165,33 @@ class Recorder:
         counts = Counter((outlet.partner, push.outcome) for outlet, push in round_.results)
         for labels, count in counts.items():
             self._metrics.pushes.labels(*labels).inc(count)
-        for partner, halt in round_.halts.items():
-            self._outlets[partner].standing.recorded(halt)
-            self._halted.add(partner)
+        for name, halt in round_.halts.items():
+            self._outlets[name].standing.recorded(halt)
+            self._halted.add(name)
         for outlet in {outlet for outlet, _ in round_.results if outlet.has_more}:
-            self._wake(outlet.partner)
+            self._wake(outlet.name)
 
     def _note_leases(self, round_: _Round, held: set[str], began: float) -> None:
         if round_.hold >= self._used_at.keys():
             self._renew_at = began + self._lease_seconds / 4
-        for partner in round_.hold - held:
-            self._outlets[partner].lease_until(0)
-            self._used_at.pop(partner, None)
-            self._held_by_others.add(partner)
+        for name in round_.hold - held:
+            self._outlets[name].lease_until(0)
+            self._used_at.pop(name, None)
+            self._held_by_others.add(name)
         self._asked -= held
-        for partner in held:
-            self._outlets[partner].lease_until(began + self._lease_seconds)
-            self._used_at.setdefault(partner, time.monotonic())
-            self._wake(partner)
+        for name in held:
+            self._outlets[name].lease_until(began + self._lease_seconds)
+            self._used_at.setdefault(name, time.monotonic())
+            self._wake(name)
 
     async def _poll(self) -> None:
         now = self._database.now()
         if answer := await self._errands.run(partial(self._database.read, self._survey, now)):
             waiting, self._held_by_others, halts = answer
             self._adopt(halts)
-            for partner, due in waiting.items():
-                if due <= now:
-                    self._wake(partner)
+            for name, outlet in self._outlets.items():
+                if waiting.get(outlet.partner, math.inf) <= now:
+                    self._wake(name)
 
     def _survey(
         self, connection: Connection, now: float
@@ -200,8 +200,8 @@ class Recorder:
         return picking.waiting(connection), others, outlets.halts(connection, now)
 
     def _adopt(self, halts: dict[str, Halt]) -> None:
-        for partner in (self._halted | halts.keys()) & self._outlets.keys():
-            outlet = self._outlets[partner]
-            if outlet.standing.adopt(halts.get(partner)):
+        for name in (self._halted | halts.keys()) & self._outlets.keys():
+            outlet = self._outlets[name]
+            if outlet.standing.adopt(halts.get(name)):
                 outlet.pusher.forget_rests()
         self._halted = set(halts)

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from pswsoap.push import Cause, Failure
 from pswsoap.push.failures import LONGEST_REST
@@ -26,7 +26,12 @@ class Standing:
     """`clock` is the store's."""
 
     def __init__(
-        self, partner: str, delivery: Delivery, policy: Policy, clock: Callable[[], float]
+        self,
+        partner: str,
+        delivery: Delivery,
+        urls: Sequence[str],
+        policy: Policy,
+        clock: Callable[[], float],
     ) -> None:
         self.window = Window(delivery.workers or _CEILING, delivery.timeout)
         self.probing = Probing(policy)
@@ -35,7 +40,7 @@ class Standing:
         self._partner = partner
         self._policy = policy
         self._clock = clock
-        self._destination = digest(delivery.url, delivery.backup_url or "")
+        self._destination = digest(urls[0], "".join(urls[1:]))
         self._last_error: str | None = None
         self._halt: Halt | None = None
         self._halt_ends = 0.0
