@@ -63,8 +63,9 @@ def test_any_listener_and_its_replacement_take_sessions_over_tcp(start, simulato
     session = f"<SESSION><CLIENT>erp</CLIENT><PW>{PASSWORD}</PW>{messages}</SESSION>".encode()
     node = start(4, server={"tcp_listen": "127.0.0.1:0"})
     url = node.running.logged("Listening")[0]["submit_tcp"]
+    survivor, _ = listeners(node)
     node.kill_child("listener")
-    survivor, _, replacement = listeners(node)
+    replacement = psutil.Process(node.running.child("listener"))
     for other in (replacement, survivor):
         with frozen(other):
             assert b"<STATUS>OK" in raw.tcp(url, session)

@@ -204,8 +204,9 @@ idempotency = Table(
     Column("key", Text, primary_key=True),
     _needed("digest"),
     _needed("verdicts"),
-    _needed("expires_at", Double),
-    Index("idempotency_by_time", "expires_at"),
+    _needed("created_at", Double),
+    Column("expires_at", Double),
+    Index("idempotency_by_expiry", "expires_at"),
 )
 
 opt_outs = Table(

@@ -71,6 +71,7 @@ class Answers:
                 "partner": partner,
                 "digest": key.digest,
                 "verdicts": to_json([(v.outcome, v.reference, v.detail) for v in verdicts]),
+                "created_at": self._now,
                 "expires_at": self._now + key.seconds,
             }
             self._new.append(row)
