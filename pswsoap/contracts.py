@@ -26,4 +26,5 @@ RECEIVE = Contract(
     "receive.wsdl", "http://pswin.com/SOAP/Receive", "SMSReceive", "/SOAP/Receive.asmx"
 )
 STATUS = Contract("status.wsdl", "urn:pswsoap:status", "StatusService", "/SOAP/Status.asmx")
-ALL = (SMS, MMS, RECEIVE, STATUS)
+POLL = Contract("poll.wsdl", "http://pswin.com/SOAP/Poll", "Poll", "/SOAP/Poll.asmx")
+ALL = (SMS, MMS, RECEIVE, STATUS, POLL)

@@ -24,7 +24,8 @@ def simulate(
     username: Annotated[str | None, Option(help="By default gateway.username, or demo.")] = None,
     password: Annotated[str | None, Option(help="By default gateway.password, or demo.")] = None,
     callback: Annotated[
-        str | None, Option(metavar="URL", help="Send reports and replies here.")
+        str | None,
+        Option(metavar="URL", help="Send reports and replies here. Without it, poll for them."),
     ] = None,
     callback_protocol: Annotated[str, Option(help="soap, xml, form, form-get or tcp.")] = "soap",
     backup: Annotated[str | None, Option(metavar="URL", help="Call here if that fails.")] = None,
@@ -72,6 +73,10 @@ def simulate(
         typer.echo(f"Simulating the gateway for the logon {simulator.username}:", err=as_json)
         for route in simulator.routes():
             typer.echo(f"  {route.transport:5} {route.url}", err=as_json)
+        if not callback:
+            typer.echo("Reports and replies wait for a poll:", err=as_json)
+            for protocol in ("rest", "soap"):
+                typer.echo(f"  poll by {protocol}  {simulator.poll_url(protocol)}", err=as_json)
         while not stop.wait(1):
             pass
 

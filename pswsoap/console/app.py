@@ -65,7 +65,7 @@ class Console:
 
     def __init__(self, service: Service, endpoints: Mount, handsets: Handsets | None = None):
         """With `handsets`, it shows the phones of a simulated gateway."""
-        health = (service.route_health, service.push_errors)
+        health = (service.route_health, service.push_errors, service.poll_error)
         backend = Backend(service.settings, service.database, *health, service.wake, handsets)
         self._backend = backend
         self._endpoints = endpoints

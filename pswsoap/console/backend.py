@@ -39,5 +39,6 @@ class Backend:
     routes: Callable[[], list[RouteHealth]]
     push_errors: Callable[[], Mapping[str, str | None]]
     """For each partner with a destination, why the last push failed, or None if it did not."""
+    poll_error: Callable[[], str | None]
     wake: Callable[[str], None]
     handsets: Handsets | None = None

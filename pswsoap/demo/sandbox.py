@@ -35,13 +35,15 @@ def running(
             console and partial(console, handsets=simulator),
         ) as service,
     ):
-        callbacks = settings.callbacks
-        simulator.call_back(
-            service.url + contracts.RECEIVE.url_path,
-            username=callbacks.username,
-            password=callbacks.password,
-            ca_bundle=settings.server.tls_cert,
-        )
+        if settings.gateway.poll:
+            simulator.keep_for_polling()
+        else:
+            simulator.call_back(
+                service.url + contracts.RECEIVE.url_path,
+                username=settings.callbacks.username,
+                password=settings.callbacks.password,
+                ca_bundle=settings.server.tls_cert,
+            )
         yield service, simulator
 
 
@@ -74,7 +76,7 @@ def _rewired(
     def changed(section: Any, **values: Any) -> Any:
         return section.model_copy(update=values)
 
-    allow = settings.callbacks.allow
+    allow, poll = settings.callbacks.allow, settings.gateway.poll
     return settings.model_copy(
         update={
             "gateway": changed(
@@ -83,7 +85,12 @@ def _rewired(
                 password=SecretStr(simulator.password),
                 routes=tuple(simulator.routes("soap", "xml", "form")),
                 proxy=None,
-                poll=None,
+                poll=poll
+                and changed(
+                    poll,
+                    url=simulator.poll_url(poll.protocol),
+                    idle_seconds=min(poll.idle_seconds, 1),
+                ),
             ),
             "callbacks": changed(settings.callbacks, allow=allow and (*allow, "127.0.0.1", "::1")),
             "console": changed(

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from pswsoap.adapters.messages import Submission
+from pswsoap.adapters.polling import Item, Queue
 from pswsoap.endpoints.http import Request
+from pswsoap.errors import LogonRefused
 from pswsoap.model import Event
 from pswsoap.model.results import Verdict
 
@@ -55,3 +57,20 @@ class Finding:
 class QuestionHandler(Protocol):
     async def __call__(self, question: Question, request: Request) -> Sequence[Finding]:
         """One finding for each reference. Raises `LogonRefused`."""
+
+
+class NotPolling(LogonRefused):
+    """The logon is right, but this caller's events are not kept for polling."""
+
+
+class PollHandler(Protocol):
+    """Each method may raise `Unavailable`."""
+
+    async def identify(self, request: Request, username: str = "", password: str = "") -> str:
+        """The poller's name. Raises `LogonRefused`."""
+
+    async def fetch(self, poller: str, queue: Queue, *, will_acknowledge: bool) -> Item | None:
+        """Hand out the next item. If it is to be acknowledged and is not, it comes again."""
+
+    async def acknowledge(self, poller: str, key: str) -> bool:
+        """By an item's id, or a report's reference. False if the poller was given no such item."""

@@ -31,12 +31,16 @@ _BACKLOG = 1024
 def by_path(paths: Mapping[str, Endpoint]) -> Endpoint:
     """Route on the path in any letter case, as IIS does for the gateway.
 
-    A path that ends in `/*` takes any one name in that place.
+    A path that ends in `/*` takes everything below it.
     """
+    folders = {path[:-1]: endpoint for path, endpoint in paths.items() if path.endswith("/*")}
+
+    def below(path: str) -> Endpoint | None:
+        return next((each for folder, each in folders.items() if path.startswith(folder)), None)
 
     async def route(request: Request) -> Response:
         path = request.path.lower().rstrip("/")
-        endpoint = paths.get(path or "/") or paths.get(path.rpartition("/")[0] + "/*")
+        endpoint = paths.get(path or "/") or below(path)
         return await endpoint(request) if endpoint else plain(404, "Nothing is at this path.")
 
     return route

@@ -27,7 +27,7 @@ class StatusEndpoints:
     async def _message(self, request: Request) -> Response:
         if request.method not in ("GET", "DELETE"):
             return _json(405, {"error": "Use GET or DELETE."}, {"Allow": "GET, DELETE"})
-        reference = unquote(request.path.rstrip("/").rpartition("/")[2])
+        reference = unquote(request.path.rstrip("/").split("/", 2)[2])
         question = Question([reference], cancels=request.method == "DELETE")
         try:
             (finding,) = await self._handler(question, request)

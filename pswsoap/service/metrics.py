@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Iterable
 
-from prometheus_client import CollectorRegistry, Counter, Metric, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Gauge, Metric, generate_latest
 from prometheus_client.registry import Collector
 from prometheus_client.samples import Sample
 
@@ -30,6 +30,10 @@ class Metrics:
             "rules", "Messages that a rule refused or held.", "partner", "rule", "verdict"
         )
         self.pushes = self._counter("pushes", "Tries at forwarding an event.", "partner", "outcome")
+        self.polls = self._counter("polls", "Polls of the gateway.", "queue", "outcome")
+        self.poll_failing = Gauge(
+            "pswsoap_poll_failing", "1 if the last poll failed.", ["queue"], registry=self.registry
+        )
 
     def count_attempts(self, attempts: Iterable[Attempt]) -> None:
         counts = collections.Counter((each.transport, each.url, each.outcome) for each in attempts)

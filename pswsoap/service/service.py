@@ -14,6 +14,7 @@ from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.hosting import Host, by_path
 from pswsoap.endpoints.http import Endpoint, Request, Response
 from pswsoap.endpoints.mounting import AsgiApp, Mount
+from pswsoap.endpoints.poll import PollEndpoints
 from pswsoap.endpoints.receive import ReceiveEndpoints
 from pswsoap.endpoints.status import StatusEndpoints
 from pswsoap.endpoints.submit import SubmitEndpoints
@@ -23,7 +24,9 @@ from pswsoap.service.gauges import StateCollector
 from pswsoap.service.health import Health
 from pswsoap.service.inbound import older_stops
 from pswsoap.service.inbound.callbacks import Callbacks
+from pswsoap.service.inbound.fetcher import Fetcher
 from pswsoap.service.inbound.forwarder import Forwarder
+from pswsoap.service.inbound.handouts import Handouts, Unclaimed
 from pswsoap.service.inspection import StrayWatch
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.outbound.logons import Logons
@@ -76,6 +79,7 @@ class Service:
         self.client: Client | None = None
         self.dispatcher: Dispatcher | None = None
         self.forwarder: Forwarder | None = None
+        self.fetcher: Fetcher | None = None
         self.url = ""
         self.tcp_url: str | None = None
         self.submit_tcp_url: str | None = None
@@ -111,6 +115,10 @@ class Service:
         statuses = self._team.statuses()
         return {name: error for each in statuses for name, error in each.push_errors.items()}
 
+    def poll_error(self) -> str | None:
+        """Why the last poll of the gateway failed, if it did."""
+        return next((each.poll_error for each in self._team.statuses() if each.poll_error), None)
+
     def wake(self, partner: str) -> None:
         """Look for this partner's work now, and not at the next poll."""
         self._team.wake(Role.DISPATCHER, partner)
@@ -118,7 +126,7 @@ class Service:
 
     def close(self) -> None:
         """Answer the requests in progress, and finish and record the attempts in flight."""
-        for worker in (self.dispatcher, self.forwarder):
+        for worker in (self.dispatcher, self.forwarder, self.fetcher):
             if worker:
                 worker.wind_down()
         self._stack.close()
@@ -146,6 +154,9 @@ class Service:
             self.client = stack.enter_context(Client.from_settings(gateway, settings.limits))
             self.dispatcher = Dispatcher(self.database, self.client, settings, self.metrics)
             stack.callback(self.dispatcher.stop)
+        if Role.FORWARDER in roles and gateway.poll:
+            self.fetcher = Fetcher(self.database, settings, self.metrics, self._callbacks)
+            stack.callback(self.fetcher.stop)
         self._janitor = Crew("janitor")
         stack.callback(self._janitor.join)
 
@@ -158,7 +169,8 @@ class Service:
         receive = self._receiving(committer)
         logons = stack.enter_context(closing(Logons(settings.partners, self.throttles.partners)))
         submit, status = self._submitting(committer, logons), self._asking(stack, committer, logons)
-        endpoints = self._application({**submit.paths, **status.paths, **receive.paths})
+        polling = self._polling(stack, logons)
+        endpoints = self._application(submit.paths | status.paths | polling.paths | receive.paths)
         app: AsgiApp = endpoints
         if console and settings.console.password:
             app = stack.enter_context(closing(console(self, endpoints)))
@@ -184,13 +196,22 @@ class Service:
     def _receiving(self, committer: Committer) -> ReceiveEndpoints:
         settings, callbacks = self.settings, self.settings.callbacks
         return ReceiveEndpoints(
-            Callbacks(settings, committer, self.metrics, partial(self._team.wake, Role.FORWARDER)),
+            self._callbacks(committer),
             Guard(
                 callbacks.username, callbacks.secret_text, callbacks.allow, self.throttles.callbacks
             ),
             self._limits,
             settings.server.public_url,
         )
+
+    def _callbacks(self, committer: Committer) -> Callbacks:
+        wake = partial(self._team.wake, Role.FORWARDER)
+        return Callbacks(self.settings, committer, self.metrics, wake)
+
+    def _polling(self, stack: ExitStack, logons: Logons) -> PollEndpoints:
+        committer = stack.enter_context(closing(Committer(self.database)))
+        handouts = Handouts(self.settings.pollers, logons.identify, committer, self.metrics)
+        return PollEndpoints(handouts, self.settings.server.public_url)
 
     def _application(self, paths: dict[str, Endpoint]) -> Mount:
         self._metrics_guard = Guard(allow=self.settings.server.metrics_allow)
@@ -206,6 +227,8 @@ class Service:
             log.warning("There is no gateway.username, so nothing is sent; callbacks are taken")
         if self.forwarder:
             self.forwarder.start()
+        if self.fetcher:
+            self.fetcher.start()
 
     def _start_chores(self) -> None:
         # Only a write shows an idle process that there was a failover.
@@ -218,6 +241,9 @@ class Service:
             self._janitor.every(_PURGE_EVERY_SECONDS, StrayWatch(self.database, self.settings))
             tidy = partial(self.database.tidy, always=self.settings.has_secret_texts)
             self._janitor.every(_TEND_EVERY_SECONDS, tidy)
+        if Role.FORWARDER in self._team.roles and (pollers := self.settings.pollers):
+            unclaimed = Unclaimed(self.database, pollers, self.metrics)
+            self._janitor.every(Unclaimed.EVERY_SECONDS, unclaimed)
 
     def _wake_worker(self, role: Role, partner: str) -> None:
         if worker := self.dispatcher if role is Role.DISPATCHER else self.forwarder:
@@ -229,6 +255,7 @@ class Service:
             figures=self.metrics.figures(),
             routes=self.client.health() if self.client else [],
             push_errors=self.forwarder.trouble() if self.forwarder else {},
+            poll_error=self.fetcher.trouble() if self.fetcher else None,
             troubles=self._health.own_troubles(),
             refused_at=self.database.refused_at,
         )

@@ -17,6 +17,7 @@ class Status:
     figures: Sequence[Metric] = ()
     routes: Sequence[RouteHealth] = ()
     push_errors: Mapping[str, str | None] = field(default_factory=dict)
+    poll_error: str | None = None
     troubles: Sequence[str] = ()
     """Why it should be restarted."""
     refused_at: float | None = None

@@ -17,9 +17,10 @@ from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable
 from pswsoap.model import DeliveryReport, Event, IncomingSms, Mms, Outcome, Sms
 from pswsoap.model.results import Verdict
 from pswsoap.model.times import OSLO
-from pswsoap.simulator.callbacks import Callbacks, Timeline
+from pswsoap.simulator.callbacks import Callbacks
 from pswsoap.simulator.faults import Fault, Script
 from pswsoap.simulator.handsets import Accepted, Handsets
+from pswsoap.simulator.timeline import Timeline
 
 SHORT_CODE = "26112"
 _OPENING_BALANCE = 1_000_000
@@ -30,7 +31,8 @@ _CRASH = "Object reference not set to an instance of an object."
 class Gateway:
     def __init__(self, username: str, password: str, speed: float, most_kept: int | None) -> None:
         self.timeline = Timeline(speed)
-        self.callbacks = Callbacks(self.timeline, most_kept)
+        self.account = Account(username, password)
+        self.callbacks = Callbacks(self.account, self.timeline, most_kept)
         self.script = Script()
         self.handsets = Handsets(most_kept)
         self.accepted: deque[Accepted] = deque(maxlen=most_kept)
@@ -38,7 +40,6 @@ class Gateway:
         self.states: dict[str, str | None] = {}
         self.auto_reply: str | None = None
         self.on_accept: Callable[[Accepted], object] | None = None
-        self.account = Account(username, password)
         self._balance = _OPENING_BALANCE
 
     async def submit(self, submission: Submission, request: Request) -> Answer:

@@ -11,6 +11,7 @@ from pswsoap.addresses import split_address
 from pswsoap.client import Client, Route
 from pswsoap.endpoints.hosting import Host, by_path
 from pswsoap.endpoints.mounting import Mount
+from pswsoap.endpoints.poll import PollEndpoints
 from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
@@ -25,6 +26,7 @@ from pswsoap.simulator.handsets import Accepted
 T = TypeVar("T")
 
 _PATHS = {"soap": contracts.SMS.url_path, "xml": "/sms", "tcp": "", "form": "/http4sms/sendRef.asp"}
+_POLL_PATHS = {"rest": "/", "soap": contracts.POLL.url_path}
 _PACE = {"form": {"rate": 1000}}
 
 
@@ -71,7 +73,8 @@ class Simulator:
     def _listen(self, listen: str | None, tcp: str | None, tls: ssl.SSLContext | None) -> None:
         host, free = self._host, "127.0.0.1:0"
         endpoints = SubmitEndpoints(self._gateway.submit, host.limits)
-        app = Mount(by_path(endpoints.paths), host.limits)
+        polling = PollEndpoints(self._gateway.callbacks.queues)
+        app = Mount(by_path({**endpoints.paths, **polling.paths}), host.limits)
         shared = host.http(listen, app, tls) if listen else None
         self._listeners = {
             name: shared or host.http(free, app, tls) for name in ("soap", "xml", "form")
@@ -107,9 +110,25 @@ class Simulator:
 
     def call_back(self, url: str, protocol: str = "soap", **settings: Any) -> None:
         """Send reports and replies here. Takes `backup_url`, `username`, `password`, `timeout`."""
+        if protocol == "poll":
+            raise SettingsError("to poll the simulator, give it no callback URL")
         destination = loading.build(Destination, {"url": url, "protocol": protocol, **settings})
+        self._replace_pusher(BlockingPusher(destination))
+
+    def keep_for_polling(self) -> None:
+        """Keep reports and replies until they are fetched from `poll_url`, and call nobody back."""
+        self._gateway.callbacks.queues.in_use = True
+        self._replace_pusher(None)
+
+    def poll_url(self, protocol: str = "rest") -> str:
+        """For `gateway.poll`. Both interfaces are on the SOAP interface's port."""
+        if protocol not in _POLL_PATHS:
+            raise SettingsError(f"{protocol!r} is not one of {', '.join(_POLL_PATHS)}")
+        return self._listeners["soap"].url + _POLL_PATHS[protocol]
+
+    def _replace_pusher(self, pusher: BlockingPusher | None) -> None:
         callbacks = self._gateway.callbacks
-        earlier, callbacks.pusher = callbacks.pusher, BlockingPusher(destination)
+        earlier, callbacks.pusher = callbacks.pusher, pusher
         if earlier:
             earlier.close()
 
@@ -122,7 +141,7 @@ class Simulator:
 
     @property
     def acknowledged(self) -> list[Event]:
-        """The callbacks that were answered with success."""
+        """The callbacks that were answered with success, and the events that a poll has taken."""
         return list(self._gateway.callbacks.acknowledged)
 
     @property
@@ -149,10 +168,13 @@ class Simulator:
         self.push(IncomingSms(sender=numbers.receiver(sender), receiver=receiver, text=text))
 
     def push(self, event: Event) -> None:
-        """Call back with any event, retrying as the gateway does."""
-        if self._gateway.callbacks.pusher is None:
-            raise SettingsError("the simulator has nowhere to call: use call_back(url) first")
-        self._gateway.callbacks.soon(event)
+        """Call back with any event, retrying as the gateway does, or keep it for a poll."""
+        callbacks = self._gateway.callbacks
+        if not (callbacks.pusher or callbacks.queues.in_use):
+            raise SettingsError(
+                "the simulator has nowhere to call: use call_back(url) first, or keep_for_polling()"
+            )
+        callbacks.soon(event)
 
     def fail(self, transport: str | None, fault: Fault | str, times: int | None = None) -> None:
         """Misbehave on one interface, or on all with None, for `times` requests or until healed."""

@@ -96,20 +96,32 @@ class Wire:
         self._adapter.close()
 
     def http(
-        self, url: str, body: bytes | None, headers: Mapping[str, str], gate: Gate | None = None
+        self,
+        url: str,
+        body: bytes | None,
+        headers: Mapping[str, str],
+        gate: Gate | None = None,
+        *,
+        method: str = "POST",
     ) -> Reply:
-        """POST the body, or GET if there is none."""
-        return self._exchange(partial(self._by_http, url, body, headers), len(body or b""), gate)
+        """Send the body, or GET if there is none."""
+        talk = partial(self._by_http, "GET" if body is None else method, url, body, headers)
+        return self._exchange(talk, len(body or b""), gate)
 
     def tcp(self, url: str, document: bytes, reply_root: str, gate: Gate | None = None) -> bytes:
         """Send one document on a connection of its own."""
         return self._exchange(partial(self._by_tcp, url, document, reply_root), len(document), gate)
 
     def _by_http(
-        self, url: str, body: bytes | None, headers: Mapping[str, str], exchange: deadline.Exchange
+        self,
+        method: str,
+        url: str,
+        body: bytes | None,
+        headers: Mapping[str, str],
+        exchange: deadline.Exchange,
     ) -> Reply:
         request = requests.PreparedRequest()
-        request.prepare_method("GET" if body is None else "POST")
+        request.prepare_method(method)
         request.prepare_url(url, None)
         request.prepare_headers({**HEADERS, **headers})
         request.prepare_body(body, None)
@@ -148,7 +160,9 @@ class Wire:
             if bare.was_refused:
                 return bare
             raise
-        return Reply(bare.status, content_type, bytes(body), request_bytes)
+        return Reply(
+            bare.status, content_type, bytes(body), request_bytes, headers=response.headers
+        )
 
     def _exchange(self, talk: Callable[[deadline.Exchange], T], size: int, gate: Gate | None) -> T:
         if gate:

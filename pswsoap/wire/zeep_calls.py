@@ -116,14 +116,18 @@ def username_token(username: str, password: str, *, as_digest: bool) -> Username
 
 
 def read(reply: Reply, count: int = 1) -> list[Verdict]:
-    if reply.status != 200:
-        _raise_fault(reply)
-        reply.require_success(_may_hold_an_envelope)
+    require_success(reply)
     with reading_reply():
         document = read_document(reply.body, reply.content_type)
         if fault := soap.fault_in(document):
             raise fault
         return soap.read_reply(document, count)
+
+
+def require_success(reply: Reply) -> None:
+    if reply.status != 200:
+        _raise_fault(reply)
+        reply.require_success(_may_hold_an_envelope)
 
 
 def _raise_fault(reply: Reply) -> None:

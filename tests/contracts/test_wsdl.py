@@ -76,8 +76,28 @@ TYPES = {
         **operation("CancelMessage", ASKING, "ArrayOfMessageStatus"),
     },
 }
+STATUS = "StatusCode:int StatusDescription?"
+FETCH = "username? password? ackRequired:boolean"
+TYPES["poll.wsdl"] = {
+    **{
+        name: TYPES["receive.wsdl"][name]
+        for name in ("IncomingSMSMessage", "GSMPosition", "DeliveryReport")
+    },
+    "MessageResult": f"{STATUS} MessageID? MessageTimestamp? SMSMessage:IncomingSMSMessage?",
+    "DeliveryReportResult": f"{STATUS} DeliveryReportID? DelivertReportTimestamp? "
+    "DeliveryReportMessage:DeliveryReport?",
+    "AcknowledgeResult": STATUS,
+    **operation("FetchNextMessage", FETCH, "MessageResult"),
+    **operation("FetchNextDeliveryReport", FETCH, "DeliveryReportResult"),
+    **operation("AcknowledgeMessage", "username? password? messageId?", "AcknowledgeResult"),
+}
 SERVICES = {
     "status.wsdl": ("urn:pswsoap:status", "StatusService", ["GetStatus", "CancelMessage"]),
+    "poll.wsdl": (
+        "http://pswin.com/SOAP/Poll",
+        "Poll",
+        ["FetchNextMessage", "FetchNextDeliveryReport", "AcknowledgeMessage"],
+    ),
     "sms.wsdl": (
         "http://pswin.com/SOAP/Submit/SMS",
         "SMSService",

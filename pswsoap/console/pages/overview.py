@@ -46,6 +46,7 @@ def show(visit: Visit) -> Response:
         to_forward=_together(gauges.to_forward.values()),
         hindrance=visit.read(overview.hindrance),
         caps=visit.read(views.cap_uses, visit.backend.settings, visit.now),
+        poll_error=visit.backend.poll_error(),
         strays=left_behind(visit),
         late_before=visit.now - _LATE_SECONDS,
         routes=visit.backend.routes(),

@@ -73,7 +73,7 @@ def write_fault(version: str, words: str, *, by_client: bool, detail: str | None
 
 def write_text(words: str) -> str:
     is_plain = words.replace("-", "").isalnum()  # as codes and references are
-    return words if is_plain else escape(UNSENDABLE.sub("?", words))
+    return words if is_plain else escape(UNSENDABLE.sub("?", words), {"\r": "&#13;"})
 
 
 def _wrap(version: str, content: str) -> bytes:

@@ -17,6 +17,7 @@ from pswsoap.errors import UnreadableInput, quoted
 
 # The prose of the specification calls the parameter "msg", and hand-written clients follow it.
 _ALSO_CALLED = {"M": "MSG"}
+_NIL = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:nil="true"'
 _RECEIVER = "RECEIVERNUMBER"
 
 
@@ -60,11 +61,15 @@ class TolerantSoap(Soap11):
         return [ctx]
 
     def deserialize(self, ctx: Any, message: object) -> None:
-        """Every operation takes some words, such as a logon, and then one complex parameter."""
+        """Every operation takes some words, such as a logon, and then at most one record."""
         document: Document = ctx.in_document
         fields = document.fields(ctx.in_body_doc)
-        *simple, (expected, cls, _, _) = _members(ctx.descriptor.in_message)
-        words = [fields.word(member[0].upper()) for member in simple]
+        members = _members(ctx.descriptor.in_message)
+        words = [fields.word(name.upper()) for name, _, is_complex, _ in members if not is_complex]
+        if len(words) == len(members):
+            ctx.in_object = words
+            return
+        expected, cls, _, _ = members[-1]
         taken = _parameter(document, ctx.in_body_doc, expected.upper())
         ctx.in_object = [*words, _read(document, cls, taken)]
         for name, other in fields.nested.items():
@@ -138,10 +143,12 @@ def _not_wrapped(name: str) -> UnreadableInput:
 def _write(cls: Any, values: dict[str, Any]) -> str:
     pieces = []
     for name, member, is_complex, repeats in _members(cls):
-        for value in values[name] if repeats else (values[name],):
+        for value in values[name] if repeats else (values.get(name),):
             if value is not None:
                 content = _write(member, value) if is_complex else _write_simple(value)
                 pieces.append(f"<{name}>{content}</{name}>")
+            elif member.Attributes.min_occurs:
+                pieces.append(f"<{name} {_NIL}/>")
     return "".join(pieces)
 
 

@@ -99,3 +99,34 @@ DeliveryReport = complex_type(
     DeliveryTime=_NILLABLE,
     Reference=_TEXT,
 )
+
+
+def _polled(original: Any, **changes: Any) -> Any:
+    """The Poll contract has the Receive contract's types again, in its own namespace."""
+    return complex_type(
+        contracts.POLL, original.get_type_name(), **{**original._type_info, **changes}
+    )
+
+
+ITEM_ID = _TEXT
+FLAG = Boolean(min_occurs=1, nillable=False)
+_STATUS = {"StatusCode": _NUMBER, "StatusDescription": _TEXT}
+AcknowledgeResult = complex_type(contracts.POLL, "AcknowledgeResult", **_STATUS)
+MessageResult = complex_type(
+    contracts.POLL,
+    "MessageResult",
+    **_STATUS,
+    MessageID=ITEM_ID,
+    MessageTimestamp=_TEXT,
+    SMSMessage=_polled(
+        IncomingSMSMessage, Position=_polled(GSMPosition).customize(min_occurs=1, nillable=True)
+    ),
+)
+DeliveryReportResult = complex_type(
+    contracts.POLL,
+    "DeliveryReportResult",
+    **_STATUS,
+    DeliveryReportID=ITEM_ID,
+    DelivertReportTimestamp=_TEXT,
+    DeliveryReportMessage=_polled(DeliveryReport),
+)

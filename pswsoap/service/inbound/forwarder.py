@@ -89,7 +89,7 @@ class Forwarder:
                 self._ended,
             )
             for name, partner in settings.partners.items()
-            if partner.deliver
+            if partner.deliver and not partner.deliver.is_polled
             for stream, pusher in self._pushers(partner.deliver)
         )
         return {outlet.name: outlet for outlet in built}

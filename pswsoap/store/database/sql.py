@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import time
 import zlib
 from collections.abc import Iterator, Sequence
@@ -33,6 +34,12 @@ def new_reference() -> str:
     """A version 7 UUID: shaped like the gateway's references, and in time order for the index."""
     clock, noise = f"{time.time_ns() // 1_000_000:012x}", _noise()
     return f"{clock[:8]}-{clock[8:]}-7{noise[:3]}-8{noise[3:6]}-{noise[6:]}"
+
+
+def made_at(reference: str) -> float | None:
+    """When `new_reference` made it, by its machine's clock. None if it did not."""
+    clock = re.match(r"([0-9a-f]{8})-([0-9a-f]{4})-7", reference)
+    return int(clock[1] + clock[2], 16) / 1000 if clock else None
 
 
 _unused_noise: list[str] = []

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete, select
+from sqlalchemy import Connection, bindparam, delete, func, select
 
 from pswsoap.model import DeliveryReport, Event, Incoming
 from pswsoap.model.numbers import tidy_number
@@ -129,3 +129,13 @@ def keep_unreadable(
     connection.execute(insert_if_new(connection, unreadable), row)
     latest = select(unreadable.c.id).order_by(unreadable.c.id.desc()).limit(UNREADABLE_KEPT)
     connection.execute(delete(unreadable).where(unreadable.c.id.not_in(latest)))
+
+
+def keep_unreadable_if_room(
+    connection: Connection, body: bytes, content_type: str, reason: str, now: float
+) -> bool:
+    """For what will not come again. Return whether it is kept whole, and at no other's cost."""
+    if connection.execute(select(func.count(unreadable.c.id))).scalar_one() >= UNREADABLE_KEPT:
+        return False
+    keep_unreadable(connection, body, content_type, reason, now)
+    return len(body) <= UNREADABLE_BYTES

@@ -1,0 +1,113 @@
+"""Polling by REST: its paths, and items and errors as JSON."""
+
+import dataclasses
+import json
+from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import quote
+
+from pswsoap.adapters.events import EventReader
+from pswsoap.adapters.polling import items
+from pswsoap.adapters.polling.items import Item, Queue, UnreadableItem
+from pswsoap.adapters.reader import Fields, charset
+from pswsoap.errors import UnreadableInput
+from pswsoap.model import DeliveryReport, Event, IncomingSms
+from pswsoap.model.times import OSLO, parse_stamp
+
+ROOT = "/api/output/rest/"
+CONTENT_TYPE = "application/json; charset=utf-8"
+
+_AS_IN_SOAP = {"SENDER": "SENDERNUMBER", "RECEIVER": "RECEIVERNUMBER"}
+
+
+def fetch_path(queue: Queue, user: str) -> str:
+    return f"{_queue_path(queue, user)}?ackrequired=true"
+
+
+def acknowledge_path(queue: Queue, user: str, key: str) -> str:
+    return f"{_queue_path(queue, user)}/ack/{quote(key, safe='')}"
+
+
+def _queue_path(queue: Queue, user: str) -> str:
+    return f"{ROOT}{queue}/gateway/{quote(user, safe='')}"
+
+
+def key_of(item: Item) -> str:
+    """A report's one `reference` must name its message, so it is acknowledged by that too."""
+    return item.event.reference if isinstance(item.event, DeliveryReport) else item.id
+
+
+def write_item(item: Item) -> bytes:
+    event = item.event
+    values = {"receiver": event.receiver, "operatorTimestamp": item.timestamp}
+    if isinstance(event, IncomingSms):
+        values |= {"sender": event.sender, "text": event.text, **_extras(event, item.in_reply_to)}
+    elif isinstance(event, DeliveryReport):
+        values["state"] = event.state
+    return json.dumps({**values, "reference": key_of(item)}).encode()
+
+
+def _extras(event: IncomingSms, in_reply_to: str | None) -> dict[str, Any]:
+    """What the gateway's JSON has no place for. Each is there only if it has a value."""
+    extras = {
+        "network": event.network,
+        "address": event.address and event.address.raw,
+        "position": event.position and dataclasses.asdict(event.position),
+        "metadata": dict(event.metadata),
+        "inReplyTo": in_reply_to,
+    }
+    return {name: value for name, value in extras.items() if value}
+
+
+def write_error(status: int, words: str) -> bytes:
+    return json.dumps({"statusCode": status, "message": words, "details": None}).encode()
+
+
+def read_error(body: bytes, content_type: str) -> str | None:
+    """The words of an error. None if this is no error of the polling interface."""
+    try:
+        return _fields(body, content_type)[0].get("MESSAGE", "") if body.strip() else ""
+    except UnreadableInput:
+        return None
+
+
+def read_item(queue: Queue, body: bytes, content_type: str) -> tuple[str, Event]:
+    """The key by which to acknowledge it, and the event."""
+    key = None
+    try:
+        fields, repairs = _fields(body, content_type)
+        key = items.sound_key(fields.word("REFERENCE"))
+        at = _instant(fields.get("OPERATORTIMESTAMP", ""))
+        if queue is Queue.MESSAGES and "TEXT" not in fields:
+            repairs.append("the item has no text")
+        if queue is Queue.REPORTS and at:
+            fields["DELIVERYTIME"] = f"{at.astimezone(OSLO):%Y.%m.%d %H:%M:%S}"
+        return key, items.read_event(EventReader("soap", body, repairs), queue, key, at, fields)
+    except UnreadableInput as error:
+        raise UnreadableItem(str(error), body, content_type, key) from None
+
+
+def _fields(body: bytes, content_type: str) -> tuple[Fields, list[str]]:
+    """JSON with no charset is UTF-8. Numbers stay as they were written."""
+    label = content_type if "charset" in content_type.lower() else CONTENT_TYPE
+    text, repair = charset.decode(body, label)
+    try:
+        values = json.loads(text, strict=False, parse_int=str, parse_float=str)
+    except (ValueError, RecursionError):
+        values = None
+    if not isinstance(values, dict):
+        raise UnreadableInput("the answer is not a JSON object")
+    fields = Fields()
+    for written, value in values.items():
+        name = _AS_IN_SOAP.get(written.upper(), written.upper())
+        if isinstance(value, str | None):
+            fields.add(name, value or "")
+        else:
+            fields.flaws[name] = "is not text"
+    return fields, [repair] if repair else []
+
+
+def _instant(text: str) -> datetime | None:
+    """Unlike the gateway's other times, one with no offset is in UTC."""
+    at = parse_stamp(text)
+    return at.replace(tzinfo=UTC) if at and at.tzinfo is OSLO else at

@@ -1,0 +1,69 @@
+"""The events that wait in the simulated gateway for a poll."""
+
+import threading
+import uuid
+from collections import deque
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from pswsoap.adapters.polling import Item, Queue, rest
+from pswsoap.endpoints.access import Account
+from pswsoap.endpoints.credentials import credentials_of
+from pswsoap.endpoints.http import Request
+from pswsoap.model import Event
+from pswsoap.settings.calling import ACKNOWLEDGE_SECONDS
+from pswsoap.simulator.timeline import Timeline
+
+
+@dataclass(eq=False)
+class _Entry:
+    item: Item
+    out_until: float | None = None
+
+
+class Queues:
+    """Like the gateway's, they promise no order beyond handing out the oldest that is not out."""
+
+    def __init__(
+        self, account: Account, timeline: Timeline, taken: deque[Event], most_kept: int | None
+    ) -> None:
+        self.in_use = False
+        self._account = account
+        self._timeline = timeline
+        self._taken = taken
+        self._lock = threading.Lock()
+        self._entries = {queue: deque[_Entry](maxlen=most_kept) for queue in Queue}
+
+    def add(self, event: Event) -> None:
+        """Raises `UnsupportedField` for an MMS."""
+        entry = _Entry(Item(event, str(uuid.uuid4()), datetime.now(UTC)))
+        with self._lock:
+            self._entries[Queue.of(event)].append(entry)
+
+    async def identify(self, request: Request, username: str = "", password: str = "") -> str:
+        await self._account.check(request, username, password)
+        self.in_use = True
+        return credentials_of(request, username, password).username
+
+    async def fetch(self, poller: str, queue: Queue, *, will_acknowledge: bool) -> Item | None:
+        now = self._timeline.now()
+        with self._lock:
+            due = (each for each in self._entries[queue] if (each.out_until or 0) <= now)
+            if (entry := next(due, None)) is None:
+                return None
+            entry.out_until = now + ACKNOWLEDGE_SECONDS
+            if not will_acknowledge:
+                self._remove(entry)
+        return entry.item
+
+    async def acknowledge(self, poller: str, key: str) -> bool:
+        with self._lock:
+            out = (each for line in self._entries.values() for each in line if each.out_until)
+            named = (each for each in out if key in (each.item.id, rest.key_of(each.item)))
+            if entry := next(named, None):
+                self._remove(entry)
+        return entry is not None
+
+    def _remove(self, entry: _Entry) -> None:
+        self._entries[Queue.of(entry.item.event)].remove(entry)
+        self._taken.append(entry.item.event)
