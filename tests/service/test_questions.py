@@ -51,11 +51,11 @@ def test_the_json_is_what_the_outbox_command_prints(relay):
 
 @pytest.mark.parametrize("port", ["StatusServiceSoap", "StatusServiceSoap12"])
 def test_each_reference_gets_its_status_in_order(relay, port):
-    reference = relay.send("Blåbær & <fløte>")
+    reference = relay.get(f"/?USER=erp&PW={PASSWORD}&RCV={ANNA}&TXT=Bl%E5+%26%0D%0A<i>").text[7:]
     stored = relay.reaches(reference, "delivered")
     found, missing, again = by_soap(relay, "GetStatus", reference, "<x>", reference, port=port)
     assert (found.Code, found.Reference, found.Status) == (200, reference, "delivered")
-    assert (found.Receiver, found.Text, found.SendAt) == (ANNA, "Blåbær & <fløte>", None)
+    assert (found.Receiver, found.Text, found.SendAt) == (ANNA, "Blå &\r\n<i>", None)
     assert (found.Attempts, found.ConflictingReports) == (1, False)
     assert found.CreatedAt.timestamp() == int(stored.created_at)
     assert (missing.Code, missing.Reference, missing.Status) == (404, "<x>", None)

@@ -153,4 +153,6 @@ def _write(cls: Any, values: dict[str, Any]) -> str:
 
 
 def _write_simple(value: object) -> str:
-    return str(value).lower() if isinstance(value, bool) else write_text(str(value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return write_text(str(value)).replace("\r", "&#13;")  # a parser would drop a bare one
