@@ -25,12 +25,14 @@ class Courier:
     async def carry(self, parcel: Parcel, url: str, shown: list[str]) -> Reply:
         """Each token that is used is added to `shown`. Raises `NoConnection` or `NoReply`."""
         if self._tokens is None:
-            return await self._send(parcel, url)
+            return await self._send(parcel, url, self._headers)
         token = None
         for _ in range(2):  # a token may be withdrawn before its time
             token = await self._tokens.get(refused=token)
             shown.append(token)
-            reply = await self._send(parcel, url, Authorization=f"Bearer {token}")
+            reply = await self._send(
+                parcel, url, {**self._headers, "Authorization": f"Bearer {token}"}
+            )
             if reply.status != 401:
                 break
         return reply
@@ -44,14 +46,13 @@ class Courier:
     async def close(self) -> None:
         await self._wire.close()
 
-    async def _send(self, parcel: Parcel, url: str, **logon: str) -> Reply:
+    async def _send(self, parcel: Parcel, url: str, logon: dict[str, str]) -> Reply:
         """It is written anew for each request, since a nonce may be used only once."""
         body, headers, query = self._write(parcel, self._destination)
         if self._destination.protocol == "tcp":
             document = body or b""
             return Reply(200, "", await self._wire.tcp(url, document, "MSGLST"), len(document))
-        headers = {**headers, **event_headers(parcel), **self._headers, **logon}
-        return await self._wire.http(url, body, headers, query)
+        return await self._wire.http(url, body, headers | event_headers(parcel) | logon, query)
 
 
 def _fixed_headers(destination: Destination) -> dict[str, str]:

@@ -9,8 +9,8 @@ import math
 import os
 import socket
 import ssl
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -67,7 +67,7 @@ class AsyncWire:
         self, url: str, body: bytes | None, headers: Mapping[str, str], query: str = ""
     ) -> Reply:
         """POST the body, or GET if there is none. `query` is added to the URL's own, as it is."""
-        with self._sorting_failures():
+        try:
             async with self._session().request(
                 "GET" if body is None else "POST",
                 _with_query(_parsed(url), query),
@@ -79,10 +79,12 @@ class AsyncWire:
             ) as response:
                 self._keep_alive = idle_seconds(response.headers, self._keep_alive)
                 return await self._read(response, len(body or b""))
+        except _FAILURES as error:
+            raise _sorted(error, self._settings.timeout) from None
 
     async def tcp(self, url: str, document: bytes, reply_root: str) -> bytes:
         """Send one document on a connection of its own."""
-        with self._sorting_failures():
+        try:
             async with asyncio.timeout(self._settings.timeout):
                 reader, writer = await _dial(url)
                 with closing(writer):
@@ -91,6 +93,8 @@ class AsyncWire:
                     while not frame.feed(await reader.read(64 * 1024)):
                         pass
                     return frame.data
+        except _FAILURES as error:
+            raise _sorted(error, self._settings.timeout) from None
 
     def _session(self) -> aiohttp.ClientSession:
         """A session's idle time is fixed, so a server that names a shorter one gets another."""
@@ -113,7 +117,7 @@ class AsyncWire:
         return self._sessions[seconds]
 
     def _needs_tls(self, url: str) -> bool:
-        return any(each and each.scheme == "https" for each in (_parsed(url), self._proxy))
+        return _parsed(url).scheme == "https" or bool(self._proxy and self._proxy.scheme == "https")
 
     @cached_property
     def _tls(self) -> ssl.SSLContext:
@@ -140,13 +144,6 @@ class AsyncWire:
             body, is_whole = bytearray(), False
         content_type = headers.get("Content-Type", "")
         return Reply(status, content_type, bytes(body), request_bytes, is_whole, headers)
-
-    @contextmanager
-    def _sorting_failures(self) -> Iterator[None]:
-        try:
-            yield
-        except _FAILURES as error:
-            raise _sorted(error, self._settings.timeout) from None
 
 
 class _Resolver(AbstractResolver):

@@ -92,8 +92,10 @@ def test_mms_arrive(submit, archive, count, operation):
     assert [(each["Subject"], base64.b64decode(each["Data"])) for each in taken] == wanted
 
 
-def test_a_php_partner_is_forwarded_each_kind_of_event(php, simulator, archive):
-    partner = {"password": "secret", "receives": ["26112"], "deliver": {"url": f"{php}/receive"}}
+@pytest.mark.parametrize("version", ["1.1", "1.2"])
+def test_a_php_partner_is_forwarded_each_kind_of_event(php, simulator, archive, version):
+    deliver = {"url": f"{php}/receive", "soap_version": version}
+    partner = {"password": "secret", "receives": ["26112"], "deliver": deliver}
     commands.write_config(
         gateway=commands.gateway_section(simulator),
         server={"listen": "127.0.0.1:0"},
