@@ -60,6 +60,8 @@ class Wait(StrEnum):
     """The gateway has been rejecting messages like it."""
     RULE = "rule"
     """A rule holds it until `send_at`."""
+    PAUSE = "pause"
+    """An operator has paused its list."""
     TRIAL = "trial"
     """It has been let out of its hold, to see if the gateway takes it."""
 

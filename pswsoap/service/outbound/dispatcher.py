@@ -20,11 +20,13 @@ from pswsoap.service.metrics import Metrics
 from pswsoap.service.outbound.sweeper import INFER_EVERY_SECONDS, Sweeper
 from pswsoap.service.workers import POLL_SECONDS, Crew, Turns
 from pswsoap.settings import Settings
+from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, simulation
 from pswsoap.store.outbox import claims
 from pswsoap.store.outbox.claims import Batch, Item
 from pswsoap.store.outbox.pacing import Pace
 from pswsoap.store.outbox.results import settle
+from pswsoap.store.pauses import Flow, Pause
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +73,7 @@ class Dispatcher:
         self._in_flight: dict[str, Batch] = {}
         self._failures: Counter[str] = Counter()
         self._wary: set[str] = set()
+        self._pauses: list[Pause] = []
         self._sweeper = Sweeper(
             database, self._policy, lambda: [*self._in_flight], self._keepers.stopping
         )
@@ -89,6 +92,8 @@ class Dispatcher:
 
     def wake(self, name: str) -> None:
         partner = name.removeprefix(_URGENT)
+        if self._pauses and pauses.covering(self._pauses, Flow.SENDING, partner):
+            return  # it only saves a transaction: the store has the last word
         if self._only is None or partner in self._only:
             (self._turns if partner == name else self._express).offer(partner)
 
@@ -170,7 +175,7 @@ class Dispatcher:
             return False
         try:
             ids = [item.id for item in items]
-            return self._database.write(claims.claim, batch, ids, now, self._policy)
+            return self._database.write(claims.claim_unless_paused, batch, ids, now, self._policy)
         except STORE_ERRORS:
             return False
 
@@ -213,6 +218,7 @@ class Dispatcher:
             self._database.write(claims.renew, batches, self._database.now(), self._policy)
 
     def _poll(self) -> None:
+        self._pauses = self._database.read(pauses.in_force)
         self._sweeper.sweep()
         self._sweeper.review_holds()
         if self._only is None:

@@ -259,6 +259,33 @@ paces = Table(
     _needed("empty_at", Double),  # a token bucket, as the time at which it last held nothing
 )
 
+pauses = Table(
+    "pauses",
+    metadata,
+    Column("flow", Text, primary_key=True),
+    Column("partner", Text, primary_key=True),  # "*" for all
+    Column("list_id", _Id, primary_key=True),  # 0 for all
+    _needed("since", Double),
+    _needed("actor"),
+    Column("reason", Text),
+)
+
+refusals = Table(
+    "refusals",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    _needed("at", Double),
+    Column("partner", Text),  # NULL if the caller is not known
+    _needed("kind"),
+    _needed("interface"),
+    Column("address", Text),
+    Column("receiver", Text),
+    _needed("reason"),
+    _needed("times", Integer),  # refusals that are alike, and close in time, share a row
+    Index("refusals_by_partner", "partner", "kind", "id"),
+    sqlite_autoincrement=True,
+)
+
 streaks = Table(
     "streaks",
     metadata,

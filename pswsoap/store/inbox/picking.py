@@ -30,6 +30,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 
 from pswsoap.model import Event
 from pswsoap.model.records import event_from_record
+from pswsoap.store import pauses
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events
 from pswsoap.store.database.sql import earliest_by_partner, to_json
@@ -131,6 +132,7 @@ def overdue(connection: Connection, wish: Wish, since: float) -> list[int]:
     first_due = (
         select(_e.id, _e.pending_since)
         .where(_e.partner == wish.partner, _e.push_at.is_not(None), *_ONLY[wish.stream])
+        .where(pauses.is_forwarded_to(wish.partner))
         .order_by(_e.push_at)
         .limit(500)
         .subquery()

@@ -13,6 +13,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Select, case, func, literal_column, select, update
 
 from pswsoap.model import DeliveryReport, IncomingMms
+from pswsoap.store import pauses
 from pswsoap.store.database.schema import events
 from pswsoap.store.database.sql import constant, lock, made_at
 from pswsoap.store.inbox import picking
@@ -73,6 +74,7 @@ def _next(connection: Connection, partner: str, kind: str, now: float) -> Any:
     theirs = (_e.partner == partner, _e.kind == kind)
     out = select(_LINE).where(*theirs, *_TRIED, _e.push_at > now, _e.pushes <= _PATIENT_TRIES)
     free = select(_e.id, _e.pushes).where(*theirs, _LINE.not_in(out.correlate(None))).limit(1)
+    free = free.where(pauses.is_forwarded_to(partner))
     again = free.where(*_TRIED, _e.push_at <= now).order_by(_e.push_at, _e.id)
     untried = free.where(*(_UNTRIED if kind == DeliveryReport.kind else _UNTRIED_INCOMING))
     # Ordered by the id itself, a database may walk the whole table's primary key for a message.

@@ -17,11 +17,13 @@ from pswsoap.model import Message
 from pswsoap.model.records import message_from_record
 from pswsoap.rules import Case, Hold, Moment, Rulebook
 from pswsoap.settings import Policy
+from pswsoap.store import pauses
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import earliest_by_partner
 from pswsoap.store.outbox import consent, holds, lines, pacing, transitions
 from pswsoap.store.outbox.pacing import Pace
 from pswsoap.store.outbox.streaks import Streak, Traits, traits_of
+from pswsoap.store.pauses import Flow, Pause
 from pswsoap.store.statuses import Change, Status, Wait
 
 EXPIRED = "its time to live ended in the queue"
@@ -81,6 +83,7 @@ class Item(NamedTuple):
     """It is tried even while the gateway rejects everything."""
     is_urgent: bool
     is_secret: bool
+    list_id: int | None = None
 
     @property
     def traits(self) -> Traits:
@@ -132,13 +135,25 @@ def reserve(
     allowed = {pace: left + pace.burst * batch.only_urgent for pace, left in tokens.items()}
     batch.items, batch.held_by_rules, batch.reserved_at = [], Counter(), now
     batch.paced_by = next((pace for pace in reversed(paces) if allowed[pace] < 1), None)
-    if batch.paced_by:
+    paused = pauses.in_force(connection)
+    if batch.paced_by or pauses.covering(paused, Flow.SENDING, batch.partner):
         return
-    _fill(connection, batch, int(min([most, *allowed.values()])), now, policy)
+    _fill(connection, batch, int(min([most, *allowed.values()])), paused, now, policy)
     if batch.items:
         connection.execute(_RESERVE, _terms(batch, batch.ids, now, policy))
         for pace, left in tokens.items():
             pacing.leave(connection, pace, left - len(batch.items), now)
+
+
+def claim_unless_paused(
+    connection: Connection, batch: Batch, ids: Sequence[int], now: float, policy: Policy
+) -> bool:
+    """A pause may have come since the batch was reserved."""
+    paused = pauses.in_force(connection)
+    lists = {item.list_id for item in batch.items} if paused else ()
+    if any(pauses.covering(paused, Flow.SENDING, batch.partner, each) for each in lists):
+        return False
+    return claim(connection, batch, ids, now, policy)
 
 
 def claim(
@@ -164,10 +179,16 @@ def _terms(batch: Batch, ids: Sequence[int], now: float, policy: Policy) -> dict
     return {"ids": ids, "token": batch.token, "lease": now + policy.lease_seconds}
 
 
-def _fill(connection: Connection, batch: Batch, most: int, now: float, policy: Policy) -> None:
+def _fill(
+    connection: Connection, batch: Batch, most: int, paused: list[Pause], now: float, policy: Policy
+) -> None:
     """What cannot go yet is parked, and what never can is ended, so neither is found again."""
     holding = holds.in_force(connection, now)
-    rows, batch.more = _due(connection, batch, _LOOK_AHEAD if holding else most, now)
+    lists = {each.scope.list_id for each in paused if each.scope.list_id}
+    rows, batch.more = _due(connection, batch, _LOOK_AHEAD if holding or lists else most, now)
+    if lists:
+        pauses.park(connection, [row.id for row in rows if row.list_id in lists])
+        rows = [row for row in rows if row.list_id not in lists]
     lines.park(connection, [row.id for row in rows if row.is_behind])
     first_in_line = [row for row in rows if not row.is_behind]
     ruled, held = [], []
@@ -215,7 +236,9 @@ def _item(partner: str, row: Any) -> Item:
     id_, reference, receiver, payload, expires_at, attempts, line, urgent, secret, *_ = row
     message = message_from_record(json.loads(payload))
     kinds = (bool(urgent or line == lines.QUICK), bool(urgent), bool(secret))
-    return Item(id_, reference, partner, receiver, message, expires_at, attempts, *kinds)
+    return Item(
+        id_, reference, partner, receiver, message, expires_at, attempts, *kinds, row.list_id
+    )
 
 
 def _holder(item: Item, waits_for: str | None, holding: list[Streak], now: float) -> Streak | None:

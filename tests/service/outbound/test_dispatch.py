@@ -180,7 +180,7 @@ def test_a_batch_whose_commit_is_in_doubt_is_handed_back(start, simulator, mocke
     def doubtful(database, *arguments):
         done = write(database, *arguments)
         stored = relay.message(ours)
-        is_ours = arguments[0] is claims.claim or arguments[0].__name__ == "<lambda>"
+        is_ours = arguments[0].__name__ in ("claim_unless_paused", "<lambda>")
         if is_ours and not doubts and stored.status == status and stored.next_due is None:
             doubts.append(status)
             raise CommitUncertain("the connection was lost")

@@ -70,6 +70,7 @@ class Outlet:
         self._skipped_lines: set[str] = set()
         self._fresh_until = 0.0
         self._lease_ends = 0.0
+        self._is_paused = False
 
     @property
     def is_leased(self) -> bool:
@@ -78,7 +79,7 @@ class Outlet:
     @property
     def is_hungry(self) -> bool:
         """Whether it is time to read from the store."""
-        if self._winding_down.is_set():
+        if self._winding_down.is_set() or self._is_paused:
             return False
         if not self.standing.is_open:
             return self.has_more and (self.standing.wants_probe or self.standing.wants_sweep)
@@ -91,6 +92,11 @@ class Outlet:
         if not self.is_leased:
             self._fresh_until = 0  # another process may have pushed what waits here
         self._lease_ends = moment
+
+    def heed(self, *, is_paused: bool) -> None:
+        if is_paused != self._is_paused:
+            self._is_paused = is_paused
+            self._fresh_until = 0  # what waits here must be read anew, with its time given back
 
     def need(self) -> Need:
         """Each must be admitted, or dropped, before the next is asked for."""
@@ -156,7 +162,8 @@ class Outlet:
     def _may_push(self) -> bool:
         if self._winding_down.is_set() or self.standing.is_halted or self._is_stale:
             return False
-        return self.is_leased and len(self.pushes) < self.standing.window.ceiling
+        has_room = len(self.pushes) < self.standing.window.ceiling
+        return self.is_leased and has_room and not self._is_paused
 
     def _fill_window(self) -> None:
         if self.standing.probing.is_down:

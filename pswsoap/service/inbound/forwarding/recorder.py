@@ -17,10 +17,12 @@ from pswsoap.service.inbound.forwarding.errands import Errands
 from pswsoap.service.inbound.forwarding.outlet import Outlet
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.workers import LAST_EFFORT_SECONDS, POLL_SECONDS
+from pswsoap.store import pauses
 from pswsoap.store.database import Database
 from pswsoap.store.inbox import forwarding, outlets, picking
 from pswsoap.store.inbox.forwarding import Push
 from pswsoap.store.inbox.outlets import Halt
+from pswsoap.store.pauses import Flow, Pause
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +36,18 @@ class _Round:
     halts: dict[str, Halt]
     hold: set[str]
     release: set[str]
+
+
+@dataclass(frozen=True)
+class _Stops:
+    """All in the store that keeps an outlet from pushing."""
+
+    halts: dict[str, Halt]
+    pauses: list[Pause]
+
+
+def _stops(connection: Connection, now: float) -> _Stops:
+    return _Stops(outlets.halts(connection, now), pauses.in_force(connection))
 
 
 class Recorder:
@@ -114,10 +128,10 @@ class Recorder:
             return
         answer = await self._errands.run(partial(self._database.write, self._apply, round_, now))
         if answer is not None:
-            held, halts = answer
+            held, stops = answer
             self._note_results(round_)
-            if halts is not None:
-                self._adopt(halts)
+            if stops is not None:
+                self._adopt(stops)
             self._note_leases(round_, held, began)
 
     def _next_round(self, now: float) -> _Round:
@@ -146,13 +160,13 @@ class Recorder:
 
     def _apply(
         self, connection: Connection, round_: _Round, now: float
-    ) -> tuple[set[str], dict[str, Halt] | None]:
+    ) -> tuple[set[str], _Stops | None]:
         forwarding.settle(connection, [push for _, push in round_.results], now)
         for name, halt in round_.halts.items():
             outlets.halt(connection, name, halt)
         outlets.release(connection, round_.release, self._me)
         held = outlets.hold(connection, round_.hold, self._me, now, self._lease_seconds)
-        return held, outlets.halts(connection, now) if held else None
+        return held, _stops(connection, now) if held else None
 
     def _note_results(self, round_: _Round) -> None:
         del self._results[: len(round_.results)]
@@ -187,19 +201,23 @@ class Recorder:
     async def _poll(self) -> None:
         now = self._database.now()
         if answer := await self._errands.run(partial(self._database.read, self._survey, now)):
-            waiting, self._held_by_others, halts = answer
-            self._adopt(halts)
+            waiting, self._held_by_others, stops = answer
+            self._adopt(stops)
             for name, outlet in self._outlets.items():
                 if waiting.get(outlet.partner, math.inf) <= now:
                     self._wake(name)
 
     def _survey(
         self, connection: Connection, now: float
-    ) -> tuple[dict[str, float], set[str], dict[str, Halt]]:
+    ) -> tuple[dict[str, float], set[str], _Stops]:
         others = outlets.held_by_others(connection, self._me, now, self._lease_seconds)
-        return picking.waiting(connection), others, outlets.halts(connection, now)
+        return picking.waiting(connection), others, _stops(connection, now)
 
-    def _adopt(self, halts: dict[str, Halt]) -> None:
+    def _adopt(self, stops: _Stops) -> None:
+        halts = stops.halts
+        for outlet in self._outlets.values():
+            pause = pauses.covering(stops.pauses, Flow.FORWARDING, outlet.partner)
+            outlet.heed(is_paused=pause is not None)
         for name in (self._halted | halts.keys()) & self._outlets.keys():
             outlet = self._outlets[name]
             if outlet.standing.adopt(halts.get(name)):

@@ -1,0 +1,129 @@
+"""Pauses: an operator's word that nothing is to be sent, or forwarded, until further notice.
+
+Invariants:
+- A pause is one row, which whoever moves a message or an event reads. So it binds every node.
+- Each pause stands alone. Lifting the one on everything leaves that on a partner or a list.
+- A paused list's messages are parked as they are found, and woken when its pause is lifted.
+- Time in a pause does not count towards making an event a dead letter.
+"""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, case, delete, select, update
+
+from pswsoap.store import audit
+from pswsoap.store.database.schema import events, messages, pauses
+from pswsoap.store.database.sql import constant, insert_if_new, lock, storable
+from pswsoap.store.statuses import NEVER, Wait
+
+_LOCK = "pauses"
+_EVERY_PARTNER, _EVERY_LIST = "*", 0  # a key cannot hold NULL
+
+_p, _m, _e = pauses.c, messages.c, events.c
+_ALL = select(pauses).order_by(_p.since)
+
+
+class Flow(StrEnum):
+    SENDING = "sending"
+    FORWARDING = "forwarding"
+
+
+class Scope(NamedTuple):
+    """What a pause holds. As it stands, that is all sending."""
+
+    flow: Flow = Flow.SENDING
+    partner: str | None = None
+    list_id: int | None = None
+    """Only this list's messages. Name its partner too, so that the partner's users see it."""
+
+    def covers(self, flow: Flow, partner: str, list_id: int | None = None) -> bool:
+        is_theirs = self.partner in (None, partner) and self.list_id in (None, list_id)
+        return self.flow is flow and is_theirs
+
+    def __str__(self) -> str:
+        if self.list_id:
+            return f"{self.flow} of list {self.list_id}"
+        word = "for" if self.flow is Flow.SENDING else "to"
+        return f"{self.flow} {word} {self.partner or 'all partners'}"
+
+
+class Pause(NamedTuple):
+    scope: Scope
+    since: float
+    actor: str
+    reason: str | None
+
+
+def pause(
+    connection: Connection, scope: Scope, actor: str, now: float, reason: str | None = None
+) -> bool:
+    """Return whether it is news. A pause that is already there keeps its time and its reason."""
+    reason = storable(reason) if reason else None
+    row = {**_key(scope), "since": now, "actor": actor, "reason": reason}
+    if not connection.scalar(insert_if_new(connection, pauses).returning(_p.flow), row):
+        return False
+    audit.record_action(connection, actor, "pause", [scope], now)
+    return True
+
+
+def resume(connection: Connection, scope: Scope, actor: str, now: float) -> bool:
+    """Lift the pause with just this scope. Return whether there was one."""
+    lock(connection, _LOCK)
+    since = connection.scalar(delete(pauses).filter_by(**_key(scope)).returning(_p.since))
+    if since is None:
+        return False
+    if scope.list_id:
+        parked = update(messages).filter_by(list_id=scope.list_id, waits_for=Wait.PAUSE.value)
+        connection.execute(parked.values(send_at=_m.due_at, waits_for=None))
+    if scope.flow is Flow.FORWARDING:
+        _give_time_back(connection, scope.partner, max(0, now - since), now)
+    audit.record_action(connection, actor, "resume", [scope], now)
+    return True
+
+
+def in_force(connection: Connection) -> list[Pause]:
+    """The oldest first."""
+    return [
+        Pause(_scope(row), row.since, row.actor, row.reason) for row in connection.execute(_ALL)
+    ]
+
+
+def covering(
+    found: Sequence[Pause], flow: Flow, partner: str, list_id: int | None = None
+) -> Pause | None:
+    return next((each for each in found if each.scope.covers(flow, partner, list_id)), None)
+
+
+def is_forwarded_to(partner: str) -> ColumnElement[bool]:
+    """For a query that must find nothing while forwarding to the partner is paused."""
+    theirs = (_p.flow == constant(Flow.FORWARDING), _p.partner.in_([_EVERY_PARTNER, partner]))
+    return ~select(_p.flow).where(*theirs).exists()
+
+
+def park(connection: Connection, ids: Sequence[int]) -> None:
+    """Under the lock, no message is parked behind a pause that is just being lifted."""
+    if ids:
+        lock(connection, _LOCK, shared=True)
+        is_paused = select(_p.flow).where(_p.list_id == _m.list_id).exists()
+        found = update(messages).where(_m.id.in_(ids), is_paused)
+        connection.execute(found.values(send_at=NEVER, waits_for=Wait.PAUSE.value, held_by=None))
+
+
+def _give_time_back(connection: Connection, partner: str | None, pause: float, now: float) -> None:
+    waiting = update(events).where(_e.push_at.is_not(None))
+    if partner:
+        waiting = waiting.where(_e.partner == partner)
+    later = _e.pending_since + pause
+    connection.execute(waiting.values(pending_since=case((later < now, later), else_=now)))
+
+
+def _key(scope: Scope) -> dict[str, Any]:
+    partner, list_id = scope.partner or _EVERY_PARTNER, scope.list_id or _EVERY_LIST
+    return {"flow": scope.flow.value, "partner": partner, "list_id": list_id}
+
+
+def _scope(row: Any) -> Scope:
+    partner = None if row.partner == _EVERY_PARTNER else row.partner
+    return Scope(Flow(row.flow), partner, row.list_id or None)
