@@ -40,6 +40,12 @@ def bulk(
         str | None, Option(help="The country of national numbers; by default gateway.region.")
     ] = None,
     sheet: Annotated[str | None, Option(help="The workbook's sheet, by name or number.")] = None,
+    include_hidden: Annotated[
+        bool, Option("--include-hidden", help="Also take the rows that the sheet hides.")
+    ] = False,
+    only_visible: Annotated[
+        bool, Option("--only-visible", help="Leave out the rows that the sheet hides.")
+    ] = False,
     encoding: Annotated[str | None, Option(help="Such as windows-1252 or mac-roman.")] = None,
     separator: Annotated[str | None, Option(help="One character, or tab.")] = None,
     dry_run: Annotated[
@@ -75,14 +81,17 @@ def bulk(
         raise typer.BadParameter("give only one of --dry-run, --status and --cancel")
     if again and only_new:
         raise typer.BadParameter("give only one of --again and --only-new")
+    if include_hidden and only_visible:
+        raise typer.BadParameter("give only one of --include-hidden and --only-visible")
     from pswsoap.bulk.checking import Wording
-    from pswsoap.bulk.reading.source import Reading
+    from pswsoap.bulk.reading.source import Hidden, Reading
     from pswsoap.bulk.sending import job
     from pswsoap.bulk.sending.history import Repeat
     from pswsoap.cli.terminal import Terminal
 
     settings, desk = _settings_for(config, region), Terminal(as_json)
-    reading = Reading(encoding, separator, _as_typed(sheet), _as_typed(to_column))
+    hidden = Hidden.INCLUDE if include_hidden else Hidden.LEAVE_OUT if only_visible else None
+    reading = Reading(encoding, separator, _as_typed(sheet), _as_typed(to_column), hidden)
     wording = Wording(_as_typed(text), sender, partner, plain_punctuation)
     repeat = Repeat.AGAIN if again else Repeat.ONLY_NEW if only_new else None
 

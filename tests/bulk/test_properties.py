@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pswsoap.bulk.reading.cells import Style
-from pswsoap.bulk.reading.source import Formatted
+from pswsoap.bulk.reading.formats.codes import GAP
+from pswsoap.bulk.reading.source import Formatted, Unshowable
 from pswsoap.bulk.sending import report
 from pswsoap.errors import UnreadableInput
 from pswsoap.settings import Settings
@@ -52,6 +53,12 @@ def test_whatever_csv_writes_is_read_back(texts, separator, encoding, quoting, h
     assert messages(file.getvalue().encode(encoding), settings=NORWAY) == rows
 
 
-@given(st.floats(), st.text('#0.,%;"\\[]$_*?E+ kr', max_size=12))
-def test_any_number_can_be_shown_in_any_format(value, pattern):
-    assert Style.of("NO").show(Formatted(value, pattern))
+@given(
+    st.floats(allow_nan=False, allow_infinity=False) | st.floats(0, 50_000),
+    st.lists(st.sampled_from([*'#0.,%;"\\[]$_*?/@ dmyhs', "E+", "[h]", "[>1]", "General"])).map(
+        "".join
+    ),
+)
+def test_any_number_in_any_format_is_shown_or_refused(value, code):
+    with suppress(Unshowable):
+        assert GAP not in Style.of("NO").show(Formatted(value, code))

@@ -7,13 +7,10 @@ from typing import Self
 
 from pswsoap.bulk.reading.cells import Style
 from pswsoap.bulk.reading.layout import Layout
-from pswsoap.bulk.reading.source import Line
-from pswsoap.errors import InvalidMessage, UnreadableInput, quoted
+from pswsoap.bulk.reading.source import Line, Unshowable
+from pswsoap.errors import InvalidMessage, UnreadableInput
 
 _MARKS = re.compile(r"(\{\{|\}\}|\{[^{}]*\}|[{}])")
-_FAILED_FORMULA = re.compile(
-    r"#(N/A|I/T|(REF|VALUE|VERDI|DIV/0|NUM|NULL|SPILL)!|(NAME|NAVN)\?)|#{5,}"
-)
 
 
 @dataclass(frozen=True)
@@ -38,11 +35,12 @@ class Template:
         return "".join(p if isinstance(p, str) else self._value(row, p) for p in self.pieces)
 
     def _value(self, row: Line, column: int) -> str:
-        value = self.style.show(row.cell(column))
+        try:
+            value = self.style.show(row.cell(column))
+        except Unshowable as cause:
+            raise InvalidMessage("text", f"column {self.layout.label(column)} {cause}") from None
         if not value:
             flaw = "is empty"
-        elif _FAILED_FORMULA.fullmatch(value):
-            flaw = f"holds the spreadsheet's error {quoted(value)}"
         elif "\ufffd" in value:
             flaw = "has lost a letter to a wrong encoding, before the file was saved"
         else:

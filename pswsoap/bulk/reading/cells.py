@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
-from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Self
 
-from pswsoap.bulk.reading.source import Cell, Formatted
+from pswsoap.bulk.reading import error_values, formats
+from pswsoap.bulk.reading.formats import locales
+from pswsoap.bulk.reading.formats.locales import Locale
+from pswsoap.bulk.reading.source import Cell, Formatted, Shown, Unshowable, Unshown
 from pswsoap.errors import InvalidMessage, quoted
 
 _HARD_SPACE = re.compile("[\xa0\u2007\u202f]")
@@ -20,81 +22,52 @@ _THOUSANDS = re.compile(r"[0-9]{1,3}(,[0-9]{3}){2,5}")
 _PHONE = re.compile(r"[+(]{0,2}(?:[0-9][\s().\-\u2010-\u2015]{0,3}){7,17}(?:,0+)?")
 _DATE = re.compile(r"([0-9]{4}-[0-9]{1,2}-[0-9]{1,2}|[0-9]{1,2}[.\-][0-9]{1,2}[.\-][0-9]{4})\b.*")
 
-_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]\-]*)[^\]]*\]|\[[^\]]*\]|[_*].')
-_DIGITS = re.compile(r"(?P<whole>[#0][#0,]*)(?:\.(?P<fixed>0*)(?P<optional>#*))?")
-_WIDE = Context(prec=400, rounding=ROUND_HALF_UP)
-
-_STYLES = {
-    "NO SJ FI": ("{0:%d.%m.%Y}", ",", " "),
-    "DK DE AT IS": ("{0:%d.%m.%Y}", ",", "."),
-    "SE": ("{0:%Y-%m-%d}", ",", " "),
-    "GB IE": ("{0:%d/%m/%Y}", ".", ","),
-    "US": ("{0:%m/%d/%Y}", ".", ","),
-}
+_NO_COUNTRY = Locale()
 
 
 @dataclass(frozen=True)
 class Style:
     """How a country writes dates and numbers. A workbook leaves that to whoever opens it."""
 
-    day: str = "{0:%Y-%m-%d}"
-    point: str = "."
-    thousands: str = " "
+    locale: Locale = _NO_COUNTRY
+    unknown_region: str | None = None
 
     @classmethod
     def of(cls, region: str | None) -> Self:
-        return cls(*next((each for key, each in _STYLES.items() if region in key.split()), ()))
+        return (
+            cls(locales.REGIONS[region]) if region in locales.REGIONS else cls(_NO_COUNTRY, region)
+        )
+
+    @property
+    def point(self) -> str:
+        return self.locale.point
 
     def show(self, cell: Cell) -> str:
-        match cell:
-            case str():
-                return _tidy(cell)
-            case bool():
-                return str(cell).upper()
-            case Formatted():
-                return self._formatted(cell)
-            case date() | time() | timedelta():
-                return self._moment(cell)
-        return format(_decimal(cell), "f").replace(".", self.point)
+        """What the person saw. Raises `Unshowable` if that is an error, or is not known."""
+        text = _tidy(_seen(cell, self.locale))
+        if error_values.is_error(text):
+            raise Unshowable(error_values.flaw(text))
+        if self.unknown_region and _seen(cell, _NO_COUNTRY) != _seen(cell, locales.REGIONS["NO"]):
+            raise Unshowable(
+                f"is shown in each country's own way, and that of {self.unknown_region} is not "
+                "known; store it as text, or save the list as CSV"
+            )
+        return text
 
-    def _moment(self, cell: date | time | timedelta) -> str:
-        match cell:
-            case datetime():
-                return f"{self.day.format(cell)} {self._moment(cell.time())}"
-            case date():
-                return self.day.format(cell)
-            case time():
-                seconds = cell.hour * 3600 + cell.minute * 60 + cell.second + cell.microsecond / 1e6
-            case _:
-                seconds = cell.total_seconds()
-        minutes, rest = divmod(round(abs(seconds)), 60)
-        clock = f"{'-' * (seconds < 0)}{minutes // 60:02}:{minutes % 60:02}"
-        return f"{clock}:{rest:02}" if rest else clock
 
-    def _formatted(self, cell: Formatted) -> str:
-        """Decimals, thousands, leading zeros, per cent and units. Other formats are ignored."""
-        pattern = cell.pattern.split(";")[0]
-        bare = _LITERAL.sub(lambda found: " " * len(found[0]), pattern)
-        digits = _DIGITS.search(bare)
-        if not digits or digits["whole"].endswith(",") or re.search("[#0?]", bare[digits.end() :]):
-            return self.show(cell.value)
-        value = _decimal(cell.value) * (100 if "%" in bare else 1)
-        before, after = (
-            _LITERAL.sub(lambda found: found[1] or found[2] or found[3] or "", part)
-            for part in (pattern[: digits.start()], pattern[digits.end() :])
-        )
-        text = f"{before}{'-' * (cell.value < 0)}{self._digits(abs(value), digits)}{after}"
-        return _tidy(text)
-
-    def _digits(self, value: Decimal, pattern: re.Match[str]) -> str:
-        fixed, optional = (len(pattern[name] or "") for name in ("fixed", "optional"))
-        rounded = value.quantize(Decimal(1).scaleb(-min(fixed + optional, 30)), context=_WIDE)
-        whole, _, fraction = format(rounded, ",f" if "," in pattern["whole"] else "f").partition(
-            "."
-        )
-        whole = whole.zfill(pattern["whole"].count("0")).replace(",", self.thousands)
-        fraction = fraction[:fixed] + fraction[fixed:].rstrip("0")
-        return f"{whole}{self.point}{fraction}" if fraction else whole
+def _seen(cell: Cell, locale: Locale) -> str:
+    match cell:
+        case str():
+            return cell
+        case bool():
+            return locale.truths[cell]
+        case Formatted():
+            return formats.show(cell, locale)
+        case Shown():
+            return cell.text
+        case Unshown():
+            raise Unshowable(cell.flaw)
+    return formats.general(cell, locale)
 
 
 def _tidy(text: str) -> str:
@@ -103,19 +76,34 @@ def _tidy(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", _HARD_SPACE.sub(" ", text))
 
 
-def _decimal(number: float) -> Decimal:
-    """A spreadsheet shows 15 digits, so that 0.1 + 0.2 is 0.3."""
-    return Decimal(f"{number:.15g}")
+def _unformatted(cell: Cell) -> str:
+    match cell:
+        case str() | bool():
+            return str(cell)
+        case Unshown():
+            return _unformatted(cell.value)
+        case Formatted() if formats.is_date(cell):
+            return formats.iso_date(cell)
+        case Formatted() | Shown():
+            return _with_prefix(cell, _unformatted(cell.value))
+    return formats.plain(cell)
+
+
+def _with_prefix(cell: Formatted | Shown, stored: str) -> str:
+    """A format can add a calling code, a plus or a leading zero, and they decide who is meant."""
+    with suppress(Unshowable):
+        shown = _seen(cell, _NO_COUNTRY)
+        dialled = re.sub(r"[^0-9+]", "", shown)
+        if stored.isdigit() and dialled != stored and dialled.endswith(stored):
+            return shown
+    return stored
 
 
 def typed(cell: Cell) -> str:
     """What is in the cell, without any format or guard."""
-    text = _INVISIBLE.sub("", _PLAIN.show(cell.value if isinstance(cell, Formatted) else cell))
+    text = _INVISIBLE.sub("", _tidy(_unformatted(cell)))
     guarded = _GUARDED.fullmatch(text)
     return (guarded[1] or guarded[2] or "" if guarded else text).strip()
-
-
-_PLAIN = Style()
 
 
 def looks_like_number(cell: Cell) -> bool:
@@ -130,7 +118,8 @@ def number(cell: Cell) -> str:
     if text.isdigit():
         return text
     if not text:
-        raise InvalidMessage("to", "the number is missing")
+        flaw = f"'s cell {cell.flaw}" if isinstance(cell, Unshown) else " is missing"
+        raise InvalidMessage("to", f"the number{flaw}")
     if found := _SCIENTIFIC.fullmatch(text):
         return _unshortened(found)
     if _THOUSANDS.fullmatch(text):

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pswsoap.bulk.reading import delimited, workbook
+from pswsoap.bulk.reading import delimited, hidden_rows, workbook
 from pswsoap.bulk.reading.source import MOST_BYTES, Reading, Table, too_large
 from pswsoap.errors import UnreadableInput
 from pswsoap.limits import MIB
@@ -21,5 +21,5 @@ def load(path: Path, reading: Reading) -> Table:
 
 def parse(data: bytes, reading: Reading) -> Table:
     if workbook.is_workbook(data):
-        return workbook.read(data, reading.sheet)
+        return hidden_rows.settle(workbook.read(data, reading.sheet), reading)
     return delimited.read(data, reading)

@@ -1,7 +1,7 @@
 """What every way of reading a file shares: the options, the bounds and the result."""
 
 from dataclasses import dataclass
-from datetime import date, time, timedelta
+from enum import Enum, auto
 from typing import NamedTuple
 
 from pswsoap.errors import LimitExceeded
@@ -14,13 +14,35 @@ MOST_UNPACKED = 256 * MIB
 
 
 class Formatted(NamedTuple):
-    """A number in a workbook, with the format that says how to show it."""
+    """A value in a workbook, with the format that says how to show it."""
 
-    value: float
-    pattern: str
+    value: float | str
+    code: str | int
+    """Such as `0.00`, or the number of a built-in format."""
+    from_1904: bool = False
+    """The workbook counts its days from that year."""
 
 
-Cell = str | float | bool | date | time | timedelta | Formatted
+class Shown(NamedTuple):
+    """A value in a workbook, with the text that the spreadsheet showed for it."""
+
+    text: str
+    value: float | str
+
+
+class Unshown(NamedTuple):
+    """A cell that must not be put in a message."""
+
+    flaw: str
+    """Goes on from "column B", and says what to do."""
+    value: float | str = ""
+
+
+class Unshowable(Exception):
+    """What the person saw in a cell is not known, or is an error. Worded like `Unshown.flaw`."""
+
+
+Cell = str | float | bool | Formatted | Shown | Unshown
 
 
 class Line(NamedTuple):
@@ -38,6 +60,15 @@ class Table:
     """Those that are not empty."""
     description: str
     separator: str | None = None
+    hidden: frozenset[int] = frozenset()
+    """The numbers of the lines that a spreadsheet does not show."""
+
+
+class Hidden(Enum):
+    """What to do with rows that a spreadsheet does not show."""
+
+    INCLUDE = auto()
+    LEAVE_OUT = auto()
 
 
 @dataclass(frozen=True)
@@ -48,6 +79,7 @@ class Reading:
     separator: str | None = None
     sheet: str | None = None
     to_column: str | None = None
+    hidden: Hidden | None = None
 
 
 def too_large(what: str) -> LimitExceeded:

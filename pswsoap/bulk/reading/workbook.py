@@ -1,8 +1,7 @@
 """Excel and OpenDocument workbooks.
 
-calamine lays a sheet out as a full grid, and aborts the process if that does not fit in memory.
-Two cells in a 5 kB file, far apart, are enough. So it runs in a process of its own, with
-bounded memory and time: see `workbook_child`.
+A file of 5 kB can describe a sheet that fills any memory. So it is read in a process of its own,
+with bounded memory and time: see `workbook_child`.
 """
 
 import io

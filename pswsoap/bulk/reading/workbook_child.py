@@ -1,22 +1,16 @@
 """The process that reads a workbook: a pickled request in, a pickled table or error out."""
 
-import io
+import gc
 import pickle
 import sys
 from contextlib import suppress
 
-from python_calamine import (
-    CalamineError,
-    CalamineWorkbook,
-    PasswordError,
-    SheetTypeEnum,
-    SheetVisibleEnum,
-)
-
-from pswsoap.bulk.reading import layout, number_formats
-from pswsoap.bulk.reading.source import MOST_CELLS, Cell, Line, Table, check_rows
-from pswsoap.bulk.reading.workbook import TOO_VAST
-from pswsoap.errors import LimitExceeded, UnreadableInput, quoted
+from pswsoap.bulk.reading import layout
+from pswsoap.bulk.reading.sheets import ods, xls, xlsx
+from pswsoap.bulk.reading.sheets.package import Package
+from pswsoap.bulk.reading.sheets.sheet import Tab
+from pswsoap.bulk.reading.source import Table
+from pswsoap.errors import UnreadableInput, quoted
 from pswsoap.limits import MIB
 
 _MOST_MEMORY = 1536 * MIB
@@ -24,61 +18,47 @@ _MOST_MEMORY = 1536 * MIB
 
 def read(data: bytes, sheet: str | None) -> Table:
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        name, lines = _named(book, sheet) if sheet else _only_list(book)
-    except PasswordError:
-        raise UnreadableInput("the workbook has a password; save a copy without one") from None
-    except CalamineError as error:
-        if "limit exceeded" in str(error):  # it has no class of its own
-            raise LimitExceeded(TOO_VAST) from None
+        tabs = _tabs(data)
+        return _named(tabs, sheet) if sheet else _only_list(tabs)
+    except (UnreadableInput, MemoryError):
+        raise
+    except Exception as error:  # damage can surface anywhere in zipfile, lxml and xlrd
         raise UnreadableInput(
             f"the file is damaged, or is no Excel or OpenDocument workbook: {quoted(error, 80)}"
         ) from None
-    number_formats.apply(data, name, lines)
-    return Table(lines, f"sheet {quoted(name)}")
 
 
-def _named(book: CalamineWorkbook, wanted: str) -> tuple[str, list[Line]]:
+def _tabs(data: bytes) -> list[Tab]:
+    if not data.startswith(b"PK"):
+        return xls.tabs(data)
+    package = Package(data)
+    return ods.tabs(package) if "META-INF/manifest.xml" in package else xlsx.tabs(package)
+
+
+def _named(tabs: list[Tab], wanted: str) -> Table:
     """By name, or else by position."""
-    names = {str(position): name for position, name in enumerate(book.sheet_names, 1)}
-    names |= {name.strip().casefold(): name for name in book.sheet_names}
-    if (name := names.get(wanted.strip().casefold())) is None:
-        known = ", ".join(map(quoted, book.sheet_names[:20]))
+    names = {str(position): tab for position, tab in enumerate(tabs, 1)}
+    names |= {tab.name.strip().casefold(): tab for tab in tabs}
+    if (found := names.get(wanted.strip().casefold())) is None:
+        known = ", ".join(quoted(tab.name) for tab in tabs[:20])
         raise UnreadableInput(f"there is no sheet {quoted(wanted)}; the sheets are {known}")
-    return name, _lines(book, name)
+    return found.read().table(found.name)
 
 
-def _only_list(book: CalamineWorkbook) -> tuple[str, list[Line]]:
+def _only_list(tabs: list[Tab]) -> Table:
     """The one visible sheet with phone numbers in it."""
-    sheets = {
-        each.name: lines
-        for each in book.sheets_metadata
-        if each.typ == SheetTypeEnum.WorkSheet and each.visible == SheetVisibleEnum.Visible
-        if (lines := _lines(book, each.name))
+    tables = {
+        tab.name: table
+        for tab in tabs
+        if tab.is_visible and (table := tab.read().table(tab.name)).lines
     }
-    names = [name for name, lines in sheets.items() if layout.has_numbers(lines)] or list(sheets)
+    names = [name for name in tables if layout.has_numbers(tables[name].lines)] or list(tables)
     if not names:
         raise UnreadableInput("the file has no recipients")
     if len(names) > 1:
         known = " and ".join(map(quoted, names[:20]))
         raise UnreadableInput(f"sheets {known} could each be the list; pick one with --sheet")
-    return names[0], sheets[names[0]]
-
-
-def _lines(book: CalamineWorkbook, name: str) -> list[Line]:
-    sheet = book.get_sheet_by_name(name)
-    if sheet.end is None:
-        return []
-    height, width = (last + 1 for last in sheet.end)
-    if height * width > MOST_CELLS:
-        raise LimitExceeded(TOO_VAST)
-    lines = []
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        if any(not isinstance(cell, str) or cell.strip() for cell in row):
-            margin: list[Cell] = [""] * (width - len(row))  # calamine leaves out empty left columns
-            lines.append(Line(number, [*margin, *row]))
-            check_rows(len(lines))
-    return lines
+    return tables[names[0]]
 
 
 def _limit_memory() -> None:
@@ -92,6 +72,7 @@ def _limit_memory() -> None:
 
 def main() -> None:
     _limit_memory()
+    gc.disable()  # it would search the growing table again and again, and find nothing
     answer: Table | UnreadableInput
     try:
         answer = read(*pickle.load(sys.stdin.buffer))

@@ -1,0 +1,68 @@
+"""Excel's format codes, such as `#,##0.00` and `d. mmmm`: from a stored value to what is seen.
+
+What Excel and LibreOffice may show in different ways raises `Unshowable`, and is never guessed.
+"""
+
+import re
+
+from pswsoap.bulk.reading.formats import codes, digits, locales, moments
+from pswsoap.bulk.reading.formats.codes import GAP, Kind, Section
+from pswsoap.bulk.reading.formats.digits import general, plain
+from pswsoap.bulk.reading.formats.locales import Locale
+from pswsoap.bulk.reading.source import Formatted, Unshowable
+from pswsoap.errors import quoted
+
+__all__ = ["alters_text", "general", "is_date", "iso_date", "plain", "show"]
+
+_GAPS = re.compile(f" *{GAP}[ {GAP}]*")
+
+
+def show(cell: Formatted, locale: Locale) -> str:
+    code = locale.code(cell.code)
+    try:
+        text = _show(cell, codes.sections(code), locale)
+    except codes.Unsure:
+        which = f"the format {quoted(code)}" if code else "a format"
+        raise Unshowable(
+            f"has {which}, which cannot be shown for sure; "
+            "give it a plainer format, or save the list as CSV"
+        ) from None
+    return _GAPS.sub(" ", text)
+
+
+def is_date(cell: Formatted) -> bool:
+    """Or a time."""
+    if isinstance(cell.code, int):
+        return not isinstance(cell.value, str) and cell.code in locales.MOMENTS
+    try:
+        return not isinstance(cell.value, str) and codes.sections(cell.code)[0].is_moment
+    except codes.Unsure:
+        return False
+
+
+def iso_date(cell: Formatted) -> str:
+    """A number too large to be a date, as a phone number is, is given as it is stored."""
+    try:
+        return show(cell._replace(code="yyyy-mm-dd"), Locale())
+    except Unshowable:
+        return plain(float(cell.value))
+
+
+def alters_text(code: str | int) -> bool:
+    """Few formats do, so most texts need not carry theirs."""
+    try:
+        return show(Formatted("x", code), Locale()).strip() != "x"
+    except Unshowable:
+        return isinstance(code, str) and "@" in code
+
+
+def _show(cell: Formatted, sections: tuple[Section, ...], locale: Locale) -> str:
+    if isinstance(cell.value, str):
+        section = codes.for_text(sections)
+        return "".join(cell.value if kind is Kind.TEXT else text for kind, text in section.tokens)
+    section, value = codes.for_number(sections, cell.value)
+    if not section.is_moment:
+        return digits.show(value, section, locale)
+    if cell.value < 0:
+        raise codes.Unsure
+    return moments.show(value, section, locale, from_1904=cell.from_1904)

@@ -1,0 +1,149 @@
+"""What the readers share: a sheet that is filled row by row, and then becomes a table."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from pswsoap.bulk.reading import formats
+from pswsoap.bulk.reading.source import (
+    MOST_CELLS,
+    Cell,
+    Formatted,
+    Line,
+    Shown,
+    Table,
+    Unshown,
+    check_rows,
+)
+from pswsoap.bulk.reading.workbook import TOO_VAST
+from pswsoap.errors import LimitExceeded, UnreadableInput, quoted
+
+UNCALCULATED = Unshown(
+    "has a formula that was never calculated; open the file in a spreadsheet and save it first"
+)
+LOWEST_ROW = 2.0
+"""In points. Nothing can be read in a row that is lower."""
+
+_COVERED = Unshown("is merged with the cell to its left; unmerge them, or use that column")
+_HIDDEN_ZERO = Unshown("holds a zero, and the sheet is set to hide those; have it show them")
+
+
+class Locked(UnreadableInput):
+    def __init__(self, message: str = "the workbook has a password; save a copy without one"):
+        super().__init__(message)
+
+
+class Area(NamedTuple):
+    rows: range
+    """By number, from 1."""
+    columns: range
+    """From 0."""
+
+
+class Tab(NamedTuple):
+    """A sheet that has not been read yet."""
+
+    name: str
+    is_visible: bool
+    read: Callable[[], "Sheet"]
+
+
+@dataclass(frozen=True)
+class Format:
+    code: str | int
+    from_1904: bool
+
+    def number(self, value: float) -> Cell:
+        return value if self.code in (0, "General") else Formatted(value, self.code, self.from_1904)
+
+    def text(self, value: str) -> Cell:
+        return Formatted(value, self.code) if value and self._alters_text else value
+
+    @cached_property
+    def _alters_text(self) -> bool:
+        return formats.alters_text(self.code)
+
+
+@dataclass
+class Sheet:
+    lines: list[Line] = field(default_factory=list)
+    hidden: set[int] = field(default_factory=set)
+    merged: list[Area] = field(default_factory=list)
+    width: int = 0
+
+    def add(self, number: int, cells: list[Cell], *, hidden: bool) -> None:
+        while cells and is_blank(cells[-1]):
+            cells.pop()
+        if not cells:
+            return
+        if number <= (self.lines[-1].number if self.lines else 0):
+            raise ValueError(f"row {number} is out of order")
+        self.width = max(self.width, len(cells))
+        check_span(number * self.width)
+        self.lines.append(Line(number, cells))
+        check_rows(len(self.lines))
+        if hidden:
+            self.hidden.add(number)
+
+    def change(self, area: Area, how: Callable[[Cell], Cell]) -> None:
+        for line in self._within(area.rows):
+            for column in area.columns[: max(0, self.width - area.columns.start)]:
+                line.cells[column] = how(line.cells[column])
+
+    def hide_zeros(self) -> None:
+        for line in self.lines:
+            line.cells[:] = [_HIDDEN_ZERO if _is_zero(cell) else cell for cell in line.cells]
+
+    def table(self, name: str) -> Table:
+        for area in self.merged:
+            self._merge(area)
+        lines = [line for line in self._within(range(MOST_CELLS + 1)) if _shows_anything(line)]
+        return Table(lines, f"sheet {quoted(name)}", hidden=frozenset(self.hidden))
+
+    def _merge(self, area: Area) -> None:
+        """A merged cell is seen beside each of its rows, and what it covers is not seen at all.
+        It is not repeated sideways, or a title would pass for a header."""
+        rows, columns = area
+        first = next((line.cell(columns.start) for line in self._within(rows[:1])), "")
+        self.change(Area(rows, columns[1:]), lambda _: "" if is_blank(first) else _COVERED)
+        self.change(Area(rows, columns[:1]), lambda _: first)
+
+    def _within(self, rows: range) -> Iterator[Line]:
+        """Each is made as wide as the sheet."""
+        start, stop = (
+            bisect_left(self.lines, each, key=lambda line: line.number)
+            for each in (rows.start, rows.stop)
+        )
+        for line in self.lines[start:stop]:
+            line.cells.extend([""] * (self.width - len(line.cells)))
+            yield line
+
+
+def check_span(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise LimitExceeded(TOO_VAST)
+
+
+def finite(number: str | float) -> float:
+    if not math.isfinite(value := float(number)):
+        raise ValueError(f"a cell holds {value}")
+    return value
+
+
+def is_blank(cell: Cell) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def stored(cell: Cell) -> str | float:
+    return cell.value if isinstance(cell, Formatted | Shown | Unshown) else cell
+
+
+def _is_zero(cell: Cell) -> bool:
+    return cell is not False and stored(cell) == 0
+
+
+def _shows_anything(line: Line) -> bool:
+    return not all(map(is_blank, line.cells))

@@ -1,0 +1,70 @@
+"""Excel 97-2003 workbooks."""
+
+import io
+from functools import partial
+
+import xlrd
+from xlrd.biffh import XLRDError
+from xlrd.sheet import Cell as StoredCell
+
+from pswsoap.bulk.reading import error_values
+from pswsoap.bulk.reading.sheets.sheet import LOWEST_ROW, Area, Format, Locked, Sheet, Tab, finite
+from pswsoap.bulk.reading.source import Cell, Unshown
+
+_LOCKED_XLSX = "EncryptedPackage".encode("utf-16-le")
+_TWIPS_IN_A_POINT = 20
+# A file spells out the built-in currency formats, but the others follow the reader's country.
+_BY_COUNTRY = {*range(5), *range(9, 23), *range(45, 50)}
+
+
+def tabs(data: bytes) -> list[Tab]:
+    try:
+        book = xlrd.open_workbook(
+            file_contents=data,
+            logfile=io.StringIO(),
+            formatting_info=True,
+            on_demand=True,
+            ragged_rows=True,
+        )
+    except XLRDError as error:
+        if "encrypted" in str(error) or _LOCKED_XLSX in data:  # it has no class of its own
+            raise Locked from None
+        raise
+    return [
+        Tab(name, not book.sheet_by_name(name).visibility, partial(_read, book, name))
+        for name in book.sheet_names()
+    ]
+
+
+def _read(book: xlrd.Book, name: str) -> Sheet:
+    source, sheet = book.sheet_by_name(name), Sheet()
+    formats = [Format(_code(book, each.format_key), bool(book.datemode)) for each in book.xf_list]
+    for index in range(source.nrows):
+        cells = [_cell(each, formats[each.xf_index or 0]) for each in source.row(index)]
+        row = source.rowinfo_map.get(index)
+        hidden = row and (row.hidden or (row.height or 0) < LOWEST_ROW * _TWIPS_IN_A_POINT)
+        sheet.add(index + 1, cells, hidden=bool(hidden if row else source.default_row_hidden))
+    for top, bottom, left, right in source.merged_cells:
+        sheet.merged.append(Area(range(top + 1, bottom + 1), range(left, right)))
+    if not source.show_zero_values:  # type: ignore[attr-defined]
+        sheet.hide_zeros()
+    return sheet
+
+
+def _code(book: xlrd.Book, key: int) -> str | int:
+    known = book.format_map.get(key)
+    code = known.format_str if known else None
+    is_built_in = key in _BY_COUNTRY or code == xlrd.formatting.std_format_strings.get(key)
+    return code if code and not is_built_in else key
+
+
+def _cell(cell: StoredCell, shape: Format) -> Cell:
+    match cell.ctype:
+        case xlrd.XL_CELL_NUMBER | xlrd.XL_CELL_DATE:
+            return shape.number(finite(cell.value))
+        case xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        case xlrd.XL_CELL_ERROR:
+            shown = xlrd.error_text_from_code.get(int(cell.value), "#N/A")
+            return Unshown(error_values.flaw(shown), shown)
+    return shape.text(str(cell.value))

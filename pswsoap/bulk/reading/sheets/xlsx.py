@@ -1,0 +1,237 @@
+"""Office Open XML workbooks: .xlsx and .xlsm."""
+
+import posixpath
+import re
+from functools import cache, cached_property, partial
+
+from pswsoap.bulk.reading import error_values
+from pswsoap.bulk.reading.formats import moments
+from pswsoap.bulk.reading.sheets.package import Element, Package
+from pswsoap.bulk.reading.sheets.sheet import (
+    LOWEST_ROW,
+    UNCALCULATED,
+    Area,
+    Format,
+    Sheet,
+    Tab,
+    finite,
+    stored,
+)
+from pswsoap.bulk.reading.source import Cell, Unshown
+from pswsoap.errors import UnreadableInput
+
+_YES, _NO = ("1", "true"), ("0", "false")
+_DIGITS = "0123456789"
+_LAST_ROW, _LAST_COLUMN = 2**20, "XFD"
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
+_SHEET_PARTS = [
+    f"{{*}}{name}" for name in ("row", "sheetView", "mergeCell", "conditionalFormatting")
+]
+
+
+def tabs(package: Package) -> list[Tab]:
+    links = _links(package, "").values()
+    path = next((path for kind, path in links if kind == "officeDocument"), "xl/workbook.xml")
+    if path.endswith(".bin"):
+        raise UnreadableInput("an .xlsb workbook cannot be read; save it as .xlsx")
+    return _Book(package, path).tabs()
+
+
+class _Book:
+    def __init__(self, package: Package, path: str) -> None:
+        self._package = package
+        self._root = package.tree(path)
+        if self._root.find("{*}sheets") is None:
+            raise ValueError("it has no sheets")
+        self._links = _links(package, path)
+        self._paths = dict(self._links.values())
+        self._from_1904 = self._setting("workbookPr", "date1904") in _YES
+        # A program that cannot calculate stores zeros or old results, and leaves one of these.
+        self._is_uncalculated = (
+            self._setting("calcPr", "fullCalcOnLoad") in _YES
+            or self._setting("calcPr", "calcCompleted") in _NO
+            or (
+                self._setting("calcPr", "calcMode") == "manual"
+                and self._setting("calcPr", "calcOnSave") in _NO
+            )
+        )
+        styles = package.tree(self._paths.get("styles", "xl/styles.xml"))
+        self._formats = _formats(styles, self._from_1904)
+        self._no_format = Format(0, self._from_1904)
+        self._conditional_formats = {
+            str(n)
+            for n, each in enumerate(styles.iterfind("{*}dxfs/{*}dxf"))
+            if each.find("{*}numFmt") is not None
+        }
+
+    def tabs(self) -> list[Tab]:
+        found = []
+        for entry in self._root.iterfind("{*}sheets/{*}sheet"):
+            link = next(value for key, value in entry.items() if key.endswith("}id"))
+            is_visible = entry.get("state", "visible") == "visible"
+            read = partial(self._read, self._links[link][1])
+            found.append(Tab(_unescaped(entry.get("name", "")), is_visible, read))
+        return found
+
+    def _setting(self, element: str, name: str) -> str | None:
+        found = self._root.find(f"{{*}}{element}")
+        return None if found is None else found.get(name)
+
+    @cached_property
+    def _strings(self) -> list[str]:
+        path = self._paths.get("sharedStrings", "xl/sharedStrings.xml")
+        return [_text(each) for each in self._package.elements(path, "{*}si")]
+
+    def _read(self, path: str) -> Sheet:
+        sheet, number, hides_zeros = Sheet(), 0, False
+        uncalculated: list[Area] = []
+        for element in self._package.elements(path, *_SHEET_PARTS):
+            match _name(element.tag):
+                case "row" if _name(getattr(element.getparent(), "tag", "")) == "sheetData":
+                    number = _row_number(element, number)
+                    sheet.add(
+                        number, self._cells(element, uncalculated), hidden=_is_hidden(element)
+                    )
+                case "sheetView":
+                    hides_zeros = element.get("showZeros") in _NO
+                case "mergeCell":
+                    sheet.merged.append(_area(element.get("ref", "")))
+                case "conditionalFormatting":
+                    for area in self._formatted_by_rule(element):
+                        sheet.change(area, _conditional)
+        for area in uncalculated:
+            sheet.change(area, lambda _: UNCALCULATED)
+        if hides_zeros:
+            sheet.hide_zeros()
+        return sheet
+
+    def _formatted_by_rule(self, rules: Element) -> list[Area]:
+        has_format = any(rule.get("dxfId") in self._conditional_formats for rule in rules)
+        return [_area(each) for each in rules.get("sqref", "").split() if has_format]
+
+    def _cells(self, row: Element, uncalculated: list[Area]) -> list[Cell]:
+        cells: list[Cell] = []
+        column = -1
+        for element in row:
+            address = element.get("r")
+            column = _column(address.rstrip(_DIGITS)) if address else column + 1
+            if len(element):
+                if column >= len(cells):
+                    cells += [""] * (column + 1 - len(cells))
+                cells[column] = self._cell(element, uncalculated)
+        return cells
+
+    def _cell(self, element: Element, uncalculated: list[Area]) -> Cell:
+        kind, value, formula = element.get("t", "n"), "", None
+        for child in element:
+            match _name(child.tag):
+                case "v":
+                    value = child.text or value
+                case "is":
+                    kind, value = "inlineStr", _text(child)
+                case "f":
+                    formula = child
+        if formula is not None and (self._is_uncalculated or not (value or kind == "str")):
+            if formula.get("t") == "array" and (area := formula.get("ref")):
+                uncalculated.append(_area(area))
+            return UNCALCULATED
+        shape = self._formats.get(element.get("s", "0"), self._no_format)
+        return value and self._value(kind, value, shape)
+
+    def _value(self, kind: str, value: str, shape: Format) -> Cell:
+        match kind:
+            case "s":
+                return shape.text(self._strings[int(value)])
+            case "n":
+                return shape.number(finite(value))
+            case "b":
+                return value in _YES
+            case "e":
+                return Unshown(error_values.flaw(value), value)
+            case "d":
+                return shape.number(moments.days(value, from_1904=self._from_1904))
+        return shape.text(_unescaped(value) if kind == "str" else value)
+
+
+def _links(package: Package, part: str) -> dict[str, tuple[str, str]]:
+    """By id, the kind and the path of each part that `part` refers to."""
+    folder, name = posixpath.split(part)
+    return {
+        each.get("Id", ""): (
+            posixpath.basename(each.get("Type", "")),
+            posixpath.normpath(posixpath.join(folder, each.get("Target", ""))),
+        )
+        for each in package.tree(f"{folder}/_rels/{name}.rels")
+    }
+
+
+def _formats(styles: Element, from_1904: bool) -> dict[str, Format]:
+    """By the number of the cell's style."""
+    spelled_out = {
+        int(each.get("numFmtId", "")): _unescaped(each.get("formatCode") or "General")
+        for each in styles.iterfind("{*}numFmts/{*}numFmt")
+    }
+    used = (int(each.get("numFmtId", 0)) for each in styles.iterfind("{*}cellXfs/{*}xf"))
+    return {str(n): Format(spelled_out.get(each, each), from_1904) for n, each in enumerate(used)}
+
+
+def _row_number(row: Element, previous: int) -> int:
+    if number := row.get("r"):
+        return int(number)
+    address = row[0].get("r") if len(row) else None
+    return _area(address).rows.start if address else previous + 1
+
+
+def _is_hidden(row: Element) -> bool:
+    return row.get("hidden") in _YES or float(row.get("ht") or LOWEST_ROW) < LOWEST_ROW
+
+
+def _conditional(cell: Cell) -> Cell:
+    if isinstance(stored(cell), str):
+        return cell
+    flaw = (
+        "gets its number format from conditional formatting; remove that, or save the list as CSV"
+    )
+    return Unshown(flaw, stored(cell))
+
+
+def _text(element: Element) -> str:
+    """Whole, or in runs with a font each. A guide to its pronunciation is no part of it."""
+    text = ""
+    for child in element:
+        match _name(child.tag):
+            case "t":
+                text += child.text or ""
+            case "r":
+                text += child.findtext("{*}t", "")
+    return _unescaped(text)
+
+
+def _unescaped(text: str) -> str:
+    if "_x" not in text:
+        return text
+    halves = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text)
+    return halves.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def _area(reference: str) -> Area:
+    """From the likes of `B2`, `B2:C9`, `B:B` and `2:9`."""
+    corners = reference.replace("$", "").split(":")
+    (left, top), (right, bottom) = (
+        (letters := each.rstrip(_DIGITS), each[len(letters) :])
+        for each in (corners[0], corners[-1])
+    )
+    rows = range(int(top or 1), int(bottom or _LAST_ROW) + 1)
+    return Area(rows, range(_column(left or "A"), _column(right or _LAST_COLUMN) + 1))
+
+
+@cache
+def _column(letters: str) -> int:
+    if not re.fullmatch("[A-Za-z]{1,3}", letters):
+        raise ValueError(f"there is no column {letters}")
+    return sum((int(c, 36) - 9) * 26**n for n, c in enumerate(reversed(letters))) - 1
+
+
+def _name(tag: object) -> str:
+    """Without its namespace, of which the format has two."""
+    return str(tag).rpartition("}")[2]
