@@ -9,7 +9,7 @@ from pswsoap.adapters import capabilities, content
 from pswsoap.adapters.fields import FIELDS, INTERFACES, Interface
 from pswsoap.adapters.reader import Fields
 from pswsoap.adapters.reader.mime import read_base64
-from pswsoap.errors import InvalidMessage, LimitExceeded, UnreadableInput
+from pswsoap.errors import InvalidMessage, LimitExceeded, UnreadableInput, quoted
 from pswsoap.model import Message, Mms, WapPush
 
 
@@ -41,10 +41,25 @@ _READ = {
     ]
     for interface in INTERFACES
 }
+_RECEIVER = {
+    interface: next(name for attribute, name, _ in read if attribute == "to")
+    for interface, read in _READ.items()
+}
 KNOWN_NAMES = {
     interface: [*(name for _, name, _ in _READ[interface]), *names, "URL", "DESCRIPTION"]
     for interface, names in _READ_CONTENT.items()
 }
+
+
+class _InvalidReceiver(InvalidMessage):
+    """Begins as the gateway's refusal does, since its clients tell this case by those words."""
+
+    def __init__(self, typed: str, rule: str) -> None:
+        super().__init__("to", rule)
+        self._typed = typed
+
+    def __str__(self) -> str:
+        return f"Invalid RCV {quoted(self._typed)}. {super().__str__()}"
 
 
 @dataclass(frozen=True)
@@ -65,7 +80,13 @@ class Draft:
             raise InvalidMessage("message", str(error)) from None
         if gsm_extension and cls.kind == "sms":
             values["gsm_extension"] = True
-        return cls(**{"receipt": False, **self._options(), **values}, region=region)
+        try:
+            return cls(**{"receipt": False, **self._options(), **values}, region=region)
+        except InvalidMessage as error:
+            if error.field != "to":
+                raise
+            typed = self.fields.word(_RECEIVER[self.interface])
+            raise _InvalidReceiver(typed, error.rule) from None
 
     def _options(self) -> dict[str, Any]:
         options = {}

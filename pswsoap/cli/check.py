@@ -32,7 +32,7 @@ def check(config: Config = None, as_json: AsJson = False) -> None:
 
     settings = load_settings(config)
     settings.require_guards()
-    settings.server.tls_context()
+    settings.tls_context()
     for warning in settings.warnings():
         complain(warning)
     _check_store(settings)

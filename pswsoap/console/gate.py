@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from pswsoap.endpoints.access import same_secret
+from pswsoap.endpoints.credentials import same_secret
 from pswsoap.endpoints.http import Request
 
 ROOT = "/console"

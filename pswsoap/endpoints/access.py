@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from pswsoap.addresses import Networks, parse_address
-from pswsoap.endpoints.credentials import Credentials, basic_credentials, credentials_of
-from pswsoap.endpoints.credentials import same_secret as same_secret
+from pswsoap.endpoints.credentials import Credentials
 from pswsoap.endpoints.http import Refusal, Request, in_event_loop, plain
+from pswsoap.endpoints.nonces import Nonces
 from pswsoap.errors import LogonRefused, SettingsError, quoted
 
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="pswsoap", charset="UTF-8"'}
+WRONG_LOGON = "Wrong username or password."
 
 _FREE_FAILURES = 5
 _LONGEST_PAUSE = 5.0
@@ -94,7 +95,7 @@ def _origin(client: str) -> str:
 
 
 class Guard:
-    """Basic authentication, an address list, or both. With both, a caller must pass both."""
+    """A logon, an address list, or both. With both, a caller must pass both."""
 
     def __init__(
         self,
@@ -102,16 +103,22 @@ class Guard:
         password: str | None = None,
         allow: Iterable[str] = (),
         throttle: Throttle | None = None,
+        nonces: Nonces | None = None,
     ) -> None:
         if bool(username) != bool(password):
             raise SettingsError("give both a username and a password, or neither")
-        self._logon = f"{username}:{password}" if username else None
+        self._logon = (username, password) if username and password else None
         self._allow = Networks(allow)
         self._throttle = throttle or Throttle()
+        self._nonces = nonces or Nonces()
 
     @property
     def rests_on_password(self) -> bool:
         return self._logon is not None and not self._allow
+
+    @property
+    def has_logon(self) -> bool:
+        return self._logon is not None
 
     def check_address(self, request: Request) -> None:
         if self._allow and request.client not in self._allow:
@@ -122,25 +129,34 @@ class Guard:
         if self._logon is None:
             return
         # Many stacks first call with no logon to get the challenge, so that is not a failure.
-        if "authorization" in request.headers:
-            given = basic_credentials(request) or Credentials()
-            await self._throttle.wait(request.client, "")
-            succeeded = same_secret(f"{given.username}:{given.password}", self._logon)
-            self._throttle.note(request.client, "", succeeded=succeeded)
-            if succeeded:
-                return
+        if (given := request.basic) and await self._is_right(request, given):
+            return
         raise Refusal(plain(401, "The username or password is missing or wrong.", CHALLENGE))
+
+    async def check_token(self, request: Request, token: Credentials) -> None:
+        """In place of `check`, for a SOAP request. Raises `LogonRefused`."""
+        self.check_address(request)
+        if not await self._is_right(request, token):
+            raise LogonRefused(WRONG_LOGON)
+        await self._nonces.spend(token)
+
+    async def _is_right(self, request: Request, given: Credentials) -> bool:
+        await self._throttle.wait(request.client, "")
+        succeeded = self._logon is not None and given.match(*self._logon)
+        self._throttle.note(request.client, "", succeeded=succeeded)
+        return succeeded
 
 
 class Account:
     """The one logon of a simulated gateway."""
 
     def __init__(self, username: str, password: str) -> None:
-        self._username = username
-        self._password = password
+        self._logon = (username, password)
+        self._nonces = Nonces()
 
     async def check(self, request: Request, username: str = "", password: str = "") -> None:
         """Pass the logon in the body, if the interface has one. Raises `LogonRefused`."""
-        given = credentials_of(request, username, password)
-        if not (same_secret(given.username, self._username) & given.prove(self._password)):
-            raise LogonRefused("Wrong username or password.")
+        given = request.credentials(username, password)
+        if not given.match(*self._logon):
+            raise LogonRefused(WRONG_LOGON)
+        await self._nonces.spend(given)

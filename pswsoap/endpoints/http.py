@@ -6,12 +6,19 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from pswsoap.adapters.reader import Document, Form, read_document, read_form
+from pswsoap.endpoints.credentials import Credentials
 from pswsoap.errors import LimitExceeded, UnreadableInput
 
 T = TypeVar("T")
 
 # Above this, reading takes long enough to hold up the other connections.
 _INLINE_BYTES = 256 * 1024
+_WSDL_FORMS = {
+    b"wsdl": "",
+    b"singlewsdl": "single",
+    b"wsdl=soap11": "soap11",
+    b"wsdl=wsdl0": "wsdl0",
+}
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,10 @@ class Request:
     """The scheme and host by which the caller reached us."""
     soap_headers: Mapping[str, str] = field(default_factory=dict)
     """The texts of `MessageID` and `IdempotencyKey`, if a SOAP Header has them."""
+    token: Credentials | None = None
+    """The UsernameToken, if a SOAP Header has one."""
+    certificate: str | None = None
+    """The client certificate as PEM, if TLS has proved that the caller has its key."""
     fetch: Callable[[], Awaitable[bytes]] = _no_body
     body: bytes = b""
     """Empty until `read` is awaited, so that a caller can be turned away before it is."""
@@ -62,11 +73,28 @@ class Request:
 
     @property
     def asks_for_wsdl(self) -> bool:
-        return self.method != "POST" and self.query.lower().rstrip(b"=") in (b"wsdl", b"singlewsdl")
+        return self.wsdl_form is not None
+
+    @property
+    def wsdl_form(self) -> str | None:
+        return None if self.method == "POST" else _WSDL_FORMS.get(self.query.lower().rstrip(b"="))
+
+    @property
+    def basic(self) -> Credentials | None:
+        return Credentials.from_basic(self.headers.get("authorization", ""))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether all of the body has been read."""
+        return self._was_read and self._failure is None
 
     @property
     def original(self) -> bytes:
         return b"&".join(filter(None, (self.query, self.body)))
+
+    def credentials(self, username: str = "", password: str = "") -> Credentials:
+        """The first there is of a token, the logon in the body, and Basic authentication."""
+        return self.token or (None if password else self.basic) or Credentials(username, password)
 
     async def read(self) -> bytes:
         if not self._was_read:

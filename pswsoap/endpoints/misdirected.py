@@ -3,10 +3,12 @@
 import logging
 import re
 
-from pswsoap.adapters import soap, xml
+from pswsoap.adapters import xml
 from pswsoap.adapters.reader import Document, Fields, charset, name_of
 from pswsoap.endpoints.http import Refusal, Request, Response, plain
-from pswsoap.endpoints.soap.envelope import CONTENT_TYPES, write_fault
+from pswsoap.endpoints.soap.envelope import version_of
+from pswsoap.endpoints.soap.faults import Fault
+from pswsoap.endpoints.soap.security import without_token
 from pswsoap.errors import UnreadableInput
 
 log = logging.getLogger(__name__)
@@ -37,18 +39,19 @@ def check_form(request: Request, fields: Fields) -> None:
 
 async def check_unreadable(request: Request) -> None:
     """Judge by the bytes, since they may be too broken to parse."""
-    if kind := await request.work(_kind, (request.body or request.query)[:_SEARCHED_BYTES]):
+    if kind := await request.work(_kind, request.body or request.query):
         raise _refusal(request, kind)
 
 
 def fit_to_keep(request: Request) -> bytes:
-    """The request's bytes, less any password in its URL."""
-    return b"&".join(filter(None, (_QUERY_PASSWORD.sub(rb"\1=", request.query), request.body)))
+    """The request's bytes, less any password in its URL or its UsernameToken."""
+    query = _QUERY_PASSWORD.sub(rb"\1=", request.query)
+    return b"&".join(filter(None, (query, without_token(request.body))))
 
 
 def _kind(data: bytes) -> str | None:
     """In a document, signs that come after the start of a text may be a person's own words."""
-    text = _text(data).replace("\0", "")
+    text = _text(without_token(data)[:_SEARCHED_BYTES]).replace("\0", "")
     for sign in _SIGNS.finditer(text):
         if sign.lastgroup != "text":
             return sign.lastgroup
@@ -65,7 +68,7 @@ def _text(data: bytes) -> str:
 
 
 def _refusal(request: Request, kind: str) -> Refusal:
-    """In the sender's own format, and with a status that proves that nothing was sent."""
+    """In the sender's own format, and in a way that proves that nothing was sent."""
     log.warning("Refused %s from %s at a callback address", _NAMES[kind], request.client)
     words = (
         f"This is {_NAMES[kind]}, but this address takes only incoming messages and reports. "
@@ -74,7 +77,5 @@ def _refusal(request: Request, kind: str) -> Refusal:
     if kind == "session":
         return Refusal(Response(400, xml.write_refusal(words), xml.CONTENT_TYPE))
     if kind == "soap":
-        envelope = soap.SOAP_12 if soap.SOAP_12.encode() in request.body else soap.SOAP_11
-        fault = write_fault(envelope, words, by_client=True, detail=None)
-        return Refusal(Response(400, fault, CONTENT_TYPES[envelope]))
+        return Refusal(Fault(words).response(version_of(request, None)))
     return Refusal(plain(400, words))

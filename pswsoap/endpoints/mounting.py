@@ -78,6 +78,8 @@ class Mount:
         root, path = scope.get("root_path", ""), scope["path"]
         path = quote(path if path.startswith(root) else root + path)
         request = Request(scope["method"], path, scope["query_string"], headers)
+        if tls := (scope.get("extensions") or {}).get("tls"):
+            request.certificate = next(iter(tls.get("client_cert_chain", ())), None)
         peer = (scope.get("client") or ("",))[0]
         self._locate(request, peer, scope.get("scheme", "http"), scope.get("server"))
         return request

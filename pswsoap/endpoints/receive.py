@@ -5,10 +5,12 @@ from pswsoap.adapters import form, xml
 from pswsoap.endpoints import misdirected
 from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.handlers import EventHandler
-from pswsoap.endpoints.http import Endpoint, Request, Response, plain, status_for
-from pswsoap.endpoints.sniffing import interface_of
+from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response, plain, status_for
+from pswsoap.endpoints.nonces import Replayed
+from pswsoap.endpoints.sniffing import interface_of, says_soap
 from pswsoap.endpoints.soap.endpoint import SoapEndpoint
-from pswsoap.errors import UnreadableInput
+from pswsoap.endpoints.soap.envelope import fault_for, token_in
+from pswsoap.errors import LogonRefused, Unavailable, UnreadableInput
 from pswsoap.limits import Limits
 from pswsoap.model import Event
 
@@ -41,17 +43,40 @@ class ReceiveEndpoints:
         """Answer at the usual paths under any prefix, and at any other by the content."""
         if request.asks_for_wsdl:
             return await self._by_interface["soap"](request)
-        await self._guard.check(request)
+        await self._admit(request)
         if request.method not in ("GET", "POST"):
             return plain(405, "Use POST or GET.", {"Allow": "GET, POST"})
-        path = request.path.lower().rstrip("/")
-        named = next((name for end, name in self._by_path.items() if path.endswith(end)), None)
-        return await self._by_interface[named or await interface_of(request)](request)
+        interface = self._named_by_path(request) or await interface_of(request)
+        return await self._by_interface[interface](request)
 
     async def tcp(self, request: Request) -> Response:
         """TCP has no way to carry a password, so only the address list guards it."""
         self._guard.check_address(request)
         return await self._xml(request, "tcp")
+
+    def _named_by_path(self, request: Request) -> str | None:
+        path = request.path.lower().rstrip("/")
+        return next((name for end, name in self._by_path.items() if path.endswith(end)), None)
+
+    async def _admit(self, request: Request) -> None:
+        """Only a body that may hold the logon is read before the caller is known."""
+        self._guard.check_address(request)
+        if self._guard.has_logon and not request.basic and self._may_be_soap(request):
+            request.token = await token_in(request)
+        if request.token is None:
+            await self._guard.check(request)
+            return
+        try:
+            await self._guard.check_token(request, request.token)
+        except (LogonRefused, Unavailable) as error:
+            if isinstance(error, Replayed):  # perhaps a retry of one that was never taken
+                await self._keep(request, error)
+            document = await request.document()
+            raise Refusal(await request.work(fault_for, request, document, error)) from None
+
+    def _may_be_soap(self, request: Request) -> bool:
+        named = self._named_by_path(request)
+        return named == "soap" if named else says_soap(request)
 
     async def _xml(self, request: Request, interface: str = "xml") -> Response:
         try:
@@ -90,7 +115,7 @@ class ReceiveEndpoints:
         await self._keep(request, error)
         return plain(status_for(error), f"Not read: {error}")
 
-    async def _keep(self, request: Request, error: UnreadableInput) -> None:
+    async def _keep(self, request: Request, error: Exception) -> None:
         await misdirected.check_unreadable(request)
         if (original := misdirected.fit_to_keep(request)).strip():
             await self._handler.keep_unreadable(original, request.content_type, str(error))

@@ -12,20 +12,22 @@ async def interface_of(request: Request) -> Interface:
     """When the content is unreadable, the headers choose in whose words to say so."""
     if request.asks_for_wsdl:
         return "soap"
-    content_type = request.content_type.lower()
-    says_soap = (
-        "soapaction" in request.headers or "soap" in content_type or "related" in content_type
-    )
     try:
         head = (await request.read())[:2048].lstrip(_BEFORE_THE_ROOT)
         has_pairs = b"=" in head.partition(b" ")[0] or request.query
-        if has_pairs and not says_soap and not head.startswith(b"<"):
+        if has_pairs and not says_soap(request) and not head.startswith(b"<"):
             return "form"
         return "soap" if name_of((await request.document()).root) == "ENVELOPE" else "xml"
     except UnreadableInput:
         head = request.body[:2048]
-    if says_soap or b"Envelope" in head:
+    if says_soap(request) or b"Envelope" in head:
         return "soap"
     if b"<SESSION" in head or b"<MSGLST" in head:
         return "xml"
-    return "form" if "form" in content_type or request.method == "GET" else "soap"
+    return "form" if "form" in request.content_type.lower() or request.method == "GET" else "soap"
+
+
+def says_soap(request: Request) -> bool:
+    """By the headers alone."""
+    content_type = request.content_type.lower()
+    return "soapaction" in request.headers or "soap" in content_type or "related" in content_type

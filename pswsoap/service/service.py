@@ -28,6 +28,7 @@ from pswsoap.service.inbound.fetcher import Fetcher
 from pswsoap.service.inbound.forwarder import Forwarder
 from pswsoap.service.inbound.handouts import Handouts, Unclaimed
 from pswsoap.service.inspection import StrayWatch
+from pswsoap.service.nonces import StoredNonces
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.outbound.logons import Logons
 from pswsoap.service.outbound.submissions import Submissions
@@ -167,7 +168,8 @@ class Service:
         committer = Committer(self.database)
         stack.callback(committer.close)
         receive = self._receiving(committer)
-        logons = stack.enter_context(closing(Logons(settings.partners, self.throttles.partners)))
+        logons = Logons(settings, self.throttles.partners, StoredNonces(committer))
+        stack.callback(logons.close)
         submit, status = self._submitting(committer, logons), self._asking(stack, committer, logons)
         polling = self._polling(stack, logons)
         endpoints = self._application(submit.paths | status.paths | polling.paths | receive.paths)
@@ -176,7 +178,7 @@ class Service:
             app = stack.enter_context(closing(console(self, endpoints)))
         self._host = Host(self._limits)
         stack.callback(self._host.close, _GRACE_SECONDS)
-        self.url = self._host.http(ports.http, app, settings.server.tls_context()).url
+        self.url = self._host.http(ports.http, app, settings.tls_context()).url
         if ports.callback_tcp:
             self.tcp_url = self._host.tcp(ports.callback_tcp, receive.tcp, root="MSGLST").url
         if ports.submit_tcp:
@@ -198,7 +200,11 @@ class Service:
         return ReceiveEndpoints(
             self._callbacks(committer),
             Guard(
-                callbacks.username, callbacks.secret_text, callbacks.allow, self.throttles.callbacks
+                callbacks.username,
+                callbacks.secret_text,
+                callbacks.allow,
+                self.throttles.callbacks,
+                StoredNonces(committer),
             ),
             self._limits,
             settings.server.public_url,

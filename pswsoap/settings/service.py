@@ -13,7 +13,7 @@ from pydantic import AfterValidator, Field, PositiveFloat, PrivateAttr, SecretSt
 from pswsoap.addresses import Networks, is_loopback, split_address
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
-from pswsoap.settings import passwords
+from pswsoap.settings import certificates, passwords
 from pswsoap.settings.calling import ACKNOWLEDGE_SECONDS, GatewaySettings, Sender
 from pswsoap.settings.loading import DEFAULT_FILE, FilePath, Root, Section, WithPassword
 from pswsoap.settings.number_ranges import NumberRange
@@ -145,6 +145,7 @@ class Delivery(Destination):
 
 class PartnerSettings(WithPassword, RuleSettings):
     password_hash: SecretStr | None = None
+    certificates: tuple[Path, ...] = ()
     sender: Sender | None = None
     senders: tuple[Sender, ...] | None = None
     rate: PositiveFloat | None = None
@@ -222,6 +223,22 @@ class Settings(Root):
     def partner(self, name: str) -> PartnerSettings:
         """Under `[rules]`, which also hold for a name with no section, such as that of lists."""
         return (self.partners.get(name) or PartnerSettings()).under(self.rules)
+
+    def certificate_owners(self) -> dict[str, str]:
+        files = {name: each.certificates for name, each in self.partners.items()}
+        return certificates.owners_of(files)
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        """The server's, which asks for a client certificate if any partner has one."""
+        context = self.server.tls_context()
+        if owners := self.certificate_owners():
+            if context is None:
+                raise SettingsError(
+                    f"partners.{min(owners.values())}.certificates needs server.tls_cert: "
+                    "only the server that ends TLS can check a client certificate"
+                )
+            certificates.ask_for(context, list(owners))
+        return context
 
     @property
     def has_secret_texts(self) -> bool:

@@ -11,8 +11,8 @@ from pswsoap.adapters import soap, xml
 from pswsoap.adapters.messages import Draft, Submission
 from pswsoap.endpoints.access import Account
 from pswsoap.endpoints.handlers import Answer
-from pswsoap.endpoints.http import Refusal, Request, Response, plain
-from pswsoap.endpoints.soap.envelope import CONTENT_TYPES, write_fault
+from pswsoap.endpoints.http import Refusal, Request, plain
+from pswsoap.endpoints.soap import faults as soap_faults
 from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable
 from pswsoap.model import DeliveryReport, Event, IncomingSms, Mms, Outcome, Sms
 from pswsoap.model.results import Verdict
@@ -126,7 +126,6 @@ async def _misbehave(faults: set[Fault], transport: str) -> None:
     if faults & {Fault.HANG, Fault.GATEWAY_TIMEOUT}:
         raise Refusal(plain(504, "Gateway Timeout"))
     if Fault.CLIENT_FAULT in faults and transport == "soap":
-        fault = write_fault(soap.SOAP_11, _CRASH, by_client=True, detail="ExceptionDetail")
-        raise Refusal(Response(500, fault, CONTENT_TYPES[soap.SOAP_11]))
+        raise Refusal(soap_faults.Fault(_CRASH, promise=None).response(soap.SOAP_11))
     if faults & {Fault.SERVER_FAULT, Fault.CLIENT_FAULT}:
         raise OutcomeUnknown("Simulated server fault.")

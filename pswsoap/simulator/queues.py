@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 
 from pswsoap.adapters.polling import Item, Queue, rest
 from pswsoap.endpoints.access import Account
-from pswsoap.endpoints.credentials import credentials_of
 from pswsoap.endpoints.http import Request
 from pswsoap.model import Event
 from pswsoap.settings.calling import ACKNOWLEDGE_SECONDS
@@ -43,7 +42,7 @@ class Queues:
     async def identify(self, request: Request, username: str = "", password: str = "") -> str:
         await self._account.check(request, username, password)
         self.in_use = True
-        return credentials_of(request, username, password).username
+        return request.credentials(username, password).username
 
     async def fetch(self, poller: str, queue: Queue, *, will_acknowledge: bool) -> Item | None:
         now = self._timeline.now()

@@ -1,5 +1,6 @@
 """Reads answers with lxml and xmlschema alone, and only if they are valid."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -26,8 +27,10 @@ def _soap_11():
 def _content(reply, version):
     assert reply.headers.get_content_type() == _MEDIA_TYPES[version]
     root = etree.fromstring(reply.body)
-    ((content,),) = root
-    assert (root.tag, root[0].tag) == (f"{{{version}}}Envelope", f"{{{version}}}Body")
+    *header, body = root
+    assert (root.tag, body.tag) == (f"{{{version}}}Envelope", f"{{{version}}}Body")
+    assert [each.tag for each in header] in ([], [f"{{{version}}}Header"])
+    (content,) = body
     return content
 
 
@@ -39,20 +42,30 @@ def codes(reply, version=SOAP_11, contract=contracts.RECEIVE):
 
 
 def fault(reply, version=SOAP_11):
-    """The fault's code and its words."""
+    """The fault's most exact code, and its words. Only SOAP's own codes come with no namespace."""
     content = _content(reply, version)
     assert content.tag == f"{{{version}}}Fault"
     if version == SOAP_11:
         _soap_11().validate(content.getroottree())
-        code, words = content[:2]
+        *values, words = content[:2]
     else:
-        shape = [etree.QName(node).localname for node in content.iter(f"{{{version}}}*")]
-        assert shape == ["Fault", "Code", "Value", "Reason", "Text", "Detail"]
-        (code,), (words,) = content[:2]
+        shape = " ".join(etree.QName(node).localname for node in content.iter(f"{{{version}}}*"))
+        assert re.fullmatch("Fault Code Value( Subcode Value)? Reason Text( Detail)?", shape)
+        values, (words,) = list(content[0].iter("{*}Value")), content[1]
         assert words.get("{http://www.w3.org/XML/1998/namespace}lang") == "en"
-    prefix, name = code.text.split(":")
-    assert code.nsmap[prefix] == version
-    return name, words.text
+    names = [qname(value, value.text).removeprefix(f"{{{version}}}") for value in values]
+    assert reply.status == (400 if names[0] == "Sender" else 500)
+    return names[-1], words.text
+
+
+def qname(element, text):
+    prefix, name = text.split(":")
+    return f"{{{element.nsmap[prefix]}}}{name}"
+
+
+def blocks(reply):
+    """The blocks of the answer's Header."""
+    return etree.fromstring(reply.body).findall("{*}Header/*")
 
 
 def statuses(body):

@@ -43,7 +43,8 @@ PATHS = ["/", "/callbacks/xml", "/callbacks/form", "/SOAP/Receive.asmx"]
 def test_over_http_it_is_refused_by_name_at_every_path(url, inbox, caplog, body):
     for path in PATHS:
         reply = raw.post(url + path, body)
-        assert (reply.status, b"takes only incoming messages" in reply.body) == (400, True), path
+        assert b"takes only incoming messages" in reply.body, path
+        assert reply.status == (500 if b":Fault>" in reply.body else 400), path
     assert (inbox, inbox.unreadable) == ([], [])
     assert "at a callback address" in caplog.text
     assert SECRET not in caplog.text

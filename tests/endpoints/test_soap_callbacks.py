@@ -8,7 +8,7 @@ from lxml import etree
 
 from pswsoap import DeliveryReport, IncomingMms, IncomingSms, Position
 from pswsoap.adapters.reader import Document
-from pswsoap.endpoints.soap.envelope import write_text
+from pswsoap.endpoints.soap.writing import write_text
 from tests.adapters.reader import samples as s
 from tests.adapters.reader.samples import SOAP_11, SOAP_12
 from tests.endpoints.answers import codes, fault
@@ -58,7 +58,7 @@ SAME_MESSAGE = {
     "unknown extras": s.soap_sms("<New><a/></New><New>1</New><Text>hei</Text>"),
     "no namespace": s.envelope("ReceiveSMSMessage", f'<m xmlns=""><Text>hei</Text>{s.PARTIES}</m>'),
     "named msg": s.envelope("ReceiveSMSMessage", f"<msg>{s.PARTIES}<Text>hei</Text></msg>"),
-    "headers": s.soap_sms(header='<soap:Header><To soap:mustUnderstand="1">a</To></soap:Header>'),
+    "headers": s.soap_sms(header='<soap:Header><To soap:mustUnderstand="0">a</To></soap:Header>'),
     "indented": s.soap_sms().replace(b"><", b">\r\n\t<").replace(b">26112<", b"> 26112\n<"),
     "utf-16": s.soap_sms().decode().encode("utf-16"),
     "nul": s.soap_sms() + b"\0",
@@ -208,3 +208,9 @@ def test_a_call_leaves_no_document_for_the_garbage_collector(call, body):
 def test_any_words_in_an_answer_read_back_as_written(words):
     written = etree.fromstring(f"<a>{write_text(words)}</a>").text or ""
     assert written == words.replace("\0", "?").replace("\ud800", "?")
+
+
+def test_an_archive_that_is_typed_as_base64_stays_whole(call, inbox):
+    body = s.soap_mms(base64.b64encode(ZIP).decode())
+    call(body.replace(b"<Data>", b'<Data xsi:type="xsd:base64Binary">'))
+    assert inbox[0].data == ZIP

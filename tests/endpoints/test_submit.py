@@ -1,10 +1,13 @@
 """What partners' clients send is taken whole, or refused by name."""
 
 import logging
+import re
 
 import pytest
+import zeep
 
 from pswsoap import contracts
+from pswsoap.limits import Limits
 from tests.adapters.reader import samples as s
 from tests.adapters.reader.samples import SOAP_11, SOAP_12, outgoing
 from tests.endpoints.answers import codes, fault
@@ -123,3 +126,64 @@ def test_each_submit_path_serves_its_own_wsdl(simulator, contract):
     wsdl = raw.get(f"{url}?wsdl").text
     assert f'targetNamespace="{contract.namespace}"' in wsdl
     assert 'location="http://localhost' + contract.url_path + '"' in wsdl
+
+
+def served(simulator, target):
+    return simulator.url().replace(contracts.SMS.url_path, target)
+
+
+def test_the_root_has_the_names_of_the_gateways_current_wsdl(simulator):
+    client = zeep.Client(served(simulator, "/?wsdl"))
+    (service,) = client.wsdl.services.values()
+    (port,) = service.ports.values()
+    assert (service.name, port.name) == ("SMSService", "BasicHttpBinding_ISMSService")
+    assert port.binding.name == "{http://tempuri.org/}BasicHttpBinding_ISMSService"
+    assert port.binding.port_type.name == f"{{{s.SUBMIT}}}ISMSService"
+    assert port.binding.get("SendMessages").soapaction == f"{s.SUBMIT}/SendMessages"
+    assert port.binding_options["address"] == served(simulator, "/")
+
+
+@pytest.mark.parametrize(
+    "target", ["/SOAP/SMS.asmx?wsdl=soap11", "/SOAP/MMS.asmx?WSDL=Soap11", "/?singleWsdl"]
+)
+def test_a_contract_can_be_had_in_one_document_with_one_binding(simulator, target):
+    url = served(simulator, target)
+    wsdl = zeep.Client(url).wsdl
+    assert [type(each).__name__ for each in wsdl.bindings.values()] == ["Soap11Binding"]
+    assert [len(each.ports) for each in wsdl.services.values()] == [1]
+    assert not re.search("wsdl:import|soap12:", raw.get(url).text)
+
+
+@pytest.mark.parametrize(("version", "code"), [(SOAP_11, "Client"), (SOAP_12, "Sender")])
+def test_too_many_messages_is_a_fault_under_a_faults_status(simulator, version, code):
+    reply = batch(simulator, f"<m>{outgoing('a') * (Limits().messages + 1)}</m>", version)
+    assert fault(reply, version)[0] == code
+
+
+def test_an_invalid_number_is_refused_in_the_gateways_words(simulator):
+    soap = batch(simulator, f"<m>{outgoing('a').replace('4790000001', '+47 12')}</m>")
+    xml = raw.post(simulator.url("xml"), s.session().replace("4790000001", "+47 12").encode())
+    form = raw.post(simulator.url("form"), b"USER=demo&PW=demo&TXT=a&RCV=%2B47+12")
+    assert all(re.search(r"[>\n]Invalid RCV '\+47 12'\. ", each.text) for each in (soap, xml, form))
+
+
+def typed(data, kind="xsd:base64Binary"):
+    return outgoing(data).replace("<Text>", f'<Text xsi:type="{kind}">')
+
+
+def test_a_text_that_is_typed_as_base64_is_decoded(simulator):
+    items = [
+        typed("QmzDpWLDpnIg\n8J+YgA=="),
+        typed("QmzlYuZy", "SOAP-ENC:base64"),  # Latin-1
+        typed("QmzlYuZy", "xsd:string"),
+        typed("not base64!"),
+    ]
+    reply = batch(simulator, f"<m>{''.join(items)}</m>")
+    assert codes(reply, contract=contracts.SMS) == [200, 200, 200, 100]
+    assert texts(simulator) == ["Blåbær 😀", "Blåbær", "QmzlYuZy"]
+
+
+def test_so_is_one_that_comes_as_an_attachment(simulator):
+    document = s.submission("SendSingleMessage", outgoing(s.INCLUDE, "m"))
+    raw.post(simulator.url(), s.mtom(document, ("a@x", "Blå".encode())), {"Content-Type": s.MTOM})
+    assert texts(simulator) == ["Blå"]

@@ -24,17 +24,6 @@ SENT = [
 ]
 
 
-@pytest.fixture
-def service(simulator):
-    commands.write_config(
-        gateway=commands.gateway_section(simulator),
-        server={"listen": "127.0.0.1:0"},
-        partners={"erp": {"password": "secret"}},
-    )
-    with commands.serve() as running:
-        yield running
-
-
 @pytest.mark.parametrize(
     ("build", "version"),
     [
@@ -56,7 +45,7 @@ def test_a_generated_client_uses_every_operation(build, version, service, simula
     codes, references, _ = zip(*(result for call in results for result in call), strict=True)
     assert set(codes) == {"200"}
     assert refused.startswith("100 ")
-    assert "'blå'" in refused
+    assert "Invalid RCV 'blå'." in refused
     assert [line[:4] for line in (sms, mms, report)] == ["200 "] * 3
     assert fault == "fault Wrong username or password."
 

@@ -4,6 +4,7 @@ A missing tool is an error, so that no stack is ever skipped unseen.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -42,3 +43,36 @@ def php(url):
 
 def suds(url):
     return [sys.executable, STACKS / "partner.py", url]
+
+
+# These send one SMS at a time, as an ESB does.
+
+
+def wcf(url):
+    """From the names of the gateway's current host."""
+    run("svcutil", "/out:Proxy.cs", f"{url}/?wsdl")
+    libraries = "-r:System.ServiceModel,System.Runtime.Serialization"
+    run("mcs", libraries, "-out:Wcf.exe", STACKS / "Wcf.cs", "Proxy.cs")
+    return ["mono", "Wcf.exe", url]
+
+
+def java_with_addressing(url):
+    run("wsimport", "-extension", "-Xnocompile", "-p", "sms", f"{url}/SOAP/SMS.asmx?wsdl")
+    run("javac", "-cp", _JAX_WS, "-d", ".", STACKS / "Addressed.java", *Path().glob("sms/*.java"))
+    return ["java", "-cp", f".:{_JAX_WS}", "Addressed"]
+
+
+def gsoap(url):
+    run("wsdl2h", "-c", "-o", "sms.h", f"{url}/SOAP/SMS.asmx?wsdl=soap11")
+    run("soapcpp2", "-c", "-C", "-L", "-x", "sms.h")
+    run("gcc", "-I.", "-o", "send", STACKS / "send.c", "soapC.c", "soapClient.c", "-lgsoap")
+    return ["./send"]
+
+
+def node(url):
+    run("npm", "install", "--prefix", ".", "--no-package-lock", "--ignore-scripts", "soap@1")
+    return ["node", shutil.copy(STACKS / "send.js", "."), url]
+
+
+def zeep(url):
+    return [sys.executable, STACKS / "secured.py", url]

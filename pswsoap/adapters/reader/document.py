@@ -24,6 +24,7 @@ class _Names(dict[object, str]):
 
 
 _NAMES = _Names()
+_BINARY = ("DATA", "MMSFILE")  # the values that stay base64; every other one is text
 
 
 class _Nested(dict[str, Element]):
@@ -82,12 +83,19 @@ class Fields(dict[str, str]):
 
 class Document:
     def __init__(
-        self, root: Element, repairs: list[str], attachments: dict[str, bytes], *, escaped: bool
+        self,
+        root: Element,
+        repairs: list[str],
+        attachments: dict[str, bytes],
+        *,
+        escaped: bool,
+        has_base64: bool,
     ) -> None:
         self.root = root
         self.repairs = repairs
         self._attachments = attachments
         self._escaped = escaped
+        self._is_unusual = escaped or has_base64 or bool(attachments)
         self._borrowed = -sum(map(len, attachments.values()))  # the first use of each is free
 
     def children(self, parent: Element | None, name: str | None = None) -> list[Element]:
@@ -105,7 +113,7 @@ class Document:
         fields = Fields()
         for child in () if record is None else record:
             name, text = _NAMES[child.tag], child.text
-            if not text or text.isspace() or self._escaped or self._attachments or len(child):
+            if not text or text.isspace() or self._is_unusual or len(child):
                 try:
                     text = self._unusual(name, child, fields)
                 except LimitExceeded:
@@ -127,27 +135,35 @@ class Document:
         """`xsi:nil` needs no look: a nil element is empty, and text is kept whatever it says."""
         if reference := _reference(child):
             if reference.startswith("cid:"):
-                return self._attachment(reference)
+                return self._attachment(name, reference)
             child = self._target(child)
         if not len(child):
-            text = self._text(child.text or "")
-            is_link = "cid:" in text[:100] and mime.content_id(text) in self._attachments
-            return self._attachment(text) if is_link else text
+            return self._simple(name, child)
         if name_of(child[0]) == "INCLUDE" and len(child) == 1 and _is_blank(child):
-            return self._attachment(child[0].get("href", ""))
+            return self._attachment(name, child[0].get("href", ""))
         fields.nested.add(name, child)
         fields.flaws[name] = "holds elements where text is expected; write < as &lt;"
         return ""
 
+    def _simple(self, name: str, element: Element) -> str:
+        text = self._text(element.text or "")
+        if "cid:" in text[:100] and mime.content_id(text) in self._attachments:
+            return self._attachment(name, text)
+        # Perl's SOAP::Lite sends every text that is not ASCII in this way.
+        kind = self.attribute(element, "TYPE").strip().rpartition(":")[2]
+        if kind in ("base64Binary", "base64") and name not in _BINARY:
+            return charset.decode(mime.read_base64(text, "its text"))[0]
+        return text
+
     def _text(self, text: str) -> str:
         return mending.unescape(text) if self._escaped else text
 
-    def _attachment(self, reference: str) -> str:
+    def _attachment(self, name: str, reference: str) -> str:
         data = self._attachments.get(mime.content_id(reference))
         if data is None:
             raise UnreadableInput(f"the attachment {quoted(reference)} is not in the request")
         self._borrow(len(data))
-        return base64.b64encode(data).decode()
+        return base64.b64encode(data).decode() if name in _BINARY else charset.decode(data)[0]
 
     def _target(self, element: Element) -> Element:
         """PHP writes an object that is used twice only once, and points to it the second time."""
@@ -201,7 +217,8 @@ def read_document(body: bytes, content_type: str = "") -> Document:
     root, repairs, escaped = parsing.parse(text)
     if attachments:
         _check_all_used(root, attachments)
-    return Document(root, [repair, *repairs] if repair else repairs, attachments, escaped=escaped)
+    repairs = [repair, *repairs] if repair else repairs
+    return Document(root, repairs, attachments, escaped=escaped, has_base64="base64" in text)
 
 
 def _check_all_used(root: Element, attachments: dict[str, bytes]) -> None:

@@ -13,6 +13,8 @@ from pswsoap.errors import LimitExceeded, UnreadableInput
 
 Element: TypeAlias = etree._Element
 
+UNDECLARED_NAMESPACE = "urn:undeclared"
+
 _TOO_DEEP = f"the document nests deeper than {limits.XML_DEPTH} elements"
 # lxml spells out the namespace in every element's name, so a long one costs its size each time.
 _LONG_NAMESPACE = re.compile(
@@ -75,8 +77,10 @@ def _check_start(text: str) -> None:
 
 
 def _declare(text: str, prefixes: set[str]) -> str:
-    """Hand-written envelopes use xsi:nil and forget xmlns:xsi. No namespace matters to us."""
-    declarations = "".join(f' xmlns:{prefix}="urn:undeclared"' for prefix in sorted(prefixes))
+    """Hand-written envelopes use xsi:nil and forget xmlns:xsi."""
+    declarations = "".join(
+        f' xmlns:{prefix}="{UNDECLARED_NAMESPACE}"' for prefix in sorted(prefixes)
+    )
     return _ROOT_NAME.sub(lambda name: name[0] + declarations, text, count=1)
 
 

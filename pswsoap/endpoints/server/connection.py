@@ -6,6 +6,7 @@ httptools does the parsing. Requests are answered one at a time, in the order th
 import asyncio
 import contextvars
 import math
+import ssl
 import time
 from collections import deque
 from dataclasses import dataclass, field
@@ -79,6 +80,7 @@ class HttpConnection(asyncio.Protocol):
             "scheme": self._site.scheme,
             "client": (transport.get_extra_info("peername") or ())[:2] or None,
             "server": (transport.get_extra_info("sockname") or ())[:2] or None,
+            **_client_certificate(transport.get_extra_info("ssl_object")),
         }
         self._site.connections.add(self)
         self._allow(self._site.limits.read_seconds)
@@ -259,3 +261,10 @@ class HttpConnection(asyncio.Protocol):
         self._allow(_LINGER_SECONDS)
         if self.transport.can_write_eof() and not self.transport.is_closing():
             self.transport.write_eof()
+
+
+def _client_certificate(tls: ssl.SSLObject | None) -> Scope:
+    """Where ASGI's TLS extension has it."""
+    der = tls.getpeercert(binary_form=True) if tls else None
+    chain = [ssl.DER_cert_to_PEM_cert(der)] if der else None
+    return {"extensions": {"tls": {"client_cert_chain": chain}}} if chain else {}

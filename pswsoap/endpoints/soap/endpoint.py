@@ -1,23 +1,29 @@
 """Serves contracts over HTTP: their WSDL, and their operations through spyne."""
 
 import logging
-import re
 from collections.abc import Awaitable, Callable, Sequence
 from functools import cache
 from typing import Any
-from xml.sax.saxutils import quoteattr
 
 from spyne import Application
 from spyne.server import ServerBase
 
-from pswsoap.adapters.reader import Element, name_of
+from pswsoap.adapters.reader import Document, Element, name_of
 from pswsoap.contracts import Contract
 from pswsoap.endpoints.http import Refusal, Request, Response, plain
-from pswsoap.endpoints.soap import headers
-from pswsoap.endpoints.soap.envelope import CONTENT_TYPES, Envelope, fault_for, version_of
+from pswsoap.endpoints.soap.descriptions import describe
+from pswsoap.endpoints.soap.envelope import Envelope, fault_for
 from pswsoap.endpoints.soap.protocol import Context, TolerantSoap
 from pswsoap.endpoints.soap.services import SERVICES, Call
-from pswsoap.errors import LogonRefused, OutcomeUnknown, UnreadableInput, quoted
+from pswsoap.endpoints.soap.writing import CONTENT_TYPES
+from pswsoap.errors import (
+    LimitExceeded,
+    LogonRefused,
+    OutcomeUnknown,
+    Unavailable,
+    UnreadableInput,
+    quoted,
+)
 
 log = logging.getLogger(__name__)
 
@@ -69,19 +75,26 @@ class SoapEndpoint:
         document = None
         try:
             document = await request.document()
-            request.soap_headers = headers.values_in(document)
-            return await self._operate(request, Envelope.open(request, document))
+            envelope = await request.work(Envelope.open, request, document)
+            return await self._operate(request, envelope)
         except UnreadableInput as error:
-            if self._on_unreadable:
-                await self._on_unreadable(request, error)
-            return fault_for(version_of(request, document), error)
-        except (LogonRefused, OutcomeUnknown) as error:
-            return fault_for(version_of(request, document), error)
+            return await self._refuse(request, document, error)
+        except (LogonRefused, OutcomeUnknown, Unavailable) as error:
+            return await request.work(fault_for, request, document, error)
         except Refusal:
             raise
         except Exception:
             log.exception("A SOAP operation failed")
-            return fault_for(version_of(request, document), OutcomeUnknown("Internal error."))
+            return fault_for(request, document, OutcomeUnknown("Internal error."))
+
+    async def _refuse(
+        self, request: Request, document: Document | None, error: UnreadableInput
+    ) -> Response:
+        if self._on_unreadable:
+            await self._on_unreadable(request, error)
+        if isinstance(error, LimitExceeded) and not request.is_whole:
+            return plain(413, f"Not read: {error}")  # HTTP's refusal, as SOAP never saw it
+        return await request.work(fault_for, request, document, error)
 
     async def _operate(self, request: Request, envelope: Envelope) -> Response:
         """spyne's steps are driven one by one, so that the commit can be awaited between them."""
@@ -108,7 +121,8 @@ class SoapEndpoint:
     def _wsdl(self, request: Request) -> Response:
         path = request.path.lower()
         named = (each for each in self._contracts if path.endswith(each.url_path.lower()))
-        text = next(named, self._contracts[0]).file.read_text(encoding="utf-8")
-        address = quoteattr((self._public_url or request.origin).rstrip("/") + request.path)
-        text = re.sub(r'location="[^"]*"', lambda _: f"location={address}", text)
-        return Response(200, text.encode(), "text/xml; charset=utf-8")
+        address = (self._public_url or request.origin).rstrip("/") + request.path
+        contract, form = next(named, self._contracts[0]), request.wsdl_form or ""
+        if wsdl := describe(contract, address, form, at_root=path == "/"):
+            return Response(200, wsdl, "text/xml; charset=utf-8")
+        return plain(404, "This contract is all in one document, at ?wsdl.")

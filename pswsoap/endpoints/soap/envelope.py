@@ -1,22 +1,26 @@
-"""The SOAP envelope, in either version: opening a request's, and writing an answer's or a fault's.
+"""The SOAP envelope, in either version: opening a request's, and answering in kind."""
 
-Everything outside the Body is dealt with here. Headers are passed over.
-"""
-
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
-from xml.sax.saxutils import escape
 
 from pswsoap.adapters import soap
-from pswsoap.adapters.reader import Document, Element
+from pswsoap.adapters.reader import Document, Element, name_of
+from pswsoap.adapters.reader.parsing import UNDECLARED_NAMESPACE
+from pswsoap.endpoints.credentials import Credentials
 from pswsoap.endpoints.http import Request, Response
-from pswsoap.errors import LimitExceeded, LogonRefused, OutcomeUnknown
-from pswsoap.model.text import UNSENDABLE
+from pswsoap.endpoints.soap import security
+from pswsoap.endpoints.soap.faults import EnvelopeRefused, Fault
+from pswsoap.endpoints.soap.headers import Header, header_of
+from pswsoap.endpoints.soap.writing import CONTENT_TYPES, write_envelope
+from pswsoap.errors import LogonRefused, UnreadableInput, quoted
 
-CONTENT_TYPES = {
-    soap.SOAP_11: "text/xml; charset=utf-8",
-    soap.SOAP_12: "application/soap+xml; charset=utf-8",
-}
+# An envelope that was written by hand may name no namespace, which is not to name a wrong one.
+_ACCEPTED = {*CONTENT_TYPES, "", UNDECLARED_NAMESPACE}
+_UPGRADE = (
+    f'<u:Upgrade xmlns:u="{soap.SOAP_12}">'
+    f'<u:SupportedEnvelope qname="v:Envelope" xmlns:v="{soap.SOAP_12}"/>'
+    f'<u:SupportedEnvelope qname="v:Envelope" xmlns:v="{soap.SOAP_11}"/></u:Upgrade>'
+)
 
 
 @dataclass(slots=True)
@@ -24,60 +28,60 @@ class Envelope:
     version: str
     """The namespace of the caller's SOAP version."""
     document: Document
+    header: Header | None
     operation: Element
 
     @classmethod
     def open(cls, request: Request, document: Document) -> Self:
-        return cls(version_of(request, document), document, soap.body_of(document))
+        """Raise if anything outside the Body stops the request."""
+        _check_version(document)
+        version = version_of(request, document)
+        if header := header_of(document, version):
+            header.process(request)
+        operation = soap.body_of(document)
+        security.refuse_cryptography([operation])
+        return cls(version, document, header, operation)
 
-    def wrap_answer(self, content: str) -> bytes:
-        return _wrap(self.version, content)
+    def wrap_answer(self, content: str, usual_action: str) -> bytes:
+        blocks = self.header.for_answer(usual_action) if self.header else ""
+        return write_envelope(self.version, content, blocks)
 
 
 def version_of(request: Request, document: Document | None) -> str:
     """By the envelope's namespace or, failing that, by whatever hints at one."""
-    namespace = "" if document is None else str(document.root.tag)[1:].partition("}")[0]
-    if namespace in CONTENT_TYPES:
+    if document and (namespace := _namespace(document)) in CONTENT_TYPES:
         return namespace
     is_12 = "soap+xml" in request.content_type or soap.SOAP_12.encode() in request.body[:1024]
     return soap.SOAP_12 if is_12 else soap.SOAP_11
 
 
-def fault_for(version: str, error: Exception) -> Response:
-    by_client = not isinstance(error, OutcomeUnknown)
-    detail = soap.LOGON_REFUSED if isinstance(error, LogonRefused) else None
-    status = 400 if by_client and version == soap.SOAP_12 else 500
-    body = write_fault(version, str(error), by_client=by_client, detail=detail)
-    return Response(
-        413 if isinstance(error, LimitExceeded) else status, body, CONTENT_TYPES[version]
-    )
+async def token_in(request: Request) -> Credentials | None:
+    """For a guard, which must know who calls before anything else is said or kept."""
+    try:
+        document = await request.document()
+        header = await request.work(header_of, document, version_of(request, document))
+        return header.token() if header else None
+    except UnreadableInput:
+        return None
 
 
-def write_fault(version: str, words: str, *, by_client: bool, detail: str | None = None) -> bytes:
-    """A client fault with no other detail promises that nothing was taken."""
-    detail = detail or (soap.NOT_TAKEN if by_client else None)
-    inner = f'<{detail} xmlns="urn:pswsoap"/>' if detail else ""
-    if version == soap.SOAP_11:
-        content = (
-            f"<faultcode>soap:{'Client' if by_client else 'Server'}</faultcode>"
-            f"<faultstring>{write_text(words)}</faultstring><detail>{inner}</detail>"
+def fault_for(request: Request, document: Document | None, error: Exception) -> Response:
+    version, fault = version_of(request, document), Fault.of(error)
+    if request.token and isinstance(error, LogonRefused):
+        fault = replace(fault, subcode=security.FAILED_AUTHENTICATION)
+    header = header_of(document, version) if document else None
+    return fault.response(version, header.for_fault(fault) if header else "")
+
+
+def _check_version(document: Document) -> None:
+    namespace = _namespace(document)
+    if namespace not in _ACCEPTED and name_of(document.root) == "ENVELOPE":
+        words = (
+            f"the Envelope is in the namespace {quoted(namespace, 100)}; "
+            f"use {soap.SOAP_11} for SOAP 1.1, or {soap.SOAP_12} for SOAP 1.2"
         )
-    else:
-        content = (
-            f"<soap:Code><soap:Value>soap:{'Sender' if by_client else 'Receiver'}</soap:Value>"
-            f'</soap:Code><soap:Reason><soap:Text xml:lang="en">{write_text(words)}</soap:Text>'
-            f"</soap:Reason><soap:Detail>{inner}</soap:Detail>"
-        )
-    return _wrap(version, f"<soap:Fault>{content}</soap:Fault>")
+        raise EnvelopeRefused(Fault(words, "VersionMismatch", blocks=_UPGRADE))
 
 
-def write_text(words: str) -> str:
-    is_plain = words.replace("-", "").isalnum()  # as codes and references are
-    return words if is_plain else escape(UNSENDABLE.sub("?", words), {"\r": "&#13;"})
-
-
-def _wrap(version: str, content: str) -> bytes:
-    return (
-        f'<?xml version="1.0" encoding="utf-8"?><soap:Envelope xmlns:soap="{version}">'
-        f"<soap:Body>{content}</soap:Body></soap:Envelope>"
-    ).encode()
+def _namespace(document: Document) -> str:
+    return str(document.root.tag).rpartition("}")[0][1:]

@@ -12,7 +12,7 @@ from spyne import ComplexModelBase, MethodContext
 from spyne.protocol.soap import Soap11
 
 from pswsoap.adapters.reader import Document, Element, Fields, name_of
-from pswsoap.endpoints.soap.envelope import write_text
+from pswsoap.endpoints.soap.writing import write_text
 from pswsoap.errors import UnreadableInput, quoted
 
 # The prose of the specification calls the parameter "msg", and hand-written clients follow it.
@@ -83,7 +83,8 @@ class TolerantSoap(Soap11):
         ctx.out_document = f'<{name} xmlns="{self.app.tns}">{content}</{name}>'
 
     def create_out_string(self, ctx: Any, charset: str | None = None) -> None:
-        ctx.out_string = [ctx.udc.envelope.wrap_answer(ctx.out_document)]
+        action = f"{self.app.tns}/{ctx.descriptor.name}"
+        ctx.out_string = [ctx.udc.envelope.wrap_answer(ctx.out_document, action)]
 
 
 @cache
@@ -155,4 +156,4 @@ def _write(cls: Any, values: dict[str, Any]) -> str:
 def _write_simple(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    return write_text(str(value)).replace("\r", "&#13;")  # a parser would drop a bare one
+    return write_text(str(value))

@@ -18,6 +18,7 @@ from pswsoap.endpoints.http import Request
 from pswsoap.endpoints.soap import types
 from pswsoap.endpoints.soap.envelope import Envelope
 from pswsoap.endpoints.soap.polling import Poll
+from pswsoap.endpoints.soap.security import without_token
 from pswsoap.endpoints.soap.status import StatusService
 from pswsoap.errors import Unavailable, UnreadableInput
 from pswsoap.model import DeliveryReport, Event, IncomingMms, IncomingSms, Outcome
@@ -69,7 +70,7 @@ class Call:
         handler: EventHandler = self.handler
         header = self.request.headers.get(soap.METADATA_HEADER.lower())
         repairs = [*self.envelope.document.repairs, *_misplaced(cls, record)]
-        event = EventReader("soap", self.request.body, repairs).read(
+        event = EventReader("soap", without_token(self.request.body), repairs).read(
             cls, record, self._position(record), soap.read_metadata(header) if header else None
         )
         (taken,) = await handler.take([event], "soap")

@@ -4,21 +4,27 @@ import asyncio
 import hmac
 import logging
 import secrets
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
-from pswsoap.endpoints.access import Throttle, same_secret
-from pswsoap.endpoints.credentials import credentials_of
+from pswsoap.endpoints.access import WRONG_LOGON, Throttle
+from pswsoap.endpoints.credentials import Credentials
 from pswsoap.endpoints.http import Request
+from pswsoap.endpoints.nonces import Nonces
 from pswsoap.errors import LogonRefused
-from pswsoap.settings import PartnerSettings, passwords
+from pswsoap.settings import PartnerSettings, Settings, passwords
 
 log = logging.getLogger(__name__)
 
+_NO_DIGEST = (
+    "A PasswordDigest cannot be checked against this logon's password_hash; send PasswordText."
+)
+
 
 class Logons:
-    def __init__(self, partners: Mapping[str, PartnerSettings], throttle: Throttle) -> None:
-        self._partners = partners
+    def __init__(self, settings: Settings, throttle: Throttle, nonces: Nonces) -> None:
+        self._partners = settings.partners
+        self._owners = settings.certificate_owners()
+        self._nonces = nonces
         self._throttle = throttle
         self._key = secrets.token_bytes(32)
         # Hashing is slow by design, so a password that has passed once is remembered by its HMAC.
@@ -28,29 +34,45 @@ class Logons:
     async def identify(
         self, request: Request, username: str = "", password: str = ""
     ) -> tuple[str, PartnerSettings]:
-        """The partner that is calling, and its name. Raises `LogonRefused`.
+        """The partner that is calling, and its name. Raises `LogonRefused` or `Unavailable`.
 
         Pass the logon in the body, if the interface has one.
         """
-        given = credentials_of(request, username, password)
-        name, password, client = given.username, given.password, request.client
-        partner = self._partners.get(name)
-        known = name if partner else ""  # what was typed as a name may be a password
-        await self._throttle.wait(client, known)
-        succeeded = await self._is_right(known, partner, password)
-        self._throttle.note(client, known, succeeded=succeeded)
-        if not (succeeded and partner):
-            log.warning("Refused a logon", extra={"partner": known or None, "client": client})
-            raise LogonRefused("Wrong username or password.")
-        return name, partner
+        given = request.credentials(username, password)
+        name = self._certified(request, given) or await self._proved_by(given, request.client)
+        await self._nonces.spend(given)
+        return name, self._partners[name]
 
     def close(self) -> None:
         self._hasher.shutdown(cancel_futures=True)
 
-    async def _is_right(self, name: str, partner: PartnerSettings | None, password: str) -> bool:
+    def _certified(self, request: Request, given: Credentials) -> str | None:
+        """An ESB may show one certificate on all calls, so another partner's name outranks it."""
+        owner = self._owners.get(request.certificate or "")
+        return None if given.username != owner and given.username in self._partners else owner
+
+    async def _proved_by(self, given: Credentials, client: str) -> str:
+        partner = self._partners.get(given.username)
+        known = given.username if partner else ""  # what was typed as a name may be a password
+        await self._throttle.wait(client, known)
+        succeeded = await self._is_right(known, partner, given)
+        if given.username:  # a stack may first call with no logon, to get the challenge
+            self._throttle.note(client, known, succeeded=succeeded)
+        if not succeeded:
+            log.warning("Refused a logon", extra={"partner": known or None, "client": client})
+            is_uncheckable = given.digest is not None and partner and partner.password_hash
+            raise LogonRefused(_NO_DIGEST if is_uncheckable else WRONG_LOGON)
+        return known
+
+    async def _is_right(
+        self, name: str, partner: PartnerSettings | None, given: Credentials
+    ) -> bool:
         if partner is None or partner.password_hash is None:
             wanted = partner.secret_text if partner else ""
-            return same_secret(password, wanted) and bool(wanted)
+            return given.prove(wanted) and bool(wanted)
+        if given.digest is not None:
+            return False
+        password = given.password
         proof = hmac.digest(self._key, password.strip().encode("utf-8", "surrogatepass"), "sha256")
         if name not in self._proved:
             hashed = partner.password_hash.get_secret_value()

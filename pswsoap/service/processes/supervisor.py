@@ -51,7 +51,7 @@ class Supervisor:
     def __init__(self, settings: Settings, cast: Sequence[Role], console: PagesFactory) -> None:
         # What can be refused without the store is refused before anything is sent.
         settings.require_guards()
-        settings.server.tls_context()
+        settings.tls_context()
         self._settings = settings
         self._console = console
         self._seats = [_Seat(Post(roles)) for roles in cast]

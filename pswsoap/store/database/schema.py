@@ -209,6 +209,14 @@ idempotency = Table(
     Index("idempotency_by_expiry", "expires_at"),
 )
 
+nonces = Table(
+    "nonces",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    _needed("used_at", Double),
+    Index("nonces_by_time", "used_at"),
+)
+
 opt_outs = Table(
     "opt_outs",
     metadata,

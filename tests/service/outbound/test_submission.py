@@ -58,7 +58,7 @@ def test_all_six_soap_operations_are_relayed(relay, simulator, version):
             "erp", PASSWORD, {kind: [{**good, "ReceiverNumber": "x"}, good]}
         )
         assert (first.Code, bad.Code, second.Code) == (200, 100, 200)
-        assert bad.Description.startswith("to: ")
+        assert bad.Description.startswith("Invalid RCV 'x'. ")
         for answer in (first, second):
             relay.reaches(answer.Reference, "delivered")
     assert texts(simulator) == [*["Blåbær"] * 2, *["Lenke http://example.com/"] * 2, *["Bilde"] * 2]

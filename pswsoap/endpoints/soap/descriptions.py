@@ -1,0 +1,69 @@
+"""The WSDL that a caller asks for. Each form is made from the contract's one file."""
+
+import re
+from xml.sax.saxutils import quoteattr
+
+from lxml import etree
+
+from pswsoap import contracts
+from pswsoap.adapters.reader import Element
+from pswsoap.contracts import Contract
+
+_WSDL = "{http://schemas.xmlsoap.org/wsdl/}"
+_SOAP_12 = "{http://schemas.xmlsoap.org/wsdl/soap12/}"
+# The names on the gateway's current host, which runs WCF.
+_WCF_NAMESPACE = "http://tempuri.org/"
+_WCF_BINDING = "BasicHttpBinding_ISMSService"
+_WCF_PORT_TYPE = "ISMSService"
+
+
+def describe(contract: Contract, address: str, form: str, *, at_root: bool) -> bytes | None:
+    """`form` is as `Request.wsdl_form` gives it. Returns None if there is no such form."""
+    text = contract.file.read_text(encoding="utf-8")
+    wsdl = re.sub(r'location="[^"]*"', lambda _: f"location={quoteattr(address)}", text).encode()
+    if at_root and contract is contracts.SMS:
+        return _write(_as_wcf(_soap_11_alone(wsdl), address, form))
+    if form == "soap11":
+        return _write(_soap_11_alone(wsdl))
+    return None if form == "wsdl0" else wsdl
+
+
+def _soap_11_alone(wsdl: bytes) -> Element:
+    definitions = etree.fromstring(wsdl)
+    for marker in list(definitions.iter(f"{_SOAP_12}binding", f"{_SOAP_12}address")):
+        _remove(next(marker.iterancestors()))
+    return definitions
+
+
+def _as_wcf(definitions: Element, address: str, form: str) -> Element:
+    """WCF has the service in one document, which imports the rest from `?wsdl=wsdl0`."""
+    port_type, binding, service, port = (
+        next(definitions.iter(_WSDL + name)) for name in ("portType", "binding", "service", "port")
+    )
+    port_type.set("name", _WCF_PORT_TYPE)
+    binding.attrib.update({"name": _WCF_BINDING, "type": f"tns:{_WCF_PORT_TYPE}"})
+    port.attrib.update({"name": _WCF_BINDING, "binding": f"tns:{_WCF_BINDING}"})
+    if form == "wsdl0":
+        _remove(binding)
+        _remove(service)
+    return definitions if form else _importing(definitions, binding, service, address)
+
+
+def _importing(inner: Element, binding: Element, service: Element, address: str) -> Element:
+    namespace = contracts.SMS.namespace
+    prefixes = {**inner.nsmap, "tns": _WCF_NAMESPACE, "i0": namespace}
+    names = {"name": contracts.SMS.service, "targetNamespace": _WCF_NAMESPACE}
+    outer = etree.Element(inner.tag, names, prefixes)
+    etree.SubElement(outer, f"{_WSDL}import", namespace=namespace, location=f"{address}?wsdl=wsdl0")
+    binding.set("type", f"i0:{_WCF_PORT_TYPE}")
+    outer.extend((binding, service))
+    return outer
+
+
+def _remove(element: Element) -> None:
+    next(element.iterancestors()).remove(element)
+
+
+def _write(definitions: Element) -> bytes:
+    etree.indent(definitions)
+    return etree.tostring(definitions.getroottree(), xml_declaration=True, encoding="utf-8")

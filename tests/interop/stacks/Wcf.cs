@@ -1,0 +1,22 @@
+// Usage: mono Wcf.exe URL
+using System;
+using System.ServiceModel;
+using pswin.com.SOAP.Submit.SMS;
+
+static class Wcf
+{
+    static void Main(string[] args)
+    {
+        foreach (var password in new[] { "secret", "wrong" })
+        {
+            var client = new SMSServiceClient(new BasicHttpBinding(), new EndpointAddress(args[0]));
+            var message = new SMSMessage { ReceiverNumber = "4790000001", Text = "Blåbær 😀" };
+            try
+            {
+                var result = client.SendSingleMessage("erp", password, message);
+                Console.WriteLine($"{result.Code} {result.Reference}");
+            }
+            catch (FaultException fault) { Console.WriteLine("fault " + fault.Reason); }
+        }
+    }
+}

@@ -1,0 +1,119 @@
+"""A partner's logon by a token, by Basic authentication, or by a client certificate."""
+
+import re
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+import requests
+import trustme
+
+from pswsoap.errors import SettingsError
+from pswsoap.settings import passwords
+from pswsoap.store import nonces
+from pswsoap.store.database import Database, StoreUnavailable
+from tests.adapters.reader import samples as s
+from tests.endpoints import headers as h
+from tests.support.relay import PASSWORD
+
+SMS, RECEIVE = "/SOAP/SMS.asmx", "/SOAP/Receive.asmx"
+TLS = {"tls_cert": "server.pem"}
+
+
+def secured(kind="Digest", name="erp"):
+    return h.security(h.timestamp(), h.token(name, PASSWORD, kind))
+
+
+def senders(relay):
+    return [message.partner for message in relay.outbox()]
+
+
+def test_a_token_is_taken_once_by_all_nodes_together(start, store_url):
+    callbacks = {"username": "gw", "password": PASSWORD}
+    nodes = [start(store={"url": store_url}, callbacks=callbacks) for _ in range(2)]
+    callback = s.soap_sms(header=h.header(secured(name="gw")))
+    for path, body in ((SMS, h.sms(secured())), (RECEIVE, callback)):
+        with ThreadPoolExecutor(6) as pool:
+            calls = [pool.submit(node.post, path, body) for node in nodes * 3]
+        replies = [call.result().text for call in calls]
+        assert sum("<Code>200" in reply for reply in replies) == 1
+        assert sum("Nonce has been used" in reply for reply in replies) == 5
+    assert senders(nodes[0]) == ["erp"]
+    assert len(nodes[0].inbox(kind="sms")) == 1
+
+
+def test_the_store_forgets_old_nonces(store_url):
+    with Database(store_url) as database:
+        assert database.write(nonces.spend, ["a", "b", "a"], 0, 10) == [True, True, False]
+        assert database.write(nonces.spend, ["a", "c"], 11, 10) == [False, True]
+        assert database.write(nonces.spend, ["a", "c"], 12, 10) == [True, False]
+
+
+def test_a_nonce_that_cannot_be_checked_means_try_again(start, mocker):
+    relay = start(callbacks={"username": "gw", "password": PASSWORD})
+    mocker.patch.object(nonces, "spend", side_effect=StoreUnavailable("down"))
+    assert "<Code>500" in relay.post(SMS, h.sms(secured())).text
+    assert (
+        "soap:Server" in relay.post(RECEIVE, s.soap_sms(header=h.header(secured(name="gw")))).text
+    )
+    assert (relay.outbox(), relay.inbox()) == ([], [])
+
+
+def test_a_hashed_password_takes_text_and_says_why_not_a_digest(start):
+    relay = start(erp={"password": None, "password_hash": passwords.hash_password(PASSWORD)})
+    assert "<Code>200" in relay.post(SMS, h.sms(secured("Text"))).text
+    assert "send PasswordText" in relay.post(SMS, h.sms(secured())).text
+
+
+def test_basic_counts_only_when_the_body_has_no_password(relay):
+    logon = f"<username>erp</username><password>{PASSWORD}</password>"
+    for body in (h.sms(), h.sms(logon=logon)):
+        relay.post(SMS, body, auth=("crm", PASSWORD))
+    assert senders(relay) == ["crm", "erp"]
+
+
+@pytest.fixture
+def issued():
+    """NAME.pem has a key and a chain, and NAME.crt the certificate alone."""
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path("ca.pem")
+    for name in ("server", "old", "new", "stranger"):
+        made = authority.issue_cert("127.0.0.1", common_name="the same")
+        made.private_key_and_cert_chain_pem.write_to_path(f"{name}.pem")
+        made.cert_chain_pems[0].write_to_path(f"{name}.crt")
+
+
+def test_a_certificate_is_a_logon(start, issued):
+    relay = start(server=TLS, erp={"password": None, "certificates": ["old.crt", "new.crt"]})
+
+    def send(certificate, name="", password=""):
+        body = h.sms(logon=f"<username>{name}</username><password>{password}</password>")
+        return relay.post(SMS, body, cert=certificate, verify="ca.pem").status_code
+
+    assert [send("old.pem"), send("new.pem", "x", "x"), send("new.pem", "crm", PASSWORD)] == [
+        200
+    ] * 3
+    assert [send(None, "erp"), send("new.pem", "crm")] == [500, 500]
+    assert send(None, "crm", PASSWORD) == 200
+    with pytest.raises(requests.ConnectionError):
+        send("stranger.pem")
+    assert senders(relay) == ["erp", "erp", "crm", "crm"]
+
+
+@pytest.mark.parametrize(
+    ("server", "files", "words"),
+    [
+        ({}, ["old.crt"], "partners.erp.certificates needs server.tls_cert"),
+        (TLS, ["none.crt"], "cannot read none.crt"),
+        (TLS, ["junk.crt"], "junk.crt holds no PEM certificate"),
+        (TLS, ["new.crt"], "partners erp and crm have the same certificate"),
+    ],
+)
+def test_certificates_that_cannot_work_stop_the_start(start, issued, server, files, words):
+    Path("junk.crt").write_text("-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n")
+    with pytest.raises(SettingsError, match=re.escape(words)):
+        start(
+            server=server,
+            erp={"certificates": files},
+            crm={"certificates": ["new.crt"] * bool(server)},
+        )
