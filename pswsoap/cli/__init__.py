@@ -18,6 +18,7 @@ from pswsoap.cli import (
     forget,
     hash_password,
     inbox,
+    optout,
     outbox,
     partners,
     send,
@@ -43,6 +44,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(inbox.app, name="inbox")
+app.add_typer(optout.app, name="optout")
 app.add_typer(outbox.app, name="outbox")
 app.add_typer(partners.app, name="partners")
 

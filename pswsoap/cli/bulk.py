@@ -10,10 +10,27 @@ from pswsoap.cli.common import AsJson, Config, Exit, complain, load_settings
 from pswsoap.errors import InvalidMessage
 
 if TYPE_CHECKING:
+    from pswsoap.bulk.reading.source import Hidden
     from pswsoap.settings import Settings
 
+ToColumn = Annotated[
+    str | None, Option(metavar="COLUMN", help="The numbers' column, by heading or letter.")
+]
+Region = Annotated[
+    str | None, Option(help="The country of national numbers; by default gateway.region.")
+]
+Sheet = Annotated[str | None, Option(help="The workbook's sheet, by name or number.")]
+IncludeHidden = Annotated[
+    bool, Option("--include-hidden", help="Also take the rows that the sheet hides.")
+]
+OnlyVisible = Annotated[
+    bool, Option("--only-visible", help="Leave out the rows that the sheet hides.")
+]
+Encoding = Annotated[str | None, Option(help="Such as windows-1252 or mac-roman.")]
+Separator = Annotated[str | None, Option(help="One character, or tab.")]
 
-def _as_typed(argument: str | None) -> str | None:
+
+def as_typed(argument: str | None) -> str | None:
     """Under an ASCII locale, as in cron, UTF-8 arguments arrive as escaped bytes."""
     return argument and argument.encode(errors="surrogateescape").decode(errors="surrogateescape")
 
@@ -28,26 +45,18 @@ def bulk(
         str | None, Option(help="A number, or a name of up to 11 characters.")
     ] = None,
     partner: Annotated[
-        str, Option(help="Send as this partner, with its limits and opt-outs.")
+        str, Option(help="Send as this partner, with its senders and limits.")
     ] = "bulk",
     plain_punctuation: Annotated[
         bool, Option("--plain-punctuation", help="Replace typographic quotes and dashes.")
     ] = False,
-    to_column: Annotated[
-        str | None, Option(metavar="COLUMN", help="The numbers' column, by heading or letter.")
-    ] = None,
-    region: Annotated[
-        str | None, Option(help="The country of national numbers; by default gateway.region.")
-    ] = None,
-    sheet: Annotated[str | None, Option(help="The workbook's sheet, by name or number.")] = None,
-    include_hidden: Annotated[
-        bool, Option("--include-hidden", help="Also take the rows that the sheet hides.")
-    ] = False,
-    only_visible: Annotated[
-        bool, Option("--only-visible", help="Leave out the rows that the sheet hides.")
-    ] = False,
-    encoding: Annotated[str | None, Option(help="Such as windows-1252 or mac-roman.")] = None,
-    separator: Annotated[str | None, Option(help="One character, or tab.")] = None,
+    to_column: ToColumn = None,
+    region: Region = None,
+    sheet: Sheet = None,
+    include_hidden: IncludeHidden = False,
+    only_visible: OnlyVisible = False,
+    encoding: Encoding = None,
+    separator: Separator = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check and preview only; needs no account.")
     ] = False,
@@ -60,6 +69,10 @@ def bulk(
     ] = False,
     only_new: Annotated[
         bool, Option("--only-new", help="Text only those whom the list has not yet reached.")
+    ] = False,
+    ignore_opt_outs: Annotated[
+        bool,
+        Option("--ignore-opt-outs", help="For service notices: also text those who opted out."),
     ] = False,
     patience: Annotated[
         float, Option(min=0, metavar="SECONDS", help="Stop when the gateway has failed this long.")
@@ -81,18 +94,16 @@ def bulk(
         raise typer.BadParameter("give only one of --dry-run, --status and --cancel")
     if again and only_new:
         raise typer.BadParameter("give only one of --again and --only-new")
-    if include_hidden and only_visible:
-        raise typer.BadParameter("give only one of --include-hidden and --only-visible")
     from pswsoap.bulk.checking import Wording
-    from pswsoap.bulk.reading.source import Hidden, Reading
+    from pswsoap.bulk.reading.source import Reading
     from pswsoap.bulk.sending import job
     from pswsoap.bulk.sending.history import Repeat
     from pswsoap.cli.terminal import Terminal
 
-    settings, desk = _settings_for(config, region), Terminal(as_json)
-    hidden = Hidden.INCLUDE if include_hidden else Hidden.LEAVE_OUT if only_visible else None
-    reading = Reading(encoding, separator, _as_typed(sheet), _as_typed(to_column), hidden)
-    wording = Wording(_as_typed(text), sender, partner, plain_punctuation)
+    hidden = hidden_rows(include_hidden, only_visible)
+    settings, desk = settings_for(config, region), Terminal(as_json)
+    reading = Reading(encoding, separator, as_typed(sheet), as_typed(to_column), hidden)
+    wording = Wording(as_typed(text), sender, partner, plain_punctuation, ignore_opt_outs)
     repeat = Repeat.AGAIN if again else Repeat.ONLY_NEW if only_new else None
 
     def run() -> job.Ending:
@@ -113,7 +124,15 @@ def bulk(
     raise typer.Exit(Exit[ending.name])
 
 
-def _settings_for(config: Path | None, region: str | None) -> "Settings":
+def hidden_rows(include_hidden: bool, only_visible: bool) -> "Hidden | None":
+    from pswsoap.bulk.reading.source import Hidden
+
+    if include_hidden and only_visible:
+        raise typer.BadParameter("give only one of --include-hidden and --only-visible")
+    return Hidden.INCLUDE if include_hidden else Hidden.LEAVE_OUT if only_visible else None
+
+
+def settings_for(config: Path | None, region: str | None) -> "Settings":
     from pswsoap.model import numbers
 
     settings = load_settings(config)

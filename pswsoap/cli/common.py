@@ -50,13 +50,13 @@ def new_app(**options: Any) -> typer.Typer:
     )
 
 
-def leaves_to_subcommand(context: typer.Context) -> bool:
-    """`--config` and `--json` may stand before a subcommand. A filter there would be ignored."""
+def leaves_to_subcommand(context: typer.Context, shared: Sequence[str] = ()) -> bool:
+    """`--config`, `--json` and `shared` may stand before a subcommand. A filter may not."""
     name = context.invoked_subcommand
     if name is None:
         return False
     given = {key: value for key, value in context.params.items() if value}
-    if filters := [key for key in given if key not in ("config", "as_json")]:
+    if filters := [key for key in given if key not in ("config", "as_json", *shared)]:
         raise typer.BadParameter(
             f"it is for the list, not for {name}", param_hint=f"--{filters[0]}"
         )

@@ -15,7 +15,7 @@ from rich import progress
 from rich.console import Console
 
 from pswsoap.bulk.sending.job import Advance, Ending, Stopped
-from pswsoap.cli.common import complain, shown, stop_signal, store_of
+from pswsoap.cli.common import actor, complain, shown, stop_signal, store_of
 from pswsoap.settings import Settings
 from pswsoap.store.database import Database
 
@@ -25,6 +25,10 @@ _LOG_EVERY_SECONDS = 10
 @dataclass(frozen=True)
 class Terminal:
     as_json: bool
+
+    @property
+    def actor(self) -> str:
+        return actor()
 
     def say(self, lines: Iterable[str]) -> None:
         for line in lines:

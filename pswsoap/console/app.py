@@ -4,19 +4,25 @@ import asyncio
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from urllib.parse import parse_qsl
 
 from starlette.applications import Starlette
-from starlette.datastructures import QueryParams
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
-from pswsoap.console import files, gate
+from pswsoap.console import files, forms, gate
 from pswsoap.console.backend import Backend, Handsets
-from pswsoap.console.pages import attention, handset, incoming, messages, overview, partners
+from pswsoap.console.pages import (
+    attention,
+    handset,
+    incoming,
+    messages,
+    opt_outs,
+    overview,
+    partners,
+)
 from pswsoap.console.visit import Visit
 from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.http import Refusal
@@ -29,7 +35,6 @@ log = logging.getLogger(__name__)
 Page = Callable[[Visit], Response]
 
 _THREADS = 3  # fewer than the store has connections, so that browsing never holds up sending
-_FORM_BYTES = 64 * 1024
 _PAGES: list[tuple[str, str, Page]] = [
     ("GET", "", overview.show),
     ("GET", "/messages", messages.search),
@@ -48,6 +53,11 @@ _PAGES: list[tuple[str, str, Page]] = [
     ("GET", "/cancel", attention.confirm_cancel),
     ("POST", "/cancel", attention.cancel),
     ("POST", "/replay", attention.replay),
+    ("GET", "/opt-outs", opt_outs.show),
+    ("GET", "/opt-outs/export", opt_outs.export),
+    ("POST", "/opt-outs/add", opt_outs.add),
+    ("POST", "/opt-outs/remove", opt_outs.remove),
+    ("POST", "/opt-outs/import", opt_outs.import_),
     ("GET", "/partners", partners.show),
     ("POST", "/partners/move", partners.move),
     ("POST", "/partners/close", partners.close),
@@ -103,7 +113,7 @@ class Console:
         async def endpoint(request: Request) -> Response:
             visit = Visit(self._backend, request)
             if method == "POST":
-                visit.take_form(await _read_form(request))
+                visit.take_form(await forms.read(request))
             loop = asyncio.get_running_loop()
             return await loop.run_in_executor(self._threads, _answer, page, visit)
 
@@ -127,15 +137,3 @@ def _answer(page: Page, visit: Visit) -> Response:
         log.error("An action in the console is in doubt: %s", error)
         words = "The action may or may not have been taken. Look in the record before repeating it."
         return visit.problem(503, words, cause=str(error))
-
-
-async def _read_form(request: Request) -> QueryParams:
-    body = b""
-    try:
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > _FORM_BYTES:
-                raise HTTPException(413, f"A form may hold at most {_FORM_BYTES} bytes.")
-    except ClientDisconnect:
-        raise HTTPException(400, "The connection closed within the form.") from None
-    return QueryParams(parse_qsl(body.decode(errors="replace")))

@@ -13,6 +13,7 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from pswsoap.console import files, formats, gate
 from pswsoap.console.backend import Backend
+from pswsoap.console.forms import Form
 from pswsoap.store.views import overview
 
 T = TypeVar("T")
@@ -20,7 +21,9 @@ T = TypeVar("T")
 MOST_IN_BADGE = 999
 
 _NOTICE_COOKIE = "pswsoap_notice"
-_NOTICE = re.compile(r"(resend|cancel|replay|move|close)\.([0-9]{1,9})\.([0-9]{1,9})")
+_NOTICE = re.compile(
+    r"(resend|cancel|replay|move|close|opt_out|opt_in)\.([0-9]{1,9})\.([0-9]{1,9})"
+)
 
 _templates = Environment(
     loader=PackageLoader(__package__),
@@ -43,6 +46,7 @@ class Visit:
         self.path = request.path_params
         self.query = request.query_params
         self.form = QueryParams()
+        self.uploads: dict[str, bytes] = {}
         self._caller = request.state.caller
         self._cookies = request.cookies
         self._token = gate.token_for(request.cookies)
@@ -51,10 +55,10 @@ class Visit:
     def actor(self) -> str:
         return f"{gate.USER} (console, {self._caller.client[:60]})"
 
-    def take_form(self, form: QueryParams) -> None:
+    def take_form(self, form: Form) -> None:
         public_url = self.backend.settings.server.public_url
-        gate.check_action(self._caller, public_url, self._token, form.get("token", ""))
-        self.form = form
+        gate.check_action(self._caller, public_url, self._token, form.fields.get("token", ""))
+        self.form, self.uploads = form
 
     def number_in_path(self, name: str) -> int:
         number = whole_number(self.path[name])

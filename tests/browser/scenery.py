@@ -29,6 +29,7 @@ def stage(rig):
     mms = rig.push(
         IncomingMms(sender=PHONE, receiver="26112", subject="Fra hytta", data=archive.pack(parts))
     )
+    rig.push(IncomingSms(sender="4790000004", receiver="26112", text="STOPP"))
     rig.dead_letter("Kan jeg flytte timen til torsdag?")
     rig.push(DeliveryReport(receiver="4790000002", reference="883721905", state="DELIVRD"))
     requests.post(rig.service.url + "/callbacks/xml", data=b"<MSGLST><MSG>", timeout=60)
@@ -43,6 +44,7 @@ def stage(rig):
         "message": f"/messages/{delivered}",
         "unknown": f"/messages/{unknown}",
         "incoming": "/incoming",
+        "opt-outs": "/opt-outs",
         "mms": f"/events/{mms.id}",
         "attention": "/attention",
         "resend": f"/resend?message={unknown}",

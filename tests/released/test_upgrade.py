@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import json
 import re
 import sqlite3
 import time
@@ -13,9 +14,12 @@ from pathlib import Path
 import psycopg
 import pytest
 from sqlalchemy import Float, MetaData, create_engine, make_url, select, update
+from typer.testing import CliRunner
 
 from pswsoap import DeliveryReport
+from pswsoap.cli import app
 from pswsoap.store.statuses import Status
+from tests.bulk.lists import write_list
 from tests.support import commands
 from tests.support.relay import ANNA, PASSWORD, Caller, Partner, wait_until
 
@@ -124,3 +128,52 @@ def test_it_opens_whole_and_drains(released, partner, simulator):
     assert [each.text for each in simulator.accepted if each.to == ANNA] == SENT[:3]
     assert expected["next week"] == "queued"
     assert [row["reference"] for row in commands.rows("inbox", "--unmatched")] == ["nobodys"]
+
+
+def store_texts(released, *texts):
+    """Incoming messages, as the release stored those that it did not take for opt-outs."""
+    rows = [
+        {
+            "uid": f"text {index}",
+            "kind": "sms",
+            "source": "form",
+            "number": sender,
+            "payload": json.dumps(
+                {"receiver": "26113", "sender": sender, "text": text, "kind": "sms"}
+            ),
+            "received_at": time.time() - 100 + index,
+        }
+        for index, (sender, text) in enumerate(texts)
+    ]
+    with released.engine.begin() as connection:
+        connection.execute(released.tables["events"].insert(), rows)
+
+
+def test_its_opt_outs_are_obeyed_and_its_stops_are_found(released, store_url, monkeypatch):
+    monkeypatch.setattr("pswsoap.store.inbox.heeding._AT_A_TIME", 2)
+    with released.engine.begin() as connection:  # as `retention_days` does
+        events = released.tables["events"]
+        connection.execute(events.delete().where(events.c.number == STOPPER))
+    regretter, stranger = "4790000021", "4790000022"
+    store_texts(released, ("90000020", "Slutt"), (regretter, "STOP"), (regretter, "START"))
+    partners = {"erp": {"opt_out": True}, "crm": {"receives": ["26113"], "stop_reply": "Ok"}}
+    commands.write_config(gateway={"region": "NO"}, store={"url": store_url}, partners=partners)
+    write_list([STOPPER, "4790000020", regretter, stranger])
+
+    def run(*arguments):
+        return CliRunner().invoke(app, arguments, catch_exceptions=False)
+
+    def opted_out(*arguments):
+        lines = run(*arguments, "--json").stdout.splitlines()
+        return [
+            (row["number"], row["partner"]) for row in map(json.loads, lines) if row["opted_out"]
+        ]
+
+    preview = run("bulk", "list.csv", "--text", "Hei", "--dry-run").stdout
+    assert f"opted out:\n  row 2  {STOPPER}\n  row 3  4790000020\n" in preview
+    assert "2 messages" in preview
+    assert opted_out("optout") == [("4790000020", "crm"), ("4790000020", "erp")]
+    assert "1 more is obeyed but cannot be listed" in run("optout").stderr
+    assert opted_out("optout", "check", STOPPER, stranger) == [(STOPPER, "erp")]
+    assert "Ok" not in run("outbox").stdout
+    assert opted_out("optout", "remove", STOPPER, "4790000020") == opted_out("optout") == []

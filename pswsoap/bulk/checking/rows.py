@@ -29,6 +29,7 @@ class Wording:
     sender: str | None = None
     partner: str = PARTNER
     plain_punctuation: bool = False
+    ignores_opt_outs: bool = False
 
 
 @dataclass(slots=True)
@@ -46,6 +47,8 @@ class Row:
     """An earlier row with the same receiver."""
     is_copy: bool = False
     """That row has the same text too, so this one is not sent."""
+    opted_out: bool = False
+    """It is left out, unless the person opts in before its turn."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,10 @@ class Mailing:
     @cached_property
     def sendable(self) -> list[Row]:
         return [row for row in self.rows if row.message and not row.is_copy]
+
+    @property
+    def going(self) -> list[Row]:
+        return [row for row in self.sendable if not row.opted_out]
 
     @cached_property
     def entries(self) -> list[tuple[str, Message]]:
@@ -85,8 +92,8 @@ def check(table: Table, to_column: str | None, wording: Wording, settings: Setti
     template = Template.parse(wording.text, found, cells.Style.of(settings.gateway.region))
     checker = _Checker(found, template, wording, settings, delimited=bool(table.separator))
     rows = [checker.row(line) for line in found.rows]
-    if not to_column and found.has_other_heading(found.to):
-        _require_mobiles(rows[:_SAMPLE], found)
+    if not to_column:
+        require_mobiles([row.receiver for row in rows if row.receiver], found)
     _mark_repeats(rows)
     if checker.rules.settings.hides_text:
         _conceal(rows)
@@ -95,10 +102,10 @@ def check(table: Table, to_column: str | None, wording: Wording, settings: Setti
     return Mailing(rows, wording.partner, description, table.separator, checker.rules)
 
 
-def _require_mobiles(rows: list[Row], found: Layout) -> None:
+def require_mobiles(receivers: list[str], found: Layout) -> None:
     """Dates of birth and customer numbers have as many digits as a phone number."""
-    receivers = [row.receiver for row in rows if row.receiver]
-    if 2 * sum(map(numbers.is_mobile, receivers)) < len(receivers):
+    sample = receivers[:_SAMPLE] if found.has_other_heading(found.to) else []
+    if 2 * sum(map(numbers.is_mobile, sample)) < len(sample):
         raise UnreadableInput(
             f"only column {found.label(found.to)} could hold phone numbers, and they do not look "
             "like mobile ones; if they are, name it with --to-column"

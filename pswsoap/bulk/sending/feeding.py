@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from pswsoap.bulk.checking import Mailing
 from pswsoap.client import Client
@@ -36,9 +37,15 @@ def connected(database: Database, settings: Settings) -> Iterator[Client | None]
             yield client
 
 
-class Sending:
-    """`spared` are the keys to leave out. `patience` is how many seconds of trouble to bear."""
+class Terms(NamedTuple):
+    spared: Collection[str]
+    """The keys to leave out."""
+    patience: float
+    """How many seconds of trouble to bear."""
+    ignores_opt_outs: bool
 
+
+class Sending:
     def __init__(
         self,
         database: Database,
@@ -46,16 +53,14 @@ class Sending:
         settings: Settings,
         mailing: Mailing,
         run: Run,
-        spared: Collection[str],
-        patience: float,
+        terms: Terms,
     ) -> None:
         self._database = database
         self._client = client
         self._settings = settings
         self._mailing = mailing
         self._run = run
-        self._spared = spared
-        self._patience = patience
+        self._terms = terms
         self._partners = {mailing.partner}
         self._pending: list[str] = []
         self._seen = 0
@@ -139,9 +144,11 @@ class Sending:
             self._mailing.partner,
             self._mailing.entries,
             most=room,
-            spared=self._spared,
+            spared=self._terms.spared,
+            ignores_opt_outs=self._terms.ignores_opt_outs,
             rules=self._mailing.rules,
             now=self._database.now(),
+            policy=self._settings.policy,
         )
         return True
 
@@ -165,7 +172,7 @@ class Sending:
             if self._client.logon_works() is False:
                 return _LOGON
         idle = time.monotonic() - self._moved
-        if idle < self._patience + (0 if self._trouble else self._longest_silence):
+        if idle < self._terms.patience + (0 if self._trouble else self._longest_silence):
             return None
         cause = self._trouble or "is the service running, and is its queue moving?"
         return f"nothing has gone through for {idle:.0f} seconds: {cause}"

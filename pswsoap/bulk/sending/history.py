@@ -103,7 +103,8 @@ def _choose_run(
 
 def _stands(connection: Connection, run: Run, repeat: Repeat | None) -> bool:
     """Whether a list's latest run is still the one to resume, or to call finished."""
-    if repeat is Repeat.ONLY_NEW and lists.with_status(connection, [run.id], Status.REJECTED):
+    unsent = (lists.with_status(connection, [run.id], status) for status in lists.UNSENT)
+    if repeat is Repeat.ONLY_NEW and any(unsent):
         return False
     return not run.ended or (run.ended == lists.FINISHED and repeat is not Repeat.AGAIN)
 

@@ -11,14 +11,17 @@ from typing import Any, Protocol
 
 from pswsoap.bulk import checking
 from pswsoap.bulk.checking import Wording
-from pswsoap.bulk.reading import cells, files
+from pswsoap.bulk.reading import files
 from pswsoap.bulk.reading.source import Reading
 from pswsoap.bulk.sending import feeding, history, report, results
 from pswsoap.bulk.sending.history import Repeat, Survey
-from pswsoap.errors import UnreadableInput
+from pswsoap.errors import SettingsError, UnreadableInput
 from pswsoap.model.text import escaped
+from pswsoap.service.inbound import older_stops
 from pswsoap.settings import Settings
-from pswsoap.store.database import Database
+from pswsoap.store import audit
+from pswsoap.store.database import STORE_ERRORS, Database, has_begun
+from pswsoap.store.outbox import consent as opt_outs
 from pswsoap.store.outbox import lists
 from pswsoap.store.outbox.lists import Run
 from pswsoap.store.statuses import Status
@@ -47,6 +50,10 @@ class Stopped(Exception):
 
 class Desk(Protocol):
     """Where a job talks with the person who runs it."""
+
+    @property
+    def actor(self) -> str:
+        """Who that is, for the record."""
 
     def say(self, lines: Iterable[str]) -> None: ...
 
@@ -103,6 +110,8 @@ class Job:
         self._settings = settings
         self._export = export
         self._desk = desk
+        self._ignores_opt_outs = wording.ignores_opt_outs
+        self._opted_out: set[str] = set()
         try:
             table = files.load(file, reading)
             self._mailing = checking.check(table, reading.to_column, wording, settings)
@@ -112,8 +121,12 @@ class Job:
             _check_export(export, file)
 
     def preview(self, skip_bad: bool) -> Ending:
-        self._desk.say(report.overview(self._mailing))
-        self._put([results.checked(row) for row in self._mailing.rows])
+        try:
+            self._find_opt_outs()
+        except (SettingsError, *STORE_ERRORS) as error:
+            self._desk.complain(f"opt-outs could not be looked up: {error}")
+        self._introduce()
+        self._put([results.foreseen(row) for row in self._mailing.rows])
         return Ending.DONE if self._may_go(skip_bad) else Ending.REFUSED
 
     def status(self) -> Ending:
@@ -128,7 +141,8 @@ class Job:
             self.preview(consent.skip_bad)
             advice = ", or give --skip-bad" if self._mailing.sendable else ""
             raise Stopped(f"nothing was sent; mend the bad rows{advice}")
-        self._desk.say(report.overview(self._mailing))
+        self._find_opt_outs()
+        self._introduce()
         settings = self._settings
         with (
             self._desk.open_store(settings) as database,
@@ -140,10 +154,35 @@ class Job:
                 ending = self._conclude(database, survey.run)
                 return Ending.REFUSED if ending is Ending.DONE else ending
             run, spared = self._begin(database, survey, consent)
-            work = feeding.Sending(database, client, settings, self._mailing, run, spared, patience)
+            terms = feeding.Terms(spared, patience, self._ignores_opt_outs)
+            work = feeding.Sending(database, client, settings, self._mailing, run, terms)
             with self._desk.watch(run.total) as (stop, advance):
                 obstacle = work.see_through(stop, advance)
             return self._conclude(database, run, obstacle)
+
+    def _find_opt_outs(self) -> None:
+        """Without beginning a store. This is only to tell of them: sending looks again."""
+        store, rows = self._settings.store, self._mailing.sendable
+        if not has_begun(store.url.get_secret_value()):
+            if store.doubt:
+                raise SettingsError(store.doubt)
+            return
+        with self._desk.open_store(self._settings) as database:
+            older_stops.catch_up(database, self._settings)
+            people = [row.receiver for row in rows if row.receiver]
+            self._opted_out = database.read(opt_outs.opted_out, None, people)
+        for row in rows:
+            row.opted_out = row.receiver in self._opted_out and not self._ignores_opt_outs
+
+    def _introduce(self) -> None:
+        self._desk.say(report.overview(self._mailing))
+        if self._ignores_opt_outs:
+            self._desk.say([report.ignoring(len(self._opted_out))])
+
+    def _record_ignoring(self, database: Database) -> None:
+        target = f"list {self._name}, with {len(self._opted_out):,} opted out"
+        actor, now = self._desk.actor, database.now()
+        database.write(audit.record_action, actor, "ignore opt-outs", [target], now)
 
     def _may_go(self, skip_bad: bool) -> bool:
         return bool(self._mailing.sendable) and (skip_bad or not self._mailing.bad)
@@ -159,8 +198,10 @@ class Job:
             left = {key for key, each in survey.held.items() if each.is_pending}
             left |= {row.key for row in survey.fresh} - spared
             self._desk.ask(
-                f"Send {report.cost([row for row in self._mailing.sendable if row.key in left])}?"
+                f"Send {report.cost([row for row in self._mailing.going if row.key in left])}?"
             )
+        if self._ignores_opt_outs:
+            self._record_ignoring(database)
         run = database.write(lists.begin, survey.run, database.now(), self._settings.policy)
         if not survey.run.id:  # a service may have sent more of the old version meanwhile
             spared = _settle_doubt(self._survey(database), consent)
@@ -185,19 +226,23 @@ class Job:
             )
         if Status.REJECTED in statuses:
             self._desk.complain("with --only-new, the same command tries the rejected ones again")
+        if self._ignores_opt_outs and Status.SUPPRESSED in statuses:
+            self._desk.complain("with --only-new, the same command texts those who were left out")
         self._put(records)
         if Status.UNKNOWN in statuses:
             self._desk.complain(
                 "some may or may not have been sent; see pswsoap outbox --status unknown"
             )
             return Ending.UNKNOWN
-        return Ending.DONE if set(statuses) <= _TAKEN | _LEFT_OUT else Ending.REFUSED
+        # To a partner with `opt_out`, a suppressed message is a failure, and is reported as one.
+        is_failure = self._mailing.partner in self._settings.policy.opting_out
+        fine = _TAKEN | _LEFT_OUT | (set() if is_failure else {Status.SUPPRESSED})
+        return Ending.DONE if set(statuses) <= fine else Ending.REFUSED
 
     def _put(self, records: list[dict[str, Any]]) -> None:
         if self._export:
-            # Excel splits at semicolons wherever the comma is the decimal sign.
-            semicolons = cells.Style.of(self._settings.gateway.region).point == ","
-            separator = ";" if semicolons or self._mailing.separator == ";" else ","
+            usual = results.separator(self._settings.gateway.region)
+            separator = ";" if self._mailing.separator == ";" else usual
             try:
                 results.export(self._export, records, separator)
             except OSError as error:

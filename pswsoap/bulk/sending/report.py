@@ -28,11 +28,13 @@ def cost(rows: Sequence[Row]) -> str:
 
 def overview(mailing: Mailing) -> Iterator[str]:
     yield f"Read as {mailing.description}."
-    for row in mailing.sendable[:_PREVIEWED]:
+    going = mailing.going
+    for row in going[:_PREVIEWED]:
         yield f"  row {row.number}  {row.receiver}  {row.text}"
-    yield from _rest(len(mailing.sendable) - _PREVIEWED)
-    yield f"{cost(mailing.sendable)}."
-    yield from _unicode(mailing.sendable)
+    yield from _rest(len(going) - _PREVIEWED)
+    yield f"{cost(going)}."
+    yield from _unicode(going)
+    yield from _left_out([row for row in mailing.sendable if row.opted_out])
     yield from _repeats([row for row in mailing.rows if row.repeats])
     if mailing.bad:
         yield f"{count(len(mailing.bad), 'bad row')}:"
@@ -52,6 +54,17 @@ def _unicode(rows: Sequence[Row]) -> Iterator[str]:
     yield from _rest(len(counts) - 2 * _LISTED)
     if saved := sum(is_gsm(plain_punctuation(row.forced_by)) for row in forced):
         yield f"--plain-punctuation would keep {count(saved, 'message')} out of Unicode."
+
+
+def _left_out(rows: Sequence[Row]) -> Iterator[str]:
+    if rows:
+        yield f"{count(len(rows), 'row')} left out, since the receiver has opted out:"
+    yield from (f"  row {row.number}  {row.receiver}" for row in rows[:_LISTED])
+    yield from _rest(len(rows) - _LISTED)
+
+
+def ignoring(people: int) -> str:
+    return f"--ignore-opt-outs: this also goes to {count(people, 'receiver')} who opted out."
 
 
 def _repeats(rows: Sequence[Row]) -> Iterator[str]:

@@ -1,13 +1,17 @@
 """What became of each row: as JSON values, and as a CSV file for a spreadsheet."""
 
 import csv
+import io
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pswsoap.bulk.checking import Mailing, Row
+from pswsoap.bulk.reading import cells
+from pswsoap.store.outbox import consent
 from pswsoap.store.outbox.lists import Held, Run
+from pswsoap.store.statuses import Status
 
 INVALID = "invalid"
 REPEATED = "repeated"
@@ -31,6 +35,11 @@ def checked(row: Row) -> dict[str, Any]:
     }
 
 
+def foreseen(row: Row) -> dict[str, Any]:
+    left_out = {"status": Status.SUPPRESSED.value, "detail": consent.SUPPRESSED}
+    return checked(row) | (left_out if row.opted_out else {})
+
+
 def outcomes(mailing: Mailing, run: Run, held: Mapping[str, Held]) -> Iterator[dict[str, Any]]:
     passed = set(mailing.keys[: run.enqueued])
     for row in mailing.rows:
@@ -48,12 +57,22 @@ def _without_message(row: Row, passed: bool) -> str:
     return REPEATED if row.is_copy else SKIPPED if passed else WAITING
 
 
+def separator(region: str | None) -> str:
+    """Excel splits at semicolons wherever the comma is the decimal sign."""
+    return ";" if cells.Style.of(region).point == "," else ","
+
+
 def export(path: Path, records: Iterable[Mapping[str, Any]], separator: str) -> None:
+    path.write_bytes(as_csv(_COLUMNS, records, separator))
+
+
+def as_csv(columns: Sequence[str], records: Iterable[Mapping[str, Any]], separator: str) -> bytes:
     """With a byte-order mark, without which Excel takes UTF-8 for the system's code page."""
-    with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
-        writer = csv.writer(file, delimiter=separator, quoting=csv.QUOTE_ALL)
-        writer.writerow(_COLUMNS)
-        writer.writerows([_inert(record.get(name)) for name in _COLUMNS] for record in records)
+    text = io.StringIO(newline="")
+    writer = csv.writer(text, delimiter=separator, quoting=csv.QUOTE_ALL)
+    writer.writerow(columns)
+    writer.writerows([_inert(record.get(name)) for name in columns] for record in records)
+    return text.getvalue().encode("utf-8-sig", "replace")
 
 
 def _inert(value: object) -> str:

@@ -147,6 +147,18 @@ def missing_file(url: str) -> Path | None:
     return None if path.exists() else path
 
 
+def has_begun(url: str) -> bool:
+    """Whether there is a store at `url`. Nothing is created or migrated."""
+    if missing_file(url):
+        return False
+    with closing(_kind(url)) as kind:
+        try:
+            with kind.onlooker() as connection:
+                return migrations.has_begun(connection)
+        except exc.DBAPIError as error:
+            raise _unavailable(error) from None
+
+
 def probe(url: str, look: Callable[[Connection], object] = lambda _: None) -> None:
     """Raise if the service could not use the store. Nothing is created or migrated.
 

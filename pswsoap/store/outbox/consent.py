@@ -85,7 +85,7 @@ def opt_out(
     lifted = delete(opt_ins).where(_in.number_digest.in_(people))
     connection.execute(lifted if partner == EVERY_PARTNER else lifted.filter_by(partner=partner))
     new = _enter(connection, partner, people, origin, is_obeyed=partner in policy.opting_out)
-    _suppress_queued(connection, list(people.values()), now, policy)
+    suppress_queued(connection, list(people.values()), now, policy)
     return new
 
 
@@ -162,7 +162,7 @@ def _enter(
     return list(new.values())
 
 
-def _suppress_queued(
+def suppress_queued(
     connection: Connection, numbers: Sequence[str], now: float, policy: Policy
 ) -> None:
     theirs = select(_m.id, _m.partner, _m.receiver, _m.list_id, _m.ignores_opt_outs, _m.send_at)

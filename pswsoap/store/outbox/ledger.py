@@ -13,6 +13,7 @@ from pswsoap.store.database.sql import chunks, constant, lock
 from pswsoap.store.statuses import Status
 
 _m, _t = messages.c, totals.c
+_NEVER_LEFT = (constant(Status.REJECTED), constant(Status.SUPPRESSED))
 _TOTALS = select(_t.name, _t.amount).where(
     _t.partner == bindparam("partner"), _t.day == bindparam("day")
 )
@@ -21,7 +22,7 @@ _FORGET = delete(totals).where(_t.partner == bindparam("partner"), _t.day <= bin
 _RECENT: Any = (
     select(_m.receiver, func.count())
     .where(_m.receiver.in_(bindparam("people", expanding=True)), _m.created_at > bindparam("since"))
-    .where(_m.partner.concat("") == bindparam("partner"), _m.status != constant(Status.REJECTED))
+    .where(_m.partner.concat("") == bindparam("partner"), _m.status.not_in(_NEVER_LEFT))
     .group_by(_m.receiver)
 )
 

@@ -4,8 +4,8 @@ Invariants:
 - A list's messages and its position are committed together.
 - A message is queued only if no list from `since_id` on holds one with the same key. One lock
   covers the look and the insert, so this holds between processes too.
-- A message that was rejected, or withdrawn from the queue, surely reached nobody. It is void: it
-  keeps no other list from sending the same.
+- A message that was rejected, suppressed or withdrawn from the queue surely reached nobody. It is
+  void: it keeps no other list from sending the same.
 """
 
 import itertools
@@ -20,18 +20,22 @@ from pswsoap.settings import Policy
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import lists, messages
 from pswsoap.store.database.sql import chunks, insert_if_new, lock, new_reference
-from pswsoap.store.outbox import intake, transitions
+from pswsoap.store.outbox import consent, intake, transitions
 from pswsoap.store.outbox.entries import Entries
 from pswsoap.store.statuses import ERASED, Change, Status
 
 FINISHED = "finished"
 WITHDRAWN = "withdrawn"
+UNSENT = (Status.REJECTED, Status.SUPPRESSED)
 
 _LOCK = "lists"
 _WITHDRAWAL = "withdrawn with the rest of its list"
 _REFUSED = {"status": Status.REJECTED.value, "send_at": None, "check_at": None}
+_Rows = Sequence[tuple[dict[str, Any], Message]]
 _m = messages.c
-_NOT_VOID = (_m.status != Status.REJECTED.value) & _m.detail.is_distinct_from(_WITHDRAWAL)
+_NOT_VOID = _m.status.not_in([each.value for each in UNSENT]) & _m.detail.is_distinct_from(
+    _WITHDRAWAL
+)
 
 
 class Run(NamedTuple):
@@ -160,6 +164,8 @@ def enqueue(
     most: int,
     spared: Collection[str],
     now: float,
+    policy: Policy,
+    ignores_opt_outs: bool = False,
     rules: Rulebook | None = None,
 ) -> Run:
     """Move on by `most` of the list's keys and messages, queueing all but those `spared`."""
@@ -169,33 +175,38 @@ def enqueue(
     if run.ended or not chunk:
         return run
     earlier = held(connection, [key for key, _ in chunk], run.since_id)
-    fresh = [(key, message) for key, message in chunk if key not in earlier and key not in spared]
-    _queue(
-        Entries(connection, [(rules, [each for _, each in fresh])], now),
-        list_id,
-        partner,
-        rules,
-        fresh,
-    )
+    own = {"list_id": list_id, "ignores_opt_outs": ignores_opt_outs or None}
+    fresh: _Rows = [
+        (
+            intake.queued_row(partner, each, new_reference(), now, rules) | own | {"list_key": key},
+            each,
+        )
+        for key, each in chunk
+        if key not in earlier and key not in spared
+    ]
+    if not ignores_opt_outs:
+        fresh = _without_opted_out(connection, fresh, now, policy)
+    _queue(Entries(connection, [(rules, [each for _, each in fresh])], now), fresh)
     run = run._replace(enqueued=run.enqueued + len(chunk))
     connection.execute(update(lists).filter_by(id=list_id).values(enqueued=run.enqueued))
     return run
 
 
-def _queue(
-    entries: Entries,
-    list_id: int,
-    partner: str,
-    rules: Rulebook | None,
-    fresh: Sequence[tuple[str, Message]],
-) -> None:
+def _without_opted_out(connection: Connection, fresh: _Rows, now: float, policy: Policy) -> _Rows:
+    """Those are stored as `suppressed`, so that each row has a result, and count towards no cap."""
+    people = consent.opted_out(connection, None, (message.to for _, message in fresh))
+    if rows := [row for row, message in fresh if message.to in people]:
+        rowsets.insert(connection, messages, rows)
+        consent.suppress_queued(connection, list(people), now, policy)
+    return [(row, message) for row, message in fresh if message.to not in people]
+
+
+def _queue(entries: Entries, fresh: _Rows) -> None:
     """One that a cap has no room for is stored as `rejected`, so that its row has a result."""
     refused = []
-    for key, message in fresh:
-        row = intake.queued_row(partner, message, new_reference(), entries.now, rules)
-        row |= {"list_id": list_id, "list_key": key}
+    for row, message in fresh:
         try:
-            entries.require_room(partner, message)
+            entries.require_room(row["partner"], message)
         except Refused as error:
             refused.append(
                 row | _REFUSED | {"detail": str(error), "secret": row["secret"] and ERASED}

@@ -68,7 +68,8 @@ def test_lists_and_finished_work_are_not_strays(store):
     store.report()
     wanted = lists.Run(0, "print", 1, "list.csv", 1, 0, 1, None, store.now)
     run = store.write(lists.begin, wanted, store.now, store.policy)
-    store.write(lists.enqueue, run.id, "bulk", [("key", sms())], most=1, spared=(), now=store.now)
+    terms = {"most": 1, "spared": (), "now": store.now, "policy": store.policy}
+    store.write(lists.enqueue, run.id, "bulk", [("key", sms())], **terms)
     assert found(store) == []
     stop(store)
     assert found(store) == [Stray("erp", False, 0, opt_outs=1)]

@@ -1,0 +1,156 @@
+"""Opt-outs many at a time, for the command and the console: added, removed, imported, exported."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import Connection
+
+from pswsoap.bulk.checking.rows import PARTNER, require_mobiles
+from pswsoap.bulk.reading import cells, layout
+from pswsoap.bulk.reading.source import Table
+from pswsoap.bulk.sending import results
+from pswsoap.errors import InvalidMessage, SettingsError, quoted
+from pswsoap.model import numbers
+from pswsoap.settings import Settings
+from pswsoap.store import audit
+from pswsoap.store.database import Database
+from pswsoap.store.database.sql import chunks
+from pswsoap.store.outbox import consent
+from pswsoap.store.outbox.consent import EVERY_PARTNER, NO_PARTNER, Origin
+from pswsoap.store.views import opt_outs, strays
+from pswsoap.store.views.opt_outs import Entry
+
+COLUMNS = ("number", "partner", "at", "how", "by")
+
+
+@dataclass(frozen=True)
+class Imported:
+    """What a file holds."""
+
+    description: str
+    numbers: dict[str, list[str]]
+    """By partner."""
+    errors: dict[int, str]
+    """By row."""
+
+
+class Register:
+    """The store's opt-outs, for one partner, or with None for all."""
+
+    def __init__(
+        self, database: Database, settings: Settings, partner: str | None, actor: str
+    ) -> None:
+        self._database, self._settings, self._policy = database, settings, settings.policy
+        self._partner, self._actor = partner, actor
+        if partner is not None:
+            self._require_known([partner])
+
+    @property
+    def caveat(self) -> str | None:
+        """Says so if the partner's own messages go out in spite of its opt-outs."""
+        if self._partner in (None, PARTNER, *self._policy.opting_out):
+            return None
+        return f"Only lists obey these opt-outs, since partners.{self._partner}.opt_out is not set"
+
+    def count(self) -> opt_outs.Count:
+        return self._database.read(opt_outs.count, self._partner)
+
+    def entries(self, most: int | None = None, skip: int = 0) -> list[Entry]:
+        return self._database.read(opt_outs.find, self._partner, most, skip)
+
+    def check(self, people: Sequence[str]) -> list[Entry]:
+        return self._database.read(opt_outs.check, people, self._partner)
+
+    def add(self, people: Sequence[str]) -> int:
+        """Return how many were not there before."""
+        return self._add(self._partner or EVERY_PARTNER, people, "added")
+
+    def take(self, imported: Imported) -> int:
+        """The same for a file. The register's partner, if it has one, overrides the file's."""
+        if self._partner is None:
+            self._require_known(imported.numbers.keys() - {EVERY_PARTNER, NO_PARTNER})
+        return sum(
+            self._add(self._partner or name, people, "imported")
+            for name, people in imported.numbers.items()
+        )
+
+    def remove(self, people: Sequence[str]) -> int:
+        """Return how many had opted out."""
+        return self._write(self._lift, people, self._partner or EVERY_PARTNER, "removed")
+
+    def export(self) -> bytes:
+        records = map(record, reversed(self.entries()))
+        return results.as_csv(COLUMNS, records, results.separator(self._settings.gateway.region))
+
+    def _require_known(self, names: Iterable[str]) -> None:
+        known = sorted({*self._settings.partners, PARTNER})
+        if unknown := set(names).difference(known, self._database.read(strays.names)):
+            raise SettingsError(
+                f"there is no partner {quoted(min(unknown))}; there are {', '.join(known)}"
+            )
+
+    def _add(self, partner: str, people: Sequence[str], how: str) -> int:
+        return self._write(self._enter, people, partner, how)
+
+    def _write(self, work: Callable[..., int], people: Sequence[str], whose: str, how: str) -> int:
+        """In short transactions, so that a running service is not held up."""
+        origin = Origin(how, self._database.now(), self._actor)
+        done = sum(self._database.write(work, whose, part, origin) for part in chunks(people))
+        # The record of actions outlives `forget`, so it names no number.
+        whom = {EVERY_PARTNER: "all partners", NO_PARTNER: "lists"}.get(whose, whose)
+        targets = [f"{done:,} for {whom}"] if done else []
+        action = f"opt-outs {how}"
+        self._database.write(audit.record_action, self._actor, action, targets, origin.at)
+        return done
+
+    def _enter(self, connection: Connection, whose: str, part: list[str], origin: Origin) -> int:
+        return len(consent.opt_out(connection, whose, part, origin, origin.at, self._policy))
+
+    def _lift(self, connection: Connection, whose: str, part: list[str], origin: Origin) -> int:
+        if whose == EVERY_PARTNER:
+            return sum(consent.opt_in_to_all(connection, number, origin) for number in part)
+        return sum(consent.opt_in(connection, whose, number, origin) for number in part)
+
+
+def record(entry: Entry) -> Mapping[str, Any]:
+    at = entry.at and f"{datetime.fromtimestamp(entry.at, UTC):%Y-%m-%dT%H:%M:%SZ}"
+    return entry._asdict() | {"at": at}
+
+
+def read(table: Table, to_column: str | None, region: str | None) -> Imported:
+    """As a list is read. In an export of ours, each number also keeps its partner."""
+    is_export = bool(table.lines) and tuple(map(cells.typed, table.lines[0].cells)) == COLUMNS
+    if is_export:
+        return _read_export(table)
+    found = layout.find(table, to_column)
+    people, errors = [], {}
+    for line in found.rows:
+        try:
+            people.append(numbers.receiver(cells.number(line.cell(found.to)), region))
+        except InvalidMessage as error:
+            errors[line.number] = error.rule
+    if not to_column:
+        require_mobiles(people, found)
+    description = f"{table.description}, numbers in column {found.label(found.to)}"
+    return Imported(description, {EVERY_PARTNER: _unique(people)}, errors)
+
+
+def _read_export(table: Table) -> Imported:
+    people: dict[str, list[str]] = {}
+    errors = {}
+    for line in table.lines[1:]:
+        typed, partner = (cells.typed(line.cell(column)).removeprefix("'") for column in (0, 1))
+        try:
+            number = numbers.receiver(cells.number(typed))
+        except InvalidMessage as error:
+            errors[line.number] = error.rule
+        else:
+            people.setdefault(partner, []).append(number)
+    by_partner = {name: _unique(theirs) for name, theirs in people.items()}
+    return Imported(f"{table.description}, an export of opt-outs", by_partner, errors)
+
+
+def _unique(people: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(people))

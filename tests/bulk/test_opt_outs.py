@@ -1,0 +1,106 @@
+"""Lists, and the people who have asked not to be texted."""
+
+import json
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from sqlalchemy import inspect
+
+from pswsoap import IncomingSms
+from pswsoap.client import Client
+from pswsoap.service.inbound.routing import Router
+from pswsoap.settings import Settings
+from pswsoap.store import inbox, views
+from pswsoap.store.database import Database, probe
+from tests.bulk.lists import people, write_list
+from tests.bulk.test_sending import SQLITE, Desk
+from tests.service.rig import Relay
+from tests.support.relay import ANNA, BO
+
+PARTNERS = {"shop": {"receives": ["26112"]}, "quiz": {"receives": ["26112 QUIZ"]}}
+
+
+@pytest.fixture
+def desk(simulator, monkeypatch):
+    write_list(people(10))
+    return Desk(simulator, monkeypatch)
+
+
+def hear(text, sender=ANNA, to="26112"):
+    settings = Settings.load()
+    arrival = Router(settings).route(IncomingSms(sender=sender, receiver=to, text=text), "form")
+    with Database(settings.store.url.get_secret_value()) as database:
+        database.write(inbox.store, [arrival], database.now(), settings.policy)
+
+
+def test_a_stop_to_any_number_is_heeded_though_no_partner_has_opt_out(desk, store_url):
+    desk.configure(store_url, partners=PARTNERS)
+    sections = {"store": {"url": store_url}, "server": {"listen": "127.0.0.1:0"}}
+    with closing(Relay({**sections, "partners": PARTNERS})) as relay:
+        relay.text("STOP")
+        relay.text("START quiz")  # which leaves the shop's
+        relay.text("Slutt", sender=BO, to="1999")
+        relay.text("STOP", sender="4790000003", to="1999")
+        relay.text("START", sender="4790000003")
+    preview = desk.run("--dry-run").stdout
+    assert "8 messages in 8 parts" in preview
+    assert f"2 rows left out, since the receiver has opted out:\n  row 2  {ANNA}" in preview
+    rows = map(json.loads, desk.run("--dry-run", "--json").stdout.splitlines())
+    assert [row["receiver"] for row in rows if row.get("status") == "suppressed"] == [ANNA, BO]
+    assert desk.statuses() == ["suppressed"] * 2 + ["accepted"] * 8
+    assert desk.texted == people(8, 2)
+
+
+def test_a_dry_run_begins_no_store(desk, store_url):
+    desk.configure(store_url)
+    assert desk.run("--dry-run").stderr == ""
+    probe(store_url, lambda connection: pytest.fail(str(inspect(connection).get_table_names())))
+    assert not list(Path().rglob("*.db"))
+
+
+def test_a_dry_run_says_when_it_could_not_look(desk):
+    Path("pswsoap.db").write_text("This is no database. " * 100)
+    assert "opt-outs could not be looked up" in desk.run("--dry-run").stderr
+
+
+def test_a_stop_while_the_list_is_going(desk, monkeypatch):
+    send, stoppers = Client.send_many, ["4790000005", "4790000010"]  # queued, and not yet
+
+    def send_and_hear(*arguments, **options):
+        while stoppers:
+            hear("STOP", stoppers.pop())
+        return send(*arguments, **options)
+
+    monkeypatch.setattr(Client, "send_many", send_and_hear)
+    assert desk.statuses().count("suppressed") == 2
+    assert desk.texted == people(4) + people(4, 5)
+
+
+def test_those_left_out_use_up_no_cap(desk):
+    desk.configure(partners={"bulk": {"daily_parts": 9}})
+    hear("STOP")
+    desk.run()
+    assert desk.texted == people(9, 1)
+
+
+def test_a_service_notice_goes_to_all_and_is_recorded(desk):
+    desk.configure(partners={"erp": {"opt_out": True}})
+    hear("STOP")
+    done = desk.run("--partner", "erp", "--ignore-opt-outs")
+    assert "also goes to 1 receiver who opted out" in done.stdout
+    assert desk.texted == people(10)
+    with Database(SQLITE) as database:
+        (action,) = database.read(views.find_actions, 10)
+    assert (action.action, action.actor[-9:]) == ("ignore opt-outs", "(command)")
+    assert action.target.endswith("list.csv, with 1 opted out")
+
+
+def test_those_left_out_can_be_texted_afterwards_and_nobody_twice(desk):
+    hear("STOP")
+    desk.run()
+    assert "--only-new" in desk.run("--ignore-opt-outs", status=1).stderr
+    desk.run("--only-new")
+    assert desk.texted == people(9, 1)
+    desk.run("--ignore-opt-outs", "--only-new")
+    assert desk.texted == people(10)

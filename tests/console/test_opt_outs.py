@@ -1,0 +1,46 @@
+"""Opt-outs in the console."""
+
+from pswsoap import IncomingSms
+from tests.bulk.lists import people, workbook
+from tests.console.rig import PHONE, Page
+
+ANNA, BO = "+47 900 00 001", "+47 900 00 002"
+
+
+def upload(page, data, expect=200, **typed):
+    address, fields = page.form("Import")
+    posted = page.operator.post(address, data=dict(fields) | typed, files={"file": ("a", data)})
+    return Page(page.operator, posted, expect)
+
+
+def test_adding_checking_and_removing(each_rig):
+    each_rig.push(IncomingSms(sender=PHONE, receiver="26112", text="STOPP"))
+    page = each_rig.operator.open("opt-outs")
+    page = page.press("Add", numbers="900 00 002\r\n+4790000002\r\n")
+    assert "1 opt-out added" in page.text
+    assert list(zip(*map(page.column, (1, 2, 4)), strict=True)) == [
+        (BO, "All partners", "added"),
+        (ANNA, "erp", "STOP"),
+    ]
+    assert page.column(5) == ["admin (console, 127.0.0.1)", "the person"]
+    assert "not a phone number" in page.press("Add", expect=400, numbers="<b>").text
+    assert "no partner" in page.press("Add", expect=400, numbers=PHONE, partner="typo").text
+    after = each_rig.operator.open("opt-outs", number="90000001").press("Remove")
+    assert (after.column(4), after.column(6)) == (["removed"], ["not opted out"])
+    assert each_rig.operator.open("opt-outs").column(1) == [BO]
+    assert "Opt-outs removed 1 for erp" in each_rig.operator.open("attention/actions").text
+
+
+def test_importing_paging_and_exporting(rig):
+    page = rig.operator.open("opt-outs")
+    sheet = workbook(("Mobil",), ("<i>",), *((int(number),) for number in people(60)))
+    page = upload(page, sheet, partner="shop")
+    assert "60 opt-outs added" in page.text
+    assert "Row 2: '<i>' is not a phone number" in page.text
+    assert (len(page.column(1)), len(page.follow("Older").column(1))) == (50, 10)
+    lines = rig.operator.get(page.link("Export")).content.decode("utf-8-sig").splitlines()
+    assert (len(lines), lines[1][:19]) == (61, f'"{PHONE}";"shop"')
+    assert "Nothing was imported" in upload(page, b"", expect=400).text
+    foreign = "\n".join(lines).replace("shop", "gone").encode()
+    assert "no partner 'gone'" in upload(page, foreign, expect=400, partner="").text
+    assert "gone stale" in upload(page, sheet, expect=403, token="0").text
