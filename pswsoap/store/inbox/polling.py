@@ -7,7 +7,7 @@ While an event is out, the rest of its line waits: see `picking` for what a line
 coming back loses that right, and comes more and more seldom, so that it holds nothing up.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, case, func, literal_column, select, update
@@ -25,6 +25,7 @@ NOT_ACKNOWLEDGED = "fetched, but not acknowledged"
 
 _PATIENT_TRIES = 3
 _MOST_DOUBLINGS = 4
+_HEAD = 100
 _COMMIT_SECONDS = 15  # the most between an event's time and the making of its id
 
 _e = events.c
@@ -57,7 +58,7 @@ def hand_out(
     connection: Connection, partner: str, kind: str, now: float, seconds: float | None
 ) -> StoredEvent | None:
     """The next event, which is due again after `seconds`, or with None is forwarded at once."""
-    while found := _next(connection, partner, kind, now):
+    while found := _first(connection, _candidates(partner, kind, now)):
         values: dict[str, Any] = _FORWARDED
         if seconds is not None:
             doublings = min(max(found.pushes + 1 - _PATIENT_TRIES, 0), _MOST_DOUBLINGS)
@@ -70,16 +71,26 @@ def hand_out(
     return None
 
 
-def _next(connection: Connection, partner: str, kind: str, now: float) -> Any:
+def _candidates(partner: str, kind: str, now: float) -> Iterator[Select[Any, Any]]:
+    """First those that have come back, and then the untried ones in the order that they came."""
     theirs = (_e.partner == partner, _e.kind == kind)
     out = select(_LINE).where(*theirs, *_TRIED, _e.push_at > now, _e.pushes <= _PATIENT_TRIES)
-    free = select(_e.id, _e.pushes).where(*theirs, _LINE.not_in(out.correlate(None))).limit(1)
+    free = select(_e.id, _e.pushes).where(_LINE.not_in(out.correlate(None))).limit(1)
     free = free.where(pauses.is_forwarded_to(partner))
-    again = free.where(*_TRIED, _e.push_at <= now).order_by(_e.push_at, _e.id)
-    untried = free.where(*(_UNTRIED if kind == DeliveryReport.kind else _UNTRIED_INCOMING))
-    # Ordered by the id itself, a database may walk the whole table's primary key for a message.
-    first = untried.order_by(_e.id if kind == DeliveryReport.kind else _e.id + _NONE)
-    return connection.execute(again).first() or connection.execute(first).first()
+    yield free.where(*theirs, *_TRIED, _e.push_at <= now).order_by(_e.push_at, _e.id)
+    # With `=`, PostgreSQL may get the order of ids by walking the whole table's primary key.
+    untried, by_age = (_e.partner.between(partner, partner), *_UNTRIED), (_e.partner, _e.id)
+    if kind == DeliveryReport.kind:
+        yield free.where(*untried, _e.kind == kind).order_by(*by_age)
+        return
+    # No index has only the untried messages by age. One is usually near the head of the queue.
+    head = select(_e.id).where(*untried).order_by(*by_age).limit(_HEAD).correlate(None)
+    yield free.where(_e.id.in_(head), _e.kind == kind).order_by(_e.id + _NONE)
+    yield free.where(*theirs, *_UNTRIED_INCOMING).order_by(_e.id + _NONE)
+
+
+def _first(connection: Connection, queries: Iterable[Select[Any, Any]]) -> Any:
+    return next(filter(None, (connection.execute(query).first() for query in queries)), None)
 
 
 def acknowledge(connection: Connection, partner: str, key: str) -> bool | None:
@@ -93,8 +104,7 @@ def acknowledge(connection: Connection, partner: str, key: str) -> bool | None:
         .order_by(_e.pushed_at.desc())
         .limit(1)
     )
-    rows = (connection.execute(query).first() for query in _searches(given, key))
-    if (found := next(filter(None, rows), None)) is None:
+    if (found := _first(connection, _searches(given, key))) is None:
         return None
     if found.forwarding == Forwarding.FORWARDED:
         return False

@@ -118,6 +118,16 @@ def test_a_message_that_is_never_acknowledged_holds_up_its_sender_only_for_a_whi
     assert erp.fetch() is None  # it now rests for twice as long
 
 
+def test_a_message_is_found_behind_reports_that_nobody_fetches(polled, store_url, monkeypatch):
+    monkeypatch.setattr("pswsoap.store.inbox.polling._HEAD", 1)
+    relay = polled(store_url)
+    relay.send()
+    wait_until(lambda: [each for each in relay.inbox() if each.forwarding])
+    relay.text("first", BO)
+    relay.text("second", ANNA)
+    assert [item["text"] for item in iter(Poller(relay).fetch, None)] == ["first", "second"]
+
+
 def test_pollers_on_two_nodes_get_each_message_once_and_in_order(polled, store_url):
     nodes = [polled(store_url), polled(store_url)]
     senders = [f"479000100{n}" for n in range(5)]

@@ -5,7 +5,9 @@ import json
 from contextlib import closing
 
 import pytest
+from typer.testing import CliRunner
 
+from pswsoap.cli import app
 from pswsoap.demo import sandbox
 from pswsoap.errors import SettingsError
 from pswsoap.service import workers
@@ -216,8 +218,9 @@ def test_check_tries_the_logon_and_takes_no_item(simulator, protocol):
     gateway = commands.gateway_section(simulator, "xml", poll=poll)
     for password, status, logon in (("demo", 0, "ok"), ("wrong", 1, "refused")):
         commands.write_config(gateway={**gateway, "password": password})
-        _, row = commands.rows("check", status=status)
-        assert (row["transport"], row["logon"]) == ("poll", logon)
+        done = CliRunner().invoke(app, ["check", "--json"])
+        row = json.loads(done.stdout.splitlines()[-1])
+        assert (done.exit_code, row["transport"], row["logon"]) == (status, "poll", logon)
     with closing(Relay({"gateway": gateway, "server": {"listen": "127.0.0.1:0"}})) as relay:
         wait_until(lambda: polls(relay, "stored") or polls(relay, "empty"))
         assert polls(relay, "stored") == 1
