@@ -1,8 +1,8 @@
-"""The console as an ASGI application: its paths, its threads and its error pages."""
+"""The console as an ASGI application: its door, its threads and its error pages."""
 
 import asyncio
+import contextvars
 import logging
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from starlette.applications import Starlette
@@ -12,19 +12,12 @@ from starlette.responses import Response
 from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
-from pswsoap.console import files, forms, gate
+from pswsoap.addresses import Networks
+from pswsoap.console import files, forms, gate, sitemap
 from pswsoap.console.backend import Backend, Handsets
-from pswsoap.console.pages import (
-    attention,
-    handset,
-    incoming,
-    messages,
-    opt_outs,
-    overview,
-    partners,
-)
+from pswsoap.console.sitemap import Page
+from pswsoap.console.users import Door, User
 from pswsoap.console.visit import Visit
-from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.http import Refusal
 from pswsoap.endpoints.mounting import Mount
 from pswsoap.service.service import Service
@@ -32,42 +25,7 @@ from pswsoap.store.database import CommitUncertain, StoreUnavailable
 
 log = logging.getLogger(__name__)
 
-Page = Callable[[Visit], Response]
-
 _THREADS = 3  # fewer than the store has connections, so that browsing never holds up sending
-_PAGES: list[tuple[str, str, Page]] = [
-    ("GET", "", overview.show),
-    ("GET", "/messages", messages.search),
-    ("GET", "/messages/{reference}", messages.show),
-    ("GET", "/messages/{reference}/parts/{part}", messages.part),
-    ("GET", "/incoming", incoming.search),
-    ("GET", "/events/{id}", incoming.show),
-    ("GET", "/events/{id}/parts/{part}", incoming.part),
-    ("GET", "/events/{id}/archive", incoming.archive),
-    ("GET", "/events/{id}/original", incoming.original),
-    ("GET", "/attention", attention.summary),
-    ("GET", "/attention/{section}", attention.section),
-    ("GET", "/unreadable/{id}", attention.unreadable_body),
-    ("GET", "/resend", attention.confirm_resend),
-    ("POST", "/resend", attention.resend),
-    ("GET", "/cancel", attention.confirm_cancel),
-    ("POST", "/cancel", attention.cancel),
-    ("POST", "/replay", attention.replay),
-    ("GET", "/opt-outs", opt_outs.show),
-    ("GET", "/opt-outs/export", opt_outs.export),
-    ("POST", "/opt-outs/add", opt_outs.add),
-    ("POST", "/opt-outs/remove", opt_outs.remove),
-    ("POST", "/opt-outs/import", opt_outs.import_),
-    ("GET", "/partners", partners.show),
-    ("POST", "/partners/move", partners.move),
-    ("POST", "/partners/close", partners.close),
-]
-_SIMULATED_PAGES: list[tuple[str, str, Page]] = [
-    ("GET", "/handset", handset.show),
-    ("GET", "/handset/{number}/{index}/parts/{part}", handset.part),
-    ("POST", "/handset/send", handset.send),
-    ("POST", "/handset/reply", handset.reply),
-]
 
 
 class Console:
@@ -79,45 +37,52 @@ class Console:
         backend = Backend(service.settings, service.database, *health, service.wake, handsets)
         self._backend = backend
         self._endpoints = endpoints
-        self._guard = Guard(
-            gate.USER, backend.settings.console.secret_text, throttle=service.throttles.console
-        )
+        self._door = Door(service.throttles.console)
         self._threads = ThreadPoolExecutor(_THREADS, "console")
-        pages = _PAGES + (_SIMULATED_PAGES if backend.handsets else [])
-        routes = [self._route(*each) for each in pages]
-        routes.append(Route(gate.ROOT + "/static/{name}", files.static))
+        self._pages = sitemap.PAGES + (sitemap.SIMULATED_PAGES if backend.handsets else [])
+        routes = [*map(self._route, self._pages), Route("/static/{name}", files.static)]
         self._app = Starlette(routes=routes, exception_handlers={HTTPException: self._refuse})
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        path = scope.get("path", "").lower().rstrip("/")
-        if path == gate.ROOT or path.startswith(gate.ROOT + "/"):
+        path = gate.path_within(scope.get("path", ""), self._backend.settings.server.public_url)
+        if path is not None:
             await self._serve({**scope, "path": path}, receive, send)
         else:
             await self._endpoints(scope, receive, send)
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)
+        self._door.close()
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         caller = self._endpoints.request_for(scope)
+        settings = self._backend.settings
+        by_proxy = (scope.get("client") or ("",))[0] in Networks(settings.server.trusted_proxies)
         try:
-            await self._guard.check(caller)
+            user = await self._door.admit(caller, settings.console, by_proxy=by_proxy)
         except Refusal as refusal:
             no = refusal.response
             response = Response(no.body, no.status, {**gate.HEADERS, **no.headers}, no.content_type)
             await response(scope, receive, send)
         else:
-            await self._app({**scope, "state": {"caller": caller}}, receive, send)
+            state = {"caller": caller, "user": user, "closed": self._closed_to(user)}
+            with gate.prefixed(settings.server.public_url):
+                await self._app({**scope, "state": state}, receive, send)
 
-    def _route(self, method: str, path: str, page: Page) -> Route:
+    def _closed_to(self, user: User) -> set[tuple[str, str]]:
+        return {(page.method, page.path) for page in self._pages if page.refusal(user)}
+
+    def _route(self, page: Page) -> Route:
         async def endpoint(request: Request) -> Response:
             visit = Visit(self._backend, request)
-            if method == "POST":
+            if refusal := page.refusal(visit.user):
+                raise HTTPException(403, refusal)
+            if page.method == "POST":
                 visit.take_form(await forms.read(request))
-            loop = asyncio.get_running_loop()
-            return await loop.run_in_executor(self._threads, _answer, page, visit)
+            loop, run = asyncio.get_running_loop(), contextvars.copy_context().run
+            return await loop.run_in_executor(self._threads, run, _answer, page, visit)
 
-        return Route(gate.ROOT + path, endpoint, methods=[method])
+        return Route(page.path or "/", endpoint, methods=[page.method])
 
     async def _refuse(self, request: Request, error: Exception) -> Response:
         assert isinstance(error, HTTPException)
@@ -128,7 +93,9 @@ class Console:
 
 def _answer(page: Page, visit: Visit) -> Response:
     try:
-        return page(visit)
+        if page.scope and visit.user.is_limited:
+            page.scope(visit)
+        return page.answer(visit)
     except StoreUnavailable as error:
         log.error("The console could not be served: %s", error)
         words = "Nothing was changed. Partners and the gateway are told to try again meanwhile."

@@ -6,9 +6,11 @@ from datetime import datetime
 from typing import Protocol
 
 from pswsoap.client.routing import RouteHealth
+from pswsoap.console.users import User
 from pswsoap.model import Message
 from pswsoap.settings import Settings
 from pswsoap.store.database import Database
+from pswsoap.store.views.scope import ScopedDatabase
 
 
 class Shown(Protocol):
@@ -42,3 +44,17 @@ class Backend:
     poll_error: Callable[[], str | None]
     wake: Callable[[str], None]
     handsets: Handsets | None = None
+
+    def seen_by(self, user: User) -> "Backend":
+        """For a limited user, it is as if there were no other partners."""
+        if user.partners is None:
+            return self
+        own = {name: each for name, each in self.settings.partners.items() if user.sees(name)}
+        return Backend(
+            settings=self.settings.model_copy(update={"partners": own}),
+            database=ScopedDatabase(self.database, user.partners),
+            routes=list,  # a route's last error may quote anyone's message
+            push_errors=lambda: {k: v for k, v in self.push_errors().items() if user.sees(k)},
+            poll_error=lambda: None,
+            wake=self.wake,
+        )

@@ -65,7 +65,7 @@ def download(name: str, data: bytes) -> Response:
 
 
 def static_url(name: str) -> str:
-    return f"{gate.ROOT}/static/{name}?v={_VERSION}"
+    return f"{gate.root()}/static/{name}?v={_VERSION}"
 
 
 async def static(request: Request) -> Response:

@@ -9,7 +9,7 @@ from urllib.parse import quote, urlencode
 import phonenumbers
 from markupsafe import Markup
 
-from pswsoap.console.gate import ROOT
+from pswsoap.console.gate import root
 from pswsoap.model.times import OSLO
 
 # Controls would be invisible, and an override of direction can make text read as other text.
@@ -27,7 +27,7 @@ def url(*segments: object, **query: object) -> str:
     """An address in the console. Parameters with no value are left out."""
     path = "".join(f"/{quote(str(segment), safe='')}" for segment in segments)
     given = urlencode({name: value for name, value in query.items() if value}, doseq=True)
-    return f"{ROOT}{path}?{given}" if given else ROOT + path
+    return f"{root()}{path}?{given}" if given else root() + path
 
 
 def printable(value: object) -> object:

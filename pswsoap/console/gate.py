@@ -7,8 +7,10 @@ random token that is kept in a cookie, which no other site can read.
 
 import re
 import secrets
-from collections.abc import Mapping
-from urllib.parse import urlsplit
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from urllib.parse import unquote, urlsplit
 
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
@@ -16,8 +18,7 @@ from starlette.responses import Response
 from pswsoap.endpoints.credentials import same_secret
 from pswsoap.endpoints.http import Request
 
-ROOT = "/console"
-USER = "admin"
+_ROOT = "/console"
 TOKEN_COOKIE = "pswsoap_token"
 
 HEADERS = {
@@ -32,6 +33,34 @@ HEADERS = {
 }
 
 _TOKEN = re.compile(r"[0-9a-f]{32}")
+_prefix = ContextVar("prefix", default="")
+
+
+def path_within(path: str, public_url: str | None) -> str | None:
+    """The rest of a path that is the console's. A proxy may strip the prefix, or leave it on."""
+    path = path.lower().rstrip("/")
+    for start in (unquote(_prefix_in(public_url)).lower() + _ROOT, _ROOT):
+        if path == start or path.startswith(start + "/"):
+            return path.removeprefix(start) or "/"
+    return None
+
+
+def root() -> str:
+    """The console's path, as the browser of the request in hand knows it."""
+    return _prefix.get() + _ROOT
+
+
+@contextmanager
+def prefixed(public_url: str | None) -> Iterator[None]:
+    token = _prefix.set(_prefix_in(public_url))
+    try:
+        yield
+    finally:
+        _prefix.reset(token)
+
+
+def _prefix_in(public_url: str | None) -> str:
+    return urlsplit(public_url).path.rstrip("/") if public_url else ""
 
 
 def token_for(cookies: Mapping[str, str]) -> str:
@@ -52,7 +81,7 @@ def check_action(caller: Request, public_url: str | None, token: str, given: str
 
 def set_cookie(response: Response, caller: Request, name: str, value: str) -> None:
     secure = caller.origin.startswith("https:")
-    response.set_cookie(name, value, path=ROOT, secure=secure, httponly=True, samesite="lax")
+    response.set_cookie(name, value, path=root(), secure=secure, httponly=True, samesite="lax")
 
 
 def _is_from_our_origin(caller: Request, public_url: str | None) -> bool:

@@ -14,6 +14,7 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 from pswsoap.console import files, formats, gate
 from pswsoap.console.backend import Backend
 from pswsoap.console.forms import Form
+from pswsoap.console.users import User
 from pswsoap.store.views import overview
 
 T = TypeVar("T")
@@ -40,7 +41,8 @@ _templates.globals.update(url=formats.url, static=files.static_url, most_in_badg
 
 class Visit:
     def __init__(self, backend: Backend, request: Request) -> None:
-        self.backend = backend
+        self.user: User = request.state.user
+        self.backend = backend = backend.seen_by(self.user)
         self.read, self.write = backend.database.read, backend.database.write
         self.now = backend.database.now()
         self.path = request.path_params
@@ -48,12 +50,17 @@ class Visit:
         self.form = QueryParams()
         self.uploads: dict[str, bytes] = {}
         self._caller = request.state.caller
+        self._closed = request.state.closed
         self._cookies = request.cookies
         self._token = gate.token_for(request.cookies)
 
     @property
     def actor(self) -> str:
-        return f"{gate.USER} (console, {self._caller.client[:60]})"
+        return f"{self.user.name} (console, {self._caller.client[:60]})"
+
+    def may(self, method: str, path: str) -> bool:
+        """Whether to offer a link or a form. `path` is as in the sitemap."""
+        return (method, path) not in self._closed
 
     def take_form(self, form: Form) -> None:
         public_url = self.backend.settings.server.public_url
@@ -79,6 +86,7 @@ class Visit:
         """A page that needs no database."""
         if words == HTTPStatus(status).phrase:
             words = "The console has no such page."
+        cause = "" if self.user.is_limited else cause  # a database's error may quote any row
         return self._page("problem.html", status, waiting=0, code=status, words=words, cause=cause)
 
     def redirect(self, address: str) -> Response:
@@ -95,6 +103,8 @@ class Visit:
         html = _templates.get_template(template).render(
             now=self.now,
             token=self._token,
+            user=self.user,
+            may=self.may,
             query=self.query,
             simulated=self.backend.handsets is not None,
             notice=notice and (notice[1], int(notice[2]), int(notice[3])),
@@ -104,7 +114,7 @@ class Visit:
         if self._cookies.get(gate.TOKEN_COOKIE) != self._token:
             gate.set_cookie(response, self._caller, gate.TOKEN_COOKIE, self._token)
         if _NOTICE_COOKIE in self._cookies:
-            response.delete_cookie(_NOTICE_COOKIE, path=gate.ROOT)
+            response.delete_cookie(_NOTICE_COOKIE, path=gate.root())
         return response
 
 

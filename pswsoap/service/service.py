@@ -174,7 +174,7 @@ class Service:
         polling = self._polling(stack, logons)
         endpoints = self._application(submit.paths | status.paths | polling.paths | receive.paths)
         app: AsgiApp = endpoints
-        if console and settings.console.password:
+        if console and settings.console.everyone:
             app = stack.enter_context(closing(console(self, endpoints)))
         self._host = Host(self._limits)
         stack.callback(self._host.close, _GRACE_SECONDS)

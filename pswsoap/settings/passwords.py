@@ -5,6 +5,8 @@ import hmac
 import re
 import secrets
 
+from pydantic import SecretStr
+
 HASH = re.compile(r"scrypt\$(1[0-7])\$([0-9a-f]{32})\$([0-9a-f]{64})")
 _COST = 15  # as a power of two: 32 MiB and about a tenth of a second
 
@@ -17,6 +19,13 @@ def hash_password(password: str) -> str:
 def matches(password: str, hashed: str) -> bool:
     _, cost, salt, wanted = hashed.split("$")
     return hmac.compare_digest(_derive(password, int(cost), salt), wanted)
+
+
+def require_one_way(password: SecretStr | None, hashed: SecretStr | None) -> None:
+    if hashed and password:
+        raise ValueError("give a password or a password_hash, not both")
+    if hashed and not HASH.fullmatch(hashed.get_secret_value()):
+        raise ValueError("password_hash must be the output of `pswsoap hash-password`")
 
 
 def _derive(password: str, cost: int, salt: str) -> str:

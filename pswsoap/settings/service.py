@@ -15,6 +15,7 @@ from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.settings import certificates, passwords
 from pswsoap.settings.calling import ACKNOWLEDGE_SECONDS, GatewaySettings, Sender
+from pswsoap.settings.console import ConsoleSettings
 from pswsoap.settings.loading import DEFAULT_FILE, FilePath, Root, Section, WithPassword
 from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.policy import Policy
@@ -162,12 +163,7 @@ class PartnerSettings(WithPassword, RuleSettings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.password_hash and self.password:
-            raise ValueError("give a password or a password_hash, not both")
-        if self.password_hash and not passwords.HASH.fullmatch(
-            self.password_hash.get_secret_value()
-        ):
-            raise ValueError("password_hash must be the output of `pswsoap hash-password`")
+        passwords.require_one_way(self.password, self.password_hash)
         if self.reply_range and (self.reply_range.keyword or len(self.reply_range.last) > 15):
             raise ValueError("reply_numbers takes numbers of at most 15 digits, and no keyword")
         return self
@@ -179,10 +175,6 @@ class PartnerSettings(WithPassword, RuleSettings):
     @property
     def ranges(self) -> list[NumberRange]:
         return [NumberRange.parse(text) for text in self.receives]
-
-
-class ConsoleSettings(WithPassword):
-    """The user is "admin". With no password there is no console."""
 
 
 class Settings(Root):
@@ -213,6 +205,12 @@ class Settings(Root):
                     f"partners {one} and {other} claim the same numbers; "
                     "give each its own numbers, or a keyword"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _check_user_header(self) -> Self:
+        if self.console.user_header and not self.server.trusted_proxies:
+            raise ValueError("console.user_header is believed only from server.trusted_proxies")
         return self
 
     @model_validator(mode="after")

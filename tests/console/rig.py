@@ -25,6 +25,13 @@ from tests.support.commands import gateway_section
 PASSWORD = "blåbær-console"
 PHONE = "4790000001"
 PATIENCE = 60
+USERS = {
+    "password": PASSWORD,
+    "users": {
+        "viewer": {"password": PASSWORD},
+        "erp-operator": {"password": PASSWORD, "role": "operator", "partners": ["erp"]},
+    },
+}
 
 
 class Rig(ExitStack):
@@ -50,6 +57,9 @@ class Rig(ExitStack):
         self.url = self.service.url + "/console"
         self.read, self.write = self.service.database.read, self.service.database.write
         self.operator = self.enter_context(Operator(self.url))
+
+    def log_on(self, name):
+        return self.enter_context(Operator(self.url, name))
 
     def _hear(self, event):
         if not self.partner_is_up:
@@ -137,9 +147,9 @@ def event_row(at, event, partner=None, **columns):
 class Operator(requests.Session):
     """Follows links and fills in forms, as a browser with no script would."""
 
-    def __init__(self, root):
+    def __init__(self, root, name="admin"):
         super().__init__()
-        self.root, self.auth, self.trust_env = root, ("admin", PASSWORD), False
+        self.root, self.auth, self.trust_env = root, (name, PASSWORD), False
 
     def request(self, method, url, **options):
         options.setdefault("timeout", PATIENCE)

@@ -47,11 +47,11 @@ def narrowed(
     for column, value in filters:
         if value:
             hidden = conditions and connection.dialect.name == "sqlite"
-            conditions.append((_unindexed(column) if hidden else column) == storable(value))
+            conditions.append((unindexed(column) if hidden else column) == storable(value))
     return conditions
 
 
-def _unindexed(column: ColumnElement[str]) -> ColumnElement[str]:
+def unindexed(column: ColumnElement[str]) -> ColumnElement[str]:
     return UnaryExpression(column, operator=custom_op("+"), type_=column.type)
 
 

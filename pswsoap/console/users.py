@@ -1,0 +1,90 @@
+"""Who is at the console: a user with a password, or one whom a trusted proxy has logged on."""
+
+import asyncio
+import hmac
+import logging
+import secrets
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from pswsoap.endpoints.access import CHALLENGE, Throttle, same_secret
+from pswsoap.endpoints.credentials import Credentials, basic_credentials
+from pswsoap.endpoints.http import Refusal, Request, plain
+from pswsoap.errors import quoted
+from pswsoap.settings import passwords
+from pswsoap.settings.console import ConsoleSettings, UserSettings
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class User:
+    name: str
+    role: str
+    partners: tuple[str, ...] | None
+    """The only ones that this user sees. None for all."""
+
+    @property
+    def acts(self) -> bool:
+        return self.role == "operator"
+
+    @property
+    def is_limited(self) -> bool:
+        return self.partners is not None
+
+    def sees(self, partner: str | None) -> bool:
+        return self.partners is None or partner in self.partners
+
+
+class Door:
+    def __init__(self, throttle: Throttle) -> None:
+        self._throttle = throttle
+        self._key = secrets.token_bytes(32)
+        self._proofs: dict[str, bytes] = {}
+        """By hash, the HMAC of the password that has matched it. Hashing is slow by design."""
+        self._hasher = ThreadPoolExecutor(1, "door")
+
+    async def admit(self, caller: Request, settings: ConsoleSettings, *, by_proxy: bool) -> User:
+        """Raises `Refusal`."""
+        named = by_proxy and caller.headers.get((settings.user_header or "").lower())
+        everyone = settings.everyone
+        name = _listed(named, settings) if named else await self._log_on(caller, everyone)
+        return User(name, everyone[name].role, everyone[name].partners)
+
+    def close(self) -> None:
+        self._hasher.shutdown(cancel_futures=True)
+
+    async def _log_on(self, caller: Request, everyone: dict[str, UserSettings]) -> str:
+        # A browser first calls with no logon to get the challenge, so that is not a failure.
+        if "authorization" in caller.headers:
+            given = basic_credentials(caller) or Credentials()
+            user = everyone.get(given.username)
+            name = given.username if user else ""  # what was typed as a name may be a password
+            await self._throttle.wait(caller.client, name)
+            succeeded = await self._is_right(given.password, user or UserSettings())
+            self._throttle.note(caller.client, name, succeeded=succeeded)
+            if succeeded:
+                return name
+            log.warning("Refused a console logon", extra={"user": name, "client": caller.client})
+        raise Refusal(plain(401, "The username or password is missing or wrong.", CHALLENGE))
+
+    async def _is_right(self, password: str, user: UserSettings) -> bool:
+        if user.password_hash is None:
+            return same_secret(password, user.secret_text) and bool(user.password)
+        hashed, loop = user.password_hash.get_secret_value(), asyncio.get_running_loop()
+        proof = hmac.digest(self._key, password.strip().encode("utf-8", "surrogatepass"), "sha256")
+        if hashed not in self._proofs and await loop.run_in_executor(
+            self._hasher, passwords.matches, password, hashed
+        ):
+            self._proofs[hashed] = proof
+        return hmac.compare_digest(proof, self._proofs.get(hashed, b""))
+
+
+def _listed(header: str, settings: ConsoleSettings) -> str:
+    """Directories disagree on letter case, so it is ignored. `admin` always needs its password."""
+    given = header.encode("latin-1").decode(errors="replace").strip()
+    for name in settings.users:
+        if name.lower() == given.lower():
+            return name
+    words = f"You are logged on as {quoted(given)}, who is not a user of this console."
+    raise Refusal(plain(403, f"{words} Ask the person who runs pswsoap to add you."))

@@ -1,0 +1,140 @@
+"""Every path in the sitemap, as a viewer and as a user who is limited to one partner.
+
+A limited user's pages must not change by a byte when another partner's work is added to the store.
+That catches counts and charts as well as names, on pages that are yet to be written.
+"""
+
+import itertools
+import re
+import time
+
+import pytest
+from sqlalchemy import select
+
+from pswsoap.console import scopes, sitemap
+from pswsoap.model import DeliveryReport, IncomingSms
+from pswsoap.store.database.schema import actions, history, messages, metadata, unreadable
+from tests.console.rig import PHONE, USERS, Rig, event_row, message_row
+
+EVERY_PAGE = sitemap.PAGES + sitemap.SIMULATED_PAGES
+SECTIONS = ["unknown", "dead", "unreadable", "unmatched", "actions"]
+NOW = time.time()
+OURS, THEIRS = (
+    [message_row(NOW - 600, name, partner=name, status=each) for each in ("unknown", "queued")]
+    for name in ("erp", "shop")
+)
+# Tables that the service moves on by itself.
+RESTLESS = {"pulses", "outlets", "paces", "marks"}
+
+
+def give_work(rig, partner, rows, first_id):
+    rig.store_messages(*({**row, "doubts": 1} for row in rows))
+    reply = IncomingSms(sender=PHONE, receiver="26112", text=f"for {partner}")
+    dead = {"forwarding": "dead", "dead_at": NOW, "push_error": f"{partner} is down"}
+    rig.store_events(event_row(NOW - 60, reply, partner, id=first_id, **dead))
+    done = [("cancel", rows[0]["reference"]), ("replay", first_id), ("close", f"partner {partner}")]
+    rig.insert(
+        actions, [{"at": NOW, "actor": partner, "action": a, "target": str(t)} for a, t in done]
+    )
+
+
+def give_others_work(rig):
+    give_work(rig, "shop", THEIRS, 2)
+    rig.store_messages(message_row(NOW - 300, partner="gone", status="unknown"))
+    report = DeliveryReport(reference="stray", receiver=PHONE, state="DELIVRD")
+    rig.store_events(
+        event_row(NOW - 30, IncomingSms(sender=PHONE, receiver="999", text="unrouted"), id=3),
+        event_row(NOW - 30, report, id=4, unmatched_key="stray"),
+    )
+    junk = {"digest": "d", "content_type": "", "reason": "junk", "size": 1, "body": b"x"}
+    rig.insert(unreadable, [{"received_at": NOW, **junk}])
+    last = rig.read(lambda c: c.scalar(select(messages.c.id).filter_by(partner="gone")))
+    step = {"at": NOW, "what": "not_sent", "detail": "their trouble", "routes": "[]"}
+    rig.insert(history, [{"message_id": last, **step}])
+
+
+@pytest.fixture
+def rig(store_url):
+    partners = {"erp": {"password": "erp"}, "shop": {"password": "shop"}}
+    with Rig(store_url, handsets=True, console=USERS, partners=partners) as running:
+        give_work(running, "erp", OURS, 1)
+        yield running
+
+
+def addresses(page):
+    references = [row["reference"] for row in (OURS[0], THEIRS[0])]
+    values = {"reference": references, "id": "1234", "section": SECTIONS, "number": [PHONE]}
+    names = re.findall(r"{(\w+)}", page.path)
+    queries = [""]
+    if not names:
+        queries += ["?partner=shop", "?partner=erp", f"?number=%2B{PHONE}", "?reference=stray"]
+        queries += [f"?reference={references[1]}&message={references[1]}", "?status=unknown"]
+    for chosen in itertools.product(*(values.get(name, "0") for name in names)):
+        path = page.path.format(**dict(zip(names, chosen, strict=True))).lstrip("/")
+        yield from (path + query for query in queries)
+
+
+def walk(person):
+    asked = [each for page in EVERY_PAGE if page.method == "GET" for each in addresses(page)]
+    return {address: person.get(address) for address in [*asked, "nothing"]}
+
+
+def contents(rig):
+    tables = [table for name, table in metadata.tables.items() if name not in RESTLESS]
+    return {t.name: rig.read(lambda c, t=t: set(c.execute(select(t)))) for t in tables}
+
+
+def post_everywhere(person, **fields):
+    person.open()
+    data = {"token": person.cookies["pswsoap_token"], **fields}
+    posts = [page.path for page in EVERY_PAGE if page.method == "POST"]
+    return {path: person.post(path.lstrip("/"), data=data).status_code for path in posts}
+
+
+def aimed_at_shop():
+    reference = THEIRS[0]["reference"]
+    names = {"partner": "shop", "old": "gone", "new": "erp", "event": "2", "message": reference}
+    return {**names, f"attempts-{reference}": "0", "number": f"+{PHONE}", "numbers": f"+{PHONE}"}
+
+
+def test_other_partners_work_changes_nothing_that_a_limited_user_sees(rig, mocker):
+    mocker.patch.object(type(rig.service.database), "now", return_value=time.time())
+    limited = rig.log_on("erp-operator")
+    before = walk(limited)
+    give_others_work(rig)
+    after = walk(limited)
+    for address, response in after.items():
+        assert response.status_code in (200, 400, 403, 404), address
+        assert response.text == before[address].text, address
+        assert "shop" in address or "shop" not in response.text, address
+    assert "for erp" in after["incoming"].text
+    assert "for shop" in rig.operator.get("incoming").text
+
+
+def test_a_page_with_no_scope_is_closed_to_a_limited_user(rig):
+    limited = rig.log_on("erp-operator")
+    closed = [page for page in EVERY_PAGE if not page.scope]
+    answers = {limited.request(page.method, next(addresses(page))).status_code for page in closed}
+    assert answers == {403}
+
+
+def test_no_action_relies_on_narrowed_reads_alone():
+    assert [
+        page for page in EVERY_PAGE if page.method != "GET" and page.scope is scopes.reads
+    ] == []
+
+
+def test_a_limited_operator_can_change_nothing_of_the_others(rig):
+    give_others_work(rig)
+    limited, before = rig.log_on("erp-operator"), contents(rig)
+    assert set(post_everywhere(limited, **aimed_at_shop()).values()) == {403}
+    assert set(post_everywhere(limited).values()) == {403}
+    assert contents(rig) == before
+
+
+def test_a_viewer_changes_nothing(rig):
+    give_others_work(rig)
+    viewer, before = rig.log_on("viewer"), contents(rig)
+    assert set(post_everywhere(viewer, all="yes", **aimed_at_shop()).values()) == {403}
+    assert "for shop" in walk(viewer)["incoming"].text
+    assert contents(rig) == before
