@@ -7,8 +7,8 @@ import secrets
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from pswsoap.endpoints.access import CHALLENGE, Throttle, same_secret
-from pswsoap.endpoints.credentials import Credentials, basic_credentials
+from pswsoap.endpoints.access import CHALLENGE, Throttle
+from pswsoap.endpoints.credentials import same_secret
 from pswsoap.endpoints.http import Refusal, Request, plain
 from pswsoap.errors import quoted
 from pswsoap.settings import passwords
@@ -56,8 +56,7 @@ class Door:
 
     async def _log_on(self, caller: Request, everyone: dict[str, UserSettings]) -> str:
         # A browser first calls with no logon to get the challenge, so that is not a failure.
-        if "authorization" in caller.headers:
-            given = basic_credentials(caller) or Credentials()
+        if given := caller.basic:
             user = everyone.get(given.username)
             name = given.username if user else ""  # what was typed as a name may be a password
             await self._throttle.wait(caller.client, name)
