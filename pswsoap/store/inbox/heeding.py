@@ -13,7 +13,7 @@ from pswsoap.store.database.sql import lock, new_reference
 from pswsoap.store.inbox.arrival import Arrival
 from pswsoap.store.outbox import consent, intake
 
-_AT_A_TIME = 500
+_AT_A_TIME = 2000
 _e = events.c
 
 
@@ -37,10 +37,11 @@ def heed_older(
     lock(connection, "consent")
     if not (span := connection.execute(select(unheeded)).first()):
         return False
-    left = (_e.id.between(span.first_id, span.last_id), _e.kind != "report")
-    ids = connection.scalars(select(_e.id).where(*left).order_by(_e.id).limit(_AT_A_TIME)).all()
+    # Reports count too, or a store with millions of them would be searched in one transaction.
+    left = select(_e.id).where(_e.id.between(span.first_id, span.last_id))
+    ids = connection.scalars(left.order_by(_e.id).limit(_AT_A_TIME)).all()
     stored = select(_e.id, _e.payload, _e.source, _e.number, _e.received_at).order_by(_e.id)
-    with connection.execute(stored.where(_e.id.in_(ids))) as rows:
+    with connection.execute(stored.where(_e.id.in_(ids), _e.kind != "report")) as rows:
         found = [
             (row.id, row.received_at, arrival)
             for row in rows

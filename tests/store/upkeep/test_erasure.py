@@ -8,6 +8,7 @@ from pswsoap.store import inbox, views
 from pswsoap.store.database import Database, schema
 from pswsoap.store.inbox import forwarding
 from pswsoap.store.inbox.forwarding import Push
+from pswsoap.store.outbox import consent
 from pswsoap.store.outbox.dialogues import ReplyRange
 from pswsoap.store.outbox.retries import Key
 from pswsoap.store.upkeep import erasure
@@ -135,6 +136,19 @@ def test_an_opt_out_outlives_forget(store):
     assert ANNA not in everything(store)
     store.queue()
     assert not store.claim().items
+
+
+def test_retention_keeps_opt_outs_and_the_starts_that_make_exceptions(store):
+    added = consent.Origin("added", store.now)
+    store.write(consent.opt_out, consent.EVERY_PARTNER, [ANNA], added, store.now, store.policy)
+    store.hear("START", starts=["erp"])
+    store.hear("START", sender=BO, starts=["erp"])
+    store.write(erasure.purge, store.now + 1)
+    assert store.count(schema.opt_ins) == 1
+    assert [store.read(consent.opted_out, name, [ANNA]) for name in ("erp", "crm")] == [
+        set(),
+        {ANNA},
+    ]
 
 
 def test_the_result_for_a_forgotten_message_is_not_stored(store):

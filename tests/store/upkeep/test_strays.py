@@ -131,6 +131,15 @@ def test_moving_again_does_not_undo_a_start(store):
     assert store.read(consent.opted_out, None, [ANNA]) == set()
 
 
+def test_stops_that_only_lists_obey_go_along_and_need_no_opt_out(store):
+    store.hear("STOP", stops=["shop"])
+    assert found(store) == []
+    assert work_of(store, "shop").move("plain").opt_outs == 1
+    assert store.read(consent.opted_out, None, [ANNA]) == {ANNA}
+    store.hear("START", starts=["plain"])
+    assert store.read(consent.opted_out, None, [ANNA]) == set()
+
+
 def test_closing_deletes_nothing(store, left):
     before = len(store.events())
     assert work_of(store).close() == handover.Tally(4, 2)
