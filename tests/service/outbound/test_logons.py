@@ -2,18 +2,22 @@
 
 import re
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 import requests
 import trustme
+import zeep
 
+from pswsoap import Receiver, contracts
 from pswsoap.errors import SettingsError
 from pswsoap.settings import passwords
 from pswsoap.store import nonces
 from pswsoap.store.database import Database, StoreUnavailable
 from tests.adapters.reader import samples as s
 from tests.endpoints import headers as h
+from tests.endpoints.servers import Inbox
 from tests.support.relay import PASSWORD
 
 SMS, RECEIVE = "/SOAP/SMS.asmx", "/SOAP/Receive.asmx"
@@ -40,6 +44,36 @@ def test_a_token_is_taken_once_by_all_nodes_together(start, store_url):
         assert sum("Nonce has been used" in reply for reply in replies) == 5
     assert senders(nodes[0]) == ["erp"]
     assert len(nodes[0].inbox(kind="sms")) == 1
+
+
+@pytest.mark.parametrize(
+    ("contract", "operation", "content"),
+    [
+        (contracts.POLL, "FetchNextMessage", "<ackRequired>true</ackRequired>"),
+        (contracts.STATUS, "GetStatus", "<references><string>1</string></references>"),
+    ],
+    ids=["Poll", "Status"],
+)
+def test_the_other_contracts_take_the_same_headers(start, contract, operation, content):
+    relay = start(erp={"deliver": {"protocol": "poll"}})
+    header = h.header(secured(), h.addressing(h.W3C))
+    body = s.envelope(operation, content, s.SOAP_12, contract.namespace, header)
+    replies = [relay.post(contract.url_path, body) for _ in range(2)]
+    assert [reply.status_code for reply in replies] == [200, 400]
+    assert all("urn:uuid:1</wsa:RelatesTo>" in reply.text for reply in replies)
+    wsdl = zeep.Client(f"{relay.url}{contract.url_path}?wsdl=soap11").wsdl
+    assert [type(each).__name__ for each in wsdl.bindings.values()] == ["Soap11Binding"]
+
+
+@pytest.mark.parametrize("kind", ["text", "digest"])
+def test_our_own_pushes_log_on_to_a_receiver(start, kind):
+    inbox = Inbox()
+    with Receiver(**inbox.handlers, username="relay", password=PASSWORD).serve() as url:
+        logon = {"username": "relay", "password": PASSWORD, "username_token": kind}
+        relay = start(erp={"receives": ["26112"], "deliver": {"url": url, **logon}})
+        relay.text("Hei")
+        relay.forwarded()
+    assert inbox.texts == ["Hei"]
 
 
 def test_the_store_forgets_old_nonces(store_url):
@@ -75,16 +109,19 @@ def test_basic_counts_only_when_the_body_has_no_password(relay):
 @pytest.fixture
 def issued():
     """NAME.pem has a key and a chain, and NAME.crt the certificate alone."""
-    authority = trustme.CA()
-    authority.cert_pem.write_to_path("ca.pem")
-    for name in ("server", "old", "new", "stranger"):
-        made = authority.issue_cert("127.0.0.1", common_name="the same")
+    root = trustme.CA()
+    root.cert_pem.write_to_path("ca.pem")
+    authority = root.create_child_ca()
+    for name in ("server", "old", "new", "stranger", "expired"):
+        end = datetime(2001 if name == "expired" else 2999, 1, 1, tzinfo=UTC)
+        made = authority.issue_cert("127.0.0.1", common_name="the same", not_after=end)
         made.private_key_and_cert_chain_pem.write_to_path(f"{name}.pem")
         made.cert_chain_pems[0].write_to_path(f"{name}.crt")
 
 
 def test_a_certificate_is_a_logon(start, issued):
-    relay = start(server=TLS, erp={"password": None, "certificates": ["old.crt", "new.crt"]})
+    listed = ["expired.crt", "old.crt", "new.crt"]
+    relay = start(server=TLS, erp={"password": None, "certificates": listed})
 
     def send(certificate, name="", password=""):
         body = h.sms(logon=f"<username>{name}</username><password>{password}</password>")
@@ -95,8 +132,9 @@ def test_a_certificate_is_a_logon(start, issued):
     ] * 3
     assert [send(None, "erp"), send("new.pem", "crm")] == [500, 500]
     assert send(None, "crm", PASSWORD) == 200
-    with pytest.raises(requests.ConnectionError):
-        send("stranger.pem")
+    for certificate in ("stranger.pem", "expired.pem"):
+        with pytest.raises(requests.ConnectionError):
+            send(certificate)
     assert senders(relay) == ["erp", "erp", "crm", "crm"]
 
 
