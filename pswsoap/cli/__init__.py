@@ -24,6 +24,7 @@ from pswsoap.cli import (
     send,
     serve,
     simulate,
+    usage,
     validate,
 )
 from pswsoap.cli.common import Exit, complain, new_app
@@ -38,6 +39,7 @@ for command in (
     bulk.bulk,
     check.check,
     balance.balance,
+    usage.usage,
     validate.validate,
     forget.forget,
     hash_password.hash_password,

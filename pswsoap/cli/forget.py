@@ -25,12 +25,12 @@ def forget(
     """Erase every message to and from one person, queued ones too. An opt-out stays in force."""
     from pswsoap.service.inbound import older_stops
     from pswsoap.store.upkeep import erasure
+    from pswsoap.store.views.metering import Meter
 
     with open_store(config) as (settings, database):
         older_stops.catch_up(database, settings)  # or a STOP could be erased before it is heeded
-        erased = database.write(
-            erasure.forget, read_number(number, settings), actor(), database.now()
-        )
+        person, meter = read_number(number, settings), Meter.of(settings)
+        erased = database.write(erasure.forget, person, actor(), database.now(), meter)
         scrubbed = database.scrub()
     report = dataclasses.asdict(erased) | ({} if scrubbed else {"copies_remain": True})
     emit([report], as_json, list(report), "")

@@ -1,14 +1,18 @@
-"""The chart's geometry, in percent, so that it fills any width while its text keeps its size."""
+"""The charts' geometry, in percent, so that they fill any width while text keeps its size."""
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, timedelta
 
 from pswsoap.model.times import OSLO
 from pswsoap.store.statuses import Status
+from pswsoap.store.views.metering import Figures
 from pswsoap.store.views.overview import Period
+
+_MOST_DAYS = 93
+_MOST_LABELS = 5
 
 GROUPS = {
     "Delivered": ("good", (Status.DELIVERED,)),
@@ -92,18 +96,64 @@ class Chart:
         return round(bar.left + self.step / 2, 2), round(100 * depth, 2)
 
     def _bar(self, index: int, period: Period) -> Bar:
-        tally, top, segments = Tally.of(period.statuses), 100.0, []
-        for name, count in tally.counts.items():
-            if count:
-                height = max(100 * count / self.ceiling, 0.75)  # one in a million still shows
-                top -= height
-                segments.append((GROUPS[name][0], round(top, 2), round(height, 2)))
+        tally = Tally.of(period.statuses)
+        segments = _stack(((GROUPS[name][0], n) for name, n in tally.counts.items()), self.ceiling)
         return Bar(period, tally, round(index * self.step, 2), segments, self._is_round(period))
 
     def _is_round(self, period: Period) -> bool:
         middle = datetime.fromtimestamp((period.start + period.end) / 2, OSLO)
         of_the_day = (middle.hour * 3_600 + middle.minute * 60) // self.window.seconds
         return of_the_day % self.window.label_every == 0
+
+
+@dataclass(frozen=True)
+class UsageBar:
+    name: str
+    figures: Figures
+    left: float
+    segments: list[tuple[str, float, float]]
+    labelled: bool
+
+
+class UsageChart:
+    """A bar for each day from `first` to `last`, or for each month if the days are too many."""
+
+    def __init__(self, days: Mapping[date, Figures], first: date, last: date) -> None:
+        self.unit = "day" if (last - first).days < _MOST_DAYS else "month"
+        pattern = "%d %b" if self.unit == "day" else "%b %Y"
+        every_day = (first + timedelta(days=n) for n in range((last - first).days + 1))
+        sums = {
+            name: Figures.sum(days[day] for day in its_days if day in days)
+            for name, its_days in itertools.groupby(every_day, lambda day: f"{day:{pattern}}")
+        }
+        self.step = 100 / len(sums)
+        self.ceiling = _ceiling(max(each.messages for each in sums.values()))
+        self._label_every = -(-len(sums) // _MOST_LABELS)
+        self.bars = [self._bar(index, *each) for index, each in enumerate(sums.items())]
+
+    @staticmethod
+    def fates(figures: Figures) -> list[tuple[str, str, int]]:
+        """The name, tone and count of each part of a bar."""
+        return [
+            ("Delivered", "good", figures.delivered),
+            ("Failed", "bad", figures.failed),
+            ("No report", "plain", figures.messages - figures.delivered - figures.failed),
+        ]
+
+    def _bar(self, index: int, name: str, figures: Figures) -> UsageBar:
+        segments = _stack(((tone, count) for _, tone, count in self.fates(figures)), self.ceiling)
+        left = round(index * self.step, 2)
+        return UsageBar(name, figures, left, segments, index % self._label_every == 0)
+
+
+def _stack(counts: Iterable[tuple[str, int]], ceiling: int) -> list[tuple[str, float, float]]:
+    top, segments = 100.0, []
+    for tone, count in counts:
+        if count:
+            height = max(100 * count / ceiling, 0.75)  # one in a million still shows
+            top -= height
+            segments.append((tone, round(top, 2), round(height, 2)))
+    return segments
 
 
 def _ceiling(most: int) -> int:

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from pswsoap.errors import InvalidMessage, quoted
 from pswsoap.model import numbers
-from pswsoap.model.times import OSLO, parse_stamp
+from pswsoap.model.times import period_end, period_start
 from pswsoap.store.statuses import Status
 from pswsoap.store.views import Search
 
@@ -34,8 +33,12 @@ def for_incoming(query: Mapping[str, str], read_number: Callable[[str], str]) ->
     return _read(query, number=read_number, kind=lambda typed: _one_of(typed, KINDS))
 
 
+def for_usage(query: Mapping[str, str]) -> Filters:
+    return _read({name: query.get(name, "") for name in ("partner", "since", "until")})
+
+
 def _read(query: Mapping[str, str], **own: Callable[[str], object]) -> Filters:
-    readers = {**own, "reference": str, "partner": str, "since": _start, "until": _end}
+    readers = {**own, "reference": str, "partner": str, "since": period_start, "until": period_end}
     typed = {name: text for name in readers if (text := query.get(name, "").strip())}
     values: dict[str, Any] = {}
     flaws = {}
@@ -54,20 +57,3 @@ def _one_of(typed: str, choices: Sequence[str]) -> str:
     if choice not in choices:
         raise ValueError(f"{quoted(typed)} is not one of {', '.join(choices)}")
     return choice
-
-
-def _start(typed: str) -> float:
-    when = parse_stamp(typed)
-    if when is None or not 1970 <= when.year < 9999:
-        raise ValueError(f"{quoted(typed)} is not a time; write it like 2027-03-28 08:00")
-    return when.timestamp()
-
-
-def _end(typed: str) -> float:
-    """A date alone takes in the whole of that day."""
-    start = _start(typed)
-    try:
-        day = date.fromisoformat(typed)
-    except ValueError:
-        return start
-    return datetime.combine(day + timedelta(days=1), time(), OSLO).timestamp()

@@ -13,6 +13,7 @@ from pswsoap.console.pages import (
     opt_outs,
     overview,
     partners,
+    usage,
 )
 from pswsoap.console.scopes import Scope, own_events, own_messages, reads
 from pswsoap.console.users import User
@@ -55,6 +56,8 @@ PAGES = [
     Page("GET", "/cancel", attention.confirm_cancel, reads, confirms=True),
     Page("POST", "/cancel", attention.cancel, own_messages),
     Page("POST", "/replay", attention.replay, own_events),
+    Page("GET", "/usage", usage.show, reads),
+    Page("GET", "/usage.csv", usage.download, reads),
     Page("GET", "/opt-outs", opt_outs.show),
     Page("GET", "/opt-outs/export", opt_outs.export),
     Page("POST", "/opt-outs/add", opt_outs.add),

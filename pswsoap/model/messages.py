@@ -120,6 +120,14 @@ class Sms(Message):
         return self.text
 
 
+def parts_of(message: Message, part_size: int) -> int:
+    """How many SMS a text takes, at this size of a joined part. Any other kind counts as one."""
+    if not isinstance(message, Sms):
+        return 1
+    unicode, extension = message.unicode, message.gsm_extension
+    return measure(message.text, unicode=unicode, extension=extension, part_size=part_size).parts
+
+
 @dataclass(frozen=True)
 class WapPush(Message):
     """A link that the handset offers to open: a WAP service indication."""

@@ -21,6 +21,7 @@ _SENDER_NAME_FLAW = re.compile(r"""[^A-Za-z0-9!"#%&'()*+ \-./?><;]""")
 _MACHINE = re.compile("(4537|46719|475[89])[0-9]{10}")
 _UNTIDY = re.compile(r"^\+|^00|\s")
 _MOBILE = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE)
+_SVALBARD = "4779"
 
 
 def receiver(typed: str | int, region: str | None = None) -> str:
@@ -56,6 +57,16 @@ def country(whole: str) -> str | None:
         return str(phonenumbers.region_code_for_country_code(_country_of(whole[:3])[0]))
     region = phonenumbers.region_code_for_number(_parsed(whole))
     return region if region in phonenumbers.SUPPORTED_REGIONS else None
+
+
+def destination(whole: str) -> str | None:
+    """Like `country`, but an unassigned number belongs to the main country of its code."""
+    regions = phonenumbers.region_codes_for_country_code(_country_of(whole[:3])[0])
+    if not regions or regions[0] not in phonenumbers.SUPPORTED_REGIONS:
+        return None
+    if len(regions) == 1 or (regions[0] == "NO" and not whole.startswith(_SVALBARD)):
+        return regions[0]  # the common case, spared the library's slow patterns
+    return country(whole) or regions[0]
 
 
 def _parsed(whole: str) -> phonenumbers.PhoneNumber:

@@ -1,10 +1,10 @@
 """The gateway's clock. What its specifications call CET is taken as local time in Oslo."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from pswsoap.errors import InvalidMessage
+from pswsoap.errors import InvalidMessage, quoted
 
 OSLO = ZoneInfo("Europe/Oslo")
 MOST_DELAY = timedelta(days=7)
@@ -66,3 +66,21 @@ def parse_stamp(text: str | None) -> datetime | None:
     if when.year not in _YEARS:
         return None
     return when if when.tzinfo else when.replace(tzinfo=OSLO)
+
+
+def period_start(typed: str) -> float:
+    """A time as a person types it, in seconds since the epoch. Raises `ValueError`."""
+    when = parse_stamp(typed)
+    if when is None:
+        raise ValueError(f"{quoted(typed)} is not a time; write it like 2027-03-28 08:00")
+    return when.timestamp()
+
+
+def period_end(typed: str) -> float:
+    """A date alone takes in the whole of that day."""
+    start = period_start(typed)
+    try:
+        day = date.fromisoformat(typed)
+    except ValueError:
+        return start
+    return datetime.combine(day + timedelta(days=1), time(), OSLO).timestamp()

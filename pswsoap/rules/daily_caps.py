@@ -6,8 +6,8 @@ from datetime import datetime
 from typing import ClassVar
 from zoneinfo import ZoneInfo
 
-from pswsoap.model import Message, Sms
-from pswsoap.model.text import measure
+from pswsoap.model import Message
+from pswsoap.model.messages import parts_of
 from pswsoap.rules.rule import Case, Moment, Refusal, Rule
 
 log = logging.getLogger(__name__)
@@ -50,12 +50,7 @@ class DailyParts(DailyCap):
     name, unit = "daily_parts", "parts"
 
     def amount(self, message: Message) -> int:
-        if not isinstance(message, Sms):
-            return 1
-        extension, size = message.gsm_extension, self.gateway.part_size
-        return measure(
-            message.text, unicode=message.unicode, extension=extension, part_size=size
-        ).parts
+        return parts_of(message, self.gateway.part_size)
 
 
 class DailyTariff(DailyCap):

@@ -41,7 +41,8 @@ from pswsoap.service.timekeeper import Timekeeper
 from pswsoap.service.workers import Crew
 from pswsoap.settings import Settings
 from pswsoap.store.database import Database
-from pswsoap.store.upkeep import erasure
+from pswsoap.store.upkeep import counting, erasure
+from pswsoap.store.views.metering import Meter
 
 log = logging.getLogger(__name__)
 
@@ -244,6 +245,7 @@ class Service:
         )
         if Role.DISPATCHER in self._team.roles:  # one process does these for the node
             self._janitor.every(_PURGE_EVERY_SECONDS, self._purge)
+            self._janitor.every(_PURGE_EVERY_SECONDS, self._count_usage)
             self._janitor.every(_PURGE_EVERY_SECONDS, StrayWatch(self.database, self.settings))
             tidy = partial(self.database.tidy, always=self.settings.has_secret_texts)
             self._janitor.every(_TEND_EVERY_SECONDS, tidy)
@@ -270,9 +272,15 @@ class Service:
         now = self.database.now()
         self.database.write(erasure.purge_keys, now)
         if days := self.settings.store.retention_days:
-            while self.database.write(erasure.purge, now - days * 86_400):
+            before, meter = now - days * 86_400, Meter.of(self.settings)
+            while self.database.write(erasure.purge, before, meter):
                 if self._janitor.stopping.wait(0.01):  # the pause lets other writers in
                     return
+
+    def _count_usage(self) -> None:
+        for _ in counting.steps(self.database, Meter.of(self.settings)):
+            if self._janitor.stopping.wait(0.02):
+                return
 
     async def _scrape(self, request: Request) -> Response:
         await self._metrics_guard.check(request)  # the figures show every partner's traffic

@@ -49,6 +49,8 @@ class Change(Enum):
 
 
 UNFINISHED = (Status.QUEUED, Status.SENDING, Status.UNKNOWN)
+SENT = (Status.ACCEPTED, Status.DELIVERED, Status.FAILED, Status.NO_REPORT)
+"""The gateway has surely taken the message. No change leads out of these."""
 
 
 class Wait(StrEnum):

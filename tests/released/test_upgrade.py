@@ -99,6 +99,12 @@ def statuses(rows):
     return {text: row["status"] for text, row in rows.items()}
 
 
+def test_what_it_has_sent_is_in_the_usage(released, partner):
+    figures = {"messages": 5, "parts": 5, "delivered": 2, "failed": 1, "unknown": 1}
+    (row,) = commands.rows("usage", "--by", "partner", "--by", "country")
+    assert row.items() >= {"partner": "erp", "country": "NO", **figures}.items()
+
+
 def test_it_opens_whole_and_drains(released, partner, simulator):
     written = released.contents()
     before = outbox()  # which migrates it

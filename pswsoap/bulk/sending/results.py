@@ -71,10 +71,14 @@ def as_csv(columns: Sequence[str], records: Iterable[Mapping[str, Any]], separat
     text = io.StringIO(newline="")
     writer = csv.writer(text, delimiter=separator, quoting=csv.QUOTE_ALL)
     writer.writerow(columns)
-    writer.writerows([_inert(record.get(name)) for name in columns] for record in records)
+    writer.writerows(
+        [_inert(record.get(name), separator) for name in columns] for record in records
+    )
     return text.getvalue().encode("utf-8-sig", "replace")
 
 
-def _inert(value: object) -> str:
+def _inert(value: object, separator: str) -> str:
+    if isinstance(value, float) and separator == ";":
+        value = str(value).replace(".", ",")
     text = "" if value is None else str(value)
     return f"'{text}" if _MISREAD.match(text) else text

@@ -29,6 +29,14 @@ class Kind(ABC):
         """Start a transaction that will write."""
 
     @abstractmethod
+    def begin_snapshot(self, connection: Connection) -> None:
+        """Start a transaction whose reads all see the same moment, however long it lasts."""
+
+    def writers_of(self, connection: Connection, table: str) -> set[str]:
+        """The open transactions that may yet commit a row with a lower id than one now seen."""
+        return set()
+
+    @abstractmethod
     def now(self) -> float:
         """The time that all who share the store agree on. It makes no call to the store."""
 

@@ -36,6 +36,12 @@ _READ_ONLY, _DISK_FULL = "25006", "53100"
 _REFUSALS = ("53", "58", "42501", "55P03")
 
 _CLOCK = text("SELECT extract(epoch FROM clock_timestamp())")
+# An INSERT takes this lock before it draws an id, and keeps it until it has committed.
+_WRITERS = text("""
+    SELECT virtualtransaction FROM pg_locks
+    WHERE relation = CAST(:table AS regclass) AND mode = 'RowExclusiveLock'
+      AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
+""")
 _OURS = "SELECT oid FROM pg_class WHERE relname = ANY(:tables) AND pg_table_is_visible(oid)"
 _NOT_OWNED = f"""
     SELECT min(relname) FROM pg_class WHERE oid IN ({_OURS}) AND NOT pg_has_role(relowner, 'USAGE')
@@ -75,6 +81,13 @@ class Postgres(Kind):
 
     def begin(self, connection: Connection) -> None:
         """psycopg does it with the first statement."""
+
+    def begin_snapshot(self, connection: Connection) -> None:
+        connection.execute(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"))
+        connection.execute(text("SET LOCAL idle_in_transaction_session_timeout = '10min'"))
+
+    def writers_of(self, connection: Connection, table: str) -> set[str]:
+        return set(connection.scalars(_WRITERS, {"table": table}))
 
     def now(self) -> float:
         return time.monotonic() + self._epoch

@@ -94,13 +94,25 @@ def _updating(statement: Update, shape: _Shape) -> Update:
 
 def fetch(connection: Connection, query: Select[Any], parameters: Mapping[str, Any]) -> list[Any]:
     """The rows as lists, in no set order. `query` must be a constant, since it is cached."""
-    packed = connection.scalar(_fetching(connection.dialect.name, query), parameters)
+    return _unpack(connection.scalar(_fetching(connection.dialect.name, query), parameters))
+
+
+def fetch_once(connection: Connection, query: Select[Any]) -> list[Any]:
+    """Like `fetch`, for a query that was built for this call."""
+    return _unpack(connection.scalar(_packing(connection.dialect.name, query)))
+
+
+def _unpack(packed: str | None) -> list[Any]:
     rows: list[Any] = json.loads(packed or "[]")
     return rows
 
 
 @cache
 def _fetching(dialect: str, query: Select[Any]) -> Select[Any]:
+    return _packing(dialect, query)
+
+
+def _packing(dialect: str, query: Select[Any]) -> Select[Any]:
     columns = query.subquery().c
     if dialect == "postgresql":
         return select(cast(func.json_agg(func.json_build_array(*columns)), Text))

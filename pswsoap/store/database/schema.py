@@ -77,6 +77,7 @@ messages = Table(
     Column("doubts", Integer, nullable=False, server_default="0"),
     Column("conflicting", Boolean),  # one report says delivered, and another says not
     Column("ignores_opt_outs", Boolean),  # it confirms a STOP, or its list is a service notice
+    Column("billed_to", Text),  # the partner that sent it, once it has been moved to another
     CheckConstraint(f"status IN ({', '.join(repr(s.value) for s in Status)})", "known_status"),
     CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", "queued_is_due"),
     Index("messages_by_reference", "reference", unique=True),
@@ -314,6 +315,42 @@ totals = Table(
     Column("day", Text, primary_key=True),
     Column("name", Text, primary_key=True),  # of the rule that counts it
     _needed("amount", BigInteger),
+)
+
+# What messages came to, once nothing could change that. It outlives them.
+usage = Table(
+    "usage",
+    metadata,
+    Column("hour", Integer, primary_key=True),  # since the epoch
+    Column("partner", Text, primary_key=True),
+    Column("country", Text, primary_key=True),
+    Column("sender", Text, primary_key=True),
+    _needed("messages", BigInteger),
+    _needed("parts", BigInteger),
+    _needed("tariff", BigInteger),
+    _needed("delivered", BigInteger),
+    _needed("delivered_tariff", BigInteger),
+    _needed("failed", BigInteger),
+    _needed("unknown", BigInteger),
+)
+
+# The messages that have been measured for `usage`, and whose status may yet change.
+usage_open = Table(
+    "usage_open",
+    metadata,
+    Column("message_id", _Id, primary_key=True, autoincrement=False),
+    _needed("country"),
+    _needed("sender"),
+    _needed("parts", Integer),
+    _needed("tariff", Integer),
+)
+
+# The last message that has been measured. One row, or none.
+usage_mark = Table("usage_mark", metadata, _needed("last_id", _Id))
+
+# Whom `forget` has erased, so that a restore can do it again.
+erasures = Table(
+    "erasures", metadata, Column("number_digest", Text, primary_key=True), _needed("at", Double)
 )
 
 pulses = Table("pulses", metadata, Column("name", Text, primary_key=True), _needed("at", Double))

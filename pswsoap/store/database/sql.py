@@ -6,7 +6,7 @@ import os
 import re
 import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from sqlalchemy import (
@@ -70,9 +70,26 @@ def chunks(items: Sequence[T], size: int = 500) -> Iterator[Sequence[T]]:
 
 
 def insert_if_new(connection: Connection, table: Table) -> Insert:
-    if connection.dialect.name == "sqlite":
-        return sqlite.insert(table).on_conflict_do_nothing()
-    return postgresql.insert(table).on_conflict_do_nothing()
+    return _insert(connection, table).on_conflict_do_nothing()
+
+
+def insert_or_replace(connection: Connection, table: Table) -> Insert:
+    return _upsert(connection, table, lambda old, new: new)
+
+
+def insert_or_add(connection: Connection, table: Table) -> Insert:
+    """For a table of sums: a row whose key is there already is added to that row."""
+    return _upsert(connection, table, lambda old, new: old + new)
+
+
+def _upsert(connection: Connection, table: Table, merge: Callable[[Any, Any], Any]) -> Insert:
+    insert = _insert(connection, table)
+    merged = {c.name: merge(c, insert.excluded[c.name]) for c in table.c if not c.primary_key}
+    return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=merged)
+
+
+def _insert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
 def lock(connection: Connection, name: str, *, shared: bool = False) -> None:

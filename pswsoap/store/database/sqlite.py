@@ -64,6 +64,9 @@ class Sqlite(Kind):
     def begin(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN IMMEDIATE")
 
+    def begin_snapshot(self, connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN")
+
     def now(self) -> float:
         return time.time()
 

@@ -56,6 +56,27 @@ class Database:
     def read(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         return self._run(False, lambda connection: work(connection, *args, **kwargs))
 
+    def snapshot(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Like `read`, but all the statements of `work` see the store as it was at one moment."""
+
+        def at_one_moment(connection: Connection) -> T:
+            self._kind.begin_snapshot(connection)
+            return work(connection, *args, **kwargs)
+
+        return self._run(False, at_one_moment)
+
+    def await_writers(self, table: str) -> bool:
+        """Wait for the writes to a table that are under way. Return whether they ended in time.
+
+        After that, no row can appear with a lower id than one that was seen before.
+        """
+        give_up = time.monotonic() + PATIENCE
+        writers = self.read(self._kind.writers_of, table)
+        while writers and time.monotonic() < give_up:
+            time.sleep(0.01)
+            writers &= self.read(self._kind.writers_of, table)
+        return not writers
+
     def now(self) -> float:
         """The time by the store's clock. Every time that is stored, or compared, comes from it."""
         return self._kind.now()

@@ -1,4 +1,4 @@
-"""Erasing: by age, and by person."""
+"""Erasing: by age, and by person. What a message came to stays in the usage."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +9,7 @@ from pswsoap.store import audit
 from pswsoap.store.database.schema import (
     actions,
     dialogues,
+    erasures,
     events,
     history,
     idempotency,
@@ -18,10 +19,13 @@ from pswsoap.store.database.schema import (
     originals,
     unreadable,
 )
-from pswsoap.store.database.sql import chunks, digest
+from pswsoap.store.database.sql import chunks, digest, insert_or_replace
 from pswsoap.store.statuses import UNFINISHED, Status
+from pswsoap.store.upkeep import counting
+from pswsoap.store.views.metering import Meter
 
 _AT_A_TIME = 500
+_BY_DEFAULTS = Meter()
 _FINISHED = [status.value for status in Status if status not in UNFINISHED]
 
 
@@ -36,12 +40,13 @@ def purge_keys(connection: Connection, now: float) -> None:
     connection.execute(delete(idempotency).where(idempotency.c.expires_at <= now))
 
 
-def purge(connection: Connection, before: float) -> bool:
+def purge(connection: Connection, before: float, meter: Meter = _BY_DEFAULTS) -> bool:
     """Delete some of what was finished before a time. Return whether there may be more."""
+    counting.lock_usage(connection)
     m, e = messages.c, events.c
     finished = (m.status.in_(_FINISHED), m.check_at.is_(None), m.updated_at < before)
     old_messages = _some(connection, messages, m.created_at < before, *finished)
-    _delete_messages(connection, old_messages)
+    _delete_messages(connection, old_messages, meter)
     old_events = _some(
         connection, events, e.received_at < before, e.push_at.is_(None), e.dead_at.is_(None)
     )
@@ -50,7 +55,7 @@ def purge(connection: Connection, before: float) -> bool:
         return True
     in_use = select(e.id).where(e.original_key == originals.c.key).exists()
     connection.execute(delete(originals).where(~in_use))
-    for column in (unreadable.c.received_at, dialogues.c.at, actions.c.at):
+    for column in (unreadable.c.received_at, dialogues.c.at, erasures.c.at, actions.c.at):
         connection.execute(delete(column.table).where(column < before))
     # While a person has any opt-out, an opt-in may be what exempts one partner from it.
     is_out = select(opt_outs.c.at).filter_by(number_digest=opt_ins.c.number_digest).exists()
@@ -58,11 +63,22 @@ def purge(connection: Connection, before: float) -> bool:
     return False
 
 
-def forget(connection: Connection, number: str, actor: str, now: float) -> Erased:
+def forget(
+    connection: Connection, number: str, actor: str, now: float, meter: Meter = _BY_DEFAULTS
+) -> Erased:
     """Erase all to and from a number, whatever its status. Opt-outs stay, as digests."""
+    erased = erase_person(connection, number, meter)
+    entry = {"number_digest": digest(number), "at": now}
+    connection.execute(insert_or_replace(connection, erasures), entry)
+    audit.record_action(connection, actor, "forget", ["a number"], now)
+    return erased
+
+
+def erase_person(connection: Connection, number: str, meter: Meter) -> Erased:
+    """The erasing alone, with no record of it."""
     theirs = select(messages.c.id, messages.c.reference).filter_by(receiver=number)
     rows = connection.execute(theirs).all()
-    _delete_messages(connection, [row.id for row in rows])
+    _delete_messages(connection, [row.id for row in rows], meter)
     erased = _delete_events(connection, events.c.number == number)
     for chunk in chunks([row.reference for row in rows]):
         erased += _delete_events(connection, events.c.message_reference.in_(chunk))
@@ -82,7 +98,6 @@ def forget(connection: Connection, number: str, actor: str, now: float) -> Erase
     bodies = connection.execute(
         delete(unreadable).where(_mentions(connection, unreadable.c.body, number))
     )
-    audit.record_action(connection, actor, "forget", ["a number"], now)
     return Erased(len(rows), len(erased), bodies.rowcount)
 
 
@@ -91,8 +106,9 @@ def _some(connection: Connection, table: Table, *conditions: ColumnElement[bool]
     return list(connection.scalars(query.with_for_update(skip_locked=True)))
 
 
-def _delete_messages(connection: Connection, ids: list[int]) -> None:
+def _delete_messages(connection: Connection, ids: list[int], meter: Meter) -> None:
     for chunk in chunks(ids):
+        counting.count_out(connection, chunk, meter)
         connection.execute(delete(messages).where(messages.c.id.in_(chunk)))
         connection.execute(delete(history).where(history.c.message_id.in_(chunk)))
 

@@ -26,6 +26,7 @@ from sqlalchemy import (
     select,
     table,
     text,
+    true,
 )
 
 from pswsoap.store.database import Database
@@ -40,7 +41,7 @@ Names = Sequence[str]
 
 
 class ScopedDatabase(Database):
-    """An open store, of which `read` sees only these partners. `write` is not narrowed."""
+    """An open store, of which reads see only these partners. `write` is not narrowed."""
 
     def __init__(self, whole: Database, partners: Names) -> None:
         vars(self).update(vars(whole))
@@ -48,6 +49,9 @@ class ScopedDatabase(Database):
 
     def read(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         return super().read(lambda connection: work(self._narrowed(connection), *args, **kwargs))
+
+    def snapshot(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        return super().snapshot(lambda each: work(self._narrowed(each), *args, **kwargs))
 
     def _narrowed(self, connection: Connection) -> Connection:
         schema = inspect(connection).default_schema_name
@@ -82,6 +86,8 @@ def _own_action(row: Any, partners: Names) -> ColumnElement[bool]:
 _OWN_ROWS: dict[str, Callable[[Any, Names], ColumnElement[bool]]] = {
     "history": _own_step,
     "actions": _own_action,
+    "usage_open": _own_step,
+    "usage_mark": lambda row, partners: true(),
 }
 """For the tables where a `partner` column does not say it."""
 

@@ -31,7 +31,7 @@ def upgrade() -> None:
     op.execute(
         "UPDATE messages SET doubts = resends + CASE WHEN status = 'unknown' THEN "
         "(SELECT count(*) FROM history WHERE message_id = messages.id AND what = 'unknown') "
-        "ELSE 1 END "
+        "WHEN resends > 0 THEN 0 ELSE 1 END "
         "WHERE resends > 0 OR id IN (SELECT message_id FROM history WHERE what = 'unknown') "
         "OR (status IN ('accepted', 'no_report') AND gateway_key IS NULL)"
     )

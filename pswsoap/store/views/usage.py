@@ -1,0 +1,117 @@
+"""What was sent in a period, by partner, day, country and sender."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, select
+
+from pswsoap.errors import SettingsError
+from pswsoap.model.times import OSLO
+from pswsoap.store.database.schema import usage
+from pswsoap.store.views import metering
+from pswsoap.store.views.metering import HOUR, Figures, Key, Meter
+
+GROUPINGS = ("partner", "day", "country", "sender")
+FIGURES = (*Figures._fields, "delivery_rate")
+
+Entries = Iterable[tuple[Key, Figures]]
+Groups = dict[tuple[str, ...], Figures]
+
+
+@dataclass(frozen=True)
+class Scope:
+    """From `since`, up to but not including `until`. None sets no limit."""
+
+    since: float | None = None
+    until: float | None = None
+    partners: Collection[str] | None = None
+
+    def conditions(self, time: Any, partner: Any, unit: int = 1) -> Iterator[ColumnElement[bool]]:
+        if self.since is not None:
+            yield time >= self.since / unit
+        if self.until is not None:
+            yield time < self.until / unit
+        if self.partners is not None:
+            yield partner.in_(list(self.partners))
+
+
+def report(connection: Connection, scope: Scope, by: Sequence[str], meter: Meter) -> Groups:
+    """The figures for each combination of values of `by`, in order. It needs a snapshot."""
+    groups: Groups = defaultdict(Figures)
+    for key, figures in _entries(connection, scope, meter):
+        name = tuple(_day(key.hour) if each == "day" else getattr(key, each) for each in by)
+        groups[name] = Figures.sum([groups[name], figures])
+    return dict(sorted(groups.items()))
+
+
+def regroup(groups: Groups, places: slice) -> Groups:
+    """The same by only some of the values."""
+    parts = defaultdict(list)
+    for name, figures in groups.items():
+        parts[name[places]].append(figures)
+    return {name: Figures.sum(parts[name]) for name in sorted(parts)}
+
+
+def records(groups: Groups, by: Sequence[str]) -> Iterator[dict[str, Any]]:
+    """The fields that `usage --json` prints."""
+    for name, figures in groups.items():
+        values = {each: value or None for each, value in zip(by, name, strict=True)}
+        rate = figures.delivery_rate
+        yield values | figures._asdict() | {"delivery_rate": rate and round(rate, 4)}
+
+
+def _entries(connection: Connection, scope: Scope, meter: Meter) -> Entries:
+    """The sums are by the hour, so a part of one is read from its messages."""
+    since = None if scope.since is None else math.ceil(scope.since / HOUR) * HOUR
+    until = None if scope.until is None else math.floor(scope.until / HOUR) * HOUR
+    if since is not None and until is not None and since > until:
+        yield from _within_an_hour(connection, scope, meter)
+        return
+    yield from _whole_hours(connection, replace(scope, since=since, until=until), meter)
+    if since != scope.since:
+        yield from _within_an_hour(connection, replace(scope, until=since), meter)
+    if until != scope.until:
+        yield from _within_an_hour(connection, replace(scope, since=until), meter)
+
+
+def _whole_hours(connection: Connection, scope: Scope, meter: Meter) -> Entries:
+    sums = select(*(usage.c[name] for name in (*Key._fields, *Figures._fields)))
+    in_scope = scope.conditions(usage.c.hour, usage.c.partner, HOUR)
+    for row in connection.execute(sums.where(*in_scope).execution_options(yield_per=1000)):
+        yield Key(*row[:4]), Figures(*row[4:])
+    yield from metering.add_up(metering.open_readings(connection, *_messages_in(scope))).items()
+    yield from _measured(connection, scope, meter, metering.mark(connection)).items()
+
+
+def _within_an_hour(connection: Connection, scope: Scope, meter: Meter) -> Entries:
+    assert scope.since is not None
+    start = scope.since // HOUR * HOUR
+    hour = replace(scope, since=start, until=start + HOUR)
+    counted = Figures.sum(figures for _, figures in _whole_hours(connection, hour, meter))
+    kept = Figures.sum(_measured(connection, hour, meter).values())
+    if (kept.messages, kept.unknown) != (counted.messages, counted.unknown):
+        raise SettingsError(
+            f"messages sent in the hour from {datetime.fromtimestamp(start, OSLO):%Y-%m-%d %H:%M} "
+            "have been erased, so that hour cannot be split; begin and end on a whole hour"
+        )
+    return _measured(connection, scope, meter).items() if any(kept) else ()
+
+
+def _measured(
+    connection: Connection, scope: Scope, meter: Meter, after: int = 0
+) -> dict[Key, Figures]:
+    return metering.add_up(meter.measure_all(connection, after, *_messages_in(scope)))
+
+
+def _messages_in(scope: Scope) -> Iterator[ColumnElement[bool]]:
+    return scope.conditions(metering.SENT_AT, metering.PAYER)
+
+
+@lru_cache(maxsize=1024)
+def _day(hour: int) -> str:
+    return datetime.fromtimestamp(hour * HOUR, OSLO).date().isoformat()
