@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from pswsoap.bulk.checking.rows import PARTNER, require_mobiles
 from pswsoap.bulk.reading import cells, layout
-from pswsoap.bulk.reading.source import Table
+from pswsoap.bulk.reading.source import Line, Table
 from pswsoap.bulk.sending import results
 from pswsoap.errors import InvalidMessage, SettingsError, quoted
 from pswsoap.model import numbers
@@ -23,6 +23,7 @@ from pswsoap.store.views import opt_outs, strays
 from pswsoap.store.views.opt_outs import Entry
 
 COLUMNS = ("number", "partner", "at", "how", "by")
+_TOP = 20
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def record(entry: Entry) -> Mapping[str, Any]:
 
 def read(table: Table, to_column: str | None, region: str | None) -> Imported:
     """As a list is read. In an export of ours, each number also keeps its partner."""
-    is_export = bool(table.lines) and tuple(map(cells.typed, table.lines[0].cells)) == COLUMNS
+    is_export = any(map(_export_columns, table.lines[:_TOP]))
     if is_export:
         return _read_export(table)
     found = layout.find(table, to_column)
@@ -137,11 +138,20 @@ def read(table: Table, to_column: str | None, region: str | None) -> Imported:
     return Imported(description, {EVERY_PARTNER: _unique(people)}, errors)
 
 
+def _export_columns(line: Line) -> list[int]:
+    """Those of the number and the partner, if this is an export's header, perhaps edited."""
+    names = [cells.typed(cell).casefold() for cell in line.cells]
+    is_header = {"number", "partner"} < set(COLUMNS).intersection(names)
+    return [names.index("number"), names.index("partner")] if is_header else []
+
+
 def _read_export(table: Table) -> Imported:
+    header = next(filter(_export_columns, table.lines))
+    columns = _export_columns(header)
     people: dict[str, list[str]] = {}
     errors = {}
-    for line in table.lines[1:]:
-        typed, partner = (cells.typed(line.cell(column)).removeprefix("'") for column in (0, 1))
+    for line in table.lines[table.lines.index(header) + 1 :]:
+        typed, partner = (cells.typed(line.cell(column)).removeprefix("'") for column in columns)
         try:
             number = numbers.receiver(cells.number(typed))
         except InvalidMessage as error:

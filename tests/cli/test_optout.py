@@ -136,3 +136,7 @@ def test_an_export_is_inert_in_a_spreadsheet_and_can_be_imported(monkeypatch):
     configure("sqlite:///other.db")
     run("optout", "import", "out.csv")
     assert brief() == before
+    configure("sqlite:///edited.db")
+    Path("edited.xlsx").write_bytes(workbook(("Reservasjoner",), *(row[::-1] for row in table)))
+    run("optout", "import", "edited.xlsx")
+    assert brief() == before

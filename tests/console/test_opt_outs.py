@@ -2,7 +2,7 @@
 
 from pswsoap import IncomingSms
 from tests.bulk.lists import people, workbook
-from tests.console.rig import PHONE, Page
+from tests.console.rig import PASSWORD, PHONE, Page, Rig
 
 ANNA, BO = "+47 900 00 001", "+47 900 00 002"
 
@@ -44,3 +44,12 @@ def test_importing_paging_and_exporting(rig):
     foreign = "\n".join(lines).replace("shop", "gone").encode()
     assert "no partner 'gone'" in upload(page, foreign, expect=400, partner="").text
     assert "gone stale" in upload(page, sheet, expect=403, token="0").text
+
+
+def test_a_viewer_is_offered_no_action(sqlite_url):
+    console = {"password": PASSWORD, "users": {"kari": {"password": "k", "role": "viewer"}}}
+    with Rig(sqlite_url, console=console) as rig:
+        rig.operator.open("opt-outs").press("Add", numbers=PHONE)
+        rig.operator.auth = ("kari", "k")
+        page = rig.operator.open("opt-outs")
+        assert (page.column(1), page.texts("//main//button")) == ([ANNA], ["Check"])
