@@ -8,6 +8,7 @@ import pytest
 
 from pswsoap.bulk.reading import source
 from pswsoap.errors import LimitExceeded, UnreadableInput
+from tests.bulk.books import zipped
 from tests.bulk.lists import SAMPLES, check, errors, messages, saved, workbook
 
 SHORT_DATE = date(2027, 5, 17), "mm-dd-yy"  # openpyxl's name for the built-in format
@@ -97,18 +98,12 @@ def test_a_zip_bomb_is_refused_unopened():
         check(file.getvalue(), "Hei")
 
 
-def zipped(name):
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
-        archive.writestr(name, "<document/>")
-    return file.getvalue()
-
-
 @pytest.mark.parametrize(
     "make",
     [
         lambda: workbook([4790000001])[:-100],
         lambda: (SAMPLES / "members.xls").read_bytes()[:700],
-        lambda: zipped("word/document.xml"),
+        lambda: zipped({"word/document.xml": "<document/>"}),
     ],
 )
 def test_a_damaged_workbook_or_another_document_is_refused(make):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-SHORT_DATE, LONG_TIME, DATE_AND_TIME = 14, 21, 22
+SHORT_DATE = 14
 MOMENTS = {*range(14, 23), *range(45, 48)}
 SYSTEM_DATE = ("f800", "x-sysdate")
 SYSTEM_TIME = ("f400", "x-systime")
@@ -21,8 +21,8 @@ _BUILT_IN = {
     18: "h:mm AM/PM",
     19: "h:mm:ss AM/PM",
     20: "{hour}:mm",
-    LONG_TIME: "{hour}:mm:ss",
-    DATE_AND_TIME: "{date} {hour}:mm",
+    21: "{hour}:mm:ss",
+    22: "{date} {hour}:mm",
     # Countries differ on whether these put a negative number in brackets.
     **dict.fromkeys((37, 38), "[>=0]#,##0"),
     **dict.fromkeys((39, 40), "[>=0]#,##0.00"),
@@ -53,10 +53,10 @@ _ENGLISH = Names(
     short_months="Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec",
     halves="AM PM",
 )
+_IRISH_ENGLISH = replace(_ENGLISH, halves="")
 _NORWEGIAN = Names(
     "mandag tirsdag onsdag torsdag fredag lørdag søndag",
     "januar februar mars april mai juni juli august september oktober november desember",
-    short_months="jan feb mar apr mai jun jul aug sep okt nov des",
 )
 _DANISH = Names(
     _NORWEGIAN.days,
@@ -66,7 +66,6 @@ _DANISH = Names(
 _SWEDISH = Names(
     "måndag tisdag onsdag torsdag fredag lördag söndag",
     "januari februari mars april maj juni juli augusti september oktober november december",
-    short_days="mån tis ons tor fre lör sön",
     short_months=_DANISH.short_months,
 )
 _FINNISH = Names("maanantai tiistai keskiviikko torstai perjantai lauantai sunnuntai")
@@ -85,7 +84,8 @@ _AUSTRIAN = Names(_GERMAN.days, _GERMAN.months.replace("Januar", "Jänner"), _GE
 LANGUAGES = {
     name: names
     for known_as, names in {
-        "409 809 1809 en-us en-gb en-ie": _ENGLISH,
+        "409 809 en-us en-gb": _ENGLISH,
+        "1809 en-ie": _IRISH_ENGLISH,
         "414 nb-no": _NORWEGIAN,
         "406 da-dk": _DANISH,
         "41d sv-se": _SWEDISH,
@@ -100,7 +100,10 @@ LANGUAGES = {
 
 @dataclass(frozen=True)
 class Locale:
-    """The defaults are for no country, and can be misread in none."""
+    """The defaults are for no country, and can be misread in none.
+
+    A format that is left empty varies with the program.
+    """
 
     date: str = "yyyy-mm-dd"
     point: str = "."
@@ -108,6 +111,7 @@ class Locale:
     names: Names | None = None
     truths: tuple[str, str] = ("FALSE", "TRUE")
     long_date: str = ""
+    long_time: str = "hh:mm:ss"
     hour: str = "hh"
     per_cent: str = "%"
     date_separator: str = "/"
@@ -143,12 +147,20 @@ REGIONS = {
         _DOTTED, date="dd-mm-yyyy", names=_DANISH, truths=("FALSK", "SAND"), date_separator="-"
     ),
     "FI": replace(
-        _NORWAY, date="d.m.yyyy", names=_FINNISH, truths=("EPÄTOSI", "TOSI"), long_date="", hour="h"
+        _NORWAY,
+        date="d.m.yyyy",
+        names=_FINNISH,
+        truths=("EPÄTOSI", "TOSI"),
+        long_date="",
+        long_time="",
+        hour="h",
     ),
-    "IS": replace(_DOTTED, names=_ICELANDIC),
+    "IS": replace(_DOTTED, date="d.m.yyyy", names=_ICELANDIC),
     "DE": _GERMANY,
-    "AT": replace(_GERMANY, names=_AUSTRIAN),
+    "AT": replace(_GERMANY, names=_AUSTRIAN, long_date=""),
     "GB": _BRITAIN,
-    "IE": _BRITAIN,
-    "US": replace(_BRITAIN, date="m/d/yyyy", long_date="dddd, mmmm d, yyyy", hour="h"),
+    "IE": replace(_BRITAIN, names=_IRISH_ENGLISH),
+    "US": replace(
+        _BRITAIN, date="m/d/yyyy", long_date="dddd, mmmm d, yyyy", long_time="", hour="h"
+    ),
 }

@@ -33,7 +33,7 @@ def show(value: float, section: Section, locale: Locale, *, from_1904: bool) -> 
     if section.language in locales.SYSTEM_DATE:
         section = codes.sections(locale.long_date)[0]
     elif section.language in locales.SYSTEM_TIME:
-        section = codes.sections(locale.code(locales.LONG_TIME))[0]
+        section = codes.sections(locale.long_time)[0]
     if value >= _SURE_DAYS.stop:
         raise Unsure
     tokens = _with_minutes(section.tokens)

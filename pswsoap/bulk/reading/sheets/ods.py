@@ -5,13 +5,13 @@ Other programs put anything there, and are not believed.
 """
 
 import re
-from functools import partial
 
 from pswsoap.bulk.reading import error_values
 from pswsoap.bulk.reading.formats import locales, moments
+from pswsoap.bulk.reading.sheets import ods_styles
+from pswsoap.bulk.reading.sheets.ods_styles import OFFICE, TABLE, TEXT
 from pswsoap.bulk.reading.sheets.package import Element, Package
 from pswsoap.bulk.reading.sheets.sheet import (
-    LOWEST_ROW,
     UNCALCULATED,
     Area,
     Locked,
@@ -20,19 +20,16 @@ from pswsoap.bulk.reading.sheets.sheet import (
     check_span,
     finite,
     is_blank,
+    under_rule,
 )
 from pswsoap.bulk.reading.source import Cell, Formatted, Shown, Unshown
-from pswsoap.errors import UnreadableInput
+from pswsoap.errors import LimitExceeded
 
-_OFFICE, _STYLE, _TABLE, _TEXT = (
-    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
-    for name in ("office", "style", "table", "text")
-)
 _EXACT_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _SPREADSHEET = re.compile("LibreOffice|OpenOffice|MicrosoftOffice|Collabora|NeoOffice|StarOffice")
-_HEIGHT = re.compile(r"([0-9.]+)(cm|mm|in|pt|pc|px)")
-_POINTS = {"cm": 72 / 2.54, "mm": 72 / 25.4, "in": 72, "pt": 1, "pc": 12, "px": 0.75}
 _UNROUNDED = re.compile(r"-?[0-9]+[.,][0-9]{10,}")
+_ROW, _COLUMN, _SHEET = f"{TABLE}table-row", f"{TABLE}table-column", f"{TABLE}table"
+_MOST_COLUMNS = 16_384
 _LONGEST_SPACE = 10_000
 _NEVER_SHOWN = (
     "has a format that was never applied; open the file in a spreadsheet and save it first"
@@ -50,91 +47,117 @@ class _Book:
         self._package = package
         writer = package.tree("meta.xml").findtext(".//{*}generator", "")
         self._is_shown = bool(_SPREADSHEET.search(writer))
-        self._has_formats = False
-        self._hiding_styles: set[str | None] = set()
-        for style in package.tree("styles.xml").iter(f"{_STYLE}style"):
-            self._read_style(style)
+        settings = package.tree("settings.xml").iter("{*}config-item")
+        self._hides_zeros = any(
+            "ShowZeroValues" in each.values() and each.text == "false" for each in settings
+        )
+        self._styles = ods_styles.Styles()
+        for style in package.tree("styles.xml").iter(*ods_styles.TAGS):
+            self._styles.add(style)
 
     def tabs(self) -> list[Tab]:
-        """All sheets are in one part. One that is too large is refused only if it is asked for."""
-        found, number = [], 1
-        sheet: Sheet | UnreadableInput = Sheet()
-        tags = f"{_STYLE}style", f"{_TABLE}table-row", f"{_TABLE}table"
-        for element in self._package.elements("content.xml", *tags):
-            if element.tag == tags[0]:
-                self._read_style(element)
-            elif element.tag == tags[2]:
-                is_visible = element.get(f"{_TABLE}style-name") not in self._hiding_styles
-                name = element.get(f"{_TABLE}name", "")
-                found.append(Tab(name, is_visible, partial(_or_raise, sheet)))
-                sheet, number = Sheet(), 1
-            elif isinstance(sheet, Sheet):
-                try:
-                    number = self._add(element, number, sheet)
-                except UnreadableInput as error:
-                    sheet = error
+        """All sheets are in one part, so all are read."""
+        found, reader = [], _SheetReader(self._styles, self._is_shown)
+        for element in self._package.elements(
+            "content.xml", *ods_styles.TAGS, _COLUMN, _ROW, _SHEET
+        ):
+            if element.tag == _ROW:
+                reader.add_row(element)
+            elif element.tag == _COLUMN:
+                reader.add_column(element)
+            elif element.tag == _SHEET:
+                if self._hides_zeros:
+                    reader.hide_zeros()
+                name = element.get(f"{TABLE}name", "")
+                found.append(Tab(name, not self._styles.hides(element), reader.sheet))
+                reader = _SheetReader(self._styles, self._is_shown)
+            else:
+                self._styles.add(element)
         return found
 
-    def _read_style(self, style: Element) -> None:
-        self._has_formats |= f"{_STYLE}data-style-name" in style.attrib
-        for each in style:
-            height = _HEIGHT.fullmatch(each.get(f"{_STYLE}row-height", ""))
-            is_low = height and float(height[1]) * _POINTS[height[2]] < LOWEST_ROW
-            fits_text = each.get(f"{_STYLE}use-optimal-row-height") == "true"
-            if (is_low and not fits_text) or each.get(f"{_TABLE}display") == "false":
-                self._hiding_styles.add(style.get(f"{_STYLE}name", ""))
 
-    def _add(self, row: Element, number: int, sheet: Sheet) -> int:
-        """Returns the number of the next row."""
+class _SheetReader:
+    def __init__(self, styles: ods_styles.Styles, is_shown: bool) -> None:
+        self._styles = styles
+        self._is_shown = is_shown
+        self._sheet = Sheet()
+        self._column_styles: list[str | None] = []
+        self._next_row = 1
+        self._too_large: LimitExceeded | None = None
+
+    def sheet(self) -> Sheet:
+        """One that is too large is refused only now, when it is asked for."""
+        if self._too_large:
+            raise self._too_large
+        return self._sheet
+
+    def hide_zeros(self) -> None:
+        self._sheet.hide_zeros()
+
+    def add_column(self, column: Element) -> None:
+        count = min(_count(column, "columns-repeated"), _MOST_COLUMNS - len(self._column_styles))
+        self._column_styles += [column.get(f"{TABLE}default-cell-style-name")] * count
+
+    def add_row(self, row: Element) -> None:
+        if self._too_large:
+            return
+        numbers = range(self._next_row, self._next_row + _count(row, "rows-repeated"))
+        try:
+            cells = self._cells(row)
+            for number in numbers if cells else ():
+                self._sheet.add(number, cells.copy(), hidden=self._is_hidden(row))
+        except LimitExceeded as error:
+            self._too_large = error
+        self._next_row = numbers.stop
+
+    def _cells(self, row: Element) -> list[Cell]:
         cells: list[Cell] = []
-        column = 0
+        column, top = 0, self._next_row
         for element in row:
             count = _count(element, "columns-repeated")
-            if not is_blank(cell := self._cell(element)):
+            if not is_blank(cell := self._cell(element, self._style(element, row, column))):
                 check_span(column + count)
                 cells += [""] * (column - len(cells)) + [cell] * count
             height, width = _count(element, "rows-spanned"), _count(element, "columns-spanned")
             if height * width > 1:
-                area = Area(range(number, number + height), range(column, column + width))
-                sheet.merged.append(area)
+                area = Area(range(top, top + height), range(column, column + width))
+                self._sheet.merged.append(area)
             column += count
-        following = number + _count(row, "rows-repeated")
-        for each in range(number, following) if cells else ():
-            sheet.add(each, cells.copy(), hidden=self._is_hidden(row))
-        return following
+        return cells
+
+    def _style(self, cell: Element, row: Element, column: int) -> str | None:
+        style = cell.get(f"{TABLE}style-name") or row.get(f"{TABLE}default-cell-style-name")
+        return style or next(iter(self._column_styles[column : column + 1]), None)
 
     def _is_hidden(self, row: Element) -> bool:
-        groups = row.iterancestors(f"{_TABLE}table-row-group")
+        groups = row.iterancestors(f"{TABLE}table-row-group")
         return (
-            row.get(f"{_TABLE}visibility", "visible") != "visible"
-            or row.get(f"{_TABLE}style-name") in self._hiding_styles
-            or any(group.get(f"{_TABLE}display") == "false" for group in groups)
+            row.get(f"{TABLE}visibility", "visible") != "visible"
+            or self._styles.hides(row)
+            or any(group.get(f"{TABLE}display") == "false" for group in groups)
         )
 
-    def _cell(self, element: Element) -> Cell:
-        kind = element.get(f"{_OFFICE}value-type")
-        text = "\n".join(map(_text, element.iterchildren(f"{_TEXT}p", f"{_TEXT}h")))
+    def _cell(self, element: Element, style: str | None) -> Cell:
+        kind = element.get(f"{OFFICE}value-type")
+        text = "\n".join(map(_text, element.iterchildren(f"{TEXT}p", f"{TEXT}h")))
         if element.get(_EXACT_TYPE) == "error":
             return Unshown(error_values.flaw(text), text)
-        if not self._is_shown and element.get(f"{_TABLE}formula"):
+        if not self._is_shown and element.get(f"{TABLE}formula"):
             return UNCALCULATED
         if kind in (None, "string", "void"):
-            return text or element.get(f"{_OFFICE}string-value", "")
-        value = element.get(f"{_OFFICE}{kind}-value") or element.get(f"{_OFFICE}value", "")
+            text = text or element.get(f"{OFFICE}string-value", "")
+            return Shown("", text) if text and self._styles.blanks_text(style) else text
+        value = element.get(f"{OFFICE}{kind}-value") or element.get(f"{OFFICE}value", "")
+        if self._styles.has_format_by_rule(style):
+            return under_rule(Shown(text, _stored(kind, value)))
         if self._is_shown:
             return _as_shown(kind, value, text)
-        cell = None if self._has_formats else _unformatted(kind, value)
+        cell = None if self._styles.has_format(style) else _unformatted(kind, value)
         return Unshown(_NEVER_SHOWN, _stored(kind, value)) if cell is None else cell
 
 
-def _or_raise(sheet: Sheet | UnreadableInput) -> Sheet:
-    if isinstance(sheet, UnreadableInput):
-        raise sheet
-    return sheet
-
-
 def _count(element: Element, what: str) -> int:
-    return max(1, int(element.get(f"{_TABLE}number-{what}", 1)))
+    return max(1, int(element.get(f"{TABLE}number-{what}", 1)))
 
 
 def _stored(kind: str | None, value: str) -> str | float:
@@ -161,11 +184,11 @@ def _unformatted(kind: str | None, value: str) -> Cell | None:
 def _text(element: Element) -> str:
     text = element.text or ""
     for child in element:
-        if child.tag == f"{_TEXT}s":
-            text += " " * min(int(child.get(f"{_TEXT}c", 1)), _LONGEST_SPACE)
-        elif child.tag in (f"{_TEXT}line-break", f"{_TEXT}tab"):
-            text += "\t" if child.tag == f"{_TEXT}tab" else "\n"
-        elif str(child.tag).startswith(_TEXT):
+        if child.tag == f"{TEXT}s":
+            text += " " * min(int(child.get(f"{TEXT}c", 1)), _LONGEST_SPACE)
+        elif child.tag in (f"{TEXT}line-break", f"{TEXT}tab"):
+            text += "\t" if child.tag == f"{TEXT}tab" else "\n"
+        elif str(child.tag).startswith(TEXT):
             text += _text(child)
         text += child.tail or ""
     return text

@@ -137,12 +137,22 @@ def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
-def stored(cell: Cell) -> str | float:
+def under_rule(cell: Cell) -> Cell:
+    """What it becomes if conditional formatting may give it another number format."""
+    if isinstance(cell, str):
+        return cell
+    return Unshown(
+        "gets its number format from conditional formatting; remove that, or store it as text",
+        _stored(cell),
+    )
+
+
+def _stored(cell: Cell) -> str | float:
     return cell.value if isinstance(cell, Formatted | Shown | Unshown) else cell
 
 
 def _is_zero(cell: Cell) -> bool:
-    return cell is not False and stored(cell) == 0
+    return cell is not False and _stored(cell) == 0
 
 
 def _shows_anything(line: Line) -> bool:

@@ -8,7 +8,17 @@ from xlrd.biffh import XLRDError
 from xlrd.sheet import Cell as StoredCell
 
 from pswsoap.bulk.reading import error_values
-from pswsoap.bulk.reading.sheets.sheet import LOWEST_ROW, Area, Format, Locked, Sheet, Tab, finite
+from pswsoap.bulk.reading.sheets import xls_formulas
+from pswsoap.bulk.reading.sheets.sheet import (
+    LOWEST_ROW,
+    UNCALCULATED,
+    Area,
+    Format,
+    Locked,
+    Sheet,
+    Tab,
+    finite,
+)
 from pswsoap.bulk.reading.source import Cell, Unshown
 
 _LOCKED_XLSX = "EncryptedPackage".encode("utf-16-le")
@@ -23,7 +33,6 @@ def tabs(data: bytes) -> list[Tab]:
             file_contents=data,
             logfile=io.StringIO(),
             formatting_info=True,
-            on_demand=True,
             ragged_rows=True,
         )
     except XLRDError as error:
@@ -31,16 +40,22 @@ def tabs(data: bytes) -> list[Tab]:
             raise Locked from None
         raise
     return [
-        Tab(name, not book.sheet_by_name(name).visibility, partial(_read, book, name))
-        for name in book.sheet_names()
+        Tab(each.name, not each.visibility, partial(_read, data, book, position))
+        for position, each in enumerate(book.sheets())
     ]
 
 
-def _read(book: xlrd.Book, name: str) -> Sheet:
-    source, sheet = book.sheet_by_name(name), Sheet()
+def _read(data: bytes, book: xlrd.Book, position: int) -> Sheet:
+    source, sheet = book.sheet_by_index(position), Sheet()
+    uncalculated = xls_formulas.uncalculated(data, position)
     formats = [Format(_code(book, each.format_key), bool(book.datemode)) for each in book.xf_list]
     for index in range(source.nrows):
-        cells = [_cell(each, formats[each.xf_index or 0]) for each in source.row(index)]
+        cells = [
+            UNCALCULATED
+            if (index, column) in uncalculated
+            else _cell(each, formats[each.xf_index or 0])
+            for column, each in enumerate(source.row(index))
+        ]
         row = source.rowinfo_map.get(index)
         hidden = row and (row.hidden or (row.height or 0) < LOWEST_ROW * _TWIPS_IN_A_POINT)
         sheet.add(index + 1, cells, hidden=bool(hidden if row else source.default_row_hidden))

@@ -15,7 +15,7 @@ from pswsoap.bulk.reading.sheets.sheet import (
     Sheet,
     Tab,
     finite,
-    stored,
+    under_rule,
 )
 from pswsoap.bulk.reading.source import Cell, Unshown
 from pswsoap.errors import UnreadableInput
@@ -98,7 +98,7 @@ class _Book:
                     sheet.merged.append(_area(element.get("ref", "")))
                 case "conditionalFormatting":
                     for area in self._formatted_by_rule(element):
-                        sheet.change(area, _conditional)
+                        sheet.change(area, under_rule)
         for area in uncalculated:
             sheet.change(area, lambda _: UNCALCULATED)
         if hides_zeros:
@@ -184,15 +184,6 @@ def _row_number(row: Element, previous: int) -> int:
 
 def _is_hidden(row: Element) -> bool:
     return row.get("hidden") in _YES or float(row.get("ht") or LOWEST_ROW) < LOWEST_ROW
-
-
-def _conditional(cell: Cell) -> Cell:
-    if isinstance(stored(cell), str):
-        return cell
-    flaw = (
-        "gets its number format from conditional formatting; remove that, or save the list as CSV"
-    )
-    return Unshown(flaw, stored(cell))
 
 
 def _text(element: Element) -> str:
