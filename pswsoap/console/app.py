@@ -98,9 +98,9 @@ def _answer(page: Page, visit: Visit) -> Response:
         return page.answer(visit)
     except StoreUnavailable as error:
         log.error("The console could not be served: %s", error)
-        words = "Nothing was changed. Partners and the gateway are told to try again meanwhile."
+        words = "Nothing was changed. Try again soon; if it lasts, tell whoever runs pswsoap."
         return visit.problem(503, words, cause=str(error))
     except CommitUncertain as error:
         log.error("An action in the console is in doubt: %s", error)
-        words = "The action may or may not have been taken. Look in the record before repeating it."
+        words = "It may or may not have been done. Look on the Audit page before you try again."
         return visit.problem(503, words, cause=str(error))

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Protocol
+from typing import Protocol, Self
 
 from pswsoap.client.routing import RouteHealth
 from pswsoap.console.users import User
 from pswsoap.model import Message
-from pswsoap.settings import Settings
+from pswsoap.settings import Policy, Settings
 from pswsoap.store.database import Database
 from pswsoap.store.views.scope import ScopedDatabase
 
@@ -34,6 +34,26 @@ class Handsets(Protocol):
         """Text whoever last wrote to this handset."""
 
 
+class _ScopedSettings(Settings):
+    """With only one user's partners, but the whole policy.
+
+    An action can reach the others: an opt-out stops their lists too, and they are owed reports.
+    """
+
+    _whole: Settings
+
+    @classmethod
+    def of(cls, whole: Settings, user: User) -> Self:
+        own = {name: each for name, each in whole.partners.items() if user.sees(name)}
+        scoped = cls.model_construct(**dict(whole) | {"partners": own})
+        scoped._whole = whole
+        return scoped
+
+    @property
+    def policy(self) -> Policy:
+        return self._whole.policy
+
+
 @dataclass(frozen=True)
 class Backend:
     settings: Settings
@@ -49,9 +69,8 @@ class Backend:
         """For a limited user, it is as if there were no other partners."""
         if user.partners is None:
             return self
-        own = {name: each for name, each in self.settings.partners.items() if user.sees(name)}
         return Backend(
-            settings=self.settings.model_copy(update={"partners": own}),
+            settings=_ScopedSettings.of(self.settings, user),
             database=ScopedDatabase(self.database, user.partners),
             routes=list,  # a route's last error may quote anyone's message
             push_errors=lambda: {k: v for k, v in self.push_errors().items() if user.sees(k)},

@@ -37,6 +37,10 @@ def for_usage(query: Mapping[str, str]) -> Filters:
     return _read({name: query.get(name, "") for name in ("partner", "since", "until")})
 
 
+def for_actions(query: Mapping[str, str]) -> Filters:
+    return _read({name: query.get(name, "") for name in ("actor", "since", "until")}, actor=str)
+
+
 def _read(query: Mapping[str, str], **own: Callable[[str], object]) -> Filters:
     readers = {**own, "reference": str, "partner": str, "since": period_start, "until": period_end}
     typed = {name: text for name in readers if (text := query.get(name, "").strip())}

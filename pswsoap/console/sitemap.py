@@ -7,6 +7,7 @@ from starlette.responses import Response
 
 from pswsoap.console.pages import (
     attention,
+    audit,
     handset,
     incoming,
     messages,
@@ -15,7 +16,7 @@ from pswsoap.console.pages import (
     partners,
     usage,
 )
-from pswsoap.console.scopes import Scope, own_events, own_messages, reads
+from pswsoap.console.scopes import Scope, own_events, own_messages, own_partner, reads
 from pswsoap.console.users import User
 from pswsoap.console.visit import Visit
 
@@ -50,6 +51,7 @@ PAGES = [
     Page("GET", "/events/{id}/original", incoming.original),  # one request has several events
     Page("GET", "/attention", attention.summary, reads),
     Page("GET", "/attention/{section}", attention.section, reads),
+    Page("GET", "/audit", audit.show, reads),
     Page("GET", "/unreadable/{id}", attention.unreadable_body),
     Page("GET", "/resend", attention.confirm_resend, reads, confirms=True),
     Page("POST", "/resend", attention.resend, own_messages),
@@ -58,11 +60,11 @@ PAGES = [
     Page("POST", "/replay", attention.replay, own_events),
     Page("GET", "/usage", usage.show, reads),
     Page("GET", "/usage.csv", usage.download, reads),
-    Page("GET", "/opt-outs", opt_outs.show),
-    Page("GET", "/opt-outs/export", opt_outs.export),
-    Page("POST", "/opt-outs/add", opt_outs.add),
-    Page("POST", "/opt-outs/remove", opt_outs.remove),
-    Page("POST", "/opt-outs/import", opt_outs.import_),
+    Page("GET", "/opt-outs", opt_outs.show, reads),
+    Page("GET", "/opt-outs/export", opt_outs.export, reads),
+    Page("POST", "/opt-outs/add", opt_outs.add, own_partner),
+    Page("POST", "/opt-outs/remove", opt_outs.remove, own_partner),
+    Page("POST", "/opt-outs/import", opt_outs.import_, own_partner),
     Page("GET", "/partners", partners.show, confirms=True),
     Page("POST", "/partners/move", partners.move),
     Page("POST", "/partners/close", partners.close),

@@ -85,7 +85,7 @@ class Visit:
     def problem(self, status: int, words: str, cause: str = "") -> Response:
         """A page that needs no database."""
         if words == HTTPStatus(status).phrase:
-            words = "The console has no such page."
+            words = "The console has no such page. Check the address."
         cause = "" if self.user.is_limited else cause  # a database's error may quote any row
         return self._page("problem.html", status, waiting=0, code=status, words=words, cause=cause)
 

@@ -8,12 +8,15 @@ import itertools
 import re
 import time
 
+import lxml.html
 import pytest
 from sqlalchemy import select
 
 from pswsoap.console import scopes, sitemap
 from pswsoap.model import DeliveryReport, IncomingSms
+from pswsoap.store import audit
 from pswsoap.store.database.schema import actions, history, messages, metadata, unreadable
+from pswsoap.store.outbox import consent
 from tests.console.rig import PHONE, USERS, Rig, event_row, message_row
 
 EVERY_PAGE = sitemap.PAGES + sitemap.SIMULATED_PAGES
@@ -32,7 +35,12 @@ def give_work(rig, partner, rows, first_id):
     reply = IncomingSms(sender=PHONE, receiver="26112", text=f"for {partner}")
     dead = {"forwarding": "dead", "dead_at": NOW, "push_error": f"{partner} is down"}
     rig.store_events(event_row(NOW - 60, reply, partner, id=first_id, **dead))
+    origin = consent.Origin("STOP", NOW)
+    rig.write(
+        consent.opt_out, partner, [f"479000010{first_id}"], origin, NOW, rig.service.settings.policy
+    )
     done = [("cancel", rows[0]["reference"]), ("replay", first_id), ("close", f"partner {partner}")]
+    done += [("pause", f"sending for {partner}")]
     rig.insert(
         actions, [{"at": NOW, "actor": partner, "action": a, "target": str(t)} for a, t in done]
     )
@@ -46,6 +54,7 @@ def give_others_work(rig):
         event_row(NOW - 30, IncomingSms(sender=PHONE, receiver="999", text="unrouted"), id=3),
         event_row(NOW - 30, report, id=4, unmatched_key="stray"),
     )
+    rig.write(audit.record_action, "x", "pause", ["sending for ERP", "sending for superp"], NOW)
     junk = {"digest": "d", "content_type": "", "reason": "junk", "size": 1, "body": b"x"}
     rig.insert(unreadable, [{"received_at": NOW, **junk}])
     last = rig.read(lambda c: c.scalar(select(messages.c.id).filter_by(partner="gone")))
@@ -53,12 +62,21 @@ def give_others_work(rig):
     rig.insert(history, [{"message_id": last, **step}])
 
 
-@pytest.fixture
-def rig(store_url):
+def start(store_url):
     partners = {"erp": {"password": "erp"}, "shop": {"password": "shop"}}
     with Rig(store_url, handsets=True, console=USERS, partners=partners) as running:
         give_work(running, "erp", OURS, 1)
         yield running
+
+
+@pytest.fixture
+def rig(sqlite_url):
+    yield from start(sqlite_url)
+
+
+@pytest.fixture
+def each_rig(store_url):
+    yield from start(store_url)
 
 
 def addresses(page):
@@ -97,7 +115,8 @@ def aimed_at_shop():
     return {**names, f"attempts-{reference}": "0", "number": f"+{PHONE}", "numbers": f"+{PHONE}"}
 
 
-def test_other_partners_work_changes_nothing_that_a_limited_user_sees(rig, mocker):
+def test_other_partners_work_changes_nothing_that_a_limited_user_sees(each_rig, mocker):
+    rig = each_rig
     mocker.patch.object(type(rig.service.database), "now", return_value=time.time())
     limited = rig.log_on("erp-operator")
     before = walk(limited)
@@ -132,9 +151,23 @@ def test_a_limited_operator_can_change_nothing_of_the_others(rig):
     assert contents(rig) == before
 
 
+@pytest.mark.parametrize("name", ["viewer", "erp-operator"])
+def test_no_page_offers_what_its_user_may_not_do(rig, name):
+    give_others_work(rig)
+    person, links, forms = rig.log_on(name), set(), set()
+    for response in walk(person).values():
+        if "html" in response.headers["content-type"]:
+            html = lxml.html.fromstring(response.text)
+            links.update(each.partition("?")[0] for each in html.xpath("//a/@href"))
+            forms.update(html.xpath("//form[@method='post']/@action"))
+    assert [link for link in links if person.get(link).status_code == 403] == []
+    scoped = {f"/console{page.path}" for page in EVERY_PAGE if page.scope}
+    assert forms <= (set() if name == "viewer" else scoped)
+
+
 def test_a_viewer_changes_nothing(rig):
     give_others_work(rig)
     viewer, before = rig.log_on("viewer"), contents(rig)
     assert set(post_everywhere(viewer, all="yes", **aimed_at_shop()).values()) == {403}
-    assert "for shop" in walk(viewer)["incoming"].text
+    assert "for shop" in viewer.get("incoming").text
     assert contents(rig) == before

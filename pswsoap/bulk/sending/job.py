@@ -83,6 +83,8 @@ class Consent:
 def cancel(file: Path, settings: Settings, desk: Desk) -> Ending:
     with desk.open_store(settings) as database:
         done = database.write(lists.withdraw, _name(file), database.now(), settings.policy)
+        targets = [_name(file)] if done.runs else []
+        database.write(audit.record_action, desk.actor, "cancel list", targets, database.now())
     if not done.runs:
         raise Stopped(f"{file} has no unfinished list")
     cancelled = report.count(done.cancelled, "queued message")
@@ -108,6 +110,7 @@ class Job:
     ) -> None:
         self._name = _name(file)
         self._settings = settings
+        self._partner = wording.partner
         self._export = export
         self._desk = desk
         self._ignores_opt_outs = wording.ignores_opt_outs
@@ -202,6 +205,8 @@ class Job:
             )
         if self._ignores_opt_outs:
             self._record_ignoring(database)
+        target = f"{self._name}, {survey.run.total:,} rows for {self._partner}"
+        database.write(audit.record_action, self._desk.actor, "send list", [target], database.now())
         run = database.write(lists.begin, survey.run, database.now(), self._settings.policy)
         if not survey.run.id:  # a service may have sent more of the old version meanwhile
             spared = _settle_doubt(self._survey(database), consent)

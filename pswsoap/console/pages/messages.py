@@ -59,6 +59,7 @@ def _stored(visit: Visit) -> StoredMessage:
     stored = visit.read(views.message, reference)
     if stored is None:
         raise HTTPException(
-            404, f"There is no message {quoted(reference)}. It may have been erased."
+            404,
+            f"There is no message {quoted(reference)}. Check the reference, or search by number.",
         )
     return stored

@@ -44,7 +44,7 @@ def show(visit: Visit) -> Response:
         gauges=gauges,
         queued=_together(gauges.queued.values()),
         to_forward=_together(gauges.to_forward.values()),
-        hindrance=visit.read(overview.hindrance),
+        hindrance=visit.read(overview.hindrance) if gauges.queued else None,
         caps=visit.read(views.cap_uses, visit.backend.settings, visit.now),
         poll_error=visit.backend.poll_error(),
         strays=left_behind(visit),

@@ -23,6 +23,7 @@ from sqlalchemy import (
     false,
     func,
     inspect,
+    or_,
     select,
     table,
     text,
@@ -32,12 +33,16 @@ from sqlalchemy import (
 from pswsoap.store.database import Database
 from pswsoap.store.database.schema import events, messages, metadata
 from pswsoap.store.database.transactions import Work
+from pswsoap.store.outbox.consent import EVERY_PARTNER
 from pswsoap.store.views import strays
 from pswsoap.store.views.search import unindexed
 
 P = ParamSpec("P")
 T = TypeVar("T")
 Names = Sequence[str]
+
+_BEFORE_A_NAME = (" for ", " to ", ", partner ")
+"""An action that concerns one partner ends its target with one of these, and the name."""
 
 
 class ScopedDatabase(Database):
@@ -75,17 +80,28 @@ def _own_step(row: Any, _: Names) -> ColumnElement[bool]:
 
 def _own_action(row: Any, partners: Names) -> ColumnElement[bool]:
     is_event = (row.action == "replay") & (func.ltrim(row.target, "0123456789") == "")
-    own: ColumnElement[bool] = row.target.in_([strays.target(each) for each in partners])
-    return (
-        own
-        | exists().where(messages.c.reference == row.target)
-        | exists().where(events.c.id == case((is_event, row.target.cast(BigInteger))))
+    return or_(
+        row.target.in_([strays.target(each) for each in partners]),
+        *(_ends_with(row.target, word + each) for word in _BEFORE_A_NAME for each in partners),
+        exists().where(messages.c.reference == row.target),
+        exists().where(events.c.id == case((is_event, row.target.cast(BigInteger)))),
     )
+
+
+def _ends_with(words: ColumnElement[str], end: str) -> ColumnElement[bool]:
+    """SQLite's LIKE ignores letter case, which partners' names do not."""
+    return func.substr(words, func.length(words) - len(end) + 1) == end
+
+
+def _own_or_everyones(row: Any, partners: Names) -> ColumnElement[bool]:
+    return or_(row.partner.in_(partners), row.partner == EVERY_PARTNER)
 
 
 _OWN_ROWS: dict[str, Callable[[Any, Names], ColumnElement[bool]]] = {
     "history": _own_step,
     "actions": _own_action,
+    "opt_outs": _own_or_everyones,
+    "pauses": _own_or_everyones,
     "usage_open": _own_step,
     "usage_mark": lambda row, partners: true(),
 }

@@ -31,6 +31,8 @@ class Search:
     until: float | None = None
     kind: str | None = None
     """Of an incoming message, which has this in place of a status."""
+    actor: str | None = None
+    """Of an action: the name of the user who took it."""
 
 
 # SQLite has no statistics to choose an index by, so all but the narrowest are hidden from it:
