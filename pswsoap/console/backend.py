@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Protocol, Self
+from typing import Any, Protocol
 
 from pswsoap.client.routing import RouteHealth
 from pswsoap.console.users import User
@@ -43,9 +43,10 @@ class _ScopedSettings(Settings):
     _whole: Settings
 
     @classmethod
-    def of(cls, whole: Settings, user: User) -> Self:
+    def of(cls, whole: Settings, user: User) -> Settings:
         own = {name: each for name, each in whole.partners.items() if user.sees(name)}
-        scoped = cls.model_construct(**dict(whole) | {"partners": own})
+        sections: dict[str, Any] = dict(whole, partners=own)
+        scoped = cls.model_construct(**sections)
         scoped._whole = whole
         return scoped
 

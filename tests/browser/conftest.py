@@ -40,9 +40,9 @@ def new_page(chromium):
         if "Content Security Policy" in message.text:
             complaints.append(message.text)
 
-    def new(password=PASSWORD, width=1280, height=860, **options):
+    def new(password=PASSWORD, width=1280, height=860, user="admin", **options):
         context = chromium.new_context(
-            http_credentials={"username": "admin", "password": password},
+            http_credentials={"username": user, "password": password},
             viewport={"width": width, "height": height},
             **options,
         )

@@ -34,6 +34,8 @@ def stage(rig):
     rig.push(DeliveryReport(receiver="4790000002", reference="883721905", state="DELIVRD"))
     requests.post(rig.service.url + "/callbacks/xml", data=b"<MSGLST><MSG>", timeout=60)
     rig.submit(Sms("4790000003", "Koden din er 4821."))
+    (queued,) = rig.store_messages(message_row(time.time(), status="queued"))
+    rig.operator.open("cancel", message=queued).press("Cancel")
     rig.settle()
     return {
         "overview": "?window=day",
@@ -47,6 +49,7 @@ def stage(rig):
         "opt-outs": "/opt-outs",
         "mms": f"/events/{mms.id}",
         "attention": "/attention",
+        "audit": "/audit",
         "resend": f"/resend?message={unknown}",
         "handset": f"/handset?number={PHONE}",
         "not-found": "/nothing",

@@ -91,7 +91,9 @@ def test_a_service_notice_goes_to_all_and_is_recorded(desk):
     assert "also goes to 1 receiver who opted out" in done.stdout
     assert desk.texted == people(10)
     with Database(SQLITE) as database:
-        (action,) = database.read(views.find_actions, 10)
+        sent, action = database.read(views.find_actions, 10)
+    assert sent.action == "send list"
+    assert sent.target.endswith("list.csv, 10 rows for erp")
     assert (action.action, action.actor[-9:]) == ("ignore opt-outs", "(command)")
     assert action.target.endswith("list.csv, with 1 opted out")
 

@@ -68,7 +68,7 @@ def pages(count, now, apart):
         *(f"messages?{each}" for each in searches + statuses),
         *(f"incoming?{each}" for each in [*searches, "kind=mms"]),
         *("messages?reference=stray-2", "messages/ours-7", "events/3", "resend?message=ours-2"),
-        "attention",
+        *("attention", "audit", f"audit?before={count // 2}"),
         *(f"attention/{each}" for each in ("unknown", "dead", "unmatched", "actions")),
         *(f"attention/{each}?before={count // 2}" for each in ("dead", "unmatched", "actions")),
     ]

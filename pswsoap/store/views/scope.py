@@ -53,7 +53,7 @@ class ScopedDatabase(Database):
         self._partners = tuple(partners)
 
     def read(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        return super().read(lambda connection: work(self._narrowed(connection), *args, **kwargs))
+        return super().read(lambda each: work(self._narrowed(each), *args, **kwargs))
 
     def snapshot(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         return super().snapshot(lambda each: work(self._narrowed(each), *args, **kwargs))
