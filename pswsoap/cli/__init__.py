@@ -24,6 +24,7 @@ from pswsoap.cli import (
     send,
     serve,
     simulate,
+    store,
     usage,
     validate,
 )
@@ -49,6 +50,7 @@ app.add_typer(inbox.app, name="inbox")
 app.add_typer(optout.app, name="optout")
 app.add_typer(outbox.app, name="outbox")
 app.add_typer(partners.app, name="partners")
+app.add_typer(store.app, name="store")
 
 
 def _show_version(asked: bool) -> None:

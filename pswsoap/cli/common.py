@@ -84,13 +84,19 @@ def store_of(settings: "Settings", *, must_exist: bool = False) -> "Database":
     from pswsoap.store.database import Database, missing_file
 
     url = settings.store.url.get_secret_value()
+    if must_exist or settings.store.doubt:
+        require_store(settings)
     if path := missing_file(url):
-        if settings.store.doubt:
-            raise SettingsError(settings.store.doubt)
-        if must_exist:
-            raise SettingsError(f"there is no store at {path}; check --config and store.url")
         complain(f"there was no store at {path}, so an empty one is made")
     return Database(url)
+
+
+def require_store(settings: "Settings") -> None:
+    from pswsoap.store.database import missing_file
+
+    if path := missing_file(settings.store.url.get_secret_value()):
+        absent = f"there is no store at {path}; check --config and store.url"
+        raise SettingsError(settings.store.doubt or absent)
 
 
 def actor() -> str:

@@ -105,6 +105,18 @@ def test_what_it_has_sent_is_in_the_usage(released, partner):
     assert row.items() >= {"partner": "erp", "country": "NO", **figures}.items()
 
 
+@pytest.mark.parametrize("store_url", ["sqlite"], indirect=True)
+def test_it_is_backed_up_as_it_is_and_restored_in_todays_format(released, partner):
+    commands.rows("store", "backup", "backup.db")
+    with released.engine.connect() as connection:
+        assert connection.exec_driver_sql("SELECT * FROM pswsoap_version").scalar() == "0001"
+    commands.write_config(store={"url": "sqlite:///new.db"})
+    done = commands.run("store", "restore", "backup.db")
+    assert (done.returncode, "Sending is paused" in done.stdout) == (0, True)
+    assert "9 of the queued messages may have been sent" in done.stderr
+    assert set(statuses(outbox()).values()) >= set(Status)
+
+
 def test_it_opens_whole_and_drains(released, partner, simulator):
     written = released.contents()
     before = outbox()  # which migrates it

@@ -1,13 +1,21 @@
 """Connections and transactions, on SQLite and PostgreSQL."""
 
 from pswsoap.store.database.errors import STORE_ERRORS, CommitUncertain, StoreUnavailable
-from pswsoap.store.database.transactions import Database, has_begun, last_call, missing_file, probe
+from pswsoap.store.database.transactions import (
+    Database,
+    file_of,
+    has_begun,
+    last_call,
+    missing_file,
+    probe,
+)
 
 __all__ = [
     "STORE_ERRORS",
     "CommitUncertain",
     "Database",
     "StoreUnavailable",
+    "file_of",
     "has_begun",
     "last_call",
     "missing_file",

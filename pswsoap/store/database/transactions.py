@@ -33,13 +33,13 @@ last_call: WeakKeyDictionary[threading.Thread, float] = WeakKeyDictionary()
 class Database:
     """Opens the store, creating or migrating it as needed. Safe to share between threads."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, *, migrates: bool = True) -> None:
         self._kind = _kind(url)
         self.name = self._kind.name
         self.refused_at: float | None = None
         """When a write last failed for lack of room or rights, by the monotonic clock."""
         try:
-            self._open()
+            self._open(migrates)
         except BaseException:
             self.close()
             raise
@@ -113,10 +113,10 @@ class Database:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _open(self) -> None:
+    def _open(self, migrates: bool) -> None:
         self._kind.create()
         try:
-            if self.read(migrations.is_behind):
+            if self.read(migrations.is_behind) and migrates:
                 self.require_writable()
                 self.write(migrations.upgrader())
             self.read_clock()
@@ -160,12 +160,15 @@ class Database:
         return result
 
 
+def file_of(url: str) -> Path | None:
+    """None on PostgreSQL."""
+    return None if _POSTGRES.match(url) else Sqlite.path_in(url)
+
+
 def missing_file(url: str) -> Path | None:
     """The SQLite file that opening this store would create."""
-    if _POSTGRES.match(url):
-        return None
-    path = Sqlite.path_in(url)
-    return None if path.exists() else path
+    path = file_of(url)
+    return None if path is None or path.exists() else path
 
 
 def has_begun(url: str) -> bool:

@@ -22,6 +22,16 @@ _m, _e = messages.c, events.c
 _PULSE = select(pulses.c.at).filter_by(name=_NAME)
 
 
+def last_beat(connection: Connection) -> float | None:
+    """Every process that sends or forwards moves it on, at most `longest_rest` after the last."""
+    at: float | None = connection.scalar(_PULSE)
+    return at
+
+
+def longest_rest() -> float:
+    return _BEAT_SECONDS + 2 * _SLACK_SECONDS
+
+
 def needs_beat(connection: Connection, now: float) -> bool:
     pulse = connection.scalar(_PULSE)
     return pulse is None or not -_SLACK_SECONDS < now - pulse < _BEAT_SECONDS

@@ -93,13 +93,15 @@ def _within_an_hour(connection: Connection, scope: Scope, meter: Meter) -> Entri
     start = scope.since // HOUR * HOUR
     hour = replace(scope, since=start, until=start + HOUR)
     counted = Figures.sum(figures for _, figures in _whole_hours(connection, hour, meter))
+    if not any(counted):
+        return ()
     kept = Figures.sum(_measured(connection, hour, meter).values())
     if (kept.messages, kept.unknown) != (counted.messages, counted.unknown):
         raise SettingsError(
             f"messages sent in the hour from {datetime.fromtimestamp(start, OSLO):%Y-%m-%d %H:%M} "
             "have been erased, so that hour cannot be split; begin and end on a whole hour"
         )
-    return _measured(connection, scope, meter).items() if any(kept) else ()
+    return _measured(connection, scope, meter).items()
 
 
 def _measured(

@@ -1,0 +1,122 @@
+"""`pswsoap store`."""
+
+import dataclasses
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from pswsoap.cli import common
+from pswsoap.cli.common import AsJson, Config, complain, emit, load_settings
+from pswsoap.errors import SettingsError
+
+if TYPE_CHECKING:
+    from pswsoap.store.upkeep.moving import Restored
+
+app = common.new_app(no_args_is_help=True)
+
+
+@app.callback()
+def store(context: typer.Context, config: Config = None, as_json: AsJson = False) -> None:
+    """Back the store up, restore it, or copy it to another database."""
+    common.leaves_to_subcommand(context)
+
+
+@app.command()
+def backup(
+    file: Annotated[Path, Argument(metavar="FILE", help="A file that does not exist yet.")],
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write the whole store to a file that only you can read. The service may be running."""
+    from pswsoap.store.upkeep import moving
+
+    moving.back_up(_existing_store(config), file)
+    emit([{"file": str(file), "bytes": file.stat().st_size}], as_json, ("file", "bytes"), "")
+
+
+@app.command()
+def restore(
+    file: Annotated[Path, Argument(metavar="FILE", help="What `store backup` wrote.")],
+    old: Annotated[
+        str | None, Option(metavar="URL", help="The old store, if it is not at store.url.")
+    ] = None,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Replace the store with a backup, and leave sending paused. Stop the service first.
+
+    Later opt-outs, erasures and statuses are taken from the old store, which is kept in a file.
+    """
+    from pswsoap.service.inbound import older_stops
+    from pswsoap.store.database import missing_file
+    from pswsoap.store.upkeep import moving
+    from pswsoap.store.views.metering import Meter
+
+    settings = load_settings(config)
+    url = settings.store.url.get_secret_value()
+    if settings.store.doubt and missing_file(url):
+        raise SettingsError(settings.store.doubt)
+    heed = partial(older_stops.catch_up, settings=settings)
+    restored = moving.Restore(url, common.actor(), Meter.of(settings), heed).run(file, old)
+    if as_json:
+        emit([{"paused": True, **dataclasses.asdict(restored)}], True, (), "")
+    else:
+        print(*map(common.shown, _account_of(restored)), sep="\n")
+    for warning in _warnings(restored):
+        complain(warning)
+
+
+@app.command()
+def copy(
+    url: Annotated[str, Argument(metavar="URL", help="An empty database, written as store.url.")],
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Copy everything to another database, and verify it. Stop the service first."""
+    from pswsoap.store.upkeep import moving
+
+    counts = moving.copy(_existing_store(config), url, common.actor())
+    rows = [{"table": name, "rows": count} for name, count in counts.items() if count]
+    emit(rows, as_json, ("table", "rows"), "The store is empty.")
+    complain(
+        "the copy is verified; now set store.url to it. Sending from the old store is paused, "
+        "so that nothing is sent from both"
+    )
+
+
+def _existing_store(config: Path | None) -> str:
+    settings = load_settings(config)
+    common.require_store(settings)
+    return settings.store.url.get_secret_value()
+
+
+def _account_of(restored: "Restored") -> Iterator[str]:
+    yield f"Restored. Messages: {restored.messages:,}, of which queued: {restored.queued:,}."
+    if not restored.unread:
+        yield "Later opt-outs, erasures and statuses were taken from the old store."
+    if restored.old_store:
+        yield f"The old store is kept as {restored.old_store}. Delete it when you are done."
+    yield "Sending is paused. Look through `pswsoap outbox --status queued`, and then run"
+    yield "`pswsoap resume`."
+
+
+def _warnings(restored: "Restored") -> Iterator[str]:
+    for what, cause in restored.unread.items():
+        yield f"could not take {what} from the old store: {cause}"
+    if restored.unread.keys() & {"anything", "opt-outs", "erasures"}:
+        yield "repeat any `optout add` and `forget` since the backup; later STOPs may be lost"
+    if restored.maybe_sent:
+        yield (
+            f"{restored.maybe_sent:,} of the queued messages may have been sent since the backup; "
+            "cancel those that must not go twice"
+        )
+    if restored.later_messages or restored.later_unforwarded:
+        yield (
+            f"only the old store has what came after the backup. Messages: "
+            f"{restored.later_messages:,}, of which never sent: {restored.later_unsent:,}. "
+            f"Events never forwarded: {restored.later_unforwarded:,}"
+        )

@@ -1,0 +1,159 @@
+"""Bringing a backup back.
+
+Invariants:
+- The new store is made ready in a draft, so the store is either replaced whole or left as it was.
+- It is paused before it takes the old one's place.
+- The old store is kept in a file, since it has what came after the backup.
+"""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sqlalchemy import ColumnElement, Connection, exc, func, select
+
+from pswsoap.errors import PswsoapError, SettingsError
+from pswsoap.store import audit, pauses
+from pswsoap.store.database import Database, file_of, missing_file
+from pswsoap.store.database.errors import words
+from pswsoap.store.database.schema import events, messages
+from pswsoap.store.upkeep.moving import backups, files, idleness, salvage, tables
+from pswsoap.store.views.metering import Meter
+
+T = TypeVar("T")
+
+_IS_QUEUED = messages.c.send_at.is_not(None)
+_IS_UNFORWARDED = events.c.push_at.is_not(None) | events.c.dead_at.is_not(None)
+
+
+@dataclass
+class Restored:
+    messages: int = 0
+    queued: int = 0
+    maybe_sent: int = 0
+    """Those of the queued that the old store could say nothing about."""
+    erased_again: int = 0
+    later_messages: int = 0
+    """Submitted after the backup, so only the old store has them."""
+    later_unsent: int = 0
+    later_unforwarded: int = 0
+    old_store: Path | None = None
+    unread: dict[str, str] = field(default_factory=dict)
+    """What could not be taken from the old store, and why."""
+
+
+class Restore:
+    """`prepare` is given each store once it is open and has today's format."""
+
+    def __init__(
+        self, url: str, actor: str, meter: Meter, prepare: Callable[[Database], None]
+    ) -> None:
+        self._url, self._actor, self._meter, self._prepare = url, actor, meter, prepare
+        self._result = Restored()
+
+    def run(self, backup: Path, old_url: str | None = None) -> Restored:
+        """`old_url` is where the old store is, if that is not where the new one is to be."""
+        if old_url and (missing := missing_file(old_url)):
+            raise SettingsError(f"there is no old store at {missing}")
+        for url in filter(None, (self._url, old_url)):
+            idleness.require_idle(url)
+        file = file_of(self._url)
+        with files.draft_in((file or backup).resolve().parent) as draft:
+            self._make_ready(draft, backup, old_url or self._url)
+            if file:
+                self._replace_file(draft, file.resolve())
+            else:
+                self._replace_rows(draft, _name_for_old(backup))
+        return self._result
+
+    def _make_ready(self, draft: Path, backup: Path, old_url: str) -> None:
+        files.fill_from(draft, backup)
+        if flaw := files.flaw(draft):
+            raise SettingsError(f"cannot restore {backup}, as {flaw}")
+        with Database(files.url_of(draft)) as new, ExitStack() as stack:
+            self._prepare(new)
+            old = self._attempt("anything", self._open_old, old_url, stack)
+            known = self._salvage(new, old) if old else 0
+            new.write(self._finish, backup.name, known, new.now())
+
+    def _open_old(self, url: str, stack: ExitStack) -> Database:
+        if missing_file(url):
+            raise SettingsError("there is none")
+        old = stack.enter_context(Database(url))
+        if not old.read(tables.with_rows):
+            raise SettingsError("it is empty")
+        return old
+
+    def _salvage(self, new: Database, old: Database) -> int:
+        """Each step is tried, since a damaged store can often be read in part."""
+
+        def step(what: str, work: Callable[..., T], *more: Any) -> T | None:
+            return self._attempt(what, old.snapshot, lambda it: new.write(work, it, *more))
+
+        self._attempt("older STOPs", self._prepare, old)
+        self._result.erased_again = step("erasures", salvage.erase_again, self._meter) or 0
+        step("opt-outs", salvage.keep_consent)
+        step("pauses and actions", salvage.keep_operators_work)
+        step("later work", self._note_later_work)
+        return step("statuses", salvage.follow_messages) or 0
+
+    def _attempt(self, what: str, work: Callable[..., T], *arguments: Any) -> T | None:
+        try:
+            return work(*arguments)
+        except exc.DBAPIError as error:
+            self._result.unread[what] = words(error)
+        except PswsoapError as error:
+            self._result.unread[what] = str(error)
+        return None
+
+    def _note_later_work(self, new: Connection, old: Connection) -> None:
+        tables.skip_ids(new, tables.last_ids(old))
+        submitted = messages.c.created_at > _latest(new, messages.c.created_at)
+        received = events.c.received_at > _latest(new, events.c.received_at)
+        self._result.later_messages = _count(old, submitted)
+        self._result.later_unsent = _count(old, submitted & _IS_QUEUED)
+        self._result.later_unforwarded = _count(old, received & _IS_UNFORWARDED)
+
+    def _finish(self, new: Connection, name: str, known: int, now: float) -> None:
+        audit.record_action(new, self._actor, "restore", ["the store"], now)
+        pauses.pause(new, pauses.Scope(), self._actor, now, f"the store was restored from {name}")
+        result = self._result
+        result.messages = _count(new, messages.c.id.is_not(None))
+        result.queued = _count(new, _IS_QUEUED)
+        result.maybe_sent = result.queued - known
+
+    def _replace_file(self, draft: Path, file: Path) -> None:
+        files.seal(draft)
+        files.give_to_owner(draft, file if file.exists() else file.parent)
+        kept = _name_for_old(file)
+        with idleness.alone_with(file):
+            if file.exists():
+                files.set_aside(file, kept)
+                self._result.old_store = kept
+            else:
+                files.move_companions(file, kept)
+            files.publish(draft, file)
+
+    def _replace_rows(self, draft: Path, kept: Path) -> None:
+        with Database(self._url) as target, Database(files.url_of(draft)) as new:
+            target.require_writable()
+            if target.read(tables.with_rows):
+                backups.back_up(self._url, kept)
+                self._result.old_store = kept
+            idleness.require_idle(self._url)
+            new.snapshot(lambda source: target.write(tables.replace_all, source))
+
+
+def _name_for_old(beside: Path) -> Path:
+    return beside.with_name(f"pswsoap-replaced-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}Z.db").absolute()
+
+
+def _latest(connection: Connection, time: ColumnElement[float]) -> float:
+    return connection.scalar(select(func.max(time))) or 0
+
+
+def _count(connection: Connection, which: ColumnElement[bool]) -> int:
+    return connection.execute(select(func.count()).where(which)).scalar_one()
