@@ -18,6 +18,7 @@ from pswsoap.cli import (
     forget,
     hash_password,
     inbox,
+    init,
     optout,
     outbox,
     partners,
@@ -34,6 +35,7 @@ from pswsoap.errors import OutcomeUnknown, PswsoapError, SettingsError
 app = new_app(no_args_is_help=True)
 for command in (
     demo.demo,
+    init.init,
     serve.serve,
     simulate.simulate,
     send.send,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from pswsoap.cli.common import AsJson, Config, Exit, complain, load_settings
+from pswsoap.cli.common import AsJson, Config, Exit, complain, load_settings, with_store_in_use
 from pswsoap.errors import InvalidMessage
 
 if TYPE_CHECKING:
@@ -135,7 +135,7 @@ def hidden_rows(include_hidden: bool, only_visible: bool) -> "Hidden | None":
 def settings_for(config: Path | None, region: str | None) -> "Settings":
     from pswsoap.model import numbers
 
-    settings = load_settings(config)
+    settings = with_store_in_use(load_settings(config), begins=True)
     if region is None:
         return settings
     try:

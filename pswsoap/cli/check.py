@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from pswsoap.cli.common import AsJson, Config, Exit, complain, emit, load_settings
+from pswsoap.cli.common import AsJson, Config, Exit, complain, emit
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown
 
 if TYPE_CHECKING:
@@ -29,8 +29,9 @@ _ADVICE = {
 def check(config: Config = None, as_json: AsJson = False) -> None:
     """Try the settings, each route and the logon, without sending a message."""
     from pswsoap.client import Client
+    from pswsoap.settings import Settings
 
-    settings = load_settings(config)
+    settings = Settings.load(config)
     settings.require_guards()
     settings.tls_context()
     for warning in settings.warnings():

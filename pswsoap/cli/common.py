@@ -65,16 +65,30 @@ def leaves_to_subcommand(context: typer.Context, shared: Sequence[str] = ()) -> 
 
 
 def load_settings(config: Path | None) -> "Settings":
-    from pswsoap.settings import Settings
+    """A secret that is out of reach is an error only when it is used."""
+    from pswsoap.settings import Settings, absence
 
-    return Settings.load(config)
+    with absence.excused():
+        return Settings.load(config)
+
+
+def with_store_in_use(settings: "Settings", *, begins: bool = False) -> "Settings":
+    """With the simulated store, if that is the one in use. `begins`: real work may begin here."""
+    from pswsoap.demo import own_store
+
+    chosen = own_store.for_a_command(
+        settings, may_be_real=begins and bool(settings.gateway.username)
+    )
+    if chosen is not settings:
+        complain("using the store of `serve --simulate`")
+    return chosen
 
 
 @contextmanager
 def open_store(
     config: Path | None, *, must_exist: bool = True
 ) -> Iterator[tuple["Settings", "Database"]]:
-    settings = load_settings(config)
+    settings = with_store_in_use(load_settings(config))
     with store_of(settings, must_exist=must_exist) as database:
         yield settings, database
 

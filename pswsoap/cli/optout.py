@@ -146,6 +146,7 @@ def _register(
     from pswsoap.bulk.opt_outs import Register
     from pswsoap.service.inbound import older_stops
 
+    settings = common.with_store_in_use(settings, begins=may_create)
     with common.store_of(settings, must_exist=not may_create) as database:
         older_stops.catch_up(database, settings)
         register = Register(database, settings, partner, common.actor())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from pswsoap.cli.common import Config, load_settings, stop_signal
+from pswsoap.cli.common import Config, stop_signal
 
 if TYPE_CHECKING:
     from pswsoap.settings import Settings
@@ -25,12 +25,16 @@ def serve(
 ) -> None:
     """Run the service until SIGTERM or Ctrl-C."""
     from pswsoap.console import Console
+    from pswsoap.demo import own_store
     from pswsoap.service import logs
     from pswsoap.service.processes import roles
     from pswsoap.service.processes.supervisor import Supervisor
+    from pswsoap.settings import Settings
 
     stop = stop_signal()
-    settings = load_settings(config)
+    settings = Settings.load(config, simulating=simulate)
+    if simulate:
+        settings = own_store.for_simulating(settings)
     if listen:
         server = settings.server.model_copy(update={"listen": listen})
         settings = settings.model_copy(update={"server": server})

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import SecretStr
 
 from pswsoap import contracts
+from pswsoap.demo import own_store
 from pswsoap.endpoints.receiver import Receiver
 from pswsoap.model import Event
 from pswsoap.service.service import Pages, Service
@@ -28,6 +29,7 @@ def running(
     with Database(settings.store.url.get_secret_value()) as database:
         database.write(simulation.mark_simulated)
     with (
+        own_store.serving(settings),
         Simulator("demo", "demo", most_kept=_KEPT) as simulator,
         _partners(settings) as partners,
         Service(
@@ -113,6 +115,7 @@ def welcome(service: Service, simulator: Simulator, given: Settings) -> str:
         f"  Submit    {service.url}{contracts.SMS.url_path}?wsdl   logon {logon}",
         f"  Receive   {service.url}{contracts.RECEIVE.url_path}?wsdl",
         f"  Gateway   {simulator.url()}   logon demo, password demo",
+        f"  Store     {service.database.name}",
     ]
     if not given.partners:
         form = "USER=demo&PW=demo&RCV=4790000001&TXT=Hei"

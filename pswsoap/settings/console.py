@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from pswsoap.settings import passwords
+from pswsoap.settings import absence, passwords
 from pswsoap.settings.loading import WithPassword
 
 ADMIN = "admin"
@@ -51,5 +51,5 @@ class ConsoleSettings(WithPassword):
             raise ValueError(f"users: the name {name!r} may hold letters, digits and _.@+'\\-")
         if name.lower() == ADMIN:
             raise ValueError("users: admin is built in; give its password as console.password")
-        if not (user.password or user.password_hash or self.user_header):
+        if absence.lacks(user.password or user.password_hash or self.user_header):
             raise ValueError(f"users.{name} needs a password or a password_hash")

@@ -19,11 +19,14 @@ from pydantic_settings import SettingsError as EnvironmentUnreadable
 
 from pswsoap.adapters.reader import charset
 from pswsoap.errors import SettingsError, UnreadableInput
+from pswsoap.settings import absence
 
 DEFAULT_FILE = Path("pswsoap.toml")
 _PREFIX = "PSWSOAP_"
 _PARTNERS = "partners"
-_SECRET_KEY = re.compile("(password|secret|old_secret|client_secret)(_file|_env|_hash)?")
+_SECRET_KEY = re.compile(
+    "(password|old_password|secret|old_secret|client_secret)(_file|_env|_hash)?"
+)
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 FilePath = str | os.PathLike[str]
@@ -69,10 +72,16 @@ def read_secret(file: Path | None, variable: str | None) -> SecretStr:
         try:
             return SecretStr(charset.decode(file.read_bytes())[0].strip())
         except OSError as error:
-            raise ValueError(f"cannot read {file}: {error.strerror}") from None
+            return _absent(f"cannot read {file}: {error.strerror}")
     if not variable or variable not in os.environ:
-        raise ValueError(f"the environment variable {variable} is not set")
+        return _absent(f"the environment variable {variable} is not set")
     return SecretStr(os.environ[variable])
+
+
+def _absent(cause: str) -> SecretStr:
+    if not absence.is_excused():
+        raise ValueError(cause)
+    return absence.AbsentSecret(cause)
 
 
 class _Environment(EnvSettingsSource):
@@ -117,10 +126,15 @@ class Root(BaseSettings):
         return _Environment(settings_cls, init_settings()), init_settings
 
     @classmethod
-    def load(cls, path: FilePath | None = None) -> Self:
-        """Read `path`, or else `pswsoap.toml` if there is one."""
+    def load(cls, path: FilePath | None = None, *, simulating: bool = False) -> Self:
+        """Read `path`, or else `pswsoap.toml` if there is one.
+
+        When `simulating`, the gateway's password is not fetched.
+        """
         file = DEFAULT_FILE if path is None else Path(path)
         values = _read(file) if path is not None or file.exists() else {}
+        if simulating:
+            _forget_secret(values, ["gateway"], "password")
         for name, (section, *keys) in _overrides().items():
             if section not in cls.model_fields:
                 raise SettingsError(f"{name}: there is no section [{section}]")

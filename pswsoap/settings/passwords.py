@@ -21,11 +21,13 @@ def matches(password: str, hashed: str) -> bool:
     return hmac.compare_digest(_derive(password, int(cost), salt), wanted)
 
 
-def require_one_way(password: SecretStr | None, hashed: SecretStr | None) -> None:
+def require_one_way(
+    password: SecretStr | None, hashed: SecretStr | None, key: str = "password"
+) -> None:
     if hashed and password:
-        raise ValueError("give a password or a password_hash, not both")
+        raise ValueError(f"give {key} or {key}_hash, not both")
     if hashed and not HASH.fullmatch(hashed.get_secret_value()):
-        raise ValueError("password_hash must be the output of `pswsoap hash-password`")
+        raise ValueError(f"{key}_hash must be the output of `pswsoap hash-password`")
 
 
 def _derive(password: str, cost: int, salt: str) -> str:

@@ -9,6 +9,7 @@ from typing import Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
+from pswsoap.settings import absence
 from pswsoap.settings.calling import Connection, check_url
 from pswsoap.settings.loading import Section, fetch_secret, read_secret
 
@@ -47,7 +48,7 @@ class OAuth(Section):
     def _check(self) -> Self:
         check_url(self.token_url, "token")
         fetch_secret(self, "client_secret")
-        if not self.client_secret:
+        if absence.lacks(self.client_secret):
             raise ValueError("give client_secret, client_secret_file or client_secret_env")
         if own := self.parameters.keys() & {"grant_type", "scope", "client_id", "client_secret"}:
             raise ValueError(f"{min(own)} does not belong in parameters")
@@ -150,7 +151,7 @@ class Destination(Connection):
         keys = self.signing_keys
         if keys and self.protocol != "webhook":
             raise ValueError("only a webhook is signed with a secret")
-        if self.protocol == "webhook" and not keys.get("secret"):
+        if self.protocol == "webhook" and absence.lacks(keys.get("secret")):
             raise ValueError(
                 'a webhook needs a secret: "whsec_" and the output of `openssl rand -base64 32`'
             )
@@ -158,7 +159,7 @@ class Destination(Connection):
             raise ValueError('old_secret must be "whsec_" and base64')
 
     def _check_authorization(self) -> None:
-        if self.username_token and not (self.username and self.password):
+        if self.username_token and (not self.username or absence.lacks(self.password)):
             raise ValueError("username_token needs username and password")
         claims = {
             "username": self.uses_basic,
@@ -175,6 +176,8 @@ class Destination(Connection):
             return
         if not all(url.lower().startswith("https:") for url in self.urls):
             raise ValueError("client_cert needs URLs that start with https://")
+        if absence.is_excused():  # the key is a secret too
+            return
         try:
             self.identify(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
         except OSError as error:

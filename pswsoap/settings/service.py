@@ -13,16 +13,24 @@ from pydantic import AfterValidator, Field, PositiveFloat, PrivateAttr, SecretSt
 from pswsoap.addresses import Networks, is_loopback, split_address
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
-from pswsoap.settings import certificates, passwords
+from pswsoap.settings import absence, certificates, passwords
 from pswsoap.settings.calling import ACKNOWLEDGE_SECONDS, GatewaySettings, Sender
 from pswsoap.settings.console import ConsoleSettings
-from pswsoap.settings.loading import DEFAULT_FILE, FilePath, Root, Section, WithPassword
+from pswsoap.settings.loading import (
+    DEFAULT_FILE,
+    FilePath,
+    Root,
+    Section,
+    WithPassword,
+    fetch_secret,
+)
 from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.policy import Policy
 from pswsoap.settings.pushing import Destination
 from pswsoap.settings.rules import RuleSettings
 
 _LEAST_KEY_BYTES = 24  # as Standard Webhooks asks
+_MOST_DIGEST_KEYS = 4
 _POLLING_KEYS = {"protocol", "retry_hours", "timeout"}
 
 
@@ -99,7 +107,7 @@ class CallbackSettings(WithPassword):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if bool(self.username) != bool(self.password):
+        if absence.lacks(self.password) if self.username else self.password:
             raise ValueError("give both username and password, or neither")
         return self
 
@@ -146,6 +154,11 @@ class Delivery(Destination):
 
 class PartnerSettings(WithPassword, RuleSettings):
     password_hash: SecretStr | None = None
+    old_password: SecretStr | None = None
+    """Accepted too, until the partner has the new one."""
+    old_password_file: Path | None = None
+    old_password_env: str | None = None
+    old_password_hash: SecretStr | None = None
     certificates: tuple[Path, ...] = ()
     sender: Sender | None = None
     senders: tuple[Sender, ...] | None = None
@@ -164,9 +177,20 @@ class PartnerSettings(WithPassword, RuleSettings):
     @model_validator(mode="after")
     def _check(self) -> Self:
         passwords.require_one_way(self.password, self.password_hash)
+        fetch_secret(self, "old_password")
+        passwords.require_one_way(self.old_password, self.old_password_hash, "old_password")
         if self.reply_range and (self.reply_range.keyword or len(self.reply_range.last) > 15):
             raise ValueError("reply_numbers takes numbers of at most 15 digits, and no keyword")
         return self
+
+    @property
+    def plain_passwords(self) -> list[str]:
+        return [each.get_secret_value() for each in (self.password, self.old_password) if each]
+
+    @property
+    def hashed_passwords(self) -> list[str]:
+        hashes = (self.password_hash, self.old_password_hash)
+        return [each.get_secret_value() for each in hashes if each]
 
     @cached_property
     def reply_range(self) -> NumberRange | None:
@@ -187,10 +211,11 @@ class Settings(Root):
     partners: dict[str, PartnerSettings] = Field(default_factory=dict)
     console: ConsoleSettings = ConsoleSettings()
     limits: Limits = Limits()
+    _former_keys: dict[str, list[SecretStr]] = PrivateAttr(default_factory=dict)
 
     @classmethod
-    def load(cls, path: FilePath | None = None) -> Self:
-        settings = super().load(path)
+    def load(cls, path: FilePath | None = None, *, simulating: bool = False) -> Self:
+        settings = super().load(path, simulating=simulating)
         store = settings.store.located(Path(path or DEFAULT_FILE))
         return settings.model_copy(update={"store": store})
 
@@ -221,6 +246,20 @@ class Settings(Root):
     def partner(self, name: str) -> PartnerSettings:
         """Under `[rules]`, which also hold for a name with no section, such as that of lists."""
         return (self.partners.get(name) or PartnerSettings()).under(self.rules)
+
+    def digest_keys(self, name: str) -> list[SecretStr]:
+        """What a digest of this partner's secret text is keyed with, and then what it has been."""
+        partner = self.partners[name]
+        current = partner.password_hash or partner.password or self.gateway.password
+        old = partner.old_password_hash or partner.old_password
+        keys = [current or SecretStr(""), *([old] if old else []), *self._former_keys.get(name, ())]
+        return list(dict.fromkeys(keys))[:_MOST_DIGEST_KEYS]
+
+    def succeeding(self, earlier: "Settings") -> Self:
+        """A copy that still knows the digests that were made under the `earlier` settings."""
+        copy = self.model_copy()
+        copy._former_keys = {name: earlier.digest_keys(name) for name in earlier.partners}
+        return copy
 
     def certificate_owners(self) -> dict[str, str]:
         files = {name: each.certificates for name, each in self.partners.items()}

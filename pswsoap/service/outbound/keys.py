@@ -7,35 +7,43 @@ from collections.abc import Iterator, Sequence
 from pswsoap.adapters.messages import Draft, Submission
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import UnreadableInput
-from pswsoap.settings import GatewaySettings, PartnerSettings
+from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.outbox.retries import Key
 
 _LONGEST = 200
 _NOT_CONTENT = ("USER", "PW", "ID")
 
 
-def key_of(
-    submission: Submission, request: Request, partner: PartnerSettings, gateway: GatewaySettings
-) -> Key | None:
+def key_of(submission: Submission, request: Request, name: str, settings: Settings) -> Key | None:
     """A key that the partner gives comes first, so it can send the same twice on purpose."""
+    partner = settings.partners[name]
     for source, text in _given(request, partner):
-        if name := _checked(text, source):
-            return Key(name, content_digest(submission.drafts, partner, gateway), source=source)
+        if given := _checked(text, source):
+            digest, forms = _digests(submission.drafts, name, settings)
+            return Key(given, digest, source=source, forms=forms)
     if partner.repeat_minutes:
-        digest = content_digest(submission.drafts, partner, gateway)
-        # No given key starts with a space.
-        return Key(f" {digest}", seconds=partner.repeat_minutes * 60, source=None)
+        digest, forms = _digests(submission.drafts, name, settings)
+        return Key.of_content(digest, forms, partner.repeat_minutes * 60)
     return None
 
 
-def content_digest(
-    drafts: Sequence[Draft], partner: PartnerSettings, gateway: GatewaySettings
-) -> str:
-    """Of the values as they came, since a built message may be valid today and not tomorrow.
+def _digests(drafts: Sequence[Draft], name: str, settings: Settings) -> tuple[str, tuple[str, ...]]:
+    """The digest to store, and every form in which other settings may have stored it.
 
     This is all that a key stores about the content. For a secret text it is keyed with a password,
     which the store does not hold: from a plain digest, a short code could be found by trying.
     """
+    content = _content(drafts)
+    plain = hashlib.sha256(content).hexdigest()
+    keyed = [
+        hmac.digest(key.get_secret_value().encode(errors="replace"), content, "sha256").hex()
+        for key in settings.digest_keys(name)
+    ]
+    return keyed[0] if settings.partners[name].hides_text else plain, (plain, *keyed)
+
+
+def _content(drafts: Sequence[Draft]) -> bytes:
+    """The values as they came, since a built message may be valid today and not tomorrow."""
     content = [
         sorted(
             (name, value)
@@ -44,11 +52,7 @@ def content_digest(
         )
         for draft in drafts
     ]
-    if partner.hides_text:
-        password = partner.password_hash or partner.password or gateway.password
-        key = password.get_secret_value() if password else ""
-        return hmac.new(key.encode(errors="replace"), ascii(content).encode(), "sha256").hexdigest()
-    return hashlib.sha256(ascii(content).encode()).hexdigest()
+    return ascii(content).encode()
 
 
 def _given(request: Request, partner: PartnerSettings) -> Iterator[tuple[str, str]]:

@@ -15,6 +15,7 @@ from pswsoap.settings import PartnerSettings, Settings, passwords
 
 log = logging.getLogger(__name__)
 
+_NOBODY = PartnerSettings()
 _NO_DIGEST = (
     "A PasswordDigest cannot be checked against this logon's password_hash; send PasswordText."
 )
@@ -55,28 +56,31 @@ class Logons:
         partner = self._partners.get(given.username)
         known = given.username if partner else ""  # what was typed as a name may be a password
         await self._throttle.wait(client, known)
-        succeeded = await self._is_right(known, partner, given)
+        succeeded = await self._is_right(partner or _NOBODY, given)
         if given.username:  # a stack may first call with no logon, to get the challenge
             self._throttle.note(client, known, succeeded=succeeded)
         if not succeeded:
             log.warning("Refused a logon", extra={"partner": known or None, "client": client})
-            is_uncheckable = given.digest is not None and partner and partner.password_hash
+            is_uncheckable = given.digest is not None and partner and partner.hashed_passwords
             raise LogonRefused(_NO_DIGEST if is_uncheckable else WRONG_LOGON)
         return known
 
-    async def _is_right(
-        self, name: str, partner: PartnerSettings | None, given: Credentials
-    ) -> bool:
-        if partner is None or partner.password_hash is None:
-            wanted = partner.secret_text if partner else ""
-            return given.prove(wanted) and bool(wanted)
-        if given.digest is not None:
-            return False
-        password = given.password
+    async def _is_right(self, partner: PartnerSettings, given: Credentials) -> bool:
+        # With no password to compare, it takes as long to say no.
+        if any(given.prove(each) and each for each in partner.plain_passwords or [""]):
+            return True
+        return given.digest is None and await self._matches(given, partner.hashed_passwords)
+
+    async def _matches(self, given: Credentials, hashes: list[str]) -> bool:
+        password, loop = given.password, asyncio.get_running_loop()
         proof = hmac.digest(self._key, password.strip().encode("utf-8", "surrogatepass"), "sha256")
-        if name not in self._proved:
-            hashed = partner.password_hash.get_secret_value()
-            loop = asyncio.get_running_loop()
-            if await loop.run_in_executor(self._hasher, passwords.matches, password, hashed):
-                self._proved[name] = proof
-        return hmac.compare_digest(proof, self._proved.get(name, b""))
+        if any(hmac.compare_digest(proof, self._proved.get(each, b"")) for each in hashes):
+            return True
+        for hashed in hashes:
+            if hashed not in self._proved and await loop.run_in_executor(
+                self._hasher, passwords.matches, password, hashed
+            ):
+                self._proved[hashed] = proof
+            if hmac.compare_digest(proof, self._proved.get(hashed, b"")):
+                return True
+        return False

@@ -90,7 +90,7 @@ class Submissions:
         return Order(
             name,
             [self._checked(draft, rules) for draft in submission.drafts],
-            key_of(submission, request, rules.settings, self._settings.gateway),
+            key_of(submission, request, name, self._settings),
             dialogues.ReplyRange(numbers.first, numbers.last, partner.reply_hours * 3600)
             if numbers
             else None,

@@ -17,7 +17,7 @@ def mark_simulated(connection: Connection) -> None:
     if _first_use(connection, _SIMULATED) != _SIMULATED:
         raise SettingsError(
             "this store has been used with the real gateway, and the simulator would swallow its "
-            "messages; give --simulate another store.url"
+            "messages; give --simulate a store.url of its own"
         )
 
 
@@ -36,6 +36,10 @@ def refuse_simulated(connection: Connection) -> None:
 
 def is_simulated(connection: Connection) -> bool:
     return _use(connection) == _SIMULATED
+
+
+def is_live(connection: Connection) -> bool:
+    return _use(connection) == _LIVE
 
 
 def _first_use(connection: Connection, this: str) -> str:

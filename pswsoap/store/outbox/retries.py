@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 from sqlalchemy import Connection, delete, select
 
@@ -15,6 +15,7 @@ from pswsoap.store.database.sql import chunks, lock, to_json
 
 KEY_SECONDS = 7 * 24 * 3600
 
+_UNNAMED = " "  # which no given key starts with
 _c = idempotency.c
 
 
@@ -29,6 +30,19 @@ class Key:
     """How long the first answer is kept. A retry does not prolong it."""
     source: str | None = "Idempotency-Key"
     """Where the partner gave the name. None if it gave none, and the name is the content's."""
+    forms: tuple[str, ...] = field(default=(), repr=False)
+    """The digest as any settings may have made it. The first is the same under all of them."""
+
+    @classmethod
+    def of_content(cls, digest: str, forms: tuple[str, ...], seconds: float) -> Self:
+        return cls(_UNNAMED + digest, seconds=seconds, source=None, forms=forms)
+
+    @property
+    def names(self) -> list[str]:
+        """Those that an earlier answer may be kept under."""
+        if self.source or not self.forms:
+            return [self.name]
+        return [_UNNAMED + form for form in self.forms]
 
 
 class EarlierAnswer(list[Verdict]):
@@ -45,19 +59,19 @@ class Answers:
         self._new: list[dict[str, Any]] = []
         names: dict[str, list[str]] = {}
         # In one order on every node, or two of them could wait for each other.
-        for partner, name in sorted({(partner, key.name) for partner, key in keys}):
-            lock(connection, f"key {partner} {name}")
-            names.setdefault(partner, []).append(name)
+        for partner, aliases in sorted({(partner, tuple(key.names)) for partner, key in keys}):
+            lock(connection, f"key {partner} {aliases[0]}")
+            names.setdefault(partner, []).extend(aliases)
         for partner, theirs in names.items():
             for chunk in chunks(theirs):
                 self._load(partner, chunk)
 
     def earlier(self, partner: str, key: Key, count: int) -> list[Verdict] | None:
         """The answer to a request of `count` messages, if its key has been used."""
-        row = self._known.get((partner, key.name))
+        row = next(filter(None, (self._known.get((partner, name)) for name in key.names)), None)
         if row is None:
             return None
-        if row["digest"] != key.digest:
+        if row["digest"] not in (key.digest, *key.forms):
             words = f"This {key.source} has been used for a request with other content."
             return [Verdict(Outcome.REJECTED, detail=words)] * count
         kept = json.loads(row["verdicts"])
