@@ -111,7 +111,7 @@ def bulk(
             return job.cancel(file, settings, desk)
         checked = job.Job(file, reading, wording, settings, export, desk)
         if dry_run:
-            return checked.preview(skip_bad)
+            return checked.preview(skip_bad, repeat)
         if status:
             return checked.status()
         return checked.send(job.Consent(skip_bad, yes, repeat), patience)

@@ -41,7 +41,7 @@ class DailyCap(Rule):
         day, amount = self.day(case.now), self.amount(case.message)
         used = case.ledger.total(self.name, day)
         case.ledger.add(self.name, day, amount)
-        if used < WARNING_SHARE * self.cap <= used + amount:
+        if used < WARNING_SHARE * self.cap <= used + amount and not case.ledger.is_rehearsal:
             details = {"partner": self.partner, "rule": self.name, "cap": self.cap}
             log.warning("A partner has used 80% of a daily cap", extra=details)
 

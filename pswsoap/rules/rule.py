@@ -23,6 +23,9 @@ class Moment(Enum):
 class Ledger(Protocol):
     """What one partner has had queued, on any node."""
 
+    is_rehearsal: bool
+    """Nothing is really being queued."""
+
     def total(self, name: str, day: str) -> int: ...
 
     def add(self, name: str, day: str, amount: int) -> None: ...

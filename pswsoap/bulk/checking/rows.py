@@ -47,6 +47,8 @@ class Row:
     """An earlier row with the same receiver."""
     is_copy: bool = False
     """That row has the same text too, so this one is not sent."""
+    refusal: str | None = None
+    """Why a cap would have no room for it now."""
     opted_out: bool = False
     """It is left out, unless the person opts in before its turn."""
 

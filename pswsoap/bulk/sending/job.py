@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -14,9 +15,11 @@ from pswsoap.bulk.checking import Wording
 from pswsoap.bulk.reading import files
 from pswsoap.bulk.reading.source import Reading
 from pswsoap.bulk.sending import feeding, history, report, results
+from pswsoap.bulk.sending.forecast import foresee
 from pswsoap.bulk.sending.history import Repeat, Survey
 from pswsoap.errors import SettingsError, UnreadableInput
 from pswsoap.model.text import escaped
+from pswsoap.rules import Moment
 from pswsoap.service.inbound import older_stops
 from pswsoap.settings import Settings
 from pswsoap.store import audit
@@ -115,6 +118,7 @@ class Job:
         self._desk = desk
         self._ignores_opt_outs = wording.ignores_opt_outs
         self._opted_out: set[str] = set()
+        self._forecast: list[str] = []
         try:
             table = files.load(file, reading)
             self._mailing = checking.check(table, reading.to_column, wording, settings)
@@ -123,11 +127,11 @@ class Job:
         if export:
             _check_export(export, file)
 
-    def preview(self, skip_bad: bool) -> Ending:
+    def preview(self, skip_bad: bool, repeat: Repeat | None = None) -> Ending:
         try:
-            self._find_opt_outs()
+            self._look_ahead(repeat)
         except (SettingsError, *STORE_ERRORS) as error:
-            self._desk.complain(f"opt-outs could not be looked up: {error}")
+            self._desk.complain(f"opt-outs and caps could not be looked up: {error}")
         self._introduce()
         self._put([results.foreseen(row) for row in self._mailing.rows])
         return Ending.DONE if self._may_go(skip_bad) else Ending.REFUSED
@@ -144,7 +148,7 @@ class Job:
             self.preview(consent.skip_bad)
             advice = ", or give --skip-bad" if self._mailing.sendable else ""
             raise Stopped(f"nothing was sent; mend the bad rows{advice}")
-        self._find_opt_outs()
+        self._look_ahead(consent.repeat)
         self._introduce()
         settings = self._settings
         with (
@@ -163,22 +167,31 @@ class Job:
                 obstacle = work.see_through(stop, advance)
             return self._conclude(database, run, obstacle)
 
-    def _find_opt_outs(self) -> None:
-        """Without beginning a store. This is only to tell of them: sending looks again."""
-        store, rows = self._settings.store, self._mailing.sendable
+    def _look_ahead(self, repeat: Repeat | None) -> None:
+        """Without beginning a store. This is only to tell of it: sending looks again."""
+        store, mailing = self._settings.store, self._mailing
         if not has_begun(store.url.get_secret_value()):
             if store.doubt:
                 raise SettingsError(store.doubt)
+            self._forecast = foresee(None, mailing.rules, mailing.going, time.time())
             return
         with self._desk.open_store(self._settings) as database:
-            older_stops.catch_up(database, self._settings)
-            people = [row.receiver for row in rows if row.receiver]
-            self._opted_out = database.read(opt_outs.opted_out, None, people)
+            self._find_opt_outs(database)
+            is_counted = mailing.rules.applies(Moment.COMMIT)
+            rows = self._survey(database, repeat).fresh if is_counted else mailing.sendable
+            going = [row for row in rows if not row.opted_out]
+            self._forecast = database.read(foresee, mailing.rules, going, database.now())
+
+    def _find_opt_outs(self, database: Database) -> None:
+        rows = self._mailing.sendable
+        older_stops.catch_up(database, self._settings)
+        people = [row.receiver for row in rows if row.receiver]
+        self._opted_out = database.read(opt_outs.opted_out, None, people)
         for row in rows:
             row.opted_out = row.receiver in self._opted_out and not self._ignores_opt_outs
 
     def _introduce(self) -> None:
-        self._desk.say(report.overview(self._mailing))
+        self._desk.say([*report.overview(self._mailing), *self._forecast])
         if self._ignores_opt_outs:
             self._desk.say([report.ignoring(len(self._opted_out))])
 

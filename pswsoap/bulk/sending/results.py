@@ -36,6 +36,8 @@ def checked(row: Row) -> dict[str, Any]:
 
 
 def foreseen(row: Row) -> dict[str, Any]:
+    if row.refusal:
+        return checked(row) | {"status": Status.REJECTED.value, "detail": row.refusal}
     left_out = {"status": Status.SUPPRESSED.value, "detail": consent.SUPPRESSED}
     return checked(row) | (left_out if row.opted_out else {})
 

@@ -31,11 +31,14 @@ class Ledger:
     """Lasts for one transaction, and reads each figure once.
 
     First fill `people` with all that it will be asked about. Then call `lock`, and `save` last,
-    unless it is only a rehearsal.
+    unless it is only a rehearsal. That may have no store, and so no connection.
     """
 
-    def __init__(self, connection: Connection, rules: Rulebook) -> None:
+    def __init__(
+        self, connection: Connection | None, rules: Rulebook, *, is_rehearsal: bool = False
+    ) -> None:
         self._connection = connection
+        self.is_rehearsal = is_rehearsal
         self._rules = rules
         self.people: set[str] = set()
         self._totals: dict[str, Counter[str]] = {}
@@ -43,6 +46,7 @@ class Ledger:
         self._entered: Counter[str] = Counter()
 
     def lock(self) -> None:
+        assert self._connection
         lock(self._connection, f"ledger {self._rules.partner}")
 
     def require_room(self, message: Message, now: float) -> None:
@@ -65,6 +69,7 @@ class Ledger:
 
     def save(self) -> None:
         """Earlier days are dropped."""
+        assert self._connection
         for day, amounts in self._totals.items() if self._entered else ():
             key = {"partner": self._rules.partner, "day": day}
             self._connection.execute(_FORGET, key)
@@ -72,12 +77,14 @@ class Ledger:
             rowsets.insert(self._connection, totals, rows)
 
     def _totals_of(self, day: str) -> Counter[str]:
-        if day not in self._totals:
+        if self._connection and day not in self._totals:
             rows = self._connection.execute(_TOTALS, {"partner": self._rules.partner, "day": day})
             self._totals[day] = Counter({row.name: row.amount for row in rows})
-        return self._totals[day]
+        return self._totals.setdefault(day, Counter())
 
     def _count_since(self, since: float) -> Counter[str]:
+        if not self._connection:
+            return Counter()
         terms = {"partner": self._rules.partner, "since": since}
         parts = chunks(list(self.people))
         found = (rowsets.fetch(self._connection, _RECENT, terms | {"people": p}) for p in parts)
