@@ -71,6 +71,12 @@ class Draft:
     """In a form, these include the password."""
     soap_type: str = "SMSMessage"
 
+    @property
+    def receiver(self) -> str:
+        """As it was typed."""
+        name = next(name for attribute, name, _ in _READ[self.interface] if attribute == "to")
+        return self.fields.get(name, "").strip()
+
     def build(self, *, region: str | None = None, gsm_extension: bool = False) -> Message:
         """Return the message, or raise `InvalidMessage`."""
         try:

@@ -22,6 +22,8 @@ from pswsoap.cli import (
     optout,
     outbox,
     partners,
+    pause,
+    refusals,
     send,
     serve,
     simulate,
@@ -44,6 +46,9 @@ for command in (
     balance.balance,
     usage.usage,
     validate.validate,
+    pause.pause,
+    pause.resume,
+    refusals.refusals,
     forget.forget,
     hash_password.hash_password,
 ):

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 from typer import Argument, Option
 
-from pswsoap.cli import common
+from pswsoap.cli import common, selecting
 from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit, open_store, stamp
+from pswsoap.cli.selecting import ListName, Number, Partner, Sender, Since, Until, Yes
 from pswsoap.errors import UnreadableInput
 
 if TYPE_CHECKING:
@@ -17,12 +18,13 @@ if TYPE_CHECKING:
 app = common.new_app()
 
 COLUMNS = ("id", "received_at", "kind", "sender", "receiver", "state", "forwarding", "text")
+Kind = Annotated[Literal["sms", "mms", "report"] | None, Option(help="Only this kind.")]
 
 
 @app.callback(invoke_without_command=True)
 def inbox(
     context: typer.Context,
-    kind: Annotated[Literal["sms", "mms", "report"] | None, Option(help="Only this kind.")] = None,
+    kind: Kind = None,
     number: Annotated[str | None, Option(help="Only from or about this person.")] = None,
     dead: Annotated[bool, Option("--dead", help="Only dead letters.")] = False,
     unmatched: Annotated[bool, Option("--unmatched", help="Only reports with no message.")] = False,
@@ -105,17 +107,34 @@ def _save(stored: "StoredEvent", original: bytes | None, folder: Path) -> str | 
 
 @app.command()
 def replay(
+    context: typer.Context,
     ids: Annotated[
         list[int] | None, Argument(min=1, max=2**62, help="By default every dead letter.")
     ] = None,
+    partner: Partner = None,
+    status: Annotated[str | None, Option(help="dead, the default, or forwarded.")] = None,
+    since: Since = None,
+    until: Until = None,
+    number: Number = None,
+    sender: Sender = None,
+    list_name: ListName = None,
+    kind: Kind = None,
+    yes: Yes = False,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
     """Push dead letters, or the given events, to their partners again."""
     from pswsoap.store import inbox
+    from pswsoap.store.upkeep.mending import Replaying
 
-    with open_store(config) as (_, database):
-        done = database.write(inbox.replay, ids or None, common.actor(), database.now())
+    filters = selecting.filters_of(context, ids)
+    with open_store(config) as (settings, database):
+        if filters:
+            done = selecting.mend(Replaying, filters, settings, database, yes)
+        else:
+            done = database.write(inbox.replay, ids or None, common.actor(), database.now())
+    if filters and not as_json:
+        return
     rows = ({"id": each, "forwarding": "pending"} for each in done)
     emit(rows, as_json, ("id", "forwarding"), "Nothing to replay.")
     if missed := sorted(set(ids or ()) - set(done)):

@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from pswsoap.cli import common
+from pswsoap.cli import common, selecting
 from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit, open_store, stamp
+from pswsoap.cli.selecting import ListName, Number, Partner, Sender, Since, Until, Yes
 
 if TYPE_CHECKING:
     from pswsoap.store.database import Database
     from pswsoap.store.rows import StoredMessage
+    from pswsoap.store.upkeep.mending import Mending
 
 app = common.new_app()
 
 COLUMNS = ("reference", "created_at", "partner", "receiver", "status", "text")
-References = Annotated[list[str], Argument(metavar="REFERENCE...")]
+_PRINTED_AT_A_TIME = 200
+References = Annotated[list[str] | None, Argument(metavar="[REFERENCE]...")]
 
 
 @app.callback(invoke_without_command=True)
@@ -31,7 +34,7 @@ def outbox(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """List what was submitted; show, resend or cancel a message."""
+    """List what was submitted; show, resend or cancel messages."""
     if common.leaves_to_subcommand(context):
         return
     from pswsoap.store import views
@@ -108,11 +111,28 @@ def _probably_sent(possible: list[dict[str, Any]]) -> str:
 
 
 @app.command()
-def resend(references: References, config: Config = None, as_json: AsJson = False) -> None:
+def resend(
+    context: typer.Context,
+    references: References = None,
+    partner: Partner = None,
+    status: Annotated[str | None, Option(help="rejected, the default, or unknown.")] = None,
+    since: Since = None,
+    until: Until = None,
+    number: Number = None,
+    sender: Sender = None,
+    list_name: ListName = None,
+    yes: Yes = False,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
     """Queue rejected or unknown messages again. An unknown one may then arrive twice."""
     from pswsoap.store import outbox
+    from pswsoap.store.upkeep.mending import Resending
 
-    _act(
+    filters = selecting.filters_of(context, references)
+    if not references:
+        return _act_by_filter(Resending, filters, yes, config, as_json)
+    return _act(
         outbox.resend,
         references,
         config,
@@ -122,17 +142,50 @@ def resend(references: References, config: Config = None, as_json: AsJson = Fals
 
 
 @app.command()
-def cancel(references: References, config: Config = None, as_json: AsJson = False) -> None:
+def cancel(
+    context: typer.Context,
+    references: References = None,
+    partner: Partner = None,
+    status: Annotated[str | None, Option(help="queued, the default, or unknown.")] = None,
+    since: Since = None,
+    until: Until = None,
+    number: Number = None,
+    sender: Sender = None,
+    list_name: ListName = None,
+    yes: Yes = False,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
     """Cancel queued messages, or close unknown ones without resending."""
     from pswsoap.store import outbox
+    from pswsoap.store.upkeep.mending import Cancelling
 
-    _act(
+    filters = selecting.filters_of(context, references)
+    if not references:
+        return _act_by_filter(Cancelling, filters, yes, config, as_json)
+    return _act(
         outbox.cancel,
         references,
         config,
         as_json,
         "only a queued or unknown one can be cancelled",
     )
+
+
+def _act_by_filter(
+    action: type["Mending"], filters: dict[str, str], yes: bool, config: Path | None, as_json: bool
+) -> None:
+    from pswsoap.store import views
+    from pswsoap.store.database.sql import chunks
+
+    if not filters:
+        example = f"--status {action.statuses[0]}"
+        raise typer.BadParameter(f"give references, or a filter such as {example}")
+    with open_store(config) as (settings, database):
+        done = selecting.mend(action, filters, settings, database, yes)
+        for part in chunks(done if as_json else [], _PRINTED_AT_A_TIME):
+            rows = (each.describe() for each in database.read(views.messages_by_id, part))
+            emit(rows, as_json, COLUMNS, "")
 
 
 def _act(

@@ -1,6 +1,6 @@
 """`pswsoap usage`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,6 +8,7 @@ import typer
 from typer import Option
 
 from pswsoap.cli.common import AsJson, Config, emit, open_store
+from pswsoap.cli.selecting import period
 
 if TYPE_CHECKING:
     from pswsoap.store.views.usage import Groups
@@ -37,7 +38,7 @@ def usage(
     from pswsoap.store.views.metering import Meter
 
     names = _groupings(by or ["partner"], view.GROUPINGS)
-    scope = view.Scope(*_period(since, until), [partner] if partner else None)
+    scope = view.Scope(*period(since, until), [partner] if partner else None)
     with open_store(config) as (settings, database):
         meter = Meter.of(settings)
         for _ in counting.steps(database, meter):
@@ -57,22 +58,6 @@ def _groupings(given: list[str], known: Sequence[str]) -> list[str]:
     if not set(names) <= set(known):
         raise typer.BadParameter(f"must be one of {', '.join(known)}", param_hint="--by")
     return list(dict.fromkeys(names))
-
-
-def _period(since: str | None, until: str | None) -> tuple[float | None, float | None]:
-    from pswsoap.model.times import period_end, period_start
-
-    start, end = _time(since, period_start, "--since"), _time(until, period_end, "--until")
-    if start and end and start >= end:
-        raise typer.BadParameter("must be later than --since", param_hint="--until")
-    return start, end
-
-
-def _time(typed: str | None, read: Callable[[str], float], option: str) -> float | None:
-    try:
-        return None if typed is None else read(typed.strip())
-    except ValueError as error:
-        raise typer.BadParameter(str(error), param_hint=option) from None
 
 
 def _export(

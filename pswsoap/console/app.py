@@ -4,6 +4,7 @@ import asyncio
 import contextvars
 import logging
 from concurrent.futures import ThreadPoolExecutor
+from http import HTTPStatus
 
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
@@ -37,6 +38,7 @@ class Console:
         backend = Backend(service.settings, service.database, *health, service.wake, handsets)
         self._backend = backend
         self._endpoints = endpoints
+        self._note_logon = service.refusals.note_logon
         self._door = Door(service.throttles.console)
         self._threads = ThreadPoolExecutor(_THREADS, "console")
         self._pages = sitemap.PAGES + (sitemap.SIMULATED_PAGES if backend.handsets else [])
@@ -62,6 +64,8 @@ class Console:
             user = await self._door.admit(caller, settings.console, by_proxy=by_proxy)
         except Refusal as refusal:
             no = refusal.response
+            if "authorization" in caller.headers or no.status != HTTPStatus.UNAUTHORIZED:
+                self._note_logon("console", caller.client, no.body.decode())
             response = Response(no.body, no.status, {**gate.HEADERS, **no.headers}, no.content_type)
             await response(scope, receive, send)
         else:

@@ -7,6 +7,7 @@ from typing import Any
 from pswsoap.errors import InvalidMessage, quoted
 from pswsoap.model import numbers
 from pswsoap.model.times import period_end, period_start
+from pswsoap.store.refusals import Kind
 from pswsoap.store.statuses import Status
 from pswsoap.store.views import Search
 
@@ -39,6 +40,30 @@ def for_usage(query: Mapping[str, str]) -> Filters:
 
 def for_actions(query: Mapping[str, str]) -> Filters:
     return _read({name: query.get(name, "") for name in ("actor", "since", "until")}, actor=str)
+
+
+def for_refusals(query: Mapping[str, str], region: str | None) -> Filters:
+    return _read(
+        query,
+        number=lambda typed: numbers.receiver(typed, region),
+        kind=lambda typed: _one_of(typed, list(Kind)),
+    )
+
+
+def for_mending(query: Mapping[str, str], region: str | None, statuses: Sequence[str]) -> Filters:
+    return _read(
+        {**query, "reference": ""},
+        number=lambda typed: numbers.receiver(typed, region),
+        status=lambda typed: _one_of(typed, statuses),
+        sender=str,
+        list_id=_list_number,
+    )
+
+
+def _list_number(typed: str) -> int:
+    if not (typed.isascii() and typed.isdigit() and len(typed) < 19):
+        raise ValueError(f"{quoted(typed)} is not a list's number")
+    return int(typed)
 
 
 def _read(query: Mapping[str, str], **own: Callable[[str], object]) -> Filters:

@@ -15,6 +15,7 @@ from pswsoap.console import files, formats, gate
 from pswsoap.console.backend import Backend
 from pswsoap.console.forms import Form
 from pswsoap.console.users import User
+from pswsoap.store import pauses
 from pswsoap.store.views import overview
 
 T = TypeVar("T")
@@ -23,7 +24,7 @@ MOST_IN_BADGE = 999
 
 _NOTICE_COOKIE = "pswsoap_notice"
 _NOTICE = re.compile(
-    r"(resend|cancel|replay|move|close|opt_out|opt_in)\.([0-9]{1,9})\.([0-9]{1,9})"
+    r"(resume|resend|cancel|replay|move|close|opt_out|opt_in)\.([0-9]{1,9})\.([0-9]{1,9})"
 )
 
 _templates = Environment(
@@ -80,7 +81,8 @@ class Visit:
     def render(self, template: str, status: int = 200, /, **values: Any) -> Response:
         stuck = self.read(overview.stuck, MOST_IN_BADGE + 1)
         waiting = stuck["unknown"] + stuck["dead"]  # the other kinds call for no decision
-        return self._page(template, status, waiting=waiting, **values)
+        paused = self.read(pauses.in_force)
+        return self._page(template, status, waiting=waiting, paused=paused, **values)
 
     def problem(self, status: int, words: str, cause: str = "") -> Response:
         """A page that needs no database."""

@@ -60,6 +60,12 @@ class Request:
     """The UsernameToken, if a SOAP Header has one."""
     certificate: str | None = None
     """The client certificate as PEM, if TLS has proved that the caller has its key."""
+    interface: str | None = None
+    """The one that has taken the request up."""
+    caller: str | None = None
+    """The partner that its logon names, rightly or not. Empty if the name is no partner's."""
+    refusal: Exception | None = None
+    """Why it was turned away as a whole. Each interface words that in its own way."""
     fetch: Callable[[], Awaitable[bytes]] = _no_body
     body: bytes = b""
     """Empty until `read` is awaited, so that a caller can be turned away before it is."""
@@ -119,6 +125,7 @@ class Request:
     def release(self) -> None:
         """Free the body and its tree now: the garbage collector cannot see their size."""
         self.body, self.fetch, self._document, self._failure = b"", _no_body, None, None
+        self.refusal = None  # its traceback holds the request
 
     async def work(self, function: Callable[..., T], *arguments: Any) -> T:
         """Run something whose cost grows with the body: in a thread, if the body is large."""

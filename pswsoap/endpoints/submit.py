@@ -48,6 +48,7 @@ class SubmitEndpoints:
         return await endpoint(request)
 
     async def xml(self, request: Request) -> Response:
+        request.interface = "xml"
         try:
             document = await request.document()
             submission, ids = await request.work(xml.read_session, document, self._limits.messages)
@@ -55,6 +56,7 @@ class SubmitEndpoints:
         except LogonRefused as error:
             return Response(200, xml.write_refusal(str(error)), xml.CONTENT_TYPE)
         except UnreadableInput as error:
+            request.refusal = error
             return Response(status_for(error), xml.write_refusal(str(error)), xml.CONTENT_TYPE)
         except Unavailable as error:
             return Response(503, xml.write_refusal(str(error)), xml.CONTENT_TYPE, _RETRY)
@@ -69,9 +71,11 @@ class SubmitEndpoints:
             guard.check_address(request)
             return await self.xml(request)
         except Refusal as refusal:
+            request.refusal = refusal
             return Response(body=xml.write_refusal(refusal.response.body.decode()))
 
     async def form(self, request: Request) -> Response:
+        request.interface = "form"
         if request.method not in ("GET", "POST"):  # a link checker's HEAD must not send an SMS
             return plain(405, "Use POST or GET.", {"Allow": "GET, POST"})
         try:
@@ -80,6 +84,7 @@ class SubmitEndpoints:
             # FAIL alone would pass for a rejected message, which nobody sends again.
             return _form_reply(request, 401, Verdict(Outcome.NOT_SENT, detail=str(error)))
         except UnreadableInput as error:
+            request.refusal = error
             return _form_reply(
                 request, status_for(error), Verdict(Outcome.NOT_SENT, None, str(error))
             )

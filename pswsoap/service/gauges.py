@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import wait
+from itertools import product
 
 from prometheus_client.core import GaugeMetricFamily
 
 from pswsoap.client.routing import RouteHealth
 from pswsoap.service.health import Inquiry
 from pswsoap.settings import Settings
-from pswsoap.store import views
+from pswsoap.store import pauses, views
 from pswsoap.store.database import Database, StoreUnavailable
 
 _GAUGES_SECONDS = 5  # with the probe, less than the ten that Prometheus waits
@@ -47,7 +48,11 @@ class StateCollector:
     def _read_gauges(self) -> list[GaugeMetricFamily]:
         now = self._database.now()
         try:
-            return [*self._from_store(self._database.read(views.gauges, now), now), self._caps(now)]
+            return [
+                *self._from_store(self._database.read(views.gauges, now), now),
+                self._caps(now),
+                self._pauses(),
+            ]
         except StoreUnavailable:
             return []
 
@@ -79,6 +84,15 @@ class StateCollector:
         family = GaugeMetricFamily("pswsoap_daily_used_ratio", words, labels=["partner", "rule"])
         for use in self._database.read(views.cap_uses, self._settings, now):
             family.add_metric([use.partner, use.rule], use.share)
+        return family
+
+    def _pauses(self) -> GaugeMetricFamily:
+        words = "1 while an operator has paused the partner's sending or forwarding."
+        family = GaugeMetricFamily("pswsoap_paused", words, labels=["partner", "flow"])
+        found = self._database.read(pauses.in_force)
+        names = {*self._zeros, *(each.scope.partner or "*" for each in found), "*"}
+        for name, flow in product(sorted(names), pauses.Flow):
+            family.add_metric([name, flow.value], pauses.covering(found, flow, name) is not None)
         return family
 
     def _by_partner(self, name: str, words: str, values: Mapping[str, float]) -> GaugeMetricFamily:

@@ -29,6 +29,7 @@ class Metrics:
         self.rules = self._counter(
             "rules", "Messages that a rule refused or held.", "partner", "rule", "verdict"
         )
+        self.refusals = self._counter("refusals", "What intake has turned away.", "kind")
         self.pushes = self._counter("pushes", "Tries at forwarding an event.", "partner", "outcome")
         self.polls = self._counter("polls", "Polls of the gateway.", "queue", "outcome")
         self.poll_failing = Gauge(

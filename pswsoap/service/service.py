@@ -36,6 +36,7 @@ from pswsoap.service.processes.ports import Ports
 from pswsoap.service.processes.roles import Role
 from pswsoap.service.processes.team import Team
 from pswsoap.service.questions import Questions
+from pswsoap.service.refusals import Refusals
 from pswsoap.service.status import Status
 from pswsoap.service.timekeeper import Timekeeper
 from pswsoap.service.workers import Crew
@@ -168,12 +169,13 @@ class Service:
         stack.callback(self._state.close)
         committer = Committer(self.database)
         stack.callback(committer.close)
+        self._note_refusals(stack)
         receive = self._receiving(committer)
         logons = Logons(settings, self.throttles.partners, StoredNonces(committer))
         stack.callback(logons.close)
         submit, status = self._submitting(committer, logons), self._asking(stack, committer, logons)
         polling = self._polling(stack, logons)
-        endpoints = self._application(submit.paths | status.paths | polling.paths | receive.paths)
+        endpoints = self._application(submit.paths | status.paths | polling.paths, receive.paths)
         app: AsgiApp = endpoints
         if console and settings.console.everyone:
             app = stack.enter_context(closing(console(self, endpoints)))
@@ -183,12 +185,19 @@ class Service:
         if ports.callback_tcp:
             self.tcp_url = self._host.tcp(ports.callback_tcp, receive.tcp, root="MSGLST").url
         if ports.submit_tcp:
-            guarded = partial(submit.tcp, Guard(allow=settings.server.tcp_allow))
+            guarded = self.refusals.watch(
+                partial(submit.tcp, Guard(allow=settings.server.tcp_allow))
+            )
             self.submit_tcp_url = self._host.tcp(ports.submit_tcp, guarded, root="SESSION").url
+
+    def _note_refusals(self, stack: ExitStack) -> None:
+        self.refusals = Refusals(self.database, self.settings, self.metrics)
+        self._janitor.every(Refusals.EVERY_SECONDS, self.refusals.write)
+        stack.callback(self._janitor.guarded, self.refusals.write)
 
     def _submitting(self, committer: Committer, logons: Logons) -> SubmitEndpoints:
         settings, wake = self.settings, partial(self._team.wake, Role.DISPATCHER)
-        submissions = Submissions(settings, committer, self.metrics, wake, logons)
+        submissions = Submissions(settings, committer, self.metrics, wake, logons, self.refusals)
         return SubmitEndpoints(submissions, self._limits, settings.server.public_url)
 
     def _asking(self, stack: ExitStack, committer: Committer, logons: Logons) -> StatusEndpoints:
@@ -220,11 +229,11 @@ class Service:
         handouts = Handouts(self.settings.pollers, logons.identify, committer, self.metrics)
         return PollEndpoints(handouts, self.settings.server.public_url)
 
-    def _application(self, paths: dict[str, Endpoint]) -> Mount:
+    def _application(self, paths: dict[str, Endpoint], callbacks: dict[str, Endpoint]) -> Mount:
         self._metrics_guard = Guard(allow=self.settings.server.metrics_allow)
         health = self._health
         operation = {"/healthz": health.alive, "/readyz": health.ready, "/metrics": self._scrape}
-        route = by_path({**paths, **operation})
+        route = self.refusals.watch(by_path({**paths, **callbacks, **operation}), callbacks)
         return Mount(route, self._limits, self.settings.server.trusted_proxies)
 
     def _start_workers(self) -> None:

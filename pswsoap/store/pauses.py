@@ -38,13 +38,14 @@ class Scope(NamedTuple):
     list_id: int | None = None
     """Only this list's messages. Name its partner too, so that the partner's users see it."""
 
-    def covers(self, flow: Flow, partner: str, list_id: int | None = None) -> bool:
-        is_theirs = self.partner in (None, partner) and self.list_id in (None, list_id)
+    def covers(self, flow: Flow, partner: str | None, list_id: int | None = None) -> bool:
+        is_theirs = self.list_id == list_id if self.list_id else self.partner in (None, partner)
         return self.flow is flow and is_theirs
 
     def __str__(self) -> str:
         if self.list_id:
-            return f"{self.flow} of list {self.list_id}"
+            whose = f" for {self.partner}" if self.partner else ""
+            return f"{self.flow} of list {self.list_id}{whose}"
         word = "for" if self.flow is Flow.SENDING else "to"
         return f"{self.flow} {word} {self.partner or 'all partners'}"
 
@@ -71,7 +72,8 @@ def pause(
 def resume(connection: Connection, scope: Scope, actor: str, now: float) -> bool:
     """Lift the pause with just this scope. Return whether there was one."""
     lock(connection, _LOCK)
-    since = connection.scalar(delete(pauses).filter_by(**_key(scope)).returning(_p.since))
+    which = {"list_id": scope.list_id} if scope.list_id else _key(scope)  # its partner may differ
+    since = connection.scalar(delete(pauses).filter_by(**which).returning(_p.since))
     if since is None:
         return False
     if scope.list_id:

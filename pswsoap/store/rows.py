@@ -48,6 +48,8 @@ class StoredMessage:
     @property
     def cause(self) -> str | None:
         """Why it has the status that it has."""
+        if self.waits_for == Wait.PAUSE:
+            return "its list is paused"
         is_behind = self.waits_for == Wait.TURN
         return "an earlier message to this person has not left yet" if is_behind else self.detail
 

@@ -17,6 +17,7 @@ from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.timekeeper import Timekeeper
 from pswsoap.service.workers import Crew
 from pswsoap.settings import Settings
+from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, Database, simulation
 from pswsoap.store.outbox import lists
 from pswsoap.store.outbox.lists import Held, Run
@@ -67,6 +68,7 @@ class Sending:
         self._started = self._database.now()
         self._moved = time.monotonic()
         self._trouble: str | None = None
+        self._paused: str | None = None
         self._logon_tried = False
 
     def see_through(
@@ -77,7 +79,7 @@ class Sending:
             while True:
                 self._step(wake)
                 done = self._seen - len(self._pending)
-                progress(done, self._trouble)
+                progress(done, self._paused or self._trouble)
                 if done == self._run.total:
                     self._database.write(lists.finish, self._run.id)
                     return None
@@ -111,6 +113,7 @@ class Sending:
     def _step(self, wake: Callable[[str], None]) -> None:
         try:
             self._look()
+            self._heed_pauses()
             if self._feed():
                 wake(self._mailing.partner)
         except STORE_ERRORS as error:  # the position is in the store, so trying again is safe
@@ -128,6 +131,14 @@ class Sending:
             self._moved, self._trouble = time.monotonic(), None
         elif failures:
             self._trouble = failures[-1].detail or "the gateway does not answer"
+
+    def _heed_pauses(self) -> None:
+        """A pause is no trouble, so it is waited out however long it lasts."""
+        found = self._database.read(pauses.in_force)
+        pause = pauses.covering(found, pauses.Flow.SENDING, self._mailing.partner, self._run.id)
+        self._paused = pause and f"{pause.actor} has paused {pause.scope}; see `pswsoap resume`"
+        if pause:
+            self._moved = time.monotonic()
 
     def _has_failed(self, held: Held) -> bool:
         """An unknown outcome is no progress: a mute gateway must not use up the whole list."""

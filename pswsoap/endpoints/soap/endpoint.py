@@ -72,12 +72,13 @@ class SoapEndpoint:
             return self._wsdl(request)
         if request.method != "POST":
             return plain(405, "POST a SOAP request here, or add ?wsdl.", {"Allow": "POST"})
-        document = None
+        document, request.interface = None, "soap"
         try:
             document = await request.document()
             envelope = await request.work(Envelope.open, request, document)
             return await self._operate(request, envelope)
         except UnreadableInput as error:
+            request.refusal = error
             return await self._refuse(request, document, error)
         except (LogonRefused, OutcomeUnknown, Unavailable) as error:
             return await request.work(fault_for, request, document, error)

@@ -40,8 +40,15 @@ class Logons:
         Pass the logon in the body, if the interface has one.
         """
         given = request.credentials(username, password)
-        name = self._certified(request, given) or await self._proved_by(given, request.client)
-        await self._nonces.spend(given)
+        if given.username:
+            request.caller = given.username if given.username in self._partners else ""
+        try:
+            name = self._certified(request, given) or await self._proved_by(given, request.client)
+            await self._nonces.spend(given)
+        except LogonRefused as error:
+            request.refusal = error
+            raise
+        request.caller = name
         return name, self._partners[name]
 
     def close(self) -> None:

@@ -21,6 +21,7 @@ from pswsoap.service.metrics import Metrics
 from pswsoap.service.outbound.dispatcher import urgently
 from pswsoap.service.outbound.keys import key_of
 from pswsoap.service.outbound.logons import Logons
+from pswsoap.service.refusals import Refusals
 from pswsoap.service.tally import Tally
 from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
@@ -43,8 +44,10 @@ class Submissions:
         metrics: Metrics,
         wake: Callable[[str], None],
         logons: Logons,
+        refusals: Refusals,
     ) -> None:
         self.logons = logons
+        self._refusals = refusals
         self._settings = settings
         self._committer = committer
         self._metrics = metrics
@@ -61,11 +64,16 @@ class Submissions:
         if not submission.drafts:
             return Answer([], queries)
         order = await request.work(self._order, name, partner, submission, request)
-        verdicts = await self._commit(order)
+        try:
+            verdicts = await self._commit(order)
+        except Unavailable as error:
+            request.refusal = error
+            raise
         if order.has_urgent:
             self._wake(urgently(name))
         self._count_refusals(name, verdicts)
         interface = submission.interface if request.origin else "tcp"
+        self._refusals.note_messages(request, interface, submission.drafts, verdicts)
         self._tally.add([(name, interface, each) for each in _outcomes(verdicts)])
         return Answer(verdicts, queries)
 

@@ -14,6 +14,12 @@ _e = events.c
 
 
 def replay(connection: Connection, ids: Sequence[int] | None, actor: str, now: float) -> list[int]:
+    done = requeue(connection, ids, now)
+    audit.record_action(connection, actor, "replay", done, now)
+    return done
+
+
+def requeue(connection: Connection, ids: Sequence[int] | None, now: float) -> list[int]:
     """Push events to their partners again: these, or with None every dead letter.
 
     It also tells the forwarder to go on with a webhook that has said that it is gone.
@@ -29,6 +35,4 @@ def replay(connection: Connection, ids: Sequence[int] | None, actor: str, now: f
             for row in connection.execute(again.where(_e.id.in_(part)))
         ]
     outlets.reopen(connection, None if ids is None else {row.partner for row in rows})
-    done = sorted(row.id for row in rows)
-    audit.record_action(connection, actor, "replay", done, now)
-    return done
+    return sorted(row.id for row in rows)

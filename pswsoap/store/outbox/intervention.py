@@ -1,8 +1,9 @@
 """What an operator can do to a message. Each action is recorded with who took it."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from sqlalchemy import Connection, select, true
+from sqlalchemy import Connection, Row, select, true
 
 from pswsoap.settings import Policy
 from pswsoap.store import audit
@@ -26,6 +27,22 @@ def cancel(
     return _act(connection, Change.CANCEL, references, actor, now, policy)
 
 
+def apply(
+    connection: Connection,
+    change: Change,
+    ids: Sequence[int],
+    actor: str,
+    now: float,
+    policy: Policy,
+) -> list[Row[Any]]:
+    """Each message's history names the actor. The record of actions is left to the caller."""
+    if change is Change.RESEND:
+        ids = lists.without_replaced(connection, ids)
+    return transitions.apply(
+        connection, change, ids, now, policy, f"{change.name.lower()} by {actor}"
+    )
+
+
 def _act(
     connection: Connection,
     change: Change,
@@ -34,7 +51,6 @@ def _act(
     now: float,
     policy: Policy,
 ) -> list[str]:
-    action = change.name.lower()
     has_text = messages.c.secret.is_distinct_from(ERASED) if change is Change.RESEND else true()
     ids = [
         found
@@ -43,9 +59,6 @@ def _act(
             select(messages.c.id).where(messages.c.reference.in_(chunk), has_text)
         )
     ]
-    if change is Change.RESEND:
-        ids = lists.without_replaced(connection, ids)
-    rows = transitions.apply(connection, change, ids, now, policy, f"{action} by {actor}")
-    done = [row.reference for row in rows]
-    audit.record_action(connection, actor, action, done, now)
+    done = [row.reference for row in apply(connection, change, ids, actor, now, policy)]
+    audit.record_action(connection, actor, change.name.lower(), done, now)
     return done

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Row, Update, bindparam, case, update
 from pswsoap.model import DeliveryReport
 from pswsoap.model.records import to_record
 from pswsoap.settings import Policy
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, history, messages
 from pswsoap.store.database.sql import chunks, constant, new_reference, to_json
 from pswsoap.store.outbox import lines
@@ -59,7 +60,7 @@ def apply(
     detail: str | None = None,
 ) -> list[Row[Any]]:
     """Change those of the messages that allow it, note that in their history, tell the partners."""
-    statement = guarded(change).values(detail=detail).returning(*_IDENTITY)
+    statement = guarded(change).values(detail=detail).returning(*_IDENTITY, messages.c.line)
     changed = [
         row
         for chunk in chunks(ids)
@@ -69,10 +70,11 @@ def apply(
     ]
     if changed:
         entry = {"at": now, "what": change.target.value, "detail": detail}
-        connection.execute(history.insert(), [{"message_id": row.id, **entry} for row in changed])
+        rowsets.insert(connection, history, [{"message_id": row.id, **entry} for row in changed])
         notify(connection, change.target, changed, now, policy)
         if _IN_LINE.intersection(change.sources) and change.target not in _IN_LINE:
-            lines.advance(connection, [row.id for row in changed])
+            one_a_line = {(row.partner, row.receiver, row.line): row.id for row in changed}
+            lines.advance(connection, list(one_a_line.values()))
     return changed
 
 
@@ -101,4 +103,4 @@ def notify(
         if state and row.partner in policy.forwarded
     ]
     if notices:
-        connection.execute(events.insert(), notices)
+        rowsets.insert(connection, events, notices)

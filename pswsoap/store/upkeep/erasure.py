@@ -5,7 +5,8 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Table, delete, func, select, update
 
-from pswsoap.store import audit
+from pswsoap.store import audit, refusals
+from pswsoap.store.database import schema
 from pswsoap.store.database.schema import (
     actions,
     dialogues,
@@ -55,7 +56,13 @@ def purge(connection: Connection, before: float, meter: Meter = _BY_DEFAULTS) ->
         return True
     in_use = select(e.id).where(e.original_key == originals.c.key).exists()
     connection.execute(delete(originals).where(~in_use))
-    for column in (unreadable.c.received_at, dialogues.c.at, erasures.c.at, actions.c.at):
+    for column in (
+        unreadable.c.received_at,
+        dialogues.c.at,
+        erasures.c.at,
+        actions.c.at,
+        schema.refusals.c.at,
+    ):
         connection.execute(delete(column.table).where(column < before))
     # While a person has any opt-out, an opt-in may be what exempts one partner from it.
     is_out = select(opt_outs.c.at).filter_by(number_digest=opt_ins.c.number_digest).exists()
@@ -83,6 +90,7 @@ def erase_person(connection: Connection, number: str, meter: Meter) -> Erased:
     for chunk in chunks([row.reference for row in rows]):
         erased += _delete_events(connection, events.c.message_reference.in_(chunk))
     connection.execute(delete(dialogues).filter_by(person=number))
+    refusals.forget(connection, number)
     connection.execute(delete(opt_ins).filter_by(number_digest=digest(number)))
     connection.execute(update(opt_outs).filter_by(number_digest=digest(number)).values(number=None))
     # The original of a repaired request goes even if it holds other people's messages too.

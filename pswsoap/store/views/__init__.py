@@ -13,8 +13,15 @@ from pswsoap.store.views.events import (
     unreadable_body,
     unreadable_callbacks,
 )
-from pswsoap.store.views.messages import describe_own, find_messages, message, steps_of
+from pswsoap.store.views.messages import (
+    describe_own,
+    find_messages,
+    message,
+    messages_by_id,
+    steps_of,
+)
 from pswsoap.store.views.queues import Backlog, Gauges, gauges, holds_in_force
+from pswsoap.store.views.refusals import find_refusals
 from pswsoap.store.views.search import Search
 
 __all__ = [
@@ -29,9 +36,11 @@ __all__ = [
     "find_events",
     "find_incoming",
     "find_messages",
+    "find_refusals",
     "gauges",
     "holds_in_force",
     "message",
+    "messages_by_id",
     "original",
     "possible_reports",
     "replays_of",

@@ -16,7 +16,7 @@ from pswsoap.store.database.schema import history, messages
 from pswsoap.store.database.sql import chunks
 from pswsoap.store.outbox.withdrawal import own_ids
 from pswsoap.store.rows import StoredMessage
-from pswsoap.store.views.search import Search, by_reference, narrowed, within
+from pswsoap.store.views.search import Search, by_origin, by_reference, narrowed, within
 
 _AT_A_TIME = 50  # a row may hold a whole MMS
 
@@ -47,6 +47,7 @@ def find_messages(
         (_m.partner, search.partner),
     )
     conditions = narrowed(connection, by_reference(search.reference), filters)
+    conditions += by_origin(search.sender, search.list_id)
     at = _m.created_at + 0 if search.reference else _m.created_at
     query = select(messages).where(*conditions, *within(at, search))
     key = tuple_(at, _m.id)
@@ -59,6 +60,11 @@ def find_messages(
 
 def message(connection: Connection, reference: str) -> StoredMessage | None:
     return next(iter(find_messages(connection, Search(reference=reference or "?"), 1)), None)
+
+
+def messages_by_id(connection: Connection, ids: Sequence[int]) -> list[StoredMessage]:
+    rows = connection.execute(select(messages).where(_m.id.in_(ids)).order_by(_m.id))
+    return [StoredMessage.from_row(row) for row in rows]
 
 
 def describe_own(

@@ -74,6 +74,10 @@ class ScopedDatabase(Database):
 # Within these conditions, `messages` and `events` are already the narrowed ones.
 
 
+def _own_list(row: Any, _: Names) -> ColumnElement[bool]:
+    return exists().where(messages.c.list_id == row.id)
+
+
 def _own_step(row: Any, _: Names) -> ColumnElement[bool]:
     return exists().where(messages.c.id == row.message_id)
 
@@ -99,6 +103,7 @@ def _own_or_everyones(row: Any, partners: Names) -> ColumnElement[bool]:
 
 _OWN_ROWS: dict[str, Callable[[Any, Names], ColumnElement[bool]]] = {
     "history": _own_step,
+    "lists": _own_list,
     "actions": _own_action,
     "opt_outs": _own_or_everyones,
     "pauses": _own_or_everyones,

@@ -15,7 +15,7 @@ from sqlalchemy import (
 from sqlalchemy.sql.operators import custom_op
 
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import storable
+from pswsoap.store.database.sql import storable, to_json
 
 _m = messages.c
 
@@ -33,6 +33,8 @@ class Search:
     """Of an incoming message, which has this in place of a status."""
     actor: str | None = None
     """Of an action: the name of the user who took it."""
+    sender: str | None = None
+    list_id: int | None = None
 
 
 # SQLite has no statistics to choose an index by, so all but the narrowest are hidden from it:
@@ -60,6 +62,16 @@ def unindexed(column: ColumnElement[str]) -> ColumnElement[str]:
 def by_reference(reference: str | None) -> list[ColumnElement[bool]]:
     key = key_of(reference or "")
     return [or_(_m.reference == key, _m.gateway_key == key)] if reference else []
+
+
+def by_origin(sender: str | None, list_id: int | None) -> list[ColumnElement[bool]]:
+    """Conditions on messages. A sender is matched in any letter case."""
+    conditions = [] if list_id is None else [_m.list_id == list_id]
+    if sender is not None:
+        # No text can pass for this, since the quotation marks in a text are escaped.
+        member = to_json({"sender": storable(sender).removeprefix("+")})[1:-1]
+        conditions.append(_m.payload.icontains(member, autoescape=True))
+    return conditions
 
 
 def key_of(reference: str) -> str:

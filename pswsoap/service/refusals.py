@@ -1,0 +1,180 @@
+"""Noting what intake turns away, so that a partner can be told why.
+
+A refusal costs its request one count in memory. The counts are written a few times a second, and
+only so many of them, so no flood of refusals can load the store.
+"""
+
+import re
+import threading
+from collections import Counter
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from pswsoap.adapters.messages import Draft
+from pswsoap.endpoints.credentials import Credentials
+from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response
+from pswsoap.errors import InvalidMessage, LogonRefused, UnreadableInput
+from pswsoap.model import Outcome, numbers
+from pswsoap.model.results import Verdict
+from pswsoap.service.metrics import Metrics
+from pswsoap.settings import Settings
+from pswsoap.store import refusals
+from pswsoap.store.database import Database
+from pswsoap.store.database.sql import storable
+from pswsoap.store.refusals import Entry, Kind
+
+_MOST_AT_A_TIME = 200
+_MORE = "more were refused at this time than are listed one by one"
+_LOGON_STATUSES = (401, 403, 429)
+_QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?! is not among)""")
+_NUMBER = re.compile(r"\+?\d{8,}(?!\d| bytes)")
+_DIALLED = re.compile(r"[+(]*[0-9][0-9 ().-]{2,24}")
+_NAME = re.compile(rb"(?:(?:CLIENT|username)(?:\s[^<>]{0,80})?>\s*|USER=)([\w.@-]+)", re.I)
+_HEAD_BYTES = 4096
+
+
+class _Noted(NamedTuple):
+    partner: str | None
+    kind: Kind
+    interface: str
+    address: str = ""
+    receiver: str = ""
+    reason: str = _MORE
+
+
+class Refusals:
+    """`write` is a chore, for any thread."""
+
+    EVERY_SECONDS = 0.25
+
+    def __init__(self, database: Database, settings: Settings, metrics: Metrics) -> None:
+        self._database = database
+        self._settings = settings
+        self._counters = {kind: metrics.refusals.labels(kind.value) for kind in Kind}
+        self._lock = threading.Lock()
+        self._writing = threading.Lock()
+        self._noted: dict[tuple[str | None, Kind], Counter[_Noted]] = {}
+        self._since = 0.0
+        self._unwritten: list[Entry] = []
+
+    def watch(self, endpoint: Endpoint, callback_paths: Collection[str] = ()) -> Endpoint:
+        """Note the whole requests that an endpoint refuses."""
+
+        async def watched(request: Request) -> Response:
+            try:
+                response = await endpoint(request)
+            except Refusal as refusal:
+                self._note_response(request, refusal.response, callback_paths)
+                raise
+            if isinstance(request.refusal, Refusal):  # TCP has put it in other words
+                self._note_response(request, request.refusal.response, callback_paths)
+            elif request.refusal or response.status in (404, 405):
+                self._note_response(request, response, callback_paths)
+            return response
+
+        return watched
+
+    def note_messages(
+        self, request: Request, interface: str, drafts: Sequence[Draft], verdicts: Sequence[Verdict]
+    ) -> None:
+        for draft, verdict in zip(drafts, verdicts, strict=True):
+            if verdict.outcome is Outcome.REJECTED:
+                about = (request.client, draft.receiver[:30], verdict.detail)
+                self._note(_Noted(request.caller, Kind.MESSAGE, interface, *about))
+
+    def note_logon(self, interface: str, address: str, reason: str) -> None:
+        """For a logon that is no partner's."""
+        self._note(_Noted(None, Kind.LOGON, interface, address, reason=reason))
+
+    def write(self) -> None:
+        """What an outage keeps from being written is tried again."""
+        with self._writing:
+            self._unwritten = self._unwritten or self._take()
+            if self._unwritten:
+                self._database.write(refusals.keep, self._unwritten)
+                self._unwritten = []
+
+    def _note_response(
+        self, request: Request, response: Response, callback_paths: Collection[str]
+    ) -> None:
+        if _is_ordinary(request, response):
+            return
+        is_callback = request.path.lower().rstrip("/") in callback_paths
+        is_logon = isinstance(request.refusal, LogonRefused) or response.status in _LOGON_STATUSES
+        if is_callback and isinstance(request.refusal, UnreadableInput):
+            return  # it is kept whole, among the unreadable callbacks
+        reason = _reason(request.refusal, response)
+        partner = None if is_callback else self._partner_behind(request)
+        interface = "callback" if is_callback else _interface_of(request)
+        kind = Kind.LOGON if is_logon else Kind.REQUEST
+        self._note(_Noted(partner, kind, interface, request.client, reason=reason))
+
+    def _partner_behind(self, request: Request) -> str | None:
+        """Only a partner's name is kept, since what was typed as a name may be a password."""
+        name = _claimed_name(request) if request.caller is None else request.caller
+        return name if name in self._settings.partners else None
+
+    def _note(self, noted: _Noted) -> None:
+        self._counters[noted.kind].inc()
+        with self._lock:
+            if not self._noted:
+                self._since = self._database.now()
+            alike = self._noted.setdefault((noted.partner, noted.kind), Counter())
+            has_room = noted in alike or len(alike) < _MOST_AT_A_TIME
+            alike[noted if has_room else _Noted(*noted[:3])] += 1
+
+    def _take(self) -> list[Entry]:
+        with self._lock:
+            noted, since, self._noted = self._noted, self._since, {}
+        return [
+            self._entry(each, since, times)
+            for alike in noted.values()
+            for each, times in alike.items()
+        ]
+
+    def _entry(self, noted: _Noted, at: float, times: int) -> Entry:
+        address, receiver = storable(noted.address, 60) or None, self._receiver(noted.receiver)
+        return Entry(at, *noted[:3], address, receiver, _without_input(noted.reason), times)
+
+    def _receiver(self, typed: str) -> str | None:
+        """What does not look like a number may be a text in the wrong field."""
+        if not _DIALLED.fullmatch(typed):
+            return None
+        with suppress(InvalidMessage):
+            return numbers.receiver(typed, self._settings.gateway.region)
+        return re.sub(r"\D", "", typed)
+
+
+def _is_ordinary(request: Request, response: Response) -> bool:
+    """A first call with no logon, to get the challenge; a poll that finds nothing; a browser."""
+    if "WWW-Authenticate" in response.headers:
+        return request.caller is None and "authorization" not in request.headers
+    is_stray = request.method != "POST" or request.caller is not None
+    return response.status in (404, 405) and is_stray
+
+
+def _reason(error: Exception | None, response: Response) -> str:
+    if error and not isinstance(error, Refusal):
+        return str(error)
+    is_plain = response.content_type.startswith("text/plain")
+    return response.body.decode(errors="replace") if is_plain else f"HTTP {response.status}"
+
+
+def _without_input(reason: str) -> str:
+    """A reason may quote any part of its request. Only a sender that is not allowed is kept."""
+    return storable(_NUMBER.sub("…", _QUOTED.sub("…", reason)), 300)
+
+
+def _claimed_name(request: Request) -> str:
+    """For a request that was refused before its logon was read."""
+    if basic := Credentials.from_basic(request.headers.get("authorization", "")):
+        return basic.username
+    found = _NAME.search(request.query[:_HEAD_BYTES] + b" " + request.body[:_HEAD_BYTES])
+    return found[1].decode() if found else ""
+
+
+def _interface_of(request: Request) -> str:
+    if not request.origin:
+        return "tcp"
+    return request.interface or "http"
