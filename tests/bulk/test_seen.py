@@ -185,6 +185,13 @@ def test_an_ods_row_that_is_repeated_without_end_is_refused():
         check(ods(ods_row(A, wide, 'table:number-rows-repeated="999999999"')))
 
 
+def test_a_long_text_that_every_row_shares_counts_each_time():
+    rows = [[each, "LONG"] for each in people(300)]
+    data = rewritten(xlsx(rows), lambda xml: xml.replace(b"LONG", b"x" * 1_000_000))
+    with pytest.raises(LimitExceeded, match="268,435,456 characters"):
+        check(data)
+
+
 def test_a_workbook_with_a_password_says_so():
     with pytest.raises(UnreadableInput, match="has a password"):
         check(zipped({"META-INF/manifest.xml": "<manifest><encryption-data/></manifest>"}))

@@ -114,12 +114,13 @@ def looks_like_number(cell: Cell) -> bool:
 
 def number(cell: Cell) -> str:
     """The phone number, with what a spreadsheet did to it undone where nothing was lost."""
+    if isinstance(cell, Unshown):
+        raise InvalidMessage("to", f"the number's cell {cell.flaw}")
     text = typed(cell)
     if text.isdigit():
         return text
     if not text:
-        flaw = f"'s cell {cell.flaw}" if isinstance(cell, Unshown) else " is missing"
-        raise InvalidMessage("to", f"the number{flaw}")
+        raise InvalidMessage("to", "the number is missing")
     if found := _SCIENTIFIC.fullmatch(text):
         return _unshortened(found)
     if _THOUSANDS.fullmatch(text):

@@ -14,7 +14,7 @@ from pswsoap.errors import quoted
 
 __all__ = ["alters_text", "general", "is_date", "iso_date", "plain", "show"]
 
-_GAPS = re.compile(f" *{GAP}[ {GAP}]*")
+_GAPS = re.compile(f"[ {GAP}]+")
 
 
 def show(cell: Formatted, locale: Locale) -> str:
@@ -27,7 +27,7 @@ def show(cell: Formatted, locale: Locale) -> str:
             f"has {which}, which cannot be shown for sure; "
             "give it a plainer format, or save the list as CSV"
         ) from None
-    return _GAPS.sub(" ", text)
+    return _GAPS.sub(lambda room: " " if GAP in room[0] else room[0], text)
 
 
 def is_date(cell: Formatted) -> bool:

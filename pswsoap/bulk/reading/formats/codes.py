@@ -4,7 +4,7 @@ import operator
 import re
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 GAP = "\uffff"
@@ -51,7 +51,7 @@ class Token(NamedTuple):
     text: str
 
 
-@dataclass
+@dataclass(eq=False)
 class Section:
     tokens: list[Token] = field(default_factory=list)
     condition: tuple[str, float] | None = None
@@ -59,9 +59,13 @@ class Section:
     """In lower case: Windows' number for it, as in `414`, or a tag, as in `nb-no`."""
 
     def has(self, kind: Kind) -> bool:
-        return any(token.kind is kind for token in self.tokens)
+        return kind in self._kinds
 
-    @property
+    @cached_property
+    def _kinds(self) -> list[Kind]:
+        return [token.kind for token in self.tokens]
+
+    @cached_property
     def is_moment(self) -> bool:
         return self.has(Kind.MOMENT)
 
@@ -103,6 +107,8 @@ def _read_bracket(text: str, section: Section) -> None:
 
 
 def for_text(found: tuple[Section, ...]) -> Section:
+    if sum(kind is Kind.TEXT for kind, _ in found[-1].tokens) > 1:
+        raise Unsure
     if len(found) == 4 or found[-1].has(Kind.TEXT):
         return found[-1]
     return sections("@")[0]

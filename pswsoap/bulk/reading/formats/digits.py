@@ -1,6 +1,7 @@
 """A number, as one section of a format code shows it."""
 
 from decimal import ROUND_HALF_UP, Context, Decimal
+from functools import lru_cache
 from itertools import pairwise
 
 from pswsoap.bulk.reading.formats.codes import GAP, Kind, Section, Token, Unsure
@@ -41,10 +42,7 @@ def show(value: float, section: Section, locale: Locale) -> str:
         if value < 0 and tokens:
             raise Unsure
         return "".join(text for _, text in tokens)
-    if _SLASH in tokens or tokens.count(_POINT) > 1 or tokens.count(_PER_CENT) > 1:
-        raise Unsure
-    size = _decimal(abs(value)).scaleb(2 * tokens.count(_PER_CENT))
-    text, rounded = (_scientific if section.has(Kind.EXPONENT) else _fixed)(size, tokens, locale)
+    text, rounded = _shape(section).show(_decimal(abs(value)), locale)
     return "-" * (value < 0 < rounded) + text
 
 
@@ -52,33 +50,79 @@ def _decimal(value: float) -> Decimal:
     return Decimal(f"{value or 0:.{_MOST_DIGITS}g}")
 
 
-def _fixed(size: Decimal, tokens: list[Token], locale: Locale) -> tuple[str, Decimal]:
-    tokens, grouped, thousands = _without_commas(tokens)
-    point = tokens.index(_POINT) if _POINT in tokens else len(tokens)
-    before, after = tokens[:point], tokens[point + 1 :]
-    rounded = _round(size.scaleb(-3 * thousands), len(_places(after)))
-    whole, _, fraction = format(rounded, "f").partition(".")
-    text = _whole(whole.lstrip("0"), before, locale.thousands if grouped else "")
-    if point < len(tokens):  # Excel shows the point even with no decimals after it
-        text += locale.point + _fraction(fraction.rstrip("0"), after)
-    return text, rounded
+class _Places:
+    """Places for digits, with whatever stands between them."""
+
+    def __init__(self, tokens: list[Token]) -> None:
+        self._texts = [text for _, text in tokens]
+        self._places = _places(tokens)
+        self.count = len(self._places)
+
+    def from_the_right(self, digits: str, thousands: str = "") -> str:
+        """The first place takes all the digits that are left."""
+        if not self._places:
+            return "".join(self._texts) + digits
+        texts, written = self._texts.copy(), 0
+        for place in reversed(self._places):
+            cut = 0 if place == self._places[0] else -1
+            digits, taken = digits[:cut], digits[cut:] or _FILLERS[texts[place]]
+            texts[place] = ""
+            for digit in reversed(taken):
+                begins_group = written and written % 3 == 0 and digit != GAP
+                texts[place] = digit + (thousands if begins_group else "") + texts[place]
+                written += 1
+        return "".join(texts)
+
+    def from_the_left(self, digits: str) -> str:
+        texts = self._texts.copy()
+        for n, place in enumerate(self._places):
+            texts[place] = digits[n : n + 1] or _FILLERS[texts[place]]
+        return "".join(texts)
 
 
-def _scientific(size: Decimal, tokens: list[Token], locale: Locale) -> tuple[str, Decimal]:
-    at = next(n for n, token in enumerate(tokens) if token.kind is Kind.EXPONENT)
-    mantissa, mark, after = tokens[:at], tokens[at].text, tokens[at + 1 :]
-    whole = mantissa[: mantissa.index(_POINT)] if _POINT in mantissa else mantissa
-    if len(_places(whole)) != 1 or _COMMA in tokens or not _places(after):
+class _Fixed:
+    def __init__(self, tokens: list[Token]) -> None:
+        tokens, self._is_grouped, thousands = _without_commas(tokens)
+        self._scale = 2 * tokens.count(_PER_CENT) - 3 * thousands
+        self._has_point = _POINT in tokens
+        point = tokens.index(_POINT) if self._has_point else len(tokens)
+        self.whole, self.fraction = _Places(tokens[:point]), _Places(tokens[point + 1 :])
+        self._step = Decimal(1).scaleb(-self.fraction.count)
+
+    def show(self, size: Decimal, locale: Locale) -> tuple[str, Decimal]:
+        """The text, and the number that is left after rounding."""
+        rounded = size.scaleb(self._scale).quantize(self._step, context=_WIDE)
+        whole, _, fraction = format(rounded, "f").partition(".")
+        text = self.whole.from_the_right(whole.lstrip("0"), locale.thousands * self._is_grouped)
+        if self._has_point:  # Excel shows it even with no decimals after it
+            text += locale.point + self.fraction.from_the_left(fraction.rstrip("0"))
+        return text, rounded
+
+
+class _Scientific:
+    def __init__(self, tokens: list[Token]) -> None:
+        at = next(n for n, token in enumerate(tokens) if token.kind is Kind.EXPONENT)
+        if _COMMA in tokens or _PER_CENT in tokens:
+            raise Unsure
+        self._mark = tokens[at].text
+        self._mantissa, self._power = _Fixed(tokens[:at]), _Places(tokens[at + 1 :])
+        if self._mantissa.whole.count != 1 or not self._power.count:
+            raise Unsure
+
+    def show(self, size: Decimal, locale: Locale) -> tuple[str, Decimal]:
+        size = Context(prec=1 + self._mantissa.fraction.count, rounding=ROUND_HALF_UP).plus(size)
+        power = size.adjusted() if size else 0
+        text, _ = self._mantissa.show(size.scaleb(-power), locale)
+        sign = "-" if power < 0 else self._mark[1].strip("-")
+        return f"{text}{self._mark[0]}{sign}{self._power.from_the_right(str(abs(power)))}", size
+
+
+@lru_cache(maxsize=1024)
+def _shape(section: Section) -> _Fixed | _Scientific:
+    tokens = section.tokens
+    if _SLASH in tokens or tokens.count(_POINT) > 1 or tokens.count(_PER_CENT) > 1:
         raise Unsure
-    size = Context(prec=len(_places(mantissa)), rounding=ROUND_HALF_UP).plus(size)
-    power = size.adjusted() if size else 0
-    text, _ = _fixed(size.scaleb(-power), mantissa, locale)
-    sign = "-" if power < 0 else mark[1].strip("-")
-    return f"{text}{mark[0]}{sign}{_whole(str(abs(power)), after, '')}", size
-
-
-def _round(size: Decimal, decimals: int) -> Decimal:
-    return size.quantize(Decimal(1).scaleb(-decimals), context=_WIDE)
+    return _Scientific(tokens) if section.has(Kind.EXPONENT) else _Fixed(tokens)
 
 
 def _places(tokens: list[Token]) -> list[int]:
@@ -95,25 +139,3 @@ def _without_commas(tokens: list[Token]) -> tuple[list[Token], bool, int]:
     last = max(_places(tokens))
     rest = [token for token in tokens if token != _COMMA]
     return rest, _COMMA in tokens[:last], tokens[last:].count(_COMMA)
-
-
-def _whole(digits: str, tokens: list[Token], thousands: str) -> str:
-    """Places are filled from the right, and the first takes all the digits that are left."""
-    texts = [text for _, text in tokens]
-    if not (places := _places(tokens)):
-        places, texts = [len(texts)], [*texts, "#"]
-    written = 0
-    for place in reversed(places):
-        cut = 0 if place == places[0] else -1
-        digits, taken = digits[:cut], digits[cut:] or _FILLERS[texts[place]]
-        texts[place] = ""
-        for digit in reversed(taken):
-            begins_group = written and written % 3 == 0 and digit != GAP
-            texts[place] = digit + (thousands if begins_group else "") + texts[place]
-            written += 1
-    return "".join(texts)
-
-
-def _fraction(digits: str, tokens: list[Token]) -> str:
-    rest = iter(digits)
-    return "".join(next(rest, _FILLERS[t]) if kind is Kind.DIGIT else t for kind, t in tokens)

@@ -5,11 +5,12 @@ Other programs put anything there, and are not believed.
 """
 
 import re
+from functools import cache
 
 from pswsoap.bulk.reading import error_values
 from pswsoap.bulk.reading.formats import locales, moments
 from pswsoap.bulk.reading.sheets import ods_styles
-from pswsoap.bulk.reading.sheets.ods_styles import OFFICE, TABLE, TEXT
+from pswsoap.bulk.reading.sheets.ods_styles import TABLE, TEXT
 from pswsoap.bulk.reading.sheets.package import Element, Package
 from pswsoap.bulk.reading.sheets.sheet import (
     UNCALCULATED,
@@ -29,6 +30,9 @@ _EXACT_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext
 _SPREADSHEET = re.compile("LibreOffice|OpenOffice|MicrosoftOffice|Collabora|NeoOffice|StarOffice")
 _UNROUNDED = re.compile(r"-?[0-9]+[.,][0-9]{10,}")
 _ROW, _COLUMN, _SHEET = f"{TABLE}table-row", f"{TABLE}table-column", f"{TABLE}table"
+_PARAGRAPHS = f"{TEXT}p", f"{TEXT}h"
+_DEFAULT_STYLE = f"{TABLE}default-cell-style-name"
+_LONG = re.compile(r"-?(?=.{12})[0-9]+[.,][0-9]+")
 _MOST_COLUMNS = 16_384
 _LONGEST_SPACE = 10_000
 _NEVER_SHOWN = (
@@ -96,7 +100,7 @@ class _SheetReader:
 
     def add_column(self, column: Element) -> None:
         count = min(_count(column, "columns-repeated"), _MOST_COLUMNS - len(self._column_styles))
-        self._column_styles += [column.get(f"{TABLE}default-cell-style-name")] * count
+        self._column_styles += [column.get(_DEFAULT_STYLE)] * count
 
     def add_row(self, row: Element) -> None:
         if self._too_large:
@@ -114,20 +118,24 @@ class _SheetReader:
         cells: list[Cell] = []
         column, top = 0, self._next_row
         for element in row:
-            count = _count(element, "columns-repeated")
-            if not is_blank(cell := self._cell(element, self._style(element, row, column))):
+            said = {_short(name): value for name, value in element.items()}
+            count = max(1, int(said.get("number-columns-repeated", 1)))
+            style = said.get("style-name") or self._default_style(row, column)
+            if not is_blank(cell := self._cell(element, said, style)):
                 check_span(column + count)
                 cells += [""] * (column - len(cells)) + [cell] * count
-            height, width = _count(element, "rows-spanned"), _count(element, "columns-spanned")
+            height = int(said.get("number-rows-spanned", 1))
+            width = int(said.get("number-columns-spanned", 1))
             if height * width > 1:
                 area = Area(range(top, top + height), range(column, column + width))
                 self._sheet.merged.append(area)
             column += count
         return cells
 
-    def _style(self, cell: Element, row: Element, column: int) -> str | None:
-        style = cell.get(f"{TABLE}style-name") or row.get(f"{TABLE}default-cell-style-name")
-        return style or next(iter(self._column_styles[column : column + 1]), None)
+    def _default_style(self, row: Element, column: int) -> str | None:
+        if style := row.get(_DEFAULT_STYLE):
+            return style
+        return self._column_styles[column] if column < len(self._column_styles) else None
 
     def _is_hidden(self, row: Element) -> bool:
         groups = row.iterancestors(f"{TABLE}table-row-group")
@@ -137,37 +145,37 @@ class _SheetReader:
             or any(group.get(f"{TABLE}display") == "false" for group in groups)
         )
 
-    def _cell(self, element: Element, style: str | None) -> Cell:
-        kind = element.get(f"{OFFICE}value-type")
-        text = "\n".join(map(_text, element.iterchildren(f"{TEXT}p", f"{TEXT}h")))
-        if element.get(_EXACT_TYPE) == "error":
+    def _cell(self, element: Element, said: dict[str, str], style: str | None) -> Cell:
+        kind = said.get("value-type")
+        text = "\n".join([_text(each) for each in element if each.tag in _PARAGRAPHS])
+        if said.get(_EXACT_TYPE) == "error":
             return Unshown(error_values.flaw(text), text)
-        if not self._is_shown and element.get(f"{TABLE}formula"):
+        if not self._is_shown and "formula" in said:
             return UNCALCULATED
         if kind in (None, "string", "void"):
-            text = text or element.get(f"{OFFICE}string-value", "")
+            text = text or said.get("string-value", "")
             return Shown("", text) if text and self._styles.blanks_text(style) else text
-        value = element.get(f"{OFFICE}{kind}-value") or element.get(f"{OFFICE}value", "")
+        return self._value(kind, said.get(f"{kind}-value") or said.get("value", ""), text, style)
+
+    def _value(self, kind: str | None, value: str, text: str, style: str | None) -> Cell:
+        stored = value.replace("T", " ") if kind in ("date", "time", "boolean") else finite(value)
+        has_format = self._styles.has_format(style)
         if self._styles.has_format_by_rule(style):
-            return under_rule(Shown(text, _stored(kind, value)))
-        if self._is_shown:
-            return _as_shown(kind, value, text)
-        cell = None if self._styles.has_format(style) else _unformatted(kind, value)
-        return Unshown(_NEVER_SHOWN, _stored(kind, value)) if cell is None else cell
+            return under_rule(Shown(text, stored))
+        if not self._is_shown:
+            cell = None if has_format else _unformatted(kind, value)
+            return Unshown(_NEVER_SHOWN, stored) if cell is None else cell
+        was_cut_to_fit = _UNROUNDED.fullmatch(text) or (not has_format and _LONG.fullmatch(text))
+        return stored if kind == "float" and was_cut_to_fit else Shown(text, stored)
+
+
+@cache
+def _short(attribute: str) -> str:
+    return attribute if attribute == _EXACT_TYPE else attribute.rpartition("}")[2]
 
 
 def _count(element: Element, what: str) -> int:
     return max(1, int(element.get(f"{TABLE}number-{what}", 1)))
-
-
-def _stored(kind: str | None, value: str) -> str | float:
-    return value.replace("T", " ") if kind in ("date", "time", "boolean") else finite(value)
-
-
-def _as_shown(kind: str | None, value: str, text: str) -> Cell:
-    if kind == "float" and _UNROUNDED.fullmatch(text):  # on screen it was cut to fit its column
-        return finite(value)
-    return Shown(text, _stored(kind, value))
 
 
 def _unformatted(kind: str | None, value: str) -> Cell | None:

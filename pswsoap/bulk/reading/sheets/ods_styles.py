@@ -5,9 +5,9 @@ import re
 from pswsoap.bulk.reading.sheets.package import Element
 from pswsoap.bulk.reading.sheets.sheet import LOWEST_ROW
 
-OFFICE, STYLE, TABLE, TEXT, _NUMBER = (
+STYLE, TABLE, TEXT, _NUMBER = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
-    for name in ("office", "style", "table", "text", "datastyle")
+    for name in ("style", "table", "text", "datastyle")
 )
 TAGS = f"{STYLE}style", f"{_NUMBER}text-style"
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pswsoap.bulk.reading import formats
 from pswsoap.bulk.reading.source import (
     MOST_CELLS,
+    MOST_UNPACKED,
     Cell,
     Formatted,
     Line,
@@ -17,12 +18,14 @@ from pswsoap.bulk.reading.source import (
     Table,
     Unshown,
     check_rows,
+    too_large,
 )
 from pswsoap.bulk.reading.workbook import TOO_VAST
 from pswsoap.errors import LimitExceeded, UnreadableInput, quoted
 
 UNCALCULATED = Unshown(
-    "has a formula that was never calculated; open the file in a spreadsheet and save it first"
+    "has a formula that was never calculated; open the file in a spreadsheet and save it first",
+    "=…",  # not empty, so that it is never taken for a cell that was left out
 )
 LOWEST_ROW = 2.0
 """In points. Nothing can be read in a row that is lower."""
@@ -100,7 +103,12 @@ class Sheet:
     def table(self, name: str) -> Table:
         for area in self.merged:
             self._merge(area)
-        lines = [line for line in self._within(range(MOST_CELLS + 1)) if _shows_anything(line)]
+        lines = list(self._within(range(MOST_CELLS + 1)))
+        if self.merged:
+            lines = list(filter(_shows_anything, lines))
+        # A file stores a text once, however many cells have it.
+        if sum(_length(cell) for line in lines for cell in line.cells) > MOST_UNPACKED:
+            raise too_large(f"{MOST_UNPACKED:,} characters")
         return Table(lines, f"sheet {quoted(name)}", hidden=frozenset(self.hidden))
 
     def _merge(self, area: Area) -> None:
@@ -149,6 +157,12 @@ def under_rule(cell: Cell) -> Cell:
 
 def _stored(cell: Cell) -> str | float:
     return cell.value if isinstance(cell, Formatted | Shown | Unshown) else cell
+
+
+def _length(cell: Cell) -> int:
+    if isinstance(cell, tuple):
+        return sum(len(each) for each in cell if isinstance(each, str))
+    return len(cell) if isinstance(cell, str) else 0
 
 
 def _is_zero(cell: Cell) -> bool:

@@ -86,8 +86,10 @@ class _Book:
         sheet, number, hides_zeros = Sheet(), 0, False
         uncalculated: list[Area] = []
         for element in self._package.elements(path, *_SHEET_PARTS):
-            match _name(element.tag):
-                case "row" if _name(getattr(element.getparent(), "tag", "")) == "sheetData":
+            match _name(element):
+                case "row" if (
+                    not element.text or element.text.isspace()
+                ):  # a drawing's anchor has a row too
                     number = _row_number(element, number)
                     sheet.add(
                         number, self._cells(element, uncalculated), hidden=_is_hidden(element)
@@ -113,18 +115,19 @@ class _Book:
         cells: list[Cell] = []
         column = -1
         for element in row:
-            address = element.get("r")
+            attributes = dict(element.items())
+            address = attributes.get("r")
             column = _column(address.rstrip(_DIGITS)) if address else column + 1
             if len(element):
                 if column >= len(cells):
                     cells += [""] * (column + 1 - len(cells))
-                cells[column] = self._cell(element, uncalculated)
+                cells[column] = self._cell(element, attributes, uncalculated)
         return cells
 
-    def _cell(self, element: Element, uncalculated: list[Area]) -> Cell:
-        kind, value, formula = element.get("t", "n"), "", None
+    def _cell(self, element: Element, attributes: dict[str, str], uncalculated: list[Area]) -> Cell:
+        kind, value, formula = attributes.get("t", "n"), "", None
         for child in element:
-            match _name(child.tag):
+            match _name(child):
                 case "v":
                     value = child.text or value
                 case "is":
@@ -135,7 +138,7 @@ class _Book:
             if formula.get("t") == "array" and (area := formula.get("ref")):
                 uncalculated.append(_area(area))
             return UNCALCULATED
-        shape = self._formats.get(element.get("s", "0"), self._no_format)
+        shape = self._formats.get(attributes.get("s", "0"), self._no_format)
         return value and self._value(kind, value, shape)
 
     def _value(self, kind: str, value: str, shape: Format) -> Cell:
@@ -190,7 +193,7 @@ def _text(element: Element) -> str:
     """Whole, or in runs with a font each. A guide to its pronunciation is no part of it."""
     text = ""
     for child in element:
-        match _name(child.tag):
+        match _name(child):
             case "t":
                 text += child.text or ""
             case "r":
@@ -223,6 +226,6 @@ def _column(letters: str) -> int:
     return sum((int(c, 36) - 9) * 26**n for n, c in enumerate(reversed(letters))) - 1
 
 
-def _name(tag: object) -> str:
+def _name(element: Element) -> str:
     """Without its namespace, of which the format has two."""
-    return str(tag).rpartition("}")[2]
+    return str(element.tag).rpartition("}")[2]
