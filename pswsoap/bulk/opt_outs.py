@@ -7,9 +7,11 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from pswsoap.bulk.checking import bounds
+from pswsoap.bulk.checking.receivers import Receivers
 from pswsoap.bulk.checking.rows import PARTNER, require_mobiles
 from pswsoap.bulk.reading import cells, layout
-from pswsoap.bulk.reading.source import Line, Table
+from pswsoap.bulk.reading.source import Line, Reading, Table
 from pswsoap.bulk.sending import results
 from pswsoap.errors import InvalidMessage, SettingsError, quoted
 from pswsoap.model import numbers
@@ -120,21 +122,23 @@ def record(entry: Entry) -> Mapping[str, Any]:
     return entry._asdict() | {"at": at}
 
 
-def read(table: Table, to_column: str | None, region: str | None) -> Imported:
+def read(table: Table, reading: Reading, region: str | None) -> Imported:
     """As a list is read. In an export of ours, each number also keeps its partner."""
     is_export = any(map(_export_columns, table.lines[:_TOP]))
     if is_export:
         return _read_export(table)
-    found = layout.find(table, to_column)
+    found = layout.find(table, reading.to_column)
+    bounds.require_separate_rows(table, found)
+    receivers = Receivers(found, region, reading.country_column)
     people, errors = [], {}
     for line in found.rows:
         try:
-            people.append(numbers.receiver(cells.number(line.cell(found.to)), region))
+            people.append(receivers.read(line))
         except InvalidMessage as error:
             errors[line.number] = error.rule
-    if not to_column:
+    if not reading.to_column:
         require_mobiles(people, found)
-    description = f"{table.description}, numbers in column {found.label(found.to)}"
+    description = f"{table.description}, {receivers.description}"
     return Imported(description, {EVERY_PARTNER: _unique(people)}, errors)
 
 

@@ -10,11 +10,16 @@ from pswsoap.cli.common import AsJson, Config, Exit, complain, load_settings, wi
 from pswsoap.errors import InvalidMessage
 
 if TYPE_CHECKING:
+    from pswsoap.bulk.checking import Suspicion
     from pswsoap.bulk.reading.source import Hidden
     from pswsoap.settings import Settings
 
 ToColumn = Annotated[
     str | None, Option(metavar="COLUMN", help="The numbers' column, by heading or letter.")
+]
+CountryColumn = Annotated[
+    str | None,
+    Option(metavar="COLUMN", help="The column of the numbers' countries or codes, or none."),
 ]
 Region = Annotated[
     str | None, Option(help="The country of national numbers; by default gateway.region.")
@@ -51,12 +56,17 @@ def bulk(
         bool, Option("--plain-punctuation", help="Replace typographic quotes and dashes.")
     ] = False,
     to_column: ToColumn = None,
+    country_column: CountryColumn = None,
     region: Region = None,
     sheet: Sheet = None,
     include_hidden: IncludeHidden = False,
     only_visible: OnlyVisible = False,
     encoding: Encoding = None,
     separator: Separator = None,
+    as_written: Annotated[
+        list[str] | None,
+        Option(metavar="KIND", help="Send what is wrongly suspected; the error names the kind."),
+    ] = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check and preview only; needs no account.")
     ] = False,
@@ -102,8 +112,17 @@ def bulk(
 
     hidden = hidden_rows(include_hidden, only_visible)
     settings, desk = settings_for(config, region), Terminal(as_json)
-    reading = Reading(encoding, separator, as_typed(sheet), as_typed(to_column), hidden)
-    wording = Wording(as_typed(text), sender, partner, plain_punctuation, ignore_opt_outs)
+    reading = Reading(
+        encoding, separator, as_typed(sheet), as_typed(to_column), hidden, as_typed(country_column)
+    )
+    wording = Wording(
+        as_typed(text),
+        sender,
+        partner,
+        plain_punctuation,
+        ignore_opt_outs,
+        _suspicions(as_written or []),
+    )
     repeat = Repeat.AGAIN if again else Repeat.ONLY_NEW if only_new else None
 
     def run() -> job.Ending:
@@ -122,6 +141,16 @@ def bulk(
         complain(str(stopped))
         ending = stopped.ending
     raise typer.Exit(Exit[ending.name])
+
+
+def _suspicions(typed: list[str]) -> "set[Suspicion]":
+    from pswsoap.bulk.checking import Suspicion
+
+    try:
+        return {Suspicion(kind) for kind in typed}
+    except ValueError:
+        words = f"the kinds are {', '.join(Suspicion)}"
+        raise typer.BadParameter(words, param_hint="--as-written") from None
 
 
 def hidden_rows(include_hidden: bool, only_visible: bool) -> "Hidden | None":

@@ -83,6 +83,7 @@ def import_(
     file: Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, .xlsx, .xls or .ods.")],
     partner: Partner = None,
     to_column: bulk.ToColumn = None,
+    country_column: bulk.CountryColumn = None,
     region: bulk.Region = None,
     sheet: bulk.Sheet = None,
     include_hidden: bulk.IncludeHidden = False,
@@ -101,9 +102,10 @@ def import_(
         bulk.settings_for(config, region),
         bulk.hidden_rows(include_hidden, only_visible),
     )
-    reading = Reading(encoding, separator, bulk.as_typed(sheet), bulk.as_typed(to_column), hidden)
+    sheet, to_column, country_column = map(bulk.as_typed, (sheet, to_column, country_column))
+    reading = Reading(encoding, separator, sheet, to_column, hidden, country_column)
     try:
-        found = opt_outs.read(files.load(file, reading), reading.to_column, settings.gateway.region)
+        found = opt_outs.read(files.load(file, reading), reading, settings.gateway.region)
     except UnreadableInput as error:
         complain(f"{file}: {error}")
         raise typer.Exit(Exit.USAGE) from None

@@ -7,12 +7,12 @@ import phonenumbers
 from phonenumbers import PhoneMetadata, PhoneNumberType
 
 from pswsoap.errors import InvalidMessage, quoted
-from pswsoap.model.text import UNSENDABLE
+from pswsoap.model.text import INVISIBLE, UNSENDABLE
 
 AUTOMATIC_SENDER = "AUTO"
+MOBILE = "mobile"
 
-# Spaces, brackets, dots and dashes, and the invisible marks that come with a copied number.
-_DECORATION = re.compile(r"[\s().\-\u2010-\u2015\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
+_DECORATION = re.compile(r"[\s().\-\u2010-\u2015\u2212]")
 _TYPED = re.compile(r"(\+|00)?([0-9]{1,20})")
 # Were its dot dropped, a number that has been through a float would gain a digit.
 _FLOAT = re.compile(r"[0-9]{6}\.0+\s*\Z")
@@ -20,8 +20,13 @@ _SENDER_NAME_FLAW = re.compile(r"""[^A-Za-z0-9!"#%&'()*+ \-./?><;]""")
 # Nordic machine-to-machine subscriptions take SMS, but are longer than phonenumbers allows.
 _MACHINE = re.compile("(4537|46719|475[89])[0-9]{10}")
 _UNTIDY = re.compile(r"^\+|^00|\s")
-_MOBILE = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE)
-_SVALBARD = "4779"
+_KINDS = {
+    PhoneNumberType.MOBILE: MOBILE,
+    PhoneNumberType.FIXED_LINE_OR_MOBILE: MOBILE,
+    PhoneNumberType.FIXED_LINE: "landline",
+    PhoneNumberType.PREMIUM_RATE: "premium rate",
+    PhoneNumberType.UNKNOWN: "in no known range",
+}
 
 
 def receiver(typed: str | int, region: str | None = None) -> str:
@@ -48,14 +53,21 @@ def receiver(typed: str | int, region: str | None = None) -> str:
 
 def is_mobile(whole: str) -> bool:
     """Whether a receiver is in a range known to be for mobiles. A hint, as new ranges open."""
-    return _is_machine(whole) or phonenumbers.number_type(_parsed(whole)) in _MOBILE
+    return kind(whole) == MOBILE
+
+
+def kind(whole: str) -> str:
+    """What a receiver's range is for, in words."""
+    if _home_of_mobile(whole) or _is_machine(whole):
+        return MOBILE
+    return _KINDS.get(phonenumbers.number_type(_parsed(whole)), "service or internet")
 
 
 def country(whole: str) -> str | None:
     """Such as "NO". None for a satellite number, or an unassigned one under a shared code."""
     if _is_machine(whole):
         return str(phonenumbers.region_code_for_country_code(_country_of(whole[:3])[0]))
-    region = phonenumbers.region_code_for_number(_parsed(whole))
+    region = _home_of_mobile(whole) or phonenumbers.region_code_for_number(_parsed(whole))
     return region if region in phonenumbers.SUPPORTED_REGIONS else None
 
 
@@ -64,9 +76,24 @@ def destination(whole: str) -> str | None:
     regions = phonenumbers.region_codes_for_country_code(_country_of(whole[:3])[0])
     if not regions or regions[0] not in phonenumbers.SUPPORTED_REGIONS:
         return None
-    if len(regions) == 1 or (regions[0] == "NO" and not whole.startswith(_SVALBARD)):
-        return regions[0]  # the common case, spared the library's slow patterns
+    if len(regions) == 1:
+        return regions[0]
     return country(whole) or regions[0]
+
+
+def _home_of_mobile(whole: str) -> str | None:
+    """Most receivers are mobiles in their code's main country, which one pattern can tell."""
+    code, size = _country_of(whole[:3])
+    region, mobiles = _main_mobiles(code)
+    return region if mobiles and mobiles.fullmatch(whole, size) else None
+
+
+@cache
+def _main_mobiles(code: int) -> tuple[str, re.Pattern[str] | None]:
+    region = phonenumbers.region_code_for_country_code(code)
+    plan = PhoneMetadata.metadata_for_region(region)
+    pattern = plan and plan.mobile and plan.mobile.national_number_pattern
+    return region, re.compile(pattern) if pattern else None
 
 
 def _parsed(whole: str) -> phonenumbers.PhoneNumber:
@@ -104,9 +131,10 @@ def sender(typed: str) -> str:
 
 
 def _undecorated(text: str) -> re.Match[str]:
-    if _FLOAT.search(text):
+    seen = INVISIBLE.sub("", text)
+    if _FLOAT.search(seen):
         raise InvalidMessage("to", f"{quoted(text)} has decimals; keep phone numbers as text")
-    match = _TYPED.fullmatch(_DECORATION.sub("", text))
+    match = _TYPED.fullmatch(_DECORATION.sub("", seen))
     if not match:
         raise InvalidMessage("to", f"{quoted(text)} is not a phone number")
     return match

@@ -4,9 +4,10 @@ import dataclasses
 import re
 
 from pswsoap.model.messages import OPTION_DEFAULTS, Message, Sms, with_options
-from pswsoap.model.text import measure
+from pswsoap.model.text import DOUBLE, measure
 
 _MASK = "*"
+_DOUBLE_MASK = {"gsm": "~", "unicode": "🔒"}
 _WITH_DIGIT = re.compile(r"\w*\d\w*")
 _LEAST_QUOTE = 12  # characters
 
@@ -14,12 +15,20 @@ _LEAST_QUOTE = 12  # characters
 def masked(message: Message) -> Message:
     """With its content blanked. An SMS keeps its length and encoding, and so its parts."""
     if isinstance(message, Sms):
-        size = measure(message.text, unicode=message.unicode, extension=message.gsm_extension)
-        return with_options(message, text=_MASK * size.units, unicode=size.encoding == "unicode")
+        return with_options(message, text=_blank(message), unicode=message.encoding == "unicode")
     content = _content(message).items()
     return with_options(
         message, **{k: _MASK * 3 if isinstance(v, str) else b"" for k, v in content}
     )
+
+
+def _blank(sms: Sms) -> str:
+    """Where a long text is split depends on its characters of two units, so they stay as wide."""
+    size = measure(sms.text, unicode=sms.unicode, extension=sms.gsm_extension)
+    if size.parts == 1:
+        return _MASK * size.units
+    stretches = DOUBLE[size.encoding].split(sms.text)
+    return _DOUBLE_MASK[size.encoding].join(_MASK * len(each) for each in stretches)
 
 
 def without_quotes(words: str, message: Message) -> str:

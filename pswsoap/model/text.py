@@ -23,6 +23,17 @@ _NOT_SAFE = re.compile(f"[^{re.escape(GSM_SAFE)}]")
 _NOT_GSM = re.compile(f"[^{re.escape(GSM_SAFE + GSM_EXTENSION)}]")
 # What XML 1.0 cannot hold in any spelling.
 UNSENDABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# What Unicode says to draw as nothing: its default-ignorable code points, and annotation marks.
+INVISIBLE = re.compile(
+    "[\xad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180f\u200b-\u200f\u202a-\u202e\u2060-\u206f"
+    "\u3164\ufe00-\ufe0f\ufeff\uffa0\ufff0-\ufffb\U0001bca0-\U0001bca3\U0001d173-\U0001d17a"
+    "\U000e0000-\U000e0fff]"
+)
+# The characters that take two units: an escape and its sign, or a surrogate pair.
+DOUBLE: dict[Encoding, re.Pattern[str]] = {
+    "gsm": re.compile(f"[{re.escape(GSM_EXTENSION)}]"),
+    "unicode": re.compile("[\U00010000-\U0010ffff]"),
+}
 _PLAIN = str.maketrans(
     dict.fromkeys("‘’‚‛′‹›", "'")
     | dict.fromkeys("“”„‟″«»", '"')
@@ -53,11 +64,12 @@ def measure(
 ) -> TextSize:
     """Size up a text. `extension` trusts the gateway with € [ ] { } \\ ^ ~ |."""
     forced_by = "".join(dict.fromkeys((_NOT_GSM if extension else _NOT_SAFE).findall(text)))
-    if unicode or forced_by:
-        units = len(text.encode("utf-16-le", "surrogatepass")) // 2
-        return TextSize("unicode", units, _parts(units, 70, UNICODE_PART), forced_by)
-    units = len(text) + sum(map(text.count, GSM_EXTENSION))
-    return TextSize("gsm", units, _parts(units, 160, part_size), "")
+    encoding: Encoding = "unicode" if unicode or forced_by else "gsm"
+    alone, joined = (160, part_size) if encoding == "gsm" else (70, UNICODE_PART)
+    doubles = [found.start() + n for n, found in enumerate(DOUBLE[encoding].finditer(text))]
+    units = len(text) + len(doubles)
+    parts = 1 if units <= alone else _parts(units, joined, set(doubles))
+    return TextSize(encoding, units, parts, forced_by)
 
 
 def plain_punctuation(text: str) -> str:
@@ -85,8 +97,13 @@ def check_length(text: str, *, unicode: bool, extension: bool) -> None:
         raise InvalidMessage("text", f"has {size.units} {unit}; the gateway would cut it at {most}")
 
 
-def _parts(units: int, alone: int, joined: int) -> int:
-    return 1 if units <= alone else -(-units // joined)
+def _parts(units: int, size: int, doubles: set[int]) -> int:
+    """A character of two units is never split: it goes whole into the next part."""
+    parts = end = 0
+    while end < units:
+        parts += 1
+        end += size - (size > 1 and end + size - 1 in doubles)
+    return parts
 
 
 def escaped(text: str) -> str:

@@ -18,7 +18,7 @@ def check(data, text=None, *, region=None, settings=None, wording=None, **readin
     settings = settings or Settings(gateway={"region": region})
     wording = checking.Wording(text, **wording or {})
     table = files.parse(data, Reading(**reading))
-    return checking.check(table, reading.get("to_column"), wording, settings)
+    return checking.check(table, Reading(**reading), wording, settings)
 
 
 def messages(*arguments, **options):

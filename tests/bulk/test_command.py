@@ -117,7 +117,8 @@ def test_without_a_terminal_nothing_is_sent_unasked(simulator):
 def on_terminal(answer):
     ours, theirs = pty.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
-    with subprocess.Popen([PSWSOAP, *SEND], env=os.environ | {"TERM": "xterm"}, **streams) as child:
+    command = [PSWSOAP, *SEND, "--as-written", "letters", "--as-written", "invisibles"]
+    with subprocess.Popen(command, env=os.environ | {"TERM": "xterm"}, **streams) as child:
         os.close(theirs)
         os.write(ours, answer)
         seen = b""

@@ -50,7 +50,8 @@ def test_whatever_csv_writes_is_read_back(texts, separator, encoding, quoting, h
     rows = list(zip(people(len(texts)), texts, strict=True))
     writer = csv.writer(file := io.StringIO(), delimiter=separator, quoting=quoting)
     writer.writerows([("Mobil", "Tekst")] * has_header + rows)
-    assert messages(file.getvalue().encode(encoding), settings=NORWAY) == rows
+    data, wording = file.getvalue().encode(encoding), {"as_written": ["quotes", "invisibles"]}
+    assert messages(data, settings=NORWAY, wording=wording) == rows
 
 
 @given(

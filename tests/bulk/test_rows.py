@@ -8,6 +8,7 @@ from pswsoap.settings import Settings
 from tests.bulk.lists import check, errors, messages
 
 OLA = "mobil;navn;Født dato\n4790000001;Ola;1. mai\n"
+LITERAL = {"as_written": ["placeholders"]}
 
 
 @pytest.mark.parametrize(
@@ -57,7 +58,7 @@ def test_every_fault_of_every_row_is_reported():
     [("{NAVN} { født_dato }", "Ola 1. mai"), ("{{navn}} {{{navn}}}", "{navn} {Ola}")],
 )
 def test_a_template_takes_columns_in_any_case_and_doubled_braces(template, text):
-    assert messages(OLA, template) == [("4790000001", text)]
+    assert messages(OLA, template, wording=LITERAL) == [("4790000001", text)]
 
 
 @pytest.mark.parametrize(
@@ -69,7 +70,9 @@ def test_a_template_can_do_nothing_but_name_a_column(template):
 
 
 def test_braces_in_a_cell_are_text():
-    assert messages("mobil;tekst\n4790000001;{mobil}") == [("4790000001", "{mobil}")]
+    assert messages("mobil;tekst\n4790000001;{mobil}", wording=LITERAL) == [
+        ("4790000001", "{mobil}")
+    ]
 
 
 def test_repeated_recipients_are_pointed_out_and_a_copy_goes_once():
@@ -86,6 +89,8 @@ def test_the_overview_gives_the_parts_and_what_forces_unicode():
     text = f"4790000001;{'ø' * 161}\n4790000002;{'a' * 70}–\n4790000003;😀–\n"
     assert list(report.overview(check(text)))[4:] == [
         "3 messages in 5 parts.",
+        "By country: 3 NO.",
+        "By kind of number: 3 mobile.",
         "Unicode (70 characters a part, not 160) is forced on 2 messages in 3 parts by:",
         "  –  U+2013 EN DASH, in 2 rows from row 2",
         "  😀  U+1F600 GRINNING FACE, in 1 row from row 3",

@@ -6,6 +6,7 @@ import logging
 import threading
 import time
 from collections import Counter
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -287,3 +288,45 @@ def test_with_no_credit_the_list_stops_says_why_and_loses_no_row(desk, simulator
     assert "no list has sent anew" in run("outbox", "resend", *rejected).stderr
     assert desk.texted == people(40)
     assert not rows("outbox", "--status", "queued")
+
+
+UNCLEANED = ("--as-written", "invisibles")
+DIRTY = "Hei\u200b {navn}"
+
+
+def test_a_list_that_went_uncleaned_does_not_go_again_cleaned(desk):
+    desk.run(*UNCLEANED, text=DIRTY)
+    assert "already sent" in desk.run(text=DIRTY, status=1).stderr
+    assert desk.statuses("--status", text=DIRTY) == ["accepted"] * 10
+    write_list(people(12), "longer.csv")
+    desk.run(file="longer.csv", text=DIRTY)
+    assert "already sent" in desk.run(file="longer.csv", text=DIRTY, status=1).stderr
+    assert (desk.texted, desk.texts) == (people(12), {"Hei\u200b": 10, "Hei": 2})
+
+
+def test_a_list_that_was_begun_uncleaned_resumes_cleaned(desk):
+    desk.interrupt(*UNCLEANED, text=DIRTY)
+    assert ": 8 left." in desk.run(text=DIRTY).stdout
+    assert desk.texted == people(10)
+    assert desk.texts["Hei"] >= 4
+
+
+def test_a_workbook_that_went_without_its_formats_does_not_go_again_with_them(desk):
+    lines = [[number, (date(2027, 5, 17), "d. mmmm"), (-250, "0;(0)")] for number in people(3)]
+    Path("list.xlsx").write_bytes(workbook(["Mobil", "Dag", "Sum"], *lines))
+    write_list(people(2))
+    desk.run(text="17.05.2027 -250")  # as 0.1.0 wrote these cells
+    desk.run("--region", "NO", file="list.xlsx", text="{dag} {sum}")
+    assert (desk.texted, desk.simulator.accepted[-1].text) == (people(3), "17. mai (250)")
+
+
+def test_cleaning_a_text_by_hand_does_not_make_it_a_new_one(desk):
+    desk.run(text=DIRTY)
+    assert "already sent" in desk.run(status=1).stderr
+
+
+def test_a_stop_names_the_option_that_overrules_it(desk):
+    assert "give --as-written placeholders" in desk.run(text="Hei [navn]", status=2).stderr
+    assert "quotes, separators" in desk.run("--as-written", "all", status=2).stderr
+    desk.run("--as-written", "placeholders", "--country-column", "none", text="[navn]")
+    assert desk.texts == {"[navn]": 10}

@@ -172,3 +172,25 @@ def test_a_huge_file_is_refused_by_its_size(tmp_path):
         file.truncate(2 * source.MOST_BYTES)
     with pytest.raises(LimitExceeded, match="64 MiB"):
         files.load(path, source.Reading())
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Jiří", "Dvořák", "Petrović", "Kovač", "Kamiński", "Němec", "Győző", "Kraśnik", "Mălin"],
+)
+def test_a_central_european_code_page_does_not_pass_for_a_western_one(name):
+    names = [name, "József", "Tomáš", "Müller", "Mária", "Zoltán"]
+    data = "".join(f"479000000{n};{each}\n" for n, each in enumerate(names)).encode("cp1250")
+    with pytest.raises(UnreadableInput, match=f"line 1 .* '{name}' in windows-1250.* --encoding"):
+        check(data)
+    assert messages(data, encoding="windows-1250")[0][1] == name
+
+
+@pytest.mark.parametrize(
+    "name",
+    """Bøe Røed Høie Sæther Næss Lilleøy Michèle Hélène Suède Niccolò Muñoz João Simões Inês
+    Sigurður Françoise août fête Kjær Skjæret træ Gjøa""".split(),  # noqa: SIM905
+)
+def test_a_western_word_is_not_taken_for_a_central_european_one(name):
+    data = f"4790000001;{name} André".encode("cp1252")
+    assert messages(data) == [("4790000001", f"{name} André")]

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from phonenumbers import PhoneNumberFormat, PhoneNumberType
 
 from pswsoap import InvalidMessage, Sms
-from pswsoap.model.numbers import receiver
+from pswsoap.model.numbers import country, is_mobile, receiver
 from tests.model import TO, refused
 
 
@@ -159,3 +159,19 @@ def test_a_sender_is_a_number_or_a_short_plain_name(typed, sender):
 def test_a_sender_that_a_handset_cannot_show_is_refused(typed, words):
     with refused("sender", words):
         Sms(TO, "Hei", sender=typed)
+
+
+def test_the_country_and_kind_of_a_number_are_those_that_phonenumbers_gives():
+    mobile = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE)
+    for region in phonenumbers.SUPPORTED_REGIONS:
+        for kind in phonenumbers.supported_types_for_region(region):
+            number = phonenumbers.example_number_for_type(region, kind)
+            whole = phonenumbers.format_number(number, PhoneNumberFormat.E164)[1:]
+            assert country(whole) == phonenumbers.region_code_for_number(number), whole
+            assert is_mobile(whole) == (phonenumbers.number_type(number) in mobile), whole
+
+
+def test_invisible_characters_are_dropped_from_a_number_and_hide_no_decimals():
+    assert receiver("+47\xad900\u206000\ufe0f001") == "4790000001"
+    with pytest.raises(InvalidMessage, match="decimals"):
+        receiver("4790000001.0\u200b")

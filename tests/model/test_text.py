@@ -103,3 +103,21 @@ def test_typographic_marks_are_replaced_only_on_request():
 
 def test_replacing_marks_leaves_letters_and_symbols_alone():
     assert plain_punctuation("Blåbær Привет 5 € 😀") == "Blåbær Привет 5 € 😀"
+
+
+@pytest.mark.parametrize(
+    ("text", "parts"),
+    [
+        ("a" * 152 + "€" + "a" * 152, 3),
+        ("a" * 151 + "€" + "a" * 153, 2),
+        ("a" * 153 + "€" + "a" * 151, 2),
+        ("€" * 80, 1),
+        ("€" * 153, 3),
+        ("a" * 66 + "😀" + "a" * 66, 3),
+        ("a" * 65 + "😀" + "a" * 67, 2),
+        ("😀" * 67, 3),
+    ],
+    ids=range(8),
+)
+def test_an_escape_or_a_pair_is_never_split_between_parts(text, parts):
+    assert measure(text, extension=True, part_size=153).parts == parts

@@ -106,11 +106,17 @@ def test_a_flawed_rule_is_explained(keys, words):
 def test_a_masked_text_keeps_its_parts_and_nothing_else(text):
     message = Sms("+4790000001", text)
     blank = masked(message)
-    assert (set(blank.text), blank.parts, blank.encoding) == (
+    assert (set(blank.text) - {"🔒"}, blank.parts, blank.encoding) == (
         {"*"},
         message.parts,
         message.encoding,
     )
+
+
+@pytest.mark.parametrize("text", [f"{'1' * 133}€{'1' * 133}", f"{'1' * 66}😀{'1' * 66}"])
+def test_a_masked_text_keeps_the_part_that_a_wide_character_adds(text):
+    blank = masked(Sms("+4790000001", text, gsm_extension=True))
+    assert (blank.parts, set(blank.text) & set(text)) == (3, set())
 
 
 def test_other_kinds_are_masked_too():

@@ -1,13 +1,18 @@
 """From a table to messages. Every row is checked before any is sent."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
+from pswsoap.bulk.checking import bounds, cleaning
+from pswsoap.bulk.checking.lookalikes import Lookalikes
+from pswsoap.bulk.checking.receivers import Receivers
+from pswsoap.bulk.checking.suspicions import SuspectRow, Suspicion
 from pswsoap.bulk.checking.template import Template
-from pswsoap.bulk.reading import cells, layout
+from pswsoap.bulk.reading import cells, former_style, layout
 from pswsoap.bulk.reading.layout import Layout
-from pswsoap.bulk.reading.source import Line, Table
+from pswsoap.bulk.reading.source import Line, Reading, Table
 from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
 from pswsoap.model import Message, Sms, numbers
 from pswsoap.model.messages import with_options
@@ -30,6 +35,7 @@ class Wording:
     partner: str = PARTNER
     plain_punctuation: bool = False
     ignores_opt_outs: bool = False
+    as_written: Collection[Suspicion] = ()
 
 
 @dataclass(slots=True)
@@ -41,6 +47,12 @@ class Row:
     message: Message | None = None
     key: str = ""
     """The same for the same text to the same person, in whatever list."""
+    former_key: str = ""
+    """Its key if it went uncleaned, or by an older version. Empty if that is the same."""
+    cleaned: str = ""
+    """The invisible characters that were dropped or made plain, each once."""
+    suspicion: Suspicion | None = None
+    """What makes the row bad, if that can be overruled."""
     parts: int | None = None
     forced_by: str = ""
     repeats: int | None = None
@@ -88,19 +100,31 @@ class Mailing:
         sender = self.entries[0][1].sender if self.entries else None
         return digest(self.partner, sender or "", *self.keys)
 
+    def with_former_keys(self, keys: Collection[str]) -> Self:
+        """The same messages, with some known by the keys that they were once sent under."""
+        # Rows that differ only in their formats once shared a key, and only the first went.
+        taken, rows = set(self.keys), []
+        for row in self.rows:
+            is_known = row.former_key in keys and row.former_key not in taken and not row.is_copy
+            rows.append(replace(row, key=row.former_key) if is_known else row)
+            taken.add(rows[-1].key)
+        return replace(self, rows=rows)
 
-def check(table: Table, to_column: str | None, wording: Wording, settings: Settings) -> Mailing:
-    found = layout.find(table, to_column)
-    template = Template.parse(wording.text, found, cells.Style.of(settings.gateway.region))
-    checker = _Checker(found, template, wording, settings, delimited=bool(table.separator))
+
+def check(table: Table, reading: Reading, wording: Wording, settings: Settings) -> Mailing:
+    found = layout.find(table, reading.to_column)
+    if Suspicion.QUOTES not in wording.as_written:
+        bounds.require_separate_rows(table, found)
+    receivers = Receivers(found, settings.gateway.region, reading.country_column)
+    checker = _Checker(table, found, receivers, wording, settings)
     rows = [checker.row(line) for line in found.rows]
-    if not to_column:
+    if not reading.to_column:
         require_mobiles([row.receiver for row in rows if row.receiver], found)
     _mark_repeats(rows)
     if checker.rules.settings.hides_text:
         _conceal(rows)
     header = f"header in row {found.header.number}" if found.header else "no header"
-    description = f"{table.description}, {header}, numbers in column {found.label(found.to)}"
+    description = f"{table.description}, {header}, {receivers.description}"
     return Mailing(rows, wording.partner, description, table.separator, checker.rules)
 
 
@@ -117,25 +141,19 @@ def require_mobiles(receivers: list[str], found: Layout) -> None:
 class _Checker:
     def __init__(
         self,
+        table: Table,
         found: Layout,
-        template: Template,
+        receivers: Receivers,
         wording: Wording,
         settings: Settings,
-        *,
-        delimited: bool,
     ) -> None:
-        self._columns = len(found.headings)
-        widths = (len(line.cells) for line in found.rows if len(line.cells) >= self._columns)
-        self._usual_width = min(widths, default=self._columns)
-        used = {piece for piece in template.pieces if isinstance(piece, int)}
-        # Where the rest of a text would land, were it cut at a separator.
-        self._beside_text = {each + 1 for each in used if delimited} - used - {found.to}
-        self._layout = found
-        self._template = template
-        self._gateway = settings.gateway
+        self._receivers, self._wording, self._gateway = receivers, wording, settings.gateway
+        self._template = Template.parse(wording.text, found, cells.Style.of(self._gateway.region))
+        self._former_style = former_style.of(self._gateway.region, is_xls=table.is_xls)
+        self._lookalikes = Lookalikes(self._template, wording.as_written)
+        self._cuts = bounds.Cuts(table, found, self._template.columns)
         self.rules = _rules(wording.partner, settings)
         self._sender = _sender(wording.sender, self.rules)
-        self._tidy: Callable[[str], str] = plain_punctuation if wording.plain_punctuation else str
 
     def row(self, line: Line) -> Row:
         """Number and text are tried apart, so that one look shows all that is wrong."""
@@ -145,6 +163,7 @@ class _Checker:
                 step(row, line)
             except InvalidMessage as error:
                 errors.append(error.rule)
+                row.suspicion = error.suspicion if isinstance(error, SuspectRow) else None
         if row.receiver and row.text:
             try:
                 self._build(row, row.receiver, row.text)
@@ -154,24 +173,24 @@ class _Checker:
         return row
 
     def _read_number(self, row: Row, line: Line) -> None:
-        typed = cells.number(line.cell(self._layout.to))
-        row.receiver = numbers.receiver(typed, self._gateway.region)
+        row.receiver = self._receivers.read(line)
 
     def _read_text(self, row: Row, line: Line) -> None:
-        if self._overflows(line):
-            raise InvalidMessage(
-                "text",
-                "the row has more cells than the list has columns or headings; "
-                "a cell that holds the separator must be in quotes",
-            )
-        row.text = self._tidy(self._template.fill(line))
+        self._cuts.require_no_overflow(line)
+        if Suspicion.SEPARATORS not in self._wording.as_written:
+            self._cuts.require_no_spill(line)
+        text = self._template.fill(line)
+        self._lookalikes.require_none(line)
+        row.text = text = self._tidy(text)
+        if Suspicion.INVISIBLES not in self._wording.as_written:
+            row.text, row.cleaned = cleaning.clean(text)
+        if self._template.has_values(line):
+            text = self._tidy(self._template.fill_in(self._former_style, line))
+        if text != row.text:
+            row.former_key = digest(row.receiver or "", text)
 
-    def _overflows(self, line: Line) -> bool:
-        if any(map(cells.typed, line.cells[self._columns :])):
-            return True
-        filled = [column for column in self._beside_text if cells.typed(line.cell(column))]
-        unheaded = self._layout.header and not all(self._layout.headings[each] for each in filled)
-        return bool(unheaded or (filled and len(line.cells) > self._usual_width))
+    def _tidy(self, text: str) -> str:
+        return plain_punctuation(text) if self._wording.plain_punctuation else text
 
     def _build(self, row: Row, receiver: str, text: str) -> None:
         extension = self._gateway.gsm_extension
@@ -221,4 +240,5 @@ def _conceal(rows: list[Row]) -> None:
             theirs = texts.setdefault(row.receiver, [])
             theirs += [row.key] * (row.key not in theirs)
             row.key = digest(row.receiver or "", "secret", str(theirs.index(row.key)))
+        row.former_key = ""
         row.text = masked(row.message).summary if row.message else None

@@ -3,9 +3,12 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
+from pswsoap.bulk.checking import cleaning
 from pswsoap.bulk.reading.cells import Style
+from pswsoap.bulk.reading.former_style import FormerStyle
 from pswsoap.bulk.reading.layout import Layout
 from pswsoap.bulk.reading.source import Line, Unshowable
 from pswsoap.errors import InvalidMessage, UnreadableInput
@@ -31,15 +34,26 @@ class Template:
         pieces = [_mark(part, layout) if n % 2 else part for n, part in enumerate(parts)]
         return cls(pieces, layout, style)
 
+    @cached_property
+    def columns(self) -> list[int]:
+        return sorted({piece for piece in self.pieces if isinstance(piece, int)})
+
     def fill(self, row: Line) -> str:
         return "".join(p if isinstance(p, str) else self._value(row, p) for p in self.pieces)
+
+    def has_values(self, row: Line) -> bool:
+        """Whether it takes a number or a date from the row, which a style decides the look of."""
+        return not all(isinstance(row.cell(column), str) for column in self.columns)
+
+    def fill_in(self, style: FormerStyle, row: Line) -> str:
+        return "".join(p if isinstance(p, str) else style.show(row.cell(p)) for p in self.pieces)
 
     def _value(self, row: Line, column: int) -> str:
         try:
             value = self.style.show(row.cell(column))
         except Unshowable as cause:
             raise InvalidMessage("text", f"column {self.layout.label(column)} {cause}") from None
-        if not value:
+        if cleaning.is_blank(value):
             flaw = "is empty"
         elif "\ufffd" in value:
             flaw = "has lost a letter to a wrong encoding, before the file was saved"

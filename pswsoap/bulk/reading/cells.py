@@ -11,15 +11,16 @@ from pswsoap.bulk.reading.formats import locales
 from pswsoap.bulk.reading.formats.locales import Locale
 from pswsoap.bulk.reading.source import Cell, Formatted, Shown, Unshowable, Unshown
 from pswsoap.errors import InvalidMessage, quoted
+from pswsoap.model.text import INVISIBLE
 
 _HARD_SPACE = re.compile("[\xa0\u2007\u202f]")
-_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+_INVISIBLE = re.compile(f"{INVISIBLE.pattern}|[\x01-\x08\x0e-\x1f\x7f-\x9f\u2800]")
 # The ways in which people keep a spreadsheet from taking a phone number for a number.
 _GUARDED = re.compile(r"""="(.*)"|'(.*?)'?""")
 _SCIENTIFIC = re.compile(r"([0-9])(?:[.,]([0-9]{1,20}))?E\+?([0-9]{1,2})", re.IGNORECASE)
 _DECIMAL = re.compile(r"(\+?[0-9]{8,20})[.,]([0-9]+)")
 _THOUSANDS = re.compile(r"[0-9]{1,3}(,[0-9]{3}){2,5}")
-_PHONE = re.compile(r"[+(]{0,2}(?:[0-9][\s().\-\u2010-\u2015]{0,3}){7,17}(?:,0+)?")
+_PHONE = re.compile(r"[+(]{0,2}(?:[0-9][\s().\-\u2010-\u2015\u2212]{0,3}){7,17}(?:,0+)?")
 _DATE = re.compile(r"([0-9]{4}-[0-9]{1,2}-[0-9]{1,2}|[0-9]{1,2}[.\-][0-9]{1,2}[.\-][0-9]{4})\b.*")
 
 _NO_COUNTRY = Locale()
@@ -44,7 +45,7 @@ class Style:
 
     def show(self, cell: Cell) -> str:
         """What the person saw. Raises `Unshowable` if that is an error, or is not known."""
-        text = _tidy(_seen(cell, self.locale))
+        text = tidy(_seen(cell, self.locale))
         if error_values.is_error(text):
             raise Unshowable(error_values.flaw(text))
         if self.unknown_region and _seen(cell, _NO_COUNTRY) != _seen(cell, locales.REGIONS["NO"]):
@@ -70,7 +71,7 @@ def _seen(cell: Cell, locale: Locale) -> str:
     return formats.general(cell, locale)
 
 
-def _tidy(text: str) -> str:
+def tidy(text: str) -> str:
     """Undo what cannot be seen but would force Unicode: hard spaces, and å as two characters."""
     text = text.replace("\r\n", "\n").strip()
     return text if text.isascii() else unicodedata.normalize("NFC", _HARD_SPACE.sub(" ", text))
@@ -101,7 +102,7 @@ def _with_prefix(cell: Formatted | Shown, stored: str) -> str:
 
 def typed(cell: Cell) -> str:
     """What is in the cell, without any format or guard."""
-    text = _INVISIBLE.sub("", _tidy(_unformatted(cell)))
+    text = _INVISIBLE.sub("", tidy(_unformatted(cell)))
     guarded = _GUARDED.fullmatch(text)
     return (guarded[1] or guarded[2] or "" if guarded else text).strip()
 

@@ -1,7 +1,7 @@
 """From a text file's bytes to its text.
 
 Unicode encodings can be told for sure. An 8-bit one cannot, so it is chosen only when it alone
-makes the words look like those of a Western European language.
+makes the words look like those of a Western European language, and of no Central European one.
 """
 
 import codecs
@@ -19,6 +19,7 @@ _MARKS = (
 )
 # What Excel's three kinds of CSV are saved in, in Western Europe.
 _CODE_PAGES = ("windows-1252", "mac-roman", "cp850")
+_CENTRAL_PAGE = "windows-1250"
 _SAMPLE = 4096
 _WORDS_JUDGED = 2000
 _MOST_ODD = 0.2
@@ -33,6 +34,17 @@ _NATURAL = re.compile(
 _UNNATURAL = re.compile(
     r"^[^\W\x00-\x7fåÅøØæÆàáéèöº½²³]$|[À-ÿ]{4}|í(?:s|t|re|ll|ve)$|^[¡¿][a-z]|^[ìîÒÏ]|ÿ"
 )
+# Letters of Windows-1250 where its languages put them, and where no Western language has the
+# letter that shares their byte: "Petrović" and not "Petroviæ", "Jiří" and not "Jiøí".
+_CENTRAL = re.compile(
+    r"""[aeiouyś]ć(?![a-z]{2}) | ć[aeiu] | [aoáí]č | [^gqs]uč | ič(k|$) | č[aiouáí]  # æ è
+    | [aeiou]ř[aeiu] | ř[áí] | ^př | [ěůő][^\We] | ň[aeiouá] | ń([^aeiouáéíóú]|$)    # ø ì ù õ ò ñ
+    | [ij]ę(?!n) | ę[bdgkwz] | ű[^lmnrst] | ^đ. | ă[^eos] | ţ[aiă]?$                 # ê û ð ã þ
+    | \w[^m]ł | ł\w | \w[ąľ] | [aeiouyóęd][źż] | ^[żľ][aeiouy] | ś[^u] | [şť]\w      # signs
+    """,
+    re.VERBOSE,
+)
+_NORDIC = re.compile(r"[åà]|(?<![aeiouáéí])[æø](?![aeiouáéí])")
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
@@ -89,17 +101,36 @@ def _code_page(data: bytes, first_flaw: int) -> str:
     words = list(dict.fromkeys(match[0][:200] for match in found))[:_WORDS_JUDGED]
     odd = {name: sum(_is_odd(word, name) for word in words) for name in _CODE_PAGES}
     best, second = sorted(odd, key=odd.__getitem__)[:2]
-    mixed = any(map(_is_utf8, words))
-    if odd[best] < odd[second] and odd[best] <= _MOST_ODD * len(words) and not mixed:
-        return best
-    line = _line_at(data[:first_flaw].decode())
-    if mixed:
+    if any(map(_is_utf8, words)):
         raise UnreadableInput(
-            f"the file seems to be UTF-8, but line {line} is not; "
+            f"the file seems to be UTF-8, but line {_line_at(data[:first_flaw].decode())} is not; "
             "mend that line, or name the file's encoding with --encoding"
         )
-    readings = (f"{quoted(words[0].decode(name, 'replace'))} in {name}" for name in _CODE_PAGES)
-    raise UnreadableInput(
+    central = _central_word(words, best)
+    if odd[best] < odd[second] and odd[best] <= _MOST_ODD * len(words) and not central:
+        return best
+    raise _in_doubt(data, central or words[0])
+
+
+def _central_word(words: list[bytes], code_page: str) -> bytes | None:
+    """One that looks Central European, unless more of them are plainly right in `code_page`."""
+    others = [
+        word for word in words if not _NORDIC.search(word.decode(code_page, "replace").lower())
+    ]
+    central = [word for word in others if _is_central(word.decode(_CENTRAL_PAGE, "replace"))]
+    return central[0] if len(central) > len(words) - len(others) else None
+
+
+def _is_central(word: str) -> bool:
+    is_word = word.isalpha() and (word.isupper() or word[1:].islower())
+    return is_word and bool(_CENTRAL.search(word.lower()))
+
+
+def _in_doubt(data: bytes, word: bytes) -> UnreadableInput:
+    line = _line_at(data[: data.index(word)].decode("latin-1"))
+    pages = (*_CODE_PAGES, _CENTRAL_PAGE)
+    readings = (f"{quoted(word.decode(name, 'replace'))} in {name}" for name in pages)
+    return UnreadableInput(
         f"the file's encoding is in doubt: line {line} has {', '.join(readings)}; "
         "name the right one, or another, with --encoding"
     )

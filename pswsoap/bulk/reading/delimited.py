@@ -31,7 +31,15 @@ def read(data: bytes, reading: Reading) -> Table:
     check_cells(text.count(separator))
     _check_length(text, separator)
     lines = list(_lines(text, separator))
-    return Table(lines, f"{encoding}, {_SEPARATORS.get(separator, quoted(separator))}", separator)
+    description = f"{encoding}, {_SEPARATORS.get(separator, quoted(separator))}"
+    return Table(lines, description, separator, padded=_is_padded(text, separator))
+
+
+def _is_padded(text: str, separator: str) -> bool:
+    """Whether most lines have a space after their first separator."""
+    parted = (line.partition(separator) for line in text[:_SAMPLE_CHARACTERS].split("\n"))
+    spaces = [rest.startswith(" ") for _, _, rest in parted if rest]
+    return 2 * sum(spaces) > len(spaces)
 
 
 def _check_length(text: str, separator: str) -> None:
@@ -72,16 +80,28 @@ def _detect(text: str) -> str:
 
 def _lines(text: str, separator: str, *, strict: bool = True) -> Iterator[Line]:
     """Strict, since a stray quotation mark would otherwise swallow the rows after it."""
+    source, taken = itertools.tee(io.StringIO(text))
     records = csv.reader(
-        io.StringIO(text), delimiter=separator, skipinitialspace=separator != " ", strict=strict
+        source, delimiter=separator, skipinitialspace=separator != " ", strict=strict
     )
-    number = 0
+    number = start = 0
     try:
         for number, record in enumerate(records, 1):
+            written = "".join(itertools.islice(taken, records.line_num - start))
+            start = records.line_num
             if "".join(record).strip():
-                yield Line(number, [*record])
+                yield Line(number, [*_with_spaces(record, written, separator)])
     except csv.Error as error:
         raise UnreadableInput(
             f"row {number + 1} has a stray or unclosed quotation mark ({error}); "
             'put the cell in quotes, and write a quote within it as ""'
         ) from None
+
+
+def _with_spaces(record: list[str], written: str, separator: str) -> list[str]:
+    """Put back the spaces after separators, which give away a sentence that was cut at one."""
+    if f"{separator} " not in written:
+        return record
+    spaced = next(csv.reader(io.StringIO(written), delimiter=separator))
+    is_same = [cell.lstrip(" ") for cell in spaced] == [cell.lstrip(" ") for cell in record]
+    return spaced if is_same else record

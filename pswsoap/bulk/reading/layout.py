@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from pswsoap.bulk.reading import cells
 from pswsoap.bulk.reading.source import Cell, Line, Table
@@ -38,6 +39,16 @@ class Layout:
 
     def label(self, column: int) -> str:
         return _label(self.headings, column)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The headings, as they are compared."""
+        return [_fold(heading) for heading in self.headings]
+
+    def headed(self, name: str) -> int | None:
+        """The first column with this heading. A letter or a position will not do."""
+        wanted = _fold(name)
+        return self.names.index(wanted) if wanted and wanted in self.names else None
 
     def has_other_heading(self, column: int) -> bool:
         """It has a heading, and that says nothing of phones."""

@@ -62,6 +62,9 @@ class Table:
     separator: str | None = None
     hidden: frozenset[int] = frozenset()
     """The numbers of the lines that a spreadsheet does not show."""
+    padded: bool = False
+    """A space follows its separators as a rule."""
+    is_xls: bool = False
 
 
 class Hidden(Enum):
@@ -80,6 +83,7 @@ class Reading:
     sheet: str | None = None
     to_column: str | None = None
     hidden: Hidden | None = None
+    country_column: str | None = None
 
 
 def too_large(what: str) -> LimitExceeded:

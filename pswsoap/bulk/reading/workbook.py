@@ -9,6 +9,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 
 from pswsoap.bulk.reading.source import MOST_CELLS, MOST_UNPACKED, Table, too_large
 from pswsoap.errors import LimitExceeded, UnreadableInput
@@ -43,7 +44,7 @@ def read(data: bytes, sheet: str | None) -> Table:
     answer: Table | UnreadableInput = pickle.loads(done.stdout)
     if isinstance(answer, UnreadableInput):
         raise answer
-    return answer
+    return replace(answer, is_xls=data.startswith(_COMPOUND))
 
 
 def _unpacked_size(data: bytes) -> int:

@@ -53,6 +53,21 @@ class Survey:
         return not (self.fresh or self.replaced or pending)
 
 
+def recognised(connection: Connection, mailing: Mailing) -> Mailing:
+    """A row that went uncleaned, or with a cell written in an older way, is the same message."""
+    renewed = {row.former_key: row.key for row in mailing.sendable if row.former_key}
+    if not renewed:
+        return mailing
+    former = mailing.with_former_keys(renewed)
+    was_begun = lists.runs(connection, fingerprint=former.fingerprint)
+    if was_begun and not lists.runs(connection, fingerprint=mailing.fingerprint):
+        return former
+    held = lists.held(connection, [*renewed, *renewed.values()], 0, void=True)
+    return mailing.with_former_keys(
+        {old for old, new in renewed.items() if old in held and new not in held}
+    )
+
+
 def survey(
     connection: Connection, mailing: Mailing, name: str, repeat: Repeat | None, now: float
 ) -> Survey:

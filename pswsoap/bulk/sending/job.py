@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from pswsoap.bulk import checking
-from pswsoap.bulk.checking import Wording
+from pswsoap.bulk.checking import SuspectList, Wording
 from pswsoap.bulk.reading import files
 from pswsoap.bulk.reading.source import Reading
 from pswsoap.bulk.sending import feeding, history, report, results
@@ -121,7 +121,10 @@ class Job:
         self._forecast: list[str] = []
         try:
             table = files.load(file, reading)
-            self._mailing = checking.check(table, reading.to_column, wording, settings)
+            self._mailing = checking.check(table, reading, wording, settings)
+        except SuspectList as error:
+            advice = report.overruling(error.suspicion)
+            raise Stopped(f"{file}: {error}. {advice}", Ending.USAGE) from None
         except UnreadableInput as error:
             raise Stopped(f"{file}: {error}", Ending.USAGE) from None
         if export:
@@ -204,6 +207,7 @@ class Job:
         return bool(self._mailing.sendable) and (skip_bad or not self._mailing.bad)
 
     def _survey(self, database: Database, repeat: Repeat | None = None) -> Survey:
+        self._mailing = database.read(history.recognised, self._mailing)
         return database.read(history.survey, self._mailing, self._name, repeat, database.now())
 
     def _begin(self, database: Database, survey: Survey, consent: Consent) -> tuple[Run, set[str]]:

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from pswsoap.bulk.checking import Mailing, Row
+from pswsoap.bulk.checking import Mailing, Row, Suspicion
 from pswsoap.bulk.sending import results
 from pswsoap.bulk.sending.history import Survey
+from pswsoap.model import numbers
 from pswsoap.model.text import is_gsm, plain_punctuation
 from pswsoap.store.statuses import Status
 
@@ -33,12 +34,52 @@ def overview(mailing: Mailing) -> Iterator[str]:
         yield f"  row {row.number}  {row.receiver}  {row.text}"
     yield from _rest(len(going) - _PREVIEWED)
     yield f"{cost(going)}."
+    yield from _receivers(going)
+    yield from _cleaned(going)
     yield from _unicode(going)
     yield from _left_out([row for row in mailing.sendable if row.opted_out])
     yield from _repeats([row for row in mailing.rows if row.repeats])
     if mailing.bad:
         yield f"{count(len(mailing.bad), 'bad row')}:"
         yield from (f"  row {row.number}: {row.error}" for row in mailing.bad)
+        yield from map(overruling, sorted({row.suspicion for row in mailing.bad if row.suspicion}))
+
+
+def overruling(suspicion: Suspicion) -> str:
+    return f"If the {suspicion} are meant as they are, give --as-written {suspicion}."
+
+
+def _receivers(rows: Sequence[Row]) -> Iterator[str]:
+    people = [(row.number, row.receiver) for row in rows if row.receiver]
+    if people:
+        yield f"By country: {_shares((n, numbers.destination(to) or 'other') for n, to in people)}."
+        yield f"By kind of number: {_shares((n, numbers.kind(to)) for n, to in people)}."
+
+
+def _shares(named_rows: Iterable[tuple[int, str]]) -> str:
+    """How many rows have each name, and where to find those that differ from most."""
+    rows: dict[str, list[int]] = {}
+    for number, name in named_rows:
+        rows.setdefault(name, []).append(number)
+    (usual, most), *others = sorted(rows.items(), key=lambda each: -len(each[1]))
+    rest = (f"{len(theirs):,} {name} (from row {theirs[0]})" for name, theirs in others)
+    return ", ".join([f"{len(most):,} {usual}", *rest])
+
+
+def _cleaned(rows: Sequence[Row]) -> Iterator[str]:
+    if cleaned := {row.number: row.cleaned for row in rows if row.cleaned}:
+        yield f"Invisible characters are dropped or made plain in {count(len(cleaned), 'message')}:"
+        yield from _characters(cleaned, shown=False)
+
+
+def _characters(by_row: dict[int, str], *, shown: bool) -> Iterator[str]:
+    counts = Counter("".join(by_row.values()))
+    first = {each: number for number, theirs in reversed(by_row.items()) for each in theirs}
+    for character, times in counts.most_common(2 * _LISTED):
+        name = f"U+{ord(character):04X} {unicodedata.name(character, '')}".strip()
+        sample = f"{character}  " if shown else ""
+        yield f"  {sample}{name}, in {count(times, 'row')} from row {first[character]}"
+    yield from _rest(len(counts) - 2 * _LISTED)
 
 
 def _unicode(rows: Sequence[Row]) -> Iterator[str]:
@@ -46,12 +87,7 @@ def _unicode(rows: Sequence[Row]) -> Iterator[str]:
     if not forced:
         return
     yield f"Unicode (70 characters a part, not 160) is forced on {cost(forced)} by:"
-    counts = Counter(character for row in forced for character in row.forced_by)
-    first = {character: row.number for row in reversed(forced) for character in row.forced_by}
-    for character, times in counts.most_common(2 * _LISTED):
-        name = f"U+{ord(character):04X} {unicodedata.name(character, '')}".strip()
-        yield f"  {character}  {name}, in {count(times, 'row')} from row {first[character]}"
-    yield from _rest(len(counts) - 2 * _LISTED)
+    yield from _characters({row.number: row.forced_by for row in forced}, shown=True)
     if saved := sum(is_gsm(plain_punctuation(row.forced_by)) for row in forced):
         yield f"--plain-punctuation would keep {count(saved, 'message')} out of Unicode."
 

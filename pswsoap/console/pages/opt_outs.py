@@ -44,10 +44,14 @@ def remove(visit: Visit) -> Response:
 def import_(visit: Visit) -> Response:
     partner, column = visit.form.get("partner"), visit.form.get("column", "").strip() or None
     register, region = _register(visit, partner), visit.backend.settings.gateway.region
-    reading = Reading(to_column=column, hidden=Hidden.__members__.get(visit.form.get("hidden", "")))
+    reading = Reading(
+        to_column=column,
+        hidden=Hidden.__members__.get(visit.form.get("hidden", "")),
+        country_column=visit.form.get("country_column", "").strip() or None,
+    )
     try:
         table = lists.parse(visit.uploads.get("file", b""), reading)
-        found = opt_outs.read(table, column, region)
+        found = opt_outs.read(table, reading, region)
         new = register.take(found)
     except (UnreadableInput, SettingsError) as error:
         raise HTTPException(400, f"Nothing was imported: {error}.") from None

@@ -1,0 +1,110 @@
+"""Texts that nobody meant to send as they stand: unfilled placeholders, and garbled letters."""
+
+import itertools
+import re
+from collections.abc import Collection, Iterator
+from functools import lru_cache
+
+from pswsoap.bulk.checking.suspicions import SuspectList, SuspectRow, Suspicion
+from pswsoap.bulk.checking.template import Template
+from pswsoap.bulk.reading import cells
+from pswsoap.bulk.reading.layout import Layout
+from pswsoap.bulk.reading.source import Line
+from pswsoap.errors import quoted
+
+_BRACKETS = (
+    *("{ }", "[[ ]]", "[ ]", "<< >>", "< >", "« »", "*| |*"),
+    *("%( )s", "%% %%", "% %", "## ##", "# #", "$ $", "@ @", "__ __"),
+)
+_NAME = r" ?(\w[\w .\-/]{0,60}?) ?"
+_PLACEHOLDERS = [
+    *(re.compile(_NAME.join(map(re.escape, pair.split()))) for pair in _BRACKETS),
+    re.compile(r"(?<!\w)\$([^\W\d]\w{0,60})"),
+]
+_OPENING = re.compile(r"[{\[<«|%#$@]|__")
+# A letter that was read in the wrong encoding has become several signs, or a control character.
+_PERHAPS_GARBLED = re.compile("[^\x00-\x7f]{2}|[\x80-\x9f]|[ÃÂ] ")
+# ftfy lets some of these pass in a short text, such as a name.
+_NORDIC = {
+    letter.encode().decode(page): letter
+    for letter in "æøåäöéüÆØÅÄÖ"
+    for page in ("cp1252", "mac-roman", "cp437", "cp850")
+}
+_NORDIC_PAIR = re.compile("|".join(_NORDIC))
+
+
+class Lookalikes:
+    """Checks the template when it is made, and then the cells that fill it in."""
+
+    def __init__(self, template: Template, as_written: Collection[Suspicion]) -> None:
+        self._layout, self._columns = template.layout, template.columns
+        self._checks_letters = Suspicion.LETTERS not in as_written
+        self._checks_placeholders = Suspicion.PLACEHOLDERS not in as_written
+        # Without the filled-in parts, so that the brackets around one are no placeholder.
+        runs = itertools.groupby(template.pieces, key=lambda piece: isinstance(piece, str))
+        for words in ("".join(map(str, run)) for is_text, run in runs if is_text):
+            if flaw := self._flaw(words, None):
+                raise SuspectList(flaw[0], f"the text {flaw[1]}")
+        if self._checks_placeholders:
+            self._require_no_dollar_name(template)
+
+    def require_none(self, line: Line) -> None:
+        for column in self._columns:
+            cell = line.cell(column)
+            if isinstance(cell, str) and (flaw := self._flaw(cell, column)):
+                raise SuspectRow(flaw[0], f"column {self._layout.label(column)} {flaw[1]}")
+
+    def _flaw(self, text: str, own: int | None) -> tuple[Suspicion, str] | None:
+        if self._checks_letters and (words := _ungarbled(text)):
+            seen, meant = map(quoted, words)
+            return Suspicion.LETTERS, f"has {seen}, which is {meant} in a wrong encoding; retype it"
+        if self._checks_placeholders:
+            for mark, column in _placeholders(text, self._layout):
+                if column != own:
+                    return Suspicion.PLACEHOLDERS, self._unfilled(mark, column, own)
+        return None
+
+    def _unfilled(self, mark: str, column: int, own: int | None) -> str:
+        if own is not None:
+            advice = "a cell is never filled in, so give its words as the list's text"
+            return f"has {quoted(mark)}, which would be sent as it stands; {advice}"
+        written = f"{{{mark}}}" if mark.startswith("{") else mark
+        return (
+            f"has {quoted(written)}, which is not filled in from column "
+            f"{self._layout.label(column)}; for that, write {{{self._layout.headings[column]}}}"
+        )
+
+    def _require_no_dollar_name(self, template: Template) -> None:
+        """`${navn}` would leave its dollar sign before the name. Before a price, that is meant."""
+        for before, column in itertools.pairwise(template.pieces):
+            if isinstance(column, int) and str(before).endswith("$"):
+                values = (cells.typed(line.cell(column)) for line in self._layout.rows)
+                if not any(each[:1].isdigit() for each in values):
+                    label = self._layout.label(column)
+                    words = f"the text has a $ before column {label}, and it would be sent"
+                    raise SuspectList(Suspicion.PLACEHOLDERS, words)
+
+
+def _placeholders(text: str, layout: Layout) -> Iterator[tuple[str, int]]:
+    """What other tools would fill in from one of this list's columns, and from which."""
+    if _OPENING.search(text):
+        for pattern in _PLACEHOLDERS:
+            for found in pattern.finditer(text):
+                for name in (found[1], found[1].rpartition(".")[2]):  # as in {{contact.name}}
+                    if (column := layout.headed(name)) is not None:
+                        yield found[0], column
+
+
+def _ungarbled(text: str) -> tuple[str, str] | None:
+    """The first word that a wrong encoding has garbled, and what it was."""
+    meant = _mended(text) if _PERHAPS_GARBLED.search(text) else text
+    pairs = zip(text.split(" "), meant.split(" "), strict=False)
+    return next((pair for pair in pairs if pair[0] != pair[1]), None) if meant != text else None
+
+
+@lru_cache(maxsize=4096)
+def _mended(text: str) -> str:
+    import ftfy  # slow to import, and most lists never need it
+
+    meant = ftfy.fix_encoding(text)
+    return meant if meant != text else _NORDIC_PAIR.sub(lambda found: _NORDIC[found[0]], text)

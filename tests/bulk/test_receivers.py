@@ -1,0 +1,87 @@
+"""Whose number it is."""
+
+import pytest
+
+from pswsoap.bulk import opt_outs
+from pswsoap.bulk.reading import files
+from pswsoap.bulk.reading.source import Reading
+from pswsoap.bulk.sending import report
+from pswsoap.errors import UnreadableInput
+from tests.bulk.lists import check, errors, messages, workbook
+
+
+def receivers(data, **options):
+    return [to for to, _ in messages(data, "Hei", **{"region": "NO", **options})]
+
+
+@pytest.mark.parametrize("heading", ["Landskode", "Country code", "Landnummer", "Mobil landkode"])
+@pytest.mark.parametrize("code", ["45", "+45", "0045", "45.0", "Danmark (+45)"])
+def test_a_column_of_calling_codes_is_used(heading, code):
+    assert receivers(f"{heading};Mobil\n{code};40 00 00 01\n") == ["4540000001"]
+
+
+def test_each_row_has_its_own_country_and_a_whole_number_keeps_its_own():
+    rows = [(45, 40000001), (46, "070-000 00 01"), (None, 90000001), (45, "+47 900 00 002")]
+    data = workbook(["Landskode", "Mobil"], *rows, (45, 4540000002))
+    assert receivers(data) == "4540000001 46700000001 4790000001 4790000002 4540000002".split()  # noqa: SIM905
+    assert check(data, "Hei").description.endswith("their countries in column 'Landskode'")
+
+
+@pytest.mark.parametrize(
+    ("data", "column"),
+    [
+        *((f"Land;Mobil\n{land};40000001", "Land") for land in ("DK", "dnk", "Danmark", "Denmark")),
+        ("Country code;Mobil\nDK;40000001", "Country code"),
+        ("Kode;Mobil\n45;40000001", "Kode"),
+        ("Hvor;Navn;Mobil\n+45;Åse;40000001", "Hvor"),
+        ("45;40000001", "A"),
+    ],
+)
+def test_a_column_that_may_give_the_country_is_asked_about(data, column):
+    with pytest.raises(UnreadableInput, match=rf"row \d has .*--country-column '{column}'"):
+        receivers(data)
+    assert receivers(data, country_column=column) == ["4540000001"]
+    assert receivers(data, country_column="none") == ["4740000001"]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "Land;Mobil\nNorge;90000001",
+        "Land;Mobil\n;90000001",
+        "Land;Mobil\nDanmark;+47 900 00 001",
+        "Land;Mobil\nNarnia;4790000001",
+        "Alder;Mobil\n45;90000001",
+        "1;90000001",
+    ],
+)
+def test_a_column_that_changes_no_number_is_not_asked_about(data):
+    assert receivers(data) == ["4790000001"]
+
+
+def test_an_unknown_country_is_a_bad_row_and_not_the_home_country():
+    data = "Land;Mobil\nNarnia;90000001\n999;90000002\n"
+    found = errors(data, "Hei", region="NO", country_column="Land")
+    assert "'Narnia' in column 'Land' is no known country" in found[2]
+    assert "'999'" in found[3]
+
+
+@pytest.mark.parametrize(
+    "mark", "\xad\u200b\u2060\u2063\u034f\u061c\u180e\ufe0f\u3164\x7f\U000e0020"
+)
+@pytest.mark.parametrize("header", ["Mobil\n", ""])
+def test_an_invisible_character_in_a_number_is_dropped(mark, header):
+    assert receivers(f"{header}{mark}900{mark}00 001{mark}") == ["4790000001"]
+
+
+def test_the_summary_counts_rows_by_country_and_kind_of_number():
+    data = "Mobil\n90000001\n22000000\n90000002\n82000000\n+45 20100001\n"
+    assert list(report.overview(check(data, "Hei", region="NO")))[-2:] == [
+        "By country: 4 NO, 1 DK (from row 6).",
+        "By kind of number: 3 mobile, 1 landline (from row 3), 1 premium rate (from row 5).",
+    ]
+
+
+def test_opt_outs_are_imported_as_the_numbers_that_a_list_would_text():
+    table = files.parse(b"Landskode;Mobil\n45;40000001\n", Reading())
+    assert list(opt_outs.read(table, Reading(), "NO").numbers.values()) == [["4540000001"]]

@@ -1,0 +1,115 @@
+"""What the text becomes."""
+
+import re
+
+import pytest
+
+from pswsoap import Sms
+from pswsoap.bulk.checking import SuspectList
+from pswsoap.bulk.sending import report
+from tests.bulk.lists import check, errors, messages
+
+OLA = "mobil;navn;pris\n4790000001;Ola;5\n"
+
+
+def in_a_cell(text):
+    return f'mobil;navn;tekst\n4790000001;Ola;"{text}"\n'
+
+
+def sent(*arguments, **options):
+    ((_, text),) = messages(*arguments, **options)
+    return text
+
+
+@pytest.mark.parametrize(
+    "mark",
+    [
+        *("{{navn}}", "{{ navn }}", "{{kunde.navn}}", "«navn»", "#NAVN#", "[navn]", "[[Navn]]"),
+        *("<navn>", "<<navn>>", "%navn%", "%(navn)s", "*|NAVN|*", "$navn", "__navn__"),
+    ],
+)
+def test_a_placeholder_in_the_style_of_another_tool_is_asked_about(mark):
+    with pytest.raises(SuspectList, match=re.escape(mark) + r".* write \{navn\}"):
+        check(OLA, f"Hei {mark}, betal {{pris}}")
+    assert "would be sent as it stands" in errors(in_a_cell(f"Hei {mark}"))[2]
+    assert sent(in_a_cell(mark), wording={"as_written": ["placeholders"]}) == mark
+
+
+def test_a_dollar_sign_is_suspected_before_a_name_and_not_before_a_price():
+    with pytest.raises(SuspectList, match=r"a \$ before column 'navn'"):
+        check(OLA, "Hei ${navn}")
+    assert sent(OLA, "[{navn}] ${pris}") == "[Ola] $5"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            "Svar «JA» [1] <B> #tilbud",
+            "20% på navn, 30% ellers",
+            "[Tekst] Hei",
+            "ola@navn.no",
+        ),
+        *(
+            "«NÅ»",
+            "SÃO PAULO",
+            "IRMÃ E MÃE",
+            "Øl på Å…",
+            "PÅ–AV",
+            "Größe",
+            "Привет",
+            "Nguyễn",
+        ),
+    ],
+)
+def test_an_ordinary_text_that_only_looks_suspicious_goes(text):
+    assert sent(in_a_cell(text)) == text
+
+
+@pytest.mark.parametrize("page", ["cp1252", "latin-1", "mac-roman", "cp437", "cp850"])
+@pytest.mark.parametrize("name", ["Bjørn", "Åse", "på", "André"])
+def test_garbled_letters_make_a_bad_row_that_shows_what_was_meant(name, page):
+    garbled = "Hei " + name.encode().decode(page) + "!"
+    assert f"which is '{name}!' in a wrong encoding" in errors(in_a_cell(garbled))[2]
+
+
+def test_garbled_letters_can_be_sent_and_the_overview_says_how():
+    assert list(report.overview(check(in_a_cell("BjÃ¸rn"))))[-1].endswith("--as-written letters.")
+    assert sent(in_a_cell("BjÃ¸rn"), wording={"as_written": ["letters"]}) == "BjÃ¸rn"
+    with pytest.raises(SuspectList, match="the text has 'pÃ¥', which is 'på'"):
+        check(OLA, "Hei pÃ¥ deg")
+
+
+@pytest.mark.parametrize("mark", "\u200b\u200c\u200d\u200e\u202a\u2060\xad\ufe0f\u3164\U000e0067")
+def test_a_stray_invisible_character_is_cleaned_from_a_list_and_not_by_the_library(mark):
+    (row,) = check(in_a_cell(f"Å{mark}se{mark}"), f"Hei {mark}{{tekst}}").rows
+    assert (row.message.text, row.message.encoding, row.cleaned) == ("Hei Åse", "gsm", mark)
+    assert Sms("4790000001", f"Å{mark}se").text == f"Å{mark}se"
+
+
+def test_odd_spaces_and_line_breaks_become_plain_ones():
+    assert sent(OLA, "a\xa0b\u2009c\td\u2028e") == "a b c d\ne"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("👨\u200d👩\u200d👧", "❤\ufe0f\u200d🔥", "👩🏽\u200d⚕\ufe0f", "1\ufe0f\u20e3", "©\ufe0f"),
+        "🏴\U000e0067\U000e0062\U000e0073\U000e0063\U000e0074\U000e007f",
+        *("می\u200cخواهم", "क्\u200dष", "שלום \u200eAcme", "ไป\u200bมา", "葛\U000e0100"),
+    ],
+)
+def test_an_invisible_character_that_has_work_to_do_stays(text):
+    assert sent(in_a_cell(f"{text} O\u200bla")) == f"{text} Ola"
+
+
+def test_a_cell_of_invisible_characters_is_empty():
+    assert errors(in_a_cell("\u200b")) == {2: "column 'tekst' is empty"}
+
+
+def test_the_overview_says_what_was_cleaned_and_cleaning_can_be_declined():
+    assert list(report.overview(check(in_a_cell("O\u200bla"))))[-2:] == [
+        "Invisible characters are dropped or made plain in 1 message:",
+        "  U+200B ZERO WIDTH SPACE, in 1 row from row 2",
+    ]
+    assert sent(in_a_cell("O\u200bla"), wording={"as_written": ["invisibles"]}) == "O\u200bla"
