@@ -10,6 +10,7 @@ from starlette.exceptions import HTTPException
 
 from pswsoap.console.visit import Visit, whole_number
 from pswsoap.store import views
+from pswsoap.store.outbox import lists
 
 Scope = Callable[[Visit], None]
 
@@ -23,6 +24,13 @@ def reads(visit: Visit) -> None:
 def own_partner(visit: Visit) -> None:
     """The action touches only the partner in the form's `partner`."""
     _require([visit.user.sees(each) for each in visit.form.getlist("partner")], "partner")
+
+
+def own_partner_and_lists(visit: Visit) -> None:
+    """The same, but it also stops the lists in `running`."""
+    own_partner(visit)
+    if ids := [whole_number(each) or 0 for each in _named(visit, "running")]:
+        _require([visit.read(lists.runs, id=each) for each in ids], "lists")
 
 
 def own_messages(visit: Visit) -> None:

@@ -19,7 +19,7 @@ from pswsoap.console.pages import (
     refusals,
     usage,
 )
-from pswsoap.console.scopes import Scope, own_events, own_messages, own_partner, reads
+from pswsoap.console.scopes import Scope, own_events, own_messages, own_partner, own_partner_and_lists, reads
 from pswsoap.console.users import User
 from pswsoap.console.visit import Visit
 
@@ -62,7 +62,7 @@ PAGES = [
     Page("POST", "/cancel", attention.cancel, own_messages),
     Page("POST", "/replay", attention.replay, own_events),
     Page("GET", "/many", mending.count, reads, confirms=True),
-    Page("POST", "/many", mending.act, own_partner),
+    Page("POST", "/many", mending.act, own_partner_and_lists),
     Page("GET", "/pauses", pauses.show, reads),
     Page("POST", "/pause", pauses.pause, own_partner),
     Page("POST", "/resume", pauses.resume, own_partner),

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from pswsoap.endpoints.access import CHALLENGE, Throttle
 from pswsoap.endpoints.credentials import same_secret
+from pswsoap.endpoints.hashes import HashChecker
 from pswsoap.endpoints.http import Refusal, Request, plain
 from pswsoap.errors import quoted
 from pswsoap.settings import passwords
@@ -39,10 +40,7 @@ class User:
 class Door:
     def __init__(self, throttle: Throttle) -> None:
         self._throttle = throttle
-        self._key = secrets.token_bytes(32)
-        self._proofs: dict[str, bytes] = {}
-        """By hash, the HMAC of the password that has matched it. Hashing is slow by design."""
-        self._hasher = ThreadPoolExecutor(1, "door")
+        self._hashes = HashChecker()
 
     async def admit(self, caller: Request, settings: ConsoleSettings, *, by_proxy: bool) -> User:
         """Raises `Refusal`."""
@@ -52,7 +50,7 @@ class Door:
         return User(name, everyone[name].role, everyone[name].partners)
 
     def close(self) -> None:
-        self._hasher.shutdown(cancel_futures=True)
+        self._hashes.close()
 
     async def _log_on(self, caller: Request, everyone: dict[str, UserSettings]) -> str:
         # A browser first calls with no logon to get the challenge, so that is not a failure.
@@ -70,13 +68,7 @@ class Door:
     async def _is_right(self, password: str, user: UserSettings) -> bool:
         if user.password_hash is None:
             return same_secret(password, user.secret_text) and bool(user.password)
-        hashed, loop = user.password_hash.get_secret_value(), asyncio.get_running_loop()
-        proof = hmac.digest(self._key, password.strip().encode("utf-8", "surrogatepass"), "sha256")
-        if hashed not in self._proofs and await loop.run_in_executor(
-            self._hasher, passwords.matches, password, hashed
-        ):
-            self._proofs[hashed] = proof
-        return hmac.compare_digest(proof, self._proofs.get(hashed, b""))
+        return await self._hashes.matches(password, [user.password_hash.get_secret_value()])
 
 
 def _listed(header: str, settings: ConsoleSettings) -> str:

@@ -307,7 +307,15 @@ class Settings(Root):
 
     def warnings(self) -> list[str]:
         """What is allowed, but unwise."""
-        return [*self._short_secrets(), *self._unsent_stop_replies()]
+        return [*self._short_secrets(), *self._unsent_stop_replies(), *self._unknown_to_users()]
+
+    def _unknown_to_users(self) -> list[str]:
+        return [
+            f"console.users.{name}.partners names {partner}, which is not in the settings"
+            for name, user in self.console.users.items()
+            for partner in user.partners or ()
+            if partner not in (*self.partners, "bulk")  # the name that lists are sent under
+        ]
 
     def _unsent_stop_replies(self) -> list[str]:
         shared = self.rules.stop_reply

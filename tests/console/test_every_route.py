@@ -12,9 +12,9 @@ import lxml.html
 import pytest
 from sqlalchemy import select
 
-from pswsoap.console import scopes, sitemap
+from pswsoap.console import packing, scopes, sitemap
 from pswsoap.model import DeliveryReport, IncomingSms
-from pswsoap.store import audit
+from pswsoap.store import audit, pauses, refusals
 from pswsoap.store.database.schema import actions, history, messages, metadata, unreadable
 from pswsoap.store.outbox import consent
 from tests.console.rig import PHONE, USERS, Rig, event_row, message_row
@@ -40,7 +40,9 @@ def give_work(rig, partner, rows, first_id):
         consent.opt_out, partner, [f"479000010{first_id}"], origin, NOW, rig.service.settings.policy
     )
     done = [("cancel", rows[0]["reference"]), ("replay", first_id), ("close", f"partner {partner}")]
-    done += [("pause", f"sending for {partner}")]
+    rig.write(pauses.pause, pauses.Scope(partner=partner), partner, NOW, f"{partner} asked")
+    refused = (NOW, partner, refusals.Kind.MESSAGE, "soap", None, PHONE, f"{partner} erred", 1)
+    rig.write(refusals.keep, [refusals.Entry(*refused)])
     rig.insert(
         actions, [{"at": NOW, "actor": partner, "action": a, "target": str(t)} for a, t in done]
     )
@@ -112,6 +114,7 @@ def post_everywhere(person, **fields):
 def aimed_at_shop():
     reference = THEIRS[0]["reference"]
     names = {"partner": "shop", "old": "gone", "new": "erp", "event": "2", "message": reference}
+    names |= {"flow": "sending", "ids": packing.pack(range(1, 9))[0], "counted_at": NOW}
     return {**names, f"attempts-{reference}": "0", "number": f"+{PHONE}", "numbers": f"+{PHONE}"}
 
 

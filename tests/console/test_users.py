@@ -9,6 +9,8 @@ from pswsoap.errors import SettingsError
 from pswsoap.settings import Settings, passwords
 from pswsoap.settings.loading import build
 from pswsoap.store import audit
+from pswsoap.store.database import schema
+from pswsoap.store.outbox import lists
 from pswsoap.store.views.scope import ScopedDatabase
 from pswsoap.testing import wait_until
 from tests.console.rig import PASSWORD, PATIENCE, PHONE, USERS, Rig, message_row
@@ -79,6 +81,14 @@ def test_unsafe_or_useless_settings_are_refused(console, words):
         build(Settings, {"console": console})
 
 
+def test_a_misspelt_partner_gets_a_warning():
+    user = {"password": "x", "partners": ["erp", "bulk", "epr"]}
+    settings = Settings(partners={"erp": {}}, console={"users": {"kari": user}})
+    assert settings.warnings() == [
+        "console.users.kari.partners names epr, which is not in the settings"
+    ]
+
+
 def test_a_limited_operator_acts_on_its_own_and_is_named_in_the_audit(rig):
     ours, theirs = rig.store_messages(
         *(message_row(time.time(), partner=name, status="queued") for name in ("erp", "shop"))
@@ -107,6 +117,28 @@ def test_a_limited_operators_opt_out_is_still_reported_to_another_partners_list(
 def test_an_opt_out_from_all_partners_shows_to_a_limited_user(rig):
     rig.operator.open("opt-outs").press("Add", numbers=f"+{PHONE}")
     assert rig.log_on("erp-operator").open("opt-outs", number=PHONE).column(6) == ["opted out"]
+
+
+def test_a_user_with_two_partners_pages_through_both_in_order(sqlite_url):
+    both = {"password": PASSWORD, "partners": ["erp", "shop"]}
+    with Rig(sqlite_url, console={"users": {"both": both}}) as rig:
+        names = ["erp", "shop", "other"] * 30
+        rig.store_messages(*(message_row(n, str(n), partner=each) for n, each in enumerate(names)))
+        first = rig.log_on("both").open("messages")
+        second = first.follow("Older")
+        assert first.column(2) + second.column(2) == [str(n) for n in range(90) if n % 3 < 2][::-1]
+        assert second.follow("← Newer").column(2) == first.column(2)
+
+
+def test_a_limited_operator_cannot_stop_another_partners_list_along_with_its_own(rig):
+    run = {"run": 1, "name": "", "total": 9, "enqueued": 1, "since_id": 0, "created_at": 0}
+    for number, partner in enumerate(("erp", "shop"), 1):
+        rig.insert(schema.lists, [{**run, "id": number, "fingerprint": partner}])
+        rig.store_messages(message_row(1000, partner=partner, status="queued") | {"list_id": number})
+    question = rig.log_on("erp-operator").open("many")
+    question.press("Cancel 1", expect=403, running=["1", "2"])
+    question.press("Cancel 1")
+    assert [each.ended for each in rig.read(lists.runs)] == [None, "withdrawn"]
 
 
 def test_a_read_that_cannot_be_narrowed_is_refused(rig):

@@ -32,6 +32,8 @@ def search(visit: Visit) -> Response:
 
 def find(visit: Visit, search: views.Search, size: int = paging.SIZE) -> paging.Page[StoredMessage]:
     finder = visit.finder(views.find_messages, search)
+    if visit.user.partners and not (search.partner or search.number or search.reference):
+        finder = visit.finder(views.find_messages_of, visit.user.partners, search)
     return paging.fetch(visit.query, finder, lambda stored: stored.created_at, size)
 
 

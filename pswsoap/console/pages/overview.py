@@ -47,7 +47,7 @@ def show(visit: Visit) -> Response:
         hindrance=visit.read(overview.hindrance) if gauges.queued else None,
         caps=visit.read(views.cap_uses, visit.backend.settings, visit.now),
         poll_error=visit.backend.poll_error(),
-        strays=left_behind(visit),
+        strays=[] if visit.user.is_limited else left_behind(visit),
         late_before=visit.now - _LATE_SECONDS,
         routes=visit.backend.routes(),
         partners=_partners(visit, gauges),
@@ -56,6 +56,8 @@ def show(visit: Visit) -> Response:
 
 def partner_names(visit: Visit) -> list[str]:
     """Those in the settings, and those that only the store knows, such as that of bulk lists."""
+    if visit.user.partners:
+        return sorted(set(visit.user.partners))
     return sorted({*visit.backend.settings.partners, *visit.read(overview.partners)})
 
 

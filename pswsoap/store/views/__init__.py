@@ -16,6 +16,7 @@ from pswsoap.store.views.events import (
 from pswsoap.store.views.messages import (
     describe_own,
     find_messages,
+    find_messages_of,
     message,
     messages_by_id,
     steps_of,
@@ -36,6 +37,7 @@ __all__ = [
     "find_events",
     "find_incoming",
     "find_messages",
+    "find_messages_of",
     "find_refusals",
     "gauges",
     "holds_in_force",

@@ -1,8 +1,9 @@
 """Finding messages, and their history."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from sqlalchemy import (
@@ -56,6 +57,21 @@ def find_messages(
     order = (at.desc(), _m.id.desc()) if newest_first else (at, _m.id)
     rows = connection.execute(query.order_by(*order).limit(most))
     return [StoredMessage.from_row(row) for row in rows]
+
+
+def find_messages_of(
+    connection: Connection,
+    partners: Iterable[str],
+    search: Search,
+    most: int,
+    after: tuple[float, int] | None = None,
+    *,
+    newest_first: bool = True,
+) -> list[StoredMessage]:
+    """The same for some partners. One at a time, a quiet one is not sought among all the rest."""
+    find = partial(find_messages, connection, most=most, after=after, newest_first=newest_first)
+    found = [each for name in set(partners) for each in find(replace(search, partner=name))]
+    return sorted(found, key=lambda each: (each.created_at, each.id), reverse=newest_first)[:most]
 
 
 def message(connection: Connection, reference: str) -> StoredMessage | None:

@@ -56,7 +56,7 @@ def incoming_since(connection: Connection, start: float) -> int:
 
 
 def last_submitted(connection: Connection, partners: Iterable[str]) -> dict[str, float | None]:
-    latest = select(func.max(_m.created_at))
+    latest = select(_m.created_at).order_by(_m.created_at.desc()).limit(1)
     return {name: connection.scalar(latest.where(_m.partner == name)) for name in partners}
 
 

@@ -79,7 +79,7 @@ def _own_list(row: Any, _: Names) -> ColumnElement[bool]:
 
 
 def _own_step(row: Any, _: Names) -> ColumnElement[bool]:
-    return exists().where(messages.c.id == row.message_id)
+    return _has(messages, messages.c.id == row.message_id)
 
 
 def _own_action(row: Any, partners: Names) -> ColumnElement[bool]:
@@ -87,9 +87,14 @@ def _own_action(row: Any, partners: Names) -> ColumnElement[bool]:
     return or_(
         row.target.in_([strays.target(each) for each in partners]),
         *(_ends_with(row.target, word + each) for word in _BEFORE_A_NAME for each in partners),
-        exists().where(messages.c.reference == row.target),
-        exists().where(events.c.id == case((is_event, row.target.cast(BigInteger)))),
+        _has(messages, messages.c.reference == row.target),
+        _has(events, events.c.id == case((is_event, row.target.cast(BigInteger)))),
     )
+
+
+def _has(narrowed: Table, unique: ColumnElement[bool]) -> ColumnElement[bool]:
+    """For an EXISTS, PostgreSQL may read the whole table where this looks up one row."""
+    return select(narrowed.c.id).where(unique).scalar_subquery().is_not(None)
 
 
 def _ends_with(words: ColumnElement[str], end: str) -> ColumnElement[bool]:
