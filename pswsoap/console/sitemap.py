@@ -19,7 +19,14 @@ from pswsoap.console.pages import (
     refusals,
     usage,
 )
-from pswsoap.console.scopes import Scope, own_events, own_messages, own_partner, own_partner_and_lists, reads
+from pswsoap.console.scopes import (
+    Scope,
+    own_events,
+    own_messages,
+    own_partner,
+    own_partner_and_lists,
+    reads,
+)
 from pswsoap.console.users import User
 from pswsoap.console.visit import Visit
 

@@ -1,10 +1,6 @@
 """Who is at the console: a user with a password, or one whom a trusted proxy has logged on."""
 
-import asyncio
-import hmac
 import logging
-import secrets
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from pswsoap.endpoints.access import CHALLENGE, Throttle
@@ -12,7 +8,6 @@ from pswsoap.endpoints.credentials import same_secret
 from pswsoap.endpoints.hashes import HashChecker
 from pswsoap.endpoints.http import Refusal, Request, plain
 from pswsoap.errors import quoted
-from pswsoap.settings import passwords
 from pswsoap.settings.console import ConsoleSettings, UserSettings
 
 log = logging.getLogger(__name__)

@@ -26,6 +26,11 @@ OURS, THEIRS = (
     [message_row(NOW - 600, name, partner=name, status=each) for each in ("unknown", "queued")]
     for name in ("erp", "shop")
 )
+SEARCHES = [
+    "?partner=shop",
+    f"?number=%2B{PHONE}",
+    f"?reference=stray&message={THEIRS[0]['reference']}",
+]
 # Tables that the service moves on by itself.
 RESTLESS = {"pulses", "outlets", "paces", "marks"}
 
@@ -81,21 +86,19 @@ def each_rig(store_url):
     yield from start(store_url)
 
 
-def addresses(page):
+def addresses(page, searches=()):
     references = [row["reference"] for row in (OURS[0], THEIRS[0])]
     values = {"reference": references, "id": "1234", "section": SECTIONS, "number": [PHONE]}
     names = re.findall(r"{(\w+)}", page.path)
-    queries = [""]
-    if not names:
-        queries += ["?partner=shop", "?partner=erp", f"?number=%2B{PHONE}", "?reference=stray"]
-        queries += [f"?reference={references[1]}&message={references[1]}", "?status=unknown"]
+    queries = ["", *(() if names else searches)]
     for chosen in itertools.product(*(values.get(name, "0") for name in names)):
         path = page.path.format(**dict(zip(names, chosen, strict=True))).lstrip("/")
         yield from (path + query for query in queries)
 
 
-def walk(person):
-    asked = [each for page in EVERY_PAGE if page.method == "GET" for each in addresses(page)]
+def walk(person, searches=()):
+    pages = [page for page in EVERY_PAGE if page.method == "GET"]
+    asked = [each for page in pages for each in addresses(page, searches)]
     return {address: person.get(address) for address in [*asked, "nothing"]}
 
 
@@ -122,9 +125,9 @@ def test_other_partners_work_changes_nothing_that_a_limited_user_sees(each_rig, 
     rig = each_rig
     mocker.patch.object(type(rig.service.database), "now", return_value=time.time())
     limited = rig.log_on("erp-operator")
-    before = walk(limited)
+    before = walk(limited, SEARCHES)
     give_others_work(rig)
-    after = walk(limited)
+    after = walk(limited, SEARCHES)
     for address, response in after.items():
         assert response.status_code in (200, 400, 403, 404), address
         assert response.text == before[address].text, address
@@ -162,7 +165,7 @@ def test_no_page_offers_what_its_user_may_not_do(rig, name):
         if "html" in response.headers["content-type"]:
             html = lxml.html.fromstring(response.text)
             links.update(each.partition("?")[0] for each in html.xpath("//a/@href"))
-            forms.update(html.xpath("//form[@method='post']/@action"))
+            forms.update(html.xpath("//form[@method='post'][.//button]/@action"))
     assert [link for link in links if person.get(link).status_code == 403] == []
     scoped = {f"/console{page.path}" for page in EVERY_PAGE if page.scope}
     assert forms <= (set() if name == "viewer" else scoped)

@@ -134,7 +134,9 @@ def test_a_limited_operator_cannot_stop_another_partners_list_along_with_its_own
     run = {"run": 1, "name": "", "total": 9, "enqueued": 1, "since_id": 0, "created_at": 0}
     for number, partner in enumerate(("erp", "shop"), 1):
         rig.insert(schema.lists, [{**run, "id": number, "fingerprint": partner}])
-        rig.store_messages(message_row(1000, partner=partner, status="queued") | {"list_id": number})
+        rig.store_messages(
+            message_row(1000, partner=partner, status="queued") | {"list_id": number}
+        )
     question = rig.log_on("erp-operator").open("many")
     question.press("Cancel 1", expect=403, running=["1", "2"])
     question.press("Cancel 1")

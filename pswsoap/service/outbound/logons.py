@@ -1,17 +1,14 @@
 """Partners' logons."""
 
-import asyncio
-import hmac
 import logging
-import secrets
-from concurrent.futures import ThreadPoolExecutor
 
 from pswsoap.endpoints.access import WRONG_LOGON, Throttle
 from pswsoap.endpoints.credentials import Credentials
+from pswsoap.endpoints.hashes import HashChecker
 from pswsoap.endpoints.http import Request
 from pswsoap.endpoints.nonces import Nonces
 from pswsoap.errors import LogonRefused
-from pswsoap.settings import PartnerSettings, Settings, passwords
+from pswsoap.settings import PartnerSettings, Settings
 
 log = logging.getLogger(__name__)
 
@@ -27,10 +24,7 @@ class Logons:
         self._owners = settings.certificate_owners()
         self._nonces = nonces
         self._throttle = throttle
-        self._key = secrets.token_bytes(32)
-        # Hashing is slow by design, so a password that has passed once is remembered by its HMAC.
-        self._proved: dict[str, bytes] = {}
-        self._hasher = ThreadPoolExecutor(1, "logons")
+        self._hashes = HashChecker()
 
     async def identify(
         self, request: Request, username: str = "", password: str = ""
@@ -52,7 +46,7 @@ class Logons:
         return name, self._partners[name]
 
     def close(self) -> None:
-        self._hasher.shutdown(cancel_futures=True)
+        self._hashes.close()
 
     def _certified(self, request: Request, given: Credentials) -> str | None:
         """An ESB may show one certificate on all calls, so another partner's name outranks it."""
@@ -76,18 +70,5 @@ class Logons:
         # With no password to compare, it takes as long to say no.
         if any(given.prove(each) and each for each in partner.plain_passwords or [""]):
             return True
-        return given.digest is None and await self._matches(given, partner.hashed_passwords)
-
-    async def _matches(self, given: Credentials, hashes: list[str]) -> bool:
-        password, loop = given.password, asyncio.get_running_loop()
-        proof = hmac.digest(self._key, password.strip().encode("utf-8", "surrogatepass"), "sha256")
-        if any(hmac.compare_digest(proof, self._proved.get(each, b"")) for each in hashes):
-            return True
-        for hashed in hashes:
-            if hashed not in self._proved and await loop.run_in_executor(
-                self._hasher, passwords.matches, password, hashed
-            ):
-                self._proved[hashed] = proof
-            if hmac.compare_digest(proof, self._proved.get(hashed, b"")):
-                return True
-        return False
+        hashes = partner.hashed_passwords
+        return given.digest is None and await self._hashes.matches(given.password, hashes)
