@@ -100,8 +100,7 @@ def _account_of(restored: "Restored") -> Iterator[str]:
         yield "Later opt-outs, erasures and statuses were taken from the old store."
     if restored.old_store:
         yield f"The old store is kept as {restored.old_store}. Delete it when you are done."
-    yield "Sending is paused. Look through `pswsoap outbox --status queued`, and then run"
-    yield "`pswsoap resume`."
+    yield "Sending is paused. Check `pswsoap outbox --status queued`, then run `pswsoap resume`."
 
 
 def _warnings(restored: "Restored") -> Iterator[str]:

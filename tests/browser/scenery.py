@@ -41,6 +41,7 @@ def stage(rig):
         "overview": "?window=day",
         "week": "?window=week",
         "messages": "/messages",
+        "usage": "/usage?since=",
         "bad-filter": "/messages?number=12x&since=yesterday",
         "no-match": "/messages?reference=nothing",
         "message": f"/messages/{delivered}",

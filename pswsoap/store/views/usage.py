@@ -8,11 +8,11 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
 from pswsoap.errors import SettingsError
 from pswsoap.model.times import OSLO
-from pswsoap.store.database.schema import usage
+from pswsoap.store.database.schema import messages, usage
 from pswsoap.store.views import metering
 from pswsoap.store.views.metering import HOUR, Figures, Key, Meter
 
@@ -95,19 +95,28 @@ def _within_an_hour(connection: Connection, scope: Scope, meter: Meter) -> Entri
     counted = Figures.sum(figures for _, figures in _whole_hours(connection, hour, meter))
     if not any(counted):
         return ()
-    kept = Figures.sum(_measured(connection, hour, meter).values())
+    near = _ids_around(connection, hour)
+    kept = Figures.sum(_measured(connection, hour, meter, *near).values())
     if (kept.messages, kept.unknown) != (counted.messages, counted.unknown):
         raise SettingsError(
             f"messages sent in the hour from {datetime.fromtimestamp(start, OSLO):%Y-%m-%d %H:%M} "
             "have been erased, so that hour cannot be split; begin and end on a whole hour"
         )
-    return _measured(connection, scope, meter).items()
+    return _measured(connection, scope, meter, *near).items()
+
+
+def _ids_around(connection: Connection, scope: Scope) -> tuple[int, int]:
+    """No index has the time of sending, so the whole table is read for this, but only once."""
+    ids = select(func.min(messages.c.id), func.max(messages.c.id)).where(*_messages_in(scope))
+    first, last = connection.execute(ids).one()
+    return (first - 1, last) if first else (0, 0)
 
 
 def _measured(
-    connection: Connection, scope: Scope, meter: Meter, after: int = 0
+    connection: Connection, scope: Scope, meter: Meter, after: int, last: int | None = None
 ) -> dict[Key, Figures]:
-    return metering.add_up(meter.measure_all(connection, after, *_messages_in(scope)))
+    up_to = [] if last is None else [messages.c.id <= last]
+    return metering.add_up(meter.measure_all(connection, after, *up_to, *_messages_in(scope)))
 
 
 def _messages_in(scope: Scope) -> Iterator[ColumnElement[bool]]:
