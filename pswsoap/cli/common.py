@@ -133,6 +133,20 @@ def stop_signal() -> threading.Event:
     return stop
 
 
+def reload_signal() -> Callable[[], bool]:
+    """A function that says whether SIGHUP has come since it was last called."""
+    come: list[int] = []
+
+    def has_come() -> bool:
+        count = len(come)
+        del come[:count]
+        return count > 0
+
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda number, frame: come.append(number))
+    return has_come
+
+
 def listing(
     page: Callable[[int, T | None, bool], list[T]], limit: int | None, as_json: bool
 ) -> Iterator[T]:

@@ -4,14 +4,19 @@ import gc
 import sys
 import threading
 from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from pswsoap.cli.common import Config, stop_signal
+from pswsoap.cli.common import Config, reload_signal, stop_signal
 
 if TYPE_CHECKING:
+    from pswsoap.service.reloading import Reloader
     from pswsoap.settings import Settings
+
+_LOOK_SECONDS = 0.1
 
 
 def serve(
@@ -23,44 +28,57 @@ def serve(
     ] = None,
     config: Config = None,
 ) -> None:
-    """Run the service until SIGTERM or Ctrl-C."""
-    from pswsoap.console import Console
+    """Run the service until SIGTERM or Ctrl-C. SIGHUP makes it read the settings again."""
+    stop, is_asked = stop_signal(), reload_signal()  # before the imports, which take a second
+
+    from pswsoap.service.reloading import Reloader
+
+    reloader = Reloader(partial(_read, config, listen, simulate), is_asked)
+    _serve(reloader, simulate, stop)
+
+
+def _read(config: Path | None, listen: str | None, simulate: bool) -> "Settings":
     from pswsoap.demo import own_store
-    from pswsoap.service import logs
-    from pswsoap.service.processes import roles
-    from pswsoap.service.processes.supervisor import Supervisor
     from pswsoap.settings import Settings
 
-    stop = stop_signal()
     settings = Settings.load(config, simulating=simulate)
-    if simulate:
-        settings = own_store.for_simulating(settings)
     if listen:
         server = settings.server.model_copy(update={"listen": listen})
         settings = settings.model_copy(update={"server": server})
+    return own_store.for_simulating(settings) if simulate else settings
+
+
+def _serve(reloader: "Reloader", simulate: bool, stop: threading.Event) -> None:
+    from pswsoap.console import Console
+    from pswsoap.service import logs
+    from pswsoap.service.processes import roles
+    from pswsoap.service.processes.supervisor import Supervisor
+
+    settings = reloader.in_force
     logs.configure(settings.server.log_level)
     # The thread that commits needs the GIL back after every statement, and requests wait on it.
     sys.setswitchinterval(0.001)
     gc.set_threshold(10_000)  # a request leaves no cycles, so most collections would free nothing
     cast = roles.cast(settings.server.processes)
     if len(cast) > 1 and not simulate:
-        Supervisor(settings, cast, Console).run(stop)
+        Supervisor(settings, cast, Console).run(stop, reloader)
     else:
-        _serve_alone(settings, simulate, stop)
+        _serve_alone(reloader, simulate, stop)
 
 
-def _serve_alone(settings: "Settings", simulate: bool, stop: threading.Event) -> None:
+def _serve_alone(reloader: "Reloader", simulate: bool, stop: threading.Event) -> None:
     from pswsoap.console import Console
     from pswsoap.demo import sandbox
     from pswsoap.service.service import Service
 
+    settings = reloader.in_force
     with ExitStack() as stack:
         if simulate:
             service, simulator = stack.enter_context(sandbox.running(settings, Console))
             # In one write, or a line of the log could land in the middle of it.
             print(sandbox.welcome(service, simulator, settings) + "\n", end="", flush=True)
         else:
-            stack.enter_context(Service(settings, Console))
+            service = stack.enter_context(Service(settings, Console))
         gc.freeze()  # what start-up built is never garbage, so the collector need not walk it
-        while not stop.wait(1):
-            pass
+        while not stop.wait(_LOOK_SECONDS):
+            reloader.tend(service)

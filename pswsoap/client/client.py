@@ -221,3 +221,12 @@ class Client:
 
     def _scrubbed(self, words: str) -> str:
         return scrubbed(words, self.settings.secret_text)
+
+
+def carry_over(earlier: Client, later: Client) -> None:
+    """Let a client that replaces another know how the routes that they share have been doing."""
+    for old, new in ((earlier._lanes, later._lanes), (earlier._mms_lanes, later._mms_lanes)):
+        known = {lane.route: lane for lane in old}
+        for lane in new:
+            if lane.route in known:
+                lane.learn_from(known[lane.route])

@@ -52,6 +52,12 @@ class Lane:
             route.transport, route.url, self._failures, self.resting, self._last_error
         )
 
+    def learn_from(self, earlier: "Lane") -> None:
+        with earlier._lock:
+            self._failures, self._last_error = earlier._failures, earlier._last_error
+            self._rest, self._wakes_at = earlier._rest, earlier._wakes_at
+            self.may_swallow = earlier.may_swallow
+
     def capacity(self, weights: list[int]) -> int:
         """How many of the first messages the next request takes."""
         if self.transport.one_at_a_time or self.guard.is_up:

@@ -21,7 +21,7 @@ from pswsoap.console.users import Door, User
 from pswsoap.console.visit import Visit
 from pswsoap.endpoints.http import Refusal
 from pswsoap.endpoints.mounting import Mount
-from pswsoap.service.service import Service
+from pswsoap.service.front import Front
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
 
 log = logging.getLogger(__name__)
@@ -32,14 +32,15 @@ _THREADS = 3  # fewer than the store has connections, so that browsing never hol
 class Console:
     """Answers under `/console`, and leaves every other path to `endpoints`."""
 
-    def __init__(self, service: Service, endpoints: Mount, handsets: Handsets | None = None):
+    def __init__(self, front: Front, endpoints: Mount, handsets: Handsets | None = None):
         """With `handsets`, it shows the phones of a simulated gateway."""
-        health = (service.route_health, service.push_errors, service.poll_error)
-        backend = Backend(service.settings, service.database, *health, service.wake, handsets)
+        core = front.core
+        health = (core.route_health, core.push_errors, core.poll_error)
+        backend = Backend(front.settings, core.database, *health, core.wake, handsets)
         self._backend = backend
         self._endpoints = endpoints
-        self._note_logon = service.refusals.note_logon
-        self._door = Door(service.throttles.console)
+        self._note_logon = front.refusals.note_logon
+        self._door = Door(core.team.throttles.console)
         self._threads = ThreadPoolExecutor(_THREADS, "console")
         self._pages = sitemap.PAGES + (sitemap.SIMULATED_PAGES if backend.handsets else [])
         routes = [*map(self._route, self._pages), Route("/static/{name}", files.static)]

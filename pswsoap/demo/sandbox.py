@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import SecretStr
 
@@ -12,7 +12,8 @@ from pswsoap import contracts
 from pswsoap.demo import own_store
 from pswsoap.endpoints.receiver import Receiver
 from pswsoap.model import Event
-from pswsoap.service.service import Pages, Service
+from pswsoap.service.front import Pages
+from pswsoap.service.service import Service
 from pswsoap.settings import Delivery, PartnerSettings, Settings
 from pswsoap.simulator.gateway import SHORT_CODE
 from pswsoap.simulator.simulator import Simulator
@@ -31,48 +32,67 @@ def running(
     with (
         own_store.serving(settings),
         Simulator("demo", "demo", most_kept=_KEPT) as simulator,
-        _partners(settings) as partners,
-        Service(
-            _rewired(settings, simulator, partners),
-            console and partial(console, handsets=simulator),
-        ) as service,
+        Receiver(on_sms=_take, on_mms=_take, on_report=_take).serve() as partner_url,
+        _Simulating(settings, console, simulator, partner_url) as service,
     ):
+        yield service, simulator
+
+
+class _Simulating(Service):
+    """Whatever settings it is given, at its start or later, are first turned to the simulator."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        console: Callable[..., Pages] | None,
+        simulator: Simulator,
+        partner_url: str,
+    ) -> None:
+        self._simulator = simulator
+        self._made_up = _MadeUp(_demo_partner(partner_url), SecretStr(secrets.token_urlsafe(9)))
+        pages = console and partial(console, handsets=simulator)
+        super().__init__(_rewired(settings, simulator, self._made_up), pages)
+        self._direct_callbacks()
+
+    def apply(self, settings: Settings) -> None:
+        super().apply(_rewired(settings, self._simulator, self._made_up))
+        self._direct_callbacks()
+
+    def _direct_callbacks(self) -> None:
+        settings = self.settings
         if settings.gateway.poll:
-            simulator.keep_for_polling()
+            self._simulator.keep_for_polling()
         else:
-            simulator.call_back(
-                service.url + contracts.RECEIVE.url_path,
+            self._simulator.call_back(
+                self.url + contracts.RECEIVE.url_path,
                 username=settings.callbacks.username,
                 password=settings.callbacks.password,
                 ca_bundle=settings.server.tls_cert,
             )
-        yield service, simulator
 
 
-@contextmanager
-def _partners(settings: Settings) -> Iterator[dict[str, PartnerSettings]]:
-    """Those that are set, or else one that takes whatever is forwarded to it."""
-    if settings.partners:
-        yield settings.partners
-        return
-    with Receiver(on_sms=_take, on_mms=_take, on_report=_take).serve() as url:
-        demo = PartnerSettings(
-            password=SecretStr("demo"),
-            receives=(SHORT_CODE,),
-            reply_numbers=f"{SHORT_CODE}000-{SHORT_CODE}999",
-            reply_hours=0,
-            deliver=Delivery(url=url),
-        )
-        yield {"demo": demo}
+class _MadeUp(NamedTuple):
+    """For settings that lack these."""
+
+    partner: PartnerSettings
+    console_password: SecretStr
+
+
+def _demo_partner(url: str) -> PartnerSettings:
+    return PartnerSettings(
+        password=SecretStr("demo"),
+        receives=(SHORT_CODE,),
+        reply_numbers=f"{SHORT_CODE}000-{SHORT_CODE}999",
+        reply_hours=0,
+        deliver=Delivery(url=url),
+    )
 
 
 def _take(event: Event) -> None:
     """The made-up partner acknowledges an event, and has no use for it."""
 
 
-def _rewired(
-    settings: Settings, simulator: Simulator, partners: dict[str, PartnerSettings]
-) -> Settings:
+def _rewired(settings: Settings, simulator: Simulator, made_up: _MadeUp) -> Settings:
     """The same settings, with nothing left that leads to the real gateway."""
 
     def changed(section: Any, **values: Any) -> Any:
@@ -97,9 +117,9 @@ def _rewired(
             "callbacks": changed(settings.callbacks, allow=allow and (*allow, "127.0.0.1", "::1")),
             "console": changed(
                 settings.console,
-                password=settings.console.password or SecretStr(secrets.token_urlsafe(9)),
+                password=settings.console.password or made_up.console_password,
             ),
-            "partners": partners,
+            "partners": settings.partners or {"demo": made_up.partner},
         }
     )
 

@@ -99,7 +99,7 @@ class Listener(ABC):
     def _drop(self) -> None: ...
 
 
-class _HttpListener(Listener):
+class HttpListener(Listener):
     def __init__(
         self, host: "Host", listen: Place, app: AsgiApp, tls: ssl.SSLContext | None
     ) -> None:
@@ -108,7 +108,22 @@ class _HttpListener(Listener):
         self._tls = tls
         self._ticker: asyncio.TimerHandle | None = None
 
+    def hand_over(self, app: AsgiApp, tls: ssl.SSLContext | None) -> set[asyncio.Task[Any]]:
+        """Give later requests to `app`, and return those in progress. No connection is closed."""
+        return self._host.run(self._hand_over(app, tls))
+
+    async def _hand_over(self, app: AsgiApp, tls: ssl.SSLContext | None) -> set[asyncio.Task[Any]]:
+        if tls and (earlier := self._server):
+            # A server keeps its context, so another takes over the same queue of callers.
+            self._tls, self._socket = tls, self._socket.dup()
+            self._server = await self._listen()
+            earlier.close()
+        self._site.app = app
+        return set(self._site.tasks)
+
     async def _listen(self) -> asyncio.Server:
+        if self._ticker:
+            self._ticker.cancel()
         self._tick()
         return await asyncio.get_running_loop().create_server(
             lambda: HttpConnection(self._site),
@@ -137,10 +152,18 @@ class _HttpListener(Listener):
             connection.transport.abort()
 
 
-class _TcpListener(Listener):
+class TcpListener(Listener):
     def __init__(self, host: "Host", listen: Place, sessions: TcpSessions) -> None:
         super().__init__(host, listen, "tcp")
         self._sessions = sessions
+
+    def hand_over(self, endpoint: Endpoint) -> set[asyncio.Task[Any]]:
+        """Give later sessions to `endpoint`, and return those in progress."""
+        return self._host.run(self._hand_over(endpoint))
+
+    async def _hand_over(self, endpoint: Endpoint) -> set[asyncio.Task[Any]]:
+        self._sessions.endpoint = endpoint
+        return set(self._sessions.tasks)
 
     async def _listen(self) -> asyncio.Server:
         return await asyncio.start_server(self._sessions.serve, sock=self._socket, backlog=_BACKLOG)
@@ -162,13 +185,14 @@ class Host:
         )
         self._thread.start()
 
-    def http(self, listen: Place, app: AsgiApp, tls: ssl.SSLContext | None = None) -> Listener:
-        self._listeners.append(_HttpListener(self, listen, app, tls))
-        return self._listeners[-1]
+    def http(self, listen: Place, app: AsgiApp, tls: ssl.SSLContext | None = None) -> HttpListener:
+        self._listeners.append(listener := HttpListener(self, listen, app, tls))
+        return listener
 
-    def tcp(self, listen: Place, endpoint: Endpoint, root: str) -> Listener:
-        self._listeners.append(_TcpListener(self, listen, TcpSessions(endpoint, root, self.limits)))
-        return self._listeners[-1]
+    def tcp(self, listen: Place, endpoint: Endpoint, root: str) -> TcpListener:
+        listener = TcpListener(self, listen, TcpSessions(endpoint, root, self.limits))
+        self._listeners.append(listener)
+        return listener
 
     def start(self) -> None:
         for listener in self._listeners:

@@ -69,6 +69,10 @@ class Health:
         self._logged: str | None = None
         self.probe = Inquiry(self._store_trouble)
 
+    def allow_for(self, settings: Settings) -> None:
+        """Work that was begun under the earlier settings still gets its time."""
+        self._patience = max(self._patience, patience(settings))
+
     def own_troubles(self) -> list[str]:
         return workers.troubles(self._patience)
 

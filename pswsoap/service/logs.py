@@ -140,5 +140,9 @@ def configure(level: str) -> None:
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
-    logging.getLogger("pswsoap").setLevel(level.upper())
+    set_level(level)
     logging.getLogger("urllib3").setLevel(logging.ERROR)  # its warnings quote what peers send
+
+
+def set_level(level: str) -> None:
+    logging.getLogger("pswsoap").setLevel(level.upper())

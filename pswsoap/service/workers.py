@@ -140,6 +140,10 @@ class Crew:
 
     def join(self) -> None:
         self.stopping.set()
+        self.wait()
+
+    def wait(self) -> None:
+        """For threads that end by themselves."""
         for thread in self._threads:
             thread.join()
             _dead.discard(thread)

@@ -169,6 +169,10 @@ class GatewaySettings(Connection):
     poll: Poll | None = None
 
     @property
+    def has_account(self) -> bool:
+        return bool(self.username or self.password)
+
+    @property
     def is_local(self) -> bool:
         """Every URL leads to this host, so the gateway is taken to be a simulator."""
         urls = [each.url for each in (*self.routes, self.poll) if each]

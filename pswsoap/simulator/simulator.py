@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 from pswsoap import contracts
 from pswsoap.addresses import split_address
 from pswsoap.client import Client, Route
-from pswsoap.endpoints.hosting import Host, by_path
+from pswsoap.endpoints.hosting import Host, Listener, by_path
 from pswsoap.endpoints.mounting import Mount
 from pswsoap.endpoints.poll import PollEndpoints
 from pswsoap.endpoints.submit import SubmitEndpoints
@@ -76,7 +76,7 @@ class Simulator:
         polling = PollEndpoints(self._gateway.callbacks.queues)
         app = Mount(by_path({**endpoints.paths, **polling.paths}), host.limits)
         shared = host.http(listen, app, tls) if listen else None
-        self._listeners = {
+        self._listeners: dict[str, Listener] = {
             name: shared or host.http(free, app, tls) for name in ("soap", "xml", "form")
         }
         self._listeners["tcp"] = host.tcp(tcp or free, endpoints.xml, root="SESSION")

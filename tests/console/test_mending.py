@@ -105,7 +105,7 @@ def test_a_limited_operator_reaches_only_their_own(rig):
 def test_a_refusal_is_explained(rig):
     form = {"USER": "erp", "PW": "erp", "RCV": PHONE, "TXT": "Hei", "TARIFF": "9000"}
     rig.operator.post(rig.service.url + "/http4sms/send.asp", form)
-    rig.service.refusals.write()
+    rig.service.front.refusals.write()
     (why,) = rig.operator.open("refusals", number=f"+{PHONE}").column(2)
     assert "tariff" in why
     assert "This message was not sent" in why

@@ -11,6 +11,7 @@ from tests.support.relay import Caller, wait_until
 
 class Relay(Caller):
     def __init__(self, sections):
+        self.sections = sections
         self.service = Service(loading.build(Settings, sections), Console)
         self.url, self.close = self.service.url, self.service.close
         self.read, self.write = self.service.database.read, self.service.database.write

@@ -20,7 +20,7 @@ class TcpSessions:
 
     def __init__(self, endpoint: Endpoint, root: str, limits: Limits) -> None:
         self.tasks: set[asyncio.Task[Any]] = set()
-        self._endpoint = endpoint
+        self.endpoint = endpoint
         self._root = root
         self._limits = limits
         self._pool = Pool(limits)
@@ -57,7 +57,7 @@ class TcpSessions:
         request = Request(client=peer)
         with Share(self._pool) as share:
             request.fetch = lambda: self._read(reader, request, share)
-            return await respond(self._endpoint, request)
+            return await respond(self.endpoint, request)
 
     async def _read(self, reader: asyncio.StreamReader, request: Request, share: Share) -> bytes:
         frame, seconds = Frame(self._root, self._limits.body_bytes), self._limits.read_seconds

@@ -7,12 +7,14 @@ is either still `queued` and surely unsent, or `sending`, which becomes `unknown
 import logging
 import math
 import secrets
+import threading
 import time
 from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import partial
 
 from pswsoap.client import Client
+from pswsoap.client.client import carry_over
 from pswsoap.model import Message, Outcome, Result
 from pswsoap.model.messages import with_options
 from pswsoap.rules import Rulebooks
@@ -70,6 +72,7 @@ class Dispatcher:
         self._turns, self._express = Turns(single_file=is_paced), Turns(single_file=is_paced)
         self._workers = Crew("dispatcher")
         self._keepers = Crew("dispatcher")
+        self._stepping_back = threading.Event()
         self._in_flight: dict[str, Batch] = {}
         self._failures: Counter[str] = Counter()
         self._wary: set[str] = set()
@@ -97,17 +100,33 @@ class Dispatcher:
         if self._only is None or partner in self._only:
             (self._turns if partner == name else self._express).offer(partner)
 
-    def wind_down(self) -> None:
+    def learn_from(self, earlier: "Dispatcher") -> None:
+        """Forgetting which routes swallow messages would make more of them unknown."""
+        carry_over(earlier._client, self._client)
+        self._wary |= earlier._wary
+
+    def reconsider_rules(self) -> None:
+        self._sweeper.doubt_rules()
+
+    def step_back(self) -> None:
         """Claim nothing more."""
-        self._workers.stopping.set()
+        self._stepping_back.set()
         self._turns.close()
         self._express.close()
 
-    def stop(self) -> None:
-        """Return when the attempts in flight are finished and recorded."""
-        self.wind_down()
-        self._workers.join()
+    def wind_down(self) -> None:
+        """Also give up, before long, on a store that will not record an attempt."""
+        self._workers.stopping.set()
+        self.step_back()
+
+    def finish(self) -> None:
+        """After `step_back`, return when the attempts in flight are finished and recorded."""
+        self._workers.wait()
         self._keepers.join()
+
+    def stop(self) -> None:
+        self.wind_down()
+        self.finish()
 
     def _take_turn(self, turns: Turns, partner: str) -> None:
         batch = Batch(partner, secrets.token_hex(8), self._rules[partner], turns is self._express)
@@ -164,7 +183,7 @@ class Dispatcher:
         until = time.monotonic() + min(_TURN_SECONDS, *lives)
         return self._client.send_many(
             [self._outgoing(item, now) for item in batch.items],
-            stop=lambda: self._workers.stopping.is_set() or time.monotonic() >= until,
+            stop=lambda: self._stepping_back.is_set() or time.monotonic() >= until,
             before_sending=partial(self._claim, batch),
         )
 
@@ -218,6 +237,8 @@ class Dispatcher:
             self._database.write(claims.renew, batches, self._database.now(), self._policy)
 
     def _poll(self) -> None:
+        if self._stepping_back.is_set():
+            return
         self._pauses = self._database.read(pauses.in_force)
         self._sweeper.sweep()
         self._sweeper.review_holds()

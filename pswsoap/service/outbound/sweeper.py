@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 
 from sqlalchemy import Connection
@@ -36,7 +37,7 @@ class Sweeper:
         self._stopping = stopping
         self._epoch = database.now() - time.monotonic()
         self._trust_leases_at = 0.0
-        self._begun_at: float | None = database.now()
+        self._doubts = deque([database.now()])
         self._told: dict[Traits, float] = {}
 
     def sweep(self) -> None:
@@ -61,15 +62,19 @@ class Sweeper:
                     extra={"like": streak.likeness},
                 )
 
+    def doubt_rules(self) -> None:
+        """What rules have held until now may have been held under other settings."""
+        self._doubts.append(self._database.now())
+
     def reconsider_rules(self) -> None:
-        """Once, since the settings may have changed since a rule held a message."""
-        if self._begun_at is not None:
+        """Once for each doubt. There is one at the start."""
+        if self._doubts:
             database = self._database
             for partner in database.read(claims.waiting):
-                while database.write(holds.reconsider, partner, self._begun_at, database.now()):
+                while database.write(holds.reconsider, partner, self._doubts[0], database.now()):
                     if self._stopping.is_set():
                         return
-            self._begun_at = None
+            self._doubts.popleft()
 
     def infer(self) -> None:
         database, policy = self._database, self._policy

@@ -9,8 +9,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, suppress
-from multiprocessing.connection import Connection
+from contextlib import AbstractContextManager
+from multiprocessing.connection import Connection, wait
+from typing import NamedTuple
 
 from pswsoap.errors import OutcomeUnknown, PswsoapError, SettingsError
 from pswsoap.service import logs
@@ -19,17 +20,32 @@ log = logging.getLogger(__name__)
 
 Facts = Mapping[str, str | None]
 """What a process tells of itself once it has started."""
-Work = Callable[[], AbstractContextManager[Facts]]
+
+
+class Reply(NamedTuple):
+    """To a SIGHUP: which edition of the settings was tried, and why it could not be applied."""
+
+    edition: int
+    failure: str | None = None
+
+
+class Duties(NamedTuple):
+    facts: Facts
+    reload: Callable[[], Reply]
+
+
+Work = Callable[[], AbstractContextManager[Duties]]
 
 _PR_SET_PDEATHSIG = 1
 
 
 class Child:
-    """A process that enters `work`, and leaves it on SIGTERM."""
+    """A process that enters `work`, reloads on SIGHUP, and leaves it on SIGTERM."""
 
     def __init__(self, work: Work) -> None:
         self.facts: Facts | None = None
         self.error: PswsoapError | None = None
+        self._reply = Reply(-1)
         self.born_at = time.monotonic()
         context = multiprocessing.get_context("fork")
         self._hearing, telling = context.Pipe(duplex=False)
@@ -47,7 +63,7 @@ class Child:
 
     @property
     def news(self) -> list[Connection | int]:
-        """These turn readable when it has started, failed to, or ended."""
+        """These turn readable when it has started, failed to, replied, or ended."""
         return [self._process.sentinel, *([] if self._hearing.closed else [self._hearing])]
 
     @property
@@ -63,10 +79,26 @@ class Child:
         return bool(self._process.exitcode)
 
     def hear(self) -> None:
-        """Take in the facts or the error, if it has told of either."""
-        if not self._hearing.closed and self._hearing.poll():
-            with self._hearing, suppress(EOFError):
-                self.facts, self.error = self._hearing.recv()
+        """Take in all that it has told."""
+        while not self._hearing.closed and self._hearing.poll():
+            try:
+                told = self._hearing.recv()
+            except EOFError:
+                self._hearing.close()
+            else:
+                self._note(told)
+
+    def reload(self, edition: int, seconds: float) -> Reply | None:
+        """None if it has ended, or is slow. Then it, or its successor, reloads when it can."""
+        self.hear()
+        self._reply, deadline = Reply(-1), time.monotonic() + seconds
+        if self.pid and self.ending is None:
+            os.kill(self.pid, signal.SIGHUP)
+        while self._reply.edition != edition:
+            if self.ending or not wait(self.news, max(0, deadline - time.monotonic())):
+                return None
+            self.hear()
+        return self._reply
 
     def ask_to_stop(self) -> None:
         self._process.terminate()
@@ -78,16 +110,25 @@ class Child:
         self._process.kill()
         self._process.join()
 
+    def _note(self, told: Facts | Reply | PswsoapError) -> None:
+        if isinstance(told, Reply):
+            self._reply = told
+        elif isinstance(told, PswsoapError):
+            self.error = told
+        else:
+            self.facts = told
+
 
 def _live(work: Work, telling: Connection) -> None:
     signal.set_wakeup_fd(-1)
     _die_with_parent()
     try:
-        with work() as facts:
-            telling.send((facts, None))
-            signal.sigwait({signal.SIGTERM})
+        with work() as duties:
+            telling.send(duties.facts)
+            while signal.sigwait({signal.SIGTERM, signal.SIGHUP}) == signal.SIGHUP:
+                telling.send(duties.reload())
     except PswsoapError as error:
-        telling.send((None, _plain(error)))
+        telling.send(_plain(error))
         sys.exit(1)
     except Exception:
         log.critical("A process has failed", exc_info=True)

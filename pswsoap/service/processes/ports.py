@@ -1,4 +1,4 @@
-"""The sockets that a node's listeners share."""
+"""The sockets and the certificate that a node's listeners share."""
 
 import socket
 
@@ -11,6 +11,7 @@ class Ports:
     """Held by the supervisor, so that callers wait while a listener is being replaced."""
 
     def __init__(self, settings: Settings) -> None:
+        self.tls = settings.tls_context()
         self.http = bind(*split_address(settings.server.listen))
         self.callback_tcp: socket.socket | None = None
         self.submit_tcp: socket.socket | None = None

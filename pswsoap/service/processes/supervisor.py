@@ -4,6 +4,7 @@ It never opens the store or calls anyone, so a fork copies no connection and no 
 """
 
 import gc
+import itertools
 import logging
 import math
 import signal
@@ -18,18 +19,23 @@ from multiprocessing.connection import wait
 
 from pswsoap.errors import PswsoapError
 from pswsoap.service import health, logs
-from pswsoap.service.processes.child import Child, Facts
+from pswsoap.service.front import PagesFactory
+from pswsoap.service.processes.board import Board
+from pswsoap.service.processes.child import Child, Duties
+from pswsoap.service.processes.editions import Edition, Follower
 from pswsoap.service.processes.ports import Ports
 from pswsoap.service.processes.roles import Role
 from pswsoap.service.processes.team import ForkedTeam, Post
 from pswsoap.service.processes.throttle import Throttles
-from pswsoap.service.service import PagesFactory, Service
+from pswsoap.service.reloading import Reloader
+from pswsoap.service.service import Service
 from pswsoap.settings import Settings
 
 log = logging.getLogger(__name__)
 
 _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 10
+_RELOAD_SECONDS = 15  # longer than a process waits for the store
 _SETTLED_SECONDS = 30  # a process that has lived this long is replaced with no pause
 
 
@@ -51,20 +57,22 @@ class Supervisor:
     def __init__(self, settings: Settings, cast: Sequence[Role], console: PagesFactory) -> None:
         # What can be refused without the store is refused before anything is sent.
         settings.require_guards()
-        settings.tls_context()
-        self._settings = settings
+        self._numbers = itertools.count()
+        self._edition = Edition(next(self._numbers), settings)
+        self._board = Board(self._edition)
         self._console = console
         self._seats = [_Seat(Post(roles)) for roles in cast]
         self._throttles = Throttles.for_listeners(cast.count(Role.LISTENER))
         self._ports = Ports(settings)
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, reloader: Reloader) -> None:
         """Return when a signal's handler has set `stop`, and every process has ended."""
         gc.freeze()  # else the collector would write to the pages that the processes share
         with _signals() as self._signalled:
             try:
                 self._start(stop)
                 while not stop.is_set():
+                    reloader.tend(self)
                     for seat in self._seats:
                         self._tend(seat)
                     self._wait()
@@ -72,6 +80,26 @@ class Supervisor:
                 failed = self._stop()
         if failed:
             raise PswsoapError("a process did not stop cleanly; see the log")
+
+    def apply(self, settings: Settings) -> None:
+        """In every process or in none. Listeners come last, so workers know every partner."""
+        tls, edition = settings.tls_context(), Edition(next(self._numbers), settings)
+        if failure := next(self._publish(edition), None):
+            for trouble in self._publish(self._edition):
+                log.error("A process could not go back to the old settings: %s", trouble)
+            raise PswsoapError(failure)
+        self._edition, self._ports.tls = edition, tls
+        logs.set_level(settings.server.log_level)
+
+    def _publish(self, edition: Edition) -> Iterator[str]:
+        """Have one process after another apply it, and yield why any could not."""
+        self._board.show(edition)
+        for child in filter(None, (seat.child for seat in self._seats)):
+            reply = child.reload(edition.number, _RELOAD_SECONDS)
+            if reply is None:
+                log.warning("A process will reload when it can", extra={"pid": child.pid})
+            elif reply.failure:
+                yield reply.failure
 
     def _start(self, stop: threading.Event) -> None:
         """One at a time, so that the first migrates the store and a fault is told only once."""
@@ -102,15 +130,16 @@ class Supervisor:
         return seat.child
 
     @contextmanager
-    def _work(self, post: Post) -> Iterator[Facts]:
+    def _work(self, post: Post) -> Iterator[Duties]:
         """This alone runs in the child."""
-        logs.configure(self._settings.server.log_level)
+        number, settings = self._edition
+        logs.configure(settings.server.log_level)
         if Role.LISTENER not in post.roles:
             self._ports.close()
         team = ForkedTeam(post, [seat.post for seat in self._seats], self._throttles)
-        with Service(self._settings, self._console, team, self._ports) as service:
+        with Service(settings, self._console, team, self._ports) as service:
             gc.freeze()
-            yield service.whereabouts
+            yield Duties(service.whereabouts, Follower(self._board, service, number))
 
     def _tend(self, seat: _Seat) -> None:
         if child := seat.child:
@@ -146,7 +175,7 @@ class Supervisor:
         running = [(seat, seat.child) for seat in self._seats if seat.child]
         for _, child in running:
             child.ask_to_stop()
-        deadline = time.monotonic() + health.patience(self._settings)
+        deadline = time.monotonic() + health.patience(self._edition.settings)
         for _, child in running:
             child.end_by(deadline)
             child.hear()
