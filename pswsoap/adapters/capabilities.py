@@ -33,6 +33,9 @@ _LEFT_OUT: dict[tuple[str, Interface], set[str]] = {
     },
 }
 
+# What only an <si> document has room for. SOAP takes a WAP push as a URL and a description.
+_SI_ONLY = ("action", "id", "created", "expires")
+
 LACKS: dict[tuple[str, Interface], tuple[str, ...]] = {
     (kind, interface): tuple(
         field.attribute
@@ -52,8 +55,9 @@ def obstacle(interface: Interface, message: Message) -> str | None:
     for attribute in lacks:
         if getattr(message, attribute):
             return attribute
-    if interface == "soap" and isinstance(message, WapPush) and message.action != WapPush.action:
-        return "action"
+    if interface == "soap" and isinstance(message, WapPush):
+        changed = (each for each in _SI_ONLY if getattr(message, each) != getattr(WapPush, each))
+        return next(changed, None)
     return None
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from lxml import etree
@@ -13,6 +14,10 @@ from pswsoap.model import Message, Sms, WapPush, smart
 _SI = '<!DOCTYPE si PUBLIC "-//WAPFORUM//DTD SI 1.0//EN" "http://www.wapforum.org/DTD/si.dtd">'
 _SL = '<!DOCTYPE sl PUBLIC "-//WAPFORUM//DTD SL 1.0//EN" "http://www.wapforum.org/DTD/sl.dtd">'
 _OTA = '<!DOCTYPE CHARACTERISTIC-LIST PUBLIC "" "characteristic_list.dtd">'
+# A push's attributes, and the fields that hold them.
+_LINK = {"href": "url", "action": "action"}
+_INDICATION = {"si-id": "id", "created": "created", "si-expires": "expires"}
+_SI_TIME = "%Y-%m-%dT%H:%M:%SZ"
 
 
 class Payload(NamedTuple):
@@ -82,6 +87,9 @@ def _write_push(message: WapPush | smart.WapServiceLoad) -> Payload:
     if isinstance(message, smart.WapServiceLoad):
         return _document(_SL, etree.Element("sl", link))
     root = etree.Element("si")
+    for attribute, name in _INDICATION.items():
+        if value := getattr(message, name):
+            link[attribute] = value if name == "id" else f"{value:{_SI_TIME}}"
     etree.SubElement(root, "indication", link).text = message.description
     return _document(_SI, root)
 
@@ -93,18 +101,34 @@ def _read_push(payload: Payload) -> Built:
         raise InvalidMessage("text", f"is not a WAP push document: {error}") from None
     root = document.root
     if name_of(root) == "SL" and not len(root):
-        return smart.WapServiceLoad, _link(root, document.attribute)
+        return smart.WapServiceLoad, _link(root, document.attribute, _LINK)
     if name_of(root) == "SI" and [name_of(node) for node in root.iter()] == ["SI", "INDICATION"]:
         description = document.fields(root)["INDICATION"]
-        return WapPush, {**_link(root[0], document.attribute), "description": description}
+        return WapPush, {
+            **_link(root[0], document.attribute, _LINK | _INDICATION),
+            "description": description,
+        }
     raise InvalidMessage("text", "must be an <sl>, or an <si> with one <indication>")
 
 
-def _link(element: Element, attribute: Callable[[Element, str], str]) -> dict[str, Any]:
-    if extra := sorted(set(element.keys()) - {"href", "action"}):
+def _link(
+    element: Element, read: Callable[[Element, str], str], names: dict[str, str]
+) -> dict[str, Any]:
+    if extra := sorted(set(element.keys()) - set(names)):
         raise InvalidMessage("text", f"the WAP push attribute {quoted(extra[0])} is not supported")
-    action = attribute(element, "ACTION")
-    return {"url": attribute(element, "HREF"), **({"action": action} if action else {})}
+    values: dict[str, Any] = {"url": ""}
+    for attribute, name in names.items():
+        if text := read(element, attribute.upper()):
+            values[name] = _push_time(name, text) if name in ("created", "expires") else text
+    return values
+
+
+def _push_time(name: str, text: str) -> datetime:
+    try:
+        return datetime.strptime(text, _SI_TIME).replace(tzinfo=UTC)
+    except ValueError:
+        words = f"must be a time in UTC, like 2027-03-28T08:00:00Z, not {quoted(text)}"
+        raise InvalidMessage(name, words) from None
 
 
 def _write_bookmark(message: smart.OtaBookmark) -> Payload:

@@ -11,13 +11,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path, PurePosixPath
-from typing import Self
+from typing import Any, Self
 
 from pswsoap import limits
 from pswsoap.errors import InvalidMessage, LimitExceeded, UnreadableInput, quoted
 
 MOST_CONTENT = 300 * 1024
 
+_SLIDE_SECONDS = 8
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.\-]{0,254}")
 _NORDIC = str.maketrans({"æ": "ae", "ø": "o", "Æ": "AE", "Ø": "O", "ß": "ss"})
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
@@ -77,11 +78,13 @@ def gather(files: Iterable[Part | str | PathLike[str]], text: str | None = None)
     return [*parts, _distinct(Part("message.txt", text.encode()), taken)] if text else parts
 
 
-def pack(parts: Sequence[Part]) -> bytes:
+def pack(parts: Sequence[Part], slide_seconds: float | Sequence[float] | None = None) -> bytes:
     """Build the archive, adding a SMIL presentation if there is none. Equal parts, equal bytes."""
     _check_entries("files", [(part.name, len(part.data)) for part in parts])
     if all(part.content_type != _SMIL for part in parts):
-        return pack([Part("presentation.smil", _smil(parts)), *parts])
+        return pack([Part("presentation.smil", _smil(parts, slide_seconds)), *parts])
+    if slide_seconds is not None:
+        raise InvalidMessage("slide_seconds", "cannot be used with a SMIL file of your own")
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for part in parts:
@@ -187,7 +190,19 @@ def _plain_name(name: str) -> str:
     return "_" + plain if _DEVICE.match(plain) else plain
 
 
-def _smil(parts: Iterable[Part]) -> bytes:
+def _durations(seconds: object, slides: int) -> list[str]:
+    """A SMIL clock value for each slide."""
+    times: Sequence[Any] = seconds if isinstance(seconds, list | tuple) else [seconds] * slides
+    if len(times) != slides:
+        raise InvalidMessage("slide_seconds", f"has {len(times)} times for {slides} slides")
+    for each in times:
+        if type(each) not in (int, float) or not 0.1 <= each <= 3600:
+            words = f"must be a number of seconds from 0.1 to 3600, not {quoted(each)}"
+            raise InvalidMessage("slide_seconds", words)
+    return [f"{round(each * 1000)}ms" if each % 1 else f"{each:.0f}s" for each in times]
+
+
+def _smil(parts: Iterable[Part], seconds: object) -> bytes:
     """One slide for each picture or clip, sharing it with the text and sound that follow."""
     slides: list[dict[str, str]] = [{}]
     for part in parts:
@@ -196,7 +211,11 @@ def _smil(parts: Iterable[Part]) -> bytes:
         if region in slides[-1]:
             slides.append({})
         slides[-1][region] = f'<{tag} src="{part.name}"{region}/>'
-    body = "".join(f'<par dur="8s">{"".join(slide.values())}</par>' for slide in slides)
+    durations = _durations(_SLIDE_SECONDS if seconds is None else seconds, len(slides))
+    body = "".join(
+        f'<par dur="{duration}">{"".join(slide.values())}</par>'
+        for slide, duration in zip(slides, durations, strict=True)
+    )
     return (
         '<smil><head><layout><root-layout width="320" height="480"/>'
         '<region id="Image" top="0" height="70%" fit="meet"/>'

@@ -1,7 +1,7 @@
 """Outgoing messages: the fields that all share, and the three kinds that SOAP has types for."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field
 from datetime import datetime
 from os import PathLike
@@ -11,6 +11,7 @@ from pswsoap.errors import InvalidMessage
 from pswsoap.model import archive, numbers, rules
 from pswsoap.model.archive import Part
 from pswsoap.model.text import Encoding, check_characters, check_length, is_gsm, measure
+from pswsoap.model.times import instant_of
 
 WAP_ACTIONS = ("signal-none", "signal-low", "signal-medium", "signal-high", "delete")
 
@@ -136,16 +137,36 @@ class WapPush(Message):
 
     url: str
     description: str = ""
-    action: str = field(default="signal-medium", kw_only=True)
+    _: KW_ONLY
+    action: str = "signal-medium"
+    id: str | None = None
+    """A later push with the same id replaces this one on the handset, or deletes it."""
+    created: datetime | None = None
+    """Of two pushes with one id, the handset keeps the one that was created last."""
+    expires: datetime | None = None
+    """When the handset deletes it."""
 
     def _checked_content(self) -> dict[str, Any]:
         rules.one_of("action", self.action, WAP_ACTIONS)
         description = rules.optional("description", self.description, 1_000)
-        return {"url": rules.url("url", self.url), "description": description.strip()}
+        created, expires = _second("created", self.created), _second("expires", self.expires)
+        if created and expires and expires < created:
+            raise InvalidMessage("expires", "must not be before `created`")
+        return {
+            "url": rules.url("url", self.url),
+            "description": description.strip(),
+            "id": rules.optional("id", self.id, 255).strip() or None,
+            "created": created,
+            "expires": expires,
+        }
 
     @property
     def summary(self) -> str:
         return f"{self.description} {self.url}".strip()
+
+
+def _second(name: str, when: object) -> datetime | None:
+    return None if when is None else instant_of(name, when).replace(microsecond=0)
 
 
 @dataclass(frozen=True)
@@ -164,13 +185,17 @@ class Mms(Message):
         files: Iterable[Part | str | PathLike[str]],
         *,
         text: str | None = None,
+        slide_seconds: float | Sequence[float] | None = None,
         **options: Any,
     ) -> Self:
-        """Pack paths, or `Part`s of bytes, with `text` as one more part."""
+        """Pack paths, or `Part`s of bytes, with `text` as one more part.
+
+        `slide_seconds` is how long every slide is shown, or a list with a time for each.
+        """
         if isinstance(files, Part | str | bytes | PathLike):
             files = [files]
         words = None if text is None else check_characters("text", text)
-        return cls(to, archive.pack(archive.gather(files, words)), **options)
+        return cls(to, archive.pack(archive.gather(files, words), slide_seconds), **options)
 
     def _checked_content(self) -> dict[str, Any]:
         subject = rules.optional("subject", self.subject, 1_000)

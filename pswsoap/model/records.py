@@ -39,6 +39,8 @@ _EVENTS = {cls.kind: cls for cls in _EVENT_TYPES}
 _CONVERTED: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "data": (lambda data: base64.b64encode(data).decode(), base64.b64decode),
     "deliver_at": (datetime.isoformat, lambda text: datetime.fromisoformat(text).astimezone(OSLO)),
+    "created": (datetime.isoformat, datetime.fromisoformat),
+    "expires": (datetime.isoformat, datetime.fromisoformat),
     "address": (lambda address: address.raw, Address.parse),
     "position": (dataclasses.asdict, lambda values: Position(**values)),
     "metadata": (dict, dict),

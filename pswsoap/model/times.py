@@ -22,7 +22,7 @@ def delivery_time(when: object) -> datetime:
 
     A time with no offset is read as Oslo time.
     """
-    instant, latest = _instant(when), datetime.now(UTC) + MOST_DELAY
+    instant, latest = instant_of("deliver_at", when), datetime.now(UTC) + MOST_DELAY
     if instant > latest:
         raise InvalidMessage("deliver_at", "must be at most 7 days ahead")
     minute = instant.replace(second=0, microsecond=0)
@@ -39,17 +39,18 @@ def delivery_time(when: object) -> datetime:
     return local
 
 
-def _instant(when: object) -> datetime:
+def instant_of(field: str, when: object) -> datetime:
+    """A caller's time in UTC. One with no offset is read as Oslo time."""
     if not isinstance(when, datetime):
-        raise InvalidMessage("deliver_at", f"must be a datetime, not {type(when).__name__}")
+        raise InvalidMessage(field, f"must be a datetime, not {type(when).__name__}")
     if when.year not in _YEARS:
-        raise InvalidMessage("deliver_at", f"the year {when.year} cannot be right")
+        raise InvalidMessage(field, f"the year {when.year} cannot be right")
     if when.utcoffset() is None:
         when = when.replace(tzinfo=OSLO)
     instant = when.astimezone(UTC)
     if instant.astimezone(when.tzinfo).time() != when.time():
         raise InvalidMessage(
-            "deliver_at", f"{when:%Y-%m-%d %H:%M} does not exist: summer time skips that hour"
+            field, f"{when:%Y-%m-%d %H:%M} does not exist: summer time skips that hour"
         )
     return instant
 

@@ -1,6 +1,7 @@
 """The tables of docs/mapping.md say what the code does."""
 
 import re
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,8 @@ from pswsoap.model.records import MESSAGE_TYPES
 from tests.adapters.rig import OPTIONS, sample
 
 PAGE = (Path(__file__).parents[2] / "docs/mapping.md").read_text("utf-8")
+NOON = datetime(2027, 1, 1, 12, tzinfo=UTC)
+PUSH = {"action": "delete", "id": "a", "created": NOON, "expires": NOON}
 
 
 def table(heading, columns):
@@ -42,7 +45,7 @@ def capability(cls, interface):
         return "no"
     named = [each.attribute for each in FIELDS if each.name(interface)]
     trials = [sample(cls, option) for option in OPTIONS if option in named]
-    trials += [sample(cls, action="delete")] if cls is WapPush else []
+    trials += [sample(cls, **{name: PUSH[name]}) for name in PUSH if cls is WapPush]
     lacks = [field for trial in trials if (field := capabilities.obstacle(interface, trial))]
     return f"without {', '.join(lacks)}" if lacks else "yes"
 
