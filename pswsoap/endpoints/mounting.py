@@ -51,6 +51,12 @@ class Mount:
             await send({"type": "http.response.body"})
 
     def wsgi(self, environ: WSGIEnvironment, start_response: StartResponse) -> list[bytes]:
+        status, headers, body = self.answer(environ)
+        start_response(f"{status} {HTTPStatus(status).phrase}", headers)
+        return [body]
+
+    def answer(self, environ: WSGIEnvironment) -> tuple[int, list[tuple[str, str]], bytes]:
+        """The status, headers and body for a WSGI request, made on the caller's thread."""
         headers = {
             key.removeprefix("HTTP_").replace("_", "-").lower(): value
             for key, value in environ.items()
@@ -65,10 +71,8 @@ class Mount:
         self._locate(request, environ.get("REMOTE_ADDR", ""), environ["wsgi.url_scheme"], server)
         request.fetch = lambda: self._fetch_wsgi(request, environ)
         response = _finish(respond(self._endpoint, request))
-        status = HTTPStatus(response.status)
         headers_out = [pair for pair in _headers(response) if pair[0] != "connection"]
-        start_response(f"{status.value} {status.phrase}", headers_out)
-        return [response.body]
+        return response.status, headers_out, response.body
 
     def request_for(self, scope: Scope) -> Request:
         headers: dict[str, str] = {}

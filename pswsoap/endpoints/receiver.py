@@ -3,9 +3,9 @@
 import asyncio
 import inspect
 import logging
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pswsoap.addresses import is_loopback, split_address
 from pswsoap.endpoints.access import Guard
@@ -17,14 +17,21 @@ from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.model import DeliveryReport, Event, IncomingMms, IncomingSms
 
+if TYPE_CHECKING:
+    from flask import Blueprint
+
 log = logging.getLogger(__name__)
+
+Call = Callable[..., Awaitable[None]]
+"""Runs a handler, given with its arguments, to its end."""
 
 
 class Receiver:
     """Calls plain or async functions with what the gateway sends, by any of its interfaces.
 
     An event is acknowledged when its handler returns. If the handler raises, or there is none for
-    that kind, the gateway is told to try again. Mount `wsgi` or `asgi` at any path.
+    that kind, the gateway is told to try again. Mount `wsgi`, `asgi`, `django_urls()` or
+    `flask_blueprint()` at any path.
     """
 
     def __init__(
@@ -42,11 +49,31 @@ class Receiver:
         limits: Limits | None = None,
     ) -> None:
         self._limits = limits or Limits()
-        handlers = _Handlers(sms=on_sms, mms=on_mms, report=on_report, unreadable=on_unreadable)
+        self._handlers = {
+            "sms": on_sms,
+            "mms": on_mms,
+            "report": on_report,
+            "unreadable": on_unreadable,
+        }
         self._guard = Guard(username, password, allow)
-        self._endpoints = ReceiveEndpoints(handlers, self._guard, self._limits, public_url)
-        self.asgi = Mount(self._endpoints.http, self._limits, trusted_proxies)
+        self._public_url = public_url
+        self._proxies = trusted_proxies if isinstance(trusted_proxies, str) else [*trusted_proxies]
+        self._endpoints = self._endpoints_that(_call)
+        self.asgi = Mount(self._endpoints.http, self._limits, self._proxies)
         self.wsgi = self.asgi.wsgi
+
+    def django_urls(self) -> list[Any]:
+        """For `path("sms/", include(receiver.django_urls()))`, under WSGI or ASGI."""
+        from pswsoap.endpoints.frameworks import for_django
+
+        endpoints = self._endpoints_that(for_django.call)
+        return for_django.urls(Mount(endpoints.http, self._limits, self._proxies))
+
+    def flask_blueprint(self) -> "Blueprint":
+        """For `app.register_blueprint(receiver.flask_blueprint(), url_prefix="/sms")`."""
+        from pswsoap.endpoints.frameworks import for_flask
+
+        return for_flask.blueprint(self.asgi)
 
     @contextmanager
     def serve(self, listen: str = "127.0.0.1:0") -> Iterator[str]:
@@ -62,6 +89,10 @@ class Receiver:
         with Host(self._limits) as host:
             yield _started(host.tcp(listen, self._endpoints.tcp, root="MSGLST"))
 
+    def _endpoints_that(self, call: Call) -> ReceiveEndpoints:
+        handlers = _Handlers(self._handlers, call)
+        return ReceiveEndpoints(handlers, self._guard, self._limits, self._public_url)
+
 
 def _started(listener: Listener) -> str:
     listener.start()
@@ -69,8 +100,9 @@ def _started(listener: Listener) -> str:
 
 
 class _Handlers:
-    def __init__(self, **handlers: Callable[..., object] | None) -> None:
+    def __init__(self, handlers: Mapping[str, Any], call: Call) -> None:
         self._handlers = handlers
+        self._call = call
 
     async def take(self, events: Sequence[Event], interface: str) -> list[bool]:
         return [await self._run(event.kind, event) for event in events]
@@ -86,13 +118,17 @@ class _Handlers:
             log.error("Refused an incoming %s: the Receiver has no on_%s", kind, kind)
             return False
         try:
-            result = await in_thread(handler, *arguments)
-            if inspect.isawaitable(result):
-                await result if in_event_loop() else asyncio.run(_awaited(result))
+            await self._call(handler, *arguments)
         except Exception:
             log.exception("on_%s raised, so the gateway is told to try again", kind)
             return False
         return True
+
+
+async def _call(handler: Callable[..., object], *arguments: object) -> None:
+    result = await in_thread(handler, *arguments)
+    if inspect.isawaitable(result):
+        await result if in_event_loop() else asyncio.run(_awaited(result))
 
 
 async def _awaited(result: Awaitable[Any]) -> None:

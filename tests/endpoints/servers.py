@@ -42,8 +42,8 @@ def _running(run, stop, port):
 
 
 @contextmanager
-def under_uvicorn(app, **options):
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="on", **options))
+def under_uvicorn(app, lifespan="on", **options):
+    server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan=lifespan, **options))
     with socket.create_server(("127.0.0.1", 0)) as sock:
         port = sock.getsockname()[1]
         with _running(

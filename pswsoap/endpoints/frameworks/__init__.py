@@ -1,0 +1,1 @@
+"""A `Receiver` as a view of a web framework. Each module imports its own framework."""
