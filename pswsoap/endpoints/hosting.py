@@ -26,6 +26,8 @@ Place = str | socket.socket
 """An address to bind, or a bound socket. The listener takes the socket over, and closes it."""
 
 _BACKLOG = 1024
+# Linux refuses a connection to a port that is bound but not listened on. macOS lets it hang.
+_BOUND_PORTS_REFUSE = sys.platform == "linux"
 
 
 def by_path(paths: Mapping[str, Endpoint]) -> Endpoint:
@@ -47,7 +49,7 @@ def by_path(paths: Mapping[str, Endpoint]) -> Endpoint:
 
 
 class Listener(ABC):
-    """Holds its port from the moment it is made. While stopped, connections to it are refused."""
+    """Takes its port when it is made. While stopped, connections to it are refused."""
 
     def __init__(self, host: "Host", listen: Place, scheme: str) -> None:
         self._host = host
@@ -60,6 +62,8 @@ class Listener(ABC):
 
     def start(self) -> None:
         if self._server is None:
+            if self._binds and self._socket.fileno() < 0:
+                self._socket = bind(self._address, self.port)
             try:
                 self._server = self._host.run(self._listen())
             except OSError as error:
@@ -84,7 +88,7 @@ class Listener(ABC):
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, asyncio.sleep(0), return_exceptions=True)
-        if self._binds:
+        if self._binds and _BOUND_PORTS_REFUSE:  # hold the port until the next start
             with suppress(SettingsError):  # a successor has taken the port, which it is welcome to
                 self._socket = bind(self._address, self.port)
 
@@ -223,6 +227,8 @@ def bind(host: str, port: int) -> socket.socket:
     try:
         if sys.platform != "win32":  # where it would let another program take the port
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        # Accepted connections inherit this. uvloop would set it on each, but asyncio does not.
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         sock.bind((host, port))
     except OSError as error:
         sock.close()
