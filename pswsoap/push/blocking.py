@@ -2,10 +2,11 @@
 
 import asyncio
 import threading
+from collections.abc import Mapping
 from concurrent.futures import Future
 
 from pswsoap.loops import new_event_loop
-from pswsoap.push.protocols import Parcel
+from pswsoap.push.protocols import PROTOCOLS, Parcel, Protocol
 from pswsoap.push.pusher import Pusher
 from pswsoap.settings import Destination
 
@@ -13,8 +14,10 @@ from pswsoap.settings import Destination
 class BlockingPusher:
     """Safe to share between threads. Like the gateway, it heeds neither Retry-After nor 410."""
 
-    def __init__(self, destination: Destination) -> None:
-        self._pusher = Pusher(destination)
+    def __init__(
+        self, destination: Destination, protocols: Mapping[str, Protocol] = PROTOCOLS
+    ) -> None:
+        self._pusher = Pusher(destination, protocols=protocols)
         self._loop = new_event_loop()
         self._closing = asyncio.Event()
         self._is_open = True

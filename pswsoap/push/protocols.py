@@ -117,6 +117,12 @@ def _require_status_ok(reply: Reply) -> None:
             raise NotSent("the acknowledgement's STATUS was not OK")
 
 
+def _require_http_200(reply: Reply) -> None:
+    reply.require_success()
+    if reply.status != 200:
+        raise NotSent(f"HTTP {reply.status}; the gateway takes only 200 for an acknowledgement")
+
+
 PROTOCOLS = {
     "soap": Protocol(_write_soap, _require_code_200),
     "xml": Protocol(_write_xml, _require_status_ok),
@@ -125,3 +131,7 @@ PROTOCOLS = {
     "form-get": Protocol(_write_form, Reply.require_success),
     "webhook": Protocol(_write_webhook, Reply.require_success),
 }
+# The service takes any 2xx from a partner for a form. The gateway is stricter.
+GATEWAY_PROTOCOLS = PROTOCOLS | dict.fromkeys(
+    ("form", "form-get"), Protocol(_write_form, _require_http_200)
+)

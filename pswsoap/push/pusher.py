@@ -3,13 +3,14 @@
 import copy
 import dataclasses
 import time
+from collections.abc import Mapping
 from typing import Self
 
 from pswsoap.errors import NotSent, OutcomeUnknown
 from pswsoap.limits import Limits
 from pswsoap.push.courier import Courier
 from pswsoap.push.failures import Cause, Failure, refusal
-from pswsoap.push.protocols import PROTOCOLS, Parcel
+from pswsoap.push.protocols import PROTOCOLS, Parcel, Protocol
 from pswsoap.settings import Destination
 from pswsoap.wire import Reply
 from pswsoap.wire.async_wire import NoConnection, NoReply
@@ -21,9 +22,14 @@ _SMALL_REPLY = 2048  # bytes
 class Pusher:
     """Belongs to one event loop, on which any number of pushes may run at once."""
 
-    def __init__(self, destination: Destination, limits: Limits | None = None) -> None:
+    def __init__(
+        self,
+        destination: Destination,
+        limits: Limits | None = None,
+        protocols: Mapping[str, Protocol] = PROTOCOLS,
+    ) -> None:
         self._destination = destination
-        self._protocol = PROTOCOLS[destination.protocol]
+        self._protocol = protocols[destination.protocol]
         self.urls = tuple(filter(None, (destination.url, destination.backup_url)))
         self._courier = Courier(destination, limits or Limits())
         self._rests: dict[str, tuple[float, Failure]] = {}

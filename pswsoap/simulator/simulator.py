@@ -17,7 +17,7 @@ from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.model import Event, IncomingSms, numbers
 from pswsoap.model.text import check_characters
-from pswsoap.push import BlockingPusher
+from pswsoap.push import GATEWAY_PROTOCOLS, BlockingPusher
 from pswsoap.settings import Destination, loading
 from pswsoap.simulator.faults import TRANSPORTS, Fault, transports_named
 from pswsoap.simulator.gateway import Gateway, reply_number
@@ -113,7 +113,7 @@ class Simulator:
         if protocol == "poll":
             raise SettingsError("to poll the simulator, give it no callback URL")
         destination = loading.build(Destination, {"url": url, "protocol": protocol, **settings})
-        self._replace_pusher(BlockingPusher(destination))
+        self._replace_pusher(BlockingPusher(destination, GATEWAY_PROTOCOLS))
 
     def keep_for_polling(self) -> None:
         """Keep reports and replies until they are fetched from `poll_url`, and call nobody back."""

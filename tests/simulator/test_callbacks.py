@@ -180,3 +180,13 @@ def test_an_event_that_the_protocol_cannot_carry_is_given_up_at_once(simulator, 
 def test_a_reply_needs_somewhere_to_go(simulator):
     with pytest.raises(SettingsError, match="call_back"):
         simulator.reply(TO, "Hei")
+
+
+@pytest.mark.parametrize("protocol", ["form", "form-get"])
+def test_only_200_acknowledges_a_form(simulator, stub, protocol):
+    partner = stub("form", http(status=202), http(status=204), http())
+    simulator.call_back(partner.url, protocol)
+    simulator.reply(TO, "Ja")
+    simulator.advance(3600)
+    wait_until(lambda: simulator.acknowledged)
+    assert len(partner.requests) == 3
