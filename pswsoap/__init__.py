@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _PUBLIC = {
-    "pswsoap.client": "Client Route",
+    "pswsoap.client": "AsyncClient Client Route",
     "pswsoap.endpoints.receiver": "Receiver",
     "pswsoap.errors": """
         PswsoapError InvalidMessage SettingsError UnreadableInput

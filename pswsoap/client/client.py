@@ -92,15 +92,8 @@ class Client:
         `before_sending` is called right before the first byte of each request, with the indexes
         of its messages. If it returns false or raises, that request is dropped and the run stops.
         """
-        complete = map(self._with_defaults, messages)
-        jobs = [Job(index, each, weight_of(each)) for index, each in enumerate(complete)]
         run = Run(self.settings.secret_text, resend_unknown, stop, before_sending)
-        for interfaces, batch in self._batches(jobs):
-            lanes = self._mms_lanes if isinstance(batch[0].message, Mms) else self._lanes
-            run.deliver(batch, [lane for lane in lanes if lane.route.interface in interfaces])
-        if run.doubts and not run.has_logged_on:
-            self._settle(run.doubts)
-        return [job.result() for job in jobs]
+        return self._deliver(self._jobs_for(messages), run)
 
     def number(self, typed: str) -> str:
         """A number in the gateway's form, reading national ones by the `region` setting."""
@@ -153,6 +146,20 @@ class Client:
 
     def __repr__(self) -> str:
         return f"<Client {self.settings.username!r}>"
+
+    # `AsyncClient` takes these two steps apart, to see the jobs while they are under way.
+
+    def _jobs_for(self, messages: Iterable[Message]) -> list[Job]:
+        complete = map(self._with_defaults, messages)
+        return [Job(index, each, weight_of(each)) for index, each in enumerate(complete)]
+
+    def _deliver(self, jobs: list[Job], run: Run) -> list[Result]:
+        for interfaces, batch in self._batches(jobs):
+            lanes = self._mms_lanes if isinstance(batch[0].message, Mms) else self._lanes
+            run.deliver(batch, [lane for lane in lanes if lane.route.interface in interfaces])
+        if run.doubts and not run.has_logged_on:
+            self._settle(run.doubts)
+        return [job.result() for job in jobs]
 
     def _with_defaults(self, message: Message) -> Message:
         if not isinstance(message, Message):

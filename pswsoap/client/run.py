@@ -16,16 +16,12 @@ from pswsoap.client.sizing import Oversized, Sizer
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown
 from pswsoap.model import Attempt, Message, Outcome, Result
 from pswsoap.model.results import Verdict
-from pswsoap.wire import ConnectTimeout, ReplyTimeout
+from pswsoap.wire import ConnectTimeout, ReplyTimeout, Withheld
 from pswsoap.wire.scrubbing import scrubbed, sound_reference
 
 log = logging.getLogger(__name__)
 
 _STOPPED = Verdict(Outcome.NOT_SENT, detail="stopped before it was sent")
-
-
-class _Withheld(Exception):
-    """The caller stopped a request before its first byte."""
 
 
 @dataclass(slots=True)
@@ -39,6 +35,8 @@ class Job:
     reference: str | None = None
     held_back: Verdict | None = None
     """Why routes were left untried."""
+    last_transport: str | None = None
+    """That of the latest request, which may still be under way."""
 
     def result(self) -> Result:
         attempts, to = tuple(self.attempts), self.message.to
@@ -122,7 +120,7 @@ class Run:
         count = lane.capacity([job.weight for job in jobs])
         try:
             onward = self._attempt(lane, jobs[:count])
-        except (Oversized, _Withheld):
+        except (Oversized, Withheld):
             return [(jobs, lanes)]
         except TooLarge as error:
             self._record(lane, jobs[:count], [_verdict_on(error, lane)] * count)
@@ -150,7 +148,7 @@ class Run:
         was_resting = lane.resting and not was_trial
         try:
             verdicts, error = self._send(lane, jobs), None
-        except (Oversized, TooLarge, _Withheld):  # which say nothing of the route's health
+        except (Oversized, TooLarge, Withheld):  # which say nothing of the route's health
             if was_trial:
                 lane.call_off_trial()
             raise
@@ -173,6 +171,8 @@ class Run:
 
     def _send(self, lane: Lane, jobs: list[Job]) -> list[Verdict]:
         messages = [job.message for job in jobs]
+        for job in jobs:
+            job.last_transport = lane.route.transport
         vouched = self._pass_guard(lane, messages[0].kind)
         on_ready = self.before_sending and partial(self._ask, self.before_sending, jobs)
         gate = _Gate(lane.sizer, [job.weight for job in jobs], on_ready)
@@ -191,7 +191,7 @@ class Run:
             return False
         vouched = lane.guard.admit(partial(lane.transport.probe, kind))
         if self._halted():
-            raise _Withheld
+            raise Withheld
         return vouched
 
     def _ask(self, before_sending: Callable[[Sequence[int]], bool], jobs: list[Job]) -> None:
@@ -203,7 +203,7 @@ class Run:
             log.exception("before_sending failed, so nothing more is sent")
             detail = f"before_sending raised {type(error).__name__}"
             self._halt = Verdict(Outcome.NOT_SENT, detail=detail)
-        raise _Withheld
+        raise Withheld
 
     def _record(
         self, lane: Lane, jobs: list[Job], verdicts: list[Verdict], *, blamed: bool = False
@@ -218,10 +218,10 @@ class Run:
                 attempt = Attempt(name, url, outcome, detail)
             if blamed or (outcome is Outcome.REJECTED and lane.route.interface != "xml"):
                 self.doubts.append(Doubt(job, len(job.attempts)))
-            job.attempts.append(attempt)
             if outcome is Outcome.ACCEPTED:
                 job.reference = sound_reference(verdict.reference)
                 self.has_logged_on = True
+            job.attempts.append(attempt)  # last, since a cancelled task may read the job now
             may_repeat = self.resend_unknown and not job.message.tariff
             if outcome is Outcome.NOT_SENT or (outcome is Outcome.UNKNOWN and may_repeat):
                 onward.append(job)

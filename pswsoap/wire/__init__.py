@@ -7,15 +7,19 @@ from pswsoap.wire.requesting import (
     Reply,
     ReplyTimeout,
     Wire,
+    Withheld,
     reading_reply,
 )
+from pswsoap.wire.session import MOST_CONNECTIONS
 
 __all__ = [
+    "MOST_CONNECTIONS",
     "SMALL_REQUEST",
     "ConnectTimeout",
     "Gate",
     "Reply",
     "ReplyTimeout",
     "Wire",
+    "Withheld",
     "reading_reply",
 ]

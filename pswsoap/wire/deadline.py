@@ -59,6 +59,13 @@ class Exchange:
             self.sent = True
             sock.sendall(data[start : start + _CHUNK])
 
+    def answered(self) -> None:
+        """A mock answers with no byte sent. To the caller it must look like any other exchange."""
+        if on_ready := self._on_ready:
+            self._on_ready = None
+            on_ready()
+        self.sent = True
+
     def _pause_for(self, call: Callable[[], None]) -> float:
         """Stop the clock during a call, and return the seconds that it took."""
         start = time.monotonic()

@@ -14,12 +14,12 @@ import requests
 import urllib3
 
 from pswsoap.adapters.failures import TooLarge
-from pswsoap.adapters.reader import Frame
 from pswsoap.errors import LimitExceeded, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.limits import Limits
 from pswsoap.settings import Connection
 from pswsoap.wire import deadline
-from pswsoap.wire.dialling import LookUpTimeout, dial
+from pswsoap.wire.dialling import LookUpTimeout
+from pswsoap.wire.session import Session
 
 T = TypeVar("T")
 
@@ -28,6 +28,12 @@ SMALL_REQUEST = 2048
 
 HEADERS = {"User-Agent": "pswsoap", "Accept-Encoding": "identity"}
 _FAILURES = (OSError, ValueError, urllib3.exceptions.HTTPError, http.client.HTTPException)
+_LOSSES = (
+    requests.Timeout,
+    requests.exceptions.ChunkedEncodingError,
+    ConnectionResetError,
+    TimeoutError,
+)
 
 
 class ConnectTimeout(NotSent):
@@ -38,6 +44,10 @@ class ReplyTimeout(OutcomeUnknown):
     pass
 
 
+class Withheld(Exception):
+    """The caller stopped a request before its first byte."""
+
+
 class Gate(Protocol):
     """What a request with messages in it must pass before it leaves. Either step may raise."""
 
@@ -46,7 +56,7 @@ class Gate(Protocol):
 
     @property
     def on_ready(self) -> Callable[[], None] | None:
-        """Called when the connection is open, right before the first byte."""
+        """Called right before the first byte, on an open connection. It may raise `Withheld`."""
 
 
 @dataclass(frozen=True)
@@ -87,13 +97,13 @@ class Wire:
     def __init__(self, settings: Connection, limits: Limits) -> None:
         self._settings = settings
         self._most_bytes = limits.body_bytes
-        self._adapter = deadline.DeadlineAdapter(pool_maxsize=32, max_retries=0)
+        self._session = Session(limits.body_bytes)
         bundle = settings.ca_bundle or os.environ.get("REQUESTS_CA_BUNDLE")
         self._verify = str(bundle) if bundle else True
         self._proxies = {"all": settings.proxy.get_secret_value()} if settings.proxy else {}
 
     def close(self) -> None:
-        self._adapter.close()
+        self._session.close()
 
     def http(
         self,
@@ -105,14 +115,14 @@ class Wire:
         method: str = "POST",
     ) -> Reply:
         """Send the body, or GET if there is none."""
-        talk = partial(self._by_http, "GET" if body is None else method, url, body, headers)
+        talk = partial(self._talk, "GET" if body is None else method, url, body, headers)
         return self._exchange(talk, len(body or b""), gate)
 
-    def tcp(self, url: str, document: bytes, reply_root: str, gate: Gate | None = None) -> bytes:
-        """Send one document on a connection of its own."""
-        return self._exchange(partial(self._by_tcp, url, document, reply_root), len(document), gate)
+    def tcp(self, url: str, session: bytes, gate: Gate | None = None) -> bytes:
+        """Send one SESSION document on a connection of its own."""
+        return self.http(f"tcp://{urlsplit(url).netloc}/", session, {}, gate).body
 
-    def _by_http(
+    def _talk(
         self,
         method: str,
         url: str,
@@ -125,27 +135,17 @@ class Wire:
         request.prepare_url(url, None)
         request.prepare_headers({**HEADERS, **headers})
         request.prepare_body(body, None)
-        response = self._adapter.send(
+        response = self._session.send(
             request,
+            allow_redirects=False,
             stream=True,
             timeout=exchange.timeout,
             verify=self._verify,
             proxies=self._proxies,
         )
         with response:
+            exchange.answered()
             return self._read(response, len(body or b""))
-
-    def _by_tcp(
-        self, url: str, document: bytes, reply_root: str, exchange: deadline.Exchange
-    ) -> bytes:
-        address = urlsplit(url)
-        with dial(address.hostname or "", address.port or 0, exchange.remaining) as sock:
-            exchange.send(sock, document)
-            frame = Frame(reply_root, self._most_bytes)
-            while True:
-                sock.settimeout(exchange.remaining())
-                if frame.feed(sock.recv(64 * 1024)):
-                    return frame.data
 
     def _read(self, response: requests.Response, request_bytes: int) -> Reply:
         content_type = response.headers.get("Content-Type", "")
@@ -174,8 +174,14 @@ class Wire:
             with suppress(deadline.StaleConnection):
                 return talk(exchange)
             return talk(exchange)
-        except _FAILURES as error:
-            raise _sorted(_root_cause(error), exchange) from None
+        except Withheld:
+            raise
+        except Exception as error:  # a mock may raise anything
+            if exchange.sent and not isinstance(error, _FAILURES):
+                raise
+            cause = _root_cause(error)
+            exchange.sent |= cause is error and _is_mocked_loss(error)
+            raise _sorted(cause, exchange) from None
         finally:
             deadline.current.reset(token)
 
@@ -194,8 +200,13 @@ def reading_reply() -> Iterator[None]:
         raise OutcomeUnknown(f"unreadable reply: {error}") from None
 
 
+def _is_mocked_loss(error: BaseException) -> bool:
+    """Whether a mock means a lost answer. From a real connection these come wrapped, or wrap."""
+    return isinstance(error, _LOSSES) and not isinstance(error, requests.ConnectTimeout)
+
+
 def _sorted(cause: BaseException, exchange: deadline.Exchange) -> NotSent | OutcomeUnknown:
-    if isinstance(cause, TimeoutError):
+    if isinstance(cause, TimeoutError | requests.Timeout):
         if exchange.sent:
             return ReplyTimeout(f"no whole reply within {exchange.timeout:g} seconds")
         step = cause if isinstance(cause, LookUpTimeout) else "timed out"

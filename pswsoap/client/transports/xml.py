@@ -54,7 +54,7 @@ class TcpTransport(XmlTransport):
             return False
 
     def _exchange(self, session: bytes, gate: Gate | None = None) -> Document:
-        return read_document(self._wire.tcp(self.route.url, session, "SESSION", gate))
+        return read_document(self._wire.tcp(self.route.url, session, gate))
 
 
 def _tells_of_taking(reply: Reply) -> bool:
