@@ -14,9 +14,10 @@ from sqlalchemy import select
 
 from pswsoap.console import packing, scopes, sitemap
 from pswsoap.model import DeliveryReport, IncomingSms
-from pswsoap.store import audit, pauses, refusals
+from pswsoap.store import audit, pauses, refusals, views
 from pswsoap.store.database.schema import actions, history, messages, metadata, unreadable
 from pswsoap.store.outbox import consent
+from pswsoap.store.views.scope import ScopedDatabase
 from tests.console.rig import PHONE, USERS, Rig, event_row, message_row
 
 EVERY_PAGE = sitemap.PAGES + sitemap.SIMULATED_PAGES
@@ -134,6 +135,12 @@ def test_other_partners_work_changes_nothing_that_a_limited_user_sees(each_rig, 
         assert "shop" in address or "shop" not in response.text, address
     assert "for erp" in after["incoming"].text
     assert "for shop" in rig.operator.get("incoming").text
+
+
+def test_a_table_with_no_rule_reads_as_empty_for_a_limited_user(rig):
+    give_others_work(rig)
+    assert rig.read(views.unreadable_callbacks)
+    assert not ScopedDatabase(rig.service.database, ["erp"]).read(views.unreadable_callbacks)
 
 
 def test_a_page_with_no_scope_is_closed_to_a_limited_user(rig):
