@@ -14,6 +14,7 @@ from pswsoap.cli.selecting import ListName, Number, Partner, Sender, Since, Unti
 
 if TYPE_CHECKING:
     from pswsoap.store.database import Database
+    from pswsoap.store.pauses import Pause
     from pswsoap.store.rows import StoredMessage
     from pswsoap.store.upkeep.mending import Mending
 
@@ -65,7 +66,7 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Show a message's history: attempts, routes, reports and replies."""
-    from pswsoap.store import views
+    from pswsoap.store import pauses, views
     from pswsoap.store.views import timeline
 
     with open_store(config) as (_, database):
@@ -75,6 +76,7 @@ def show(
             raise typer.Exit(Exit.REFUSED)
         entries = database.read(timeline.of_message, stored)
         possible = _possible_reports(database, stored)
+        pause = pauses.covering(database.read(pauses.in_force), pauses.Flow.SENDING, stored.partner)
     history = [{**dataclasses.asdict(entry), "at": stamp(entry.at)} for entry in entries]
     emit(
         [{**stored.describe(), "possible_reports": possible, "history": history}],
@@ -83,7 +85,7 @@ def show(
         "",
     )
     if not as_json:
-        for remark in _remarks(stored, possible):
+        for remark in _remarks(stored, possible, pause):
             print(f"\n{common.shown(remark)}")
         print()
         emit(history, False, ("at", "kind", "title", "detail"), "")
@@ -96,7 +98,11 @@ def _possible_reports(database: "Database", stored: "StoredMessage") -> list[dic
     return [inbox.describe(each) for each in database.read(views.possible_reports, stored.id)]
 
 
-def _remarks(stored: "StoredMessage", possible: list[dict[str, Any]]) -> Iterator[str]:
+def _remarks(
+    stored: "StoredMessage", possible: list[dict[str, Any]], pause: "Pause | None"
+) -> Iterator[str]:
+    if stored.status == "queued" and pause:
+        yield f"Waiting: {pause.summary}"
     if stored.status == "queued" and stored.cause:
         yield f"Waiting: {stored.cause}"
     if stored.conflicting:

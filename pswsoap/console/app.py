@@ -3,6 +3,7 @@
 import asyncio
 import contextvars
 import logging
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from http import HTTPStatus
 
@@ -84,16 +85,20 @@ class Console:
                 raise HTTPException(403, refusal)
             if page.method == "POST":
                 visit.take_form(await forms.read(request))
-            loop, run = asyncio.get_running_loop(), contextvars.copy_context().run
-            return await loop.run_in_executor(self._threads, run, _answer, page, visit)
+            return await self._in_thread(_answer, page, visit)
 
         return Route(page.path or "/", endpoint, methods=[page.method])
 
     async def _refuse(self, request: Request, error: Exception) -> Response:
         assert isinstance(error, HTTPException)
-        response = Visit(self._backend, request).problem(error.status_code, error.detail)
+        problem = Visit(self._backend, request).problem
+        response = await self._in_thread(problem, error.status_code, error.detail)
         response.headers.update(error.headers or {})
         return response
+
+    async def _in_thread(self, answer: Callable[..., Response], *arguments: object) -> Response:
+        loop, run = asyncio.get_running_loop(), contextvars.copy_context().run
+        return await loop.run_in_executor(self._threads, run, answer, *arguments)
 
 
 def _answer(page: Page, visit: Visit) -> Response:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from http import HTTPStatus
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from pswsoap.console.backend import Backend
 from pswsoap.console.forms import Form
 from pswsoap.console.users import User
 from pswsoap.store import pauses
+from pswsoap.store.database import StoreUnavailable
 from pswsoap.store.views import overview
 
 T = TypeVar("T")
@@ -85,11 +87,15 @@ class Visit:
         return self._page(template, status, waiting=waiting, paused=paused, **values)
 
     def problem(self, status: int, words: str, cause: str = "") -> Response:
-        """A page that needs no database."""
+        """A page that can do without the database."""
         if words == HTTPStatus(status).phrase:
             words = "The console has no such page. Check the address."
         cause = "" if self.user.is_limited else cause  # a database's error may quote any row
-        return self._page("problem.html", status, waiting=0, code=status, words=words, cause=cause)
+        values = {"code": status, "words": words, "cause": cause, "paused": []}
+        if status < HTTPStatus.INTERNAL_SERVER_ERROR:
+            with suppress(StoreUnavailable):
+                values["paused"] = self.read(pauses.in_force)
+        return self._page("problem.html", status, waiting=0, **values)
 
     def redirect(self, address: str) -> Response:
         return RedirectResponse(address, 303, gate.HEADERS)

@@ -6,7 +6,7 @@ import time
 from sqlalchemy import Connection
 
 from pswsoap.settings import Settings
-from pswsoap.store import views
+from pswsoap.store import pauses, views
 from pswsoap.store.database import Database, migrations, missing_file, probe, simulation
 from pswsoap.store.views import strays
 
@@ -28,6 +28,7 @@ def inspect_store(settings: Settings) -> list[str]:
             remarks.append(_OLD_FORMAT)
         else:
             remarks.extend(each.summary for each in views.holds_in_force(connection, time.time()))
+            remarks.extend(each.summary for each in pauses.in_force(connection))
 
     probe(url, look)
     if settings.store.doubt and missing_file(url):

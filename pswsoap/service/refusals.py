@@ -163,7 +163,7 @@ def _reason(error: Exception | None, response: Response) -> str:
 
 def _without_input(reason: str) -> str:
     """A reason may quote any part of its request. Only a sender that is not allowed is kept."""
-    return storable(_NUMBER.sub("…", _QUOTED.sub("…", reason)), 300)
+    return storable(_NUMBER.sub("…", _QUOTED.sub("'…'", reason)), 300)
 
 
 def _claimed_name(request: Request) -> str:

@@ -56,6 +56,10 @@ class Pause(NamedTuple):
     actor: str
     reason: str | None
 
+    @property
+    def summary(self) -> str:
+        return f"{self.actor} has paused {self.scope}; see `pswsoap resume`"
+
 
 def pause(
     connection: Connection, scope: Scope, actor: str, now: float, reason: str | None = None

@@ -13,12 +13,13 @@ import pytest
 from sqlalchemy import update
 from typer.testing import CliRunner
 
-from pswsoap.bulk.sending import history
+from pswsoap.bulk.sending import feeding, history
 from pswsoap.cli import app
 from pswsoap.client import Client
 from pswsoap.errors import SettingsError
 from pswsoap.service.service import Service
 from pswsoap.settings import Settings
+from pswsoap.store import pauses
 from pswsoap.store.database import Database, schema
 from pswsoap.store.outbox import consent
 from pswsoap.testing import wait_until
@@ -196,6 +197,24 @@ def test_a_cancelled_list_leaves_nothing_to_go_out_with_the_next(desk):
     assert "no unfinished list" in desk.run("--cancel", file="other.csv", status=1).stderr
     desk.run()
     assert desk.texted == people(10) + people(1, 50)
+
+
+def test_a_pause_is_waited_out_whatever_the_patience(desk, mocker):
+    mocker.patch.object(feeding.Sending, "_longest_silence", 0.1)
+    heed, rounds = feeding.Sending._heed_pauses, []
+
+    def resume_at_last(sending):
+        rounds.append(len(desk.texted))
+        if len(rounds) == 20:
+            mocker.patch.object(feeding.Sending, "_longest_silence", 60)
+            database.write(pauses.resume, pauses.Scope(), "kari", time.time())
+        heed(sending)
+
+    mocker.patch.object(feeding.Sending, "_heed_pauses", resume_at_last)
+    with Database(SQLITE) as database:
+        database.write(pauses.pause, pauses.Scope(), "kari", time.time())
+        assert "kari has paused sending" in desk.run("--patience", "0").stderr
+    assert (rounds[19], desk.texted) == (0, people(10))
 
 
 def test_a_gateway_that_is_down_is_named_and_given_up_on(desk, simulator):

@@ -86,6 +86,9 @@ def test_each_pause_is_lifted_by_itself(database):
         return [(row["partner"], row["paused"]) for row in rows(*arguments)]
 
     assert states("pause", "--partner", "erp") + states("pause") == [("erp", True), (None, True)]
+    assert (
+        "has paused sending for erp" in run("outbox", "show", rows("outbox")[0]["reference"]).stdout
+    )
     assert run("resume", "--partner", "crm").exit_code == 1
     lifted = run("resume")
     assert (lifted.exit_code, "pswsoap resume --partner erp" in lifted.stderr) == (0, True)

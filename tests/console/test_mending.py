@@ -34,6 +34,7 @@ def test_a_bad_day_is_paused_cancelled_and_resumed(rig):
         (banner,) = rig.operator.open(path).texts("//*[@id='paused']")
         assert banner.startswith("Sending for erp is paused. admin")
         assert "<b>Feil</b>" in banner
+    assert "is paused" in rig.operator.open("nothing", expect=404).text
     assert "Found 3 messages" in page.follow("See or cancel").text
     counted = rig.operator.open("many", partner="erp", sender="kampanje")
     late = rig.submit(Sms(PHONE, "Sen", sender="Kampanje"), "queued")

@@ -136,7 +136,7 @@ class Sending:
         """A pause is no trouble, so it is waited out however long it lasts."""
         found = self._database.read(pauses.in_force)
         pause = pauses.covering(found, pauses.Flow.SENDING, self._mailing.partner, self._run.id)
-        self._paused = pause and f"{pause.actor} has paused {pause.scope}; see `pswsoap resume`"
+        self._paused = pause.summary if pause else None
         if pause:
             self._moved = time.monotonic()
 

@@ -236,10 +236,17 @@ class Dispatcher:
         if batches := list(self._in_flight.values()):
             self._database.write(claims.renew, batches, self._database.now(), self._policy)
 
+    def _heed_pauses(self) -> None:
+        before, self._pauses = self._pauses, self._database.read(pauses.in_force)
+        for pause in set(self._pauses) - set(before):
+            log.warning("Paused %s", pause.scope, extra={"by": pause.actor})
+        for pause in set(before) - set(self._pauses):
+            log.warning("Resumed %s", pause.scope)
+
     def _poll(self) -> None:
         if self._stepping_back.is_set():
             return
-        self._pauses = self._database.read(pauses.in_force)
+        self._heed_pauses()
         self._sweeper.sweep()
         self._sweeper.review_holds()
         if self._only is None:
