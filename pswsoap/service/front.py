@@ -122,6 +122,6 @@ class Front:
 
     def _render(self) -> bytes:
         statuses = self.core.team.statuses()
-        sums = metrics.add_up(status.figures for status in statuses)
+        sums = metrics.add_up([metrics.zeros(self.settings), *(each.figures for each in statuses)])
         routes = (route for status in statuses for route in status.routes)
         return metrics.render([*sums, *self._state.collect(routes)])

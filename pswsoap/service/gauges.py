@@ -7,6 +7,7 @@ from itertools import product
 from prometheus_client.core import GaugeMetricFamily
 
 from pswsoap.client.routing import RouteHealth
+from pswsoap.service import reloading
 from pswsoap.service.health import Inquiry
 from pswsoap.settings import Settings
 from pswsoap.store import pauses, views
@@ -37,6 +38,8 @@ class StateCollector:
         for url, value in {route.url: route.resting for route in routes}.items():
             resting.add_metric([url], value)
         yield resting
+        words = "1 if the last reload of the settings failed."
+        yield GaugeMetricFamily("pswsoap_reload_failed", words, reloading.last_one_failed())
         gauges, up = self._gauges.ask(), self._store_is_up()
         yield GaugeMetricFamily("pswsoap_store_up", "1 if the store can be written.", up)
         if wait([gauges], _GAUGES_SECONDS if up else 1).done:

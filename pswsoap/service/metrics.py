@@ -2,13 +2,18 @@
 
 import collections
 from collections.abc import Iterable
+from itertools import product
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Metric, generate_latest
 from prometheus_client.registry import Collector
 from prometheus_client.samples import Sample
 
-from pswsoap.model import Attempt
+from pswsoap.adapters.fields import INTERFACES
+from pswsoap.adapters.polling.items import Queue
+from pswsoap.model import Attempt, Outcome
+from pswsoap.rules import Moment, Rulebook
 from pswsoap.service import logs
+from pswsoap.settings import Settings
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -16,7 +21,6 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
-        self.registry.register(logs.Dropped())
         self.submitted = self._counter(
             "submitted", "Messages from partners.", "partner", "interface", "outcome"
         )
@@ -42,10 +46,50 @@ class Metrics:
             self.attempts.labels(transport, url, outcome.value).inc(count)
 
     def figures(self) -> list[Metric]:
-        return list(self.registry.collect())
+        return [*self.registry.collect(), *logs.Dropped().collect()]
 
     def _counter(self, name: str, words: str, *labels: str) -> Counter:
         return Counter(f"pswsoap_{name}", words, labels, registry=self.registry)
+
+
+def zeros(settings: Settings) -> list[Metric]:
+    """Every series that these settings can give, at 0.
+
+    Prometheus sees no increase in a series that begins at 1, so an alert would miss the first
+    failure. They are added at each scrape, so that the processes need not pass them around.
+    """
+    blank = Metrics()
+    _begin_outbound(blank, settings)
+    _begin_inbound(blank, settings)
+    return list(blank.registry.collect())
+
+
+def _begin_outbound(blank: Metrics, settings: Settings) -> None:
+    outcomes = ["accepted", "rejected", "repeated"]
+    _begin(blank.submitted, settings.partners, [*INTERFACES, "tcp"], outcomes)
+    for route in settings.gateway.routes:
+        _begin(blank.attempts, [route.transport], route.urls, Outcome)
+    for partner in settings.partners:
+        for rule in Rulebook(settings, partner).rules:
+            verdict = "held" if rule.moment is Moment.DEPARTURE else "refused"
+            blank.rules.labels(partner, rule.name, verdict)
+
+
+def _begin_inbound(blank: Metrics, settings: Settings) -> None:
+    interfaces = [*INTERFACES, "tcp", "poll"]
+    _begin(blank.callbacks, interfaces, ["sms", "mms", "report"], ["stored", "refused"])
+    blank.callbacks.labels("any", "any", "unreadable")
+    receivers = [name for name, partner in settings.partners.items() if partner.deliver]
+    _begin(blank.pushes, receivers, ["forwarded", "failed", "dead"])
+    if settings.gateway.poll:
+        queues = [queue.words for queue in Queue]
+        _begin(blank.polls, queues, ["stored", "empty", "unreadable", "failed"])
+        _begin(blank.poll_failing, queues)
+
+
+def _begin(metric: Counter | Gauge, *values_of_each_label: Iterable[str]) -> None:
+    for labels in product(*values_of_each_label):
+        metric.labels(*labels)
 
 
 def add_up(processes: Iterable[Iterable[Metric]]) -> list[Metric]:
@@ -74,10 +118,11 @@ def render(figures: Iterable[Metric]) -> bytes:
 def _sum_of(alike: list[Metric]) -> Metric:
     series: dict[object, Sample] = {}
     for sample in (sample for family in alike for sample in family.samples):
+        if sample.name.endswith("_created"):  # a time, which would double the number of series
+            continue
         key = (sample.name, *sample.labels.items())
         if earlier := series.get(key):
-            join = min if sample.name.endswith("_created") else sum  # that one is a time
-            sample = sample._replace(value=join([earlier.value, sample.value]))
+            sample = sample._replace(value=earlier.value + sample.value)
         series[key] = sample
     total = Metric(alike[0].name, alike[0].documentation, alike[0].type)
     total.samples = list(series.values())

@@ -1,6 +1,7 @@
 """Reading the settings again while the service runs."""
 
 import logging
+import mmap
 from collections.abc import Callable
 from typing import Protocol
 
@@ -19,6 +20,8 @@ _FIXED = (
     "store.url",
 )
 _TLS = ("server.tls_cert", "server.tls_key")
+# Made before any fork, so that a listener can show what became of its supervisor's reload.
+_has_failed = mmap.mmap(-1, 1)
 
 
 class Node(Protocol):
@@ -31,6 +34,7 @@ class Reloader:
         self._read = read
         self._is_asked = is_asked
         self.in_force = read()
+        _has_failed[0] = False
 
     def tend(self, node: Node) -> None:
         """Reload, if that has been asked for. Nothing that is wrong with the file is raised."""
@@ -40,12 +44,18 @@ class Reloader:
             settings, waiting = successor(self.in_force, self._read())
             node.apply(settings)
         except Exception as error:
+            _has_failed[0] = True
             log.error("The settings were not reloaded, and the old ones stay: %s", cause_of(error))
             return
         self.in_force = settings
+        _has_failed[0] = False
         if waiting:
             log.warning("These settings change only at a restart: %s", ", ".join(waiting))
         log.info("Reloaded the settings")
+
+
+def last_one_failed() -> bool:
+    return bool(_has_failed[0])
 
 
 def successor(in_force: Settings, wanted: Settings) -> tuple[Settings, list[str]]:

@@ -18,6 +18,7 @@ from pswsoap.settings.loading import Root, Section, WithPassword
 
 ACKNOWLEDGE_SECONDS = 20
 """How long the gateway waits before a polled item that is not acknowledged comes again."""
+_OLDER_PATH = re.compile(r"/http4sms/\w+\.asp$", re.IGNORECASE)
 
 
 def _split(url: str) -> SplitResult:
@@ -107,6 +108,23 @@ class Route(Section):
     @property
     def interface(self) -> Interface:
         return "xml" if self.transport == "tcp" else self.transport
+
+    @property
+    def url_for_mms(self) -> str:
+        if self.transport != "soap":
+            return self.url
+        return self.mms_url or re.sub(r"(?i)sms\.asmx$", "MMS.asmx", self.url)
+
+    @property
+    def url_for_goods(self) -> str:
+        if self.transport != "form":
+            return self.url
+        return self.goods_url or _OLDER_PATH.sub("/http4sms2/send.aspx", self.url)
+
+    @property
+    def urls(self) -> list[str]:
+        """Every address that a message on this route can go to."""
+        return list(dict.fromkeys([self.url, self.url_for_mms, self.url_for_goods]))
 
 
 DEFAULT_ROUTES = (

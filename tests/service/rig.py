@@ -33,10 +33,15 @@ class Relay(Caller):
         """Wait until nothing is on its way to a partner."""
         wait_until(lambda: all(stored.forwarding != "pending" for stored in self.inbox()))
 
-    def metric(self, name, **labels):
+    def samples(self):
         families = text_string_to_metric_families(self.get("/metrics").text)
-        samples = [s for family in families for s in family.samples if s.name == f"pswsoap_{name}"]
-        return next((s.value for s in samples if labels.items() <= s.labels.items()), None)
+        return [sample for family in families for sample in family.samples]
+
+    def metric(self, name, **labels):
+        """The sum of the series that have these labels, or None if there is none."""
+        named = [sample for sample in self.samples() if sample.name == f"pswsoap_{name}"]
+        values = [sample.value for sample in named if labels.items() <= sample.labels.items()]
+        return sum(values) if values else None
 
 
 def texts(simulator):

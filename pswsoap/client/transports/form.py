@@ -1,6 +1,5 @@
 """Submission by HTTP form: one message a request, at a pace that the gateway takes."""
 
-import re
 import threading
 import time
 from collections.abc import Sequence
@@ -12,8 +11,6 @@ from pswsoap.model import Message, Outcome
 from pswsoap.model.results import Verdict
 from pswsoap.settings import GatewaySettings, Route
 from pswsoap.wire import Gate, Reply, Wire, reading_reply
-
-_OLDER_PATH = re.compile(r"/http4sms/\w+\.asp$", re.IGNORECASE)
 
 
 class FormTransport(Transport):
@@ -34,9 +31,7 @@ class FormTransport(Transport):
         return False  # FAIL is the answer to a missing receiver and to a wrong password alike
 
     def url_for(self, message: Message) -> str:
-        if not message.service_code:
-            return self.route.url
-        return self.route.goods_url or _OLDER_PATH.sub("/http4sms2/send.aspx", self.route.url)
+        return self.route.url_for_goods if message.service_code else self.route.url
 
     def _post(self, url: str, message: Message | None, gate: Gate | None) -> Verdict:
         body, content_type = form.write_submission(*self._logon, message)

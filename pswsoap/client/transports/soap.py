@@ -1,6 +1,5 @@
 """Submission by SOAP."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,9 +33,7 @@ class SoapTransport(Transport):
         return self._url_for(message.kind)
 
     def _url_for(self, kind: str) -> str:
-        if kind != "mms":
-            return self.route.url
-        return self.route.mms_url or re.sub(r"(?i)sms\.asmx$", "MMS.asmx", self.route.url)
+        return self.route.url_for_mms if kind == "mms" else self.route.url
 
     def _call(
         self,

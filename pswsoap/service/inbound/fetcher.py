@@ -90,6 +90,7 @@ class Fetcher:
     def stop(self) -> None:
         """Finish the item in hand, and leave the polling to another node."""
         self._crew.join()
+        self._metrics.poll_failing.clear()  # after a reload, there may be no more polls
         self._committer.close()
         self._client.close()
         with suppress(*STORE_ERRORS):
