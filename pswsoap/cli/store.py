@@ -89,7 +89,7 @@ def copy(
 
 
 def _existing_store(config: Path | None) -> str:
-    settings = load_settings(config)
+    settings = common.with_store_in_use(load_settings(config))
     common.require_store(settings)
     return settings.store.url.get_secret_value()
 
