@@ -1,5 +1,6 @@
 """`pswsoap bulk`."""
 
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -104,6 +105,7 @@ def bulk(
         raise typer.BadParameter("give only one of --dry-run, --status and --cancel")
     if again and only_new:
         raise typer.BadParameter("give only one of --again and --only-new")
+    gc.set_threshold(100_000)  # the rows live to the end, so a collection frees next to nothing
     from pswsoap.bulk.checking import Wording
     from pswsoap.bulk.reading.source import Reading
     from pswsoap.bulk.sending import job

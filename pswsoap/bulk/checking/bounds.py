@@ -82,11 +82,14 @@ class Cuts:
         used = used if table.separator else ()
         # Where the rest of a text would land.
         self._beside_text = {each + 1 for each in used} - {*used, layout.to}
+        self._first_doubtful = min([self._columns, *self._beside_text])
         # A cut before the number would have pushed the number aside too.
         last = 0 if table.padded else max(used, default=-1) + 1
-        self._at_risk = range(layout.to + 2, last + 1)
+        self._at_risk = range(layout.to + 2, min(last + 1, self._columns))
 
     def require_no_overflow(self, line: Line) -> None:
+        if len(line.cells) <= self._first_doubtful:
+            return
         filled = [column for column in self._beside_text if cells.typed(line.cell(column))]
         if (
             any(map(cells.typed, line.cells[self._columns :]))
@@ -110,7 +113,7 @@ class Cuts:
                 )
 
     def _is_cut(self, line: Line, column: int, before: str, after: str) -> bool:
-        if not (before and after.strip()) or column >= self._columns:
+        if not (before and after.strip()):
             return False
         is_long = self._shortest < min(len(line.cells), self._columns)
         is_comma = self._separator == ","

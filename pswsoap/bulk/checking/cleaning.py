@@ -10,6 +10,7 @@ _BREAKS = "\x85\u2028\u2029"
 _UNSEEN = re.compile(
     f"(?P<space>[{_SPACES}])|(?P<break>[{_BREAKS}])|[\x7f\u2800]|{INVISIBLE.pattern}"
 )
+_SEEN = re.compile(rf"(?!{INVISIBLE.pattern})[^\s\x7f\u2800]")
 _DIRECTION = re.compile("[\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]")
 _RIGHT_TO_LEFT = re.compile("(?!\u061c)[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")
 _JOINERS = "\u200c\u200d"
@@ -41,7 +42,7 @@ def clean(text: str) -> tuple[str, str]:
 
 
 def is_blank(text: str) -> bool:
-    return not _UNSEEN.sub("", text).strip()
+    return not _SEEN.search(text)
 
 
 def _has_work(text: str, at: int, has_direction: bool) -> bool:

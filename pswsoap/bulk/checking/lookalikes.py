@@ -58,7 +58,7 @@ class Lookalikes:
         if self._checks_letters and (words := _ungarbled(text)):
             seen, meant = map(quoted, words)
             return Suspicion.LETTERS, f"has {seen}, which is {meant} in a wrong encoding; retype it"
-        if self._checks_placeholders:
+        if self._checks_placeholders and _OPENING.search(text):
             for mark, column in _placeholders(text, self._layout):
                 if column != own:
                     return Suspicion.PLACEHOLDERS, self._unfilled(mark, column, own)
@@ -87,19 +87,19 @@ class Lookalikes:
 
 def _placeholders(text: str, layout: Layout) -> Iterator[tuple[str, int]]:
     """What other tools would fill in from one of this list's columns, and from which."""
-    if _OPENING.search(text):
-        for pattern in _PLACEHOLDERS:
-            for found in pattern.finditer(text):
-                for name in (found[1], found[1].rpartition(".")[2]):  # as in {{contact.name}}
-                    if (column := layout.headed(name)) is not None:
-                        yield found[0], column
+    for found in (each for pattern in _PLACEHOLDERS for each in pattern.finditer(text)):
+        for name in (found[1], found[1].rpartition(".")[2]):  # as in {{contact.name}}
+            if (column := layout.headed(name)) is not None:
+                yield found[0], column
 
 
 def _ungarbled(text: str) -> tuple[str, str] | None:
     """The first word that a wrong encoding has garbled, and what it was."""
-    meant = _mended(text) if _PERHAPS_GARBLED.search(text) else text
+    if text.isascii() or not _PERHAPS_GARBLED.search(text):
+        return None
+    meant = _mended(text)
     pairs = zip(text.split(" "), meant.split(" "), strict=False)
-    return next((pair for pair in pairs if pair[0] != pair[1]), None) if meant != text else None
+    return next((pair for pair in pairs if pair[0] != pair[1]), None)
 
 
 @lru_cache(maxsize=4096)

@@ -15,7 +15,6 @@ from pswsoap.bulk.reading.layout import Layout
 from pswsoap.bulk.reading.source import Line, Reading, Table
 from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
 from pswsoap.model import Message, Sms, numbers
-from pswsoap.model.messages import with_options
 from pswsoap.model.secrecy import masked
 from pswsoap.model.text import measure, plain_punctuation
 from pswsoap.rules import Rulebook
@@ -194,8 +193,8 @@ class _Checker:
 
     def _build(self, row: Row, receiver: str, text: str) -> None:
         extension = self._gateway.gsm_extension
-        sms = Sms(f"+{receiver}", text, gsm_extension=extension)
-        row.message = self.rules.admit(with_options(sms, sender=self._sender))
+        sms = Sms(f"+{receiver}", text, sender=self._sender, gsm_extension=extension)
+        row.message = self.rules.admit(sms)
         size = measure(text, extension=extension, part_size=self._gateway.part_size)
         row.key, row.parts, row.forced_by = digest(receiver, text), size.parts, size.forced_by
 

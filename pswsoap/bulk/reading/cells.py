@@ -102,6 +102,8 @@ def _with_prefix(cell: Formatted | Shown, stored: str) -> str:
 
 def typed(cell: Cell) -> str:
     """What is in the cell, without any format or guard."""
+    if isinstance(cell, str) and cell.isascii() and cell.isalnum():
+        return cell
     text = _INVISIBLE.sub("", tidy(_unformatted(cell)))
     guarded = _GUARDED.fullmatch(text)
     return (guarded[1] or guarded[2] or "" if guarded else text).strip()

@@ -20,10 +20,11 @@ from pswsoap.settings import Settings
 from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, Database, simulation
 from pswsoap.store.outbox import lists
-from pswsoap.store.outbox.lists import Held, Run
+from pswsoap.store.outbox.lists import Run, Unsettled
 from pswsoap.store.statuses import Status
 
 _POLL_SECONDS = 0.1
+_PENDING_PER_POLL = 100
 _SECONDS_QUEUED = 5
 _LOGON = "the gateway refused the logon; check gateway.username and gateway.password"
 
@@ -76,17 +77,24 @@ class Sending:
     ) -> str | None:
         """Return None when each message has an outcome, and otherwise why it was left off."""
         with self._keeping_time(), self._dispatching() as wake:
+            done, pause = 0, _POLL_SECONDS
             while True:
                 self._step(wake)
-                done = self._seen - len(self._pending)
+                before, done = done, self._seen - len(self._pending)
                 progress(done, self._paused or self._trouble)
                 if done == self._run.total:
                     self._database.write(lists.finish, self._run.id)
                     return None
                 if obstacle := self._obstacle():
                     return obstacle
-                if stop.wait(_POLL_SECONDS):
+                if stop.wait(pause := self._next_pause(pause, done - before)):
                     return "interrupted"
+
+    def _next_pause(self, last: float, settled: int) -> float:
+        """A look reads all that is pending, so wait until a third of the queue has gone."""
+        aim = last * min(2, self._window / 3 / max(settled, 1))
+        longest = _POLL_SECONDS * min(10, len(self._pending) / _PENDING_PER_POLL)
+        return max(_POLL_SECONDS, min(aim, longest))
 
     @contextmanager
     def _keeping_time(self) -> Iterator[None]:
@@ -122,12 +130,15 @@ class Sending:
     def _look(self) -> None:
         (self._run,) = self._database.read(lists.runs, id=self._run.id)
         keys = self._pending + self._mailing.keys[self._seen : self._run.enqueued]
-        held = self._database.read(lists.held, keys, self._run.since_id, void=True).values()
+        unsettled = self._database.read(lists.unsettled, keys, self._run.since_id)
+        pending = {
+            each.list_key: each.partner for each in unsettled if each.status != Status.UNKNOWN
+        }
         self._seen = self._run.enqueued
-        self._pending = [each.list_key for each in held if each.is_pending]
-        self._partners.update(each.partner for each in held if each.is_pending)
-        failures = [each for each in held if self._has_failed(each)]
-        if len(keys) > len(self._pending) + sum(not each.is_pending for each in failures):
+        self._pending = list(pending)
+        self._partners.update(pending.values())
+        failures = [each for each in unsettled if self._has_failed(each)]
+        if len(keys) > len(pending) + sum(each.list_key not in pending for each in failures):
             self._moved, self._trouble = time.monotonic(), None
         elif failures:
             self._trouble = failures[-1].detail or "the gateway does not answer"
@@ -140,10 +151,11 @@ class Sending:
         if pause:
             self._moved = time.monotonic()
 
-    def _has_failed(self, held: Held) -> bool:
+    def _has_failed(self, message: Unsettled) -> bool:
         """An unknown outcome is no progress: a mute gateway must not use up the whole list."""
-        bounced = held.status == Status.QUEUED and held.detail
-        return held.updated_at > self._started and bool(bounced or held.status == Status.UNKNOWN)
+        bounced = message.status == Status.QUEUED and message.detail
+        is_lost = message.status == Status.UNKNOWN
+        return message.updated_at > self._started and bool(bounced or is_lost)
 
     def _feed(self) -> bool:
         room = self._window - len(self._pending)

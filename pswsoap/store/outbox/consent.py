@@ -26,6 +26,7 @@ NO_PARTNER = ""
 
 _out, _in, _m = opt_outs.c, opt_ins.c, messages.c
 IN_FORCE = _out.moved_to.is_(None)
+_ANYONE = select(_out.number_digest).limit(1)
 
 
 class Origin(NamedTuple):
@@ -46,12 +47,15 @@ def binds(partner: str) -> ColumnElement[bool]:
 
 def opted_out(connection: Connection, partner: str | None, numbers: Iterable[str]) -> set[str]:
     """Those who have opted out from a partner, or with None from lists."""
-    by_digest = {digest(number): number for number in numbers}
+    if connection.scalar(_ANYONE) is None:
+        return set()
     query = select(_out.number_digest).where(IN_FORCE if partner is None else binds(partner))
+    query = query.where(_out.number_digest.in_(bindparam("digests", expanding=True)))
+    by_digest = {digest(number): number for number in numbers}
     return {
         by_digest[found]
         for chunk in chunks(list(by_digest))
-        for found in connection.scalars(query.where(_out.number_digest.in_(chunk)))
+        for found in connection.scalars(query, {"digests": chunk})
     }
 
 

@@ -12,7 +12,7 @@ import itertools
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import Connection, Select, bindparam, func, select, update
 
 from pswsoap.model import Message
 from pswsoap.rules import Refused, Rulebook
@@ -70,6 +70,14 @@ class Held(NamedTuple):
         return self.status in (Status.QUEUED, Status.SENDING)
 
 
+class Unsettled(NamedTuple):
+    list_key: str
+    partner: str
+    status: str
+    detail: str | None
+    updated_at: float
+
+
 class Withdrawal(NamedTuple):
     runs: int
     cancelled: int
@@ -78,6 +86,16 @@ class Withdrawal(NamedTuple):
 
 _RUNS = select(*(lists.c[name] for name in Run._fields)).order_by(lists.c.id.desc())
 _HELD = select(*(_m[name] for name in Held._fields))
+# Adding nothing keeps the planner off the indexes on list_id and status, so that it takes the keys.
+_BY_KEY = (
+    _m.list_key.in_(bindparam("keys", expanding=True)),
+    _m.list_id + 0 >= bindparam("since_id"),
+)
+_HELD_BY_KEY = select(_NOT_VOID.label("counts"), _m.id, *_HELD.selected_columns).where(*_BY_KEY)
+_UNSETTLED = select(*(_m[name] for name in Unsettled._fields)).where(
+    *_BY_KEY,
+    _m.status.concat("").in_([Status.QUEUED.value, Status.SENDING.value, Status.UNKNOWN.value]),
+)
 
 
 def runs(connection: Connection, /, **where: Any) -> list[Run]:
@@ -98,13 +116,20 @@ def held(
     connection: Connection, keys: Sequence[str], since_id: int, *, void: bool = False
 ) -> dict[str, Held]:
     """The latest message with each key. With `void`, a void one will do if there is no other."""
-    # Adding 0 keeps the planner off the index on list_id, so that it takes the keys.
-    query = _HELD.where(_m.list_id + 0 >= since_id, _NOT_VOID | void).order_by(_NOT_VOID, _m.id)
-    return {
-        row.list_key: Held(*row)
-        for chunk in chunks(keys)
-        for row in connection.execute(query.where(_m.list_key.in_(chunk)))
-    }
+    found = _by_key(connection, _HELD_BY_KEY, keys, since_id)
+    return {row[2]: Held(*row[2:]) for row in sorted(found) if void or row[0]}
+
+
+def unsettled(connection: Connection, keys: Sequence[str], since_id: int) -> list[Unsettled]:
+    """Those that are on their way or `unknown`. It is asked often, so it reads little."""
+    return [Unsettled(*row) for row in _by_key(connection, _UNSETTLED, keys, since_id)]
+
+
+def _by_key(
+    connection: Connection, query: Select[Any], keys: Sequence[str], since_id: int
+) -> list[Any]:
+    asked = ({"keys": chunk, "since_id": since_id} for chunk in chunks(keys))
+    return [row for each in asked for row in rowsets.fetch(connection, query, each)]
 
 
 def without_replaced(connection: Connection, ids: Sequence[int]) -> list[int]:
