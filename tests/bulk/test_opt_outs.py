@@ -61,7 +61,7 @@ def test_a_dry_run_begins_no_store(desk, store_url):
 
 def test_a_dry_run_says_when_it_could_not_look(desk):
     Path("pswsoap.db").write_text("This is no database. " * 100)
-    assert "opt-outs could not be looked up" in desk.run("--dry-run").stderr
+    assert "opt-outs and caps could not be looked up" in desk.run("--dry-run").stderr
 
 
 def test_a_stop_while_the_list_is_going(desk, monkeypatch):
