@@ -14,19 +14,15 @@ from pswsoap import settings as client_settings
 from pswsoap.cli import app
 from pswsoap.settings import Settings
 from pswsoap.testing import Simulator
+from tests.docs.pages import PAGES, ROOT, blocks, name_of
 from tests.support.commands import gateway_section, write_config
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+COMMAND = typer.main.get_command(app)
 
 
 def pages_with(language):
     return pytest.mark.parametrize(
-        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
+        "page", [page for page in PAGES if blocks(page, language)], ids=name_of
     )
 
 
@@ -70,7 +66,7 @@ def test_toml_examples_are_valid_settings(page, mocker):
         assert Settings.load("example.toml").model_fields_set >= tomllib.loads(block).keys()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
@@ -83,7 +79,20 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [name for name in map(name_of, PAGES[1:]) if f"({name})" not in readme] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_the_commands_and_options_that_a_page_shows_exist(page):
+    shell = "".join(blocks(page, "sh")).replace("\\\n", "")
+    lines = re.findall(r"(?:^ *|bin/)pswsoap ([a-z-][^#|&\n]*)", shell, re.M)
+    for line in lines + re.findall(r"`pswsoap ([^`]*)`", page.read_text("utf-8")):
+        command, words = COMMAND, line.split()
+        while words and words[0] in getattr(command, "commands", ()):
+            command = command.commands[words.pop(0)]
+        assert command is not COMMAND or not words[0].islower() or words[0][0] == "-", line
+        known = {"--help", *(name for each in command.params for name in each.opts)}
+        assert {word for word in words if word.startswith("--")} <= known, line
 
 
 def test_every_setting_is_documented():
@@ -96,7 +105,7 @@ def test_every_setting_is_documented():
 
 def test_every_command_is_documented():
     text = (ROOT / "docs/commands.md").read_text("utf-8")
-    commands = typer.main.get_command(app).commands
+    commands = COMMAND.commands
     names = [*commands]
     names += [f"{name} {sub}" for name in names for sub in getattr(commands[name], "commands", ())]
     assert "outbox resend" in names
