@@ -12,7 +12,7 @@ from pswsoap.errors import UnreadableInput
 from pswsoap.limits import MIB
 
 _FORM_BYTES = 64 * 1024
-_UPLOAD_BYTES = 8 * MIB
+UPLOAD_BYTES = 8 * MIB
 
 
 class Form(NamedTuple):
@@ -26,7 +26,7 @@ async def read(request: Request) -> Form:
         body = await _body(request, _FORM_BYTES)
         return Form(QueryParams(parse_qsl(body.decode(errors="replace"))), {})
     try:
-        return _from_parts(mime.split(await _body(request, _UPLOAD_BYTES), content_type))
+        return _from_parts(mime.split(await _body(request, UPLOAD_BYTES), content_type))
     except UnreadableInput as error:
         raise HTTPException(400, f"The form cannot be read: {error}.") from None
 

@@ -33,6 +33,12 @@ def own_partner_and_lists(visit: Visit) -> None:
         _require([visit.read(lists.runs, id=each) for each in ids], "lists")
 
 
+def own_list(visit: Visit) -> None:
+    """The action touches only the list in the form's `list`."""
+    ids = [whole_number(each) or 0 for each in _named(visit, "list")]
+    _require([visit.read(lists.runs, id=each) for each in ids], "lists")
+
+
 def own_messages(visit: Visit) -> None:
     """The action touches only the messages in the form's `message`."""
     found = [visit.read(views.message, each) for each in _named(visit, "message")]

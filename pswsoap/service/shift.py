@@ -13,6 +13,7 @@ from pswsoap.service.inbound.forwarder import Forwarder
 from pswsoap.service.inbound.handouts import Unclaimed
 from pswsoap.service.inspection import StrayWatch
 from pswsoap.service.outbound.dispatcher import Dispatcher
+from pswsoap.service.outbound.list_feeder import ListFeeder
 from pswsoap.service.processes.roles import Role
 from pswsoap.service.timekeeper import Timekeeper
 from pswsoap.service.workers import Crew
@@ -67,6 +68,9 @@ class Shift:
             every(_PURGE_EVERY_SECONDS, self._purge)
             every(_PURGE_EVERY_SECONDS, self._count_usage)
             every(_PURGE_EVERY_SECONDS, StrayWatch(database, settings))
+            feeder = ListFeeder(database, settings, self._core.wake)
+            every(ListFeeder.EVERY_SECONDS, feeder)
+            every(_PURGE_EVERY_SECONDS, feeder.sweep)
             every(_TEND_EVERY_SECONDS, partial(database.tidy, always=settings.has_secret_texts))
         if Role.FORWARDER in self._core.team.roles and (pollers := settings.pollers):
             every(Unclaimed.EVERY_SECONDS, Unclaimed(database, pollers, self._core.metrics))

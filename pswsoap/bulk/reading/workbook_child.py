@@ -61,7 +61,7 @@ def _only_list(tabs: list[Tab]) -> Table:
     return tables[names[0]]
 
 
-def _limit_memory() -> None:
+def limit_memory() -> None:
     if sys.platform != "win32":
         import resource
 
@@ -71,7 +71,7 @@ def _limit_memory() -> None:
 
 
 def main() -> None:
-    _limit_memory()
+    limit_memory()
     gc.disable()  # it would search the growing table again and again, and find nothing
     answer: Table | UnreadableInput
     try:

@@ -34,15 +34,20 @@ def overview(mailing: Mailing) -> Iterator[str]:
         yield f"  row {row.number}  {row.receiver}  {row.text}"
     yield from _rest(len(going) - _PREVIEWED)
     yield f"{cost(going)}."
-    yield from _receivers(going)
-    yield from _cleaned(going)
-    yield from _unicode(going)
+    yield from remarks(mailing)
     yield from _left_out([row for row in mailing.sendable if row.opted_out])
-    yield from _repeats([row for row in mailing.rows if row.repeats])
     if mailing.bad:
         yield f"{count(len(mailing.bad), 'bad row')}:"
         yield from (f"  row {row.number}: {row.error}" for row in mailing.bad)
         yield from map(overruling, sorted({row.suspicion for row in mailing.bad if row.suspicion}))
+
+
+def remarks(mailing: Mailing) -> Iterator[str]:
+    """What is worth knowing about the rows that go, and stops none of them."""
+    yield from _receivers(mailing.going)
+    yield from _cleaned(mailing.going)
+    yield from _unicode(mailing.going)
+    yield from _repeats([row for row in mailing.rows if row.repeats])
 
 
 def overruling(suspicion: Suspicion) -> str:

@@ -18,7 +18,7 @@ REPEATED = "repeated"
 SKIPPED = "skipped"
 WAITING = "waiting"
 
-_COLUMNS = ("row", "receiver", "text", "parts", "status", "reference", "detail", "error")
+COLUMNS = ("row", "receiver", "text", "parts", "status", "reference", "detail", "error")
 # What a spreadsheet would run as a formula, or show rounded or without its leading zero.
 _MISREAD = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]|(0[0-9]+|[0-9]{12,})\Z")
 
@@ -65,7 +65,7 @@ def separator(region: str | None) -> str:
 
 
 def export(path: Path, records: Iterable[Mapping[str, Any]], separator: str) -> None:
-    path.write_bytes(as_csv(_COLUMNS, records, separator))
+    path.write_bytes(as_csv(COLUMNS, records, separator))
 
 
 def as_csv(columns: Sequence[str], records: Iterable[Mapping[str, Any]], separator: str) -> bytes:

@@ -371,6 +371,39 @@ lists = Table(
     sqlite_autoincrement=True,
 )
 
+# A list from the console, which the service sends.
+uploads = Table(
+    "uploads",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    _needed("ticket"),  # names the form that it came from
+    _needed("partner"),
+    _needed("actor"),
+    _needed("start_at", Double),
+    _needed("ignores_opt_outs", Boolean),
+    _needed("created_at", Double),
+    Column("list_id", _Id),  # NULL until all its rows are written
+    Column("closed_at", Double),  # when the service was done with it
+    Index("uploads_by_list", "list_id", unique=True),
+    sqlite_autoincrement=True,
+)
+
+upload_rows = Table(
+    "upload_rows",
+    metadata,
+    Column("upload_id", _Id, primary_key=True),
+    Column("number_in_file", Integer, primary_key=True),
+    Column("position", Integer),  # among those to send; NULL for a bad or repeated row
+    Column("receiver", Text),
+    Column("text", Text),  # blanked, if it is secret
+    Column("parts", Integer),
+    Column("error", Text),
+    Column("list_key", Text),
+    Column("payload", Text),  # only while it waits to be queued
+    Index("upload_rows_in_order", "upload_id", "position"),
+    Index("upload_rows_by_receiver", "receiver"),
+)
+
 actions = Table(
     "actions",
     metadata,

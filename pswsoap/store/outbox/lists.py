@@ -98,6 +98,10 @@ _UNSETTLED = select(*(_m[name] for name in Unsettled._fields)).where(
 )
 
 
+def take_lock(connection: Connection) -> None:
+    lock(connection, _LOCK)
+
+
 def runs(connection: Connection, /, **where: Any) -> list[Run]:
     """The latest first."""
     return [Run(*row) for row in connection.execute(_RUNS.filter_by(**where))]
@@ -134,7 +138,7 @@ def _by_key(
 
 def without_replaced(connection: Connection, ids: Sequence[int]) -> list[int]:
     """Leave out the rejected messages that a later run of their list has queued anew."""
-    lock(connection, _LOCK)
+    take_lock(connection)
     later = messages.alias("later").c
     is_replaced = select(later.id).where(later.list_key == _m.list_key, later.id > _m.id).exists()
     query = select(_m.id).where(_NOT_VOID | ~is_replaced)
@@ -154,7 +158,7 @@ def with_status(connection: Connection, list_ids: Sequence[int], status: Status)
 
 def begin(connection: Connection, wanted: Run, now: float, policy: Policy) -> Run:
     """Start or join a run, in place of any other unfinished one of the same file."""
-    lock(connection, _LOCK)
+    take_lock(connection)
     values = wanted._asdict()
     del values["id"]
     connection.execute(insert_if_new(connection, lists), values)
@@ -172,8 +176,14 @@ def withdraw(
     connection: Connection, name: str, now: float, policy: Policy, spare: int | None = None
 ) -> Withdrawal:
     """End a file's unfinished runs, and cancel what they have in the queue."""
-    lock(connection, _LOCK)
+    take_lock(connection)
     ids = [run.id for run in unfinished(runs(connection, name=name)) if run.id != spare]
+    return give_up(connection, ids, now, policy)
+
+
+def give_up(connection: Connection, ids: Sequence[int], now: float, policy: Policy) -> Withdrawal:
+    """End these runs, and cancel what they have in the queue."""
+    take_lock(connection)
     connection.execute(update(lists).where(lists.c.id.in_(ids)).values(ended=WITHDRAWN))
     queued = with_status(connection, ids, Status.QUEUED)
     cancelled = transitions.apply(connection, Change.CANCEL, queued, now, policy, _WITHDRAWAL)
@@ -194,27 +204,52 @@ def enqueue(
     rules: Rulebook | None = None,
 ) -> Run:
     """Move on by `most` of the list's keys and messages, queueing all but those `spared`."""
-    lock(connection, _LOCK)
+    take_lock(connection)
     (run,) = runs(connection, id=list_id)
     chunk = entries[run.enqueued : run.enqueued + most]
     if run.ended or not chunk:
         return run
+    return move_on(
+        connection,
+        run,
+        partner,
+        [(key, each) for key, each in chunk if key not in spared],
+        to=run.enqueued + len(chunk),
+        now=now,
+        policy=policy,
+        ignores_opt_outs=ignores_opt_outs,
+        rules=rules,
+    )
+
+
+def move_on(
+    connection: Connection,
+    run: Run,
+    partner: str,
+    chunk: Sequence[tuple[str, Message]],
+    *,
+    to: int,
+    now: float,
+    policy: Policy,
+    ignores_opt_outs: bool,
+    rules: Rulebook | None,
+) -> Run:
+    """Queue `chunk`, and set the list's position. `run` must have been read under the lock."""
     earlier = held(connection, [key for key, _ in chunk], run.since_id)
-    own = {"list_id": list_id, "ignores_opt_outs": ignores_opt_outs or None}
+    own = {"list_id": run.id, "ignores_opt_outs": ignores_opt_outs or None}
     fresh: _Rows = [
         (
             intake.queued_row(partner, each, new_reference(), now, rules) | own | {"list_key": key},
             each,
         )
         for key, each in chunk
-        if key not in earlier and key not in spared
+        if key not in earlier
     ]
     if not ignores_opt_outs:
         fresh = _without_opted_out(connection, fresh, now, policy)
     _queue(Entries(connection, [(rules, [each for _, each in fresh])], now), fresh)
-    run = run._replace(enqueued=run.enqueued + len(chunk))
-    connection.execute(update(lists).filter_by(id=list_id).values(enqueued=run.enqueued))
-    return run
+    connection.execute(update(lists).filter_by(id=run.id).values(enqueued=to))
+    return run._replace(enqueued=to)
 
 
 def _without_opted_out(connection: Connection, fresh: _Rows, now: float, policy: Policy) -> _Rows:

@@ -19,8 +19,10 @@ from pswsoap.store.database.schema import (
     opt_outs,
     originals,
     unreadable,
+    upload_rows,
 )
 from pswsoap.store.database.sql import chunks, digest, insert_or_replace
+from pswsoap.store.outbox import uploads
 from pswsoap.store.statuses import UNFINISHED, Status
 from pswsoap.store.upkeep import counting
 from pswsoap.store.views.metering import Meter
@@ -52,7 +54,7 @@ def purge(connection: Connection, before: float, meter: Meter = _BY_DEFAULTS) ->
         connection, events, e.received_at < before, e.push_at.is_(None), e.dead_at.is_(None)
     )
     connection.execute(delete(events).where(e.id.in_(old_events)))
-    if _AT_A_TIME in (len(old_messages), len(old_events)):
+    if _AT_A_TIME in (len(old_messages), len(old_events)) or uploads.purge(connection, before):
         return True
     in_use = select(e.id).where(e.original_key == originals.c.key).exists()
     connection.execute(delete(originals).where(~in_use))
@@ -83,6 +85,7 @@ def forget(
 
 def erase_person(connection: Connection, number: str, meter: Meter) -> Erased:
     """The erasing alone, with no record of it."""
+    connection.execute(delete(upload_rows).filter_by(receiver=number))  # before one can be queued
     theirs = select(messages.c.id, messages.c.reference).filter_by(receiver=number)
     rows = connection.execute(theirs).all()
     _delete_messages(connection, [row.id for row in rows], meter)

@@ -31,7 +31,7 @@ from sqlalchemy import (
 )
 
 from pswsoap.store.database import Database
-from pswsoap.store.database.schema import events, messages, metadata
+from pswsoap.store.database.schema import events, messages, metadata, uploads
 from pswsoap.store.database.transactions import Work
 from pswsoap.store.outbox.consent import EVERY_PARTNER
 from pswsoap.store.views import strays
@@ -71,11 +71,15 @@ class ScopedDatabase(Database):
         return connection
 
 
-# Within these conditions, `messages` and `events` are already the narrowed ones.
+# Within these conditions, `messages`, `events` and `uploads` are already the narrowed ones.
 
 
 def _own_list(row: Any, _: Names) -> ColumnElement[bool]:
-    return exists().where(messages.c.list_id == row.id)
+    return or_(*(exists().where(each.c.list_id == row.id) for each in (uploads, messages)))
+
+
+def _own_upload(row: Any, _: Names) -> ColumnElement[bool]:
+    return _has(uploads, uploads.c.id == row.upload_id)
 
 
 def _own_step(row: Any, _: Names) -> ColumnElement[bool]:
@@ -109,6 +113,7 @@ def _own_or_everyones(row: Any, partners: Names) -> ColumnElement[bool]:
 _OWN_ROWS: dict[str, Callable[[Any, Names], ColumnElement[bool]]] = {
     "history": _own_step,
     "lists": _own_list,
+    "upload_rows": _own_upload,
     "actions": _own_action,
     "opt_outs": _own_or_everyones,
     "pauses": _own_or_everyones,

@@ -20,6 +20,7 @@ from pswsoap.store import audit, pauses
 from pswsoap.store.database import Database, file_of, missing_file
 from pswsoap.store.database.errors import words
 from pswsoap.store.database.schema import events, messages
+from pswsoap.store.outbox import uploads
 from pswsoap.store.upkeep.moving import backups, files, idleness, salvage, tables
 from pswsoap.store.views.metering import Meter
 
@@ -120,6 +121,7 @@ class Restore:
     def _finish(self, new: Connection, name: str, known: int, now: float) -> None:
         audit.record_action(new, self._actor, "restore", ["the store"], now)
         pauses.pause(new, pauses.Scope(), self._actor, now, f"the store was restored from {name}")
+        uploads.give_up_all(new)
         result = self._result
         result.messages = _count(new, messages.c.id.is_not(None))
         result.queued = _count(new, _IS_QUEUED)
