@@ -75,6 +75,8 @@ def _root(
 ) -> None:
     """SMS and MMS through the PSWinCom (LINK Mobility) gateway.
 
+    New here? `pswsoap demo` shows it at work, and `pswsoap init` writes a first settings file.
+
     Exit status: 0 done, 1 something refused or not sent, 2 bad usage or settings, 3 an outcome is
     unknown, so do not simply retry.
     """

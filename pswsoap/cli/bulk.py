@@ -16,14 +16,19 @@ if TYPE_CHECKING:
     from pswsoap.settings import Settings
 
 ToColumn = Annotated[
-    str | None, Option(metavar="COLUMN", help="The numbers' column, by heading or letter.")
+    str | None,
+    Option(metavar="COLUMN", help="The column with the phone numbers, by heading or letter."),
 ]
 CountryColumn = Annotated[
     str | None,
-    Option(metavar="COLUMN", help="The column of the numbers' countries or codes, or none."),
+    Option(
+        metavar="COLUMN",
+        help="The column with each number's country or calling code; none ignores such a column.",
+    ),
 ]
 Region = Annotated[
-    str | None, Option(help="The country of national numbers; by default gateway.region.")
+    str | None,
+    Option(help="The country of numbers with no country code; by default gateway.region."),
 ]
 Sheet = Annotated[str | None, Option(help="The workbook's sheet, by name or number.")]
 IncludeHidden = Annotated[
@@ -32,8 +37,10 @@ IncludeHidden = Annotated[
 OnlyVisible = Annotated[
     bool, Option("--only-visible", help="Leave out the rows that the sheet hides.")
 ]
-Encoding = Annotated[str | None, Option(help="Such as windows-1252 or mac-roman.")]
-Separator = Annotated[str | None, Option(help="One character, or tab.")]
+Encoding = Annotated[
+    str | None, Option(help="The file's encoding, such as windows-1252; by default it is detected.")
+]
+Separator = Annotated[str | None, Option(help="What separates the columns: one character, or tab.")]
 
 
 def as_typed(argument: str | None) -> str | None:
@@ -45,16 +52,23 @@ def bulk(
     file: Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, .xlsx, .xls or .ods.")],
     text: Annotated[
         str | None,
-        Option(metavar="TEMPLATE", help='Like "Hei {navn}"; by default the text column.'),
+        Option(
+            metavar="TEMPLATE",
+            help='The text, with columns in braces: "Hei {navn}". By default the text column.',
+        ),
     ] = None,
     sender: Annotated[
-        str | None, Option(help="A number, or a name of up to 11 characters.")
+        str | None, Option(help="The sender to show: a number, or a name of up to 11 characters.")
     ] = None,
     partner: Annotated[
         str, Option(help="Send as this partner, with its senders and limits.")
     ] = "bulk",
     plain_punctuation: Annotated[
-        bool, Option("--plain-punctuation", help="Replace typographic quotes and dashes.")
+        bool,
+        Option(
+            "--plain-punctuation",
+            help="Replace typographic quotes and dashes, which make a text cost more parts.",
+        ),
     ] = False,
     to_column: ToColumn = None,
     country_column: CountryColumn = None,
@@ -66,7 +80,10 @@ def bulk(
     separator: Separator = None,
     as_written: Annotated[
         list[str] | None,
-        Option(metavar="KIND", help="Send what is wrongly suspected; the error names the kind."),
+        Option(
+            metavar="KIND",
+            help="Send rows that only look like mistakes. A row's error says which value to give.",
+        ),
     ] = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check and preview only; needs no account.")
@@ -86,7 +103,10 @@ def bulk(
         Option("--ignore-opt-outs", help="For service notices: also text those who opted out."),
     ] = False,
     patience: Annotated[
-        float, Option(min=0, metavar="SECONDS", help="Stop when the gateway has failed this long.")
+        float,
+        Option(
+            min=0, metavar="SECONDS", help="Stop when nothing could be sent for this many seconds."
+        ),
     ] = 30,
     status: Annotated[
         bool, Option("--status", help="Send nothing; tell what has become of the list.")

@@ -7,7 +7,7 @@ from pswsoap.cli.common import Config, Exit, complain, emit
 
 
 def demo(config: Config = None) -> None:
-    """Play a whole round trip on loopback, with no account and no settings."""
+    """Send and receive messages through a simulated gateway. Needs no account or settings."""
     from pswsoap.demo import tour
 
     try:

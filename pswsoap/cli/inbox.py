@@ -26,8 +26,12 @@ def inbox(
     context: typer.Context,
     kind: Kind = None,
     number: Annotated[str | None, Option(help="Only from or about this person.")] = None,
-    dead: Annotated[bool, Option("--dead", help="Only dead letters.")] = False,
-    unmatched: Annotated[bool, Option("--unmatched", help="Only reports with no message.")] = False,
+    dead: Annotated[
+        bool, Option("--dead", help="Only dead letters: events that could not be forwarded.")
+    ] = False,
+    unmatched: Annotated[
+        bool, Option("--unmatched", help="Only reports that match no message.")
+    ] = False,
     save: Annotated[
         Path | None, Option(metavar="FOLDER", help="Save the listed MMS parts in FOLDER/ID/.")
     ] = None,
@@ -35,7 +39,7 @@ def inbox(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """List what came in, save MMS parts, or replay dead letters."""
+    """List incoming messages and reports, save MMS parts, or forward events again."""
     if common.leaves_to_subcommand(context):
         return
     from pswsoap.store import views
@@ -109,10 +113,13 @@ def _save(stored: "StoredEvent", original: bytes | None, folder: Path) -> str | 
 def replay(
     context: typer.Context,
     ids: Annotated[
-        list[int] | None, Argument(min=1, max=2**62, help="By default every dead letter.")
+        list[int] | None,
+        Argument(min=1, max=2**62, help="The events' ids; by default every dead letter."),
     ] = None,
     partner: Partner = None,
-    status: Annotated[str | None, Option(help="dead, the default, or forwarded.")] = None,
+    status: Annotated[
+        str | None, Option(help="Which events to replay: dead (the default) or forwarded.")
+    ] = None,
     since: Since = None,
     until: Until = None,
     number: Number = None,
@@ -145,7 +152,10 @@ def replay(
 @app.command()
 def unreadable(
     callback: Annotated[
-        int | None, Argument(metavar="[ID]", min=1, max=2**62, help="Write this one's bytes out.")
+        int | None,
+        Argument(
+            metavar="[ID]", min=1, max=2**62, help="Print the bytes of the callback with this id."
+        ),
     ] = None,
     config: Config = None,
     as_json: AsJson = False,

@@ -53,20 +53,28 @@ username = "gateway"
 def init(
     username: Annotated[str | None, Option(help="Your account at the gateway.")] = None,
     password_env: Annotated[
-        str | None, Option(metavar="NAME", help="The variable that has the account's password.")
+        str | None,
+        Option(metavar="NAME", help="The environment variable with the account's password."),
     ] = None,
     password_file: Annotated[
         Path | None, Option(metavar="FILE", help="The file that has the account's password.")
     ] = None,
-    sender: Annotated[str | None, Option(help="For messages that name none.")] = None,
-    region: Annotated[str | None, Option(help="The country of national numbers, as NO.")] = None,
-    partner: Annotated[
-        str | None, Option(help="The first system that will send; by default erp.")
+    sender: Annotated[str | None, Option(help="The sender to use when a message has none.")] = None,
+    region: Annotated[
+        str | None, Option(help="The country of numbers with no country code, such as NO.")
     ] = None,
-    listen: Annotated[str, Option(metavar="HOST:PORT", help="Where to serve.")] = "127.0.0.1:8080",
+    partner: Annotated[
+        str | None, Option(help="A name for the first system that will send; by default erp.")
+    ] = None,
+    listen: Annotated[
+        str, Option(metavar="HOST:PORT", help="The address that the service will listen on.")
+    ] = "127.0.0.1:8080",
     store: Annotated[
         str | None,
-        Option(metavar="FILE|URL", help="By default pswsoap.db, beside the settings file."),
+        Option(
+            metavar="FILE|URL",
+            help="Where to keep messages; by default pswsoap.db, beside the settings file.",
+        ),
     ] = None,
     yes: Annotated[bool, Option("--yes", "-y", help="Ask nothing; take the defaults.")] = False,
     config: Config = None,

@@ -50,7 +50,7 @@ def optout(
 def check(
     numbers: Numbers, partner: Partner = None, config: Config = None, as_json: AsJson = False
 ) -> None:
-    """Tell whether these have opted out, and when, how and by whom."""
+    """Tell whether these numbers have opted out, and when, how and by whom."""
     settings, people = _read_numbers(numbers, config)
     with _register(settings, partner) as register:
         _show(register.check(people), as_json)
@@ -60,7 +60,7 @@ def check(
 def add(
     numbers: Numbers, partner: Partner = None, config: Config = None, as_json: AsJson = False
 ) -> None:
-    """Opt these out, and suppress what is queued for them."""
+    """Opt these numbers out, and stop the messages that are queued for them."""
     settings, people = _read_numbers(numbers, config)
     with _register(settings, partner, may_create=True) as register:
         register.add(people)
@@ -71,7 +71,7 @@ def add(
 def remove(
     numbers: Numbers, partner: Partner = None, config: Config = None, as_json: AsJson = False
 ) -> None:
-    """Lift their opt-outs, so that they can be texted again."""
+    """Lift the opt-outs of these numbers, so that they can be texted again."""
     settings, people = _read_numbers(numbers, config)
     with _register(settings, partner) as register:
         register.remove(people)
@@ -119,7 +119,8 @@ def import_(
 @app.command()
 def export(
     file: Annotated[
-        Path | None, Argument(metavar="[FILE]", help="By default, standard output.")
+        Path | None,
+        Argument(metavar="[FILE]", help="The file to write; by default standard output."),
     ] = None,
     partner: Partner = None,
     config: Config = None,

@@ -22,20 +22,23 @@ app = common.new_app()
 
 COLUMNS = ("reference", "created_at", "partner", "receiver", "status", "text")
 _PRINTED_AT_A_TIME = 200
-References = Annotated[list[str] | None, Argument(metavar="[REFERENCE]...")]
+References = Annotated[
+    list[str] | None,
+    Argument(metavar="[REFERENCE]...", help="The messages. Or leave these out, and give a filter."),
+]
 
 
 @app.callback(invoke_without_command=True)
 def outbox(
     context: typer.Context,
     status: Annotated[str | None, Option(help="Only this status, such as unknown.")] = None,
-    partner: Annotated[str | None, Option(help="Only this partner's.")] = None,
+    partner: Annotated[str | None, Option(help="Only for this partner.")] = None,
     number: Annotated[str | None, Option(help="Only to this person.")] = None,
     limit: Limit = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """List what was submitted; show, resend or cancel messages."""
+    """List outgoing messages; show, resend or cancel them."""
     if common.leaves_to_subcommand(context):
         return
     from pswsoap.store import views
@@ -61,7 +64,9 @@ def outbox(
 
 @app.command()
 def show(
-    reference: Annotated[str, Argument(help="Ours or the gateway's.")],
+    reference: Annotated[
+        str, Argument(help="The message's reference: pswsoap's own, or the gateway's.")
+    ],
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
@@ -72,7 +77,7 @@ def show(
     with open_store(config) as (_, database):
         stored = database.read(views.message, reference)
         if stored is None:
-            complain(f"there is no message {reference}")
+            complain(f"there is no message {reference}; `pswsoap outbox` lists the references")
             raise typer.Exit(Exit.REFUSED)
         entries = database.read(timeline.of_message, stored)
         possible = _possible_reports(database, stored)
@@ -121,7 +126,9 @@ def resend(
     context: typer.Context,
     references: References = None,
     partner: Partner = None,
-    status: Annotated[str | None, Option(help="rejected, the default, or unknown.")] = None,
+    status: Annotated[
+        str | None, Option(help="Which messages to resend: rejected (the default) or unknown.")
+    ] = None,
     since: Since = None,
     until: Until = None,
     number: Number = None,
@@ -152,7 +159,9 @@ def cancel(
     context: typer.Context,
     references: References = None,
     partner: Partner = None,
-    status: Annotated[str | None, Option(help="queued, the default, or unknown.")] = None,
+    status: Annotated[
+        str | None, Option(help="Which messages to cancel: queued (the default) or unknown.")
+    ] = None,
     since: Since = None,
     until: Until = None,
     number: Number = None,

@@ -22,7 +22,7 @@ Old = Annotated[str, Argument(metavar="OLD", help="The partner that has left wor
 
 @app.callback(invoke_without_command=True)
 def partners(context: typer.Context, config: Config = None, as_json: AsJson = False) -> None:
-    """Name the work that a renamed or removed partner has left; move or close it."""
+    """List what renamed or removed partners have left in the store; move or close it."""
     if common.leaves_to_subcommand(context):
         return
     from pswsoap.store.views import strays

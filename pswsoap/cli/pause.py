@@ -19,7 +19,10 @@ COLUMNS = ("flow", "partner", "list", "since", "by", "reason")
 
 Partner = Annotated[str | None, Option(help="Only this partner; by default all.")]
 Forwarding = Annotated[
-    bool, Option("--forwarding", help="The forwarding of events to partners, and not sending.")
+    bool,
+    Option(
+        "--forwarding", help="Act on the forwarding of events to partners, instead of on sending."
+    ),
 ]
 
 
@@ -27,7 +30,9 @@ def pause(
     partner: Partner = None,
     list_name: ListName = None,
     forwarding: Forwarding = False,
-    reason: Annotated[str | None, Option(help="Shown to all who use the console.")] = None,
+    reason: Annotated[
+        str | None, Option(help="Why you are pausing. It is shown in the console.")
+    ] = None,
     show: Annotated[bool, Option("--show", help="Only list the pauses in force.")] = False,
     config: Config = None,
     as_json: AsJson = False,
@@ -106,7 +111,8 @@ def _require_known(partner: str, settings: "Settings", database: "Database") -> 
     paused = (each.scope.partner for each in database.read(pauses.in_force))
     known = sorted({*settings.partners, *database.read(claims.waiting), *filter(None, paused)})
     if partner not in known:
-        words = f"there is no partner '{shown(partner)}'; there are: {', '.join(known) or 'none'}"
+        others = f"there are: {', '.join(known)}" if known else "the settings have no partners"
+        words = f"there is no partner '{shown(partner)}'; {others}"
         raise typer.BadParameter(words, param_hint="--partner")
 
 

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 
 _TIME = "such as '2027-03-28 08:00'; Oslo time, unless it has a zone"
 
-Partner = Annotated[str | None, Option(help="Only this partner's.")]
+Partner = Annotated[str | None, Option(help="Only for this partner.")]
 Since = Annotated[str | None, Option(metavar="TIME", help=f"Only from this time, {_TIME}.")]
 Until = Annotated[
     str | None, Option(metavar="TIME", help="Only before this time, or through this date.")
 ]
-Number = Annotated[str | None, Option(help="Only this person's.")]
+Number = Annotated[str | None, Option(help="Only for this phone number.")]
 Sender = Annotated[str | None, Option(help="Only for messages with this sender.")]
 ListName = Annotated[
     str | None,

@@ -23,31 +23,56 @@ def send(
         str | None, Option(help="The text, or a WAP push's description; - reads standard input.")
     ] = None,
     sender: Annotated[
-        str | None, Option(help="A number, or a name of up to 11 characters.")
+        str | None, Option(help="The sender to show: a number, or a name of up to 11 characters.")
     ] = None,
     url: Annotated[str | None, Option(help="Send a WAP push with this link.")] = None,
     attach: Annotated[
         list[Path] | None, Option(metavar="FILE", help="Send an MMS with this file; repeatable.")
     ] = None,
     subject: Annotated[str | None, Option(help="The subject of an MMS.")] = None,
-    flash: Annotated[bool, Option("--flash", help="Show the text at once, unsaved.")] = False,
-    replace: Annotated[int | None, Option(help="The replacement set, 1 to 7.")] = None,
-    ttl: Annotated[int, Option(metavar="MINUTES", help="Give up delivery after this long.")] = 0,
-    at: Annotated[
-        str | None, Option(metavar="TIME", help="Deliver then: YYYY-MM-DDTHH:MM, in Oslo time.")
+    flash: Annotated[
+        bool,
+        Option(
+            "--flash", help="Show the text on the screen at once, without storing it on the phone."
+        ),
+    ] = False,
+    replace: Annotated[
+        int | None,
+        Option(help="1 to 7: replace the last message with the same sender and this value."),
     ] = None,
-    tariff: Annotated[int, Option(metavar="ØRE", help="Charge the receiver.")] = 0,
-    service_code: Annotated[str | None, Option(help="Makes the charge one for goods.")] = None,
+    ttl: Annotated[
+        int, Option(metavar="MINUTES", help="Give up delivery after this many minutes.")
+    ] = 0,
+    at: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Deliver at this time: YYYY-MM-DDTHH:MM, in Oslo time."),
+    ] = None,
+    tariff: Annotated[int, Option(metavar="ØRE", help="Charge the receiver this many øre.")] = 0,
+    service_code: Annotated[
+        str | None, Option(help="Five digits that mark the charge as one for goods or services.")
+    ] = None,
     cpa_tag: Annotated[str | None, Option(help="The words on the receiver's bill.")] = None,
-    age_limit: Annotated[int, Option(metavar="YEARS", help="The least age to be charged.")] = 0,
-    session_data: Annotated[str | None, Option(help="A tag for the gateway's reports.")] = None,
+    age_limit: Annotated[
+        int, Option(metavar="YEARS", help="Charge only subscribers of at least this age.")
+    ] = 0,
+    session_data: Annotated[
+        str | None, Option(help="A label of your own, for the gateway's statistics.")
+    ] = None,
     receipt: Annotated[bool, Option(help="Ask for a delivery report.")] = True,
     plain_punctuation: Annotated[
-        bool, Option("--plain-punctuation", help="Replace typographic quotes and dashes.")
+        bool,
+        Option(
+            "--plain-punctuation",
+            help="Replace typographic quotes and dashes, which make a text cost more parts.",
+        ),
     ] = False,
     resend_unknown: Annotated[
         bool,
-        Option("--resend-unknown", help="Fail over even if that may send twice; never a charge."),
+        Option(
+            "--resend-unknown",
+            help="After an unknown outcome, try the next route. The message may then arrive twice. "
+            "Never done with --tariff.",
+        ),
     ] = False,
     config: Config = None,
     as_json: AsJson = False,

@@ -21,10 +21,14 @@ _LOOK_SECONDS = 0.1
 
 def serve(
     simulate: Annotated[
-        bool, Option("--simulate", help="Use a built-in gateway. It needs no settings.")
+        bool,
+        Option(
+            "--simulate", help="Use a simulated gateway: nothing real is sent. Needs no settings."
+        ),
     ] = False,
     listen: Annotated[
-        str | None, Option(metavar="HOST:PORT", help="Overrides server.listen.")
+        str | None,
+        Option(metavar="HOST:PORT", help="The address to listen on; by default server.listen."),
     ] = None,
     config: Config = None,
 ) -> None:

@@ -16,31 +16,51 @@ _KEPT = 10_000
 
 def simulate(
     listen: Annotated[
-        str, Option(metavar="HOST:PORT", help="For SOAP, XML and forms.")
+        str, Option(metavar="HOST:PORT", help="The address for SOAP, XML and forms.")
     ] = "127.0.0.1:8081",
     tcp_listen: Annotated[
-        str | None, Option(metavar="HOST:PORT", help="For XML over TCP; by default a free port.")
+        str | None,
+        Option(metavar="HOST:PORT", help="The address for XML over TCP; by default a free port."),
     ] = None,
-    username: Annotated[str | None, Option(help="By default gateway.username, or demo.")] = None,
-    password: Annotated[str | None, Option(help="By default gateway.password, or demo.")] = None,
+    username: Annotated[
+        str | None, Option(help="The username to accept; by default gateway.username, or demo.")
+    ] = None,
+    password: Annotated[
+        str | None, Option(help="The password to accept; by default gateway.password, or demo.")
+    ] = None,
     callback: Annotated[
         str | None,
-        Option(metavar="URL", help="Send reports and replies here. Without it, poll for them."),
+        Option(
+            metavar="URL",
+            help="Send reports and replies to this URL. Without it, they wait to be polled.",
+        ),
     ] = None,
-    callback_protocol: Annotated[str, Option(help="soap, xml, form, form-get or tcp.")] = "soap",
-    backup: Annotated[str | None, Option(metavar="URL", help="Call here if that fails.")] = None,
-    reply: Annotated[str | None, Option(metavar="TEXT", help="Answer every SMS with this.")] = None,
+    callback_protocol: Annotated[
+        str, Option(help="How to call back: soap, xml, form, form-get or tcp.")
+    ] = "soap",
+    backup: Annotated[
+        str | None, Option(metavar="URL", help="A URL to call when --callback fails.")
+    ] = None,
+    reply: Annotated[
+        str | None, Option(metavar="TEXT", help="Answer every SMS with this text.")
+    ] = None,
     fail: Annotated[
         list[str] | None,
-        Option(metavar="TRANSPORT=FAULT", help="Like soap=504 or all=hang; repeatable."),
+        Option(
+            metavar="TRANSPORT=FAULT",
+            help="Make an interface misbehave, such as soap=504 or all=hang; repeatable.",
+        ),
     ] = None,
     reject: Annotated[
-        list[str] | None, Option(metavar="NUMBER", help="Reject messages to it.")
+        list[str] | None,
+        Option(metavar="NUMBER", help="Reject messages to this number; repeatable."),
     ] = None,
     max_request_bytes: Annotated[
         int | None, Option(metavar="BYTES", help="Refuse larger requests, with HTTP 413.")
     ] = None,
-    speed: Annotated[float, Option(help="How fast the clock of retries runs.")] = 1,
+    speed: Annotated[
+        float, Option(help="Run callback retries and scheduled messages this many times faster.")
+    ] = 1,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:

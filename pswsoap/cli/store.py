@@ -72,7 +72,9 @@ def restore(
 
 @app.command()
 def copy(
-    url: Annotated[str, Argument(metavar="URL", help="An empty database, written as store.url.")],
+    url: Annotated[
+        str, Argument(metavar="URL", help="An empty database, as a URL like that in store.url.")
+    ],
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:

@@ -16,23 +16,27 @@ if TYPE_CHECKING:
 
 def usage(
     since: Annotated[
-        str | None, Option(metavar="T", help="From this date or time, by default in Oslo.")
+        str | None,
+        Option(metavar="T", help="From this date or time; Oslo time, unless it has a zone."),
     ] = None,
     until: Annotated[
         str | None, Option(metavar="T", help="Up to this time, or to the end of this date.")
     ] = None,
     by: Annotated[
         list[str] | None,
-        Option(metavar="WHAT", help="partner (the default), day, country or sender. Repeatable."),
+        Option(
+            metavar="WHAT",
+            help="Group by partner (the default), day, country or sender; repeatable.",
+        ),
     ] = None,
-    partner: Annotated[str | None, Option(help="Only this partner's.")] = None,
+    partner: Annotated[str | None, Option(help="Only for this partner.")] = None,
     csv: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the rows for a spreadsheet.")
     ] = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Count the messages that the gateway has taken, with their parts, charges and fate."""
+    """Count what was sent: messages, parts, charges, and how many were delivered."""
     from pswsoap.store.upkeep import counting
     from pswsoap.store.views import usage as view
     from pswsoap.store.views.metering import Meter

@@ -45,9 +45,11 @@ class AsyncClient:
 
     @classmethod
     def from_settings(cls, gateway: GatewaySettings, limits: Limits | None = None) -> Self:
+        """As `Client.from_settings`."""
         return cls(**dict(gateway), limits=limits)
 
     async def send(self, message: Message, *, resend_unknown: bool = False) -> Result:
+        """Send one message; see `send_many`."""
         return (await self.send_many([message], resend_unknown=resend_unknown))[0]
 
     async def send_many(
@@ -110,6 +112,7 @@ class AsyncClient:
         return await self._in_thread(self._client.logon_works)
 
     def health(self) -> list[RouteHealth]:
+        """As `Client.health`."""
         return self._client.health()
 
     async def close(self) -> None:

@@ -48,7 +48,8 @@ class Client:
         if not self.settings.username or not self.settings.password:
             raise SettingsError(
                 "gateway.username and gateway.password are needed; set them in pswsoap.toml, "
-                "or as PSWSOAP_GATEWAY__USERNAME and PSWSOAP_GATEWAY__PASSWORD"
+                "which `pswsoap init` writes, or as PSWSOAP_GATEWAY__USERNAME and "
+                "PSWSOAP_GATEWAY__PASSWORD"
             )
         self._wire = Wire(self.settings, limits or Limits())
         self._lanes = [
@@ -70,9 +71,11 @@ class Client:
 
     @classmethod
     def from_settings(cls, gateway: GatewaySettings, limits: Limits | None = None) -> Self:
+        """Make a client from settings that are already loaded, such as another's `settings`."""
         return cls(**dict(gateway), limits=limits)
 
     def send(self, message: Message, *, resend_unknown: bool = False) -> Result:
+        """Send one message. A failure is a result, never an exception; see `send_many`."""
         return self.send_many([message], resend_unknown=resend_unknown)[0]
 
     def send_many(
@@ -133,9 +136,11 @@ class Client:
         return next((answer for answer in answers if answer is not None), None)
 
     def health(self) -> list[RouteHealth]:
+        """For each route: its failures in a row, whether it is resting, and its last error."""
         return [lane.health for lane in self._lanes]
 
     def close(self) -> None:
+        """Close the connections. Leaving a `with` block does this too."""
         self._wire.close()
 
     def __enter__(self) -> Self:

@@ -58,6 +58,7 @@ class Part:
 
     @property
     def content_type(self) -> str:
+        """The MIME type, judged by the name."""
         suffix = PurePosixPath(self.name).suffix.lower()
         known = _TYPES.get(suffix) or mimetypes.guess_type("part" + suffix)[0]
         return known or "application/octet-stream"

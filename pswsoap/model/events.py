@@ -62,6 +62,7 @@ class Address:
 
     @classmethod
     def parse(cls, raw: str) -> Self:
+        """Split the gateway's text at its semicolons."""
         values = [value.strip() for value in raw.split(";", _MOST_ADDRESS_FIELDS)]
         if len(values) == 7:  # the older form, with no middle name
             values.insert(1, "")
@@ -96,11 +97,14 @@ class Position:
 
     @property
     def radius_metres(self) -> float | None:
+        """`radius` as a number, or None if it is not one."""
         return _decimal(self.radius)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
+    """Something that the gateway tells us: an incoming message or a delivery report."""
+
     kind: ClassVar[str]
 
     receiver: str = ""
@@ -111,6 +115,7 @@ class Event:
 
     @property
     def repaired(self) -> bool:
+        """Whether the request had flaws, which `repairs` lists."""
         return bool(self.repairs)
 
 
@@ -137,6 +142,7 @@ class Incoming(Event):
 
     @property
     def sent_at(self) -> datetime | None:
+        """When the message was sent, if the gateway gave a timestamp."""
         return parse_stamp(self.metadata.get("TIMESTAMP"))
 
     @property
@@ -147,17 +153,22 @@ class Incoming(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class IncomingSms(Incoming):
+    """A text from a handset. `sender` is the person, and `receiver` is your number."""
+
     kind = "sms"
 
     text: str = ""
 
     @property
     def summary(self) -> str:
+        """The text."""
         return self.text
 
 
 @dataclass(frozen=True, kw_only=True)
 class IncomingMms(Incoming):
+    """A multimedia message from a handset. `data` is its ZIP archive, as it came."""
+
     kind = "mms"
 
     subject: str = ""
@@ -170,11 +181,14 @@ class IncomingMms(Incoming):
 
     @property
     def summary(self) -> str:
+        """The subject."""
         return self.subject
 
 
 @dataclass(frozen=True, kw_only=True)
 class DeliveryReport(Event):
+    """What happened to the message that the gateway accepted under `reference`."""
+
     kind = "report"
 
     reference: str = ""
@@ -183,10 +197,12 @@ class DeliveryReport(Event):
 
     @property
     def meaning(self) -> Meaning:
+        """What `state` says about delivery. A state that we do not know is "indefinite"."""
         return _MEANINGS.get(self.state.upper(), "indefinite")
 
     @property
     def delivered(self) -> bool:
+        """Whether the message reached the handset."""
         return self.meaning == "delivered"
 
     @property

@@ -109,6 +109,7 @@ class Sms(Message):
 
     @property
     def encoding(self) -> Encoding:
+        """Whether the text goes as GSM or as Unicode."""
         return "gsm" if not self.unicode and is_gsm(self.text, self.gsm_extension) else "unicode"
 
     @property
@@ -205,6 +206,7 @@ class Mms(Message):
 
     @property
     def parts(self) -> tuple[Part, ...]:
+        """The files in the archive."""
         return archive.unpack(self.data)
 
     @property

@@ -5,6 +5,8 @@ from enum import StrEnum
 
 
 class Outcome(StrEnum):
+    """How an attempt ended. Each value is also a string, so `outcome == "accepted"` works."""
+
     ACCEPTED = "accepted"
     """The gateway said so."""
     REJECTED = "rejected"
@@ -36,6 +38,8 @@ class Attempt:
 
 @dataclass(frozen=True, slots=True)
 class Result:
+    """What became of one message. Its delivery report will quote `reference`."""
+
     receiver: str
     outcome: Outcome
     reference: str | None = None
@@ -46,4 +50,5 @@ class Result:
 
     @property
     def accepted(self) -> bool:
+        """Whether the gateway took the message."""
         return self.outcome is Outcome.ACCEPTED

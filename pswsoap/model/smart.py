@@ -59,6 +59,8 @@ class _Card(_Plain):
 
 @dataclass(frozen=True)
 class VCard(_Card):
+    """A contact card, in vCard format."""
+
     kind = "vcard"
     shape = re.compile(r"\s*BEGIN:VCARD\r\n", re.IGNORECASE)
     shape_in_words = "a vCard, which starts with BEGIN:VCARD"
@@ -66,6 +68,8 @@ class VCard(_Card):
 
 @dataclass(frozen=True)
 class VCalendar(_Card):
+    """A calendar entry, in vCalendar format."""
+
     kind = "vcalendar"
     shape = re.compile(r"\s*BEGIN:VCALENDAR\r\n", re.IGNORECASE)
     shape_in_words = "a vCalendar, which starts with BEGIN:VCALENDAR"
@@ -82,11 +86,15 @@ class _Bitmap(Message):
 
 @dataclass(frozen=True)
 class CallerGroupGraphic(_Bitmap):
+    """A bitmap to show when someone in a caller group rings."""
+
     kind = "caller_group_graphic"
 
 
 @dataclass(frozen=True)
 class OperatorLogo(_Bitmap):
+    """A bitmap to show as the logo of the network that `network_code` names."""
+
     kind = "operator_logo"
 
     network_code: str
@@ -100,6 +108,8 @@ class OperatorLogo(_Bitmap):
 
 @dataclass(frozen=True)
 class Picture(_Bitmap):
+    """A picture message: a bitmap with a short text."""
+
     kind = "picture"
 
     text: str = ""
@@ -148,6 +158,8 @@ class WapServiceLoad(Message):
 
 @dataclass(frozen=True)
 class OtaBookmark(Message):
+    """A bookmark for the handset's browser."""
+
     kind = "ota_bookmark"
 
     name: str

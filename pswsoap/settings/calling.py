@@ -82,7 +82,7 @@ Region = Annotated[str, AfterValidator(_region)]
 
 
 class Route(Section):
-    """One way to the gateway."""
+    """One way to the gateway, for the `routes` of a client."""
 
     transport: Literal["soap", "xml", "tcp", "form"]
     url: str
@@ -107,16 +107,19 @@ class Route(Section):
 
     @property
     def interface(self) -> Interface:
+        """The format of its requests. TCP carries the same XML as HTTP does."""
         return "xml" if self.transport == "tcp" else self.transport
 
     @property
     def url_for_mms(self) -> str:
+        """`mms_url`, or its default."""
         if self.transport != "soap":
             return self.url
         return self.mms_url or re.sub(r"(?i)sms\.asmx$", "MMS.asmx", self.url)
 
     @property
     def url_for_goods(self) -> str:
+        """`goods_url`, or its default."""
         if self.transport != "form":
             return self.url
         return self.goods_url or _OLDER_PATH.sub("/http4sms2/send.aspx", self.url)

@@ -238,6 +238,8 @@ def _explain(model: type[BaseModel], place: tuple[int | str, ...], kind: str, wo
         words = "unknown setting" + (f"; did you mean {near[0]}?" if near else "")
     elif kind == "tuple_type":
         words = "must be a list, in square brackets"
+    elif kind == "missing":
+        words = "this setting is required"
     words = words.removeprefix("Value error, ").replace("Tuple should", "the list should")
     return f"{'.'.join(map(str, place))}: {words}" if place else words
 

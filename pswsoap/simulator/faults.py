@@ -10,6 +10,8 @@ TRANSPORTS = ("soap", "xml", "tcp", "form")
 
 
 class Fault(StrEnum):
+    """A way to misbehave, for `Simulator.fail`."""
+
     REFUSE = "refuse"
     """Refuse connections."""
     UNAVAILABLE = "unavailable"
@@ -27,6 +29,7 @@ class Fault(StrEnum):
     REPORT_EARLY = "report-early"
     """Deliver the report before answering the submission."""
     REPORT_TWICE = "report-twice"
+    """Deliver each report twice."""
 
 
 # A client follows these up with empty requests, which must not use up their `times`.

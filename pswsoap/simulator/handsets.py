@@ -10,6 +10,8 @@ from pswsoap.model import Message
 
 @dataclass(frozen=True)
 class Accepted:
+    """A message that the simulator took, with the reference that it gave."""
+
     message: Message
     reference: str
     transport: str
@@ -17,10 +19,12 @@ class Accepted:
 
     @property
     def to(self) -> str:
+        """The receiver's number."""
         return self.message.to
 
     @property
     def text(self) -> str:
+        """The message's text, or its content in words."""
         return self.message.summary
 
 

@@ -85,6 +85,7 @@ class Simulator:
     # Reaching it
 
     def url(self, transport: str = "soap") -> str:
+        """The address of one interface: soap, xml, tcp or form."""
         if transport not in TRANSPORTS:
             raise SettingsError(f"{transport!r} is not one of {', '.join(TRANSPORTS)}")
         return self._listeners[transport].url + _PATHS[transport]
@@ -106,6 +107,7 @@ class Simulator:
         }
 
     def client(self, *transports: str, **settings: Any) -> Client:
+        """A client with this simulator's logon, and routes to these interfaces or to all four."""
         return Client(self.username, self.password, routes=self.routes(*transports), **settings)
 
     def call_back(self, url: str, protocol: str = "soap", **settings: Any) -> None:
@@ -191,12 +193,14 @@ class Simulator:
         self._open_and_close_ports()
 
     def heal(self, transport: str | None = None) -> None:
+        """Undo `fail`, on one interface or on all."""
         for name in transports_named(transport):
             self._gateway.script.clear(name)
             self._refusing.discard(name)
         self._open_and_close_ports()
 
     def reject(self, number: str, reason: str = "Rejected.", transport: str | None = None) -> None:
+        """Reject messages to this number from now on, on one interface or on all."""
         for name in transports_named(transport):
             self._gateway.rejections[name, numbers.receiver(number)] = reason
 
@@ -216,6 +220,7 @@ class Simulator:
             listener.start() if listener in needed else listener.stop()
 
     def close(self) -> None:
+        """Stop the simulator, and free its ports."""
         self._host.close()
         self._gateway.timeline.close()
         if self._gateway.callbacks.pusher:
