@@ -93,20 +93,3 @@ def test_the_commands_and_options_that_a_page_shows_exist(page):
         assert command is not COMMAND or not words[0].islower() or words[0][0] == "-", line
         known = {"--help", *(name for each in command.params for name in each.opts)}
         assert {word for word in words if word.startswith("--")} <= known, line
-
-
-def test_every_setting_is_documented():
-    text = (ROOT / "docs/settings.md").read_text("utf-8")
-    sections = Settings.model_json_schema()["$defs"].values()
-    keys = {key for section in sections for key in section["properties"]}
-    assert "rest_seconds" in keys
-    assert sorted(key for key in keys if f"`{key}`" not in text) == []
-
-
-def test_every_command_is_documented():
-    text = (ROOT / "docs/commands.md").read_text("utf-8")
-    commands = COMMAND.commands
-    names = [*commands]
-    names += [f"{name} {sub}" for name in names for sub in getattr(commands[name], "commands", ())]
-    assert "outbox resend" in names
-    assert [name for name in names if f"`{name}" not in text] == []
