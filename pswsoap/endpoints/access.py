@@ -47,10 +47,10 @@ class Throttle:
 
     async def wait(self, client: str, name: str) -> None:
         key = (_origin(client), name)
-        record = self.recall(key)
-        if record is None or record.failures < _FREE_FAILURES:
-            return
         now = time.monotonic()
+        record = self._recent(key, now)
+        if record.failures < _FREE_FAILURES:
+            return
         pause = min(0.25 * 2 ** min(record.failures - _FREE_FAILURES, 8), _LONGEST_PAUSE)
         turn = max(now, record.next_turn) + pause
         if turn - now > _LONGEST_WAIT:
@@ -67,12 +67,15 @@ class Throttle:
         if succeeded:
             self.forget(key)
             return
-        record, now = self.recall(key), time.monotonic()
-        if record is None or now - record.next_turn > _FORGOTTEN_AFTER:
-            record = Record()
+        now = time.monotonic()
+        record = self._recent(key, now)
         record.failures += 1
         record.next_turn = max(record.next_turn, now)
         self.remember(key, record)
+
+    def _recent(self, key: tuple[str, str], now: float) -> Record:
+        record = self.recall(key)
+        return record if record and now - record.next_turn <= _FORGOTTEN_AFTER else Record()
 
     def recall(self, key: tuple[str, str]) -> Record | None:
         return self._records.get(key)

@@ -105,6 +105,18 @@ def test_failed_logons_wait_longer_and_longer_and_then_get_429(pauses, serve):
     assert pauses == [0.25, 0.75, 1.75, 3.75, 7.75]
 
 
+@pytest.mark.parametrize(("quiet_seconds", "slowed"), [(899, True), (901, False)])
+def test_a_quiet_quarter_of_an_hour_ends_the_slowing(pauses, quiet_seconds, slowed):
+    throttle = access.Throttle()
+    for _ in range(5):
+        throttle.note("192.0.2.1", "erp", succeeded=False)
+    access.time.monotonic = lambda: 1000.0 + quiet_seconds
+    for _ in range(2):
+        asyncio.run(throttle.wait("192.0.2.1", "erp"))
+        throttle.note("192.0.2.1", "erp", succeeded=False)
+    assert bool(pauses) == slowed
+
+
 def test_the_right_password_waits_its_turn_and_ends_the_slowing(pauses):
     with Receiver(on_sms=id, username="a", password="b").serve() as url:
         found = [raw.post(url, b"TXT=hei", basic(f"a:{word}")).status for word in "xxxxxbb"]
