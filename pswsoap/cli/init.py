@@ -140,12 +140,14 @@ def _password_line(variable: str | None, file: Path | None, has_account: bool, a
 def _store_url(given: str | None, file: Path) -> str:
     from sqlalchemy import URL
 
+    from pswsoap.settings.store_urls import write_url
+
     if given and "://" in given and not given.startswith("sqlite:///"):
         return given
     path = Path(given.removeprefix("sqlite:///")) if given else _usual_store(file)
     if not path.expanduser().parent.is_dir():
         raise SettingsError(f"there is no folder {path.parent}; make it, or give another --store")
-    return URL.create("sqlite", database=str(path.expanduser().resolve())).render_as_string()
+    return write_url(URL.create("sqlite", database=str(path.expanduser().resolve())))
 
 
 def _usual_store(file: Path) -> Path:

@@ -9,10 +9,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pydantic import SecretStr
-from sqlalchemy import Connection, make_url
+from sqlalchemy import Connection
 
 from pswsoap.errors import SettingsError
 from pswsoap.settings import Settings
+from pswsoap.settings.store_urls import read_url, write_url
 from pswsoap.store.database import has_begun, missing_file, probe, simulation
 from pswsoap.store.database.sqlite import Sqlite
 
@@ -93,6 +94,6 @@ def _is(marked: Callable[[Connection], bool], settings: Settings) -> bool:
 
 
 def _with_store(settings: Settings, path: Path) -> Settings:
-    url = make_url(settings.store.url.get_secret_value()).set(database=str(path))
-    values = {**dict(settings.store), "url": SecretStr(url.render_as_string())}
+    url = read_url(settings.store.url.get_secret_value()).set(database=str(path))
+    values = {**dict(settings.store), "url": SecretStr(write_url(url))}
     return settings.model_copy(update={"store": type(settings.store)(**values)})

@@ -10,9 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from sqlalchemy import exc, make_url
+from sqlalchemy import exc
 
 from pswsoap.errors import SettingsError
+from pswsoap.settings.store_urls import read_url, write_url
 
 _ADVICE = "set store.url to the absolute path of the one to use, as in sqlite:////folder/pswsoap.db"
 
@@ -29,13 +30,13 @@ def locate(url: str, settings_file: Path) -> Location:
         return Location(url)
     folder, doubt = _folder(name, settings_file)
     if folder != Path.cwd():
-        url = make_url(url).set(database=str(folder / name)).render_as_string()
+        url = write_url(read_url(url).set(database=str(folder / name)))
     return Location(url, doubt)
 
 
 def _relative_path(url: str) -> Path | None:
     try:
-        name = make_url(url).database if url.startswith("sqlite") else None
+        name = read_url(url).database if url.startswith("sqlite") else None
     except (exc.ArgumentError, ValueError):
         return None  # opening the store will say what is wrong
     return None if not name or name == ":memory:" or Path(name).is_absolute() else Path(name)

@@ -5,11 +5,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from sqlalchemy import make_url
 
 from pswsoap import SettingsError
 from pswsoap.cli.common import store_of
 from pswsoap.settings import Settings, store_location
+from pswsoap.settings.store_urls import read_url
 from tests.support.commands import gateway_section, run, write_config
 
 
@@ -25,7 +25,7 @@ def store_from(tmp_path, config, monkeypatch):
     def find(folder, settings_file=config):
         monkeypatch.chdir(tmp_path / folder)
         url = Settings.load(settings_file).store.url.get_secret_value()
-        return Path(make_url(url).database).resolve()
+        return Path(read_url(url).database).resolve()
 
     return find
 

@@ -99,7 +99,7 @@ def lock(connection: Connection, name: str, *, shared: bool = False) -> None:
         connection.execute(select(take(zlib.crc32(f"pswsoap {name}".encode()))))
 
 
-def earliest_by_partner(due: Column[float], *only: ColumnElement[bool]) -> Select[Any, Any]:
+def earliest_by_partner(due: Column[float], *only: ColumnElement[bool]) -> "Select[Any, Any]":
     """Each partner with work waiting, and when its first is due.
 
     It hops through the index from partner to partner, where GROUP BY would read every entry.

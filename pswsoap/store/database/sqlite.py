@@ -8,9 +8,10 @@ from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
 
 from pswsoap.errors import SettingsError
+from pswsoap.settings.store_urls import read_url, write_url
 from pswsoap.store.database import migrations
 from pswsoap.store.database.kind import PATIENCE, Kind
 from pswsoap.store.database.write_queue import WriteQueue
@@ -34,7 +35,7 @@ class Sqlite(Kind):
         self._address = _address(url)
         _require_features()
         self.path = self.path_in(url)
-        self.name = self._address.set(query={}).render_as_string(hide_password=True)
+        self.name = write_url(self._address.set(query={}))
         # SQLite has one writer at a time. Queueing for one connection beats its busy loop.
         self.writer, self.reader = self._engine(size=1), self._engine(size=8)
         for engine in (self.writer, self.reader):
@@ -166,7 +167,7 @@ def _patience(connection: Connection, seconds: float) -> Iterator[None]:
 
 def _address(url: str) -> URL:
     try:
-        address = make_url(url)
+        address = read_url(url)
     except (exc.ArgumentError, ValueError):
         address = URL.create("none")
     if address.get_backend_name() != "sqlite" or address.database in (None, "", ":memory:"):

@@ -71,7 +71,7 @@ def hand_out(
     return None
 
 
-def _candidates(partner: str, kind: str, now: float) -> Iterator[Select[Any, Any]]:
+def _candidates(partner: str, kind: str, now: float) -> "Iterator[Select[Any, Any]]":
     """First those that have come back, and then the untried ones in the order that they came."""
     theirs = (_e.partner == partner, _e.kind == kind)
     out = select(_LINE).where(*theirs, *_TRIED, _e.push_at > now, _e.pushes <= _PATIENT_TRIES)
@@ -89,7 +89,7 @@ def _candidates(partner: str, kind: str, now: float) -> Iterator[Select[Any, Any
     yield free.where(*theirs, *_UNTRIED_INCOMING).order_by(_e.id + _NONE)
 
 
-def _first(connection: Connection, queries: Iterable[Select[Any, Any]]) -> Any:
+def _first(connection: Connection, queries: "Iterable[Select[Any, Any]]") -> Any:
     return next(filter(None, (connection.execute(query).first() for query in queries)), None)
 
 
@@ -112,7 +112,7 @@ def acknowledge(connection: Connection, partner: str, key: str) -> bool | None:
     return True
 
 
-def _searches(given: Select[Any, Any], key: str) -> Iterable[Select[Any, Any]]:
+def _searches(given: "Select[Any, Any]", key: str) -> "Iterable[Select[Any, Any]]":
     """First among those that are out. The others find a second acknowledgement, or a late one."""
     is_its_report = _IS_REPORT & (_e.message_reference == key)
     yield given.where(*_TRIED, (_e.uid == key) | is_its_report)

@@ -11,13 +11,14 @@ from pathlib import Path
 from sqlalchemy import URL
 
 from pswsoap.errors import SettingsError
+from pswsoap.settings.store_urls import write_url
 from pswsoap.store.database import migrations
 
 COMPANIONS = ("-wal", "-shm")
 
 
 def url_of(file: Path) -> str:
-    return URL.create("sqlite", database=str(file)).render_as_string()
+    return write_url(URL.create("sqlite", database=str(file)))
 
 
 @contextmanager

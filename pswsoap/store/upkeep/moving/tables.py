@@ -40,7 +40,7 @@ class Checksum(NamedTuple):
         return Checksum(self.rows + len(page), self.digests + sum(map(int.from_bytes, digests)))
 
 
-def pages(connection: Connection, query: Select[*tuple[Any, ...]]) -> Iterator[Page]:
+def pages(connection: Connection, query: "Select[*tuple[Any, ...]]") -> Iterator[Page]:
     with connection.execute(query.execution_options(yield_per=_PAGE)) as result:
         yield from result.partitions()
 

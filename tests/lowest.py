@@ -1,0 +1,22 @@
+"""Install the project for its tests, with each dependency at the lowest version that it allows."""
+
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def floors():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    # FastAPI must be as old as Starlette, and pip would try every release on its way there.
+    fastapi = [each for each in extras["test"] if each.startswith("fastapi")]
+    needed = [*project["dependencies"], *extras["postgres"], *fastapi]
+    return [requirement.replace(">=", "==", 1) for requirement in needed]
+
+
+if __name__ == "__main__":
+    install = [sys.executable, "-m", "pip", "install", "--quiet", f"{ROOT}[test]", *floors()]
+    sys.exit(subprocess.call(install))
