@@ -5,6 +5,7 @@ import time
 import requests
 
 from pswsoap import Sms
+from pswsoap.console.formats import phone
 from pswsoap.model import DeliveryReport, IncomingSms
 from pswsoap.store import views
 from pswsoap.testing import wait_until
@@ -67,7 +68,7 @@ def test_a_cancelled_message_is_recorded_and_its_partner_is_told(rig):
     assert "Resend" not in page.text
     page = page.follow("Cancel").press("Cancel for good")
     assert "1 message cancelled." in page.text
-    assert page.texts("//h1") == ["To +47 900 00 001 cancelled"]
+    assert page.texts("//h1") == [f"To {phone(PHONE)} cancelled"]
     (report,) = wait_until(lambda: rig.heard, PATIENCE)
     assert (report.reference, report.state) == (reference, "DELETED")
     assert recorded(rig) == [("Cancel", reference, ACTOR)]

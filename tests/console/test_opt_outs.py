@@ -1,10 +1,11 @@
 """Opt-outs in the console."""
 
 from pswsoap import IncomingSms
+from pswsoap.console.formats import phone
 from tests.bulk.lists import people, workbook
 from tests.console.rig import PASSWORD, PHONE, Page, Rig
 
-ANNA, BO = "+47 900 00 001", "+47 900 00 002"
+ANNA, BO = phone("4790000001"), phone("4790000002")  # the grouping varies with phonenumbers
 
 
 def upload(page, data, expect=200, **typed):
