@@ -27,7 +27,7 @@ _ADVICE = {
 
 
 def check(config: Config = None, as_json: AsJson = False) -> None:
-    """Try the settings, each route and the logon, without sending a message."""
+    """Try the settings, each route and the logon. No message is sent."""
     from pswsoap.client import Client
     from pswsoap.settings import Settings
 

@@ -22,7 +22,7 @@ def forget(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Erase every message to and from one person, queued ones too. An opt-out stays in force."""
+    """Erase every message to and from one person. Queued ones go too; an opt-out stays in force."""
     from pswsoap.service.inbound import older_stops
     from pswsoap.store.upkeep import erasure
     from pswsoap.store.views.metering import Meter

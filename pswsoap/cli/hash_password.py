@@ -8,7 +8,7 @@ from pswsoap.cli.common import Config
 
 
 def hash_password(config: Config = None) -> None:
-    """Make a password_hash for the settings, from a password typed or piped in."""
+    """Make a password_hash for the settings. Type the password, or pipe it in."""
     from pswsoap.settings import passwords
 
     if sys.stdin.isatty():

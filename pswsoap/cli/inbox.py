@@ -39,7 +39,7 @@ def inbox(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """List incoming messages and reports, save MMS parts, or forward events again."""
+    """List incoming messages and reports, or forward them again."""
     if common.leaves_to_subcommand(context):
         return
     from pswsoap.store import views
@@ -130,7 +130,7 @@ def replay(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Push dead letters, or the given events, to their partners again."""
+    """Forward dead letters, or the given events, again."""
     from pswsoap.store import inbox
     from pswsoap.store.upkeep.mending import Replaying
 

@@ -35,7 +35,7 @@ def optout(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """List who has opted out; check, add, remove, import or export numbers."""
+    """List or change who has opted out."""
     if common.leaves_to_subcommand(context, shared=("partner",)):
         return
     with _register(common.load_settings(config), partner) as register:
@@ -50,7 +50,7 @@ def optout(
 def check(
     numbers: Numbers, partner: Partner = None, config: Config = None, as_json: AsJson = False
 ) -> None:
-    """Tell whether these numbers have opted out, and when, how and by whom."""
+    """Tell whether these numbers have opted out. It also says when, how and by whom."""
     settings, people = _read_numbers(numbers, config)
     with _register(settings, partner) as register:
         _show(register.check(people), as_json)
@@ -60,7 +60,7 @@ def check(
 def add(
     numbers: Numbers, partner: Partner = None, config: Config = None, as_json: AsJson = False
 ) -> None:
-    """Opt these numbers out, and stop the messages that are queued for them."""
+    """Opt these numbers out. Messages that are queued for them are stopped."""
     settings, people = _read_numbers(numbers, config)
     with _register(settings, partner, may_create=True) as register:
         register.add(people)
@@ -71,7 +71,7 @@ def add(
 def remove(
     numbers: Numbers, partner: Partner = None, config: Config = None, as_json: AsJson = False
 ) -> None:
-    """Lift the opt-outs of these numbers, so that they can be texted again."""
+    """Lift the opt-outs of these numbers. They can then be texted again."""
     settings, people = _read_numbers(numbers, config)
     with _register(settings, partner) as register:
         register.remove(people)
@@ -126,7 +126,7 @@ def export(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write the opt-outs as CSV, which a spreadsheet or `optout import` can read."""
+    """Write the opt-outs as CSV. A spreadsheet or `optout import` can read it."""
     with _register(common.load_settings(config), partner) as register:
         if file:
             _save(file, register.export())

@@ -22,7 +22,7 @@ Old = Annotated[str, Argument(metavar="OLD", help="The partner that has left wor
 
 @app.callback(invoke_without_command=True)
 def partners(context: typer.Context, config: Config = None, as_json: AsJson = False) -> None:
-    """List what renamed or removed partners have left in the store; move or close it."""
+    """List, move or close what former partners have left behind."""
     if common.leaves_to_subcommand(context):
         return
     from pswsoap.store.views import strays
@@ -42,14 +42,20 @@ def move(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Give OLD's events, unfinished messages, opt-outs, reply numbers and keys to NEW."""
+    """Give OLD's work to NEW.
+
+    That is its events, unfinished messages, opt-outs, reply numbers and idempotency keys.
+    """
     with _handover(old, config) as handover:
         _show(handover.move(new), as_json)
 
 
 @app.command()
 def close(old: Old, config: Config = None, as_json: AsJson = False) -> None:
-    """Cancel OLD's unfinished messages and stop forwarding its events. Nothing is deleted."""
+    """End OLD's work.
+
+    Its unfinished messages are cancelled, and its events are not forwarded. Nothing is deleted.
+    """
     with _handover(old, config) as handover:
         _show(handover.close(), as_json)
 

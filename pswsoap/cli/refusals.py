@@ -23,7 +23,7 @@ def refusals(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the logons, requests and messages that were turned away, and why."""
+    """List what was turned away, and why. That covers logons, requests and messages."""
     from pswsoap.store import views
 
     start, end = selecting.period(since, until)

@@ -21,7 +21,7 @@ app = common.new_app(no_args_is_help=True)
 
 @app.callback()
 def store(context: typer.Context, config: Config = None, as_json: AsJson = False) -> None:
-    """Back the store up, restore it, or copy it to another database."""
+    """Back up, restore or copy the store."""
     common.leaves_to_subcommand(context)
 
 

@@ -36,7 +36,7 @@ def usage(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Count what was sent: messages, parts, charges, and how many were delivered."""
+    """Count the messages, parts and charges that were sent."""
     from pswsoap.store.upkeep import counting
     from pswsoap.store.views import usage as view
     from pswsoap.store.views.metering import Meter

@@ -5,8 +5,10 @@ import tomllib
 
 import pytest
 import requests
+from typer.testing import CliRunner
 
 from pswsoap import limits
+from pswsoap.cli import app
 from pswsoap.console import sitemap
 from pswsoap.service import front
 from pswsoap.settings import Settings
@@ -112,6 +114,13 @@ def test_the_options_in_a_commands_row_are_its_own():
         if command := COMMANDS.get(command_in(span)):
             options = {name for each in command.params for name in each.opts}
             assert set(re.findall(r"--[a-z\-]+", f"{span} {does}")) <= options, span
+
+
+def test_no_summary_is_cut_short_in_a_list_of_commands():
+    groups = [[], *(name.split() for name, each in COMMANDS.items() if hasattr(each, "commands"))]
+    pages = [CliRunner().invoke(app, [*group, "--help"], terminal_width=78) for group in groups]
+    lines = [line for page in pages for line in page.output.split("Commands:")[1].splitlines()]
+    assert [line for line in lines if line.endswith("...")] == []
 
 
 def documented_paths(*, console):
