@@ -9,12 +9,13 @@ from sqlalchemy import Connection
 
 from pswsoap.bulk.checking import bounds
 from pswsoap.bulk.checking.receivers import Receivers
-from pswsoap.bulk.checking.rows import PARTNER, require_mobiles
+from pswsoap.bulk.checking.rows import require_mobiles
 from pswsoap.bulk.reading import cells, layout
 from pswsoap.bulk.reading.source import Line, Reading, Table
 from pswsoap.bulk.sending import results
 from pswsoap.errors import InvalidMessage, SettingsError, quoted
 from pswsoap.model import numbers
+from pswsoap.service.outbound.list_feeder import PARTNER
 from pswsoap.settings import Settings
 from pswsoap.store import audit
 from pswsoap.store.database import Database

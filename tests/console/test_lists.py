@@ -108,7 +108,7 @@ def test_a_list_is_not_sent_a_second_time_unless_that_is_chosen(rig):
     Form(rig.operator, members(2)).send()
     closed(rig)
     assert "choose whether to text them again" in Form(rig.operator, members(2)).send().text
-    Form(rig.operator, members(3)).send()
+    Form(rig.operator, members(3)).send(repeat="ONLY_NEW")
     closed(rig)
     assert [row["status"] for row in results(rig.operator, 2)][:2] == ["skipped", "skipped"]
     edited = Form(rig.operator, members(4).replace("Navn0", "Ola"))
@@ -153,6 +153,18 @@ def test_a_scheduled_list_outlives_a_restart_and_a_forgotten_person_gets_nothing
         while rig.write(erasure.purge, time.time() + 1):
             pass
         assert rows(rig, uploads) == rows(rig, upload_rows) == []
+
+
+@pytest.mark.parametrize(("repeat", "times"), [("ONLY_NEW", 1), ("AGAIN", 2)])
+def test_a_list_that_overtakes_a_scheduled_one_asks_about_those_in_both(rig, repeat, times):
+    Form(rig.operator, members(1), start=TOMORROW).send()
+    sooner = Form(rig.operator, members(2), name="Another")
+    assert "is about to send, the same text to 1 recipient" in sooner.check()
+    sooner.post("send", repeat=repeat)
+    wait_until(lambda: texts(rig), PATIENCE)
+    fall_due(rig)
+    closed(rig)
+    assert len(texts(rig)) == times
 
 
 def test_a_list_of_the_same_name_is_replaced_only_by_consent(rig):
@@ -227,7 +239,7 @@ def test_the_check_tells_what_a_cap_would_refuse(sqlite_url):
 def test_a_limited_operator_has_only_their_own_lists(store_url):
     with Rig(store_url, console=USERS) as rig:
         limited = rig.log_on("erp-operator")
-        Form(rig.operator, members(1), partner="shop", start=TOMORROW).send()
+        Form(rig.operator, members(1), partner="shop", text="Salg", start=TOMORROW).send()
         own = Form(limited, members(2), start=TOMORROW)
         assert own.post("check", ignore_opt_outs="yes").status_code == 403
         own.send()

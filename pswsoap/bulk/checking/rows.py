@@ -18,10 +18,10 @@ from pswsoap.model import Message, Sms, numbers
 from pswsoap.model.secrecy import masked
 from pswsoap.model.text import measure, plain_punctuation
 from pswsoap.rules import Rulebook
+from pswsoap.service.outbound.list_feeder import PARTNER, is_known
 from pswsoap.settings import Settings
 from pswsoap.store.database.sql import digest
 
-PARTNER = "bulk"
 _SAMPLE = 200
 
 
@@ -200,7 +200,7 @@ class _Checker:
 
 
 def _rules(name: str, settings: Settings) -> Rulebook:
-    if name != PARTNER and name not in settings.partners:
+    if not is_known(settings, name):
         known = ", ".join(settings.partners) or "none"
         raise SettingsError(f"--partner: there is no partner {name!r}; the settings have {known}")
     return Rulebook(settings, name)

@@ -4,7 +4,6 @@ Only a few seconds' worth is queued at a time. So stopping the command stops the
 a running service, and a partner's other messages never wait behind the whole of it.
 """
 
-import math
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator
@@ -13,6 +12,7 @@ from typing import NamedTuple
 
 from pswsoap.bulk.checking import Mailing
 from pswsoap.client import Client
+from pswsoap.service.outbound import list_feeder
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.timekeeper import Timekeeper
 from pswsoap.service.workers import Crew
@@ -25,7 +25,6 @@ from pswsoap.store.statuses import Status
 
 _POLL_SECONDS = 0.1
 _PENDING_PER_POLL = 100
-_SECONDS_QUEUED = 5
 _LOGON = "the gateway refused the logon; check gateway.username and gateway.password"
 
 
@@ -63,6 +62,8 @@ class Sending:
         self._mailing = mailing
         self._run = run
         self._terms = terms
+        self._rate = list_feeder.rate(settings, mailing.partner)
+        self._window = list_feeder.window(settings, mailing.partner)
         self._partners = {mailing.partner}
         self._pending: list[str] = []
         self._seen = 0
@@ -174,18 +175,6 @@ class Sending:
             policy=self._settings.policy,
         )
         return True
-
-    @property
-    def _rate(self) -> float:
-        partner = self._settings.partners.get(self._mailing.partner)
-        rates = (self._settings.dispatch.rate, partner.rate if partner else None)
-        return min(filter(None, rates), default=math.inf)
-
-    @property
-    def _window(self) -> int:
-        dispatch = self._settings.dispatch
-        busy = 3 * dispatch.workers * self._settings.gateway.batch_size
-        return max(1, int(min(busy, dispatch.max_queue, self._rate * _SECONDS_QUEUED)))
 
     def _obstacle(self) -> str | None:
         if self._run.ended == lists.WITHDRAWN:

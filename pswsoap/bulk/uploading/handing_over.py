@@ -35,8 +35,6 @@ def hand_over(database: Database, order: Order, mailing: Mailing, findings: Find
     survey = database.read(history.survey, mailing, order.name, approval.repeat, now)
     if (earlier := database.read(uploads.find, ticket=approval.ticket)) and earlier.list_id:
         return earlier.list_id
-    if findings.under_way:
-        return findings.under_way
     _require_approval(approval, findings, mailing, survey)
     terms = (approval.actor, order.start_at or now, order.wording.ignores_opt_outs, now)
     upload = database.write(uploads.create, Upload(0, approval.ticket, mailing.partner, *terms))
@@ -56,6 +54,8 @@ def _require_approval(
 ) -> None:
     if approval.fingerprint != findings.fingerprint:
         raise Unapproved("the list has changed since it was checked; look it over again")
+    if findings.is_under_way:
+        raise Unapproved("nothing was added, since the list is there already")
     if not mailing.sendable:
         raise Unapproved("no row can be sent")
     if mailing.bad and not approval.skips_bad:

@@ -60,15 +60,19 @@ class Findings:
     notes: list[str]
     forecast: list[str]
     sent_before: int
-    """How many of the messages an earlier list has."""
+    """How many of the messages another list has sent, or is about to."""
+    is_secret: bool
+    """Then any text to the same person counts as the same message."""
     reworded: int
     """How many people got another text from an earlier version."""
     needs_repeat: bool
     """Only the operator can say whether to text those again."""
     replaced: list[int]
     """The unfinished lists of the same name."""
-    under_way: int | None
-    """The list that the service is already sending these messages in."""
+    resumes: int | None
+    """The unfinished list of these very messages."""
+    is_under_way: bool
+    """The service has that list already."""
 
 
 @dataclass

@@ -70,8 +70,10 @@ def _findings(
 ) -> Findings:
     going, start_at = mailing.going, order.start_at or database.now()
     coming = going if survey.is_spent else [row for row in survey.fresh if not row.opted_out]
-    is_running = survey.run.id and not survey.run.ended
-    upload = database.read(uploads.find, list_id=survey.run.id) if is_running else None
+    resumes = survey.run.id if survey.run.id and not survey.run.ended else None
+    replaced = [run.id for run in survey.replaced]
+    taken = {*survey.held, *database.read(uploads.waiting_keys, replaced)}
+    sent_before = 0 if resumes else len(taken.intersection(mailing.keys))
     return Findings(
         description=mailing.description,
         fingerprint=mailing.fingerprint,
@@ -81,11 +83,13 @@ def _findings(
         opted_out=_rows(opted_out, lambda row: None),
         notes=list(report.remarks(mailing)),
         forecast=database.read(foresee, mailing.rules, coming, start_at),
-        sent_before=len(survey.held),
+        sent_before=sent_before,
+        is_secret=mailing.rules.settings.hides_text,
         reworded=len(survey.reworded),
-        needs_repeat=bool(mailing.sendable) and (survey.is_spent or bool(report.doubt(survey))),
-        replaced=[run.id for run in survey.replaced],
-        under_way=upload.list_id if upload else None,
+        needs_repeat=bool(sent_before or survey.reworded or (going and survey.is_spent)),
+        replaced=replaced,
+        resumes=resumes,
+        is_under_way=bool(resumes and database.read(uploads.find, list_id=resumes)),
     )
 
 

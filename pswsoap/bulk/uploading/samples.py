@@ -37,10 +37,10 @@ def take(table: Table, to_column: str | None, region: str | None) -> Sample:
 def names(sample: Sample) -> list[str]:
     """For each column, what a text or a choice can call it by."""
     found = _layout(sample)
+    unique = {n for n, name in enumerate(found.names) if name and found.names.count(name) == 1}
     return [
-        heading if is_plain and not set(heading) & set("{}") else layout.letter(column)
+        heading if column in unique and not set(heading) & set("{}") else layout.letter(column)
         for column, heading in enumerate(sample.headings)
-        for is_plain in [bool(heading) and found.names.count(found.names[column]) == 1]
     ]
 
 

@@ -9,13 +9,16 @@
     "See under Lists whether anything was sent, or choose the file again.";
   let edition = 0; // an answer about an earlier state of the form is dropped
   let previews = 0;
+  let readings = 0;
   let typing;
   let checks = Promise.resolve();
 
+  function notice(words, tone) {
+    return Object.assign(document.createElement("p"), { textContent: words, className: `notice ${tone}` });
+  }
+
   function say(id, words, tone = "") {
-    const note = Object.assign(document.createElement("p"), { textContent: words });
-    note.className = `notice ${tone}`;
-    part(id).replaceChildren(note);
+    part(id).replaceChildren(notice(words, tone));
   }
 
   async function post(step, withFile) {
@@ -32,9 +35,10 @@
 
   function show(page) {
     for (const fresh of [...page.querySelectorAll("body > [id]")]) {
-      const chosen = fresh.value;
-      part(fresh.id).replaceChildren(...fresh.childNodes);
-      if (chosen !== undefined) part(fresh.id).value = chosen;
+      const old = part(fresh.id);
+      const chosen = old.value;
+      old.replaceChildren(...fresh.childNodes);
+      if (old.options) old.selectedIndex = Math.max(0, [...old.options].findIndex((o) => o.value === chosen));
     }
   }
 
@@ -46,14 +50,14 @@
 
   // One at a time, since each has the service read the whole file.
   function check(where) {
-    const mine = ++edition;
+    const [mine, turn] = [++edition, ++readings];
     const file = part("file").files[0];
     if (file && file.size > form.dataset.mostBytes - 100_000) {
       return say(where, "The file is too large. Split it into smaller lists.", "warn");
     }
     say("review", "Reading the list…");
     if (where === "sample") say("sample", "Reading the list…");
-    checks = checks.then(() => mine === edition && read(mine, where));
+    checks = checks.then(() => turn === readings && read(mine, where));
   }
 
   async function read(mine, where) {
@@ -65,9 +69,7 @@
       if (mine !== edition) page.getElementById("review").remove();
       if (where === "sample") part("sample").replaceChildren();
       show(page);
-      if (where === "sample" && isAboutFile) {
-        part("sample").prepend(Object.assign(document.createElement("p"), { className: "notice warn", textContent: obstacle }));
-      }
+      if (where === "sample" && isAboutFile) part("sample").prepend(notice(obstacle, "warn"));
       preview();
     } catch (error) {
       part("review").replaceChildren();
@@ -115,7 +117,10 @@
 
   form.addEventListener("click", ({ target }) => {
     const { post: step, insert } = target.dataset;
-    if (insert) {
+    if (target.id === "file") {
+      target.value = ""; // or choosing the same file, now mended, would count as no change
+      edited();
+    } else if (insert) {
       const text = part("text");
       text.setRangeText(insert, text.selectionStart, text.selectionEnd, "end");
       text.focus();

@@ -117,11 +117,20 @@ def unfinished(history: Sequence[Run]) -> list[Run]:
 
 
 def held(
-    connection: Connection, keys: Sequence[str], since_id: int, *, void: bool = False
+    connection: Connection,
+    keys: Sequence[str],
+    since_id: int,
+    *,
+    void: bool = False,
+    apart: Collection[int] = (),
 ) -> dict[str, Held]:
-    """The latest message with each key. With `void`, a void one will do if there is no other."""
+    """The latest message with each key. With `void`, a void one will do if there is no other.
+
+    The lists in `apart` are not looked in.
+    """
     found = _by_key(connection, _HELD_BY_KEY, keys, since_id)
-    return {row[2]: Held(*row[2:]) for row in sorted(found) if void or row[0]}
+    latest_last = (Held(*row[2:]) for row in sorted(found) if void or row[0])
+    return {each.list_key: each for each in latest_last if each.list_id not in apart}
 
 
 def unsettled(connection: Connection, keys: Sequence[str], since_id: int) -> list[Unsettled]:
@@ -233,9 +242,10 @@ def move_on(
     policy: Policy,
     ignores_opt_outs: bool,
     rules: Rulebook | None,
+    apart: Collection[int] = (),
 ) -> Run:
     """Queue `chunk`, and set the list's position. `run` must have been read under the lock."""
-    earlier = held(connection, [key for key, _ in chunk], run.since_id)
+    earlier = held(connection, [key for key, _ in chunk], run.since_id, apart=apart)
     own = {"list_id": run.id, "ignores_opt_outs": ignores_opt_outs or None}
     fresh: _Rows = [
         (

@@ -57,6 +57,13 @@ def still_open(connection: Connection) -> list[Upload]:
     return [Upload(*row) for row in connection.execute(_OPEN)]
 
 
+def waiting_keys(connection: Connection, but_for: Collection[int]) -> set[str]:
+    """Of the messages that have yet to be queued, in all lists but these."""
+    running = [run.id for run in lists.runs(connection, ended=None) if run.id not in but_for]
+    theirs = _r.upload_id.in_(select(_u.id).where(_u.list_id.in_(running)))
+    return set(connection.scalars(select(_r.list_key).where(theirs, _r.payload.is_not(None))))
+
+
 def create(connection: Connection, wanted: Upload) -> Upload:
     values = wanted._asdict()
     del values["id"]
@@ -144,6 +151,8 @@ def feed(
     query = select(_r.list_key, _r.payload).filter_by(upload_id=upload.id).order_by(_r.position)
     rows = connection.execute(query.where(is_next, _r.payload.is_not(None)).with_for_update())
     entries = [(key, message_from_record(json.loads(payload))) for key, payload in rows]
+    # Whoever began such a list chose to text people twice, whichever list gets to them first.
+    in_spite_of_it = select(schema.lists.c.id).where(schema.lists.c.since_id > run.id)
     lists.move_on(
         connection,
         run,
@@ -154,6 +163,7 @@ def feed(
         policy=policy,
         ignores_opt_outs=upload.ignores_opt_outs,
         rules=rules,
+        apart=set(connection.scalars(in_spite_of_it)),
     )
     _erase(connection, upload, is_next)
 
