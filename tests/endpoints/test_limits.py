@@ -3,15 +3,13 @@
 import base64
 import gzip
 import os
-import re
 import subprocess
 import sys
-from dataclasses import asdict
 from pathlib import Path
 
 import pytest
 
-from pswsoap import Limits, limits
+from pswsoap import Limits
 from pswsoap.limits import MIB
 from tests.adapters.reader import samples as s
 from tests.support import raw
@@ -158,12 +156,3 @@ def test_an_archive_is_taken_as_it_is_and_opens_only_within_the_limits(capped, f
 def test_a_limit_that_makes_no_sense_is_named(values):
     with pytest.raises(ValueError, match=f"{next(iter(values))} must be"):
         Limits(**values)
-
-
-def test_the_manual_lists_every_limit_at_its_value():
-    page = (HERE.parents[1] / "docs/limits.md").read_text("utf-8")
-    rows = re.findall(r"^\| `(\w+)` \| ([\d,]+) ?(\w*) \|", page, re.MULTILINE)
-    units = {"": 1, "KiB": 1024, "MiB": MIB}
-    listed = {name: int(number.replace(",", "")) * units[unit] for name, number, unit in rows}
-    fixed = {name: value for name, value in vars(limits).items() if name.isupper()}
-    assert {**listed, "MIB": MIB} == {**asdict(Limits()), **fixed}

@@ -8,7 +8,9 @@ from tests.support.relay import PASSWORD, PATIENCE, Partner
 
 
 @pytest.fixture
-def stack(simulator):
+def stack(simulator, request):
+    if "store_url" in request.fixturenames:
+        request.getfixturevalue("store_url")  # first, so that the store outlives the service
     with ExitStack() as stack:
         yield stack
 

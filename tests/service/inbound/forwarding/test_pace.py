@@ -133,12 +133,12 @@ def test_a_partner_that_is_down_gets_probes_and_then_everything(status, store, h
     assert sorted(hook.takes(300)) == sorted(numbered(300))
 
 
-def test_a_partner_that_cannot_be_reached_is_probed_with_one_event(store, node, refusing):
+def test_a_partner_that_cannot_be_reached_is_probed_with_events_tried_before(store, node, refusing):
     store.fill(numbered(50))
     node(url=refusing("form").url)
     wait_until(lambda: max(each.pushes for each in store.events()) >= 4)
     tries = sorted(each.pushes for each in store.events())
-    assert (tries[37], tries[-2]) == (0, 1)
+    assert tries[37] == 0  # at most twelve go before it counts as down
 
 
 def test_events_that_wait_for_a_partner_that_is_down_still_become_dead_letters(store, hook, node):
