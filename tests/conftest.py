@@ -9,13 +9,36 @@ import pytest
 import trustme
 from hypothesis import HealthCheck, settings
 
-from tests.support.databases import Postgres
+from tests.support.postgres import Postgres
 from tests.support.stubs import Refusing, Stub
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--full", action="store_true", help="also run the slow tests, and those on PostgreSQL"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("full"):
+        config.hook.pytest_deselected(items=[item for item in items if _is_for_full_run(item)])
+        items[:] = [item for item in items if not _is_for_full_run(item)]
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if not config.getoption("full"):
+        terminalreporter.line("Left out: the slow tests, and those on PostgreSQL. Add --full.")
+
+
+def _is_for_full_run(item):
+    values = item.callspec.params if hasattr(item, "callspec") else {}
+    on_postgres = "postgres" in item.fixturenames or values.get("store_url") == "postgresql"
+    return on_postgres or item.get_closest_marker("slow")
 
 
 def _is_loopback(host):

@@ -18,7 +18,7 @@ from tests.benchmarks.filling import filled_store
 from tests.benchmarks.kannel import Kannel
 from tests.benchmarks.rig import BareZeep, Relay, arrivals, people
 from tests.support.commands import PSWSOAP, free_port
-from tests.support.databases import Postgres
+from tests.support.postgres import Postgres
 
 BULK = 20_000
 LOOP = 6_000

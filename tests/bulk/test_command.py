@@ -8,6 +8,8 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+import pytest
+
 from pswsoap.testing import Simulator
 from tests.bulk.lists import people, workbook, write_list
 from tests.support.commands import (
@@ -19,6 +21,8 @@ from tests.support.commands import (
     serve,
     write_config,
 )
+
+pytestmark = pytest.mark.slow
 
 SEND = ("bulk", "list.csv", "--text", "Hei {navn}")
 

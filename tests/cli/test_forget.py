@@ -3,10 +3,14 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 from pswsoap.store.database import Database
 from tests.store.rig import Store
 from tests.support.commands import rows, run, write_config
 from tests.support.relay import ANNA
+
+pytestmark = pytest.mark.slow
 
 
 def copies():

@@ -2,8 +2,12 @@
 
 import contextlib
 
+import pytest
+
 from tests.support import commands
 from tests.support.relay import PASSWORD, Caller, Partner, wait_until
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_renamed_partner_gets_its_events_and_keeps_its_opt_outs(store_url, simulator):

@@ -5,6 +5,8 @@ import pytest
 from pswsoap import Mms, WapPush
 from tests.support.commands import gateway_section, rows, run, write_config
 
+pytestmark = pytest.mark.slow
+
 PHONE = "4790000001"
 
 

@@ -12,6 +12,8 @@ from pswsoap.demo import tour
 from pswsoap.testing import wait_until
 from tests.support.commands import Running, gateway_section, rows, run, serve, write_config
 
+pytestmark = pytest.mark.slow
+
 PHONE = "4790000001"
 ANY_PORT = {"listen": "127.0.0.1:0"}
 

@@ -22,7 +22,7 @@ from pswsoap import DeliveryReport
 from pswsoap.store.database import migrations
 from pswsoap.testing import Simulator, wait_until
 from tests.support import commands
-from tests.support.databases import Postgres
+from tests.support.postgres import Postgres, program
 from tests.support.relay import ANNA, BO, PASSWORD, Caller, Partner
 
 FOLDER = Path(__file__).absolute().parent
@@ -125,7 +125,7 @@ def sqlite():
 def postgresql():
     with contextlib.closing(Postgres()) as postgres:
         fill(url := postgres.new_database())
-        command = [postgres.server.bin_path / "pg_dump", "--inserts", "--no-owner", url]
+        command = [program("pg_dump"), "--inserts", "--no-owner", url]
         dump = subprocess.check_output(command, encoding="utf-8")
     # Without comments, psql's own commands, and settings that only some versions have.
     return "\n".join(line for line in dump.splitlines() if not re.match(r"$|--|\\|SET ", line))

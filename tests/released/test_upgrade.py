@@ -23,6 +23,8 @@ from tests.bulk.lists import write_list
 from tests.support import commands
 from tests.support.relay import ANNA, PASSWORD, Caller, Partner, wait_until
 
+pytestmark = pytest.mark.slow
+
 DOWN_SECONDS = 2 * 3600
 STOPPER = "4790000013"
 SENT = ["1/3", "2/3", "3/3", "list 1", "list 2", "long-lived", "soon"]

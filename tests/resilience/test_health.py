@@ -18,6 +18,8 @@ from tests.support import commands
 from tests.support.databases import Pooler, execute
 from tests.support.relay import PASSWORD, PATIENCE, Caller, wait_until
 
+pytestmark = pytest.mark.slow
+
 FULL = """
     CREATE FUNCTION full_disk() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
     CREATE TRIGGER full_disk BEFORE INSERT ON messages EXECUTE FUNCTION full_disk()
@@ -93,7 +95,7 @@ def test_a_node_is_unready_for_as_long_as_its_store_is_read_only(serve, postgres
     def set_read_only(value):
         name = execute(postgres_url, "SELECT current_database()")[0][0]
         change = f"ALTER DATABASE {name} SET default_transaction_read_only = {value}"
-        execute(postgres.server.get_uri(), change)
+        postgres.execute(change)
 
     node = serve(postgres_url)
     set_read_only("on")

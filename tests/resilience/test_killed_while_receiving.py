@@ -3,12 +3,15 @@ import threading
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 import requests
 import suds.client
 
 from pswsoap import contracts
 from tests.support.commands import rows
 from tests.support.relay import ANNA, wait_until
+
+pytestmark = pytest.mark.slow
 
 
 def test_every_acknowledged_callback_reaches_the_partner(cluster, partner):

@@ -3,10 +3,13 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 import requests
 
 from tests.resilience.cluster import BATCH, WORKERS
 from tests.support.relay import PATIENCE, to_each, wait_until
+
+pytestmark = pytest.mark.slow
 
 TEXTS = [f"Melding {number}" for number in range(2000)]
 

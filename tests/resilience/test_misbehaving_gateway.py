@@ -9,6 +9,8 @@ from tests.resilience.cluster import BATCH, WORKERS
 from tests.support import commands
 from tests.support.relay import ANNA, to_each, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def test_with_no_credit_the_queue_waits_says_why_and_goes_by_itself(cluster, simulator):
     def counts():

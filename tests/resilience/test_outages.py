@@ -3,12 +3,15 @@ import signal
 import sqlite3
 from contextlib import closing, contextmanager
 
+import pytest
 import requests
 
 from pswsoap.store import views
 from tests.resilience.cluster import BATCH, WORKERS
 from tests.store.rig import at_once
 from tests.support.relay import PASSWORD, PATIENCE, to_each, wait_until
+
+pytestmark = pytest.mark.slow
 
 
 @contextmanager

@@ -17,6 +17,8 @@ from tests.resilience.cluster import Node
 from tests.support import commands, raw
 from tests.support.relay import PASSWORD, PATIENCE, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def start(simulator, partner):

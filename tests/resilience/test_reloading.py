@@ -9,6 +9,8 @@ import pytest
 from tests.support.commands import gateway_section, serve, write_config
 from tests.support.relay import PASSWORD, Caller, to_each, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def hang_up(service, words):
     before = len(service.logged(words))

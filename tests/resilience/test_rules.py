@@ -4,9 +4,13 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import pytest
+
 from tests.store.rig import at_once
 from tests.support import commands
 from tests.support.relay import ANNA, PASSWORD, to_each, wait_until
+
+pytestmark = pytest.mark.slow
 
 
 def closed_now():

@@ -10,8 +10,11 @@ from sqlalchemy import Connection, text
 from pswsoap.store.database import CommitUncertain, Database, StoreUnavailable, schema
 from pswsoap.store.database.sql import lock
 from tests.store.rig import at_once
-from tests.support.databases import Pooler, Postgres, execute
+from tests.support.databases import Pooler, execute
+from tests.support.postgres import Postgres
 from tests.support.relay import wait_until
+
+pytestmark = pytest.mark.slow
 
 SILENCE = "pswsoap.store.database.watch._SILENCE_SECONDS"
 MARK = schema.marks.insert().values(name="test")
