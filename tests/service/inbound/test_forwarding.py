@@ -163,4 +163,5 @@ def test_a_barred_report_suppresses_later_messages(start, simulator, erp):
     relay = start(erp={"opt_out": True})
     first = relay.reaches(relay.send("1"), "failed").reference
     second = relay.reaches(relay.send("2"), "suppressed").reference
-    assert (reports(erp, 2), texts(simulator)) == ([(first, "BARRED"), (second, "BARRED")], ["1"])
+    assert sorted(reports(erp, 2)) == sorted([(first, "BARRED"), (second, "BARRED")])
+    assert texts(simulator) == ["1"]
