@@ -12,6 +12,7 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
+    JSON,
     ColumnElement,
     Connection,
     Insert,
@@ -25,7 +26,10 @@ from sqlalchemy import (
     literal_column,
     select,
 )
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.functions import FunctionElement
 
 from pswsoap.store.database.sql import to_json
 
@@ -117,3 +121,24 @@ def _packing(dialect: str, query: Select[Any]) -> Select[Any]:
     if dialect == "postgresql":
         return select(cast(func.json_agg(func.json_build_array(*columns)), Text))
     return select(func.json_group_array(func.json_array(*columns)))
+
+
+def among(column: ColumnElement[Any], parameter: str) -> ColumnElement[bool]:
+    """`column IN` the list that is given as this parameter.
+
+    The list goes as one value, so it may have any length and the statement's text never changes.
+    """
+    values = bindparam(parameter, type_=ARRAY(column.type).with_variant(JSON(), "sqlite"))
+    return _Among(column, values).as_comparison(1, 2)
+
+
+class _Among(FunctionElement[bool]):
+    inherit_cache = True
+
+
+@compiles(_Among)
+def _write_among(among: _Among, compiler: SQLCompiler, **options: Any) -> str:
+    column, values = (compiler.process(each, **options) for each in among.clauses)
+    if compiler.dialect.name == "postgresql":
+        return f"{column} = ANY({values})"
+    return f"{column} IN (SELECT value FROM json_each({values}))"

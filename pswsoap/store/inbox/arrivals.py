@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete, func, select
+from sqlalchemy import Connection, delete, func, select
 
 from pswsoap.model import DeliveryReport, Event, Incoming
 from pswsoap.model.numbers import tidy_number
@@ -13,7 +13,6 @@ from pswsoap.settings import Policy
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, originals, unreadable
 from pswsoap.store.database.sql import (
-    chunks,
     digest,
     insert_if_new,
     new_reference,
@@ -28,9 +27,7 @@ from pswsoap.store.statuses import pending
 UNREADABLE_BYTES = 1024 * 1024
 UNREADABLE_KEPT = 200
 
-_KNOWN = select(events.c.repeat_key).where(
-    events.c.repeat_key.in_(bindparam("keys", expanding=True))
-)
+_KNOWN = select(events.c.repeat_key).where(rowsets.among(events.c.repeat_key, "keys"))
 
 
 def store(
@@ -74,7 +71,7 @@ def _without_repeats(
     if not keys:
         return keyed
     matching.lock_for_reports(connection)  # which also keeps two nodes from storing one repeat
-    seen = {key for chunk in chunks(keys) for key in connection.scalars(_KNOWN, {"keys": chunk})}
+    seen = set(connection.scalars(_KNOWN, {"keys": keys}))
     fresh = []
     for arrival, key in keyed:
         if key is None or key not in seen:

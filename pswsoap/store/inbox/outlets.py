@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, or_, select, update
 
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import outlets
 from pswsoap.store.database.sql import insert_if_new, storable
 
 _o = outlets.c
-_NAMED = _o.partner.in_(bindparam("names", expanding=True))
+_NAMED = rowsets.among(_o.partner, "names")
 _MINE = _o.holder == bindparam("me")
 _FREE = or_(
     _o.holder.is_(None),

@@ -40,7 +40,7 @@ _e = events.c
 _REPORT, _MMS, _NONE = (literal_column(text, Text) for text in ("'report'", "'mms'", "0"))
 _PARTNER, _MOST = bindparam("partner", type_=Text), bindparam("most", type_=BigInteger)
 _WAITING = earliest_by_partner(_e.push_at)
-_PAYLOADS = select(_e.id, _e.payload).where(_e.id.in_(bindparam("ids", expanding=True)))
+_PAYLOADS = select(_e.id, _e.payload).where(rowsets.among(_e.id, "ids"))
 
 
 class Stream(Enum):

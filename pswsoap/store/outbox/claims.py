@@ -18,6 +18,7 @@ from pswsoap.model.records import message_from_record
 from pswsoap.rules import Case, Hold, Moment, Rulebook
 from pswsoap.settings import Policy
 from pswsoap.store import pauses
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import earliest_by_partner
 from pswsoap.store.outbox import consent, holds, lines, pacing, transitions
@@ -33,7 +34,7 @@ _LOOK_AHEAD = 500
 _m = messages.c
 _TOKEN: BindParameter[str] = bindparam("token")
 _LEASE: BindParameter[float] = bindparam("lease")
-_CHOSEN = _m.id.in_(bindparam("ids", expanding=True))
+_CHOSEN = rowsets.among(_m.id, "ids")
 _IS_URGENT = _m.urgent.is_not(None)
 _WAITING = {
     False: earliest_by_partner(_m.send_at),

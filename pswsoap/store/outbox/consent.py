@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, select, update
 
 from pswsoap.settings import Policy
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages, opt_ins, opt_outs
 from pswsoap.store.database.sql import chunks, digest, lock
 from pswsoap.store.outbox import transitions
@@ -50,7 +51,7 @@ def opted_out(connection: Connection, partner: str | None, numbers: Iterable[str
     if connection.scalar(_ANYONE) is None:
         return set()
     query = select(_out.number_digest).where(IN_FORCE if partner is None else binds(partner))
-    query = query.where(_out.number_digest.in_(bindparam("digests", expanding=True)))
+    query = query.where(rowsets.among(_out.number_digest, "digests"))
     by_digest = {digest(number): number for number in numbers}
     return {
         by_digest[found]

@@ -9,7 +9,7 @@ from pswsoap.model import Message
 from pswsoap.rules import Case, Rulebook
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages, totals
-from pswsoap.store.database.sql import chunks, constant, lock
+from pswsoap.store.database.sql import constant, lock
 from pswsoap.store.statuses import Status
 
 _m, _t = messages.c, totals.c
@@ -21,7 +21,7 @@ _FORGET = delete(totals).where(_t.partner == bindparam("partner"), _t.day <= bin
 # Adding '' keeps the planner off the index on partner, so that it takes the receivers.
 _RECENT: Any = (
     select(_m.receiver, func.count())
-    .where(_m.receiver.in_(bindparam("people", expanding=True)), _m.created_at > bindparam("since"))
+    .where(rowsets.among(_m.receiver, "people"), _m.created_at > bindparam("since"))
     .where(_m.partner.concat("") == bindparam("partner"), _m.status.not_in(_NEVER_LEFT))
     .group_by(_m.receiver)
 )
@@ -85,7 +85,5 @@ class Ledger:
     def _count_since(self, since: float) -> Counter[str]:
         if not self._connection:
             return Counter()
-        terms = {"partner": self._rules.partner, "since": since}
-        parts = chunks(list(self.people))
-        found = (rowsets.fetch(self._connection, _RECENT, terms | {"people": p}) for p in parts)
-        return Counter({receiver: count for rows in found for receiver, count in rows})
+        terms = {"partner": self._rules.partner, "since": since, "people": list(self.people)}
+        return Counter(dict(rowsets.fetch(self._connection, _RECENT, terms)))

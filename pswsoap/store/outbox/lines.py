@@ -9,20 +9,20 @@ Urgent and short-lived messages have a quick line of their own, and deferred one
 """
 
 from collections.abc import Sequence
-from typing import Any
 
-from sqlalchemy import BindParameter, Connection, bindparam, func, select, update
+from sqlalchemy import Connection, func, select, update
 
 from pswsoap.model import Message
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import chunks, constant, lock
+from pswsoap.store.database.sql import constant, lock
 from pswsoap.store.statuses import NEVER, Status, Wait
 
 QUICK, ORDINARY = "quick", "ordinary"
 _QUICK_MINUTES = 15
 
 _m, _other = messages.c, messages.alias("other").c
-_IDS: BindParameter[Any] = bindparam("ids", expanding=True)
+_CHOSEN = rowsets.among(_m.id, "ids")
 _IN_THE_SAME_LINE = (
     _other.receiver == _m.receiver,
     _other.partner == _m.partner,
@@ -32,13 +32,13 @@ _IN_THE_SAME_LINE = (
 IS_BEHIND = select(_other.id).where(*_IN_THE_SAME_LINE, _other.id < _m.id).exists()
 _PARK = (
     update(messages)
-    .where(_m.id.in_(_IDS), IS_BEHIND)
+    .where(_CHOSEN, IS_BEHIND)
     .values(send_at=NEVER, waits_for=Wait.TURN.value, held_by=None)
 )
 _FIRST_PARKED = select(func.min(_other.id)).where(
     *_IN_THE_SAME_LINE, _other.waits_for == Wait.TURN.value
 )
-_FOLLOWERS = select(_FIRST_PARKED.scalar_subquery()).where(_m.id.in_(_IDS)).correlate(None)
+_FOLLOWERS = select(_FIRST_PARKED.scalar_subquery()).where(_CHOSEN).correlate(None)
 _WAKE = (
     update(messages)
     .where(_m.id.in_(_FOLLOWERS), _m.waits_for == Wait.TURN.value)
@@ -67,4 +67,4 @@ def advance(connection: Connection, left: Sequence[int]) -> bool:
     if not left:
         return False
     lock(connection, "lines", shared=True)
-    return sum(connection.execute(_WAKE, {"ids": part}).rowcount for part in chunks(left)) > 0
+    return connection.execute(_WAKE, {"ids": left}).rowcount > 0

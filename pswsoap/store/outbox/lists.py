@@ -88,7 +88,7 @@ _RUNS = select(*(lists.c[name] for name in Run._fields)).order_by(lists.c.id.des
 _HELD = select(*(_m[name] for name in Held._fields))
 # Adding nothing keeps the planner off the indexes on list_id and status, so that it takes the keys.
 _BY_KEY = (
-    _m.list_key.in_(bindparam("keys", expanding=True)),
+    rowsets.among(_m.list_key, "keys"),
     _m.list_id + 0 >= bindparam("since_id"),
 )
 _HELD_BY_KEY = select(_NOT_VOID.label("counts"), _m.id, *_HELD.selected_columns).where(*_BY_KEY)

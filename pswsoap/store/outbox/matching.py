@@ -12,13 +12,14 @@ from pswsoap.model.records import event_from_record
 from pswsoap.settings import Policy
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, messages
-from pswsoap.store.database.sql import chunks, lock, storable
+from pswsoap.store.database.sql import lock, storable
 from pswsoap.store.outbox import consent, transitions
 from pswsoap.store.statuses import Change, pending
 
 _m = messages.c
-_KEYS = bindparam("keys", expanding=True, type_=_m.gateway_key.type)
-_WAITING = select(events.c.id, events.c.payload).where(events.c.unmatched_key.in_(_KEYS))
+_WAITING = select(events.c.id, events.c.payload).where(
+    rowsets.among(events.c.unmatched_key, "keys")
+)
 _REPORTED = {
     "failed": transitions.guarded(Change.FAIL),
     "delivered": transitions.guarded(Change.DELIVER),
@@ -35,7 +36,9 @@ class _Candidate(NamedTuple):
     gateway_key: str
 
 
-_BY_KEY = select(*(_m[name] for name in _Candidate._fields)).where(_m.gateway_key.in_(_KEYS))
+_BY_KEY = select(*(_m[name] for name in _Candidate._fields)).where(
+    rowsets.among(_m.gateway_key, "keys")
+)
 
 
 # If a report and its reference were stored at the same moment, neither transaction would see the
@@ -90,9 +93,8 @@ def _key(report: DeliveryReport) -> str:
 
 def _candidates(connection: Connection, keys: Iterable[str]) -> dict[str, list[_Candidate]]:
     by_key: dict[str, list[_Candidate]] = {}
-    for chunk in chunks(list(keys)):
-        for row in map(_Candidate._make, rowsets.fetch(connection, _BY_KEY, {"keys": chunk})):
-            by_key.setdefault(row.gateway_key, []).append(row)
+    for row in map(_Candidate._make, rowsets.fetch(connection, _BY_KEY, {"keys": list(keys)})):
+        by_key.setdefault(row.gateway_key, []).append(row)
     return by_key
 
 

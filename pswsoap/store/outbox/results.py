@@ -22,7 +22,7 @@ MOST_RESENDS = 3
 _TRIES_KEPT = 8
 
 _m = messages.c
-_OURS = (_m.id.in_(bindparam("ids", expanding=True)), _m.claim == bindparam("token"))
+_OURS = (rowsets.among(_m.id, "ids"), _m.claim == bindparam("token"))
 _RELEASE = update(messages).where(*_OURS).values(claim=None)
 _CHANGES = {
     Outcome.ACCEPTED: Change.ACCEPT,
