@@ -3,11 +3,11 @@
 import json
 import shutil
 import subprocess
-from contextlib import closing
+from contextlib import chdir, closing
 
 import pytest
 
-from tests.interop.toolchains import STACKS, run
+from tests.interop.toolchains import STACKS, npm_install
 from tests.service.rig import Relay
 from tests.support.commands import gateway_section
 from tests.support.relay import PASSWORD
@@ -16,9 +16,8 @@ from tests.support.relay import PASSWORD
 @pytest.fixture(scope="module", params=["express@4", "express@5"])
 def program(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("express")
-    run(
-        "npm", "install", "--prefix", folder, "--no-package-lock", "--ignore-scripts", request.param
-    )
+    with chdir(folder):
+        npm_install(request.param)
     return shutil.copy(STACKS / "receiver.js", folder)
 
 

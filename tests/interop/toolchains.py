@@ -21,6 +21,12 @@ def run(*command):
     return done.stdout
 
 
+def npm_install(package):
+    """Into the working folder. `--prefix` would also hide the machine's settings from npm."""
+    Path("package.json").write_text("{}")
+    run("npm", "install", "--no-package-lock", "--ignore-scripts", package)
+
+
 def dotnet(url):
     sources = [f"{name}.cs" for name in _CONTRACTS]
     for name, source in zip(_CONTRACTS, sources, strict=True):
@@ -70,7 +76,7 @@ def gsoap(url):
 
 
 def node(url):
-    run("npm", "install", "--prefix", ".", "--no-package-lock", "--ignore-scripts", "soap@1")
+    npm_install("soap@1")
     return ["node", shutil.copy(STACKS / "send.js", "."), url]
 
 
