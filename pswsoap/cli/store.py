@@ -51,12 +51,16 @@ def restore(
 
     Later opt-outs, erasures and statuses are taken from the old store, which is kept in a file.
     """
+    from pswsoap.demo import own_store
     from pswsoap.service.inbound import older_stops
     from pswsoap.store.database import missing_file
     from pswsoap.store.upkeep import moving
     from pswsoap.store.views.metering import Meter
 
     settings = load_settings(config)
+    if moving.holds_simulated(file):
+        settings = own_store.for_simulating(settings)
+        complain("the backup holds simulated traffic, so it is for the store of `serve --simulate`")
     url = settings.store.url.get_secret_value()
     if settings.store.doubt and missing_file(url):
         raise SettingsError(settings.store.doubt)

@@ -3,6 +3,7 @@
 import sqlite3
 import tracemalloc
 from contextlib import closing, contextmanager
+from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ from sqlalchemy import delete, select, update
 
 from pswsoap.errors import SettingsError
 from pswsoap.store import pauses
-from pswsoap.store.database import Database
+from pswsoap.store.database import Database, simulation
 from pswsoap.store.database.schema import messages, metadata, originals, unreadable
 from pswsoap.store.outbox import consent
 from pswsoap.store.upkeep import clock, erasure, moving
@@ -298,3 +299,19 @@ def test_a_pulse_that_has_stopped_does_not_keep_a_restore_out(postgres_url, monk
         store.write(clock.beat, store.database.now, 1, store.policy)
     moving.back_up(postgres_url, BACKUP)
     assert restore(postgres_url).old_store.exists()
+
+
+@pytest.mark.parametrize(
+    "marks", list(permutations([simulation.mark_simulated, simulation.mark_live]))
+)
+def test_simulated_and_real_stores_never_replace_each_other(store_url, marks):
+    other = "sqlite:///other.db"
+    for url, mark in zip((other, store_url), marks, strict=True):
+        with opened(url) as store:
+            store.write(mark)
+            store.queue()
+    moving.back_up(other, BACKUP)
+    before = contents(store_url)
+    with pytest.raises(SettingsError, match="holds simulated traffic"):
+        restore(store_url)
+    assert contents(store_url) == before

@@ -2,6 +2,7 @@
 
 from pswsoap.store.upkeep.moving.backups import back_up
 from pswsoap.store.upkeep.moving.copies import copy
+from pswsoap.store.upkeep.moving.files import holds_simulated
 from pswsoap.store.upkeep.moving.restores import Restore, Restored
 
-__all__ = ["Restore", "Restored", "back_up", "copy"]
+__all__ = ["Restore", "Restored", "back_up", "copy", "holds_simulated"]

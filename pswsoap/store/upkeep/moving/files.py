@@ -5,14 +5,14 @@ import sqlite3
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from sqlalchemy import URL
+from sqlalchemy import URL, create_engine, exc
 
 from pswsoap.errors import SettingsError
 from pswsoap.settings.store_urls import write_url
-from pswsoap.store.database import migrations
+from pswsoap.store.database import migrations, simulation
 
 COMPANIONS = ("-wal", "-shm")
 
@@ -34,16 +34,28 @@ def draft_in(folder: Path) -> Iterator[Path]:
 
 
 def fill_from(draft: Path, backup: Path) -> None:
+    with _reading(backup) as source, closing(sqlite3.connect(draft)) as target:
+        source.backup(target)
+
+
+def holds_simulated(backup: Path) -> bool:
+    """False also for a file that is no sound store, which a restore then refuses."""
+    with _reading(backup) as source:
+        engine = create_engine("sqlite://", creator=lambda: source)
+        with suppress(exc.DatabaseError), engine.connect() as connection:
+            return simulation.is_simulated(connection)
+    return False
+
+
+@contextmanager
+def _reading(backup: Path) -> Iterator[sqlite3.Connection]:
     """The backup is only read, so it may be on a disk that cannot be written."""
     if not backup.is_file():
         raise SettingsError(f"there is no file {backup}")
     mode = "mode=ro" if Path(f"{backup.resolve()}-wal").exists() else "immutable=1"
     try:
-        with (
-            closing(sqlite3.connect(f"{backup.resolve().as_uri()}?{mode}", uri=True)) as source,
-            closing(sqlite3.connect(draft)) as target,
-        ):
-            source.backup(target)
+        with closing(sqlite3.connect(f"{backup.resolve().as_uri()}?{mode}", uri=True)) as source:
+            yield source
     except sqlite3.Error as error:
         raise SettingsError(f"cannot read {backup} as a backup: {error}") from None
 

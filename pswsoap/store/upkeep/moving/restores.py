@@ -17,7 +17,7 @@ from sqlalchemy import ColumnElement, Connection, exc, func, select
 
 from pswsoap.errors import PswsoapError, SettingsError
 from pswsoap.store import audit, pauses
-from pswsoap.store.database import Database, file_of, missing_file
+from pswsoap.store.database import Database, file_of, missing_file, simulation
 from pswsoap.store.database.errors import words
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.outbox import uploads
@@ -77,6 +77,8 @@ class Restore:
         with Database(files.url_of(draft)) as new, ExitStack() as stack:
             self._prepare(new)
             old = self._attempt("anything", self._open_old, old_url, stack)
+            if old:
+                _refuse_to_mix(new, old)
             known = self._salvage(new, old) if old else 0
             new.write(self._finish, backup.name, known, new.now())
 
@@ -147,6 +149,19 @@ class Restore:
                 self._result.old_store = kept
             idleness.require_idle(self._url)
             new.snapshot(lambda source: target.write(tables.replace_all, source))
+
+
+def _refuse_to_mix(new: Database, old: Database) -> None:
+    try:
+        was_simulated = old.read(simulation.is_simulated)
+    except (exc.DBAPIError, PswsoapError):
+        return  # a damaged store must still be replaceable
+    if was_simulated != new.read(simulation.is_simulated):
+        one, other = ("old store", "backup") if was_simulated else ("backup", "old store")
+        raise SettingsError(
+            f"the {one} holds simulated traffic and the {other} does not; "
+            "to restore this backup, set store.url to a new store"
+        )
 
 
 def _name_for_old(beside: Path) -> Path:
