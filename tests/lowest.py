@@ -14,7 +14,8 @@ def floors():
     # FastAPI must be as old as Starlette, and pip would try every release on its way there.
     fastapi = [each for each in extras["test"] if each.startswith("fastapi")]
     needed = [*project["dependencies"], *extras["postgres"], *fastapi]
-    return [requirement.replace(">=", "==", 1) for requirement in needed]
+    # click must be as old as typer, which otherwise loses the help of arguments.
+    return ["click<8.4", *(requirement.replace(">=", "==", 1) for requirement in needed)]
 
 
 if __name__ == "__main__":
