@@ -39,14 +39,14 @@ FROM made
 """
 
 
-def fill(url, count, now, apart, stuck):
+def fill(url, count, now, apart, stuck, *, with_statistics=True):
     """`count` messages and events, `apart` seconds apart. One in `stuck` is stuck in each way."""
     values = {"count": count, "now": now, "apart": float(apart), "stuck": stuck}
 
     def insert(connection):
         for statement in (_MESSAGES, _HISTORY, _EVENTS, _ACTIONS):
             connection.execute(text(_NUMBERS + statement), values)
-        if connection.dialect.name == "postgresql":
+        if with_statistics and connection.dialect.name == "postgresql":
             connection.execute(text("ANALYZE"))
 
     with Database(url) as database:

@@ -1,14 +1,17 @@
-"""The work that a page gives the database must not grow with the store.
+"""The work that a page or an idle service gives the database must not grow with the store.
 
-Each statement that the pages run is run again on a large store, where the database itself counts
+Each statement that they run is run again on a large store, where the database itself counts
 its work: SQLite the steps of its machine, PostgreSQL the rows that its plan reads.
 """
 
 import threading
 import time
+from collections import Counter
+from contextlib import contextmanager
 
 from sqlalchemy import Engine, event
 
+from pswsoap.testing import wait_until
 from tests.console.filling import fill, pages
 from tests.console.rig import Rig
 
@@ -35,22 +38,50 @@ def rows_read(node):
     return own * ("Relation Name" in node) + sum(map(rows_read, node.get("Plans", ())))
 
 
+@contextmanager
+def noting(note):
+    def before(connection, cursor, statement, parameters, *rest):
+        note(statement, parameters)
+
+    event.listen(Engine, "before_cursor_execute", before)
+    try:
+        yield
+    finally:
+        event.remove(Engine, "before_cursor_execute", before)
+
+
 def test_no_page_reads_more_than_a_small_part_of_the_store(store_url):
     now, ran = time.time(), {}
 
-    def note(connection, cursor, statement, parameters, *rest):
+    def note(statement, parameters):
         if threading.current_thread().name.startswith("console"):
             ran[statement, repr(parameters)] = (statement, parameters)
 
     fill(store_url, COUNT, now, apart=HOUR, stuck=200)
     with Rig(store_url) as rig:
-        event.listen(Engine, "before_cursor_execute", note)
-        try:
+        with noting(note):
             for path in pages(COUNT, now, HOUR):
                 rig.operator.open(path)
-        finally:
-            event.remove(Engine, "before_cursor_execute", note)
         assert len(ran) > 100
         assert [each for each in ran.values() if rig.read(share_read, *each) > 0.25] == []
         scan = "SELECT count(*) FROM messages WHERE attempts = 7"
         assert rig.read(share_read, scan, ()) >= 1
+
+
+def test_an_idle_service_scans_nothing_in_a_store_that_has_outgrown_its_statistics(store_url):
+    ran, times = {}, Counter()
+
+    def note(statement, parameters):
+        if statement.startswith("SELECT"):
+            ran[statement] = parameters
+            times[statement] += 1
+
+    def has_looked_at_the_timers():
+        return any("check_at" in each and count > 2 for each, count in times.copy().items())
+
+    with Rig(store_url) as rig:
+        fill(store_url, COUNT, time.time(), apart=0.001, stuck=200, with_statistics=False)
+        with noting(note):
+            wait_until(has_looked_at_the_timers, 60)
+        repeated = [each for each in ran.copy().items() if times[each[0]] > 1]
+        assert [each for each in repeated if rig.read(share_read, *each) > 0.25] == []

@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 
-from sqlalchemy import Connection, select, update
+from sqlalchemy import Connection, func, select, update
 
 from pswsoap.model.records import message_from_record
 from pswsoap.settings import Policy
@@ -19,7 +19,8 @@ _m = messages.c
 
 
 def anything_to_sweep(connection: Connection, now: float) -> bool:
-    return connection.scalar(select(_m.id).where(_m.check_at <= now).limit(1)) is not None
+    # Asked for any such row, PostgreSQL scans the table whenever its statistics are behind.
+    return connection.scalar(select(func.min(_m.check_at)).where(_m.check_at <= now)) is not None
 
 
 def sweep(
