@@ -86,17 +86,11 @@ messages = Table(
     Index("messages_by_partner", "partner", "created_at"),
     Index("messages_by_status", "status", "created_at", "id", "partner"),
     _where_set("messages_to_send", "send_at", "partner", "send_at", "id", "due_at"),
-    Index(
-        "messages_in_line",
-        *("receiver", "partner", "line", "id"),
-        sqlite_where=text("status IN ('queued', 'sending')"),
-        postgresql_where=text("status IN ('queued', 'sending')"),
+    _where(
+        "messages_in_line", "status IN ('queued', 'sending')", "receiver", "partner", "line", "id"
     ),
-    Index(
-        "messages_urgent",
-        *("partner", "send_at", "id"),
-        sqlite_where=text("send_at IS NOT NULL AND urgent IS NOT NULL"),
-        postgresql_where=text("send_at IS NOT NULL AND urgent IS NOT NULL"),
+    _where(
+        "messages_urgent", "send_at IS NOT NULL AND urgent IS NOT NULL", "partner", "send_at", "id"
     ),
     _where_set("messages_held", "held_by", "held_by", "id"),
     _where_set("messages_to_check", "check_at"),
@@ -160,12 +154,7 @@ events = Table(
     _where_set("events_dead", "dead_at", "partner", "dead_at"),
     _where_set("events_dead_by_id", "dead_at", "id"),
     _where_set("events_unmatched_by_id", "unmatched_key", "id"),
-    Index(
-        "events_incoming",
-        *("received_at", "id", "partner", "kind"),
-        sqlite_where=text("kind != 'report'"),
-        postgresql_where=text("kind != 'report'"),
-    ),
+    _where("events_incoming", "kind != 'report'", "received_at", "id", "partner", "kind"),
     sqlite_autoincrement=True,
 )
 
