@@ -8,6 +8,7 @@ from openpyxl.styles.numbers import NumberFormat
 
 from pswsoap.bulk.reading.hidden_rows import HiddenRows
 from pswsoap.bulk.reading.source import Hidden
+from tests.bulk import ruled
 from tests.bulk.lists import check, errors, messages, people
 
 PEOPLE = people(8)
@@ -113,3 +114,20 @@ def test_a_zero_that_the_sheet_hides(saved):
 def test_a_number_format_from_a_rule(saved):
     is_xls = not saved[by_rule].startswith(b"PK")  # LibreOffice leaves the format out of those
     assert shown(saved[by_rule])[:2] == ["10" if is_xls else None, "11"]
+
+
+def test_rules_make_the_same_rows_bad_once_libreoffice_has_saved_them(libreoffice, tmp_path):
+    """The first also shows that another program finds the rule that the tests spell out."""
+    books = {
+        "built-in.xls": ruled.xls_rule(2),
+        "plain.xls": ruled.xls_rule(None),
+        "numbers.xlsx": ruled.xlsx_rule(ruled.KRONER),
+        "texts.xlsx": ruled.xlsx_rule('"Hr. "@'),
+        "hidden.xlsx": ruled.xlsx_rule(";;;"),
+    }
+    for name, data in books.items():
+        (tmp_path / name).write_bytes(data)
+    saved = libreoffice.save([tmp_path / name for name in books], "ods", "nb-NO")
+    found = [list(errors(path.read_bytes())) for path in saved]
+    assert found == [list(errors(data)) for data in books.values()]
+    assert found == [[3], [], [3], [3, 4], [3, 4]]

@@ -154,6 +154,8 @@ class _SheetReader:
             return UNCALCULATED
         if kind in (None, "string", "void"):
             text = text or said.get("string-value", "")
+            if text.strip() and self._styles.changes_text_by_rule(style):
+                return under_rule(text)
             return Shown("", text) if text and self._styles.blanks_text(style) else text
         return self._value(kind, said.get(f"{kind}-value") or said.get("value", ""), text, style)
 

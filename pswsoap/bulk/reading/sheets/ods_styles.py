@@ -19,20 +19,25 @@ class Styles:
     def __init__(self) -> None:
         self._hiding: set[str] = set()
         self._formats: dict[str | None, str | None] = {}
-        self._with_rules: set[str] = set()
+        self._by_rule: dict[str | None, set[str]] = {}
         self._blank_formats: set[str] = set()
+        self._text_changing: set[str] = set()
 
     def add(self, style: Element) -> None:
         name = style.get(f"{STYLE}name", "")
         if style.tag != f"{STYLE}style":
-            if style.find(f"{_NUMBER}text-content") is None and not "".join(style.itertext()):
+            drops_text = style.find(f"{_NUMBER}text-content") is None
+            added = "".join(style.itertext())
+            if drops_text and not added:
                 self._blank_formats.add(name)
+            if drops_text or added.strip():
+                self._text_changing.add(name)
         elif style.get(f"{STYLE}family") == "table-cell":
             inherited = self._formats.get(style.get(f"{STYLE}parent-style-name"))
             self._formats[name] = style.get(f"{STYLE}data-style-name", inherited)
             rules = style.iterfind(f"{STYLE}map")
-            if any(self.has_format(rule.get(f"{STYLE}apply-style-name")) for rule in rules):
-                self._with_rules.add(name)
+            applied = (self._formats.get(rule.get(f"{STYLE}apply-style-name")) for rule in rules)
+            self._by_rule[name] = {each for each in applied if each is not None}
         elif any(map(_hides, style)):
             self._hiding.add(name)
 
@@ -43,7 +48,10 @@ class Styles:
         return self._formats.get(cell_style) is not None
 
     def has_format_by_rule(self, cell_style: str | None) -> bool:
-        return cell_style in self._with_rules
+        return bool(self._by_rule.get(cell_style))
+
+    def changes_text_by_rule(self, cell_style: str | None) -> bool:
+        return not self._text_changing.isdisjoint(self._by_rule.get(cell_style, ()))
 
     def blanks_text(self, cell_style: str | None) -> bool:
         return self._formats.get(cell_style) in self._blank_formats

@@ -65,6 +65,11 @@ class Format:
     def text(self, value: str) -> Cell:
         return Formatted(value, self.code) if value and self._alters_text else value
 
+    def by_rule(self, cell: Cell) -> Cell:
+        """What a cell becomes if conditional formatting may give it this format."""
+        is_unchanged = isinstance(cell, str) and (is_blank(cell) or not self._alters_text)
+        return cell if is_unchanged else under_rule(cell)
+
     @cached_property
     def _alters_text(self) -> bool:
         return formats.alters_text(self.code)
@@ -147,12 +152,8 @@ def is_blank(cell: Cell) -> bool:
 
 def under_rule(cell: Cell) -> Cell:
     """What it becomes if conditional formatting may give it another number format."""
-    if isinstance(cell, str):
-        return cell
-    return Unshown(
-        "gets its number format from conditional formatting; remove that, or store it as text",
-        _stored(cell),
-    )
+    flaw = "gets its number format from conditional formatting; remove that rule"
+    return Unshown(flaw, _stored(cell))
 
 
 def _stored(cell: Cell) -> str | float:

@@ -8,7 +8,7 @@ from xlrd.biffh import XLRDError
 from xlrd.sheet import Cell as StoredCell
 
 from pswsoap.bulk.reading import error_values
-from pswsoap.bulk.reading.sheets import xls_formulas
+from pswsoap.bulk.reading.sheets import xls_formulas, xls_rules
 from pswsoap.bulk.reading.sheets.sheet import (
     LOWEST_ROW,
     UNCALCULATED,
@@ -19,6 +19,7 @@ from pswsoap.bulk.reading.sheets.sheet import (
     Tab,
     finite,
 )
+from pswsoap.bulk.reading.sheets.xls_records import Records
 from pswsoap.bulk.reading.source import Cell, Unshown
 
 _LOCKED_XLSX = "EncryptedPackage".encode("utf-16-le")
@@ -28,9 +29,10 @@ _BY_COUNTRY = {*range(5), *range(9, 23), *range(45, 50)}
 
 
 def tabs(data: bytes) -> list[Tab]:
+    records = Records(data)
     try:
         book = xlrd.open_workbook(
-            file_contents=data,
+            file_contents=records.for_xlrd(),
             logfile=io.StringIO(),
             formatting_info=True,
             ragged_rows=True,
@@ -40,14 +42,15 @@ def tabs(data: bytes) -> list[Tab]:
             raise Locked from None
         raise
     return [
-        Tab(each.name, not each.visibility, partial(_read, data, book, position))
+        Tab(each.name, not each.visibility, partial(_read, records, book, position))
         for position, each in enumerate(book.sheets())
     ]
 
 
-def _read(data: bytes, book: xlrd.Book, position: int) -> Sheet:
+def _read(records: Records, book: xlrd.Book, position: int) -> Sheet:
     source, sheet = book.sheet_by_index(position), Sheet()
-    uncalculated = xls_formulas.uncalculated(data, position)
+    sheet_records = records.of_sheet(position)
+    uncalculated = xls_formulas.uncalculated(records.of_book, sheet_records)
     formats = [Format(_code(book, each.format_key), bool(book.datemode)) for each in book.xf_list]
     for index in range(source.nrows):
         cells = [
@@ -61,6 +64,9 @@ def _read(data: bytes, book: xlrd.Book, position: int) -> Sheet:
         sheet.add(index + 1, cells, hidden=bool(hidden if row else source.default_row_hidden))
     for top, bottom, left, right in source.merged_cells:
         sheet.merged.append(Area(range(top + 1, bottom + 1), range(left, right)))
+    for area, code in xls_rules.number_formats(sheet_records):
+        shape = Format(code if isinstance(code, str) else _code(book, code), bool(book.datemode))
+        sheet.change(area, shape.by_rule)
     if not source.show_zero_values:  # type: ignore[attr-defined]
         sheet.hide_zeros()
     return sheet

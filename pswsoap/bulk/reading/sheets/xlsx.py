@@ -2,6 +2,7 @@
 
 import posixpath
 import re
+from collections.abc import Iterator
 from functools import cache, cached_property, partial
 
 from pswsoap.bulk.reading import error_values
@@ -15,7 +16,6 @@ from pswsoap.bulk.reading.sheets.sheet import (
     Sheet,
     Tab,
     finite,
-    under_rule,
 )
 from pswsoap.bulk.reading.source import Cell, Unshown
 from pswsoap.errors import UnreadableInput
@@ -58,11 +58,7 @@ class _Book:
         styles = package.tree(self._paths.get("styles", "xl/styles.xml"))
         self._formats = _formats(styles, self._from_1904)
         self._no_format = Format(0, self._from_1904)
-        self._conditional_formats = {
-            str(n)
-            for n, each in enumerate(styles.iterfind("{*}dxfs/{*}dxf"))
-            if each.find("{*}numFmt") is not None
-        }
+        self._looks = {str(n): each for n, each in enumerate(styles.iterfind("{*}dxfs/{*}dxf"))}
 
     def tabs(self) -> list[Tab]:
         found = []
@@ -99,17 +95,21 @@ class _Book:
                 case "mergeCell":
                     sheet.merged.append(_area(element.get("ref", "")))
                 case "conditionalFormatting":
-                    for area in self._formatted_by_rule(element):
-                        sheet.change(area, under_rule)
+                    for area, shape in self._formats_by_rule(element):
+                        sheet.change(area, shape.by_rule)
         for area in uncalculated:
             sheet.change(area, lambda _: UNCALCULATED)
         if hides_zeros:
             sheet.hide_zeros()
         return sheet
 
-    def _formatted_by_rule(self, rules: Element) -> list[Area]:
-        has_format = any(rule.get("dxfId") in self._conditional_formats for rule in rules)
-        return [_area(each) for each in rules.get("sqref", "").split() if has_format]
+    def _formats_by_rule(self, rules: Element) -> Iterator[tuple[Area, Format]]:
+        """The newer form, for rules that refer to another sheet, holds its own look and areas."""
+        areas = (rules.get("sqref") or rules.findtext("{*}sqref", "")).split()
+        for rule in rules.iterfind("{*}cfRule"):
+            for found in self._looks.get(rule.get("dxfId", ""), rule).iter("{*}numFmt"):
+                code = _unescaped(found.get("formatCode", "")) or int(found.get("numFmtId", 0))
+                yield from ((_area(each), Format(code, self._from_1904)) for each in areas)
 
     def _cells(self, row: Element, uncalculated: list[Area]) -> list[Cell]:
         cells: list[Cell] = []
