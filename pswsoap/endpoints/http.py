@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pswsoap.adapters.reader import Document, Form, read_document, read_form
 from pswsoap.endpoints.credentials import Credentials
 from pswsoap.errors import LimitExceeded, UnreadableInput
+from pswsoap.loops import in_step
 
 T = TypeVar("T")
 
@@ -131,6 +132,7 @@ class Request:
         """Run something whose cost grows with the body: in a thread, if the body is large."""
         if len(self.body) > _INLINE_BYTES:
             return await in_thread(function, *arguments)
+        await in_step()
         return function(*arguments)
 
 

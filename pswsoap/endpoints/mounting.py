@@ -13,6 +13,7 @@ from pswsoap.endpoints.access import client_behind
 from pswsoap.endpoints.bodies import Receive as Receive
 from pswsoap.endpoints.http import Endpoint, Request, Response, respond
 from pswsoap.limits import Limits
+from pswsoap.loops import in_step
 
 Scope = MutableMapping[str, Any]
 Send = Callable[[Scope], Awaitable[None]]
@@ -41,6 +42,7 @@ class Mount:
         with bodies.Share(self._pool) as share:
             request.fetch = lambda: self._fetch_asgi(request, body, share, scope)
             response = await respond(self._endpoint, request)
+        await in_step()
         headers = [(k.encode(), v.encode()) for k, v in _headers(response)]
         if body.pending and "expect" in request.headers:
             headers.append((b"connection", b"close"))  # the promised body may or may not follow
@@ -134,7 +136,8 @@ def _headers(response: Response) -> list[tuple[str, str]]:
 def _finish(answer: Awaitable[Response]) -> Response:
     """Run an endpoint with no event loop, so that handlers see their framework's own thread."""
     try:
-        cast(Coroutine[Any, Any, Response], answer).send(None)
+        while cast(Coroutine[Any, Any, Response], answer).send(None) is None:
+            pass  # it only gave way to other tasks, and here there are none
     except StopIteration as finished:
         return cast(Response, finished.value)
     raise RuntimeError("an endpoint waited for an event loop under WSGI")

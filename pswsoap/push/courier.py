@@ -1,6 +1,7 @@
 """Carrying one event to one address, under the destination's logon."""
 
 from pswsoap.limits import Limits
+from pswsoap.loops import in_step
 from pswsoap.push.protocols import PROTOCOLS, Parcel, basic, event_headers
 from pswsoap.settings import Destination
 from pswsoap.wire import Reply
@@ -48,7 +49,9 @@ class Courier:
 
     async def _send(self, parcel: Parcel, url: str, logon: dict[str, str]) -> Reply:
         """It is written anew for each request, since a nonce may be used only once."""
+        await in_step()
         body, headers, query = self._write(parcel, self._destination)
+        await in_step()
         if self._destination.protocol == "tcp":
             document = body or b""
             return Reply(200, "", await self._wire.tcp(url, document, "MSGLST"), len(document))

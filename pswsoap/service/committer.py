@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from sqlalchemy import Connection
 
+from pswsoap.loops import stragglers
 from pswsoap.service.workers import watched
 from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, StoreUnavailable
 
@@ -20,6 +21,7 @@ T = TypeVar("T")
 Work = Callable[[Connection, list[Item]], Sequence[T]]
 
 _ANSWER_SECONDS = 12
+_GATHER_SECONDS = 0.02
 
 
 @dataclass
@@ -76,6 +78,7 @@ class Committer:
     async def _drain(self) -> None:
         loop = asyncio.get_running_loop()
         while self._waiting:
+            await stragglers(_GATHER_SECONDS)
             group, self._waiting = self._waiting, []
             await loop.run_in_executor(self._thread, watched, self._write, group)
             for waiter in group:

@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 # A batch that goes one form a second would hold its worker for minutes, so it is cut short.
 _TURN_SECONDS = 5
 _LONGEST_PAUSE = 5
-_GATHER_SECONDS = 0.05
+_GATHER_SECONDS = 0.1
 _BUSY = 10  # messages in a batch
 _ALL = "*"
 _URGENT = "!"  # which no partner's name may hold

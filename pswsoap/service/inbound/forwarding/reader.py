@@ -11,7 +11,7 @@ from pswsoap.store.database import Database
 from pswsoap.store.inbox import picking
 from pswsoap.store.inbox.picking import Picked
 
-_GATHER_SECONDS = 0.01
+_GATHER_SECONDS = 0.03
 
 
 class Reader:
@@ -31,7 +31,7 @@ class Reader:
             self._asked.clear()
             asking, self._asking = self._asking, {}
             needs = {each: each.need() for each in asking if each.is_leased and each.is_hungry}
-            if needs and await self._serve(needs) > 1:
+            if needs and await self._serve(needs) > 1 and not any(each.has_more for each in needs):
                 await asyncio.sleep(_GATHER_SECONDS)
 
     async def _serve(self, needs: dict[Outlet, Need]) -> int:
