@@ -198,6 +198,16 @@ def test_a_restore_is_paused_and_does_not_send_again_what_has_left_since(store_u
         assert old.status(later.reference) == "queued"
 
 
+def test_a_restore_counts_later_work_though_the_clock_was_set_back(store_url):
+    with opened(store_url) as store:
+        store.send()
+        moving.back_up(store_url, BACKUP)
+        store.now -= 60
+        store.queue(sms(to=BO))
+    restored = restore(store_url)
+    assert (restored.later_messages, restored.later_unsent) == (1, 1)
+
+
 def test_a_restore_keeps_later_opt_outs_opt_ins_and_erasures(store_url):
     with opened(store_url) as store:
         opt_out(store, ANNA)

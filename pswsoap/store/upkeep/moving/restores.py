@@ -114,8 +114,8 @@ class Restore:
 
     def _note_later_work(self, new: Connection, old: Connection) -> None:
         tables.skip_ids(new, tables.last_ids(old))
-        submitted = messages.c.created_at > _latest(new, messages.c.created_at)
-        received = events.c.received_at > _latest(new, events.c.received_at)
+        submitted = messages.c.id > _highest(new, messages.c.id)
+        received = events.c.id > _highest(new, events.c.id)
         self._result.later_messages = _count(old, submitted)
         self._result.later_unsent = _count(old, submitted & _IS_QUEUED)
         self._result.later_unforwarded = _count(old, received & _IS_UNFORWARDED)
@@ -168,8 +168,8 @@ def _name_for_old(beside: Path) -> Path:
     return beside.with_name(f"pswsoap-replaced-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}Z.db").absolute()
 
 
-def _latest(connection: Connection, time: ColumnElement[float]) -> float:
-    return connection.scalar(select(func.max(time))) or 0
+def _highest(connection: Connection, ids: ColumnElement[int]) -> int:
+    return connection.scalar(select(func.max(ids))) or 0
 
 
 def _count(connection: Connection, which: ColumnElement[bool]) -> int:
