@@ -40,7 +40,10 @@ class _Overdue(Exception):
 
 
 class Committer:
-    """Whatever arrives during one commit shares the next. Nobody waits for a batch to fill."""
+    """Whatever arrives during one commit shares the next.
+
+    A commit also waits for the requests that are being read, but never for one that may come.
+    """
 
     def __init__(self, database: Database) -> None:
         self._database = database

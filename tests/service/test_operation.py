@@ -8,6 +8,7 @@ import time
 import pytest
 from sqlalchemy import Connection, event, text
 
+from pswsoap.loops import in_step
 from pswsoap.service import logs
 from pswsoap.service.committer import Committer
 from pswsoap.store import views
@@ -170,6 +171,46 @@ def test_one_flawed_request_does_not_fail_those_that_share_its_commit(store_url)
         first, flawed, last = asyncio.run(together("a", None, "b"))
         committer.close()
     assert (groups[0], first, type(flawed), last) == (["a", None, "b"], "a", StoreUnavailable, "b")
+
+
+def test_a_request_that_is_being_read_joins_the_commit(store_url, mocker):
+    def note(connection, names):
+        groups.append(names)
+        return names
+
+    async def request(name, steps):
+        for _ in range(steps):
+            await in_step()
+        await committer.commit(note, name)
+
+    async def scenario():
+        await asyncio.gather(request("quick", 0), request("slow", 20))
+        await request("lone", 1)
+
+    mocker.patch("pswsoap.service.committer._GATHER_SECONDS", PATIENCE)
+    groups = []
+    with Database(store_url) as database:
+        committer = Committer(database)
+        asyncio.run(scenario())
+        committer.close()
+    assert groups == [["quick", "slow"], ["lone"]]
+
+
+def test_a_commit_does_not_wait_for_ever_while_others_are_being_read(store_url):
+    async def read_without_end():
+        while True:
+            await in_step()
+
+    async def scenario():
+        busy = asyncio.create_task(read_without_end())
+        answer = await committer.commit(lambda _, names: names, "written")
+        busy.cancel()
+        return answer
+
+    with Database(store_url) as database:
+        committer = Committer(database)
+        assert asyncio.run(scenario()) == "written"
+        committer.close()
 
 
 @pytest.mark.parametrize(
