@@ -146,7 +146,9 @@ class Document:
         return ""
 
     def _simple(self, name: str, element: Element) -> str:
-        text = self._text(element.text or "")
+        if not element.text:
+            return ""
+        text = self._text(element.text)
         if "cid:" in text[:100] and mime.content_id(text) in self._attachments:
             return self._attachment(name, text)
         # Perl's SOAP::Lite sends every text that is not ASCII in this way.

@@ -173,7 +173,7 @@ class Dispatcher:
             turns.offer(batch.partner, first=True)  # it has not had its turn
         elif batch.more:
             turns.offer(batch.partner)
-        elif len(batch.items) >= _BUSY and not batch.only_urgent:
+        elif _BUSY <= len(batch.items) < self._client.settings.batch_size and not batch.only_urgent:
             # A request costs as much as 30 messages, so the next is given time to fill.
             turns.pause(batch.partner, _GATHER_SECONDS)
 

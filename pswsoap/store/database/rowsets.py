@@ -9,6 +9,7 @@ import json
 import typing
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
@@ -57,7 +58,7 @@ def update(connection: Connection, statement: Update, rows: Rows, **parameters: 
 
 
 def _pack(connection: Connection, table: Table, rows: Rows) -> tuple[_Shape, dict[str, Any]]:
-    columns = {name: [row[name] for row in rows] for name in rows[0]}
+    columns = {name: list(map(itemgetter(name), rows)) for name in rows[0]}
     _, *others = columns  # the first always goes row by row, so that the rows can be counted
     shared = [name for name in others if columns[name].count(rows[0][name]) == len(rows)]
     parameters = {f"all_{name}": columns.pop(name)[0] for name in shared}

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from sqlalchemy import (
+    BigInteger,
     Column,
     ColumnElement,
     Connection,
@@ -17,6 +18,7 @@ from sqlalchemy import (
     Select,
     Table,
     Text,
+    bindparam,
     func,
     literal_column,
     select,
@@ -28,6 +30,10 @@ from pswsoap.model.text import UNSENDABLE
 T = TypeVar("T")
 
 to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+
+_KEY = bindparam("key", type_=BigInteger)
+_LOCK = select(func.pg_advisory_xact_lock(_KEY))
+_LOCK_SHARED = select(func.pg_advisory_xact_lock_shared(_KEY))
 
 
 def new_reference() -> str:
@@ -95,8 +101,8 @@ def _insert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.
 def lock(connection: Connection, name: str, *, shared: bool = False) -> None:
     """Hold a named lock until the transaction ends. A SQLite writer is already alone."""
     if connection.dialect.name == "postgresql":
-        take = func.pg_advisory_xact_lock_shared if shared else func.pg_advisory_xact_lock
-        connection.execute(select(take(zlib.crc32(f"pswsoap {name}".encode()))))
+        key = zlib.crc32(f"pswsoap {name}".encode())
+        connection.execute(_LOCK_SHARED if shared else _LOCK, {"key": key})
 
 
 def earliest_by_partner(due: Column[float], *only: ColumnElement[bool]) -> "Select[Any, Any]":

@@ -186,7 +186,8 @@ def _fill(
     """What cannot go yet is parked, and what never can is ended, so neither is found again."""
     holding = holds.in_force(connection, now)
     lists = {each.scope.list_id for each in paused if each.scope.list_id}
-    rows, batch.more = _due(connection, batch, _LOOK_AHEAD if holding or lists else most, now)
+    # One too many shows whether there are more, which spares a turn that would find none.
+    rows, batch.more = _due(connection, batch, _LOOK_AHEAD if holding or lists else most + 1, now)
     if lists:
         pauses.park(connection, [row.id for row in rows if row.list_id in lists])
         rows = [row for row in rows if row.list_id not in lists]

@@ -3,11 +3,13 @@
 import dataclasses
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select, update
 
-from pswsoap.model import Attempt, Message, Outcome, Result
+from pswsoap.model import Message, Outcome, Result
 from pswsoap.model.secrecy import without_quotes
 from pswsoap.settings import Policy
 from pswsoap.store.database import rowsets
@@ -31,6 +33,7 @@ _CHANGES = {
     Outcome.UNKNOWN: Change.LOSE_TRACK,
 }
 _SETTLING = {change: transitions.guarded(change).values(claim=None) for change in _CHANGES.values()}
+_STORY = attrgetter("outcome", "detail", "attempts")
 
 _Pairs = Sequence[tuple[Item, Result]]
 
@@ -174,18 +177,12 @@ def _failed(result: Result) -> bool:
 
 
 def _record_attempts(connection: Connection, pairs: _Pairs, now: float) -> None:
-    routes: dict[tuple[Attempt, ...], str] = {}
+    worthy = (pair for pair in pairs if _is_worth_recording(*pair))
     rows = []
-    for item, result in pairs:
-        if _is_worth_recording(item, result):
-            if result.attempts not in routes:
-                routes[result.attempts] = to_json([dataclasses.asdict(a) for a in result.attempts])
-            entry = {
-                "what": result.outcome.value,
-                "detail": result.detail,
-                "routes": routes[result.attempts],
-            }
-            rows.append({"message_id": item.id, "at": now, **entry})
+    for (outcome, detail, attempts), alike in groupby(worthy, lambda pair: _STORY(pair[1])):
+        routes = to_json([dataclasses.asdict(each) for each in attempts])
+        entry = {"at": now, "what": outcome.value, "detail": detail, "routes": routes}
+        rows += [{"message_id": item.id, **entry} for item, _ in alike]
     if rows:
         rowsets.insert(connection, history, rows)
 
