@@ -81,6 +81,7 @@ class _Gate:
     weights: list[int]
     on_ready: Callable[[], None] | None
     size: int = 0
+    """0 until the request is written, so until then nothing can have left."""
 
     def rendered(self, size: int) -> None:
         self.size = size
@@ -123,7 +124,7 @@ class Run:
         except (Oversized, Withheld):
             return [(jobs, lanes)]
         except TooLarge as error:
-            self._record(lane, jobs[:count], [_verdict_on(error, lane)] * count)
+            self._record(lane, jobs[:count], [Verdict(Outcome.NOT_SENT, detail=str(error))] * count)
             if count > 1:
                 return [(jobs, lanes)]
             onward = jobs[:1]
@@ -146,8 +147,10 @@ class Run:
         """Try one route, and return the jobs that may go on to the next."""
         was_trial = lane.begin()
         was_resting = lane.resting and not was_trial
+        on_ready = self.before_sending and partial(self._ask, self.before_sending, jobs)
+        gate = _Gate(lane.sizer, [job.weight for job in jobs], on_ready)
         try:
-            verdicts, error = self._send(lane, jobs), None
+            verdicts, error = self._send(lane, jobs, gate), None
         except (Oversized, TooLarge, Withheld):  # which say nothing of the route's health
             if was_trial:
                 lane.call_off_trial()
@@ -156,7 +159,7 @@ class Run:
             lane.worked()
             return self._record(lane, jobs, [self._refused(refusal)] * len(jobs))
         except Exception as raised:
-            verdicts, error = [_verdict_on(raised, lane)] * len(jobs), raised
+            verdicts, error = [_verdict_on(raised, lane, gate)] * len(jobs), raised
         if failure := self._failure_in(verdicts):
             is_stuck = isinstance(error, ConnectTimeout | ReplyTimeout | Barred)
             lane.failed(failure, rest_now=is_stuck, was_trial=was_trial)
@@ -169,13 +172,11 @@ class Run:
             self._spent.discard(lane)
         return self._record(lane, jobs, verdicts, blamed=isinstance(error, Blamed))
 
-    def _send(self, lane: Lane, jobs: list[Job]) -> list[Verdict]:
+    def _send(self, lane: Lane, jobs: list[Job], gate: _Gate) -> list[Verdict]:
         messages = [job.message for job in jobs]
         for job in jobs:
             job.last_transport = lane.route.transport
         vouched = self._pass_guard(lane, messages[0].kind)
-        on_ready = self.before_sending and partial(self._ask, self.before_sending, jobs)
-        gate = _Gate(lane.sizer, [job.weight for job in jobs], on_ready)
         try:
             return lane.transport.send(messages, gate)
         except TooLarge:
@@ -244,14 +245,15 @@ def logon_refused(error: LogonRefused) -> str:
     return f"the gateway refused the logon ({str(error) or 'no reason given'})"
 
 
-def _verdict_on(error: Exception, lane: Lane) -> Verdict:
+def _verdict_on(error: Exception, lane: Lane, gate: _Gate) -> Verdict:
     if isinstance(error, NotSent):
         return Verdict(Outcome.NOT_SENT, detail=str(error))
     if isinstance(error, OutcomeUnknown):
         return Verdict(Outcome.UNKNOWN, detail=str(error))
     # A flaw of ours must not cost the caller the other results.
     log.error("The %s transport failed unexpectedly", lane.route.transport, exc_info=error)
-    return Verdict(Outcome.UNKNOWN, detail=f"unexpected {type(error).__name__}")
+    outcome = Outcome.UNKNOWN if gate.size else Outcome.NOT_SENT
+    return Verdict(outcome, detail=f"unexpected {type(error).__name__}")
 
 
 def _all_resting(lanes: list[Lane]) -> Verdict:

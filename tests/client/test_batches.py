@@ -189,6 +189,14 @@ def test_a_flaw_of_our_own_costs_no_other_result(stub, client, mocker):
     assert outcomes(results) == ["accepted", "unknown", "accepted"]
 
 
+def test_a_request_that_could_not_be_written_goes_by_the_next_route(stub, client, mocker):
+    mocker.patch("zeep.proxy.OperationProxy.__call__", side_effect=MemoryError)
+    soap, xml = stub("soap"), stub("xml")
+    (result,) = client(soap, xml).send_many(numbered(1))
+    assert [each.outcome for each in result.attempts] == ["not_sent", "accepted"]
+    assert (soap.batches, xml.batches) == ([], [["4790000001"]])
+
+
 def test_a_stop_leaves_the_rest_not_sent(stub, client):
     server = stub("xml")
     results = client(server, batch_size=2).send_many(numbered(5), stop=lambda: any(server.requests))
