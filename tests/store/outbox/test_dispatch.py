@@ -52,13 +52,21 @@ def test_nodes_that_claim_at_once_share_the_messages(store, other):
 
 def test_on_postgresql_a_claim_does_not_wait_for_another(postgres_url):
     def claim_and_linger(connection):
-        claims.reserve(connection, claims.Batch("erp", "slow"), 1, (), store.now, store.policy)
+        claims.reserve(connection, slow, 1, (), store.now, store.policy)
         return store.claim()
 
+    slow = claims.Batch("erp", "slow")
     with Database(postgres_url) as database:
         store = Store(database)
-        store.order(*crowd("1", "2"))
-        assert texts(store.write(claim_and_linger)) == ["2"]
+        store.order(*crowd("taken", "looked at", "free"))
+        assert texts(store.write(claim_and_linger)) == ["free"]
+        assert (texts(slow), slow.more) == (["taken"], True)
+        assert texts(store.claim()) == ["looked at"]
+
+
+def test_a_full_batch_knows_whether_more_is_due(store):
+    store.order(*crowd("1", "2", "3", "4"))
+    assert [store.reserve(most=2).more for _ in range(2)] == [True, False]
 
 
 def test_each_message_of_a_batch_gets_its_own_outcome(store):
