@@ -33,7 +33,7 @@ SEARCHES = [
     f"?reference=stray&message={THEIRS[0]['reference']}",
 ]
 # Tables that the service moves on by itself.
-RESTLESS = {"pulses", "outlets", "paces", "marks"}
+RESTLESS = {"pulses", "outlets", "paces", "marks", "reservations"}
 
 
 def give_work(rig, partner, rows, first_id):

@@ -70,7 +70,7 @@ messages = Table(
     # The real payload, while `payload` has the content blanked. Empty once it is erased.
     Column("secret", Text),
     Column("line", Text),  # "ordinary" or "quick"; a deferred message stands in no line
-    Column("waits_for", Text),  # while queued: a `Wait`, or the token of the batch that reserved it
+    Column("waits_for", Text),  # while queued: a `Wait`
     Column("held_by", Text),  # while queued: the trait of the streak that holds it back
     Column("left_at", Double),  # when it last became `sending`
     # Attempts that the gateway may have taken under a reference that we never learnt.
@@ -98,6 +98,14 @@ messages = Table(
     _where_set("messages_by_list", "list_id"),
     _where_set("messages_by_list_key", "list_key", "list_key", "list_id", unique=True),
     sqlite_autoincrement=True,
+)
+
+reservations = Table(
+    "reservations",
+    metadata,
+    Column("token", Text, primary_key=True),  # names the batch
+    _needed("message_ids"),  # JSON
+    _needed("held_until", Double),
 )
 
 history = Table(

@@ -1,7 +1,6 @@
 """A batch's way out of the queue: reserved while its request is made ready, and then claimed.
 
-A reserved message is still `queued`, and surely unsent. It is only due later, so that nobody else
-takes it, and it comes back by itself if its worker dies. The claim comes right before the first
+A reserved message is still `queued`, and surely unsent. The claim comes right before the first
 byte, so few of the messages that a crash leaves `unknown` had not left.
 """
 
@@ -21,7 +20,7 @@ from pswsoap.store import pauses
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import earliest_by_partner
-from pswsoap.store.outbox import consent, holds, lines, pacing, transitions
+from pswsoap.store.outbox import consent, holds, lines, pacing, reservations, transitions
 from pswsoap.store.outbox.pacing import Pace
 from pswsoap.store.outbox.streaks import Streak, Traits, traits_of
 from pswsoap.store.pauses import Flow, Pause
@@ -52,18 +51,17 @@ _DUE = (
     )
     .add_columns(_m.list_id, _m.ignores_opt_outs)
     .where(_m.partner == bindparam("partner"), _m.send_at <= bindparam("now"))
+    .where(~rowsets.among(_m.id, "reserved"))
     .order_by(_m.send_at, _m.id)
     .limit(bindparam("most"))
     .with_for_update(skip_locked=True, of=messages)
 )
 _DUE_AND_URGENT = _DUE.where(_IS_URGENT)
-_RESERVE = update(messages).where(_CHOSEN).values(waits_for=_TOKEN, held_by=None, send_at=_LEASE)
 _CLAIM = (
     transitions.guarded(Change.CLAIM)
-    .where(_CHOSEN, _m.waits_for == _TOKEN)
+    .where(_CHOSEN)
     .values(claim=_TOKEN, check_at=_LEASE, left_at=bindparam("now"), attempts=_m.attempts + 1)
 )
-_RENEW_RESERVED = update(messages).where(_CHOSEN, _m.waits_for == _TOKEN).values(send_at=_LEASE)
 _RENEW_CLAIMED = (
     update(messages)
     .where(_CHOSEN, _m.claim == _TOKEN, _m.status.concat("") == Status.SENDING.value)
@@ -141,7 +139,7 @@ def reserve(
         return
     _fill(connection, batch, int(min([most, *allowed.values()])), paused, now, policy)
     if batch.items:
-        connection.execute(_RESERVE, _terms(batch, batch.ids, now, policy))
+        reservations.make(connection, batch.token, batch.ids, now + policy.lease_seconds)
         for pace, left in tokens.items():
             pacing.leave(connection, pace, left - len(batch.items), now)
 
@@ -164,16 +162,24 @@ def claim(
 
     One may have been cancelled meanwhile. One that another route has failed is already claimed.
     """
-    terms = _terms(batch, ids, now, policy)
-    if connection.execute(_CLAIM, terms | {"now": now}).rowcount == len(ids):
+    if claim_reserved(connection, batch, ids, now, policy) == len(ids):
         return True
-    return connection.execute(_RENEW_CLAIMED, terms).rowcount == len(ids)
+    return connection.execute(_RENEW_CLAIMED, _terms(batch, ids, now, policy)).rowcount == len(ids)
+
+
+def claim_reserved(
+    connection: Connection, batch: Batch, ids: Sequence[int], now: float, policy: Policy
+) -> int:
+    """Claim those of the messages that the batch still has reserved. Return how many."""
+    if not (ours := reservations.redeem(connection, batch.token, ids)):
+        return 0
+    return connection.execute(_CLAIM, _terms(batch, ours, now, policy) | {"now": now}).rowcount
 
 
 def renew(connection: Connection, batches: Sequence[Batch], now: float, policy: Policy) -> None:
     for batch in batches:
-        for statement in (_RENEW_RESERVED, _RENEW_CLAIMED):
-            connection.execute(statement, _terms(batch, batch.ids, now, policy))
+        reservations.renew(connection, batch.token, now + policy.lease_seconds)
+        connection.execute(_RENEW_CLAIMED, _terms(batch, batch.ids, now, policy))
 
 
 def _terms(batch: Batch, ids: Sequence[int], now: float, policy: Policy) -> dict[str, Any]:
@@ -210,15 +216,25 @@ def _fill(
 
 
 def _due(connection: Connection, batch: Batch, most: int, now: float) -> tuple[list[Any], bool]:
+    """Lock the first that are due and not reserved. Also return whether there may be more."""
     query = _DUE_AND_URGENT if batch.only_urgent else _DUE
+    reserved = [*reservations.reserved(connection, now)]
+    terms = {"partner": batch.partner, "now": now, "most": most, "reserved": reserved}
+    rows, more = _read(connection, query, terms)
+    # On PostgreSQL another worker may have reserved some just before they were locked here.
+    meanwhile = reservations.reserved(connection, now) if rows else ()
+    return [row for row in rows if row.id not in meanwhile], more
+
+
+def _read(connection: Connection, query: Any, terms: dict[str, Any]) -> tuple[list[Any], bool]:
     rows, size = [], 0
-    with connection.execute(query, {"partner": batch.partner, "now": now, "most": most}) as result:
+    with connection.execute(query, terms) as result:
         for row in result:
             rows.append(row)
             size += len(row.payload)
             if size > _MOST_BYTES:
                 return rows, True
-    return rows, len(rows) == most
+    return rows, len(rows) == terms["most"]
 
 
 def _sendable(

@@ -58,11 +58,10 @@ def settle(
     Settling twice changes nothing, so it can be retried.
     """
     matching.lock_for_references(connection)
+    # Those that never left take the same steps as the others.
+    claims.claim_reserved(connection, batch, batch.ids, now, policy)
     ours = {"ids": batch.ids, "token": batch.token}
-    owed = _owed(connection, ours)
-    if len(owed) < len(batch.items):  # those that never left take the same steps as the others
-        claims.claim(connection, batch, batch.ids, now, policy)
-        owed = _owed(connection, ours)
+    owed = {row[0]: _Owed(*row) for row in rowsets.fetch(connection, _OWED, ours)}
     given = [
         (i, _fit_to_keep(i, result))
         for i, result in zip(batch.items, results, strict=True)
@@ -82,10 +81,6 @@ def settle(
 def may_resend(partner: str, message: Message, resends: int, policy: Policy) -> bool:
     """A second copy of a premium message is a second charge, so only an operator sends one."""
     return partner in policy.resending and resends < MOST_RESENDS and not message.tariff
-
-
-def _owed(connection: Connection, ours: dict[str, Any]) -> dict[int, _Owed]:
-    return {row[0]: _Owed(*row) for row in rowsets.fetch(connection, _OWED, ours)}
 
 
 def _fit_to_keep(item: Item, result: Result) -> Result:

@@ -10,7 +10,15 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, case, delete, select, update
 
 from pswsoap.settings import Policy
-from pswsoap.store.database.schema import events, messages, outlets, paces, pulses, streaks
+from pswsoap.store.database.schema import (
+    events,
+    messages,
+    outlets,
+    paces,
+    pulses,
+    reservations,
+    streaks,
+)
 from pswsoap.store.database.sql import lock
 from pswsoap.store.statuses import Status
 
@@ -71,8 +79,13 @@ def _move_messages(
     send_at = case((_m.waits_for.is_(None), later), else_=_m.send_at - step)
     queued = update(messages).where(is_queued, is_old)
     connection.execute(queued.values(send_at=send_at, check_at=_m.expires_at))
-    lease = _at_most(_m.check_at, now + policy.lease_seconds)
-    connection.execute(update(messages).where(is_sending).values(check_at=lease))
+    latest = now + policy.lease_seconds
+    connection.execute(
+        update(messages).where(is_sending).values(check_at=_at_most(_m.check_at, latest))
+    )
+    connection.execute(
+        update(reservations).values(held_until=_at_most(reservations.c.held_until, latest))
+    )
 
 
 def _move_events(connection: Connection, step: float, since: float, now: float) -> None:

@@ -7,7 +7,7 @@ import pytest
 from pswsoap.service.outbound.sweeper import Sweeper
 from pswsoap.store import outbox, views
 from pswsoap.store.database import CommitUncertain, Database
-from pswsoap.store.outbox import claims
+from pswsoap.store.outbox import claims, reservations
 from pswsoap.store.upkeep import clock
 from tests.service.rig import reports, texts
 from tests.store.rig import Store
@@ -179,9 +179,9 @@ def test_a_batch_whose_commit_is_in_doubt_is_handed_back(start, simulator, mocke
 
     def doubtful(database, *arguments):
         done = write(database, *arguments)
-        stored = relay.message(ours)
         is_ours = arguments[0].__name__ in ("claim_unless_paused", "<lambda>")
-        if is_ours and not doubts and stored.status == status and stored.next_due is None:
+        is_taken = status == "sending" or database.read(reservations.reserved, time.time())
+        if is_ours and is_taken and not doubts and relay.message(ours).status == status:
             doubts.append(status)
             raise CommitUncertain("the connection was lost")
         return done

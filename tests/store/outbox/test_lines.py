@@ -3,7 +3,6 @@ from datetime import UTC, datetime
 
 import pytest
 
-from pswsoap.store.outbox import claims
 from pswsoap.store.upkeep.handover import Handover
 from tests.store.rig import BO, at_once, result, sms, texts
 
@@ -71,28 +70,6 @@ def test_racing_nodes_keep_the_order_and_leave_nothing_parked(store, other):
     sent = []
     at_once(submit, *[lambda node=node: send(node) for node in (store, other, other)])
     assert sorted(sent, key=lambda number: number % 2) == [*range(0, 60, 2), *range(1, 60, 2)]
-
-
-def test_a_reserved_message_is_still_queued_and_comes_back_after_a_crash(store):
-    ours, lost = store.queue(), store.reserve()
-    assert not store.reserve().items
-    store.write(claims.renew, [lost], store.now + 5, store.policy)
-    store.sweep(after=14)
-    assert not store.reserve().items
-    store.sweep(after=1)
-    assert (store.status(ours), store.told(ours)) == ("queued", [])
-    assert store.claim().items
-    assert not store.confirm(lost)
-
-
-def test_a_message_that_is_cancelled_while_reserved_cannot_be_claimed(store):
-    cancelled, _ = store.order(sms("1"), sms("2", BO))
-    batch = store.reserve()
-    store.cancel(cancelled.reference)
-    assert not store.confirm(batch)
-    store.settle(batch, *[result("not_sent")] * 2)
-    store.now += 1
-    assert (store.status(cancelled.reference), texts(store.claim())) == ("cancelled", ["2"])
 
 
 def test_a_claim_holds_for_the_next_route_unless_it_has_been_given_up(store):

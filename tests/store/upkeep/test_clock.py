@@ -50,6 +50,15 @@ def test_leases_backoffs_and_lives_keep_their_lengths(store):
     assert store.status(mortal) == "expired"
 
 
+def test_a_reservation_keeps_its_length(store):
+    store.queue()
+    store.reserve()
+    set_back(store)
+    assert not store.reserve().items
+    store.now += 10
+    assert store.reserve().items
+
+
 def test_a_deferred_time_and_what_came_after_the_step_are_left_alone(store):
     deferred = store.queue(sms(deliver_at=datetime.fromtimestamp(START + 600, UTC)))
     beat(store)
