@@ -2,9 +2,7 @@
 
 import json
 import os
-import secrets
 import sys
-import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -124,6 +122,8 @@ def _key(name: str) -> str:
 
 def _new_password() -> str:
     """Of letters and digits, which need no escaping in a URL, in XML or in a shell."""
+    import secrets
+
     return _line("password", secrets.token_hex(16))
 
 
@@ -156,6 +156,8 @@ def _usual_store(file: Path) -> Path:
 
 
 def _check(text: str) -> None:
+    import tomllib
+
     from pswsoap.settings import Settings, absence, loading
 
     if not text.replace("\n", "").isprintable():

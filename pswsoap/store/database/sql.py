@@ -7,6 +7,7 @@ import re
 import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from sqlalchemy import (
@@ -127,7 +128,12 @@ def constant(value: str) -> ColumnElement[str]:
 
 def distinct(connection: Connection, column: Column[str], *only: ColumnElement[bool]) -> list[str]:
     """The distinct values, found by hopping through an index from one to the next."""
-    found = [""]
-    while name := connection.scalar(select(func.min(column)).where(column > found[-1], *only)):
+    found, following = [""], _following(column, *only)
+    while name := connection.scalar(following, {"after": found[-1]}):
         found.append(name)
     return found[1:]
+
+
+@lru_cache(maxsize=32)
+def _following(column: Column[str], *only: ColumnElement[bool]) -> Select[Any]:
+    return select(func.min(column)).where(column > bindparam("after"), *only)

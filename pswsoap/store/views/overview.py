@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
-from sqlalchemy import Connection, bindparam, func, literal_column, select
+from sqlalchemy import Connection, Select, bindparam, func, literal_column, select
 
 from pswsoap.model import Outcome
 from pswsoap.store.database.schema import events, history, messages, unreadable
@@ -74,8 +76,13 @@ def hindrance(connection: Connection) -> str | None:
 
 def stuck(connection: Connection, most: int | None = None) -> dict[str, int]:
     """How many there are of each kind that needs attention, counting no further than `most`."""
+    return connection.execute(_counting_stuck(most)).one()._asdict()
+
+
+@cache
+def _counting_stuck(most: int | None) -> Select[Any]:
     counts = (
         select(func.count()).select_from(rows.limit(most).subquery()).scalar_subquery().label(name)
         for name, rows in _STUCK.items()
     )
-    return connection.execute(select(*counts)).one()._asdict()
+    return select(*counts)
