@@ -26,7 +26,7 @@ from pswsoap.store.database.schema import (
 )
 from pswsoap.store.database.sql import insert_if_new
 from pswsoap.store.outbox import consent, holds, transitions
-from pswsoap.store.statuses import SENT, UNFINISHED, Change, Status, Wait, pending
+from pswsoap.store.statuses import SENT, UNFINISHED, Change, Status, pending
 from pswsoap.store.views import metering, overview, strays
 
 CHUNK = 500
@@ -192,7 +192,7 @@ def _forward(
 
 def _reassign(connection: Connection, ids: Sequence[int], new: str) -> int:
     """A hold or a line may be under the old name, so each parked message is judged anew."""
-    holds.unpark(connection, _m.id.in_(ids), _m.waits_for.in_([each.value for each in Wait]))
+    holds.unpark(connection, _m.id.in_(ids), _m.waits_for.is_not(None))
     # What has left stays on the old name's bill. What may leave again is billed to who sends it.
     payer = case((_m.status.in_([each.value for each in SENT]), metering.PAYER))
     moved = update(messages).where(_m.id.in_(ids)).values(partner=new, billed_to=payer)
