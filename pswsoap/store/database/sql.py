@@ -127,7 +127,10 @@ def constant(value: str) -> ColumnElement[str]:
 
 
 def distinct(connection: Connection, column: Column[str], *only: ColumnElement[bool]) -> list[str]:
-    """The distinct values, found by hopping through an index from one to the next."""
+    """The distinct values, found by hopping through an index from one to the next.
+
+    The statement is cached, so the conditions should be constants.
+    """
     found, following = [""], _following(column, *only)
     while name := connection.scalar(following, {"after": found[-1]}):
         found.append(name)

@@ -22,6 +22,8 @@ WAS_OBEYED = opt_outs.c.lists_only.is_not(True)
 _SAMPLE = 100
 _m, _e = messages.c, events.c
 _IN_DOUBT = _m.status.in_([Status.SENDING.value, Status.UNKNOWN.value])
+_IS_PENDING, _IS_DEAD = _e.push_at.is_not(None), _e.dead_at.is_not(None)
+_IS_ONE_PARTNERS = opt_outs.c.partner != EVERY_PARTNER
 
 
 @dataclass(frozen=True)
@@ -69,16 +71,15 @@ def find(connection: Connection, known: Collection[str], forwarded: Collection[s
 def names(connection: Connection) -> set[str]:
     """All that have messages, opt-outs or undelivered events."""
     return {
-        *distinct(connection, _e.partner, _e.push_at.is_not(None)),
-        *distinct(connection, _e.partner, _e.dead_at.is_not(None)),
+        *distinct(connection, _e.partner, _IS_PENDING),
+        *distinct(connection, _e.partner, _IS_DEAD),
         *distinct(connection, _m.partner),
-        *distinct(connection, opt_outs.c.partner, opt_outs.c.partner != EVERY_PARTNER),
+        *distinct(connection, opt_outs.c.partner, _IS_ONE_PARTNERS),
     }
 
 
 def events_of(connection: Connection, name: str) -> int:
-    markers = (_e.push_at, _e.dead_at)
-    return sum(_count(connection, _e.partner == name, each.is_not(None)) for each in markers)
+    return sum(_count(connection, _e.partner == name, each) for each in (_IS_PENDING, _IS_DEAD))
 
 
 def target(partner: str) -> str:
