@@ -1,7 +1,6 @@
 """A message and an event, as they are read from the store."""
 
 import dataclasses
-import json
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ from sqlalchemy import (
 from pswsoap.model import Event, Message
 from pswsoap.model.records import event_from_record, message_from_record
 from pswsoap.stamps import stamp
+from pswsoap.store.database.sql import from_json
 from pswsoap.store.statuses import ERASED, Change, Wait
 
 
@@ -76,7 +76,7 @@ class StoredMessage:
 
     @classmethod
     def from_row(cls, row: Row[Any]) -> Self:
-        message = message_from_record(json.loads(row.payload))
+        message = message_from_record(from_json(row.payload))
         secrecy = {"is_secret": row.secret is not None, "is_erased": row.secret == ERASED}
         return cls(**_columns(cls, row), **secrecy, message=message)
 
@@ -100,7 +100,7 @@ class StoredEvent:
 
     @classmethod
     def from_row(cls, row: Row[Any]) -> Self:
-        return cls(**_columns(cls, row), event=event_from_record(json.loads(row.payload)))
+        return cls(**_columns(cls, row), event=event_from_record(from_json(row.payload)))
 
 
 def _columns(cls: Any, row: Row[Any]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """What became of a list's rows, from the store alone."""
 
-import json
 from typing import Any
 
 from sqlalchemy import Connection
@@ -9,6 +8,7 @@ from pswsoap.bulk.sending import results
 from pswsoap.model import Sms
 from pswsoap.model.records import message_from_record
 from pswsoap.model.text import measure
+from pswsoap.store.database.sql import from_json
 from pswsoap.store.outbox.lists import Run
 from pswsoap.store.statuses import Status
 from pswsoap.store.views import lists
@@ -25,7 +25,7 @@ def records(connection: Connection, listed: lists.Listed, part_size: int) -> lis
 
 
 def _queued(row: Any, part_size: int) -> dict[str, Any]:
-    sms = message_from_record(json.loads(row.payload))
+    sms = message_from_record(from_json(row.payload))
     assert isinstance(sms, Sms)
     size = measure(sms.text, unicode=sms.unicode, extension=sms.gsm_extension, part_size=part_size)
     return {**row._asdict(), "text": sms.text, "parts": size.parts}

@@ -5,7 +5,6 @@ it reads, and must then win it back from the threads that are writing SOAP. Row 
 costs more than the SQL does. On PostgreSQL it spares the driver's work for each row.
 """
 
-import json
 import typing
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
@@ -32,7 +31,7 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
-from pswsoap.store.database.sql import to_json
+from pswsoap.store.database.sql import from_json, to_json
 
 Rows = Sequence[Mapping[str, Any]]
 """At least one, all with the same keys, and with no bytes among the values."""
@@ -108,7 +107,7 @@ def fetch_once(connection: Connection, query: Select[Any]) -> list[Any]:
 
 
 def _unpack(packed: str | None) -> list[Any]:
-    rows: list[Any] = json.loads(packed or "[]")
+    rows: list[Any] = from_json(packed or "[]")
     return rows
 
 

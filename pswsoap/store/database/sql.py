@@ -1,7 +1,6 @@
 """Small pieces that the queries share, and the few that differ between the two databases."""
 
 import hashlib
-import json
 import os
 import re
 import time
@@ -10,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any, TypeVar
 
+import pydantic_core
 from sqlalchemy import (
     BigInteger,
     Column,
@@ -30,11 +30,17 @@ from pswsoap.model.text import UNSENDABLE
 
 T = TypeVar("T")
 
-to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+# It writes and reads a payload in a third of the time that the standard library takes.
+from_json = pydantic_core.from_json
 
 _KEY = bindparam("key", type_=BigInteger)
 _LOCK = select(func.pg_advisory_xact_lock(_KEY))
 _LOCK_SHARED = select(func.pg_advisory_xact_lock_shared(_KEY))
+
+
+def to_json(value: object) -> str:
+    """With no spaces, and letters as they are: searches look for text in a payload."""
+    return pydantic_core.to_json(value).decode()
 
 
 def new_reference() -> str:

@@ -1,6 +1,5 @@
 """Acting on a STOP or a START: as it arrives, or when an older store is read again."""
 
-import json
 from collections.abc import Callable
 
 from sqlalchemy import Connection, delete, select, update
@@ -9,7 +8,7 @@ from pswsoap.model import Event, Incoming, Message
 from pswsoap.model.records import event_from_record
 from pswsoap.settings import Policy
 from pswsoap.store.database.schema import events, messages, unheeded
-from pswsoap.store.database.sql import lock, new_reference
+from pswsoap.store.database.sql import from_json, lock, new_reference
 from pswsoap.store.inbox.arrival import Arrival
 from pswsoap.store.outbox import consent, intake
 
@@ -45,7 +44,7 @@ def heed_older(
         found = [
             (row.id, row.received_at, arrival)
             for row in rows
-            for arrival in [route(event_from_record(json.loads(row.payload)), row.source)]
+            for arrival in [route(event_from_record(from_json(row.payload)), row.source)]
             if arrival.stops or arrival.starts or arrival.person != row.number
         ]
     for id_, received_at, arrival in found:

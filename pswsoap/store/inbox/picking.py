@@ -4,7 +4,6 @@ A line is one person's incoming messages, or one message's reports. No query her
 event without those before it in its line, unless the caller has them already.
 """
 
-import json
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -33,7 +32,7 @@ from pswsoap.model.records import event_from_record
 from pswsoap.store import pauses
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events
-from pswsoap.store.database.sql import earliest_by_partner, to_json
+from pswsoap.store.database.sql import earliest_by_partner, from_json, to_json
 
 _e = events.c
 # Literals, since a database cannot match a parameter with the condition of an index.
@@ -82,7 +81,7 @@ class Due(NamedTuple):
 
     @property
     def event(self) -> Event:
-        return event_from_record(json.loads(self.payload))
+        return event_from_record(from_json(self.payload))
 
 
 @dataclass(frozen=True)

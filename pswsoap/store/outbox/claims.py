@@ -4,7 +4,6 @@ A reserved message is still `queued`, and surely unsent. The claim comes right b
 byte, so few of the messages that a crash leaves `unknown` had not left.
 """
 
-import json
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,7 +18,7 @@ from pswsoap.settings import Policy
 from pswsoap.store import pauses
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import earliest_by_partner
+from pswsoap.store.database.sql import earliest_by_partner, from_json
 from pswsoap.store.outbox import consent, holds, lines, pacing, reservations, transitions
 from pswsoap.store.outbox.pacing import Pace
 from pswsoap.store.outbox.streaks import Streak, Traits, traits_of
@@ -252,7 +251,7 @@ def _sendable(
 
 def _item(partner: str, row: Any) -> Item:
     id_, reference, receiver, payload, expires_at, attempts, line, urgent, secret, *_ = row
-    message = message_from_record(json.loads(payload))
+    message = message_from_record(from_json(payload))
     kinds = (bool(urgent or line == lines.QUICK), bool(urgent), bool(secret))
     return Item(
         id_, reference, partner, receiver, message, expires_at, attempts, *kinds, row.list_id

@@ -1,7 +1,6 @@
 """Holding queued messages back, for a rule or a streak of rejections, and letting them go."""
 
 import dataclasses
-import json
 import random
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from pswsoap.model import Outcome
 from pswsoap.rules import Hold
 from pswsoap.store.database import rowsets, schema
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import distinct, lock, storable, to_json
+from pswsoap.store.database.sql import distinct, from_json, lock, storable, to_json
 from pswsoap.store.outbox.streaks import LONGEST_HOLD, Streak, Traits, counted
 from pswsoap.store.statuses import NEVER, Wait
 
@@ -33,7 +32,7 @@ class Answer(NamedTuple):
 
 def streaks(connection: Connection) -> list[Streak]:
     rows = connection.execute(_STREAKS)
-    return [Streak(trait, frozenset(json.loads(shared)), *rest) for trait, shared, *rest in rows]
+    return [Streak(trait, frozenset(from_json(shared)), *rest) for trait, shared, *rest in rows]
 
 
 def in_force(connection: Connection, now: float) -> list[Streak]:

@@ -1,6 +1,5 @@
 """Matching delivery reports to messages, whichever is stored first."""
 
-import json
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from pswsoap.model.records import event_from_record
 from pswsoap.settings import Policy
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, messages
-from pswsoap.store.database.sql import lock, storable
+from pswsoap.store.database.sql import from_json, lock, storable
 from pswsoap.store.outbox import consent, transitions
 from pswsoap.store.statuses import Change, pending
 
@@ -76,7 +75,7 @@ def match(
 def match_waiting(connection: Connection, keys: Sequence[str], now: float, policy: Policy) -> None:
     """Apply the reports that came before these references did."""
     rows = connection.execute(_WAITING, {"keys": keys}).all() if keys else []
-    early = [event_from_record(json.loads(row.payload)) for row in rows]
+    early = [event_from_record(from_json(row.payload)) for row in rows]
     if early:
         ties = match(
             connection, [each for each in early if isinstance(each, DeliveryReport)], now, policy

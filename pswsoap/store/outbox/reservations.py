@@ -4,13 +4,12 @@ A batch is one row here, and its messages are not written to: a mark on each wou
 as the claim does. A reservation is a lease, so it ends by itself if its worker dies.
 """
 
-import json
 from collections.abc import Collection, Sequence
 
 from sqlalchemy import Connection, bindparam, delete, select, update
 
 from pswsoap.store.database.schema import reservations
-from pswsoap.store.database.sql import to_json
+from pswsoap.store.database.sql import from_json, to_json
 
 _r = reservations.c
 _IS_MINE = _r.token == bindparam("mine")
@@ -27,7 +26,7 @@ def reserved(connection: Connection, now: float) -> set[int]:
     if any(row.held_until <= now for row in rows):
         connection.execute(_END_LAPSED, {"now": now})
         rows = connection.execute(_ALL).all()  # one may have been renewed just in time
-    return {id_ for row in rows for id_ in json.loads(row.message_ids)}
+    return {id_ for row in rows for id_ in from_json(row.message_ids)}
 
 
 def make(connection: Connection, token: str, ids: Collection[int], until: float) -> None:
@@ -43,7 +42,7 @@ def redeem(connection: Connection, token: str, ids: Sequence[int]) -> list[int]:
     row = connection.execute(_END, {"mine": token}).first()
     if row is None:
         return []
-    held = set(json.loads(row.message_ids))
+    held = set(from_json(row.message_ids))
     if rest := held.difference(ids):
         make(connection, token, rest, row.held_until)
     return [id_ for id_ in ids if id_ in held]

@@ -1,6 +1,5 @@
 """The answers that are kept under requests' keys, so that a retry sends nothing."""
 
-import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -11,7 +10,7 @@ from pswsoap.model import Outcome
 from pswsoap.model.results import Verdict
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import idempotency
-from pswsoap.store.database.sql import chunks, lock, to_json
+from pswsoap.store.database.sql import chunks, from_json, lock, to_json
 
 KEY_SECONDS = 7 * 24 * 3600
 
@@ -74,7 +73,7 @@ class Answers:
         if row["digest"] not in (key.digest, *key.forms):
             words = f"This {key.source} has been used for a request with other content."
             return [Verdict(Outcome.REJECTED, detail=words)] * count
-        kept = json.loads(row["verdicts"])
+        kept = from_json(row["verdicts"])
         return EarlierAnswer(Verdict(Outcome(outcome), *rest) for outcome, *rest in kept)
 
     def keep(self, partner: str, key: Key, verdicts: Sequence[Verdict]) -> None:

@@ -1,6 +1,5 @@
 """What happens when a message's time runs out: its time to live, its lease or its report's."""
 
-import json
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -9,6 +8,7 @@ from sqlalchemy import Connection, func, select, update
 from pswsoap.model.records import message_from_record
 from pswsoap.settings import Policy
 from pswsoap.store.database.schema import messages
+from pswsoap.store.database.sql import from_json
 from pswsoap.store.outbox import transitions
 from pswsoap.store.outbox.claims import EXPIRED
 from pswsoap.store.outbox.results import may_resend
@@ -61,9 +61,7 @@ def _give_up_on(connection: Connection, ids: list[int], now: float, policy: Poli
     again = [
         row.id
         for row in connection.execute(query.where(_m.id.in_(ids)))
-        if may_resend(
-            row.partner, message_from_record(json.loads(row.payload)), row.resends, policy
-        )
+        if may_resend(row.partner, message_from_record(from_json(row.payload)), row.resends, policy)
     ]
     connection.execute(update(messages).where(_m.id.in_(ids)).values(doubts=_m.doubts + 1))
     if again:

@@ -7,7 +7,6 @@ Invariants:
 - A row's message, which may be secret, is erased when it is queued or its list ends.
 """
 
-import json
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from pswsoap.rules import Rulebook
 from pswsoap.settings import Policy
 from pswsoap.store.database import rowsets, schema
 from pswsoap.store.database.schema import messages, upload_rows, uploads
-from pswsoap.store.database.sql import chunks
+from pswsoap.store.database.sql import chunks, from_json
 from pswsoap.store.outbox import lists
 from pswsoap.store.outbox.lists import Run
 from pswsoap.store.statuses import Status
@@ -150,7 +149,7 @@ def feed(
     is_next = _r.position.between(run.enqueued, end - 1)
     query = select(_r.list_key, _r.payload).filter_by(upload_id=upload.id).order_by(_r.position)
     rows = connection.execute(query.where(is_next, _r.payload.is_not(None)).with_for_update())
-    entries = [(key, message_from_record(json.loads(payload))) for key, payload in rows]
+    entries = [(key, message_from_record(from_json(payload))) for key, payload in rows]
     # Whoever began such a list chose to text people twice, whichever list gets to them first.
     in_spite_of_it = select(schema.lists.c.id).where(schema.lists.c.since_id > run.id)
     lists.move_on(

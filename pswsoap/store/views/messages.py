@@ -1,6 +1,5 @@
 """Finding messages, and their history."""
 
-import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,7 +13,7 @@ from sqlalchemy import (
 
 from pswsoap.model import Attempt, Outcome
 from pswsoap.store.database.schema import history, messages
-from pswsoap.store.database.sql import chunks
+from pswsoap.store.database.sql import chunks, from_json
 from pswsoap.store.outbox.withdrawal import own_ids
 from pswsoap.store.rows import StoredMessage
 from pswsoap.store.views.search import Search, by_origin, by_reference, narrowed, within
@@ -104,5 +103,5 @@ def steps_of(connection: Connection, message_id: int) -> list[Step]:
 
 
 def _routes(text: str | None) -> tuple[Attempt, ...]:
-    routes = json.loads(text or "[]")
+    routes = from_json(text or "[]")
     return tuple(Attempt(**{**route, "outcome": Outcome(route["outcome"])}) for route in routes)

@@ -8,7 +8,6 @@ Each message is in exactly one of three places, so a report is their sum:
 Nothing that moves a message knows of any of this, so counting cannot slow it or be skipped by it.
 """
 
-import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -33,7 +32,7 @@ from pswsoap.model.text import GSM_PART
 from pswsoap.settings import Settings
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import history, messages, usage_mark, usage_open
-from pswsoap.store.database.sql import constant
+from pswsoap.store.database.sql import constant, from_json
 from pswsoap.store.statuses import SENT, Change, Status
 
 HOUR = 3600
@@ -157,7 +156,7 @@ class Meter:
             after = max(each.id for each in page)
 
     def _size_up(self, receiver: str, payload: str) -> tuple[str, str, int, int]:
-        message = message_from_record(json.loads(payload))
+        message = message_from_record(from_json(payload))
         country, sender = numbers.destination(receiver), message.sender or self.default_sender
         return country or "", sender or "", parts_of(message, self.part_size), message.tariff
 
