@@ -1,5 +1,7 @@
 """What each interface can carry. Routing asks here, and the docs are held to it by a test."""
 
+from collections.abc import Sequence
+
 from pswsoap.adapters.fields import FIELDS, INTERFACES, Interface
 from pswsoap.errors import UnsupportedField
 from pswsoap.model import Message, WapPush
@@ -61,12 +63,15 @@ def obstacle(interface: Interface, message: Message) -> str | None:
     return None
 
 
-def require(interface: Interface, message: Message) -> None:
-    if obstacle(interface, message):
-        raise no_fit([interface], message)
+def require(interfaces: Sequence[Interface], message: Message) -> None:
+    """Raise unless one of them can carry it."""
+    for interface in interfaces:
+        if not obstacle(interface, message):
+            return
+    raise no_fit(interfaces, message)
 
 
-def no_fit(interfaces: list[Interface], message: Message) -> UnsupportedField:
+def no_fit(interfaces: Sequence[Interface], message: Message) -> UnsupportedField:
     """The error for a message that none of these interfaces can carry."""
     obstacles = {interface: obstacle(interface, message) or "" for interface in interfaces}
     reasons = [

@@ -151,7 +151,7 @@ def check_count(count: int, most: int) -> None:
 
 def write_message(interface: Interface, message: Message) -> dict[str, str]:
     """Raises `UnsupportedField` rather than drop anything."""
-    capabilities.require(interface, message)
+    capabilities.require([interface], message)
     values = message.__dict__
     record = {
         name: write(value)

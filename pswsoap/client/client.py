@@ -104,8 +104,7 @@ class Client:
 
     def require_route(self, message: Message) -> None:
         """Raise `InvalidMessage`, naming the field, if no route can carry this message."""
-        if all(capabilities.obstacle(interface, message) for interface in self._interfaces):
-            raise capabilities.no_fit(self._interfaces, message)
+        capabilities.require(self._interfaces, message)
 
     def balance(self) -> str:
         """The account's balance, in the gateway's own words. It takes an XML or TCP route."""

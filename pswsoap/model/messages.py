@@ -5,13 +5,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field
 from datetime import datetime
 from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import archive, numbers, rules
 from pswsoap.model.archive import Part
 from pswsoap.model.text import Encoding, check_characters, check_length, is_gsm, measure
 from pswsoap.model.times import instant_of
+
+M = TypeVar("M", bound="Message")
 
 WAP_ACTIONS = ("signal-none", "signal-low", "signal-medium", "signal-high", "delete")
 
@@ -79,7 +81,7 @@ _OPTIONS = [
 OPTION_DEFAULTS: dict[str, Any] = {name: default for name, default, _ in _OPTIONS}
 
 
-def with_options(message: Message, **options: Any) -> Message:
+def with_options(message: M, **options: Any) -> M:
     """Like `dataclasses.replace`, for values known to be valid: nothing is checked again."""
     copy = object.__new__(type(message))
     copy.__dict__.update(message.__dict__, **options)
@@ -120,6 +122,16 @@ class Sms(Message):
     @property
     def summary(self) -> str:
         return self.text
+
+
+def with_text(sms: Sms, receiver: str, text: str) -> Sms:
+    """One of many that share their options, for what `numbers.receiver` has returned.
+
+    Only the text is checked.
+    """
+    copy = with_options(sms, to=receiver, text=text)
+    copy._checked_content()
+    return copy
 
 
 def parts_of(message: Message, part_size: int) -> int:

@@ -12,6 +12,7 @@ from pswsoap.model.text import INVISIBLE, UNSENDABLE
 AUTOMATIC_SENDER = "AUTO"
 MOBILE = "mobile"
 
+_SHORTEST, _LONGEST = 9, 15  # digits, with the country code
 _DECORATION = re.compile(r"[\s().\-\u2010-\u2015\u2212]")
 _TYPED = re.compile(r"(\+|00)?([0-9]{1,20})")
 # Were its dot dropped, a number that has been through a float would gain a digit.
@@ -141,14 +142,14 @@ def _undecorated(text: str) -> re.Match[str]:
 
 
 def _national_or_international(text: str, digits: str, region: str) -> str:
-    country = phonenumbers.country_code_for_region(region)
+    country, _ = _dialling(region)
     whole = _whole(digits)
     # A national number with one digit too many often has the length of some foreign landline.
     if whole and not _could_be_mobile(whole, home=country):
         whole = None
     if whole and len(digits) not in _lengths(country) and not _is_machine(f"{country}{digits}"):
         return whole
-    national = _national(digits, region, country)
+    national = _national(digits, region)
     if whole and national and whole != national:
         return _likelier(text, whole, national)
     if number := whole or national:
@@ -171,23 +172,33 @@ def _likelier(text: str, whole: str, national: str) -> str:
 
 def _whole(digits: str) -> str | None:
     """Read digits that start with a country code."""
+    if len(digits) < _SHORTEST:
+        return None
     country, size = _country_of(digits[:3])
-    if len(digits) >= 9 and digits[size] == "0":
+    if digits[size] == "0":
         # "+46 (0)70…" repeats the trunk prefix, which only the library knows how to drop.
         typed, digits = digits, _e164("+" + digits, None) or digits
         if digits != typed and digits[size] == "0":
             return None
     # By length alone: number ranges open faster than libraries are updated.
-    fits = 9 <= len(digits) <= 15 and len(digits) - size in _lengths(country)
+    fits = _SHORTEST <= len(digits) <= _LONGEST and len(digits) - size in _lengths(country)
     return digits if fits or _is_machine(digits) else None
 
 
-def _national(digits: str, region: str, country: int) -> str | None:
+def _national(digits: str, region: str) -> str | None:
     """Read digits as they are dialled within a country."""
-    plan = PhoneMetadata.metadata_for_region(region)
-    if digits[0] == "0" or (plan and plan.national_prefix_for_parsing):
+    country, has_trunk_prefix = _dialling(region)
+    if has_trunk_prefix or digits[0] == "0":
         return _whole(_e164(digits, region))
     return _whole(f"{country}{digits}")
+
+
+@cache
+def _dialling(region: str) -> tuple[int, bool]:
+    """A country's code, and whether its national numbers may start with a prefix."""
+    plan = PhoneMetadata.metadata_for_region(region)
+    has_prefix = bool(plan and plan.national_prefix_for_parsing)
+    return phonenumbers.country_code_for_region(region), has_prefix
 
 
 def _could_be_mobile(whole: str, home: int) -> bool:

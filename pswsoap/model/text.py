@@ -19,6 +19,7 @@ GSM_PART = 134
 UNICODE_PART = 67
 MOST_PARTS = 16
 
+_GSM_ALONE, _UNICODE_ALONE = 160, 70  # in a text of one part
 _NOT_SAFE = re.compile(f"[^{re.escape(GSM_SAFE)}]")
 _NOT_GSM = re.compile(f"[^{re.escape(GSM_SAFE + GSM_EXTENSION)}]")
 # What XML 1.0 cannot hold in any spelling.
@@ -63,9 +64,11 @@ def measure(
     text: str, *, unicode: bool = False, extension: bool = False, part_size: int = GSM_PART
 ) -> TextSize:
     """Size up a text. `extension` trusts the gateway with € [ ] { } \\ ^ ~ |."""
+    if not unicode and len(text) <= _GSM_ALONE and not _NOT_SAFE.search(text):  # as most are
+        return TextSize("gsm", len(text), 1, "")
     forced_by = "".join(dict.fromkeys((_NOT_GSM if extension else _NOT_SAFE).findall(text)))
     encoding: Encoding = "unicode" if unicode or forced_by else "gsm"
-    alone, joined = (160, part_size) if encoding == "gsm" else (70, UNICODE_PART)
+    alone, joined = (_GSM_ALONE, part_size) if encoding == "gsm" else (_UNICODE_ALONE, UNICODE_PART)
     doubles = [found.start() + n for n, found in enumerate(DOUBLE[encoding].finditer(text))]
     units = len(text) + len(doubles)
     parts = 1 if units <= alone else _parts(units, joined, set(doubles))

@@ -40,6 +40,7 @@ class Rulebook:
         self.settings = own = settings.partner(partner)
         self.rules = [each(partner, own, settings.gateway) for each in RULES if each.is_set(own)]
         self._at = {moment: [r for r in self.rules if r.moment is moment] for moment in Moment}
+        self._on_arrival = self._at[Moment.ARRIVAL]
         self._interfaces = [route.interface for route in settings.gateway.routes]
         # Naming no sender must not be a way to one that the partner may not name.
         is_ruled_out = own.senders and settings.gateway.sender not in own.senders
@@ -50,11 +51,11 @@ class Rulebook:
 
     def admit(self, message: Message) -> Message:
         """Return the message as it will be queued, or raise `InvalidMessage`."""
-        _require(self._at[Moment.ARRIVAL], Case(message))
+        if self._on_arrival:
+            _require(self._on_arrival, Case(message))
         # The time is kept here, so the route need not carry it.
         outgoing = with_options(message, deliver_at=None) if message.deliver_at else message
-        if all(capabilities.obstacle(interface, outgoing) for interface in self._interfaces):
-            raise capabilities.no_fit(self._interfaces, outgoing)
+        capabilities.require(self._interfaces, outgoing)
         return self.with_defaults(message)
 
     def with_defaults(self, message: Message) -> Message:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from pswsoap.model.text import INVISIBLE
+from pswsoap.model.text import INVISIBLE, is_gsm
 
 _SPACES = "\t\xa0\u2000-\u200a\u202f\u205f"
 _BREAKS = "\x85\u2028\u2029"
@@ -27,7 +27,7 @@ _IN_SIGN = re.compile(
 
 def clean(text: str) -> tuple[str, str]:
     """The text as it looks, and the characters that were dropped or made plain, each once."""
-    if not _UNSEEN.search(text):
+    if is_gsm(text) or not _UNSEEN.search(text):  # the first is far quicker to tell
         return text, ""
     changed: dict[str, None] = {}
     has_direction = bool(_RIGHT_TO_LEFT.search(text))

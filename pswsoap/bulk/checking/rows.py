@@ -15,6 +15,7 @@ from pswsoap.bulk.reading.layout import Layout
 from pswsoap.bulk.reading.source import Line, Reading, Table
 from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
 from pswsoap.model import Message, Sms, numbers
+from pswsoap.model.messages import with_text
 from pswsoap.model.secrecy import masked
 from pswsoap.model.text import measure, plain_punctuation
 from pswsoap.rules import Rulebook
@@ -23,6 +24,7 @@ from pswsoap.settings import Settings
 from pswsoap.store.database.sql import digest
 
 _SAMPLE = 200
+_ANYONE = "+4790000001"
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,11 @@ class _Checker:
         self._lookalikes = Lookalikes(self._template, wording.as_written)
         self._cuts = bounds.Cuts(table, found, self._template.columns)
         self.rules = _rules(wording.partner, settings)
-        self._sender = _sender(wording.sender, self.rules)
+        sender, extension = _sender(wording.sender, self.rules), self._gateway.gsm_extension
+        self._blank = Sms(_ANYONE, "x", sender=sender, gsm_extension=extension)
+        self._checks_spills = Suspicion.SEPARATORS not in wording.as_written
+        self._cleans = Suspicion.INVISIBLES not in wording.as_written
+        self._is_workbook = table.separator is None
 
     def row(self, line: Line) -> Row:
         """Number and text are tried apart, so that one look shows all that is wrong."""
@@ -176,14 +182,14 @@ class _Checker:
 
     def _read_text(self, row: Row, line: Line) -> None:
         self._cuts.require_no_overflow(line)
-        if Suspicion.SEPARATORS not in self._wording.as_written:
+        if self._checks_spills:
             self._cuts.require_no_spill(line)
         text = self._template.fill(line)
         self._lookalikes.require_none(line)
         row.text = text = self._tidy(text)
-        if Suspicion.INVISIBLES not in self._wording.as_written:
+        if self._cleans:
             row.text, row.cleaned = cleaning.clean(text)
-        if self._template.has_values(line):
+        if self._is_workbook and self._template.has_values(line):
             text = self._tidy(self._template.fill_in(self._former_style, line))
         if text != row.text:
             row.former_key = digest(row.receiver or "", text)
@@ -192,10 +198,8 @@ class _Checker:
         return plain_punctuation(text) if self._wording.plain_punctuation else text
 
     def _build(self, row: Row, receiver: str, text: str) -> None:
-        extension = self._gateway.gsm_extension
-        sms = Sms(f"+{receiver}", text, sender=self._sender, gsm_extension=extension)
-        row.message = self.rules.admit(sms)
-        size = measure(text, extension=extension, part_size=self._gateway.part_size)
+        row.message = self.rules.admit(with_text(self._blank, receiver, text))
+        size = measure(text, extension=self._blank.gsm_extension, part_size=self._gateway.part_size)
         row.key, row.parts, row.forced_by = digest(receiver, text), size.parts, size.forced_by
 
 
@@ -209,7 +213,7 @@ def _rules(name: str, settings: Settings) -> Rulebook:
 def _sender(typed: str | None, rules: Rulebook) -> str | None:
     """Tried on a message of its own: a bad sender is one mistake, not one in each row."""
     try:
-        trial = rules.with_defaults(Sms("+4790000001", "x", sender=typed))
+        trial = rules.with_defaults(Sms(_ANYONE, "x", sender=typed))
         rules.require_sender(trial)
     except InvalidMessage as error:
         raise SettingsError(f"--sender: {error.rule}") from None

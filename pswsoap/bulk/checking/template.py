@@ -39,14 +39,14 @@ class Template:
         return sorted({piece for piece in self.pieces if isinstance(piece, int)})
 
     def fill(self, row: Line) -> str:
-        return "".join(p if isinstance(p, str) else self._value(row, p) for p in self.pieces)
+        return "".join([p if isinstance(p, str) else self._value(row, p) for p in self.pieces])
 
     def has_values(self, row: Line) -> bool:
         """Whether it takes a number or a date from the row, which a style decides the look of."""
         return not all(isinstance(row.cell(column), str) for column in self.columns)
 
     def fill_in(self, style: FormerStyle, row: Line) -> str:
-        return "".join(p if isinstance(p, str) else style.show(row.cell(p)) for p in self.pieces)
+        return "".join([p if isinstance(p, str) else style.show(row.cell(p)) for p in self.pieces])
 
     def _value(self, row: Line, column: int) -> str:
         try:
