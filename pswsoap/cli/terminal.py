@@ -44,7 +44,7 @@ class Terminal:
         if not typer.confirm(question, err=True):
             raise Stopped("nothing was sent")
 
-    def put(self, records: list[dict[str, Any]]) -> None:
+    def put(self, records: Iterable[dict[str, Any]]) -> None:
         if self.as_json:
             sys.stdout.writelines(json.dumps(record) + "\n" for record in records)
 

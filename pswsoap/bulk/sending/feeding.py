@@ -20,8 +20,7 @@ from pswsoap.settings import Settings
 from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, Database, simulation
 from pswsoap.store.outbox import lists
-from pswsoap.store.outbox.lists import Run, Unsettled
-from pswsoap.store.statuses import Status
+from pswsoap.store.outbox.lists import Run
 
 _POLL_SECONDS = 0.1
 _PENDING_PER_POLL = 100
@@ -65,7 +64,8 @@ class Sending:
         self._rate = list_feeder.rate(settings, mailing.partner)
         self._window = list_feeder.window(settings, mailing.partner)
         self._partners = {mailing.partner}
-        self._pending: list[str] = []
+        self._pending: dict[int, str] = {}
+        """The keys of the messages that are on their way, by id."""
         self._seen = 0
         self._started = self._database.now()
         self._moved = time.monotonic()
@@ -81,7 +81,7 @@ class Sending:
             done, pause = 0, _POLL_SECONDS
             while True:
                 self._step(wake)
-                before, done = done, self._seen - len(self._pending)
+                before, done = done, self._seen - len(set(self._pending.values()))
                 progress(done, self._paused or self._trouble)
                 if done == self._run.total:
                     self._database.write(lists.finish, self._run.id)
@@ -129,17 +129,19 @@ class Sending:
             self._trouble = str(error)
 
     def _look(self) -> None:
-        (self._run,) = self._database.read(lists.runs, id=self._run.id)
-        keys = self._pending + self._mailing.keys[self._seen : self._run.enqueued]
-        unsettled = self._database.read(lists.unsettled, keys, self._run.since_id)
-        pending = {
-            each.list_key: each.partner for each in unsettled if each.status != Status.UNKNOWN
-        }
+        """A message is found by its key once, and then followed by its id, which is far cheaper."""
+        read = self._database.read
+        (self._run,) = read(lists.runs, id=self._run.id)
+        new = self._mailing.keys[self._seen : self._run.enqueued]
+        followed = self._pending | read(lists.keys_by_id, new, self._run.since_id)
+        unsettled = read(lists.unsettled, list(followed), self._started)
+        failures = [each for each in unsettled if each.has_failed]
+        before = {*self._pending.values(), *new}
         self._seen = self._run.enqueued
-        self._pending = list(pending)
-        self._partners.update(pending.values())
-        failures = [each for each in unsettled if self._has_failed(each)]
-        if len(keys) > len(pending) + sum(each.list_key not in pending for each in failures):
+        self._pending = {each.id: followed[each.id] for each in unsettled if each.is_pending}
+        self._partners.update(each.partner for each in unsettled if each.is_pending)
+        # An unknown outcome is no progress: a mute gateway must not use up the whole list.
+        if before.difference(self._pending.values(), (followed[each.id] for each in failures)):
             self._moved, self._trouble = time.monotonic(), None
         elif failures:
             self._trouble = failures[-1].detail or "the gateway does not answer"
@@ -151,12 +153,6 @@ class Sending:
         self._paused = pause.summary if pause else None
         if pause:
             self._moved = time.monotonic()
-
-    def _has_failed(self, message: Unsettled) -> bool:
-        """An unknown outcome is no progress: a mute gateway must not use up the whole list."""
-        bounced = message.status == Status.QUEUED and message.detail
-        is_lost = message.status == Status.UNKNOWN
-        return message.updated_at > self._started and bool(bounced or is_lost)
 
     def _feed(self) -> bool:
         room = self._window - len(self._pending)

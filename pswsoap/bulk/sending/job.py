@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -65,7 +66,7 @@ class Desk(Protocol):
     def ask(self, question: str) -> None:
         """Raise `Stopped` unless the answer is yes."""
 
-    def put(self, records: list[dict[str, Any]]) -> None:
+    def put(self, records: Iterable[dict[str, Any]]) -> None:
         """Take each row's result."""
 
     def open_store(self, settings: Settings) -> Database: ...
@@ -136,7 +137,7 @@ class Job:
         except (SettingsError, *STORE_ERRORS) as error:
             self._desk.complain(f"opt-outs and caps could not be looked up: {error}")
         self._introduce()
-        self._put([results.foreseen(row) for row in self._mailing.rows])
+        self._put(map(results.foreseen, self._mailing.rows))
         return Ending.DONE if self._may_go(skip_bad) else Ending.REFUSED
 
     def status(self) -> Ending:
@@ -232,9 +233,9 @@ class Job:
     def _conclude(self, database: Database, run: Run, obstacle: str | None = None) -> Ending:
         run = next(iter(database.read(lists.runs, id=run.id)), run)
         held = database.read(lists.held, self._mailing.keys, run.since_id, void=True)
-        records = list(results.outcomes(self._mailing, run, held))
-        statuses = [record["status"] for record in records]
-        self._desk.say([*report.failures(records), report.tally(statuses)])
+        fates = list(results.fates(self._mailing, run, held))
+        statuses = Counter(fate.status for fate in fates)
+        self._desk.say([*report.failures(fates), report.tally(statuses)])
         if obstacle:
             self._desk.complain(obstacle)
         if (
@@ -250,7 +251,7 @@ class Job:
             self._desk.complain("with --only-new, the same command tries the rejected ones again")
         if self._ignores_opt_outs and Status.SUPPRESSED in statuses:
             self._desk.complain("with --only-new, the same command texts those who were left out")
-        self._put(records)
+        self._put(fate.record() for fate in fates)
         if Status.UNKNOWN in statuses:
             self._desk.complain(
                 "some may or may not have been sent; see pswsoap outbox --status unknown"
@@ -261,8 +262,10 @@ class Job:
         fine = _TAKEN | _LEFT_OUT | (set() if is_failure else {Status.SUPPRESSED})
         return Ending.DONE if set(statuses) <= fine else Ending.REFUSED
 
-    def _put(self, records: list[dict[str, Any]]) -> None:
+    def _put(self, records: Iterable[dict[str, Any]]) -> None:
+        """They are made only if they are asked for."""
         if self._export:
+            records = list(records)
             usual = results.separator(self._settings.gateway.region)
             separator = ";" if self._mailing.separator == ";" else usual
             try:

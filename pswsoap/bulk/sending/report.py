@@ -2,9 +2,8 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from typing import Any
 
 from pswsoap.bulk.checking import Mailing, Row, Suspicion
 from pswsoap.bulk.sending import results
@@ -44,9 +43,10 @@ def overview(mailing: Mailing) -> Iterator[str]:
 
 def remarks(mailing: Mailing) -> Iterator[str]:
     """What is worth knowing about the rows that go, and stops none of them."""
-    yield from _receivers(mailing.going)
-    yield from _cleaned(mailing.going)
-    yield from _unicode(mailing.going)
+    going = mailing.going
+    yield from _receivers(going)
+    yield from _cleaned(going)
+    yield from _unicode(going)
     yield from _repeats([row for row in mailing.rows if row.repeats])
 
 
@@ -154,16 +154,14 @@ def doubt(survey: Survey) -> str | None:
     )
 
 
-def failures(records: Iterable[Mapping[str, Any]]) -> Iterator[str]:
-    failed = [record for record in records if record["status"] in _FAILURES]
-    for record in failed[:_LISTED]:
-        detail = f": {record['detail']}" if record["detail"] else ""
-        yield f"  row {record['row']}  {record['receiver']}  {record['status']}{detail}"
+def failures(fates: Iterable[results.Fate]) -> Iterator[str]:
+    failed = [fate for fate in fates if fate.status in _FAILURES]
+    for row, status, _, detail in failed[:_LISTED]:
+        yield f"  row {row.number}  {row.receiver}  {status}{f': {detail}' if detail else ''}"
     yield from _rest(len(failed) - _LISTED)
 
 
-def tally(statuses: Iterable[str]) -> str:
-    counts = Counter(statuses)
+def tally(counts: Counter[str]) -> str:
     names = {results.WAITING: "not yet queued"}
     return ", ".join(f"{n:,} {names.get(name, name)}" for name, n in counts.most_common()) + "."
 

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pswsoap.bulk.checking import Mailing, Row
 from pswsoap.bulk.reading import cells
@@ -42,15 +42,26 @@ def foreseen(row: Row) -> dict[str, Any]:
     return checked(row) | (left_out if row.opted_out else {})
 
 
-def outcomes(mailing: Mailing, run: Run, held: Mapping[str, Held]) -> Iterator[dict[str, Any]]:
+class Fate(NamedTuple):
+    """What has become of a row."""
+
+    row: Row
+    status: str
+    reference: str | None = None
+    detail: str | None = None
+
+    def record(self) -> dict[str, Any]:
+        told = {"status": self.status, "reference": self.reference, "detail": self.detail}
+        return checked(self.row) | told
+
+
+def fates(mailing: Mailing, run: Run, held: Mapping[str, Held]) -> Iterator[Fate]:
     passed = set(mailing.keys[: run.enqueued])
     for row in mailing.rows:
-        found = None if row.is_copy else held.get(row.key)
-        yield checked(row) | {
-            "status": found.status if found else _without_message(row, row.key in passed),
-            "reference": found and found.reference,
-            "detail": found and found.detail,
-        }
+        if found := None if row.is_copy else held.get(row.key):
+            yield Fate(row, found.status, found.reference, found.detail)
+        else:
+            yield Fate(row, _without_message(row, row.key in passed))
 
 
 def _without_message(row: Row, passed: bool) -> str:

@@ -9,7 +9,7 @@ Invariants:
 """
 
 import itertools
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Select, bindparam, func, select, update
@@ -19,7 +19,7 @@ from pswsoap.rules import Refused, Rulebook
 from pswsoap.settings import Policy
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import lists, messages
-from pswsoap.store.database.sql import chunks, insert_if_new, lock, new_reference
+from pswsoap.store.database.sql import chunks, constant, insert_if_new, lock, new_reference
 from pswsoap.store.outbox import consent, intake, transitions
 from pswsoap.store.outbox.entries import Entries
 from pswsoap.store.statuses import ERASED, Change, Status
@@ -29,6 +29,7 @@ WITHDRAWN = "withdrawn"
 UNSENT = (Status.REJECTED, Status.SUPPRESSED)
 
 _LOCK = "lists"
+_KEYS_AT_A_TIME = 2000
 _WITHDRAWAL = "withdrawn with the rest of its list"
 _REFUSED = {"status": Status.REJECTED.value, "send_at": None, "check_at": None}
 _Rows = Sequence[tuple[dict[str, Any], Message]]
@@ -55,15 +56,15 @@ class Run(NamedTuple):
 class Held(NamedTuple):
     """A list's message, as the outbox holds it."""
 
+    counts: bool
+    """It is not void."""
+    id: int
     list_key: str
     list_id: int
-    receiver: str
-    partner: str
     reference: str
     status: str
     detail: str | None
     created_at: float
-    updated_at: float
 
     @property
     def is_pending(self) -> bool:
@@ -71,11 +72,13 @@ class Held(NamedTuple):
 
 
 class Unsettled(NamedTuple):
-    list_key: str
+    id: int
     partner: str
-    status: str
+    is_pending: bool
+    """Otherwise it is `unknown`."""
+    has_failed: bool
+    """Lately it has come back to the queue, or become `unknown`."""
     detail: str | None
-    updated_at: float
 
 
 class Withdrawal(NamedTuple):
@@ -85,16 +88,23 @@ class Withdrawal(NamedTuple):
 
 
 _RUNS = select(*(lists.c[name] for name in Run._fields)).order_by(lists.c.id.desc())
-_HELD = select(*(_m[name] for name in Held._fields))
 # Adding nothing keeps the planner off the indexes on list_id and status, so that it takes the keys.
 _BY_KEY = (
     rowsets.among(_m.list_key, "keys"),
     _m.list_id + 0 >= bindparam("since_id"),
 )
-_HELD_BY_KEY = select(_NOT_VOID.label("counts"), _m.id, *_HELD.selected_columns).where(*_BY_KEY)
-_UNSETTLED = select(*(_m[name] for name in Unsettled._fields)).where(
-    *_BY_KEY,
-    _m.status.concat("").in_([Status.QUEUED.value, Status.SENDING.value, Status.UNKNOWN.value]),
+_HELD = select(_NOT_VOID.label("counts"), *(_m[name] for name in Held._fields[1:])).where(*_BY_KEY)
+_KEYS_BY_ID = select(_m.id, _m.list_key).where(*_BY_KEY)
+_STATUS = _m.status.concat("")
+_IS_PENDING = _STATUS.in_([constant(Status.QUEUED), constant(Status.SENDING)])
+_IS_LOST = constant(Status.UNKNOWN) == _STATUS
+_HAS_BOUNCED = (constant(Status.QUEUED) == _STATUS) & (func.coalesce(_m.detail, "") != "")
+_HAS_FAILED = (_m.updated_at > bindparam("since")) & (_IS_LOST | _HAS_BOUNCED)
+_UNSETTLED = (
+    select(_m.id)
+    .add_columns(_m.partner, _IS_PENDING.label("is_pending"), _HAS_FAILED.label("has_failed"))
+    .add_columns(_m.detail)
+    .where(rowsets.among(_m.id, "ids"), _IS_PENDING | _IS_LOST)
 )
 
 
@@ -128,21 +138,30 @@ def held(
 
     The lists in `apart` are not looked in.
     """
-    found = _by_key(connection, _HELD_BY_KEY, keys, since_id)
-    latest_last = (Held(*row[2:]) for row in sorted(found) if void or row[0])
-    return {each.list_key: each for each in latest_last if each.list_id not in apart}
+    latest: dict[str, Held] = {}
+    for each in map(Held._make, _by_key(connection, _HELD, keys, since_id)):
+        if (void or each.counts) and each.list_id not in apart:
+            other = latest.get(each.list_key)
+            latest[each.list_key] = max(each, other) if other else each
+    return latest
 
 
-def unsettled(connection: Connection, keys: Sequence[str], since_id: int) -> list[Unsettled]:
-    """Those that are on their way or `unknown`. It is asked often, so it reads little."""
-    return [Unsettled(*row) for row in _by_key(connection, _UNSETTLED, keys, since_id)]
+def keys_by_id(connection: Connection, keys: Sequence[str], since_id: int) -> dict[int, str]:
+    """The messages that have these keys, whatever their status."""
+    return dict(_by_key(connection, _KEYS_BY_ID, keys, since_id))
+
+
+def unsettled(connection: Connection, ids: Sequence[int], since: float) -> list[Unsettled]:
+    """Those that are on their way or `unknown`. A failure counts if it came after `since`."""
+    found = rowsets.fetch(connection, _UNSETTLED, {"ids": ids, "since": since})
+    return list(map(Unsettled._make, found))
 
 
 def _by_key(
     connection: Connection, query: Select[Any], keys: Sequence[str], since_id: int
-) -> list[Any]:
-    asked = ({"keys": chunk, "since_id": since_id} for chunk in chunks(keys))
-    return [row for each in asked for row in rowsets.fetch(connection, query, each)]
+) -> Iterator[Any]:
+    for chunk in chunks(keys, _KEYS_AT_A_TIME):
+        yield from rowsets.fetch(connection, query, {"keys": chunk, "since_id": since_id})
 
 
 def without_replaced(connection: Connection, ids: Sequence[int]) -> list[int]:
@@ -156,8 +175,10 @@ def without_replaced(connection: Connection, ids: Sequence[int]) -> list[int]:
     ]
 
 
-def held_by(connection: Connection, list_id: int) -> list[Held]:
-    return [Held(*row) for row in connection.execute(_HELD.where(_m.list_id == list_id, _NOT_VOID))]
+def held_by(connection: Connection, list_id: int) -> Sequence[Any]:
+    """The key, receiver and status of each of a list's messages that is not void."""
+    query = select(_m.list_key, _m.receiver, _m.status).where(_m.list_id == list_id, _NOT_VOID)
+    return connection.execute(query).all()
 
 
 def with_status(connection: Connection, list_ids: Sequence[int], status: Status) -> list[int]:
