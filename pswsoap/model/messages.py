@@ -81,11 +81,16 @@ _OPTIONS = [
 OPTION_DEFAULTS: dict[str, Any] = {name: default for name, default, _ in _OPTIONS}
 
 
+def unchecked(cls: type[M], fields: dict[str, Any]) -> M:
+    """A message from all its fields, which are known to be valid. It keeps the dictionary."""
+    message = object.__new__(cls)
+    object.__setattr__(message, "__dict__", fields)
+    return message
+
+
 def with_options(message: M, **options: Any) -> M:
     """Like `dataclasses.replace`, for values known to be valid: nothing is checked again."""
-    copy = object.__new__(type(message))
-    copy.__dict__.update(message.__dict__, **options)
-    return copy
+    return unchecked(type(message), message.__dict__ | options)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import Any
 
 from pswsoap.model import smart
 from pswsoap.model.events import Address, DeliveryReport, Event, IncomingMms, IncomingSms, Position
-from pswsoap.model.messages import Message, Mms, Sms, WapPush
+from pswsoap.model.messages import Message, Mms, Sms, WapPush, unchecked
 from pswsoap.model.times import OSLO
 
 Record = dict[str, Any]
@@ -46,6 +46,7 @@ _CONVERTED: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "metadata": (dict, dict),
     "repairs": (list, tuple),
 }
+_CONVERTIBLE = frozenset(_CONVERTED)
 _TYPES: tuple[type[Message | Event], ...] = (*MESSAGE_TYPES, *_EVENT_TYPES)
 _DEFAULTS = {
     cls: {field.name: field.default for field in dataclasses.fields(cls)} for cls in _TYPES
@@ -60,7 +61,7 @@ def to_record(value: Message | Event) -> Record:
         for name, default in _DEFAULTS[type(value)].items()
         if values[name] != default and name != "original"
     }
-    for name in record.keys() & _CONVERTED.keys():
+    for name in _CONVERTIBLE.intersection(record):
         record[name] = _CONVERTED[name][0](record[name])
     record["kind"] = value.kind
     return record
@@ -68,9 +69,7 @@ def to_record(value: Message | Event) -> Record:
 
 def message_from_record(record: Record) -> Message:
     cls = _MESSAGES[record["kind"]]
-    message = object.__new__(cls)
-    message.__dict__.update(_DEFAULTS[cls], **_fields(record))
-    return message
+    return unchecked(cls, _DEFAULTS[cls] | _fields(record))
 
 
 def event_from_record(record: Record) -> Event:
@@ -80,6 +79,6 @@ def event_from_record(record: Record) -> Event:
 def _fields(record: Record) -> Record:
     values = dict(record)
     del values["kind"]
-    for name in values.keys() & _CONVERTED.keys():
+    for name in _CONVERTIBLE.intersection(values):
         values[name] = _CONVERTED[name][1](values[name])
     return values

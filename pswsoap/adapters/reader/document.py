@@ -77,7 +77,8 @@ class Fields(dict[str, str]):
 
     def word(self, name: str) -> str:
         """A value in which surrounding white space means nothing."""
-        self.insist_on((name,))
+        if self.flaws:
+            self.insist_on((name,))
         return self.get(name, "").strip()
 
 

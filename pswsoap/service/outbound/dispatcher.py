@@ -47,6 +47,10 @@ def urgently(partner: str) -> str:
     return _URGENT + partner
 
 
+def _first_expiry(items: Sequence[Item]) -> float:
+    return min((item.expires_at for item in items if item.expires_at), default=math.inf)
+
+
 class Dispatcher:
     """`only` limits it to some partners' messages.
 
@@ -179,8 +183,7 @@ class Dispatcher:
 
     def _send(self, batch: Batch) -> list[Result]:
         now = self._database.now()
-        lives = ((item.expires_at or math.inf) - now for item in batch.items)
-        until = time.monotonic() + min(_TURN_SECONDS, *lives)
+        until = time.monotonic() + min(_TURN_SECONDS, _first_expiry(batch.items) - now)
         return self._client.send_many(
             [self._outgoing(item, now) for item in batch.items],
             stop=lambda: self._stepping_back.is_set() or time.monotonic() >= until,
@@ -190,7 +193,7 @@ class Dispatcher:
     def _claim(self, batch: Batch, indexes: Sequence[int]) -> bool:
         """Whatever is not sent for lack of a claim is handed back when the batch is settled."""
         items, now = [batch.items[index] for index in indexes], self._database.now()
-        if any((item.expires_at or math.inf) <= now or batch.hold_on(item, now) for item in items):
+        if _first_expiry(items) <= now or batch.holds_on(items, now):
             return False
         try:
             ids = [item.id for item in items]

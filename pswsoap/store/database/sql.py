@@ -105,9 +105,14 @@ def _insert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
+def writes_alone(connection: Connection) -> bool:
+    """Whether nothing else can commit while this transaction writes."""
+    return connection.dialect.name == "sqlite"
+
+
 def lock(connection: Connection, name: str, *, shared: bool = False) -> None:
-    """Hold a named lock until the transaction ends. A SQLite writer is already alone."""
-    if connection.dialect.name == "postgresql":
+    """Hold a named lock until the transaction ends."""
+    if not writes_alone(connection):
         key = zlib.crc32(f"pswsoap {name}".encode())
         connection.execute(_LOCK_SHARED if shared else _LOCK, {"key": key})
 

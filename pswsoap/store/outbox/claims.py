@@ -5,8 +5,9 @@ byte, so few of the messages that a crash leaves `unknown` had not left.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 from sqlalchemy import BindParameter, Connection, bindparam, func, select, update
@@ -18,7 +19,7 @@ from pswsoap.settings import Policy
 from pswsoap.store import pauses
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import earliest_by_partner, from_json
+from pswsoap.store.database.sql import earliest_by_partner, from_json, writes_alone
 from pswsoap.store.outbox import consent, holds, lines, pacing, reservations, transitions
 from pswsoap.store.outbox.pacing import Pace
 from pswsoap.store.outbox.streaks import Streak, Traits, traits_of
@@ -38,17 +39,30 @@ _WAITING = {
     False: earliest_by_partner(_m.send_at),
     True: earliest_by_partner(_m.send_at, _IS_URGENT),
 }
-_PAYLOAD = func.coalesce(_m.secret, _m.payload).label("payload")
+_READ_AT_A_TIME = 10  # so that a run of MMS goes only a little past `_MOST_BYTES`
+
+
+class _Due(NamedTuple):
+    """Its fields are read several times each, which on a result's own rows is slow."""
+
+    payload: str
+    is_secret: bool
+    is_behind: bool
+    id: int
+    reference: str
+    receiver: str
+    expires_at: float | None
+    attempts: int
+    line: str | None
+    urgent: bool | None
+    waits_for: str | None
+    list_id: int | None
+    ignores_opt_outs: bool | None
+
+
 _DUE = (
-    select(_m.id, _m.reference, _m.receiver, _PAYLOAD, _m.expires_at, _m.attempts)
-    .add_columns(
-        _m.line,
-        _m.urgent,
-        _m.secret.is_not(None).label("is_secret"),
-        _m.waits_for,
-        lines.IS_BEHIND.label("is_behind"),
-    )
-    .add_columns(_m.list_id, _m.ignores_opt_outs)
+    select(func.coalesce(_m.secret, _m.payload), _m.secret.is_not(None), lines.IS_BEHIND)
+    .add_columns(*(_m[name] for name in _Due._fields[3:]))
     .where(_m.partner == bindparam("partner"), _m.send_at <= bindparam("now"))
     .where(~rowsets.among(_m.id, "reserved"))
     .order_by(_m.send_at, _m.id)
@@ -105,10 +119,12 @@ class Batch:
     def ids(self) -> list[int]:
         return [item.id for item in self.items]
 
-    def hold_on(self, item: Item, now: float) -> Hold | None:
-        if self.rules and self.rules.applies(Moment.DEPARTURE):
-            return self.rules.hold(Case(item.message, now, item.is_urgent))
-        return None
+    def holds_on(self, items: Iterable[Item], now: float) -> dict[int, Hold]:
+        """Those that a rule keeps from leaving now, by id."""
+        if not (self.rules and self.rules.applies(Moment.DEPARTURE)):
+            return {}
+        cases = ((item.id, Case(item.message, now, item.is_urgent)) for item in items)
+        return {id_: hold for id_, case in cases if (hold := self.rules.hold(case))}
 
 
 def waiting(connection: Connection, *, only_urgent: bool = False) -> dict[str, float]:
@@ -198,37 +214,39 @@ def _fill(
         rows = [row for row in rows if row.list_id not in lists]
     lines.park(connection, [row.id for row in rows if row.is_behind])
     first_in_line = [row for row in rows if not row.is_behind]
-    ruled, held = [], []
-    for row in _sendable(connection, batch.partner, first_in_line, now, policy):
-        item = _item(batch.partner, row)
-        if hold := batch.hold_on(item, now):
-            ruled.append((item.id, hold))
-        elif streak := _holder(item, row.waits_for, holding, now):
+    sendable = _sendable(connection, batch.partner, first_in_line, now, policy)
+    items = [_item(batch.partner, row) for row in sendable]
+    ruled, held = batch.holds_on(items, now), []
+    for row, item in zip(sendable, items, strict=True):
+        if item.id in ruled:
+            continue
+        if holding and (streak := _holder(item, row.waits_for, holding, now)):
             held.append((item.id, streak))
         elif len(batch.items) < most:
             batch.items.append(item)
         else:
             batch.more = True
-    batch.held_by_rules.update(hold.rule for _, hold in ruled)
-    holds.hold_until(connection, ruled, now)
+    batch.held_by_rules.update(hold.rule for hold in ruled.values())
+    holds.hold_until(connection, list(ruled.items()), now)
     holds.hold(connection, held, now)
 
 
-def _due(connection: Connection, batch: Batch, most: int, now: float) -> tuple[list[Any], bool]:
+def _due(connection: Connection, batch: Batch, most: int, now: float) -> tuple[list[_Due], bool]:
     """Lock the first that are due and not reserved. Also return whether there may be more."""
     query = _DUE_AND_URGENT if batch.only_urgent else _DUE
     reserved = [*reservations.reserved(connection, now)]
     terms = {"partner": batch.partner, "now": now, "most": most, "reserved": reserved}
     rows, more = _read(connection, query, terms)
-    # On PostgreSQL another worker may have reserved some just before they were locked here.
-    meanwhile = reservations.reserved(connection, now) if rows else ()
-    return [row for row in rows if row.id not in meanwhile], more
+    if rows and not writes_alone(connection):
+        meanwhile = reservations.reserved(connection, now)  # just before the rows were locked here
+        rows = [row for row in rows if row.id not in meanwhile]
+    return rows, more
 
 
-def _read(connection: Connection, query: Any, terms: dict[str, Any]) -> tuple[list[Any], bool]:
+def _read(connection: Connection, query: Any, terms: dict[str, Any]) -> tuple[list[_Due], bool]:
     rows, size = [], 0
     with connection.execute(query, terms) as result:
-        for row in result:
+        for row in map(_Due._make, chain.from_iterable(result.partitions(_READ_AT_A_TIME))):
             rows.append(row)
             size += len(row.payload)
             if size > _MOST_BYTES:
@@ -237,8 +255,8 @@ def _read(connection: Connection, query: Any, terms: dict[str, Any]) -> tuple[li
 
 
 def _sendable(
-    connection: Connection, partner: str, rows: list[Any], now: float, policy: Policy
-) -> list[Any]:
+    connection: Connection, partner: str, rows: list[_Due], now: float, policy: Policy
+) -> list[_Due]:
     late = [row.id for row in rows if row.expires_at is not None and row.expires_at <= now]
     barred = consent.barred(connection, partner, rows, policy)
     if not late and not barred:
@@ -249,17 +267,24 @@ def _sendable(
     return [row for row in rows if row.id not in dropped]
 
 
-def _item(partner: str, row: Any) -> Item:
-    id_, reference, receiver, payload, expires_at, attempts, line, urgent, secret, *_ = row
-    message = message_from_record(from_json(payload))
-    kinds = (bool(urgent or line == lines.QUICK), bool(urgent), bool(secret))
+def _item(partner: str, row: _Due) -> Item:
     return Item(
-        id_, reference, partner, receiver, message, expires_at, attempts, *kinds, row.list_id
+        row.id,
+        row.reference,
+        partner,
+        row.receiver,
+        message_from_record(from_json(row.payload)),
+        row.expires_at,
+        row.attempts,
+        bool(row.urgent) or row.line == lines.QUICK,
+        bool(row.urgent),
+        row.is_secret,
+        row.list_id,
     )
 
 
 def _holder(item: Item, waits_for: str | None, holding: list[Streak], now: float) -> Streak | None:
-    if not holding or item.is_quick or waits_for == Wait.TRIAL:
+    if item.is_quick or waits_for == Wait.TRIAL:
         return None
     traits = item.traits
     return next((streak for streak in holding if streak.covers(traits, now)), None)

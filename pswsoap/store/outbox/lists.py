@@ -32,7 +32,7 @@ _LOCK = "lists"
 _KEYS_AT_A_TIME = 2000
 _WITHDRAWAL = "withdrawn with the rest of its list"
 _REFUSED = {"status": Status.REJECTED.value, "send_at": None, "check_at": None}
-_Rows = Sequence[tuple[dict[str, Any], Message]]
+_Rows = list[tuple[dict[str, Any], Message]]
 _m = messages.c
 _NOT_VOID = _m.status.not_in([each.value for each in UNSENT]) & _m.detail.is_distinct_from(
     _WITHDRAWAL
@@ -268,14 +268,12 @@ def move_on(
     """Queue `chunk`, and set the list's position. `run` must have been read under the lock."""
     earlier = held(connection, [key for key, _ in chunk], run.since_id, apart=apart)
     own = {"list_id": run.id, "ignores_opt_outs": ignores_opt_outs or None}
-    fresh: _Rows = [
-        (
-            intake.queued_row(partner, each, new_reference(), now, rules) | own | {"list_key": key},
-            each,
-        )
-        for key, each in chunk
-        if key not in earlier
-    ]
+    fresh: _Rows = []
+    for key, message in chunk:
+        if key not in earlier:
+            row = intake.queued_row(partner, message, new_reference(), now, rules)
+            row.update(own, list_key=key)
+            fresh.append((row, message))
     if not ignores_opt_outs:
         fresh = _without_opted_out(connection, fresh, now, policy)
     _queue(Entries(connection, [(rules, [each for _, each in fresh])], now), fresh)
@@ -286,9 +284,10 @@ def move_on(
 def _without_opted_out(connection: Connection, fresh: _Rows, now: float, policy: Policy) -> _Rows:
     """Those are stored as `suppressed`, so that each row has a result, and count towards no cap."""
     people = consent.opted_out(connection, None, (message.to for _, message in fresh))
-    if rows := [row for row, message in fresh if message.to in people]:
-        rowsets.insert(connection, messages, rows)
-        consent.suppress_queued(connection, list(people), now, policy)
+    if not people:
+        return fresh
+    rowsets.insert(connection, messages, [row for row, message in fresh if message.to in people])
+    consent.suppress_queued(connection, list(people), now, policy)
     return [(row, message) for row, message in fresh if message.to not in people]
 
 
