@@ -16,6 +16,7 @@ IN_XLSX = [
     ((datetime.fromisoformat("2027-05-17 12:30"), "d. mmmm"), "17.05.2027 12:30"),
     ((time(9, 5, 7), "h:mm"), "09:05:07"),
     ((timedelta(hours=30), "[h]:mm"), "30:00"),
+    ((1.25, "h:mm"), "01.01.1900 06:00"),
     ((1234.5, '#,##0.00 "kr"'), "1 234,50 kr"),
     ((0.25, "0%"), "25%"),
     (True, "TRUE"),
@@ -38,6 +39,9 @@ def test_a_row_has_the_key_that_it_was_once_sent_under():
         (Shown("17. mai", "2027-05-17"), "17.05.2027"),
         (Shown("9:05", "P 09H05M00S"), "09:05"),
         (Shown("30:00", "P 30H00M00S"), "PT30H00M00S"),
+        (Shown("-12:00", "-P 12H00M00S"), "-PT12H00M00S"),
+        (Shown("Hr. Ola", "Ola", is_text=True), "Ola"),
+        (Shown("Fra 2027-05-17", "2027-05-17", is_text=True), "2027-05-17"),
     ],
 )
 def test_the_formats_of_xls_and_ods_were_not_read(cell, text):

@@ -8,6 +8,7 @@ from openpyxl.styles.numbers import NumberFormat
 
 from pswsoap.bulk.reading.hidden_rows import HiddenRows
 from pswsoap.bulk.reading.source import Hidden
+from pswsoap.store.database.sql import digest
 from tests.bulk import ruled
 from tests.bulk.lists import check, errors, messages, people
 
@@ -45,6 +46,11 @@ def texts(sheet):
     sheet["A5"], sheet["A5"].number_format = 40000001, '"+45 "00\\ 00\\ 00\\ 00'
 
 
+def formatted_texts(sheet):
+    for cell, text in (("C2", "Ola"), ("C3", "BjÃ¸rn"), ("C4", "[navn]")):
+        sheet[cell], sheet[cell].number_format = text, '"Hr. "@'
+
+
 def no_zeros(sheet):
     sheet["C2"], sheet.sheet_view.showZeros = 0, False
 
@@ -60,7 +66,7 @@ def by_rule(sheet):
 def saved(request, libreoffice, tmp_path_factory):
     folder, changes = (
         tmp_path_factory.mktemp("lists"),
-        (hidden, filtered, merged, formulas, texts, no_zeros, by_rule),
+        (hidden, filtered, merged, formulas, texts, formatted_texts, no_zeros, by_rule),
     )
     for change in changes:
         book = openpyxl.Workbook()
@@ -105,6 +111,12 @@ def test_texts_comments_and_a_calling_code_in_a_format(saved):
     found = messages(saved[texts], "{sum}", region="NO")
     assert [text for _, text in found[:3]] == ["To\nlinjer  og <&> 😀", "11", "12"]
     assert found[3][0] == "4540000001"
+
+
+def test_a_formatted_text_is_checked_and_is_known_by_what_was_once_sent(saved):
+    good, garbled, unfilled, *_ = check(saved[formatted_texts], "{sum}", region="NO").rows
+    assert (good.text, good.former_key) == ("Hr. Ola", digest(PEOPLE[0], "Ola"))
+    assert (garbled.suspicion, unfilled.suspicion) == ("letters", "placeholders")
 
 
 def test_a_zero_that_the_sheet_hides(saved):

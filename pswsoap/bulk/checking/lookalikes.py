@@ -2,14 +2,13 @@
 
 import itertools
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 
 from pswsoap.bulk.checking.suspicions import SuspectList, SuspectRow, Suspicion
 from pswsoap.bulk.checking.template import Template
 from pswsoap.bulk.reading import cells
 from pswsoap.bulk.reading.layout import Layout
-from pswsoap.bulk.reading.source import Line
 from pswsoap.errors import quoted
 
 _BRACKETS = (
@@ -37,7 +36,7 @@ class Lookalikes:
     """Checks the template when it is made, and then the cells that fill it in."""
 
     def __init__(self, template: Template, as_written: Collection[Suspicion]) -> None:
-        self._layout, self._columns = template.layout, template.columns
+        self._layout = template.layout
         self._checks_letters = Suspicion.LETTERS not in as_written
         self._checks_placeholders = Suspicion.PLACEHOLDERS not in as_written
         # Without the filled-in parts, so that the brackets around one are no placeholder.
@@ -48,10 +47,9 @@ class Lookalikes:
         if self._checks_placeholders:
             self._require_no_dollar_name(template)
 
-    def require_none(self, line: Line) -> None:
-        for column in self._columns:
-            cell = line.cell(column)
-            if isinstance(cell, str) and (flaw := self._flaw(cell, column)):
+    def require_none(self, values: Mapping[int, str]) -> None:
+        for column, value in values.items():
+            if flaw := self._flaw(value, column):
                 raise SuspectRow(flaw[0], f"column {self._layout.label(column)} {flaw[1]}")
 
     def _flaw(self, text: str, own: int | None) -> tuple[Suspicion, str] | None:

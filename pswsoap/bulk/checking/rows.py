@@ -184,9 +184,9 @@ class _Checker:
         self._cuts.require_no_overflow(line)
         if self._checks_spills:
             self._cuts.require_no_spill(line)
-        text = self._template.fill(line)
-        self._lookalikes.require_none(line)
-        row.text = text = self._tidy(text)
+        values = self._template.values(line)
+        self._lookalikes.require_none(values)
+        row.text = text = self._tidy(self._template.join(values))
         if self._cleans:
             row.text, row.cleaned = cleaning.clean(text)
         if self._is_workbook and self._template.has_values(line):

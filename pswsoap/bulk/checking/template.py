@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -39,14 +40,21 @@ class Template:
         return sorted({piece for piece in self.pieces if isinstance(piece, int)})
 
     def fill(self, row: Line) -> str:
-        return "".join([p if isinstance(p, str) else self._value(row, p) for p in self.pieces])
+        return self.join(self.values(row))
+
+    def values(self, row: Line) -> dict[int, str]:
+        """What the person saw in each cell that it takes, by column."""
+        return {column: self._value(row, column) for column in self.columns}
+
+    def join(self, values: Mapping[int, str]) -> str:
+        return "".join([p if isinstance(p, str) else values[p] for p in self.pieces])
 
     def has_values(self, row: Line) -> bool:
         """Whether it takes a number or a date from the row, which a style decides the look of."""
         return not all(isinstance(row.cell(column), str) for column in self.columns)
 
     def fill_in(self, style: FormerStyle, row: Line) -> str:
-        return "".join([p if isinstance(p, str) else style.show(row.cell(p)) for p in self.pieces])
+        return self.join({column: style.show(row.cell(column)) for column in self.columns})
 
     def _value(self, row: Line, column: int) -> str:
         try:

@@ -83,6 +83,8 @@ def _unformatted(cell: Cell) -> str:
             return str(cell)
         case Unshown():
             return _unformatted(cell.value)
+        case Shown(is_text=True) if cell.text:
+            return cell.text
         case Formatted() if formats.is_date(cell):
             return formats.iso_date(cell)
         case Formatted() | Shown():

@@ -5,7 +5,6 @@ be improved.
 """
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import ROUND_HALF_UP, Context, Decimal
@@ -32,7 +31,7 @@ _BUILT_IN = {
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]\-]*)[^\]]*\]|\[[^\]]*\]|[_*].')
 _DIGITS = re.compile(r"(?P<whole>[#0][#0,]*)(?:\.(?P<fixed>0*)(?P<optional>#*))?")
 _ELAPSED = re.compile(r"\[(h+|m+|s+)\]|^46$", re.IGNORECASE)
-_ISO_TIME = re.compile(r"P ?([0-9]+)H([0-9]+)M([0-9.]+)S")
+_ISO_TIME = re.compile(r"-?P ?([0-9]+)H([0-9]+)M([0-9.]+)S")
 _WIDE = Context(prec=400, rounding=ROUND_HALF_UP)
 _DAY = 86400
 
@@ -45,16 +44,17 @@ class FormerStyle:
     thousands: str = " "
 
     def show(self, cell: Cell) -> str:
-        with suppress(ValueError, ArithmeticError):
+        try:
             return cells.tidy(self._show(cell))
-        return ""
+        except (ValueError, ArithmeticError):
+            return ""
 
     def _show(self, cell: Cell) -> str:
         match cell:
+            case str(text) | Formatted(value=str(text)) | Shown(value=str(text), is_text=True):
+                return text
             case bool() | Shown(value="true" | "false"):
                 return str(getattr(cell, "value", cell)).upper()
-            case str(text) | Formatted(value=str(text)):
-                return text
             case Shown(value=str(iso)):
                 return self._iso(iso)
             case Formatted() if formats.is_date(cell):
@@ -64,12 +64,12 @@ class FormerStyle:
                 return self._formatted(float(cell.value), code[:255].split(";")[0])
             case Formatted() | Shown() | Unshown():
                 return self._show(cell.value)
-        return format(Decimal(f"{cell:.15g}"), "f").replace(".", self.point)
+        return (formats.plain(cell) if cell else f"{cell:g}").replace(".", self.point)
 
     def _iso(self, iso: str) -> str:
         if time := _ISO_TIME.fullmatch(iso):
             seconds = 3600 * int(time[1]) + 60 * int(time[2]) + float(time[3])
-            return _clock(seconds) if seconds < _DAY else iso.replace(" ", "T")
+            return _clock(seconds) if seconds < _DAY and iso[0] != "-" else iso.replace(" ", "T")
         moment = datetime.fromisoformat(iso)
         clock = f" {_clock(moments.days(iso) % 1 * _DAY)}" if " " in iso else ""
         return moment.strftime(self.day) + clock
@@ -79,6 +79,7 @@ class FormerStyle:
         if days < 1 or _ELAPSED.search(str(cell.code)):
             return _clock(days * _DAY)
         first = datetime.fromisoformat("1904-01-01" if cell.from_1904 else "1899-12-30")
+        days += days < 60 and not cell.from_1904  # Excel has a 29 February 1900
         clock = f" {_clock(days % 1 * _DAY)}" if days % 1 else ""
         return (first + timedelta(days)).strftime(self.day) + clock
 

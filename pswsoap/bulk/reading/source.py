@@ -28,6 +28,8 @@ class Shown(NamedTuple):
 
     text: str
     value: float | str
+    is_text: bool = False
+    """Otherwise a value in letters is a date, a time or a truth."""
 
 
 class Unshown(NamedTuple):

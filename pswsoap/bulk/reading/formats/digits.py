@@ -12,12 +12,14 @@ _WIDE = Context(prec=1000, rounding=ROUND_HALF_UP)
 _POINT, _COMMA, _PER_CENT, _SLASH = (Token(Kind.MARK, mark) for mark in ".,%/")
 _FILLERS = {"0": "0", "#": "", "?": GAP}
 _MOST_DIGITS = 15
+_KEPT = f".{_MOST_DIGITS}g"
 _WIDEST_GENERAL = 11
 
 
 def plain(value: float) -> str:
     """All that a spreadsheet keeps of a number, by which 0.1 + 0.2 is 0.3."""
-    return format(_decimal(value), "f")
+    text = _kept(value)
+    return format(Decimal(text), "f") if "e" in text else text
 
 
 def general(value: float, locale: Locale) -> str:
@@ -42,12 +44,12 @@ def show(value: float, section: Section, locale: Locale) -> str:
         if value < 0 and tokens:
             raise Unsure
         return "".join(text for _, text in tokens)
-    text, rounded = _shape(section).show(_decimal(abs(value)), locale)
+    text, rounded = _shape(section).show(Decimal(_kept(abs(value))), locale)
     return "-" * (value < 0 < rounded) + text
 
 
-def _decimal(value: float) -> Decimal:
-    return Decimal(f"{value or 0:.{_MOST_DIGITS}g}")
+def _kept(value: float) -> str:
+    return format(value or 0, _KEPT)
 
 
 class _Places:

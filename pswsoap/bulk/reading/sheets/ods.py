@@ -153,11 +153,18 @@ class _SheetReader:
         if not self._is_shown and "formula" in said:
             return UNCALCULATED
         if kind in (None, "string", "void"):
-            text = text or said.get("string-value", "")
-            if text.strip() and self._styles.changes_text_by_rule(style):
-                return under_rule(text)
-            return Shown("", text) if text and self._styles.blanks_text(style) else text
+            return self._words(text, said.get("string-value", ""), style)
         return self._value(kind, said.get(f"{kind}-value") or said.get("value", ""), text, style)
+
+    def _words(self, text: str, stored: str, style: str | None) -> Cell:
+        """The stored text is given only if a format has made the shown one differ."""
+        text = text or stored
+        if text.strip() and self._styles.changes_text_by_rule(style):
+            return under_rule(text)
+        if text and self._styles.blanks_text(style):
+            return Shown("", text, is_text=True)
+        is_altered = text.strip() and stored not in ("", text)
+        return Shown(text, stored, is_text=True) if is_altered else text
 
     def _value(self, kind: str | None, value: str, text: str, style: str | None) -> Cell:
         stored = value.replace("T", " ") if kind in ("date", "time", "boolean") else finite(value)
