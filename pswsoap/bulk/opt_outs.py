@@ -131,7 +131,7 @@ def read(table: Table, reading: Reading, region: str | None) -> Imported:
     found = layout.find(table, reading.to_column)
     bounds.require_separate_rows(table, found)
     receivers = Receivers(found, region, reading.country_column)
-    people, errors = [], {}
+    people, errors = [], found.flaws
     for line in found.rows:
         try:
             people.append(receivers.read(line))

@@ -14,7 +14,18 @@ def receivers(data, **options):
     return [to for to, _ in messages(data, "Hei", **{"region": "NO", **options})]
 
 
-@pytest.mark.parametrize("heading", ["Landskode", "Country code", "Landnummer", "Mobil landkode"])
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Landskode",
+        "Country code",
+        "Landnummer",
+        "Mobil landkode",
+        "PhoneCountryCode",
+        "Landskode for mobil",
+        "Ländercode",
+    ],
+)
 @pytest.mark.parametrize("code", ["45", "+45", "0045", "45.0", "Danmark (+45)"])
 def test_a_column_of_calling_codes_is_used(heading, code):
     assert receivers(f"{heading};Mobil\n{code};40 00 00 01\n") == ["4540000001"]
@@ -35,6 +46,10 @@ def test_each_row_has_its_own_country_and_a_whole_number_keeps_its_own():
         ("Kode;Mobil\n45;40000001", "Kode"),
         ("Hvor;Navn;Mobil\n+45;Åse;40000001", "Hvor"),
         ("45;40000001", "A"),
+        ("Vorwahl;Navn;Mobil\n45;Åse;40000001", "Vorwahl"),
+        ("Mobilprefiks;Mobil\n45;40000001", "Mobilprefiks"),
+        ("40000001;Åse;DK", "C"),
+        ("Danmark;40000001", "A"),
     ],
 )
 def test_a_column_that_may_give_the_country_is_asked_about(data, column):
@@ -53,10 +68,42 @@ def test_a_column_that_may_give_the_country_is_asked_about(data, column):
         "Land;Mobil\nNarnia;4790000001",
         "Alder;Mobil\n45;90000001",
         "1;90000001",
+        "Per;90000001",
+        "Avdeling;Mobil\nIT;90000001",
     ],
 )
 def test_a_column_that_changes_no_number_is_not_asked_about(data):
     assert receivers(data) == ["4790000001"]
+
+
+@pytest.mark.parametrize("values", [("47", "45"), ("NO", "DK"), ("Norge", "Danmark")])
+def test_a_column_that_mostly_names_the_home_country_is_asked_about_under_any_heading(values):
+    data = "X;Navn;Mobil\n{};Kari;90000001\n{};Mette;40000001".format(*values)
+    with pytest.raises(UnreadableInput, match=r"row 3 has .*--country-column 'X'"):
+        receivers(data)
+
+
+def test_a_rows_own_country_settles_a_number_that_could_be_of_two():
+    assert receivers("Landskode;Mobil\n49;15162345678") == ["4915162345678"]
+
+
+@pytest.mark.parametrize(
+    "typed", ["22 33 44 55 (123)", "91876543 - 2100", "47 12 34 56 (12)", "98 76 54 32 2019"]
+)
+def test_digits_after_a_number_do_not_make_it_someone_elses(typed):
+    (error,) = errors(f"Mobil\n{typed}", "Hei", region="NO").values()
+    assert "may have an extension or a note" in error
+
+
+def test_a_foreign_mobile_needs_no_plus_and_a_foreign_landline_goes_with_one():
+    assert receivers("Mobil\n46 701 234 567\n+46 8 123 456 78") == ["46701234567", "46812345678"]
+
+
+@pytest.mark.parametrize(
+    "data", ["Mobil\n-41234520", workbook(["Mobil"], [47 - 41234567])], ids=[0, 1]
+)
+def test_a_number_that_was_taken_for_a_subtraction_is_a_bad_row(data):
+    assert "'-41234520' is negative" in errors(data, "Hei", region="NO")[2]
 
 
 def test_an_unknown_country_is_a_bad_row_and_not_the_home_country():
@@ -85,3 +132,8 @@ def test_the_summary_counts_rows_by_country_and_kind_of_number():
 def test_opt_outs_are_imported_as_the_numbers_that_a_list_would_text():
     table = files.parse(b"Landskode;Mobil\n45;40000001\n", Reading())
     assert list(opt_outs.read(table, Reading(), "NO").numbers.values()) == [["4540000001"]]
+
+
+def test_an_opt_out_above_the_header_is_not_passed_over():
+    table = files.parse(b"90000001\nMobil\n90000002\n", Reading())
+    assert list(opt_outs.read(table, Reading(), "NO").errors) == [1]

@@ -195,3 +195,9 @@ def test_a_long_text_that_every_row_shares_counts_each_time():
 def test_a_workbook_with_a_password_says_so():
     with pytest.raises(UnreadableInput, match="has a password"):
         check(zipped({"META-INF/manifest.xml": "<manifest><encryption-data/></manifest>"}))
+
+
+def test_a_sheet_of_formulas_that_were_never_calculated_is_not_passed_over_for_another():
+    data = workbook(Send=[["Mobil"], ["=Alle!A2"]], Alle=[["Mobil"], [4790000001], [4790000002]])
+    with pytest.raises(UnreadableInput, match="'Send' and 'Alle' could each be the list"):
+        check(data, "Hei")

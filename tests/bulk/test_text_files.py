@@ -34,6 +34,7 @@ def test_any_common_encoding_and_line_end_is_read(encoding, line_end):
         CLEAN.replace("Mobil", "Kontakt"),
         "Medlemmer, mai\n\n" + CLEAN,
         "Telefon liste;\n;\n" + CLEAN,
+        "Utskrift;Mobil\n" + CLEAN,
         "Mottakere\n" + CLEAN.replace("Mobil", "Kontakt"),
         "Ansvarlig;90000009\nUtskrift\n" + CLEAN,
         CLEAN.replace("\n", "\n;\n  \n"),
@@ -98,6 +99,8 @@ def test_a_file_with_no_single_meaning_is_refused_with_the_cause(data, options, 
     [
         ("Mobil;Telefon\n", "'Mobil' and 'Telefon'", "TELEFON"),
         ("Mobil;Mobil mor\n", "'Mobil' and 'Mobil mor'", "2"),
+        ("Nr;Foresatt\n", "'Nr' and 'Foresatt'", "foresatt"),
+        ("Nummer;Handy\n", "'Nummer' and 'Handy'", "handy"),
         ("Hjemme;Jobb\n", "'Hjemme' and 'Jobb'", "jobb"),
         ("", "A and B", "B"),
     ],
@@ -135,10 +138,31 @@ def test_a_list_needs_no_header(text, template):
         ("Mobil;Navn\nikke telefon;Ola\n4790000002;Kari", 2),
         ("Mobil\ningen mobil\n4790000002", 2),
         ("4790000002;Kari\nmobil;Ola", 2),
+        ("Navn;Mobil privat;Varsling\nAnne;mangler;SMS\nOla;4790000002;SMS", 2),
+        ("Navn;Mobil til mor;\nAnne;ingen mobil;ny\nOla;4790000002;", 2),
+        ("Navn;Mobil;\nAnne;4790000001 mobil;ny\nOla;4790000002;ny", 2),
+        ("Navn;Kontakt\nAnne;har ingen\nOla;4790000002", 2),
+        ("Kari;4790000001 (mor til Kari og Per)\nOla;4790000002", 1),
     ],
 )
 def test_a_bad_row_at_the_top_is_not_taken_for_the_header(text, row):
     assert list(errors(text, "Hei")) == [row]
+
+
+def test_a_columns_letter_in_a_bad_row_does_not_make_it_the_header():
+    text = "Navn;Mobil;Klasse\nAnne;mangler;B\nOla;4790000002;A"
+    assert list(errors(text, "Hei", to_column="B")) == [2]
+
+
+def test_a_recipient_who_was_sorted_in_above_the_header_is_a_bad_row():
+    mailing = check("Anne;4790000001\nNavn;Mobil\nOla;4790000002\n", "Hei {navn}")
+    assert [(row.number, row.text) for row in mailing.sendable] == [(3, "Hei Ola")]
+    assert [(row.number, "above the header" in row.error) for row in mailing.bad] == [(1, True)]
+
+
+def test_a_title_with_a_number_to_call_is_no_recipient():
+    text = "Ansvarlig;4790000009\nNavn;Mobil;Lag\nOla;4790000002;A\n"
+    assert messages(text, "Hei") == [("4790000002", "Hei")]
 
 
 def test_rows_are_numbered_as_a_spreadsheet_shows_them():

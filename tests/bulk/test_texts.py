@@ -7,6 +7,7 @@ import pytest
 from pswsoap import Sms
 from pswsoap.bulk.checking import SuspectList
 from pswsoap.bulk.sending import report
+from pswsoap.store.database.sql import digest
 from tests.bulk.lists import check, errors, messages
 
 OLA = "mobil;navn;pris\n4790000001;Ola;5\n"
@@ -26,6 +27,7 @@ def sent(*arguments, **options):
     [
         *("{{navn}}", "{{ navn }}", "{{kunde.navn}}", "«navn»", "#NAVN#", "[navn]", "[[Navn]]"),
         *("<navn>", "<<navn>>", "%navn%", "%(navn)s", "*|NAVN|*", "$navn", "__navn__"),
+        *("{{2}}", "{{navn|default:du}}", "[@Navn]", "%navn"),
     ],
 )
 def test_a_placeholder_in_the_style_of_another_tool_is_asked_about(mark):
@@ -49,10 +51,13 @@ def test_a_dollar_sign_is_suspected_before_a_name_and_not_before_a_price():
             "20% på navn, 30% ellers",
             "[Tekst] Hei",
             "ola@navn.no",
+            "Se a.no/side?id eller side?id=1 eller side?navn.html",
+            "Kommer du?Svar ja & nei; &notat; ¿Qué? ¾ pris",
         ),
         *(
             "«NÅ»",
             "SÃO PAULO",
+            "CHÂTEAU Œuvre",
             "IRMÃ E MÃE",
             "Øl på Å…",
             "PÅ–AV",
@@ -71,6 +76,34 @@ def test_an_ordinary_text_that_only_looks_suspicious_goes(text):
 def test_garbled_letters_make_a_bad_row_that_shows_what_was_meant(name, page):
     garbled = "Hei " + name.encode().decode(page) + "!"
     assert f"which is '{name}!' in a wrong encoding" in errors(in_a_cell(garbled))[2]
+
+
+@pytest.mark.parametrize(
+    ("seen", "meant"),
+    [
+        *(
+            (name.encode(saved).decode(read), name)
+            for name in ("Bjørn", "Håkon", "Næss")
+            for saved, read in (("mac-roman", "cp1252"), ("cp1252", "mac-roman"))
+        ),
+        ("Bj›rn", "Bjørn"),
+        ("Bj&oslash;rn", "Bjørn"),
+        ("Bj&#248;rn", "Bjørn"),
+    ],
+)
+def test_a_letter_that_has_become_another_sign_makes_a_bad_row(seen, meant):
+    assert f"which is '{meant}' in a wrong encoding" in errors(in_a_cell(seen))[2]
+
+
+def test_a_question_mark_in_mid_word_is_suspected_in_a_cell_and_not_in_what_was_typed():
+    assert "'Bj?rn', which seems to have lost a letter" in errors(in_a_cell("Hei Bj?rn!"))[2]
+    assert sent(OLA, "Kommer du?svar ja") == "Kommer du?svar ja"
+
+
+def test_a_text_file_that_guards_its_zeros_is_read_as_a_spreadsheet_shows_it():
+    (row,) = check('mobil;kid;sted\n="4790000001";="0012345"; x\n', "KID {kid}").rows
+    assert (row.receiver, row.text) == ("4790000001", "KID 0012345")
+    assert row.former_key == digest("4790000001", 'KID ="0012345"')
 
 
 def test_garbled_letters_can_be_sent_and_the_overview_says_how():

@@ -77,6 +77,7 @@ DAY_CODES = [
         "[$-41D]d\\ mmm",
     ),
     *(22, 45, 46, "hh:mm:ss.00"),
+    *("[$-10414]dd\\.mm\\.yyyy", "[$-1010409]d\\ mmmm"),
 ]
 TEXT_CODES = ["@", "0.00", '"Hei "@', '0;0;0;@"!"', ";;;", "_-@_-", '0;0;0;"skjult"']
 SHOWN = [
@@ -90,6 +91,8 @@ SHOWN = [
 # Each of these is refused in some country, or for some value.
 SHOWN_OR_REFUSED = [
     *product(DAYS, ["d. mmmm", "mmmm", "mmm", "ddd", "dddd", "h AM/PM", "mmmmm", 15, 16, 17, 18]),
+    *product([46524.99999998843], ["dd\\.mm\\.yyyy"]),
+    *product([True, False], ['"Ja";;"Nei"']),
     *product(DAYS, ["[$-F800]dddd\\,\\ mmmm\\ dd\\,\\ yyyy", "[$-F400]h:mm:ss\\ AM/PM"]),
     *product(NUMBERS, ["# ?/?", "##0.0E+0", '"fast"', "[<0]0;0", "d.m.yyyy", 37, 39, 41, 43]),
 ]

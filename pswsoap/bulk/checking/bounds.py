@@ -102,7 +102,9 @@ class Cuts:
     def require_no_spill(self, line: Line) -> None:
         """A row that ends early has room for the rest of a cut cell, so only the words can tell."""
         for column in self._at_risk:
-            before, after = str(line.cell(column - 1)), str(line.cell(column))
+            before, after = line.cell(column - 1), line.cell(column)
+            if not (isinstance(before, str) and isinstance(after, str)):
+                continue
             if self._is_cut(line, column, before, after):
                 whole = f"{before[-20:]}{self._separator}{after[:20]}"
                 columns = " and ".join(map(self._layout.label, (column - 1, column)))

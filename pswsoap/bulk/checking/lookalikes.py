@@ -3,33 +3,26 @@
 import itertools
 import re
 from collections.abc import Collection, Iterator, Mapping
-from functools import lru_cache
 
+from pswsoap.bulk.checking import garbling
 from pswsoap.bulk.checking.suspicions import SuspectList, SuspectRow, Suspicion
 from pswsoap.bulk.checking.template import Template
 from pswsoap.bulk.reading import cells
-from pswsoap.bulk.reading.layout import Layout
+from pswsoap.bulk.reading.layout import Layout, letter
 from pswsoap.errors import quoted
 
 _BRACKETS = (
-    *("{ }", "[[ ]]", "[ ]", "<< >>", "< >", "« »", "*| |*"),
+    *("{ }", "[[ ]]", "[@ ]", "[ ]", "<< >>", "< >", "« »", "*| |*"),
     *("%( )s", "%% %%", "% %", "## ##", "# #", "$ $", "@ @", "__ __"),
 )
 _NAME = r" ?(\w[\w .\-/]{0,60}?) ?"
 _PLACEHOLDERS = [
     *(re.compile(_NAME.join(map(re.escape, pair.split()))) for pair in _BRACKETS),
-    re.compile(r"(?<!\w)\$([^\W\d]\w{0,60})"),
+    re.compile(r"(?<!\w)[$%]([^\W\d]\w{0,60})"),
+    re.compile(rf"\{{{_NAME}[|:,][^{{}}]{{0,60}}\}}"),  # with a default or a filter
 ]
+_NUMBERED = re.compile(r"\{([0-9]{1,2})\}")
 _OPENING = re.compile(r"[{\[<«|%#$@]|__")
-# A letter that was read in the wrong encoding has become several signs, or a control character.
-_PERHAPS_GARBLED = re.compile("[^\x00-\x7f]{2}|[\x80-\x9f]|[ÃÂ] ")
-# ftfy lets some of these pass in a short text, such as a name.
-_NORDIC = {
-    letter.encode().decode(page): letter
-    for letter in "æøåäöéüÆØÅÄÖ"
-    for page in ("cp1252", "mac-roman", "cp437", "cp850")
-}
-_NORDIC_PAIR = re.compile("|".join(_NORDIC))
 
 
 class Lookalikes:
@@ -53,9 +46,8 @@ class Lookalikes:
                 raise SuspectRow(flaw[0], f"column {self._layout.label(column)} {flaw[1]}")
 
     def _flaw(self, text: str, own: int | None) -> tuple[Suspicion, str] | None:
-        if self._checks_letters and (words := _ungarbled(text)):
-            seen, meant = map(quoted, words)
-            return Suspicion.LETTERS, f"has {seen}, which is {meant} in a wrong encoding; retype it"
+        if self._checks_letters and (words := garbling.flaw(text, is_typed=own is None)):
+            return Suspicion.LETTERS, words
         if self._checks_placeholders and _OPENING.search(text):
             for mark, column in _placeholders(text, self._layout):
                 if column != own:
@@ -66,10 +58,11 @@ class Lookalikes:
         if own is not None:
             advice = "a cell is never filled in, so give its words as the list's text"
             return f"has {quoted(mark)}, which would be sent as it stands; {advice}"
+        name = self._layout.headings[column] or letter(column)
         written = f"{{{mark}}}" if mark.startswith("{") else mark
         return (
             f"has {quoted(written)}, which is not filled in from column "
-            f"{self._layout.label(column)}; for that, write {{{self._layout.headings[column]}}}"
+            f"{self._layout.label(column)}; for that, write {{{name}}}"
         )
 
     def _require_no_dollar_name(self, template: Template) -> None:
@@ -89,20 +82,6 @@ def _placeholders(text: str, layout: Layout) -> Iterator[tuple[str, int]]:
         for name in (found[1], found[1].rpartition(".")[2]):  # as in {{contact.name}}
             if (column := layout.headed(name)) is not None:
                 yield found[0], column
-
-
-def _ungarbled(text: str) -> tuple[str, str] | None:
-    """The first word that a wrong encoding has garbled, and what it was."""
-    if text.isascii() or not _PERHAPS_GARBLED.search(text):
-        return None
-    meant = _mended(text)
-    pairs = zip(text.split(" "), meant.split(" "), strict=False)
-    return next((pair for pair in pairs if pair[0] != pair[1]), None)
-
-
-@lru_cache(maxsize=4096)
-def _mended(text: str) -> str:
-    import ftfy  # slow to import, and most lists never need it
-
-    meant = ftfy.fix_encoding(text)
-    return meant if meant != text else _NORDIC_PAIR.sub(lambda found: _NORDIC[found[0]], text)
+    for found in _NUMBERED.finditer(text):
+        if 0 < int(found[1]) <= len(layout.headings):
+            yield found[0], int(found[1]) - 1

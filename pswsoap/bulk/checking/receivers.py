@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache, lru_cache
 
 import phonenumbers
@@ -15,16 +16,19 @@ from pswsoap.model import numbers
 NO_COLUMN = "none"
 
 _CODE_HEADING = re.compile(
-    r"(?:\w+ )?(?:land[se]? ?(?:kode?|nummer|nr|prefiks|prefix)|(?:landes|länder)vorwahl|maakoodi"
-    r"|(?:country|calling|dial(?:l?ing)?|isd|idd) ?(?:code|prefix))(?: \w+)?"
+    r"(?:\w+ |phone|mobile?)?(?:land[se]? ?(?:[kc]ode?|nummer|nr|prefiks|prefix)|maakoodi"
+    r"|(?:landes|länder)(?:vorwahl|code)"
+    r"|(?:country|calling|dial(?:l?ing)?|isd|idd) ?(?:code|prefix))(?: \w+){0,2}"
 )
 _COUNTRY_HEADING = re.compile(
     r"(?:\w+ ){0,2}(?:(?:bosteds|hjem|hem)?land|country|nasjon|nation|maa)(?: \w+){0,2}"
 )
 # These head other things too, so the cells below them must bear them out.
-_VAGUE_HEADING = re.compile(r"(?:\w+ )?(?:kode?|code|prefi(?:x|ks)|cc|retningsn(?:umme)?r|iso)|")
+_PREFIX_HEADING = re.compile(r"prefi(?:x|ks)|vorwahl|retningsn|riktn|suuntan")
+_VAGUE_HEADING = re.compile(r"(?:\w+ )?(?:kode?|code|cc|iso)|")
 _CODE = re.compile(r"(?:\D*\+ ?|00)?([1-9][0-9]{0,2})(?:[.,]0+|\)?(?: \D*)?)")
 _INTERNATIONAL = re.compile(r"[( ]*(\+|00)")
+_EXTENSION = re.compile(r"(?:\( ?[0-9]{1,5} ?\)| - [0-9]{1,5})\Z")
 _LANGUAGES = ("de", "fi", "is", "da", "sv", "nn", "nb", "en")
 _SAMPLE = 200
 
@@ -53,10 +57,12 @@ class Receivers:
     def _read(self, line: Line, column: int | None) -> str:
         typed = cells.number(line.cell(self._layout.to))
         country = "" if column is None else cells.typed(line.cell(column))
-        if column is None or not country or _INTERNATIONAL.match(typed):
+        if _INTERNATIONAL.match(typed):
             return numbers.receiver(typed, self._region)
+        if column is None or not country:
+            return _without_plus(typed, self._region)
         if region := _region(country):
-            return numbers.receiver(typed, region)
+            return _in_country(typed, region)
         raise InvalidMessage(
             "to",
             f"{quoted(country)} in column {self._layout.label(column)} is no known country or "
@@ -86,11 +92,18 @@ class Receivers:
 
     def _looks_like_countries(self, column: int, name: str) -> bool:
         values = self._sample(column)
-        if _VAGUE_HEADING.fullmatch(name) and abs(column - self._layout.to) == 1:
-            likely = [each for each in values if len(each) > 1 and _is_code_or_capitals(each)]
-        else:
-            likely = [each for each in values if each.startswith("+")]
-        return 10 * sum(bool(_region(each)) for each in likely) > 9 * len(values)
+        regions = list(map(_region, values))
+        if self._region and all(regions) and 3 * regions.count(self._region) > len(regions):
+            return True  # whatever its heading: no other column names the home country so often
+        is_beside = abs(column - self._layout.to) == 1
+        is_hinted = _PREFIX_HEADING.search(name) or (is_beside and _VAGUE_HEADING.fullmatch(name))
+        likely = [
+            each
+            for each in values
+            if _names_country(each)
+            and (is_hinted or each.startswith("+") or not (name or each.isdigit()))
+        ]
+        return 10 * len(likely) > 9 * len(values)
 
     def _holds_codes(self, column: int) -> bool:
         values = self._sample(column)
@@ -123,8 +136,43 @@ class Receivers:
             return None
 
 
-def _is_code_or_capitals(text: str) -> bool:
-    return bool(_CODE.fullmatch(text)) or text.isupper()
+def _without_plus(typed: str, region: str | None) -> str:
+    """A national number with some digits after it can pass for a whole number of any country."""
+    number = numbers.receiver(typed, region)
+    if region and (_EXTENSION.search(typed) or _is_foreign_and_no_mobile(number, region)):
+        raise InvalidMessage(
+            "to",
+            f"{quoted(typed)} may have an extension or a note in it; "
+            f"if it is +{number}, write it with a plus",
+        )
+    return number
+
+
+def _is_foreign_and_no_mobile(number: str, region: str) -> bool:
+    return not number.startswith(_calling_code(region)) and not numbers.is_mobile(number)
+
+
+def _in_country(typed: str, region: str) -> str:
+    """If it could also be another country's whole number, its own row's word decides."""
+    try:
+        return _without_plus(typed, region)
+    except InvalidMessage:
+        with suppress(InvalidMessage):
+            number = numbers.receiver(f"+{_calling_code(region)}{typed}")
+            if numbers.is_mobile(number) and not _EXTENSION.search(typed):
+                return number
+        raise
+
+
+@cache
+def _calling_code(region: str) -> str:
+    return str(phonenumbers.country_code_for_region(region))
+
+
+def _names_country(text: str) -> bool:
+    """Per is no Peruvian, and 1 and 7 are more often counts."""
+    is_code = len(text) > 1 and (text.isupper() or _CODE.fullmatch(text))
+    return bool((is_code or len(text) > 3) and _region(text))
 
 
 @lru_cache(maxsize=1024)

@@ -118,7 +118,8 @@ def check(table: Table, reading: Reading, wording: Wording, settings: Settings) 
         bounds.require_separate_rows(table, found)
     receivers = Receivers(found, settings.gateway.region, reading.country_column)
     checker = _Checker(table, found, receivers, wording, settings)
-    rows = [checker.row(line) for line in found.rows]
+    rows = [Row(number, error=flaw) for number, flaw in found.flaws.items()]
+    rows += map(checker.row, found.rows)
     if not reading.to_column:
         require_mobiles([row.receiver for row in rows if row.receiver], found)
     _mark_repeats(rows)
@@ -158,7 +159,6 @@ class _Checker:
         self._blank = Sms(_ANYONE, "x", sender=sender, gsm_extension=extension)
         self._checks_spills = Suspicion.SEPARATORS not in wording.as_written
         self._cleans = Suspicion.INVISIBLES not in wording.as_written
-        self._is_workbook = table.separator is None
 
     def row(self, line: Line) -> Row:
         """Number and text are tried apart, so that one look shows all that is wrong."""
@@ -189,7 +189,7 @@ class _Checker:
         row.text = text = self._tidy(self._template.join(values))
         if self._cleans:
             row.text, row.cleaned = cleaning.clean(text)
-        if self._is_workbook and self._template.has_values(line):
+        if self._template.has_values(line):
             text = self._tidy(self._template.fill_in(self._former_style, line))
         if text != row.text:
             row.former_key = digest(row.receiver or "", text)

@@ -22,6 +22,8 @@ _DECIMAL = re.compile(r"(\+?[0-9]{8,20})[.,]([0-9]+)")
 _THOUSANDS = re.compile(r"[0-9]{1,3}(,[0-9]{3}){2,5}")
 _PHONE = re.compile(r"[+(]{0,2}(?:[0-9][\s().\-\u2010-\u2015\u2212]{0,3}){7,17}(?:,0+)?")
 _DATE = re.compile(r"([0-9]{4}-[0-9]{1,2}-[0-9]{1,2}|[0-9]{1,2}[.\-][0-9]{1,2}[.\-][0-9]{4})\b.*")
+_NEGATIVE = re.compile(r"[\-\u2212][0-9]")
+_MENTIONED = re.compile(r"(?<![0-9])(?:[0-9] ?){7}[0-9]")
 
 _NO_COUNTRY = Locale()
 
@@ -117,6 +119,11 @@ def looks_like_number(cell: Cell) -> bool:
     return any(shape.fullmatch(text) for shape in shapes) and not _DATE.fullmatch(text)
 
 
+def mentions_number(text: str) -> bool:
+    """As in `90000001 (mother)`."""
+    return bool(_MENTIONED.search(text))
+
+
 def number(cell: Cell) -> str:
     """The phone number, with what a spreadsheet did to it undone where nothing was lost."""
     if isinstance(cell, Unshown):
@@ -126,6 +133,12 @@ def number(cell: Cell) -> str:
         return text
     if not text:
         raise InvalidMessage("to", "the number is missing")
+    if _NEGATIVE.match(text):
+        raise InvalidMessage(
+            "to",
+            f"{quoted(text)} is negative, as when a spreadsheet takes +47-90000001 for a "
+            "subtraction; format the cell as text, and type the number again",
+        )
     if found := _SCIENTIFIC.fullmatch(text):
         return _unshortened(found)
     if _THOUSANDS.fullmatch(text):

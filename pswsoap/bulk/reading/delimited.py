@@ -8,12 +8,22 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from pswsoap.bulk.reading import cells, decoding, layout
-from pswsoap.bulk.reading.source import MOST_ROWS, Line, Reading, Table, check_cells, check_rows
+from pswsoap.bulk.reading.source import (
+    MOST_ROWS,
+    Cell,
+    Line,
+    Reading,
+    Shown,
+    Table,
+    check_cells,
+    check_rows,
+)
 from pswsoap.errors import UnreadableInput, quoted
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _HINT = re.compile(r'"?sep=([^\n"])"?[;,\t ]*\n', re.IGNORECASE)
 _MARKUP = re.compile(r"\s*(<(\?xml|!doctype|html|table)|%PDF|\{\\rtf)", re.IGNORECASE)
+_GUARDED = re.compile(r' *="([^"]*)" *')
 _SAMPLE_ROWS = 60
 _SAMPLE_CHARACTERS = 200_000
 # Excel saves formatted but empty rows too, down to the last that a sheet can have.
@@ -90,12 +100,19 @@ def _lines(text: str, separator: str, *, strict: bool = True) -> Iterator[Line]:
             written = "".join(itertools.islice(taken, records.line_num - start))
             start = records.line_num
             if "".join(record).strip():
-                yield Line(number, [*_with_spaces(record, written, separator)])
+                record = _with_spaces(record, written, separator)
+                yield Line(number, [*map(_unguarded, record)] if "=" in written else [*record])
     except csv.Error as error:
         raise UnreadableInput(
             f"row {number + 1} has a stray or unclosed quotation mark ({error}); "
             'put the cell in quotes, and write a quote within it as ""'
         ) from None
+
+
+def _unguarded(cell: str) -> Cell:
+    """Exports keep a leading zero by writing `="007"`, which a spreadsheet shows as 007."""
+    found = _GUARDED.fullmatch(cell)
+    return Shown(found[1], cell, is_text=True) if found else cell
 
 
 def _with_spaces(record: list[str], written: str, separator: str) -> list[str]:

@@ -12,13 +12,15 @@ from pswsoap.bulk.reading.source import Cell, Line, Table
 from pswsoap.errors import UnreadableInput, quoted
 
 _PHONE = re.compile(
-    r"(?:\w+ ){0,2}(?:(?:mobile?|mob|cell|telefon|telephone|tlf|tel|phone|gsm|msisdn) ?)+"
+    r"(?:\w+ ){0,2}(?:(?:mobile?|mob|cell|telefon|telephone|tlf|tel|phone|gsm|msisdn|handy"
+    r"|(?:matka)?puhelin|(?:far)?sími) ?)+"
     r"(?:nummer|number|nr|no)?(?: \w+){0,2}"
 )
 # These may as well head names or order numbers, so the cells below them must bear them out.
 _PERHAPS_PHONE = re.compile(
     r"(?:mottaker|recipient|receiver|rcv|to|til|sms)? ?(?:nummer|number|nr)?"
 )
+_ANY_NUMBER = ("nummer", "number", "nr")
 _TEXT = re.compile(
     r"(?:sms ?)?(?:text|tekst|txt|(?:tekst)?melding(?:stekst)?"
     r"|message(?: text)?|msg|body|beskjed|sms)"
@@ -33,6 +35,14 @@ class Layout:
     """One for each column; empty where there is none."""
     rows: Sequence[Line]
     to: int
+    misplaced: Sequence[Line] = ()
+    """Lines above the header that are just like its rows, as after sorting it in with them."""
+
+    @property
+    def flaws(self) -> dict[int, str]:
+        """What is wrong with each misplaced line, by its number."""
+        words = "it has a phone number, but is above the header; move it below, or take it out"
+        return {line.number: words for line in self.misplaced}
 
     def column(self, name: str) -> int:
         return _column(self.headings, name)
@@ -83,7 +93,10 @@ def find(table: Table, to_column: str | None) -> Layout:
         widths = Counter(len(row.cells) for row in rows)
         headings = [""] * max(sorted(widths), key=widths.__getitem__)
     to = _column(headings, to_column) if to_column else _number_column(headings, rows[:_TOP])
-    return Layout(header, headings, rows, to)
+    above = top[: top.index(header)] if header else []
+    alike = [line for line in above if _is_like(line, rows[:_TOP], to)]
+    misplaced = [line for line in alike if line.number not in table.hidden]
+    return Layout(header, headings, rows, to, misplaced)
 
 
 def has_known_heading(line: Line) -> bool:
@@ -116,19 +129,27 @@ def _filled(line: Line) -> int:
     return sum(bool(cells.typed(cell)) for cell in line.cells)
 
 
+def _is_like(line: Line, rows: Sequence[Line], to: int) -> bool:
+    return cells.looks_like_number(line.cell(to)) and _filled(line) >= min(map(_filled, rows))
+
+
+def _width(top: Sequence[Line]) -> int:
+    """How many cells the fullest line with a number has. A line with fewer may be a title."""
+    return max((_filled(line) for line in top if _has_number(line)), default=1)
+
+
 def _named_header(top: Sequence[Line], to_column: str | None) -> Line | None:
-    """The line that names the number's column. A title or a bad row may use the same words, so
-    the fullest line wins, and then the one with the tersest name."""
-    found: dict[tuple[int, int], Line] = {}
+    """The line that names the number's column. A title or a bad row may use the same words."""
+    found: list[Line] = []
     numbers_seen = 0
     for line in top:
         if _has_number(line):
             numbers_seen += 1
             if found or numbers_seen > 1:  # the first may be in a title: whom to call, say
                 break
-        elif names := _number_headings(line, to_column):
-            found.setdefault((_filled(line), -min(name.count(" ") for name in names)), line)
-    header = found[max(found)] if found else None
+        elif _number_headings(line, to_column):
+            found.append(line)
+    header = _likeliest(found, top, to_column)
     if header and numbers_seen == 1 and not has_numbers(top[top.index(header) :]):
         return None
     below = _header_above_numbers(top)
@@ -137,9 +158,32 @@ def _named_header(top: Sequence[Line], to_column: str | None) -> Line | None:
     return header
 
 
-def _number_headings(line: Line, to_column: str | None) -> list[str]:
+def _likeliest(lines: list[Line], top: Sequence[Line], to_column: str | None) -> Line | None:
+    """In doubt the first: a header that is taken for a row is reported, but not the other way."""
+    wanted, width, with_numbers = _fold(to_column or ""), _width(top), _columns_with_numbers(top)
+
+    def merit(line: Line) -> tuple[bool, bool, int, int]:
+        headings, filled = _number_headings(line, to_column), _filled(line)
+        is_wanted = len(wanted) > 2 and wanted in headings.values()  # else a letter or a position
+        is_over_numbers = not with_numbers.isdisjoint(headings)
+        words = min(name.count(" ") for name in headings.values()) if filled == 1 else 0
+        return is_wanted, is_over_numbers, min(filled, width), -words
+
+    return max(lines, key=merit, default=None)
+
+
+def _columns_with_numbers(lines: Sequence[Line]) -> set[int]:
+    return {n for row in lines for n, cell in enumerate(row.cells) if cells.looks_like_number(cell)}
+
+
+def _number_headings(line: Line, to_column: str | None) -> dict[int, str]:
+    """By column."""
     wanted = _fold(to_column) if to_column else None
-    return [name for name in map(_fold, line.cells) if _heads_numbers(name) or name == wanted]
+    return {
+        column: name
+        for column, name in enumerate(map(_fold, line.cells))
+        if name == wanted or (_heads_numbers(name) and not cells.mentions_number(name))
+    }
 
 
 def _above_numbers(top: Sequence[Line]) -> tuple[list[Line], Line | None]:
@@ -156,12 +200,16 @@ def _above_numbers(top: Sequence[Line]) -> tuple[list[Line], Line | None]:
 
 
 def _is_mistyped(text: str, line: Line) -> bool:
-    return 2 * sum(map(str.isdigit, text)) > len(text) if text else _filled(line) > 0
+    if not text:
+        return _filled(line) > 0
+    is_with_note = _filled(line) > 1 and cells.mentions_number(text)
+    return is_with_note or 2 * sum(map(str.isdigit, text)) > len(text)
 
 
 def _header_above_numbers(top: Sequence[Line]) -> Line | None:
     above, first = _above_numbers(top)
-    header = max(reversed(above), key=_filled, default=None)
+    width = _width(top)
+    header = max(above, key=lambda line: min(_filled(line), width), default=None)  # the first
     return header if header and first and _filled(header) >= min(2, _filled(first)) else None
 
 
@@ -171,16 +219,12 @@ def _titles(top: Sequence[Line]) -> int:
 
 def _number_column(headings: list[str], rows: Sequence[Line]) -> int:
     names = [_fold(heading) for heading in headings]
-    with_numbers = {
-        column
-        for row in rows
-        for column, cell in enumerate(row.cells[: len(headings)])
-        if cells.looks_like_number(cell)
-    }
+    with_numbers = _columns_with_numbers(rows).intersection(range(len(headings)))
     sure = {column for column, name in enumerate(names) if _PHONE.fullmatch(name)}
     named = {column for column, name in enumerate(names) if _heads_numbers(name)}
+    telling = {column for column in named if names[column] not in _ANY_NUMBER} & with_numbers
     found = named & with_numbers if sure & with_numbers else sure
-    found = found or named & with_numbers or with_numbers or named
+    found = found or (named & with_numbers if telling else with_numbers) or named
     if len(found) == 1:
         return found.pop()
     if not found:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pswsoap.bulk.reading import layout
 from pswsoap.bulk.reading.sheets import ods, xls, xlsx
 from pswsoap.bulk.reading.sheets.package import Package
-from pswsoap.bulk.reading.sheets.sheet import Tab
+from pswsoap.bulk.reading.sheets.sheet import UNCALCULATED, Tab
 from pswsoap.bulk.reading.source import Table
 from pswsoap.errors import UnreadableInput, quoted
 from pswsoap.limits import MIB
@@ -52,13 +52,18 @@ def _only_list(tabs: list[Tab]) -> Table:
         for tab in tabs
         if tab.is_visible and (table := tab.read().table(tab.name)).lines
     }
-    names = [name for name in tables if layout.has_numbers(tables[name].lines)] or list(tables)
+    names = [name for name in tables if _may_be_list(tables[name])] or list(tables)
     if not names:
         raise UnreadableInput("the file has no recipients")
     if len(names) > 1:
         known = " and ".join(map(quoted, names[:20]))
         raise UnreadableInput(f"sheets {known} could each be the list; pick one with --sheet")
     return tables[names[0]]
+
+
+def _may_be_list(table: Table) -> bool:
+    """A formula that was never calculated may stand for a number."""
+    return layout.has_numbers(table.lines) or any(UNCALCULATED in row.cells for row in table.lines)
 
 
 def limit_memory() -> None:

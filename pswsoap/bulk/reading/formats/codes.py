@@ -20,8 +20,11 @@ _TOKEN = re.compile(
 )
 _COLOUR = re.compile(r"black|blue|cyan|green|magenta|red|white|yellow|color ?\d+", re.IGNORECASE)
 _CONDITION = re.compile(r"(<=|>=|<>|<|>|=) *(-?[0-9]+(?:\.[0-9]+)?)")
-# A currency and a language. A longer number than this asks for other digits or another calendar.
-_CURRENCY = re.compile(r"\$([^-]*)(?:-(?:0*([0-9a-f]{1,4})|([a-z]{1,3}-[a-z]+)))?", re.IGNORECASE)
+# A currency and a language. Two bytes before that choose digits and a calendar, and 1 is our own.
+_CURRENCY = re.compile(
+    r"\$([^-]*)(?:-(?:(?:0?[01]0[01]|0?1)(?=[0-9a-f]{4}\Z))?0*([0-9a-f]{1,4})|-([a-z]{1,3}-[a-z]+))?",
+    re.IGNORECASE,
+)
 _COMPARISONS = {
     "<": operator.lt,
     "<=": operator.le,

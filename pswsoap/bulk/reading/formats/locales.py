@@ -164,3 +164,5 @@ REGIONS = {
         _BRITAIN, date="m/d/yyyy", long_date="dddd, mmmm d, yyyy", long_time="", hour="h"
     ),
 }
+# LibreOffice has words of its own for Iceland.
+TRUTHS = {"RÉTT", "RANGT", *(word for locale in REGIONS.values() for word in locale.truths)}

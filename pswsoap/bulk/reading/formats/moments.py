@@ -16,6 +16,7 @@ _DAYS_TO_1904 = 1462
 
 # Excel has a 29 February 1900, so it and LibreOffice are a day apart until then.
 _SURE_DAYS = range(61, (datetime.max - _DAY_ZERO).days + 1)  # noqa: DTZ901
+_NOISE = 1e-9  # days: what arithmetic on dates may be off by
 _SECONDS = {"h": 3600, "n": 60, "s": 1}
 _ZERO = Token(Kind.DIGIT, "0")
 _HALF_DAY = Token(Kind.MOMENT, "am/pm")
@@ -39,6 +40,7 @@ def show(value: float, section: Section, locale: Locale, *, from_1904: bool) -> 
     tokens = _with_minutes(section.tokens)
     decimals = tokens.count(_ZERO)
     seconds, rest = divmod(int(value * 86400 * 10**decimals + 0.5), 10**decimals)
+    _require_same_day(value, seconds, tokens)
     names = locales.LANGUAGES.get(section.language) if section.language else locale.names
     day = seconds // 86400 + _DAYS_TO_1904 * from_1904
     moment = _Moment(day, seconds, _HALF_DAY in tokens, names)
@@ -59,6 +61,13 @@ def show(value: float, section: Section, locale: Locale, *, from_1904: bool) -> 
             case _:
                 raise Unsure
     return "".join(texts)
+
+
+def _require_same_day(value: float, seconds: int, tokens: list[Token]) -> None:
+    """A day's last half second is rounded into the next day, but not by LibreOffice."""
+    parts = (text[0] for kind, text in tokens if kind is Kind.MOMENT)
+    if seconds // 86400 > value + _NOISE and not set("dmy").isdisjoint(parts):
+        raise Unsure
 
 
 def _with_minutes(tokens: list[Token]) -> list[Token]:

@@ -1,6 +1,7 @@
 """What the readers share: a sheet that is filled row by row, and then becomes a table."""
 
 import math
+import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pswsoap.bulk.reading import formats
+from pswsoap.bulk.reading.formats import locales
 from pswsoap.bulk.reading.source import (
     MOST_CELLS,
     MOST_UNPACKED,
@@ -31,6 +33,8 @@ LOWEST_ROW = 2.0
 """In points. Nothing can be read in a row that is lower."""
 
 _COVERED = Unshown("is merged with the cell to its left; unmerge them, or use that column")
+_WORDED_TRUTH = Unshown("is true or false, with a format of other words; store those as text", "?")
+_QUOTED = re.compile('"([^"]*)"')
 _HIDDEN_ZERO = Unshown("holds a zero, and the sheet is set to hide those; have it show them")
 
 
@@ -64,6 +68,11 @@ class Format:
 
     def text(self, value: str) -> Cell:
         return Formatted(value, self.code) if value and self._alters_text else value
+
+    def truth(self, value: bool) -> Cell:
+        """LibreOffice shows a truth by a format's words, as in "Ja";;"Nei", and Excel does not."""
+        words = set(_QUOTED.findall(str(self.code)))
+        return value if words <= locales.TRUTHS else _WORDED_TRUTH
 
     def by_rule(self, cell: Cell) -> Cell:
         """What a cell becomes if conditional formatting may give it this format."""

@@ -84,7 +84,7 @@ def _cell(cell: StoredCell, shape: Format) -> Cell:
         case xlrd.XL_CELL_NUMBER | xlrd.XL_CELL_DATE:
             return shape.number(finite(cell.value))
         case xlrd.XL_CELL_BOOLEAN:
-            return bool(cell.value)
+            return shape.truth(bool(cell.value))
         case xlrd.XL_CELL_ERROR:
             shown = xlrd.error_text_from_code.get(int(cell.value), "#N/A")
             return Unshown(error_values.flaw(shown), shown)

@@ -148,7 +148,7 @@ class _Book:
             case "n":
                 return shape.number(finite(value))
             case "b":
-                return value in _YES
+                return shape.truth(value in _YES)
             case "e":
                 return Unshown(error_values.flaw(value), value)
             case "d":
