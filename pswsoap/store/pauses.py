@@ -89,6 +89,11 @@ def resume(connection: Connection, scope: Scope, actor: str, now: float) -> bool
     return True
 
 
+def end_with_lists(connection: Connection, list_ids: Sequence[int]) -> None:
+    """For lists that have ended, and have no message left for a pause to hold."""
+    connection.execute(delete(pauses).where(_p.list_id.in_(list_ids)))
+
+
 def in_force(connection: Connection) -> list[Pause]:
     """The oldest first."""
     return [

@@ -199,6 +199,23 @@ def test_a_cancelled_list_leaves_nothing_to_go_out_with_the_next(desk):
     assert desk.texted == people(10) + people(1, 50)
 
 
+def test_a_cancelled_list_has_no_row_waiting_and_no_pause_left(desk):
+    desk.interrupt()
+    with Database(SQLITE) as database:
+        database.write(pauses.pause, pauses.Scope(list_id=1), "kari", time.time())
+        desk.run("--cancel")
+        assert database.read(pauses.in_force) == []
+    assert desk.statuses("--status", status=1) == ["accepted"] * 2 + ["cancelled"] * 8
+
+
+def test_only_the_same_partners_queued_lists_are_warned_of(desk):
+    desk.configure(partners={"erp": {"password": "erp"}})
+    desk.interrupt()
+    write_list(people(1, 50), "other.csv")
+    assert "may go out along" not in desk.run("--partner", "erp", file="other.csv").stdout
+    assert "has 4 messages queued" in desk.run("--again", file="other.csv").stdout
+
+
 def test_a_pause_is_waited_out_whatever_the_patience(desk, mocker):
     mocker.patch.object(feeding.Sending, "_longest_silence", 0.1)
     heed, rounds = feeding.Sending._heed_pauses, []

@@ -2,6 +2,7 @@
 
 import ast
 import csv
+import json
 import re
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -11,13 +12,16 @@ from pathlib import Path
 import lxml.html
 import pytest
 from sqlalchemy import select, update
+from typer.testing import CliRunner
 
 import pswsoap.bulk
 from pswsoap import Sms
 from pswsoap.bulk.uploading import apart, reviewing
+from pswsoap.cli import app
 from pswsoap.console.list_form import reworded
 from pswsoap.model.times import OSLO
 from pswsoap.service.outbound.list_feeder import ListFeeder
+from pswsoap.store import pauses
 from pswsoap.store.database import Database
 from pswsoap.store.database.schema import actions, messages, metadata, upload_rows, uploads
 from pswsoap.store.outbox import lists
@@ -28,6 +32,8 @@ from pswsoap.store.upkeep.moving.restores import Restore
 from pswsoap.store.views.metering import Meter
 from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, USERS, Rig, message_row
+from tests.resilience.test_rules import closed_now
+from tests.support.commands import write_config
 
 TOMORROW = f"{datetime.now(OSLO) + timedelta(days=1):%Y-%m-%d}T12:00"
 
@@ -161,10 +167,51 @@ def test_a_list_that_overtakes_a_scheduled_one_asks_about_those_in_both(rig, rep
     sooner = Form(rig.operator, members(2), name="Another")
     assert "is about to send, the same text to 1 recipient" in sooner.check()
     sooner.post("send", repeat=repeat)
-    wait_until(lambda: texts(rig), PATIENCE)
+    wait_until(lambda: len(rig.read(uploaded.still_open)) == 1, PATIENCE)
+    assert (len(texts(rig)), len(texts(rig, "4790000002"))) == (times - 1, 1)
     fall_due(rig)
     closed(rig)
     assert len(texts(rig)) == times
+
+
+def test_the_command_does_not_send_early_what_the_console_has_scheduled(rig):
+    def bulk(count, *options):
+        Path("list.csv").write_text(members(count))
+        arguments = ["bulk", "list.csv", "--text", "Hei {Navn}", "--partner", "erp", "--yes"]
+        return CliRunner().invoke(app, [*arguments, *options], catch_exceptions=False)
+
+    write_config(**{name: rig.sections[name] for name in ("gateway", "store", "partners")})
+    Form(rig.operator, members(2), start=TOMORROW).send()
+    assert "nothing was sent: this is list 1 in the console" in bulk(2).stderr
+    assert "this is list 1 in the console" in bulk(2, "--status").stderr
+    assert "2 recipients, from row 2, will get this text from a list" in bulk(3).stderr
+    assert rows(rig, messages) == []
+    assert bulk(3, "--only-new").exit_code == 0
+    assert [row.receiver for row in rows(rig, messages)] == ["4790000003"]
+
+
+def test_no_list_is_made_that_would_text_nobody(rig):
+    Form(rig.operator, members(2), start=TOMORROW).send()
+    answer = Form(rig.operator, members(1), name="Another").send(repeat="ONLY_NEW")
+    assert "or is about to be" in answer.text
+    assert len(rig.read(lists.runs)) == 1
+
+
+def test_a_list_that_is_replaced_takes_its_pause_with_it(rig):
+    Form(rig.operator, members(1), start=TOMORROW).send()
+    rig.operator.open("lists/1").press("Pause")
+    assert rig.read(pauses.in_force)
+    Form(rig.operator, members(1), text="Ha det").send(replace="yes")
+    assert rig.read(pauses.in_force) == []
+
+
+def test_a_list_and_its_test_say_so_when_the_hours_hold_them(sqlite_url):
+    with Rig(sqlite_url, partners={"erp": {"password": "erp", "hours": closed_now()}}) as rig:
+        form = Form(rig.operator, members(1))
+        sample = json.dumps({"headings": ["Mobil", "Navn"], "rows": [["90000001", "Ola"]], "to": 0})
+        assert "but held until" in form.post("test", phone="90000009", sample=sample).text
+        form.send()
+        wait_until(lambda: "Messages are held until" in rig.operator.open("lists/1").text, PATIENCE)
 
 
 def test_a_list_of_the_same_name_is_replaced_only_by_consent(rig):

@@ -1,9 +1,9 @@
 """What earlier lists mean for this one.
 
 The same text never goes to the same person twice, unless `AGAIN` is asked for. That alone
-resumes a list, also one whose file has been edited. Two cases remain that only the user can
-judge, and `Survey` holds them up: the same text long ago, and another text from an earlier
-version of this list.
+resumes a list, also one whose file has been edited. Three cases remain that only the user can
+judge, and `Survey` holds them up: the same text long ago, the same text in a list that has yet
+to send it, and another text from an earlier version of this list.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from enum import Enum, auto
 from sqlalchemy import Connection
 
 from pswsoap.bulk.checking import Mailing, Row
-from pswsoap.store.outbox import lists
+from pswsoap.store.outbox import lists, uploads
 from pswsoap.store.outbox.lists import Held, Run
 from pswsoap.store.statuses import Status
 
@@ -39,10 +39,17 @@ class Survey:
     """Sent before, by a list that was finished long ago."""
     reworded: list[Row]
     """Fresh, but to a person who got another text from an earlier version of the list."""
+    promised: list[Row]
+    """Fresh, but waiting in another list from the console, which may be meant for later."""
     replaced: list[Run]
     """The file's unfinished earlier versions, which end when this one begins."""
     strangers: dict[str, int]
-    """How many messages other files' lists have in the queue."""
+    """How many messages other files' lists have in the partner's queue."""
+
+    def spared(self, repeat: Repeat | None) -> set[str]:
+        """The keys of the fresh rows that this answer leaves out."""
+        doubtful = (*self.reworded, *self.promised) if repeat is Repeat.ONLY_NEW else ()
+        return {row.key for row in doubtful}
 
     @property
     def is_spent(self) -> bool:
@@ -81,14 +88,17 @@ def survey(
     texted = _texted_otherwise(connection, mailing, kin, {each.id for each in unfinished})
     old = set() if run.id else _sent_long_ago(held, runs, now)
     others = [each for each in runs if each.name != name and each.id != run.id]
+    replaced = [each for each in unfinished if not each.ended]
+    waiting = uploads.waiting_keys(connection, but_for=[each.id for each in (run, *replaced)])
     return Survey(
         run,
         held,
         fresh,
         long_ago=[row for row in mailing.sendable if row.key in old],
         reworded=[row for row in fresh if row.receiver in texted],
-        replaced=[each for each in unfinished if not each.ended],
-        strangers=_queued_by(connection, others),
+        promised=[row for row in fresh if row.key in waiting],
+        replaced=replaced,
+        strangers=_queued_by(connection, others, mailing.partner),
     )
 
 
@@ -147,9 +157,9 @@ def _sent_long_ago(held: dict[str, Held], runs: list[Run], now: float) -> set[st
     }
 
 
-def _queued_by(connection: Connection, runs: list[Run]) -> dict[str, int]:
+def _queued_by(connection: Connection, runs: list[Run], partner: str) -> dict[str, int]:
     counts = {
-        run.name: len(lists.with_status(connection, [run.id], Status.QUEUED))
+        run.name: len(lists.with_status(connection, [run.id], Status.QUEUED, partner=partner))
         for run in runs
         if not run.ended
     }

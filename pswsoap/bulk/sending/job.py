@@ -26,7 +26,7 @@ from pswsoap.settings import Settings
 from pswsoap.store import audit
 from pswsoap.store.database import STORE_ERRORS, Database, has_begun
 from pswsoap.store.outbox import consent as opt_outs
-from pswsoap.store.outbox import lists
+from pswsoap.store.outbox import lists, uploads
 from pswsoap.store.outbox.lists import Run
 from pswsoap.store.statuses import Status
 
@@ -35,6 +35,10 @@ Advance = Callable[[int, str | None], None]
 # The ending tells of the gateway's answer. It must not hang on how soon a report comes.
 _TAKEN = {Status.ACCEPTED, Status.DELIVERED, Status.FAILED, Status.NO_REPORT}
 _LEFT_OUT = {results.INVALID, results.REPEATED, results.SKIPPED}
+_UNFINISHED = (
+    "the list is unfinished: the same command resumes it, and --cancel gives it up; "
+    "until then a running service sends what is queued"
+)
 
 
 class Ending(Enum):
@@ -143,9 +147,11 @@ class Job:
     def status(self) -> Ending:
         with self._desk.open_store(self._settings) as database:
             survey = self._survey(database)
-            if not survey.run.id and not survey.held:
+            # A cancelled run is not the one to resume, but it is the one to tell of.
+            begun = database.read(lists.runs, fingerprint=survey.run.fingerprint)
+            if not begun and not survey.held:
                 raise Stopped("this list has not been sent; give the same options as when it was")
-            return self._conclude(database, survey.run)
+            return self._conclude(database, begun[0] if begun else survey.run)
 
     def send(self, consent: Consent, patience: float) -> Ending:
         if not self._may_go(consent.skip_bad):
@@ -213,6 +219,9 @@ class Job:
 
     def _begin(self, database: Database, survey: Survey, consent: Consent) -> tuple[Run, set[str]]:
         """The run, and the keys to leave out of it."""
+        upload = database.read(uploads.find, list_id=survey.run.id)
+        if upload and upload.start_at > database.now():
+            raise Stopped(f"nothing was sent: {report.in_the_console(upload)}")
         spared = _settle_doubt(survey, consent)
         self._desk.say(report.precedents(survey))
         if not consent.yes:
@@ -243,10 +252,8 @@ class Job:
             and not run.ended
             and {Status.QUEUED, Status.SENDING, results.WAITING} & set(statuses)
         ):
-            self._desk.complain(
-                "the list is unfinished: the same command resumes it, and --cancel gives it up; "
-                "until then a running service sends what is queued"
-            )
+            upload = database.read(uploads.find, list_id=run.id)
+            self._desk.complain(report.in_the_console(upload) if upload else _UNFINISHED)
         if Status.REJECTED in statuses:
             self._desk.complain("with --only-new, the same command tries the rejected ones again")
         if self._ignores_opt_outs and Status.SUPPRESSED in statuses:
@@ -294,4 +301,4 @@ def _check_export(export: Path, file: Path) -> None:
 def _settle_doubt(survey: Survey, consent: Consent) -> set[str]:
     if (doubt := report.doubt(survey)) and not consent.repeat:
         raise Stopped(f"nothing was sent: {doubt}")
-    return {row.key for row in survey.reworded if consent.repeat is Repeat.ONLY_NEW}
+    return survey.spared(consent.repeat)

@@ -10,6 +10,7 @@ from pswsoap.bulk.sending import results
 from pswsoap.bulk.sending.history import Survey
 from pswsoap.model import numbers
 from pswsoap.model.text import is_gsm, plain_punctuation
+from pswsoap.store.outbox.uploads import Upload
 from pswsoap.store.statuses import Status
 
 _PREVIEWED = 5
@@ -140,10 +141,19 @@ def spent(survey: Survey) -> str:
     return f"this list was already sent {_when(min(times))}; --again sends it once more"
 
 
+def in_the_console(upload: Upload) -> str:
+    return (
+        f"this is list {upload.list_id} in the console, which the service sends, starting "
+        f"{_when(upload.start_at)}; it can be cancelled there"
+    )
+
+
 def doubt(survey: Survey) -> str | None:
     """The question that the user must answer with a flag, if there is one."""
     if rows := survey.reworded:
         cause = "got another text from an earlier version of this list"
+    elif rows := survey.promised:
+        cause = "will get this text from a list in the console"
     elif rows := survey.long_ago:
         cause = f"already got this text {_when(survey.held[rows[0].key].created_at)}"
     else:
@@ -167,4 +177,4 @@ def tally(counts: Counter[str]) -> str:
 
 
 def _when(seconds: float) -> str:
-    return f"on {datetime.fromtimestamp(seconds, UTC).astimezone():%Y-%m-%d at %H:%M}"
+    return f"on {datetime.fromtimestamp(seconds, UTC).astimezone():%Y-%m-%d at %H:%M %Z}"

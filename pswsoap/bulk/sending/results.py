@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pswsoap.bulk.checking import Mailing, Row
 from pswsoap.bulk.reading import cells
 from pswsoap.store.outbox import consent
-from pswsoap.store.outbox.lists import Held, Run
+from pswsoap.store.outbox.lists import WITHDRAWN, Held, Run
 from pswsoap.store.statuses import Status
 
 INVALID = "invalid"
@@ -57,17 +57,18 @@ class Fate(NamedTuple):
 
 def fates(mailing: Mailing, run: Run, held: Mapping[str, Held]) -> Iterator[Fate]:
     passed = set(mailing.keys[: run.enqueued])
+    unreached = Status.CANCELLED.value if run.ended == WITHDRAWN else WAITING
     for row in mailing.rows:
         if found := None if row.is_copy else held.get(row.key):
             yield Fate(row, found.status, found.reference, found.detail)
         else:
-            yield Fate(row, _without_message(row, row.key in passed))
+            yield Fate(row, _without_message(row, SKIPPED if row.key in passed else unreached))
 
 
-def _without_message(row: Row, passed: bool) -> str:
+def _without_message(row: Row, if_sendable: str) -> str:
     if row.error:
         return INVALID
-    return REPEATED if row.is_copy else SKIPPED if passed else WAITING
+    return REPEATED if row.is_copy else if_sendable
 
 
 def separator(region: str | None) -> str:

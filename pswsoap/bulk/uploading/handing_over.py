@@ -64,8 +64,15 @@ def _require_approval(
         raise Unapproved("agree to replace the unfinished list, or give this one another name")
     if findings.needs_repeat and not approval.repeat:
         raise Unapproved(_CHOOSE)
-    if survey.is_spent:
-        raise Unapproved("everyone on the list has been sent this already")
+    if survey.is_spent or (findings.needs_repeat and _adds_nothing(survey, approval.repeat)):
+        raise Unapproved("everyone on the list has been sent this already, or is about to be")
+
+
+def _adds_nothing(survey: Survey, repeat: Repeat | None) -> bool:
+    if survey.run.id or survey.replaced:
+        return False
+    spared = survey.spared(repeat)
+    return all(row.opted_out or row.key in spared for row in survey.fresh)
 
 
 def _begin(
@@ -78,14 +85,13 @@ def _begin(
 ) -> int:
     if (twin := uploads.twin(connection, upload, survey.run)) and twin.list_id:
         return twin.list_id
-    repeat, now = order.approval and order.approval.repeat, upload.created_at
+    repeat, now = order.approval.repeat if order.approval else None, upload.created_at
     run = lists.begin(connection, survey.run, now, order.settings.policy)
     if survey.replaced:  # more of the old version may have gone meanwhile
         survey = history.survey(connection, mailing, order.name, None, now)
         if survey.reworded and not repeat:
             raise Unapproved(_CHOOSE)
-    spared = [row.key for row in survey.reworded if repeat is Repeat.ONLY_NEW]
-    uploads.attach(connection, upload, run, spared)
+    uploads.attach(connection, upload, run, survey.spared(repeat))
     whose = f"for {upload.partner}"
     target = f"list {run.id}, {run.name}, {run.total:,} rows {whose}"
     audit.record_action(connection, upload.actor, "send list", [target], now)

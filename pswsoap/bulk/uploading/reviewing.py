@@ -72,8 +72,7 @@ def _findings(
     coming = going if survey.is_spent else [row for row in survey.fresh if not row.opted_out]
     resumes = survey.run.id if survey.run.id and not survey.run.ended else None
     replaced = [run.id for run in survey.replaced]
-    taken = {*survey.held, *database.read(uploads.waiting_keys, replaced)}
-    sent_before = 0 if resumes else len(taken.intersection(mailing.keys))
+    sent_before = len(survey.promised) + (0 if resumes else len(survey.held))
     return Findings(
         description=mailing.description,
         fingerprint=mailing.fingerprint,

@@ -44,6 +44,7 @@ def show(visit: Visit) -> Response:
         state=_state(listed, paused, visit.now),
         has_own_pause=any(each.scope.list_id == list_id for each in paused),
         counts=counts,
+        held=counts[Status.QUEUED] and visit.read(views.why_held, list_id),
         text=upload and visit.read(views.first_text, upload),
         troubled=visit.read(views.troubled, list_id, _TROUBLES, _MOST_TROUBLED),
         is_stalled=upload and uploads.is_stalled(counts[Status.UNKNOWN], window),
@@ -83,8 +84,6 @@ def _cancel(connection: Connection, visit: Visit, listed: Listed) -> None:
     if run.ended == lists.FINISHED:
         return
     done = lists.give_up(connection, [run.id], visit.now, visit.backend.settings.policy)
-    if not done.in_flight:  # one that comes back to the queue must find the pause still there
-        pauses.resume(connection, _scope(listed), visit.actor, visit.now)
     if done.cancelled or not run.ended:
         target = f"list {run.id}" + (f" for {listed.partner}" if listed.partner else "")
         audit.record_action(connection, visit.actor, "cancel list", [target], visit.now)

@@ -17,6 +17,7 @@ from sqlalchemy import Connection, Select, bindparam, func, select, update
 from pswsoap.model import Message
 from pswsoap.rules import Refused, Rulebook
 from pswsoap.settings import Policy
+from pswsoap.store import pauses
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import lists, messages
 from pswsoap.store.database.sql import chunks, constant, insert_if_new, lock, new_reference
@@ -181,8 +182,10 @@ def held_by(connection: Connection, list_id: int) -> Sequence[Any]:
     return connection.execute(query).all()
 
 
-def with_status(connection: Connection, list_ids: Sequence[int], status: Status) -> list[int]:
-    query = select(_m.id).filter_by(status=status.value)
+def with_status(
+    connection: Connection, list_ids: Sequence[int], status: Status, **where: Any
+) -> list[int]:
+    query = select(_m.id).filter_by(status=status.value, **where)
     return [each for id_ in list_ids for each in connection.scalars(query.filter_by(list_id=id_))]
 
 
@@ -217,7 +220,10 @@ def give_up(connection: Connection, ids: Sequence[int], now: float, policy: Poli
     connection.execute(update(lists).where(lists.c.id.in_(ids)).values(ended=WITHDRAWN))
     queued = with_status(connection, ids, Status.QUEUED)
     cancelled = transitions.apply(connection, Change.CANCEL, queued, now, policy, _WITHDRAWAL)
-    return Withdrawal(len(ids), len(cancelled), len(with_status(connection, ids, Status.SENDING)))
+    in_flight = with_status(connection, ids, Status.SENDING)
+    if not in_flight:  # one that comes back to the queue must find its list's pause still there
+        pauses.end_with_lists(connection, ids)
+    return Withdrawal(len(ids), len(cancelled), len(in_flight))
 
 
 def enqueue(
@@ -310,3 +316,4 @@ def _queue(entries: Entries, fresh: _Rows) -> None:
 
 def finish(connection: Connection, list_id: int) -> None:
     connection.execute(update(lists).filter_by(id=list_id, ended=None).values(ended=FINISHED))
+    pauses.end_with_lists(connection, [list_id])

@@ -10,6 +10,7 @@ from pswsoap.store.database.schema import lists, messages, upload_rows
 from pswsoap.store.outbox import uploads
 from pswsoap.store.outbox.lists import Run
 from pswsoap.store.outbox.uploads import Upload
+from pswsoap.store.statuses import Wait
 
 _m, _r = messages.c, upload_rows.c
 _RUNS = select(*(lists.c[name] for name in Run._fields)).order_by(lists.c.id.desc())
@@ -37,6 +38,14 @@ def one(connection: Connection, list_id: int) -> Listed | None:
 def statuses(connection: Connection, list_id: int) -> Counter[str]:
     query = select(_m.status, func.count()).filter_by(list_id=list_id).group_by(_m.status)
     return Counter({row[0]: row[1] for row in connection.execute(query)})
+
+
+def why_held(connection: Connection, list_id: int) -> str | None:
+    """Of the first message that a rule or a hold keeps in the queue."""
+    is_held = _m.waits_for.in_([Wait.RULE.value, Wait.HOLD.value])
+    query = select(_m.detail).filter_by(list_id=list_id).where(is_held)
+    reason: str | None = connection.scalar(query.order_by(_m.id).limit(1))
+    return reason
 
 
 def first_text(connection: Connection, upload: Upload) -> str | None:
