@@ -65,6 +65,10 @@ def stock_spyne():
     return _server(port, "-m", "gunicorn", *options, *application, cwd=".")
 
 
+def gateway_section(stub):
+    return {"username": "u", "password": "p", "routes": [{"transport": "soap", "url": stub}]}
+
+
 def arrivals(stub, count):
     """Wait until the stub has `count` messages, and check that it got each once."""
     seen = requests.get(f"{stub}/{count}", timeout=300).json()
@@ -82,11 +86,7 @@ class Relay:
         self._nodes = nodes
         self._config = commands.write_config(
             f"{name}.toml",
-            gateway={
-                "username": "u",
-                "password": "p",
-                "routes": [{"transport": "soap", "url": stub}],
-            },
+            gateway=gateway_section(stub),
             server={"listen": "127.0.0.1:0"},
             store={"url": self.store_url},
             partners={"erp": {"password": "secret", **partner}},
