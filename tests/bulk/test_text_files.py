@@ -35,6 +35,7 @@ def test_any_common_encoding_and_line_end_is_read(encoding, line_end):
         "Medlemmer, mai\n\n" + CLEAN,
         "Telefon liste;\n;\n" + CLEAN,
         "Utskrift;Mobil\n" + CLEAN,
+        "Medlemmer;mai\n\n" + CLEAN.replace("Mobil", "Kontakt"),
         "Mottakere\n" + CLEAN.replace("Mobil", "Kontakt"),
         "Ansvarlig;90000009\nUtskrift\n" + CLEAN,
         CLEAN.replace("\n", "\n;\n  \n"),

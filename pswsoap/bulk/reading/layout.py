@@ -209,7 +209,9 @@ def _is_mistyped(text: str, line: Line) -> bool:
 def _header_above_numbers(top: Sequence[Line]) -> Line | None:
     above, first = _above_numbers(top)
     width = _width(top)
-    header = max(above, key=lambda line: min(_filled(line), width), default=None)  # the first
+    # Of lines that are wide enough, the first since the last empty row: a bad row may follow it.
+    ranks = [(min(_filled(line), width), line.number - n) for n, line in enumerate(above)]
+    header = above[ranks.index(max(ranks))] if above else None
     return header if header and first and _filled(header) >= min(2, _filled(first)) else None
 
 
