@@ -252,6 +252,11 @@ def is_between(number: str, first: str, last: str) -> bool:
     return number.isdecimal() and len(number) == len(first) and first <= number <= last
 
 
+def code_of_region(region: str) -> str:
+    """Its calling code, such as "47" for "NO"."""
+    return str(_dialling(check_region(region))[0])
+
+
 def calling_code(number: str) -> str:
     """Of a number in the gateway's form. Empty if it starts with none."""
     return number[: _country_of(number[:3])[1]]

@@ -40,7 +40,6 @@ class Rulebook:
         self.settings = own = settings.partner(partner)
         self.rules = [each(partner, own, settings.gateway) for each in RULES if each.is_set(own)]
         self._at = {moment: [r for r in self.rules if r.moment is moment] for moment in Moment}
-        self._on_arrival = self._at[Moment.ARRIVAL]
         self._interfaces = [route.interface for route in settings.gateway.routes]
         # Naming no sender must not be a way to one that the partner may not name.
         is_ruled_out = own.senders and settings.gateway.sender not in own.senders
@@ -51,8 +50,8 @@ class Rulebook:
 
     def admit(self, message: Message) -> Message:
         """Return the message as it will be queued, or raise `InvalidMessage`."""
-        if self._on_arrival:
-            _require(self._on_arrival, Case(message))
+        if rules := self._at[Moment.ARRIVAL]:
+            _require(rules, Case(message))
         # The time is kept here, so the route need not carry it.
         outgoing = with_options(message, deliver_at=None) if message.deliver_at else message
         capabilities.require(self._interfaces, outgoing)
@@ -82,6 +81,10 @@ class Rulebook:
     def hold(self, case: Case) -> Hold | None:
         verdicts = (rule.judge(case) for rule in self._at[Moment.DEPARTURE])
         return next((each for each in verdicts if isinstance(each, Hold)), None)
+
+    def would_hold(self, message: Message, now: float) -> Hold | None:
+        """For a message that is not queued yet, and so is urgent only by these settings."""
+        return self.hold(Case(message, now, self.is_urgent(message)))
 
 
 class Rulebooks(dict[str, Rulebook]):

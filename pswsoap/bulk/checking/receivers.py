@@ -149,7 +149,7 @@ def _without_plus(typed: str, region: str | None) -> str:
 
 
 def _is_foreign_and_no_mobile(number: str, region: str) -> bool:
-    return not number.startswith(_calling_code(region)) and not numbers.is_mobile(number)
+    return not number.startswith(numbers.code_of_region(region)) and not numbers.is_mobile(number)
 
 
 def _in_country(typed: str, region: str) -> str:
@@ -158,15 +158,10 @@ def _in_country(typed: str, region: str) -> str:
         return _without_plus(typed, region)
     except InvalidMessage:
         with suppress(InvalidMessage):
-            number = numbers.receiver(f"+{_calling_code(region)}{typed}")
+            number = numbers.receiver(f"+{numbers.code_of_region(region)}{typed}")
             if numbers.is_mobile(number) and not _EXTENSION.search(typed):
                 return number
         raise
-
-
-@cache
-def _calling_code(region: str) -> str:
-    return str(phonenumbers.country_code_for_region(region))
 
 
 def _names_country(text: str) -> bool:

@@ -6,7 +6,7 @@ from sqlalchemy import Connection
 
 from pswsoap.bulk.checking import Row
 from pswsoap.bulk.sending.report import count
-from pswsoap.rules import Case, Moment, Refused, Rulebook
+from pswsoap.rules import Moment, Refused, Rulebook
 from pswsoap.store.outbox.ledger import Ledger
 
 
@@ -20,9 +20,7 @@ def foresee(
         lines = []
     messages = (row.message for row in rows if row.message and not row.refusal)
     if rules.applies(Moment.DEPARTURE):
-        holds = [
-            h for each in messages if (h := rules.hold(Case(each, now, rules.is_urgent(each))))
-        ]
+        holds = [hold for each in messages if (hold := rules.would_hold(each, now))]
         lines += [f"{count(len(holds), 'message')} would be {holds[0].reason}."] if holds else []
     return lines
 

@@ -17,7 +17,6 @@ from pswsoap.console.formats import url
 from pswsoap.console.visit import Visit
 from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
 from pswsoap.model import Outcome
-from pswsoap.rules import Case, Hold
 from pswsoap.service.outbound.list_feeder import PARTNER
 from pswsoap.store import audit
 from pswsoap.store.outbox import intake
@@ -62,13 +61,9 @@ def send_test(visit: Visit) -> Response:
         reference = _queue(visit, mailing)
     except _FLAWS as error:
         return visit.render("list_test.html", flaw=list_form.reworded(str(error)))
-    hold = _hold(visit, mailing)
+    ((_, message),) = mailing.entries
+    hold = mailing.rules.would_hold(message, visit.now)
     return visit.render("list_test.html", flaw=None, reference=reference, hold=hold)
-
-
-def _hold(visit: Visit, mailing: Mailing) -> Hold | None:
-    ((_, message),), rules = mailing.entries, mailing.rules
-    return rules.hold(Case(message, visit.now, rules.is_urgent(message)))
 
 
 def _queue(visit: Visit, mailing: Mailing) -> str | None:
