@@ -11,6 +11,8 @@ from pswsoap.adapters.reader import Fields
 from pswsoap.adapters.reader.mime import read_base64
 from pswsoap.errors import InvalidMessage, LimitExceeded, UnreadableInput, quoted
 from pswsoap.model import Message, Mms, WapPush
+from pswsoap.model.numbers import tidy_number
+from pswsoap.model.times import OSLO
 
 
 class _Names(NamedTuple):
@@ -79,20 +81,35 @@ class Draft:
 
     def build(self, *, region: str | None = None, gsm_extension: bool = False) -> Message:
         """Return the message, or raise `InvalidMessage`."""
-        try:
-            self.fields.insist_on(KNOWN_NAMES[self.interface])
-            cls, values = self._content()
-        except UnreadableInput as error:
-            raise InvalidMessage("message", str(error)) from None
+        cls, values = self._read()
         if gsm_extension and cls.kind == "sms":
             values["gsm_extension"] = True
         try:
-            return cls(**{"receipt": False, **self._options(), **values}, region=region)
+            return cls(**{"receipt": False, **values}, region=region)
         except InvalidMessage as error:
             if error.field != "to":
                 raise
             typed = self.fields.word(_RECEIVER[self.interface])
             raise _InvalidReceiver(typed, error.rule) from None
+
+    def meaning(self) -> dict[str, Any]:
+        """Return the values that are set, under the model's names. No rule is checked.
+
+        The same message gives the same values by every interface. Raises `InvalidMessage`.
+        """
+        cls, values = self._read()
+        values |= {"kind": cls.kind, "to": tidy_number(values["to"])}
+        if when := values.get("deliver_at"):
+            values["deliver_at"] = f"{when.astimezone(OSLO) if when.tzinfo else when:%Y%m%d%H%M}"
+        return {name: value for name, value in values.items() if value}
+
+    def _read(self) -> content.Built:
+        try:
+            self.fields.insist_on(KNOWN_NAMES[self.interface])
+            cls, values = self._content()
+        except UnreadableInput as error:
+            raise InvalidMessage("message", str(error)) from None
+        return cls, self._options() | values
 
     def _options(self) -> dict[str, Any]:
         options = {}

@@ -15,8 +15,7 @@ from pswsoap.bulk.reading.source import Line, Reading, Table
 from pswsoap.bulk.sending import results
 from pswsoap.errors import InvalidMessage, SettingsError, quoted
 from pswsoap.model import numbers
-from pswsoap.service.outbound.list_feeder import PARTNER
-from pswsoap.settings import Settings
+from pswsoap.settings import LIST_PARTNER, Settings
 from pswsoap.store import audit
 from pswsoap.store.database import Database
 from pswsoap.store.database.sql import chunks
@@ -54,7 +53,7 @@ class Register:
     @property
     def caveat(self) -> str | None:
         """Says so if the partner's own messages go out in spite of its opt-outs."""
-        if self._partner in (None, PARTNER, *self._policy.opting_out):
+        if self._partner in (None, LIST_PARTNER, *self._policy.opting_out):
             return None
         return f"Only lists obey these opt-outs, since partners.{self._partner}.opt_out is not set"
 
@@ -89,7 +88,7 @@ class Register:
         return results.as_csv(COLUMNS, records, results.separator(self._settings.gateway.region))
 
     def _require_known(self, names: Iterable[str]) -> None:
-        known = sorted({*self._settings.partners, PARTNER})
+        known = sorted({*self._settings.partners, LIST_PARTNER})
         if unknown := set(names).difference(known, self._database.read(strays.names)):
             raise SettingsError(
                 f"there is no partner {quoted(min(unknown))}; there are {', '.join(known)}"

@@ -137,7 +137,7 @@ def replay(
     filters = selecting.filters_of(context, ids)
     with open_store(config) as (settings, database):
         if filters:
-            done = selecting.mend(Replaying, filters, settings, database, yes)
+            done, _ = selecting.mend(Replaying, filters, settings, database, yes)
         else:
             done = database.write(inbox.replay, ids or None, common.actor(), database.now())
     if filters and not as_json:

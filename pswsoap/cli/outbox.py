@@ -1,7 +1,7 @@
 """`pswsoap outbox`."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +13,8 @@ from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit, open
 from pswsoap.cli.selecting import ListName, Number, Partner, Sender, Since, Until, Yes
 
 if TYPE_CHECKING:
+    from pswsoap.rules import Refusal
+    from pswsoap.settings import Settings
     from pswsoap.store.database import Database
     from pswsoap.store.pauses import Pause
     from pswsoap.store.rows import StoredMessage
@@ -74,7 +76,7 @@ def show(
     from pswsoap.store import pauses, views
     from pswsoap.store.views import timeline
 
-    with open_store(config) as (_, database):
+    with open_store(config) as (settings, database):
         stored = database.read(views.message, reference)
         if stored is None:
             complain(f"there is no message {reference}; `pswsoap outbox` lists the references")
@@ -90,7 +92,7 @@ def show(
         "",
     )
     if not as_json:
-        for remark in _remarks(stored, possible, pause):
+        for remark in _remarks(stored, possible, pause, settings):
             print(f"\n{common.shown(remark)}")
         print()
         emit(history, False, ("at", "kind", "title", "detail"), "")
@@ -104,8 +106,13 @@ def _possible_reports(database: "Database", stored: "StoredMessage") -> list[dic
 
 
 def _remarks(
-    stored: "StoredMessage", possible: list[dict[str, Any]], pause: "Pause | None"
+    stored: "StoredMessage",
+    possible: list[dict[str, Any]],
+    pause: "Pause | None",
+    settings: "Settings",
 ) -> Iterator[str]:
+    if stored.status == "queued" and not settings.knows(stored.partner):
+        yield f"Waiting: {stored.partner} is not in the settings; see `pswsoap partners`"
     if stored.status == "queued" and pause:
         yield f"Waiting: {pause.summary}"
     if stored.status == "queued" and stored.cause:
@@ -138,20 +145,24 @@ def resend(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Queue rejected or unknown messages again. An unknown one may then arrive twice."""
+    """Queue rejected or unknown messages again. An unknown one may then arrive twice.
+
+    They pass the partner's rules and count towards its caps, as new messages do.
+    """
+    from pswsoap.rules import Rulebooks
     from pswsoap.store import outbox
     from pswsoap.store.upkeep.mending import Resending
 
     filters = selecting.filters_of(context, references)
     if not references:
         return _act_by_filter(Resending, filters, yes, config, as_json)
-    return _act(
-        outbox.resend,
-        references,
-        config,
-        as_json,
-        "only an unknown message can be resent, or a rejected one that no list has sent anew",
-    )
+    with open_store(config) as (settings, database):
+        rules, now = Rulebooks(settings), database.now()
+        done, refused = database.write(
+            outbox.resend, references, common.actor(), rules, now, settings.policy
+        )
+        rule = "only an unknown message can be resent, or a rejected one that no list has sent anew"
+        return _conclude(database, references, done, refused, rule, as_json)
 
 
 @app.command()
@@ -178,13 +189,11 @@ def cancel(
     filters = selecting.filters_of(context, references)
     if not references:
         return _act_by_filter(Cancelling, filters, yes, config, as_json)
-    return _act(
-        outbox.cancel,
-        references,
-        config,
-        as_json,
-        "only a queued or unknown one can be cancelled",
-    )
+    with open_store(config) as (settings, database):
+        now = database.now()
+        done = database.write(outbox.cancel, references, common.actor(), now, settings.policy)
+        rule = "only a queued or unknown one can be cancelled"
+        return _conclude(database, references, done, {}, rule, as_json)
 
 
 def _act_by_filter(
@@ -197,36 +206,38 @@ def _act_by_filter(
         example = f"--status {action.statuses[0]}"
         raise typer.BadParameter(f"give references, or a filter such as {example}")
     with open_store(config) as (settings, database):
-        done = selecting.mend(action, filters, settings, database, yes)
+        done, status = selecting.mend(action, filters, settings, database, yes)
         for part in chunks(done if as_json else [], _PRINTED_AT_A_TIME):
             rows = (each.describe() for each in database.read(views.messages_by_id, part))
             emit(rows, as_json, COLUMNS, "")
+    raise typer.Exit(status)
 
 
-def _act(
-    action: Callable[..., list[str]],
-    references: list[str],
-    config: Path | None,
-    as_json: bool,
+def _conclude(
+    database: "Database",
+    references: Sequence[str],
+    done: Sequence[str],
+    refused: "Mapping[str, Refusal]",
     rule: str,
+    as_json: bool,
 ) -> None:
+    """Show the messages that were changed, and say of each of the others why it was not."""
     from pswsoap.store import views
 
-    with open_store(config) as (settings, database):
-        done = database.write(action, references, common.actor(), database.now(), settings.policy)
-        found = {each: database.read(views.message, each) for each in references}
-        for each in filter(None, found.values()):
-            is_resent = each.reference in done and each.status != "cancelled"
-            if is_resent and (possible := _possible_reports(database, each)):
-                complain(f"{each.reference} may arrive twice: {_probably_sent(possible)}")
+    found = {each: database.read(views.message, each) for each in references}
+    for each in filter(None, found.values()):
+        is_resent = each.reference in done and each.status != "cancelled"
+        if is_resent and (possible := _possible_reports(database, each)):
+            complain(f"{each.reference} may arrive twice: {_probably_sent(possible)}")
     missed = {key: stored for key, stored in found.items() if key.strip().lower() not in done}
     if done:
         rows = (stored.describe() for key, stored in found.items() if stored and key not in missed)
         emit(rows, as_json, COLUMNS, "")
     for key, stored in missed.items():
-        complain(
-            f"{stored.reference} is {stored.status}; {rule}"
-            if stored
-            else f"there is no message {key}"
-        )
+        if stored is None:
+            complain(f"there is no message {key}")
+        elif refusal := refused.get(stored.reference):
+            complain(f"{stored.reference} is refused by {refusal.rule}: {refusal.reason}")
+        else:
+            complain(f"{stored.reference} is {stored.status}; {rule}")
     raise typer.Exit(Exit.REFUSED if missed else Exit.DONE)

@@ -44,7 +44,8 @@ def move(
 ) -> None:
     """Give OLD's work to NEW.
 
-    That is its events, unfinished messages, opt-outs, reply numbers and idempotency keys.
+    That is its events, unfinished messages and lists, pauses, opt-outs, reply numbers and
+    idempotency keys. A queued message that NEW's rules refuse stays with OLD.
     """
     with _handover(old, config) as handover:
         _show(handover.move(new), as_json)
@@ -65,9 +66,18 @@ def _handover(old: str, config: Path | None) -> Iterator["Handover"]:
     from pswsoap.store.upkeep.handover import Handover
 
     with open_store(config) as (settings, database):
-        yield Handover(database, old, settings.partners, settings.policy, common.actor())
+        yield Handover(database, old, settings, common.actor())
 
 
 def _show(tally: "Tally", as_json: bool) -> None:
-    counts = dataclasses.asdict(tally)
+    from pswsoap.rules import summarise
+
+    counts = {name: value for name, value in vars(tally).items() if isinstance(value, int)}
     emit([counts], as_json, list(counts), "")
+    for pause in tally.pauses:
+        common.complain(f"the pause has moved too: {pause.summary}")
+    for line in summarise(tally.refused):
+        common.complain(line)
+    if tally.refused:
+        common.complain("those stay queued under the old name; move again later, or close")
+        raise typer.Exit(common.Exit.REFUSED)

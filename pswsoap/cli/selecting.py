@@ -75,15 +75,17 @@ def mend(
     settings: "Settings",
     database: "Database",
     yes: bool,
-) -> list[int]:
-    """Count, ask and act. Return the ids of those that were changed."""
+) -> tuple[list[int], Exit]:
+    """Count, ask and act. Return the ids of those that were changed, and the exit status."""
+    from pswsoap.rules import summarise
+
     mending = _mending(action, filters, settings, database)
     found, counted_at = mending.count()
     if "status" not in filters:
         _mention_other_status(mending)
     if not found.ids:
         _say(f"No {action.noun} matches: {mending.selection}.")
-        return []
+        return [], Exit.DONE
     _announce(mending, found)
     if not yes:
         _ask(f"{action.verb.capitalize()} {_counted(len(found.ids), action.noun)}?")
@@ -93,11 +95,13 @@ def mend(
             done += part
     finally:  # after Ctrl-C or an outage too
         _say(f"{_counted(len(done), action.noun)} {action.result}.")
-    if missed := len(found.ids) - len(done):
+    for line in summarise(mending.refused.values()):
+        _say(line)
+    if missed := len(found.ids) - len(done) - len(mending.refused):
         _say(f"Left alone, having changed since the count: {missed:,}.")
     if action.verb == "cancel" and (more := len(mending.count()[0].ids)):
         _say(f"Not in the count, and matching now: {more:,}. Run this again to cancel them too.")
-    return done
+    return done, Exit.REFUSED if mending.refused else Exit.DONE
 
 
 def _mending(
@@ -113,7 +117,7 @@ def _mending(
         terms["number"] = common.read_number(filters["number"], settings)
     if "list_name" in filters:
         terms["list_id"], _ = list_of(database, terms.pop("list_name"))
-    return action(database, Selection(**terms), common.actor(), settings.policy)
+    return action(database, Selection(**terms), common.actor(), settings)
 
 
 def _mention_other_status(mending: "Mending") -> None:

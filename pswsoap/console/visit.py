@@ -1,10 +1,11 @@
 """One request, as a page sees it, and the ways to answer it."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from http import HTTPStatus
 from typing import Any, TypeVar
+from urllib.parse import quote, unquote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.datastructures import QueryParams
@@ -16,6 +17,7 @@ from pswsoap.console import files, formats, gate
 from pswsoap.console.backend import Backend
 from pswsoap.console.forms import Form
 from pswsoap.console.users import User
+from pswsoap.rules import Refusal, summarise
 from pswsoap.store import pauses
 from pswsoap.store.database import StoreUnavailable
 from pswsoap.store.views import overview
@@ -24,9 +26,11 @@ T = TypeVar("T")
 
 MOST_IN_BADGE = 999
 
+_LONGEST_NOTICE = 1000  # characters, which must fit in a cookie
 _NOTICE_COOKIE = "pswsoap_notice"
 _NOTICE = re.compile(
     r"(resume|resend|cancel|replay|move|close|opt_out|opt_in)\.([0-9]{1,9})\.([0-9]{1,9})"
+    r"\.([\w%.~-]*)"
 )
 
 _templates = Environment(
@@ -100,10 +104,17 @@ class Visit:
     def redirect(self, address: str) -> Response:
         return RedirectResponse(address, 303, gate.HEADERS)
 
-    def acted(self, action: str, done: int, missed: int, address: str) -> Response:
-        """Go to a page that says, once, what an action came to."""
+    def acted(
+        self, action: str, done: int, missed: int, address: str, refused: Collection[Refusal] = ()
+    ) -> Response:
+        """Go to a page that says, once, what an action came to.
+
+        `missed` counts all that was left alone, and `refused` is why, where a rule is the cause.
+        """
+        why = quote(" ".join(summarise(refused))[:_LONGEST_NOTICE], safe="")
+        notice = f"{action}.{done}.{missed - len(refused)}.{why}"
         response = self.redirect(address)
-        gate.set_cookie(response, self._caller, _NOTICE_COOKIE, f"{action}.{done}.{missed}")
+        gate.set_cookie(response, self._caller, _NOTICE_COOKIE, notice)
         return response
 
     def _page(self, template: str, status: int, /, **values: Any) -> Response:
@@ -115,7 +126,7 @@ class Visit:
             may=self.may,
             query=self.query,
             simulated=self.backend.handsets is not None,
-            notice=notice and (notice[1], int(notice[2]), int(notice[3])),
+            notice=notice and (notice[1], int(notice[2]), int(notice[3]), unquote(notice[4])),
             **values,
         )
         response = HTMLResponse(html, status, gate.HEADERS)

@@ -5,6 +5,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from pswsoap.model.opening_hours import OpeningHours
+from pswsoap.model.priority import Priority
 from pswsoap.rules.rule import Case, Hold, Moment, Rule
 
 
@@ -13,7 +14,7 @@ class Hours(Rule):
     moment = Moment.DEPARTURE
 
     def judge(self, case: Case) -> Hold | None:
-        if case.is_urgent:
+        if case.priority is Priority.URGENT:
             return None
         return _hold(self.settings.hours or "", self.settings.time_zone, int(case.now // 60) * 60)
 

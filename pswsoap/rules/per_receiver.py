@@ -11,7 +11,8 @@ class PerReceiver(Rule):
         cap = self.settings.per_receiver
         assert cap
         assert case.ledger
-        if case.ledger.sent_to(case.message.to, case.now - 60 * cap.minutes) < cap.messages:
+        since = case.now - 60 * cap.minutes
+        if case.ledger.sent_to(case.message.to, since, case.now) < cap.messages:
             return None
         return self.refusal(
             f"this logon may send one person {cap.messages} messages in {cap.minutes:g} minutes"

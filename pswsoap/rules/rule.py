@@ -1,11 +1,13 @@
 """A rule lets a message pass, refuses it with a reason, or holds it until a time."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import ClassVar, Protocol
 
 from pswsoap.model import Message
+from pswsoap.model.priority import Priority
 from pswsoap.settings import GatewaySettings, PartnerSettings
 
 
@@ -13,7 +15,7 @@ class Moment(Enum):
     """When a rule is asked."""
 
     ARRIVAL = auto()
-    """As the message is read. It may refuse."""
+    """Whenever the message is to be queued. It needs nothing but the message, and may refuse."""
     COMMIT = auto()
     """In the transaction that queues it, alone on all nodes, with a ledger. It may refuse."""
     DEPARTURE = auto()
@@ -30,14 +32,14 @@ class Ledger(Protocol):
 
     def add(self, name: str, day: str, amount: int) -> None: ...
 
-    def sent_to(self, receiver: str, since: float) -> int: ...
+    def sent_to(self, receiver: str, since: float, until: float) -> int: ...
 
 
 @dataclass(frozen=True, slots=True)
 class Case:
     message: Message
     now: float = 0
-    is_urgent: bool = False
+    priority: Priority = Priority.NORMAL
     ledger: Ledger | None = None
     """Given at `Moment.COMMIT`."""
 
@@ -47,6 +49,17 @@ class Refusal:
     rule: str
     reason: str
     field: str
+
+
+def summarise(refusals: Iterable[Refusal]) -> list[str]:
+    """Return a line for each rule: how many it refused, and the first one's reason."""
+    by_rule: dict[str, list[Refusal]] = {}
+    for refusal in refusals:
+        by_rule.setdefault(refusal.rule, []).append(refusal)
+    return [
+        f"Left alone, refused by {rule}: {len(theirs):,} ({theirs[0].reason})."
+        for rule, theirs in by_rule.items()
+    ]
 
 
 @dataclass(frozen=True, slots=True)

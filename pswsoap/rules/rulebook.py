@@ -4,6 +4,7 @@ from pswsoap.adapters import capabilities
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Message
 from pswsoap.model.messages import with_options
+from pswsoap.model.priority import SHORT_LIFE_MINUTES, Priority
 from pswsoap.rules.countries import Countries
 from pswsoap.rules.daily_caps import DailyParts, DailyTariff
 from pswsoap.rules.hours import Hours
@@ -31,12 +32,14 @@ class Refused(InvalidMessage):
 
     def __init__(self, refusal: Refusal) -> None:
         super().__init__(refusal.field, refusal.reason)
+        self.refusal = refusal
         self.setting = refusal.rule
 
 
 class Rulebook:
     def __init__(self, settings: Settings, partner: str) -> None:
         self.partner = partner
+        self.is_known = settings.knows(partner)
         self.settings = own = settings.partner(partner)
         self.rules = [each(partner, own, settings.gateway) for each in RULES if each.is_set(own)]
         self._at = {moment: [r for r in self.rules if r.moment is moment] for moment in Moment}
@@ -48,10 +51,15 @@ class Rulebook:
     def applies(self, moment: Moment) -> bool:
         return bool(self._at[moment])
 
-    def admit(self, message: Message) -> Message:
-        """Return the message as it will be queued, or raise `InvalidMessage`."""
-        if rules := self._at[Moment.ARRIVAL]:
-            _require(rules, Case(message))
+    def require_allowed(self, message: Message) -> None:
+        """Raise `Refused` if a rule refuses the message, whatever else has been sent."""
+        if not self.is_known:
+            words = f"{self.partner} is not in the settings; see `pswsoap partners`"
+            raise Refused(Refusal("partner", words, "partner"))
+        _require(self._at[Moment.ARRIVAL], Case(message))
+
+    def prepare(self, message: Message) -> Message:
+        """Return the message with its defaults. Raise `InvalidMessage` if no route can carry it."""
         # The time is kept here, so the route need not carry it.
         outgoing = with_options(message, deliver_at=None) if message.deliver_at else message
         capabilities.require(self._interfaces, outgoing)
@@ -64,31 +72,32 @@ class Rulebook:
             message = with_options(message, ttl=self.settings.ttl)
         return message
 
-    def is_urgent(self, message: Message) -> bool:
-        return self.settings.urgent or 0 < message.ttl <= (self.settings.urgent_ttl or 0)
+    def priority(self, message: Message, asked: Priority = Priority.NORMAL) -> Priority:
+        if self.settings.urgent or 0 < message.ttl <= (self.settings.urgent_ttl or 0):
+            return Priority.URGENT
+        is_short_lived = 0 < message.ttl <= SHORT_LIFE_MINUTES
+        return max(asked, Priority.SHORT_LIVED) if is_short_lived else asked
 
     def require_sender(self, message: Message) -> None:
         _require([rule for rule in self.rules if isinstance(rule, Senders)], Case(message))
 
-    def require_room(self, case: Case) -> None:
-        """Raise `Refused` if the ledger has no room for it."""
+    def take_room(self, case: Case) -> None:
+        """Count the message in its ledger, or raise `Refused` if a cap has no room for it."""
         _require(self._at[Moment.COMMIT], case)
-
-    def count(self, case: Case) -> None:
         for rule in self._at[Moment.COMMIT]:
             rule.count(case)
 
-    def hold(self, case: Case) -> Hold | None:
-        verdicts = (rule.judge(case) for rule in self._at[Moment.DEPARTURE])
-        return next((each for each in verdicts if isinstance(each, Hold)), None)
-
-    def would_hold(self, message: Message, now: float) -> Hold | None:
-        """For a message that is not queued yet, and so is urgent only by these settings."""
-        return self.hold(Case(message, now, self.is_urgent(message)))
+    def hold(self, message: Message, now: float, priority: Priority | None = None) -> Hold | None:
+        """Return what delays it. With no `priority`, it has the one that these settings give."""
+        for rule in self._at[Moment.DEPARTURE]:
+            case = Case(message, now, self.priority(message) if priority is None else priority)
+            if isinstance(verdict := rule.judge(case), Hold):
+                return verdict
+        return None
 
 
 class Rulebooks(dict[str, Rulebook]):
-    """By partner. A name with no section, such as that of lists, has those of `[rules]`."""
+    """By partner. Lists that are sent under their own name have those of `[rules]`."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings

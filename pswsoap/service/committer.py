@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from sqlalchemy import Connection
 
+from pswsoap.errors import Unavailable
 from pswsoap.loops import stragglers
 from pswsoap.service.workers import watched
 from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, StoreUnavailable
@@ -33,6 +34,13 @@ class _Waiter:
     # Whichever of these is set first decides whether the item is written.
     committing: bool = False
     overdue: bool = False
+
+
+class NoStore(Unavailable):
+    """What a caller is told when its request could not be written."""
+
+    def __init__(self) -> None:
+        super().__init__("The store is unavailable. Nothing was taken; try again.")
 
 
 class _Overdue(Exception):

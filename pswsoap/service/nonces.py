@@ -5,8 +5,7 @@ import logging
 from sqlalchemy import Connection
 
 from pswsoap.endpoints.nonces import NONCE_SECONDS, Nonces
-from pswsoap.errors import Unavailable
-from pswsoap.service.committer import Committer
+from pswsoap.service.committer import Committer, NoStore
 from pswsoap.store import nonces
 from pswsoap.store.database import STORE_ERRORS
 
@@ -22,7 +21,7 @@ class StoredNonces(Nonces):
             return await self._committer.commit(self._spend, digest)
         except STORE_ERRORS as error:
             log.error("Refused a request, since its nonce could not be checked: %s", error)
-            raise Unavailable("The store is unavailable. Nothing was taken; try again.") from None
+            raise NoStore from None
 
     def _spend(self, connection: Connection, digests: list[str]) -> list[bool]:
         return nonces.spend(connection, digests, self._committer.now(), NONCE_SECONDS)

@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from typing import Any, Self
 
 from pswsoap.endpoints.hosting import Host, TcpListener
+from pswsoap.model.priority import Priority
 from pswsoap.service import logs
 from pswsoap.service.core import Core
 from pswsoap.service.front import Front, PagesFactory
@@ -171,8 +172,8 @@ class Service:
         for thread in self._leaving:
             thread.join()
 
-    def _wake_worker(self, role: Role, partner: str) -> None:
-        self.shift.wake(role, partner)
+    def _wake_worker(self, role: Role, partner: str, priority: Priority) -> None:
+        self.shift.wake(role, partner, priority)
 
     def _status(self) -> Status:
         shift = self.shift

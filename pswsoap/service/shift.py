@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from functools import partial
 
 from pswsoap.client import Client
+from pswsoap.model.priority import Priority
 from pswsoap.service.committer import Committer
 from pswsoap.service.core import Core
 from pswsoap.service.inbound.callbacks import Callbacks
@@ -75,9 +76,11 @@ class Shift:
         if Role.FORWARDER in self._core.team.roles and (pollers := settings.pollers):
             every(Unclaimed.EVERY_SECONDS, Unclaimed(database, pollers, self._core.metrics))
 
-    def wake(self, role: Role, partner: str) -> None:
-        if worker := self.dispatcher if role is Role.DISPATCHER else self.forwarder:
-            worker.wake(partner)
+    def wake(self, role: Role, partner: str, priority: Priority) -> None:
+        if role is Role.DISPATCHER and self.dispatcher:
+            self.dispatcher.wake(partner, priority)
+        elif role is Role.FORWARDER and self.forwarder:
+            self.forwarder.wake(partner)
 
     def step_back(self) -> None:
         """Begin nothing more, since another shift has taken over."""

@@ -5,6 +5,7 @@ from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.policy import Policy
 from pswsoap.settings.pushing import Destination, OAuth
 from pswsoap.settings.service import (
+    LIST_PARTNER,
     Delivery,
     PartnerSettings,
     ServerSettings,
@@ -13,6 +14,7 @@ from pswsoap.settings.service import (
 )
 
 __all__ = [
+    "LIST_PARTNER",
     "ClientSettings",
     "Connection",
     "Delivery",

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 class Policy:
     forwarded: frozenset[str] = frozenset()
     """The partners that have somewhere to be called back."""
+    known: frozenset[str] = frozenset()
+    """The names that messages may be sent under."""
     opting_out: frozenset[str] = frozenset()
     resending: frozenset[str] = frozenset()
     """The partners that would rather risk a second copy than an unknown outcome."""

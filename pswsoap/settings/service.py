@@ -29,6 +29,9 @@ from pswsoap.settings.policy import Policy
 from pswsoap.settings.pushing import Destination
 from pswsoap.settings.rules import RuleSettings
 
+LIST_PARTNER = "bulk"
+"""Whom a list belongs to unless it names another. It needs no section in the settings."""
+
 _LEAST_KEY_BYTES = 24  # as Standard Webhooks asks
 _MOST_DIGEST_KEYS = 4
 _POLLING_KEYS = {"protocol", "retry_hours", "timeout"}
@@ -247,6 +250,10 @@ class Settings(Root):
         """Under `[rules]`, which also hold for a name with no section, such as that of lists."""
         return (self.partners.get(name) or PartnerSettings()).under(self.rules)
 
+    def knows(self, name: str) -> bool:
+        """Whether messages may be sent under this name."""
+        return name == LIST_PARTNER or name in self.partners
+
     def digest_keys(self, name: str) -> list[SecretStr]:
         """What a digest of this partner's secret text is keyed with, and then what it has been."""
         partner = self.partners[name]
@@ -314,7 +321,7 @@ class Settings(Root):
             f"console.users.{name}.partners names {partner}, which is not in the settings"
             for name, user in self.console.users.items()
             for partner in user.partners or ()
-            if partner not in (*self.partners, "bulk")  # the name that lists are sent under
+            if not self.knows(partner)
         ]
 
     def _unsent_stop_replies(self) -> list[str]:
@@ -348,6 +355,7 @@ class Settings(Root):
         partners = self.partners.items()
         return Policy(
             forwarded=frozenset(name for name, partner in partners if partner.deliver),
+            known=frozenset({LIST_PARTNER, *self.partners}),
             opting_out=frozenset(name for name, partner in partners if partner.opt_out),
             resending=frozenset(name for name, partner in partners if partner.resend_unknown),
             always_reported=frozenset(name for name, each in partners if each.reports == "always"),

@@ -3,26 +3,25 @@
 Invariants:
 - A pause is one row, which whoever moves a message or an event reads. So it binds every node.
 - Each pause stands alone. Lifting the one on everything leaves that on a partner or a list.
-- A paused list's messages are parked as they are found, and woken when its pause is lifted.
+- A paused list's messages are blocked as they are found, and unblocked when its pause is lifted.
 - Time in a pause does not count towards making an event a dead letter.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, case, delete, select, update
 
-from pswsoap.store import audit
+from pswsoap.store import audit, blocking
 from pswsoap.store.database.schema import events, messages, pauses
-from pswsoap.store.database.sql import constant, insert_if_new, lock, storable
-from pswsoap.store.statuses import NEVER, Wait
+from pswsoap.store.database.sql import constant, insert_if_new, storable
 
-_LOCK = "pauses"
 _EVERY_PARTNER, _EVERY_LIST = "*", 0  # a key cannot hold NULL
 
 _p, _m, _e = pauses.c, messages.c, events.c
 _ALL = select(pauses).order_by(_p.since)
+IN_A_PAUSED_LIST = select(_p.flow).where(_p.list_id == _m.list_id).exists()
 
 
 class Flow(StrEnum):
@@ -75,23 +74,42 @@ def pause(
 
 def resume(connection: Connection, scope: Scope, actor: str, now: float) -> bool:
     """Lift the pause with just this scope. Return whether there was one."""
-    lock(connection, _LOCK)
     which = {"list_id": scope.list_id} if scope.list_id else _key(scope)  # its partner may differ
     since = connection.scalar(delete(pauses).filter_by(**which).returning(_p.since))
     if since is None:
         return False
     if scope.list_id:
-        parked = update(messages).filter_by(list_id=scope.list_id, waits_for=Wait.PAUSE.value)
-        connection.execute(parked.values(send_at=_m.due_at, waits_for=None))
+        _unblock_list(connection, scope.list_id, now)
     if scope.flow is Flow.FORWARDING:
         _give_time_back(connection, scope.partner, max(0, now - since), now)
     audit.record_action(connection, actor, "resume", [scope], now)
     return True
 
 
-def end_with_lists(connection: Connection, list_ids: Sequence[int]) -> None:
-    """For lists that have ended, and have no message left for a pause to hold."""
-    connection.execute(delete(pauses).where(_p.list_id.in_(list_ids)))
+def end_with_lists(connection: Connection, list_ids: Sequence[int], now: float) -> None:
+    """Lift the pauses of lists that have ended."""
+    ended = delete(pauses).where(_p.list_id.in_(list_ids)).returning(_p.list_id)
+    for list_id in connection.scalars(ended).all():
+        _unblock_list(connection, list_id, now)
+
+
+def copy(connection: Connection, old: str, new: str, flows: Collection[Flow]) -> list[Pause]:
+    """Give another partner the pauses that one partner has as a whole, and return the copies."""
+    theirs = select(pauses).filter_by(partner=old, list_id=_EVERY_LIST).where(_p.flow.in_(flows))
+    rows = connection.execute(theirs).all()
+    for row in rows:
+        connection.execute(insert_if_new(connection, pauses), row._asdict() | {"partner": new})
+    return [Pause(Scope(Flow(row.flow), new), row.since, row.actor, row.reason) for row in rows]
+
+
+def finish_move(connection: Connection, old: str, new: str, flows: Collection[Flow]) -> None:
+    """After `copy` and the move of the work: drop the old name's pauses, and rename its lists'."""
+    theirs = (_p.partner == old, _p.flow.in_(flows))
+    connection.execute(delete(pauses).where(*theirs, _p.list_id == _EVERY_LIST))
+    renamed = select(_p.list_id).filter_by(partner=new)
+    connection.execute(
+        update(pauses).where(*theirs, _p.list_id.not_in(renamed)).values(partner=new)
+    )
 
 
 def in_force(connection: Connection) -> list[Pause]:
@@ -113,13 +131,9 @@ def is_forwarded_to(partner: str) -> ColumnElement[bool]:
     return ~select(_p.flow).where(*theirs).exists()
 
 
-def park(connection: Connection, ids: Sequence[int]) -> None:
-    """Under the lock, no message is parked behind a pause that is just being lifted."""
-    if ids:
-        lock(connection, _LOCK, shared=True)
-        is_paused = select(_p.flow).where(_p.list_id == _m.list_id).exists()
-        found = update(messages).where(_m.id.in_(ids), is_paused)
-        connection.execute(found.values(send_at=NEVER, waits_for=Wait.PAUSE.value, held_by=None))
+def _unblock_list(connection: Connection, list_id: int, now: float) -> None:
+    is_paused = blocking.blocked_by(blocking.Reason.PAUSE)
+    blocking.unblock(connection, (_m.list_id == list_id) & is_paused, now)
 
 
 def _give_time_back(connection: Connection, partner: str | None, pause: float, now: float) -> None:

@@ -9,10 +9,12 @@ from sqlalchemy import (
 )
 
 from pswsoap.model import Event, Message
+from pswsoap.model.priority import Priority
 from pswsoap.model.records import event_from_record, message_from_record
 from pswsoap.stamps import stamp
+from pswsoap.store.blocking import Reason
 from pswsoap.store.database.sql import from_json
-from pswsoap.store.statuses import ERASED, Change, Wait
+from pswsoap.store.statuses import ERASED, Change
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class StoredMessage:
     gateway_reference: str | None
     waits_for: str | None
     conflicting: bool | None
-    urgent: bool | None
+    priority: int
     is_secret: bool
     is_erased: bool
     message: Message
@@ -39,7 +41,11 @@ class StoredMessage:
     @property
     def next_due(self) -> float | None:
         """None unless it is queued, and waits only for a time."""
-        return self.send_at if self.waits_for in (None, Wait.RULE) else None
+        return self.send_at if self.waits_for in (None, Reason.RULE) else None
+
+    @property
+    def is_urgent(self) -> bool:
+        return self.priority == Priority.URGENT
 
     @property
     def may_be_resent(self) -> bool:
@@ -48,9 +54,9 @@ class StoredMessage:
     @property
     def cause(self) -> str | None:
         """Why it has the status that it has."""
-        if self.waits_for == Wait.PAUSE:
+        if self.waits_for == Reason.PAUSE:
             return "its list is paused"
-        is_behind = self.waits_for == Wait.TURN
+        is_behind = self.waits_for == Reason.ORDER
         return "an earlier message to this person has not left yet" if is_behind else self.detail
 
     def describe(self) -> dict[str, Any]:

@@ -53,26 +53,8 @@ SENT = (Status.ACCEPTED, Status.DELIVERED, Status.FAILED, Status.NO_REPORT)
 """The gateway has surely taken the message. No change leads out of these."""
 
 
-class Wait(StrEnum):
-    """Why a queued message is not simply waiting for its time."""
-
-    TURN = "turn"
-    """An earlier message to the same person has not left yet."""
-    HOLD = "hold"
-    """The gateway has been rejecting messages like it."""
-    RULE = "rule"
-    """A rule holds it until `send_at`."""
-    PAUSE = "pause"
-    """An operator has paused its list."""
-    TRIAL = "trial"
-    """It has been let out of its hold, to see if the gateway takes it."""
-
-
 ERASED = ""
 """The `secret` of a message that can no longer be sent."""
-
-NEVER = 1e18
-"""The `send_at` of a message that waits for something other than a time."""
 
 
 class Forwarding(StrEnum):

@@ -114,7 +114,8 @@ class Relay:
     def fill(self, count):
         """Queue a campaign faster than it can be sent, by writing it to the store."""
         messages = [Sms(to, TEXT.format(n), sender="Acme") for n, to in enumerate(people(count))]
-        self._database.write(outbox.submit, outbox.Order("erp", messages), self._database.now())
+        order = outbox.Order("erp", messages, rules=None)
+        self._database.write(outbox.submit, order, self._database.now())
 
     def relay(self, count):
         """Messages a second, from the first submission until the stub has the last."""

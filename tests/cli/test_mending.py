@@ -22,7 +22,9 @@ def database():
     write_config(store={"url": "sqlite:///pswsoap.db"}, partners=partners)
     with Database("sqlite:///pswsoap.db") as opened:
         for partner, at in (("erp", 1e9), ("erp", time.time()), ("crm", time.time())):
-            opened.write(intake.submit, intake.Order(partner, [Sms(ANNA, "Hei")] * 2), at)
+            opened.write(
+                intake.submit, intake.Order(partner, [Sms(ANNA, "Hei")] * 2, rules=None), at
+            )
         yield opened
 
 
@@ -48,7 +50,7 @@ def test_cancel_by_filter_is_one_action_in_several_transactions(database, mocker
 
 
 def test_what_comes_while_the_question_is_open_is_left_alone(database, mocker):
-    order = intake.Order("crm", [Sms(ANNA, "Sen")])
+    order = intake.Order("crm", [Sms(ANNA, "Sen")], rules=None)
     mocker.patch(
         "pswsoap.cli.selecting._ask",
         side_effect=lambda _: database.write(intake.submit, order, 2e9),

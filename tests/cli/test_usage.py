@@ -2,8 +2,10 @@ import csv
 from pathlib import Path
 
 import pytest
+from sqlalchemy import update
 
 from pswsoap.store.database import Database
+from pswsoap.store.database.schema import messages
 from tests.store.rig import Store, sms
 from tests.support.commands import rows, run, write_config
 
@@ -16,7 +18,9 @@ def _two_days():
         store.send(message=sms("x" * 201, sender="2027", tariff=500))
         store.report()
         store.now += 86_400
-        store.send(reference="b", partner="=1+1")
+        store.send(reference="b", partner="quiet")
+        rename = update(messages).filter_by(partner="quiet").values(partner="=1+1")
+        database.write(lambda connection: connection.execute(rename))
 
 
 def test_it_prints_a_table_and_writes_a_file_that_no_spreadsheet_runs():

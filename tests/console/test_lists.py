@@ -20,6 +20,7 @@ from pswsoap.bulk.uploading import apart, reviewing
 from pswsoap.cli import app
 from pswsoap.console.list_form import reworded
 from pswsoap.model.times import OSLO
+from pswsoap.rules import Rulebook
 from pswsoap.service.outbound.list_feeder import ListFeeder
 from pswsoap.store import pauses
 from pswsoap.store.database import Database
@@ -301,7 +302,8 @@ def test_a_list_from_the_command_has_a_page_and_results(rig):
     now, policy = time.time(), rig.service.settings.policy
     run = rig.write(lists.begin, lists.Run(0, "f", 1, "/a.csv", 2, 0, 0, None, now), now, policy)
     entries = [("a", Sms("4790000001", "=1+1")), ("b", Sms("4790000002", "b"))]
-    rig.write(lists.enqueue, run.id, "bulk", entries, most=1, spared=(), now=now, policy=policy)
+    rules = Rulebook(rig.service.settings, "bulk")
+    rig.write(lists.enqueue, run.id, rules, entries, most=1, spared=(), now=now, policy=policy)
     assert [row["text"] for row in results(rig.operator)] == ["'=1+1"]
     page = rig.operator.open("lists").follow("List 1")
     assert "moves on only while that command runs" in page.text

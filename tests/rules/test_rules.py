@@ -4,6 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from pswsoap import InvalidMessage, Mms, SettingsError, Sms, WapPush
+from pswsoap.model.priority import Priority
 from pswsoap.model.secrecy import masked, without_quotes
 from pswsoap.rules import Case, Rulebook
 from pswsoap.settings import Settings, loading
@@ -18,9 +19,10 @@ def book(everyone=None, **own):
 
 def passes(rules, number):
     try:
-        return bool(rules.admit(Sms(number, "Hei")))
+        rules.require_allowed(Sms(number, "Hei"))
     except InvalidMessage:
         return False
+    return True
 
 
 @pytest.mark.parametrize(
@@ -51,7 +53,7 @@ def test_a_partner_overrides_or_turns_off_what_is_set_for_all():
     assert not passes(book(everyone), "+4790000001")
     assert passes(book(everyone, countries=["NO"]), "+4790000001")
     rules = book(everyone, countries=False)
-    lives = [rules.admit(Sms("+4790000001", "Hei", ttl=ttl)).ttl for ttl in (0, 60)]
+    lives = [rules.prepare(Sms("+4790000001", "Hei", ttl=ttl)).ttl for ttl in (0, 60)]
     assert lives == [10, 60]
 
 
@@ -72,14 +74,14 @@ def test_a_partner_overrides_or_turns_off_what_is_set_for_all():
 def test_hours_follow_the_clock_on_the_wall(hours, now, until):
     rules, message = book(hours=hours), Sms("+4790000001", "Hei")
     at = datetime.fromisoformat(now).timestamp()
-    hold = rules.hold(Case(message, at))
+    hold = rules.hold(message, at)
     assert (hold and hold.until) == (until and datetime.fromisoformat(until).timestamp())
-    assert rules.hold(Case(message, at, is_urgent=True)) is None
+    assert rules.hold(message, at, Priority.URGENT) is None
 
 
 def test_hours_can_be_in_another_zone():
     case = Case(Sms("+4790000001", "Hei"), datetime(2027, 1, 4, 9, tzinfo=OSLO).timestamp())
-    hold = book(hours="08:00-20:00", time_zone="America/New_York").hold(case)
+    hold = book(hours="08:00-20:00", time_zone="America/New_York").hold(case.message, case.now)
     assert datetime.fromtimestamp(hold.until, OSLO).hour == 14
 
 

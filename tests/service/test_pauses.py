@@ -77,7 +77,7 @@ def test_a_paused_list_holds_up_nothing_else(start, simulator, store_url):
     relay.write(lambda connection: connection.execute(messages.insert(), row | {"list_id": 7}))
     relay.reaches(relay.send("own"), "delivered")
     assert (texts(simulator), relay.message("listed").cause) == (["own"], "its list is paused")
-    assert relay.read(claims.waiting)["erp"] > time.time()
+    assert relay.read(claims.waiting)["erp"][0] > time.time()
     resume(relay, scope)
     relay.reaches("listed", "delivered")
 

@@ -7,13 +7,22 @@ from concurrent.futures import ThreadPoolExecutor
 from sqlalchemy import func, select
 
 from pswsoap.model import Attempt, DeliveryReport, IncomingSms, Outcome, Result, Sms
-from pswsoap.settings import Policy
+from pswsoap.model.priority import Priority
+from pswsoap.rules import Rulebooks
+from pswsoap.settings import Settings, loading
 from pswsoap.store import inbox, outbox, views
 from pswsoap.store.inbox import picking
 from pswsoap.store.outbox import claims, intake, results, timers
 
 ANNA, BO = "4790000001", "4790000002"
 START = 1_700_000_040.0  # a whole minute, as deferred times are
+DELIVER = {"deliver": {"protocol": "form", "url": "http://127.0.0.1:1/"}}
+_PARTNERS = {
+    "erp": DELIVER | {"opt_out": True},
+    "crm": DELIVER,
+    "quiet": {},
+    "bold": DELIVER | {"resend_unknown": True},
+}
 
 
 def sms(text="Hei", to=ANNA, **options):
@@ -46,24 +55,35 @@ def at_once(*calls):
         return list(pool.map(run, calls))
 
 
+def settings_with(**partners):
+    sections = {
+        name: {"max_tariff": 100_000} | _PARTNERS.get(name, {}) | own
+        for name, own in ({name: {} for name in _PARTNERS} | partners).items()
+        if own is not None
+    }
+    return loading.build(Settings, {"partners": sections})
+
+
 class Store:
     def __init__(self, database):
         self.database, self.read, self.write = database, database.read, database.write
         self.now = START
-        self.policy = Policy(
-            forwarded=frozenset({"erp", "crm", "bold"}),
-            opting_out=frozenset({"erp"}),
-            resending=frozenset({"bold"}),
-        )
+        self.configure()
+
+    def configure(self, **partners):
+        """Put settings in force. Keywords add to a partner's, and None removes the partner."""
+        self.settings = settings_with(**partners)
+        self.policy, self.rules = self.settings.policy, Rulebooks(self.settings)
 
     def order(self, *items, partner="erp", **options):
-        return self.write(intake.submit, intake.Order(partner, items, **options), self.now)
+        order = intake.Order(partner, items, rules=self.rules[partner], **options)
+        return self.write(intake.submit, order, self.now)
 
     def queue(self, message=None, **options):
         return self.order(message or sms(), **options)[0].reference
 
-    def reserve(self, partner="erp", most=100, paces=()):
-        batch = claims.Batch(partner, uuid.uuid4().hex)
+    def reserve(self, partner="erp", most=100, paces=(), lowest=Priority.NORMAL):
+        batch = claims.Batch(partner, uuid.uuid4().hex, self.rules, lowest)
         self.write(claims.reserve, batch, most, paces, self.now, self.policy)
         return batch
 
@@ -73,7 +93,7 @@ class Store:
         return batch
 
     def confirm(self, batch):
-        return self.write(claims.claim, batch, batch.ids, self.now, self.policy)
+        return self.write(claims.claim, batch, batch.items, self.now, self.policy)
 
     def settle(self, batch, *outcomes):
         return self.write(results.settle, batch, outcomes, self.now, self.policy)
@@ -86,7 +106,7 @@ class Store:
 
     def sweep(self, after=0, **options):
         self.now += after
-        return self.write(timers.sweep, self.now, self.policy, **options)
+        return self.write(timers.sweep, self.rules, self.now, self.policy, **options)
 
     def arrive(self, event, **routing):
         arrivals = [inbox.Arrival(event, "soap", **routing)]
@@ -104,7 +124,8 @@ class Store:
         return self.read(picking.pick, wish, self.now).events
 
     def resend(self, *references):
-        return self.write(outbox.resend, references, "operator", self.now, self.policy)
+        terms = (references, "operator", self.rules, self.now, self.policy)
+        return self.write(outbox.resend, *terms).references
 
     def cancel(self, *references):
         return self.write(outbox.cancel, references, "operator", self.now, self.policy)

@@ -19,8 +19,7 @@ from pswsoap.model.messages import with_text
 from pswsoap.model.secrecy import masked
 from pswsoap.model.text import measure, plain_punctuation
 from pswsoap.rules import Rulebook
-from pswsoap.service.outbound.list_feeder import PARTNER, is_known
-from pswsoap.settings import Settings
+from pswsoap.settings import LIST_PARTNER, Settings
 from pswsoap.store.database.sql import digest
 
 _SAMPLE = 200
@@ -33,7 +32,7 @@ class Wording:
 
     text: str | None = None
     sender: str | None = None
-    partner: str = PARTNER
+    partner: str = LIST_PARTNER
     plain_punctuation: bool = False
     ignores_opt_outs: bool = False
     as_written: Collection[Suspicion] = ()
@@ -198,13 +197,15 @@ class _Checker:
         return plain_punctuation(text) if self._wording.plain_punctuation else text
 
     def _build(self, row: Row, receiver: str, text: str) -> None:
-        row.message = self.rules.admit(with_text(self._blank, receiver, text))
+        message = with_text(self._blank, receiver, text)
+        self.rules.require_allowed(message)
+        row.message = self.rules.prepare(message)
         size = measure(text, extension=self._blank.gsm_extension, part_size=self._gateway.part_size)
         row.key, row.parts, row.forced_by = digest(receiver, text), size.parts, size.forced_by
 
 
 def _rules(name: str, settings: Settings) -> Rulebook:
-    if not is_known(settings, name):
+    if not settings.knows(name):
         known = ", ".join(settings.partners) or "none"
         raise SettingsError(f"--partner: there is no partner {name!r}; the settings have {known}")
     return Rulebook(settings, name)

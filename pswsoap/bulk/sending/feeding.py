@@ -84,7 +84,7 @@ class Sending:
                 before, done = done, self._seen - len(set(self._pending.values()))
                 progress(done, self._paused or self._trouble)
                 if done == self._run.total:
-                    self._database.write(lists.finish, self._run.id)
+                    self._database.write(lists.finish, self._run.id, self._database.now())
                     return None
                 if obstacle := self._obstacle():
                     return obstacle
@@ -161,12 +161,11 @@ class Sending:
         self._database.write(
             lists.enqueue,
             self._run.id,
-            self._mailing.partner,
+            self._mailing.rules,
             self._mailing.entries,
             most=room,
             spared=self._terms.spared,
             ignores_opt_outs=self._terms.ignores_opt_outs,
-            rules=self._mailing.rules,
             now=self._database.now(),
             policy=self._settings.policy,
         )

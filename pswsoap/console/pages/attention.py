@@ -1,6 +1,6 @@
 """What waits for a person, and what a person can do about it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,9 +13,11 @@ from pswsoap.console import files, paging
 from pswsoap.console.formats import url
 from pswsoap.console.pages import messages
 from pswsoap.console.visit import Visit, whole_number
-from pswsoap.settings import Policy
+from pswsoap.rules import Refusal, Rulebooks
+from pswsoap.settings import Settings
 from pswsoap.store import inbox, outbox, views
 from pswsoap.store.database.sql import chunks
+from pswsoap.store.outbox.intervention import Resent
 from pswsoap.store.rows import StoredEvent, StoredMessage
 from pswsoap.store.statuses import Change, Status
 from pswsoap.store.views import Search, overview
@@ -105,17 +107,18 @@ def _confirm(visit: Visit, change: Change) -> Response:
 def resend(visit: Visit) -> Response:
     chosen = _chosen(visit.form, "message")
     seen = {each: whole_number(visit.form.get(f"attempts-{each}", "")) for each in chosen}
-    done = visit.write(_resend_as_seen, seen, visit.actor, visit.now, visit.backend.settings.policy)
-    return _acted_on(visit, "resend", chosen, done)
+    settings = visit.backend.settings
+    done, refused = visit.write(_resend_as_seen, seen, visit.actor, visit.now, settings)
+    return _acted_on(visit, "resend", chosen, done, refused.values())
 
 
 def _resend_as_seen(
-    connection: Connection, seen: dict[str, int | None], actor: str, now: float, policy: Policy
-) -> list[str]:
+    connection: Connection, seen: dict[str, int | None], actor: str, now: float, settings: Settings
+) -> Resent:
     """A confirmation is for the attempts that it showed, so posting it twice sends only once."""
     found = {reference: views.message(connection, reference) for reference in seen}
     same = [key for key, stored in found.items() if stored and stored.attempts == seen[key]]
-    return outbox.resend(connection, same, actor, now, policy)
+    return outbox.resend(connection, same, actor, Rulebooks(settings), now, settings.policy)
 
 
 def cancel(visit: Visit) -> Response:
@@ -139,10 +142,16 @@ def replay(visit: Visit) -> Response:
     return visit.acted("replay", done, len(ids) - done, back)
 
 
-def _acted_on(visit: Visit, action: str, chosen: Sequence[str], done: Sequence[str]) -> Response:
+def _acted_on(
+    visit: Visit,
+    action: str,
+    chosen: Sequence[str],
+    done: Sequence[str],
+    refused: Collection[Refusal] = (),
+) -> Response:
     _wake(visit)
     back = url("messages", done[0]) if len(chosen) == len(done) == 1 else url("attention")
-    return visit.acted(action, len(done), len(chosen) - len(done), back)
+    return visit.acted(action, len(done), len(chosen) - len(done), back, refused)
 
 
 def _wake(visit: Visit) -> None:

@@ -84,7 +84,9 @@ def _order(visit: Visit) -> tuple[intake.Order, str]:
     )
     replies = ReplyRange(lent.first, lent.last, partner.reply_hours * 3600) if lent else None
     rules = Rulebook(settings, name)
-    return intake.Order(name, [rules.admit(message)], reply_range=replies, rules=rules), message.to
+    return intake.Order(
+        name, [rules.prepare(message)], reply_range=replies, rules=rules
+    ), message.to
 
 
 def _render(visit: Visit, number: str, /, **flaws: str) -> Response:

@@ -48,7 +48,7 @@ def show(visit: Visit) -> Response:
         text=upload and visit.read(views.first_text, upload),
         troubled=visit.read(views.troubled, list_id, _TROUBLES, _MOST_TROUBLED),
         is_stalled=upload and uploads.is_stalled(counts[Status.UNKNOWN], window),
-        is_stray=upload and not list_feeder.is_known(settings, upload.partner),
+        is_stray=upload and not settings.knows(upload.partner),
     )
 
 

@@ -44,9 +44,10 @@ def act(visit: Visit) -> Response:
     if given.flaws or not ids:
         raise HTTPException(400, "Nothing was done: the form is damaged. Count again.")
     running = [whole_number(each) or 0 for each in visit.form.getlist("running")]
-    done = sum(map(len, _mending(visit, action, given).act(ids, counted_at, running)))
+    mending = _mending(visit, action, given)
+    done = sum(map(len, mending.act(ids, counted_at, running)))
     back = url("many", action=action.verb, **given.typed)
-    return visit.acted(action.verb, done, len(ids) - done, back)
+    return visit.acted(action.verb, done, len(ids) - done, back, mending.refused.values())
 
 
 def _action(values: Mapping[str, str]) -> type[Mending]:
@@ -67,7 +68,7 @@ def _mending(visit: Visit, action: type[Mending], given: Filters) -> Mending:
     search, backend = given.search, visit.backend
     terms = (search.partner, search.since, search.until, search.number, search.sender)
     selection = Selection(given.typed["status"].lower(), *terms, search.list_id)
-    return action(backend.database, selection, visit.actor, backend.settings.policy)
+    return action(backend.database, selection, visit.actor, backend.settings)
 
 
 def _counted(mending: Mending, visit: Visit) -> dict[str, Any]:

@@ -47,6 +47,7 @@ def show(visit: Visit) -> Response:
         options={name: value for name, value in options.items() if value != OPTION_DEFAULTS[name]},
         entries=visit.read(timeline.of_message, stored),
         possible=visit.read(views.possible_reports, stored.id),
+        is_known=visit.backend.settings.knows(stored.partner),
         may_resend=stored.may_be_resent,
         may_cancel=stored.status in Change.CANCEL.sources,
     )

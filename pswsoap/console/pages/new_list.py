@@ -17,7 +17,7 @@ from pswsoap.console.formats import url
 from pswsoap.console.visit import Visit
 from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
 from pswsoap.model import Outcome
-from pswsoap.service.outbound.list_feeder import PARTNER
+from pswsoap.settings import LIST_PARTNER
 from pswsoap.store import audit
 from pswsoap.store.outbox import intake
 
@@ -26,7 +26,7 @@ _FLAWS = (UnreadableInput, SettingsError, InvalidMessage)
 
 def show(visit: Visit) -> Response:
     settings = visit.backend.settings
-    names = dict.fromkeys([PARTNER, *settings.partners])
+    names = dict.fromkeys([LIST_PARTNER, *settings.partners])
     return visit.render(
         "new_list.html",
         partners=[(each, each) for each in names if visit.user.sees(each)],
@@ -62,7 +62,7 @@ def send_test(visit: Visit) -> Response:
     except _FLAWS as error:
         return visit.render("list_test.html", flaw=list_form.reworded(str(error)))
     ((_, message),) = mailing.entries
-    hold = mailing.rules.would_hold(message, visit.now)
+    hold = mailing.rules.hold(message, visit.now)
     return visit.render("list_test.html", flaw=None, reference=reference, hold=hold)
 
 

@@ -9,7 +9,7 @@ from pswsoap.console.formats import url
 from pswsoap.console.visit import Visit
 from pswsoap.errors import SettingsError
 from pswsoap.store.database.sql import storable
-from pswsoap.store.upkeep.handover import Handover
+from pswsoap.store.upkeep.handover import Handover, Tally
 from pswsoap.store.views import strays
 
 
@@ -34,10 +34,10 @@ def close(visit: Visit) -> Response:
     return _act(visit, "close", Handover.close)
 
 
-def _act(visit: Visit, action: str, work: Callable[[Handover], object]) -> Response:
+def _act(visit: Visit, action: str, work: Callable[[Handover], Tally]) -> Response:
     settings, old = visit.backend.settings, storable(visit.form.get("old", ""))
     try:
-        work(Handover(visit.backend.database, old, settings.partners, settings.policy, visit.actor))
+        refused = work(Handover(visit.backend.database, old, settings, visit.actor)).refused
     except SettingsError as error:
         raise HTTPException(400, f"Nothing was done: {error}.") from None
-    return visit.acted(action, 1, 0, url())
+    return visit.acted(action, 1, len(refused), url(), refused)

@@ -17,6 +17,7 @@ from pswsoap.client import Client
 from pswsoap.client.client import carry_over
 from pswsoap.model import Message, Outcome, Result
 from pswsoap.model.messages import with_options
+from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.outbound.sweeper import INFER_EVERY_SECONDS, Sweeper
@@ -24,10 +25,10 @@ from pswsoap.service.workers import POLL_SECONDS, Crew, Turns
 from pswsoap.settings import Settings
 from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, simulation
-from pswsoap.store.outbox import claims
-from pswsoap.store.outbox.claims import Batch, Item
+from pswsoap.store.outbox import claims, results
+from pswsoap.store.outbox.claims import Batch
+from pswsoap.store.outbox.gate import Item
 from pswsoap.store.outbox.pacing import Pace
-from pswsoap.store.outbox.results import settle
 from pswsoap.store.pauses import Flow, Pause
 
 log = logging.getLogger(__name__)
@@ -38,13 +39,7 @@ _LONGEST_PAUSE = 5
 _GATHER_SECONDS = 0.1
 _BUSY = 10  # messages in a batch
 _ALL = "*"
-_URGENT = "!"  # which no partner's name may hold
-_EXPRESS_WORKERS = 2
-
-
-def urgently(partner: str) -> str:
-    """For `wake`: the partner has urgent messages."""
-    return _URGENT + partner
+_EXPRESS_WORKERS = 2  # for each priority above the normal
 
 
 def _first_expiry(items: Sequence[Item]) -> float:
@@ -52,9 +47,11 @@ def _first_expiry(items: Sequence[Item]) -> float:
 
 
 class Dispatcher:
-    """`only` limits it to some partners' messages.
+    """Sends the outbox on threads. `only` limits it to some partners' messages.
 
-    Urgent messages have express workers of their own, so they never wait for a free one.
+    Each priority has workers of its own, which take no lower one, so a message never waits for a
+    lower one's request. `reserve`, `claim` and `settle` are a worker's steps, and `renew`, `poll`
+    and `infer` run on timers.
     """
 
     def __init__(
@@ -73,7 +70,7 @@ class Dispatcher:
         self._only = only
         self._rules = Rulebooks(settings)
         is_paced = settings.dispatch.rate is not None
-        self._turns, self._express = Turns(single_file=is_paced), Turns(single_file=is_paced)
+        self._turns = {priority: Turns(single_file=is_paced) for priority in Priority}
         self._workers = Crew("dispatcher")
         self._keepers = Crew("dispatcher")
         self._stepping_back = threading.Event()
@@ -82,27 +79,27 @@ class Dispatcher:
         self._wary: set[str] = set()
         self._pauses: list[Pause] = []
         self._sweeper = Sweeper(
-            database, self._policy, lambda: [*self._in_flight], self._keepers.stopping
+            database, self._rules, self._policy, lambda: [*self._in_flight], self._keepers.stopping
         )
 
     def start(self) -> None:
         if not self._client.settings.is_local:
             self._database.write(simulation.mark_live)
-        for _ in range(self._settings.dispatch.workers):
-            self._workers.serve(self._turns, partial(self._take_turn, self._turns))
-        for _ in range(_EXPRESS_WORKERS):
-            self._workers.serve(self._express, partial(self._take_turn, self._express))
-        self._keepers.every(POLL_SECONDS, self._poll)
-        self._keepers.every(self._policy.lease_seconds / 4, self._renew)
+        for priority, turns in self._turns.items():
+            for _ in range(_EXPRESS_WORKERS if priority else self._settings.dispatch.workers):
+                self._workers.serve(turns, partial(self._take_turn, priority))
+        self._keepers.every(POLL_SECONDS, self.poll)
+        self._keepers.every(self._policy.lease_seconds / 4, self.renew)
         if self._settings.dispatch.settle_unknown:
-            self._keepers.every(INFER_EVERY_SECONDS, self._sweeper.infer)
+            self._keepers.every(INFER_EVERY_SECONDS, self.infer)
 
-    def wake(self, name: str) -> None:
-        partner = name.removeprefix(_URGENT)
-        if self._pauses and pauses.covering(self._pauses, Flow.SENDING, partner):
-            return  # it only saves a transaction: the store has the last word
+    def wake(self, partner: str, priority: Priority = Priority.NORMAL) -> None:
+        """Have a worker look for this partner's messages of this priority."""
+        is_paused = self._pauses and pauses.covering(self._pauses, Flow.SENDING, partner)
+        if is_paused or not self._settings.knows(partner):
+            return  # it only saves a transaction: the gate has the last word
         if self._only is None or partner in self._only:
-            (self._turns if partner == name else self._express).offer(partner)
+            self._turns[priority].offer(partner)
 
     def learn_from(self, earlier: "Dispatcher") -> None:
         """Forgetting which routes swallow messages would make more of them unknown."""
@@ -110,13 +107,13 @@ class Dispatcher:
         self._wary |= earlier._wary
 
     def reconsider_rules(self) -> None:
-        self._sweeper.doubt_rules()
+        self._sweeper.note_new_rules()
 
     def step_back(self) -> None:
         """Claim nothing more."""
         self._stepping_back.set()
-        self._turns.close()
-        self._express.close()
+        for turns in self._turns.values():
+            turns.close()
 
     def wind_down(self) -> None:
         """Also give up, before long, on a store that will not record an attempt."""
@@ -132,37 +129,92 @@ class Dispatcher:
         self.wind_down()
         self.finish()
 
-    def _take_turn(self, turns: Turns, partner: str) -> None:
-        batch = Batch(partner, secrets.token_hex(8), self._rules[partner], turns is self._express)
+    def reserve(self, partner: str, lowest: Priority) -> Batch:
+        """Reserve a partner's next messages. A batch that has any must be settled."""
+        batch = Batch(partner, secrets.token_hex(8), self._rules, lowest)
+        rates = (
+            (_ALL, self._settings.dispatch.rate),
+            (partner, self._rules[partner].settings.rate),
+        )
+        paces = [Pace(name, rate) for name, rate in rates if rate]
+        most = self._batch_size(partner)
         try:
-            self._reserve(batch)
-            self._queue_again(turns, batch)
+            self._database.write(
+                lambda connection: claims.reserve(
+                    connection, batch, most, paces, self._database.now(), self._policy
+                )
+            )
         except CommitUncertain:
-            self._settle(batch, [Result(item.receiver, Outcome.NOT_SENT) for item in batch.items])
+            self.settle(batch, [Result(item.receiver, Outcome.NOT_SENT) for item in batch.items])
             raise
+        for rule, count in batch.held_by_rules.items():
+            self._metrics.rules.labels(partner, rule, "held").inc(count)
+        if batch.items:
+            self._in_flight[batch.token] = batch
+        return batch
+
+    def claim(self, batch: Batch, indexes: Sequence[int]) -> bool:
+        """Return whether these of the batch may be sent now. If so, that is on disk."""
+        items = [batch.items[index] for index in indexes]
+        try:
+            return self._database.write(
+                lambda connection: claims.claim(
+                    connection, batch, items, self._database.now(), self._policy
+                )
+            )
+        except STORE_ERRORS:
+            return False
+
+    def settle(self, batch: Batch, sent: list[Result]) -> None:
+        """Record what came of a batch, and hand back what was not sent."""
+
+        def write() -> None:
+            now = self._database.now()
+            if self._database.write(results.settle, batch, sent, now, self._policy):
+                for priority in {item.priority for item in batch.items}:
+                    self.wake(batch.partner, priority)
+
+        try:
+            self._note(batch.partner, sent)
+            self._workers.insist(write)
+        finally:
+            self._in_flight.pop(batch.token, None)
+
+    def renew(self) -> None:
+        """Renew the leases on the batches in flight."""
+        if batches := list(self._in_flight.values()):
+            self._database.write(claims.renew, batches, self._database.now(), self._policy)
+
+    def poll(self) -> None:
+        """Act on the timers that have run out, and wake workers for what is due."""
+        if self._stepping_back.is_set():
+            return
+        self._heed_pauses()
+        self._sweeper.sweep()
+        self._sweeper.review_holds()
+        if self._only is None:
+            self._sweeper.recheck_rules()
+        for partner, first in self._database.read(claims.waiting).items():
+            for priority, due in reversed(first.items()):
+                if due <= self._database.now():
+                    self.wake(partner, priority)
+
+    def infer(self) -> None:
+        """Settle the `unknown` messages that a report can be given to."""
+        self._sweeper.infer()
+
+    def _take_turn(self, priority: Priority, partner: str) -> None:
+        turns = self._turns[priority]
+        try:
+            batch = self.reserve(partner, priority)
+            self._queue_again(turns, batch)
         finally:
             turns.pass_on()
         if batch.items:
-            self._in_flight[batch.token] = batch
             try:
-                results = self._send(batch)
-                self._note(partner, results)
-                self._settle(batch, results)
-            finally:
-                del self._in_flight[batch.token]
-
-    def _reserve(self, batch: Batch) -> None:
-        partner = self._settings.partners.get(batch.partner)
-        rates = ((_ALL, self._settings.dispatch.rate), (batch.partner, partner and partner.rate))
-        paces = [Pace(name, rate) for name, rate in rates if rate]
-        most = self._batch_size(batch.partner)
-        self._database.write(
-            lambda connection: claims.reserve(
-                connection, batch, most, paces, self._database.now(), self._policy
-            )
-        )
-        for rule, count in batch.held_by_rules.items():
-            self._metrics.rules.labels(batch.partner, rule, "held").inc(count)
+                self.settle(batch, self._send(batch))
+            finally:  # if the sending failed, its lease must run out
+                self._in_flight.pop(batch.token, None)
 
     def _batch_size(self, partner: str) -> int:
         """One at a time when a batch would crawl, or when it might all end up unknown."""
@@ -177,7 +229,7 @@ class Dispatcher:
             turns.offer(batch.partner, first=True)  # it has not had its turn
         elif batch.more:
             turns.offer(batch.partner)
-        elif _BUSY <= len(batch.items) < self._client.settings.batch_size and not batch.only_urgent:
+        elif _BUSY <= len(batch.items) < self._client.settings.batch_size and not batch.lowest:
             # A request costs as much as 30 messages, so the next is given time to fill.
             turns.pause(batch.partner, _GATHER_SECONDS)
 
@@ -187,19 +239,8 @@ class Dispatcher:
         return self._client.send_many(
             [self._outgoing(item, now) for item in batch.items],
             stop=lambda: self._stepping_back.is_set() or time.monotonic() >= until,
-            before_sending=partial(self._claim, batch),
+            before_sending=partial(self.claim, batch),
         )
-
-    def _claim(self, batch: Batch, indexes: Sequence[int]) -> bool:
-        """Whatever is not sent for lack of a claim is handed back when the batch is settled."""
-        items, now = [batch.items[index] for index in indexes], self._database.now()
-        if _first_expiry(items) <= now or batch.holds_on(items, now):
-            return False
-        try:
-            ids = [item.id for item in items]
-            return self._database.write(claims.claim_unless_paused, batch, ids, now, self._policy)
-        except STORE_ERRORS:
-            return False
 
     def _outgoing(self, item: Item, now: float) -> Message:
         message = item.message
@@ -211,15 +252,15 @@ class Dispatcher:
             message, receipt=receipt, deliver_at=None, ttl=min(message.ttl, minutes_left)
         )
 
-    def _note(self, partner: str, results: list[Result]) -> None:
-        self._metrics.count_attempts(attempt for result in results for attempt in result.attempts)
-        outcomes = Counter(result.outcome for result in results if result.attempts)
+    def _note(self, partner: str, sent: list[Result]) -> None:
+        self._metrics.count_attempts(attempt for result in sent for attempt in result.attempts)
+        outcomes = Counter(result.outcome for result in sent if result.attempts)
         if outcomes[Outcome.ACCEPTED] or outcomes[Outcome.REJECTED]:
             del self._failures[partner]
             self._wary.discard(partner)
         elif outcomes:
             pause = self._policy.backoff(self._failures[partner])
-            for turns in (self._turns, self._express):
+            for turns in self._turns.values():
                 turns.pause(partner, min(pause, _LONGEST_PAUSE))
             self._failures[partner] += 1
             if outcomes[Outcome.UNKNOWN]:
@@ -228,35 +269,9 @@ class Dispatcher:
         counts = {outcome.value: count for outcome, count in outcomes.items()}
         log.log(level, "Dispatched a batch", extra={"partner": partner, **counts})
 
-    def _settle(self, batch: Batch, results: list[Result]) -> None:
-        def write() -> None:
-            if self._database.write(settle, batch, results, self._database.now(), self._policy):
-                self.wake(urgently(batch.partner) if batch.only_urgent else batch.partner)
-
-        self._workers.insist(write)
-
-    def _renew(self) -> None:
-        if batches := list(self._in_flight.values()):
-            self._database.write(claims.renew, batches, self._database.now(), self._policy)
-
     def _heed_pauses(self) -> None:
         before, self._pauses = self._pauses, self._database.read(pauses.in_force)
         for pause in set(self._pauses) - set(before):
             log.warning("Paused %s", pause.scope, extra={"by": pause.actor})
         for pause in set(before) - set(self._pauses):
             log.warning("Resumed %s", pause.scope)
-
-    def _poll(self) -> None:
-        if self._stepping_back.is_set():
-            return
-        self._heed_pauses()
-        self._sweeper.sweep()
-        self._sweeper.review_holds()
-        if self._only is None:
-            self._sweeper.reconsider_rules()
-        for only_urgent in (True, False):
-            for partner, due in self._database.read(
-                claims.waiting, only_urgent=only_urgent
-            ).items():
-                if due <= self._database.now():
-                    self.wake(urgently(partner) if only_urgent else partner)

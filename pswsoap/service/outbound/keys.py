@@ -6,34 +6,46 @@ from collections.abc import Iterator, Sequence
 
 from pswsoap.adapters.messages import Draft, Submission
 from pswsoap.endpoints.http import Request
-from pswsoap.errors import UnreadableInput
+from pswsoap.errors import InvalidMessage, UnreadableInput
 from pswsoap.settings import PartnerSettings, Settings
-from pswsoap.store.outbox.retries import Key
+from pswsoap.store.outbox.idempotency import Key
 
 _LONGEST = 200
 _NOT_CONTENT = ("USER", "PW", "ID")
 
 
 def key_of(submission: Submission, request: Request, name: str, settings: Settings) -> Key | None:
-    """A key that the partner gives comes first, so it can send the same twice on purpose."""
-    partner = settings.partners[name]
+    """Return the request's key. One that the partner gives lets it send the same text twice.
+
+    A retry under such a key may come by another interface. Stores from before format 0012 know it
+    by its fields as they came, and so does `repeat_minutes`, where any difference counts.
+    """
+    partner, drafts = settings.partners[name], submission.drafts
     for source, text in _given(request, partner):
         if given := _checked(text, source):
-            digest, forms = _digests(submission.drafts, name, settings)
-            return Key(given, digest, source=source, forms=forms)
+            digest, forms = _digests([*map(_meaning, drafts)], name, settings)
+            _, older_forms = _digests([*map(_as_it_came, drafts)], name, settings)
+            return Key(given, digest, source=source, forms=forms + older_forms)
     if partner.repeat_minutes:
-        digest, forms = _digests(submission.drafts, name, settings)
+        digest, forms = _digests([*map(_as_it_came, drafts)], name, settings)
         return Key.of_content(digest, forms, partner.repeat_minutes * 60)
     return None
 
 
-def _digests(drafts: Sequence[Draft], name: str, settings: Settings) -> tuple[str, tuple[str, ...]]:
-    """The digest to store, and every form in which other settings may have stored it.
+def may_be_retry(request: Request, partner: PartnerSettings) -> bool:
+    """Whether the request has a key, so that only the store can say if it was taken before."""
+    return bool(partner.repeat_minutes) or any(text.strip() for _, text in _given(request, partner))
+
+
+def _digests(
+    values: Sequence[object], name: str, settings: Settings
+) -> tuple[str, tuple[str, ...]]:
+    """Return the digest to store, and every form in which other settings may have stored it.
 
     This is all that a key stores about the content. For a secret text it is keyed with a password,
     which the store does not hold: from a plain digest, a short code could be found by trying.
     """
-    content = _content(drafts)
+    content = ascii(values).encode()
     plain = hashlib.sha256(content).hexdigest()
     keyed = [
         hmac.digest(key.get_secret_value().encode(errors="replace"), content, "sha256").hex()
@@ -42,17 +54,17 @@ def _digests(drafts: Sequence[Draft], name: str, settings: Settings) -> tuple[st
     return keyed[0] if settings.partners[name].hides_text else plain, (plain, *keyed)
 
 
-def _content(drafts: Sequence[Draft]) -> bytes:
-    """The values as they came, since a built message may be valid today and not tomorrow."""
-    content = [
-        sorted(
-            (name, value)
-            for name, value in (*draft.fields.items(), *draft.fields.flaws.items())
-            if value and name not in _NOT_CONTENT
-        )
-        for draft in drafts
-    ]
-    return ascii(content).encode()
+def _meaning(draft: Draft) -> object:
+    """Return what a draft asks for. It is not built, as it may be valid today and not tomorrow."""
+    try:
+        return sorted(draft.meaning().items())
+    except InvalidMessage:
+        return _as_it_came(draft)
+
+
+def _as_it_came(draft: Draft) -> list[tuple[str, str]]:
+    fields = (*draft.fields.items(), *draft.fields.flaws.items())
+    return sorted((name, value) for name, value in fields if value and name not in _NOT_CONTENT)
 
 
 def _given(request: Request, partner: PartnerSettings) -> Iterator[tuple[str, str]]:

@@ -14,9 +14,6 @@ from pswsoap.store.database import Database
 from pswsoap.store.outbox import lists, uploads
 from pswsoap.store.outbox.uploads import Upload
 
-PARTNER = "bulk"
-"""Whom a list belongs to unless it names another. It needs no section in the settings."""
-
 _SECONDS_QUEUED = 5
 
 
@@ -31,10 +28,6 @@ def window(settings: Settings, partner: str) -> int:
     dispatch = settings.dispatch
     busy = 3 * dispatch.workers * settings.gateway.batch_size
     return max(1, int(min(busy, dispatch.max_queue / 2, rate(settings, partner) * _SECONDS_QUEUED)))
-
-
-def is_known(settings: Settings, partner: str) -> bool:
-    return partner == PARTNER or partner in settings.partners
 
 
 class ListFeeder:
@@ -68,7 +61,7 @@ class ListFeeder:
                 self._wake(partner)
 
     def _may_go(self, upload: Upload) -> bool:
-        if upload.start_at > self._database.now() or not is_known(self._settings, upload.partner):
+        if upload.start_at > self._database.now() or not self._settings.knows(upload.partner):
             return False
         found = self._database.read(pauses.in_force)
         return not pauses.covering(found, pauses.Flow.SENDING, upload.partner, upload.list_id)

@@ -14,24 +14,28 @@ from pswsoap.endpoints.handlers import Answer
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable, UnreadableInput
 from pswsoap.model import Message
+from pswsoap.model.priority import Priority
 from pswsoap.model.results import Verdict
 from pswsoap.rules import Rulebook, Rulebooks
-from pswsoap.service.committer import Committer
+from pswsoap.service.committer import Committer, NoStore
 from pswsoap.service.metrics import Metrics
-from pswsoap.service.outbound.dispatcher import urgently
-from pswsoap.service.outbound.keys import key_of
+from pswsoap.service.outbound.keys import key_of, may_be_retry
 from pswsoap.service.outbound.logons import Logons
 from pswsoap.service.refusals import Refusals
 from pswsoap.service.tally import Tally
 from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
 from pswsoap.store.outbox import dialogues, intake
+from pswsoap.store.outbox.idempotency import EarlierAnswer
 from pswsoap.store.outbox.intake import Order, RuleVerdict
-from pswsoap.store.outbox.retries import EarlierAnswer
 
 log = logging.getLogger(__name__)
 
 _RECOUNT_SECONDS = 5
+_MAY_BE_TAKEN = (
+    "The store is unavailable, so it is not known whether an earlier try of this request was "
+    "taken. Send the same request here again later; by another way it could be sent twice."
+)
 # The balance is that of the one account behind all partners, so it is none of theirs to see.
 _QUERY_ANSWER = "Not available through this relay."
 
@@ -42,7 +46,7 @@ class Submissions:
         settings: Settings,
         committer: Committer,
         metrics: Metrics,
-        wake: Callable[[str], None],
+        wake: Callable[[str, Priority], None],
         logons: Logons,
         refusals: Refusals,
     ) -> None:
@@ -58,6 +62,16 @@ class Submissions:
         self._counted_at: dict[str, float] = {}
 
     async def __call__(self, submission: Submission, request: Request) -> Answer:
+        try:
+            return await self._answer(submission, request)
+        except NoStore:
+            partner = self._settings.partners.get(request.caller or "")
+            if not (partner and may_be_retry(request, partner)):
+                raise
+            request.refusal = doubt = OutcomeUnknown(_MAY_BE_TAKEN)
+            raise doubt from None
+
+    async def _answer(self, submission: Submission, request: Request) -> Answer:
         logon = submission.username, submission.password
         name, partner = await self.logons.identify(request, *logon)
         queries = [_QUERY_ANSWER] * len(submission.queries)
@@ -69,8 +83,8 @@ class Submissions:
         except Unavailable as error:
             request.refusal = error
             raise
-        if order.has_urgent:
-            self._wake(urgently(name))
+        for priority in set(map(order.priority_of, order.messages)) - {Priority.NORMAL}:
+            self._wake(name, priority)
         self._count_refusals(name, verdicts)
         interface = submission.interface if request.origin else "tcp"
         self._refusals.note_messages(request, interface, submission.drafts, verdicts)
@@ -78,7 +92,7 @@ class Submissions:
         return Answer(verdicts, queries)
 
     def _count_refusals(self, name: str, verdicts: list[Verdict]) -> None:
-        for verdict in () if isinstance(verdicts, EarlierAnswer) else verdicts:
+        for verdict in verdicts:  # those of an earlier answer name no rule
             if isinstance(verdict, RuleVerdict):
                 self._metrics.rules.labels(name, verdict.rule, "refused").inc()
 
@@ -88,7 +102,7 @@ class Submissions:
             self._metrics.submitted.labels(name, interface, outcome).inc(count)
             lines.setdefault((name, interface), {})[outcome] = count
         for (name, interface), outcomes in lines.items():
-            self._wake(name)
+            self._wake(name, Priority.NORMAL)
             log.info("Took messages", extra={"partner": name, "by": interface, **outcomes})
 
     def _order(
@@ -102,15 +116,15 @@ class Submissions:
             dialogues.ReplyRange(numbers.first, numbers.last, partner.reply_hours * 3600)
             if numbers
             else None,
-            rules,
-            _asks_for_urgency(request),
+            rules=rules,
+            priority=_priority(request),
         )
 
     def _checked(self, draft: Draft, rules: Rulebook) -> Message | Verdict:
         gateway = self._settings.gateway
         try:
             message = draft.build(region=gateway.region, gsm_extension=gateway.gsm_extension)
-            return rules.admit(message)
+            return rules.prepare(message)
         except InvalidMessage as error:
             return intake.refusal(error)
 
@@ -119,7 +133,7 @@ class Submissions:
             verdicts = await self._committer.commit(self._store, order)
         except StoreUnavailable as error:
             log.error("Refused a submission: %s", error, extra={"partner": order.partner})
-            raise Unavailable("The store is unavailable. Nothing was taken; try again.") from None
+            raise NoStore from None
         except CommitUncertain as error:
             log.error("A submission is in doubt: %s", error, extra={"partner": order.partner})
             raise OutcomeUnknown(
@@ -160,14 +174,16 @@ class Submissions:
         return True
 
 
-def _asks_for_urgency(request: Request) -> bool:
-    """A misspelling must not leave a code waiting until morning unnoticed."""
+def _priority(request: Request) -> Priority:
+    """Read the header. A misspelling must not leave a code waiting until morning unnoticed."""
     priority = request.headers.get("pswsoap-priority", "").strip().lower()
     if priority not in ("", "normal", "urgent"):
         raise UnreadableInput("the header Pswsoap-Priority must be urgent or normal")
-    return priority == "urgent"
+    return Priority.URGENT if priority == "urgent" else Priority.NORMAL
 
 
 def _outcomes(verdicts: list[Verdict]) -> list[str]:
-    is_retry = isinstance(verdicts, EarlierAnswer)
-    return ["repeated" if is_retry else each.outcome.value for each in verdicts]
+    if not isinstance(verdicts, EarlierAnswer):
+        return [each.outcome.value for each in verdicts]
+    anew = [verdicts[index].outcome.value for index in verdicts.withdrawn]
+    return anew + ["repeated"] * (len(verdicts) - len(anew))

@@ -4,14 +4,15 @@ import logging
 import math
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 
 from sqlalchemy import Connection
 
+from pswsoap.rules import Rulebooks
 from pswsoap.settings import Policy
+from pswsoap.store import blocking
 from pswsoap.store.database import STORE_ERRORS, Database
-from pswsoap.store.outbox import claims, holds, inference, timers
+from pswsoap.store.outbox import inference, rejection_breaker, timers
 from pswsoap.store.outbox.streaks import Traits
 
 log = logging.getLogger(__name__)
@@ -27,17 +28,20 @@ class Sweeper:
     def __init__(
         self,
         database: Database,
+        rules: Rulebooks,
         policy: Policy,
         alive: Callable[[], Sequence[str]],
         stopping: threading.Event,
     ) -> None:
         self._database = database
+        self._rules = rules
         self._policy = policy
         self._alive = alive
         self._stopping = stopping
         self._epoch = database.now() - time.monotonic()
         self._trust_leases_at = 0.0
-        self._doubts = deque([database.now()])
+        self._rules_changed = threading.Event()
+        self._rules_changed.set()
         self._told: dict[Traits, float] = {}
 
     def sweep(self) -> None:
@@ -48,8 +52,9 @@ class Sweeper:
             raise
 
     def review_holds(self) -> None:
-        self._repeat(holds.need_review, holds.review)
-        holding = {s.shared: s for s in self._database.read(holds.in_force, self._database.now())}
+        self._repeat(rejection_breaker.need_review, rejection_breaker.review)
+        in_force = self._database.read(rejection_breaker.in_force, self._database.now())
+        holding = {streak.shared: streak for streak in in_force}
         if self._told and not holding:
             log.warning("Messages are no longer held")
         self._told = {shared: self._told.get(shared, -math.inf) for shared in holding}
@@ -62,19 +67,25 @@ class Sweeper:
                     extra={"like": streak.likeness},
                 )
 
-    def doubt_rules(self) -> None:
-        """What rules have held until now may have been held under other settings."""
-        self._doubts.append(self._database.now())
+    def note_new_rules(self) -> None:
+        """Have `recheck_rules` run once more: other settings may have blocked messages."""
+        self._rules_changed.set()
 
-    def reconsider_rules(self) -> None:
-        """Once for each doubt. There is one at the start."""
-        if self._doubts:
-            database = self._database
-            for partner in database.read(claims.waiting):
-                while database.write(holds.reconsider, partner, self._doubts[0], database.now()):
-                    if self._stopping.is_set():
-                        return
-            self._doubts.popleft()
+    def recheck_rules(self) -> None:
+        """Unblock the messages that a rule delays, at start-up and after each reload."""
+        if not self._rules_changed.is_set():
+            return
+        self._rules_changed.clear()
+        database = self._database
+        after: int | None = 0
+        try:
+            while after is not None and not self._stopping.is_set():
+                after = database.write(
+                    blocking.unblock_page, blocking.Reason.RULE, after, database.now()
+                )
+        except STORE_ERRORS:
+            self._rules_changed.set()
+            raise
 
     def infer(self) -> None:
         database, policy = self._database, self._policy
@@ -94,7 +105,8 @@ class Sweeper:
         if self._epoch > epoch + _STEP_SECONDS:  # the clock was set forward
             self._spare_leases()
         leases = time.monotonic() >= self._trust_leases_at
-        return timers.sweep(connection, now, self._policy, leases=leases, alive=self._alive())
+        rules, alive = self._rules, self._alive()
+        return timers.sweep(connection, rules, now, self._policy, leases=leases, alive=alive)
 
     def _spare_leases(self) -> None:
         """Leases have run out through no fault of their holders, so all get time to renew."""

@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from pswsoap.endpoints.http import in_event_loop
 from pswsoap.limits import Limits
+from pswsoap.model.priority import Priority
 from pswsoap.service import metrics
 from pswsoap.service.processes.board import Board
 from pswsoap.service.processes.mailbox import Mailbox
@@ -17,7 +18,7 @@ from pswsoap.service.processes.throttle import Throttles
 from pswsoap.service.status import Status
 from pswsoap.service.workers import Crew
 
-Wake = Callable[[Role, str], None]
+Wake = Callable[[Role, str, Priority], None]
 
 _BEAT_SECONDS = 1
 _BUSY_SECONDS = 0.02
@@ -51,9 +52,9 @@ class Team:
         self._status, self._wake = status, wake
         return nullcontext()
 
-    def wake(self, role: Role, partner: str) -> None:
+    def wake(self, role: Role, partner: str, priority: Priority = Priority.NORMAL) -> None:
         """Have whoever has this role look for the partner's work now, and not at the next poll."""
-        self._wake(role, partner)
+        self._wake(role, partner, priority)
 
     def statuses(self) -> list[Status]:
         """Of every process, as they are now. It may block for a second."""
@@ -75,7 +76,7 @@ class ForkedTeam(Team):
         self._inherited = own.board.read().figures
         self._showing = threading.Lock()
         self._show_at = self._sent_at = 0.0
-        self._unsent: dict[tuple[Role, str], None] = {}
+        self._unsent: dict[tuple[Role, str, Priority], None] = {}
 
     def share_of(self, limits: Limits) -> Limits:
         listeners = 1 + sum(Role.LISTENER in post.roles for post in self._others)
@@ -99,16 +100,17 @@ class ForkedTeam(Team):
             crew.join()
             self._show()
 
-    def wake(self, role: Role, partner: str) -> None:
+    def wake(self, role: Role, partner: str, priority: Priority = Priority.NORMAL) -> None:
         if role in self.roles:
-            self._wake(role, partner)
+            self._wake(role, partner, priority)
         elif time.monotonic() < self._sent_at + _BUSY_SECONDS and in_event_loop():
             # The requests that shared a commit resume in one turn of the loop, and share a note.
             if not self._unsent:
                 asyncio.get_running_loop().call_soon(self._send_unsent)
-            self._unsent[role, partner] = None
+            self._unsent[role, partner, priority] = None
         else:
-            self._send(role, partner)  # a lone message does not wait for its answer to be written
+            # A lone message does not wait for its answer to be written.
+            self._send(role, partner, priority)
 
     def statuses(self) -> list[Status]:
         asked_at = time.monotonic()
@@ -126,21 +128,21 @@ class ForkedTeam(Team):
 
     def _send_unsent(self) -> None:
         unsent, self._unsent = self._unsent, {}
-        for role, partner in unsent:
-            self._send(role, partner)
+        for wake in unsent:
+            self._send(*wake)
 
-    def _send(self, role: Role, partner: str) -> None:
+    def _send(self, role: Role, partner: str, priority: Priority) -> None:
         self._sent_at = time.monotonic()
         for post in self._others:
             if role in post.roles:
-                post.mailbox.put(f"{role.name} {partner}")
+                post.mailbox.put(f"{role.name} {priority.name} {partner}")
 
     def _read_mail(self) -> None:
         notes = self._own.mailbox.take(max(0, self._show_at - time.monotonic()))
         for note in notes:
-            role, _, partner = note.partition(" ")
-            if role in Role.__members__:
-                self._wake(Role[role], partner)
+            match note.split(" ", 2):
+                case [role, priority, partner] if role in Role.__members__:
+                    self._wake(Role[role], partner, Priority[priority])
         if _SHOW in notes or time.monotonic() >= self._show_at:
             self._show()
 

@@ -41,6 +41,8 @@ def _needed(name: str, kind: Any = Text) -> Column[Any]:
     return Column(name, kind, nullable=False)
 
 
+_IN_ORDER = "status IN ('queued', 'sending') AND deferred IS NULL"
+
 messages = Table(
     "messages",
     metadata,
@@ -66,12 +68,14 @@ messages = Table(
     Column("gateway_key", Text),  # the same in lower case, as reports are matched
     Column("list_id", _Id),
     Column("list_key", Text),  # a digest of receiver and text, the same in every list
-    Column("urgent", Boolean),
+    Column("priority", Integer, nullable=False, server_default="0"),
     # The real payload, while `payload` has the content blanked. Empty once it is erased.
     Column("secret", Text),
-    Column("line", Text),  # "ordinary" or "quick"; a deferred message stands in no line
-    Column("waits_for", Text),  # while queued: a `Wait`
-    Column("held_by", Text),  # while queued: the trait of the streak that holds it back
+    Column("deferred", Boolean),  # it was submitted for a later time
+    Column("waits_for", Text),  # while it is blocked: the `blocking.Reason`
+    Column("held_by", Text),  # while a rejection breaker blocks it: that breaker's trait
+    Column("resent_at", Double),  # when another copy of it was last admitted
+    Column("withdrawn", Boolean),  # its own partner cancelled it
     Column("left_at", Double),  # when it last became `sending`
     # Attempts that the gateway may have taken under a reference that we never learnt.
     Column("doubts", Integer, nullable=False, server_default="0"),
@@ -85,13 +89,10 @@ messages = Table(
     Index("messages_by_receiver", "receiver", "created_at"),
     Index("messages_by_partner", "partner", "created_at"),
     Index("messages_by_status", "status", "created_at", "id", "partner"),
-    _where_set("messages_to_send", "send_at", "partner", "send_at", "id", "due_at"),
-    _where(
-        "messages_in_line", "status IN ('queued', 'sending')", "receiver", "partner", "line", "id"
-    ),
-    _where(
-        "messages_urgent", "send_at IS NOT NULL AND urgent IS NOT NULL", "partner", "send_at", "id"
-    ),
+    _where_set("messages_to_send", "send_at", "partner", "priority", "send_at", "id", "due_at"),
+    _where("messages_in_order", _IN_ORDER, "receiver", "partner", "priority", "id"),
+    _where_set("messages_blocked", "waits_for", "waits_for", "id"),
+    _where_set("messages_resent", "resent_at", "receiver", "resent_at"),
     _where_set("messages_held", "held_by", "held_by", "id"),
     _where_set("messages_to_check", "check_at"),
     _where_set("messages_by_gateway_key", "gateway_key"),
@@ -106,6 +107,14 @@ reservations = Table(
     Column("token", Text, primary_key=True),  # names the batch
     _needed("message_ids"),  # JSON
     _needed("held_until", Double),
+)
+
+# Whom the gateway may report on for attempts that a restore has left this store unaware of.
+lost_attempts = Table(
+    "lost_attempts",
+    metadata,
+    Column("receiver", Text, primary_key=True),  # "*" for anyone
+    Column("at", Double, primary_key=True),
 )
 
 history = Table(

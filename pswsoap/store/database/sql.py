@@ -23,6 +23,7 @@ from sqlalchemy import (
     func,
     literal_column,
     select,
+    true,
 )
 from sqlalchemy.dialects import postgresql, sqlite
 
@@ -117,19 +118,20 @@ def lock(connection: Connection, name: str, *, shared: bool = False) -> None:
         connection.execute(_LOCK_SHARED if shared else _LOCK, {"key": key})
 
 
-def earliest_by_partner(due: Column[float], *only: ColumnElement[bool]) -> "Select[Any, Any]":
-    """Each partner with work waiting, and when its first is due.
+def earliest_by_partner(
+    due: Column[float], kinds: Sequence[ColumnElement[bool]] = (true(),)
+) -> "Select[*tuple[Any, ...]]":
+    """Select each partner with work waiting, and when its first of each kind is due.
 
     It hops through the index from partner to partner, where GROUP BY would read every entry.
     """
-    partner = due.table.c.partner
-    first = (
-        select(func.min(partner).label("name")).where(due.is_not(None), *only).cte(recursive=True)
-    )
-    following = select(func.min(partner)).where(due.is_not(None), *only, partner > first.c.name)
+    partner, is_waiting = due.table.c.partner, due.is_not(None)
+    first = select(func.min(partner).label("name")).where(is_waiting).cte(recursive=True)
+    following = select(func.min(partner)).where(is_waiting, partner > first.c.name)
     names = first.union_all(select(following.scalar_subquery()).where(first.c.name.is_not(None)))
-    earliest = select(func.min(due)).where(due.is_not(None), *only, partner == names.c.name)
-    return select(names.c.name, earliest.scalar_subquery()).where(names.c.name.is_not(None))
+    earliest = select(func.min(due)).where(is_waiting, partner == names.c.name)
+    times = (earliest.where(kind).scalar_subquery() for kind in kinds)
+    return select(names.c.name, *times).where(names.c.name.is_not(None))
 
 
 def constant(value: str) -> ColumnElement[str]:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 from sqlalchemy import Connection, delete, select, update
 
-from pswsoap.model import Event, Incoming, Message
+from pswsoap.model import Event, Incoming
+from pswsoap.model.priority import Priority
 from pswsoap.model.records import event_from_record
 from pswsoap.settings import Policy
-from pswsoap.store.database.schema import events, messages, unheeded
-from pswsoap.store.database.sql import from_json, lock, new_reference
+from pswsoap.store.database.schema import events, unheeded
+from pswsoap.store.database.sql import from_json, lock
 from pswsoap.store.inbox.arrival import Arrival
 from pswsoap.store.outbox import consent, intake
 
@@ -21,8 +22,11 @@ def heed(connection: Connection, arrival: Arrival, now: float, policy: Policy) -
     stopped = _apply(connection, arrival, now, now, policy)
     for partner, reply in arrival.stop_replies:
         if partner in stopped:
-            return _queue(connection, partner, reply, now)
-    return None
+            past_the_rules = intake.Order(
+                partner, [reply], rules=None, priority=Priority.URGENT, ignores_opt_outs=True
+            )
+            intake.submit(connection, past_the_rules, now)
+            return
 
 
 def has_unheeded(connection: Connection) -> bool:
@@ -81,9 +85,3 @@ def _stamps(event: Event) -> tuple[float | None, float | None]:
         return None, None
     earliest, latest = sorted(event.sent_at.replace(fold=fold).timestamp() for fold in (0, 1))
     return earliest, latest
-
-
-def _queue(connection: Connection, partner: str, reply: Message, now: float) -> None:
-    """Past the sending rules, and ahead of the partner's queue."""
-    row = intake.queued_row(partner, reply, new_reference(), now, urgent=True)
-    connection.execute(messages.insert(), row | {"ignores_opt_outs": True})

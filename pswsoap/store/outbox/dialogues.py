@@ -32,27 +32,28 @@ class ReplyRange:
         return sender.upper() == AUTOMATIC_SENDER or self.covers(sender)
 
 
-def lend(
-    connection: Connection,
-    numbers: ReplyRange,
-    partner: str,
-    message: Message,
-    reference: str,
-    now: float,
+def choose(
+    connection: Connection, numbers: ReplyRange, partner: str, message: Message, now: float
 ) -> str:
-    """Tie a number to this message, and return it."""
+    """Return the number to send a message from, or raise `InvalidMessage`. Nothing is written."""
     lock(connection, f"dialogues {partner}")
     number = message.sender or ""
-    if not numbers.covers(number):
-        number = _longest_unused(connection, numbers, message.to, now)
-    key = {"person": message.to, "sub_number": number}
+    return (
+        number if numbers.covers(number) else _longest_unused(connection, numbers, message.to, now)
+    )
+
+
+def lend(
+    connection: Connection, partner: str, message: Message, reference: str, now: float
+) -> None:
+    """Tie the message's sender, which `choose` gave, to the message."""
+    key = {"person": message.to, "sub_number": message.sender}
     sent_at = max(now, message.deliver_at.timestamp()) if message.deliver_at else now
     connection.execute(delete(dialogues).filter_by(**key))
     connection.execute(
         dialogues.insert(),
         {**key, "partner": partner, "message_reference": reference, "at": sent_at},
     )
-    return number
 
 
 def _longest_unused(connection: Connection, numbers: ReplyRange, person: str, now: float) -> str:

@@ -1,7 +1,8 @@
 """Reports that may belong to a message whose reference was lost with the gateway's answer.
 
 Such a report matches nothing, but it names the receiver. If only this store sends on the account,
-it must belong to one of the attempts to that receiver that are in doubt.
+it must belong to one of the attempts to that receiver that are in doubt. A restore breaks
+that reasoning, since the store forgets attempts: `lost_attempts` names whom they may have gone to.
 """
 
 from typing import Any
@@ -10,11 +11,14 @@ from sqlalchemy import BindParameter, Connection, bindparam, func, select, updat
 
 from pswsoap.model import DeliveryReport
 from pswsoap.settings import Policy
-from pswsoap.store.database.schema import events, messages
+from pswsoap.store.database.schema import events, lost_attempts, messages
 from pswsoap.store.database.sql import constant, storable
 from pswsoap.store.outbox import matching, transitions
 from pswsoap.store.rows import StoredEvent
 from pswsoap.store.statuses import Change, Status
+
+ANYONE = "*"
+"""The receiver of the lost attempts that nothing is known about."""
 
 _AT_A_TIME = 200
 _MOST_SHOWN = 20
@@ -38,9 +42,16 @@ _HAS_RIVAL = (
     .where(_IS_RIVAL | (_other.status == Status.SENDING.value))
     .exists()
 )
+_lost = lost_attempts.c
+_HAS_LOST_RIVAL = (
+    select(_lost.at)
+    .where(_lost.receiver.in_([_m.receiver, constant(ANYONE)]), _lost.at > _LEFT_AT - _WINDOW)
+    .exists()
+)
 _CERTAIN = (
     select(_m.id, _REPORT.label("report"))
-    .where(_m.status == constant(Status.UNKNOWN), _m.doubts == 1, _REFERENCES == 1, ~_HAS_RIVAL)
+    .where(_m.status == constant(Status.UNKNOWN), _m.doubts == 1, _REFERENCES == 1)
+    .where(~_HAS_RIVAL, ~_HAS_LOST_RIVAL)
     .limit(_AT_A_TIME)
 )
 

@@ -1,7 +1,7 @@
 """Taking messages into the outbox."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,16 +10,20 @@ from sqlalchemy import Connection, func, select
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Message, Outcome
 from pswsoap.model.messages import with_options
+from pswsoap.model.priority import Priority
 from pswsoap.model.records import to_record
 from pswsoap.model.results import Verdict
 from pswsoap.model.secrecy import masked
 from pswsoap.rules import Refused, Rulebook
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import new_reference, to_json
-from pswsoap.store.outbox import dialogues, lines
-from pswsoap.store.outbox.entries import Entries
-from pswsoap.store.outbox.retries import Answers, Key
+from pswsoap.store.outbox import dialogues
+from pswsoap.store.outbox.gate import Admission
+from pswsoap.store.outbox.idempotency import Answers, EarlierAnswer, Key
 from pswsoap.store.statuses import Status
+
+_NO_ROOM = Verdict(Outcome.REJECTED, detail="The queue is full; submit this message again later.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,9 +46,11 @@ class Order:
     """A message to queue, or the refusal that it has already met."""
     key: Key | None = None
     reply_range: dialogues.ReplyRange | None = None
-    rules: Rulebook | None = None
-    is_urgent: bool = False
-    """The request asked for that."""
+    rules: Rulebook | None = field(kw_only=True)
+    """None exempts it from them, as the confirmation of a STOP is."""
+    priority: Priority = Priority.NORMAL
+    """What the request asked for. The rules may raise it."""
+    ignores_opt_outs: bool = False
 
     @property
     def size(self) -> int:
@@ -54,9 +60,8 @@ class Order:
     def messages(self) -> list[Message]:
         return [item for item in self.items if isinstance(item, Message)]
 
-    @property
-    def has_urgent(self) -> bool:
-        return self.is_urgent or bool(self.rules and any(map(self.rules.is_urgent, self.messages)))
+    def priority_of(self, message: Message) -> Priority:
+        return self.rules.priority(message, self.priority) if self.rules else self.priority
 
 
 def submit(connection: Connection, order: Order, now: float) -> list[Verdict]:
@@ -65,56 +70,73 @@ def submit(connection: Connection, order: Order, now: float) -> list[Verdict]:
 
 def submit_all(connection: Connection, orders: Sequence[Order], now: float) -> list[list[Verdict]]:
     """Queue the messages of several requests, in order, and return each request's answer."""
-    kept = Answers(connection, ((each.partner, each.key) for each in orders if each.key), now)
-    entries = Entries(connection, [(each.rules, each.messages) for each in orders], now)
-    answers = [_earlier(kept, order) or _answer(order, kept, entries) for order in orders]
-    kept.write()
-    entries.write()
+    intake = _Intake(connection, orders, now)
+    answers = [intake.answer(order) for order in orders]
+    intake.write()
     return answers
 
 
 def earlier_answer(connection: Connection, order: Order, now: float) -> list[Verdict] | None:
-    """For an order that may not be queued, and may yet be a retry."""
-    keys = [(order.partner, order.key)] if order.key else []
-    return _earlier(Answers(connection, keys, now), order)
+    """Return the answer for an order that there is no room for, if it is a retry."""
+    if not order.key:
+        return None
+    kept = Answers(connection, [(order.partner, order.key)], now)
+    earlier = kept.earlier(order.partner, order.key, len(order.items))
+    if isinstance(earlier, EarlierAnswer) and earlier.withdrawn:
+        for index in earlier.withdrawn:
+            earlier[index] = _NO_ROOM
+        return earlier if any(each.reference for each in earlier) else None
+    return earlier
 
 
-def _earlier(kept: Answers, order: Order) -> list[Verdict] | None:
-    return kept.earlier(order.partner, order.key, len(order.items)) if order.key else None
+class _Intake:
+    def __init__(self, connection: Connection, orders: Sequence[Order], now: float) -> None:
+        self._connection = connection
+        self._now = now
+        keys = ((each.partner, each.key) for each in orders if each.key)
+        self._kept = Answers(connection, keys, now)
+        ruled = ((each.rules, each.messages) for each in orders if each.rules)
+        self._admission = Admission(connection, ruled, now)
+        self._rows: list[dict[str, Any]] = []
 
+    def answer(self, order: Order) -> list[Verdict]:
+        verdicts = order.key and self._kept.earlier(order.partner, order.key, len(order.items))
+        if not verdicts:
+            verdicts = [self._take(order, item) for item in order.items]
+        elif isinstance(verdicts, EarlierAnswer) and verdicts.withdrawn:
+            for index in verdicts.withdrawn:
+                verdicts[index] = self._take(order, order.items[index])
+        else:
+            return verdicts
+        if order.key:
+            self._kept.keep(order.partner, order.key, verdicts)
+        return verdicts
 
-def _answer(order: Order, kept: Answers, entries: Entries) -> list[Verdict]:
-    verdicts = [
-        _admit(order, item, entries) if isinstance(item, Message) else item for item in order.items
-    ]
-    if order.key:
-        kept.keep(order.partner, order.key, verdicts)
-    return verdicts
+    def write(self) -> None:
+        self._kept.write()
+        self._admission.save()
+        if self._rows:
+            rowsets.insert(self._connection, messages, self._rows)
 
-
-def _admit(order: Order, message: Message, entries: Entries) -> Verdict:
-    reference, detail = new_reference(), ""
-    try:
-        entries.require_room(order.partner, message)
-        if order.reply_range and order.reply_range.serves(message):
-            number = dialogues.lend(
-                entries.connection,
-                order.reply_range,
-                order.partner,
-                message,
-                reference,
-                entries.now,
-            )
-            message, detail = with_options(message, sender=number), f"OK, from {number}"
-    except InvalidMessage as error:
-        return refusal(error)
-    entries.add(
-        queued_row(
-            order.partner, message, reference, entries.now, order.rules, urgent=order.is_urgent
-        ),
-        message,
-    )
-    return Verdict(Outcome.ACCEPTED, reference, detail)
+    def _take(self, order: Order, item: Message | Verdict) -> Verdict:
+        if isinstance(item, Verdict):
+            return item
+        connection, now, numbers = self._connection, self._now, order.reply_range
+        reference, number = new_reference(), None
+        try:
+            if numbers and numbers.serves(item):
+                number = dialogues.choose(connection, numbers, order.partner, item, now)
+            if order.rules:
+                self._admission.admit(order.rules, item)
+        except InvalidMessage as error:
+            return refusal(error)
+        if number:
+            item = with_options(item, sender=number)
+            dialogues.lend(connection, order.partner, item, reference, now)
+        row = queued_row(order.partner, item, reference, now, order.rules, order.priority_of(item))
+        row["ignores_opt_outs"] = order.ignores_opt_outs or None
+        self._rows.append(row)
+        return Verdict(Outcome.ACCEPTED, reference, f"OK, from {number}" if number else "")
 
 
 def queued_row(
@@ -123,13 +145,11 @@ def queued_row(
     reference: str,
     now: float,
     rules: Rulebook | None = None,
-    *,
-    urgent: bool = False,
+    priority: Priority = Priority.NORMAL,
 ) -> dict[str, Any]:
-    """A deferred message's time to live starts when it falls due."""
+    """Build a message's row. A deferred message's time to live starts when it falls due."""
     due = max(now, message.deliver_at.timestamp()) if message.deliver_at else now
     expires = due + message.ttl * 60 if message.ttl else None
-    urgent = urgent or bool(rules and rules.is_urgent(message))
     payload, is_secret = to_json(to_record(message)), rules and rules.settings.hides_text
     return {
         "reference": reference,
@@ -145,8 +165,8 @@ def queued_row(
         "send_at": due,
         "check_at": expires,
         "expires_at": expires,
-        "urgent": urgent or None,
-        "line": lines.line_of(message, is_deferred=due > now, is_urgent=urgent),
+        "priority": priority.value,
+        "deferred": due > now or None,
     }
 
 

@@ -17,12 +17,12 @@ from sqlalchemy import Connection, Select, bindparam, func, select, update
 from pswsoap.model import Message
 from pswsoap.rules import Refused, Rulebook
 from pswsoap.settings import Policy
-from pswsoap.store import pauses
+from pswsoap.store import blocking, pauses
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import lists, messages
 from pswsoap.store.database.sql import chunks, constant, insert_if_new, lock, new_reference
 from pswsoap.store.outbox import consent, intake, transitions
-from pswsoap.store.outbox.entries import Entries
+from pswsoap.store.outbox.gate import Admission
 from pswsoap.store.statuses import ERASED, Change, Status
 
 FINISHED = "finished"
@@ -200,7 +200,7 @@ def begin(connection: Connection, wanted: Run, now: float, policy: Policy) -> Ru
         return run
     withdraw(connection, wanted.name, now, policy, spare=run.id)
     # Whoever resumes a list has mended something, and need not wait out the backoff.
-    resting = (_m.list_id == run.id, _m.send_at > now, _m.waits_for.is_(None))
+    resting = (_m.list_id == run.id, _m.send_at > now, ~blocking.IS_BLOCKED)
     connection.execute(update(messages).where(*resting).values(send_at=now))
     return run
 
@@ -222,14 +222,14 @@ def give_up(connection: Connection, ids: Sequence[int], now: float, policy: Poli
     cancelled = transitions.apply(connection, Change.CANCEL, queued, now, policy, _WITHDRAWAL)
     in_flight = with_status(connection, ids, Status.SENDING)
     if not in_flight:  # one that comes back to the queue must find its list's pause still there
-        pauses.end_with_lists(connection, ids)
+        pauses.end_with_lists(connection, ids, now)
     return Withdrawal(len(ids), len(cancelled), len(in_flight))
 
 
 def enqueue(
     connection: Connection,
     list_id: int,
-    partner: str,
+    rules: Rulebook,
     entries: Sequence[tuple[str, Message]],
     *,
     most: int,
@@ -237,7 +237,6 @@ def enqueue(
     now: float,
     policy: Policy,
     ignores_opt_outs: bool = False,
-    rules: Rulebook | None = None,
 ) -> Run:
     """Move on by `most` of the list's keys and messages, queueing all but those `spared`."""
     take_lock(connection)
@@ -248,27 +247,25 @@ def enqueue(
     return move_on(
         connection,
         run,
-        partner,
+        rules,
         [(key, each) for key, each in chunk if key not in spared],
         to=run.enqueued + len(chunk),
         now=now,
         policy=policy,
         ignores_opt_outs=ignores_opt_outs,
-        rules=rules,
     )
 
 
 def move_on(
     connection: Connection,
     run: Run,
-    partner: str,
+    rules: Rulebook,
     chunk: Sequence[tuple[str, Message]],
     *,
     to: int,
     now: float,
     policy: Policy,
     ignores_opt_outs: bool,
-    rules: Rulebook | None,
     apart: Collection[int] = (),
 ) -> Run:
     """Queue `chunk`, and set the list's position. `run` must have been read under the lock."""
@@ -277,12 +274,13 @@ def move_on(
     fresh: _Rows = []
     for key, message in chunk:
         if key not in earlier:
-            row = intake.queued_row(partner, message, new_reference(), now, rules)
+            priority = rules.priority(message)
+            row = intake.queued_row(rules.partner, message, new_reference(), now, rules, priority)
             row.update(own, list_key=key)
             fresh.append((row, message))
     if not ignores_opt_outs:
         fresh = _without_opted_out(connection, fresh, now, policy)
-    _queue(Entries(connection, [(rules, [each for _, each in fresh])], now), fresh)
+    _queue(connection, rules, fresh, now)
     connection.execute(update(lists).filter_by(id=run.id).values(enqueued=to))
     return run._replace(enqueued=to)
 
@@ -297,23 +295,20 @@ def _without_opted_out(connection: Connection, fresh: _Rows, now: float, policy:
     return [(row, message) for row, message in fresh if message.to not in people]
 
 
-def _queue(entries: Entries, fresh: _Rows) -> None:
-    """One that a cap has no room for is stored as `rejected`, so that its row has a result."""
-    refused = []
+def _queue(connection: Connection, rules: Rulebook, fresh: _Rows, now: float) -> None:
+    """Queue the rows. One that a rule refuses is stored as `rejected`, so that it has a result."""
+    admission = Admission(connection, [(rules, [message for _, message in fresh])], now)
     for row, message in fresh:
+        row["detail"] = None
         try:
-            entries.require_room(row["partner"], message)
+            admission.admit(rules, message)
         except Refused as error:
-            refused.append(
-                row | _REFUSED | {"detail": str(error), "secret": row["secret"] and ERASED}
-            )
-        else:
-            entries.add(row, message)
-    entries.write()
-    if refused:
-        rowsets.insert(entries.connection, messages, refused)
+            row.update(_REFUSED, detail=str(error), secret=row["secret"] and ERASED)
+    admission.save()
+    if fresh:
+        rowsets.insert(connection, messages, [row for row, _ in fresh])
 
 
-def finish(connection: Connection, list_id: int) -> None:
+def finish(connection: Connection, list_id: int, now: float) -> None:
     connection.execute(update(lists).filter_by(id=list_id, ended=None).values(ended=FINISHED))
-    pauses.end_with_lists(connection, [list_id])
+    pauses.end_with_lists(connection, [list_id], now)

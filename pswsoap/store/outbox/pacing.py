@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, select, update
 
+from pswsoap.model.priority import Priority
 from pswsoap.store.database.schema import paces
 from pswsoap.store.database.sql import insert_if_new
 
@@ -20,6 +21,10 @@ class Pace:
     def burst(self) -> float:
         """The most that the bucket holds."""
         return max(self.rate * _BURST_SECONDS, 1.5)
+
+    def credit(self, priority: Priority) -> float:
+        """How many tokens a priority may borrow. The lower ones wait until that is paid back."""
+        return self.burst * priority / max(Priority)
 
     @property
     def refill_seconds(self) -> float:

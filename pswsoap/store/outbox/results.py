@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select, update
 
-from pswsoap.model import Message, Outcome, Result
+from pswsoap.model import Outcome, Result
 from pswsoap.model.secrecy import without_quotes
+from pswsoap.rules import Rulebooks
 from pswsoap.settings import Policy
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import history, messages
 from pswsoap.store.database.sql import storable, to_json
-from pswsoap.store.outbox import claims, holds, lines, matching, transitions
-from pswsoap.store.outbox.claims import Batch, Item
+from pswsoap.store.outbox import claims, gate, matching, ordering, rejection_breaker, transitions
+from pswsoap.store.outbox.claims import Batch
+from pswsoap.store.outbox.gate import Item
 from pswsoap.store.outbox.streaks import Streak
 from pswsoap.store.statuses import Change, Status
 
@@ -40,6 +42,9 @@ _Pairs = Sequence[tuple[Item, Result]]
 
 class _Owed(NamedTuple):
     id: int
+    reference: str
+    partner: str
+    receiver: str
     status: str
     resends: int
     doubts: int
@@ -68,19 +73,29 @@ def settle(
         if i.id in owed
     ]
     pairs = _heed_streaks(connection, given, batch.reserved_at, now)
-    changed = _change(connection, pairs, owed, now, policy)
+    changed = _change(connection, pairs, owed, batch.rules, now, policy)
     if sum(map(len, changed.values())) < len(pairs):  # some came too late to change anything
         connection.execute(_RELEASE, ours)
     _record_attempts(connection, pairs, now)
     keys = [row["gateway_key"] for row in changed.get(Change.ACCEPT, ()) if row["gateway_key"]]
     matching.match_waiting(connection, keys, now, policy)
     left = [row["id"] for c, rows in changed.items() if c is not Change.RETRY for row in rows]
-    return lines.advance(connection, left)
+    return ordering.advance(connection, left, now)
 
 
-def may_resend(partner: str, message: Message, resends: int, policy: Policy) -> bool:
-    """A second copy of a premium message is a second charge, so only an operator sends one."""
-    return partner in policy.resending and resends < MOST_RESENDS and not message.tariff
+def admit_resends(
+    connection: Connection, ids: Sequence[int], rules: Rulebooks, now: float, policy: Policy
+) -> set[int]:
+    """Return those that are to go again by `resend_unknown`, of messages whose answer is lost.
+
+    A second copy of a premium message is a second charge, so only an operator sends one.
+    """
+    if not (ids and policy.resending):
+        return set()
+    wanted = (_m.partner.concat("").in_(policy.resending), _m.resends < MOST_RESENDS)
+    chosen = connection.scalars(select(_m.id).where(_m.id.in_(ids), *wanted)).all()
+    free = [item.id for item in gate.load(connection, chosen) if not item.message.tariff]
+    return set(free).difference(gate.admit_again(connection, free, rules, now, policy))
 
 
 def _fit_to_keep(item: Item, result: Result) -> Result:
@@ -98,15 +113,15 @@ def _fit_to_keep(item: Item, result: Result) -> Result:
 
 def _heed_streaks(connection: Connection, pairs: _Pairs, left_at: float, now: float) -> _Pairs:
     """Count the answers. A rejection that a hold explains is no verdict on its message."""
-    streaks = holds.streaks(connection)
+    streaks = rejection_breaker.streaks(connection)
     if not streaks and all(result.outcome is not Outcome.REJECTED for _, result in pairs):
         return pairs
     answers = (
-        holds.Answer(item.traits, result.outcome, result.detail)
+        rejection_breaker.Answer(item.traits, result.outcome, result.detail)
         for item, result in pairs
         if result.attempts and result.outcome in (Outcome.ACCEPTED, Outcome.REJECTED)
     )
-    holds.learn(connection, answers, left_at, now)
+    rejection_breaker.learn(connection, answers, left_at, now)
     return [
         (item, dataclasses.replace(result, outcome=Outcome.NOT_SENT))
         if _is_explained(item, result, streaks, now)
@@ -116,27 +131,34 @@ def _heed_streaks(connection: Connection, pairs: _Pairs, left_at: float, now: fl
 
 
 def _is_explained(item: Item, result: Result, streaks: list[Streak], now: float) -> bool:
-    if result.outcome is not Outcome.REJECTED or item.is_quick:
+    if result.outcome is not Outcome.REJECTED or not item.heeds_breaker:
         return False
     traits, reason = item.traits, storable(result.detail)
     return any(each.covers(traits, now) and each.explains(reason) for each in streaks)
 
 
 def _change(
-    connection: Connection, pairs: _Pairs, owed: dict[int, _Owed], now: float, policy: Policy
+    connection: Connection,
+    pairs: _Pairs,
+    owed: dict[int, _Owed],
+    rules: Rulebooks,
+    now: float,
+    policy: Policy,
 ) -> dict[Change, list[dict[str, Any]]]:
     changed: dict[Change, list[dict[str, Any]]] = defaultdict(list)
-    told: dict[Status, list[Item]] = defaultdict(list)
+    told: dict[Status, list[_Owed]] = defaultdict(list)
+    lost = [
+        item.id
+        for item, result in pairs
+        if result.outcome is Outcome.UNKNOWN and owed[item.id].status == Status.SENDING
+    ]
+    resent = admit_resends(connection, lost, rules, now, policy)
     for item, result in pairs:
-        row = owed[item.id]
-        change = _CHANGES[result.outcome]
-        resend = change is Change.LOSE_TRACK and may_resend(
-            item.partner, item.message, row.resends, policy
-        )
-        change = Change.RETRY if resend else change
+        row, resend = owed[item.id], item.id in resent
+        change = Change.RETRY if resend else _CHANGES[result.outcome]
         if row.status in change.sources:
             changed[change].append(_columns(item, row, result, resend, now, policy))
-            told[change.target].append(item)
+            told[change.target].append(row)
     for change, rows in changed.items():
         rowsets.update(connection, _SETTLING[change], rows, now=now)
         transitions.notify(connection, change.target, told[change.target], now, policy)

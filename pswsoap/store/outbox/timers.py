@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, func, select, update
 
-from pswsoap.model.records import message_from_record
+from pswsoap.rules import Rulebooks
 from pswsoap.settings import Policy
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import from_json
 from pswsoap.store.outbox import transitions
-from pswsoap.store.outbox.claims import EXPIRED
-from pswsoap.store.outbox.results import may_resend
+from pswsoap.store.outbox.gate import EXPIRED
+from pswsoap.store.outbox.results import admit_resends
 from pswsoap.store.statuses import ERASED, Change, Status
 
 _SWEEP = 500
@@ -25,6 +24,7 @@ def anything_to_sweep(connection: Connection, now: float) -> bool:
 
 def sweep(
     connection: Connection,
+    rules: Rulebooks,
     now: float,
     policy: Policy,
     *,
@@ -43,26 +43,23 @@ def sweep(
     ids: dict[str, list[int]] = defaultdict(list)
     for row in connection.execute(query.with_for_update(skip_locked=True)):
         ids[row.status].append(row.id)
-    transitions.apply(connection, Change.EXPIRE, ids[Status.QUEUED], now, policy, EXPIRED)
+    transitions.apply(connection, EXPIRED.change, ids[Status.QUEUED], now, policy, EXPIRED.detail)
     transitions.apply(connection, Change.HEAR_NOTHING, ids[Status.ACCEPTED], now, policy)
     if closed := ids[Status.UNKNOWN]:  # their time to live has ended, and they hold a secret
         connection.execute(
             update(messages).where(_m.id.in_(closed)).values(secret=ERASED, check_at=None)
         )
     if lost := ids[Status.SENDING]:
-        _give_up_on(connection, lost, now, policy)
+        _give_up_on(connection, lost, rules, now, policy)
     return sum(map(len, ids.values())) == _SWEEP
 
 
-def _give_up_on(connection: Connection, ids: list[int], now: float, policy: Policy) -> None:
+def _give_up_on(
+    connection: Connection, ids: list[int], rules: Rulebooks, now: float, policy: Policy
+) -> None:
     """The process that claimed these is gone, and nobody knows if it had sent them."""
     detail = "the process that was sending it stopped before the gateway's answer was stored"
-    query = select(_m.id, _m.partner, _m.payload, _m.resends)
-    again = [
-        row.id
-        for row in connection.execute(query.where(_m.id.in_(ids)))
-        if may_resend(row.partner, message_from_record(from_json(row.payload)), row.resends, policy)
-    ]
+    again = sorted(admit_resends(connection, ids, rules, now, policy))
     connection.execute(update(messages).where(_m.id.in_(ids)).values(doubts=_m.doubts + 1))
     if again:
         connection.execute(update(messages).where(_m.id.in_(again)).values(resends=_m.resends + 1))

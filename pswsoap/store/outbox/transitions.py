@@ -9,10 +9,11 @@ from sqlalchemy import Connection, Row, Update, bindparam, case, update
 from pswsoap.model import DeliveryReport
 from pswsoap.model.records import to_record
 from pswsoap.settings import Policy
+from pswsoap.store.blocking import NOT_BLOCKED
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, history, messages
 from pswsoap.store.database.sql import chunks, constant, new_reference, to_json
-from pswsoap.store.outbox import lines
+from pswsoap.store.outbox import ordering
 from pswsoap.store.statuses import ERASED, UNFINISHED, Change, Status, pending
 
 # A partner got 200 from us, so it must hear of these whether or not it asked for reports.
@@ -23,8 +24,9 @@ _NOTICES = {
     Status.SUPPRESSED: "BARRED",
     Status.CANCELLED: "DELETED",
 }
-_IN_LINE = {Status.QUEUED, Status.SENDING}
+_IN_ORDER = {Status.QUEUED, Status.SENDING}
 _IDENTITY = (messages.c.id, messages.c.reference, messages.c.partner, messages.c.receiver)
+_PLACE = (messages.c.priority, messages.c.deferred)
 
 
 @cache
@@ -38,7 +40,7 @@ def guarded(change: Change) -> Update:
         update(messages)
         .where(is_source)
         .values(status=change.target.value, updated_at=bindparam("now"), send_at=due)
-        .values(waits_for=None, held_by=None, **_by_status(change.target))
+        .values(**NOT_BLOCKED, **_by_status(change.target))
     )
 
 
@@ -60,7 +62,7 @@ def apply(
     detail: str | None = None,
 ) -> list[Row[Any]]:
     """Change those of the messages that allow it, note that in their history, tell the partners."""
-    statement = guarded(change).values(detail=detail).returning(*_IDENTITY, messages.c.line)
+    statement = guarded(change).values(detail=detail).returning(*_IDENTITY, *_PLACE)
     changed = [
         row
         for chunk in chunks(ids)
@@ -72,16 +74,19 @@ def apply(
         entry = {"at": now, "what": change.target.value, "detail": detail}
         rowsets.insert(connection, history, [{"message_id": row.id, **entry} for row in changed])
         notify(connection, change.target, changed, now, policy)
-        if _IN_LINE.intersection(change.sources) and change.target not in _IN_LINE:
-            one_a_line = {(row.partner, row.receiver, row.line): row.id for row in changed}
-            lines.advance(connection, list(one_a_line.values()))
+        if _IN_ORDER.intersection(change.sources) and change.target not in _IN_ORDER:
+            one_each = {(r.partner, r.receiver, r.priority, r.deferred): r.id for r in changed}
+            ordering.advance(connection, list(one_each.values()), now)
     return changed
 
 
 def notify(
     connection: Connection, status: Status, rows: Sequence[Any], now: float, policy: Policy
 ) -> None:
-    """Queue a report for each message whose partner will get none from the gateway."""
+    """Queue a report for each message whose partner will get none from the gateway.
+
+    For a partner that is gone from the settings it is only kept, to be forwarded after a move.
+    """
     state = _NOTICES.get(status)
     notices = [
         {
@@ -97,10 +102,10 @@ def notify(
             "received_at": now,
             "message_reference": row.reference,
             "partner": row.partner,
-            **pending(now),
+            **pending(now if row.partner in policy.forwarded else None),
         }
         for row in rows
-        if state and row.partner in policy.forwarded
+        if state and (row.partner in policy.forwarded or row.partner not in policy.known)
     ]
     if notices:
         rowsets.insert(connection, events, notices)

@@ -56,6 +56,13 @@ def still_open(connection: Connection) -> list[Upload]:
     return [Upload(*row) for row in connection.execute(_OPEN)]
 
 
+def unfinished(connection: Connection) -> list[Upload]:
+    """Return those whose lists have rows left to queue."""
+    runs = schema.lists.c
+    running = select(runs.id).where(runs.ended.is_(None), runs.enqueued < runs.total)
+    return [Upload(*row) for row in connection.execute(_OPEN.where(_u.list_id.in_(running)))]
+
+
 def waiting_keys(connection: Connection, but_for: Collection[int]) -> set[str]:
     """Of the messages that have yet to be queued, in all lists but these."""
     running = [run.id for run in lists.runs(connection, ended=None) if run.id not in but_for]
@@ -142,6 +149,8 @@ def feed(
 ) -> None:
     """Queue as many of the next rows as there is room for."""
     lists.take_lock(connection)
+    if find(connection, id=upload.id, partner=rules.partner) is None:  # it has just been moved
+        return
     (run,) = lists.runs(connection, id=upload.list_id)
     end = min(run.total, run.enqueued + room(connection, upload, window))
     if run.ended or end <= run.enqueued:
@@ -155,13 +164,12 @@ def feed(
     lists.move_on(
         connection,
         run,
-        upload.partner,
+        rules,
         entries,
         to=end,
         now=now,
         policy=policy,
         ignores_opt_outs=upload.ignores_opt_outs,
-        rules=rules,
         apart=set(connection.scalars(in_spite_of_it)),
     )
     _erase(connection, upload, is_next)
@@ -175,7 +183,7 @@ def close(connection: Connection, upload: Upload, run: Run, now: float, policy: 
     """
     if run.ended == lists.WITHDRAWN and lists.give_up(connection, [run.id], now, policy).in_flight:
         return
-    lists.finish(connection, run.id)
+    lists.finish(connection, run.id, now)
     _erase(connection, upload, _r.payload.is_not(None))
     connection.execute(update(uploads).filter_by(id=upload.id).values(closed_at=now))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, select, update
 
 from pswsoap.settings import Policy
 from pswsoap.store import audit
@@ -36,4 +36,6 @@ def withdraw(
     ids = sorted(set(filter(None, own_ids(connection, partner, references))))
     actor = f"partner {partner}"
     rows = transitions.apply(connection, Change.WITHDRAW, ids, now, policy, f"cancel by {actor}")
+    for chunk in chunks([row.id for row in rows]):
+        connection.execute(update(messages).where(_m.id.in_(chunk)).values(withdrawn=True))
     audit.record_action(connection, actor, "cancel", [row.reference for row in rows], now)

@@ -10,6 +10,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, case, delete, select, update
 
 from pswsoap.settings import Policy
+from pswsoap.store import blocking
 from pswsoap.store.database.schema import (
     events,
     messages,
@@ -70,15 +71,17 @@ def _move_messages(
     """Those stamped from `since` until now may have come after the step, and are left alone."""
     is_old = ~_m.created_at.between(since, now)
     is_queued, is_sending = _m.send_at.is_not(None), _m.status == Status.SENDING.value
-    in_line = _m.line.is_not(None)  # a deferred message keeps its time of day
     due = _at_most(_m.due_at - step, now)
     for which in (is_queued, is_sending):
-        moved = update(messages).where(which, is_old, in_line)
+        # A deferred message keeps its time of day.
+        moved = update(messages).where(which, is_old, _m.deferred.is_(None))
         connection.execute(moved.values(due_at=due, expires_at=_m.expires_at - step))
     later = case((_m.attempts == 0, _m.due_at), else_=_at_least(_m.send_at - step, _m.due_at))
-    send_at = case((_m.waits_for.is_(None), later), else_=_m.send_at - step)
+    send_at = case((blocking.IS_BLOCKED, _m.send_at), else_=later)
     queued = update(messages).where(is_queued, is_old)
     connection.execute(queued.values(send_at=send_at, check_at=_m.expires_at))
+    for reason in (blocking.Reason.RULE, blocking.Reason.TRIAL):  # which end at a time
+        blocking.unblock(connection, blocking.blocked_by(reason), now)
     latest = now + policy.lease_seconds
     connection.execute(
         update(messages).where(is_sending).values(check_at=_at_most(_m.check_at, latest))

@@ -14,6 +14,7 @@ from pswsoap.store.database.schema import (
     events,
     history,
     idempotency,
+    lost_attempts,
     messages,
     opt_ins,
     opt_outs,
@@ -23,6 +24,7 @@ from pswsoap.store.database.schema import (
 )
 from pswsoap.store.database.sql import chunks, digest, insert_or_replace
 from pswsoap.store.outbox import uploads
+from pswsoap.store.outbox.inference import ANYONE
 from pswsoap.store.statuses import UNFINISHED, Status
 from pswsoap.store.upkeep import counting
 from pswsoap.store.views.metering import Meter
@@ -66,6 +68,8 @@ def purge(connection: Connection, before: float, meter: Meter = _BY_DEFAULTS) ->
         schema.refusals.c.at,
     ):
         connection.execute(delete(column.table).where(column < before))
+    lost = lost_attempts.c
+    connection.execute(delete(lost_attempts).where(lost.at < before, lost.receiver != ANYONE))
     # While a person has any opt-out, an opt-in may be what exempts one partner from it.
     is_out = select(opt_outs.c.at).filter_by(number_digest=opt_ins.c.number_digest).exists()
     connection.execute(delete(opt_ins).where(opt_ins.c.at < before, ~is_out))
@@ -93,6 +97,7 @@ def erase_person(connection: Connection, number: str, meter: Meter) -> Erased:
     for chunk in chunks([row.reference for row in rows]):
         erased += _delete_events(connection, events.c.message_reference.in_(chunk))
     connection.execute(delete(dialogues).filter_by(person=number))
+    connection.execute(delete(lost_attempts).filter_by(receiver=number))
     refusals.forget(connection, number)
     connection.execute(delete(opt_ins).filter_by(number_digest=digest(number)))
     connection.execute(update(opt_outs).filter_by(number_digest=digest(number)).values(number=None))

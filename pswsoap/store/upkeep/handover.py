@@ -5,17 +5,20 @@ after an interruption.
 """
 
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Table, case, literal, select, tuple_, update
 
 from pswsoap.errors import SettingsError
 from pswsoap.model import DeliveryReport
-from pswsoap.settings import Policy
-from pswsoap.store import audit
-from pswsoap.store.database import Database
+from pswsoap.model.priority import Priority
+from pswsoap.rules import Refusal, Refused, Rulebook, Rulebooks
+from pswsoap.settings import Policy, Settings
+from pswsoap.store import audit, blocking, pauses
+from pswsoap.store.database import Database, schema
 from pswsoap.store.database.schema import (
     dialogues,
     events,
@@ -24,56 +27,70 @@ from pswsoap.store.database.schema import (
     opt_ins,
     opt_outs,
 )
-from pswsoap.store.database.sql import insert_if_new
-from pswsoap.store.outbox import consent, holds, transitions
+from pswsoap.store.database.sql import chunks, insert_if_new
+from pswsoap.store.outbox import consent, gate, lists, ordering, transitions, uploads
+from pswsoap.store.outbox.gate import Item
+from pswsoap.store.pauses import Flow, Pause
 from pswsoap.store.statuses import SENT, UNFINISHED, Change, Status, pending
 from pswsoap.store.views import metering, overview, strays
+
+T = TypeVar("T")
 
 CHUNK = 500
 
 _m, _e = messages.c, events.c
+_ON_THEIR_WAY = (Status.QUEUED, Status.SENDING)
 # The others may yet be reported on, or resent, which must then obey the partner's opt-outs.
 _MOVABLE = {*UNFINISHED, Status.ACCEPTED, Status.NO_REPORT, Status.REJECTED}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tally:
-    events: int
+    events: int = 0
     messages: int = 0
     opt_outs: int = 0
     reply_numbers: int = 0
     idempotency_keys: int = 0
+    pauses: list[Pause] = field(default_factory=list)
+    """Those that have moved with the work."""
+    refused: list[Refusal] = field(default_factory=list)
+    """Why messages were left under the old name: one for each."""
 
 
 class Handover:
     """What an operator can do with the work under the name `old`."""
 
-    def __init__(
-        self, database: Database, old: str, known: Collection[str], policy: Policy, actor: str
-    ) -> None:
-        self._database, self._old, self._known = database, old, known
-        self._policy, self._actor = policy, actor
+    def __init__(self, database: Database, old: str, settings: Settings, actor: str) -> None:
+        self._database, self._old, self._known = database, old, settings.partners
+        self._rules, self._policy, self._actor = Rulebooks(settings), settings.policy, actor
         self._began = self._database.now()
-        if old in policy.forwarded:
+        if old in self._policy.forwarded:
             raise SettingsError(f"the partner {old} is in the settings, and its work goes on")
-        if old not in known and old not in database.read(strays.names):
+        if old not in self._known and old not in database.read(strays.names):
             raise SettingsError(f"the store has nothing under the name {old}")
 
     def move(self, new: str) -> Tally:
+        """Give the work to another partner. Its pauses go first, so that none of it slips out."""
         self._check_heir(new)
-        if self._old in self._known:
-            tally = Tally(self._update_events(partner=new))
-        else:
-            tally = self._move_all(new)
+        old, database = self._old, self._database
+        flows = [Flow.FORWARDING] if old in self._known else list(Flow)
+        moved = database.write(pauses.copy, old, new, flows)
+        tally = Tally() if old in self._known else self._move_all(new)
+        tally.events += self._update_events(partner=new)
+        tally.pauses = moved
+        if not tally.refused:
+            database.write(pauses.finish_move, old, new, flows)
+        if old not in self._known:
             self._record(strays.TAKE_OVER, new)
-        self._record(f"move to {new}", self._old)
+        self._record(f"move to {new}", old)
         return tally
 
     def close(self) -> Tally:
-        """Cancel its messages, and stop forwarding its events. Nothing is deleted."""
+        """Cancel its messages and lists, and stop forwarding its events. Nothing is deleted."""
         cancelled = 0
         if self._old not in self._known:
-            cancelled = self._each(self._messages(Change.CANCEL.sources), self._cancel)
+            cancelled = self._write(self._give_up_lists)
+            cancelled += self._each(self._messages(Change.CANCEL.sources), self._cancel)
         tally = Tally(self._update_events(dead_at=None, **pending(None)), cancelled)
         self._record("close", self._old)
         return tally
@@ -98,8 +115,64 @@ class Handover:
         ties = self._each(self._ties(), _retie, self._old, new)
         unheard = self._missed() if new in self._policy.forwarded else iter(())
         missed = self._each(unheard, _forward, new, self._database.now(), self._policy)
-        moved = self._each(self._messages(_MOVABLE), _reassign, new)
-        return Tally(self._update_events(partner=new) + missed, moved, stopped, ties, keys)
+        moved, refused = self._move_messages(new)
+        self._write(_move_lists, self._old, new)
+        return Tally(missed, moved, stopped, ties, keys, refused=refused)
+
+    def _move_messages(self, new: str) -> tuple[int, list[Refusal]]:
+        """Move those that are on their way last, and in the order that they were submitted."""
+        on_their_way = self._database.read(_on_their_way, self._old)
+        others = self._messages(_MOVABLE.difference(_ON_THEIR_WAY))
+        moved, refusals = 0, []
+        waiting: dict[tuple[str, Priority], Refusal] = {}
+        for ids in filter(None, chain(others, chunks(on_their_way, CHUNK))):
+            count, refused = self._write(self._reassign, ids, self._rules[new], waiting)
+            moved += count
+            refusals += [refusal for _, refusal in refused]
+            waiting |= {_place(item): refusal for item, refusal in refused if not item.deferred}
+        return moved, refusals
+
+    def _reassign(
+        self,
+        connection: Connection,
+        ids: Sequence[int],
+        rules: Rulebook,
+        waiting: Mapping[tuple[str, Priority], Refusal],
+    ) -> tuple[int, list[tuple[Item, Refusal]]]:
+        """Move some messages. Return how many, and those that stay.
+
+        One that is on its way is judged as if the new partner had submitted it at the time.
+        If it stays, so do those behind it, which would else overtake it.
+        """
+        now, waiting = self._database.now(), dict(waiting)
+        theirs = select(_m.id, _m.status).where(_m.id.in_(ids), _m.partner.concat("") == self._old)
+        statuses = {row.id: row.status for row in connection.execute(theirs.with_for_update())}
+        items = gate.load(connection, [i for i, is_ in statuses.items() if is_ in _ON_THEIR_WAY])
+        admission = gate.Admission(connection, [(rules, [each.message for each in items])], now)
+        refused = []
+        for item in items:
+            try:
+                if not item.deferred and (earlier := waiting.get(_place(item))):
+                    raise Refused(earlier)
+                if not item.ignores_opt_outs or item.list_id:  # else it confirms a STOP
+                    admission.admit(rules, item.message, as_of=item.created_at)
+            except Refused as error:
+                refused.append((item, error.refusal))
+                waiting |= {} if item.deferred else {_place(item): error.refusal}
+                del statuses[item.id]
+        admission.save()
+        # A block may be for a cause under the old name, so each message is judged anew.
+        blocking.unblock(connection, _m.id.in_(list(statuses)), now)
+        ordering.advance(connection, [item.id for item in items], now)
+        # What has left stays on the old name's bill. What may leave again is billed to its sender.
+        payer = case((_m.status.in_([each.value for each in SENT]), metering.PAYER))
+        moved = update(messages).where(_m.id.in_(list(statuses)))
+        return _execute(connection, moved.values(partner=rules.partner, billed_to=payer)), refused
+
+    def _give_up_lists(self, connection: Connection) -> int:
+        theirs = (each for each in uploads.unfinished(connection) if each.partner == self._old)
+        ids = [each.list_id for each in theirs if each.list_id]
+        return lists.give_up(connection, ids, self._database.now(), self._policy).cancelled
 
     def _update_events(self, **values: Any) -> int:
         total = 0
@@ -149,12 +222,12 @@ class Handover:
     def _each(self, chunks: Iterator[Sequence[Any]], work: Callable[..., int], *more: Any) -> int:
         return sum(self._write(work, chunk, *more) for chunk in chunks if chunk)
 
-    def _write(self, work: Callable[..., int], *arguments: Any) -> int:
+    def _write(self, work: Callable[..., T], *arguments: Any) -> T:
         """Rest for as long as it took, since SQLite does not let waiting writers take turns."""
         began = time.monotonic()
-        count = self._database.write(work, *arguments)
+        result = self._database.write(work, *arguments)
         time.sleep(time.monotonic() - began)
-        return count
+        return result
 
     def _record(self, action: str, partner: str) -> None:
         targets = [strays.target(partner)]
@@ -184,16 +257,24 @@ def _forward(
     connection: Connection, ids: Sequence[int], new: str, now: float, policy: Policy
 ) -> int:
     """Of these events, queue the replies, and the reports that are wanted."""
-    wanted = _m.receipt | (_e.kind != DeliveryReport.kind) | (new in policy.always_reported)
+    is_owed = (_e.kind != DeliveryReport.kind) | (_e.source == "relay")
+    wanted = _m.receipt | is_owed | (new in policy.always_reported)
     answers = select(_m.id).where(_m.reference == _e.message_reference, wanted).exists()
     missed = update(events).where(_e.id.in_(ids), _e.forwarding.is_(None), answers)
     return _execute(connection, missed.values(partner=new, **pending(now)))
 
 
-def _reassign(connection: Connection, ids: Sequence[int], new: str) -> int:
-    """A hold or a line may be under the old name, so each parked message is judged anew."""
-    holds.unpark(connection, _m.id.in_(ids), _m.waits_for.is_not(None))
-    # What has left stays on the old name's bill. What may leave again is billed to who sends it.
-    payer = case((_m.status.in_([each.value for each in SENT]), metering.PAYER))
-    moved = update(messages).where(_m.id.in_(ids)).values(partner=new, billed_to=payer)
-    return _execute(connection, moved)
+def _on_their_way(connection: Connection, partner: str) -> list[int]:
+    # Adding '' keeps the planner off the index on partner, so that it takes the one on status.
+    theirs = select(_m.id).where(_m.status.in_(_ON_THEIR_WAY), _m.partner.concat("") == partner)
+    return sorted(connection.scalars(theirs))
+
+
+def _place(item: Item) -> tuple[str, Priority]:
+    return item.receiver, item.priority
+
+
+def _move_lists(connection: Connection, old: str, new: str) -> int:
+    lists.take_lock(connection)
+    still_open = update(schema.uploads).filter_by(partner=old, closed_at=None)
+    return _execute(connection, still_open.values(partner=new))

@@ -10,20 +10,21 @@ Invariants:
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 from sqlalchemy import Connection, Table, func, select, update
 
-from pswsoap.settings import Policy
+from pswsoap.rules import Refusal, Rulebooks
+from pswsoap.settings import Settings
 from pswsoap.store import audit
 from pswsoap.store.database import Database
-from pswsoap.store.database.schema import events, lists, messages
+from pswsoap.store.database.schema import events, history, lists, messages
 from pswsoap.store.database.sql import chunks
 from pswsoap.store.inbox import replaying
 from pswsoap.store.outbox import intervention
 from pswsoap.store.outbox.lists import WITHDRAWN
-from pswsoap.store.statuses import ERASED, Change, Forwarding, Status
+from pswsoap.store.statuses import ERASED, Forwarding, Status
 from pswsoap.store.upkeep.selection import Conditions, Found, Selection, find_events, find_messages
 
 _AT_A_TIME = 1000
@@ -54,7 +55,9 @@ class Mending(ABC):
     database: Database
     selection: Selection
     actor: str
-    policy: Policy
+    settings: Settings
+    refused: dict[int, Refusal] = field(default_factory=dict, init=False)
+    """What the gate has kept `act` from changing, by id."""
 
     @property
     def warning(self) -> str | None:
@@ -65,8 +68,9 @@ class Mending(ABC):
         return replace(self, selection=replace(self.selection, status=status))
 
     def count(self) -> tuple[Found, float]:
-        """What matches now, and the time to give to `act`."""
-        return self.database.read(self._find), self.database.now()
+        """Return what matches now, and the mark of this moment to give to `act`."""
+        counted_at = self.database.read(self._mark)
+        return self.database.read(self._find), counted_at
 
     def act(
         self, ids: Sequence[int], counted_at: float, running_lists: Collection[int] = ()
@@ -85,6 +89,9 @@ class Mending(ABC):
 
     def _find(self, connection: Connection) -> Found:
         return find_messages(connection, *self._matching())
+
+    def _mark(self, connection: Connection) -> float:
+        return self.database.now()
 
     def _matching(self) -> Conditions:
         return self.selection.of_messages()
@@ -133,8 +140,7 @@ class Cancelling(Mending):
         connection.execute(running.values(ended=WITHDRAWN))
 
     def _change(self, connection: Connection, ids: list[int], now: float) -> list[int]:
-        rows = intervention.apply(connection, Change.CANCEL, ids, self.actor, now, self.policy)
-        return [row.id for row in rows]
+        return intervention.cancel_ids(connection, ids, self.actor, now, self.settings.policy)
 
 
 class Resending(Mending):
@@ -150,12 +156,19 @@ class Resending(Mending):
         yield from super()._matching()
         yield messages.c.secret.is_distinct_from(ERASED)
 
+    def _mark(self, connection: Connection) -> float:
+        """Return the latest step in any history. Unlike a time, it cannot be set back."""
+        return connection.scalar(select(func.max(history.c.id))) or 0
+
     def _unchanged(self, counted_at: float) -> Conditions:
-        yield messages.c.updated_at <= counted_at
+        latest = select(func.max(history.c.id)).where(history.c.message_id == messages.c.id)
+        yield func.coalesce(latest.scalar_subquery(), 0) <= counted_at
 
     def _change(self, connection: Connection, ids: list[int], now: float) -> list[int]:
-        rows = intervention.apply(connection, Change.RESEND, ids, self.actor, now, self.policy)
-        return [row.id for row in rows]
+        rules, policy = Rulebooks(self.settings), self.settings.policy
+        done, refused = intervention.resend_ids(connection, ids, self.actor, rules, now, policy)
+        self.refused |= refused
+        return done
 
 
 class Replaying(Mending):

@@ -6,11 +6,11 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
+from pswsoap.store.blocking import Reason, blocked_by
 from pswsoap.store.database.schema import lists, messages, upload_rows
 from pswsoap.store.outbox import uploads
 from pswsoap.store.outbox.lists import Run
 from pswsoap.store.outbox.uploads import Upload
-from pswsoap.store.statuses import Wait
 
 _m, _r = messages.c, upload_rows.c
 _RUNS = select(*(lists.c[name] for name in Run._fields)).order_by(lists.c.id.desc())
@@ -42,7 +42,7 @@ def statuses(connection: Connection, list_id: int) -> Counter[str]:
 
 def why_held(connection: Connection, list_id: int) -> str | None:
     """Of the first message that a rule or a hold keeps in the queue."""
-    is_held = _m.waits_for.in_([Wait.RULE.value, Wait.HOLD.value])
+    is_held = blocked_by(Reason.RULE) | blocked_by(Reason.BREAKER)
     query = select(_m.detail).filter_by(list_id=list_id).where(is_held)
     reason: str | None = connection.scalar(query.order_by(_m.id).limit(1))
     return reason

@@ -12,7 +12,7 @@ from sqlalchemy import (
 )
 
 from pswsoap.store.database.schema import events, messages, unreadable
-from pswsoap.store.outbox import holds
+from pswsoap.store.outbox import rejection_breaker
 from pswsoap.store.outbox.streaks import Streak
 from pswsoap.store.statuses import Status
 
@@ -85,16 +85,15 @@ def _queued(connection: Connection, now: float) -> dict[str, Backlog]:
 
 
 def holds_in_force(connection: Connection, now: float) -> list[Hold]:
-    held = select(func.count()).where(_m.held_by.is_not(None))
     alike: dict[str, list[Streak]] = {}
-    for streak in holds.in_force(connection, now):
+    for streak in rejection_breaker.in_force(connection, now):
         alike.setdefault(streak.likeness, []).append(streak)
     return [
         Hold(
             like,
             streaks[0].reason,
             streaks[0].since,
-            connection.scalar(held.where(_m.held_by.in_([each.trait for each in streaks]))) or 0,
+            rejection_breaker.count_blocked(connection, [each.trait for each in streaks]),
         )
         for like, streaks in alike.items()
     ]

@@ -11,8 +11,10 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, func, select
 
+from pswsoap.settings import LIST_PARTNER
 from pswsoap.store.database.schema import actions, dialogues, events, messages, opt_outs
 from pswsoap.store.database.sql import distinct
+from pswsoap.store.outbox import uploads
 from pswsoap.store.outbox.consent import EVERY_PARTNER
 from pswsoap.store.statuses import Status
 
@@ -38,12 +40,15 @@ class Stray:
     opt_outs: int = 0
     awaits_answers: bool = False
     """Reports or replies may still come for its latest messages."""
+    lists: int = 0
+    """Those from the console that have rows left to queue."""
 
     @property
     def summary(self) -> str:
         counts = {
             "undelivered event": self.events,
             "unfinished message": self.messages,
+            "unfinished list": self.lists,
             "opt-out": self.opt_outs,
         }
         left = [f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
@@ -69,11 +74,12 @@ def find(connection: Connection, known: Collection[str], forwarded: Collection[s
 
 
 def names(connection: Connection) -> set[str]:
-    """All that have messages, opt-outs or undelivered events."""
+    """All that have messages, unfinished lists, opt-outs or undelivered events."""
     return {
         *distinct(connection, _e.partner, _IS_PENDING),
         *distinct(connection, _e.partner, _IS_DEAD),
         *distinct(connection, _m.partner),
+        *(each.partner for each in uploads.unfinished(connection)),
         *distinct(connection, opt_outs.c.partner, _IS_ONE_PARTNERS),
     }
 
@@ -98,31 +104,21 @@ def _stray(connection: Connection, name: str, in_settings: bool) -> Stray | None
         return Stray(name, True, waiting) if waiting else None
     since = _dealt_with_at(connection, name)
     stopped = _count(connection, opt_outs.c.partner == name, opt_outs.c.at > since, WAS_OBEYED)
-    if not (waiting or stopped or _has_submitted(connection, name)):
+    if name == LIST_PARTNER and not (waiting or stopped):  # its messages need no section
         return None
     unfinished = _count(connection, _m.partner == name, _m.send_at.is_not(None))
     # Adding '' keeps the planner off the index on partner, so that it takes the one on status.
     unfinished += _count(connection, _m.partner.concat("") == name, _IN_DOUBT)
     awaits = _awaits_answers(connection, name, since)
-    stray = Stray(name, False, waiting, unfinished, stopped, awaits)
-    return stray if waiting or unfinished or stopped or awaits else None
+    lists = sum(each.partner == name for each in uploads.unfinished(connection))
+    stray = Stray(name, False, waiting, unfinished, stopped, awaits, lists)
+    return stray if waiting or unfinished or stopped or awaits or lists else None
 
 
 def _dealt_with_at(connection: Connection, name: str) -> float:
     """Opt-outs outlast a move, and awaited answers a closing, but are not named again."""
     last = last_action(connection, name)
     return last.at if last and last.action != TAKE_OVER else 0
-
-
-def _has_submitted(connection: Connection, name: str) -> bool:
-    """Lists may be sent under any name, so only other messages show that it was a partner."""
-    theirs = select(_m.list_id).where(_m.partner == name).limit(_SAMPLE)
-    samples = (
-        theirs.order_by(_m.created_at),
-        theirs.order_by(_m.created_at.desc()),
-        theirs.where(_m.send_at.is_not(None)).order_by(_m.send_at.desc()),
-    )
-    return any(None in connection.scalars(sample).all() for sample in samples)
 
 
 def _awaits_answers(connection: Connection, name: str, since: float) -> bool:

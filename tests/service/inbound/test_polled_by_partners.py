@@ -233,7 +233,7 @@ def test_a_partner_that_polls_can_take_over_from_another(polled, start):
     relay = start(erp={"deliver": None}, crm={"deliver": {"protocol": "poll"}})
     service = relay.service
     settings = service.settings
-    Handover(service.database, "erp", settings.partners, settings.policy, "test").move("crm")
+    Handover(service.database, "erp", settings, "test").move("crm")
     assert Poller(relay, "crm").fetch()["text"] == "Hei"
 
 

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from pswsoap.rules import Rulebooks
 from pswsoap.service.outbound.sweeper import Sweeper
 from pswsoap.store import outbox, views
 from pswsoap.store.database import CommitUncertain, Database
@@ -95,7 +96,8 @@ def test_an_unknown_outcome_is_sent_once_and_parked_for_an_operator(relay, simul
     assert reports(erp, 1) == [(ours, "UNKNOWN")]
     relay.reaches(relay.send("2"), "delivered")
     assert texts(simulator) == ["1", "2"]
-    act(relay, outbox.resend, ours)
+    settings = relay.service.settings
+    relay.write(outbox.resend, [ours], "kari", Rulebooks(settings), time.time(), settings.policy)
     relay.reaches(ours, "delivered")
     assert texts(simulator) == ["1", "2", "1"]
 
@@ -223,11 +225,11 @@ def test_a_clock_that_is_set_forward_ends_no_lease_at_once(tmp_path, time_machin
         store = Store(database)
         store.now = time.time()
         ours, _ = store.queue(), store.claim()
-        sweeper = Sweeper(database, store.policy, list, threading.Event())
+        sweeper = Sweeper(database, store.rules, store.policy, list, threading.Event())
         time_machine.shift(3600)
         sweeper.sweep()
         assert store.status(ours) == "sending"
-        Sweeper(database, store.policy, list, threading.Event()).sweep()
+        Sweeper(database, store.rules, store.policy, list, threading.Event()).sweep()
         assert store.status(ours) == "unknown"
 
 

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from pswsoap.model.priority import Priority
 from pswsoap.service import metrics
 from pswsoap.service.health import Health
 from pswsoap.service.processes import roles
@@ -32,7 +33,7 @@ def member(posts, index):
 
 def test_a_lone_wake_crosses_at_once_and_those_that_follow_are_gathered(posts, mocker):
     async def commit():
-        listener.wake(Role.DISPATCHER, "crm")
+        listener.wake(Role.DISPATCHER, "crm", Priority.URGENT)
         assert put.call_count == 1
         for partner in ("blåbær", "blåbær", "erp"):
             listener.wake(Role.FORWARDER, partner)
@@ -45,9 +46,9 @@ def test_a_lone_wake_crosses_at_once_and_those_that_follow_are_gathered(posts, m
         asyncio.run(commit())
         assert put.call_count == 3
         assert [woken.get(timeout=PATIENCE) for _ in range(3)] == [
-            (Role.DISPATCHER, "crm"),
-            (Role.FORWARDER, "blåbær"),
-            (Role.FORWARDER, "erp"),
+            (Role.DISPATCHER, "crm", Priority.URGENT),
+            (Role.FORWARDER, "blåbær", Priority.NORMAL),
+            (Role.FORWARDER, "erp", Priority.NORMAL),
         ]
 
 

@@ -4,10 +4,22 @@ from datetime import UTC, datetime
 import pytest
 
 from pswsoap.model import Outcome, Result
+from pswsoap.rules import Rulebooks
 from pswsoap.store.database import Database, schema
 from pswsoap.store.outbox import claims, timers
 from pswsoap.store.outbox.pacing import Pace
-from tests.store.rig import ANNA, BO, START, Store, at_once, crowd, result, sms, texts
+from tests.store.rig import (
+    ANNA,
+    BO,
+    START,
+    Store,
+    at_once,
+    crowd,
+    result,
+    settings_with,
+    sms,
+    texts,
+)
 
 LEASE = 10
 
@@ -25,7 +37,7 @@ def test_a_short_queue_is_seen_and_served_beside_a_long_one(store):
     store.order(*crowd(*["Hei"] * 1000))
     store.now += 1
     store.queue(sms("1234"), partner="crm")
-    assert store.read(claims.waiting) == {"erp": START, "crm": START + 1}
+    assert store.read(claims.waiting) == {"erp": {0: START}, "crm": {0: START + 1}}
     assert texts(store.claim("crm")) == ["1234"]
 
 
@@ -55,7 +67,7 @@ def test_on_postgresql_a_claim_does_not_wait_for_another(postgres_url):
         claims.reserve(connection, slow, 1, (), store.now, store.policy)
         return store.claim()
 
-    slow = claims.Batch("erp", "slow")
+    slow = claims.Batch("erp", "slow", Rulebooks(settings_with()))
     with Database(postgres_url) as database:
         store = Store(database)
         store.order(*crowd("taken", "looked at", "free"))

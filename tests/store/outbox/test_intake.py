@@ -5,7 +5,7 @@ from pswsoap.model.results import Verdict
 from pswsoap.store.database import schema
 from pswsoap.store.outbox import intake
 from pswsoap.store.outbox.dialogues import ReplyRange
-from pswsoap.store.outbox.retries import Key
+from pswsoap.store.outbox.idempotency import Key
 from pswsoap.store.upkeep import erasure
 from tests.store.rig import ANNA, BO, at_once, sms
 

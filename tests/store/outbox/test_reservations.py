@@ -30,9 +30,9 @@ def test_a_message_that_is_cancelled_while_reserved_cannot_be_claimed(store):
 def test_a_claim_of_some_leaves_the_rest_reserved(store):
     store.order(*crowd("1", "2"))
     batch = store.reserve()
-    for id_ in batch.ids:
+    for item in batch.items:
         assert not store.reserve().items
-        assert store.write(claims.claim, batch, [id_], store.now, store.policy)
+        assert store.write(claims.claim, batch, [item], store.now, store.policy)
     assert [store.status(item.reference) for item in batch.items] == ["sending"] * 2
     assert store.read(reservations.reserved, store.now) == set()
 

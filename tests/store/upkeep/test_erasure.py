@@ -10,7 +10,7 @@ from pswsoap.store.inbox import forwarding
 from pswsoap.store.inbox.forwarding import Push
 from pswsoap.store.outbox import consent
 from pswsoap.store.outbox.dialogues import ReplyRange
-from pswsoap.store.outbox.retries import Key
+from pswsoap.store.outbox.idempotency import Key
 from pswsoap.store.upkeep import erasure
 from tests.store.rig import ANNA, BO, Store, result, sms
 

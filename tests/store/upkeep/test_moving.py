@@ -54,6 +54,7 @@ def contents(url):
             table.name: database.read(lambda c, t=table: set(c.execute(select(t))))
             for table in metadata.sorted_tables
         }
+    found["lost_attempts"] = {row for row in found["lost_attempts"] if row.receiver != "*"}
     for name in ("actions", "pauses"):
         found[name] = {row for row in found[name] if row.actor != "mover"}
     return found

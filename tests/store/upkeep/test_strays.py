@@ -3,19 +3,18 @@
 import pytest
 
 from pswsoap import SettingsError
-from pswsoap.settings import Policy
 from pswsoap.store import views
 from pswsoap.store.inbox import forwarding
 from pswsoap.store.outbox import consent, lists
 from pswsoap.store.outbox.dialogues import ReplyRange
-from pswsoap.store.outbox.retries import Key
+from pswsoap.store.outbox.idempotency import Key
 from pswsoap.store.upkeep import handover
 from pswsoap.store.views import strays
 from pswsoap.store.views.strays import Stray
-from tests.store.rig import ANNA, BO, result, sms
+from tests.store.rig import ANNA, BO, DELIVER, result, settings_with, sms
 
-KNOWN = {"sap", "plain", "mute"}
-RENAMED = Policy(forwarded=frozenset({"sap", "plain"}), opting_out=frozenset({"sap"}))
+RENAMED = {"erp": None, "sap": DELIVER | {"opt_out": True}, "plain": DELIVER, "mute": {}}
+SETTINGS = settings_with(**RENAMED)
 STOPPER = "4790000003"
 NUMBERS = ReplyRange("26112000", "26112999", 3600)
 
@@ -26,11 +25,11 @@ def _small_chunks(monkeypatch):
 
 
 def found(store):
-    return store.read(strays.find, KNOWN, RENAMED.forwarded)
+    return store.read(strays.find, SETTINGS.partners, SETTINGS.policy.forwarded)
 
 
-def work_of(store, old="erp", known=KNOWN):
-    return handover.Handover(store.database, old, known, RENAMED, "Kari")
+def work_of(store, old="erp", **partners):
+    return handover.Handover(store.database, old, settings_with(**RENAMED | partners), "Kari")
 
 
 def stop(store, number=STOPPER):
@@ -69,7 +68,7 @@ def test_lists_and_finished_work_are_not_strays(store):
     wanted = lists.Run(0, "print", 1, "list.csv", 1, 0, 1, None, store.now)
     run = store.write(lists.begin, wanted, store.now, store.policy)
     terms = {"most": 1, "spared": (), "now": store.now, "policy": store.policy}
-    store.write(lists.enqueue, run.id, "bulk", [("key", sms())], **terms)
+    store.write(lists.enqueue, run.id, store.rules["bulk"], [("key", sms())], **terms)
     assert found(store) == []
     stop(store)
     assert found(store) == [Stray("erp", False, 0, opt_outs=1)]
@@ -81,7 +80,7 @@ def test_a_move_carries_everything(store, left):
     owners = {status: store.message(reference).partner for status, reference in left.items()}
     assert owners == {"delivered": "erp", "accepted": "sap", "unknown": "sap", "queued": "sap"}
     assert [each.partner for each in store.events(dead=True)] == ["sap"]
-    store.policy = RENAMED
+    store.configure(**RENAMED)
     assert store.queue(partner="sap", key=Key("k")) == left["queued"]
     barred = store.queue(sms(to=STOPPER), partner="sap")
     assert [each.reference for each in store.claim("sap").items] == [left["queued"]]
@@ -99,6 +98,7 @@ def test_a_move_in_the_middle_of_an_attempt_keeps_a_persons_messages_in_order(st
         store.queue(sms(text))
     waiting = store.claim().items
     work_of(store).move("sap")
+    store.configure(**RENAMED)
     store.settle(batch, result("accepted"))
     sent = [each.message.text for each in waiting]
     while (batch := store.claim("sap")).items:
@@ -111,7 +111,7 @@ def test_answers_that_came_between_the_rename_and_the_move_are_forwarded(store):
     store.send(reference="unasked", message=sms(receipt=False))
     store.send()
     store.queue(sms(to=BO, sender="AUTO"), reply_range=NUMBERS)
-    store.policy = RENAMED
+    store.configure(**RENAMED)
     store.report(reference="unasked")
     assert store.report() == store.hear(sender=BO, to="26112000", may_be_reply=True) == set()
     assert work_of(store).move("sap").events == 2
@@ -141,7 +141,7 @@ def test_stops_that_only_lists_obey_go_along_and_need_no_opt_out(store):
 
 
 def test_closing_deletes_nothing(store, left):
-    before = len(store.events())
+    before = len(store.events()) + 2  # each cancelled message gets its report
     assert work_of(store).close() == handover.Tally(4, 2)
     assert found(store) == []
     assert [each.forwarding for each in store.events()] == [None] * before
@@ -151,10 +151,10 @@ def test_closing_deletes_nothing(store, left):
 
 
 def test_a_partner_without_deliver_gives_up_only_its_events(store, left):
-    known = {*KNOWN, "erp"}
-    assert store.read(strays.find, known, RENAMED.forwarded) == [Stray("erp", True, 4)]
-    assert work_of(store, known=known).move("plain") == handover.Tally(4)
-    assert work_of(store, known=known).close() == handover.Tally(0)
+    known, mute = {*SETTINGS.partners, "erp"}, {"deliver": None}
+    assert store.read(strays.find, known, SETTINGS.policy.forwarded) == [Stray("erp", True, 4)]
+    assert work_of(store, erp=mute).move("plain") == handover.Tally(4)
+    assert work_of(store, erp=mute).close() == handover.Tally(0)
     assert store.message(left["queued"]).partner == "erp"
 
 

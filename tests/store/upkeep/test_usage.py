@@ -10,8 +10,6 @@ import pytest
 from pswsoap.errors import SettingsError
 from pswsoap.model import Mms
 from pswsoap.model.times import OSLO
-from pswsoap.rules import Rulebook
-from pswsoap.settings import Settings
 from pswsoap.store.database import transactions
 from pswsoap.store.database.schema import messages, usage_open
 from pswsoap.store.outbox import inference, intake
@@ -134,18 +132,20 @@ def test_an_inferred_report_turns_an_unknown_into_a_message(store):
 
 
 def test_a_secret_text_has_its_real_parts(store):
-    settings = Settings(partners={"erp": {"password": "p", "secret_text": True}})
-    store.queue(sms("😀" * 36), rules=Rulebook(settings, "erp"))
+    store.configure(erp={"secret_text": True})
+    store.queue(sms("😀" * 36))
     store.settle(store.claim(), result("accepted", "ref"))
     assert usage_of(store) == {"erp": sent(parts=2)}
 
 
 def test_moving_a_partner_leaves_what_it_has_sent_on_its_bill(store):
+    store.configure(old={})
     store.send(partner="old")
     store.queue(sms(to=BO), partner="old")
     count(store)
     for old, new in (("old", "middle"), ("middle", "erp")):
-        Handover(store.database, old, [new], store.policy, "operator").move(new)
+        store.configure(**{new: {}})
+        Handover(store.database, old, store.settings, "operator").move(new)
     store.settle(store.claim(), result("accepted", "b"))
     store.report()
     assert usage_of(store) == {"erp": sent(), "old": sent(delivered=1)}
@@ -201,7 +201,7 @@ def test_a_message_that_commits_after_a_later_one_is_not_passed_over(store, othe
     inserted, go_on = threading.Event(), threading.Event()
 
     def slowly(connection):
-        intake.submit(connection, intake.Order("erp", [sms(to=BO)]), START)
+        intake.submit(connection, intake.Order("erp", [sms(to=BO)], rules=None), START)
         inserted.set()
         go_on.wait(30)
 

@@ -16,17 +16,22 @@ from typing import Any, TypeVar
 from sqlalchemy import ColumnElement, Connection, exc, func, select
 
 from pswsoap.errors import PswsoapError, SettingsError
+from pswsoap.settings import Policy
 from pswsoap.store import audit, pauses
 from pswsoap.store.database import Database, file_of, missing_file, simulation
 from pswsoap.store.database.errors import words
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.outbox import uploads
+from pswsoap.store.outbox.inference import ANYONE
+from pswsoap.store.statuses import Status
+from pswsoap.store.upkeep import clock
 from pswsoap.store.upkeep.moving import backups, files, idleness, salvage, tables
 from pswsoap.store.views.metering import Meter
 
 T = TypeVar("T")
 
 _IS_QUEUED = messages.c.send_at.is_not(None)
+_IS_IN_DOUBT = messages.c.status.in_([Status.SENDING.value, Status.UNKNOWN.value])
 _IS_UNFORWARDED = events.c.push_at.is_not(None) | events.c.dead_at.is_not(None)
 
 
@@ -54,6 +59,8 @@ class Restore:
     ) -> None:
         self._url, self._actor, self._meter, self._prepare = url, actor, meter, prepare
         self._result = Restored()
+        self._is_traced = False
+        """Whether the old store has told of every attempt since the backup."""
 
     def run(self, backup: Path, old_url: str | None = None) -> Restored:
         """`old_url` is where the old store is, if that is not where the new one is to be."""
@@ -75,7 +82,7 @@ class Restore:
         if flaw := files.flaw(draft):
             raise SettingsError(f"cannot restore {backup}, as {flaw}")
         with Database(files.url_of(draft)) as new, ExitStack() as stack:
-            self._prepare(new)
+            self._catch_up(new)
             old = self._attempt("anything", self._open_old, old_url, stack)
             if old:
                 _refuse_to_mix(new, old)
@@ -96,12 +103,22 @@ class Restore:
         def step(what: str, work: Callable[..., T], *more: Any) -> T | None:
             return self._attempt(what, old.snapshot, lambda it: new.write(work, it, *more))
 
-        self._attempt("older STOPs", self._prepare, old)
+        self._attempt("older STOPs", self._catch_up, old)
         self._result.erased_again = step("erasures", salvage.erase_again, self._meter) or 0
         step("opt-outs", salvage.keep_consent)
         step("pauses and actions", salvage.keep_operators_work)
+        step("idempotency keys", salvage.keep_keys)
+        step("the use of caps", salvage.keep_totals)
+        step("what was forwarded", salvage.follow_events)
         step("later work", self._note_later_work)
-        return step("statuses", salvage.follow_messages) or 0
+        self._is_traced = bool(step("later attempts", salvage.note_lost_attempts, new.now()))
+        return step("statuses", salvage.follow_messages, new.now()) or 0
+
+    def _catch_up(self, database: Database) -> None:
+        """Bring a store to the present, so that the timers of the two agree."""
+        self._prepare(database)
+        if (database.read(clock.last_beat) or 0) > database.now():
+            database.write(clock.beat, database.now, 0, Policy())
 
     def _attempt(self, what: str, work: Callable[..., T], *arguments: Any) -> T | None:
         try:
@@ -125,6 +142,9 @@ class Restore:
         pauses.pause(new, pauses.Scope(), self._actor, now, f"the store was restored from {name}")
         uploads.give_up_all(new)
         result = self._result
+        in_doubt = new.scalars(select(messages.c.receiver).where(_IS_IN_DOUBT)).all()
+        is_complete = self._is_traced and not result.unread
+        salvage.note_doubt(new, set(in_doubt) if is_complete else [ANYONE], now)
         result.messages = _count(new, messages.c.id.is_not(None))
         result.queued = _count(new, _IS_QUEUED)
         result.maybe_sent = result.queued - known

@@ -9,13 +9,19 @@ from sqlalchemy import Connection, delete, select
 from pswsoap.model import Outcome
 from pswsoap.model.results import Verdict
 from pswsoap.store.database import rowsets
-from pswsoap.store.database.schema import idempotency
+from pswsoap.store.database.schema import idempotency, messages
 from pswsoap.store.database.sql import chunks, from_json, lock, to_json
+from pswsoap.store.statuses import Status
 
 KEY_SECONDS = 7 * 24 * 3600
 
 _UNNAMED = " "  # which no given key starts with
 _c = idempotency.c
+_WITHDRAWN = select(messages.c.reference).where(
+    rowsets.among(messages.c.reference, "references"),
+    messages.c.withdrawn,
+    messages.c.status.concat("") == Status.CANCELLED.value,  # a late answer may have accepted it
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,13 @@ class Key:
 
 
 class EarlierAnswer(list[Verdict]):
-    """The verdicts for a retry, which has queued nothing."""
+    """The verdicts for a retry."""
+
+    withdrawn: Sequence[int] = ()
+    """The indexes of the messages that are to be taken anew, since the partner has cancelled them.
+
+    Only a request with no key of its own has any: it may be a new request that looks the same.
+    """
 
 
 class Answers:
@@ -55,7 +67,7 @@ class Answers:
         self._connection = connection
         self._now = now
         self._known: dict[tuple[str, str], dict[str, Any]] = {}
-        self._new: list[dict[str, Any]] = []
+        self._new: dict[tuple[str, str], dict[str, Any]] = {}
         names: dict[str, list[str]] = {}
         # In one order on every node, or two of them could wait for each other.
         for partner, aliases in sorted({(partner, tuple(key.names)) for partner, key in keys}):
@@ -74,12 +86,23 @@ class Answers:
             words = f"This {key.source} has been used for a request with other content."
             return [Verdict(Outcome.REJECTED, detail=words)] * count
         kept = from_json(row["verdicts"])
-        return EarlierAnswer(Verdict(Outcome(outcome), *rest) for outcome, *rest in kept)
+        answer = EarlierAnswer(Verdict(Outcome(outcome), *rest) for outcome, *rest in kept)
+        if not key.source:
+            references = [each.reference for each in answer if each.reference]
+            gone = set(self._connection.scalars(_WITHDRAWN, {"references": references}))
+            answer.withdrawn = [i for i, each in enumerate(answer) if each.reference in gone]
+        return answer
 
     def keep(self, partner: str, key: Key, verdicts: Sequence[Verdict]) -> None:
-        """Content that was all refused is judged anew, since the cause may have been mended."""
+        """Keep an answer, in place of any earlier one.
+
+        Content that was all refused is judged anew, since the cause may have been mended.
+        """
         if key.source or any(each.outcome is Outcome.ACCEPTED for each in verdicts):
-            row = self._known[partner, key.name] = {
+            if replaced := [name for name in key.names if self._known.pop((partner, name), None)]:
+                theirs = delete(idempotency).filter_by(partner=partner)
+                self._connection.execute(theirs.where(_c.key.in_(replaced)))
+            self._new[partner, key.name] = self._known[partner, key.name] = {
                 "key": key.name,
                 "partner": partner,
                 "digest": key.digest,
@@ -87,11 +110,10 @@ class Answers:
                 "created_at": self._now,
                 "expires_at": self._now + key.seconds,
             }
-            self._new.append(row)
 
     def write(self) -> None:
         if self._new:
-            rowsets.insert(self._connection, idempotency, self._new)
+            rowsets.insert(self._connection, idempotency, [*self._new.values()])
 
     def _load(self, partner: str, names: Sequence[str]) -> None:
         named = (_c.partner == partner, _c.key.in_(names))

@@ -1,25 +1,24 @@
-"""Holding queued messages back, for a rule or a streak of rejections, and letting them go."""
+"""The rejection breaker in the store: counting answers, making trials, and unblocking.
+
+`streaks` decides when it opens and closes.
+"""
 
 import dataclasses
 import random
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, delete, func, select, update
+from sqlalchemy import Connection, delete, func, select
 
 from pswsoap.model import Outcome
-from pswsoap.rules import Hold
-from pswsoap.store.database import rowsets, schema
+from pswsoap.store import blocking
+from pswsoap.store.database import schema
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import distinct, from_json, lock, storable, to_json
 from pswsoap.store.outbox.streaks import LONGEST_HOLD, Streak, Traits, counted
-from pswsoap.store.statuses import NEVER, Wait
 
-_AT_A_TIME = 2000
 _m = messages.c
 _STREAKS = select(schema.streaks).order_by(schema.streaks.c.trait)
-_HOLD = update(messages).values(send_at=NEVER, waits_for=Wait.HOLD.value)
-_HOLD_UNTIL = update(messages).values(waits_for=Wait.RULE.value, held_by=None)
 
 
 class Answer(NamedTuple):
@@ -39,33 +38,8 @@ def in_force(connection: Connection, now: float) -> list[Streak]:
     return [streak for streak in streaks(connection) if streak.holds(now)]
 
 
-def hold(connection: Connection, held: Sequence[tuple[int, Streak]], now: float) -> None:
-    if held:
-        rows = [
-            {"id": id_, "held_by": by.trait, "detail": f"held: {by.reason}", "updated_at": now}
-            for id_, by in held
-        ]
-        rowsets.update(connection, _HOLD, rows)
-
-
-def hold_until(connection: Connection, held: Sequence[tuple[int, Hold]], now: float) -> None:
-    """Like a deferred message, it is not late before its time."""
-    if held:
-        rows = [
-            {"id": id_, "send_at": by.until, "due_at": by.until, "detail": by.reason}
-            for id_, by in held
-        ]
-        rowsets.update(connection, _HOLD_UNTIL, [row | {"updated_at": now} for row in rows])
-
-
-def reconsider(connection: Connection, partner: str, before: float, now: float) -> bool:
-    """Have rules judge anew what they held before a time. Return whether there may be more."""
-    ruled = (_m.waits_for == Wait.RULE.value, _m.updated_at < before)
-    waiting = select(_m.id).where(_m.partner == partner, _m.send_at > now, *ruled)
-    first = waiting.order_by(_m.send_at, _m.id).limit(_AT_A_TIME)
-    again = update(messages).where(_m.id.in_(first), *ruled)
-    free = {"send_at": now, "due_at": now, "waits_for": None, "detail": None}
-    return connection.execute(again.values(free)).rowcount == _AT_A_TIME
+def count_blocked(connection: Connection, traits: Sequence[str]) -> int:
+    return connection.execute(select(func.count()).where(_m.held_by.in_(traits))).scalar_one()
 
 
 def learn(connection: Connection, answers: Iterable[Answer], left_at: float, now: float) -> None:
@@ -98,23 +72,16 @@ def review(connection: Connection, now: float) -> bool:
     holding, more = {streak.trait: streak for streak in in_force(connection, now)}, False
     for trait in distinct(connection, _m.held_by):
         if trait not in holding:
-            first = select(_m.id).where(_m.held_by == trait).order_by(_m.id).limit(_AT_A_TIME)
-            more |= unpark(connection, _m.id.in_(first), _m.held_by == trait) == _AT_A_TIME
+            first = select(_m.id).where(_m.held_by == trait).order_by(_m.id).limit(blocking.PAGE)
+            more |= blocking.unblock(connection, _m.id.in_(first), now) == blocking.PAGE
         elif holding[trait].is_trial_due(now):
             _begin_trial(connection, holding[trait], now)
     return more
 
 
-def unpark(connection: Connection, *which: ColumnElement[bool]) -> int:
-    """Put messages back in their place in the queue, to be judged anew."""
-    free = {"send_at": _m.due_at, "waits_for": None, "held_by": None, "detail": None}
-    return connection.execute(update(messages).where(*which).values(free)).rowcount
-
-
 def _begin_trial(connection: Connection, streak: Streak, now: float) -> None:
-    on_trial = {"send_at": _m.due_at, "waits_for": Wait.TRIAL.value}
-    chosen = (_m.id.in_(_choose(connection, streak)), _m.held_by == streak.trait)
-    connection.execute(update(messages).where(*chosen).values(on_trial))
+    chosen = _m.id.in_(_choose(connection, streak)) & (_m.held_by == streak.trait)
+    blocking.unblock(connection, chosen, now, as_trial=True)
     tried = dataclasses.replace(streak, trials=streak.trials + 1, tried_at=now)
     _save(connection, [streak.trait], [tried])
 

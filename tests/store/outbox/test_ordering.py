@@ -42,15 +42,17 @@ def test_urgent_and_deferred_messages_and_other_partners_do_not_wait(store):
     soon = datetime.fromtimestamp(store.now + 60, UTC)
     store.order(sms("later", deliver_at=soon), sms("1"), sms("code", ttl=5), sms("2"))
     store.queue(sms("theirs"), partner="crm")
-    assert (texts(store.claim()), texts(store.claim("crm"))) == (["1", "code"], ["theirs"])
+    assert (texts(store.claim()), texts(store.claim("crm"))) == (["code", "1"], ["theirs"])
     store.now += 60
     assert texts(store.claim()) == ["later"]
 
 
 def test_a_line_goes_on_under_the_partner_that_it_is_moved_to(store):
+    store.configure(old={})
     store.order(sms("1"), sms("2"), partner="old")
     batch = store.claim("old")
-    Handover(store.database, "old", {"erp"}, store.policy, "test").move("erp")
+    store.configure()
+    Handover(store.database, "old", store.settings, "test").move("erp")
     assert not store.claim().items
     store.settle(batch, result("accepted"))
     assert texts(store.claim()) == ["2"]

@@ -1,7 +1,7 @@
 from collections import Counter
 
 from pswsoap.store import views
-from pswsoap.store.outbox import holds
+from pswsoap.store.outbox import rejection_breaker
 from pswsoap.store.outbox.streaks import LONGEST_HOLD
 from tests.store.rig import crowd, result, sms, texts
 
@@ -19,8 +19,8 @@ def run(store, gateway, seconds=1, partner="erp", most=25):
     tried = []
     for _ in range(seconds * 2):
         store.now += 0.5
-        if store.read(holds.need_review, store.now):
-            store.write(holds.review, store.now)
+        if store.read(rejection_breaker.need_review, store.now):
+            store.write(rejection_breaker.review, store.now)
         while (batch := store.claim(partner, most)).items or batch.more:
             reasons = [gateway(item.message) for item in batch.items]
             tried += texts(batch)

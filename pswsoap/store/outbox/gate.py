@@ -1,0 +1,217 @@
+"""The gate that every message passes twice: into the queue, and out of it.
+
+Invariants:
+- Whatever makes a message `queued` for a partner calls `Admission.admit`: a submission, a list,
+  a resend, and a move to another partner. A retry of an attempt that sent nothing is not admitted
+  again, since the message has not left the queue.
+- `Departure.obstacles` is asked when a message is reserved, and again right before its first byte
+  on each route.
+- A partner that is not in the settings has no rules to judge by, so nothing of its passes.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, Self
+
+from sqlalchemy import Connection, func, select, update
+
+from pswsoap.model import Message
+from pswsoap.model.priority import Priority
+from pswsoap.model.records import message_from_record
+from pswsoap.rules import Moment, Refusal, Refused, Rulebook, Rulebooks
+from pswsoap.settings import Policy
+from pswsoap.store import pauses
+from pswsoap.store.blocking import Block, Reason, blocked_by
+from pswsoap.store.database.schema import messages
+from pswsoap.store.database.sql import from_json
+from pswsoap.store.outbox import consent, ordering, rejection_breaker
+from pswsoap.store.outbox.quotas import Ledger
+from pswsoap.store.outbox.streaks import Traits, traits_of
+from pswsoap.store.pauses import Flow
+from pswsoap.store.statuses import Change
+
+_m = messages.c
+
+
+class Item(NamedTuple):
+    """A stored message, as the gate and the dispatcher need it."""
+
+    message: Message
+    priority: Priority
+    is_secret: bool
+    is_behind: bool
+    is_trial: bool
+    id: int
+    reference: str
+    partner: str
+    receiver: str
+    created_at: float
+    expires_at: float | None
+    attempts: int
+    """Before this one."""
+    list_id: int | None
+    ignores_opt_outs: bool | None
+    deferred: bool | None
+
+    @classmethod
+    def from_row(cls, row: Sequence[Any]) -> Self:
+        """Build it from a row of `ITEMS`."""
+        payload, priority, *rest = row
+        return cls(message_from_record(from_json(payload)), Priority(priority), *rest)
+
+    @property
+    def traits(self) -> Traits:
+        return traits_of(self.partner, self.message)
+
+    @property
+    def heeds_breaker(self) -> bool:
+        """The others cannot wait, so they are always tried, and a rejection is final."""
+        return self.priority is Priority.NORMAL
+
+
+ITEMS = select(
+    func.coalesce(_m.secret, _m.payload),
+    _m.priority,
+    _m.secret.is_not(None),
+    ordering.IS_BEHIND,
+    blocked_by(Reason.TRIAL),
+    *(_m[name] for name in Item._fields[5:]),
+)
+
+
+class Admission:
+    """Lets messages into the queue by their partners' rules, within one transaction.
+
+    `coming` are all the messages that it may be asked about. Call `save` last.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        coming: Iterable[tuple[Rulebook, Iterable[Message]]],
+        now: float,
+    ) -> None:
+        self._now = now
+        self._ledgers: dict[str, Ledger] = {}
+        for rules, theirs in coming:
+            if rules.applies(Moment.COMMIT):
+                ledger = self._ledgers.setdefault(rules.partner, Ledger(connection, rules, now))
+                ledger.people.update(message.to for message in theirs)
+        for partner in sorted(self._ledgers):  # in one order on every node, or two would deadlock
+            self._ledgers[partner].lock()
+
+    def admit(self, rules: Rulebook, message: Message, as_of: float | None = None) -> None:
+        """Count a message towards the caps, or raise `Refused`."""
+        rules.require_allowed(message)
+        if ledger := self._ledgers.get(rules.partner):
+            ledger.take(message, self._now if as_of is None else min(as_of, self._now))
+
+    def save(self) -> None:
+        for ledger in self._ledgers.values():
+            ledger.save()
+
+
+class End(NamedTuple):
+    """Why a message can never leave."""
+
+    change: Change
+    detail: str
+
+
+EXPIRED = End(Change.EXPIRE, "its time to live ended in the queue")
+SUPPRESSED = End(Change.SUPPRESS, consent.SUPPRESSED)
+_PAUSED = Block(Reason.PAUSE, cause=pauses.IN_A_PAUSED_LIST)
+
+
+class Departure:
+    """Says whether one partner's messages may leave now, within one transaction."""
+
+    def __init__(self, connection: Connection, rules: Rulebook, now: float, policy: Policy) -> None:
+        self._connection = connection
+        self._rules = rules
+        self._now = now
+        self._policy = policy
+        in_force = pauses.in_force(connection)
+        self.is_open = rules.is_known and not pauses.covering(in_force, Flow.SENDING, rules.partner)
+        """False when nothing of the partner's may leave. Its messages need no blocks then."""
+        self._paused_lists = {each.scope.list_id for each in in_force if each.scope.list_id}
+        self._breakers = rejection_breaker.in_force(connection, now)
+
+    @property
+    def may_block_many(self) -> bool:
+        """Whether messages that can leave may lie behind a long run of those that cannot."""
+        return bool(self._breakers or self._paused_lists)
+
+    def obstacles(self, items: Sequence[Item]) -> dict[int, End | Block]:
+        """Return what keeps each message from leaving, by id. Those not named may leave."""
+        ends = _ends(self._connection, self._rules.partner, items, self._now, self._policy)
+        return {
+            item.id: found for item in items if (found := ends.get(item.id) or self._block(item))
+        }
+
+    def _block(self, item: Item) -> Block | None:
+        now = self._now
+        if not self.is_open or item.list_id in self._paused_lists:
+            return _PAUSED
+        if item.deferred and (due := _time_of(item.message)) > now:  # the clock has been set back
+            return Block(Reason.RULE, until=due)
+        if hold := self._rules.hold(item.message, now, item.priority):
+            return Block(Reason.RULE, hold.reason, hold.until, hold.rule)
+        if item.is_behind:
+            return ordering.BEHIND
+        if self._breakers and item.heeds_breaker and not item.is_trial:
+            traits = item.traits
+            if streak := next((each for each in self._breakers if each.covers(traits, now)), None):
+                return Block(Reason.BREAKER, f"held: {streak.reason}", name=streak.trait)
+        return None
+
+
+def admit_again(
+    connection: Connection, ids: Sequence[int], rules: Rulebooks, now: float, policy: Policy
+) -> dict[int, Refusal]:
+    """Admit another copy of each of some hundred messages. Return the refusals, by id.
+
+    The caller has locked them, and queues those that are not refused.
+    """
+    items = load(connection, ids)
+    by_partner: dict[str, list[Item]] = {}
+    for item in items:
+        by_partner.setdefault(item.partner, []).append(item)
+    coming = [(rules[name], [i.message for i in theirs]) for name, theirs in by_partner.items()]
+    admission, refusals = Admission(connection, coming, now), {}
+    for name, theirs in by_partner.items():
+        ends = _ends(connection, name, theirs, now, policy)
+        for item in theirs:
+            try:
+                if end := ends.get(item.id):
+                    raise Refused(_NO_USE[end])
+                admission.admit(rules[name], item.message)
+            except Refused as error:
+                refusals[item.id] = error.refusal
+    admission.save()
+    if admitted := [item.id for item in items if item.id not in refusals]:
+        connection.execute(update(messages).where(_m.id.in_(admitted)).values(resent_at=now))
+    return refusals
+
+
+_NO_USE = {
+    EXPIRED: Refusal("ttl", "its time to live has ended", "ttl"),
+    SUPPRESSED: Refusal("opt_out", consent.SUPPRESSED, "opt_out"),
+}
+
+
+def load(connection: Connection, ids: Sequence[int]) -> list[Item]:
+    """Read some hundred messages whose text has not been erased, the oldest first."""
+    rows = connection.execute(ITEMS.where(_m.id.in_(ids)).order_by(_m.id)) if ids else ()
+    return [Item.from_row(row) for row in rows]
+
+
+def _ends(
+    connection: Connection, partner: str, items: Sequence[Item], now: float, policy: Policy
+) -> dict[int, End]:
+    late = (item.id for item in items if item.expires_at is not None and item.expires_at <= now)
+    barred = consent.barred(connection, partner, items, policy)
+    return dict.fromkeys(barred, SUPPRESSED) | dict.fromkeys(late, EXPIRED)
+
+
+def _time_of(message: Message) -> float:
+    return message.deliver_at.timestamp() if message.deliver_at else 0
