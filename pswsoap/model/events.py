@@ -16,10 +16,13 @@ from pswsoap.model.times import parse_stamp
 Meaning = Literal["delivered", "failed", "indefinite"]
 
 _MEANINGS: dict[str, Meaning] = {
-    **dict.fromkeys(("DELIVRD", "RETRIEV", "RETRIEVED"), "delivered"),
+    **dict.fromkeys(("DELIVRD", "RETRIEV"), "delivered"),
     **dict.fromkeys(("EXPIRED", "DELETED", "UNDELIV", "REJECTD", "REJECTE", "FAILED"), "failed"),
     **dict.fromkeys(("BARRED", "BARREDT", "BARREDC", "BARREDA", "BARREDP"), "failed"),
     **dict.fromkeys(("INV_NET", "ZERO_BAL", "ZEROBAL"), "failed"),
+    # The gateway shortens its states to seven letters, but has been seen to spell one out.
+    **dict.fromkeys(("DELIVERED", "RETRIEVED"), "delivered"),
+    **dict.fromkeys(("REJECTED", "UNDELIVERABLE", "UNDELIVERED"), "failed"),
 }
 
 

@@ -8,10 +8,10 @@ from pswsoap import Address, DeliveryReport, IncomingSms, Position
 from tests.support import strategies
 
 STATES = {
-    "delivered": "DELIVRD RETRIEV Retrieved delivrd",
+    "delivered": "DELIVRD RETRIEV Retrieved delivrd Delivered",
     "failed": """EXPIRED DELETED UNDELIV REJECTD REJECTE FAILED INV_NET ZERO_BAL ZEROBAL
-        BARRED BARREDT BARREDC BARREDA BARREDP""",
-    "indefinite": "UNKNOWN NULL ACCEPTD FORWARD SOMETHING_NEW",
+        BARRED BARREDT BARREDC BARREDA BARREDP Rejected Undeliverable undelivered""",
+    "indefinite": "UNKNOWN NULL ACCEPTD FORWARD Accepted Forwarded SOMETHING_NEW",
 }
 
 
