@@ -1,4 +1,4 @@
-"""The client certificates by which partners log on."""
+"""How certificates are verified, and the client certificates by which partners log on."""
 
 import re
 import ssl
@@ -23,11 +23,21 @@ def owners_of(files: Mapping[str, Sequence[Path]]) -> dict[str, str]:
     return owners
 
 
+def disable_strict_x509(context: ssl.SSLContext) -> ssl.SSLContext:
+    """Turn off the RFC 5280 conformance checks that are the default since Python 3.13.
+
+    A CA made by plain `openssl req -x509` fails them, as do the certificates of old ESBs. The
+    chain, the dates and the host's name are still verified.
+    """
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context
+
+
 def ask_for(context: ssl.SSLContext, certificates: Sequence[str]) -> None:
     """Trust these very certificates, whoever issued them. A caller may still come without one."""
     context.verify_mode = ssl.CERT_OPTIONAL
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-    context.verify_flags &= ~ssl.VERIFY_X509_STRICT  # on since Python 3.13; old ESBs would fail it
+    disable_strict_x509(context)
     context.load_verify_locations(cadata="".join(certificates))
 
 

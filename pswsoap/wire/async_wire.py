@@ -12,12 +12,10 @@ import ssl
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from functools import cache, cached_property, lru_cache
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 import aiohttp
-import certifi
 from aiohttp.abc import AbstractResolver, ResolveResult
 from yarl import URL
 
@@ -25,6 +23,7 @@ from pswsoap.adapters.reader import Frame
 from pswsoap.errors import NotSent, OutcomeUnknown
 from pswsoap.limits import Limits
 from pswsoap.settings import Connection
+from pswsoap.wire import tls
 from pswsoap.wire.deadline import idle_seconds
 from pswsoap.wire.dialling import MOST_CONNECT_SECONDS, look_up
 from pswsoap.wire.requesting import HEADERS, Reply, check_size
@@ -122,10 +121,10 @@ class AsyncWire:
     @cached_property
     def _tls(self) -> ssl.SSLContext:
         """Trusts the same authorities as `Wire`."""
-        bundle = self._settings.ca_bundle or os.environ.get("REQUESTS_CA_BUNDLE")
-        if not (bundle or self._identify):
+        bundle = tls.ca_bundle(self._settings)
+        if bundle == tls.public_bundle() and not self._identify:
             return _trusting_the_public()  # which all wires share, so it must show no certificate
-        context = _trusting(Path(bundle or certifi.where()))
+        context = tls.client_context(bundle)
         if self._identify:
             self._identify(context)
         return context
@@ -192,15 +191,9 @@ def _with_query(url: URL, query: str) -> URL:
     return URL(f"{url}{'&' if url.query_string else '?'}{query}", encoded=True) if query else url
 
 
-def _trusting(bundle: Path) -> ssl.SSLContext:
-    if bundle.is_dir():
-        return ssl.create_default_context(capath=bundle)
-    return ssl.create_default_context(cafile=bundle)
-
-
 @cache
 def _trusting_the_public() -> ssl.SSLContext:
-    return _trusting(Path(certifi.where()))
+    return tls.client_context(tls.public_bundle())
 
 
 def _sorted(error: Exception, timeout: float) -> NotSent | OutcomeUnknown:

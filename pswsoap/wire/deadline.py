@@ -13,13 +13,18 @@ import ssl
 import time
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from requests.adapters import HTTPAdapter
 from urllib3 import HTTPConnectionPool, HTTPSConnectionPool
 from urllib3.connection import HTTPConnection, HTTPSConnection
 from urllib3.exceptions import NewConnectionError
+from urllib3.util import create_urllib3_context
 
+from pswsoap.settings.certificates import disable_strict_x509
+from pswsoap.wire import tls
 from pswsoap.wire.dialling import dial
 
 _LONGEST_PAUSE = 0.5  # after which a peer may be about to close a silent connection
@@ -179,7 +184,10 @@ class _Http(HTTPConnection):
 
 
 class _Https(_Http, HTTPSConnection):
-    pass
+    def connect(self) -> None:
+        # One for each connection, since urllib3 loads the bundle into it.
+        self.ssl_context = disable_strict_x509(create_urllib3_context())
+        super().connect()
 
 
 class _HttpPool(HTTPConnectionPool):
@@ -196,11 +204,25 @@ _POOLS = {"http": _HttpPool, "https": _HttpsPool}
 class DeadlineAdapter(HTTPAdapter):
     """Use it only while `current` holds an `Exchange`."""
 
+    def __init__(self, ca_bundle: Path, **options: Any) -> None:
+        super().__init__(**options)
+        self._ca_bundle = ca_bundle
+
+    @cached_property
+    def _proxy_context(self) -> ssl.SSLContext:
+        return tls.client_context(self._ca_bundle)
+
+    def cert_verify(self, conn: Any, url: str, verify: Any, cert: Any) -> None:
+        """Verify every TLS peer. By the URL, requests would skip an HTTPS proxy for plain HTTP."""
+        super().cert_verify(conn, conn.scheme, verify, cert)  # type: ignore[no-untyped-call]
+
     def init_poolmanager(self, *args: Any, **kwargs: Any) -> None:
         super().init_poolmanager(*args, **kwargs)
         self.poolmanager.pool_classes_by_scheme = _POOLS
 
     def proxy_manager_for(self, proxy: str, **kwargs: Any) -> Any:
+        if proxy.startswith("https:"):
+            kwargs["proxy_ssl_context"] = self._proxy_context
         manager = super().proxy_manager_for(proxy, **kwargs)
         manager.pool_classes_by_scheme = _POOLS
         return manager

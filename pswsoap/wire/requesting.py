@@ -1,11 +1,11 @@
 """Bytes out and bytes back, with every failure sorted into "not sent" or "unknown"."""
 
 import http.client
-import os
+import re
 import ssl
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Protocol, Self, TypeVar
 from urllib.parse import urlsplit
@@ -17,7 +17,7 @@ from pswsoap.adapters.failures import TooLarge
 from pswsoap.errors import LimitExceeded, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.limits import Limits
 from pswsoap.settings import Connection
-from pswsoap.wire import deadline
+from pswsoap.wire import deadline, tls
 from pswsoap.wire.dialling import LookUpTimeout
 from pswsoap.wire.session import Session
 
@@ -33,6 +33,13 @@ _LOSSES = (
     requests.exceptions.ChunkedEncodingError,
     ConnectionResetError,
     TimeoutError,
+)
+_RESET = re.compile(rb"disconnect/reset|connection (?:was )?reset|reset by peer", re.IGNORECASE)
+# Envoy's reasons for a request that it never forwarded. After "retried and the latest reset
+# reason", an earlier try may have been.
+_NOT_FORWARDED = re.compile(
+    rb"headers\. reset reason: (?:(?:local |remote )?connection (?:failure|timeout)|overflow)",
+    re.IGNORECASE,
 )
 
 
@@ -75,14 +82,28 @@ class Reply:
     @property
     def was_refused(self) -> bool:
         """Unless the body says otherwise, whatever gave these did not act on the request."""
-        return 300 <= self.status < 500 or self.status == 503
+        return (300 <= self.status < 500 or self.status == 503) and not self._sign_of_processing
+
+    @property
+    def _sign_of_processing(self) -> str | None:
+        """Describe what shows that a redirect or a 503 may have come after the work was done."""
+        if self.status == 303:
+            return "a redirect to the result of the request; redirects are not followed"
+        if self.status // 100 == 3 and "aspxerrorpath" in self.headers.get("Location", "").lower():
+            return "a redirect to ASP.NET's error page"
+        if self.status == 503:
+            if _RESET.search(self.body) and not _NOT_FORWARDED.search(self.body):
+                return "from a proxy whose connection was reset"
+            if not self.is_whole and self.content_type.startswith("text/plain"):  # as Envoy's is
+                return "with its reason cut off"
+        return None
 
     def require_success(self, tells_of_taking: Callable[[Self], bool] = lambda _: False) -> None:
         words = f"HTTP {self.status}"
         if self.is_success:
             return
         if not self.was_refused:
-            raise OutcomeUnknown(words)
+            raise OutcomeUnknown(", ".join(filter(None, (words, self._sign_of_processing))))
         if tells_of_taking(self):
             raise OutcomeUnknown(f"{words}, but its body may be an answer to the messages")
         # Before .NET 4.5, WCF refused a size with 400.
@@ -97,9 +118,7 @@ class Wire:
     def __init__(self, settings: Connection, limits: Limits) -> None:
         self._settings = settings
         self._most_bytes = limits.body_bytes
-        self._session = Session(limits.body_bytes)
-        bundle = settings.ca_bundle or os.environ.get("REQUESTS_CA_BUNDLE")
-        self._verify = str(bundle) if bundle else True
+        self._session = Session(limits.body_bytes, tls.ca_bundle(settings))
         self._proxies = {"all": settings.proxy.get_secret_value()} if settings.proxy else {}
 
     def close(self) -> None:
@@ -140,7 +159,6 @@ class Wire:
             allow_redirects=False,
             stream=True,
             timeout=exchange.timeout,
-            verify=self._verify,
             proxies=self._proxies,
         )
         with response:
@@ -148,8 +166,9 @@ class Wire:
             return self._read(response, len(body or b""))
 
     def _read(self, response: requests.Response, request_bytes: int) -> Reply:
-        content_type = response.headers.get("Content-Type", "")
-        bare = Reply(response.status_code, content_type, b"", request_bytes, is_whole=False)
+        status, headers = response.status_code, response.headers
+        content_type = headers.get("Content-Type", "")
+        bare = Reply(status, content_type, b"", request_bytes, is_whole=False, headers=headers)
         body = bytearray()
         try:
             check_size(response.raw.length_remaining or 0, self._most_bytes)
@@ -160,9 +179,7 @@ class Wire:
             if bare.was_refused:
                 return bare
             raise
-        return Reply(
-            bare.status, content_type, bytes(body), request_bytes, headers=response.headers
-        )
+        return replace(bare, body=bytes(body), is_whole=True)
 
     def _exchange(self, talk: Callable[[deadline.Exchange], T], size: int, gate: Gate | None) -> T:
         if gate:

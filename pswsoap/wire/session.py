@@ -6,6 +6,7 @@ either would let a user's unit test text a real person.
 
 import io
 from http.cookiejar import DefaultCookiePolicy
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -24,11 +25,12 @@ MOST_CONNECTIONS = 32
 class Session(requests.Session):
     """Use it only while `deadline.current` holds an `Exchange`."""
 
-    def __init__(self, most_bytes: int) -> None:
+    def __init__(self, most_bytes: int, ca_bundle: Path) -> None:
         super().__init__()
         self.trust_env = False
+        self.verify = str(ca_bundle)
         self.cookies.set_policy(DefaultCookiePolicy(allowed_domains=()))
-        http = deadline.DeadlineAdapter(pool_maxsize=MOST_CONNECTIONS, max_retries=0)
+        http = deadline.DeadlineAdapter(ca_bundle, pool_maxsize=MOST_CONNECTIONS, max_retries=0)
         self.mount("http://", http)
         self.mount("https://", http)
         self.mount("tcp://", _TcpAdapter(most_bytes))

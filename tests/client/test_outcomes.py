@@ -15,6 +15,12 @@ over_http = pytest.mark.parametrize("transport", OVER_HTTP)
 
 PAGE = b"<!DOCTYPE html><html><head><title>200 OK</title></head><body><p>Welcome</body></html>"
 OPEN_ENDED = b"HTTP/1.1 200 OK\r\nContent-Type: text/xml\r\n\r\n"
+ENVOY = "upstream connect error or disconnect/reset before headers."
+ERROR_PAGE = "/Error.aspx?AspxErrorPath=/SOAP/SMS.asmx"
+
+
+def unavailable(words):
+    return http(words.encode(), 503, "text/plain")
 
 
 @pytest.fixture
@@ -92,6 +98,49 @@ def test_a_redirect_is_not_followed(transport, status, stub, first_attempt):
 def test_a_status_that_proves_refusal_is_not_sent(transport, status, stub, first_attempt):
     attempt = first_attempt(stub(transport, http(PAGE, status, "text/html", Retry_After=0)))
     assert (attempt.outcome, attempt.detail) == ("not_sent", f"HTTP {status}")
+
+
+@over_http
+@pytest.mark.parametrize(
+    ("reply", "words"),
+    [
+        (http(status=303, Location="/done"), "HTTP 303"),
+        (http(status=302, Location=ERROR_PAGE), "error page"),
+        (http(status=302, Location="/Login?ReturnUrl=%2fE%3faspxerrorpath%3d%2f"), "error page"),
+        (http(PAGE, 302, "text/html", Location=ERROR_PAGE)[:-9], "after sending"),
+        (http(fault("VersionMismatch"), 303), "HTTP 303"),
+        (unavailable(ENVOY), "reset"),
+        (unavailable(f"{ENVOY} reset reason: connection termination"), "reset"),
+        (unavailable(f"{ENVOY} reset reason: remote reset"), "reset"),
+        (unavailable(f"{ENVOY} retried and the latest reset reason: connection failure"), "reset"),
+        (unavailable(f"{ENVOY} reset reason: connection termination")[:-9], "after sending"),
+        (http(b"<p>Read Error: (104) Connection reset by peer</p>", 503, "text/html"), "reset"),
+    ],
+    ids=lambda value: "" if isinstance(value, bytes) else None,
+)
+def test_an_answer_that_can_follow_the_work_is_unknown(
+    transport, reply, words, stub, first_attempt
+):
+    attempt = first_attempt(stub(transport, then(reply, stubs.hang_up)))
+    assert attempt.outcome == "unknown"
+    assert words in attempt.detail
+
+
+@over_http
+@pytest.mark.parametrize(
+    "words",
+    [
+        "no healthy upstream",
+        "Down for maintenance. Password reset is unavailable too.",
+        f"{ENVOY} reset reason: overflow",
+        f"{ENVOY} reset reason: connection timeout",
+        f"{ENVOY} reset reason: connection failure",
+        f"{ENVOY} reset reason: remote connection failure, transport failure reason: "
+        "TLS error: Connection reset by peer",
+    ],
+)
+def test_a_proxy_that_forwarded_nothing_is_not_sent(transport, words, stub, first_attempt):
+    assert first_attempt(stub(transport, unavailable(words))).outcome == "not_sent"
 
 
 @over_http
