@@ -32,6 +32,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is dropping log lines."
 
+      - alert: PswsoapOverloaded
+        expr: increase(pswsoap_overloads_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has run out of {{ $labels.resource }}."
+
       # A pause on all shows for every partner too, and is reported once.
       - alert: PswsoapStillPaused
         expr: |

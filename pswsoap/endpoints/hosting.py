@@ -15,6 +15,7 @@ from pswsoap.addresses import split_address
 from pswsoap.endpoints.http import Endpoint, Request, Response, plain
 from pswsoap.endpoints.mounting import AsgiApp
 from pswsoap.endpoints.server.connection import HttpConnection, Site
+from pswsoap.endpoints.server.monitor import Monitor
 from pswsoap.endpoints.server.tcp import TcpSessions
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
@@ -107,7 +108,7 @@ class HttpListener(Listener):
     def __init__(
         self, host: "Host", listen: Place, app: AsgiApp, tls: ssl.SSLContext | None
     ) -> None:
-        self._site = Site(app, host.limits, "https" if tls else "http")
+        self._site = Site(app, host.limits, "https" if tls else "http", host.monitor)
         super().__init__(host, listen, self._site.scheme)
         self._tls = tls
         self._ticker: asyncio.TimerHandle | None = None
@@ -139,20 +140,21 @@ class HttpListener(Listener):
 
     def _tick(self) -> None:
         now = time.monotonic()
-        for connection in list(self._site.connections):
+        for connection in self._site.connections | self._site.closing:
             if connection.hang_up_at < now:
                 connection.transport.abort()
+        self._site.check_descriptors()
         self._ticker = asyncio.get_running_loop().call_later(0.25, self._tick)
 
     def _wind_down(self) -> set[asyncio.Task[Any]]:
-        for connection in list(self._site.connections):
+        for connection in self._site.connections | self._site.closing:
             connection.wind_down()
         return set(self._site.tasks)
 
     def _drop(self) -> None:
         if self._ticker:
             self._ticker.cancel()
-        for connection in list(self._site.connections):
+        for connection in self._site.connections | self._site.closing:
             connection.transport.abort()
 
 
@@ -180,8 +182,9 @@ class TcpListener(Listener):
 
 
 class Host:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, monitor: Monitor | None = None) -> None:
         self.limits = limits
+        self.monitor = monitor or Monitor()
         self._listeners: list[Listener] = []
         self._loop = new_event_loop()
         self._thread = threading.Thread(
@@ -194,7 +197,7 @@ class Host:
         return listener
 
     def tcp(self, listen: Place, endpoint: Endpoint, root: str) -> TcpListener:
-        listener = TcpListener(self, listen, TcpSessions(endpoint, root, self.limits))
+        listener = TcpListener(self, listen, TcpSessions(endpoint, root, self.limits, self.monitor))
         self._listeners.append(listener)
         return listener
 

@@ -10,6 +10,7 @@ from prometheus_client.samples import Sample
 
 from pswsoap.adapters.fields import INTERFACES
 from pswsoap.adapters.polling.items import Queue
+from pswsoap.endpoints.server import monitor
 from pswsoap.model import Attempt, Outcome
 from pswsoap.rules import Moment, Rulebook
 from pswsoap.service import logs
@@ -34,6 +35,9 @@ class Metrics:
             "rules", "Messages that a rule refused or held.", "partner", "rule", "verdict"
         )
         self.refusals = self._counter("refusals", "What intake has turned away.", "kind")
+        self.overloads = self._counter(
+            "overloads", "Times that a listener ran out of something.", "resource"
+        )
         self.pushes = self._counter("pushes", "Tries at forwarding an event.", "partner", "outcome")
         self.polls = self._counter("polls", "Polls of the gateway.", "queue", "outcome")
         self.poll_failing = Gauge(
@@ -59,6 +63,7 @@ def zeros(settings: Settings) -> list[Metric]:
     failure. They are added at each scrape, so that the processes need not pass them around.
     """
     blank = Metrics()
+    _begin(blank.overloads, monitor.WARNINGS)
     _begin_outbound(blank, settings)
     _begin_inbound(blank, settings)
     return list(blank.registry.collect())

@@ -87,6 +87,10 @@ class Refusals:
         """For a logon that is no partner's."""
         self._note(_Noted(None, Kind.LOGON, interface, address, reason=reason))
 
+    def note_request(self, interface: str, address: str, reason: str) -> None:
+        """Note a request that the listener refused before any endpoint saw it."""
+        self._note(_Noted(None, Kind.REQUEST, interface, address, reason=reason))
+
     def write(self) -> None:
         """What an outage keeps from being written is tried again."""
         with self._writing:

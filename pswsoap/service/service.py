@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from typing import Any, Self
 
 from pswsoap.endpoints.hosting import Host, TcpListener
+from pswsoap.endpoints.server.monitor import Monitor
 from pswsoap.model.priority import Priority
 from pswsoap.service import logs
 from pswsoap.service.core import Core
@@ -130,7 +131,9 @@ class Service:
 
     def _listen(self, stack: ExitStack, ports: Ports) -> Host:
         front = self.front = Front(self._core, self.settings, self._console)
-        host = Host(self._core.team.share_of(self.settings.limits))
+        overloads = self._core.metrics.overloads
+        monitor = Monitor(self._note_refusal, lambda resource: overloads.labels(resource).inc())
+        host = Host(self._core.team.share_of(self.settings.limits), monitor)
         stack.callback(host.close, _GRACE_SECONDS)
         self._http = host.http(ports.http, front.app, ports.tls)
         self.url = self._http.url
@@ -139,6 +142,10 @@ class Service:
         if ports.submit_tcp:
             self._submit_tcp = host.tcp(ports.submit_tcp, front.submit_tcp, root="SESSION")
         return host
+
+    def _note_refusal(self, interface: str, address: str, reason: str) -> None:
+        assert self.front
+        self.front.refusals.note_request(interface, address, reason)
 
     def _hand_over(self, front: Front, tls: ssl.SSLContext | None) -> Requests:
         """Return the requests that the earlier front is still answering."""

@@ -67,6 +67,14 @@ CASES = {
         "the first": (6, [series("log_lines_dropped_total", ONCE)], [{"instance": "a"}]),
         "long ago": (30, [series("log_lines_dropped_total", ONCE)], []),
     },
+    "PswsoapOverloaded": {
+        "the first": (
+            6,
+            [series("overloads_total", ONCE, resource="descriptors")],
+            [{"instance": "a", "resource": "descriptors"}],
+        ),
+        "long ago": (30, [series("overloads_total", ONCE, resource="connections")], []),
+    },
     "PswsoapStillPaused": {
         "not yet": (50, [paused("erp")], []),
         "all, told once": (

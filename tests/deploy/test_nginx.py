@@ -2,10 +2,13 @@
 
 import re
 import socket
+import ssl
 import subprocess
 import tomllib
-from contextlib import suppress
+from contextlib import closing, suppress
+from http.client import HTTPSConnection
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 import requests
@@ -114,6 +117,16 @@ def test_a_soap_client_submits_to_the_address_in_the_wsdl(site, simulator):
     answer = client.service.SendSingleMessage("erp", PASSWORD, message | {"RequestReceipt": False})
     assert answer.Code == 200
     assert wait_until(lambda: simulator.accepted)[0].text == "Blåbær"
+
+
+def test_a_text_is_not_cut_at_a_bare_number_sign(site, simulator):
+    address = urlsplit(site.url)
+    query = f"USER=erp&PW={PASSWORD}&RCV={ANNA}&TXT=Order+#1042?+Ready%21"
+    context = ssl.create_default_context(cafile="ca.pem")
+    with closing(HTTPSConnection(address.netloc, timeout=PATIENCE, context=context)) as caller:
+        caller.request("GET", f"{address.path}/http4sms/send.asp?{query}")
+        assert caller.getresponse().status == 200
+    assert wait_until(lambda: simulator.accepted)[0].text == "Order #1042? Ready!"
 
 
 def test_a_request_may_be_as_large_as_the_service_allows(site):

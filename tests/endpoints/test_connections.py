@@ -82,6 +82,39 @@ def test_what_is_not_a_request_is_turned_away(url, inbox, data, status):
     assert (raw.exchange(url, data).status, inbox) == (status, [])
 
 
+@pytest.mark.parametrize("size", [1, 30, 1000])
+@pytest.mark.parametrize(
+    ("written", "text"),
+    [
+        (b"Order+#1042+is+ready", "Order #1042 is ready"),
+        (b"#1+or+#2?", "#1 or #2?"),
+        ("blåbær+😀".encode(), "blåbær 😀"),
+        (b"bl\xe5b%E6r", "blåbær"),
+        ("5% på\tHTTP/1.1 #1 ".encode(), "5% på\tHTTP/1.1 #1 "),
+    ],
+)
+def test_a_url_that_is_not_escaped_gives_the_whole_text(url, inbox, written, text, size):
+    data = b"GET /?TXT=%b&SND=4790000001 HTTP/1.1\r\nHost: a\r\n\r\n" % written
+    with raw.Peer(url) as peer:
+        for _ in range(2):
+            for start in range(0, len(data), size):
+                peer.send(data[start : start + size])
+            assert peer.reply().status == 200
+    assert [(sms.text, sms.sender) for sms in inbox] == [(text, "4790000001")] * 2
+
+
+def test_escaping_a_url_leaves_the_body_alone(url, inbox):
+    assert raw.exchange(url, raw.request("/?X=å", "TXT=å\nb".encode("latin-1"))).status == 200
+    assert inbox.texts == ["å\nb"]
+
+
+@pytest.mark.parametrize("text", ["a\n\nb", "a\r\n\r\nb", "a\r\nPS: b", "a\nb", "å\n\nb"])
+def test_a_line_break_in_a_url_is_refused_and_cuts_no_text(url, inbox, text):
+    reply = raw.exchange(url, raw.head(f"/?TXT={text}", method="GET"))
+    assert (reply.status, inbox) == (400, [])
+    assert "line break" in reply.text
+
+
 def test_pipelined_requests_are_answered_in_order_and_none_is_taken_unanswered(url, inbox):
     requests = [raw.request("/", b"TXT=%d" % number) for number in range(40)]
     with raw.Peer(url) as peer:
@@ -188,20 +221,46 @@ def test_a_slow_handler_is_not_cut_off():
         assert raw.exchange(url, HEI).status == 200
 
 
-@pytest.mark.parametrize(
-    ("serve", "data", "good"),
-    [
-        (Receiver.serve, raw.request("/", b"TXT=hei", {"Connection": "close"}), b"200 OK"),
-        (Receiver.serve_tcp, s.msglst(), b"<STATUS>OK"),
-    ],
-    ids=["http", "tcp"],
-)
-def test_connections_past_the_limit_are_refused_until_one_ends(inbox, serve, data, good):
-    with serve(limited(inbox, connections=2)) as url:
+def test_tcp_connections_past_the_limit_are_refused_until_one_ends(inbox):
+    with limited(inbox, connections=2).serve_tcp() as url:
         with raw.Peer(url), raw.Peer(url):
-            assert raw.tcp(url, data).endswith(b"Too many connections.")
+            assert raw.tcp(url, s.msglst()).endswith(b"Too many connections.")
             assert inbox == []
-        wait_until(lambda: good in raw.tcp(url, data), 60)
+        wait_until(lambda: b"<STATUS>OK" in raw.tcp(url, s.msglst()), 60)
+
+
+def test_the_longest_idle_connection_makes_room(inbox):
+    with limited(inbox, connections=2).serve() as url, raw.Peer(url) as a, raw.Peer(url) as b:
+        assert [peer.send(HEI).reply().status for peer in (a, b, a)] == [200] * 3
+        assert raw.exchange(url, HEI).status == 200
+        assert b"200 OK" not in b.rest()
+        assert a.send(HEI).reply().status == 200
+
+
+def test_idle_connections_never_keep_a_caller_out(inbox):
+    with limited(inbox, connections=2).serve() as url, ExitStack() as stack:
+        for _ in range(10):
+            stack.enter_context(raw.Peer(url))
+            assert stack.enter_context(raw.Peer(url)).send(HEI).reply().status == 200
+
+
+def test_a_request_that_crosses_the_closing_is_refused_and_logged(inbox, caplog):
+    with limited(inbox, connections=1).serve() as url, raw.Peer(url) as first:
+        assert first.send(HEI).reply().status == raw.exchange(url, HEI).status == 200
+        assert "Refused" not in caplog.text
+        assert first.send(HEI).reply().status == 503
+        wait_until(lambda: "limits.connections" in caplog.text, 60)
+    assert inbox.texts == ["hei", "hei"]
+
+
+def test_a_request_in_progress_never_makes_room(inbox, caplog):
+    head = raw.head("/", {"Content-Length": 7, "Expect": "100-continue"})
+    with limited(inbox, connections=1).serve() as url, raw.Peer(url) as busy:
+        assert busy.send(head).reply().status == 100
+        for _ in range(3):
+            assert raw.tcp(url, HEI).endswith(b"Too many connections.")
+        assert busy.send(b"TXT=hei").reply().status == 200
+    assert (inbox.texts, caplog.text.count("limits.connections")) == (["hei"], 1)
 
 
 @pytest.mark.parametrize("interface", ["http", "tcp"])

@@ -6,21 +6,31 @@ httptools does the parsing. Requests are answered one at a time, in the order th
 import asyncio
 import contextvars
 import math
+import re
 import ssl
+import string
 import time
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import quote_from_bytes, unquote
 
 import httptools
 
 from pswsoap.endpoints.mounting import AsgiApp, Scope
 from pswsoap.endpoints.server import TOO_MANY
 from pswsoap.endpoints.server.exchange import Exchange, last_words
+from pswsoap.endpoints.server.monitor import Monitor
 from pswsoap.limits import HEADER_BYTES, PIPELINED_REQUESTS, SMALL_BODY_BYTES, Limits
 
 _LONG_HEAD = (431, f"The headers are larger than {HEADER_BYTES} bytes.")
+_NOT_HTTP = (400, "This is not valid HTTP.")
+_LINE_BREAK = (
+    400,
+    "The first line does not end with HTTP/1.1. In a URL, write a line break as %0A.",
+)
+_REQUEST_START = re.compile(rb"[\r\n]*[A-Z]+ (?=/|https?://)")
+_REQUEST_END = re.compile(rb"([^\r\n]*) HTTP/1\.[01]\r?\n")
 _UPGRADE_HEADERS = (b"upgrade", b"http2-settings")
 _LINGER_SECONDS = 1
 
@@ -32,8 +42,36 @@ class Site:
     app: AsgiApp
     limits: Limits
     scheme: str
+    monitor: Monitor
     connections: set["HttpConnection"] = field(default_factory=set)
+    closing: set["HttpConnection"] = field(default_factory=set)
+    """These have nothing more to say, and do not count towards the limit."""
     tasks: set[asyncio.Task[None]] = field(default_factory=set)
+    _checked_at: int = 0  # the number of connections at the last check that found descriptors
+
+    def admit(self, connection: "HttpConnection") -> bool:
+        """Add a new connection, making room if need be. Return False if there is no room."""
+        if len(self.connections) >= self.limits.connections and not self._evict(linger=True):
+            return False
+        if len(self.connections) >= self._checked_at:
+            self.check_descriptors()
+        self.connections.add(connection)
+        return True
+
+    def check_descriptors(self) -> None:
+        """Close an idle connection if file descriptors are running out."""
+        if self.monitor.check_descriptors():
+            self._checked_at = len(self.connections) + 1
+        else:
+            self._checked_at = 0
+            self._evict(linger=False)
+
+    def _evict(self, *, linger: bool) -> bool:
+        idle = (each for each in self.connections if each.is_idle)
+        longest = min(idle, key=lambda each: each.hang_up_at, default=None)
+        if longest:
+            longest.evict(linger=linger)
+        return longest is not None
 
 
 class _Stop(Exception):
@@ -52,15 +90,33 @@ class HttpConnection(asyncio.Protocol):
         self._url = b""
         self._headers: list[tuple[bytes, bytes]] = []
         self._unparsed: int | None = 0  # bytes since a head or any body last came of them
+        self._head: bytearray | None = None  # those bytes, if they start a request
         self._arriving: Exchange | None = None  # the one whose body is being read
         self._unanswered: deque[Exchange] = deque()  # the first is with the application
         self._read_by = self._write_by = math.inf
-        self._in_request = self._paused = self._deaf = self._peer_is_done = False
+        self._in_request = self._paused = self._deaf = self._peer_is_done = self._evicted = False
 
     @property
     def hang_up_at(self) -> float:
         """The listener drops the connection at this time. It is not set while we are at work."""
         return min(self._read_by, self._write_by)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether no request is arriving or being answered."""
+        return not (self._in_request or self._unanswered or self.transport.get_write_buffer_size())
+
+    def evict(self, *, linger: bool) -> None:
+        """Close an idle connection to make room.
+
+        One that was in use a moment ago may have its next request on the way. It gets a refusal,
+        since silence would leave the caller in doubt whether that request was taken.
+        """
+        idle_seconds = time.monotonic() + self._site.limits.read_seconds - self._read_by
+        if idle_seconds < _LINGER_SECONDS:
+            self.write(last_words(503, TOO_MANY))
+            self._deaf = self._evicted = linger
+        self._close()
 
     def wind_down(self) -> None:
         """Finish the request in progress, and take no other."""
@@ -82,22 +138,29 @@ class HttpConnection(asyncio.Protocol):
             "server": (transport.get_extra_info("sockname") or ())[:2] or None,
             **_client_certificate(transport.get_extra_info("ssl_object")),
         }
-        self._site.connections.add(self)
         self._allow(self._site.limits.read_seconds)
-        if len(self._site.connections) > self._site.limits.connections:
-            self._give_up(503, TOO_MANY)
+        if not self._site.admit(self):
+            self._site.monitor.refused_connection("http", self._address)
+            self.write(last_words(503, TOO_MANY))
+            self._deaf = True
+            self._close()
 
     def data_received(self, data: bytes) -> None:
         if not self._in_request:
             data = data.lstrip(b"\0")  # some clients add a NUL after the body
         if self._deaf or not data:
+            if self._evicted and data:
+                self._evicted = False
+                self._site.monitor.refused_connection("http", self._address)
             return
+        if not self._in_request:
+            self._head = bytearray()
         try:
             self._feed(data)
         except httptools.HttpParserUpgrade as upgrade:
             self._decline_upgrade(data[upgrade.args[0] :])
         except httptools.HttpParserError:
-            self._give_up(400, "This is not valid HTTP.")
+            self._repair_url(data)
         self.regulate()
 
     def eof_received(self) -> bool:
@@ -116,6 +179,7 @@ class HttpConnection(asyncio.Protocol):
 
     def connection_lost(self, error: Exception | None) -> None:
         self._site.connections.discard(self)
+        self._site.closing.discard(self)
         self._drop_unanswered()
         self.writable.set()
 
@@ -133,14 +197,18 @@ class HttpConnection(asyncio.Protocol):
         self._headers.append((name.lower(), value))
 
     def on_headers_complete(self) -> None:
-        self._unparsed = None
+        self._unparsed = self._head = None
         if len(self._url) + sum([len(k) + len(v) + 4 for k, v in self._headers]) > HEADER_BYTES:
             self._give_up(*_LONG_HEAD)
             raise _Stop
         if self._parser.should_upgrade():
             return
         scope = self._scope()
-        keep_alive = scope["http_version"] != "1.0" and self._parser.should_keep_alive()
+        version = scope["http_version"]
+        if version == "0.9":  # what httptools makes of a URL that is cut by a line break
+            self._give_up(*_LINE_BREAK)
+            raise _Stop
+        keep_alive = version != "1.0" and self._parser.should_keep_alive()
         self._arriving = Exchange(self, scope, keep_alive=keep_alive)
         self._unanswered.append(self._arriving)
         if len(self._unanswered) == 1:
@@ -185,22 +253,54 @@ class HttpConnection(asyncio.Protocol):
 
     # The rest.
 
+    @property
+    def _address(self) -> str:
+        return str((self._common["client"] or ("",))[0])
+
     def _feed(self, data: bytes) -> None:
         self._parser.feed_data(data)
+        if self._head is not None:
+            self._head += data
         self._unparsed = 0 if self._unparsed is None else self._unparsed + len(data)
         if self._unparsed > HEADER_BYTES:
             self._give_up(*_LONG_HEAD)
 
+    def _repair_url(self, data: bytes) -> None:
+        """Parse a request again with its URL escaped, or refuse it if that was not the flaw.
+
+        curl and hand-written clients send letters and spaces as they are, and httptools refuses
+        them. It repeats its error for all later data, so the rest of the line also comes here.
+        """
+        if (head := self._head) is not None:
+            head += data
+        if not (head and self._in_request) or not (start := _REQUEST_START.match(head)):
+            self._give_up(*_NOT_HTTP)
+        elif head.find(b"\n", start.end()) < 0:
+            if len(head) > HEADER_BYTES:
+                self._give_up(*_LONG_HEAD)
+        elif not (end := _REQUEST_END.match(head, start.end())):
+            self._give_up(*_LINE_BREAK)
+        elif (url := quote_from_bytes(end[1], string.punctuation).encode()) == end[1]:
+            self._give_up(*_NOT_HTTP)
+        else:
+            self._parse_again(start[0] + url + head[end.end(1) :])
+
+    def _parse_again(self, request: bytes) -> None:
+        self._parser = httptools.HttpRequestParser(self)
+        self._in_request, self._unparsed = False, 0
+        self.data_received(request)
+
     def _scope(self) -> Scope:
-        url = httptools.parse_url(self._url)
-        path = url.path or b"/"
+        # A request has no fragment, so a # is part of the query: "TXT=Order+#1042".
+        location, _, query = self._url.partition(b"?")
+        path = httptools.parse_url(location).path or b"/"
         return {
             **self._common,
             "http_version": self._parser.get_http_version(),
             "method": self._parser.get_method().decode("ascii"),
             "path": unquote(path.decode("ascii")),
             "raw_path": path,
-            "query_string": url.query or b"",
+            "query_string": query,
             "headers": self._headers.copy(),  # a chunked body's trailers must not join them
         }
 
@@ -223,8 +323,7 @@ class HttpConnection(asyncio.Protocol):
             return
         head = [b"%b %b HTTP/%b" % (method, self._url, version)]
         head += [b"%b: %b" % pair for pair in self._headers if pair[0] not in _UPGRADE_HEADERS]
-        self._parser = httptools.HttpRequestParser(self)
-        self.data_received(b"\r\n".join([*head, b"", rest]))
+        self._parse_again(b"\r\n".join([*head, b"", rest]))
 
     def _give_up(self, status: int, words: str) -> None:
         """If an answer is owed, say nothing: a refusal could be taken for that answer."""
@@ -232,6 +331,7 @@ class HttpConnection(asyncio.Protocol):
             return
         self._stop_listening()
         if not self._unanswered:
+            self._site.monitor.on_refusal("http", self._address, words)
             self.write(last_words(status, words))
             self._close()
 
@@ -255,7 +355,10 @@ class HttpConnection(asyncio.Protocol):
         """Closing on unread bytes could lose the answer, so input is first discarded a while."""
         more_may_come = self._deaf or self._in_request or self._unanswered
         self._drop_unanswered()
-        if self._peer_is_done or not more_may_come or self.transport.get_write_buffer_size():
+        if not (unsent := self.transport.get_write_buffer_size()):
+            self._site.connections.discard(self)
+            self._site.closing.add(self)
+        if self._peer_is_done or not more_may_come or unsent:
             self.transport.close()
             return
         self._allow(_LINGER_SECONDS)

@@ -9,6 +9,7 @@ from pswsoap.adapters.reader import Frame
 from pswsoap.endpoints.bodies import Pool, Share
 from pswsoap.endpoints.http import Endpoint, Request, Response, plain, respond
 from pswsoap.endpoints.server import TOO_MANY
+from pswsoap.endpoints.server.monitor import Monitor
 from pswsoap.errors import UnreadableInput
 from pswsoap.limits import Limits
 
@@ -18,11 +19,12 @@ log = logging.getLogger(__name__)
 class TcpSessions:
     """One document in, one out, and the connection is closed."""
 
-    def __init__(self, endpoint: Endpoint, root: str, limits: Limits) -> None:
+    def __init__(self, endpoint: Endpoint, root: str, limits: Limits, monitor: Monitor) -> None:
         self.tasks: set[asyncio.Task[Any]] = set()
         self.endpoint = endpoint
         self._root = root
         self._limits = limits
+        self._monitor = monitor
         self._pool = Pool(limits)
 
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -53,6 +55,7 @@ class TcpSessions:
 
     async def _answer(self, reader: asyncio.StreamReader, peer: str) -> Response:
         if len(self.tasks) > self._limits.connections:
+            self._monitor.refused_connection("tcp", peer)
             return plain(503, TOO_MANY)
         request = Request(client=peer)
         with Share(self._pool) as share:
