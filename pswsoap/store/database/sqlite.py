@@ -1,10 +1,16 @@
-"""SQLite, with a write-ahead log."""
+"""SQLite, with a write-ahead log.
+
+Up to SQLite 3.51.2, a checkpoint that runs beside a commit can corrupt the file (the "WAL-reset
+bug"). So there are only two: `_checkpoint`, under SQLite's write lock, and SQLite's own when the
+last connection closes, under its exclusive lock. The write queue is no guard, as a writer may go
+on without a turn. Nor are FULL, RESTART and TRUNCATE, which go on without the lock if it is busy.
+"""
 
 import os
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +18,23 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
 
 from pswsoap.errors import SettingsError
 from pswsoap.settings.store_urls import read_url, write_url
-from pswsoap.store.database import migrations
+from pswsoap.store.database import migrations, sqlite_files
+from pswsoap.store.database.errors import StoreUnavailable
 from pswsoap.store.database.kind import PATIENCE, Kind
 from pswsoap.store.database.write_queue import WriteQueue
 
 _OLDEST = (3, 35)  # the first with RETURNING
-_LOG_BYTES = 20 * 2**20  # a little more than the log holds between two checkpoints
+_LOG_BYTES = 16 * 2**20  # between checkpoints: a page that many commits touch is copied only once
 _MOMENT = 0.1  # seconds
+_READER_PAUSES = (0, 0.02, 0.08)  # seconds for reads to end, while writers are shut out
 _PRAGMAS = (
     "synchronous=FULL",
     "fullfsync=ON",
     "secure_delete=ON",
     "temp_store=MEMORY",  # a statement's own journal would spill to a file
     "cache_size=-16000",  # kB
-    "wal_autocheckpoint=4000",  # pages: one that many commits touch is then copied less often
-    f"journal_size_limit={_LOG_BYTES}",
+    "wal_autocheckpoint=0",  # it would run after the commit has released the write lock
+    f"journal_size_limit={_LOG_BYTES}",  # so a longer file means that a checkpoint is due
 )
 
 
@@ -41,6 +49,8 @@ class Sqlite(Kind):
         for engine in (self.writer, self.reader):
             event.listen(engine, "connect", _prepare)
         self._queue = WriteQueue(self.path)
+        self._log = self._beside("-wal")
+        self._next_checkpoint = 0.0
 
     @staticmethod
     def path_in(url: str) -> Path:
@@ -58,6 +68,9 @@ class Sqlite(Kind):
         """The wait in the queue and the wait for SQLite's own lock share one time limit."""
         started = time.monotonic()
         with self._queue.turn(PATIENCE):
+            if started > self._next_checkpoint and self._is_log_full():
+                with suppress(StoreUnavailable), self._checkpoint():  # the write may pass even so
+                    self._next_checkpoint = time.monotonic() + _MOMENT
             waited = time.monotonic() - started
             with _patience(connection, PATIENCE - waited) if waited > _MOMENT else nullcontext():
                 yield
@@ -88,7 +101,7 @@ class Sqlite(Kind):
             if os.access(self.path.parent, os.W_OK | os.X_OK):
                 return None
             return f"cannot create {self.path}: no such writable folder"
-        for path in (self.path, self._beside("-wal"), self._beside("-shm"), self.path.parent):
+        for path in (self.path, self._log, self._beside("-shm"), self.path.parent):
             if path.exists() and not os.access(path, os.W_OK):
                 return f"the store is read-only: this user may not write to {path}"
         return self._rehearse()
@@ -102,8 +115,7 @@ class Sqlite(Kind):
         return _code(error) in unwritten
 
     def tidy(self, always: bool) -> None:
-        log = self._beside("-wal")
-        if log.exists() and log.stat().st_size > (0 if always else _LOG_BYTES):
+        if always or self._is_log_full():
             self._empty_log()
 
     def scrub(self) -> bool:
@@ -145,13 +157,61 @@ class Sqlite(Kind):
                 raise
         return None
 
+    def _is_log_full(self) -> bool:
+        try:
+            return self._log.stat().st_size > _LOG_BYTES
+        except OSError:
+            return False
+
+    @contextmanager
+    def _checkpoint(self) -> Iterator[sqlite3.Connection | None]:
+        """Take the write lock, and copy the log into the file.
+
+        Yield the connection that holds the lock. Yield None if another writer has it, or if a
+        reader keeps a part of the log from being copied.
+        """
+        try:
+            # A connection cannot make a checkpoint inside its own transaction.
+            with closing(self._connect()) as holder, closing(self._connect()) as copier:
+                is_copied = False
+                if _try_begin(holder):
+                    busy, frames, copied = copier.execute("PRAGMA wal_checkpoint").fetchone()
+                    is_copied = not busy and copied == frames
+                yield holder if is_copied else None
+        except (sqlite3.Error, OSError) as error:
+            raise StoreUnavailable(f"the store's log cannot be checkpointed: {error}") from None
+
+    def _connect(self) -> sqlite3.Connection:
+        address = f"{self.path.as_uri()}?mode=rw"
+        connection = sqlite3.connect(address, _MOMENT, isolation_level=None, uri=True)
+        _prepare(connection, None)
+        return connection
+
     def _empty_log(self) -> bool:
-        """Writers are shut out while this waits for readers, so it waits only for a moment."""
-        with self.reader.connect() as connection, closing(WriteQueue(self.path)) as queue:
-            run = connection.exec_driver_sql
-            run("PRAGMA wal_checkpoint(PASSIVE)").all()  # most of the copying, with no lock
-            with queue.turn(10 * _MOMENT), _patience(connection, _MOMENT):
-                return not run("PRAGMA wal_checkpoint(TRUNCATE)").one().busy
+        """Checkpoint the log and truncate it. Return False if another connection prevents that."""
+        with self.writer.connect(), self._queue.turn(10 * _MOMENT):
+            for pause in _READER_PAUSES:
+                with self._checkpoint():
+                    time.sleep(pause)
+                # A write that begins when all is copied starts the log anew, unless it is in use.
+                with self._checkpoint() as holder:
+                    if holder:
+                        holder.execute("PRAGMA journal_size_limit=0")
+                        holder.execute("PRAGMA user_version=0")
+                        (page_size,) = holder.execute("PRAGMA page_size").fetchone()
+                        holder.commit()
+                        if all(page == 1 for page in sqlite_files.logged(self._log, page_size)):
+                            return True
+        return False
+
+
+def _try_begin(connection: sqlite3.Connection) -> bool:
+    try:
+        connection.execute("BEGIN IMMEDIATE")
+    except sqlite3.OperationalError as error:
+        if _code(error) & 0xFF != sqlite3.SQLITE_BUSY:
+            raise
+    return connection.in_transaction
 
 
 @contextmanager

@@ -126,4 +126,4 @@ def test_the_log_shrinks_once_a_long_reader_has_gone():
             database.tidy()
             assert log.stat().st_size > 25e6
         database.tidy()
-        assert log.stat().st_size == 0
+        assert log.stat().st_size < 10_000
