@@ -4,12 +4,16 @@ Up to SQLite 3.51.2, a checkpoint that runs beside a commit can corrupt the file
 bug"). So there are only two: `_checkpoint`, under SQLite's write lock, and SQLite's own when the
 last connection closes, under its exclusive lock. The write queue is no guard, as a writer may go
 on without a turn. Nor are FULL, RESTART and TRUNCATE, which go on without the lock if it is busy.
+
+Erased rows leave copies in the log, and remnants in pages (see `sqlite_files`). `scrub` clears the
+whole file of both. A store that has had secret texts has `user_version` 1, and there each
+checkpoint, by any process, clears the pages that it copies. Other stores pay nothing for this.
 """
 
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -18,15 +22,17 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
 
 from pswsoap.errors import SettingsError
 from pswsoap.settings.store_urls import read_url, write_url
-from pswsoap.store.database import migrations, sqlite_files
+from pswsoap.store.database import migrations
 from pswsoap.store.database.errors import StoreUnavailable
 from pswsoap.store.database.kind import PATIENCE, Kind
+from pswsoap.store.database.sqlite_files import Pages
 from pswsoap.store.database.write_queue import WriteQueue
 
 _OLDEST = (3, 35)  # the first with RETURNING
 _LOG_BYTES = 16 * 2**20  # between checkpoints: a page that many commits touch is copied only once
 _MOMENT = 0.1  # seconds
 _READER_PAUSES = (0, 0.02, 0.08)  # seconds for reads to end, while writers are shut out
+_SCRUB_PAGES = 2048  # at a time, between which others may write
 _PRAGMAS = (
     "synchronous=FULL",
     "fullfsync=ON",
@@ -51,6 +57,8 @@ class Sqlite(Kind):
         self._queue = WriteQueue(self.path)
         self._log = self._beside("-wal")
         self._next_checkpoint = 0.0
+        self._has_written = False
+        self._first_scrub = self._scrub_steps()
 
     @staticmethod
     def path_in(url: str) -> Path:
@@ -66,11 +74,12 @@ class Sqlite(Kind):
     @contextmanager
     def turn(self, connection: Connection) -> Iterator[None]:
         """The wait in the queue and the wait for SQLite's own lock share one time limit."""
-        started = time.monotonic()
+        started, self._has_written = time.monotonic(), True
         with self._queue.turn(PATIENCE):
             if started > self._next_checkpoint and self._is_log_full():
-                with suppress(StoreUnavailable), self._checkpoint():  # the write may pass even so
-                    self._next_checkpoint = time.monotonic() + _MOMENT
+                with suppress(StoreUnavailable), self._checkpoint():
+                    pass  # if it fails, the write may pass even so
+                self._next_checkpoint = time.monotonic() + _MOMENT
             waited = time.monotonic() - started
             with _patience(connection, PATIENCE - waited) if waited > _MOMENT else nullcontext():
                 yield
@@ -115,16 +124,32 @@ class Sqlite(Kind):
         return _code(error) in unwritten
 
     def tidy(self, always: bool) -> None:
-        if always or self._is_log_full():
-            self._empty_log()
+        if (always or self._is_log_full()) and self._empty_log(has_secrets=always) and always:
+            # Once, and a little at a time: for what was written before, or left by a crash.
+            until = time.monotonic() + 5 * _MOMENT
+            try:
+                while next(self._first_scrub, False) and time.monotonic() < until:
+                    pass
+            except Exception:  # which has ended the generator
+                self._first_scrub = self._scrub_steps()
+                raise
 
     def scrub(self) -> bool:
         give_up = time.monotonic() + PATIENCE
-        while not (emptied := self._empty_log()) and time.monotonic() < give_up:
-            time.sleep(0.2)
-        return emptied
+        for has_advanced in self._scrub_steps():
+            if has_advanced:
+                give_up = time.monotonic() + PATIENCE
+            elif time.monotonic() < give_up:
+                time.sleep(0.2)
+            else:
+                return False
+        return True
 
     def close(self) -> None:
+        if self._has_written:  # SQLite's own last checkpoint would leave the remnants
+            self._has_written = False
+            with suppress(StoreUnavailable), self._checkpoint():
+                pass
         super().close()
         self._queue.close()
 
@@ -170,39 +195,77 @@ class Sqlite(Kind):
         Yield the connection that holds the lock. Yield None if another writer has it, or if a
         reader keeps a part of the log from being copied.
         """
-        try:
-            # A connection cannot make a checkpoint inside its own transaction.
-            with closing(self._connect()) as holder, closing(self._connect()) as copier:
-                is_copied = False
-                if _try_begin(holder):
-                    busy, frames, copied = copier.execute("PRAGMA wal_checkpoint").fetchone()
-                    is_copied = not busy and copied == frames
-                yield holder if is_copied else None
-        except (sqlite3.Error, OSError) as error:
-            raise StoreUnavailable(f"the store's log cannot be checkpointed: {error}") from None
+        # A connection cannot make a checkpoint inside its own transaction.
+        with self._connect() as holder, self._connect() as copier:
+            is_copied = False
+            if _try_begin(holder):
+                busy, frames, copied = copier.execute("PRAGMA wal_checkpoint").fetchone()
+                is_copied = not busy and copied == frames
+                if is_copied and _has_secrets(holder):
+                    pages = Pages(self.path, holder)
+                    with suppress(sqlite3.NotSupportedError):  # `tidy` reports it
+                        pages.zero_remnants(set(pages.in_log(self._log, frames)))
+            yield holder if is_copied else None
 
-    def _connect(self) -> sqlite3.Connection:
+    @contextmanager
+    def _connect(self) -> Iterator[sqlite3.Connection]:
+        """Open a connection outside the pools, which waits only a moment for a lock."""
         address = f"{self.path.as_uri()}?mode=rw"
-        connection = sqlite3.connect(address, _MOMENT, isolation_level=None, uri=True)
-        _prepare(connection, None)
-        return connection
+        with _as_unavailable(), closing(sqlite3.connect(address, timeout=_MOMENT, uri=True)) as own:
+            _prepare(own, None)
+            yield own
 
-    def _empty_log(self) -> bool:
-        """Checkpoint the log and truncate it. Return False if another connection prevents that."""
+    def _empty_log(self, zeroing: Sequence[int] = (), has_secrets: bool = False) -> bool:
+        """Checkpoint the log and truncate it. Return False if another connection prevents that.
+
+        It ends with a commit, which makes every connection drop its cache. Else one could write
+        back the remnants that have been zeroed.
+        """
         with self.writer.connect(), self._queue.turn(10 * _MOMENT):
             for pause in _READER_PAUSES:
                 with self._checkpoint():
                     time.sleep(pause)
                 # A write that begins when all is copied starts the log anew, unless it is in use.
                 with self._checkpoint() as holder:
-                    if holder:
-                        holder.execute("PRAGMA journal_size_limit=0")
-                        holder.execute("PRAGMA user_version=0")
-                        (page_size,) = holder.execute("PRAGMA page_size").fetchone()
-                        holder.commit()
-                        if all(page == 1 for page in sqlite_files.logged(self._log, page_size)):
-                            return True
+                    if not holder:
+                        continue
+                    pages = Pages(self.path, holder)
+                    pages.zero_remnants(zeroing)
+                    holder.execute("PRAGMA journal_size_limit=0")
+                    holder.execute(f"PRAGMA user_version={has_secrets or _has_secrets(holder):d}")
+                    holder.commit()
+                    if all(number == 1 for number in pages.in_log(self._log)):
+                        return True
         return False
+
+    def _scrub_steps(self) -> Iterator[bool]:
+        """Clear the files of all that was erased before the first step.
+
+        Yield whether each step succeeded. One that did not is tried again.
+        """
+        while not self._empty_log():
+            yield False
+        with self._connect() as connection:
+            pages = Pages(self.path, connection)
+        for first in range(1, pages.count + 1, _SCRUB_PAGES):
+            with _as_unavailable():
+                if numbers := pages.with_remnants(range(first, first + _SCRUB_PAGES)):
+                    while not self._empty_log(numbers):
+                        yield False
+                    pages.flush()
+            yield True
+
+
+@contextmanager
+def _as_unavailable() -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        raise StoreUnavailable(f"the store's files cannot be tidied: {error}") from None
+
+
+def _has_secrets(connection: sqlite3.Connection) -> bool:
+    return bool(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 def _try_begin(connection: sqlite3.Connection) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from sqlalchemy import Connection, text
 
-from pswsoap.store.database import Database
+from pswsoap.store.database import Database, StoreUnavailable
 from tests.support import strace
 
 URL = "sqlite:///store.db"
@@ -59,3 +59,13 @@ def test_every_checkpoint_holds_the_write_lock():
             assert CHECKPOINT_LOCK not in held or WRITE_LOCK in held
             checkpoints += CHECKPOINT_LOCK in held & span
     assert checkpoints >= 3
+
+
+def test_a_file_whose_pages_cannot_be_told_apart_is_not_written_directly():
+    with closing(sqlite3.connect("store.db")) as connection:
+        connection.executescript("PRAGMA auto_vacuum=FULL; VACUUM")
+    with Database(URL) as database:
+        for clear in (database.scrub, lambda: database.tidy(always=True)):
+            with pytest.raises(StoreUnavailable, match="auto_vacuum"):
+                clear()
+        assert Path("store.db-wal").stat().st_size < 10_000
