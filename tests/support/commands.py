@@ -70,10 +70,10 @@ def is_alive(process):
 class Running:
     """A command that runs until it is stopped. `output` is all that it has printed."""
 
-    def __init__(self, *arguments, **options):
+    def __init__(self, *arguments, under=(), **options):
         with tempfile.NamedTemporaryFile(dir=".", suffix=".log", delete=False) as log:
             self._log = Path(log.name).absolute()
-            command = [PSWSOAP, *map(str, arguments)]
+            command = [*under, PSWSOAP, *map(str, arguments)]
             self.process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **options
             )

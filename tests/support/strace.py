@@ -1,10 +1,13 @@
 """The system calls of a command and its children, in the order that strace saw them."""
 
+import ast
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 _LINE = re.compile(r"(\d+) +(?:<\.\.\. \w+ resumed>|(\w+)\()(.*)")
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
 _TARGET = re.compile(r"\d+<(.*?)>(?=[,) ]|$)")
 
 
@@ -24,15 +27,24 @@ class Call:
         found = _TARGET.match(self.text)
         return found[1] if found else ""
 
+    @cached_property
+    def data(self):
+        """The bytes of its string arguments."""
+        return b"".join(ast.literal_eval(f"b{each}") for each in _STRING.findall(self.text))
+
     @property
     def succeeded(self):
-        return bool(re.search(r"\) += \d+[^=]*$", self.text))
+        return bool(re.search(r"\) += \d+[^=]*$", self.text[-300:]))
 
 
-def command(names, *options):
+def command(names):
     """What to put before a command to trace these calls. The command keeps its process id."""
     flags = ["-D", "-f", "-q", "-yy", "--seccomp-bpf", "-s", "70000", "-o", "strace.out"]
-    return ["strace", *flags, "-e", f"trace={names}", *options]
+    return ["strace", *flags, "-e", f"trace={names}"]
+
+
+def has_ended(pid):
+    return re.search(rf"^{pid} +\+\+\+ exited", Path("strace.out").read_text(), re.MULTILINE)
 
 
 def calls():
