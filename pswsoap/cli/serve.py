@@ -74,9 +74,10 @@ def _serve_alone(reloader: "Reloader", simulate: bool, stop: threading.Event) ->
     from pswsoap.console import Console
     from pswsoap.demo import sandbox
     from pswsoap.service.service import Service
+    from pswsoap.service.workers import checking_stop
 
     settings = reloader.in_force
-    with ExitStack() as stack:
+    with checking_stop(ExitStack()) as stack:
         if simulate:
             service, simulator = stack.enter_context(sandbox.running(settings, Console))
             # In one write, or a line of the log could land in the middle of it.

@@ -3,12 +3,16 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, TypeVar
 
+from pswsoap.errors import PswsoapError
 from pswsoap.store.database import STORE_ERRORS, last_call
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 # Work from this node wakes a worker at once. Polling finds timers, and other nodes' work.
 POLL_SECONDS = 0.25
@@ -17,6 +21,7 @@ LAST_EFFORT_SECONDS = 10
 # Of the whole process, since no less than that can be restarted.
 _busy_since: dict[threading.Thread, float] = {}
 _dead: set[threading.Thread] = set()
+_has_unrecorded = threading.Event()
 
 
 def watched(work: Callable[..., object], *arguments: Any) -> None:
@@ -41,6 +46,22 @@ def troubles(patience: float) -> list[str]:
         if max(since, last_call.get(thread, since)) < long_ago
     }
     return sorted(stalled | {f"The {thread.name} has died." for thread in _dead.copy()})
+
+
+def note_unrecorded(consequence: str) -> None:
+    """Log that a stopping worker has given up on recording results, and make the stop fail."""
+    _has_unrecorded.set()
+    log.error("Stopping with a result unrecorded; %s", consequence)
+
+
+@contextmanager
+def checking_stop(service: AbstractContextManager[T]) -> Iterator[T]:
+    """Enter `service`, and raise if leaving it left results unrecorded."""
+    with service as entered:
+        yield entered
+        _has_unrecorded.clear()  # what an earlier reload left has been tried again since
+    if _has_unrecorded.is_set():
+        raise PswsoapError("stopped with results that the store would not record; see the log")
 
 
 class Turns:
@@ -136,7 +157,7 @@ class Crew:
                 patience -= (time.monotonic() - started) * self.stopping.is_set()
             else:
                 return
-        log.error("Stopping with a result unrecorded; its lease will run out")
+        note_unrecorded("its lease will run out")
 
     def join(self) -> None:
         self.stopping.set()

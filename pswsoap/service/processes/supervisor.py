@@ -29,6 +29,7 @@ from pswsoap.service.processes.team import ForkedTeam, Post
 from pswsoap.service.processes.throttle import Throttles
 from pswsoap.service.reloading import Reloader
 from pswsoap.service.service import Service
+from pswsoap.service.workers import checking_stop
 from pswsoap.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -137,7 +138,7 @@ class Supervisor:
         if Role.LISTENER not in post.roles:
             self._ports.close()
         team = ForkedTeam(post, [seat.post for seat in self._seats], self._throttles)
-        with Service(settings, self._console, team, self._ports) as service:
+        with checking_stop(Service(settings, self._console, team, self._ports)) as service:
             gc.freeze()
             yield Duties(service.whereabouts, Follower(self._board, service, number))
 

@@ -16,7 +16,7 @@ from sqlalchemy import Connection
 from pswsoap.service.inbound.forwarding.errands import Errands
 from pswsoap.service.inbound.forwarding.outlet import Outlet
 from pswsoap.service.metrics import Metrics
-from pswsoap.service.workers import LAST_EFFORT_SECONDS, POLL_SECONDS
+from pswsoap.service.workers import LAST_EFFORT_SECONDS, POLL_SECONDS, note_unrecorded
 from pswsoap.store import pauses
 from pswsoap.store.database import Database
 from pswsoap.store.inbox import forwarding, outlets, picking
@@ -119,7 +119,7 @@ class Recorder:
         while self._results and time.monotonic() < self._give_up_at:
             await self._write()
         if self._results:
-            log.error("Stopping with results unrecorded; those events will be pushed again")
+            note_unrecorded("those events will be pushed again")
 
     async def _write(self) -> None:
         began, now = time.monotonic(), self._database.now()
