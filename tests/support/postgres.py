@@ -11,6 +11,8 @@ from pathlib import Path
 import psycopg
 from sqlalchemy import make_url
 
+from pswsoap.testing import wait_until
+
 # PostgreSQL refuses to run as root.
 _OWNER = "nobody" if os.geteuid() == 0 else None
 
@@ -60,6 +62,12 @@ class Postgres:
         self.execute("ALTER SYSTEM SET default_transaction_read_only = on")
         self.execute("SELECT pg_reload_conf()")
 
+    def await_standby(self, name):
+        """Make commits wait for a synchronous standby that is not there. With "", for none."""
+        self.execute(f"ALTER SYSTEM SET synchronous_standby_names = '{name}'")
+        self.execute("SELECT pg_reload_conf()")
+        self.execute("CHECKPOINT")  # it is the checkpointer that puts this setting in force
+
     @contextmanager
     def stopped(self):
         self._run("pg_ctl", "stop", "--mode=fast")
@@ -83,3 +91,31 @@ class Postgres:
         command = [program(name), *arguments, f"--pgdata={self._folder}"]
         done = subprocess.run(command, user=_OWNER, cwd=self._folder, capture_output=True)
         assert done.returncode == 0, done.stderr.decode()
+
+
+class PgBouncer:
+    """A real one before the database at `url`, with a socket file and no port."""
+
+    def __init__(self, url, **settings):
+        command = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
+        assert command, "these tests need PgBouncer: install it, or put it on the PATH"
+        self._folder = folder = Path(tempfile.mkdtemp(prefix="pgb"))
+        if _OWNER:
+            shutil.chown(folder, _OWNER)
+        address = make_url(url)
+        settings |= {"auth_type": "any", "unix_socket_dir": folder, "listen_port": 5432}
+        lines = [
+            "[databases]",
+            f"{address.database} = host={address.query['host']} user={address.username}",
+            "[pgbouncer]",
+            *(f"{key} = {value}" for key, value in settings.items()),
+        ]
+        (folder / "settings.ini").write_text("\n".join(lines) + "\n")
+        self._process = subprocess.Popen([command, "-q", "settings.ini"], user=_OWNER, cwd=folder)
+        self.url = f"postgresql://{address.username}@/{address.database}?host={folder}"
+        wait_until((folder / ".s.PGSQL.5432").exists, 30)
+
+    def close(self):
+        self._process.kill()
+        self._process.wait()
+        shutil.rmtree(self._folder)

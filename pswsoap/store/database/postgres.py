@@ -1,6 +1,7 @@
 """PostgreSQL, through psycopg."""
 
 import time
+from contextlib import closing, suppress
 from typing import Any
 
 import psycopg
@@ -10,9 +11,14 @@ from sqlalchemy.engine import ExceptionContext
 from pswsoap.errors import SettingsError
 from pswsoap.store.database import conninfo, migrations, schema
 from pswsoap.store.database.kind import PATIENCE, Kind
-from pswsoap.store.database.watch import Session, Watch
+from pswsoap.store.database.watch import MOST_SESSIONS, Session, Watch
 
 _OLDEST = 12
+_POOL_SIZE = 10
+_SHARED_SESSIONS = (
+    "a pooler in transaction or statement mode, such as PgBouncer, shares its sessions between "
+    "clients; set pool_mode = session for this database, or connect directly"
+)
 _DEFAULTS = {
     "connect_timeout": PATIENCE,
     "fallback_application_name": "pswsoap",
@@ -63,12 +69,14 @@ class Postgres(Kind):
         self.name = conninfo.name(given)
         self._parameters = _DEFAULTS | given | {"client_encoding": "UTF8"}
         self._watch = Watch()
+        self._has_own_sessions = False
         self._epoch = time.time() - time.monotonic()
         self.reader = self.writer = create_engine(
             "postgresql+psycopg://",
             creator=self._connect,
             isolation_level="READ COMMITTED",
-            pool_size=10,
+            pool_size=_POOL_SIZE,
+            max_overflow=MOST_SESSIONS - _POOL_SIZE,
             pool_timeout=2 * PATIENCE,
             pool_use_lifo=True,
             hide_parameters=True,
@@ -81,6 +89,7 @@ class Postgres(Kind):
 
     def begin(self, connection: Connection) -> None:
         """psycopg does it with the first statement."""
+        self._watch.require_standby()
 
     def begin_snapshot(self, connection: Connection) -> None:
         connection.execute(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"))
@@ -136,12 +145,45 @@ class Postgres(Kind):
     def scrub(self) -> bool:
         return False
 
+    def close(self) -> None:
+        super().close()
+        self._watch.close()
+
     def _connect(self) -> Session:
-        session = self._watch.connect(self._parameters, _SETUP.format(lock_seconds=2 * PATIENCE))
+        setup = _SETUP.format(lock_seconds=2 * PATIENCE)
+        return self._watch.open(self._parameters, setup, self._require_fit)
+
+    def _require_fit(self, session: Session) -> None:
         if flaw := _flaw(session.info):
-            session.close()
             raise SettingsError(f"cannot use {self.name}: {flaw}")
-        return session
+        if not self._has_own_sessions and self._is_shared(session):
+            raise SettingsError(f"cannot use {self.name}: {_SHARED_SESSIONS}")
+        self._has_own_sessions = True
+
+    def _is_shared(self, session: Session) -> bool:
+        """Tell whether a pooler moves clients between backends, which no pooler will say.
+
+        Such a one hands out the backend that was last freed, and then two clients meet the same.
+        Or it takes them in turn, and then one client meets several.
+        """
+        ours = {_backend(session)}
+        if ours == {session.info.backend_pid}:  # a pooler makes this number up
+            return False
+        theirs = set()
+        # In session mode, a full pool has no backend for the second client.
+        with (
+            suppress(psycopg.OperationalError),
+            closing(self._watch.connect(session.server, is_brief=True)) as second,
+        ):
+            for _ in range(3):
+                theirs.add(_backend(second))
+                ours |= {_backend(session), _backend(session)}
+        return len(ours) > 1 or len(theirs) > 1 or ours == theirs
+
+
+def _backend(session: Session) -> int:
+    ((pid,),) = session.execute("SELECT pg_backend_pid()", prepare=False)
+    return int(pid)
 
 
 def _flaw(server: psycopg.ConnectionInfo) -> str | None:
