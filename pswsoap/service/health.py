@@ -9,11 +9,10 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Generic, TypeVar
 
 from pswsoap.endpoints.http import Request, Response, plain
-from pswsoap.errors import SettingsError
 from pswsoap.service import workers
 from pswsoap.service.status import Status
 from pswsoap.settings import Settings
-from pswsoap.store.database import STORE_ERRORS, Database, readiness
+from pswsoap.store.database import STORE_ERRORS, Database, NewerFormat, readiness
 
 log = logging.getLogger(__name__)
 
@@ -103,9 +102,9 @@ class Health:
             if self._logged != str(error):
                 self._logged = str(error)
                 log.error("Not ready: %s", error)
+            if isinstance(error, NewerFormat):
+                return "The store has been migrated by a newer release."
             return "The store cannot be written."
-        except SettingsError:
-            return "The store has been migrated by a newer release."
         except Exception:
             log.exception("The store failed unexpectedly")
             return "The store cannot be written."

@@ -7,7 +7,8 @@ from sqlalchemy import Connection
 
 from pswsoap.settings import Settings
 from pswsoap.store import pauses, views
-from pswsoap.store.database import Database, migrations, missing_file, probe, simulation
+from pswsoap.store.database import Database, in_use, migrations, missing_file, probe, simulation
+from pswsoap.store.upkeep.moving import idleness
 from pswsoap.store.views import strays
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,8 @@ def inspect_store(settings: Settings) -> list[str]:
             remarks.extend(each.summary for each in pauses.in_force(connection))
 
     probe(url, look)
+    if _OLD_FORMAT in remarks:
+        idleness.require_idle(url, in_use.NOT_MIGRATED)
     if settings.store.doubt and missing_file(url):
         remarks.append(settings.store.doubt)
     return remarks

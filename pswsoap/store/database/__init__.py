@@ -1,6 +1,11 @@
 """Connections and transactions, on SQLite and PostgreSQL."""
 
-from pswsoap.store.database.errors import STORE_ERRORS, CommitUncertain, StoreUnavailable
+from pswsoap.store.database.errors import (
+    STORE_ERRORS,
+    CommitUncertain,
+    NewerFormat,
+    StoreUnavailable,
+)
 from pswsoap.store.database.transactions import (
     Database,
     file_of,
@@ -14,6 +19,7 @@ __all__ = [
     "STORE_ERRORS",
     "CommitUncertain",
     "Database",
+    "NewerFormat",
     "StoreUnavailable",
     "file_of",
     "has_begun",

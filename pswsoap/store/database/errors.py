@@ -1,12 +1,16 @@
-"""The two ways in which a call to the store fails."""
+"""The ways in which a call to the store fails."""
 
 from sqlalchemy import exc
 
-from pswsoap.errors import OutcomeUnknown, Unavailable
+from pswsoap.errors import OutcomeUnknown, SettingsError, Unavailable
 
 
 class StoreUnavailable(Unavailable):
     """Nothing was written."""
+
+
+class NewerFormat(StoreUnavailable, SettingsError):
+    """A newer release has migrated the store, so this one may not use it."""
 
 
 class CommitUncertain(OutcomeUnknown):

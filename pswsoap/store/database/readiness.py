@@ -2,7 +2,6 @@
 
 from sqlalchemy import Connection, select, update
 
-from pswsoap.store.database import migrations
 from pswsoap.store.database.schema import pulses
 from pswsoap.store.database.sql import insert_if_new
 
@@ -11,7 +10,6 @@ _NAME = "ready"
 
 def rehearse(connection: Connection, now: float) -> None:
     """All nodes share the row. None waits for it, or a frozen one would make the rest unready."""
-    migrations.is_behind(connection)  # raises if a newer release has migrated the store
     row = select(pulses.c.name).filter_by(name=_NAME)
     if connection.scalar(row) is None:
         connection.execute(insert_if_new(connection, pulses), {"name": _NAME, "at": now})

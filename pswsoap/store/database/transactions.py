@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Concatenate, ParamSpec, Self, TypeVar
 from weakref import WeakKeyDictionary
@@ -12,7 +13,7 @@ from weakref import WeakKeyDictionary
 from sqlalchemy import Connection, exc
 
 from pswsoap.errors import SettingsError
-from pswsoap.store.database import migrations
+from pswsoap.store.database import in_use, migrations
 from pswsoap.store.database.errors import CommitUncertain, StoreUnavailable, words
 from pswsoap.store.database.kind import PATIENCE, Kind
 from pswsoap.store.database.sqlite import Sqlite
@@ -31,11 +32,15 @@ last_call: WeakKeyDictionary[threading.Thread, float] = WeakKeyDictionary()
 
 
 class Database:
-    """Opens the store, creating or migrating it as needed. Safe to share between threads."""
+    """Opens the store, creating or migrating it as needed. Safe to share between threads.
+
+    Every call then checks the store's format first, and raises `NewerFormat` if it has moved on.
+    """
 
     def __init__(self, url: str, *, migrates: bool = True) -> None:
         self._kind = _kind(url)
         self.name = self._kind.name
+        self._checks_format = False
         self.refused_at: float | None = None
         """When a write last failed for lack of room or rights, by the monotonic clock."""
         try:
@@ -51,17 +56,17 @@ class Database:
 
     def write(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run `work` in a transaction. It may be run again if that had to be rolled back."""
-        return self._run(True, lambda connection: work(connection, *args, **kwargs))
+        return self._run(True, lambda it: work(self._checked(it), *args, **kwargs))
 
     def read(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        return self._run(False, lambda connection: work(connection, *args, **kwargs))
+        return self._run(False, lambda it: work(self._checked(it), *args, **kwargs))
 
     def snapshot(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Like `read`, but all the statements of `work` see the store as it was at one moment."""
 
         def at_one_moment(connection: Connection) -> T:
             self._kind.begin_snapshot(connection)
-            return work(connection, *args, **kwargs)
+            return work(self._checked(connection), *args, **kwargs)
 
         return self._run(False, at_one_moment)
 
@@ -118,10 +123,39 @@ class Database:
         try:
             if self.read(migrations.is_behind) and migrates:
                 self.require_writable()
-                self.write(migrations.upgrader())
+                self._migrate()
             self.read_clock()
+            self._checks_format = migrates
         except exc.DatabaseError as error:
             raise SettingsError(f"cannot use {self.name}: {words(error)}") from None
+
+    def _migrate(self) -> None:
+        """Bring the store to this release's format, unless an older release has it open."""
+        upgrade = migrations.upgrader()
+
+        def on_postgres(connection: Connection) -> None:
+            in_use.require_no_older_sessions(connection)
+            if upgrade(connection):
+                # One may have started meanwhile. From here on, none can read the old format.
+                connection.exec_driver_sql(f"LOCK TABLE {migrations.VERSION_TABLE}")
+                in_use.require_no_older_sessions(connection)
+
+        def on_sqlite(file: Path) -> None:
+            if not self.read(migrations.has_begun):
+                self.write(upgrade)
+            elif self.read(migrations.is_behind):  # unless one that started with us has done it
+                with in_use.exclusive(self._kind, file):
+                    self.write(upgrade)
+
+        if self.file:
+            in_use.retry(partial(on_sqlite, self.file))
+        else:
+            self.write(on_postgres)
+
+    def _checked(self, connection: Connection) -> Connection:
+        if self._checks_format:
+            migrations.known_format(connection)
+        return connection
 
     def _run(self, writes: bool, work: Callable[[Connection], T]) -> T:
         started = last_call[threading.current_thread()] = time.monotonic()

@@ -304,8 +304,7 @@ def test_a_bad_backup_changes_nothing(spoil, words):
     assert contents(SQLITE) == before
 
 
-def test_a_pulse_that_has_stopped_does_not_keep_a_restore_out(postgres_url, monkeypatch):
-    monkeypatch.setattr(clock, "longest_rest", lambda: 0.3)
+def test_a_pulse_that_has_stopped_does_not_keep_a_restore_out(postgres_url):
     with opened(postgres_url) as store:
         store.write(clock.beat, store.database.now, 1, store.policy)
     moving.back_up(postgres_url, BACKUP)

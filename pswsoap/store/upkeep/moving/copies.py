@@ -4,7 +4,7 @@ from sqlalchemy import Connection
 
 from pswsoap.errors import SettingsError
 from pswsoap.store import audit, pauses
-from pswsoap.store.database import Database
+from pswsoap.store.database import Database, in_use
 from pswsoap.store.upkeep import clock
 from pswsoap.store.upkeep.moving import idleness, tables
 
@@ -23,7 +23,7 @@ def copy(url: str, target_url: str, actor: str) -> dict[str, int]:
             _require_empty(connection, target.name)
             counts = tables.replace_all(connection, snapshot)
             if source.read(clock.last_beat) != clock.last_beat(snapshot):
-                raise idleness.in_use()
+                raise in_use.error("a node that has just started", in_use.NOTHING_DONE)
             audit.record_action(connection, actor, "copy", ["the store"], target.now())
             return counts
 

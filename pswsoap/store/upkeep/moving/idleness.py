@@ -1,37 +1,28 @@
 """Making sure that no service is using a store."""
 
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from pswsoap.errors import SettingsError
-from pswsoap.store.database import Database, file_of
-from pswsoap.store.upkeep import clock
+from pswsoap.store.database import Database, file_of, in_use
 
 if sys.platform != "win32":
     import fcntl
 
 
-def in_use() -> SettingsError:
-    return SettingsError(
-        "the store is in use, so nothing was done; stop the service on every node, and any "
-        "running `pswsoap bulk`, and try again"
-    )
-
-
-def require_idle(url: str) -> None:
-    """Call it while this process does not have the store open."""
+def require_idle(url: str, consequence: str = in_use.NOTHING_DONE) -> None:
+    """Raise if another process has the store open. On SQLite, this one must not have it open."""
     if file := file_of(url):
-        with alone_with(file):
+        with alone_with(file, consequence):
             return
-    with Database(url) as database:
-        _await_silence(database)
+    with Database(url, migrates=False) as database:
+        database.read(in_use.require_no_sessions, consequence)
 
 
 @contextmanager
-def alone_with(file: Path) -> Iterator[None]:
+def alone_with(file: Path, consequence: str = in_use.NOTHING_DONE) -> Iterator[None]:
     """Whoever has an SQLite store open holds locks on these files, even if it is frozen.
 
     SQLite is not asked, since the store may be too damaged to open.
@@ -39,11 +30,11 @@ def alone_with(file: Path) -> Iterator[None]:
     with ExitStack() as stack:
         for path in (file, Path(f"{file.resolve()}-shm")):
             with suppress(FileNotFoundError):
-                _lock(stack, path)
+                _lock(stack, path, consequence)
         yield
 
 
-def _lock(stack: ExitStack, path: Path) -> None:
+def _lock(stack: ExitStack, path: Path, consequence: str) -> None:
     if sys.platform == "win32":  # which refuses to rename a file that is open
         return
     try:
@@ -53,15 +44,4 @@ def _lock(stack: ExitStack, path: Path) -> None:
     try:
         fcntl.lockf(opened, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
-        raise in_use() from None
-
-
-def _await_silence(database: Database) -> None:
-    """A pooler hides who is connected, but a node that is running cannot hide its pulse."""
-    beat = database.read(clock.last_beat)
-    age = clock.longest_rest() if beat is None else max(0, database.now() - beat)
-    give_up = time.monotonic() + clock.longest_rest() - age
-    while time.monotonic() < give_up:
-        time.sleep(0.1)
-        if database.read(clock.last_beat) != beat:
-            raise in_use()
+        raise in_use.error(in_use.lock_holders(path), consequence) from None
