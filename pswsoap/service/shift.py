@@ -8,7 +8,7 @@ from pswsoap.client import Client
 from pswsoap.model.priority import Priority
 from pswsoap.service.committer import Committer
 from pswsoap.service.core import Core
-from pswsoap.service.inbound.callbacks import Callbacks
+from pswsoap.service.inbound.callbacks import Callbacks, decide_events
 from pswsoap.service.inbound.fetcher import Fetcher
 from pswsoap.service.inbound.forwarder import Forwarder
 from pswsoap.service.inbound.handouts import Unclaimed
@@ -73,6 +73,7 @@ class Shift:
             every(ListFeeder.EVERY_SECONDS, feeder)
             every(_PURGE_EVERY_SECONDS, feeder.sweep)
             every(_TEND_EVERY_SECONDS, partial(database.tidy, always=settings.has_secret_texts))
+            every(_TEND_EVERY_SECONDS, partial(decide_events, database, settings.policy))
         if Role.FORWARDER in self._core.team.roles and (pollers := settings.pollers):
             every(Unclaimed.EVERY_SECONDS, Unclaimed(database, pollers, self._core.metrics))
 

@@ -11,6 +11,8 @@ Invariants:
 from enum import Enum, StrEnum
 from typing import Any
 
+from pswsoap.settings import Policy
+
 
 class Status(StrEnum):
     QUEUED = "queued"
@@ -69,3 +71,12 @@ def pending(now: float | None) -> dict[str, Any]:
     """The columns of an event that is to be forwarded from `now`, or with None is not."""
     state = None if now is None else Forwarding.PENDING.value
     return {"forwarding": state, "push_at": now, "pending_since": now}
+
+
+def pending_for(
+    partner: str | None, now: float, policy: Policy, *, is_wanted: bool = True
+) -> dict[str, Any]:
+    """Return those columns for a new event. For an unknown partner it is left undecided."""
+    if partner and partner not in policy.known:
+        return pending(None) | {"pending_since": now}
+    return pending(now if is_wanted and partner in policy.forwarded else None)

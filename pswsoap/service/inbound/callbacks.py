@@ -11,10 +11,10 @@ from pswsoap.service.committer import Committer
 from pswsoap.service.inbound.routing import Router
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.tally import Tally
-from pswsoap.settings import Settings
+from pswsoap.settings import Policy, Settings
 from pswsoap.store import inbox
-from pswsoap.store.database import STORE_ERRORS
-from pswsoap.store.inbox import Arrival
+from pswsoap.store.database import STORE_ERRORS, Database
+from pswsoap.store.inbox import Arrival, undecided
 
 log = logging.getLogger(__name__)
 
@@ -71,3 +71,12 @@ class Callbacks:
         for callback in callbacks:
             inbox.keep_unreadable(connection, *callback, self._committer.now())
         return [None] * len(callbacks)
+
+
+def decide_events(database: Database, policy: Policy) -> None:
+    """Forward the events that a node has stored before it knew of their partner."""
+    for partner in database.read(undecided.partners) & policy.known:
+        while (
+            database.write(undecided.decide, partner, partner, database.now(), policy) is not None
+        ):
+            pass

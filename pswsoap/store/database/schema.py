@@ -149,7 +149,7 @@ events = Table(
     Column("partner", Text),
     Column("forwarding", Text),
     Column("push_at", Double),  # while pending: when it is next due
-    Column("pending_since", Double),
+    Column("pending_since", Double),  # with no `forwarding`, it marks an undecided event
     Column("pushes", Integer, nullable=False, server_default="0"),
     Column("pushed_at", Double),
     Column("push_error", Text),
@@ -168,6 +168,7 @@ events = Table(
     _where("events_untried", _UNTRIED, "partner", "id"),
     _where("events_in_line", _IN_LINE, "partner", "number", "id"),
     _where("events_to_retry", "push_at IS NOT NULL AND pushes > 0", "partner", "push_at", "id"),
+    _where("events_undecided", "forwarding IS NULL AND pending_since IS NOT NULL", "partner", "id"),
     _where_set("events_dead", "dead_at", "partner", "dead_at"),
     _where_set("events_dead_by_id", "dead_at", "id"),
     _where_set("events_unmatched_by_id", "unmatched_key", "id"),

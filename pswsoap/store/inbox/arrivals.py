@@ -22,7 +22,7 @@ from pswsoap.store.database.sql import (
 from pswsoap.store.inbox import heeding
 from pswsoap.store.inbox.arrival import Arrival, person_of
 from pswsoap.store.outbox import dialogues, matching
-from pswsoap.store.statuses import pending
+from pswsoap.store.statuses import pending_for
 
 UNREADABLE_BYTES = 1024 * 1024
 UNREADABLE_KEPT = 200
@@ -107,7 +107,7 @@ def _route(connection: Connection, arrival: Arrival, now: float, policy: Policy)
         "unmatched_key": None,
         "message_reference": reference,
         "partner": partner,
-        **pending(now if partner in policy.forwarded else None),
+        **pending_for(partner, now, policy),
     }
 
 

@@ -13,7 +13,7 @@ from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import from_json, lock, storable
 from pswsoap.store.outbox import consent, transitions
-from pswsoap.store.statuses import Change, pending
+from pswsoap.store.statuses import Change, pending_for
 
 _m = messages.c
 _WAITING = select(events.c.id, events.c.payload).where(
@@ -118,14 +118,11 @@ def _mark_conflicts(connection: Connection, pairs: list[tuple[DeliveryReport, _C
 def _ties(
     report: DeliveryReport, row: _Candidate | None, now: float, policy: Policy
 ) -> dict[str, Any]:
-    wanted = (
-        row is not None
-        and row.partner in policy.forwarded
-        and (row.receipt or row.partner in policy.always_reported)
-    )
+    partner = row.partner if row else None
+    is_wanted = bool(row and row.receipt) or partner in policy.always_reported
     return {
         "unmatched_key": None if row else _key(report),
         "message_reference": row.reference if row else None,
-        "partner": row.partner if row else None,
-        **pending(now if wanted else None),
+        "partner": partner,
+        **pending_for(partner, now, policy, is_wanted=is_wanted),
     }

@@ -14,7 +14,7 @@ from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, history, messages
 from pswsoap.store.database.sql import chunks, constant, new_reference, to_json
 from pswsoap.store.outbox import ordering
-from pswsoap.store.statuses import ERASED, UNFINISHED, Change, Status, pending
+from pswsoap.store.statuses import ERASED, UNFINISHED, Change, Status, pending_for
 
 # A partner got 200 from us, so it must hear of these whether or not it asked for reports.
 _NOTICES = {
@@ -83,10 +83,7 @@ def apply(
 def notify(
     connection: Connection, status: Status, rows: Sequence[Any], now: float, policy: Policy
 ) -> None:
-    """Queue a report for each message whose partner will get none from the gateway.
-
-    For a partner that is gone from the settings it is only kept, to be forwarded after a move.
-    """
+    """Queue a report for each message whose partner will get none from the gateway."""
     state = _NOTICES.get(status)
     notices = [
         {
@@ -102,7 +99,7 @@ def notify(
             "received_at": now,
             "message_reference": row.reference,
             "partner": row.partner,
-            **pending(now if row.partner in policy.forwarded else None),
+            **pending_for(row.partner, now, policy),
         }
         for row in rows
         if state and (row.partner in policy.forwarded or row.partner not in policy.known)

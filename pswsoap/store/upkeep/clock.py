@@ -32,13 +32,9 @@ _PULSE = select(pulses.c.at).filter_by(name=_NAME)
 
 
 def last_beat(connection: Connection) -> float | None:
-    """Every process that sends or forwards moves it on, at most `longest_rest` after the last."""
+    """Return the pulse, which every process that sends or forwards moves on every few seconds."""
     at: float | None = connection.scalar(_PULSE)
     return at
-
-
-def longest_rest() -> float:
-    return _BEAT_SECONDS + 2 * _SLACK_SECONDS
 
 
 def needs_beat(connection: Connection, now: float) -> bool:

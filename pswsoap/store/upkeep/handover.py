@@ -13,10 +13,9 @@ from typing import Any, TypeVar
 from sqlalchemy import ColumnElement, Connection, Table, case, literal, select, tuple_, update
 
 from pswsoap.errors import SettingsError
-from pswsoap.model import DeliveryReport
 from pswsoap.model.priority import Priority
 from pswsoap.rules import Refusal, Refused, Rulebook, Rulebooks
-from pswsoap.settings import Policy, Settings
+from pswsoap.settings import Settings
 from pswsoap.store import audit, blocking, pauses
 from pswsoap.store.database import Database, schema
 from pswsoap.store.database.schema import (
@@ -28,11 +27,12 @@ from pswsoap.store.database.schema import (
     opt_outs,
 )
 from pswsoap.store.database.sql import chunks, insert_if_new
+from pswsoap.store.inbox import undecided
 from pswsoap.store.outbox import consent, gate, lists, ordering, transitions, uploads
 from pswsoap.store.outbox.gate import Item
 from pswsoap.store.pauses import Flow, Pause
 from pswsoap.store.statuses import SENT, UNFINISHED, Change, Status, pending
-from pswsoap.store.views import metering, overview, strays
+from pswsoap.store.views import metering, strays
 
 T = TypeVar("T")
 
@@ -91,6 +91,7 @@ class Handover:
         if self._old not in self._known:
             cancelled = self._write(self._give_up_lists)
             cancelled += self._each(self._messages(Change.CANCEL.sources), self._cancel)
+            self._decide_events(self._old)
         tally = Tally(self._update_events(dead_at=None, **pending(None)), cancelled)
         self._record("close", self._old)
         return tally
@@ -113,11 +114,9 @@ class Handover:
         self._each(self._rows(opt_ins, "number_digest"), _copy, opt_ins, new)
         keys = self._each(self._rows(idempotency, "key"), _copy, idempotency, new)
         ties = self._each(self._ties(), _retie, self._old, new)
-        unheard = self._missed() if new in self._policy.forwarded else iter(())
-        missed = self._each(unheard, _forward, new, self._database.now(), self._policy)
         moved, refused = self._move_messages(new)
         self._write(_move_lists, self._old, new)
-        return Tally(missed, moved, stopped, ties, keys, refused=refused)
+        return Tally(self._decide_events(new), moved, stopped, ties, keys, refused=refused)
 
     def _move_messages(self, new: str) -> tuple[int, list[Refusal]]:
         """Move those that are on their way last, and in the order that they were submitted."""
@@ -197,12 +196,9 @@ class Handover:
         for rows in self._pages(theirs, _m.created_at, _m.id):
             yield [row.id for row in rows if row.status in statuses]
 
-    def _missed(self) -> Iterator[list[int]]:
-        """Events that came when it had stopped submitting, and found nobody to be forwarded to."""
-        last = self._database.read(overview.last_submitted, [self._old])[self._old] or self._began
-        since = select(_e.received_at, _e.id, _e.partner).where(_e.received_at >= last)
-        for rows in self._pages(since, _e.received_at, _e.id):
-            yield [row.id for row in rows if row.partner == self._old]
+    def _decide_events(self, heir: str) -> int:
+        terms = (self._old, heir, self._began, self._policy)
+        return sum(iter(lambda: self._write(undecided.decide, *terms), None))
 
     def _ties(self) -> Iterator[list[str]]:
         """The people who have been lent a number. There is no index on the partner."""
@@ -251,17 +247,6 @@ def _copy(connection: Connection, rows: Sequence[Any], table: Table, new: str) -
 def _retie(connection: Connection, people: Sequence[str], old: str, new: str) -> int:
     theirs = update(dialogues).where(dialogues.c.person.in_(people), dialogues.c.partner == old)
     return _execute(connection, theirs.values(partner=new))
-
-
-def _forward(
-    connection: Connection, ids: Sequence[int], new: str, now: float, policy: Policy
-) -> int:
-    """Of these events, queue the replies, and the reports that are wanted."""
-    is_owed = (_e.kind != DeliveryReport.kind) | (_e.source == "relay")
-    wanted = _m.receipt | is_owed | (new in policy.always_reported)
-    answers = select(_m.id).where(_m.reference == _e.message_reference, wanted).exists()
-    missed = update(events).where(_e.id.in_(ids), _e.forwarding.is_(None), answers)
-    return _execute(connection, missed.values(partner=new, **pending(now)))
 
 
 def _on_their_way(connection: Connection, partner: str) -> list[int]:

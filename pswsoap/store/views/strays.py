@@ -14,6 +14,7 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select
 from pswsoap.settings import LIST_PARTNER
 from pswsoap.store.database.schema import actions, dialogues, events, messages, opt_outs
 from pswsoap.store.database.sql import distinct
+from pswsoap.store.inbox import undecided
 from pswsoap.store.outbox import uploads
 from pswsoap.store.outbox.consent import EVERY_PARTNER
 from pswsoap.store.statuses import Status
@@ -78,6 +79,7 @@ def names(connection: Connection) -> set[str]:
     return {
         *distinct(connection, _e.partner, _IS_PENDING),
         *distinct(connection, _e.partner, _IS_DEAD),
+        *undecided.partners(connection),
         *distinct(connection, _m.partner),
         *(each.partner for each in uploads.unfinished(connection)),
         *distinct(connection, opt_outs.c.partner, _IS_ONE_PARTNERS),

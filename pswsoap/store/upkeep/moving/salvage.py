@@ -9,7 +9,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, LargeBinary, Row, bindparam, delete, func, select, update
+from sqlalchemy import Connection, LargeBinary, Row, bindparam, delete, func, or_, select, update
 
 from pswsoap.store import blocking
 from pswsoap.store.database import rowsets
@@ -28,6 +28,7 @@ from pswsoap.store.database.schema import (
     totals,
 )
 from pswsoap.store.database.sql import chunks, digest, from_json, insert_if_new, insert_or_replace
+from pswsoap.store.inbox.undecided import IS_UNDECIDED
 from pswsoap.store.outbox.consent import EVERY_PARTNER
 from pswsoap.store.outbox.inference import ANYONE
 from pswsoap.store.statuses import Status
@@ -83,7 +84,8 @@ def follow_messages(new: Connection, old: Connection, now: float) -> int:
 
 def follow_events(new: Connection, old: Connection) -> None:
     """Bring the backup's unmatched reports and unforwarded events up to date."""
-    is_open = _e.unmatched_key.is_not(None) | _e.push_at.is_not(None) | _e.dead_at.is_not(None)
+    marks = (_e.unmatched_key, _e.push_at, _e.dead_at)
+    is_open = or_(IS_UNDECIDED, *(each.is_not(None) for each in marks))
     states = select(_e.id.label("key"), _e.uid, *(_e[name] for name in _FORWARDING))
     same = update(events).where(_e.id == bindparam("key"), _e.uid == bindparam("same"))
     for ids in chunks(new.scalars(select(_e.id).where(is_open)).all()):

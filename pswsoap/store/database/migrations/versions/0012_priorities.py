@@ -1,4 +1,4 @@
-"""One priority for each message, the marks of a resend and a withdrawal, and lost attempts."""
+"""One priority a message, marks of resends and withdrawals, undecided events, lost attempts."""
 
 from typing import Any
 
@@ -11,9 +11,9 @@ down_revision = "0011"
 _MAY_BE_SENT = "status IN ('queued', 'sending', 'unknown', 'rejected')"
 
 
-def _index(name: str, condition: str, *columns: str) -> None:
+def _index(name: str, condition: str, *columns: str, table: str = "messages") -> None:
     only: dict[str, Any] = dict.fromkeys(("sqlite_where", "postgresql_where"), sa.text(condition))
-    op.create_index(name, "messages", list(columns), **only)
+    op.create_index(name, table, list(columns), **only)
 
 
 def upgrade() -> None:
@@ -53,6 +53,14 @@ def upgrade() -> None:
     )
     _index("messages_blocked", "waits_for IS NOT NULL", "waits_for", "id")
     _index("messages_resent", "resent_at IS NOT NULL", "receiver", "resent_at")
+    # What has come since a partner last submitted may have come since it was renamed.
+    op.execute(
+        "UPDATE events SET pending_since = received_at "
+        "WHERE forwarding IS NULL AND message_reference IS NOT NULL AND received_at >= "
+        "(SELECT max(created_at) FROM messages WHERE partner = events.partner)"
+    )
+    undecided = "forwarding IS NULL AND pending_since IS NOT NULL"
+    _index("events_undecided", undecided, "partner", "id", table="events")
     op.create_table(
         "lost_attempts",
         sa.Column("receiver", sa.Text(), primary_key=True),
