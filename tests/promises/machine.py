@@ -1,0 +1,641 @@
+"""The steps that can happen to the service, in any order, with the model watching."""
+
+import itertools
+import math
+import sys
+from collections import Counter
+from contextlib import ExitStack, chdir, closing, nullcontext
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from tempfile import TemporaryDirectory
+from zoneinfo import ZoneInfo
+
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+
+from tests.promises import model
+from tests.promises.model import NOTICES, ON_ITS_WAY, SENT, Answer, Attempt, Message, Model, Rules
+from tests.promises.system import PASSWORD, Batch, Clock, Node, command
+from tests.support.commands import write_config
+
+START = datetime(2031, 1, 14, 19, 40, tzinfo=UTC).timestamp()  # twenty minutes before closing time
+PEOPLE = ("4790000001", "4790000002", "4790000003")
+# The first polls, obeys STOP, and is renamed. The second is pushed to, and has `repeat_minutes`.
+NUMBERS = {"erp": "26112", "crm": "26113"}
+LEASE_SECONDS = 10
+OSLO = ZoneInfo("Europe/Oslo")
+_QUEUES, _TAKEN = ("mo", "dr"), ("accepted", "taken")
+
+nodes = st.integers(0, 1)
+roles = st.sampled_from(["erp", "erp", "crm"])
+picks = st.integers(0, 7)
+"""Counts back from the latest of whatever there is to choose among."""
+people = st.sampled_from([PEOPLE[0], *PEOPLE])
+outcomes = st.sampled_from(["accepted", "not_sent", "rejected", "unknown", "unknown, but taken"])
+rules = st.builds(
+    Rules,
+    has_hours=st.booleans(),
+    daily_parts=st.sampled_from([None, 2, 6]),
+    per_receiver=st.sampled_from([None, None, 2]),
+    max_tariff=st.sampled_from([500, 0]),
+    rate=st.sampled_from([None, None, 2]),
+    resend_unknown=st.booleans(),
+)
+drafts = st.fixed_dictionaries(
+    {"RCV": people},
+    optional={
+        "TTL": st.sampled_from([15, 60]),
+        "TARIFF": st.just(100),
+        "DELIVERYTIME": st.sampled_from([2, 90]),  # minutes from now
+    },
+)
+
+
+@dataclass
+class Request:
+    role: str
+    messages: list
+    key: str | None
+    is_urgent: bool
+
+    @property
+    def identity(self):
+        """What its retries are known by, and for how long."""
+        if self.key:
+            return self.key, model.KEY_SECONDS
+        return (repr(self.messages), model.REPEAT_SECONDS) if self.role == "crm" else (None, 0)
+
+
+@dataclass(eq=False)
+class Flight:
+    """A batch between its reservation and its results."""
+
+    batch: Batch
+    node: int
+    partners: dict
+    """The rules that its worker goes by."""
+    attempts: list | None = None
+
+
+class Promises(RuleBasedStateMachine):
+    """`new_store` gives a context with the URL of an empty store."""
+
+    def __init__(self, new_store):
+        super().__init__()
+        self.stack, self.running = ExitStack(), ExitStack()
+        self.stack.enter_context(chdir(self.stack.enter_context(TemporaryDirectory())))
+        self.url = self.stack.enter_context(new_store())
+        self.clock = self.stack.enter_context(Clock(START).installed())
+        self.stack.enter_context(self.running)
+        self.model = Model(START)
+        self.serial = itertools.count(1)
+        self.names = {"erp": "erp", "crm": "crm"}
+        self.former_names = []
+        self.requests, self.flights, self.lost, self.taken = [], [], [], []
+        self.outbox, self.backup, self.nodes = {}, None, []
+
+    @initialize(erp=rules, crm=rules)
+    def start(self, erp, crm):
+        self.rules = {"erp": erp, "crm": crm}
+        self._write_settings()
+        self._start_nodes()
+
+    # Partners.
+
+    @rule(
+        node=nodes,
+        role=roles,
+        messages=st.lists(drafts, min_size=1, max_size=3),
+        has_key=st.booleans(),
+        is_urgent=st.sampled_from([False, False, True]),
+    )
+    def submit(self, node, role, messages, has_key, is_urgent):
+        key = f"key {next(self.serial)}" if has_key else None
+        request = Request(role, [self._completed(each) for each in messages], key, is_urgent)
+        self.requests.append(request)
+        self._submit(node, request)
+
+    @rule(node=nodes, role=roles, person=people, ttl=st.sampled_from([0, 15]))
+    def submit_a_notice_and_then_a_code(self, node, role, person, ttl):
+        self.submit(node, role, [{"RCV": person, "TTL": ttl}] * 2, has_key=False, is_urgent=False)
+        self.submit(node, role, [{"RCV": person}], has_key=True, is_urgent=True)
+
+    @precondition(lambda self: len(self.outbox) < 25)
+    @rule(node=nodes, role=roles, outcome=outcomes)
+    def run_a_campaign(self, node, role, outcome):
+        """It is long enough for rejections to open the breaker."""
+        self.submit(node, role, [{"RCV": f"47910000{n:02}"} for n in range(28)], False, False)
+        for _ in range(2):
+            self.send(node, role, 0, [outcome])
+
+    @precondition(lambda self: self.requests)
+    @rule(node=nodes, pick=picks, by_form=st.booleans(), store_is_down=st.booleans())
+    def retry(self, node, pick, by_form, store_is_down):
+        request = _chosen(self.requests, pick)
+        by_form = by_form and bool(request.key) and len(request.messages) == 1
+        self._submit(node, request, by_form, store_is_down and pick % 2)
+
+    @precondition(lambda self: self.outbox)
+    @rule(node=nodes, pick=picks, submits_again=st.booleans())
+    def withdraw(self, node, pick, submits_again):
+        message = self._message(pick, {"queued"})
+        if message.partner not in self.partners[node]:
+            return
+        was_queued = self.outbox[message.reference].status == "queued"
+        assert (
+            self.nodes[node].withdraw(message.partner, message.reference) == 200 or not was_queued
+        )
+        if was_queued:
+            message.is_cancelled = message.is_withdrawn = True
+        if submits_again:
+            self._look()
+            self._submit(node, next(r for r in self.requests if message.text in repr(r.messages)))
+
+    @rule(node=nodes, role=roles, is_taken=st.booleans(), is_recorded=st.booleans())
+    def forward(self, node, role, is_taken, is_recorded):
+        self._forward(node, role, is_taken, is_recorded)
+
+    def _forward(self, node, role, is_taken, is_recorded):
+        partner = self._name(node, role)
+        if role == "crm":
+            events = self.nodes[node].push(partner, is_taken=is_taken, is_recorded=is_recorded)
+        else:
+            acknowledges = is_taken and is_recorded
+            polls = (self.nodes[node].poll(partner, q, acknowledges=acknowledges) for q in _QUEUES)
+            events = list(filter(None, polls))
+            assert not (events and self.model.is_paused("forwarding", partner))
+        for id_, event in events:
+            self.model.tell(id_, event, is_taken)
+        return events
+
+    # The dispatcher.
+
+    @rule(node=nodes, role=roles, lowest=st.sampled_from([0, 0, 0, 1, 2]))
+    def reserve(self, node, role, lowest):
+        self._reserve(node, self._name(node, role), lowest)
+
+    @precondition(lambda self: self.former_names)
+    @rule(node=nodes, pick=picks)
+    def reserve_for_a_former_name(self, node, pick):
+        if flight := self._reserve(node, _chosen(self.former_names, pick), 0):
+            self._claim(flight, ["accepted"])
+
+    @precondition(lambda self: self.flights)
+    @rule(pick=picks, fates=st.lists(outcomes, min_size=1, max_size=2))
+    def claim(self, pick, fates):
+        """A batch that one route has not sent is claimed again for the next."""
+        flight = _chosen(self.flights, pick)
+        if all(each.outcome == "not_sent" for each in flight.attempts or ()):
+            self._claim(flight, fates)
+
+    @precondition(lambda self: self.flights)
+    @rule(pick=picks)
+    def settle(self, pick):
+        """After its lease has ended, this is a late answer."""
+        self._settle(_chosen(self.flights, pick))
+
+    @rule(
+        node=nodes,
+        role=roles,
+        lowest=st.sampled_from([0, 0, 0, 1, 2]),
+        fates=st.lists(outcomes, min_size=1, max_size=2),
+    )
+    def send(self, node, role, lowest, fates):
+        if flight := self._reserve(node, self._name(node, role), lowest):
+            self._claim(flight, fates)
+            self._settle(flight)
+
+    @rule(node=nodes, role=roles, fates=st.lists(outcomes, min_size=1, max_size=2))
+    def begin_to_send(self, node, role, fates):
+        if flight := self._reserve(node, self._name(node, role), 0):
+            self._claim(flight, fates)
+
+    @precondition(lambda self: self.flights)
+    @rule(pick=picks)
+    def lose_an_answer(self, pick):
+        """Its process dies, and another takes its place."""
+        flight = _chosen(self.flights, pick)
+        self.flights.remove(flight)
+        self.lost.append(flight)
+        self.reload(flight.node)
+
+    @rule(node=nodes, renews=st.booleans())
+    def run_timers(self, node, renews):
+        if renews:
+            self.nodes[node].renew_leases()
+        self.nodes[node].keep_time()
+        self.nodes[node].run_timers()
+        self._look(self.partners[node])
+
+    @rule(node=nodes)
+    def let_leases_end(self, node):
+        self.wait(LEASE_SECONDS + 1)
+        self.run_timers(node, renews=False)
+
+    # The gateway.
+
+    @precondition(lambda self: self.taken)
+    @rule(node=nodes, pick=picks, state=st.sampled_from(["DELIVRD", "UNDELIV"]))
+    def report(self, node, pick, state):
+        """Before the attempt's result or after it, and perhaps not for the first time."""
+        message, attempt = _chosen(self.taken, pick)
+        self.nodes[node].call_back(RCV=attempt.to, REF=attempt.reference, STATE=state)
+        if state not in attempt.reports:
+            attempt.reports.add(state)
+            self.model.owed.append((state, message.reference, attempt.reference))
+
+    @rule(node=nodes, role=roles, person=people)
+    def write(self, node, role, person):
+        text = f"Fra {person} til {self._name(node, role)} {next(self.serial)}"
+        self.nodes[node].call_back(SND=person, RCV=NUMBERS[role], TXT=text)
+        self.model.owed.append(text)
+
+    @rule(node=nodes, person=people, word=st.sampled_from(["STOP", "START"]))
+    def stop_or_start(self, node, person, word):
+        self.nodes[node].call_back(SND=person, RCV=NUMBERS["erp"], TXT=word)
+        entry = self._name(node, "erp"), person
+        self.model.opt_outs.pop(entry, None)
+        if word == "STOP":
+            self.model.opt_outs[entry] = None
+            self.model.ever_stopped.add(person)
+
+    # The operator.
+
+    @rule(role=st.none() | roles, flow=st.sampled_from(["sending", "sending", "forwarding"]))
+    def pause(self, role, flow):
+        command("pause", *_scope(flow, self.names.get(role)))
+        self.model.pauses.add((flow, self.names.get(role)))
+
+    @precondition(lambda self: self.model.pauses)
+    @rule(pick=picks)
+    def resume(self, pick):
+        scope = _chosen(sorted(self.model.pauses, key=repr), pick)
+        command("resume", *_scope(*scope))
+        self.model.pauses.remove(scope)
+
+    @precondition(lambda self: self.outbox)
+    @rule(pick=picks)
+    def cancel(self, pick):
+        message = self._message(pick, {"queued", "unknown"})
+        may_be_cancelled = self.outbox[message.reference].status in ("queued", "unknown")
+        assert bool(command("outbox", "cancel", message.reference)[0]) == may_be_cancelled
+        message.is_cancelled |= may_be_cancelled
+
+    @precondition(lambda self: {"unknown", "rejected"} & set(self.statuses.values()))
+    @rule(pick=picks, by_filter=st.booleans())
+    def resend(self, pick, by_filter):
+        chosen, statuses = self._message(pick, {"unknown", "rejected"}), self.statuses
+        which = (
+            ["--status", statuses[chosen.reference], "--yes"] if by_filter else [chosen.reference]
+        )
+        done, words = command("outbox", "resend", *which)
+        assert chosen.reference in repr(done) or "refused by" in words, words
+        for reference in sorted(
+            (row["reference"] for row in done), key=[*self.model.messages].index
+        ):
+            message = self.model.messages[reference]
+            rules = self._partners().get(message.partner)
+            self.model.admit(message, message.partner, rules, statuses)
+            message.copies_asked += statuses[reference] == "unknown"
+            statuses[reference] = "queued"
+
+    @rule(role=roles, new=rules, everywhere=st.booleans())
+    def change_the_rules(self, role, new, everywhere):
+        self.rules[role] = new
+        self._write_settings()
+        for node in range(1 + everywhere):
+            self.reload(node)
+
+    @precondition(lambda self: len(self.former_names) < 3)
+    @rule(everywhere=st.booleans(), new=st.none() | rules)
+    def rename(self, everywhere, new):
+        self.former_names.append(self.names["erp"])
+        self.names["erp"] = f"erp{next(self.serial)}"
+        self.change_the_rules("erp", new or self.rules["erp"], everywhere)
+
+    @rule(node=nodes)
+    def reload(self, node):
+        self.nodes[node].reload()
+        self.partners[node] = self._partners()
+
+    @precondition(lambda self: self.former_names)
+    @rule(pick=picks)
+    def move(self, pick):
+        old, new, statuses = _chosen(self.former_names, pick), self.names["erp"], self.statuses
+        try:
+            _, words = command("partners", "move", old, new)
+        except Exception as error:
+            if "has nothing under the name" in str(error):
+                return
+            raise
+        self.model.move(old, new)
+        after = self.nodes[0].outbox()
+        theirs = [each for each in self.model.messages.values() if each.partner == old]
+        for message in sorted(theirs, key=lambda each: statuses[each.reference] in ON_ITS_WAY):
+            is_on_its_way = statuses[message.reference] in ON_ITS_WAY
+            if after[message.reference].partner == old:
+                assert not is_on_its_way or "refused by" in words
+            elif is_on_its_way:
+                self.model.admit(message, new, self.rules["erp"], statuses, message.created)
+            else:
+                message.partner = new
+        if "refused by" not in words:
+            self.model.pauses = {each for each in self.model.pauses if each[1] != old}
+
+    @rule()
+    def back_up(self):
+        file = f"backup {next(self.serial)}.db"
+        command("store", "backup", file)
+        self.backup = file, set(self.outbox), set(self.model.pauses), len(self.model.owed)
+
+    @precondition(lambda self: self.backup)
+    @rule(resumes=st.booleans())
+    def restore(self, resumes):
+        """The manual says what is lost: the messages and events that came after the backup."""
+        file, references, pauses, events = self.backup
+        self.running.close()
+        command("store", "restore", file)
+        self.lost += self.flights
+        self.flights = []
+        self._start_nodes()
+        later = {key: self.model.messages.pop(key) for key in self.outbox.keys() - references}
+        self.model.restore(events, {key for key in later if self.statuses[key] == "queued"})
+        self.model.pauses |= pauses | {("sending", None)}
+        self.outbox = self.nodes[0].outbox()
+        if resumes:
+            command("resume")
+            self.model.pauses.remove(("sending", None))
+
+    # Time.
+
+    @rule(seconds=st.sampled_from([1, 40, 600, 1500, 13 * 3600]))
+    def wait(self, seconds):
+        """Each node looks at the clock every second."""
+        for step in (0, seconds - 1, 1):
+            self.clock.wait(step)
+            for node in self.nodes:
+                node.keep_time()
+        self.model.set_clock(self.clock.now)
+
+    @rule(seconds=st.sampled_from([-600, 600, -2 * 3600, 2 * 3600]), is_noticed=st.booleans())
+    def set_the_clock(self, seconds, is_noticed):
+        self.wait(1)
+        self.clock.set(self.clock.now + seconds)
+        self.model.set_clock(self.clock.now)
+        if is_noticed:
+            self.nodes[0].keep_time()
+
+    # After every step, and at the end.
+
+    @invariant()
+    def promises_hold(self):
+        self._look()
+        counted = Counter()
+        for node, partners in zip(self.nodes, self.partners, strict=True):
+            counted += node.counted()
+            for partner, used in node.daily_parts_used().items():
+                expected = self.model.used_today(partner)
+                assert partner not in partners or used == expected or math.isnan(expected)
+        assert counted == self.model.counters
+        self.clock.wait(1 / 64)
+        self.model.set_clock(self.clock.now)
+
+    def teardown(self):
+        with self.stack:
+            if self.nodes and sys.exception() is None:
+                self._heal()
+                self._drain()
+                self._check_the_end()
+
+    def _heal(self):
+        for flight in list(self.flights):
+            self._settle(flight)
+        self.rules = {role: Rules() for role in self.rules}
+        self.change_the_rules("erp", Rules(), everywhere=True)
+        for pick in range(len(self.former_names)):
+            self.move(pick)
+            self._look()
+        command("resume", "--all")
+        self.model.pauses.clear()
+
+    def _drain(self):
+        """Only a deferred message may need more than a few minutes."""
+        for _ in range(6):
+            self._send_all()
+        times = {each.due for each in self.model.messages.values() if each.due}
+        for due in sorted(time for time in times if time > self.clock.now):
+            waiting = (
+                self.model.messages[key] for key, is_ in self.statuses.items() if is_ in ON_ITS_WAY
+            )
+            assert [
+                each for each in waiting if not (each.due and each.due > self.clock.now - 32)
+            ] == []
+            self.wait(max(1, due - self.clock.now))
+            self._send_all()
+        self._send_all()
+        assert [key for key, status in self.statuses.items() if status in ON_ITS_WAY] == []
+
+    def _send_all(self):
+        self.wait(31)
+        for node in range(2):
+            self.run_timers(node, renews=False)
+        for role in self.names:
+            while flight := self._reserve(0, self.names[role], 0):
+                self._claim(flight, ["accepted"])
+                self._settle(flight)
+
+    def _check_the_end(self):
+        self.wait(600)  # for the events that were handed out and not acknowledged
+        for role in self.names:
+            while self._forward(0, role, is_taken=True, is_recorded=True):
+                pass
+        self.model.check_told(self.outbox)
+        usage, _ = command("usage")
+        sent = sum(status in SENT for status in self.statuses.values())
+        assert sum(row["messages"] for row in usage) == sent
+        self.promises_hold()
+
+    # What the steps share.
+
+    @property
+    def statuses(self):
+        return {reference: stored.status for reference, stored in self.outbox.items()}
+
+    def _look(self, partners=None):
+        """Read the outbox. `partners` are the rules by which lost answers were just dealt with."""
+        statuses, self.outbox = self.statuses, self.nodes[0].outbox()
+        for reference, message in self.model.messages.items():
+            change = statuses.get(reference), self.outbox[reference].status
+            if change == ("sending", "queued") and message.attempts[-1].may_have_sent:
+                rules = (partners or {}).get(message.partner)
+                is_wanted = rules and rules.resend_unknown and not message.tariff
+                assert is_wanted, f"{message} is resent unasked"
+                self.model.admit(message, message.partner, rules, statuses)
+                message.copies_asked += 1
+            if change[0] != change[1] and change[1] in NOTICES:
+                self.model.owed.append((NOTICES[change[1]], reference, None))
+        self.model.check(self.outbox)
+
+    def _submit(self, node, request, by_form=False, store_is_down=False):
+        partner, (key, seconds) = self._name(node, request.role), request.identity
+        headers = {"Pswsoap-Priority": "urgent" if request.is_urgent else "normal"}
+        headers |= {"Idempotency-Key": request.key} if request.key else {}
+        with self.nodes[node].store_down() if store_is_down else nullcontext():
+            status, answers = self.nodes[node].submit(
+                partner, request.messages, headers, by_form=by_form
+            )
+        assert status == ((500 if key else 503) if store_is_down else 200)
+        if store_is_down:
+            return
+        self.model.counters["submitted"] += len(answers)
+        first, statuses = self.model.answers.get((partner, key)), self.statuses
+        references, rules = [each for each, _ in answers], self.partners[node][partner]
+        if first:
+            self.model.check_retry(first, references, bool(request.key), statuses)
+        new = [each for each in references if each and each not in self.model.acknowledged]
+        for fields, (reference, refusal) in zip(request.messages, answers, strict=True):
+            if reference in new:
+                message = self._new(reference, partner, fields, request.is_urgent)
+                self.model.acknowledge(message, rules, statuses)
+            elif not first and not reference and refusal.startswith("daily_parts"):
+                assert self.model.has_no_room(partner, rules), refusal
+        is_kept = any(references) and (new or (first and references != first.references))
+        if key and (is_kept or (request.key and not first and not any(references))):
+            self.model.answers[partner, key] = Answer(references, self.clock.now + seconds)
+        self._look()
+
+    def _completed(self, draft):
+        fields = {"TEXT": f"Melding {next(self.serial)}.", "RCPREQ": "Y", **draft}
+        if minutes := draft.get("DELIVERYTIME"):
+            due = datetime.fromtimestamp(self.clock.now + 60 * minutes, OSLO)
+            fields["DELIVERYTIME"] = f"{due:%Y%m%d%H%M}"
+        return fields
+
+    def _new(self, reference, partner, fields, is_urgent):
+        now, ttl, due = self.clock.now, fields.get("TTL", 0), None
+        if stamp := fields.get("DELIVERYTIME"):
+            due = datetime.strptime(stamp, "%Y%m%d%H%M").replace(tzinfo=OSLO).timestamp()
+            due = due if due > now else None
+        return Message(
+            reference,
+            partner,
+            fields["RCV"],
+            fields["TEXT"],
+            priority=model.URGENT if is_urgent else int(0 < ttl <= 15),
+            tariff=fields.get("TARIFF", 0),
+            created=now,
+            due=due,
+            expires=(due or now) + 60 * ttl if ttl else math.inf,
+        )
+
+    def _reserve(self, node, partner, lowest):
+        rules, statuses = self.partners[node].get(partner), self.statuses
+        taken = {key for flight in self.flights + self.lost for key in flight.batch.texts}
+        free = [
+            message
+            for key, message in self.model.messages.items()
+            if (message.partner, statuses[key]) == (partner, "queued") and key not in taken
+            if (self.outbox[key].next_due or 0) <= self.clock.now
+            if self.model.may_leave(message, rules, statuses)
+        ]
+        batch = self.nodes[node].reserve(partner, lowest)
+        self._look()
+        chosen = [self.model.messages[reference] for reference in batch.texts]
+        statuses = self.statuses
+        passed_over = [e for e in free if e not in chosen and statuses[e.reference] == "queued"]
+        self.model.check_reserved(chosen, passed_over, statuses)
+        if chosen:
+            self.flights.append(Flight(batch, node, self.partners[node]))
+        return self.flights[-1] if chosen else None
+
+    def _claim(self, flight, fates):
+        for attempt in flight.attempts or ():
+            attempt.is_recorded = True  # the worker knows that it was not sent
+        if flight.batch.claim():
+            flight.attempts = []
+            for (reference, text), fate in zip(flight.batch.texts.items(), itertools.cycle(fates)):
+                message, is_taken = self.model.messages[reference], fate.endswith(_TAKEN)
+                gateways = f"ref-{next(self.serial)}" if is_taken else None
+                attempt = Attempt(message.to, fate.partition(",")[0], gateways)
+                rules = flight.partners.get(message.partner)
+                self.model.leave(message, text, rules, attempt, self.statuses)
+                flight.attempts.append(attempt)
+                self.taken += [(message, attempt)] * is_taken
+            self._look()
+        else:
+            self._settle(flight)
+
+    def _settle(self, flight):
+        if flight not in self.flights:  # its claim has failed
+            return
+        self.flights.remove(flight)
+        answers = [
+            (each.outcome, each.reference if each.outcome == "accepted" else None)
+            for each in flight.attempts or ()
+        ]
+        flight.batch.settle(answers or [None] * len(flight.batch.texts))
+        for reference, attempt in zip(flight.batch.texts, flight.attempts or (), strict=False):
+            self.model.record(self.model.messages[reference], attempt)
+        self._look(flight.partners)
+
+    def _message(self, pick, statuses):
+        """One with such a status, if there is any."""
+        every = list(self.model.messages.values())
+        fitting = [each for each in every if self.outbox[each.reference].status in statuses]
+        return _chosen(fitting or every, pick)
+
+    def _name(self, node, role):
+        """A node that has not been reloaded has an earlier name."""
+        return next(name for name in self.partners[node] if name.startswith(role))
+
+    def _partners(self):
+        return {self.names[role]: rules for role, rules in self.rules.items()}
+
+    def _start_nodes(self):
+        self.nodes = [self.running.enter_context(closing(Node())) for _ in range(2)]
+        self.partners = [self._partners() for _ in self.nodes]
+        self.model.counters.clear()
+
+    def _write_settings(self):
+        write_config(
+            store={"url": self.url},
+            gateway={
+                "username": "nobody",
+                "password": "none",
+                "batch_size": 20,
+                "routes": [{"transport": "xml", "url": "http://127.0.0.1:1/"}],
+            },
+            dispatch={"lease_seconds": LEASE_SECONDS, "settle_unknown": True, "report_hours": 2000},
+            partners={self.names[role]: _section(role, self.rules[role]) for role in self.rules},
+        )
+
+
+def _section(role, rules):
+    caps = rules.per_receiver and {"messages": rules.per_receiver, "minutes": 60}
+    optional = {
+        "hours": "08:00-20:00" if rules.has_hours else None,
+        "daily_parts": rules.daily_parts,
+        "per_receiver": caps,
+        "rate": rules.rate,
+    }
+    if role == "erp":
+        own = {"opt_out": True, "deliver": {"protocol": "poll", "retry_hours": 2000}}
+    else:
+        own = {"repeat_minutes": 30, "deliver": {"protocol": "form", "url": "http://127.0.0.1:1/"}}
+    return {
+        "password": PASSWORD,
+        "time_zone": "UTC",
+        "receives": [NUMBERS[role]],
+        "max_tariff": rules.max_tariff,
+        "resend_unknown": rules.resend_unknown,
+        **own,
+        **{name: value for name, value in optional.items() if value is not None},
+    }
+
+
+def _scope(flow, partner):
+    return ["--forwarding"] * (flow == "forwarding") + ["--partner", partner] * bool(partner)
+
+
+def _chosen(among, pick):
+    return among[-1 - pick % len(among)]

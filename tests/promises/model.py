@@ -1,0 +1,287 @@
+"""The delivery rules, as plain records and assertions. It imports nothing from pswsoap.
+
+It is told what partners, the gateway and operators have done and been answered. It does not say
+what the service must do next, only what it may not do.
+"""
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+NORMAL, SHORT_LIVED, URGENT = range(3)
+OPEN_HOURS = range(8, 20)
+SENT = {"accepted", "delivered", "failed", "no_report"}
+ON_ITS_WAY = {"queued", "sending"}
+NOTICES = {
+    "rejected": "REJECTD",
+    "expired": "EXPIRED",
+    "unknown": "UNKNOWN",
+    "suppressed": "BARRED",
+    "cancelled": "DELETED",
+}
+KEY_SECONDS, REPEAT_SECONDS, PER_RECEIVER_SECONDS = 7 * 86_400, 1800, 3600
+
+
+@dataclass(frozen=True)
+class Rules:
+    """One partner's settings."""
+
+    has_hours: bool = False
+    daily_parts: int | None = None
+    per_receiver: int | None = None
+    max_tariff: int = 500
+    rate: float | None = None
+    resend_unknown: bool = False
+
+    def are_open(self, now):
+        return not self.has_hours or datetime.fromtimestamp(now, UTC).hour in OPEN_HOURS
+
+
+@dataclass
+class Attempt:
+    """A message on its way to the gateway."""
+
+    to: str
+    outcome: str
+    """What the worker hears."""
+    reference: str | None
+    """The gateway's, if it took the message. It may have, though the outcome is `unknown`."""
+    is_recorded: bool = False
+    reports: set = field(default_factory=set)
+
+    @property
+    def may_have_sent(self):
+        """As far as the service can know."""
+        return not self.is_recorded or self.outcome in ("accepted", "unknown")
+
+
+@dataclass(eq=False)
+class Message:
+    reference: str
+    submitter: str
+    to: str
+    text: str
+    priority: int
+    tariff: int
+    created: float
+    due: float | None
+    """If it is deferred."""
+    expires: float
+    partner: str = ""
+    admitted: float = 0
+    attempts: list = field(default_factory=list)
+    copies_asked: int = 0
+    is_cancelled: bool = False
+    is_withdrawn: bool = False
+    is_surely_sent: bool = False
+
+    @property
+    def place(self):
+        """Messages with the same place leave in order. A deferred one has none."""
+        return None if self.due else (self.partner, self.to, self.priority)
+
+
+@dataclass
+class Answer:
+    """What a request was told, and for how long its retries must be told the same."""
+
+    references: list
+    until: float
+
+
+class Model:
+    def __init__(self, now):
+        self.now = now
+        self.messages = {}
+        """By reference, in the order that they were acknowledged."""
+        self.acknowledged = set()
+        """Every reference that has been given, also those that a restore has lost."""
+        self.answers = {}
+        """By partner and key."""
+        self.pauses = set()
+        """Pairs of a flow and a partner, or None for all."""
+        self.opt_outs = {}
+        """By partner and person, the partner that the opt-out has been handed to, if any."""
+        self.ever_stopped = set()
+        self.used = Counter()
+        """Of `daily_parts`, by partner and day. NaN where the clock has come back to a day."""
+        self.counters = Counter()
+        self.owed = []
+        """What partners must be told: texts, or a state with our reference and the gateway's."""
+        self.excused = set()
+        """Those of them that a restore may have lost."""
+        self.told = set()
+        self._ids = {}
+
+    def set_clock(self, now):
+        for key in [key for key, answer in self.answers.items() if answer.until <= now]:
+            del self.answers[key]
+        for partner, day in list(self.used):
+            if day < _day(self.now):  # whose totals may have been dropped
+                self.used[partner, day] = math.nan
+        self.now = now
+
+    # Into the queue.
+
+    def admit(self, message, partner, rules, statuses, as_of=None):
+        """The service has queued a message, by whatever path. The rules must have allowed it."""
+        at = self.now if as_of is None else min(as_of, self.now)
+        assert rules, f"{message} was queued for a partner that is not in the settings"
+        assert message.tariff <= rules.max_tariff, f"{message} was queued against max_tariff"
+        if rules.daily_parts is not None:
+            is_today = _day(at) == _day(self.now)
+            self.used[partner, _day(at)] += 1 if is_today else math.nan
+            assert not self.used[partner, _day(at)] > rules.daily_parts, f"{message}: daily_parts"
+        if rules.per_receiver is not None:
+            recent = [
+                each
+                for each in self.messages.values()
+                if (each.partner, each.to) == (partner, message.to)
+                and at - PER_RECEIVER_SECONDS < each.admitted <= at
+                and statuses.get(each.reference) not in ("rejected", "suppressed")
+            ]
+            assert len(recent) < rules.per_receiver, f"{message} was queued against per_receiver"
+        message.partner = partner
+        if as_of is None:
+            message.admitted = at
+        self.messages[message.reference] = message
+
+    def acknowledge(self, message, rules, statuses):
+        self.admit(message, message.submitter, rules, statuses)
+        self.acknowledged.add(message.reference)
+        self.counters["queued"] += 1
+
+    def check_retry(self, first, references, has_key, statuses):
+        """It gets the first answer, but a message that its partner has withdrawn needs a key."""
+        for before, now in zip(first.references, references, strict=True):
+            is_withdrawn = (
+                statuses.get(before) == "cancelled" and self.messages[before].is_withdrawn
+            )
+            assert (now == before) == (has_key or not is_withdrawn), f"{before} became {now}"
+
+    def used_today(self, partner):
+        return self.used[partner, _day(self.now)]
+
+    def has_no_room(self, partner, rules):
+        return not self.used_today(partner) < rules.daily_parts
+
+    def move(self, old, new):
+        """All but the messages, of which the rules may leave some."""
+        self.pauses |= {(flow, new) for flow, partner in self.pauses if partner == old}
+        for (partner, person), heir in list(self.opt_outs.items()):
+            if partner == old and heir != new:
+                self.opt_outs[old, person], self.opt_outs[new, person] = new, None
+        for (partner, key), answer in list(self.answers.items()):
+            if partner == old:
+                self.answers.setdefault((new, key), answer)
+
+    def restore(self, events, unsent):
+        """The backup was made when this many events were owed. These messages are lost unsent."""
+        self.excused.update(self.owed[events:])
+        for key, answer in list(self.answers.items()):
+            if any(answer.references) and unsent.issuperset(filter(None, answer.references)):
+                del self.answers[key]
+
+    # Out of the queue.
+
+    def obstacle(self, message, rules):
+        """What must keep a message from leaving now, if anything."""
+        found = {
+            "a partner that is not in the settings": rules is None,
+            "a pause": self.is_paused("sending", message.partner),
+            "an opt-out": (message.partner, message.to) in self.opt_outs,
+            "the hours": rules and message.priority < URGENT and not rules.are_open(self.now),
+            "its schedule": message.due is not None and self.now < message.due,
+            "its time to live": self.now >= message.expires,
+            "a cancellation": message.is_cancelled,
+        }
+        return next((name for name, applies in found.items() if applies), None)
+
+    def is_paused(self, flow, partner):
+        return bool({(flow, None), (flow, partner)} & self.pauses)
+
+    def earlier(self, message):
+        """Those that were submitted before it, and share an order with it."""
+        before = itertools.takewhile(lambda each: each is not message, self.messages.values())
+        return [each for each in before if each.place == message.place and each.place]
+
+    def may_leave(self, message, rules, statuses):
+        is_first = not any(statuses[each.reference] in ON_ITS_WAY for each in self.earlier(message))
+        return is_first and not self.obstacle(message, rules)
+
+    def check_reserved(self, batch, passed_over, statuses):
+        """`passed_over` could have left too."""
+        for message in batch:
+            ahead = [e for e in self.earlier(message) if statuses[e.reference] in ON_ITS_WAY]
+            assert not ahead, f"{message} was reserved while {ahead} had not left"
+            higher = [each for each in passed_over if each.priority > message.priority]
+            assert not higher, f"{higher} waited behind {message}"
+
+    def leave(self, message, text, rules, attempt, statuses):
+        """The first byte of an attempt is on its way."""
+        obstacle = self.obstacle(message, rules)
+        assert not obstacle, f"{message} left against {obstacle}"
+        assert text == message.text, f"{message} was altered"
+        assert not message.is_surely_sent, f"{message} was sent after it had been accepted"
+        copies = sum(each.may_have_sent for each in message.attempts)
+        assert copies <= message.copies_asked, f"{message} may have been sent twice"
+        for each in self.earlier(message):
+            has_had_its_turn = each.attempts or statuses[each.reference] not in ON_ITS_WAY
+            assert has_had_its_turn, f"{message} overtook {each}"
+        message.attempts.append(attempt)
+
+    def record(self, message, attempt):
+        """The worker has stored what it heard."""
+        attempt.is_recorded = True
+        self.counters[attempt.outcome] += 1
+        message.is_surely_sent |= attempt.outcome == "accepted" and attempt is message.attempts[-1]
+
+    # Towards the partners.
+
+    def tell(self, id_, event, is_taken):
+        """A partner is offered an event, perhaps not for the first time."""
+        if isinstance(event, str) and event in self.owed:
+            assert self._ids.setdefault(event, id_) == id_, f"{event} came under two ids"
+            line = event.rstrip("0123456789")
+            ahead = {each for each in self.owed[: self.owed.index(event)] if line in each}
+            assert ahead <= {*self._ids, *self.excused}, f"{event} was first tried before {ahead}"
+        elif event[0] in ("DELIVRD", "UNDELIV"):
+            assert event in [each[:2] for each in self.owed], f"{event} is another's report"
+        if is_taken:
+            self.told.add(event)
+
+    def check_told(self, outbox):
+        """A report is owed only if the store has learnt the gateway's reference."""
+        for event in set(self.owed) - self.excused:
+            if isinstance(event, str):
+                assert event in self.told, f"{event} was never forwarded"
+            elif event[1] in outbox and event[2] in (None, outbox[event[1]].gateway_reference):
+                assert event[:2] in self.told, f"{event} was never forwarded"
+
+    # After every step.
+
+    def check(self, outbox):
+        assert outbox.keys() == self.messages.keys(), "a message was lost, or made unasked"
+        for reference, stored in outbox.items():
+            message, status = self.messages[reference], stored.status
+            assert (stored.message.to, stored.message.text) == (message.to, message.text)
+            taken = [each for each in message.attempts if each.reference]
+            states = {state for each in taken for state in each.reports}
+            is_possible = {
+                "accepted": taken,
+                "delivered": "DELIVRD" in states,
+                "failed": "UNDELIV" in states,
+                "unknown": message.attempts,
+                "cancelled": message.is_cancelled,
+                "suppressed": message.to in self.ever_stopped,
+                "expired": message.expires < math.inf,
+            }
+            assert is_possible.get(status, True), f"{message} is wrongly {status}"
+            assert status in SENT or not message.is_surely_sent, f"{message} has become {status}"
+            message.is_surely_sent = status in SENT
+
+
+def _day(time):
+    return int(time // 86_400)
