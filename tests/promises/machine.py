@@ -41,6 +41,9 @@ rules = st.builds(
     rate=st.sampled_from([None, None, 2]),
     resend_unknown=st.booleans(),
 )
+mishaps = st.none() | st.sampled_from(
+    ["pause", "STOP", "cancel", "closing time", "end of lease", "move", "report", "restore"]
+)
 drafts = st.fixed_dictionaries(
     {"RCV": people},
     optional={
@@ -49,6 +52,7 @@ drafts = st.fixed_dictionaries(
         "DELIVERYTIME": st.sampled_from([2, 90]),  # minutes from now
     },
 )
+batches = st.lists(drafts, min_size=1, max_size=3)
 
 
 @dataclass
@@ -90,22 +94,24 @@ class Promises(RuleBasedStateMachine):
         self.model = Model(START)
         self.serial = itertools.count(1)
         self.names = {"erp": "erp", "crm": "crm"}
-        self.former_names = []
+        self.former_names, self.moves = [], 0
         self.requests, self.flights, self.lost, self.taken = [], [], [], []
         self.outbox, self.backup, self.nodes = {}, None, []
 
-    @initialize(erp=rules, crm=rules)
-    def start(self, erp, crm):
+    @initialize(erp=st.just(Rules()) | rules, crm=st.just(Rules()) | rules, backlog=batches)
+    def start(self, erp, crm, backlog):
         self.rules = {"erp": erp, "crm": crm}
         self._write_settings()
         self._start_nodes()
+        for role in self.names:
+            self.submit(0, role, [{"RCV": PEOPLE[0]}] * 2 + backlog, has_key=False, is_urgent=False)
 
     # Partners.
 
     @rule(
         node=nodes,
         role=roles,
-        messages=st.lists(drafts, min_size=1, max_size=3),
+        messages=batches,
         has_key=st.booleans(),
         is_urgent=st.sampled_from([False, False, True]),
     )
@@ -199,11 +205,20 @@ class Promises(RuleBasedStateMachine):
         role=roles,
         lowest=st.sampled_from([0, 0, 0, 1, 2]),
         fates=st.lists(outcomes, min_size=1, max_size=2),
+        before_the_claim=mishaps,
+        before_the_answer=mishaps,
     )
-    def send(self, node, role, lowest, fates):
-        if flight := self._reserve(node, self._name(node, role), lowest):
-            self._claim(flight, fates)
-            self._settle(flight)
+    def send(self, node, role, lowest, fates, before_the_claim=None, before_the_answer=None):
+        """Take a batch all the way. Left to chance, few steps would fall between its own."""
+        flight = self._reserve(node, self._name(node, role), lowest)
+        for mishap, step in (
+            (before_the_claim, lambda: self._claim(flight, fates)),
+            (before_the_answer, lambda: self._settle(flight)),
+        ):
+            if flight in self.flights:
+                self._meanwhile(mishap, flight, role)
+            if flight in self.flights:
+                step()
 
     @rule(node=nodes, role=roles, fates=st.lists(outcomes, min_size=1, max_size=2))
     def begin_to_send(self, node, role, fates):
@@ -246,7 +261,8 @@ class Promises(RuleBasedStateMachine):
 
     @rule(node=nodes, role=roles, person=people)
     def write(self, node, role, person):
-        text = f"Fra {person} til {self._name(node, role)} {next(self.serial)}"
+        """Texts that differ only in their last number have an order to keep."""
+        text = f"Fra {person} til {self._name(node, role)}, {self.moves}: {next(self.serial)}"
         self.nodes[node].call_back(SND=person, RCV=NUMBERS[role], TXT=text)
         self.model.owed.append(text)
 
@@ -276,7 +292,9 @@ class Promises(RuleBasedStateMachine):
     @precondition(lambda self: self.outbox)
     @rule(pick=picks)
     def cancel(self, pick):
-        message = self._message(pick, {"queued", "unknown"})
+        self._cancel(self._message(pick, {"queued", "unknown"}))
+
+    def _cancel(self, message):
         may_be_cancelled = self.outbox[message.reference].status in ("queued", "unknown")
         assert bool(command("outbox", "cancel", message.reference)[0]) == may_be_cancelled
         message.is_cancelled |= may_be_cancelled
@@ -313,6 +331,14 @@ class Promises(RuleBasedStateMachine):
         self.names["erp"] = f"erp{next(self.serial)}"
         self.change_the_rules("erp", new or self.rules["erp"], everywhere)
 
+    @precondition(lambda self: len(self.former_names) < 3)
+    @rule(is_paused=st.booleans(), new=st.none() | rules)
+    def rename_and_move(self, is_paused, new):
+        if is_paused:
+            self.pause("erp", "sending")
+        self.rename(everywhere=True, new=new)
+        self.move(0)
+
     @rule(node=nodes)
     def reload(self, node):
         self.nodes[node].reload()
@@ -329,6 +355,7 @@ class Promises(RuleBasedStateMachine):
                 return
             raise
         self.model.move(old, new)
+        self.moves += 1
         after = self.nodes[0].outbox()
         theirs = [each for each in self.model.messages.values() if each.partner == old]
         for message in sorted(theirs, key=lambda each: statuses[each.reference] in ON_ITS_WAY):
@@ -365,6 +392,21 @@ class Promises(RuleBasedStateMachine):
         if resumes:
             command("resume")
             self.model.pauses.remove(("sending", None))
+
+    @rule(role=roles, clock_error=st.sampled_from([0, 600]), fate=outcomes)
+    def back_up_and_send_and_restore(self, role, clock_error, fate):
+        """What is sent after the backup is reported after the restore."""
+        self.send(0, role, 0, [fate])
+        self.set_the_clock(clock_error, is_noticed=True)
+        self.submit(0, role, [{"RCV": PEOPLE[1]}], has_key=True, is_urgent=True)
+        self.back_up()
+        self.set_the_clock(-clock_error, is_noticed=True)
+        self.submit(0, role, [{"RCV": PEOPLE[0]}], has_key=True, is_urgent=True)
+        self.send(0, role, 2, ["accepted"])
+        self.restore(resumes=True)
+        if self.taken:
+            self.report(1, 0, "DELIVRD")
+        self.run_timers(1, renews=False)
 
     # Time.
 
@@ -547,6 +589,28 @@ class Promises(RuleBasedStateMachine):
         if chosen:
             self.flights.append(Flight(batch, node, self.partners[node]))
         return self.flights[-1] if chosen else None
+
+    def _meanwhile(self, mishap, flight, role):
+        first, other = self.model.messages[next(iter(flight.batch.texts))], 1 - flight.node
+        match mishap:
+            case "pause":
+                self.pause(role, "sending")
+            case "STOP":
+                self.stop_or_start(other, first.to, "STOP")
+            case "cancel":
+                self._cancel(first)
+            case "closing time":
+                self.wait(1500)
+            case "end of lease":
+                self.let_leases_end(other)
+            case "move":
+                self.rename_and_move(is_paused=False, new=None)
+            case "report" if self.taken:
+                self.report(other, 0, "DELIVRD")
+            case "restore":
+                self.back_up()
+                self.restore(resumes=True)
+        self._look()
 
     def _claim(self, flight, fates):
         for attempt in flight.attempts or ():

@@ -281,6 +281,9 @@ class Model:
             assert is_possible.get(status, True), f"{message} is wrongly {status}"
             assert status in SENT or not message.is_surely_sent, f"{message} has become {status}"
             message.is_surely_sent = status in SENT
+            if "earlier message" in (stored.cause or ""):
+                ahead = (outbox[each.reference].status for each in self.earlier(message))
+                assert ON_ITS_WAY.intersection(ahead), f"{message} waits for nothing"
 
 
 def _day(time):

@@ -184,7 +184,8 @@ def _columns(
         values["check_at"] = now + policy.report_seconds if awaits_report else None
         values |= {"gateway_reference": reference, "gateway_key": reference and reference.lower()}
     elif resend or result.outcome is Outcome.NOT_SENT:
-        values["send_at"] = now + policy.backoff(item.attempts) if _failed(result) else row.due_at
+        its_place = min(row.due_at, now)  # the clock may have been set back
+        values["send_at"] = now + policy.backoff(item.attempts) if _failed(result) else its_place
     return values
 
 

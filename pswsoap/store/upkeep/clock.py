@@ -64,7 +64,10 @@ def beat(
 def _move_messages(
     connection: Connection, step: float, since: float, now: float, policy: Policy
 ) -> None:
-    """Those stamped from `since` until now may have come after the step, and are left alone."""
+    """Move the timers. One stamped from `since` until now may be new, and keeps its age and life.
+
+    Every backoff is moved, since it does no harm for one to end early.
+    """
     is_old = ~_m.created_at.between(since, now)
     is_queued, is_sending = _m.send_at.is_not(None), _m.status == Status.SENDING.value
     due = _at_most(_m.due_at - step, now)
@@ -72,9 +75,10 @@ def _move_messages(
         # A deferred message keeps its time of day.
         moved = update(messages).where(which, is_old, _m.deferred.is_(None))
         connection.execute(moved.values(due_at=due, expires_at=_m.expires_at - step))
-    later = case((_m.attempts == 0, _m.due_at), else_=_at_least(_m.send_at - step, _m.due_at))
+    earliest = case((_m.deferred.is_(None), _at_most(_m.due_at, now)), else_=_m.due_at)
+    later = case((_m.attempts == 0, earliest), else_=_at_least(_m.send_at - step, earliest))
     send_at = case((blocking.IS_BLOCKED, _m.send_at), else_=later)
-    queued = update(messages).where(is_queued, is_old)
+    queued = update(messages).where(is_queued)
     connection.execute(queued.values(send_at=send_at, check_at=_m.expires_at))
     for reason in (blocking.Reason.RULE, blocking.Reason.TRIAL):  # which end at a time
         blocking.unblock(connection, blocking.blocked_by(reason), now)
@@ -88,11 +92,11 @@ def _move_messages(
 
 
 def _move_events(connection: Connection, step: float, since: float, now: float) -> None:
-    old = update(events).where(_e.push_at.is_not(None), ~_e.pending_since.between(since, now))
-    began = _at_most(_e.pending_since - step, now)
-    connection.execute(
-        old.values(pending_since=began, push_at=_e.push_at - _e.pending_since + began)
-    )
+    is_new = _e.pending_since.between(since, now)
+    began = case((is_new, _e.pending_since), else_=_at_most(_e.pending_since - step, now))
+    push_at = case((_e.pushes == 0, began), else_=_at_least(_e.push_at - step, began))
+    waiting = update(events).where(_e.push_at.is_not(None))
+    connection.execute(waiting.values(pending_since=began, push_at=push_at))
 
 
 def _at_most(value: ColumnElement[Any], most: Any) -> ColumnElement[Any]:

@@ -1,11 +1,16 @@
 """Retries that carry no Idempotency-Key."""
 
+import time
+
 import pytest
+import requests
 from lxml import etree
 
+from pswsoap.store import outbox
+from pswsoap.store.database import StoreUnavailable
 from tests.store.rig import at_once
 from tests.support import raw
-from tests.support.relay import ANNA, BO, PASSWORD
+from tests.support.relay import ANNA, BO, PASSWORD, PATIENCE
 
 NO_GATEWAY = {"username": None, "password": None}
 REPEATING = {"repeat_minutes": 30}
@@ -109,3 +114,46 @@ def test_a_refused_request_is_judged_anew(start):
     assert start(erp={**REPEATING, "senders": ["Acme"]}).send(SND="Other").startswith("FAIL")
     mended = start(erp=REPEATING)
     assert mended.message(mended.send(SND="Other"))
+
+
+def test_a_key_knows_its_message_by_every_interface(relay):
+    ours = by_soap(relay, key("k"))
+    assert relay.submit({"RCPREQ": "N", "RCV": f"+{ANNA}", "TARIFF": "0"}, key="k") == [ours]
+    form = {"USER": "erp", "PW": PASSWORD, "RCV": ANNA, "TXT": "Hei"}
+    assert ours in relay.post("/", form, headers={"Idempotency-Key": "k"}).text
+    assert "other content" in relay.submit({"RCPREQ": "N", "TTL": 5}, key="k")[0]
+    assert len(relay.outbox()) == 1
+
+
+@pytest.mark.parametrize(
+    ("settings", "given", "status"), [({}, None, 503), ({}, "k", 500), (REPEATING, None, 500)]
+)
+def test_with_the_store_down_a_possible_retry_is_in_doubt(start, mocker, settings, given, status):
+    relay = start(erp=settings)
+    mocker.patch.object(relay.service.database, "write", side_effect=StoreUnavailable("down"))
+    reply = relay.session("Hei", key=given)
+    assert (reply.status_code, "Nothing was taken" in reply.text) == (status, status == 503)
+    assert ("Nothing was taken" in by_soap(relay, key(given or ""))) == (status == 503)
+
+
+def withdraw(relay, reference):
+    url, logon = f"{relay.url}/messages/{reference}", ("erp", PASSWORD)
+    assert requests.delete(url, auth=logon, timeout=PATIENCE).ok
+
+
+def test_what_a_partner_has_cancelled_it_can_submit_anew(start):
+    relay = start(erp=REPEATING, gateway=NO_GATEWAY)
+    first, second = relay.submit("1", "2")
+    withdraw(relay, first)
+    again = relay.submit("1", "2")
+    assert (again[0] != first, again[1], relay.submit("1", "2")) == (True, second, again)
+    assert [each.status for each in relay.outbox()] == ["cancelled", "queued", "queued"]
+    assert relay.metric("submitted_total", outcome="accepted") == 3
+
+
+def test_a_key_or_an_operators_cancel_still_gives_the_first_answer(start):
+    relay = start(erp=REPEATING, gateway=NO_GATEWAY)
+    keyed, plain = relay.submit("1", key="k"), relay.submit("2")
+    withdraw(relay, *keyed)
+    relay.write(outbox.cancel, plain, "operator", time.time(), relay.service.settings.policy)
+    assert (relay.submit("1", key="k"), relay.submit("2")) == (keyed, plain)

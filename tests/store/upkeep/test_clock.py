@@ -1,12 +1,13 @@
 import time
 from datetime import UTC, datetime
 
+from pswsoap import Outcome, Result
 from pswsoap.store import views
 from pswsoap.store.database import Database
 from pswsoap.store.inbox import outlets
 from pswsoap.store.outbox.pacing import Pace
 from pswsoap.store.upkeep import clock
-from tests.store.rig import BO, START, crowd, sms, texts
+from tests.store.rig import BO, START, crowd, result, sms, texts
 
 HOUR = 3600
 
@@ -75,3 +76,34 @@ def test_on_postgresql_a_nodes_own_clock_does_not_count(postgres_url, time_machi
     with Database(postgres_url) as database:
         time_machine.shift(-HOUR)
         assert 0 <= database.now() - true < HOUR / 2
+
+
+def test_a_process_that_has_just_started_moves_the_backoffs_too(store):
+    store.queue()
+    store.now += 2 * HOUR
+    store.settle(store.claim(), result("not_sent"))
+    beat(store)
+    store.now -= HOUR
+    store.write(clock.beat, lambda: store.now, store.now, store.policy)
+    store.now += 1
+    assert store.claim().items
+
+
+def test_a_message_that_is_handed_back_does_not_wait_for_the_old_time(store):
+    ours = store.send("rejected")
+    set_back(store)
+    store.resend(ours)
+    store.settle(store.reserve(), Result(BO, Outcome.NOT_SENT))
+    assert store.claim().items
+
+
+def test_a_deferred_message_that_seemed_due_waits_for_its_time_again(store):
+    store.queue(sms(deliver_at=datetime.fromtimestamp(START + 600, UTC)))
+    store.now += 600
+    store.configure(erp={"hours": "08:00-20:00"})
+    store.reserve()
+    set_back(store)
+    store.configure()
+    assert not store.reserve().items
+    store.now += HOUR
+    assert store.reserve().items

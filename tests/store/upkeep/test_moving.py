@@ -1,6 +1,7 @@
 """Backing up, restoring and copying."""
 
 import sqlite3
+import time
 import tracemalloc
 from contextlib import closing, contextmanager
 from itertools import permutations
@@ -10,14 +11,15 @@ import pytest
 from sqlalchemy import delete, select, update
 
 from pswsoap.errors import SettingsError
-from pswsoap.store import pauses
+from pswsoap.store import pauses, views
 from pswsoap.store.database import Database, simulation
 from pswsoap.store.database.schema import messages, metadata, originals, unreadable
-from pswsoap.store.outbox import consent
+from pswsoap.store.outbox import consent, inference
+from pswsoap.store.outbox.idempotency import Key
 from pswsoap.store.upkeep import clock, erasure, moving
 from pswsoap.store.upkeep.moving import tables
 from pswsoap.store.views.metering import Meter
-from tests.store.rig import ANNA, BO, START, Store, result, sms, texts
+from tests.store.rig import ANNA, BO, START, Store, crowd, result, sms, texts
 
 BACKUP = Path("back up?.db")
 CAT, DAG = "4790000003", "4790000004"
@@ -325,3 +327,80 @@ def test_simulated_and_real_stores_never_replace_each_other(store_url, marks):
     with pytest.raises(SettingsError, match="holds simulated traffic"):
         restore(store_url)
     assert contents(store_url) == before
+
+
+def test_nothing_is_sent_again_from_a_backup_made_while_the_clock_was_fast(store_url):
+    with opened(store_url, START + 600) as store:
+        opt_out(store, ANNA)
+        store.order(*crowd(*["Hei"] * 50), sms("waiting", BO))
+        store.write(clock.beat, lambda: store.now, 2, store.policy)
+        moving.back_up(store_url, BACKUP)
+        store.now = START
+        store.write(clock.beat, lambda: store.now, 2, store.policy)
+        store.settle(store.claim(most=50), *[result("accepted", str(n)) for n in range(50)])
+        store.write(consent.opt_in, "erp", ANNA, consent.Origin("START", store.now))
+        store.write(erasure.forget, CAT, "operator", store.now)
+    restore(store_url)
+    with opened(store_url) as store:
+        resume(store)
+        assert (texts(store.claim()), opted_out(store)) == (["waiting"], set())
+        assert "forget" in [each.action for each in store.read(views.find_actions, 9)]
+
+
+def test_an_old_store_that_is_behind_the_backup_takes_nothing_back(store_url):
+    with opened(store_url) as store:
+        ours = store.queue(sms(to=BO))
+        store.write(consent.opt_in, "erp", ANNA, consent.Origin("START", store.now))
+        moving.back_up(store_url, Path("earlier.db"))
+        store.settle(store.claim(), result("unknown"))
+        opt_out(store, ANNA)
+        moving.back_up(store_url, BACKUP)
+    restore("sqlite:///new.db", Path("earlier.db"))
+    restore("sqlite:///new.db")
+    with opened("sqlite:///new.db") as store:
+        assert (store.status(ours), opted_out(store)) == ("unknown", {ANNA})
+
+
+@pytest.mark.parametrize("has_old_store", [True, False])
+def test_no_report_is_inferred_across_a_restore(store_url, has_old_store):
+    with opened(store_url, time.time()) as store:
+        before = store.send("unknown", None)
+        moving.back_up(store_url, BACKUP)
+        store.send(reference="anna's")
+        store.send(reference="bo's", message=sms(to=BO))
+    url = store_url if has_old_store else "sqlite:///new.db"
+    restore(url)
+    with opened(url, time.time()) as store:
+        resume(store)
+        after, unrelated = (store.send("unknown", None, sms(to=each)) for each in (BO, CAT))
+        for reference, receiver in (("anna's", ANNA), ("bo's", BO), ("its own", CAT)):
+            store.report(reference=reference, receiver=receiver)
+        store.write(inference.settle_certain, store.now, store.policy)
+        assert (store.status(before), store.status(after)) == ("unknown", "unknown")
+        assert store.status(unrelated) == ("delivered" if has_old_store else "unknown")
+
+
+def test_a_restore_keeps_the_use_of_caps_and_the_keys_of_what_has_left(store_url):
+    with opened(store_url) as store:
+        store.configure(erp={"daily_parts": 3})
+        moving.back_up(store_url, BACKUP)
+        sent = store.queue(key=Key("sent"))
+        store.settle(store.claim(), result("accepted", "ref"))
+        unsent = store.queue(key=Key("unsent"))
+    restore(store_url)
+    with opened(store_url) as store:
+        store.configure(erp={"daily_parts": 3})
+        assert store.queue(key=Key("sent")) == sent
+        assert store.queue(key=Key("unsent")) not in (unsent, None)
+        assert store.queue() is None
+
+
+def test_a_restore_follows_an_early_report_to_its_message(store_url):
+    with opened(store_url) as store:
+        ours, batch = store.queue(), store.claim()
+        store.report()
+        moving.back_up(store_url, BACKUP)
+        store.settle(batch, result("accepted", "ref"))
+    restore(store_url)
+    with opened(store_url) as store:
+        assert (store.status(ours), store.told(ours)) == ("delivered", ["DELIVRD"])

@@ -124,15 +124,16 @@ def keep_consent(new: Connection, old: Connection) -> None:
     """
     gaps = select(lost_attempts.c.at).filter_by(receiver=ANYONE)
     is_later = set(old.scalars(gaps)) <= set(new.scalars(gaps))
+    key: dict[str, Any] = {name: bindparam(name) for name in ("partner", "number_digest")}
+    for page in pages(old, select(opt_ins)) if is_later else ():
+        new.execute(delete(opt_outs).filter_by(**key), _as_dicts(page))
     is_theirs = _in.number_digest == bindparam("number_digest")
     is_covered = (_in.partner == bindparam("partner")) | (bindparam("partner") == EVERY_PARTNER)
     for page in pages(old, select(opt_outs)):
         new.execute(insert_or_replace(new, opt_outs), _as_dicts(page))
         new.execute(delete(opt_ins).where(is_theirs, is_covered), _as_dicts(page))
-    key: dict[str, Any] = {name: bindparam(name) for name in ("partner", "number_digest")}
     for page in pages(old, select(opt_ins)) if is_later else ():
         new.execute(insert_or_replace(new, opt_ins), _as_dicts(page))
-        new.execute(delete(opt_outs).filter_by(**key), _as_dicts(page))
 
 
 def keep_keys(new: Connection, old: Connection) -> None:
