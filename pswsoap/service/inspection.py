@@ -24,10 +24,10 @@ def inspect_store(settings: Settings) -> list[str]:
     def look(connection: Connection) -> None:
         if not settings.gateway.is_local:
             simulation.refuse_simulated(connection)
-        remarks.extend(map(strays.sentence, _strays(connection, settings)))
         if migrations.is_behind(connection):
             remarks.append(_OLD_FORMAT)
         else:
+            remarks.extend(map(strays.sentence, _strays(connection, settings)))
             remarks.extend(each.summary for each in views.holds_in_force(connection, time.time()))
             remarks.extend(each.summary for each in pauses.in_force(connection))
 

@@ -64,6 +64,14 @@ def test_a_resend_that_is_posted_twice_sends_once(rig):
     assert len(rig.simulator.accepted) == 2
 
 
+def test_a_resend_says_what_the_rules_have_left(store_url):
+    with Rig(store_url, console=USERS, rules={"countries": ["SE"]}) as rig:
+        rig.store_messages(message_row(time.time(), status="rejected"))
+        page = rig.operator.open("many", action="resend").press("Resend 1 message")
+        assert "refused by countries: 1 (the number is in NO" in page.text
+        assert "had changed" not in page.text
+
+
 def test_dead_letters_are_replayed_by_time(rig):
     dead = {"forwarding": "dead", "dead_at": 1e9}
     for at, text in ((1e9, "old"), (time.time(), "new")):

@@ -1,17 +1,15 @@
 """No migration while a node of an earlier release runs. The nodes come from git's history."""
 
-import os
 import signal
-import subprocess
 import time
 from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
 
 import psycopg
 import pytest
 
 from pswsoap.errors import SettingsError
 from pswsoap.store.database import Database, migrations
+from tests.released.conftest import FIRST, LAST
 from tests.store.rig import at_once
 from tests.support import commands
 from tests.support.postgres import PgBouncer
@@ -19,17 +17,7 @@ from tests.support.relay import PASSWORD, Caller, wait_until
 
 pytestmark = pytest.mark.slow
 
-FIRST, LAST = "a196d8d", "7cf01f4"
 REFUSAL = "the store is in use by .* cannot be migrated"
-
-
-@pytest.fixture(scope="session")
-def releases(tmp_path_factory):
-    folders = {commit: tmp_path_factory.mktemp(commit) for commit in (FIRST, LAST)}
-    for commit, folder in folders.items():
-        git = ["git", "-C", Path(__file__).parents[2], "archive", commit, "pswsoap", "wsdl"]
-        subprocess.run(["tar", "-xC", folder], input=subprocess.check_output(git), check=True)
-    return folders
 
 
 @pytest.fixture
@@ -42,7 +30,7 @@ def older(releases, simulator):
             server={"listen": "127.0.0.1:0"},
             partners={"erp": {"password": PASSWORD}},
         )
-        with commands.serve(env=os.environ | {"PYTHONPATH": str(releases[commit])}) as node:
+        with commands.serve(env=releases(commit)) as node:
             node.caller = Caller()
             node.caller.url = node.url
             yield node

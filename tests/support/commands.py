@@ -22,9 +22,9 @@ def run(*arguments, **options):
     return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=150, **options)
 
 
-def rows(*arguments, status=0):
+def rows(*arguments, status=0, **options):
     """Run with --json, and return the objects that it printed."""
-    done = run(*arguments, "--json")
+    done = run(*arguments, "--json", **options)
     assert done.returncode == status, done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()]
 

@@ -24,6 +24,7 @@ from pswsoap.store.outbox.lists import Run
 
 _POLL_SECONDS = 0.1
 _PENDING_PER_POLL = 100
+_TIDY_SECONDS = 5
 _LOGON = "the gateway refused the logon; check gateway.username and gateway.password"
 
 
@@ -77,7 +78,7 @@ class Sending:
         self, stop: threading.Event, progress: Callable[[int, str | None], None]
     ) -> str | None:
         """Return None when each message has an outcome, and otherwise why it was left off."""
-        with self._keeping_time(), self._dispatching() as wake:
+        with self._maintaining(), self._dispatching() as wake:
             done, pause = 0, _POLL_SECONDS
             while True:
                 self._step(wake)
@@ -98,13 +99,18 @@ class Sending:
         return max(_POLL_SECONDS, min(aim, longest))
 
     @contextmanager
-    def _keeping_time(self) -> Iterator[None]:
-        crew = Crew("timekeeper")
+    def _maintaining(self) -> Iterator[None]:
+        """Do for the store what a running service would."""
+        crew = Crew("janitor")
         crew.every(Timekeeper.EVERY_SECONDS, Timekeeper(self._database, self._settings.policy))
+        crew.every(_TIDY_SECONDS, self._tidy)
         try:
             yield
         finally:
             crew.join()
+
+    def _tidy(self) -> None:
+        self._database.tidy(always=self._settings.has_secret_texts)
 
     @contextmanager
     def _dispatching(self) -> Iterator[Callable[[str], None]]:

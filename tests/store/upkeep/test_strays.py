@@ -5,7 +5,7 @@ import pytest
 from pswsoap import SettingsError
 from pswsoap.store import views
 from pswsoap.store.inbox import forwarding
-from pswsoap.store.outbox import consent, lists
+from pswsoap.store.outbox import consent, lists, uploads
 from pswsoap.store.outbox.dialogues import ReplyRange
 from pswsoap.store.outbox.idempotency import Key
 from pswsoap.store.upkeep import handover
@@ -72,6 +72,21 @@ def test_lists_and_finished_work_are_not_strays(store):
     assert found(store) == []
     stop(store)
     assert found(store) == [Stray("erp", False, 0, opt_outs=1)]
+
+
+def test_a_list_with_rows_left_is_named_and_moved_or_closed(store):
+    for number, name in enumerate(("erp", "shop")):
+        wanted = lists.Run(0, name, 1, f"{name}.csv", 5, 0, 1, None, store.now)
+        run = store.write(lists.begin, wanted, store.now, store.policy)
+        upload = uploads.Upload(0, str(number), name, "Kari", store.now, False, store.now)
+        store.write(uploads.attach, store.write(uploads.create, upload), run, ())
+    assert "but has 1 unfinished list" in found(store)[0].summary
+    work_of(store).move("sap")
+    work_of(store, "shop").close()
+    assert (found(store), [each.partner for each in store.read(uploads.unfinished)]) == (
+        [],
+        ["sap"],
+    )
 
 
 def test_a_move_carries_everything(store, left):
