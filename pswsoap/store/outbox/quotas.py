@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 
-from sqlalchemy import Connection, bindparam, case, delete, literal_column, select
+from sqlalchemy import Connection, bindparam, case, delete, literal_column, select, union_all
 
 from pswsoap.model import Message
 from pswsoap.rules import Case, Rulebook
@@ -23,16 +23,11 @@ _NEVER_LEFT = [constant(Status.REJECTED), constant(Status.SUPPRESSED)]
 _COPIES = _m.doubts + case((_m.status.in_([*_NEVER_LEFT, constant(Status.UNKNOWN)]), 0), else_=1)
 # Adding '' keeps the planner off the index on partner, so that it takes the receivers.
 _THEIRS = (rowsets.among(_m.receiver, "people"), _m.partner.concat("") == bindparam("partner"))
-_RECENT = select(
-    select(_m.receiver, _m.created_at, literal_column("1").label("copies"))
+_RECENT = union_all(
+    select(_m.receiver, _m.created_at, literal_column("1"))
     .where(*_THEIRS, _m.created_at > bindparam("since"))
-    .where(_m.resent_at.is_(None), _m.status.not_in(_NEVER_LEFT))
-    .union_all(
-        select(_m.receiver, _m.resent_at, _COPIES).where(
-            *_THEIRS, _m.resent_at > bindparam("since")
-        )
-    )
-    .subquery()
+    .where(_m.resent_at.is_(None), _m.status.not_in(_NEVER_LEFT)),
+    select(_m.receiver, _m.resent_at, _COPIES).where(*_THEIRS, _m.resent_at > bindparam("since")),
 )
 
 
@@ -102,6 +97,7 @@ class Ledger:
         times: dict[str, list[float]] = defaultdict(list)
         if self._connection:
             terms = {"partner": self._rules.partner, "since": since, "people": list(self.people)}
-            for receiver, at, copies in rowsets.fetch(self._connection, _RECENT, terms):
+            # Not by `rowsets.fetch`, which on SQLite rounds a time.
+            for receiver, at, copies in self._connection.execute(_RECENT, terms):
                 times[receiver] += [min(at, self._now)] * copies
         return times

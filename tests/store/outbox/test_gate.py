@@ -134,6 +134,13 @@ def test_a_move_leaves_what_the_heirs_rules_refuse_and_what_is_behind_it(store):
     assert [each.scope.partner for each in store.read(pauses.in_force)] == ["sap"]
 
 
+def test_moving_twice_gets_no_more_past_a_cap(store):
+    store.now += 1 / 64
+    store.order(sms(), sms(), sms())
+    rename(store, per_receiver={"messages": 2, "minutes": 60})
+    assert [move(store).messages for _ in range(2)] == [2, 0]
+
+
 def test_a_plain_rename_moves_a_backlog_of_several_days(store):
     caps = {"daily_parts": 2, "per_receiver": {"messages": 2, "minutes": 60}}
     store.configure(erp=caps)
