@@ -75,7 +75,9 @@ def _move_messages(
         # A deferred message keeps its time of day.
         moved = update(messages).where(which, is_old, _m.deferred.is_(None))
         connection.execute(moved.values(due_at=due, expires_at=_m.expires_at - step))
-    earliest = case((_m.deferred.is_(None), _at_most(_m.due_at, now)), else_=_m.due_at)
+    # What was due is due still. If it is deferred to a time that is now ahead, the gate blocks it.
+    is_ahead = _m.deferred.is_not(None) & (_m.due_at > now + step + _BEAT_SECONDS + _SLACK_SECONDS)
+    earliest = case((is_ahead, _m.due_at), else_=_at_most(_m.due_at, now))
     later = case((_m.attempts == 0, earliest), else_=_at_least(_m.send_at - step, earliest))
     send_at = case((blocking.IS_BLOCKED, _m.send_at), else_=later)
     queued = update(messages).where(is_queued)

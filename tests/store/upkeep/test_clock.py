@@ -2,7 +2,7 @@ import time
 from datetime import UTC, datetime
 
 from pswsoap import Outcome, Result
-from pswsoap.store import views
+from pswsoap.store import blocking, views
 from pswsoap.store.database import Database
 from pswsoap.store.inbox import outlets
 from pswsoap.store.outbox.pacing import Pace
@@ -95,6 +95,17 @@ def test_a_message_that_is_handed_back_does_not_wait_for_the_old_time(store):
     store.resend(ours)
     store.settle(store.reserve(), Result(BO, Outcome.NOT_SENT))
     assert store.claim().items
+
+
+def test_a_deferred_message_that_the_hours_have_delayed_stays_due(store):
+    store.queue(sms(deliver_at=datetime.fromtimestamp(START + 60, UTC)))
+    store.now += 2 * HOUR
+    store.configure(erp={"hours": "08:00-20:00"})
+    store.reserve()
+    store.configure()
+    store.write(blocking.unblock_page, blocking.Reason.RULE, 0, store.now)
+    set_back(store)
+    assert store.reserve().items
 
 
 def test_a_deferred_message_that_seemed_due_waits_for_its_time_again(store):
