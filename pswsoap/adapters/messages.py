@@ -81,10 +81,10 @@ class Draft:
 
     def build(self, *, region: str | None = None, gsm_extension: bool = False) -> Message:
         """Return the message, or raise `InvalidMessage`."""
-        cls, values = self._read()
-        if gsm_extension and cls.kind == "sms":
-            values["gsm_extension"] = True
         try:
+            cls, values = self._read()
+            if gsm_extension and cls.kind == "sms":
+                values["gsm_extension"] = True
             return cls(**{"receipt": False, **values}, region=region)
         except InvalidMessage as error:
             if error.field != "to":

@@ -6,7 +6,7 @@ import pytest
 
 from pswsoap import IncomingSms
 from pswsoap.store.database.schema import events
-from pswsoap.store.outbox.transitions import pending
+from pswsoap.store.statuses import pending
 from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, PHONE, event_row
 
