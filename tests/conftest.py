@@ -3,14 +3,18 @@ import os
 import socket
 import ssl
 from contextlib import ExitStack, closing
+from itertools import groupby, islice
 from types import SimpleNamespace
 
 import pytest
 import trustme
 from hypothesis import HealthCheck, settings
 
+from tests.support import stores
 from tests.support.postgres import Postgres
 from tests.support.stubs import Refusing, Stub
+
+_ONE_IN = 7  # odd, so that a sample has both kinds of store
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
@@ -24,10 +28,16 @@ def pytest_addoption(parser):
     )
 
 
+@pytest.hookimpl(tryfirst=True)  # so that -m sees the marks
 def pytest_collection_modifyitems(config, items):
+    for _, theirs in groupby(items, lambda item: item.path):
+        for item in islice(theirs, 0, None, _ONE_IN):
+            item.add_marker("sample")
+    for item in filter(_is_on_postgresql, items):
+        item.add_marker("slow")
     if not config.getoption("full"):
-        config.hook.pytest_deselected(items=[item for item in items if _is_for_full_run(item)])
-        items[:] = [item for item in items if not _is_for_full_run(item)]
+        config.hook.pytest_deselected(items=[e for e in items if e.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 def pytest_terminal_summary(terminalreporter, config):
@@ -35,10 +45,9 @@ def pytest_terminal_summary(terminalreporter, config):
         terminalreporter.line("Left out: the slow tests, and those on PostgreSQL. Add --full.")
 
 
-def _is_for_full_run(item):
+def _is_on_postgresql(item):
     values = item.callspec.params if hasattr(item, "callspec") else {}
-    on_postgres = "postgres" in item.fixturenames or values.get("store_url") == "postgresql"
-    return on_postgres or item.get_closest_marker("slow")
+    return "postgres" in item.fixturenames or values.get("store_url") == "postgresql"
 
 
 def _is_loopback(host):
@@ -92,12 +101,23 @@ def postgres_url(postgres):
     postgres.drop(url)
 
 
+@pytest.fixture
+def from_template():
+    """Tests of beginning or upgrading a store override this, and get a blank `store_url`."""
+    return True
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
-def store_url(request, tmp_path):
+def store_url(request, tmp_path, from_template):
     """An empty store of each kind."""
+    file = tmp_path / "store.db"
     if request.param == "sqlite":
-        return f"sqlite:///{tmp_path / 'store.db'}"
-    return request.getfixturevalue("postgres_url")
+        yield stores.new_sqlite(file) if from_template else f"sqlite:///{file}"
+    elif from_template:
+        with stores.new_postgresql(request.getfixturevalue("postgres")) as url:
+            yield url
+    else:
+        yield request.getfixturevalue("postgres_url")
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ def stage(rig):
     """Fill the store, and return the address of each page by name."""
     _day_of_traffic(rig)
     rig.simulator.fail("soap", "unavailable", times=1)
-    delivered = rig.submit(Sms(PHONE, "Hei! Passer det i morgen kl. 10? Svar JA.", sender="26112"))
+    delivered = rig.deliver(Sms(PHONE, "Hei! Passer det i morgen kl. 10? Svar JA.", sender="26112"))
     rig.push(IncomingSms(sender=PHONE, receiver="26112", text="JA, det passer fint"))
     unknown = rig.lose_answer(Sms("4790000002", "Takk for gaven på 50 kr!", tariff=5000))
     parts = [Part("fjell.png", _picture()), Part("hilsen.txt", b"Hei")]
@@ -33,7 +33,7 @@ def stage(rig):
     rig.dead_letter("Kan jeg flytte timen til torsdag?")
     rig.push(DeliveryReport(receiver="4790000002", reference="883721905", state="DELIVRD"))
     requests.post(rig.service.url + "/callbacks/xml", data=b"<MSGLST><MSG>", timeout=60)
-    rig.submit(Sms("4790000003", "Koden din er 4821."))
+    rig.deliver(Sms("4790000003", "Koden din er 4821."))
     (queued,) = rig.store_messages(message_row(time.time(), status="queued"))
     rig.operator.open("cancel", message=queued).press("Cancel")
     rig.settle()

@@ -35,7 +35,7 @@ def test_pause_find_cancel_resume_and_explain_a_refusal(rig, new_page, screensho
         assert page.evaluate("document.documentElement.scrollWidth - innerWidth") <= 0, name
         screenshot(page, f"bad-day-{width}-{name}")
 
-    page.goto(rig.url)
+    page.goto(rig.console_url)
     go_to(page, "Pause")
     form = page.get_by_role("form", name="Is something wrong going out?")
     form.get_by_label("Messages from").select_option("erp")
@@ -62,7 +62,7 @@ def test_pause_find_cancel_resume_and_explain_a_refusal(rig, new_page, screensho
     go_to(page, "Pause")
     page.get_by_role("button", name="Resume sending for erp").click()
     expect(page.get_by_text("Nothing is paused.")).to_be_visible()
-    rig.wait_for(code.reference, "delivered")
+    rig.reaches(code.reference, "delivered")
     assert [each.text for each in rig.simulator.accepted] == ["Koden er 4821"]
 
     submit(rig, [Sms(PHONE, "Takk for gaven", tariff=9900)])

@@ -57,7 +57,7 @@ def test_a_message_from_an_interrupted_excel_list_is_found_and_its_dead_letter_r
         rig.dead_letter("JA")
 
         page = new_page()
-        page.goto(rig.url)
+        page.goto(rig.console_url)
         page.get_by_role("link", name="Messages", exact=True).click()
         page.get_by_label("Number").fill("900 00 001")
         page.get_by_label("Partner").select_option("bulk")
@@ -108,9 +108,9 @@ def test_a_newcomer_sees_the_whole_loop_without_reloading(new_page, screenshot):
 def test_a_page_updates_itself_and_keeps_what_is_being_typed(sqlite_url, new_page):
     with Rig(sqlite_url, handsets=True) as rig:
         page = new_page()
-        page.goto(rig.url + "/handset")
+        page.goto(rig.console_url + "/handset")
         page.get_by_role("textbox", name="Reply").fill("Halvferdig")
-        rig.submit(Sms(PHONE, "Kom senere"))
+        rig.deliver(Sms(PHONE, "Kom senere"))
         expect(page.get_by_role("log")).to_contain_text("Kom senere")
         expect(page.get_by_role("textbox", name="Reply")).to_have_value("Halvferdig")
         expect(page.get_by_role("textbox", name="Reply")).to_be_focused()
@@ -128,21 +128,21 @@ def test_a_message_is_resent_by_keyboard_alone_and_with_no_script(rig, new_page)
 
     reference = rig.lose_answer(Sms(PHONE, "Hei"))
     page = new_page(java_script_enabled=False)
-    page.goto(rig.url)
+    page.goto(rig.console_url)
     press("link", "Needs attention")
     press("link", "Resend the message")
     expect(page.get_by_text("This may send it twice.")).to_be_visible()
     press("button", "Resend anyway")
-    rig.wait_for(reference, "delivered")
+    rig.reaches(reference, "delivered")
 
 
 def test_a_form_on_another_origin_cannot_act_even_with_the_token(rig, new_page):
     (queued,) = rig.store_messages(message_row(1000, status="queued"))
     page = new_page()
-    page.goto(f"{rig.url}/cancel?message={queued}")
+    page.goto(f"{rig.console_url}/cancel?message={queued}")
     form = page.locator("form").inner_html()
     page.goto(rig.simulator.url("xml").replace("/sms", "/elsewhere"))  # another port, same cookies
-    page.set_content(f'<form method="post" action="{rig.url}/cancel">{form}</form>')
+    page.set_content(f'<form method="post" action="{rig.console_url}/cancel">{form}</form>')
     page.get_by_role("button", name="Cancel for good").click()
     expect(page.get_by_text("this request came from another site")).to_be_visible()
     assert (rig.status(queued), rig.read(views.find_actions, 1)) == ("queued", [])

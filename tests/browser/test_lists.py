@@ -18,7 +18,7 @@ def test_a_list_goes_from_upload_to_results(tmp_path, new_page, screenshot):
     with Rig(f"sqlite:///{tmp_path / 'store.db'}") as rig:
         rig.operator.open("opt-outs").press("Add", numbers="90000002")
         page = new_page()
-        page.goto(rig.url)
+        page.goto(rig.console_url)
         page.get_by_role("link", name="Lists").click()
         page.get_by_role("link", name="Send to a list").click()
         page.get_by_label("File", exact=True).set_input_files(file)

@@ -28,18 +28,18 @@ def test_every_page_fits_its_screen_and_loads_only_from_its_own_host(
     page, asked = new_page(**LOOKS[look]), []
     page.on("request", lambda request: asked.append(request.url))
     for name, path in pages.items():
-        assert page.goto(rig.url + path).status == STATUSES.get(name, 200), name
+        assert page.goto(rig.console_url + path).status == STATUSES.get(name, 200), name
         screenshot(page, f"{look}-{name}")
         assert page.evaluate("document.documentElement.scrollWidth - innerWidth") <= 0, name
         assert page.evaluate("[...document.images].every((each) => each.naturalWidth)"), name
         assert page.evaluate(UNNAMED_CONTROLS) == [], name
-    assert [url for url in asked if not url.startswith((rig.url, "data:"))] == []
+    assert [url for url in asked if not url.startswith((rig.console_url, "data:"))] == []
 
 
 def test_the_page_is_dark_when_the_system_is(staged, new_page):
     def brightness(scheme):
         page = new_page(color_scheme=scheme)
-        page.goto(staged[0].url)
+        page.goto(staged[0].console_url)
         return page.evaluate(r"+getComputedStyle(document.body).backgroundColor.match(/\d+/)[0]")
 
     assert brightness("dark") < 50 < 200 < brightness("light")

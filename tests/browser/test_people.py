@@ -22,7 +22,7 @@ def rig(tmp_path):
 
 def test_a_viewer_finds_a_message_and_cannot_act_on_it(rig, new_page, screenshot):
     page = new_page(user="viewer")
-    page.goto(rig.url + "/attention")
+    page.goto(rig.console_url + "/attention")
     expect(page.get_by_role("region", name="Dead letters")).to_contain_text("HTTP 500")
     expect(page.locator("main").locator("button, .button")).to_have_count(0)
     screenshot(page, "viewer-attention")
@@ -31,7 +31,7 @@ def test_a_viewer_finds_a_message_and_cannot_act_on_it(rig, new_page, screenshot
     expect(page.get_by_role("link", name="Resend")).to_have_count(0)
     screenshot(page, "viewer-message")
 
-    assert page.goto(f"{rig.url}/resend?message={rig.theirs}").status == 403
+    assert page.goto(f"{rig.console_url}/resend?message={rig.theirs}").status == 403
     expect(page.get_by_text("you can look, but not change anything")).to_be_visible()
     screenshot(page, "viewer-refused")
     assert rig.status(rig.theirs) == "unknown"
@@ -39,21 +39,21 @@ def test_a_viewer_finds_a_message_and_cannot_act_on_it(rig, new_page, screenshot
 
 def test_a_limited_operator_sees_and_acts_on_one_partner_only(rig, new_page, screenshot):
     page = new_page(user="erp-operator")
-    page.goto(rig.url)
+    page.goto(rig.console_url)
     expect(page.locator("footer")).to_contain_text("erp-operator, an operator for erp")
     expect(page.locator("#tiles")).to_contain_text("1 unknown")
     screenshot(page, "limited-overview")
     for address in page.locator("#tabs a").evaluate_all("tabs => tabs.map(tab => tab.href)"):
         assert page.goto(address).ok
         assert "shop" not in page.content()
-    assert page.goto(f"{rig.url}/messages/{rig.theirs}").status == 404
+    assert page.goto(f"{rig.console_url}/messages/{rig.theirs}").status == 404
 
-    page.goto(f"{rig.url}/cancel?message={rig.ours}")
+    page.goto(f"{rig.console_url}/cancel?message={rig.ours}")
     page.get_by_role("checkbox").evaluate("(box, other) => box.value = other", rig.theirs)
     page.get_by_role("button", name="Cancel for good").click()
     expect(page.get_by_text("you can act only on your own messages")).to_be_visible()
 
-    page.goto(f"{rig.url}/cancel?message={rig.ours}")
+    page.goto(f"{rig.console_url}/cancel?message={rig.ours}")
     page.get_by_role("button", name="Cancel for good").click()
     page.get_by_role("link", name="Audit").click()
     expect(page.locator("tbody tr")).to_contain_text([f"{rig.ours} erp-operator"])

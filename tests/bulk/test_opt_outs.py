@@ -15,7 +15,7 @@ from pswsoap.store import inbox, views
 from pswsoap.store.database import Database, probe
 from tests.bulk.lists import people, write_list
 from tests.bulk.test_sending import SQLITE, Desk
-from tests.service.rig import Relay
+from tests.support.harness import Relay
 from tests.support.relay import ANNA, BO
 
 PARTNERS = {"shop": {"receives": ["26112"]}, "quiz": {"receives": ["26112 QUIZ"]}}

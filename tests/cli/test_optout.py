@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 from pswsoap.cli import app
 from pswsoap.errors import SettingsError
 from tests.bulk.lists import people, workbook, write_list
-from tests.service.rig import Relay
 from tests.support import commands
+from tests.support.harness import Relay
 from tests.support.relay import ANNA, BO, PASSWORD, wait_until
 
 PARTNERS = {

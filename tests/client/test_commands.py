@@ -29,8 +29,7 @@ def test_the_service_keeps_a_message_whose_fault_was_a_wrong_password(stub):
         partners={"erp": {"password": PASSWORD}},
     )
     with serve() as service:
-        caller = Caller()
-        caller.url = service.url
+        caller = Caller(service.url)
         caller.send()
         wait_until(lambda: xml.requests)
         assert service.stop() == 0

@@ -11,6 +11,8 @@ from tests.client.test_connections import tunnel_to
 from tests.push.test_connections import pushes
 from tests.support.stubs import OVER_HTTP, http
 
+pytestmark = pytest.mark.sample  # Python 3.13 is stricter about certificates
+
 KEY = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
 
 

@@ -1,11 +1,12 @@
 import pytest
 
 from tests.console.rig import Rig
+from tests.support import stores
 
 
 @pytest.fixture
 def sqlite_url(tmp_path):
-    return f"sqlite:///{tmp_path / 'store.db'}"
+    return stores.new_sqlite(tmp_path / "store.db")
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 import json
 import time
-from contextlib import ExitStack
 from functools import partial
 from urllib.parse import urljoin
 
@@ -13,14 +12,13 @@ from pswsoap import Client, Receiver, Sms, contracts
 from pswsoap.console import Console
 from pswsoap.model import IncomingSms
 from pswsoap.model.records import to_record
-from pswsoap.service.service import Service
-from pswsoap.settings import Settings
 from pswsoap.store import views
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import new_reference
 from pswsoap.store.outbox import intake
 from pswsoap.testing import Simulator, wait_until
 from tests.support.commands import gateway_section
+from tests.support.harness import Relay
 
 PASSWORD = "blåbær-console"
 PHONE = "4790000001"
@@ -34,7 +32,7 @@ USERS = {
 }
 
 
-class Rig(ExitStack):
+class Rig(Relay):
     def __init__(self, store_url, *, handsets=False, **sections):
         super().__init__()
         self.heard, self.partner_is_up = [], True
@@ -42,49 +40,40 @@ class Rig(ExitStack):
         hear = dict.fromkeys(("on_sms", "on_mms", "on_report"), self._hear)
         deliver = {"url": self.enter_context(Receiver(**hear).serve()), "retry_hours": 0}
         erp = {"password": "erp", "receives": ["26112"], "max_tariff": 5000, "deliver": deliver}
-        self.sections = {
+        defaults = {
             "gateway": gateway_section(self.simulator, "soap", "xml", region="NO"),
             "server": {"listen": "127.0.0.1:0"},
             "store": {"url": store_url},
             "partners": {"erp": erp, "shop": {"password": "shop"}},
             "console": {"password": PASSWORD},
-            **sections,
         }
-        settings = Settings(**self.sections)
         console = partial(Console, handsets=self.simulator if handsets else None)
-        self.service = self.enter_context(Service(settings, console))
+        self.start(defaults | sections, console)
         self.simulator.call_back(self.service.url + contracts.RECEIVE.url_path)
-        self.url = self.service.url + "/console"
-        self.read, self.write = self.service.database.read, self.service.database.write
-        self.operator = self.enter_context(Operator(self.url))
+        self.console_url = self.url + "/console"
+        self.operator = self.enter_context(Operator(self.console_url))
 
     def log_on(self, name):
-        return self.enter_context(Operator(self.url, name))
+        return self.enter_context(Operator(self.console_url, name))
 
     def _hear(self, event):
         if not self.partner_is_up:
             raise ConnectionError("the partner's database is down")
         self.heard.append(event)
 
-    def submit(self, message, status="delivered"):
+    def deliver(self, message, status="delivered"):
         """Submit by SOAP, and return our reference once the message has that status."""
         route = {"transport": "soap", "url": self.service.url + contracts.SMS.url_path}
         with Client("erp", "erp", routes=[route]) as client:
             reference = client.send(message).reference
-        self.wait_for(reference, status)
+        self.reaches(reference, status)
         return reference
-
-    def wait_for(self, reference, status):
-        wait_until(lambda: self.status(reference) == status, PATIENCE)
-
-    def status(self, reference):
-        return self.read(views.message, reference).status
 
     def lose_answer(self, message):
         """The gateway takes the message, but neither its answer nor a report comes."""
         self.simulator.report(message.to, None)
         self.simulator.fail("soap", "504", times=1)
-        reference = self.submit(message, "unknown")
+        reference = self.deliver(message, "unknown")
         self.simulator.report(message.to, "DELIVRD")
         return reference
 

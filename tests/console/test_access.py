@@ -25,7 +25,7 @@ def test_with_no_password_there_is_no_console(sqlite_url):
 def test_every_path_asks_for_the_password(rig):
     asked = [("GET", path) for path in [*PAGES, "static/live.js"]]
     for method, path in asked + [("POST", path) for path in ACTIONS]:
-        response = requests.request(method, f"{rig.url}/{path}", timeout=PATIENCE)
+        response = requests.request(method, f"{rig.console_url}/{path}", timeout=PATIENCE)
         assert (response.status_code, response.headers["www-authenticate"][:5]) == (401, "Basic")
 
 
@@ -44,7 +44,7 @@ def test_repeated_wrong_passwords_are_turned_away(rig, mocker):
 
 def test_the_path_may_be_in_any_case_and_its_neighbours_are_not_the_consoles(rig):
     assert "No messages yet" in rig.operator.open("/CONSOLE/Messages/").text
-    assert requests.get(rig.url + "s", timeout=PATIENCE).status_code == 404
+    assert requests.get(rig.console_url + "s", timeout=PATIENCE).status_code == 404
     assert requests.get(rig.service.url + "/healthz", timeout=PATIENCE).status_code == 200
 
 
@@ -70,7 +70,7 @@ def test_every_action_is_refused_without_its_token(sqlite_url):
 
 def test_a_token_is_good_only_with_its_own_cookie(rig, queued):
     address, fields = rig.operator.open("cancel", message=queued).form("Cancel")
-    with Operator(rig.url) as other:
+    with Operator(rig.console_url) as other:
         assert other.post(address, data=fields).status_code == 403
         assert "pswsoap_token" in other.cookies
         assert other.post(address, data=fields).status_code == 403

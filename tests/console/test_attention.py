@@ -32,7 +32,7 @@ def test_a_resend_warns_and_then_sends_once_more_and_is_recorded(each_rig):
     assert "charged twice: NOK 25.00" in warning.text
     assert (each_rig.status(reference), len(each_rig.simulator.accepted)) == ("unknown", 1)
     assert "1 message queued to be sent again." in warning.press("Resend anyway").text
-    each_rig.wait_for(reference, "delivered")
+    each_rig.reaches(reference, "delivered")
     assert len(each_rig.simulator.accepted) == 2
     page = each_rig.operator.open(f"messages/{reference}")
     assert f"resend by {ACTOR}" in page.text
@@ -45,7 +45,7 @@ def test_one_confirmation_resends_once_even_if_that_outcome_is_unknown_too(rig):
     warning = rig.operator.open("resend", message=reference)
     rig.simulator.fail("soap", "504", times=1)
     warning.press("Resend anyway")
-    rig.wait_for(reference, "unknown")
+    rig.reaches(reference, "unknown")
     assert "Nothing was done. 1 message had changed" in warning.press("Resend anyway").text
     assert (rig.status(reference), len(rig.simulator.accepted)) == ("unknown", 2)
     assert len(recorded(rig)) == 1
@@ -56,8 +56,8 @@ def test_several_are_resent_together_except_those_unticked(rig):
     first, second, third = rig.store_messages(*rows)
     warning = rig.operator.open("attention").follow("Resend these 3")
     assert "2 messages queued" in warning.press("Resend anyway", message=[first, third]).text
-    rig.wait_for(first, "delivered")
-    rig.wait_for(third, "delivered")
+    rig.reaches(first, "delivered")
+    rig.reaches(third, "delivered")
     assert sorted(each.text for each in rig.simulator.accepted) == ["a", "c"]
     assert rig.status(second) == "unknown"
 
@@ -153,9 +153,9 @@ def test_a_report_that_may_be_its_own_is_shown_before_a_resend(rig):
 
 def test_a_rejected_message_can_be_resent_with_no_warning(rig):
     rig.simulator.fail(None, "no-credit")
-    reference = rig.submit(Sms(PHONE, "Hei"), "rejected")
+    reference = rig.deliver(Sms(PHONE, "Hei"), "rejected")
     rig.simulator.heal()
     question = rig.operator.open(f"messages/{reference}").follow("Resend")
     assert "twice" not in question.text
     question.press("Resend")
-    rig.wait_for(reference, "delivered")
+    rig.reaches(reference, "delivered")

@@ -58,7 +58,7 @@ def test_what_cannot_be_sent_is_explained_and_kept_in_the_form(rig):
 
 
 def test_the_handset_shows_the_picture_of_an_mms(rig):
-    rig.submit(Mms.from_files(PHONE, [Part("berry.gif", GIF)]))
+    rig.deliver(Mms.from_files(PHONE, [Part("berry.gif", GIF)]))
     (address,) = rig.operator.open("handset").html.xpath("//*[@id='screen']//img/@src")
     assert rig.operator.get(address).content == GIF
     assert rig.operator.get(f"handset/{PHONE}/1/parts/0").status_code == 404

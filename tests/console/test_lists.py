@@ -228,7 +228,7 @@ def test_a_list_of_the_same_name_is_replaced_only_by_consent(rig):
 def test_others_pass_a_long_list_which_can_be_paused_and_cancelled(store_url):
     with Rig(store_url, partners={"erp": {"password": "erp"}}, dispatch={"max_queue": 4}) as rig:
         Form(rig.operator, members(200)).send()
-        rig.submit(Sms("4791000000", "Kode"), "delivered")
+        rig.deliver(Sms("4791000000", "Kode"), "delivered")
         page = rig.operator.open("lists/1").press("Pause")
         assert page.texts("//h1") == ["List 1 paused"]
         queued = len(rows(rig, messages))

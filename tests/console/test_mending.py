@@ -28,8 +28,8 @@ def queued(rig, count, **more):
 
 def test_a_bad_day_is_paused_cancelled_and_resumed(rig):
     page = rig.operator.open("pauses").press("Pause sending", partner="erp", reason="<b>Feil</b>")
-    wrong = [rig.submit(Sms(PHONE, "Feil", sender=each), "queued") for each in ("Kampanje",) * 2]
-    right = rig.submit(Sms(PHONE, '"sender":"Kampanje"', sender="Acme"), "queued")
+    wrong = [rig.deliver(Sms(PHONE, "Feil", sender=each), "queued") for each in ("Kampanje",) * 2]
+    right = rig.deliver(Sms(PHONE, '"sender":"Kampanje"', sender="Acme"), "queued")
     for path in ("", "messages", "incoming", "attention", "refusals"):
         (banner,) = rig.operator.open(path).texts("//*[@id='paused']")
         assert banner.startswith("Sending for erp is paused. admin")
@@ -37,11 +37,11 @@ def test_a_bad_day_is_paused_cancelled_and_resumed(rig):
     assert "is paused" in rig.operator.open("nothing", expect=404).text
     assert "Found 3 messages" in page.follow("See or cancel").text
     counted = rig.operator.open("many", partner="erp", sender="kampanje")
-    late = rig.submit(Sms(PHONE, "Sen", sender="Kampanje"), "queued")
+    late = rig.deliver(Sms(PHONE, "Sen", sender="Kampanje"), "queued")
     assert "2 messages cancelled" in counted.press("Cancel 2 messages").text
     assert "Nothing is paused" in rig.operator.open("pauses").press("Resume sending").text
-    rig.wait_for(late, "delivered")
-    rig.wait_for(right, "delivered")
+    rig.reaches(late, "delivered")
+    rig.reaches(right, "delivered")
     assert [rig.status(each) for each in wrong] == ["cancelled"] * 2
     assert [(each.action, each.target) for each in rig.read(views.find_actions, 9)] == [
         ("resume", "sending for erp"),
@@ -59,7 +59,7 @@ def test_a_resend_that_is_posted_twice_sends_once(rig):
     rig.simulator.report(PHONE, None)
     rig.simulator.fail("soap", "504", times=1)
     counted.press("Resend 1 message")
-    rig.wait_for(ours, "unknown")
+    rig.reaches(ours, "unknown")
     assert "had changed in the meantime" in counted.press("Resend 1 message").text
     assert len(rig.simulator.accepted) == 2
 

@@ -34,7 +34,7 @@ def test_the_timeline_runs_from_submission_by_each_route_to_the_forwarded_reply(
     with Rig(store_url) as rig:
         rig.simulator.fail("soap", "unavailable", times=1)
         rig.simulator.fail("xml", "report-early")
-        reference = rig.submit(Sms(PHONE, "Passer det?", tariff=100, sender="26112"))
+        reference = rig.deliver(Sms(PHONE, "Passer det?", tariff=100, sender="26112"))
         rig.settle()
         rig.push(IncomingSms(sender=PHONE, receiver="26112", text="JA"))
         page = rig.operator.open(f"messages/{rig.simulator.accepted[0].reference}")
@@ -130,7 +130,7 @@ def test_a_damaged_mms_says_so_and_downloads_whole(rig):
 
 
 def test_an_outgoing_mms_shows_its_picture(rig):
-    reference = rig.submit(Mms.from_files(PHONE, [Part("berry.gif", GIF)]))
+    reference = rig.deliver(Mms.from_files(PHONE, [Part("berry.gif", GIF)]))
     (address,) = rig.operator.open(f"messages/{reference}").html.xpath("//main//img/@src")
     assert rig.operator.get(address).content == GIF
 

@@ -90,7 +90,7 @@ def test_the_queue_shows_its_depth_and_age_and_marks_the_partner_that_is_behind(
 
 def test_a_failing_route_and_a_failing_partner_show_their_causes(rig):
     rig.simulator.fail("soap", "unavailable")
-    rig.submit(Sms(PHONE, "Hei"))
+    rig.deliver(Sms(PHONE, "Hei"))
     dead = rig.dead_letter()
     page = rig.operator.open()
     soap, xml = page.texts("//*[@id='routes']//li")
@@ -103,11 +103,11 @@ def test_a_failing_route_and_a_failing_partner_show_their_causes(rig):
 
 def test_a_queue_that_cannot_get_through_says_why_until_it_can(rig):
     rig.simulator.fail(None, "unavailable")
-    reference = rig.submit(Sms(PHONE, "Hei"), "queued")
+    reference = rig.deliver(Sms(PHONE, "Hei"), "queued")
     (words,) = wait_until(lambda: rig.operator.open().texts("//*[@id='hindrance']/p"), PATIENCE)
     assert words.startswith("The queue is held up: soap: The simulated gateway is unavailable.")
     rig.simulator.heal()
-    rig.wait_for(reference, "delivered")
+    rig.reaches(reference, "delivered")
     assert "held up" not in rig.operator.open().text
 
 
@@ -133,7 +133,7 @@ def test_messages_are_taken_while_a_page_waits_for_the_database(rig, on_console_
         page = pool.submit(rig.operator.open)
         assert waiting.wait(PATIENCE)
         assert requests.get(rig.service.url + "/readyz", timeout=PATIENCE).ok
-        rig.submit(Sms(PHONE, "Hei"))
+        rig.deliver(Sms(PHONE, "Hei"))
         assert not page.done()
         released.set()
         assert "Traffic" in page.result().text

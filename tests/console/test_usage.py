@@ -16,7 +16,7 @@ def noon(day):
 
 def test_it_opens_on_this_month_with_a_chart_and_a_total(rig):
     assert "Nothing was sent in this period" in rig.operator.open("usage").text
-    rig.submit(Sms(PHONE, "x" * 161, sender="2027", tariff=1500))
+    rig.deliver(Sms(PHONE, "x" * 161, sender="2027", tariff=1500))
     page = rig.operator.open("usage")
     assert page.texts("//tbody/tr[1]/td") == ["erp", "1", "2", *["NOK 15.00"] * 2, "100%", "0"]
     assert page.html.xpath("//svg//rect/@class") == ["good"]

@@ -161,7 +161,7 @@ def test_the_audit_is_searched_by_name_and_time_and_paged(each_rig):
 
 def test_a_failed_message_says_why_and_what_to_do(rig):
     rig.simulator.report(PHONE, "UNDELIV")
-    page = rig.operator.open(f"messages/{rig.submit(Sms(PHONE, 'Hei'), 'failed')}")
+    page = rig.operator.open(f"messages/{rig.deliver(Sms(PHONE, 'Hei'), 'failed')}")
     assert "did not reach the phone. The number is not valid" in page.text
     assert "What to do now: Check the number" in page.text
 

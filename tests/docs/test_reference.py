@@ -14,7 +14,7 @@ from pswsoap.service import front
 from pswsoap.settings import Settings
 from tests.docs import generate
 from tests.docs.generate import DOCS
-from tests.service.rig import Relay
+from tests.support.harness import Relay
 
 COMMANDS = dict(generate.commands())
 SCHEMA = Settings.model_json_schema()

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.interop.toolchains import _JAX_WS, STACKS, run
-from tests.service.rig import Relay
+from tests.support.harness import Relay
 
 
 def dotnet(wsdl):

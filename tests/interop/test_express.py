@@ -8,8 +8,8 @@ from contextlib import chdir, closing
 import pytest
 
 from tests.interop.toolchains import STACKS, npm_install
-from tests.service.rig import Relay
 from tests.support.commands import gateway_section
+from tests.support.harness import Relay
 from tests.support.relay import PASSWORD
 
 

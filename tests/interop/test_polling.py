@@ -21,8 +21,7 @@ def test_a_generated_client_fetches_and_acknowledges(version, simulator):
     with commands.serve() as service:
         run("wsdl", "-namespace:Polling", "-out:Poll.cs", f"{service.url}/SOAP/Poll.asmx?wsdl")
         run("mcs", "-r:System.Web.Services", "-out:Poller.exe", STACKS / "Poller.cs", "Poll.cs")
-        partner = Caller()
-        partner.url = service.url
+        partner = Caller(service.url)
         (reference,) = partner.submit("Hei", password="secret")
         simulator.reply(ANNA, "Blåbær & <fløte> 😀", to="26112")
         wait_until(lambda: _states() == ["pending"] * 2, 60)

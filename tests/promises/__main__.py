@@ -4,15 +4,13 @@ import argparse
 import logging
 import random
 import time
-from contextlib import ExitStack, closing
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from contextlib import ExitStack, closing, nullcontext
 
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from tests.promises.machine import Promises
-from tests.promises.stores import postgresql_stores, sqlite_stores
+from tests.support import stores
 from tests.support.postgres import Postgres
 
 RUNS = 20  # for each seed
@@ -27,10 +25,11 @@ def main():
     options = parser.parse_args()
     logging.disable()
     with ExitStack() as stack:
-        if options.postgresql:
-            new_store = postgresql_stores(stack.enter_context(closing(Postgres(durable=False))))
-        else:
-            new_store = sqlite_stores(Path(stack.enter_context(TemporaryDirectory())))
+        server = options.postgresql and stack.enter_context(closing(Postgres(durable=False)))
+
+        def new_store():
+            return stores.new_postgresql(server) if server else nullcontext(stores.new_sqlite())
+
         end, number = time.monotonic() + 60 * options.minutes, options.seed
         while time.monotonic() < end:
             print(f"Seed {number}", flush=True)

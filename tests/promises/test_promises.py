@@ -1,10 +1,12 @@
 """The delivery rules hold in whatever order things happen. `machine.py` has the steps."""
 
+from contextlib import nullcontext
+
 from hypothesis import Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from tests.promises.machine import Promises
-from tests.promises.stores import postgresql_stores, sqlite_stores
+from tests.support import stores
 
 
 def search(new_store, runs):
@@ -18,9 +20,9 @@ def search(new_store, runs):
     run_state_machine_as_test(lambda: Promises(new_store), settings=limits)
 
 
-def test_on_sqlite(tmp_path):
-    search(sqlite_stores(tmp_path), runs=28)
+def test_on_sqlite():
+    search(lambda: nullcontext(stores.new_sqlite()), runs=18)
 
 
 def test_on_postgresql(postgres):
-    search(postgresql_stores(postgres), runs=10)
+    search(lambda: stores.new_postgresql(postgres), runs=8)

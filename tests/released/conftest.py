@@ -15,3 +15,8 @@ def releases(tmp_path_factory):
         git = ["git", "-C", Path(__file__).parents[2], "archive", commit, "pswsoap", "wsdl"]
         subprocess.run(["tar", "-xC", folder], input=subprocess.check_output(git), check=True)
     return lambda commit: os.environ | {"PYTHONPATH": str(folders[commit])}
+
+
+@pytest.fixture
+def from_template():
+    return False

@@ -36,12 +36,6 @@ def configure(simulator, store_url, receiver):
     return write
 
 
-def caller_of(service):
-    caller = Caller()
-    caller.url = service.url
-    return caller
-
-
 def write_with_the_release(release, configure, simulator):
     """Return the outbox as the release lists it, by text."""
 
@@ -51,7 +45,7 @@ def write_with_the_release(release, configure, simulator):
     simulator.report(BO, None)
     configure(erp={"hours": closed_now()}, old={})
     with commands.serve(env=release) as service:
-        caller = caller_of(service)
+        caller = Caller(service.url)
         caller.send("awaited", user="old", RCV=BO)
         caller.submit("1/2", "2/2", key="order")
         caller.send("notice", TTL=15)
@@ -68,7 +62,7 @@ def write_with_the_release(release, configure, simulator):
     configure(erp={"hours": closed_now()}, new={})
     with commands.serve(env=release) as service:
         report = {"RCV": BO, "REF": listed()["awaited"]["gateway_reference"], "STATE": "DELIVRD"}
-        assert caller_of(service).post("/callbacks/form", report).ok
+        assert Caller(service.url).post("/callbacks/form", report).ok
         assert service.stop() == 0
     commands.rows("store", "backup", "backup.db", env=release)
     return listed()
@@ -92,7 +86,7 @@ def test_it_opens_whole_and_drains(releases, configure, simulator, receiver, sou
         return [each.text for each in simulator.accepted]
 
     with commands.serve() as service:
-        caller = caller_of(service)
+        caller = Caller(service.url)
         assert sent(2) == ["awaited", "code"]
         keyed = [written[text]["reference"] for text in ("1/2", "2/2")]
         assert caller.submit("1/2", "2/2", key="order") == keyed

@@ -31,8 +31,7 @@ def older(releases, simulator):
             partners={"erp": {"password": PASSWORD}},
         )
         with commands.serve(env=releases(commit)) as node:
-            node.caller = Caller()
-            node.caller.url = node.url
+            node.caller = Caller(node.url)
             yield node
 
     return running

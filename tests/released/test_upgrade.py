@@ -128,8 +128,7 @@ def test_it_opens_whole_and_drains(released, partner, simulator):
     address = f"127.0.0.1:{commands.free_port()}"  # reports come as soon as the service starts
     simulator.call_back(f"http://{address}/SOAP/Receive.asmx")
     with commands.serve("--listen", address) as service:
-        caller = Caller()
-        caller.url = service.url
+        caller = Caller(service.url)
         assert caller.submit("Blåbær 😀", key="order-1") == [before["Blåbær 😀"]["reference"]]
         caller.send("after a STOP", RCV=STOPPER)
         awaited = before["accepted"]

@@ -1,15 +1,12 @@
 """Real `pswsoap serve` nodes, of several processes: one on SQLite, or two that share PostgreSQL."""
 
-import os
-import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 
 from pswsoap.store import views
-from pswsoap.store.database import Database
 from tests.support import commands
-from tests.support.relay import PASSWORD, PATIENCE, Caller, wait_until
+from tests.support.harness import InstalledRelay
+from tests.support.relay import PASSWORD, PATIENCE, wait_until
 
 WORKERS, BATCH = 2, 10
 
@@ -39,24 +36,10 @@ class Turnstile:
         self.let_go()
 
 
-class Node(Caller):
-    running = None
-
-    def start(self):
-        self.running = commands.serve()
-        self.url = self.running.url
-
-    def kill_child(self, role):
-        """Return when the node has noticed, and has started another."""
-        child = self.running.child(role)
-        os.kill(child, signal.SIGKILL)
-        wait_until(lambda: self.running.child(role) != child)
-
-
 class Cluster:
     def __init__(self, store_url, simulator, partner):
         self.store_url = store_url
-        self.nodes = [Node() for _ in range(1 if store_url.startswith("sqlite") else 2)]
+        self.nodes = [InstalledRelay() for _ in range(1 if store_url.startswith("sqlite") else 2)]
         self.sections = {
             "gateway": commands.gateway_section(simulator, batch_size=BATCH, timeout=2 * PATIENCE),
             "server": {"listen": "127.0.0.1:0", "processes": 3},
@@ -72,7 +55,7 @@ class Cluster:
         commands.write_config(**self.sections, dispatch=dispatch)
         down = [n for n in self.nodes if not n.running or n.running.process.poll() is not None]
         with ThreadPoolExecutor() as pool:
-            list(pool.map(Node.start, down))
+            list(pool.map(InstalledRelay.start, down))
 
     def node(self, turn):
         return self.nodes[turn % len(self.nodes)]
@@ -82,9 +65,9 @@ class Cluster:
             if node.running:
                 node.running.kill()
 
-    @cached_property
+    @property
     def database(self):
-        return Database(self.store_url)
+        return self.nodes[0].database
 
     def statuses(self):
         """By text."""
@@ -100,6 +83,5 @@ class Cluster:
         wait_until(lambda: not any(map(busy, ("queued", "sending", "queued"))))
 
     def close(self):
-        self.kill()
-        if "database" in vars(self):
-            self.database.close()
+        for node in self.nodes:
+            node.close()

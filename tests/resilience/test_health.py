@@ -121,8 +121,7 @@ def test_work_and_sigterm_do_not_wait_for_a_reader_of_the_log(configure, stack, 
     configure("sqlite:///store.db", port := commands.free_port())
     process = subprocess.Popen([commands.PSWSOAP, "serve"], stderr=full_pipe(stack)[1])
     stack.callback(process.kill)
-    node = Caller()
-    node.url = f"http://127.0.0.1:{port}"
+    node = Caller(f"http://127.0.0.1:{port}")
     wait_until(is_up)
     node.send("Hei")
     wait_until(lambda: simulator.accepted)

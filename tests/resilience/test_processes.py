@@ -13,8 +13,8 @@ import pytest
 import requests
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.resilience.cluster import Node
 from tests.support import commands, raw
+from tests.support.harness import InstalledRelay
 from tests.support.relay import PASSWORD, PATIENCE, wait_until
 
 pytestmark = pytest.mark.slow
@@ -31,7 +31,7 @@ def start(simulator, partner):
             console={"password": PASSWORD},
             **sections,
         )
-        (node := Node()).start()
+        (node := InstalledRelay()).start()
         stack.enter_context(node.running)
         return node
 

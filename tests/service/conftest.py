@@ -2,8 +2,8 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from tests.service.rig import Relay
 from tests.support.commands import gateway_section
+from tests.support.harness import Relay
 from tests.support.relay import PASSWORD, PATIENCE, Partner
 
 

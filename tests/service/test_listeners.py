@@ -6,10 +6,10 @@ from contextlib import ExitStack
 import psutil
 import pytest
 
-from tests.service.rig import texts
 from tests.service.test_refusals import kept
 from tests.support import raw
 from tests.support.commands import serve, write_config
+from tests.support.harness import texts
 from tests.support.relay import ANNA, PASSWORD, wait_until
 
 HEALTH = raw.head("/healthz", method="GET")

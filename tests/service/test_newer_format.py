@@ -5,7 +5,7 @@ from sqlalchemy import Connection, text
 
 from pswsoap.store import pauses
 from pswsoap.store.database import Database, NewerFormat, migrations, schema
-from tests.service.rig import texts
+from tests.support.harness import texts
 from tests.support.relay import wait_until
 
 

@@ -8,7 +8,7 @@ from pswsoap.store.database.schema import messages
 from pswsoap.store.inbox import polling
 from pswsoap.store.outbox import claims, intake
 from pswsoap.store.pauses import Flow, Scope
-from tests.service.rig import texts
+from tests.support.harness import texts
 from tests.support.relay import BO, PASSWORD, wait_until
 
 FORWARDING = Scope(Flow.FORWARDING, "erp")

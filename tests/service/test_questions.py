@@ -9,8 +9,8 @@ from pswsoap import validation
 from pswsoap.store import views
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
 from pswsoap.store.statuses import Status
-from tests.service.rig import reports, texts
 from tests.support import commands
+from tests.support.harness import reports, texts
 from tests.support.relay import ANNA, PASSWORD, PATIENCE
 
 NO_GATEWAY = {"username": None, "password": None}

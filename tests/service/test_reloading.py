@@ -15,8 +15,8 @@ from pswsoap.errors import SettingsError
 from pswsoap.service.reloading import successor
 from pswsoap.settings import Settings, loading
 from pswsoap.testing import Simulator
-from tests.service.rig import texts
 from tests.support.commands import gateway_section
+from tests.support.harness import texts
 from tests.support.relay import BO, PASSWORD, Caller, wait_until
 
 

@@ -41,10 +41,10 @@ class Postgres:
             settings.write(f"fsync = {'on' if durable else 'off'}\n")
         self._start()
 
-    def new_database(self, name=None, encoding="UTF8"):
+    def new_database(self, name=None, encoding="UTF8", template="template0"):
         name = name or f"test_{uuid.uuid4().hex}"
         locale = "" if encoding == "UTF8" else "LOCALE 'C'"
-        self.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' {locale} TEMPLATE template0")
+        self.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' {locale} TEMPLATE {template}")
         return make_url(self.url).set(database=name).render_as_string()
 
     def drop(self, url):

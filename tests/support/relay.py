@@ -130,7 +130,8 @@ class _Handler(BaseHTTPRequestHandler):
 class Caller:
     """Calls the service at `url`, as a partner or as the gateway."""
 
-    url: str
+    def __init__(self, url=None):
+        self.url = url
 
     def get(self, path, **options):
         return requests.get(self.url + path, timeout=PATIENCE, **options)

@@ -9,7 +9,7 @@ from pswsoap.model.times import OSLO
 from pswsoap.settings import Settings
 from pswsoap.store.outbox import consent
 from pswsoap.store.upkeep import erasure
-from tests.service.rig import texts
+from tests.support.harness import texts
 from tests.support.relay import ANNA, BO, wait_until
 
 OBEYING = {"receives": ["26112"], "opt_out": True}

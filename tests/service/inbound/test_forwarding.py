@@ -6,7 +6,7 @@ from standardwebhooks import Webhook
 
 from pswsoap.model import IncomingMms, IncomingSms
 from pswsoap.store import inbox
-from tests.service.rig import reports, texts
+from tests.support.harness import reports, texts
 from tests.support.relay import ANNA, BO, wait_until
 
 SECRET = "whsec_" + base64.b64encode(b"0123456789abcdef0123456789abcdef").decode()

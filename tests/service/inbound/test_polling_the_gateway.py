@@ -14,8 +14,8 @@ from pswsoap.service import workers
 from pswsoap.settings import Settings, loading
 from pswsoap.store import inbox, views
 from pswsoap.store.database import Database, StoreUnavailable, simulation
-from tests.service.rig import Relay, reports
 from tests.support import commands
+from tests.support.harness import Relay, reports
 from tests.support.relay import ANNA, wait_until
 from tests.support.stubs import envelope, fault, hang, http
 

@@ -4,7 +4,7 @@ import pytest
 
 from pswsoap.store import inbox
 from tests.service.inbound.test_forwarding import heard, receiving
-from tests.service.rig import reports
+from tests.support.harness import reports
 from tests.support.relay import wait_until
 
 

@@ -10,8 +10,8 @@ from pswsoap.store import outbox, views
 from pswsoap.store.database import CommitUncertain, Database
 from pswsoap.store.outbox import claims, reservations
 from pswsoap.store.upkeep import clock
-from tests.service.rig import reports, texts
 from tests.store.rig import Store
+from tests.support.harness import reports, texts
 from tests.support.relay import ANNA, BO, PATIENCE, to_each, wait_until
 
 NO_GATEWAY = {"username": None, "password": None}

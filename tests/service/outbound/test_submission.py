@@ -10,8 +10,8 @@ from pswsoap.model import Mms, Sms
 from pswsoap.model.smart import VCard
 from pswsoap.settings.passwords import hash_password
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
-from tests.service.rig import texts
 from tests.store.rig import at_once
+from tests.support.harness import texts
 from tests.support.relay import ANNA, BO, PASSWORD
 
 ARCHIVE = Mms.from_files(ANNA, [], text="Bilde").data

@@ -5,8 +5,8 @@ import pytest
 from pswsoap.errors import SettingsError
 from pswsoap.settings import Settings, loading
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
-from tests.service.rig import texts
 from tests.support import raw
+from tests.support.harness import texts
 from tests.support.relay import ANNA, BO, PASSWORD
 
 TCP = {"tcp_listen": "127.0.0.1:0"}
