@@ -43,11 +43,11 @@ _HAS_RIVAL = (
     .exists()
 )
 _lost = lost_attempts.c
-_HAS_LOST_RIVAL = (
-    select(_lost.at)
-    .where(_lost.receiver.in_([_m.receiver, constant(ANYONE)]), _lost.at > _LEFT_AT - _WINDOW)
-    .exists()
-)
+_LOST = select(_lost.at).where(_lost.receiver.in_([_m.receiver, constant(ANYONE)]))
+_HAS_LOST_RIVAL = _LOST.where(_lost.at > _LEFT_AT - _WINDOW).exists()
+_MAY_BE_OF_A_LOST_ATTEMPT = _LOST.where(
+    _e.received_at.between(_lost.at, _lost.at + Policy.report_seconds)
+).exists()
 _CERTAIN = (
     select(_m.id, _REPORT.label("report"))
     .where(_m.status == constant(Status.UNKNOWN), _m.doubts == 1, _REFERENCES == 1)
@@ -59,6 +59,7 @@ _CERTAIN = (
 def possible_reports(connection: Connection, message_id: int) -> list[StoredEvent]:
     """The oldest first. There are none for a message whose every attempt is accounted for."""
     query = select(events).where(_m.id == message_id, _m.doubts > 0, *_IS_POSSIBLE)
+    query = query.where(~_MAY_BE_OF_A_LOST_ATTEMPT)
     rows = connection.execute(query.order_by(_e.id).limit(_MOST_SHOWN))
     return [StoredEvent.from_row(row) for row in rows]
 

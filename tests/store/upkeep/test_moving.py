@@ -377,6 +377,7 @@ def test_no_report_is_inferred_across_a_restore(store_url, has_old_store):
             store.report(reference=reference, receiver=receiver)
         store.write(inference.settle_certain, store.now, store.policy)
         assert (store.status(before), store.status(after)) == ("unknown", "unknown")
+        assert store.read(views.possible_reports, store.message(before).id) == []
         assert store.status(unrelated) == ("delivered" if has_old_store else "unknown")
 
 
