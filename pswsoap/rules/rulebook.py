@@ -54,7 +54,9 @@ class Rulebook:
     def require_allowed(self, message: Message) -> None:
         """Raise `Refused` if a rule refuses the message, whatever else has been sent."""
         if not self.is_known:
-            words = f"{self.partner} is not in the settings; check --config, and see `pswsoap partners`"
+            words = (
+                f"{self.partner} is not in the settings; check --config, and see `pswsoap partners`"
+            )
             raise Refused(Refusal("partner", words, "partner"))
         _require(self._at[Moment.ARRIVAL], Case(message))
 

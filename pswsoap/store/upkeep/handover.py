@@ -5,10 +5,10 @@ after an interruption.
 """
 
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Table, case, literal, select, tuple_, update
 
@@ -55,6 +55,30 @@ class Tally:
     """Those that have moved with the work."""
     refused: list[Refusal] = field(default_factory=list)
     """Why messages were left under the old name: one for each."""
+
+
+class _Left(NamedTuple):
+    """The messages that a move has left under the old name."""
+
+    refusals: list[Refusal]
+    first_in_order: dict[tuple[str, Priority], Refusal]
+    """By receiver and priority. Those behind it stay too, or they would overtake it."""
+
+    def lets_go(self, item: Item, admission: gate.Admission, rules: Rulebook) -> bool:
+        """Admit a message as if the new partner had submitted it at the time, or note why not."""
+        place = item.receiver, item.priority
+        refusal = None if item.deferred else self.first_in_order.get(place)
+        confirms_a_stop = item.ignores_opt_outs and not item.list_id
+        try:
+            if not (refusal or confirms_a_stop):
+                admission.admit(rules, item.message, as_of=item.created_at)
+        except Refused as error:
+            refusal = error.refusal
+        if refusal:
+            self.refusals.append(refusal)
+            if not item.deferred:
+                self.first_in_order[place] = refusal
+        return refusal is None
 
 
 class Handover:
@@ -122,51 +146,31 @@ class Handover:
         """Move those that are on their way last, and in the order that they were submitted."""
         on_their_way = self._database.read(_on_their_way, self._old)
         others = self._messages(_MOVABLE.difference(_ON_THEIR_WAY))
-        moved, refusals = 0, []
-        waiting: dict[tuple[str, Priority], Refusal] = {}
+        moved, left = 0, _Left([], {})
         for ids in filter(None, chain(others, chunks(on_their_way, CHUNK))):
-            count, refused = self._write(self._reassign, ids, self._rules[new], waiting)
+            count, left = self._write(self._reassign, ids, self._rules[new], left)
             moved += count
-            refusals += [refusal for _, refusal in refused]
-            waiting |= {_place(item): refusal for item, refusal in refused if not item.deferred}
-        return moved, refusals
+        return moved, left.refusals
 
     def _reassign(
-        self,
-        connection: Connection,
-        ids: Sequence[int],
-        rules: Rulebook,
-        waiting: Mapping[tuple[str, Priority], Refusal],
-    ) -> tuple[int, list[tuple[Item, Refusal]]]:
-        """Move some messages. Return how many, and those that stay.
-
-        One that is on its way is judged as if the new partner had submitted it at the time.
-        If it stays, so do those behind it, which would else overtake it.
-        """
-        now, waiting = self._database.now(), dict(waiting)
+        self, connection: Connection, ids: Sequence[int], rules: Rulebook, left: _Left
+    ) -> tuple[int, _Left]:
+        """Move some messages. Return how many, and all that have been left so far."""
+        now, left = self._database.now(), _Left([*left.refusals], {**left.first_in_order})
         theirs = select(_m.id, _m.status).where(_m.id.in_(ids), _m.partner.concat("") == self._old)
-        statuses = {row.id: row.status for row in connection.execute(theirs.with_for_update())}
-        items = gate.load(connection, [i for i, is_ in statuses.items() if is_ in _ON_THEIR_WAY])
+        rows = connection.execute(theirs.with_for_update()).all()
+        items = gate.load(connection, [row.id for row in rows if row.status in _ON_THEIR_WAY])
         admission = gate.Admission(connection, [(rules, [each.message for each in items])], now)
-        refused = []
-        for item in items:
-            try:
-                if not item.deferred and (earlier := waiting.get(_place(item))):
-                    raise Refused(earlier)
-                if not item.ignores_opt_outs or item.list_id:  # else it confirms a STOP
-                    admission.admit(rules, item.message, as_of=item.created_at)
-            except Refused as error:
-                refused.append((item, error.refusal))
-                waiting |= {} if item.deferred else {_place(item): error.refusal}
-                del statuses[item.id]
+        staying = {item.id for item in items if not left.lets_go(item, admission, rules)}
         admission.save()
+        going = _m.id.in_([row.id for row in rows if row.id not in staying])
         # A block may be for a cause under the old name, so each message is judged anew.
-        blocking.unblock(connection, _m.id.in_(list(statuses)), now)
+        blocking.unblock(connection, going, now)
         ordering.advance(connection, [item.id for item in items], now)
         # What has left stays on the old name's bill. What may leave again is billed to its sender.
         payer = case((_m.status.in_([each.value for each in SENT]), metering.PAYER))
-        moved = update(messages).where(_m.id.in_(list(statuses)))
-        return _execute(connection, moved.values(partner=rules.partner, billed_to=payer)), refused
+        moving = update(messages).where(going).values(partner=rules.partner, billed_to=payer)
+        return _execute(connection, moving), left
 
     def _give_up_lists(self, connection: Connection) -> int:
         theirs = (each for each in uploads.unfinished(connection) if each.partner == self._old)
@@ -253,10 +257,6 @@ def _on_their_way(connection: Connection, partner: str) -> list[int]:
     # Adding '' keeps the planner off the index on partner, so that it takes the one on status.
     theirs = select(_m.id).where(_m.status.in_(_ON_THEIR_WAY), _m.partner.concat("") == partner)
     return sorted(connection.scalars(theirs))
-
-
-def _place(item: Item) -> tuple[str, Priority]:
-    return item.receiver, item.priority
 
 
 def _move_lists(connection: Connection, old: str, new: str) -> int:
