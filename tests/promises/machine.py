@@ -41,8 +41,8 @@ rules = st.builds(
     rate=st.sampled_from([None, None, 2]),
     resend_unknown=st.booleans(),
 )
-mishaps = st.none() | st.sampled_from(
-    ["pause", "STOP", "cancel", "closing time", "end of lease", "move", "report", "restore"]
+mishaps = st.sampled_from(
+    ["pause", "STOP", "cancel", "closing time", "end of lease", "move", "report", "restore", None]
 )
 drafts = st.fixed_dictionaries(
     {"RCV": people},
@@ -220,6 +220,11 @@ class Promises(RuleBasedStateMachine):
             if flight in self.flights:
                 step()
 
+    @rule(node=nodes, role=roles, draft=drafts, fate=outcomes, first=mishaps, second=mishaps)
+    def submit_and_send(self, node, role, draft, fate, first, second):
+        self.submit(node, role, [draft, {"RCV": PEOPLE[2]}], has_key=False, is_urgent=False)
+        self.send(node, role, 0, [fate], first, second)
+
     @rule(node=nodes, role=roles, fates=st.lists(outcomes, min_size=1, max_size=2))
     def begin_to_send(self, node, role, fates):
         if flight := self._reserve(node, self._name(node, role), 0):
@@ -330,6 +335,7 @@ class Promises(RuleBasedStateMachine):
         self.former_names.append(self.names["erp"])
         self.names["erp"] = f"erp{next(self.serial)}"
         self.change_the_rules("erp", new or self.rules["erp"], everywhere)
+        self.reserve_for_a_former_name(0, 0)
 
     @precondition(lambda self: len(self.former_names) < 3)
     @rule(is_paused=st.booleans(), new=st.none() | rules)
@@ -393,10 +399,11 @@ class Promises(RuleBasedStateMachine):
             command("resume")
             self.model.pauses.remove(("sending", None))
 
-    @rule(role=roles, clock_error=st.sampled_from([0, 600]), fate=outcomes)
+    @rule(role=roles, clock_error=st.sampled_from([0, 600]), fate=st.just("unknown") | outcomes)
     def back_up_and_send_and_restore(self, role, clock_error, fate):
         """What is sent after the backup is reported after the restore."""
-        self.send(0, role, 0, [fate])
+        self.submit(0, role, [{"RCV": PEOPLE[0]}], has_key=False, is_urgent=True)
+        self.send(0, role, 2, [fate])
         self.set_the_clock(clock_error, is_noticed=True)
         self.submit(0, role, [{"RCV": PEOPLE[1]}], has_key=True, is_urgent=True)
         self.back_up()

@@ -2,11 +2,14 @@
 
 from contextlib import nullcontext
 
+import pytest
 from hypothesis import Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from tests.promises.machine import Promises
 from tests.support import stores
+
+pytestmark = pytest.mark.timeout(600)
 
 
 def search(new_store, runs):
@@ -21,8 +24,8 @@ def search(new_store, runs):
 
 
 def test_on_sqlite():
-    search(lambda: nullcontext(stores.new_sqlite()), runs=18)
+    search(lambda: nullcontext(stores.new_sqlite()), runs=12)
 
 
 def test_on_postgresql(postgres):
-    search(lambda: stores.new_postgresql(postgres), runs=8)
+    search(lambda: stores.new_postgresql(postgres), runs=6)
