@@ -52,6 +52,7 @@ def test_a_stop_to_any_number_is_heeded_though_no_partner_has_opt_out(desk, stor
     assert desk.texted == people(8, 2)
 
 
+@pytest.mark.parametrize("from_template", [False])
 def test_a_dry_run_begins_no_store(desk, store_url):
     desk.configure(store_url)
     assert desk.run("--dry-run").stderr == ""
