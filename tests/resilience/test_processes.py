@@ -117,7 +117,8 @@ def test_listeners_share_the_count_of_failed_logons(start):
 def test_listeners_share_the_limit_on_connections(start):
     def status():
         connection = stack.enter_context(socket.create_connection(("127.0.0.1", port), PATIENCE))
-        connection.sendall(b"GET /healthz HTTP/1.1\r\nHost: a\r\n\r\n")
+        # A second request is begun, since an idle connection would be closed to make room.
+        connection.sendall(b"GET /healthz HTTP/1.1\r\nHost: a\r\n\r\nGET /healthz")
         return int(connection.recv(1024).split()[1])
 
     node = start(4, limits={"connections": 4})
