@@ -17,12 +17,15 @@ from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import constant
 from pswsoap.store.statuses import Status
 
+STATUSES = (Status.QUEUED, Status.SENDING)
+"""Those in which a message has a place in the order."""
+
 _m, _other = messages.c, messages.alias("other").c
 _IN_THE_SAME_ORDER = (
     _other.receiver == _m.receiver,
     _other.partner == _m.partner,
     _other.priority == _m.priority,
-    _other.status.in_([constant(Status.QUEUED), constant(Status.SENDING)]),
+    _other.status.in_([constant(each) for each in STATUSES]),
     _other.deferred.is_(None),
     _m.deferred.is_(None),
 )

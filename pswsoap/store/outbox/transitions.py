@@ -24,7 +24,7 @@ _NOTICES = {
     Status.SUPPRESSED: "BARRED",
     Status.CANCELLED: "DELETED",
 }
-_IN_ORDER = {Status.QUEUED, Status.SENDING}
+_IN_ORDER = set(ordering.STATUSES)
 _IDENTITY = (messages.c.id, messages.c.reference, messages.c.partner, messages.c.receiver)
 _PLACE = (messages.c.priority, messages.c.deferred)
 

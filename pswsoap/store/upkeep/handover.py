@@ -39,7 +39,6 @@ T = TypeVar("T")
 CHUNK = 500
 
 _m, _e = messages.c, events.c
-_ON_THEIR_WAY = (Status.QUEUED, Status.SENDING)
 # The others may yet be reported on, or resent, which must then obey the partner's opt-outs.
 _MOVABLE = {*UNFINISHED, Status.ACCEPTED, Status.NO_REPORT, Status.REJECTED}
 
@@ -145,7 +144,7 @@ class Handover:
     def _move_messages(self, new: str) -> tuple[int, list[Refusal]]:
         """Move those that are on their way last, and in the order that they were submitted."""
         on_their_way = self._database.read(_on_their_way, self._old)
-        others = self._messages(_MOVABLE.difference(_ON_THEIR_WAY))
+        others = self._messages(_MOVABLE.difference(ordering.STATUSES))
         moved, left = 0, _Left([], {})
         for ids in filter(None, chain(others, chunks(on_their_way, CHUNK))):
             count, left = self._write(self._reassign, ids, self._rules[new], left)
@@ -159,7 +158,7 @@ class Handover:
         now, left = self._database.now(), _Left([*left.refusals], {**left.first_in_order})
         theirs = select(_m.id, _m.status).where(_m.id.in_(ids), _m.partner.concat("") == self._old)
         rows = connection.execute(theirs.with_for_update()).all()
-        items = gate.load(connection, [row.id for row in rows if row.status in _ON_THEIR_WAY])
+        items = gate.load(connection, [row.id for row in rows if row.status in ordering.STATUSES])
         admission = gate.Admission(connection, [(rules, [each.message for each in items])], now)
         staying = {item.id for item in items if not left.lets_go(item, admission, rules)}
         admission.save()
@@ -255,7 +254,7 @@ def _retie(connection: Connection, people: Sequence[str], old: str, new: str) ->
 
 def _on_their_way(connection: Connection, partner: str) -> list[int]:
     # Adding '' keeps the planner off the index on partner, so that it takes the one on status.
-    theirs = select(_m.id).where(_m.status.in_(_ON_THEIR_WAY), _m.partner.concat("") == partner)
+    theirs = select(_m.id).where(_m.status.in_(ordering.STATUSES), _m.partner.concat("") == partner)
     return sorted(connection.scalars(theirs))
 
 
