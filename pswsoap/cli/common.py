@@ -17,6 +17,7 @@ from pswsoap.errors import InvalidMessage, SettingsError
 from pswsoap.stamps import stamp as stamp
 
 if TYPE_CHECKING:
+    from pswsoap.operations.context import Actor, Context
     from pswsoap.settings import Settings
     from pswsoap.store.database import Database
 
@@ -70,6 +71,27 @@ def load_settings(config: Path | None) -> "Settings":
 
     with absence.excused():
         return Settings.load(config)
+
+
+@contextmanager
+def open_context(
+    settings: "Settings | Path | None", *, may_create: bool = False, sends: bool = False
+) -> Iterator["Context"]:
+    """Open the store in use for the operations, given the settings or their file."""
+    from pswsoap.operations import stores
+
+    if settings is None or isinstance(settings, Path):
+        settings = load_settings(settings)
+    settings = stores.in_use(settings, complain, sends=sends)
+    with stores.open_context(settings, operator(), complain, may_create=may_create) as context:
+        yield context
+
+
+def operator() -> "Actor":
+    """Name whoever runs the command. They can read the settings, so they have every right."""
+    from pswsoap.operations.context import Actor
+
+    return Actor(actor())
 
 
 def with_store_in_use(settings: "Settings", *, begins: bool = False) -> "Settings":

@@ -22,6 +22,7 @@ from pswsoap.console.users import Door, User
 from pswsoap.console.visit import Visit
 from pswsoap.endpoints.http import Refusal
 from pswsoap.endpoints.mounting import Mount
+from pswsoap.operations.context import Forbidden, InvalidInput, NotFound
 from pswsoap.service.front import Front
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
 
@@ -106,6 +107,12 @@ def _answer(page: Page, visit: Visit) -> Response:
         if page.scope and visit.user.is_limited:
             page.scope(visit)
         return page.answer(visit)
+    except Forbidden as error:
+        return visit.problem(403, f"Nothing was done: {error}.")
+    except NotFound as error:
+        return visit.problem(404, f"{str(error)[:1].upper()}{str(error)[1:]}.")
+    except InvalidInput as error:
+        return visit.problem(400, f"Nothing was done: {error}.")
     except StoreUnavailable as error:
         log.error("The console could not be served: %s", error)
         words = "Nothing was changed. Try again soon; if it lasts, tell whoever runs pswsoap."

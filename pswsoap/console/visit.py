@@ -17,6 +17,7 @@ from pswsoap.console import files, formats, gate
 from pswsoap.console.backend import Backend
 from pswsoap.console.forms import Form
 from pswsoap.console.users import User
+from pswsoap.operations.context import Actor, Context
 from pswsoap.rules import Refusal, summarise
 from pswsoap.store import pauses
 from pswsoap.store.database import StoreUnavailable
@@ -49,6 +50,9 @@ _templates.globals.update(url=formats.url, static=files.static_url, most_in_badg
 class Visit:
     def __init__(self, backend: Backend, request: Request) -> None:
         self.user: User = request.state.user
+        self._caller = request.state.caller
+        actor = Actor(self.actor, self.user.acts, self.user.partners)
+        self.context = Context(backend.settings, backend.database, actor, backend.wake)
         self.backend = backend = backend.seen_by(self.user)
         self.read, self.write = backend.database.read, backend.database.write
         self.now = backend.database.now()
@@ -56,7 +60,6 @@ class Visit:
         self.query = request.query_params
         self.form = QueryParams()
         self.uploads: dict[str, bytes] = {}
-        self._caller = request.state.caller
         self._closed = request.state.closed
         self._cookies = request.cookies
         self._token = gate.token_for(request.cookies)

@@ -1,4 +1,4 @@
-"""Pauses: an operator's word that nothing is to be sent, or forwarded, until further notice.
+"""Pauses: an operator's stop on sending or forwarding, for all, a partner or a list.
 
 Invariants:
 - A pause is one row, which whoever moves a message or an event reads. So it binds every node.
@@ -14,10 +14,12 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, case, delete, select, update
 
 from pswsoap.store import audit, blocking
+from pswsoap.store.audit import AuditEntry
 from pswsoap.store.database.schema import events, messages, pauses
 from pswsoap.store.database.sql import constant, insert_if_new, storable
 
 _EVERY_PARTNER, _EVERY_LIST = "*", 0  # a key cannot hold NULL
+_LONGEST_REASONS = 2000  # characters
 
 _p, _m, _e = pauses.c, messages.c, events.c
 _ALL = select(pauses).order_by(_p.since)
@@ -30,7 +32,7 @@ class Flow(StrEnum):
 
 
 class Scope(NamedTuple):
-    """What a pause holds. As it stands, that is all sending."""
+    """What a pause stops. The default is all sending."""
 
     flow: Flow = Flow.SENDING
     partner: str | None = None
@@ -63,26 +65,41 @@ class Pause(NamedTuple):
 def pause(
     connection: Connection, scope: Scope, actor: str, now: float, reason: str | None = None
 ) -> bool:
-    """Return whether it is news. A pause that is already there keeps its time and its reason."""
+    """Start a pause, and return whether it is new.
+
+    One that is already in force keeps its time and its actor, and gains this reason.
+    """
     reason = storable(reason) if reason else None
     row = {**_key(scope), "since": now, "actor": actor, "reason": reason}
-    if not connection.scalar(insert_if_new(connection, pauses).returning(_p.flow), row):
+    is_new = bool(connection.scalar(insert_if_new(connection, pauses).returning(_p.flow), row))
+    if is_new or (reason and _add_reason(connection, scope, actor, reason)):
+        entry = AuditEntry("pause", str(scope), scope.partner, reason=reason)
+        audit.record(connection, actor, entry, now)
+    return is_new
+
+
+def _add_reason(connection: Connection, scope: Scope, actor: str, reason: str) -> bool:
+    held = connection.scalar(select(_p.reason).filter_by(**_key(scope)).with_for_update())
+    addition = f"{actor} added: {reason}"
+    if held and (held == reason or held.startswith(f"{reason}; ") or addition in held):
         return False
-    audit.record_action(connection, actor, "pause", [scope], now)
+    reasons = "; ".join(filter(None, (held, addition)))[-_LONGEST_REASONS:]
+    connection.execute(update(pauses).filter_by(**_key(scope)).values(reason=reasons))
     return True
 
 
 def resume(connection: Connection, scope: Scope, actor: str, now: float) -> bool:
-    """Lift the pause with just this scope. Return whether there was one."""
+    """Lift the pause with just this scope, and return whether there was one."""
     which = {"list_id": scope.list_id} if scope.list_id else _key(scope)  # its partner may differ
-    since = connection.scalar(delete(pauses).filter_by(**which).returning(_p.since))
-    if since is None:
+    lifted = connection.execute(delete(pauses).filter_by(**which).returning(pauses)).first()
+    if lifted is None:
         return False
+    scope, since = _scope(lifted), lifted.since
     if scope.list_id:
         _unblock_list(connection, scope.list_id, now)
     if scope.flow is Flow.FORWARDING:
         _give_time_back(connection, scope.partner, max(0, now - since), now)
-    audit.record_action(connection, actor, "resume", [scope], now)
+    audit.record(connection, actor, AuditEntry("resume", str(scope), scope.partner), now)
     return True
 
 
@@ -103,7 +120,7 @@ def copy(connection: Connection, old: str, new: str, flows: Collection[Flow]) ->
 
 
 def finish_move(connection: Connection, old: str, new: str, flows: Collection[Flow]) -> None:
-    """After `copy` and the move of the work: drop the old name's pauses, and rename its lists'."""
+    """Drop the old name's pauses, and rename its lists'. Call it once the work has moved."""
     theirs = (_p.partner == old, _p.flow.in_(flows))
     connection.execute(delete(pauses).where(*theirs, _p.list_id == _EVERY_LIST))
     renamed = select(_p.list_id).filter_by(partner=new)
@@ -113,7 +130,7 @@ def finish_move(connection: Connection, old: str, new: str, flows: Collection[Fl
 
 
 def in_force(connection: Connection) -> list[Pause]:
-    """The oldest first."""
+    """Return every pause, the oldest first."""
     return [
         Pause(_scope(row), row.since, row.actor, row.reason) for row in connection.execute(_ALL)
     ]
@@ -126,7 +143,7 @@ def covering(
 
 
 def is_forwarded_to(partner: str) -> ColumnElement[bool]:
-    """For a query that must find nothing while forwarding to the partner is paused."""
+    """Build a condition that is false while forwarding to the partner is paused."""
     theirs = (_p.flow == constant(Flow.FORWARDING), _p.partner.in_([_EVERY_PARTNER, partner]))
     return ~select(_p.flow).where(*theirs).exists()
 

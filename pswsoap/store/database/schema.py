@@ -418,8 +418,26 @@ actions = Table(
     _needed("at", Double),
     _needed("actor"),
     _needed("action"),
-    _needed("target"),
+    _needed("target"),  # for people to read; nothing is parsed from it
+    Column("partner", Text),  # NULL if it concerns several, or none
+    Column("changed", Integer),  # how many things it really changed
+    Column("reason", Text),  # in the actor's words
+    Column("message_reference", Text),  # if it was on one message
+    Column("event_id", _Id),  # if it was on one event
+    Column("key", Text),  # the same for each repeat of one request
     Index("actions_by_target", "target"),
+    _where_set("actions_by_partner", "partner", "partner", "id"),
+    _where_set("actions_by_key", "key", unique=True),
+)
+
+# Each time that an operator has had an event forwarded again.
+replays = Table(
+    "replays",
+    metadata,
+    Column("event_id", _Id, primary_key=True, autoincrement=False),
+    Column("ordinal", Integer, primary_key=True),  # from 1, for each event
+    _needed("at", Double),
+    _needed("actor"),
 )
 
 marks = Table("marks", metadata, Column("name", Text, primary_key=True))
