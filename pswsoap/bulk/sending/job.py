@@ -91,9 +91,9 @@ class Consent:
 def cancel(file: Path, settings: Settings, desk: Desk) -> Ending:
     with desk.open_store(settings) as database:
         done = database.write(lists.withdraw, _name(file), database.now(), settings.policy)
-        targets = [_name(file)] if done.runs else []
+        targets = [_name(file)] if done.stopped or done.cancelled else []
         database.write(audit.record_action, desk.actor, "cancel list", targets, database.now())
-    if not done.runs:
+    if not (targets or done.in_flight):
         raise Stopped(f"{file} has no unfinished list")
     cancelled = report.count(done.cancelled, "queued message")
     desk.say([f"The list is given up, and {cancelled} cancelled."])

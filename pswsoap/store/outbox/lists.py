@@ -82,10 +82,13 @@ class Unsettled(NamedTuple):
     detail: str | None
 
 
-class Withdrawal(NamedTuple):
-    runs: int
+class Cancellation(NamedTuple):
+    stopped: list[int]
+    """The lists that had not ended before."""
     cancelled: int
+    """How many queued messages were cancelled."""
     in_flight: int
+    """How many are being sent just now, and so could not be."""
 
 
 _RUNS = select(*(lists.c[name] for name in Run._fields)).order_by(lists.c.id.desc())
@@ -207,23 +210,30 @@ def begin(connection: Connection, wanted: Run, now: float, policy: Policy) -> Ru
 
 def withdraw(
     connection: Connection, name: str, now: float, policy: Policy, spare: int | None = None
-) -> Withdrawal:
+) -> Cancellation:
     """End a file's unfinished runs, and cancel what they have in the queue."""
     take_lock(connection)
     ids = [run.id for run in unfinished(runs(connection, name=name)) if run.id != spare]
-    return give_up(connection, ids, now, policy)
+    return cancel(connection, ids, now, policy)
 
 
-def give_up(connection: Connection, ids: Sequence[int], now: float, policy: Policy) -> Withdrawal:
-    """End these runs, and cancel what they have in the queue."""
+def cancel(connection: Connection, ids: Sequence[int], now: float, policy: Policy) -> Cancellation:
+    """End these lists: queue no more of their rows, cancel what is queued, and lift their pauses.
+
+    It can be repeated, to catch messages that a failed attempt has put back in the queue.
+    """
     take_lock(connection)
-    connection.execute(update(lists).where(lists.c.id.in_(ids)).values(ended=WITHDRAWN))
+    running = update(lists).where(lists.c.id.in_(ids), lists.c.ended.is_(None))
+    stopped = connection.scalars(running.values(ended=WITHDRAWN).returning(lists.c.id)).all()
     queued = with_status(connection, ids, Status.QUEUED)
     cancelled = transitions.apply(connection, Change.CANCEL, queued, now, policy, _WITHDRAWAL)
     in_flight = with_status(connection, ids, Status.SENDING)
     if not in_flight:  # one that comes back to the queue must find its list's pause still there
         pauses.end_with_lists(connection, ids, now)
-    return Withdrawal(len(ids), len(cancelled), len(in_flight))
+    return Cancellation(sorted(stopped), len(cancelled), len(in_flight))
+
+
+give_up = cancel  # SHIM
 
 
 def enqueue(
