@@ -26,7 +26,7 @@ from pswsoap.service.outbound.submissions import Submissions
 from pswsoap.service.processes.roles import Role
 from pswsoap.service.questions import Questions
 from pswsoap.service.refusals import Refusals
-from pswsoap.service.workers import Crew
+from pswsoap.service.threads import ThreadGroup
 from pswsoap.settings import Settings
 
 
@@ -63,20 +63,17 @@ class Front:
 
     def _note_refusals(self, stack: ExitStack) -> None:
         self.refusals = Refusals(self.core.database, self.settings, self.core.metrics)
-        crew = Crew("janitor")
-        stack.callback(crew.guarded, self.refusals.write)
-        stack.callback(crew.join)
-        crew.every(Refusals.EVERY_SECONDS, self.refusals.write)
+        stack.callback(ThreadGroup("refusal log").guarded, self.refusals.write)
 
     def _endpoints(self, stack: ExitStack) -> Mount:
         core, settings = self.core, self.settings
         self._state = StateCollector(core.database, settings, core.health.store_is_up)
         stack.callback(self._state.close)
-        committer = stack.enter_context(closing(Committer(core.database)))
+        committer = stack.enter_context(closing(Committer(core.database, "intake", readers=2)))
         receive = self._receiving(committer)
         logons = Logons(settings, core.team.throttles.partners, StoredNonces(committer))
         stack.callback(logons.close)
-        submit, status = self._submitting(committer, logons), self._asking(stack, committer, logons)
+        submit, status = self._submitting(committer, logons), self._asking(committer, logons)
         polling = self._polling(stack, logons)
         self.callback_tcp: Endpoint = receive.tcp
         guarded = partial(submit.tcp, Guard(allow=settings.server.tcp_allow))
@@ -90,10 +87,9 @@ class Front:
         )
         return SubmitEndpoints(submissions, self._limits, self._public_url)
 
-    def _asking(self, stack: ExitStack, committer: Committer, logons: Logons) -> StatusEndpoints:
+    def _asking(self, committer: Committer, logons: Logons) -> StatusEndpoints:
         core = self.core
-        questions = Questions(core.database, committer, logons, self.settings.policy, core.wake)
-        stack.callback(questions.close)
+        questions = Questions(committer, logons, self.settings.policy, core.wake)
         return StatusEndpoints(questions, self._limits, self._public_url)
 
     def _receiving(self, committer: Committer) -> ReceiveEndpoints:
@@ -105,7 +101,7 @@ class Front:
         return ReceiveEndpoints(callbacks, guard, self._limits, self._public_url)
 
     def _polling(self, stack: ExitStack, logons: Logons) -> PollEndpoints:
-        committer = stack.enter_context(closing(Committer(self.core.database)))
+        committer = stack.enter_context(closing(Committer(self.core.database, "polling")))
         handouts = Handouts(self.settings.pollers, logons.identify, committer, self.core.metrics)
         return PollEndpoints(handouts, self._public_url)
 

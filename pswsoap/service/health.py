@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Generic, TypeVar
 
 from pswsoap.endpoints.http import Request, Response, plain
-from pswsoap.service import workers
+from pswsoap.service import threads
 from pswsoap.service.status import Status
 from pswsoap.settings import Settings
 from pswsoap.store.database import STORE_ERRORS, Database, NewerFormat, readiness
@@ -73,7 +73,7 @@ class Health:
         self._patience = max(self._patience, patience(settings))
 
     def own_troubles(self) -> list[str]:
-        return workers.troubles(self._patience)
+        return threads.troubles(self._patience)
 
     async def alive(self, request: Request) -> Response:
         theirs = (trouble for status in self._others() for trouble in status.troubles)

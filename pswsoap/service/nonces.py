@@ -5,7 +5,7 @@ import logging
 from sqlalchemy import Connection
 
 from pswsoap.endpoints.nonces import NONCE_SECONDS, Nonces
-from pswsoap.service.committer import Committer, NoStore
+from pswsoap.service.executor import NoStore, StoreExecutor
 from pswsoap.store import nonces
 from pswsoap.store.database import STORE_ERRORS
 
@@ -13,15 +13,15 @@ log = logging.getLogger(__name__)
 
 
 class StoredNonces(Nonces):
-    def __init__(self, committer: Committer) -> None:
-        self._committer = committer
+    def __init__(self, store: StoreExecutor) -> None:
+        self._store = store
 
     async def is_new(self, digest: str) -> bool:
         try:
-            return await self._committer.commit(self._spend, digest)
+            return await self._store.commit(self._spend, digest)
         except STORE_ERRORS as error:
             log.error("Refused a request, since its nonce could not be checked: %s", error)
             raise NoStore from None
 
     def _spend(self, connection: Connection, digests: list[str]) -> list[bool]:
-        return nonces.spend(connection, digests, self._committer.now(), NONCE_SECONDS)
+        return nonces.spend(connection, digests, self._store.now(), NONCE_SECONDS)

@@ -1,26 +1,23 @@
 """Telling partners what became of their own messages, and cancelling queued ones for them."""
 
-import asyncio
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from sqlalchemy import Connection
 
 from pswsoap.endpoints.handlers import Finding, Question
 from pswsoap.endpoints.http import Request
-from pswsoap.service.committer import Committer
+from pswsoap.service.executor import StoreExecutor
 from pswsoap.service.outbound.logons import Logons
 from pswsoap.settings import Policy
 from pswsoap.store import views
-from pswsoap.store.database import STORE_ERRORS, Database
+from pswsoap.store.database import STORE_ERRORS
 from pswsoap.store.outbox.withdrawal import withdraw
 from pswsoap.store.statuses import Status
 
 log = logging.getLogger(__name__)
 
-_READ_SECONDS = 12
 _NO_MESSAGE = Finding(404, "There is no message with this reference.")
 # Asking again is safe also when a commit is in doubt, since cancelling twice is cancelling once.
 _NO_STORE = Finding(503, "The store is unavailable; ask again.")
@@ -29,45 +26,34 @@ _NO_STORE = Finding(503, "The store is unavailable; ask again.")
 class Questions:
     def __init__(
         self,
-        database: Database,
-        committer: Committer,
+        store: StoreExecutor,
         logons: Logons,
         policy: Policy,
         wake: Callable[[str], None],
     ) -> None:
-        self._database = database
-        self._committer = committer
+        self._store = store
         self._logons = logons
         self._policy = policy
         self._wake = wake
-        self._readers = ThreadPoolExecutor(2, "questions")
 
     async def __call__(self, question: Question, request: Request) -> list[Finding]:
         name, _ = await self._logons.identify(request, question.username, question.password)
         try:
             if question.cancels:
-                await self._committer.commit(self._withdraw, (name, question.references))
+                await self._store.commit(self._withdraw, (name, question.references))
                 self._wake(name)
-            found = await self._read(name, question.references)
-        except (*STORE_ERRORS, TimeoutError) as error:
-            cause = str(error) or f"the store did not answer in {_READ_SECONDS} s"
-            log.error("Could not answer a question: %s", cause, extra={"partner": name})
+            found = await self._store.read(views.describe_own, name, question.references)
+        except STORE_ERRORS as error:
+            log.error("Could not answer a question: %s", error, extra={"partner": name})
             return [_NO_STORE] * len(question.references)
         return [_finding(each, question) if each else _NO_MESSAGE for each in found]
-
-    def close(self) -> None:
-        self._readers.shutdown(wait=False, cancel_futures=True)
 
     def _withdraw(
         self, connection: Connection, wishes: list[tuple[str, Sequence[str]]]
     ) -> list[None]:
         for partner, references in wishes:
-            withdraw(connection, partner, references, self._database.now(), self._policy)
+            withdraw(connection, partner, references, self._store.now(), self._policy)
         return [None] * len(wishes)
-
-    async def _read(self, partner: str, references: Sequence[str]) -> list[dict[str, Any] | None]:
-        reading = self._readers.submit(self._database.read, views.describe_own, partner, references)
-        return await asyncio.wait_for(asyncio.wrap_future(reading), _READ_SECONDS)
 
 
 def _finding(message: Mapping[str, Any], question: Question) -> Finding:

@@ -46,8 +46,6 @@ class _Noted(NamedTuple):
 class Refusals:
     """`write` is a chore, for any thread."""
 
-    EVERY_SECONDS = 0.25
-
     def __init__(self, database: Database, settings: Settings, metrics: Metrics) -> None:
         self._database = database
         self._settings = settings

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from pswsoap.endpoints.hosting import Host, TcpListener
 from pswsoap.endpoints.server.monitor import Monitor
+from pswsoap.errors import PswsoapError
 from pswsoap.model.priority import Priority
 from pswsoap.service import logs
 from pswsoap.service.core import Core
@@ -49,6 +50,7 @@ class Service:
         settings.require_guards()
         self.settings = settings
         self.url = ""
+        self._left_unrecorded = False
         self._console = console
         self.shift: Shift
         self.front: Front | None = None
@@ -93,15 +95,23 @@ class Service:
         self.settings, self.shift, self.front = settings, shift, front
         old_shift.step_back()
         self._see_off(old_shift, old_front, self._hand_over(front, tls) if front else ())
-        shift.start_chores()
+        shift.start_jobs(front.refusals if front else None)
         self._core.health.allow_for(settings)
         logs.set_level(settings.server.log_level)
 
     def close(self) -> None:
         """Answer the requests in progress, and finish and record the attempts in flight."""
-        for shift in (self.shift, *self._leaving.values()):
+        shifts = (self.shift, *self._leaving.values())
+        before = sum(shift.unrecorded for shift in shifts)  # what a reload left has been retried
+        for shift in shifts:
             shift.wind_down()
         self._stack.close()
+        self._left_unrecorded |= sum(shift.unrecorded for shift in shifts) > before
+
+    def require_clean_stop(self) -> None:
+        """Raise if `close` had to give up on recording results."""
+        if self._left_unrecorded:
+            raise PswsoapError("stopped with results that the store would not record; see the log")
 
     def __enter__(self) -> Self:
         return self
@@ -125,7 +135,7 @@ class Service:
             host = self._listen(stack, ports or stack.enter_context(closing(Ports(self.settings))))
         self.shift.start()
         last_to_close.enter_context(team.attending(self._status, self._wake_worker))
-        self.shift.start_chores()
+        self.shift.start_jobs(self.front.refusals if self.front else None)
         if host:
             host.start()
 

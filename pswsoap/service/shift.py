@@ -8,24 +8,17 @@ from pswsoap.client import Client
 from pswsoap.model.priority import Priority
 from pswsoap.service.committer import Committer
 from pswsoap.service.core import Core
-from pswsoap.service.inbound.callbacks import Callbacks, decide_events
+from pswsoap.service.inbound.callbacks import Callbacks
 from pswsoap.service.inbound.fetcher import Fetcher
 from pswsoap.service.inbound.forwarder import Forwarder
-from pswsoap.service.inbound.handouts import Unclaimed
-from pswsoap.service.inspection import StrayWatch
+from pswsoap.service.jobs import periodic_jobs
 from pswsoap.service.outbound.dispatcher import Dispatcher
-from pswsoap.service.outbound.list_feeder import ListFeeder
 from pswsoap.service.processes.roles import Role
-from pswsoap.service.timekeeper import Timekeeper
-from pswsoap.service.workers import Crew
+from pswsoap.service.refusals import Refusals
+from pswsoap.service.threads import Scheduler
 from pswsoap.settings import Settings
-from pswsoap.store.upkeep import counting, erasure
-from pswsoap.store.views.metering import Meter
 
 log = logging.getLogger(__name__)
-
-_PURGE_EVERY_SECONDS = 60
-_TEND_EVERY_SECONDS = 5
 
 
 class Shift:
@@ -38,14 +31,14 @@ class Shift:
         self._core = core
         self._database = core.database
         self._settings = settings
-        self._janitor = Crew("janitor")
+        self._scheduler = Scheduler()
         self.client: Client | None = None
         self.dispatcher: Dispatcher | None = None
         self.forwarder: Forwarder | None = None
         self.fetcher: Fetcher | None = None
         with ExitStack() as stack:
+            stack.callback(self._scheduler.close)  # last, since it renews the workers' leases
             self._build_workers(stack)
-            stack.callback(self._janitor.join)
             self._stack = stack.pop_all()
 
     def start(self, earlier: "Shift | None" = None) -> None:
@@ -60,22 +53,17 @@ class Shift:
         if self.fetcher:
             self.fetcher.start()
 
-    def start_chores(self) -> None:
-        every, database, settings = self._janitor.every, self._database, self._settings
-        # Only a write shows an idle process that there was a failover.
-        every(_TEND_EVERY_SECONDS, self._core.health.probe.ask)
-        every(Timekeeper.EVERY_SECONDS, Timekeeper(database, settings.policy))
-        if Role.DISPATCHER in self._core.team.roles:  # one process does these for the node
-            every(_PURGE_EVERY_SECONDS, self._purge)
-            every(_PURGE_EVERY_SECONDS, self._count_usage)
-            every(_PURGE_EVERY_SECONDS, StrayWatch(database, settings))
-            feeder = ListFeeder(database, settings, self._core.wake)
-            every(ListFeeder.EVERY_SECONDS, feeder)
-            every(_PURGE_EVERY_SECONDS, feeder.sweep)
-            every(_TEND_EVERY_SECONDS, partial(database.tidy, always=settings.has_secret_texts))
-            every(_TEND_EVERY_SECONDS, partial(decide_events, database, settings.policy))
-        if Role.FORWARDER in self._core.team.roles and (pollers := settings.pollers):
-            every(Unclaimed.EVERY_SECONDS, Unclaimed(database, pollers, self._core.metrics))
+    def start_jobs(self, refusals: Refusals | None) -> None:
+        database, stopping = self._database, self._scheduler.stopping
+        self._scheduler.start(
+            periodic_jobs(database, self._settings, stopping, self.dispatcher, self._core, refusals)
+        )
+
+    @property
+    def unrecorded(self) -> int:
+        """How many times a worker has given up on recording its results."""
+        workers = filter(None, (self.dispatcher, self.forwarder))
+        return sum(getattr(worker, "unrecorded", 0) for worker in workers)  # SHIM: getattr
 
     def wake(self, role: Role, partner: str, priority: Priority) -> None:
         if role is Role.DISPATCHER and self.dispatcher:
@@ -85,7 +73,7 @@ class Shift:
 
     def step_back(self) -> None:
         """Begin nothing more, since another shift has taken over."""
-        self._janitor.stopping.set()
+        self._scheduler.stop()
         if self.dispatcher:
             self.dispatcher.step_back()
         for worker in (self.forwarder, self.fetcher):
@@ -122,17 +110,3 @@ class Shift:
     def _callbacks(self, committer: Committer) -> Callbacks:
         wake = partial(self._core.team.wake, Role.FORWARDER)
         return Callbacks(self._settings, committer, self._core.metrics, wake)
-
-    def _purge(self) -> None:
-        now = self._database.now()
-        self._database.write(erasure.purge_keys, now)
-        if days := self._settings.store.retention_days:
-            before, meter = now - days * 86_400, Meter.of(self._settings)
-            while self._database.write(erasure.purge, before, meter):
-                if self._janitor.stopping.wait(0.01):  # the pause lets other writers in
-                    return
-
-    def _count_usage(self) -> None:
-        for _ in counting.steps(self._database, Meter.of(self._settings)):
-            if self._janitor.stopping.wait(0.02):
-                return

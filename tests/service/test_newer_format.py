@@ -45,7 +45,7 @@ def test_a_node_takes_sends_and_forwards_nothing_and_says_why(
     newer.write(migrate_and_resume)
     assert (relay.session("late").status_code, relay.text("late")) == (503, 503)
     assert "newer release" in relay.get("/readyz").text
-    for worker in ("dispatcher", "forwarder"):
+    for worker in ("scheduler", "forwarder"):
         reason = f"The {worker} is waiting: the store has format 9999, from a newer pswsoap"
         wait_until(lambda reason=reason: reason in caplog.text)
     assert (simulator.accepted, erp.pushes) == ([], [])

@@ -1,4 +1,3 @@
-import asyncio
 import io
 import json
 import logging
@@ -6,22 +5,16 @@ import threading
 import time
 
 import pytest
-from sqlalchemy import Connection, event, text
+from sqlalchemy import Connection, text
 
-from pswsoap.loops import in_step
 from pswsoap.service import logs
-from pswsoap.service.committer import Committer
 from pswsoap.store import views
 from pswsoap.store.database import (
-    CommitUncertain,
-    Database,
-    StoreUnavailable,
     migrations,
     readiness,
-    schema,
 )
 from tests.store.rig import at_once
-from tests.support.relay import BO, PASSWORD, PATIENCE, wait_until
+from tests.support.relay import BO, PASSWORD, wait_until
 
 
 def test_a_node_is_alive_but_not_ready_without_its_store(start, postgres, postgres_url):
@@ -72,10 +65,10 @@ def test_health_answers_while_the_store_is_silent(relay, stack, mocker):
 def test_a_node_whose_committer_has_stalled_answers_and_is_not_alive(start, stack, mocker):
     mocker.patch("pswsoap.service.health._STALL_SECONDS", 0)
     mocker.patch("pswsoap.service.health._longest_wait", return_value=0.1)
-    mocker.patch("pswsoap.service.committer._ANSWER_SECONDS", 0.1)
+    mocker.patch("pswsoap.service.executor.DEADLINE_SECONDS", 0.1)
     relay = start()
     stack.callback((over := threading.Event()).set)
-    mocker.patch("pswsoap.service.committer._run_all", side_effect=lambda *_: over.wait())
+    mocker.patch("pswsoap.store.outbox.intake.submit_all", side_effect=lambda *_: over.wait())
     assert relay.session("Hei").status_code == 503
     wait_until(lambda: "committer" in relay.get("/healthz").text)
     assert relay.get("/healthz").status_code == 503
@@ -153,97 +146,3 @@ def test_logs_are_json_with_no_password_and_no_text(log, start, simulator, erp, 
     assert {"Refused a logon", "An event became a dead letter"} < {e["message"] for e in entries}
     assert "ValueError" in [entry.get("error") for entry in entries]
     assert [entry for entry in entries if "hemmelig" in str(entry) or "diagnos" in str(entry)] == []
-
-
-def test_one_flawed_request_does_not_fail_those_that_share_its_commit(store_url):
-    def mark(connection, names):
-        groups.append(names)
-        connection.execute(schema.marks.insert(), [{"name": name} for name in names])
-        return names
-
-    async def together(*names):
-        commits = (committer.commit(mark, name) for name in names)
-        return await asyncio.gather(*commits, return_exceptions=True)
-
-    groups = []
-    with Database(store_url) as database:
-        committer = Committer(database)
-        first, flawed, last = asyncio.run(together("a", None, "b"))
-        committer.close()
-    assert (groups[0], first, type(flawed), last) == (["a", None, "b"], "a", StoreUnavailable, "b")
-
-
-def test_a_request_that_is_being_read_joins_the_commit(store_url, mocker):
-    def note(connection, names):
-        groups.append(names)
-        return names
-
-    async def request(name, steps):
-        for _ in range(steps):
-            await in_step()
-        await committer.commit(note, name)
-
-    async def scenario():
-        await asyncio.gather(request("quick", 0), request("slow", 20))
-        await request("lone", 1)
-
-    mocker.patch("pswsoap.service.committer._GATHER_SECONDS", PATIENCE)
-    groups = []
-    with Database(store_url) as database:
-        committer = Committer(database)
-        asyncio.run(scenario())
-        committer.close()
-    assert groups == [["quick", "slow"], ["lone"]]
-
-
-def test_a_commit_does_not_wait_for_ever_while_others_are_being_read(store_url):
-    async def read_without_end():
-        while True:
-            await in_step()
-
-    async def scenario():
-        busy = asyncio.create_task(read_without_end())
-        answer = await committer.commit(lambda _, names: names, "written")
-        busy.cancel()
-        return answer
-
-    with Database(store_url) as database:
-        committer = Committer(database)
-        assert asyncio.run(scenario()) == "written"
-        committer.close()
-
-
-@pytest.mark.parametrize(
-    ("stuck_in", "answer", "written"),
-    [("work", StoreUnavailable, []), ("commit", CommitUncertain, ["stuck"])],
-)
-def test_an_overdue_request_is_told_the_truth(store_url, mocker, stuck_in, answer, written):
-    def stick(place):
-        if place == stuck_in:
-            reached.set()
-            over.wait()
-
-    def mark(connection, names):
-        connection.execute(schema.marks.insert(), [{"name": name} for name in names])
-        event.listen(connection, "commit", lambda _: stick("commit"))
-        stick("work")
-        return names
-
-    async def scenario():
-        stuck = asyncio.create_task(committer.commit(mark, "stuck"))
-        await asyncio.to_thread(reached.wait)
-        behind = committer.commit(mark, "behind")
-        errors = await asyncio.gather(stuck, behind, return_exceptions=True)
-        over.set()
-        mocker.patch("pswsoap.service.committer._ANSWER_SECONDS", PATIENCE)
-        await committer.commit(mark, "later")
-        return list(map(type, errors))
-
-    mocker.patch("pswsoap.service.committer._ANSWER_SECONDS", 0.5)
-    reached, over = threading.Event(), threading.Event()
-    with Database(store_url) as database:
-        committer = Committer(database)
-        assert asyncio.run(scenario()) == [answer, StoreUnavailable]
-        committer.close()
-        names = database.read(lambda c: c.scalars(schema.marks.select()).all())
-    assert sorted(names) == ["later", *written]

@@ -141,6 +141,7 @@ class Supervisor:
         with checking_stop(Service(settings, self._console, team, self._ports)) as service:
             gc.freeze()
             yield Duties(service.whereabouts, Follower(self._board, service, number))
+        service.require_clean_stop()
 
     def _tend(self, seat: _Seat) -> None:
         if child := seat.child:

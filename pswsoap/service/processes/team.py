@@ -16,7 +16,7 @@ from pswsoap.service.processes.mailbox import Mailbox
 from pswsoap.service.processes.roles import EVERY_ROLE, Role
 from pswsoap.service.processes.throttle import Throttles
 from pswsoap.service.status import Status
-from pswsoap.service.workers import Crew
+from pswsoap.service.threads import ThreadGroup
 
 Wake = Callable[[Role, str, Priority], None]
 
@@ -90,14 +90,19 @@ class ForkedTeam(Team):
     def attending(self, status: Callable[[], Status], wake: Wake) -> Iterator[None]:
         super().attending(status, wake)
         self._show()
-        crew = Crew("messenger")
-        crew.every(0, self._read_mail)
+        threads = ThreadGroup("messenger")
+
+        def listen() -> None:
+            while not threads.stopping.is_set():
+                threads.guarded(self._read_mail)
+
+        threads.spawn(listen)
         try:
             yield
         finally:
-            crew.stopping.set()
+            threads.stopping.set()
             self._own.mailbox.put(_SHOW)
-            crew.join()
+            threads.join()
             self._show()
 
     def wake(self, role: Role, partner: str, priority: Priority = Priority.NORMAL) -> None:

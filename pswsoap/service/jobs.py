@@ -1,0 +1,112 @@
+"""The table of periodic jobs, and the jobs that belong to no other part."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+
+from pswsoap.service.core import Core
+from pswsoap.service.inbound.callbacks import decide_events
+from pswsoap.service.inbound.handouts import Unclaimed
+from pswsoap.service.inspection import StrayWatch
+from pswsoap.service.outbound.dispatcher import Dispatcher
+from pswsoap.service.outbound.list_feeder import ListFeeder
+from pswsoap.service.processes.roles import Role
+from pswsoap.service.refusals import Refusals
+from pswsoap.service.threads import POLL_SECONDS, Job
+from pswsoap.settings import Policy, Settings
+from pswsoap.store.database import Database
+from pswsoap.store.upkeep import clock, counting, erasure
+from pswsoap.store.views.metering import Meter
+
+log = logging.getLogger(__name__)
+
+_CLOCK_SECONDS = 1
+_STEP_SECONDS = 0.02  # between the steps of a long job, to let other writers in
+
+
+def periodic_jobs(
+    database: Database,
+    settings: Settings,
+    stopping: threading.Event,
+    dispatcher: Dispatcher | None,
+    core: Core | None = None,
+    refusals: Refusals | None = None,
+) -> Iterator[Job]:
+    """List the jobs of one process, for a `Scheduler` whose event `stopping` is.
+
+    A command that sends a list has no `core`, and gets only what its dispatcher needs.
+    """
+    policy = settings.policy
+    roles = core.team.roles if core else Role.DISPATCHER
+
+    yield Job("clock", _CLOCK_SECONDS, Timekeeper(database, policy))
+    if dispatcher and not hasattr(dispatcher, "_keepers"):  # SHIM: the second test
+        yield Job("lease renewal", policy.lease_seconds / 4, dispatcher.renew, until_closed=True)
+        yield Job("outbox poll", POLL_SECONDS, dispatcher.poll)
+        if settings.dispatch.settle_unknown:
+            yield Job("reconciliation", 2, dispatcher.infer)
+    if Role.DISPATCHER in roles:
+        yield Job("tidying", 5, partial(database.tidy, always=settings.has_secret_texts))
+    if core is None:
+        return
+
+    # Only a write shows an idle process that there was a failover.
+    yield Job("store probe", 5, core.health.probe.ask)
+    if refusals:
+        yield Job("refusal log", 0.25, refusals.write)
+    if Role.DISPATCHER in roles:  # exactly one process of a node has this role
+        feeder, meter = ListFeeder(database, settings, core.wake), Meter.of(settings)
+        yield Job("list feeding", ListFeeder.EVERY_SECONDS, feeder)
+        yield Job("upload cleanup", 60, feeder.sweep)
+        yield Job("event routing", 5, partial(decide_events, database, policy))
+        yield Job("purge", 60, _in_steps(stopping, partial(_purge, database, settings, meter)))
+        yield Job("usage", 60, _in_steps(stopping, partial(counting.steps, database, meter)))
+        yield Job("orphan check", 60, StrayWatch(database, settings))
+    if Role.FORWARDER in roles and settings.pollers:
+        expire = Unclaimed(database, settings.pollers, core.metrics)
+        yield Job("event expiry", Unclaimed.EVERY_SECONDS, expire)
+
+
+class Timekeeper:
+    """Follows the store's clock, and corrects the stored timers when it has been set back."""
+
+    EVERY_SECONDS = _CLOCK_SECONDS  # SHIM
+
+    def __init__(self, database: Database, policy: Policy) -> None:
+        self._database = database
+        self._policy = policy
+        self._looked_at = -math.inf
+
+    def __call__(self) -> None:
+        database, began = self._database, time.monotonic()
+        database.read_clock()
+        if database.read(clock.needs_beat, database.now()):
+            within = min(began - self._looked_at + _CLOCK_SECONDS, database.now())
+            if step := database.write(clock.beat, database.now, within, self._policy):
+                log.warning("The clock was set back", extra={"seconds": round(step)})
+        self._looked_at = began
+
+
+def _purge(database: Database, settings: Settings, meter: Meter) -> Iterator[None]:
+    """Erase expired idempotency keys, and all that is older than `retention_days`."""
+    now = database.now()
+    database.write(erasure.purge_keys, now)
+    if days := settings.store.retention_days:
+        while database.write(erasure.purge, now - days * 86_400, meter):
+            yield
+
+
+def _in_steps(
+    stopping: threading.Event, steps: Callable[[], Iterable[object]]
+) -> Callable[[], None]:
+    """Make a job of a generator. It pauses after each step, and ends early when told to stop."""
+
+    def run() -> None:
+        for _ in steps():
+            if stopping.wait(_STEP_SECONDS):
+                return
+
+    return run
