@@ -95,7 +95,7 @@ def cancel(file: Path, settings: Settings, desk: Desk) -> Ending:
         database.write(audit.record_action, desk.actor, "cancel list", targets, database.now())
     if not (targets or done.in_flight):
         raise Stopped(f"{file} has no unfinished list")
-    cancelled = report.count(done.cancelled, "queued message")
+    cancelled = report.count(len(done.cancelled), "queued message")
     desk.say([f"The list is given up, and {cancelled} cancelled."])
     if done.in_flight:
         raise Stopped(

@@ -83,7 +83,7 @@ def _cancel(connection: Connection, visit: Visit, listed: Listed) -> None:
     (run,) = lists.runs(connection, id=listed.run.id)
     if run.ended == lists.FINISHED:
         return
-    done = lists.cancel(connection, [run.id], visit.now, visit.backend.settings.policy)
+    done = lists.cancel(connection, [run.id], visit.actor, visit.now, visit.backend.settings.policy)
     if done.cancelled or not run.ended:
         target = f"list {run.id}" + (f" for {listed.partner}" if listed.partner else "")
         audit.record_action(connection, visit.actor, "cancel list", [target], visit.now)

@@ -31,13 +31,11 @@ UNSENT = (Status.REJECTED, Status.SUPPRESSED)
 
 _LOCK = "lists"
 _KEYS_AT_A_TIME = 2000
-_WITHDRAWAL = "withdrawn with the rest of its list"
 _REFUSED = {"status": Status.REJECTED.value, "send_at": None, "check_at": None}
 _Rows = list[tuple[dict[str, Any], Message]]
 _m = messages.c
-_NOT_VOID = _m.status.not_in([each.value for each in UNSENT]) & _m.detail.is_distinct_from(
-    _WITHDRAWAL
-)
+_NEVER_LEFT = (*UNSENT, Status.CANCELLED, Status.EXPIRED)
+_NOT_VOID = _m.status.not_in([each.value for each in _NEVER_LEFT]) | (_m.doubts > 0)
 
 
 class Run(NamedTuple):
@@ -85,8 +83,8 @@ class Unsettled(NamedTuple):
 class Cancellation(NamedTuple):
     stopped: list[int]
     """The lists that had not ended before."""
-    cancelled: int
-    """How many queued messages were cancelled."""
+    cancelled: list[int]
+    """The ids of the queued messages that were cancelled."""
     in_flight: int
     """How many are being sent just now, and so could not be."""
 
@@ -214,10 +212,12 @@ def withdraw(
     """End a file's unfinished runs, and cancel what they have in the queue."""
     take_lock(connection)
     ids = [run.id for run in unfinished(runs(connection, name=name)) if run.id != spare]
-    return cancel(connection, ids, now, policy)
+    return cancel(connection, ids, None, now, policy)
 
 
-def cancel(connection: Connection, ids: Sequence[int], now: float, policy: Policy) -> Cancellation:
+def cancel(
+    connection: Connection, ids: Sequence[int], actor: str | None, now: float, policy: Policy
+) -> Cancellation:
     """End these lists: queue no more of their rows, cancel what is queued, and lift their pauses.
 
     It can be repeated, to catch messages that a failed attempt has put back in the queue.
@@ -226,14 +226,17 @@ def cancel(connection: Connection, ids: Sequence[int], now: float, policy: Polic
     running = update(lists).where(lists.c.id.in_(ids), lists.c.ended.is_(None))
     stopped = connection.scalars(running.values(ended=WITHDRAWN).returning(lists.c.id)).all()
     queued = with_status(connection, ids, Status.QUEUED)
-    cancelled = transitions.apply(connection, Change.CANCEL, queued, now, policy, _WITHDRAWAL)
+    detail = "withdrawn with the rest of its list" + (f", by {actor}" if actor else "")
+    cancelled = transitions.apply(connection, Change.WITHDRAW, queued, now, policy, detail)
     in_flight = with_status(connection, ids, Status.SENDING)
     if not in_flight:  # one that comes back to the queue must find its list's pause still there
         pauses.end_with_lists(connection, ids, now)
-    return Cancellation(sorted(stopped), len(cancelled), len(in_flight))
+    return Cancellation(sorted(stopped), [row.id for row in cancelled], len(in_flight))
 
 
-give_up = cancel  # SHIM
+def give_up(connection: Connection, ids: Sequence[int], now: float, policy: Policy) -> Any:  # SHIM
+    done: Any = cancel(connection, ids, None, now, policy)
+    return done._replace(cancelled=len(done.cancelled))
 
 
 def enqueue(

@@ -181,7 +181,10 @@ def close(connection: Connection, upload: Upload, run: Run, now: float, policy: 
     An attempt that fails puts its message back in the queue, so a cancelled list stays open
     until none is in flight.
     """
-    if run.ended == lists.WITHDRAWN and lists.cancel(connection, [run.id], now, policy).in_flight:
+    if (
+        run.ended == lists.WITHDRAWN
+        and lists.cancel(connection, [run.id], None, now, policy).in_flight
+    ):
         return
     lists.finish(connection, run.id, now)
     _erase(connection, upload, _r.payload.is_not(None))
