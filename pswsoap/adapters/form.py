@@ -11,7 +11,7 @@ from pswsoap.adapters.reader import Form, read_form
 from pswsoap.adapters.reader.charset import decode, reads_back_as_latin1
 from pswsoap.errors import UnreadableInput, quoted
 from pswsoap.model import DeliveryReport, Event, Incoming, IncomingSms, Message, Outcome
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 
 _METADATA = "METADATA."
 _CONTENT_TYPE = "application/x-www-form-urlencoded"
@@ -38,25 +38,25 @@ def read_submission(form: Form) -> Submission:
     return Submission("form", fields.word("USER"), fields.word("PW"), [Draft("form", fields)])
 
 
-def write_reply(verdict: Verdict, *, with_reference: bool) -> str:
+def write_reply(verdict: SubmitResult, *, with_reference: bool) -> str:
     if verdict.outcome is not Outcome.ACCEPTED:
         return f"1\r\nFAIL\r\n{' '.join(verdict.detail.split())}"
     return f"0\r\nOK\r\n{verdict.reference}" if with_reference and verdict.reference else "0\r\nOK"
 
 
-def read_reply(body: bytes, content_type: str = "") -> Verdict:
+def read_reply(body: bytes, content_type: str = "") -> SubmitResult:
     text = decode(body[:4096], content_type)[0].strip()
     is_page = "<" in text.partition("\n")[0].partition("\r")[0]
     code, *rest = _lines(_words_of_page(text) if is_page else text) or [""]
     word = rest[0].upper() if rest else ""
     if code == "0" and word == "OK":
         reference = rest[1] if len(rest) > 1 and " " not in rest[1] else None
-        return Verdict(Outcome.ACCEPTED, reference, "OK")
+        return SubmitResult(Outcome.ACCEPTED, reference, "OK")
     # An error page may start with a number, so in markup or after a 5xx only FAIL is believed.
     may_be_an_error_page = is_page or re.fullmatch("5[0-9][0-9]", code)
     is_failure = word == "FAIL" or (word not in ("", "OK") and not may_be_an_error_page)
     if is_failure and re.fullmatch("-?[1-9][0-9]*", code):
-        return Verdict(Outcome.REJECTED, detail=": ".join(rest))
+        return SubmitResult(Outcome.REJECTED, detail=": ".join(rest))
     raise UnreadableInput(f"it starts with {quoted(text)}, not with a status code")
 
 

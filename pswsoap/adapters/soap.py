@@ -12,7 +12,7 @@ from pswsoap.adapters.failures import Blamed, Faulted, TooLarge
 from pswsoap.adapters.reader import Document, Element, Fields, name_of
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, UnreadableInput, quoted
 from pswsoap.model import Event, Message, Outcome
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 
 SOAP_11 = "http://schemas.xmlsoap.org/soap/envelope/"
 SOAP_12 = "http://www.w3.org/2003/05/soap-envelope"
@@ -89,7 +89,7 @@ def read_metadata(header: str) -> dict[str, str]:
     return dict(parse_qsl(header, keep_blank_values=True))
 
 
-def write_verdict(verdict: Verdict) -> dict[str, Any]:
+def write_verdict(verdict: SubmitResult) -> dict[str, Any]:
     return {
         "Code": CODES[verdict.outcome],
         "Description": verdict.detail or ("OK" if verdict.outcome is Outcome.ACCEPTED else ""),
@@ -142,7 +142,7 @@ def _texts(document: Document, fault: Element, *names: str) -> list[str]:
     return [text for part in parts for node in part.iter() if (text := (node.text or "").strip())]
 
 
-def read_reply(document: Document, count: int) -> list[Verdict]:
+def read_reply(document: Document, count: int) -> list[SubmitResult]:
     """One verdict for each of `count` messages. Raises `OutcomeUnknown` for any other number.
 
     SOAP ties results to messages by position alone, so one gap leaves them all in doubt.
@@ -163,10 +163,10 @@ def read_reply(document: Document, count: int) -> list[Verdict]:
     raise OutcomeUnknown(words)
 
 
-def _verdict(fields: Fields) -> Verdict:
+def _verdict(fields: Fields) -> SubmitResult:
     code, words = fields.word("CODE"), fields.word("DESCRIPTION")
     outcome = _OUTCOMES.get(code)
     if outcome is None:
-        return Verdict(Outcome.UNKNOWN, detail=f"the result has code {quoted(code)}: {words}")
+        return SubmitResult(Outcome.UNKNOWN, detail=f"the result has code {quoted(code)}: {words}")
     reference = fields.word("REFERENCE") if outcome is Outcome.ACCEPTED else None
-    return Verdict(outcome, reference or None, words)
+    return SubmitResult(outcome, reference or None, words)

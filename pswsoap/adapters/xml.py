@@ -20,7 +20,7 @@ from pswsoap.model import (
     Message,
     Outcome,
 )
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.model.text import UNSENDABLE
 
 CONTENT_TYPE = "text/xml; charset=ISO-8859-1"
@@ -71,7 +71,9 @@ def read_session(document: Document, most: int) -> tuple[Submission, list[str]]:
     return submission, _ids(records)
 
 
-def write_reply(ids: Sequence[str], verdicts: Sequence[Verdict], answers: Sequence[str]) -> bytes:
+def write_reply(
+    ids: Sequence[str], verdicts: Sequence[SubmitResult], answers: Sequence[str]
+) -> bytes:
     root = _add(None, "SESSION", {"LOGON": "OK", "REASON": ""})
     if verdicts:
         listing = _add(root, "MSGLST", {})
@@ -88,7 +90,7 @@ def write_refusal(reason: str) -> bytes:
     return _serialise(_add(None, "SESSION", {"LOGON": "FAIL", "REASON": reason}))
 
 
-def read_reply(document: Document, count: int) -> list[Verdict]:
+def read_reply(document: Document, count: int) -> list[SubmitResult]:
     """One verdict for each of `count` messages. Raises `LogonRefused`."""
     results = [document.fields(item) for item in _items(_logged_on(document), "MSG")]
     return [_verdict(result) for result in _match(results, count)]
@@ -118,16 +120,19 @@ def _logged_on(document: Document) -> Element:
     return root
 
 
-def _verdict(result: Fields | None) -> Verdict:
+def _verdict(result: Fields | None) -> SubmitResult:
     outcome = None if result is None else _OUTCOMES.get(result.word("STATUS").upper())
     if result is None or outcome is None:
-        return Verdict(Outcome.UNKNOWN, detail="the reply does not account for this message")
+        return SubmitResult(Outcome.UNKNOWN, detail="the reply does not account for this message")
     reference = result.word("REF") if outcome is Outcome.ACCEPTED else None
-    return Verdict(outcome, reference or None, result.word("INFO"))
+    return SubmitResult(outcome, reference or None, result.word("INFO"))
 
 
 def _match(results: list[Fields], count: int) -> list[Fields | None]:
-    """Order is not promised, so position counts only when no ID came back and none is missing."""
+    """Return each message's result, found by its ID.
+
+    The gateway promises no order, so position counts only when no ID came back and none is missing.
+    """
     ids = [result.word("ID") for result in results]
     if not any(ids) and len(results) == count:
         return list(results)

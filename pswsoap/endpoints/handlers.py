@@ -9,12 +9,12 @@ from pswsoap.adapters.polling import Item, Queue
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import LogonRefused
 from pswsoap.model import Event
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 
 
 @dataclass(frozen=True)
 class Answer:
-    verdicts: Sequence[Verdict]
+    verdicts: Sequence[SubmitResult]
     """`accepted` or `rejected`, one for each draft."""
     query_results: Sequence[str] = ()
 

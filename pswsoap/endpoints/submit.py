@@ -12,7 +12,7 @@ from pswsoap.endpoints.soap.endpoint import SoapEndpoint
 from pswsoap.errors import LogonRefused, OutcomeUnknown, Unavailable, UnreadableInput
 from pswsoap.limits import Limits
 from pswsoap.model import Outcome
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 
 _FORM_PATHS = (
     "/http4sms/send.asp",
@@ -82,20 +82,20 @@ class SubmitEndpoints:
             answer = await self._handler(form.read_submission(await request.form()), request)
         except LogonRefused as error:
             # FAIL alone would pass for a rejected message, which nobody sends again.
-            return _form_reply(request, 401, Verdict(Outcome.NOT_SENT, detail=str(error)))
+            return _form_reply(request, 401, SubmitResult(Outcome.NOT_SENT, detail=str(error)))
         except UnreadableInput as error:
             request.refusal = error
             return _form_reply(
-                request, status_for(error), Verdict(Outcome.NOT_SENT, None, str(error))
+                request, status_for(error), SubmitResult(Outcome.NOT_SENT, None, str(error))
             )
         except Unavailable as error:
-            return _form_reply(request, 503, Verdict(Outcome.NOT_SENT, detail=str(error)))
+            return _form_reply(request, 503, SubmitResult(Outcome.NOT_SENT, detail=str(error)))
         except OutcomeUnknown as error:
             return plain(500, str(error))
         return _form_reply(request, 200, answer.verdicts[0])
 
 
-def _form_reply(request: Request, status: int, verdict: Verdict) -> Response:
+def _form_reply(request: Request, status: int, verdict: SubmitResult) -> Response:
     script = request.path.lower().rstrip("/").rpartition("/")[2]
     text = form.write_reply(verdict, with_reference=script not in ("send.asp", "sendhttp.asp"))
     if script != "sendhttp.asp":

@@ -18,8 +18,8 @@ class Outcome(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
-    """The answer for one message, whatever interface it came by: SOAP's `ReturnValue`."""
+class SubmitResult:
+    """The answer for one submitted message, by any interface: SOAP's `ReturnValue`."""
 
     outcome: Outcome
     reference: str | None = None
@@ -52,3 +52,6 @@ class Result:
     def accepted(self) -> bool:
         """Whether the gateway took the message."""
         return self.outcome is Outcome.ACCEPTED
+
+
+Verdict = SubmitResult  # SHIM

@@ -1,13 +1,13 @@
 """What may be sent, to whom, and when. Each rule is a file, and is listed in `rulebook`."""
 
-from pswsoap.rules.rule import Case, Hold, Ledger, Moment, Refusal, summarise
+from pswsoap.rules.rule import Case, Delay, Moment, QuotaCounter, Refusal, summarise
 from pswsoap.rules.rulebook import Refused, Rulebook, Rulebooks
 
 __all__ = [
     "Case",
-    "Hold",
-    "Ledger",
+    "Delay",
     "Moment",
+    "QuotaCounter",
     "Refusal",
     "Refused",
     "Rulebook",

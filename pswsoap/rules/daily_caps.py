@@ -30,18 +30,18 @@ class DailyCap(Rule):
         return datetime.fromtimestamp(now, ZoneInfo(self.settings.time_zone)).date().isoformat()
 
     def judge(self, case: Case) -> Refusal | None:
-        assert case.ledger
-        used, amount = case.ledger.total(self.name, self.day(case.now)), self.amount(case.message)
+        assert case.quotas
+        used, amount = case.quotas.total(self.name, self.day(case.now)), self.amount(case.message)
         if not amount or used + amount <= self.cap:
             return None
         return self.refusal(f"this logon has used {used} of its {self.cap} {self.unit} for today")
 
     def count(self, case: Case) -> None:
-        assert case.ledger
+        assert case.quotas
         day, amount = self.day(case.now), self.amount(case.message)
-        used = case.ledger.total(self.name, day)
-        case.ledger.add(self.name, day, amount)
-        if used < WARNING_SHARE * self.cap <= used + amount and not case.ledger.is_rehearsal:
+        used = case.quotas.total(self.name, day)
+        case.quotas.add(self.name, day, amount)
+        if used < WARNING_SHARE * self.cap <= used + amount and not case.quotas.is_dry_run:
             details = {"partner": self.partner, "rule": self.name, "cap": self.cap}
             log.warning("A partner has used 80% of a daily cap", extra=details)
 

@@ -10,9 +10,9 @@ class PerReceiver(Rule):
     def judge(self, case: Case) -> Refusal | None:
         cap = self.settings.per_receiver
         assert cap
-        assert case.ledger
+        assert case.quotas
         since = case.now - 60 * cap.minutes
-        if case.ledger.sent_to(case.message.to, since, case.now) < cap.messages:
+        if case.quotas.sent_to(case.message.to, since, case.now) < cap.messages:
             return None
         return self.refusal(
             f"this logon may send one person {cap.messages} messages in {cap.minutes:g} minutes"

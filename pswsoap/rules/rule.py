@@ -1,4 +1,4 @@
-"""A rule lets a message pass, refuses it with a reason, or holds it until a time."""
+"""The base of all rules. A rule lets a message pass, refuses it, or delays it until a time."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -17,15 +17,15 @@ class Moment(Enum):
     ARRIVAL = auto()
     """Whenever the message is to be queued. It needs nothing but the message, and may refuse."""
     COMMIT = auto()
-    """In the transaction that queues it, alone on all nodes, with a ledger. It may refuse."""
+    """In the transaction that queues it, one node at a time, with the quotas. It may refuse."""
     DEPARTURE = auto()
-    """When it is due, and again right before its first byte. It may hold."""
+    """When it is due, and again right before its first byte. It may delay."""
 
 
-class Ledger(Protocol):
-    """What one partner has had queued, on any node."""
+class QuotaCounter(Protocol):
+    """Counts what one partner has had queued, on any node."""
 
-    is_rehearsal: bool
+    is_dry_run: bool
     """Nothing is really being queued."""
 
     def total(self, name: str, day: str) -> int: ...
@@ -37,15 +37,19 @@ class Ledger(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Case:
+    """A message to be judged, and what a rule may need to know beside it."""
+
     message: Message
     now: float = 0
     priority: Priority = Priority.NORMAL
-    ledger: Ledger | None = None
+    quotas: QuotaCounter | None = None
     """Given at `Moment.COMMIT`."""
 
 
 @dataclass(frozen=True, slots=True)
 class Refusal:
+    """Why a rule does not allow a message. `field` is the one that the error names."""
+
     rule: str
     reason: str
     field: str
@@ -63,13 +67,17 @@ def summarise(refusals: Iterable[Refusal]) -> list[str]:
 
 
 @dataclass(frozen=True, slots=True)
-class Hold:
+class Delay:
+    """Why a rule does not let a message leave yet, and when it will."""
+
     rule: str
     reason: str
     until: float
 
 
 class Rule(ABC):
+    """One check on a partner's messages. It applies if the partner has the setting `name`."""
+
     name: ClassVar[str]
     """Its setting, and its label in the metrics."""
     moment: ClassVar[Moment] = Moment.ARRIVAL
@@ -85,11 +93,12 @@ class Rule(ABC):
         return value is not None and value is not False
 
     @abstractmethod
-    def judge(self, case: Case) -> Refusal | Hold | None:
-        """None lets it pass."""
+    def judge(self, case: Case) -> Refusal | Delay | None:
+        """Return why the message may not pass, or None if it may."""
 
     def count(self, case: Case) -> None:  # noqa: B027 - most rules count nothing
         """Note a message that every rule has let pass."""
 
     def refusal(self, reason: str, field: str | None = None) -> Refusal:
+        """Build a refusal that names this rule's setting."""
         return Refusal(self.name, f"{reason}; see its {self.name} setting", field or self.name)

@@ -11,7 +11,7 @@ from pswsoap.rules.hours import Hours
 from pswsoap.rules.max_tariff import MaxTariff
 from pswsoap.rules.mobile_only import MobileOnly
 from pswsoap.rules.per_receiver import PerReceiver
-from pswsoap.rules.rule import Case, Hold, Moment, Refusal, Rule
+from pswsoap.rules.rule import Case, Delay, Moment, Refusal, Rule
 from pswsoap.rules.senders import Senders
 from pswsoap.settings import Settings
 
@@ -37,6 +37,8 @@ class Refused(InvalidMessage):
 
 
 class Rulebook:
+    """The rules that one partner's settings turn on."""
+
     def __init__(self, settings: Settings, partner: str) -> None:
         self.partner = partner
         self.is_known = settings.knows(partner)
@@ -49,6 +51,7 @@ class Rulebook:
         self._sender = own.sender or (own.senders[0] if own.senders and is_ruled_out else None)
 
     def applies(self, moment: Moment) -> bool:
+        """Whether any rule is asked at this moment."""
         return bool(self._at[moment])
 
     def require_allowed(self, message: Message) -> None:
@@ -75,6 +78,7 @@ class Rulebook:
         return message
 
     def priority(self, message: Message, asked: Priority = Priority.NORMAL) -> Priority:
+        """Return the priority that was asked for, raised by the settings or a short `ttl`."""
         if self.settings.urgent or 0 < message.ttl <= (self.settings.urgent_ttl or 0):
             return Priority.URGENT
         is_short_lived = 0 < message.ttl <= SHORT_LIFE_MINUTES
@@ -83,23 +87,25 @@ class Rulebook:
     def require_sender(self, message: Message) -> None:
         _require([rule for rule in self.rules if isinstance(rule, Senders)], Case(message))
 
-    def take_room(self, case: Case) -> None:
-        """Count the message in its ledger, or raise `Refused` if a cap has no room for it."""
+    def count_towards_caps(self, case: Case) -> None:
+        """Count the message in its quotas, or raise `Refused` if a cap has no room for it."""
         _require(self._at[Moment.COMMIT], case)
         for rule in self._at[Moment.COMMIT]:
             rule.count(case)
 
-    def hold(self, message: Message, now: float, priority: Priority | None = None) -> Hold | None:
-        """Return what delays it. With no `priority`, it has the one that these settings give."""
+    def delay(self, message: Message, now: float, priority: Priority | None = None) -> Delay | None:
+        """Return what delays a message. With no `priority`, it has the one the settings give."""
         for rule in self._at[Moment.DEPARTURE]:
             case = Case(message, now, self.priority(message) if priority is None else priority)
-            if isinstance(verdict := rule.judge(case), Hold):
-                return verdict
+            if isinstance(decision := rule.judge(case), Delay):
+                return decision
         return None
+
+    hold = delay  # SHIM
 
 
 class Rulebooks(dict[str, Rulebook]):
-    """By partner. Lists that are sent under their own name have those of `[rules]`."""
+    """Each partner's rulebook, built on first use. A list sent as no partner gets `[rules]`."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -110,5 +116,5 @@ class Rulebooks(dict[str, Rulebook]):
 
 def _require(rules: list[Rule], case: Case) -> None:
     for rule in rules:
-        if isinstance(verdict := rule.judge(case), Refusal):
-            raise Refused(verdict)
+        if isinstance(decision := rule.judge(case), Refusal):
+            raise Refused(decision)

@@ -17,5 +17,5 @@ class Senders(Rule):
     def _allows(self, name: str) -> bool:
         if name in (*(self.settings.senders or ()), self.settings.sender):
             return True
-        lent = self.settings.reply_range
-        return bool(lent and (name.upper() == AUTOMATIC_SENDER or lent.covers(name)))
+        reply_range = self.settings.reply_range
+        return bool(reply_range and (name.upper() == AUTOMATIC_SENDER or reply_range.covers(name)))

@@ -15,7 +15,7 @@ from pswsoap.endpoints.http import Refusal, Request, plain
 from pswsoap.endpoints.soap import faults as soap_faults
 from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable
 from pswsoap.model import DeliveryReport, Event, IncomingSms, Mms, Outcome, Sms
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.model.times import OSLO
 from pswsoap.simulator.callbacks import Callbacks
 from pswsoap.simulator.faults import Fault, Script
@@ -56,20 +56,22 @@ class Gateway:
                 await self._deliver(accepted, faults)
         await _misbehave(faults, transport)
         verdicts = [
-            each if isinstance(each, Verdict) else Verdict(Outcome.ACCEPTED, each.reference)
+            each
+            if isinstance(each, SubmitResult)
+            else SubmitResult(Outcome.ACCEPTED, each.reference)
             for each in taken
         ]
         return Answer(verdicts, [self._query(name) for name in submission.queries])
 
-    def _take(self, draft: Draft, transport: str, faults: set[Fault]) -> Accepted | Verdict:
+    def _take(self, draft: Draft, transport: str, faults: set[Fault]) -> Accepted | SubmitResult:
         if Fault.NO_CREDIT in faults:
-            return Verdict(Outcome.REJECTED, detail="The account has no credit left.")
+            return SubmitResult(Outcome.REJECTED, detail="The account has no credit left.")
         try:
             message = draft.build(gsm_extension=True)
         except InvalidMessage as error:
-            return Verdict(Outcome.REJECTED, detail=str(error))
+            return SubmitResult(Outcome.REJECTED, detail=str(error))
         if (reason := self.rejections.get((transport, message.to))) is not None:
-            return Verdict(Outcome.REJECTED, detail=reason)
+            return SubmitResult(Outcome.REJECTED, detail=reason)
         accepted = Accepted(message, str(uuid.uuid4()), transport, datetime.now(UTC))
         self._balance -= message.parts if isinstance(message, Sms) else 1
         self.accepted.append(accepted)

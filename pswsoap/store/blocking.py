@@ -8,6 +8,11 @@ Invariants:
 
 If a message were blocked just as its cause went away, nothing would unblock it. So `block` takes a
 lock that `unblock` shares, and tests the cause again under it.
+
+One person's messages from one partner, and of one priority, leave one at a time and in order:
+- A message is blocked while an earlier one of these is `queued` or `sending`.
+- Whatever ends those statuses calls `unblock_next`.
+- A deferred message has no place in the order: it goes when it is due.
 """
 
 from collections.abc import Sequence
@@ -15,11 +20,22 @@ from enum import StrEnum
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Update, bindparam, case, select, true, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Update,
+    bindparam,
+    case,
+    func,
+    select,
+    true,
+    update,
+)
 
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import constant, lock
+from pswsoap.store.database.sql import constant, lock, unindexed
+from pswsoap.store.statuses import Status
 
 NEVER = 1e18
 """The `send_at` of a message whose block has no set end."""
@@ -47,14 +63,16 @@ class Reason(StrEnum):
 
 
 class Block(NamedTuple):
+    """What keeps a queued message from leaving for now."""
+
     reason: Reason
     detail: str | None = None
-    """For the operator, where the reason does not say it all."""
+    """Words for the operator, where the reason does not say it all."""
     until: float = NEVER
     name: str | None = None
-    """Of the rule or the rejection breaker."""
+    """The name of the rule, or the trait of the rejection breaker."""
     cause: ColumnElement[bool] = true()
-    """True of a message for as long as the cause is there."""
+    """A condition that is true of the message for as long as the cause is there."""
 
 
 def block(connection: Connection, ids: Sequence[int], why: Block, now: float) -> None:
@@ -96,6 +114,7 @@ def unblock_page(connection: Connection, reason: Reason, after: int, now: float)
 
 
 def blocked_by(reason: Reason, table: Any = _m) -> ColumnElement[bool]:
+    """Return the condition that a message is blocked for this reason."""
     is_so: ColumnElement[bool] = table.waits_for == constant(reason)
     return is_so
 
@@ -104,6 +123,35 @@ def blocked_by(reason: Reason, table: Any = _m) -> ColumnElement[bool]:
 def _unblocking(which: ColumnElement[bool], as_trial: bool) -> Update:
     due = case((_m.due_at > bindparam("now"), bindparam("now")), else_=_m.due_at)
     marks = {"waits_for": Reason.TRIAL.value} if as_trial else {**NOT_BLOCKED, "detail": None}
-    # Adding '' keeps the planner off the index of all blocked messages, so that it takes `which`.
-    blocked = update(messages).where(which, _m.waits_for.concat(constant("")) != constant(""))
+    blocked = update(messages).where(which, unindexed(_m.waits_for) != constant(""))
     return blocked.values({"send_at": due, "due_at": due, **marks})
+
+
+# The order of one person's messages
+
+ORDERED_STATUSES = (Status.QUEUED, Status.SENDING)
+"""The statuses in which a message has a place in its receiver's order."""
+
+_other = messages.alias("other").c
+_IN_THE_SAME_ORDER = (
+    _other.receiver == _m.receiver,
+    _other.partner == _m.partner,
+    _other.priority == _m.priority,
+    _other.status.in_([constant(each) for each in ORDERED_STATUSES]),
+    _other.deferred.is_(None),
+    _m.deferred.is_(None),
+)
+IS_BEHIND = select(_other.id).where(*_IN_THE_SAME_ORDER, _other.id < _m.id).exists()
+BEHIND = Block(Reason.ORDER, cause=IS_BEHIND)
+
+_FIRST_BLOCKED = select(func.min(_other.id)).where(
+    *_IN_THE_SAME_ORDER, unindexed(_other.waits_for) == constant(Reason.ORDER)
+)
+_IS_NEXT = _m.id.in_(
+    select(_FIRST_BLOCKED.scalar_subquery()).where(rowsets.among(_m.id, "ids")).correlate(None)
+)
+
+
+def unblock_next(connection: Connection, left: Sequence[int], now: float) -> bool:
+    """Unblock the messages behind those that have left. Return whether there were any."""
+    return bool(left) and unblock(connection, _IS_NEXT, now, ids=left) > 0

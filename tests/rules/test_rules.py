@@ -74,14 +74,14 @@ def test_a_partner_overrides_or_turns_off_what_is_set_for_all():
 def test_hours_follow_the_clock_on_the_wall(hours, now, until):
     rules, message = book(hours=hours), Sms("+4790000001", "Hei")
     at = datetime.fromisoformat(now).timestamp()
-    hold = rules.hold(message, at)
+    hold = rules.delay(message, at)
     assert (hold and hold.until) == (until and datetime.fromisoformat(until).timestamp())
-    assert rules.hold(message, at, Priority.URGENT) is None
+    assert rules.delay(message, at, Priority.URGENT) is None
 
 
 def test_hours_can_be_in_another_zone():
     case = Case(Sms("+4790000001", "Hei"), datetime(2027, 1, 4, 9, tzinfo=OSLO).timestamp())
-    hold = book(hours="08:00-20:00", time_zone="America/New_York").hold(case.message, case.now)
+    hold = book(hours="08:00-20:00", time_zone="America/New_York").delay(case.message, case.now)
     assert datetime.fromtimestamp(hold.until, OSLO).hour == 14
 
 

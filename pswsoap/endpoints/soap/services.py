@@ -22,7 +22,7 @@ from pswsoap.endpoints.soap.security import without_token
 from pswsoap.endpoints.soap.status import StatusService
 from pswsoap.errors import Unavailable, UnreadableInput
 from pswsoap.model import DeliveryReport, Event, IncomingMms, IncomingSms, Outcome
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 
 Reply = Awaitable[dict[str, Any]]
 Batch = dict[str, list[Fields]] | None
@@ -32,8 +32,10 @@ _FOREIGN = {
     IncomingMms: ("TEXT", "POSITION"),
     DeliveryReport: ("TEXT", "SUBJECT", "DATA", "POSITION"),
 }
-_TAKEN = soap.write_verdict(Verdict(Outcome.ACCEPTED))
-_NOT_TAKEN = soap.write_verdict(Verdict(Outcome.NOT_SENT, detail="Not handled; send it again."))
+_TAKEN = soap.write_verdict(SubmitResult(Outcome.ACCEPTED))
+_NOT_TAKEN = soap.write_verdict(
+    SubmitResult(Outcome.NOT_SENT, detail="Not handled; send it again.")
+)
 
 
 @dataclass
@@ -60,7 +62,7 @@ class Call:
         try:
             verdicts = (await handler(Submission("soap", *logon, drafts), self.request)).verdicts
         except Unavailable as error:
-            verdicts = [Verdict(Outcome.NOT_SENT, detail=str(error))] * len(drafts)
+            verdicts = [SubmitResult(Outcome.NOT_SENT, detail=str(error))] * len(drafts)
         return [soap.write_verdict(verdict) for verdict in verdicts]
 
     async def receive(self, cls: type[Event], record: Fields | None) -> dict[str, Any]:

@@ -25,10 +25,10 @@ from pswsoap.service.workers import POLL_SECONDS, Crew, Turns
 from pswsoap.settings import Settings
 from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, simulation
-from pswsoap.store.outbox import claims, results
+from pswsoap.store.outbox import claims, settlement
 from pswsoap.store.outbox.claims import Batch
 from pswsoap.store.outbox.gate import Item
-from pswsoap.store.outbox.pacing import Pace
+from pswsoap.store.outbox.rate_limit import RateLimit
 from pswsoap.store.pauses import Flow, Pause
 
 log = logging.getLogger(__name__)
@@ -136,7 +136,7 @@ class Dispatcher:
             (_ALL, self._settings.dispatch.rate),
             (partner, self._rules[partner].settings.rate),
         )
-        paces = [Pace(name, rate) for name, rate in rates if rate]
+        paces = [RateLimit(name, rate) for name, rate in rates if rate]
         most = self._batch_size(partner)
         try:
             self._database.write(
@@ -147,7 +147,7 @@ class Dispatcher:
         except CommitUncertain:
             self.settle(batch, [Result(item.receiver, Outcome.NOT_SENT) for item in batch.items])
             raise
-        for rule, count in batch.held_by_rules.items():
+        for rule, count in batch.delayed_by_rules.items():
             self._metrics.rules.labels(partner, rule, "held").inc(count)
         if batch.items:
             self._in_flight[batch.token] = batch
@@ -170,7 +170,7 @@ class Dispatcher:
 
         def write() -> None:
             now = self._database.now()
-            if self._database.write(results.settle, batch, sent, now, self._policy):
+            if self._database.write(settlement.settle, batch, sent, now, self._policy):
                 for priority in {item.priority for item in batch.items}:
                     self.wake(batch.partner, priority)
 
@@ -224,7 +224,7 @@ class Dispatcher:
         return self._client.settings.batch_size
 
     def _queue_again(self, turns: Turns, batch: Batch) -> None:
-        if pace := batch.paced_by:
+        if pace := batch.limited_by:
             turns.pause(None if pace.name == _ALL else batch.partner, pace.refill_seconds)
             turns.offer(batch.partner, first=True)  # it has not had its turn
         elif batch.more:

@@ -8,13 +8,15 @@ from pswsoap.adapters.messages import Draft, Submission
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import InvalidMessage, UnreadableInput
 from pswsoap.settings import PartnerSettings, Settings
-from pswsoap.store.outbox.idempotency import Key
+from pswsoap.store.outbox.idempotency import IdempotencyKey
 
 _LONGEST = 200
 _NOT_CONTENT = ("USER", "PW", "ID")
 
 
-def key_of(submission: Submission, request: Request, name: str, settings: Settings) -> Key | None:
+def key_of(
+    submission: Submission, request: Request, name: str, settings: Settings
+) -> IdempotencyKey | None:
     """Return the request's key. One that the partner gives lets it send the same text twice.
 
     A retry under such a key may come by another interface. Stores from before format 0012 know it
@@ -25,10 +27,10 @@ def key_of(submission: Submission, request: Request, name: str, settings: Settin
         if given := _checked(text, source):
             digest, forms = _digests([*map(_meaning, drafts)], name, settings)
             _, older_forms = _digests([*map(_as_it_came, drafts)], name, settings)
-            return Key(given, digest, source=source, forms=forms + older_forms)
+            return IdempotencyKey(given, digest, source=source, forms=forms + older_forms)
     if partner.repeat_minutes:
         digest, forms = _digests([*map(_as_it_came, drafts)], name, settings)
-        return Key.of_content(digest, forms, partner.repeat_minutes * 60)
+        return IdempotencyKey.of_content(digest, forms, partner.repeat_minutes * 60)
     return None
 
 

@@ -15,7 +15,7 @@ from pswsoap.endpoints.http import Request
 from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable, UnreadableInput
 from pswsoap.model import Message
 from pswsoap.model.priority import Priority
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.rules import Rulebook, Rulebooks
 from pswsoap.service.committer import Committer, NoStore
 from pswsoap.service.metrics import Metrics
@@ -25,9 +25,9 @@ from pswsoap.service.refusals import Refusals
 from pswsoap.service.tally import Tally
 from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
-from pswsoap.store.outbox import dialogues, intake
-from pswsoap.store.outbox.idempotency import EarlierAnswer
-from pswsoap.store.outbox.intake import Order, RuleVerdict
+from pswsoap.store.outbox import intake, reply_numbers
+from pswsoap.store.outbox.idempotency import CachedResults
+from pswsoap.store.outbox.intake import RuleRejection, SubmitRequest
 
 log = logging.getLogger(__name__)
 
@@ -91,9 +91,9 @@ class Submissions:
         self._tally.add([(name, interface, each) for each in _outcomes(verdicts)])
         return Answer(verdicts, queries)
 
-    def _count_refusals(self, name: str, verdicts: list[Verdict]) -> None:
+    def _count_refusals(self, name: str, verdicts: list[SubmitResult]) -> None:
         for verdict in verdicts:  # those of an earlier answer name no rule
-            if isinstance(verdict, RuleVerdict):
+            if isinstance(verdict, RuleRejection):
                 self._metrics.rules.labels(name, verdict.rule, "refused").inc()
 
     def _announce(self, counts: Counter[tuple[str, str, str]]) -> None:
@@ -107,20 +107,20 @@ class Submissions:
 
     def _order(
         self, name: str, partner: PartnerSettings, submission: Submission, request: Request
-    ) -> Order:
+    ) -> SubmitRequest:
         numbers, rules = partner.reply_range, self._rules[name]
-        return Order(
+        return SubmitRequest(
             name,
             [self._checked(draft, rules) for draft in submission.drafts],
             key_of(submission, request, name, self._settings),
-            dialogues.ReplyRange(numbers.first, numbers.last, partner.reply_hours * 3600)
+            reply_numbers.ReplyRange(numbers.first, numbers.last, partner.reply_hours * 3600)
             if numbers
             else None,
             rules=rules,
             priority=_priority(request),
         )
 
-    def _checked(self, draft: Draft, rules: Rulebook) -> Message | Verdict:
+    def _checked(self, draft: Draft, rules: Rulebook) -> Message | SubmitResult:
         gateway = self._settings.gateway
         try:
             message = draft.build(region=gateway.region, gsm_extension=gateway.gsm_extension)
@@ -128,7 +128,7 @@ class Submissions:
         except InvalidMessage as error:
             return intake.refusal(error)
 
-    async def _commit(self, order: Order) -> list[Verdict]:
+    async def _commit(self, order: SubmitRequest) -> list[SubmitResult]:
         try:
             verdicts = await self._committer.commit(self._store, order)
         except StoreUnavailable as error:
@@ -146,7 +146,9 @@ class Submissions:
             raise Unavailable(f"The queue is full ({most} messages). Nothing was taken; try later.")
         return verdicts
 
-    def _store(self, connection: Connection, orders: list[Order]) -> list[list[Verdict] | None]:
+    def _store(
+        self, connection: Connection, orders: list[SubmitRequest]
+    ) -> list[list[SubmitResult] | None]:
         """None for an order that there is no room for. A retry is answered even then."""
         now = self._committer.now()
         for partner in {order.partner for order in orders}:
@@ -154,11 +156,11 @@ class Submissions:
         fitting = [self._takes_room(order) for order in orders]
         answers = iter(intake.submit_all(connection, [*compress(orders, fitting)], now))
         return [
-            next(answers) if fits else intake.earlier_answer(connection, order, now)
+            next(answers) if fits else intake.earlier_results(connection, order, now)
             for order, fits in zip(orders, fitting, strict=True)
         ]
 
-    def _recount(self, connection: Connection, partner: str, orders: list[Order]) -> None:
+    def _recount(self, connection: Connection, partner: str, orders: list[SubmitRequest]) -> None:
         """Counting is slow, so between counts the queue is taken to have only grown."""
         adding = sum(order.size for order in orders if order.partner == partner)
         is_fresh = time.monotonic() < self._counted_at.get(partner, -math.inf) + _RECOUNT_SECONDS
@@ -166,7 +168,7 @@ class Submissions:
             self._lengths[partner] = intake.queue_length(connection, partner)
             self._counted_at[partner] = time.monotonic()
 
-    def _takes_room(self, order: Order) -> bool:
+    def _takes_room(self, order: SubmitRequest) -> bool:
         length = self._lengths[order.partner] + order.size
         if order.size and length > self._settings.dispatch.max_queue:
             return False
@@ -182,8 +184,8 @@ def _priority(request: Request) -> Priority:
     return Priority.URGENT if priority == "urgent" else Priority.NORMAL
 
 
-def _outcomes(verdicts: list[Verdict]) -> list[str]:
-    if not isinstance(verdicts, EarlierAnswer):
+def _outcomes(verdicts: list[SubmitResult]) -> list[str]:
+    if not isinstance(verdicts, CachedResults):
         return [each.outcome.value for each in verdicts]
     anew = [verdicts[index].outcome.value for index in verdicts.withdrawn]
     return anew + ["repeated"] * (len(verdicts) - len(anew))

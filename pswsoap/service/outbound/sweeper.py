@@ -12,8 +12,8 @@ from pswsoap.rules import Rulebooks
 from pswsoap.settings import Policy
 from pswsoap.store import blocking
 from pswsoap.store.database import STORE_ERRORS, Database
-from pswsoap.store.outbox import inference, rejection_breaker, timers
-from pswsoap.store.outbox.streaks import Traits
+from pswsoap.store.outbox import reconcile, rejection_breaker, settlement
+from pswsoap.store.outbox.rejection_breaker import Traits
 
 log = logging.getLogger(__name__)
 
@@ -46,14 +46,14 @@ class Sweeper:
 
     def sweep(self) -> None:
         try:
-            self._repeat(timers.anything_to_sweep, self._end_timers)
+            self._repeat(settlement.anything_to_sweep, self._end_timers)
         except STORE_ERRORS:
             self._spare_leases()
             raise
 
     def review_holds(self) -> None:
-        self._repeat(rejection_breaker.need_review, rejection_breaker.review)
-        in_force = self._database.read(rejection_breaker.in_force, self._database.now())
+        self._repeat(rejection_breaker.needs_review, rejection_breaker.review)
+        in_force = self._database.read(rejection_breaker.open_breakers, self._database.now())
         holding = {streak.shared: streak for streak in in_force}
         if self._told and not holding:
             log.warning("Messages are no longer held")
@@ -89,8 +89,8 @@ class Sweeper:
 
     def infer(self) -> None:
         database, policy = self._database, self._policy
-        while database.read(inference.anything_certain, policy) and not self._stopping.is_set():
-            count = database.write(inference.settle_certain, database.now(), policy)
+        while database.read(reconcile.anything_certain, policy) and not self._stopping.is_set():
+            count = database.write(reconcile.settle_certain, database.now(), policy)
             log.info("Settled unknown messages by their reports", extra={"messages": count})
 
     def _repeat(
@@ -106,7 +106,7 @@ class Sweeper:
             self._spare_leases()
         leases = time.monotonic() >= self._trust_leases_at
         rules, alive = self._rules, self._alive()
-        return timers.sweep(connection, rules, now, self._policy, leases=leases, alive=alive)
+        return settlement.sweep(connection, rules, now, self._policy, leases=leases, alive=alive)
 
     def _spare_leases(self) -> None:
         """Leases have run out through no fault of their holders, so all get time to renew."""

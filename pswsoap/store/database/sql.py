@@ -139,6 +139,15 @@ def constant(value: str) -> ColumnElement[str]:
     return literal_column(f"'{value}'", Text)
 
 
+def unindexed(column: ColumnElement[str]) -> ColumnElement[str]:
+    """Return a text column in a form that no index can serve.
+
+    Use it in a condition that many rows meet, such as a status or a partner. The planner then
+    takes the index of the query's narrow condition, also when its statistics are missing or stale.
+    """
+    return column.concat(constant(""))
+
+
 def distinct(connection: Connection, column: Column[str], *only: ColumnElement[bool]) -> list[str]:
     """The distinct values, found by hopping through an index from one to the next.
 

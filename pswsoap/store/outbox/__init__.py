@@ -1,6 +1,8 @@
 """Messages: taken in, sent, and matched with their reports."""
 
-from pswsoap.store.outbox.intake import Order, submit
+from pswsoap.store.outbox.intake import SubmitRequest, submit
 from pswsoap.store.outbox.intervention import cancel, resend
 
-__all__ = ["Order", "cancel", "resend", "submit"]
+Order = SubmitRequest  # SHIM
+
+__all__ = ["SubmitRequest", "cancel", "resend", "submit"]

@@ -1,16 +1,19 @@
-"""A batch's way out of the queue: reserved while its request is made ready, and then claimed.
+"""Taking a batch out of the queue: it is reserved while its request is built, and then claimed.
 
-A reserved message is still `queued`, and surely unsent. The claim comes right before the first
-byte, so few of the messages that a crash leaves `unknown` had not left.
+A reserved message is still `queued`, and surely unsent, but other workers skip it. The claim comes
+right before the first byte, so few of the messages that a crash leaves `unknown` had not left.
+
+A reservation is one row for the whole batch, because a mark on each message would cost as much as
+the claim does. It is a lease, so it ends by itself if its worker dies.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
-from sqlalchemy import BindParameter, Connection, bindparam, update
+from sqlalchemy import BindParameter, Connection, bindparam, delete, select, update
 
 from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
@@ -18,11 +21,17 @@ from pswsoap.settings import Policy
 from pswsoap.store import blocking
 from pswsoap.store.blocking import Block, Reason
 from pswsoap.store.database import rowsets
-from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import earliest_by_partner, writes_alone
-from pswsoap.store.outbox import pacing, reservations, transitions
-from pswsoap.store.outbox.gate import ITEMS, Departure, End, Item
-from pswsoap.store.outbox.pacing import Pace
+from pswsoap.store.database.schema import messages, reservations
+from pswsoap.store.database.sql import (
+    earliest_by_partner,
+    from_json,
+    to_json,
+    unindexed,
+    writes_alone,
+)
+from pswsoap.store.outbox import rate_limit, transitions
+from pswsoap.store.outbox.gate import ITEMS, Departure, Ending, Item
+from pswsoap.store.outbox.rate_limit import RateLimit
 from pswsoap.store.statuses import Change, Status
 
 _MOST_BYTES = 4 * 1024 * 1024
@@ -33,8 +42,7 @@ _m = messages.c
 _TOKEN: BindParameter[str] = bindparam("token")
 _LEASE: BindParameter[float] = bindparam("lease")
 _CHOSEN = rowsets.among(_m.id, "ids")
-# Adding '' keeps the planner off the index on partner, so that it takes the ids.
-_NOT_MOVED = _m.partner.concat("") == bindparam("owner")
+_NOT_MOVED = unindexed(_m.partner) == bindparam("owner")
 _WAITING = earliest_by_partner(_m.send_at, [_m.priority == each.value for each in Priority])
 _DUE = (
     ITEMS.where(_m.partner == bindparam("partner"), _m.priority == bindparam("priority"))
@@ -50,16 +58,27 @@ _CLAIM = (
 )
 _RENEW_CLAIMED = (
     update(messages)
-    .where(_CHOSEN, _m.claim == _TOKEN, _m.status.concat("") == Status.SENDING.value)
+    .where(_CHOSEN, _m.claim == _TOKEN, unindexed(_m.status) == Status.SENDING.value)
     .values(check_at=_LEASE)
 )
 _CLAIM_AGAIN = _RENEW_CLAIMED.where(_NOT_MOVED)
 
+_r = reservations.c
+_IS_MINE = _r.token == bindparam("mine")
+_RESERVATIONS = select(_r.message_ids, _r.held_until)
+_ADD_RESERVATION = reservations.insert()
+_RENEW_RESERVATION = update(reservations).where(_IS_MINE).values(held_until=bindparam("until"))
+_END_RESERVATION = delete(reservations).where(_IS_MINE).returning(_r.message_ids, _r.held_until)
+_END_LAPSED = delete(reservations).where(_r.held_until <= bindparam("now"))
+
 
 @dataclass
 class Batch:
+    """The messages of one partner that a worker has reserved for its next request."""
+
     partner: str
     token: str
+    """Names the reservation, and then the claim."""
     rules: Rulebooks
     lowest: Priority = Priority.NORMAL
     """It takes only messages of this priority or higher."""
@@ -67,8 +86,10 @@ class Batch:
     reserved_at: float = 0
     more: bool = False
     """Further messages may be due."""
-    paced_by: Pace | None = None
-    held_by_rules: Counter[str] = field(default_factory=Counter)
+    limited_by: RateLimit | None = None
+    """The rate limit that left the batch empty, if one did."""
+    delayed_by_rules: Counter[str] = field(default_factory=Counter)
+    """How many messages each rule blocked while the batch was filled."""
 
     @property
     def ids(self) -> list[int]:
@@ -87,7 +108,7 @@ def reserve(
     connection: Connection,
     batch: Batch,
     most: int,
-    paces: Sequence[Pace],
+    rate_limits: Sequence[RateLimit],
     now: float,
     policy: Policy,
 ) -> None:
@@ -95,19 +116,19 @@ def reserve(
 
     The batch is filled in place so that the caller can hand it back if the commit is in doubt.
     """
-    tokens = {pace: pacing.tokens(connection, pace, now) for pace in paces}
-    allowed = {pace: left + pace.credit(batch.lowest) for pace, left in tokens.items()}
-    batch.items, batch.held_by_rules, batch.reserved_at = [], Counter(), now
-    batch.paced_by = next((pace for pace in reversed(paces) if allowed[pace] < 1), None)
-    if batch.paced_by:
+    tokens = {limit: rate_limit.tokens(connection, limit, now) for limit in rate_limits}
+    allowed = {limit: left + limit.credit(batch.lowest) for limit, left in tokens.items()}
+    batch.items, batch.delayed_by_rules, batch.reserved_at = [], Counter(), now
+    batch.limited_by = next((limit for limit in reversed(rate_limits) if allowed[limit] < 1), None)
+    if batch.limited_by:
         return
     departure = Departure(connection, batch.rules[batch.partner], now, policy)
     if departure.is_open:
         _fill(connection, batch, int(min([most, *allowed.values()])), departure, now, policy)
     if batch.items:
-        reservations.make(connection, batch.token, batch.ids, now + policy.lease_seconds)
-        for pace, left in tokens.items():
-            pacing.leave(connection, pace, left - len(batch.items), now)
+        _add_reservation(connection, batch.token, batch.ids, now + policy.lease_seconds)
+        for limit, left in tokens.items():
+            rate_limit.set_tokens(connection, limit, left - len(batch.items), now)
 
 
 def claim(
@@ -122,25 +143,30 @@ def claim(
     ids = [item.id for item in items]
     if claim_reserved(connection, batch, ids, now, policy) == len(ids):
         return True
-    return connection.execute(_CLAIM_AGAIN, _terms(batch, ids, now, policy)).rowcount == len(ids)
+    return connection.execute(_CLAIM_AGAIN, _parameters(batch, ids, now, policy)).rowcount == len(
+        ids
+    )
 
 
 def claim_reserved(
     connection: Connection, batch: Batch, ids: Sequence[int], now: float, policy: Policy
 ) -> int:
     """Claim those of the messages that the batch still has reserved. Return how many."""
-    if not (ours := reservations.redeem(connection, batch.token, ids)):
+    if not (ours := _take_from_reservation(connection, batch.token, ids)):
         return 0
-    return connection.execute(_CLAIM, _terms(batch, ours, now, policy) | {"now": now}).rowcount
+    return connection.execute(_CLAIM, _parameters(batch, ours, now, policy) | {"now": now}).rowcount
 
 
 def renew(connection: Connection, batches: Sequence[Batch], now: float, policy: Policy) -> None:
+    """Extend the leases on these batches' reserved and claimed messages."""
     for batch in batches:
-        reservations.renew(connection, batch.token, now + policy.lease_seconds)
-        connection.execute(_RENEW_CLAIMED, _terms(batch, batch.ids, now, policy))
+        connection.execute(
+            _RENEW_RESERVATION, {"mine": batch.token, "until": now + policy.lease_seconds}
+        )
+        connection.execute(_RENEW_CLAIMED, _parameters(batch, batch.ids, now, policy))
 
 
-def _terms(batch: Batch, ids: Sequence[int], now: float, policy: Policy) -> dict[str, Any]:
+def _parameters(batch: Batch, ids: Sequence[int], now: float, policy: Policy) -> dict[str, Any]:
     lease = now + policy.lease_seconds
     return {"ids": ids, "token": batch.token, "owner": batch.partner, "lease": lease}
 
@@ -160,40 +186,68 @@ def _fill(
     obstacles = departure.obstacles(due)
     free = [item for item in due if item.id not in obstacles]
     batch.items, batch.more = free[:most], batch.more or len(free) > most
-    alike: dict[End | Block, list[int]] = defaultdict(list)
+    alike: dict[Ending | Block, list[int]] = defaultdict(list)
     for id_, obstacle in obstacles.items():
         alike[obstacle].append(id_)
     # Blocks first, since ending a message takes the shared half of their lock.
-    for obstacle, ids in sorted(alike.items(), key=lambda pair: isinstance(pair[0], End)):
-        if isinstance(obstacle, End):
+    for obstacle, ids in sorted(alike.items(), key=lambda pair: isinstance(pair[0], Ending)):
+        if isinstance(obstacle, Ending):
             transitions.apply(connection, obstacle.change, ids, now, policy, obstacle.detail)
             batch.more = True  # one may have been waiting behind them
         else:
             blocking.block(connection, ids, obstacle, now)
             if obstacle.reason is Reason.RULE and obstacle.name:
-                batch.held_by_rules[obstacle.name] += len(ids)
+                batch.delayed_by_rules[obstacle.name] += len(ids)
 
 
 def _due(connection: Connection, batch: Batch, most: int, now: float) -> tuple[list[Item], bool]:
-    """Lock the first that are due and not reserved. Also return whether there may be more."""
+    """Lock the first messages that are due and not reserved. Also return if there may be more."""
     items, more = _read(connection, batch, most, now)
     if items and not writes_alone(connection):
-        meanwhile = reservations.reserved(connection, now)  # just before the rows were locked here
+        meanwhile = reserved_ids(connection, now)  # just before the rows were locked here
         items = [item for item in items if item.id not in meanwhile]
     return items, more
 
 
 def _read(connection: Connection, batch: Batch, most: int, now: float) -> tuple[list[Item], bool]:
-    reserved = [*reservations.reserved(connection, now)]
-    terms = {"partner": batch.partner, "now": now, "reserved": reserved}
+    reserved = [*reserved_ids(connection, now)]
+    parameters = {"partner": batch.partner, "now": now, "reserved": reserved}
     items: list[Item] = []
     size = 0
     for priority in range(max(Priority), batch.lowest - 1, -1):
         rest = {"priority": priority, "most": most - len(items)}
-        with connection.execute(_DUE, terms | rest) as result:
+        with connection.execute(_DUE, parameters | rest) as result:
             for row in chain.from_iterable(result.partitions(_READ_AT_A_TIME)):
                 items.append(Item.from_row(row))
                 size += len(row[0])
                 if size > _MOST_BYTES or len(items) == most:
                     return items, True
     return items, False
+
+
+def reserved_ids(connection: Connection, now: float) -> set[int]:
+    """Return the ids of all reserved messages, after ending the reservations that have lapsed."""
+    rows = connection.execute(_RESERVATIONS).all()
+    if any(row.held_until <= now for row in rows):
+        connection.execute(_END_LAPSED, {"now": now})
+        rows = connection.execute(_RESERVATIONS).all()  # one may have been renewed just in time
+    return {id_ for row in rows for id_ in from_json(row.message_ids)}
+
+
+def _add_reservation(
+    connection: Connection, token: str, ids: Collection[int], until: float
+) -> None:
+    connection.execute(
+        _ADD_RESERVATION, {"token": token, "message_ids": to_json([*ids]), "held_until": until}
+    )
+
+
+def _take_from_reservation(connection: Connection, token: str, ids: Sequence[int]) -> list[int]:
+    """Take these messages out of a reservation. Return those that were still in it."""
+    row = connection.execute(_END_RESERVATION, {"mine": token}).first()
+    if row is None:
+        return []
+    reserved = set(from_json(row.message_ids))
+    if rest := reserved.difference(ids):
+        _add_reservation(connection, token, rest, row.held_until)
+    return [id_ for id_ in ids if id_ in reserved]

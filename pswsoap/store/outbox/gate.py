@@ -19,13 +19,13 @@ from pswsoap.model.priority import Priority
 from pswsoap.model.records import message_from_record
 from pswsoap.rules import Moment, Refusal, Refused, Rulebook, Rulebooks
 from pswsoap.settings import Policy
-from pswsoap.store import pauses
+from pswsoap.store import blocking, pauses
 from pswsoap.store.blocking import Block, Reason, blocked_by
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import from_json
-from pswsoap.store.outbox import consent, ordering, rejection_breaker
-from pswsoap.store.outbox.quotas import Ledger
-from pswsoap.store.outbox.streaks import Traits, traits_of
+from pswsoap.store.outbox import opt_outs, rejection_breaker
+from pswsoap.store.outbox.quotas import Quotas
+from pswsoap.store.outbox.rejection_breaker import Traits, traits_of
 from pswsoap.store.pauses import Flow
 from pswsoap.store.statuses import Change
 
@@ -64,7 +64,7 @@ class Item(NamedTuple):
 
     @property
     def heeds_breaker(self) -> bool:
-        """The others cannot wait, so they are always tried, and a rejection is final."""
+        """Whether the rejection breaker may block it. A higher priority is tried regardless."""
         return self.priority is Priority.NORMAL
 
 
@@ -72,7 +72,7 @@ ITEMS = select(
     func.coalesce(_m.secret, _m.payload),
     _m.priority,
     _m.secret.is_not(None),
-    ordering.IS_BEHIND,
+    blocking.IS_BEHIND,
     blocked_by(Reason.TRIAL),
     *(_m[name] for name in Item._fields[5:]),
 )
@@ -91,34 +91,35 @@ class Admission:
         now: float,
     ) -> None:
         self._now = now
-        self._ledgers: dict[str, Ledger] = {}
+        self._quotas: dict[str, Quotas] = {}
         for rules, theirs in coming:
             if rules.applies(Moment.COMMIT):
-                ledger = self._ledgers.setdefault(rules.partner, Ledger(connection, rules, now))
-                ledger.people.update(message.to for message in theirs)
-        for partner in sorted(self._ledgers):  # in one order on every node, or two would deadlock
-            self._ledgers[partner].lock()
+                quotas = self._quotas.setdefault(rules.partner, Quotas(connection, rules, now))
+                quotas.people.update(message.to for message in theirs)
+        for partner in sorted(self._quotas):  # in one order on every node, or two would deadlock
+            self._quotas[partner].lock()
 
     def admit(self, rules: Rulebook, message: Message, as_of: float | None = None) -> None:
-        """Count a message towards the caps, or raise `Refused`."""
+        """Count a message towards the caps, or raise `Refused`. `as_of` backdates the count."""
         rules.require_allowed(message)
-        if ledger := self._ledgers.get(rules.partner):
-            ledger.take(message, self._now if as_of is None else min(as_of, self._now))
+        if quotas := self._quotas.get(rules.partner):
+            quotas.take(message, self._now if as_of is None else min(as_of, self._now))
 
     def save(self) -> None:
-        for ledger in self._ledgers.values():
-            ledger.save()
+        """Write what has been counted towards the caps."""
+        for quotas in self._quotas.values():
+            quotas.save()
 
 
-class End(NamedTuple):
+class Ending(NamedTuple):
     """Why a message can never leave."""
 
     change: Change
     detail: str
 
 
-EXPIRED = End(Change.EXPIRE, "its time to live ended in the queue")
-SUPPRESSED = End(Change.SUPPRESS, consent.SUPPRESSED)
+EXPIRED = Ending(Change.EXPIRE, "its time to live ended in the queue")
+SUPPRESSED = Ending(Change.SUPPRESS, opt_outs.SUPPRESSED)
 _PAUSED = Block(Reason.PAUSE, cause=pauses.IN_A_PAUSED_LIST)
 
 
@@ -134,41 +135,42 @@ class Departure:
         self.is_open = rules.is_known and not pauses.covering(in_force, Flow.SENDING, rules.partner)
         """False when nothing of the partner's may leave. Its messages need no blocks then."""
         self._paused_lists = {each.scope.list_id for each in in_force if each.scope.list_id}
-        self._breakers = rejection_breaker.in_force(connection, now)
+        self._breakers = rejection_breaker.open_breakers(connection, now)
 
     @property
     def may_block_many(self) -> bool:
         """Whether messages that can leave may lie behind a long run of those that cannot."""
         return bool(self._breakers or self._paused_lists)
 
-    def obstacles(self, items: Sequence[Item]) -> dict[int, End | Block]:
+    def obstacles(self, items: Sequence[Item]) -> dict[int, Ending | Block]:
         """Return what keeps each message from leaving, by id. Those not named may leave."""
-        ends = _ends(self._connection, self._rules.partner, items, self._now, self._policy)
+        endings = _endings(self._connection, self._rules.partner, items, self._now, self._policy)
         return {
-            item.id: found for item in items if (found := ends.get(item.id) or self._block(item))
+            item.id: found for item in items if (found := endings.get(item.id) or self._block(item))
         }
 
     def _block(self, item: Item) -> Block | None:
         now = self._now
         if not self.is_open or item.list_id in self._paused_lists:
             return _PAUSED
-        if item.deferred and (due := _time_of(item.message)) > now:  # the clock has been set back
+        if item.deferred and (due := _scheduled_time(item.message)) > now:
+            # The clock has been set back.
             return Block(Reason.RULE, until=due)
-        if hold := self._rules.hold(item.message, now, item.priority):
-            return Block(Reason.RULE, hold.reason, hold.until, hold.rule)
+        if delay := self._rules.delay(item.message, now, item.priority):
+            return Block(Reason.RULE, delay.reason, delay.until, delay.rule)
         if item.is_behind:
-            return ordering.BEHIND
+            return blocking.BEHIND
         if self._breakers and item.heeds_breaker and not item.is_trial:
             traits = item.traits
-            if streak := next((each for each in self._breakers if each.covers(traits, now)), None):
-                return Block(Reason.BREAKER, f"held: {streak.reason}", name=streak.trait)
+            if breaker := next((each for each in self._breakers if each.covers(traits, now)), None):
+                return Block(Reason.BREAKER, f"held: {breaker.reason}", name=breaker.trait)
         return None
 
 
 def admit_again(
     connection: Connection, ids: Sequence[int], rules: Rulebooks, now: float, policy: Policy
 ) -> dict[int, Refusal]:
-    """Admit another copy of each of some hundred messages. Return the refusals, by id.
+    """Admit another copy of each message, a few hundred at most. Return the refusals, by id.
 
     The caller has locked them, and queues those that are not refused.
     """
@@ -179,11 +181,11 @@ def admit_again(
     coming = [(rules[name], [i.message for i in theirs]) for name, theirs in by_partner.items()]
     admission, refusals = Admission(connection, coming, now), {}
     for name, theirs in by_partner.items():
-        ends = _ends(connection, name, theirs, now, policy)
+        endings = _endings(connection, name, theirs, now, policy)
         for item in theirs:
             try:
-                if end := ends.get(item.id):
-                    raise Refused(_NO_USE[end])
+                if end := endings.get(item.id):
+                    raise Refused(_REFUSAL_FOR[end])
                 admission.admit(rules[name], item.message)
             except Refused as error:
                 refusals[item.id] = error.refusal
@@ -193,25 +195,26 @@ def admit_again(
     return refusals
 
 
-_NO_USE = {
+_REFUSAL_FOR = {
     EXPIRED: Refusal("ttl", "its time to live has ended", "ttl"),
-    SUPPRESSED: Refusal("opt_out", consent.SUPPRESSED, "opt_out"),
+    SUPPRESSED: Refusal("opt_out", opt_outs.SUPPRESSED, "opt_out"),
 }
 
 
 def load(connection: Connection, ids: Sequence[int]) -> list[Item]:
-    """Read some hundred messages whose text has not been erased, the oldest first."""
+    """Read messages whose text has not been erased, a few hundred at most, the oldest first."""
     rows = connection.execute(ITEMS.where(_m.id.in_(ids)).order_by(_m.id)) if ids else ()
     return [Item.from_row(row) for row in rows]
 
 
-def _ends(
+def _endings(
     connection: Connection, partner: str, items: Sequence[Item], now: float, policy: Policy
-) -> dict[int, End]:
+) -> dict[int, Ending]:
+    """Return, by id, why those of the messages that have expired or are suppressed must end."""
     late = (item.id for item in items if item.expires_at is not None and item.expires_at <= now)
-    barred = consent.barred(connection, partner, items, policy)
-    return dict.fromkeys(barred, SUPPRESSED) | dict.fromkeys(late, EXPIRED)
+    suppressed = opt_outs.to_suppress(connection, partner, items, policy)
+    return dict.fromkeys(suppressed, SUPPRESSED) | dict.fromkeys(late, EXPIRED)
 
 
-def _time_of(message: Message) -> float:
+def _scheduled_time(message: Message) -> float:
     return message.deliver_at.timestamp() if message.deliver_at else 0

@@ -1,4 +1,4 @@
-"""The answers that are kept under requests' keys, so that a retry sends nothing."""
+"""Idempotency keys: a request's results are kept under its key, so that a retry sends nothing."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -7,10 +7,10 @@ from typing import Any, Self
 from sqlalchemy import Connection, delete, select
 
 from pswsoap.model import Outcome
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import idempotency, messages
-from pswsoap.store.database.sql import chunks, from_json, lock, to_json
+from pswsoap.store.database.sql import chunks, from_json, lock, to_json, unindexed
 from pswsoap.store.statuses import Status
 
 KEY_SECONDS = 7 * 24 * 3600
@@ -20,38 +20,42 @@ _c = idempotency.c
 _WITHDRAWN = select(messages.c.reference).where(
     rowsets.among(messages.c.reference, "references"),
     messages.c.withdrawn,
-    messages.c.status.concat("") == Status.CANCELLED.value,  # a late answer may have accepted it
+    unindexed(messages.c.status) == Status.CANCELLED.value,  # a late answer may have accepted it
 )
 
 
 @dataclass(frozen=True)
-class Key:
+class IdempotencyKey:
     """What a request has in common with its retries."""
 
     name: str
     digest: str = ""
-    """Of the content, to tell a retry from another request under the same name."""
+    """A digest of the content, to tell a retry from another request under the same name."""
     seconds: float = KEY_SECONDS
-    """How long the first answer is kept. A retry does not prolong it."""
+    """How long the first results are kept. A retry does not prolong it."""
     source: str | None = "Idempotency-Key"
-    """Where the partner gave the name. None if it gave none, and the name is the content's."""
+    """The header that gave the name. None if there was none, and the content's digest is used."""
     forms: tuple[str, ...] = field(default=(), repr=False)
-    """The digest as any settings may have made it. The first is the same under all of them."""
+    """Every digest that this content may have been stored with, under any settings.
+
+    The first does not depend on the settings.
+    """
 
     @classmethod
     def of_content(cls, digest: str, forms: tuple[str, ...], seconds: float) -> Self:
+        """Return the key of a request that gives none, and is known by its content."""
         return cls(_UNNAMED + digest, seconds=seconds, source=None, forms=forms)
 
     @property
     def names(self) -> list[str]:
-        """Those that an earlier answer may be kept under."""
+        """The names that earlier results may be kept under."""
         if self.source or not self.forms:
             return [self.name]
         return [_UNNAMED + form for form in self.forms]
 
 
-class EarlierAnswer(list[Verdict]):
-    """The verdicts for a retry."""
+class CachedResults(list[SubmitResult]):
+    """The results that a retry gets: those of the first request with its key."""
 
     withdrawn: Sequence[int] = ()
     """The indexes of the messages that are to be taken anew, since the partner has cancelled them.
@@ -60,10 +64,12 @@ class EarlierAnswer(list[Verdict]):
     """
 
 
-class Answers:
-    """Those under some partners' keys, which stay locked until the transaction ends."""
+class ResultCache:
+    """The results kept under some keys. The keys stay locked until the transaction ends."""
 
-    def __init__(self, connection: Connection, keys: Iterable[tuple[str, Key]], now: float) -> None:
+    def __init__(
+        self, connection: Connection, keys: Iterable[tuple[str, IdempotencyKey]], now: float
+    ) -> None:
         self._connection = connection
         self._now = now
         self._known: dict[tuple[str, str], dict[str, Any]] = {}
@@ -77,28 +83,29 @@ class Answers:
             for chunk in chunks(theirs):
                 self._load(partner, chunk)
 
-    def earlier(self, partner: str, key: Key, count: int) -> list[Verdict] | None:
-        """The answer to a request of `count` messages, if its key has been used."""
+    def earlier(self, partner: str, key: IdempotencyKey, count: int) -> list[SubmitResult] | None:
+        """Return the results for a request of `count` messages, or None if its key is new."""
         row = next(filter(None, (self._known.get((partner, name)) for name in key.names)), None)
         if row is None:
             return None
         if row["digest"] not in (key.digest, *key.forms):
             words = f"This {key.source} has been used for a request with other content."
-            return [Verdict(Outcome.REJECTED, detail=words)] * count
+            return [SubmitResult(Outcome.REJECTED, detail=words)] * count
         kept = from_json(row["verdicts"])
-        answer = EarlierAnswer(Verdict(Outcome(outcome), *rest) for outcome, *rest in kept)
+        cached = CachedResults(SubmitResult(Outcome(outcome), *rest) for outcome, *rest in kept)
         if not key.source:
-            references = [each.reference for each in answer if each.reference]
+            references = [each.reference for each in cached if each.reference]
             gone = set(self._connection.scalars(_WITHDRAWN, {"references": references}))
-            answer.withdrawn = [i for i, each in enumerate(answer) if each.reference in gone]
-        return answer
+            cached.withdrawn = [i for i, each in enumerate(cached) if each.reference in gone]
+        return cached
 
-    def keep(self, partner: str, key: Key, verdicts: Sequence[Verdict]) -> None:
-        """Keep an answer, in place of any earlier one.
+    def keep(self, partner: str, key: IdempotencyKey, results: Sequence[SubmitResult]) -> None:
+        """Keep a request's results, in place of any earlier ones.
 
-        Content that was all refused is judged anew, since the cause may have been mended.
+        A request with no key of its own that was wholly refused is not kept, since the cause may
+        have been mended by the next try.
         """
-        if key.source or any(each.outcome is Outcome.ACCEPTED for each in verdicts):
+        if key.source or any(each.outcome is Outcome.ACCEPTED for each in results):
             if replaced := [name for name in key.names if self._known.pop((partner, name), None)]:
                 theirs = delete(idempotency).filter_by(partner=partner)
                 self._connection.execute(theirs.where(_c.key.in_(replaced)))
@@ -106,12 +113,13 @@ class Answers:
                 "key": key.name,
                 "partner": partner,
                 "digest": key.digest,
-                "verdicts": to_json([(v.outcome, v.reference, v.detail) for v in verdicts]),
+                "verdicts": to_json([(v.outcome, v.reference, v.detail) for v in results]),
                 "created_at": self._now,
                 "expires_at": self._now + key.seconds,
             }
 
     def write(self) -> None:
+        """Write what has been kept."""
         if self._new:
             rowsets.insert(self._connection, idempotency, [*self._new.values()])
 
@@ -122,3 +130,6 @@ class Answers:
         self._known |= {(partner, row.key): row._asdict() for row in live}
         if len(live) < len(rows):
             self._connection.execute(delete(idempotency).where(*named, _c.expires_at <= self._now))
+
+
+Key = IdempotencyKey  # SHIM

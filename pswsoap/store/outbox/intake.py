@@ -12,44 +12,49 @@ from pswsoap.model import Message, Outcome
 from pswsoap.model.messages import with_options
 from pswsoap.model.priority import Priority
 from pswsoap.model.records import to_record
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.model.secrecy import masked
 from pswsoap.rules import Refused, Rulebook
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import new_reference, to_json
-from pswsoap.store.outbox import dialogues
+from pswsoap.store.outbox import reply_numbers
 from pswsoap.store.outbox.gate import Admission
-from pswsoap.store.outbox.idempotency import Answers, EarlierAnswer, Key
+from pswsoap.store.outbox.idempotency import CachedResults, IdempotencyKey, ResultCache
 from pswsoap.store.statuses import Status
 
-_NO_ROOM = Verdict(Outcome.REJECTED, detail="The queue is full; submit this message again later.")
+_NO_ROOM = SubmitResult(
+    Outcome.REJECTED, detail="The queue is full; submit this message again later."
+)
 
 
 @dataclass(frozen=True, slots=True)
-class RuleVerdict(Verdict):
+class RuleRejection(SubmitResult):
+    """The result for a message that a rule refused. `rule` is the rule's name."""
+
     rule: str = ""
 
 
-def refusal(error: InvalidMessage) -> Verdict:
+def refusal(error: InvalidMessage) -> SubmitResult:
+    """Return the result for a message that is not taken."""
     if isinstance(error, Refused):
-        return RuleVerdict(Outcome.REJECTED, detail=str(error), rule=error.setting)
-    return Verdict(Outcome.REJECTED, detail=str(error))
+        return RuleRejection(Outcome.REJECTED, detail=str(error), rule=error.setting)
+    return SubmitResult(Outcome.REJECTED, detail=str(error))
 
 
 @dataclass(frozen=True)
-class Order:
-    """One request from a partner."""
+class SubmitRequest:
+    """The checked messages of one request, to be queued for a partner."""
 
     partner: str
-    items: Sequence[Message | Verdict]
+    items: Sequence[Message | SubmitResult]
     """A message to queue, or the refusal that it has already met."""
-    key: Key | None = None
-    reply_range: dialogues.ReplyRange | None = None
+    key: IdempotencyKey | None = None
+    reply_range: reply_numbers.ReplyRange | None = None
     rules: Rulebook | None = field(kw_only=True)
-    """None exempts it from them, as the confirmation of a STOP is."""
+    """None exempts the messages from all rules, as the confirmation of a STOP is."""
     priority: Priority = Priority.NORMAL
-    """What the request asked for. The rules may raise it."""
+    """The priority that was asked for. The rules may raise it."""
     ignores_opt_outs: bool = False
 
     @property
@@ -64,25 +69,30 @@ class Order:
         return self.rules.priority(message, self.priority) if self.rules else self.priority
 
 
-def submit(connection: Connection, order: Order, now: float) -> list[Verdict]:
-    return submit_all(connection, [order], now)[0]
+def submit(connection: Connection, request: SubmitRequest, now: float) -> list[SubmitResult]:
+    """Queue one request's messages, and return a result for each."""
+    return submit_all(connection, [request], now)[0]
 
 
-def submit_all(connection: Connection, orders: Sequence[Order], now: float) -> list[list[Verdict]]:
-    """Queue the messages of several requests, in order, and return each request's answer."""
-    intake = _Intake(connection, orders, now)
-    answers = [intake.answer(order) for order in orders]
+def submit_all(
+    connection: Connection, requests: Sequence[SubmitRequest], now: float
+) -> list[list[SubmitResult]]:
+    """Queue the messages of several requests, in order, and return each request's results."""
+    intake = _Intake(connection, requests, now)
+    results = [intake.submit(request) for request in requests]
     intake.write()
-    return answers
+    return results
 
 
-def earlier_answer(connection: Connection, order: Order, now: float) -> list[Verdict] | None:
-    """Return the answer for an order that there is no room for, if it is a retry."""
-    if not order.key:
+def earlier_results(
+    connection: Connection, request: SubmitRequest, now: float
+) -> list[SubmitResult] | None:
+    """Return the results for a request that the queue has no room for, if it is a retry."""
+    if not request.key:
         return None
-    kept = Answers(connection, [(order.partner, order.key)], now)
-    earlier = kept.earlier(order.partner, order.key, len(order.items))
-    if isinstance(earlier, EarlierAnswer) and earlier.withdrawn:
+    cache = ResultCache(connection, [(request.partner, request.key)], now)
+    earlier = cache.earlier(request.partner, request.key, len(request.items))
+    if isinstance(earlier, CachedResults) and earlier.withdrawn:
         for index in earlier.withdrawn:
             earlier[index] = _NO_ROOM
         return earlier if any(each.reference for each in earlier) else None
@@ -90,53 +100,61 @@ def earlier_answer(connection: Connection, order: Order, now: float) -> list[Ver
 
 
 class _Intake:
-    def __init__(self, connection: Connection, orders: Sequence[Order], now: float) -> None:
+    """Queues the messages of several requests in one transaction. Call `write` last."""
+
+    def __init__(
+        self, connection: Connection, requests: Sequence[SubmitRequest], now: float
+    ) -> None:
         self._connection = connection
         self._now = now
-        keys = ((each.partner, each.key) for each in orders if each.key)
-        self._kept = Answers(connection, keys, now)
-        ruled = ((each.rules, each.messages) for each in orders if each.rules)
+        keys = ((each.partner, each.key) for each in requests if each.key)
+        self._cache = ResultCache(connection, keys, now)
+        ruled = ((each.rules, each.messages) for each in requests if each.rules)
         self._admission = Admission(connection, ruled, now)
         self._rows: list[dict[str, Any]] = []
 
-    def answer(self, order: Order) -> list[Verdict]:
-        verdicts = order.key and self._kept.earlier(order.partner, order.key, len(order.items))
-        if not verdicts:
-            verdicts = [self._take(order, item) for item in order.items]
-        elif isinstance(verdicts, EarlierAnswer) and verdicts.withdrawn:
-            for index in verdicts.withdrawn:
-                verdicts[index] = self._take(order, order.items[index])
+    def submit(self, request: SubmitRequest) -> list[SubmitResult]:
+        results = request.key and self._cache.earlier(
+            request.partner, request.key, len(request.items)
+        )
+        if not results:
+            results = [self._take(request, item) for item in request.items]
+        elif isinstance(results, CachedResults) and results.withdrawn:
+            for index in results.withdrawn:
+                results[index] = self._take(request, request.items[index])
         else:
-            return verdicts
-        if order.key:
-            self._kept.keep(order.partner, order.key, verdicts)
-        return verdicts
+            return results
+        if request.key:
+            self._cache.keep(request.partner, request.key, results)
+        return results
 
     def write(self) -> None:
-        self._kept.write()
+        self._cache.write()
         self._admission.save()
         if self._rows:
             rowsets.insert(self._connection, messages, self._rows)
 
-    def _take(self, order: Order, item: Message | Verdict) -> Verdict:
-        if isinstance(item, Verdict):
+    def _take(self, request: SubmitRequest, item: Message | SubmitResult) -> SubmitResult:
+        if isinstance(item, SubmitResult):
             return item
-        connection, now, numbers = self._connection, self._now, order.reply_range
+        connection, now, numbers = self._connection, self._now, request.reply_range
         reference, number = new_reference(), None
         try:
             if numbers and numbers.serves(item):
-                number = dialogues.choose(connection, numbers, order.partner, item, now)
-            if order.rules:
-                self._admission.admit(order.rules, item)
+                number = reply_numbers.choose(connection, numbers, request.partner, item, now)
+            if request.rules:
+                self._admission.admit(request.rules, item)
         except InvalidMessage as error:
             return refusal(error)
         if number:
             item = with_options(item, sender=number)
-            dialogues.lend(connection, order.partner, item, reference, now)
-        row = queued_row(order.partner, item, reference, now, order.rules, order.priority_of(item))
-        row["ignores_opt_outs"] = order.ignores_opt_outs or None
+            reply_numbers.assign(connection, request.partner, item, reference, now)
+        row = queued_row(
+            request.partner, item, reference, now, request.rules, request.priority_of(item)
+        )
+        row["ignores_opt_outs"] = request.ignores_opt_outs or None
         self._rows.append(row)
-        return Verdict(Outcome.ACCEPTED, reference, f"OK, from {number}" if number else "")
+        return SubmitResult(Outcome.ACCEPTED, reference, f"OK, from {number}" if number else "")
 
 
 def queued_row(
@@ -171,5 +189,9 @@ def queued_row(
 
 
 def queue_length(connection: Connection, partner: str) -> int:
+    """Count a partner's queued messages."""
     waiting = (messages.c.partner == partner, messages.c.send_at > 0)
     return connection.execute(select(func.count()).where(*waiting)).scalar_one()
+
+
+Order = SubmitRequest  # SHIM

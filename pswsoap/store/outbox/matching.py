@@ -12,7 +12,7 @@ from pswsoap.settings import Policy
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import from_json, lock, storable
-from pswsoap.store.outbox import consent, transitions
+from pswsoap.store.outbox import opt_outs, transitions
 from pswsoap.store.statuses import Change, pending_for
 
 _m = messages.c
@@ -26,6 +26,8 @@ _REPORTED = {
 
 
 class _Candidate(NamedTuple):
+    """A message that has the reference which a report names."""
+
     id: int
     reference: str
     partner: str
@@ -45,17 +47,19 @@ _BY_KEY = select(*(_m[name] for name in _Candidate._fields)).where(
 
 
 def lock_for_references(connection: Connection) -> None:
+    """Take the lock of a transaction that stores the gateway's references."""
     lock(connection, "reports", shared=True)
 
 
 def lock_for_reports(connection: Connection) -> None:
+    """Take the lock of a transaction that stores reports."""
     lock(connection, "reports")
 
 
 def match(
     connection: Connection, reports: Sequence[DeliveryReport], now: float, policy: Policy
 ) -> list[dict[str, Any]]:
-    """Apply reports to their messages, and return the columns that tie each report to its own."""
+    """Apply reports to their messages, and return the columns of each report's event."""
     candidates = _candidates(connection, {_key(report) for report in reports} - {""})
     found = [_best(report, candidates.get(_key(report), [])) for report in reports]
     pairs = [(report, row) for report, row in zip(reports, found, strict=True) if row]
@@ -67,9 +71,11 @@ def match(
     _mark_conflicts(connection, pairs)
     for report, row in pairs:
         if report.barred and row.partner in policy.opting_out:
-            origin = consent.Origin("BARRED", now)
-            consent.opt_out(connection, row.partner, [row.receiver], origin, now, policy)
-    return [_ties(report, row, now, policy) for report, row in zip(reports, found, strict=True)]
+            origin = opt_outs.Origin("BARRED", now)
+            opt_outs.opt_out(connection, row.partner, [row.receiver], origin, now, policy)
+    return [
+        _event_columns(report, row, now, policy) for report, row in zip(reports, found, strict=True)
+    ]
 
 
 def match_waiting(connection: Connection, keys: Sequence[str], now: float, policy: Policy) -> None:
@@ -77,12 +83,12 @@ def match_waiting(connection: Connection, keys: Sequence[str], now: float, polic
     rows = connection.execute(_WAITING, {"keys": keys}).all() if keys else []
     early = [event_from_record(from_json(row.payload)) for row in rows]
     if early:
-        ties = match(
+        columns = match(
             connection, [each for each in early if isinstance(each, DeliveryReport)], now, policy
         )
         connection.execute(
             update(events).where(events.c.id == bindparam("key")),
-            [{"key": row.id, **tie} for row, tie in zip(rows, ties, strict=True)],
+            [{"key": row.id, **values} for row, values in zip(rows, columns, strict=True)],
         )
 
 
@@ -98,7 +104,10 @@ def _candidates(connection: Connection, keys: Iterable[str]) -> dict[str, list[_
 
 
 def _best(report: DeliveryReport, rows: list[_Candidate]) -> _Candidate | None:
-    """Numeric references come round again, so one proves nothing against the receiver."""
+    """Choose the latest of the messages that a report can belong to.
+
+    The gateway reuses numeric references, so for one of those the receiver must agree too.
+    """
     number = tidy_number(report.receiver).lstrip("0")
     theirs = [row for row in rows if number and row.receiver.endswith(number)]
     if not theirs and not (number and report.reference.isdigit()):
@@ -107,7 +116,10 @@ def _best(report: DeliveryReport, rows: list[_Candidate]) -> _Candidate | None:
 
 
 def _mark_conflicts(connection: Connection, pairs: list[tuple[DeliveryReport, _Candidate]]) -> None:
-    """Each part of a long text may get a report of its own, and one part may have been lost."""
+    """Mark the messages that have been reported both as delivered and as failed.
+
+    Each part of a long text may get a report of its own, and one part may have been lost.
+    """
     heard: dict[int, set[str]] = {}
     for report, row in pairs:
         heard.setdefault(row.id, {row.status}).add(report.meaning)
@@ -115,7 +127,7 @@ def _mark_conflicts(connection: Connection, pairs: list[tuple[DeliveryReport, _C
         connection.execute(update(messages).where(_m.id.in_(ids)).values(conflicting=True))
 
 
-def _ties(
+def _event_columns(
     report: DeliveryReport, row: _Candidate | None, now: float, policy: Policy
 ) -> dict[str, Any]:
     partner = row.partner if row else None

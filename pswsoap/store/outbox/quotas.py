@@ -9,7 +9,7 @@ from pswsoap.model import Message
 from pswsoap.rules import Case, Rulebook
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages, totals
-from pswsoap.store.database.sql import constant, lock
+from pswsoap.store.database.sql import constant, lock, unindexed
 from pswsoap.store.statuses import Status
 
 _m, _t = messages.c, totals.c
@@ -21,8 +21,7 @@ _FORGET = delete(totals).where(_t.partner == bindparam("partner"), _t.day <= bin
 _NEVER_LEFT = [constant(Status.REJECTED), constant(Status.SUPPRESSED)]
 # A resent message counts once for each copy that may have left, and for the one that may yet.
 _COPIES = _m.doubts + case((_m.status.in_([*_NEVER_LEFT, constant(Status.UNKNOWN)]), 0), else_=1)
-# Adding '' keeps the planner off the index on partner, so that it takes the receivers.
-_THEIRS = (rowsets.among(_m.receiver, "people"), _m.partner.concat("") == bindparam("partner"))
+_THEIRS = (rowsets.among(_m.receiver, "people"), unindexed(_m.partner) == bindparam("partner"))
 _RECENT = union_all(
     select(_m.receiver, _m.created_at, literal_column("1"))
     .where(*_THEIRS, _m.created_at > bindparam("since"))
@@ -31,11 +30,11 @@ _RECENT = union_all(
 )
 
 
-class Ledger:
+class Quotas:
     """One partner's use of its caps. It lasts for one transaction, and reads each figure once.
 
-    First fill `people` with all that it will be asked about. Then call `lock`, and `save` last,
-    unless it is only a rehearsal. That may have no store, and so no connection.
+    First fill `people` with all the receivers that it will be asked about. Then call `lock`, and
+    `save` last. A dry run does neither, and needs no connection if there is no store.
     """
 
     def __init__(
@@ -44,10 +43,10 @@ class Ledger:
         rules: Rulebook,
         now: float,
         *,
-        is_rehearsal: bool = False,
+        is_dry_run: bool = False,
     ) -> None:
         self._connection = connection
-        self.is_rehearsal = is_rehearsal
+        self.is_dry_run = is_dry_run
         self._rules = rules
         self._now = now
         self.people: set[str] = set()
@@ -62,7 +61,7 @@ class Ledger:
 
     def take(self, message: Message, at: float) -> None:
         """Count a message as queued at this time, or raise `Refused` if a cap has no room."""
-        self._rules.take_room(Case(message, at, ledger=self))
+        self._rules.count_towards_caps(Case(message, at, quotas=self))
         self._taken.setdefault(message.to, []).append(at)
 
     def total(self, name: str, day: str) -> int:
@@ -93,11 +92,20 @@ class Ledger:
         return self._totals.setdefault(day, Counter())
 
     def _read(self, since: float) -> dict[str, list[float]]:
-        """Read when each person's messages were queued. None counts as later than now."""
+        """Read when each person's messages were queued. A time in the future counts as now."""
         times: dict[str, list[float]] = defaultdict(list)
         if self._connection:
-            terms = {"partner": self._rules.partner, "since": since, "people": list(self.people)}
+            parameters = {
+                "partner": self._rules.partner,
+                "since": since,
+                "people": list(self.people),
+            }
             # Not by `rowsets.fetch`, which on SQLite rounds a time.
-            for receiver, at, copies in self._connection.execute(_RECENT, terms):
+            for receiver, at, copies in self._connection.execute(_RECENT, parameters):
                 times[receiver] += [min(at, self._now)] * copies
         return times
+
+
+class Ledger(Quotas):  # SHIM
+    def __init__(self, c: Connection | None, r: Rulebook, now: float, *, is_rehearsal: bool):
+        super().__init__(c, r, now, is_dry_run=is_rehearsal)

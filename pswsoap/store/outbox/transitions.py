@@ -9,11 +9,10 @@ from sqlalchemy import Connection, Row, Update, bindparam, case, update
 from pswsoap.model import DeliveryReport
 from pswsoap.model.records import to_record
 from pswsoap.settings import Policy
-from pswsoap.store.blocking import NOT_BLOCKED
+from pswsoap.store import blocking
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, history, messages
-from pswsoap.store.database.sql import chunks, constant, new_reference, to_json
-from pswsoap.store.outbox import ordering
+from pswsoap.store.database.sql import chunks, constant, new_reference, to_json, unindexed
 from pswsoap.store.statuses import ERASED, UNFINISHED, Change, Status, pending_for
 
 # A partner got 200 from us, so it must hear of these whether or not it asked for reports.
@@ -24,28 +23,30 @@ _NOTICES = {
     Status.SUPPRESSED: "BARRED",
     Status.CANCELLED: "DELETED",
 }
-_IN_ORDER = set(ordering.STATUSES)
+_IN_ORDER = set(blocking.ORDERED_STATUSES)
 _IDENTITY = (messages.c.id, messages.c.reference, messages.c.partner, messages.c.receiver)
 _PLACE = (messages.c.priority, messages.c.deferred)
 
 
 @cache
 def guarded(change: Change) -> Update:
-    """An UPDATE that can touch only rows in a status that the change applies to."""
+    """Build the UPDATE for a change. It touches only rows whose status allows the change."""
     sources = [constant(each) for each in change.sources]
-    # Adding '' keeps the planner off the index on status, so that it takes the key.
-    is_source = messages.c.status.concat(constant("")).in_(sources)
+    is_source = unindexed(messages.c.status).in_(sources)
     due: Any = bindparam("due") if change.target is Status.QUEUED else None
     return (
         update(messages)
         .where(is_source)
         .values(status=change.target.value, updated_at=bindparam("now"), send_at=due)
-        .values(**NOT_BLOCKED, **_by_status(change.target))
+        .values(**blocking.NOT_BLOCKED, **_by_status(change.target))
     )
 
 
 def _by_status(status: Status) -> dict[str, Any]:
-    """A secret is erased when it can no longer be sent. For `unknown`, a timer does that."""
+    """Return the timer and the `secret` that a message gets with this status.
+
+    A secret is erased when it can no longer be sent. For `unknown`, a timer does that.
+    """
     m = messages.c
     is_secret = m.secret.is_not(None)
     timers = {Status.QUEUED: m.expires_at, Status.UNKNOWN: case((is_secret, m.expires_at))}
@@ -61,7 +62,10 @@ def apply(
     policy: Policy,
     detail: str | None = None,
 ) -> list[Row[Any]]:
-    """Change those of the messages that allow it, note that in their history, tell the partners."""
+    """Make a change to those of the messages whose status allows it, and return their rows.
+
+    It also adds to their history, tells their partners, and unblocks the messages behind them.
+    """
     statement = guarded(change).values(detail=detail).returning(*_IDENTITY, *_PLACE)
     changed = [
         row
@@ -76,7 +80,7 @@ def apply(
         notify(connection, change.target, changed, now, policy)
         if _IN_ORDER.intersection(change.sources) and change.target not in _IN_ORDER:
             one_each = {(r.partner, r.receiver, r.priority, r.deferred): r.id for r in changed}
-            ordering.advance(connection, list(one_each.values()), now)
+            blocking.unblock_next(connection, list(one_each.values()), now)
     return changed
 
 

@@ -8,7 +8,7 @@ from pswsoap.rules import Rulebooks
 from pswsoap.service.outbound.sweeper import Sweeper
 from pswsoap.store import outbox, views
 from pswsoap.store.database import CommitUncertain, Database
-from pswsoap.store.outbox import claims, reservations
+from pswsoap.store.outbox import claims
 from pswsoap.store.upkeep import clock
 from tests.store.rig import Store
 from tests.support.harness import reports, texts
@@ -182,7 +182,7 @@ def test_a_batch_whose_commit_is_in_doubt_is_handed_back(start, simulator, mocke
     def doubtful(database, *arguments):
         done = write(database, *arguments)
         is_ours = arguments[0].__name__ in ("claim_unless_paused", "<lambda>")
-        is_taken = status == "sending" or database.read(reservations.reserved, time.time())
+        is_taken = status == "sending" or database.read(claims.reserved_ids, time.time())
         if is_ours and is_taken and not doubts and relay.message(ours).status == status:
             doubts.append(status)
             raise CommitUncertain("the connection was lost")

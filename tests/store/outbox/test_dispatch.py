@@ -6,8 +6,8 @@ import pytest
 from pswsoap.model import Outcome, Result
 from pswsoap.rules import Rulebooks
 from pswsoap.store.database import Database, schema
-from pswsoap.store.outbox import claims, timers
-from pswsoap.store.outbox.pacing import Pace
+from pswsoap.store.outbox import claims, settlement
+from pswsoap.store.outbox.rate_limit import RateLimit
 from tests.store.rig import (
     ANNA,
     BO,
@@ -234,7 +234,7 @@ def test_silence_becomes_no_report_only_if_a_report_was_asked_for(store):
 def test_a_sweep_says_when_there_is_more(store):
     store.order(*[sms(ttl=1)] * 501)
     assert [store.sweep(after=60), store.sweep()] == [True, False]
-    assert not store.read(timers.anything_to_sweep, store.now)
+    assert not store.read(settlement.anything_to_sweep, store.now)
 
 
 @pytest.mark.parametrize("rate", [0.5, 20])
@@ -243,13 +243,15 @@ def test_nodes_share_one_rate(store, other, rate):
     sent = 0
     for tick in range(17):
         store.now = other.now = START + tick / 4
-        calls = [lambda node=node: node.claim(paces=[Pace("*", rate)]) for node in (store, other)]
+        calls = [
+            lambda node=node: node.claim(paces=[RateLimit("*", rate)]) for node in (store, other)
+        ]
         sent += sum(len(batch.items) for batch in at_once(*calls))
     assert 4 * rate <= sent <= 4.25 * rate + 1
 
 
 def test_the_tighter_of_two_rates_holds_a_claim_back(store):
     store.order(*crowd(*["Hei"] * 50))
-    paces = [Pace("*", 100), Pace("erp", 8)]
+    paces = [RateLimit("*", 100), RateLimit("erp", 8)]
     assert len(store.claim(paces=paces).items) == 2
-    assert store.claim(paces=paces).paced_by == paces[1]
+    assert store.claim(paces=paces).limited_by == paces[1]

@@ -5,8 +5,8 @@ import pytest
 from pswsoap.model.priority import Priority
 from pswsoap.store import outbox, pauses
 from pswsoap.store.inbox import undecided
-from pswsoap.store.outbox import consent
-from pswsoap.store.outbox.pacing import Pace
+from pswsoap.store.outbox import opt_outs
+from pswsoap.store.outbox.rate_limit import RateLimit
 from pswsoap.store.upkeep.handover import Handover
 from tests.store.rig import ANNA, BO, DELIVER, crowd, result, sms, texts
 
@@ -28,7 +28,9 @@ def move(store):
 
 
 def stop(store):
-    store.write(consent.opt_out, "erp", [ANNA], consent.Origin("STOP", 1), store.now, store.policy)
+    store.write(
+        opt_outs.opt_out, "erp", [ANNA], opt_outs.Origin("STOP", 1), store.now, store.policy
+    )
 
 
 def pause(store):
@@ -42,7 +44,7 @@ def test_higher_priorities_go_first_and_have_their_own_order(store):
 
 
 def test_each_priority_finds_tokens_that_the_lower_ones_cannot_take(store):
-    paces = [Pace("*", 16)]
+    paces = [RateLimit("*", 16)]
     store.order(*crowd(*"abcdefgh"), *crowd(*"12345", first=20, ttl=5))
     store.order(*crowd(*"VWXYZ", first=40), partner="crm", priority=Priority.URGENT)
     store.order(*crowd(*"klmno", first=60), partner="bold")

@@ -1,10 +1,10 @@
 from pswsoap.store.database import schema
 from pswsoap.store.outbox import intake
-from pswsoap.store.outbox.idempotency import Key
+from pswsoap.store.outbox.idempotency import IdempotencyKey
 from pswsoap.store.upkeep import erasure
 from tests.store.rig import ANNA, sms
 
-CONTENT = Key(" digest", seconds=1800, source=None)
+CONTENT = IdempotencyKey(" digest", seconds=1800, source=None)
 
 
 def test_the_window_starts_with_the_first_request_and_a_retry_does_not_prolong_it(store):
@@ -19,7 +19,9 @@ def test_the_window_starts_with_the_first_request_and_a_retry_does_not_prolong_i
 
 
 def test_a_retry_that_shares_its_commit_with_the_first_request_queues_nothing(store):
-    orders = [intake.Order(name, [sms()], CONTENT, rules=None) for name in ("erp", "crm", "erp")]
+    orders = [
+        intake.SubmitRequest(name, [sms()], CONTENT, rules=None) for name in ("erp", "crm", "erp")
+    ]
     first, other, retry = store.write(intake.submit_all, orders, store.now)
     assert first == retry != other
     assert store.count(schema.messages) == 2

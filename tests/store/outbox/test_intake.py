@@ -1,15 +1,15 @@
 from datetime import UTC, datetime
 
 from pswsoap.model import Mms, Outcome
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.store.database import schema
 from pswsoap.store.outbox import intake
-from pswsoap.store.outbox.dialogues import ReplyRange
-from pswsoap.store.outbox.idempotency import Key
+from pswsoap.store.outbox.idempotency import IdempotencyKey
+from pswsoap.store.outbox.reply_numbers import ReplyRange
 from pswsoap.store.upkeep import erasure
 from tests.store.rig import ANNA, BO, at_once, sms
 
-RANGE = ReplyRange("2611201", "2611202", hold_seconds=3600)
+RANGE = ReplyRange("2611201", "2611202", keep_seconds=3600)
 
 
 def test_a_message_comes_out_as_it_went_in(store):
@@ -22,42 +22,49 @@ def test_a_message_comes_out_as_it_went_in(store):
 
 
 def test_a_refusal_keeps_its_place_among_the_answers(store):
-    refusal = Verdict(Outcome.REJECTED, detail="no")
+    refusal = SubmitResult(Outcome.REJECTED, detail="no")
     first, second, third = store.order(sms("1"), refusal, sms("3"))
     assert second == refusal
     assert [store.message(each.reference).message.text for each in (first, third)] == ["1", "3"]
 
 
 def test_a_key_used_again_gets_the_first_answer(store):
-    items = (sms(), Verdict(Outcome.REJECTED, detail="no"))
-    assert store.order(*items, key=Key("k", "a")) == store.order(*items, key=Key("k", "a"))
+    items = (sms(), SubmitResult(Outcome.REJECTED, detail="no"))
+    assert store.order(*items, key=IdempotencyKey("k", "a")) == store.order(
+        *items, key=IdempotencyKey("k", "a")
+    )
     assert store.count(schema.messages) == 1
 
 
 def test_a_key_with_other_content_is_refused(store):
-    store.order(sms(), key=Key("k", "a"))
-    (verdict,) = store.order(sms("Annet"), key=Key("k", "b"))
+    store.order(sms(), key=IdempotencyKey("k", "a"))
+    (verdict,) = store.order(sms("Annet"), key=IdempotencyKey("k", "b"))
     assert (verdict.outcome, verdict.reference) == ("rejected", None)
     assert store.count(schema.messages) == 1
 
 
 def test_each_partner_has_its_own_keys(store):
-    assert store.queue(key=Key("k")) != store.queue(key=Key("k"), partner="crm")
+    assert store.queue(key=IdempotencyKey("k")) != store.queue(
+        key=IdempotencyKey("k"), partner="crm"
+    )
 
 
 def test_one_key_on_two_nodes_at_once_is_one_message(store, other):
     for key in map(str, range(10)):
-        calls = [lambda node=node, key=key: node.queue(key=Key(key)) for node in (store, other) * 2]
+        calls = [
+            lambda node=node, key=key: node.queue(key=IdempotencyKey(key))
+            for node in (store, other) * 2
+        ]
         assert len(set(at_once(*calls))) == 1
     assert store.count(schema.messages) == 10
 
 
 def test_a_key_lasts_a_week(store):
-    first = store.queue(key=Key("k"))
+    first = store.queue(key=IdempotencyKey("k"))
     store.write(erasure.purge_keys, store.now + 7 * 86_400 - 1)
-    assert store.queue(key=Key("k")) == first
+    assert store.queue(key=IdempotencyKey("k")) == first
     store.write(erasure.purge_keys, store.now + 7 * 86_400 + 1)
-    assert store.queue(key=Key("k")) != first
+    assert store.queue(key=IdempotencyKey("k")) != first
 
 
 def test_the_queue_length_counts_one_partners_waiting_messages(store):

@@ -2,7 +2,7 @@ from collections import Counter
 
 from pswsoap.store import views
 from pswsoap.store.outbox import rejection_breaker
-from pswsoap.store.outbox.streaks import LONGEST_HOLD
+from pswsoap.store.outbox.rejection_breaker import LONGEST_OPEN_SECONDS
 from tests.store.rig import crowd, result, sms, texts
 
 
@@ -19,7 +19,7 @@ def run(store, gateway, seconds=1, partner="erp", most=25):
     tried = []
     for _ in range(seconds * 2):
         store.now += 0.5
-        if store.read(rejection_breaker.need_review, store.now):
+        if store.read(rejection_breaker.needs_review, store.now):
             store.write(rejection_breaker.review, store.now)
         while (batch := store.claim(partner, most)).items or batch.more:
             reasons = [gateway(item.message) for item in batch.items]
@@ -104,6 +104,6 @@ def test_a_batch_that_left_before_the_hold_does_not_end_it(store):
 def test_a_hold_ends_after_three_days_and_a_time_to_live_runs_during_it(store):
     *_, mortal = store.order(*crowd(*["Hei"] * 30), sms(ttl=60))
     run(store, no_credit)
-    store.sweep(after=LONGEST_HOLD)
+    store.sweep(after=LONGEST_OPEN_SECONDS)
     run(store, no_credit)
     assert (store.status(mortal.reference), statuses(store)["rejected"]) == ("expired", 30)

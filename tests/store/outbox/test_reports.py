@@ -6,7 +6,7 @@ from sqlalchemy import Connection, text
 from pswsoap.model import DeliveryReport
 from pswsoap.store import inbox
 from pswsoap.store.database import Database
-from pswsoap.store.outbox import results
+from pswsoap.store.outbox import settlement
 from pswsoap.testing import wait_until
 from tests.store.rig import ANNA, BO, Store, at_once, result, sms
 
@@ -42,7 +42,7 @@ def test_on_postgresql_neither_can_miss_the_others_uncommitted_row(postgres_url,
     arrival = inbox.Arrival(DeliveryReport(receiver=ANNA, reference="ref", state="DELIVRD"), "xml")
     blocked = text("SELECT count(*) FROM pg_locks WHERE NOT granted")
     first, second = [
-        lambda c: results.settle(c, batch, [result("accepted", "ref")], store.now, store.policy),
+        lambda c: settlement.settle(c, batch, [result("accepted", "ref")], store.now, store.policy),
         lambda c: inbox.store(c, [arrival], store.now, store.policy),
     ][::order]
 

@@ -1,5 +1,5 @@
 from pswsoap.store.database import Database
-from pswsoap.store.outbox import claims, reservations
+from pswsoap.store.outbox import claims
 from tests.store.rig import BO, Store, crowd, result, sms, texts
 
 LEASE = 10
@@ -34,7 +34,7 @@ def test_a_claim_of_some_leaves_the_rest_reserved(store):
         assert not store.reserve().items
         assert store.write(claims.claim, batch, [item], store.now, store.policy)
     assert [store.status(item.reference) for item in batch.items] == ["sending"] * 2
-    assert store.read(reservations.reserved, store.now) == set()
+    assert store.read(claims.reserved_ids, store.now) == set()
 
 
 def test_a_worker_that_wakes_too_late_does_not_disturb_its_heir(store):

@@ -9,8 +9,8 @@ from pswsoap.model.priority import Priority
 from pswsoap.store import blocking, views
 from pswsoap.store.database import schema
 from pswsoap.store.outbox import claims
-from pswsoap.store.outbox.idempotency import Key
-from pswsoap.store.outbox.pacing import Pace
+from pswsoap.store.outbox.idempotency import IdempotencyKey
+from pswsoap.store.outbox.rate_limit import RateLimit
 from tests.store.rig import BO, at_once, crowd, result, sms, texts
 
 HOUR = 3600  # the rig starts at 23:14 in Oslo
@@ -38,7 +38,7 @@ def test_daily_parts_spare_the_rest_of_a_batch_and_start_anew_at_midnight(store,
 
 def test_a_refused_or_retried_message_uses_up_nothing(store):
     store.configure(erp={"daily_parts": 2, "daily_tariff": 500})
-    key = Key("once", "digest")
+    key = IdempotencyKey("once", "digest")
     for _ in range(3):
         assert outcomes(store.order(sms(tariff=500), key=key)) == "+"
     assert outcomes(store.order(sms(tariff=100), sms(), sms())) == "-+-"
@@ -72,7 +72,7 @@ def test_outside_hours_messages_wait_in_order_and_may_expire(store):
     first, _, mortal = store.order(sms("1"), sms("2"), sms("late", BO, ttl=5))
     store.order(sms("code"), priority=Priority.URGENT)
     night = store.reserve()
-    assert (texts(night), night.held_by_rules) == (["code"], {"hours": 3})
+    assert (texts(night), night.delayed_by_rules) == (["code"], {"hours": 3})
     store.settle(night, result("accepted"))
     waiting = store.message(first.reference)
     assert waiting.cause == "held until 2023-11-15 08:00 (Europe/Oslo) by the hours setting"
@@ -93,14 +93,14 @@ def test_a_hold_is_judged_anew_when_the_settings_change_and_ages_no_queue(store)
 
 def test_urgent_messages_pass_the_queue_and_an_empty_bucket(store):
     store.configure(erp={"urgent_ttl": 5})
-    paces = [Pace("*", 8)]
+    paces = [RateLimit("*", 8)]
     store.order(*crowd(*["bulk"] * 9))
     assert texts(store.reserve(paces=paces)) == ["bulk"] * 2
     store.order(sms("code", ttl=5), sms("slow", BO, ttl=6))
     assert list(store.read(claims.waiting)["erp"]) == list(Priority)
     assert texts(store.reserve(paces=paces, lowest=Priority.URGENT)) == ["code"]
     store.now += 0.125
-    assert store.reserve(paces=paces).paced_by  # the loan is paid back first
+    assert store.reserve(paces=paces).limited_by  # the loan is paid back first
 
 
 @pytest.mark.parametrize("end", ["accepted", "rejected", "cancel", "expire", "unknown"])

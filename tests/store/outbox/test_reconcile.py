@@ -1,14 +1,14 @@
 import pytest
 
 from pswsoap.store import views
-from pswsoap.store.outbox import inference
+from pswsoap.store.outbox import reconcile
 from pswsoap.store.views import timeline
 from tests.store.rig import BO, result, sms
 
 
 def infer(store):
-    certain = store.read(inference.anything_certain, store.policy)
-    assert store.write(inference.settle_certain, store.now, store.policy) == certain
+    certain = store.read(reconcile.anything_certain, store.policy)
+    assert store.write(reconcile.settle_certain, store.now, store.policy) == certain
     return certain
 
 
