@@ -2,6 +2,7 @@ import ipaddress
 import os
 import socket
 import ssl
+import sys
 from contextlib import ExitStack, closing
 from itertools import groupby, islice
 from types import SimpleNamespace
@@ -11,10 +12,17 @@ import trustme
 from hypothesis import HealthCheck, settings
 
 from tests.support import stores
+from tests.support.commands import gateway_section
+from tests.support.harness import Relay
 from tests.support.postgres import Postgres
+from tests.support.relay import PASSWORD, PATIENCE, Partner
 from tests.support.stubs import Refusing, Stub
 
 _ONE_IN = 7  # odd, so that a sample has both kinds of store
+
+# Without cached bytecode, each command that a test starts would compile the whole package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
@@ -121,9 +129,68 @@ def store_url(request, tmp_path, from_template):
 
 
 @pytest.fixture
+def sqlite_url(tmp_path):
+    return stores.new_sqlite(tmp_path / "store.db")
+
+
+@pytest.fixture
+def stack(request):
+    """It is closed before the test's simulator and store, so that a service on it stops first."""
+    for name in ("simulator", "postgres_url", "store_url"):
+        if name in request.fixturenames:
+            request.getfixturevalue(name)
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def erp(stack):
+    return stack.enter_context(closing(Partner()))
+
+
+@pytest.fixture
+def crm(stack):
+    return stack.enter_context(closing(Partner()))
+
+
+@pytest.fixture
+def start(stack, simulator, erp, crm):
+    """Start a service. Keywords add to a section, or to the partner `erp` or `crm`."""
+    servers = {"erp": erp, "crm": crm}
+
+    def start(*transports, **changes):
+        sections = {
+            "gateway": gateway_section(simulator, *transports, timeout=PATIENCE),
+            "server": {"listen": "127.0.0.1:0"},
+            "dispatch": {"longest_backoff": 0.1},
+            **{name: {"password": PASSWORD, "deliver": s.deliver()} for name, s in servers.items()},
+        }
+        for name, values in changes.items():
+            sections[name] = {**sections.get(name, {}), **values}
+        partners = {name: sections.pop(name) for name in servers}
+        relay = stack.enter_context(Relay({**sections, "partners": partners}))
+        for server in servers.values():
+            stack.callback(server.answering.set)
+        simulator.call_back(relay.url + "/SOAP/Receive.asmx")
+        return relay
+
+    return start
+
+
+@pytest.fixture
+def relay(start):
+    return start()
+
+
+@pytest.fixture
 def closed_later():
     with ExitStack() as stack:
         yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture
+def partner(closed_later):
+    return closed_later(Partner())
 
 
 @pytest.fixture

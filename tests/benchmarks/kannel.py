@@ -1,16 +1,14 @@
 """Debian's Kannel as a relay over plain HTTP, and its dialect for the whole loop."""
 
-import os
 import re
 import secrets
-import shutil
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlencode
 
 from tests.benchmarks import loop, rig
-from tests.support.commands import free_port
+from tests.support.commands import find_program, free_port
 
 _NUMBER = re.compile(rb"[?&]to=(\d+)")
 
@@ -98,7 +96,6 @@ class Kannel:
 
 
 def _box(name, folder, *ports):
-    program = shutil.which(name, path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
-    if program is None:
-        raise SystemExit(f"The whole loop is measured beside Kannel, and {name} is not installed.")
-    return rig.listening([program, "--verbosity", "4", "kannel.conf"], ports, folder)
+    return rig.listening(
+        ports, "--verbosity", 4, "kannel.conf", program=find_program(name), cwd=folder
+    )

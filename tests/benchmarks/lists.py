@@ -86,9 +86,9 @@ def _send(stub, count, program):
 
 
 def _relay(stub, count):
-    with rig.Relay(stub) as service:
+    with rig.MeasuredRelay(stub) as service:
         service.relay(count)
-        times = [process.cpu_times() for process in service.nodes[0].family()]
+        times = [process.cpu_times() for process in service.running.family()]
         return sum(each.user + each.system for each in times), service.peak_megabytes()
 
 

@@ -16,7 +16,7 @@ from pswsoap.testing import wait_until
 from tests.benchmarks import load, loop, rig
 from tests.benchmarks.filling import filled_store
 from tests.benchmarks.kannel import Kannel
-from tests.benchmarks.rig import BareZeep, Relay, arrivals, people
+from tests.benchmarks.rig import BareZeep, MeasuredRelay, arrivals, people
 from tests.support.commands import PSWSOAP, free_port
 from tests.support.postgres import Postgres
 
@@ -87,7 +87,7 @@ def _loop_through_pswsoap(work, **rules):
     """The rate, and the peak of memory."""
     port = free_port()
     deliver = {"protocol": "soap", "url": f"http://127.0.0.1:{port}{loop.PARTNER_PATH}"}
-    with Relay(f"http://127.0.0.1:{port}", deliver=deliver, **rules) as service:
+    with MeasuredRelay(f"http://127.0.0.1:{port}", deliver=deliver, **rules) as service:
         rate = loop.rate(loop.Soap(urlsplit(service.url).port), port, work)
         assert service.count("messages WHERE status = 'delivered'") == work.count
         return rate, service.peak_megabytes()
@@ -132,7 +132,7 @@ def urgency(_, rounds):
         time.sleep(0.1)
         return (wait_until(lambda: session.get(f"{stub}/at/{number}").json(), 60) - started) * 1e3
 
-    with rig.stub_gateway() as stub, Relay(stub) as service, requests.Session() as session:
+    with rig.stub_gateway() as stub, MeasuredRelay(stub) as service, requests.Session() as session:
         idle = median(milliseconds() for _ in range(30))
         while service.count("messages WHERE send_at > 0") < 140_000:
             service.fill(10_000)
@@ -143,7 +143,7 @@ def urgency(_, rounds):
 
 def callbacks(stub, rounds):
     calls = [load.incoming_sms(index) for index in range(4_000)]
-    with Relay(stub) as relay, rig.stock_spyne() as stock:
+    with MeasuredRelay(stub) as relay, rig.stock_spyne() as stock:
         ours, theirs = in_turn(
             rounds, lambda: load.call_back(relay.url, calls), lambda: load.call_back(stock, calls)
         )
@@ -175,7 +175,7 @@ def sending(stub, rounds):
 
 
 def relay(stub, rounds):
-    with Relay(stub) as service:
+    with MeasuredRelay(stub) as service:
         ours, theirs = in_turn(rounds, lambda: service.relay(BULK), _zeep_batches(stub))
     yield Row("Relay on SQLite", "bare zeep, batches of 100", ours, theirs, "/s", at_least=0.3)
 
@@ -189,7 +189,7 @@ def latency(stub, rounds):
         return (arrivals(stub, 1)["last_at"] - started) * 1e3, (returned - started) * 1e3
 
     bare = BareZeep(stub)
-    with Relay(stub) as service:
+    with MeasuredRelay(stub) as service:
         ours, theirs = in_turn(
             rounds * 40,
             lambda: until_stub_has_it(service.partners[0]),
@@ -210,7 +210,10 @@ def full_store(stub, rounds):
         assert service.count(delivered) == before + len(sent)
         return rate, matching, _search_rate(service.url, sent[:150])
 
-    with Relay(stub, filled_store("full.db", 1_000_000)) as full, Relay(stub) as empty:
+    with (
+        MeasuredRelay(stub, filled_store("full.db", 1_000_000)) as full,
+        MeasuredRelay(stub) as empty,
+    ):
         ours, theirs = in_turn(rounds, lambda: work(full), lambda: work(empty))
     for name, one, other in zip(
         ("Relay", "Report matching", "Console search"), ours, theirs, strict=True
@@ -232,7 +235,7 @@ def _search_rate(url, sent):
 
 def memory(stub, rounds):
     def peak(count):
-        with Relay(stub) as service:
+        with MeasuredRelay(stub) as service:
             service.relay(count)
             return service.peak_megabytes()
 
@@ -260,8 +263,8 @@ def start_up(stub, rounds):
 def postgres(stub, rounds):
     with (
         closing(Postgres()) as server,
-        Relay(stub, server.new_database()) as one,
-        Relay(stub, server.new_database(), nodes=2) as two,
+        MeasuredRelay(stub, server.new_database()) as one,
+        MeasuredRelay(stub, server.new_database(), nodes=2) as two,
     ):
         assert one.count("pg_settings WHERE name = 'fsync' AND setting = 'on'")
         single, double, theirs = in_turn(

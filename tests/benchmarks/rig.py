@@ -1,14 +1,14 @@
 """The processes that are measured, and the bare zeep client that drives them."""
 
 import itertools
+import os
 import re
 import socket
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
-import psutil
 import requests
 import zeep
 from sqlalchemy import text
@@ -18,6 +18,7 @@ from pswsoap.store import outbox
 from pswsoap.store.database import Database
 from pswsoap.testing import wait_until
 from tests.support import commands
+from tests.support.harness import InstalledRelay
 
 ROOT = Path(__file__).parents[2]
 TEXT = "Hei! Koden din er {:06d}. Den gjelder i fem minutter. Hilsen Blåbær AS"
@@ -36,33 +37,29 @@ def _is_listening(port):
 
 
 @contextmanager
-def listening(command, ports, cwd):
-    process = psutil.Popen(command, cwd=cwd)
-    try:
+def listening(ports, *arguments, **options):
+    """Run a program, from the moment when it listens on all these ports."""
+    with commands.Running(*arguments, **options):
         wait_until(lambda: all(map(_is_listening, ports)), 60)
         yield
-    finally:
-        for each in (process, *process.children()):
-            each.kill()
-        process.wait()
 
 
 @contextmanager
-def _server(port, *arguments, cwd):
-    with listening([sys.executable, *arguments], [port], cwd):
+def _server(port, *arguments):
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    with listening([port], *arguments, program=sys.executable, env=environment):
         yield f"http://127.0.0.1:{port}"
 
 
 def stub_gateway():
     port = commands.free_port()
-    return _server(port, "-m", "tests.benchmarks.stub", str(port), cwd=ROOT)
+    return _server(port, "-m", "tests.benchmarks.stub", str(port))
 
 
 def stock_spyne():
     port = commands.free_port()
     options = ["--threads=8", f"--bind=127.0.0.1:{port}", "--log-level=error", "--keep-alive=30"]
-    application = [f"--pythonpath={ROOT}", "tests.benchmarks.stock_spyne:application"]
-    return _server(port, "-m", "gunicorn", *options, *application, cwd=".")
+    return _server(port, "-m", "gunicorn", *options, "tests.benchmarks.stock_spyne:application")
 
 
 def gateway_section(stub):
@@ -76,46 +73,33 @@ def arrivals(stub, count):
     return seen
 
 
-class Relay:
-    """`pswsoap serve` with its default settings, on one or more nodes."""
+class MeasuredRelay(InstalledRelay):
+    """`pswsoap serve` with its default settings, and `nodes - 1` more on the same store."""
 
     def __init__(self, stub, store_url=None, nodes=1, **partner):
+        super().__init__()
         name = f"relay{next(_names)}"
         self.stub = stub
-        self.store_url = store_url or f"sqlite:///{name}.db"
-        self._nodes = nodes
-        self._config = commands.write_config(
-            f"{name}.toml",
+        store_url = store_url or f"sqlite:///{name}.db"
+        sections = commands.usual_sections(
+            store_url=store_url,
             gateway=gateway_section(stub),
-            server={"listen": "127.0.0.1:0"},
-            store={"url": self.store_url},
             partners={"erp": {"password": "secret", **partner}},
             console={"password": "secret"},
         )
-
-    def __enter__(self):
-        with ExitStack() as stack:
-            self.nodes = [
-                stack.enter_context(commands.serve("--config", self._config))
-                for _ in range(self._nodes)
-            ]
-            self.url = self.nodes[0].url
-            self.partners = [BareZeep(node.url) for node in self.nodes]
-            self._database = stack.enter_context(Database(self.store_url))
-            self._stack = stack.pop_all()
-        return self
-
-    def __exit__(self, *exception):
-        self._stack.close()
+        config = commands.write_config(f"{name}.toml", **sections)
+        others = [self.enter_context(InstalledRelay()) for _ in range(nodes - 1)]
+        self.partners = [BareZeep(node.start("--config", config).url) for node in (self, *others)]
+        self.database = self.enter_context(Database(store_url))
 
     def count(self, rows):
-        return self._database.read(lambda c: c.scalar(text(f"SELECT count(*) FROM {rows}")))
+        return self.read(lambda c: c.scalar(text(f"SELECT count(*) FROM {rows}")))
 
     def fill(self, count):
         """Queue a campaign faster than it can be sent, by writing it to the store."""
         messages = [Sms(to, TEXT.format(n), sender="Acme") for n, to in enumerate(people(count))]
         order = outbox.Order("erp", messages, rules=None)
-        self._database.write(outbox.submit, order, self._database.now())
+        self.write(outbox.submit, order, self.database.now())
 
     def relay(self, count):
         """Messages a second, from the first submission until the stub has the last."""
@@ -130,7 +114,7 @@ class Relay:
 
     def peak_megabytes(self):
         """The peaks of a node's processes together, with the pages that they share counted once."""
-        sizes = [_kibibytes(process.pid) for process in self.nodes[0].family()]
+        sizes = [_kibibytes(process.pid) for process in self.running.family()]
         own = sum(s["VmHWM"] - s["VmRSS"] + s["Pss_Anon"] + s["Pss_Shmem"] for s in sizes)
         return (own + max(s["RssFile"] for s in sizes)) * 1024 / 1e6
 

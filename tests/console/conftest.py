@@ -1,12 +1,6 @@
 import pytest
 
 from tests.console.rig import Rig
-from tests.support import stores
-
-
-@pytest.fixture
-def sqlite_url(tmp_path):
-    return stores.new_sqlite(tmp_path / "store.db")
 
 
 @pytest.fixture

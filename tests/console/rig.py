@@ -17,12 +17,12 @@ from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import new_reference
 from pswsoap.store.outbox import intake
 from pswsoap.testing import Simulator, wait_until
-from tests.support.commands import gateway_section
+from tests.support.commands import gateway_section, usual_sections
 from tests.support.harness import Relay
+from tests.support.relay import PATIENCE
 
 PASSWORD = "blåbær-console"
 PHONE = "4790000001"
-PATIENCE = 60
 USERS = {
     "password": PASSWORD,
     "users": {
@@ -40,13 +40,12 @@ class Rig(Relay):
         hear = dict.fromkeys(("on_sms", "on_mms", "on_report"), self._hear)
         deliver = {"url": self.enter_context(Receiver(**hear).serve()), "retry_hours": 0}
         erp = {"password": "erp", "receives": ["26112"], "max_tariff": 5000, "deliver": deliver}
-        defaults = {
-            "gateway": gateway_section(self.simulator, "soap", "xml", region="NO"),
-            "server": {"listen": "127.0.0.1:0"},
-            "store": {"url": store_url},
-            "partners": {"erp": erp, "shop": {"password": "shop"}},
-            "console": {"password": PASSWORD},
-        }
+        defaults = usual_sections(
+            store_url=store_url,
+            gateway=gateway_section(self.simulator, "soap", "xml", region="NO"),
+            partners={"erp": erp, "shop": {"password": "shop"}},
+            console={"password": PASSWORD},
+        )
         console = partial(Console, handsets=self.simulator if handsets else None)
         self.start(defaults | sections, console)
         self.simulator.call_back(self.service.url + contracts.RECEIVE.url_path)

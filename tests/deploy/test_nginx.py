@@ -17,8 +17,8 @@ import zeep
 from requests.adapters import HTTPAdapter
 
 from tests.console import rig as console
-from tests.deploy.shipped import DOCS, adapted, program
-from tests.support.commands import free_port
+from tests.deploy.shipped import DOCS, adapted
+from tests.support.commands import find_program, free_port
 from tests.support.relay import ANNA, PASSWORD, PATIENCE, wait_until
 
 GATEWAY, VISITOR = "127.0.0.2", "127.0.0.3"
@@ -85,7 +85,7 @@ class Site:
         }
         Path("pswsoap.conf").write_text(adapted("nginx.conf", changes))
         Path("nginx.conf").write_text(MAIN)
-        command = [program("nginx"), "-p", here, "-c", here / "nginx.conf", "-e", "stderr"]
+        command = [find_program("nginx"), "-p", here, "-c", here / "nginx.conf", "-e", "stderr"]
         with Path("error.log").open("w") as log:
             nginx = self._stack.enter_context(subprocess.Popen(command, stderr=log))
         self._stack.callback(nginx.terminate)

@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 
 from tests.deploy.shipped import adapted, call
-from tests.support.commands import PSWSOAP, serve, write_config
-from tests.support.relay import PASSWORD, Caller
+from tests.support.commands import PSWSOAP, write_config
+from tests.support.harness import InstalledRelay
+from tests.support.relay import PASSWORD
 
 
 def verify(replacements):
@@ -38,15 +39,15 @@ def test_its_commands_start_and_reload_and_the_metrics_follow(processes):
             )
         )
         running.wait_for(until)
-        return caller.get("/metrics").text
+        return node.get("/metrics").text
 
-    unit, caller = ConfigParser(), Caller()
+    unit = ConfigParser()
     unit.read_string(adapted("pswsoap.service", {"/etc/pswsoap/pswsoap.toml": "unit.toml"}))
     _, command, *options = shlex.split(unit["Service"]["ExecStart"])
     assert command == "serve"
     configure("erp")
-    with serve(*options) as running:
-        caller.url = running.url
+    with InstalledRelay().start(*options) as node:
+        running = node.running
         Path("unit.toml").write_text("[broken")
         assert "pswsoap_reload_failed 1" in reload(until="The settings were not reloaded")
         configure("crm")

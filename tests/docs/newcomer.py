@@ -10,13 +10,12 @@ Only the ports are changed, to free ones.
 
 import os
 import re
-import signal
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
 
 from pswsoap.testing import wait_until
-from tests.support.commands import PSWSOAP, free_port
+from tests.support.commands import PSWSOAP, Running, free_port
 
 _STEP = re.compile(r"([^\n]*)\n\n```(\w+)\n(.*?)^```", re.M | re.S)
 _PATIENCE = 60
@@ -64,31 +63,14 @@ class Newcomer(ExitStack):
             raise
 
     def _screens(self):
-        logs = (log.read_text("utf-8", "replace") for _, log in self._terminals)
-        return [self.printed, self.complained, *logs]
+        return [self.printed, self.complained, *(each.output for each in self._terminals)]
 
     def _write(self, name, block):
         with (self.folder / name).open("a", encoding="utf-8") as file:
             file.write(block)
         if name == "pswsoap.toml" and self._terminals:
-            self._reload()
-
-    def _reload(self):
-        service, log = self._terminals[0]
-
-        def reloads():
-            return log.read_text("utf-8", "replace").count("Reloaded the settings")
-
-        before = reloads()
-        service.send_signal(signal.SIGHUP)
-        wait_until(lambda: reloads() > before, _PATIENCE)
+            self._terminals[0].reload()
 
     def _start(self, command):
-        log = self.folder / f"terminal-{len(self._terminals) + 1}.log"
-        with log.open("wb") as screen:
-            process = subprocess.Popen(
-                ["bash", "-c", f"exec {command}"], stdout=screen, stderr=screen, **self._shell
-            )
-        self.enter_context(process)
-        self.callback(process.kill)
-        self._terminals.append((process, log))
+        terminal = Running("-c", f"exec {command}", program="bash", **self._shell)
+        self._terminals.append(self.enter_context(terminal))

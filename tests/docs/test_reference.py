@@ -5,15 +5,14 @@ import tomllib
 
 import pytest
 import requests
-from typer.testing import CliRunner
 
 from pswsoap import limits
-from pswsoap.cli import app
 from pswsoap.console import sitemap
 from pswsoap.service import front
 from pswsoap.settings import Settings
 from tests.docs import generate
 from tests.docs.generate import DOCS
+from tests.support.commands import invoke
 from tests.support.harness import Relay
 
 COMMANDS = dict(generate.commands())
@@ -118,7 +117,7 @@ def test_the_options_in_a_commands_row_are_its_own():
 
 def test_no_summary_is_cut_short_in_a_list_of_commands():
     groups = [[], *(name.split() for name, each in COMMANDS.items() if hasattr(each, "commands"))]
-    pages = [CliRunner().invoke(app, [*group, "--help"], terminal_width=78) for group in groups]
+    pages = [invoke(*group, "--help", terminal_width=78) for group in groups]
     lines = [line for page in pages for line in page.output.split("Commands:")[1].splitlines()]
     assert [line for line in lines if line.endswith("...")] == []
 

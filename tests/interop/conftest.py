@@ -4,6 +4,7 @@ import zipfile
 import pytest
 
 from tests.support import commands
+from tests.support.harness import InstalledRelay
 
 PICTURE = b"\x89PNG\r\n\x1a\n" + random.Random(0).randbytes(20_000)
 
@@ -17,11 +18,7 @@ def archive(tmp_path):
 
 
 @pytest.fixture
-def service(simulator):
-    commands.write_config(
-        gateway=commands.gateway_section(simulator),
-        server={"listen": "127.0.0.1:0"},
-        partners={"erp": {"password": "secret"}},
-    )
-    with commands.serve() as running:
-        yield running
+def service(simulator, sqlite_url):
+    commands.configure(simulator, sqlite_url, partners={"erp": {"password": "secret"}})
+    with InstalledRelay().start() as node:
+        yield node

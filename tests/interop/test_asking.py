@@ -1,11 +1,11 @@
 """Clients that other stacks generate from the status contract ask about messages, and cancel."""
 
-from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from tests.interop.toolchains import _JAX_WS, STACKS, run
+from tests.interop.toolchains import JAX_WS, STACKS, run
+from tests.support.commands import usual_sections
 from tests.support.harness import Relay
 
 
@@ -17,15 +17,15 @@ def dotnet(wsdl):
 
 def java(wsdl):
     run("wsimport", "-extension", "-Xnocompile", "-p", "status", wsdl)
-    run("javac", "-cp", _JAX_WS, "-d", ".", STACKS / "Asker.java", *Path().glob("status/*.java"))
-    return ["java", "-cp", f".:{_JAX_WS}", "Asker"]
+    run("javac", "-cp", JAX_WS, "-d", ".", STACKS / "Asker.java", *Path().glob("status/*.java"))
+    return ["java", "-cp", f".:{JAX_WS}", "Asker"]
 
 
 @pytest.fixture
 def relay():
     """It has no gateway, so what it takes stays queued."""
     partners = {name: {"password": "secret"} for name in ("erp", "crm")}
-    with closing(Relay({"server": {"listen": "127.0.0.1:0"}, "partners": partners})) as relay:
+    with Relay(usual_sections(partners=partners)) as relay:
         yield relay
 
 

@@ -3,12 +3,12 @@
 import json
 import shutil
 import subprocess
-from contextlib import chdir, closing
+from contextlib import chdir
 
 import pytest
 
 from tests.interop.toolchains import STACKS, npm_install
-from tests.support.commands import gateway_section
+from tests.support.commands import usual_sections
 from tests.support.harness import Relay
 from tests.support.relay import PASSWORD
 
@@ -35,12 +35,8 @@ def test_express_takes_a_message_and_a_report(express, simulator, charset, text)
     url = f"http://127.0.0.1:{int(express.readline())}"
     addresses = {"url": f"{url}/sms", "report_url": f"{url}/reports"}
     deliver = {"protocol": "form", "charset": charset, "retry_hours": 0, **addresses}
-    sections = {
-        "gateway": gateway_section(simulator),
-        "server": {"listen": "127.0.0.1:0"},
-        "partners": {"erp": {"password": PASSWORD, "receives": ["26112"], "deliver": deliver}},
-    }
-    with closing(Relay(sections)) as relay:
+    erp = {"password": PASSWORD, "receives": ["26112"], "deliver": deliver}
+    with Relay(usual_sections(simulator, partners={"erp": erp})) as relay:
         simulator.call_back(relay.url + "/SOAP/Receive.asmx")
         relay.text(text)
         reference = relay.send()

@@ -3,7 +3,6 @@
 import base64
 import json
 import os
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -12,6 +11,7 @@ from pswsoap import Client, IncomingMms, Mms, Sms, WapPush, contracts
 from pswsoap.testing import wait_until
 from tests.interop.toolchains import STACKS
 from tests.support import commands
+from tests.support.harness import InstalledRelay
 
 TO = "4790000001"
 
@@ -19,16 +19,10 @@ TO = "4790000001"
 @pytest.fixture
 def php():
     address = f"127.0.0.1:{commands.free_port()}"
-    with subprocess.Popen(
-        ["php", "-S", address, STACKS / "server.php"],
-        env={**os.environ, "WSDL": str(contracts.SMS.file.parent)},
-        stderr=subprocess.PIPE,
-    ) as server:
-        try:
-            assert b"started" in server.stderr.readline()
-            yield f"http://{address}"
-        finally:
-            server.kill()
+    environment = {**os.environ, "WSDL": str(contracts.SMS.file.parent)}
+    arguments = ["-S", address, STACKS / "server.php"]
+    with commands.Running(*arguments, program="php", env=environment).wait_for("started"):
+        yield f"http://{address}"
 
 
 def calls():
@@ -96,21 +90,15 @@ def test_mms_arrive(submit, archive, count, operation):
 def test_a_php_partner_is_forwarded_each_kind_of_event(php, simulator, archive, version):
     deliver = {"url": f"{php}/receive", "soap_version": version}
     partner = {"password": "secret", "receives": ["26112"], "deliver": deliver}
-    commands.write_config(
-        gateway=commands.gateway_section(simulator),
-        server={"listen": "127.0.0.1:0"},
-        partners={"erp": partner},
-    )
-    with commands.serve() as service:
+    commands.configure(simulator, partners={"erp": partner})
+    with InstalledRelay().start() as service:
         simulator.call_back(service.url + contracts.RECEIVE.url_path)
         with Client("erp", "secret", routes=[{"transport": "soap", "url": service.url}]) as client:
             reference = client.send(Sms(TO, "Hei")).reference
         simulator.reply(TO, "Blåbær 😀", to="26112")
         data = archive.read_bytes()
         simulator.push(IncomingMms(sender=TO, receiver="26112", subject="Bilde", data=data))
-        wait_until(
-            lambda: [row["forwarding"] for row in commands.rows("inbox")] == ["forwarded"] * 3, 60
-        )
+        wait_until(lambda: [each.forwarding for each in service.inbox()] == ["forwarded"] * 3, 60)
 
     assert len(calls()) == 3
     got = {call["operation"]: call["message"] for call in calls()}

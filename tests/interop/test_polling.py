@@ -5,7 +5,8 @@ import pytest
 from pswsoap.testing import wait_until
 from tests.interop.toolchains import STACKS, run
 from tests.support import commands
-from tests.support.relay import ANNA, Caller
+from tests.support.harness import InstalledRelay
+from tests.support.relay import ANNA
 
 
 @pytest.mark.parametrize("version", ["1.1", "1.2"])
@@ -13,18 +14,15 @@ def test_a_generated_client_fetches_and_acknowledges(version, simulator):
     simulator.keep_for_polling()
     poll = {"protocol": "soap", "url": simulator.poll_url("soap"), "idle_seconds": 0.1}
     erp = {"password": "secret", "receives": ["26112"], "deliver": {"protocol": "poll"}}
-    commands.write_config(
-        gateway=commands.gateway_section(simulator, poll=poll),
-        server={"listen": "127.0.0.1:0", "processes": 4},
-        partners={"erp": erp},
+    commands.configure(
+        simulator, gateway={"poll": poll}, server={"processes": 4}, partners={"erp": erp}
     )
-    with commands.serve() as service:
+    with InstalledRelay().start() as service:
         run("wsdl", "-namespace:Polling", "-out:Poll.cs", f"{service.url}/SOAP/Poll.asmx?wsdl")
         run("mcs", "-r:System.Web.Services", "-out:Poller.exe", STACKS / "Poller.cs", "Poll.cs")
-        partner = Caller(service.url)
-        (reference,) = partner.submit("Hei", password="secret")
+        (reference,) = service.submit("Hei", password="secret")
         simulator.reply(ANNA, "Blåbær & <fløte> 😀", to="26112")
-        wait_until(lambda: _states() == ["pending"] * 2, 60)
+        wait_until(lambda: _states(service) == ["pending"] * 2, 60)
 
         assert run("mono", "Poller.exe", version).splitlines() == [
             *(f"200 {ANNA} Blåbær & <fløte> 😀 True", "210"),
@@ -32,8 +30,8 @@ def test_a_generated_client_fetches_and_acknowledges(version, simulator):
             "404 True",
             "Wrong username or password.",
         ]
-        assert _states() == ["forwarded"] * 2
+        assert _states(service) == ["forwarded"] * 2
 
 
-def _states():
-    return [row["forwarding"] for row in commands.rows("inbox")]
+def _states(service):
+    return [each.forwarding for each in service.inbox()]

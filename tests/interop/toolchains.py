@@ -5,20 +5,18 @@ A missing tool is an error, so that no stack is ever skipped unseen.
 
 import os
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
+from tests.support.commands import call
+
 STACKS = Path(__file__).parent / "stacks"
 _CONTRACTS = ("SMS", "MMS", "Receive")
-_JAX_WS = "/usr/share/java/jaxws-rt.jar"
+JAX_WS = "/usr/share/java/jaxws-rt.jar"
 
 
 def run(*command):
-    environment = {**os.environ, "LC_ALL": "C.UTF-8"}
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    return call(*command, env={**os.environ, "LC_ALL": "C.UTF-8"}).stdout
 
 
 def npm_install(package):
@@ -39,8 +37,8 @@ def java(url):
     for name in _CONTRACTS:
         wsdl = f"{url}/SOAP/{name}.asmx?wsdl"
         run("wsimport", "-extension", "-Xnocompile", "-p", name.lower(), wsdl)
-    run("javac", "-cp", _JAX_WS, "-d", ".", STACKS / "Partner.java", *Path().glob("*/*.java"))
-    return ["java", "-cp", f".:{_JAX_WS}", "Partner"]
+    run("javac", "-cp", JAX_WS, "-d", ".", STACKS / "Partner.java", *Path().glob("*/*.java"))
+    return ["java", "-cp", f".:{JAX_WS}", "Partner"]
 
 
 def php(url):
@@ -64,8 +62,8 @@ def wcf(url):
 
 def java_with_addressing(url):
     run("wsimport", "-extension", "-Xnocompile", "-p", "sms", f"{url}/SOAP/SMS.asmx?wsdl")
-    run("javac", "-cp", _JAX_WS, "-d", ".", STACKS / "Addressed.java", *Path().glob("sms/*.java"))
-    return ["java", "-cp", f".:{_JAX_WS}", "Addressed"]
+    run("javac", "-cp", JAX_WS, "-d", ".", STACKS / "Addressed.java", *Path().glob("sms/*.java"))
+    return ["java", "-cp", f".:{JAX_WS}", "Addressed"]
 
 
 def gsoap(url):

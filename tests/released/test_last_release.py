@@ -1,15 +1,13 @@
 """A store and a backup that the release 7cf01f4 writes here and now open whole, and drain."""
 
-from contextlib import closing
-
 import pytest
 import requests
 
 from tests.released.conftest import LAST
 from tests.released.record import later
-from tests.resilience.test_rules import closed_now
 from tests.support import commands
-from tests.support.relay import ANNA, BO, PASSWORD, PATIENCE, Caller, Partner, wait_until
+from tests.support.harness import InstalledRelay
+from tests.support.relay import ANNA, BO, PASSWORD, PATIENCE, closed_now, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -17,21 +15,11 @@ URGENT = {"Pswsoap-Priority": "urgent"}
 
 
 @pytest.fixture
-def receiver():
-    with closing(Partner()) as partner:
-        yield partner
-
-
-@pytest.fixture
-def configure(simulator, store_url, receiver):
+def configure(simulator, store_url, partner):
     def write(store=store_url, **partners):
-        own = {"password": PASSWORD, "deliver": receiver.deliver(), "repeat_minutes": 30}
-        commands.write_config(
-            gateway=commands.gateway_section(simulator),
-            server={"listen": "127.0.0.1:0", "processes": 1},
-            store={"url": store},
-            partners={name: own | more for name, more in partners.items()},
-        )
+        own = {"password": PASSWORD, "deliver": partner.deliver(), "repeat_minutes": 30}
+        partners = {name: own | more for name, more in partners.items()}
+        commands.configure(simulator, store, server={"processes": 1}, partners=partners)
 
     return write
 
@@ -44,32 +32,29 @@ def write_with_the_release(release, configure, simulator):
 
     simulator.report(BO, None)
     configure(erp={"hours": closed_now()}, old={})
-    with commands.serve(env=release) as service:
-        caller = Caller(service.url)
-        caller.send("awaited", user="old", RCV=BO)
-        caller.submit("1/2", "2/2", key="order")
-        caller.send("notice", TTL=15)
-        caller.send("next week", DELIVERYTIME=later(days=6))
-        withdrawn = caller.send("withdrawn")
+    with InstalledRelay().start(env=release) as node:
+        node.send("awaited", user="old", RCV=BO)
+        node.submit("1/2", "2/2", key="order")
+        node.send("notice", TTL=15)
+        node.send("next week", DELIVERYTIME=later(days=6))
+        withdrawn = node.send("withdrawn")
         requests.delete(
-            f"{caller.url}/messages/{withdrawn}", auth=("erp", PASSWORD), timeout=PATIENCE
+            f"{node.url}/messages/{withdrawn}", auth=("erp", PASSWORD), timeout=PATIENCE
         )
-        caller.post(
-            "/", {"USER": "erp", "PW": PASSWORD, "RCV": ANNA, "TXT": "code"}, headers=URGENT
-        )
+        node.post("/", {"USER": "erp", "PW": PASSWORD, "RCV": ANNA, "TXT": "code"}, headers=URGENT)
         wait_until(lambda: "earlier message" in (listed()["code"]["detail"] or ""))
-        assert service.stop() == 0
+        assert node.running.stop() == 0
     configure(erp={"hours": closed_now()}, new={})
-    with commands.serve(env=release) as service:
+    with InstalledRelay().start(env=release) as node:
         report = {"RCV": BO, "REF": listed()["awaited"]["gateway_reference"], "STATE": "DELIVRD"}
-        assert Caller(service.url).post("/callbacks/form", report).ok
-        assert service.stop() == 0
+        assert node.post("/callbacks/form", report).ok
+        assert node.running.stop() == 0
     commands.rows("store", "backup", "backup.db", env=release)
     return listed()
 
 
 @pytest.mark.parametrize("source", ["store", "backup"])
-def test_it_opens_whole_and_drains(releases, configure, simulator, receiver, source):
+def test_it_opens_whole_and_drains(releases, configure, simulator, partner, source):
     written = write_with_the_release(releases(LAST), configure, simulator)
     where = {"store": "sqlite:///new.db"} if source == "backup" else {}
     configure(erp={"hours": closed_now()}, new={}, **where)
@@ -85,17 +70,16 @@ def test_it_opens_whole_and_drains(releases, configure, simulator, receiver, sou
         wait_until(lambda: len(simulator.accepted) >= count)
         return [each.text for each in simulator.accepted]
 
-    with commands.serve() as service:
-        caller = Caller(service.url)
+    with InstalledRelay().start() as node:
         assert sent(2) == ["awaited", "code"]
         keyed = [written[text]["reference"] for text in ("1/2", "2/2")]
-        assert caller.submit("1/2", "2/2", key="order") == keyed
-        assert caller.send("notice", TTL=15) == written["notice"]["reference"]
-        assert caller.send("withdrawn") != written["withdrawn"]["reference"]
+        assert node.submit("1/2", "2/2", key="order") == keyed
+        assert node.send("notice", TTL=15) == written["notice"]["reference"]
+        assert node.send("withdrawn") != written["withdrawn"]["reference"]
         commands.rows("partners", "move", "old", "new")
         awaited = written["awaited"]["reference"]
-        wait_until(lambda: awaited in [each["REF"] for each in receiver.taken()])
-        assert service.stop() == 0
+        wait_until(lambda: awaited in [each["REF"] for each in partner.taken()])
+        assert node.running.stop() == 0
     configure(erp={}, new={}, **where)
-    with commands.serve():
+    with InstalledRelay().start():
         assert [each for each in sent(6)[2:] if each != "notice"] == ["1/2", "2/2", "withdrawn"]

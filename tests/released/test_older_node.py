@@ -2,7 +2,7 @@
 
 import signal
 import time
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 
 import psycopg
 import pytest
@@ -12,8 +12,9 @@ from pswsoap.store.database import Database, migrations
 from tests.released.conftest import FIRST, LAST
 from tests.store.rig import at_once
 from tests.support import commands
+from tests.support.harness import InstalledRelay
 from tests.support.postgres import PgBouncer
-from tests.support.relay import PASSWORD, Caller, wait_until
+from tests.support.relay import wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -22,17 +23,9 @@ REFUSAL = "the store is in use by .* cannot be migrated"
 
 @pytest.fixture
 def older(releases, simulator):
-    @contextmanager
     def running(commit, url):
-        commands.write_config(
-            gateway=commands.gateway_section(simulator),
-            store={"url": url},
-            server={"listen": "127.0.0.1:0"},
-            partners={"erp": {"password": PASSWORD}},
-        )
-        with commands.serve(env=releases(commit)) as node:
-            node.caller = Caller(node.url)
-            yield node
+        commands.configure(simulator, url)
+        return InstalledRelay().start(env=releases(commit))
 
     return running
 
@@ -49,14 +42,14 @@ def is_migrated(url):
 
 def test_the_commands_name_the_older_node_and_leave_it_at_work(older, store_url, simulator):
     with older(LAST, store_url) as node:
-        name = str(node.family()[-1].pid) if "sqlite" in store_url else "own host (backend "
+        name = str(node.running.family()[-1].pid) if "sqlite" in store_url else "own host (backend "
         for done in at_once(*(lambda c=c: commands.run(c) for c in ("serve", "check", "outbox"))):
             assert done.returncode == 2, done.stderr
             assert name in done.stderr
             assert "cannot be migrated" in " ".join(done.stderr.split())
-        node.caller.send("still here")
+        node.send("still here")
         wait_until(lambda: simulator.accepted)
-        assert node.stop() == 0
+        assert node.running.stop() == 0
     assert not is_migrated(store_url)
     assert [done.returncode for done in at_once(*[lambda: commands.run("outbox")] * 4)] == [0] * 4
     assert is_migrated(store_url)
@@ -69,12 +62,12 @@ def test_an_idle_or_frozen_node_is_seen_and_a_killed_one_is_not(
     with older(commit, store_url) as node:
         with pytest.raises(SettingsError, match=REFUSAL):
             Database(store_url)
-        for process in node.family():
+        for process in node.running.family():
             process.send_signal(signal.SIGSTOP)
         time.sleep(2)  # until it no longer counts as lately active
         with pytest.raises(SettingsError, match=REFUSAL):
             Database(store_url)
-        for process in reversed(node.family()):
+        for process in reversed(node.running.family()):
             process.kill()
     Database(store_url).close()
     assert is_migrated(store_url)

@@ -14,14 +14,13 @@ from pathlib import Path
 import psycopg
 import pytest
 from sqlalchemy import Float, MetaData, create_engine, make_url, select, update
-from typer.testing import CliRunner
 
 from pswsoap import DeliveryReport
-from pswsoap.cli import app
 from pswsoap.store.statuses import Status
 from tests.bulk.lists import write_list
 from tests.support import commands
-from tests.support.relay import ANNA, PASSWORD, Caller, Partner, wait_until
+from tests.support.harness import InstalledRelay
+from tests.support.relay import ANNA, PASSWORD, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -77,20 +76,12 @@ def released(store_url):
 
 
 @pytest.fixture
-def partner(store_url, simulator):
-    with contextlib.closing(Partner()) as partner:
-        deliver = partner.deliver()
-        commands.write_config(
-            gateway=commands.gateway_section(simulator),
-            server={"listen": "127.0.0.1:0"},
-            store={"url": store_url},
-            dispatch={"lease_seconds": 1},
-            partners={
-                "erp": {"password": PASSWORD, "opt_out": True, "deliver": deliver},
-                "crm": {"deliver": deliver},
-            },
-        )
-        yield partner
+def partner(partner, store_url, simulator):
+    """The partners' server, with settings that name it."""
+    deliver = {"deliver": partner.deliver()}
+    partners = {"erp": {"password": PASSWORD, "opt_out": True, **deliver}, "crm": deliver}
+    commands.configure(simulator, store_url, dispatch={"lease_seconds": 1}, partners=partners)
+    return partner
 
 
 def outbox():
@@ -127,10 +118,9 @@ def test_it_opens_whole_and_drains(released, partner, simulator):
 
     address = f"127.0.0.1:{commands.free_port()}"  # reports come as soon as the service starts
     simulator.call_back(f"http://{address}/SOAP/Receive.asmx")
-    with commands.serve("--listen", address) as service:
-        caller = Caller(service.url)
-        assert caller.submit("Blåbær 😀", key="order-1") == [before["Blåbær 😀"]["reference"]]
-        caller.send("after a STOP", RCV=STOPPER)
+    with InstalledRelay().start("--listen", address) as node:
+        assert node.submit("Blåbær 😀", key="order-1") == [before["Blåbær 😀"]["reference"]]
+        node.send("after a STOP", RCV=STOPPER)
         awaited = before["accepted"]
         report = {"receiver": awaited["receiver"], "reference": awaited["gateway_reference"]}
         simulator.push(DeliveryReport(**report, state="DELIVRD"))
@@ -141,7 +131,7 @@ def test_it_opens_whole_and_drains(released, partner, simulator):
         wait_until(lambda: simulator.advance(60) or statuses(outbox()) == expected)
         texts = {"pending 1", "pending 2", "dead letter"}
         wait_until(lambda: {each.get("TXT") for each in partner.taken()} - {None} == texts)
-        assert service.stop() == 0
+        assert node.running.stop() == 0
 
     assert sorted(each.text for each in simulator.accepted) == SENT
     assert [each.text for each in simulator.accepted if each.to == ANNA] == SENT[:3]
@@ -179,20 +169,17 @@ def test_its_opt_outs_are_obeyed_and_its_stops_are_found(released, store_url, mo
     commands.write_config(gateway={"region": "NO"}, store={"url": store_url}, partners=partners)
     write_list([STOPPER, "4790000020", regretter, stranger])
 
-    def run(*arguments):
-        return CliRunner().invoke(app, arguments, catch_exceptions=False)
-
     def opted_out(*arguments):
-        lines = run(*arguments, "--json").stdout.splitlines()
+        lines = commands.invoke(*arguments, "--json").stdout.splitlines()
         return [
             (row["number"], row["partner"]) for row in map(json.loads, lines) if row["opted_out"]
         ]
 
-    preview = run("bulk", "list.csv", "--text", "Hei", "--dry-run").stdout
+    preview = commands.invoke("bulk", "list.csv", "--text", "Hei", "--dry-run").stdout
     assert f"opted out:\n  row 2  {STOPPER}\n  row 3  4790000020\n" in preview
     assert "2 messages" in preview
     assert opted_out("optout") == [("4790000020", "crm"), ("4790000020", "erp")]
-    assert "1 more is obeyed but cannot be listed" in run("optout").stderr
+    assert "1 more is obeyed but cannot be listed" in commands.invoke("optout").stderr
     assert opted_out("optout", "check", STOPPER, stranger) == [(STOPPER, "erp")]
-    assert "Ok" not in run("outbox").stdout
+    assert "Ok" not in commands.invoke("outbox").stdout
     assert opted_out("optout", "remove", STOPPER, "4790000020") == opted_out("optout") == []

@@ -1,16 +1,35 @@
-from contextlib import closing
+import threading
 
 import pytest
 
 from pswsoap.testing import Simulator
-from tests.resilience.cluster import Cluster, Turnstile
-from tests.support.relay import Partner
+from tests.support.harness import Cluster
+from tests.support.relay import PATIENCE
 
 
-@pytest.fixture
-def partner():
-    with closing(Partner()) as partner:
-        yield partner
+class Turnstile:
+    """Holds the gateway between taking its nth message and answering, for each n in `stops`."""
+
+    def __init__(self):
+        self.stops = set()
+        self._count = 0
+        self._reached, self._let_go = threading.Semaphore(0), threading.Semaphore(0)
+
+    def __call__(self, accepted):
+        self._count += 1
+        if self._count in self.stops:
+            self._reached.release()
+            self._let_go.acquire()
+
+    def wait(self):
+        assert self._reached.acquire(timeout=PATIENCE)
+
+    def let_go(self):
+        self._let_go.release()
+
+    def open(self):
+        self.stops = set()
+        self.let_go()
 
 
 @pytest.fixture
@@ -27,5 +46,5 @@ def simulator(turnstile):
 
 @pytest.fixture
 def cluster(store_url, simulator, partner):
-    with closing(Cluster(store_url, simulator, partner)) as cluster:
+    with Cluster(store_url, simulator, partner) as cluster:
         yield cluster

@@ -7,18 +7,16 @@ import random
 import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from pathlib import Path
 
 import pytest
 from sqlalchemy import Connection
 
-from pswsoap.store import views
 from pswsoap.store.database import Database, schema
 from pswsoap.store.upkeep import erasure
-from tests.resilience.cluster import Cluster
 from tests.store.rig import Store, result, sms
 from tests.support.commands import rows, run
+from tests.support.harness import Cluster
 from tests.support.relay import to_each, wait_until
 
 pytestmark = pytest.mark.slow
@@ -61,7 +59,7 @@ def test_forget_leaves_no_copy_while_another_connection_goes_on_writing():
     kept, forgotten, over = NUMBERS[::4], set(NUMBERS) - set(NUMBERS[::4]), threading.Event()
     with Database(URL) as database, ThreadPoolExecutor(1) as pool:
         send_backlog(store := Store(database))
-        stored = store.read(views.find_messages, views.Search(), 10_000)
+        stored = store.outbox()
         store.write(lambda c: [erasure.forget(c, number, "me", store.now) for number in forgotten])
         writing = pool.submit(traffic)
         try:
@@ -78,7 +76,7 @@ def test_forget_leaves_no_copy_while_another_connection_goes_on_writing():
 
 @pytest.mark.parametrize("ending", ["running", "stopped"])
 def test_a_backlog_of_secret_texts_leaves_no_copy(simulator, partner, ending):
-    with closing(Cluster(URL, simulator, partner)) as cluster:
+    with Cluster(URL, simulator, partner) as cluster:
         cluster.sections["partners"]["erp"]["secret_text"] = True
         cluster.sections["gateway"]["batch_size"] = 100
         cluster.start(lease_seconds=60)
@@ -93,7 +91,7 @@ def test_a_backlog_of_secret_texts_leaves_no_copy(simulator, partner, ending):
             assert not readable("kode479[0-9]{7}")
         wait_until(lambda: not readable("kode479[0-9]{7}"))
         assert sorted(each.text for each in simulator.accepted) == sorted(backlog())
-        assert is_sound(cluster.database)
+        assert is_sound(cluster.node(0).database)
 
 
 def test_with_secret_texts_the_copies_from_before_the_start_go_too():

@@ -4,18 +4,16 @@ from pathlib import Path
 
 import pytest
 
-from tests.resilience.test_rules import closed_now
 from tests.support import commands
 from tests.support.harness import InstalledRelay, texts
-from tests.support.relay import ANNA, PASSWORD, to_each, wait_until
+from tests.support.relay import ANNA, PASSWORD, closed_now, to_each, wait_until
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
-def relay(store_url):  # which must outlive it
-    with InstalledRelay() as installed:
-        yield installed
+def relay(stack):
+    return stack.enter_context(InstalledRelay())
 
 
 @pytest.fixture
@@ -24,13 +22,9 @@ def configure(relay, simulator, store_url, partner):
 
     def apply(**partners):
         own = {"password": PASSWORD, "deliver": partner.deliver()}
-        commands.write_config(
-            gateway=commands.gateway_section(simulator),
-            server={"listen": "127.0.0.1:0", "processes": 1},
-            store={"url": store_url},
-            partners={name: own | more for name, more in partners.items()},
-        )
-        relay.reload() if relay.running else relay.start()
+        partners = {name: own | more for name, more in partners.items()}
+        commands.configure(simulator, store_url, server={"processes": 1}, partners=partners)
+        relay.running.reload() if relay.running else relay.start()
 
     return apply
 

@@ -4,10 +4,8 @@ import fcntl
 import json
 import os
 import resource
-import signal
-import subprocess
 import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -16,7 +14,8 @@ import requests
 from pswsoap.service import logs
 from tests.support import commands
 from tests.support.databases import Pooler, execute
-from tests.support.relay import PASSWORD, PATIENCE, Caller, wait_until
+from tests.support.harness import InstalledRelay
+from tests.support.relay import Caller, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -27,38 +26,17 @@ FULL = """
 
 
 @pytest.fixture
-def stack():
-    with ExitStack() as stack:
-        yield stack
-
-
-@pytest.fixture
-def configure(simulator):
-    def configure(url, port=0):
-        commands.write_config(
-            gateway=commands.gateway_section(simulator),
-            server={"listen": f"127.0.0.1:{port}"},
-            store={"url": url},
-            partners={"erp": {"password": PASSWORD}},
-        )
-
-    return configure
-
-
-@pytest.fixture
-def serve(configure, stack):
+def serve(simulator, stack):
     def serve(url):
-        configure(url)
-        node, running = Caller(), stack.enter_context(commands.serve())
-        node.url, node.running = running.url, running
-        return node
+        commands.configure(simulator, url)
+        return stack.enter_context(InstalledRelay()).start()
 
     return serve
 
 
 def health(node):
-    (up,) = (x for x in node.get("/metrics").text.splitlines() if x.startswith("pswsoap_store_up"))
-    return node.get("/healthz").status_code, node.get("/readyz").status_code, float(up.split()[1])
+    up = node.metric("store_up")
+    return node.get("/healthz").status_code, node.get("/readyz").status_code, up
 
 
 def test_work_goes_on_when_the_open_connections_fall_silent(serve, stack, postgres_url, simulator):
@@ -113,21 +91,20 @@ def full_pipe(stack):
     return stack.enter_context(os.fdopen(reading)), writing
 
 
-def test_work_and_sigterm_do_not_wait_for_a_reader_of_the_log(configure, stack, simulator):
+def test_work_and_sigterm_do_not_wait_for_a_reader_of_the_log(sqlite_url, stack, simulator):
     def is_up():
         with suppress(requests.ConnectionError):
             return node.get("/healthz").ok
 
-    configure("sqlite:///store.db", port := commands.free_port())
-    process = subprocess.Popen([commands.PSWSOAP, "serve"], stderr=full_pipe(stack)[1])
-    stack.callback(process.kill)
-    node = Caller(f"http://127.0.0.1:{port}")
+    address = f"127.0.0.1:{commands.free_port()}"
+    commands.configure(simulator, sqlite_url, server={"listen": address})
+    running = stack.enter_context(commands.Running("serve", stderr=full_pipe(stack)[1]))
+    node = Caller(f"http://{address}")
     wait_until(is_up)
     node.send("Hei")
     wait_until(lambda: simulator.accepted)
     assert "pswsoap_log_lines_dropped_total 0" in node.get("/metrics").text
-    process.send_signal(signal.SIGTERM)
-    assert process.wait(PATIENCE) == 0
+    assert running.stop() == 0
 
 
 def test_dropped_lines_are_counted_and_told_of_when_the_log_flows_again(stack, mocker):

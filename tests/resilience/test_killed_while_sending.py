@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import requests
 
-from tests.resilience.cluster import BATCH, WORKERS
 from tests.support.relay import PATIENCE, to_each, wait_until
 
 pytestmark = pytest.mark.slow
@@ -67,6 +66,6 @@ def check_once_or_unknown(cluster, simulator, partner, references, kills):
     assert statuses.keys() == references.keys()
     assert max(sent.values()) == 1
     assert {(statuses[text], sent[text]) for text in statuses.keys() - unknown} == {("accepted", 1)}
-    assert 0 < len(unknown) <= WORKERS * BATCH * kills
+    assert 0 < len(unknown) <= cluster.WORKERS * cluster.BATCH * kills
     owed = {references[text] for text in unknown}
     wait_until(lambda: owed <= {e["REF"] for e in partner.taken() if e["STATE"] == "UNKNOWN"})

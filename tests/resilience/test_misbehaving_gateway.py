@@ -5,7 +5,6 @@ from collections import Counter
 import pytest
 
 from pswsoap import DeliveryReport
-from tests.resilience.cluster import BATCH, WORKERS
 from tests.support import commands
 from tests.support.relay import ANNA, to_each, wait_until
 
@@ -24,7 +23,7 @@ def test_with_no_credit_the_queue_waits_says_why_and_goes_by_itself(cluster, sim
     wait_until(lambda: "pswsoap_held 2" in node.get("/metrics").text)
     assert "Messages like them are held" in commands.run("check").stderr
     rejected = [row["reference"] for row in commands.rows("outbox", "--status", "rejected")]
-    assert 20 <= len(rejected) <= 20 + BATCH * WORKERS * len(cluster.nodes)
+    assert 20 <= len(rejected) <= 20 + cluster.BATCH * cluster.WORKERS * len(cluster.nodes)
     simulator.heal()
     wait_until(lambda: counts() == {"rejected": len(rejected), "accepted": 300 - len(rejected)})
     commands.rows("outbox", "resend", *rejected)

@@ -6,8 +6,6 @@ from contextlib import closing, contextmanager
 import pytest
 import requests
 
-from pswsoap.store import views
-from tests.resilience.cluster import BATCH, WORKERS
 from tests.store.rig import at_once
 from tests.support.relay import PASSWORD, PATIENCE, to_each, wait_until
 
@@ -51,13 +49,13 @@ def test_everything_drains_after_the_gateway_the_partner_and_the_database_were_d
 
     simulator.fail(None, "refuse")
     submit("gateway")
-    wait_until(lambda: cluster.database.read(views.message, references["gateway 0"]).attempts > 1)
+    wait_until(lambda: cluster.node(0).message(references["gateway 0"]).attempts > 1)
     simulator.heal()
     all_drains()
 
     with partner.stopped():
         submit("partners")
-        wait_until(lambda: any(e.pushes > 1 for e in cluster.database.read(views.find_events, 30)))
+        wait_until(lambda: any(e.pushes > 1 for e in cluster.node(0).inbox()[-30:]))
     all_drains()
 
     turnstile.stops = {61}
@@ -97,6 +95,6 @@ def test_sigterm_finishes_the_attempts_in_flight_and_leaves_the_rest_queued(
     assert {node.running.process.wait(PATIENCE) for node in cluster.nodes} == {0}
 
     statuses, sent = cluster.statuses(), [each.text for each in simulator.accepted]
-    assert BATCH <= len(sent) <= BATCH * WORKERS * len(cluster.nodes)
+    assert cluster.BATCH <= len(sent) <= cluster.BATCH * cluster.WORKERS * len(cluster.nodes)
     assert statuses == {text: "accepted" if text in sent else "queued" for text in statuses}
     assert len(statuses) == 100

@@ -106,12 +106,9 @@ def test_nothing_is_answered_or_sent_before_it_is_flushed(
         assert connection.getresponse().status == 200
 
     erp = {"password": PASSWORD, "receives": ["26112"], "deliver": partner.deliver()}
-    commands.write_config(
-        gateway=commands.gateway_section(simulator),
-        server={"listen": "127.0.0.1:0", "processes": processes},
-        store={"url": "sqlite:///pswsoap.db"},
-        partners={"erp": erp | {"secret_text": secret_text}},
-    )
+    partners = {"erp": erp | {"secret_text": secret_text}}
+    url = "sqlite:///pswsoap.db"
+    commands.configure(simulator, url, server={"processes": processes}, partners=partners)
     callers = {}
     with commands.serve(under=strace.command(TRACED)) as node, ExitStack() as stack:
         with ThreadPoolExecutor(4) as pool:

@@ -11,9 +11,8 @@ from itertools import pairwise
 import psutil
 import pytest
 import requests
-from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support import commands, raw
+from tests.support import commands, raw, stores
 from tests.support.harness import InstalledRelay
 from tests.support.relay import PASSWORD, PATIENCE, wait_until
 
@@ -21,28 +20,20 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
-def start(simulator, partner):
+def start(stack, simulator, partner):
     def start(processes, server=(), **sections):
         erp = {"password": PASSWORD, "receives": ["26112"], "deliver": partner.deliver()}
-        commands.write_config(
+        commands.configure(
             gateway=commands.gateway_section(simulator, "soap", "xml", rest_after=1),
-            server={"listen": "127.0.0.1:0", "processes": processes, **dict(server)},
+            server={"processes": processes, **dict(server)},
+            store_url=stores.new_sqlite("pswsoap.db"),
             partners={"erp": erp},
             console={"password": PASSWORD},
             **sections,
         )
-        (node := InstalledRelay()).start()
-        stack.enter_context(node.running)
-        return node
+        return stack.enter_context(InstalledRelay()).start()
 
-    with ExitStack() as stack:
-        yield start
-
-
-def total(node, name, **labels):
-    families = text_string_to_metric_families(node.get("/metrics").text)
-    samples = (s for family in families for s in family.samples if s.name == f"pswsoap_{name}")
-    return sum(s.value for s in samples if labels.items() <= s.labels.items())
+    return start
 
 
 def listeners(node):
@@ -76,7 +67,7 @@ def test_any_listener_and_its_replacement_take_sessions_over_tcp(start, simulato
 
 def test_counts_are_summed_and_outlive_their_processes(start, simulator):
     def counts():
-        return total(node, "submitted_total"), total(node, "attempts_total")
+        return node.metric("submitted_total"), node.metric("attempts_total")
 
     node = start(4)
     for other in listeners(node):
@@ -98,7 +89,7 @@ def test_the_listener_shows_what_the_workers_have_met(start, simulator, partner)
     partner.status = 418
     node.send()
     assert node.text("Hei") == 200
-    wait_until(lambda: total(node, "route_resting") == 1 and total(node, "pushes_total"))
+    wait_until(lambda: node.metric("route_resting") == 1 and node.metric("pushes_total"))
     page = node.get("/console", auth=("admin", PASSWORD)).text
     assert "The simulated gateway is unavailable." in page
     assert "HTTP 418" in page

@@ -1,21 +1,14 @@
 """Every rule, through the installed service: one node on SQLite, and two on PostgreSQL."""
 
-from datetime import datetime, timedelta
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import pytest
 
 from tests.store.rig import at_once
 from tests.support import commands
-from tests.support.relay import ANNA, PASSWORD, to_each, wait_until
+from tests.support.relay import ANNA, PASSWORD, closed_now, to_each, wait_until
 
 pytestmark = pytest.mark.slow
-
-
-def closed_now():
-    now = datetime.now(ZoneInfo("Europe/Oslo"))
-    return "-".join(f"{now + timedelta(hours=hours):%H:%M}" for hours in (3, 6))
 
 
 def taken(answers):

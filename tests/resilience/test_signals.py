@@ -1,13 +1,12 @@
 import os
 import signal
-from contextlib import closing
 from pathlib import Path
 
 import psutil
 import pytest
 
-from tests.resilience.cluster import Cluster
 from tests.support import commands
+from tests.support.harness import Cluster
 from tests.support.relay import PATIENCE, wait_until
 
 pytestmark = pytest.mark.slow
@@ -31,8 +30,8 @@ def hang_ups(monkeypatch):
 
 
 @pytest.fixture
-def cluster(simulator, partner):
-    with closing(Cluster("sqlite:///pswsoap.db", simulator, partner)) as cluster:
+def cluster(sqlite_url, simulator, partner):
+    with Cluster(sqlite_url, simulator, partner) as cluster:
         yield cluster
 
 

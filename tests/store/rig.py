@@ -13,6 +13,7 @@ from pswsoap.settings import Settings, loading
 from pswsoap.store import inbox, outbox, views
 from pswsoap.store.inbox import picking
 from pswsoap.store.outbox import claims, intake, results, timers
+from tests.support.stores import StoreAccess
 
 ANNA, BO = "4790000001", "4790000002"
 START = 1_700_000_040.0  # a whole minute, as deferred times are
@@ -64,9 +65,9 @@ def settings_with(**partners):
     return loading.build(Settings, {"partners": sections})
 
 
-class Store:
+class Store(StoreAccess):
     def __init__(self, database):
-        self.database, self.read, self.write = database, database.read, database.write
+        self.database = database
         self.now = START
         self.configure()
 
@@ -130,17 +131,10 @@ class Store:
     def cancel(self, *references):
         return self.write(outbox.cancel, references, "operator", self.now, self.policy)
 
-    def message(self, reference):
-        return self.read(views.message, reference)
-
-    def status(self, reference):
-        return self.message(reference).status
-
     def history(self, reference):
         return [step.what for step in self.read(views.steps_of, self.message(reference).id)]
 
-    def events(self, **filters):
-        return self.read(views.find_events, 10_000, newest_first=False, **filters)
+    events = StoreAccess.inbox
 
     def told(self, reference):
         """The states of the reports that are on their way to the message's partner."""

@@ -1,6 +1,8 @@
-"""The installed `pswsoap` command, run as real processes."""
+"""Run the `pswsoap` command, and other programs, and write the settings that it reads."""
 
 import json
+import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -10,13 +12,24 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+from typer.testing import CliRunner
 
+from pswsoap import cli
 from pswsoap.testing import wait_until
+from tests.support.relay import PASSWORD, PATIENCE
 
 PSWSOAP = str(Path(sysconfig.get_path("scripts")) / "pswsoap")
 
 
+def invoke(*arguments, status=None, **options):
+    """Run a command in this process, which is quick. With `status`, it must end with that."""
+    done = CliRunner().invoke(cli.app, [*map(str, arguments)], catch_exceptions=False, **options)
+    assert status in (None, done.exit_code), done.output
+    return done
+
+
 def run(*arguments, **options):
+    """Run the installed command, as a process of its own."""
     command = [PSWSOAP, *map(str, arguments)]
     options.setdefault("input", "")
     return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=150, **options)
@@ -27,6 +40,21 @@ def rows(*arguments, status=0, **options):
     done = run(*arguments, "--json", **options)
     assert done.returncode == status, done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def find_program(name):
+    """A missing program fails the test, so that nothing is skipped unseen."""
+    found = shutil.which(name, path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
+    assert found, f"{name} is not installed; docs/contributing.md says what the checks need"
+    return found
+
+
+def call(program, *arguments, **options):
+    """Run another program, which must succeed, and return the finished process."""
+    command = [find_program(program), *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
 
 
 def free_port():
@@ -43,6 +71,25 @@ def gateway_section(simulator, *transports, **more):
         "routes": routes,
         **more,
     }
+
+
+def usual_sections(simulator=None, store_url=None, **changes):
+    """The settings of a service on a free port, with the partner `erp` unless others are given.
+
+    A keyword adds to the section of that name.
+    """
+    sections = {"server": {"listen": "127.0.0.1:0"}}
+    if simulator:
+        sections["gateway"] = gateway_section(simulator)
+    if store_url:
+        sections["store"] = {"url": store_url}
+    changes.setdefault("partners", {"erp": {"password": PASSWORD}})
+    return sections | {name: sections.get(name, {}) | keys for name, keys in changes.items()}
+
+
+def configure(simulator=None, store_url=None, **changes):
+    """Write `usual_sections` to the file that the commands read by default."""
+    write_config(**usual_sections(simulator, store_url, **changes))
 
 
 def write_config(path="pswsoap.toml", **sections):
@@ -68,15 +115,14 @@ def is_alive(process):
 
 
 class Running:
-    """A command that runs until it is stopped. `output` is all that it has printed."""
+    """A command, or another `program`, that runs until it is stopped. It prints to `output`."""
 
-    def __init__(self, *arguments, under=(), **options):
-        with tempfile.NamedTemporaryFile(dir=".", suffix=".log", delete=False) as log:
+    def __init__(self, *arguments, program=PSWSOAP, under=(), cwd=".", **options):
+        with tempfile.NamedTemporaryFile(dir=cwd, suffix=".log", delete=False) as log:
             self._log = Path(log.name).absolute()
-            command = [*under, PSWSOAP, *map(str, arguments)]
-            self.process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **options
-            )
+            streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log} | options
+            command = [*under, program, *map(str, arguments)]
+            self.process = subprocess.Popen(command, cwd=cwd, **streams)
 
     @property
     def output(self):
@@ -90,6 +136,12 @@ class Running:
             self.kill()
             raise
         return self
+
+    def reload(self, answer="Reloaded the settings"):
+        """Send SIGHUP, and return once the service has printed `answer` one more time."""
+        before = self.output.count(answer)
+        self.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: self.output.count(answer) > before, PATIENCE)
 
     def stop(self):
         self.process.send_signal(signal.SIGTERM)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -11,46 +12,17 @@ from prometheus_client.parser import text_string_to_metric_families
 from pswsoap.console import Console
 from pswsoap.service.service import Service
 from pswsoap.settings import Settings, absence, loading
-from pswsoap.store import views
 from pswsoap.store.database import Database
 from tests.support import commands, stores
-from tests.support.relay import Caller, wait_until
+from tests.support.relay import PASSWORD, PATIENCE, Caller, wait_until
 
 
-class _Harness(Caller, ExitStack):
+class _Harness(Caller, stores.StoreAccess, ExitStack):
     """What a test can ask of either kind."""
-
-    database: Database
 
     def __init__(self):
         Caller.__init__(self)
         ExitStack.__init__(self)
-
-    def read(self, *query, **options):
-        return self.database.read(*query, **options)
-
-    def write(self, *work, **options):
-        return self.database.write(*work, **options)
-
-    def status(self, reference):
-        return self.message(reference).status
-
-    def message(self, reference):
-        return self.read(views.message, reference)
-
-    def reaches(self, reference, status):
-        wait_until(lambda: self.message(reference).status == status)
-        return self.message(reference)
-
-    def outbox(self, **search):
-        return self.read(views.find_messages, views.Search(**search), 10_000, newest_first=False)
-
-    def inbox(self, **filters):
-        return self.read(views.find_events, 10_000, newest_first=False, **filters)
-
-    def forwarded(self):
-        """Wait until nothing is on its way to a partner."""
-        wait_until(lambda: all(stored.forwarding != "pending" for stored in self.inbox()))
 
     def samples(self):
         families = text_string_to_metric_families(self.get("/metrics").text)
@@ -84,15 +56,10 @@ class InstalledRelay(_Harness):
 
     running = None
 
-    def start(self):
-        self.running = self.enter_context(commands.serve())
+    def start(self, *arguments, **options):
+        self.running = self.enter_context(commands.serve(*arguments, **options))
         self.url = self.running.url
         return self
-
-    def reload(self):
-        before = len(self.running.logged("Reloaded"))
-        self.running.process.send_signal(signal.SIGHUP)
-        wait_until(lambda: len(self.running.logged("Reloaded")) > before)
 
     def kill_child(self, role):
         """Return when the node has noticed, and has started another."""
@@ -104,6 +71,53 @@ class InstalledRelay(_Harness):
     def database(self):
         with absence.excused():
             return self.enter_context(Database(Settings.load().store.url.get_secret_value()))
+
+
+class Cluster(ExitStack):
+    """Installed nodes of three processes each: one on SQLite, or two that share PostgreSQL."""
+
+    WORKERS, BATCH = 2, 10
+
+    def __init__(self, store_url, simulator, partner):
+        super().__init__()
+        self.store_url = store_url
+        count = 1 if store_url.startswith("sqlite") else 2
+        self.nodes = [self.enter_context(InstalledRelay()) for _ in range(count)]
+        erp = {"password": PASSWORD, "receives": ["26112"], "deliver": partner.deliver()}
+        self.sections = commands.usual_sections(
+            simulator,
+            store_url,
+            gateway={"batch_size": self.BATCH, "timeout": 2 * PATIENCE},
+            server={"processes": 3},
+            partners={"erp": erp},
+        )
+
+    def start(self, **dispatch):
+        """Start the nodes that are not running, all at once."""
+        usual = {"workers": self.WORKERS, "lease_seconds": 1, "longest_backoff": 0.2}
+        commands.write_config(**self.sections, dispatch=usual | dispatch)
+        down = [n for n in self.nodes if not n.running or n.running.process.poll() is not None]
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(InstalledRelay.start, down))
+
+    def node(self, turn):
+        return self.nodes[turn % len(self.nodes)]
+
+    def kill(self, *nodes):
+        for node in nodes or self.nodes:
+            node.running.kill()
+
+    def statuses(self):
+        """Each message's status, by its text."""
+        found = self.node(0).outbox()
+        assert len({stored.message.text for stored in found}) == len(found)
+        return {stored.message.text: stored.status for stored in found}
+
+    def drain(self):
+        """Wait until no message is queued or being sent."""
+        # Asked twice, since a message may go back to the queue between the two questions.
+        busy = ("queued", "sending", "queued")
+        wait_until(lambda: not any(self.node(0).outbox(most=1, status=each) for each in busy))
 
 
 def texts(simulator):

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import subprocess
 import tempfile
 import uuid
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ import psycopg
 from sqlalchemy import make_url
 
 from pswsoap.testing import wait_until
+from tests.support.commands import Running, call, find_program
 
 # PostgreSQL refuses to run as root.
 _OWNER = "nobody" if os.geteuid() == 0 else None
@@ -88,17 +88,13 @@ class Postgres:
         self._run("pg_ctl", "start", "--log=server.log")
 
     def _run(self, name, *arguments):
-        command = [program(name), *arguments, f"--pgdata={self._folder}"]
-        done = subprocess.run(command, user=_OWNER, cwd=self._folder, capture_output=True)
-        assert done.returncode == 0, done.stderr.decode()
+        call(program(name), *arguments, f"--pgdata={self._folder}", user=_OWNER, cwd=self._folder)
 
 
 class PgBouncer:
     """A real one before the database at `url`, with a socket file and no port."""
 
     def __init__(self, url, **settings):
-        command = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
-        assert command, "these tests need PgBouncer: install it, or put it on the PATH"
         self._folder = folder = Path(tempfile.mkdtemp(prefix="pgb"))
         if _OWNER:
             shutil.chown(folder, _OWNER)
@@ -111,11 +107,12 @@ class PgBouncer:
             *(f"{key} = {value}" for key, value in settings.items()),
         ]
         (folder / "settings.ini").write_text("\n".join(lines) + "\n")
-        self._process = subprocess.Popen([command, "-q", "settings.ini"], user=_OWNER, cwd=folder)
+        self._running = Running(
+            "-q", "settings.ini", program=find_program("pgbouncer"), user=_OWNER, cwd=folder
+        )
         self.url = f"postgresql://{address.username}@/{address.database}?host={folder}"
         wait_until((folder / ".s.PGSQL.5432").exists, 30)
 
     def close(self):
-        self._process.kill()
-        self._process.wait()
+        self._running.kill()
         shutil.rmtree(self._folder)

@@ -5,10 +5,12 @@ import re
 import threading
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl
 from xml.sax.saxutils import escape
+from zoneinfo import ZoneInfo
 
 import requests
 from lxml import etree
@@ -28,6 +30,12 @@ _SOAP_REPLY = (
 
 def wait_until(condition):
     return testing.wait_until(condition, PATIENCE)
+
+
+def closed_now():
+    """A value for `hours` that leaves out the present."""
+    now = datetime.now(ZoneInfo("Europe/Oslo"))
+    return "-".join(f"{now + timedelta(hours=hours):%H:%M}" for hours in (3, 6))
 
 
 def to_each(texts, first=0):

@@ -1,4 +1,7 @@
-"""New stores, copied from one that has been migrated: a copy takes a fraction of the time."""
+"""New stores, and a way to look into one.
+
+A new store is a copy of one that has been migrated, which takes a fraction of the time.
+"""
 
 import shutil
 from contextlib import contextmanager
@@ -8,7 +11,41 @@ from tempfile import TemporaryDirectory
 
 from sqlalchemy import make_url
 
+from pswsoap.store import views
 from pswsoap.store.database import Database
+from tests.support.relay import wait_until
+
+
+class StoreAccess:
+    """What a test can ask of the store in `self.database`."""
+
+    database: Database
+
+    def read(self, *query, **options):
+        return self.database.read(*query, **options)
+
+    def write(self, *work, **options):
+        return self.database.write(*work, **options)
+
+    def message(self, reference):
+        return self.read(views.message, reference)
+
+    def status(self, reference):
+        return self.message(reference).status
+
+    def reaches(self, reference, status):
+        wait_until(lambda: self.status(reference) == status)
+        return self.message(reference)
+
+    def outbox(self, most=10_000, **search):
+        return self.read(views.find_messages, views.Search(**search), most, newest_first=False)
+
+    def inbox(self, **filters):
+        return self.read(views.find_events, 10_000, newest_first=False, **filters)
+
+    def forwarded(self):
+        """Wait until nothing is on its way to a partner."""
+        wait_until(lambda: all(stored.forwarding != "pending" for stored in self.inbox()))
 
 
 def new_sqlite(file="store.db"):

@@ -8,14 +8,13 @@ from pswsoap.settings import Settings, loading
 from pswsoap.store.database import Database
 from tests.service.inbound.forwarding.rig import Inbox, Webhook
 from tests.service.inbound.test_forwarding import SECRET
-from tests.support import stores
 from tests.support.relay import PATIENCE
 
 
 @pytest.fixture
-def url(tmp_path):
+def url(sqlite_url):
     """A test that must hold on both databases overrides this with `store_url`."""
-    return stores.new_sqlite(tmp_path / "store.db")
+    return sqlite_url
 
 
 @pytest.fixture
