@@ -1,17 +1,18 @@
-"""The front door for sending from asyncio."""
+"""`AsyncClient`, which sends messages from asyncio."""
 
 import asyncio
 import contextvars
+import dataclasses
 import inspect
 import logging
+import threading
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
-from pswsoap.client.cancellation import Cancellation
 from pswsoap.client.client import Client, RouteCheck
+from pswsoap.client.failover import Failover, SendJob
 from pswsoap.client.routing import RouteHealth
-from pswsoap.client.run import Run
 from pswsoap.limits import Limits
 from pswsoap.model import Message, Outcome, Result
 from pswsoap.settings import ClientSettings, GatewaySettings, loading
@@ -21,6 +22,8 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 Answer = bool | Awaitable[bool]
+
+_UNANSWERED = "cancelled after the request had left, and before its answer came"
 
 
 class AsyncClient:
@@ -69,19 +72,19 @@ class AsyncClient:
         await asyncio.sleep(0)  # a cancellation that is due comes before any request
         loop = asyncio.get_running_loop()
         jobs = self._client._jobs_for(messages)
-        cancellation = Cancellation(jobs)
+        cancellation = _Cancellation(jobs)
 
         def must_stop() -> bool:
-            return cancellation.is_cancelled or _settled(stop(), loop)
+            return cancellation.is_cancelled or _resolve(stop(), loop)
 
         def may_leave(indexes: Sequence[int]) -> bool:
             if before_sending and not cancellation.is_cancelled:
-                return _settled(before_sending(indexes), loop) and cancellation.admit(indexes)
+                return _resolve(before_sending(indexes), loop) and cancellation.admit(indexes)
             return cancellation.admit(indexes)
 
-        run = Run(self.settings.secret_text, resend_unknown, must_stop, may_leave)
+        failover = Failover(self.settings.secret_text, resend_unknown, must_stop, may_leave)
         try:
-            return await self._in_thread(self._client._deliver, jobs, run)
+            return await self._in_thread(self._client._deliver, jobs, failover)
         except asyncio.CancelledError:
             results = cancellation.cancel()
             taken = sum(each.outcome in (Outcome.ACCEPTED, Outcome.UNKNOWN) for each in results)
@@ -136,11 +139,46 @@ class AsyncClient:
         return await asyncio.wrap_future(work)
 
 
+class _Cancellation:
+    """Calls off a send that runs on another thread, and knows what had left by then.
+
+    One lock orders `admit` and `cancel`, so a request either counts as sent or never leaves.
+    """
+
+    def __init__(self, jobs: list[SendJob]) -> None:
+        self.is_cancelled = False
+        self._jobs = jobs
+        self._lock = threading.Lock()
+        self._last_request: dict[int, int] = {}
+        """For each message in the latest request, how many attempts it had before."""
+
+    def admit(self, indexes: Sequence[int]) -> bool:
+        """Say whether a request with these messages may leave."""
+        with self._lock:
+            if not self.is_cancelled:
+                self._last_request = {each: len(self._jobs[each].attempts) for each in indexes}
+            return not self.is_cancelled
+
+    def cancel(self) -> list[Result]:
+        """Let nothing more leave, and return the results as they stand."""
+        with self._lock:
+            self.is_cancelled = True
+        return [self._result_of(job) for job in self._jobs]
+
+    def _result_of(self, job: SendJob) -> Result:
+        result = job.result()
+        if self._last_request.get(job.index) != len(result.attempts):
+            return result
+        return dataclasses.replace(
+            result, outcome=Outcome.UNKNOWN, transport=job.last_transport, detail=_UNANSWERED
+        )
+
+
 def _new_threads() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(MOST_CONNECTIONS, thread_name_prefix="pswsoap")
 
 
-def _settled(answer: Answer, loop: asyncio.AbstractEventLoop) -> bool:
+def _resolve(answer: Answer, loop: asyncio.AbstractEventLoop) -> bool:
     """From a sending thread, wait for the loop to give an async function's answer."""
     if not inspect.isawaitable(answer):
         return answer
@@ -152,7 +190,7 @@ def _settled(answer: Answer, loop: asyncio.AbstractEventLoop) -> bool:
 
 
 def _cancel_again(task: asyncio.Task[Any] | None) -> None:
-    """Unless the request was withdrawn meanwhile, as `asyncio.timeout` does when its block ends."""
+    """Repeat a cancellation, unless it was withdrawn, as it is when `asyncio.timeout` ends."""
     if task and not task.done() and task.cancelling():
         task.uncancel()  # so that it still counts as one request
         task.cancel()

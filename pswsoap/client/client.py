@@ -1,4 +1,4 @@
-"""The front door for sending."""
+"""`Client`, which sends messages and asks the gateway about the account."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,9 +7,9 @@ from typing import Any, Self
 
 from pswsoap.adapters import capabilities, soap
 from pswsoap.adapters.fields import Interface
-from pswsoap.client.routing import Lane, RouteHealth
-from pswsoap.client.run import Doubt, Job, Run, logon_refused
-from pswsoap.client.sizing import weight_of
+from pswsoap.client.failover import AmbiguousAttempt, Failover, SendJob, logon_refused
+from pswsoap.client.routing import RouteHealth, RouteState
+from pswsoap.client.sizing import content_size
 from pswsoap.client.transports import TRANSPORTS, XmlTransport
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, SettingsError
 from pswsoap.limits import Limits
@@ -18,13 +18,15 @@ from pswsoap.model.messages import with_options
 from pswsoap.model.results import Verdict
 from pswsoap.settings import ClientSettings, GatewaySettings, Route, loading
 from pswsoap.wire import Wire
-from pswsoap.wire.scrubbing import scrubbed
+from pswsoap.wire.redaction import redacted
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class RouteCheck:
+    """What trying a route with no message showed."""
+
     route: Route
     works: bool
     logon: bool | None
@@ -52,14 +54,14 @@ class Client:
                 "PSWSOAP_GATEWAY__PASSWORD"
             )
         self._wire = Wire(self.settings, limits or Limits())
-        self._lanes = [
-            Lane(TRANSPORTS[route.transport](route, self.settings, self._wire), self.settings)
+        self._routes = [
+            RouteState(TRANSPORTS[route.transport](route, self.settings, self._wire), self.settings)
             for route in self.settings.routes
         ]
         # MMS may have a host of its own, which is up or down by itself.
-        self._mms_lanes = [
-            Lane(lane.transport, self.settings) if lane.route.mms_url else lane
-            for lane in self._lanes
+        self._mms_routes = [
+            RouteState(route.transport, self.settings) if route.config.mms_url else route
+            for route in self._routes
         ]
         self._interfaces = list(dict.fromkeys(route.interface for route in self.settings.routes))
 
@@ -95,8 +97,8 @@ class Client:
         `before_sending` is called right before the first byte of each request, with the indexes
         of its messages. If it returns false or raises, that request is dropped and the run stops.
         """
-        run = Run(self.settings.secret_text, resend_unknown, stop, before_sending)
-        return self._deliver(self._jobs_for(messages), run)
+        failover = Failover(self.settings.secret_text, resend_unknown, stop, before_sending)
+        return self._deliver(self._jobs_for(messages), failover)
 
     def number(self, typed: str) -> str:
         """A number in the gateway's form, reading national ones by the `region` setting."""
@@ -113,9 +115,9 @@ class Client:
             try:
                 return transport.balance()
             except LogonRefused as error:
-                raise LogonRefused(self._scrubbed(logon_refused(error))) from None
+                raise LogonRefused(self._redacted(logon_refused(error))) from None
             except (NotSent, OutcomeUnknown) as error:  # a question is safe to ask twice
-                failures.append(self._scrubbed(f"{transport.route.url}: {error}"))
+                failures.append(self._redacted(f"{transport.route.url}: {error}"))
         if not failures:
             raise SettingsError("gateway.routes: the balance needs an xml or a tcp route")
         raise NotSent("; ".join(failures))
@@ -123,9 +125,9 @@ class Client:
     def check(self) -> list[RouteCheck]:
         """Try each route, its `mms_url` if it has one, and the logon, without sending a message."""
         return [
-            self._check(lane, kind, url)
-            for lane in self._lanes
-            for kind, url in (("sms", lane.route.url), ("mms", lane.route.mms_url))
+            self._check(route, kind, url)
+            for route in self._routes
+            for kind, url in (("sms", route.config.url), ("mms", route.config.mms_url))
             if url
         ]
 
@@ -136,7 +138,7 @@ class Client:
 
     def health(self) -> list[RouteHealth]:
         """For each route: its failures in a row, whether it is resting, and its last error."""
-        return [lane.health for lane in self._lanes]
+        return [route.health for route in self._routes]
 
     def close(self) -> None:
         """Close the connections. Leaving a `with` block does this too."""
@@ -153,16 +155,18 @@ class Client:
 
     # `AsyncClient` takes these two steps apart, to see the jobs while they are under way.
 
-    def _jobs_for(self, messages: Iterable[Message]) -> list[Job]:
+    def _jobs_for(self, messages: Iterable[Message]) -> list[SendJob]:
         complete = map(self._with_defaults, messages)
-        return [Job(index, each, weight_of(each)) for index, each in enumerate(complete)]
+        return [SendJob(index, each, content_size(each)) for index, each in enumerate(complete)]
 
-    def _deliver(self, jobs: list[Job], run: Run) -> list[Result]:
+    def _deliver(self, jobs: list[SendJob], failover: Failover) -> list[Result]:
         for interfaces, batch in self._batches(jobs):
-            lanes = self._mms_lanes if isinstance(batch[0].message, Mms) else self._lanes
-            run.deliver(batch, [lane for lane in lanes if lane.route.interface in interfaces])
-        if run.doubts and not run.has_logged_on:
-            self._settle(run.doubts)
+            routes = self._mms_routes if isinstance(batch[0].message, Mms) else self._routes
+            failover.deliver(
+                batch, [each for each in routes if each.config.interface in interfaces]
+            )
+        if failover.ambiguous and not failover.has_logged_on:
+            self._check_password(failover.ambiguous)
         return [job.result() for job in jobs]
 
     def _with_defaults(self, message: Message) -> Message:
@@ -174,9 +178,11 @@ class Client:
             message = with_options(message, gsm_extension=True)
         return message
 
-    def _batches(self, jobs: list[Job]) -> Iterator[tuple[tuple[Interface, ...], list[Job]]]:
+    def _batches(
+        self, jobs: list[SendJob]
+    ) -> Iterator[tuple[tuple[Interface, ...], list[SendJob]]]:
         """Group what can share a request on every route that it may come to try."""
-        groups: dict[tuple[tuple[Interface, ...], str, str | None, str | None], list[Job]] = {}
+        groups: dict[tuple[tuple[Interface, ...], str, str | None, str | None], list[SendJob]] = {}
         for job in jobs:
             message = job.message
             fits = tuple([i for i in self._interfaces if not capabilities.obstacle(i, message)])
@@ -186,24 +192,27 @@ class Client:
                 groups.setdefault(key, []).append(job)
             else:
                 reason = capabilities.no_fit(self._interfaces, message)
-                job.held_back = Verdict(Outcome.REJECTED, detail=str(reason))
+                job.untried_because = Verdict(Outcome.REJECTED, detail=str(reason))
         for (fits, *_), group in groups.items():
             for start in range(0, len(group), self.settings.batch_size):
                 yield fits, group[start : start + self.settings.batch_size]
 
-    def _settle(self, doubts: list[Doubt]) -> None:
-        """SOAP and forms may answer a wrong password as they do a bad message. XML can tell."""
-        if any(doubt.attempt.outcome is Outcome.UNKNOWN for doubt in doubts):
+    def _check_password(self, ambiguous: list[AmbiguousAttempt]) -> None:
+        """Ask by XML whether these attempts failed for a wrong password, and if so correct them.
+
+        SOAP and forms may answer a wrong password as they do a bad message.
+        """
+        if any(each.attempt.outcome is Outcome.UNKNOWN for each in ambiguous):
             is_wrong = self._password_is_proved_wrong()
         else:
             is_wrong = self.logon_works() is False
         if is_wrong:
             log.error("the gateway refused the logon, so no message was sent")
-            for doubt in doubts:
-                doubt.put_down_to_the_logon()
+            for each in ambiguous:
+                each.blame_logon()
 
     def _password_is_proved_wrong(self) -> bool:
-        """A mistake here sends a message twice, so no route may disagree.
+        """Whether a route refuses the logon, and none accepts it. A mistake sends a message twice.
 
         A refusal by TCP is no proof: a host that is unavailable has no other way to say so there.
         """
@@ -215,29 +224,30 @@ class Client:
         return is_refused
 
     def _logon_checks(self) -> Iterator[RouteCheck]:
-        lanes = (lane for lane in self._lanes if lane.route.interface == "xml" and not lane.resting)
-        return (self._check(lane, "sms", lane.route.url) for lane in lanes)
+        for route in self._routes:
+            if route.config.interface == "xml" and not route.resting:
+                yield self._check(route, "sms", route.config.url)
 
     def _xml_transports(self) -> list[XmlTransport]:
-        transports = (lane.transport for lane in sorted(self._lanes, key=lambda lane: lane.resting))
-        return [transport for transport in transports if isinstance(transport, XmlTransport)]
+        routes = sorted(self._routes, key=lambda route: route.resting)
+        return [each.transport for each in routes if isinstance(each.transport, XmlTransport)]
 
-    def _check(self, lane: Lane, kind: str, url: str) -> RouteCheck:
+    def _check(self, route: RouteState, kind: str, url: str) -> RouteCheck:
         try:
-            return RouteCheck(lane.route, True, lane.transport.probe(kind) or None, url=url)
+            return RouteCheck(route.config, True, route.transport.probe(kind) or None, url=url)
         except LogonRefused as error:
-            return RouteCheck(lane.route, False, False, self._scrubbed(logon_refused(error)), url)
+            return RouteCheck(route.config, False, False, self._redacted(logon_refused(error)), url)
         except (NotSent, OutcomeUnknown) as error:
-            return RouteCheck(lane.route, False, None, self._scrubbed(str(error)), url)
+            return RouteCheck(route.config, False, None, self._redacted(str(error)), url)
 
-    def _scrubbed(self, words: str) -> str:
-        return scrubbed(words, self.settings.secret_text)
+    def _redacted(self, words: str) -> str:
+        return redacted(words, self.settings.secret_text)
 
 
 def carry_over(earlier: Client, later: Client) -> None:
     """Let a client that replaces another know how the routes that they share have been doing."""
-    for old, new in ((earlier._lanes, later._lanes), (earlier._mms_lanes, later._mms_lanes)):
-        known = {lane.route: lane for lane in old}
-        for lane in new:
-            if lane.route in known:
-                lane.learn_from(known[lane.route])
+    for old, new in ((earlier._routes, later._routes), (earlier._mms_routes, later._mms_routes)):
+        known = {route.config: route for route in old}
+        for route in new:
+            if route.config in known:
+                route.learn_from(known[route.config])

@@ -19,7 +19,7 @@ from pswsoap.limits import Limits
 from pswsoap.model import Event
 from pswsoap.settings import GatewaySettings
 from pswsoap.wire import Reply, Wire, reading_reply, zeep_calls
-from pswsoap.wire.scrubbing import scrubbed
+from pswsoap.wire.redaction import redacted
 
 log = logging.getLogger(__name__)
 
@@ -27,12 +27,16 @@ _LOGON_CODES = (401, 403)
 
 
 class Throttled(NotSent):
+    """The gateway asked, by Retry-After, for a wait of `seconds`."""
+
     def __init__(self, words: str, seconds: float) -> None:
         super().__init__(words)
         self.seconds = seconds
 
 
 class PollClient(ABC):
+    """Fetches and acknowledges the items in the gateway's queues."""
+
     def __init__(self, url: str, gateway: GatewaySettings, limits: Limits) -> None:
         self.url = url
         self._username, self._password = gateway.username or "", gateway.secret_text
@@ -40,7 +44,7 @@ class PollClient(ABC):
 
     @abstractmethod
     def fetch(self, queue: Queue) -> tuple[str, Event] | None:
-        """The next item's key and its event. Raises `UnreadableItem`."""
+        """Return the next item's key and its event, if there is one. Raises `UnreadableItem`."""
 
     @abstractmethod
     def acknowledge(self, queue: Queue, key: str) -> None:
@@ -54,17 +58,17 @@ class PollClient(ABC):
         """
 
     def describe(self, trouble: object) -> str:
-        """Fit for a log: the gateway's words may echo the request."""
-        return scrubbed(str(trouble), self._password)
+        """Return an error's text, fit for a log: the gateway's words may echo the password."""
+        return redacted(str(trouble), self._password)
 
     def close(self) -> None:
         self._wire.close()
 
 
-class RestClient(PollClient):
+class RestPollClient(PollClient):
     def fetch(self, queue: Queue) -> tuple[str, Event] | None:
         reply = self._call("POST", rest.fetch_path(queue, self._username))
-        if _finds_nothing(reply):
+        if _is_not_found(reply):
             return None
         reply.require_success()
         if reply.body.strip() in (b"", b"null"):
@@ -77,7 +81,7 @@ class RestClient(PollClient):
     def probe(self) -> bool:
         path = rest.acknowledge_path(Queue.MESSAGES, self._username, str(uuid.uuid4()))
         reply = self._call("PUT", path)
-        if not _finds_nothing(reply, 400):
+        if not _is_not_found(reply, 400):
             reply.require_success()
         return reply.status == 204 or bool(rest.read_error(reply.body, reply.content_type))
 
@@ -90,13 +94,13 @@ class RestClient(PollClient):
         return reply
 
 
-def _finds_nothing(reply: Reply, *other_statuses: int) -> bool:
-    """A wrong URL gives 404 too, but with a web page."""
+def _is_not_found(reply: Reply, *other_statuses: int) -> bool:
+    """Whether the interface itself says that it has no such item. A wrong URL gives a web page."""
     is_its_own = rest.read_error(reply.body, reply.content_type) is not None
     return is_its_own and reply.status in (404, *other_statuses)
 
 
-class SoapClient(PollClient):
+class SoapPollClient(PollClient):
     def __init__(self, url: str, gateway: GatewaySettings, limits: Limits) -> None:
         super().__init__(url, gateway, limits)
         self._empty_codes = {soap.FOUND, soap.NOT_FOUND}
@@ -110,18 +114,18 @@ class SoapClient(PollClient):
         result = _checked(soap.read_fetched(queue, document, reply.body, reply.content_type))
         if result.code not in self._empty_codes:
             self._empty_codes.add(result.code)
-            log.warning("Taking this for an empty queue: %s", self.describe(_words(result)))
+            log.warning("Taking this for an empty queue: %s", self.describe(_describe(result)))
         return result.item
 
     def acknowledge(self, queue: Queue, key: str) -> None:
         if not _is_acknowledged(result := self._acknowledge(key)):
-            raise NotSent(_words(result))
+            raise NotSent(_describe(result))
 
     def probe(self) -> bool:
         result = self._acknowledge(str(uuid.uuid4()))
         return _is_acknowledged(result) or result.code == soap.NOT_FOUND
 
-    def _acknowledge(self, key: str) -> soap.Result:
+    def _acknowledge(self, key: str) -> soap.PollResult:
         reply = self._call(soap.ACKNOWLEDGE, messageId=key)
         with reading_reply():
             return _checked(soap.read_status(_document(reply)))
@@ -142,20 +146,20 @@ def _document(reply: Reply) -> Document:
     return document
 
 
-def _checked(result: soap.Result) -> soap.Result:
-    """The gateway's codes for failures are unknown, so they are read as HTTP's."""
+def _checked(result: soap.PollResult) -> soap.PollResult:
+    """Raise if the code is a failure. The gateway's own are unknown, so it is read as HTTP's."""
     if result.code in _LOGON_CODES:
-        raise LogonRefused(_words(result))
+        raise LogonRefused(_describe(result))
     if result.code >= 500:
-        raise NotSent(_words(result))
+        raise NotSent(_describe(result))
     return result
 
 
-def _is_acknowledged(result: soap.Result) -> bool:
+def _is_acknowledged(result: soap.PollResult) -> bool:
     return result.code in (soap.ACKNOWLEDGED, soap.FOUND)
 
 
-def _words(result: soap.Result) -> str:
+def _describe(result: soap.PollResult) -> str:
     return f"StatusCode {result.code} {result.words}".strip()
 
 
@@ -171,5 +175,5 @@ def _raise_refusal(reply: Reply, reason: str) -> None:
 def poll_client(gateway: GatewaySettings, limits: Limits) -> PollClient:
     if not (gateway.poll and gateway.username and gateway.password):
         raise SettingsError("gateway.poll needs gateway.username and gateway.password")
-    cls = RestClient if gateway.poll.protocol == "rest" else SoapClient
+    cls = RestPollClient if gateway.poll.protocol == "rest" else SoapPollClient
     return cls(gateway.poll.url, gateway, limits)

@@ -13,8 +13,8 @@ class Oversized(Exception):
     """The request came out larger than the estimate and the limit. It was not begun."""
 
 
-class Sizer:
-    """Estimates before a request is rendered, and learns from its real size afterwards.
+class BatchSizer:
+    """Estimates how many messages fit in a request, and learns from each request's real size.
 
     Threads share it without a lock: a lost update costs a rendering or a refusal, no more.
     """
@@ -22,41 +22,43 @@ class Sizer:
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes
         self._markup = 0.0
-        """What a message takes beyond its content."""
+        """The bytes that a message takes beyond its content."""
         self._shrunk = (most_bytes, 0.0)
         """The limit after the host's last refusal, and when that was."""
 
     @property
     def limit(self) -> int:
+        """The most bytes in a request. After a refusal it doubles every minute."""
         size, since = self._shrunk
         doublings = min(int((time.monotonic() - since) / _DOUBLING_SECONDS), 32)
         return min(size << max(doublings, 0), self._most_bytes)
 
-    def fitting(self, weights: Iterable[int]) -> int:
-        """How many of the first messages to put in a request: always at least one."""
+    def fitting(self, sizes: Iterable[int]) -> int:
+        """Return how many of the first messages to put in a request: always at least one."""
         room, markup, count = self.limit * _FILL, self._markup, 0
-        for weight in weights:
-            room -= weight + markup
+        for size in sizes:
+            room -= size + markup
             if room < 0:
                 break
             count += 1
         return max(count, 1)
 
-    def measured(self, size: int, weights: list[int]) -> None:
+    def measured(self, size: int, sizes: list[int]) -> None:
         """Learn from a rendered request, and raise `Oversized` if it must be cut again."""
-        markup, limit = (size - sum(weights)) / len(weights), self.limit
+        markup, limit = (size - sum(sizes)) / len(sizes), self.limit
         # In a small request, the envelope would pass for the markup of its messages.
         if markup < self._markup or size > limit / 2:
             self._markup = markup
-        if size > limit and len(weights) > 1:
+        if size > limit and len(sizes) > 1:
             raise Oversized
 
     def refused(self, size: int) -> None:
+        """Lower the limit to half of a size that the host has refused."""
         self._shrunk = (min(size // 2, self.limit), time.monotonic())
 
 
-def weight_of(message: Message) -> int:
-    """About the bytes that its content takes in a request."""
+def content_size(message: Message) -> int:
+    """Estimate the bytes that a message's content takes in a request."""
     if isinstance(message, Sms):
         if message.encoding == "unicode":
             return 2 * len(message.text.encode("utf-16-be"))  # as hex

@@ -14,7 +14,7 @@ from pswsoap.push.protocols import PROTOCOLS, Parcel, Protocol
 from pswsoap.settings import Destination
 from pswsoap.wire import Reply
 from pswsoap.wire.async_wire import NoConnection, NoReply
-from pswsoap.wire.scrubbing import scrubbed
+from pswsoap.wire.redaction import redacted
 
 _SMALL_REPLY = 2048  # bytes
 
@@ -82,7 +82,7 @@ class Pusher:
             failure = Failure(str(error), Cause.SILENT)
         if failure is None:
             return None
-        words = scrubbed(failure.words, *self._courier.secrets(), *tokens)
+        words = redacted(failure.words, *self._courier.secrets(), *tokens)
         failure = dataclasses.replace(failure, words=words)
         if failure.rest:
             self._rests[url] = time.monotonic() + failure.rest, failure

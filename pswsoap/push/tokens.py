@@ -12,7 +12,7 @@ from pswsoap.push.protocols import basic
 from pswsoap.settings import OAuth
 from pswsoap.wire import Reply
 from pswsoap.wire.async_wire import AsyncWire, NoConnection, NoReply
-from pswsoap.wire.scrubbing import scrubbed
+from pswsoap.wire.redaction import redacted
 
 _MARGIN_SECONDS = 60  # a token must still be good when the push arrives
 _TOKEN = re.compile("[!-~]+")
@@ -46,7 +46,7 @@ class Tokens:
             self._token, seconds = _read(reply, self._settings)
         except (NoConnection, NoReply, ValueError) as error:
             logon = headers.get("Authorization", "").removeprefix("Basic ")
-            words = scrubbed(str(error), self._settings.secret_text, logon)
+            words = redacted(str(error), self._settings.secret_text, logon)
             raise NoConnection(f"no OAuth token from token_url: {words}") from None
         self._good_until = began + seconds - min(_MARGIN_SECONDS, seconds / 2)
         return self._token

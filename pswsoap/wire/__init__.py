@@ -1,24 +1,24 @@
 """Requests to other servers, for the client and the pusher alike."""
 
-from pswsoap.wire.requesting import (
+from pswsoap.wire.session import MOST_CONNECTIONS
+from pswsoap.wire.sync_wire import (
     SMALL_REQUEST,
     ConnectTimeout,
-    Gate,
     Reply,
     ReplyTimeout,
+    SendHooks,
     Wire,
     Withheld,
     reading_reply,
 )
-from pswsoap.wire.session import MOST_CONNECTIONS
 
 __all__ = [
     "MOST_CONNECTIONS",
     "SMALL_REQUEST",
     "ConnectTimeout",
-    "Gate",
     "Reply",
     "ReplyTimeout",
+    "SendHooks",
     "Wire",
     "Withheld",
     "reading_reply",

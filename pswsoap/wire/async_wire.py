@@ -24,15 +24,15 @@ from pswsoap.errors import NotSent, OutcomeUnknown
 from pswsoap.limits import Limits
 from pswsoap.settings import Connection
 from pswsoap.wire import tls
+from pswsoap.wire.connect import MOST_CONNECT_SECONDS, look_up
 from pswsoap.wire.deadline import idle_seconds
-from pswsoap.wire.dialling import MOST_CONNECT_SECONDS, look_up
-from pswsoap.wire.requesting import HEADERS, Reply, check_size
+from pswsoap.wire.sync_wire import HEADERS, Reply, check_size
 
 _FAILURES = (OSError, ValueError, aiohttp.ClientError)
 
 
 class NoConnection(NotSent):
-    pass
+    """No connection could be made."""
 
 
 class NoReply(OutcomeUnknown):
@@ -40,9 +40,10 @@ class NoReply(OutcomeUnknown):
 
 
 class AsyncWire:
-    """Belongs to one event loop. It follows no redirect and keeps no cookie.
+    """Makes requests by HTTP or TCP, on one event loop.
 
-    `identify` gives a TLS context its client certificate.
+    It follows no redirect and keeps no cookie. `identify` gives a TLS context its client
+    certificate.
     """
 
     def __init__(
@@ -79,13 +80,13 @@ class AsyncWire:
                 self._keep_alive = idle_seconds(response.headers, self._keep_alive)
                 return await self._read(response, len(body or b""))
         except _FAILURES as error:
-            raise _sorted(error, self._settings.timeout) from None
+            raise _classify(error, self._settings.timeout) from None
 
     async def tcp(self, url: str, document: bytes, reply_root: str) -> bytes:
         """Send one document on a connection of its own."""
         try:
             async with asyncio.timeout(self._settings.timeout):
-                reader, writer = await _dial(url)
+                reader, writer = await _open_stream(url)
                 with closing(writer):
                     writer.write(document)
                     frame = Frame(reply_root, self._most_bytes)
@@ -93,10 +94,10 @@ class AsyncWire:
                         pass
                     return frame.data
         except _FAILURES as error:
-            raise _sorted(error, self._settings.timeout) from None
+            raise _classify(error, self._settings.timeout) from None
 
     def _session(self) -> aiohttp.ClientSession:
-        """A session's idle time is fixed, so a server that names a shorter one gets another."""
+        """Return the session for the present idle time, which a session cannot change."""
         seconds = self._keep_alive
         if seconds not in self._sessions:
             reuse: dict[str, Any] = {"keepalive_timeout": seconds or None}
@@ -120,10 +121,10 @@ class AsyncWire:
 
     @cached_property
     def _tls(self) -> ssl.SSLContext:
-        """Trusts the same authorities as `Wire`."""
+        """A context that trusts the same authorities as `Wire`."""
         bundle = tls.ca_bundle(self._settings)
         if bundle == tls.public_bundle() and not self._identify:
-            return _trusting_the_public()  # which all wires share, so it must show no certificate
+            return _public_context()  # which all wires share, so it must show no certificate
         context = tls.client_context(bundle)
         if self._identify:
             self._identify(context)
@@ -146,7 +147,7 @@ class AsyncWire:
 
 
 class _Resolver(AbstractResolver):
-    """The loop's own has a few threads for all hosts, which one dead name server would fill."""
+    """Looks up each host on its own thread. One dead name server would fill the loop's pool."""
 
     async def resolve(
         self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_UNSPEC
@@ -164,7 +165,7 @@ class _Resolver(AbstractResolver):
         """It holds nothing."""
 
 
-async def _dial(url: str) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+async def _open_stream(url: str) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
     """Connect to the first of the host's addresses that answers."""
     address = urlsplit(url)
     try:
@@ -192,11 +193,11 @@ def _with_query(url: URL, query: str) -> URL:
 
 
 @cache
-def _trusting_the_public() -> ssl.SSLContext:
+def _public_context() -> ssl.SSLContext:
     return tls.client_context(tls.public_bundle())
 
 
-def _sorted(error: Exception, timeout: float) -> NotSent | OutcomeUnknown:
+def _classify(error: Exception, timeout: float) -> NotSent | OutcomeUnknown:
     if isinstance(error, aiohttp.ClientConnectorCertificateError):
         return _no_connection(error.certificate_error)
     if isinstance(error, aiohttp.ClientConnectorError):
@@ -205,16 +206,16 @@ def _sorted(error: Exception, timeout: float) -> NotSent | OutcomeUnknown:
         return _no_connection(error)
     if isinstance(error, TimeoutError):
         return NoReply(f"no whole reply within {timeout:g} seconds")
-    return NoReply(f"failed after sending: {_words(error)[:200]}")
+    return NoReply(f"failed after sending: {_describe(error)[:200]}")
 
 
 def _no_connection(cause: Exception) -> NoConnection:
     step = "TLS failed" if isinstance(cause, ssl.SSLError) else "no connection"
-    return NoConnection(f"{step}: {_words(cause)}")
+    return NoConnection(f"{step}: {_describe(cause)}")
 
 
-def _words(error: Exception) -> str:
-    """aiohttp's own texts hold whole URLs, and so perhaps a key or a proxy's password."""
+def _describe(error: Exception) -> str:
+    """Describe an error. aiohttp's own texts hold whole URLs, and so perhaps a password."""
     if isinstance(error, TimeoutError):
         return "timed out"
     if isinstance(error, aiohttp.ClientHttpProxyError):

@@ -1,4 +1,4 @@
-"""Connections that keep one deadline for a whole exchange, and know if anything was sent.
+"""Connections that keep one deadline for a whole round trip, and know if anything was sent.
 
 requests can tell neither: its timeout starts again with every byte, and it raises the same
 errors before and after the request has left. Both decide between `not_sent` and `unknown`.
@@ -25,7 +25,7 @@ from urllib3.util import create_urllib3_context
 
 from pswsoap.settings.certificates import disable_strict_x509
 from pswsoap.wire import tls
-from pswsoap.wire.dialling import dial
+from pswsoap.wire.connect import connect_to
 
 _LONGEST_PAUSE = 0.5  # after which a peer may be about to close a silent connection
 _CHUNK = 64 * 1024
@@ -36,8 +36,11 @@ class StaleConnection(Exception):
     """Nothing was written, and the request needs another connection."""
 
 
-class Exchange:
-    """One request and its reply. `on_ready` is called once, right before the first byte."""
+class RoundTrip:
+    """The deadline of one request and its reply, and whether any of it has been sent.
+
+    `on_ready` is called once, right before the first byte.
+    """
 
     def __init__(
         self, timeout: float, keep_alive: float, on_ready: Callable[[], None] | None = None
@@ -65,7 +68,7 @@ class Exchange:
             sock.sendall(data[start : start + _CHUNK])
 
     def answered(self) -> None:
-        """A mock answers with no byte sent. To the caller it must look like any other exchange."""
+        """Note that a reply came. A mock's comes with no byte sent, but must look the same."""
         if on_ready := self._on_ready:
             self._on_ready = None
             on_ready()
@@ -91,25 +94,27 @@ def _is_waiting(sock: socket.socket) -> bool:
 
 
 def idle_seconds(headers: Mapping[str, str], most: float) -> float:
-    """How long a connection may idle: well within the time that the server's reply names."""
+    """Return how long a connection may idle: well within the time that the server's reply names."""
     hint = _IDLE_HINT.search(headers.get("Keep-Alive", ""))
     return min(most, int(hint[1]) / 2) if hint else most
 
 
-current: ContextVar[Exchange] = ContextVar("exchange")
+current: ContextVar[RoundTrip] = ContextVar("trip")
 
 
-class _Reader(io.RawIOBase):
+class _DeadlineReader(io.RawIOBase):
+    """Reads a socket, with the time that is left as the timeout of each read."""
+
     def __init__(self, sock: socket.socket) -> None:
         self._sock = sock
         self._raw = sock.makefile("rb", buffering=0)
-        self._exchange = current.get()
+        self._trip = current.get()
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int | None:
-        self._sock.settimeout(self._exchange.remaining())
+        self._sock.settimeout(self._trip.remaining())
         return self._raw.readinto(buffer)
 
     def close(self) -> None:
@@ -117,14 +122,14 @@ class _Reader(io.RawIOBase):
         super().close()
 
 
-class _Response(http.client.HTTPResponse):
+class _DeadlineResponse(http.client.HTTPResponse):
     def __init__(self, sock: socket.socket, *args: Any, **kwargs: Any) -> None:
         super().__init__(sock, *args, **kwargs)
         self.fp.close()
-        self.fp = io.BufferedReader(_Reader(sock))
+        self.fp = io.BufferedReader(_DeadlineReader(sock))
 
     def begin(self) -> None:
-        """http.client skips only status 100. After a 102, the next request would get our reply."""
+        """Skip every 1xx. http.client skips only 100, so the next request would get our reply."""
         super().begin()
         while self.status < 200:
             self.headers = None  # type: ignore[assignment]
@@ -132,7 +137,7 @@ class _Response(http.client.HTTPResponse):
 
 
 class _Http(HTTPConnection):
-    response_class = _Response
+    response_class = _DeadlineResponse
     _connecting = False
     _fresh_until = 0.0
     _process = 0
@@ -150,7 +155,7 @@ class _Http(HTTPConnection):
 
     def _new_conn(self) -> socket.socket:
         try:
-            return dial(self._name, self.port, current.get().remaining)
+            return connect_to(self._name, self.port, current.get().remaining)
         except OSError as error:
             raise NewConnectionError(self, "no connection") from error
 
@@ -174,7 +179,7 @@ class _Http(HTTPConnection):
 
     @property
     def is_connected(self) -> bool:
-        """The pool asks this before reuse.
+        """Whether the pool may use this connection again.
 
         A peer may be about to close an idle connection. And on one that was inherited through a
         fork, two processes would read each other's replies.
@@ -202,7 +207,7 @@ _POOLS = {"http": _HttpPool, "https": _HttpsPool}
 
 
 class DeadlineAdapter(HTTPAdapter):
-    """Use it only while `current` holds an `Exchange`."""
+    """Makes requests use these connections. Use it only while `current` holds a `RoundTrip`."""
 
     def __init__(self, ca_bundle: Path, **options: Any) -> None:
         super().__init__(**options)

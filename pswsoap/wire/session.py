@@ -1,7 +1,7 @@
-"""Every request leaves through a `requests.Session` and an `HTTPAdapter`, even one by TCP.
+"""The `requests` session that every request of a `Wire` leaves through, even one by TCP.
 
-Those are the two places where requests-mock and responses step in. A request that went round
-either would let a user's unit test text a real person.
+The session and its `HTTPAdapter` are the two places where requests-mock and responses step in.
+A request that went round either would let a user's unit test text a real person.
 """
 
 import io
@@ -16,14 +16,14 @@ from requests.adapters import HTTPAdapter
 
 from pswsoap.adapters.reader import Frame
 from pswsoap.wire import deadline
-from pswsoap.wire.dialling import dial
+from pswsoap.wire.connect import connect_to
 
 MOST_CONNECTIONS = 32
-"""That are kept open to one host."""
+"""How many connections are kept open to one host."""
 
 
-class Session(requests.Session):
-    """Use it only while `deadline.current` holds an `Exchange`."""
+class DeadlineSession(requests.Session):
+    """A session for HTTP and TCP. Use it only while `deadline.current` holds a `RoundTrip`."""
 
     def __init__(self, most_bytes: int, ca_bundle: Path) -> None:
         super().__init__()
@@ -36,22 +36,22 @@ class Session(requests.Session):
         self.mount("tcp://", _TcpAdapter(most_bytes))
 
     def get_redirect_target(self, resp: requests.Response) -> None:
-        """Even for a redirect that it does not follow, requests would read a body of any size."""
+        """See no redirect. Even for one that it does not follow, requests reads an endless body."""
 
 
 class _TcpCall:
-    """Stands where urllib3's pool would: one document out, and the gateway's SESSION back."""
+    """Sends one document and reads the gateway's SESSION, in place of urllib3's pool."""
 
     def __init__(self, url: str, most_bytes: int) -> None:
         self._address = urlsplit(url)
         self._reply = Frame("SESSION", most_bytes)
 
     def urlopen(self, *, body: bytes, **http_options: object) -> urllib3.HTTPResponse:
-        exchange, address = deadline.current.get(), self._address
-        with dial(address.hostname or "", address.port or 0, exchange.remaining) as sock:
-            exchange.send(sock, body)
+        trip, address = deadline.current.get(), self._address
+        with connect_to(address.hostname or "", address.port or 0, trip.remaining) as sock:
+            trip.send(sock, body)
             while True:
-                sock.settimeout(exchange.remaining())
+                sock.settimeout(trip.remaining())
                 if self._reply.feed(sock.recv(64 * 1024)):
                     reply = io.BytesIO(self._reply.data)
                     return urllib3.HTTPResponse(reply, status=200, preload_content=False)
@@ -63,7 +63,7 @@ class _TcpAdapter(HTTPAdapter):
         self._most_bytes = most_bytes
 
     def get_connection(self, url: Any, proxies: Any = None) -> Any:
-        """What requests calls before version 2.32."""
+        """Return the stand-in for a pool. requests calls this before version 2.32."""
         return _TcpCall(url, self._most_bytes)
 
     def get_connection_with_tls_context(self, request: Any, *args: Any, **kwargs: Any) -> Any:

@@ -17,7 +17,7 @@ from pswsoap.adapters.reader import Element, read_document
 from pswsoap.contracts import RECEIVE, Contract
 from pswsoap.errors import UnreadableInput
 from pswsoap.model.results import Verdict
-from pswsoap.wire.requesting import Gate, Reply, Wire, reading_reply
+from pswsoap.wire.sync_wire import Reply, SendHooks, Wire, reading_reply
 
 _ENVELOPE = re.compile(rb"<(\w[\w.-]{0,40}:)?Envelope\b")
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
@@ -30,7 +30,7 @@ Written = tuple[bytes, dict[str, str]]
 """A request's body and headers."""
 
 
-class _Transport(zeep.Transport):
+class _UnsentTransport(zeep.Transport):
     """Hands the request back unsent.
 
     zeep's own transport has no timeout, follows redirects, and logs passwords.
@@ -43,7 +43,7 @@ class _Transport(zeep.Transport):
 
 
 def _client(contract: Contract) -> zeep.Client:
-    """There must be only one for a contract, also when threads ask for it at once.
+    """Return the contract's one client, also when threads ask for it at once.
 
     To one client, another's array is a foreign type. zeep would name it in `xsi:type`, and lxml
     crashes the process over a name in the default namespace.
@@ -56,7 +56,7 @@ def _client(contract: Contract) -> zeep.Client:
 def _build(contract: Contract) -> zeep.Client:
     # zeep reads no reply: it would lose a whole batch to one mislabelled byte.
     settings = zeep.Settings(raw_response=True)
-    transport = _Transport()  # type: ignore[no-untyped-call]
+    transport = _UnsentTransport()  # type: ignore[no-untyped-call]
     client = zeep.Client(str(contract.file), transport=transport, settings=settings)
     if contract is not RECEIVE:
         # Declared once, on the envelope, these save 300 bytes a message.
@@ -72,7 +72,7 @@ def _service(contract: Contract, url: str, version: str) -> Any:
 
 
 def array(contract: Contract, type_name: str, records: list[dict[str, Any]]) -> Any:
-    """A batch. Given as a plain argument, zeep would first copy each record into an object."""
+    """Build a batch. Given a plain argument, zeep would first copy each record into an object."""
     value = _client(contract).get_type(f"{{{contract.namespace}}}ArrayOf{type_name}")()
     value[type_name] = records
     return value
@@ -85,10 +85,10 @@ def call(
     operation: str,
     arguments: Mapping[str, Any],
     count: int = 1,
-    gate: Gate | None = None,
+    hooks: SendHooks | None = None,
 ) -> list[Verdict]:
     """Call an operation by SOAP 1.1, and return `count` verdicts."""
-    return read(wire.http(url, *write(contract, url, operation, arguments), gate), count)
+    return read(wire.http(url, *write(contract, url, operation, arguments), hooks), count)
 
 
 def write(
@@ -99,6 +99,7 @@ def write(
     version: str = "1.1",
     token: UsernameToken | None = None,
 ) -> Written:
+    """Have zeep write a request, without sending it."""
     envelope, headers = _service(contract, url, version)[operation](**arguments)
     if token:  # not set on the client, which every caller shares
         envelope, headers = token.apply(envelope, headers)
@@ -106,7 +107,7 @@ def write(
 
 
 def username_token(username: str, password: str, *, as_digest: bool) -> UsernameToken:
-    """A WS-Security logon for one request, with the Timestamp that WCF insists on."""
+    """Build a WS-Security logon for one request, with the Timestamp that WCF insists on."""
     now = datetime.now(UTC)
     created, expires = (f"{each:%Y-%m-%dT%H:%M:%SZ}" for each in (now, now + _TOKEN_LIFE))
     timestamp = WSU.Timestamp(WSU.Created(created), WSU.Expires(expires))
@@ -116,6 +117,7 @@ def username_token(username: str, password: str, *, as_digest: bool) -> Username
 
 
 def read(reply: Reply, count: int = 1) -> list[Verdict]:
+    """Read `count` verdicts from a reply, or raise its fault."""
     require_success(reply)
     with reading_reply():
         document = read_document(reply.body, reply.content_type)
@@ -131,7 +133,7 @@ def require_success(reply: Reply) -> None:
 
 
 def _raise_fault(reply: Reply) -> None:
-    """A fault outranks the status: SOAP 1.2 gives 400 to a client fault, wherever it arose."""
+    """Raise the reply's fault. It outranks the status: SOAP 1.2 gives any client fault 400."""
     if reply.status != 500 and not reply.was_refused:
         return
     try:

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from pswsoap import Client, Sms
-from pswsoap.wire.deadline import Exchange
+from pswsoap.wire.deadline import RoundTrip
 
 PASSWORD = "s3cret & blå"
 TO = "4790000001"
@@ -40,7 +40,7 @@ def clock(mocker):
     clock = SimpleNamespace(ahead=0)
     clock.monotonic = lambda: time.monotonic() + clock.ahead
     clock.skip = lambda seconds: setattr(clock, "ahead", clock.ahead + seconds)
-    for module in ("client.routing", "client.guard", "client.sizing", "wire.deadline"):
+    for module in ("client.routing", "client.sizing", "wire.deadline"):
         mocker.patch(f"pswsoap.{module}.time", clock)
     return clock
 
@@ -48,7 +48,7 @@ def clock(mocker):
 @pytest.fixture
 def impatient(mocker):
     """Shorten only the wait for a reply. A short `timeout` could end before a request has left."""
-    remaining = Exchange.remaining
+    remaining = RoundTrip.remaining
     return mocker.patch.object(
-        Exchange, "remaining", lambda self: min(remaining(self), 0.1 if self.sent else 60)
+        RoundTrip, "remaining", lambda self: min(remaining(self), 0.1 if self.sent else 60)
     )

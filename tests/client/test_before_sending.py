@@ -73,8 +73,8 @@ def test_a_connection_that_closes_meanwhile_is_replaced(transport, stub, client)
     assert [request.connection for request in peer.requests] == [2]
 
 
-def test_a_tls_connection_that_stays_open_is_kept(stub, client, authority, mocker):
-    mocker.patch("pswsoap.wire.deadline._LONGEST_PAUSE", 60)
+def test_a_tls_connection_that_stays_open_is_kept(stub, client, authority, clock):
+    clock.monotonic = lambda: 0  # so that no pause is long enough to make a connection stale
     peer = stub("soap", tls=authority.server())
     sender = client(peer, ca_bundle=authority.bundle, batch_size=1, keep_alive=60)
     assert all(each.accepted for each in sender.send_many(numbered(2), before_sending=bool))

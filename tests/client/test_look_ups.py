@@ -60,6 +60,6 @@ def test_each_address_is_tried(stub, refusing, client, resolver):
 
 
 def test_an_address_needs_no_thread(stub, client, mocker):
-    start = mocker.patch("pswsoap.wire.dialling._start_look_up")
+    start = mocker.spy(threading.Thread, "start")
     assert client(stub("xml")).send(HELLO).accepted
-    start.assert_not_called()
+    assert "look-up" not in [call.args[0].name for call in start.call_args_list]

@@ -15,7 +15,7 @@ from lxml import etree
 from pswsoap import SettingsError
 from pswsoap.push import Cause, Parcel, Pusher
 from pswsoap.settings import Delivery, Destination, Settings, loading
-from pswsoap.wire.async_wire import _trusting_the_public
+from pswsoap.wire.async_wire import _public_context
 from tests.push.conftest import SMS, TAKEN
 from tests.support import stubs
 from tests.support.stubs import http
@@ -79,8 +79,8 @@ def test_a_client_certificate_is_shown_to_its_own_destination_only(
     if not trusting:
         monkeypatch.delenv("REQUESTS_CA_BUNDLE", raising=False)
         monkeypatch.setattr("certifi.where", lambda: str(authority.bundle))
-        _trusting_the_public.cache_clear()
-        request.addfinalizer(_trusting_the_public.cache_clear)
+        _public_context.cache_clear()
+        request.addfinalizer(_public_context.cache_clear)
     server = stub("form", http(), tls=context)
     assert push(server, **trusting, **files) is None
     assert push(server, **trusting) is not None

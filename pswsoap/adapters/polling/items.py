@@ -71,7 +71,7 @@ def read_flag(text: str) -> bool:
     return flag
 
 
-def sound_key(text: str) -> str:
+def checked_key(text: str) -> str:
     if not (0 < len(text) <= _LONGEST_KEY and text.isprintable()):
         raise UnreadableInput("the item has no id by which to acknowledge it")
     return text

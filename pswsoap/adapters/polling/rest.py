@@ -76,7 +76,7 @@ def read_item(queue: Queue, body: bytes, content_type: str) -> tuple[str, Event]
     key = None
     try:
         fields, repairs = _fields(body, content_type)
-        key = items.sound_key(fields.word("REFERENCE"))
+        key = items.checked_key(fields.word("REFERENCE"))
         at = _instant(fields.get("OPERATORTIMESTAMP", ""))
         if queue is Queue.MESSAGES and "TEXT" not in fields:
             repairs.append("the item has no text")

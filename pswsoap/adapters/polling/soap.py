@@ -16,7 +16,7 @@ FOUND, ACKNOWLEDGED = 200, 210
 NOT_FOUND = 404  # ours, after REST: the gateway's code for an empty queue is unknown
 
 
-class Names(NamedTuple):
+class QueueNames(NamedTuple):
     operation: str
     id: str
     timestamp: str
@@ -24,8 +24,8 @@ class Names(NamedTuple):
 
 
 NAMES = {
-    Queue.MESSAGES: Names("FetchNextMessage", "MessageID", "MessageTimestamp", "SMSMessage"),
-    Queue.REPORTS: Names(
+    Queue.MESSAGES: QueueNames("FetchNextMessage", "MessageID", "MessageTimestamp", "SMSMessage"),
+    Queue.REPORTS: QueueNames(
         "FetchNextDeliveryReport",
         "DeliveryReportID",
         "DelivertReportTimestamp",
@@ -34,7 +34,7 @@ NAMES = {
 }
 
 
-class Result(NamedTuple):
+class PollResult(NamedTuple):
     code: int
     words: str
     item: tuple[str, Event] | None = None
@@ -61,11 +61,11 @@ def _status(code: int, words: str) -> dict[str, Any]:
     return {"StatusCode": code, "StatusDescription": words}
 
 
-def read_status(document: Document) -> Result:
+def read_status(document: Document) -> PollResult:
     return _read_status(_result(document))
 
 
-def read_fetched(queue: Queue, document: Document, body: bytes, content_type: str) -> Result:
+def read_fetched(queue: Queue, document: Document, body: bytes, content_type: str) -> PollResult:
     """An answer with a payload is an item, whatever its code."""
     names, key = NAMES[queue], None
     try:
@@ -75,12 +75,14 @@ def read_fetched(queue: Queue, document: Document, body: bytes, content_type: st
             return status
         if not (result.nested or result.word(names.id.upper())):
             return status
-        key = items.sound_key(result.word(names.id.upper()))
+        key = items.checked_key(result.word(names.id.upper()))
         fields = document.fields(payload)
         position = document.fields(fields.nested.get("POSITION"))
         at = parse_stamp(result.get(names.timestamp.upper()))
         reader = EventReader("soap", body, document.repairs)
-        return Result(FOUND, "", (key, items.read_event(reader, queue, key, at, fields, position)))
+        return PollResult(
+            FOUND, "", (key, items.read_event(reader, queue, key, at, fields, position))
+        )
     except UnreadableInput as error:
         raise UnreadableItem(str(error), body, content_type, key) from None
 
@@ -93,9 +95,9 @@ def _result(document: Document) -> Fields:
     raise UnreadableInput(f"{quoted(name_of(response))} holds no result")
 
 
-def _read_status(result: Fields) -> Result:
+def _read_status(result: Fields) -> PollResult:
     code = result.word("STATUSCODE")
     try:
-        return Result(int(code), result.word("STATUSDESCRIPTION"))
+        return PollResult(int(code), result.word("STATUSDESCRIPTION"))
     except ValueError:
         raise UnreadableInput(f"the StatusCode is {quoted(code)}, not a number") from None

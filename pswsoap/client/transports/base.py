@@ -1,4 +1,4 @@
-"""What every transport promises."""
+"""The base class of the transports."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -7,11 +7,14 @@ from typing import ClassVar
 from pswsoap.model import Message
 from pswsoap.model.results import Verdict
 from pswsoap.settings import GatewaySettings, Route
-from pswsoap.wire import Gate, Wire
+from pswsoap.wire import SendHooks, Wire
 
 
 class Transport(ABC):
-    """A call that fails as a whole raises `NotSent` only if that is proved."""
+    """Submits messages on one route.
+
+    A request that fails raises `NotSent` if that is proved, and otherwise `OutcomeUnknown`.
+    """
 
     one_at_a_time: ClassVar[bool] = False
 
@@ -21,7 +24,7 @@ class Transport(ABC):
         self._wire = wire
 
     @abstractmethod
-    def send(self, messages: Sequence[Message], gate: Gate | None = None) -> list[Verdict]:
+    def send(self, messages: Sequence[Message], hooks: SendHooks | None = None) -> list[Verdict]:
         """Make one request, and return one verdict a message."""
 
     @abstractmethod
@@ -32,7 +35,7 @@ class Transport(ABC):
         """
 
     def wait_for_turn(self) -> bool:
-        """Call this before `send`. It keeps the route's pace, and says whether time passed."""
+        """Wait until the route's rate allows a `send`. Return whether there was any wait."""
         return False
 
     def url_for(self, message: Message) -> str:

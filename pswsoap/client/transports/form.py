@@ -10,7 +10,7 @@ from pswsoap.errors import LogonRefused, UnreadableInput
 from pswsoap.model import Message, Outcome
 from pswsoap.model.results import Verdict
 from pswsoap.settings import GatewaySettings, Route
-from pswsoap.wire import Gate, Reply, Wire, reading_reply
+from pswsoap.wire import Reply, SendHooks, Wire, reading_reply
 
 
 class FormTransport(Transport):
@@ -21,9 +21,9 @@ class FormTransport(Transport):
         self._lock = threading.Lock()
         self._next_turn = 0.0
 
-    def send(self, messages: Sequence[Message], gate: Gate | None = None) -> list[Verdict]:
+    def send(self, messages: Sequence[Message], hooks: SendHooks | None = None) -> list[Verdict]:
         (message,) = messages
-        return [self._post(self.url_for(message), message, gate)]
+        return [self._post(self.url_for(message), message, hooks)]
 
     def probe(self, kind: str = "sms") -> bool:
         self.wait_for_turn()
@@ -33,12 +33,12 @@ class FormTransport(Transport):
     def url_for(self, message: Message) -> str:
         return self.route.url_for_goods if message.service_code else self.route.url
 
-    def _post(self, url: str, message: Message | None, gate: Gate | None) -> Verdict:
+    def _post(self, url: str, message: Message | None, hooks: SendHooks | None) -> Verdict:
         body, content_type = form.write_submission(*self._logon, message)
-        reply = self._wire.http(url, body, {"Content-Type": content_type}, gate)
-        if reply.status == 401 and not _tells_of_taking(reply):
+        reply = self._wire.http(url, body, {"Content-Type": content_type}, hooks)
+        if reply.status == 401 and not _may_show_acceptance(reply):
             raise LogonRefused("HTTP 401")
-        reply.require_success(_tells_of_taking)
+        reply.require_success(_may_show_acceptance)
         with reading_reply():
             return form.read_reply(reply.body, reply.content_type)
 
@@ -51,7 +51,7 @@ class FormTransport(Transport):
         return turn > now
 
 
-def _tells_of_taking(reply: Reply) -> bool:
+def _may_show_acceptance(reply: Reply) -> bool:
     try:
         return form.read_reply(reply.body, reply.content_type).outcome is Outcome.ACCEPTED
     except UnreadableInput:

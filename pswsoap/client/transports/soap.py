@@ -8,11 +8,11 @@ from pswsoap.adapters import soap
 from pswsoap.client.transports.base import Transport
 from pswsoap.model import Message
 from pswsoap.model.results import Verdict
-from pswsoap.wire import Gate, zeep_calls
+from pswsoap.wire import SendHooks, zeep_calls
 
 
 class SoapTransport(Transport):
-    def send(self, messages: Sequence[Message], gate: Gate | None = None) -> list[Verdict]:
+    def send(self, messages: Sequence[Message], hooks: SendHooks | None = None) -> list[Verdict]:
         operations = soap.operations_for(messages[0].kind)
         records = [soap.write_message(message) for message in messages]
         if len(records) == 1:
@@ -21,7 +21,7 @@ class SoapTransport(Transport):
             name = operations.batch
             value = zeep_calls.array(operations.contract, operations.type_name, records)
         url = self.url_for(messages[0])
-        return self._call(operations.contract, url, name, value, len(records), gate)
+        return self._call(operations.contract, url, name, value, len(records), hooks)
 
     def probe(self, kind: str = "sms") -> bool:
         operations = soap.operations_for(kind)
@@ -42,8 +42,8 @@ class SoapTransport(Transport):
         operation: str,
         value: Any,
         count: int,
-        gate: Gate | None = None,
+        hooks: SendHooks | None = None,
     ) -> list[Verdict]:
         username, password = self._logon
         arguments = {"username": username, "password": password, "m": value}
-        return zeep_calls.call(self._wire, contract, url, operation, arguments, count, gate=gate)
+        return zeep_calls.call(self._wire, contract, url, operation, arguments, count, hooks=hooks)

@@ -9,14 +9,14 @@ from pswsoap.client.transports.base import Transport
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.model import Message
 from pswsoap.model.results import Verdict
-from pswsoap.wire import SMALL_REQUEST, Gate, Reply, reading_reply
+from pswsoap.wire import SMALL_REQUEST, Reply, SendHooks, reading_reply
 
 
 class XmlTransport(Transport):
-    def send(self, messages: Sequence[Message], gate: Gate | None = None) -> list[Verdict]:
+    def send(self, messages: Sequence[Message], hooks: SendHooks | None = None) -> list[Verdict]:
         session = xml.write_session(*self._logon, messages)
         with reading_reply():
-            return xml.read_reply(self._exchange(session, gate), len(messages))
+            return xml.read_reply(self._exchange(session, hooks), len(messages))
 
     def probe(self, kind: str = "sms") -> bool:
         self.send([])
@@ -30,34 +30,37 @@ class XmlTransport(Transport):
             raise OutcomeUnknown("the reply has no result for the query")
         return answers[0]
 
-    def _exchange(self, session: bytes, gate: Gate | None = None) -> Document:
-        reply = self._wire.http(self.route.url, session, {"Content-Type": xml.CONTENT_TYPE}, gate)
-        reply.require_success(_tells_of_taking)
+    def _exchange(self, session: bytes, hooks: SendHooks | None = None) -> Document:
+        reply = self._wire.http(self.route.url, session, {"Content-Type": xml.CONTENT_TYPE}, hooks)
+        reply.require_success(_may_show_acceptance)
         return read_document(reply.body, reply.content_type)
 
 
 class TcpTransport(XmlTransport):
-    def send(self, messages: Sequence[Message], gate: Gate | None = None) -> list[Verdict]:
-        """TCP has no status, so a host can refuse a size only as it refuses a logon."""
+    def send(self, messages: Sequence[Message], hooks: SendHooks | None = None) -> list[Verdict]:
+        """Send, and tell a request that is too large from a wrong password.
+
+        TCP has no status, so a host can refuse a size only as it refuses a logon.
+        """
         try:
-            return super().send(messages, gate)
+            return super().send(messages, hooks)
         except LogonRefused as error:
             is_large = len(xml.write_session(*self._logon, messages)) > SMALL_REQUEST
-            if messages and is_large and self._logs_on():
+            if messages and is_large and self._logon_works():
                 raise TooLarge(str(error)) from None
             raise
 
-    def _logs_on(self) -> bool:
+    def _logon_works(self) -> bool:
         try:
             return self.probe()
         except (NotSent, OutcomeUnknown):
             return False
 
-    def _exchange(self, session: bytes, gate: Gate | None = None) -> Document:
-        return read_document(self._wire.tcp(self.route.url, session, gate))
+    def _exchange(self, session: bytes, hooks: SendHooks | None = None) -> Document:
+        return read_document(self._wire.tcp(self.route.url, session, hooks))
 
 
-def _tells_of_taking(reply: Reply) -> bool:
+def _may_show_acceptance(reply: Reply) -> bool:
     try:
         return xml.tells_of_taking(read_document(reply.body, reply.content_type))
     except UnreadableInput:

@@ -1,4 +1,4 @@
-"""Bytes out and bytes back, with every failure sorted into "not sent" or "unknown"."""
+"""Blocking requests, with every failure classed as "not sent" or "unknown"."""
 
 import http.client
 import re
@@ -18,8 +18,8 @@ from pswsoap.errors import LimitExceeded, NotSent, OutcomeUnknown, UnreadableInp
 from pswsoap.limits import Limits
 from pswsoap.settings import Connection
 from pswsoap.wire import deadline, tls
-from pswsoap.wire.dialling import LookUpTimeout
-from pswsoap.wire.session import Session
+from pswsoap.wire.connect import LookUpTimeout
+from pswsoap.wire.session import DeadlineSession
 
 T = TypeVar("T")
 
@@ -44,22 +44,22 @@ _NOT_FORWARDED = re.compile(
 
 
 class ConnectTimeout(NotSent):
-    pass
+    """The time ran out before the first byte was sent."""
 
 
 class ReplyTimeout(OutcomeUnknown):
-    pass
+    """The time ran out after the first byte was sent."""
 
 
 class Withheld(Exception):
     """The caller stopped a request before its first byte."""
 
 
-class Gate(Protocol):
-    """What a request with messages in it must pass before it leaves. Either step may raise."""
+class SendHooks(Protocol):
+    """The two calls that are made before a request leaves. Either may raise, to stop it."""
 
     def rendered(self, size: int) -> None:
-        """Called before a connection is sought."""
+        """Called with the request's size, before a connection is sought."""
 
     @property
     def on_ready(self) -> Callable[[], None] | None:
@@ -68,6 +68,8 @@ class Gate(Protocol):
 
 @dataclass(frozen=True)
 class Reply:
+    """A server's answer, and what it shows about whether the request was processed."""
+
     status: int
     content_type: str
     body: bytes
@@ -81,7 +83,7 @@ class Reply:
 
     @property
     def was_refused(self) -> bool:
-        """Unless the body says otherwise, whatever gave these did not act on the request."""
+        """Whether the status says that nothing was processed. The body may contradict it."""
         return (300 <= self.status < 500 or self.status == 503) and not self._sign_of_processing
 
     @property
@@ -98,13 +100,16 @@ class Reply:
                 return "with its reason cut off"
         return None
 
-    def require_success(self, tells_of_taking: Callable[[Self], bool] = lambda _: False) -> None:
+    def require_success(
+        self, may_show_acceptance: Callable[[Self], bool] = lambda _: False
+    ) -> None:
+        """Raise `NotSent` or `OutcomeUnknown`, unless the status is 2xx."""
         words = f"HTTP {self.status}"
         if self.is_success:
             return
         if not self.was_refused:
             raise OutcomeUnknown(", ".join(filter(None, (words, self._sign_of_processing))))
-        if tells_of_taking(self):
+        if may_show_acceptance(self):
             raise OutcomeUnknown(f"{words}, but its body may be an answer to the messages")
         # Before .NET 4.5, WCF refused a size with 400.
         if self.status == 413 or (self.status == 400 and self.request_bytes > SMALL_REQUEST):
@@ -113,12 +118,15 @@ class Reply:
 
 
 class Wire:
-    """Safe to share between threads. It follows no redirect, keeps no cookie and never resends."""
+    """Makes blocking requests by HTTP or TCP, and knows whether a failed one had begun to leave.
+
+    Safe to share between threads. It follows no redirect, keeps no cookie and never resends.
+    """
 
     def __init__(self, settings: Connection, limits: Limits) -> None:
         self._settings = settings
         self._most_bytes = limits.body_bytes
-        self._session = Session(limits.body_bytes, tls.ca_bundle(settings))
+        self._session = DeadlineSession(limits.body_bytes, tls.ca_bundle(settings))
         self._proxies = {"all": settings.proxy.get_secret_value()} if settings.proxy else {}
 
     def close(self) -> None:
@@ -129,25 +137,25 @@ class Wire:
         url: str,
         body: bytes | None,
         headers: Mapping[str, str],
-        gate: Gate | None = None,
+        hooks: SendHooks | None = None,
         *,
         method: str = "POST",
     ) -> Reply:
         """Send the body, or GET if there is none."""
-        talk = partial(self._talk, "GET" if body is None else method, url, body, headers)
-        return self._exchange(talk, len(body or b""), gate)
+        request = partial(self._request, "GET" if body is None else method, url, body, headers)
+        return self._round_trip(request, len(body or b""), hooks)
 
-    def tcp(self, url: str, session: bytes, gate: Gate | None = None) -> bytes:
+    def tcp(self, url: str, session: bytes, hooks: SendHooks | None = None) -> bytes:
         """Send one SESSION document on a connection of its own."""
-        return self.http(f"tcp://{urlsplit(url).netloc}/", session, {}, gate).body
+        return self.http(f"tcp://{urlsplit(url).netloc}/", session, {}, hooks).body
 
-    def _talk(
+    def _request(
         self,
         method: str,
         url: str,
         body: bytes | None,
         headers: Mapping[str, str],
-        exchange: deadline.Exchange,
+        trip: deadline.RoundTrip,
     ) -> Reply:
         request = requests.PreparedRequest()
         request.prepare_method(method)
@@ -158,11 +166,11 @@ class Wire:
             request,
             allow_redirects=False,
             stream=True,
-            timeout=exchange.timeout,
+            timeout=trip.timeout,
             proxies=self._proxies,
         )
         with response:
-            exchange.answered()
+            trip.answered()
             return self._read(response, len(body or b""))
 
     def _read(self, response: requests.Response, request_bytes: int) -> Reply:
@@ -181,24 +189,26 @@ class Wire:
             raise
         return replace(bare, body=bytes(body), is_whole=True)
 
-    def _exchange(self, talk: Callable[[deadline.Exchange], T], size: int, gate: Gate | None) -> T:
-        if gate:
-            gate.rendered(size)
-        on_ready = gate.on_ready if gate else None
-        exchange = deadline.Exchange(self._settings.timeout, self._settings.keep_alive, on_ready)
-        token = deadline.current.set(exchange)
+    def _round_trip(
+        self, request: Callable[[deadline.RoundTrip], T], size: int, hooks: SendHooks | None
+    ) -> T:
+        if hooks:
+            hooks.rendered(size)
+        on_ready = hooks.on_ready if hooks else None
+        trip = deadline.RoundTrip(self._settings.timeout, self._settings.keep_alive, on_ready)
+        token = deadline.current.set(trip)
         try:
             with suppress(deadline.StaleConnection):
-                return talk(exchange)
-            return talk(exchange)
+                return request(trip)
+            return request(trip)
         except Withheld:
             raise
         except Exception as error:  # a mock may raise anything
-            if exchange.sent and not isinstance(error, _FAILURES):
+            if trip.sent and not isinstance(error, _FAILURES):
                 raise
             cause = _root_cause(error)
-            exchange.sent |= cause is error and _is_mocked_loss(error)
-            raise _sorted(cause, exchange) from None
+            trip.sent |= cause is error and _is_mocked_loss(error)
+            raise _classify(cause, trip) from None
         finally:
             deadline.current.reset(token)
 
@@ -210,7 +220,7 @@ def check_size(size: int, most: int) -> None:
 
 @contextmanager
 def reading_reply() -> Iterator[None]:
-    """A reply that cannot be read says nothing about what was done."""
+    """Turn an unreadable reply into `OutcomeUnknown`: it says nothing about what was done."""
     try:
         yield
     except UnreadableInput as error:
@@ -218,18 +228,18 @@ def reading_reply() -> Iterator[None]:
 
 
 def _is_mocked_loss(error: BaseException) -> bool:
-    """Whether a mock means a lost answer. From a real connection these come wrapped, or wrap."""
+    """Whether a user's mock means a lost answer. A real connection never raises these bare."""
     return isinstance(error, _LOSSES) and not isinstance(error, requests.ConnectTimeout)
 
 
-def _sorted(cause: BaseException, exchange: deadline.Exchange) -> NotSent | OutcomeUnknown:
+def _classify(cause: BaseException, trip: deadline.RoundTrip) -> NotSent | OutcomeUnknown:
     if isinstance(cause, TimeoutError | requests.Timeout):
-        if exchange.sent:
-            return ReplyTimeout(f"no whole reply within {exchange.timeout:g} seconds")
+        if trip.sent:
+            return ReplyTimeout(f"no whole reply within {trip.timeout:g} seconds")
         step = cause if isinstance(cause, LookUpTimeout) else "timed out"
         return ConnectTimeout(f"no connection: {step}")
     words = getattr(cause, "verify_message", None) or getattr(cause, "strerror", None) or cause
-    if exchange.sent:
+    if trip.sent:
         return OutcomeUnknown(f"failed after sending: {str(words)[:200]}")
     return NotSent(
         f"{'TLS failed' if isinstance(cause, ssl.SSLError) else 'no connection'}: {words}"

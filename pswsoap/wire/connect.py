@@ -22,7 +22,7 @@ class LookUpTimeout(TimeoutError):
     pass
 
 
-def dial(host: str, port: int, remaining: Callable[[], float]) -> socket.socket:
+def connect_to(host: str, port: int, remaining: Callable[[], float]) -> socket.socket:
     """Connect to the first of the host's addresses that answers."""
     *others, last = _addresses(host, port, remaining())
     for address in others:
@@ -34,6 +34,7 @@ def dial(host: str, port: int, remaining: Callable[[], float]) -> socket.socket:
 
 
 def look_up(host: str, port: int) -> Future[_Addresses]:
+    """Start looking up a host's addresses, or join the look-up that is under way."""
     key = (os.getpid(), host, port)  # a fork inherits no thread
     answer = _look_ups.get(key)
     if answer is None or answer.done():

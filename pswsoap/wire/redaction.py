@@ -1,4 +1,4 @@
-"""A peer's words, made fit to show and to store. They may echo the request, at any length."""
+"""Making a peer's words fit to show and to store. They may echo the request, at any length."""
 
 import re
 from urllib.parse import quote_plus
@@ -12,8 +12,8 @@ _MOST_REFERENCE = 200
 _ECHOED_FIELD = re.compile(r"(?<=\bPW=)[^&\s]+|(?<=<PW>)[^<]+|(?<=[<:]password>)[^<]+")
 
 
-def scrubbed(words: str, *secrets: str) -> str:
-    """One short line, without the secrets in any of the spellings that they are sent in."""
+def redacted(words: str, *secrets: str) -> str:
+    """Return one short line, without the secrets in any of the spellings that they are sent in."""
     if words in ("", "OK"):
         return words
     for secret in sorted(secrets, key=len, reverse=True):
@@ -24,8 +24,8 @@ def scrubbed(words: str, *secrets: str) -> str:
     return UNSENDABLE.sub("?", line)
 
 
-def sound_reference(reference: str | None) -> str | None:
-    """What no report could ever quote is no reference, and must not keep a result from a store."""
+def usable_reference(reference: str | None) -> str | None:
+    """Drop a reference that no report could quote. It might keep its result out of a store."""
     if reference and len(reference) <= _MOST_REFERENCE and reference.isprintable():
         return reference
     return None
