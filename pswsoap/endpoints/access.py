@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from pswsoap.addresses import Networks, parse_address
+from pswsoap.breaker import backoff
 from pswsoap.endpoints.credentials import Credentials
 from pswsoap.endpoints.http import Refusal, Request, in_event_loop, plain
 from pswsoap.endpoints.nonces import Nonces
@@ -51,7 +52,7 @@ class Throttle:
         record = self._recent(key, now)
         if record.failures < _FREE_FAILURES:
             return
-        pause = min(0.25 * 2 ** min(record.failures - _FREE_FAILURES, 8), _LONGEST_PAUSE)
+        pause = backoff(record.failures - _FREE_FAILURES, 0.25, _LONGEST_PAUSE)
         turn = max(now, record.next_turn) + pause
         if turn - now > _LONGEST_WAIT:
             raise Refusal(plain(429, "Too many failed logons.", {"Retry-After": "10"}))

@@ -219,6 +219,19 @@ class DeliveryReport(Event):
         return parse_stamp(self.delivery_time)
 
 
+@dataclass(frozen=True)
+class OutgoingEvent:
+    """An event as a partner gets it, by a push or in answer to a poll."""
+
+    event: Event
+    id: str
+    """The same on every try, so that the partner can drop repeats."""
+    at: datetime
+    """When the event reached us."""
+    in_reply_to: str | None = None
+    """The reference of the message that this one answers."""
+
+
 def _decimal(text: str | None) -> float | None:
     try:
         number = float((text or "").replace(",", "."))

@@ -2,14 +2,21 @@
 
 from dataclasses import dataclass
 
+from pswsoap.breaker import backoff
+
+FIRST_BACKOFF = 0.5
+
 
 @dataclass(frozen=True)
 class Policy:
+    """What the store's transactions need to know of the settings."""
+
     forwarded: frozenset[str] = frozenset()
     """The partners that have somewhere to be called back."""
     known: frozenset[str] = frozenset()
     """The names that messages may be sent under."""
     opting_out: frozenset[str] = frozenset()
+    """The partners that obey opt-outs."""
     resending: frozenset[str] = frozenset()
     """The partners that would rather risk a second copy than an unknown outcome."""
     always_reported: frozenset[str] = frozenset()
@@ -20,8 +27,9 @@ class Policy:
     longest_backoff: float = 30
 
     def asks_for_report(self, partner: str, receipt: bool) -> bool:
-        """Whether the gateway is asked for one. `receipt` is what the message itself says."""
+        """Whether to ask the gateway for a report. `receipt` is what the message itself asks."""
         return receipt or self.request_reports or partner in self.always_reported
 
     def backoff(self, failures: int) -> float:
-        return min(0.5 * 2.0 ** min(failures, 30), self.longest_backoff)
+        """Return the seconds to wait before the next try, after so many earlier failures."""
+        return backoff(failures, FIRST_BACKOFF, self.longest_backoff)

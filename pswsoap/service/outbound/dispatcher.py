@@ -9,10 +9,11 @@ import math
 import secrets
 import threading
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from functools import partial
 
+from pswsoap.breaker import CircuitBreaker
 from pswsoap.client import Client
 from pswsoap.client.client import carry_over
 from pswsoap.model import Message, Outcome, Result
@@ -21,7 +22,7 @@ from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.outbound.sweeper import INFER_EVERY_SECONDS, Sweeper
-from pswsoap.service.workers import POLL_SECONDS, Crew, Turns
+from pswsoap.service.threads import POLL_SECONDS, FairQueue, ThreadGroup
 from pswsoap.settings import Settings
 from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, simulation
@@ -70,24 +71,32 @@ class Dispatcher:
         self._only = only
         self._rules = Rulebooks(settings)
         is_paced = settings.dispatch.rate is not None
-        self._turns = {priority: Turns(single_file=is_paced) for priority in Priority}
-        self._workers = Crew("dispatcher")
-        self._keepers = Crew("dispatcher")
+        self._queues = {priority: FairQueue(single_file=is_paced) for priority in Priority}
+        self._workers = ThreadGroup("dispatcher")
+        self._keepers = ThreadGroup("dispatcher")
         self._stepping_back = threading.Event()
         self._in_flight: dict[str, Batch] = {}
-        self._failures: Counter[str] = Counter()
+        longest = min(self._policy.longest_backoff, _LONGEST_PAUSE)
+        self._breakers = defaultdict[str, CircuitBreaker](
+            lambda: CircuitBreaker(self._policy.backoff(0), longest)
+        )
         self._wary: set[str] = set()
         self._pauses: list[Pause] = []
         self._sweeper = Sweeper(
             database, self._rules, self._policy, lambda: [*self._in_flight], self._keepers.stopping
         )
 
+    @property
+    def unrecorded(self) -> int:
+        """How many batches' results were given up on, because the store failed while stopping."""
+        return self._workers.unrecorded
+
     def start(self) -> None:
         if not self._client.settings.is_local:
             self._database.write(simulation.mark_live)
-        for priority, turns in self._turns.items():
+        for priority, queue in self._queues.items():
             for _ in range(_EXPRESS_WORKERS if priority else self._settings.dispatch.workers):
-                self._workers.serve(turns, partial(self._take_turn, priority))
+                self._workers.serve(queue, partial(self._take_turn, priority))
         self._keepers.every(POLL_SECONDS, self.poll)
         self._keepers.every(self._policy.lease_seconds / 4, self.renew)
         if self._settings.dispatch.settle_unknown:
@@ -99,7 +108,7 @@ class Dispatcher:
         if is_paused or not self._settings.knows(partner):
             return  # it only saves a transaction: the gate has the last word
         if self._only is None or partner in self._only:
-            self._turns[priority].offer(partner)
+            self._queues[priority].offer(partner)
 
     def learn_from(self, earlier: "Dispatcher") -> None:
         """Forgetting which routes swallow messages would make more of them unknown."""
@@ -112,8 +121,8 @@ class Dispatcher:
     def step_back(self) -> None:
         """Claim nothing more."""
         self._stepping_back.set()
-        for turns in self._turns.values():
-            turns.close()
+        for queue in self._queues.values():
+            queue.close()
 
     def wind_down(self) -> None:
         """Also give up, before long, on a store that will not record an attempt."""
@@ -204,12 +213,12 @@ class Dispatcher:
         self._sweeper.infer()
 
     def _take_turn(self, priority: Priority, partner: str) -> None:
-        turns = self._turns[priority]
+        queue = self._queues[priority]
         try:
             batch = self.reserve(partner, priority)
-            self._queue_again(turns, batch)
+            self._queue_again(queue, batch)
         finally:
-            turns.pass_on()
+            queue.pass_on()
         if batch.items:
             try:
                 self.settle(batch, self._send(batch))
@@ -223,15 +232,15 @@ class Dispatcher:
             return 1
         return self._client.settings.batch_size
 
-    def _queue_again(self, turns: Turns, batch: Batch) -> None:
+    def _queue_again(self, queue: FairQueue, batch: Batch) -> None:
         if pace := batch.limited_by:
-            turns.pause(None if pace.name == _ALL else batch.partner, pace.refill_seconds)
-            turns.offer(batch.partner, first=True)  # it has not had its turn
+            queue.pause(None if pace.name == _ALL else batch.partner, pace.refill_seconds)
+            queue.offer(batch.partner, first=True)  # it has not had its turn
         elif batch.more:
-            turns.offer(batch.partner)
+            queue.offer(batch.partner)
         elif _BUSY <= len(batch.items) < self._client.settings.batch_size and not batch.lowest:
             # A request costs as much as 30 messages, so the next is given time to fill.
-            turns.pause(batch.partner, _GATHER_SECONDS)
+            queue.pause(batch.partner, _GATHER_SECONDS)
 
     def _send(self, batch: Batch) -> list[Result]:
         now = self._database.now()
@@ -256,13 +265,13 @@ class Dispatcher:
         self._metrics.count_attempts(attempt for result in sent for attempt in result.attempts)
         outcomes = Counter(result.outcome for result in sent if result.attempts)
         if outcomes[Outcome.ACCEPTED] or outcomes[Outcome.REJECTED]:
-            del self._failures[partner]
+            self._breakers[partner].close()
             self._wary.discard(partner)
         elif outcomes:
-            pause = self._policy.backoff(self._failures[partner])
-            for turns in self._turns.values():
-                turns.pause(partner, min(pause, _LONGEST_PAUSE))
-            self._failures[partner] += 1
+            breaker = self._breakers[partner]
+            breaker.back_off(time.monotonic())
+            for queue in self._queues.values():
+                queue.pause(partner, breaker.pause)
             if outcomes[Outcome.UNKNOWN]:
                 self._wary.add(partner)
         level = logging.INFO if outcomes.keys() <= {Outcome.ACCEPTED} else logging.WARNING

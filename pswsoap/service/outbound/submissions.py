@@ -17,7 +17,7 @@ from pswsoap.model import Message
 from pswsoap.model.priority import Priority
 from pswsoap.model.results import SubmitResult
 from pswsoap.rules import Rulebook, Rulebooks
-from pswsoap.service.committer import Committer, NoStore
+from pswsoap.service.executor import NoStore, StoreExecutor
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.outbound.keys import key_of, may_be_retry
 from pswsoap.service.outbound.logons import Logons
@@ -44,7 +44,7 @@ class Submissions:
     def __init__(
         self,
         settings: Settings,
-        committer: Committer,
+        store: StoreExecutor,
         metrics: Metrics,
         wake: Callable[[str, Priority], None],
         logons: Logons,
@@ -53,7 +53,7 @@ class Submissions:
         self.logons = logons
         self._refusals = refusals
         self._settings = settings
-        self._committer = committer
+        self._store = store
         self._metrics = metrics
         self._wake = wake
         self._rules = Rulebooks(settings)
@@ -130,7 +130,7 @@ class Submissions:
 
     async def _commit(self, order: SubmitRequest) -> list[SubmitResult]:
         try:
-            verdicts = await self._committer.commit(self._store, order)
+            verdicts = await self._store.commit(self._write, order)
         except StoreUnavailable as error:
             log.error("Refused a submission: %s", error, extra={"partner": order.partner})
             raise NoStore from None
@@ -146,11 +146,11 @@ class Submissions:
             raise Unavailable(f"The queue is full ({most} messages). Nothing was taken; try later.")
         return verdicts
 
-    def _store(
+    def _write(
         self, connection: Connection, orders: list[SubmitRequest]
     ) -> list[list[SubmitResult] | None]:
         """None for an order that there is no room for. A retry is answered even then."""
-        now = self._committer.now()
+        now = self._store.now()
         for partner in {order.partner for order in orders}:
             self._recount(connection, partner, orders)
         fitting = [self._takes_room(order) for order in orders]

@@ -16,6 +16,7 @@ from typing import NamedTuple, Self
 
 from sqlalchemy import Connection, delete, func, select
 
+from pswsoap.breaker import backoff
 from pswsoap.model import Message, Outcome, numbers
 from pswsoap.store import blocking
 from pswsoap.store.database import schema
@@ -101,7 +102,7 @@ class RejectionBreaker:
         return _without_numbers(reason) == _without_numbers(self.reason)
 
     def is_trial_due(self, now: float) -> bool:
-        pause = min(0.25 * 2.0 ** min(self.trials, 10), _LONGEST_PAUSE)
+        pause = backoff(self.trials, 0.25, _LONGEST_PAUSE)
         return self.is_open(now) and now >= self.tried_at + pause
 
     def after_rejection(self, traits: Traits, reason: str, now: float) -> Self:
