@@ -23,6 +23,7 @@ from pswsoap.rules import Rulebooks
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.outbound.sweeper import INFER_EVERY_SECONDS, Sweeper
 from pswsoap.service.threads import POLL_SECONDS, FairQueue, ThreadGroup
+from pswsoap.service.workers import Crew
 from pswsoap.settings import Settings
 from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, simulation
@@ -73,7 +74,7 @@ class Dispatcher:
         is_paced = settings.dispatch.rate is not None
         self._queues = {priority: FairQueue(single_file=is_paced) for priority in Priority}
         self._workers = ThreadGroup("dispatcher")
-        self._keepers = ThreadGroup("dispatcher")
+        self._keepers = Crew("dispatcher")
         self._stepping_back = threading.Event()
         self._in_flight: dict[str, Batch] = {}
         longest = min(self._policy.longest_backoff, _LONGEST_PAUSE)
