@@ -7,7 +7,7 @@ import openpyxl
 
 from pswsoap.bulk import checking
 from pswsoap.bulk.reading import files
-from pswsoap.bulk.reading.source import Reading
+from pswsoap.bulk.reading.table import ReadOptions
 from pswsoap.settings import Settings
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -16,9 +16,9 @@ SAMPLES = Path(__file__).parent / "samples"
 def check(data, text=None, *, region=None, settings=None, wording=None, **reading):
     data = data.encode() if isinstance(data, str) else data
     settings = settings or Settings(gateway={"region": region})
-    wording = checking.Wording(text, **wording or {})
-    table = files.parse(data, Reading(**reading))
-    return checking.check(table, Reading(**reading), wording, settings)
+    wording = checking.MessageOptions(text, **wording or {})
+    table = files.parse(data, ReadOptions(**reading))
+    return checking.check(table, ReadOptions(**reading), wording, settings)
 
 
 def messages(*arguments, **options):

@@ -5,9 +5,9 @@ from contextlib import suppress
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pswsoap.bulk.reading.cells import Style
+from pswsoap.bulk.reading.cells import CellFormatter
 from pswsoap.bulk.reading.formats.codes import GAP
-from pswsoap.bulk.reading.source import Formatted, Unshowable
+from pswsoap.bulk.reading.table import Formatted, Unshowable
 from pswsoap.bulk.sending import report
 from pswsoap.errors import UnreadableInput
 from pswsoap.settings import Settings
@@ -62,4 +62,4 @@ def test_whatever_csv_writes_is_read_back(texts, separator, encoding, quoting, h
 )
 def test_any_number_in_any_format_is_shown_or_refused(value, code):
     with suppress(Unshowable):
-        assert GAP not in Style.of("NO").show(Formatted(value, code))
+        assert GAP not in CellFormatter.of("NO").show(Formatted(value, code))

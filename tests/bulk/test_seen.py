@@ -7,7 +7,7 @@ import pytest
 import xlwt
 
 from pswsoap.bulk.reading.hidden_rows import HiddenRows
-from pswsoap.bulk.reading.source import Hidden
+from pswsoap.bulk.reading.table import Hidden
 from pswsoap.errors import LimitExceeded, UnreadableInput
 from tests.bulk.books import ods, ods_cell, ods_row, rewritten, xls, xlsx, zipped
 from tests.bulk.lists import check, errors, messages, people, workbook

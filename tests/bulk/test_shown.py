@@ -3,8 +3,8 @@
 import pytest
 
 from pswsoap.bulk.reading import cells
-from pswsoap.bulk.reading.cells import Style
-from pswsoap.bulk.reading.source import Formatted, Unshowable
+from pswsoap.bulk.reading.cells import CellFormatter
+from pswsoap.bulk.reading.table import Formatted, Unshowable
 from tests.bulk.lists import errors, messages
 
 MAY_17 = 46524 + 8.5 / 24
@@ -34,7 +34,7 @@ MAY_17 = 46524 + 8.5 / 24
     ],
 )
 def test_a_format_is_applied(value, code, shown):
-    assert Style.of("NO").show(Formatted(value, code)) == shown
+    assert CellFormatter.of("NO").show(Formatted(value, code)) == shown
 
 
 @pytest.mark.parametrize(
@@ -55,13 +55,13 @@ def test_a_format_is_applied(value, code, shown):
 )
 def test_a_format_that_is_not_certain_is_refused(value, code):
     with pytest.raises(Unshowable, match="cannot be shown for sure; give it a plainer format"):
-        Style.of("NO").show(Formatted(value, code))
+        CellFormatter.of("NO").show(Formatted(value, code))
 
 
 @pytest.mark.parametrize("value", [1000 / 3, 1e15, 1e-12])
 def test_more_digits_than_a_cell_shows_are_refused(value):
     with pytest.raises(Unshowable, match="set number of decimals"):
-        Style.of("NO").show(value)
+        CellFormatter.of("NO").show(value)
 
 
 @pytest.mark.parametrize(
@@ -69,15 +69,15 @@ def test_more_digits_than_a_cell_shows_are_refused(value):
     [(None, "2027-05-17 1.5"), ("SE", "2027-05-17 1,5"), ("US", "5/17/2027 1.5")],
 )
 def test_dates_and_decimals_follow_the_region(region, expected):
-    assert " ".join(map(Style.of(region).show, (Formatted(MAY_17, 14), 1.5))) == expected
+    assert " ".join(map(CellFormatter.of(region).show, (Formatted(MAY_17, 14), 1.5))) == expected
 
 
 def test_what_depends_on_an_unknown_country_is_refused():
-    assert Style.of("FR").show(Formatted(150, "0000")) == "0150"
+    assert CellFormatter.of("FR").show(Formatted(150, "0000")) == "0150"
     with pytest.raises(Unshowable, match="that of FR is not known"):
-        Style.of("FR").show(1.5)
+        CellFormatter.of("FR").show(1.5)
     with pytest.raises(Unshowable, match="set the region"):
-        Style.of(None).show(Formatted(MAY_17, "d. mmmm"))
+        CellFormatter.of(None).show(Formatted(MAY_17, "d. mmmm"))
 
 
 @pytest.mark.parametrize(

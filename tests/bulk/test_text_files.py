@@ -3,7 +3,7 @@ import unicodedata
 
 import pytest
 
-from pswsoap.bulk.reading import files, source
+from pswsoap.bulk.reading import files, table
 from pswsoap.errors import LimitExceeded, UnreadableInput
 from tests.bulk.lists import check, errors, messages
 
@@ -181,9 +181,9 @@ def test_a_text_cut_by_an_unquoted_separator_is_a_bad_row(header):
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (b"4790000001\n" * (source.MOST_ROWS + 1), "250,000 rows"),
+        (b"4790000001\n" * (table.MOST_ROWS + 1), "250,000 rows"),
         (b"\n" * 2_000_000, "250,000 rows"),
-        (b"4790000001" + b";" * (source.MOST_CELLS + 1), "10,000,000 cells"),
+        (b"4790000001" + b";" * (table.MOST_CELLS + 1), "10,000,000 cells"),
     ],
     ids=["rows", "empty rows", "cells"],
 )
@@ -194,9 +194,9 @@ def test_a_list_beyond_the_limits_is_refused(data, words):
 
 def test_a_huge_file_is_refused_by_its_size(tmp_path):
     with (path := tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(2 * source.MOST_BYTES)
+        file.truncate(2 * table.MOST_BYTES)
     with pytest.raises(LimitExceeded, match="64 MiB"):
-        files.load(path, source.Reading())
+        files.load(path, table.ReadOptions())
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from pswsoap.bulk.reading import source
+from pswsoap.bulk.reading import table
 from pswsoap.errors import LimitExceeded, UnreadableInput
 from tests.bulk.books import zipped
 from tests.bulk.lists import SAMPLES, check, errors, messages, saved, workbook
@@ -92,7 +92,7 @@ def test_a_zip_bomb_is_refused_unopened():
         zipfile.ZipFile(file, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         archive.open("xl/worksheets/sheet2.xml", "w") as part,
     ):
-        for _ in range(source.MOST_UNPACKED // 2**20):
+        for _ in range(table.MOST_UNPACKED // 2**20):
             part.write(bytes(2**20))
     with pytest.raises(LimitExceeded, match="256 MiB when unpacked"):
         check(file.getvalue(), "Hei")

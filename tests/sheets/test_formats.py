@@ -7,8 +7,8 @@ import pytest
 import xlsxwriter
 
 from pswsoap.bulk.reading import files
-from pswsoap.bulk.reading.cells import Style
-from pswsoap.bulk.reading.source import Reading, Unshowable
+from pswsoap.bulk.reading.cells import CellFormatter
+from pswsoap.bulk.reading.table import ReadOptions, Unshowable
 
 LANGUAGES = [
     "nb-NO",
@@ -120,8 +120,8 @@ def written(path, cases, **options):
 
 def ours(path, language):
     """None for a cell that is refused."""
-    style = Style.of(language[-2:])
-    for line in files.load(path, Reading()).lines:
+    style = CellFormatter.of(language[-2:])
+    for line in files.load(path, ReadOptions()).lines:
         try:
             yield style.show(line.cell(1))
         except Unshowable:

@@ -7,7 +7,7 @@ from openpyxl.styles.differential import DifferentialStyle
 from openpyxl.styles.numbers import NumberFormat
 
 from pswsoap.bulk.reading.hidden_rows import HiddenRows
-from pswsoap.bulk.reading.source import Hidden
+from pswsoap.bulk.reading.table import Hidden
 from pswsoap.store.database.sql import digest
 from tests.bulk import ruled
 from tests.bulk.lists import check, errors, messages, people

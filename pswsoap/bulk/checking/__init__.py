@@ -1,6 +1,10 @@
 """From a table to messages."""
 
-from pswsoap.bulk.checking.rows import Mailing, Row, Wording, check
+from pswsoap.bulk.checking import delimiters as bounds  # SHIM
+from pswsoap.bulk.checking import invisibles as cleaning  # SHIM
+from pswsoap.bulk.checking.rows import Mailing, MessageOptions, Row, check
 from pswsoap.bulk.checking.suspicions import SuspectList, Suspicion
 
-__all__ = ["Mailing", "Row", "SuspectList", "Suspicion", "Wording", "check"]
+__all__ = ["Mailing", "MessageOptions", "Row", "SuspectList", "Suspicion", "check"]
+__all__ += ["Wording", "bounds", "cleaning"]  # SHIM
+Wording = MessageOptions  # SHIM

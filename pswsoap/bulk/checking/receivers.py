@@ -8,8 +8,8 @@ from functools import cache, lru_cache
 import phonenumbers
 
 from pswsoap.bulk.reading import cells
-from pswsoap.bulk.reading.layout import Layout, letter
-from pswsoap.bulk.reading.source import Line
+from pswsoap.bulk.reading.layout import Layout, column_letter
+from pswsoap.bulk.reading.table import Line
 from pswsoap.errors import InvalidMessage, UnreadableInput, quoted
 from pswsoap.model import numbers
 
@@ -122,7 +122,7 @@ class Receivers:
         typed = cells.typed(line.cell(self._layout.to))
         if usual == theirs or (usual and not theirs and usual == re.sub(r"\D", "", typed)):
             return
-        name = self._layout.headings[column] or letter(column)
+        name = self._layout.headings[column] or column_letter(column)
         raise UnreadableInput(
             f"row {line.number} has {quoted(country)} in column {self._layout.label(column)}, "
             f"which may be the country of its number {quoted(typed)}; if it is, give "

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-from pswsoap.bulk.checking import bounds, cleaning
-from pswsoap.bulk.checking.lookalikes import Lookalikes
+from pswsoap.bulk.checking import delimiters, invisibles
+from pswsoap.bulk.checking.placeholders import Lookalikes
 from pswsoap.bulk.checking.receivers import Receivers
 from pswsoap.bulk.checking.suspicions import SuspectRow, Suspicion
 from pswsoap.bulk.checking.template import Template
-from pswsoap.bulk.reading import cells, former_style, layout
+from pswsoap.bulk.reading import cells, first_release, layout
 from pswsoap.bulk.reading.layout import Layout
-from pswsoap.bulk.reading.source import Line, Reading, Table
+from pswsoap.bulk.reading.table import Line, ReadOptions, Table
 from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
 from pswsoap.model import Message, Sms, numbers
 from pswsoap.model.messages import with_text
@@ -27,7 +27,7 @@ _ANYONE = "+4790000001"
 
 
 @dataclass(frozen=True)
-class Wording:
+class MessageOptions:
     """What to send, and as whom."""
 
     text: str | None = None
@@ -111,10 +111,12 @@ class Mailing:
         return replace(self, rows=rows)
 
 
-def check(table: Table, reading: Reading, wording: Wording, settings: Settings) -> Mailing:
+def check(
+    table: Table, reading: ReadOptions, wording: MessageOptions, settings: Settings
+) -> Mailing:
     found = layout.find(table, reading.to_column)
     if Suspicion.QUOTES not in wording.as_written:
-        bounds.require_separate_rows(table, found)
+        delimiters.require_separate_rows(table, found)
     receivers = Receivers(found, settings.gateway.region, reading.country_column)
     checker = _Checker(table, found, receivers, wording, settings)
     rows = [Row(number, error=flaw) for number, flaw in found.flaws.items()]
@@ -145,14 +147,16 @@ class _Checker:
         table: Table,
         found: Layout,
         receivers: Receivers,
-        wording: Wording,
+        wording: MessageOptions,
         settings: Settings,
     ) -> None:
         self._receivers, self._wording, self._gateway = receivers, wording, settings.gateway
-        self._template = Template.parse(wording.text, found, cells.Style.of(self._gateway.region))
-        self._former_style = former_style.of(self._gateway.region, is_xls=table.is_xls)
+        self._template = Template.parse(
+            wording.text, found, cells.CellFormatter.of(self._gateway.region)
+        )
+        self._former_style = first_release.of(self._gateway.region, is_xls=table.is_xls)
         self._lookalikes = Lookalikes(self._template, wording.as_written)
-        self._cuts = bounds.Cuts(table, found, self._template.columns)
+        self._cuts = delimiters.Cuts(table, found, self._template.columns)
         self.rules = _rules(wording.partner, settings)
         sender, extension = _sender(wording.sender, self.rules), self._gateway.gsm_extension
         self._blank = Sms(_ANYONE, "x", sender=sender, gsm_extension=extension)
@@ -187,7 +191,7 @@ class _Checker:
         self._lookalikes.require_none(values)
         row.text = text = self._tidy(self._template.join(values))
         if self._cleans:
-            row.text, row.cleaned = cleaning.clean(text)
+            row.text, row.cleaned = invisibles.clean(text)
         if self._template.has_values(line):
             text = self._tidy(self._template.fill_in(self._former_style, line))
         if text != row.text:

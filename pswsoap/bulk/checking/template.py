@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from pswsoap.bulk.checking import cleaning
-from pswsoap.bulk.reading.cells import Style
-from pswsoap.bulk.reading.former_style import FormerStyle
+from pswsoap.bulk.checking import invisibles
+from pswsoap.bulk.reading.cells import CellFormatter
+from pswsoap.bulk.reading.first_release import FirstReleaseFormatter
 from pswsoap.bulk.reading.layout import Layout
-from pswsoap.bulk.reading.source import Line, Unshowable
+from pswsoap.bulk.reading.table import Line, Unshowable
 from pswsoap.errors import InvalidMessage, UnreadableInput
 
 _MARKS = re.compile(r"(\{\{|\}\}|\{[^{}]*\}|[{}])")
@@ -22,10 +22,10 @@ class Template:
     pieces: list[str | int]
     """Text as it stands, or the column to take it from."""
     layout: Layout
-    style: Style
+    style: CellFormatter
 
     @classmethod
-    def parse(cls, text: str | None, layout: Layout, style: Style) -> Self:
+    def parse(cls, text: str | None, layout: Layout, style: CellFormatter) -> Self:
         """With no `text`, the whole message comes from the column that is meant for it."""
         if text is None:
             return cls([layout.text_column()], layout, style)
@@ -53,7 +53,7 @@ class Template:
         """Whether it takes a number or a date from the row, which a style decides the look of."""
         return not all(isinstance(row.cell(column), str) for column in self.columns)
 
-    def fill_in(self, style: FormerStyle, row: Line) -> str:
+    def fill_in(self, style: FirstReleaseFormatter, row: Line) -> str:
         return self.join({column: style.show(row.cell(column)) for column in self.columns})
 
     def _value(self, row: Line, column: int) -> str:
@@ -61,7 +61,7 @@ class Template:
             value = self.style.show(row.cell(column))
         except Unshowable as cause:
             raise InvalidMessage("text", f"column {self.layout.label(column)} {cause}") from None
-        if cleaning.is_blank(value):
+        if invisibles.is_blank(value):
             flaw = "is empty"
         elif "\ufffd" in value:
             flaw = "has lost a letter to a wrong encoding, before the file was saved"

@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
 
-from pswsoap.bulk.reading import error_values, formats
+from pswsoap.bulk.reading import formats
 from pswsoap.bulk.reading.formats import locales
 from pswsoap.bulk.reading.formats.locales import Locale
-from pswsoap.bulk.reading.source import Cell, Formatted, Shown, Unshowable, Unshown
+from pswsoap.bulk.reading.table import Cell, Formatted, Shown, Unshowable, Unshown
 from pswsoap.errors import InvalidMessage, quoted
 from pswsoap.model.text import INVISIBLE
 
@@ -24,12 +24,26 @@ _PHONE = re.compile(r"[+(]{0,2}(?:[0-9][\s().\-\u2010-\u2015\u2212]{0,3}){7,17}(
 _DATE = re.compile(r"([0-9]{4}-[0-9]{1,2}-[0-9]{1,2}|[0-9]{1,2}[.\-][0-9]{1,2}[.\-][0-9]{4})\b.*")
 _NEGATIVE = re.compile(r"[\-\u2212][0-9]")
 _MENTIONED = re.compile(r"(?<![0-9])(?:[0-9] ?){7}[0-9]")
+# Nearly every formula error is a word in capitals between # and ! or ?, whatever the language.
+_MARKED_ERROR = re.compile(r"#[¡¿]?([^\W\d](?:[\w./ \-]{0,28}[\w.])?) ?[!?！？]")
+# The others look like any hashtag, so they are known by name.
+_UNMARKED_ERROR = re.compile(
+    r"#(N/[ABDV]|N\.A\.|NV|ND|I/T|I/A|Н/Д|Н/A|Δ/Υ|YOK|PUUTTUU|HIÁNYZIK|NEDOSTUPNÝ|NEDOSTUPNÉ"
+    r"|NENÍ_K_DISPOZICI|NEDEFINOVANÝ|GETTING_DATA|DATEN_ABRUFEN|HENTER_DATA|CHARGEMENT_DONNEES"
+    r"|FMT|#{2,})"
+)
+# LibreOffice's, which have numbers.
+_NUMBERED_ERROR = re.compile(
+    r"(Err|Erro|Errore?|Errorea|Eroare|Feil|Fejl|Fel|Fehler|Fout|Virhe|Villa|Viga|Kļūda|Klaida"
+    r"|Błąd|Chyba|Hiba|Hata|Napaka|Greška|Pogreška|Ошибка|Помилка|Грешка|Σφάλμα|Σφάλ"
+    r"|エラー|错误|錯誤|오류)\.?\s?[:：] ?5[0-4][0-9]"
+)
 
 _NO_COUNTRY = Locale()
 
 
 @dataclass(frozen=True)
-class Style:
+class CellFormatter:
     """How a country writes dates and numbers. A workbook leaves that to whoever opens it."""
 
     locale: Locale = _NO_COUNTRY
@@ -48,8 +62,8 @@ class Style:
     def show(self, cell: Cell) -> str:
         """What the person saw. Raises `Unshowable` if that is an error, or is not known."""
         text = tidy(_seen(cell, self.locale))
-        if error_values.is_error(text):
-            raise Unshowable(error_values.flaw(text))
+        if _is_error(text):
+            raise Unshowable(error_flaw(text))
         if self.unknown_region and _seen(cell, _NO_COUNTRY) != _seen(cell, locales.REGIONS["NO"]):
             raise Unshowable(
                 f"is shown in each country's own way, and that of {self.unknown_region} is not "
@@ -71,6 +85,17 @@ def _seen(cell: Cell, locale: Locale) -> str:
         case Unshown():
             raise Unshowable(cell.flaw)
     return formats.general(cell, locale)
+
+
+def _is_error(text: str) -> bool:
+    if not text.startswith("#"):
+        return bool(_NUMBERED_ERROR.fullmatch(text))
+    marked = _MARKED_ERROR.fullmatch(text)
+    return marked[1] == marked[1].upper() if marked else bool(_UNMARKED_ERROR.fullmatch(text))
+
+
+def error_flaw(shown: str) -> str:
+    return f"holds the spreadsheet's error {quoted(shown)}"
 
 
 def tidy(text: str) -> str:
@@ -158,3 +183,6 @@ def _unshortened(found: re.Match[str]) -> str:
         f"the spreadsheet's number format has shortened the number to {quoted(found[0])}; "
         "format the column as text in the original and save it again, or use the .xlsx itself",
     )
+
+
+Style = CellFormatter  # SHIM

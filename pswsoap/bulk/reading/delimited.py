@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from pswsoap.bulk.reading import cells, decoding, layout
-from pswsoap.bulk.reading.source import (
+from pswsoap.bulk.reading.table import (
     MOST_ROWS,
     Cell,
     Line,
-    Reading,
+    ReadOptions,
     Shown,
     Table,
     check_cells,
@@ -30,7 +30,7 @@ _SAMPLE_CHARACTERS = 200_000
 _MOST_LINES = 5 * MOST_ROWS
 
 
-def read(data: bytes, reading: Reading) -> Table:
+def read(data: bytes, reading: ReadOptions) -> Table:
     text, encoding = decoding.decode(data, reading.encoding)
     if _MARKUP.match(text):
         raise UnreadableInput("the file is a web page or a document; save it as CSV or .xlsx")

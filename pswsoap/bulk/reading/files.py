@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from pswsoap.bulk.reading import delimited, hidden_rows, workbook
-from pswsoap.bulk.reading.source import MOST_BYTES, Reading, Table, too_large
+from pswsoap.bulk.reading.table import MOST_BYTES, ReadOptions, Table, too_large
 from pswsoap.errors import UnreadableInput
 from pswsoap.limits import MIB
 
 
-def load(path: Path, reading: Reading) -> Table:
+def load(path: Path, reading: ReadOptions) -> Table:
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -19,7 +19,7 @@ def load(path: Path, reading: Reading) -> Table:
     return parse(data, reading)
 
 
-def parse(data: bytes, reading: Reading) -> Table:
+def parse(data: bytes, reading: ReadOptions) -> Table:
     if workbook.is_workbook(data):
         return hidden_rows.settle(workbook.read(data, reading.sheet), reading)
     return delimited.read(data, reading)

@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 from pswsoap.bulk.reading import layout
-from pswsoap.bulk.reading.source import Hidden, Reading, Table
+from pswsoap.bulk.reading.table import Hidden, ReadOptions, Table
 from pswsoap.errors import UnreadableInput
 
 
 class HiddenRows(UnreadableInput):
-    """`Reading.hidden` settles it."""
+    """`ReadOptions.hidden` settles it."""
 
 
-def settle(table: Table, reading: Reading) -> Table:
+def settle(table: Table, reading: ReadOptions) -> Table:
     """A hidden title or header is no recipient, so it is neither asked about nor left out."""
     if not table.hidden:
         return table

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pswsoap.bulk.reading import cells
-from pswsoap.bulk.reading.source import Cell, Line, Table
+from pswsoap.bulk.reading.table import Cell, Line, Table
 from pswsoap.errors import UnreadableInput, quoted
 
 _PHONE = re.compile(
@@ -75,7 +75,7 @@ class Layout:
         labels = ", ".join(map(self.label, found[:20]))
         cause = f"columns {labels} could all hold the text" if found else "no column holds the text"
         example = found[-1] if found else others[0] if others else None
-        name = "" if example is None else f" {{{self.headings[example] or letter(example)}}}"
+        name = "" if example is None else f" {{{self.headings[example] or column_letter(example)}}}"
         raise UnreadableInput(f'{cause}; give it with --text, like --text "Hei{name}"')
 
 
@@ -107,9 +107,9 @@ def has_numbers(lines: Sequence[Line]) -> bool:
     return any(map(_has_number, lines[:_TOP]))
 
 
-def letter(column: int) -> str:
+def column_letter(column: int) -> str:
     before, last = divmod(column, 26)
-    return (letter(before - 1) if before else "") + chr(ord("A") + last)
+    return (column_letter(before - 1) if before else "") + chr(ord("A") + last)
 
 
 def _fold(cell: Cell) -> str:
@@ -244,7 +244,11 @@ def _column(headings: list[str], name: str) -> int:
     found = (
         [column for column in columns if headings[column] == name.strip() != ""]
         or [column for column in columns if _fold(headings[column]) == wanted != ""]
-        or [column for column in columns if wanted in (letter(column).lower(), str(column + 1))]
+        or [
+            column
+            for column in columns
+            if wanted in (column_letter(column).lower(), str(column + 1))
+        ]
     )
     if len(found) == 1:
         return found[0]
@@ -256,4 +260,7 @@ def _column(headings: list[str], name: str) -> int:
 
 
 def _label(headings: list[str], column: int) -> str:
-    return quoted(headings[column]) if headings[column] else letter(column)
+    return quoted(headings[column]) if headings[column] else column_letter(column)
+
+
+letter = column_letter  # SHIM

@@ -1,7 +1,7 @@
 """Excel and OpenDocument workbooks.
 
 A file of 5 kB can describe a sheet that fills any memory. So it is read in a process of its own,
-with bounded memory and time: see `workbook_child`.
+with bounded memory and time: see `sheets/__main__.py`.
 """
 
 import io
@@ -9,9 +9,10 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from contextlib import suppress
 from dataclasses import replace
 
-from pswsoap.bulk.reading.source import MOST_CELLS, MOST_UNPACKED, Table, too_large
+from pswsoap.bulk.reading.table import MOST_CELLS, MOST_UNPACKED, Table, too_large
 from pswsoap.errors import LimitExceeded, UnreadableInput
 from pswsoap.limits import MIB
 
@@ -23,6 +24,7 @@ TOO_VAST = (
 _ZIP = b"PK\x03\x04"
 _COMPOUND = b"\xd0\xcf\x11\xe0"
 _MOST_SECONDS = 120
+_MOST_MEMORY = 1536 * MIB
 
 
 def is_workbook(data: bytes) -> bool:
@@ -33,7 +35,7 @@ def read(data: bytes, sheet: str | None) -> Table:
     if data.startswith(_ZIP) and _unpacked_size(data) > MOST_UNPACKED:
         raise too_large(f"{MOST_UNPACKED // MIB} MiB when unpacked")
     # -P keeps a stray csv.py or random.py in the current folder from being imported.
-    command = [sys.executable, "-P", "-m", "pswsoap.bulk.reading.workbook_child"]
+    command = [sys.executable, "-P", "-m", "pswsoap.bulk.reading.sheets"]
     request = pickle.dumps((data, sheet))
     try:
         done = subprocess.run(command, input=request, capture_output=True, timeout=_MOST_SECONDS)
@@ -45,6 +47,15 @@ def read(data: bytes, sheet: str | None) -> Table:
     if isinstance(answer, UnreadableInput):
         raise answer
     return replace(answer, is_xls=data.startswith(_COMPOUND))
+
+
+def limit_memory() -> None:
+    if sys.platform != "win32":
+        import resource
+
+        with suppress(ValueError, OSError):  # a lower limit is in force, or there can be none
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
 
 
 def _unpacked_size(data: bytes) -> int:

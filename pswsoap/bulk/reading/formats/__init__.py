@@ -5,11 +5,11 @@ What Excel and LibreOffice may show in different ways raises `Unshowable`, and i
 
 import re
 
-from pswsoap.bulk.reading.formats import codes, digits, locales, moments
-from pswsoap.bulk.reading.formats.codes import GAP, Kind, Section
+from pswsoap.bulk.reading.formats import codes, dates, digits, locales
+from pswsoap.bulk.reading.formats.codes import GAP, FormatSection, TokenKind
 from pswsoap.bulk.reading.formats.digits import general, plain
 from pswsoap.bulk.reading.formats.locales import Locale
-from pswsoap.bulk.reading.source import Formatted, Unshowable
+from pswsoap.bulk.reading.table import Formatted, Unshowable
 from pswsoap.errors import quoted
 
 __all__ = ["alters_text", "general", "is_date", "iso_date", "plain", "show"]
@@ -33,9 +33,9 @@ def show(cell: Formatted, locale: Locale) -> str:
 def is_date(cell: Formatted) -> bool:
     """Or a time."""
     if isinstance(cell.code, int):
-        return not isinstance(cell.value, str) and cell.code in locales.MOMENTS
+        return not isinstance(cell.value, str) and cell.code in locales.DATES_AND_TIMES
     try:
-        return not isinstance(cell.value, str) and codes.sections(cell.code)[0].is_moment
+        return not isinstance(cell.value, str) and codes.sections(cell.code)[0].is_date
     except codes.Unsure:
         return False
 
@@ -56,13 +56,15 @@ def alters_text(code: str | int) -> bool:
         return isinstance(code, str) and "@" in code
 
 
-def _show(cell: Formatted, sections: tuple[Section, ...], locale: Locale) -> str:
+def _show(cell: Formatted, sections: tuple[FormatSection, ...], locale: Locale) -> str:
     if isinstance(cell.value, str):
         section = codes.for_text(sections)
-        return "".join(cell.value if kind is Kind.TEXT else text for kind, text in section.tokens)
+        return "".join(
+            cell.value if kind is TokenKind.TEXT else text for kind, text in section.tokens
+        )
     section, value = codes.for_number(sections, cell.value)
-    if not section.is_moment:
+    if not section.is_date:
         return digits.show(value, section, locale)
     if cell.value < 0:
         raise codes.Unsure
-    return moments.show(value, section, locale, from_1904=cell.from_1904)
+    return dates.show(value, section, locale, from_1904=cell.from_1904)

@@ -13,7 +13,7 @@ GAP = "\uffff"
 _LONGEST = 255
 _TOKEN = re.compile(
     r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|(?P<gap>_.|\*\s)|(?P<GENERAL>general)'
-    r"|(?P<MOMENT>am/pm|y+|m+|d+|h+|s+|\[(?:h+|m+|s+)\])|\[(?P<bracket>[^\]]*)\]"
+    r"|(?P<DATE>am/pm|y+|m+|d+|h+|s+|\[(?:h+|m+|s+)\])|\[(?P<bracket>[^\]]*)\]"
     r"|(?P<DIGIT>[0#?])|(?P<EXPONENT>e[+-])|(?P<MARK>[.,%/])|(?P<TEXT>@)|(?P<end>;)"
     r'|(?P<unknown>[abegnqrw*"\\\[_])|(?P<plain>.)',
     re.IGNORECASE | re.DOTALL,
@@ -39,49 +39,49 @@ class Unsure(Exception):
     """There is no telling how a spreadsheet shows this."""
 
 
-class Kind(Enum):
+class TokenKind(Enum):
     LITERAL = "shown as it stands"
     DIGIT = "0, # or ?"
     MARK = "a point, comma, per cent sign or slash, whose meaning depends on its place"
     EXPONENT = "E+ or E-"
     GENERAL = "the number, with no format"
-    MOMENT = "a part of a date or a time"
+    DATE = "a part of a date or a time"
     TEXT = "@"
 
 
 class Token(NamedTuple):
-    kind: Kind
+    kind: TokenKind
     text: str
 
 
 @dataclass(eq=False)
-class Section:
+class FormatSection:
     tokens: list[Token] = field(default_factory=list)
     condition: tuple[str, float] | None = None
     language: str | None = None
     """In lower case: Windows' number for it, as in `414`, or a tag, as in `nb-no`."""
 
-    def has(self, kind: Kind) -> bool:
+    def has(self, kind: TokenKind) -> bool:
         return kind in self._kinds
 
     @cached_property
-    def _kinds(self) -> list[Kind]:
+    def _kinds(self) -> list[TokenKind]:
         return [token.kind for token in self.tokens]
 
     @cached_property
-    def is_moment(self) -> bool:
-        return self.has(Kind.MOMENT)
+    def is_date(self) -> bool:
+        return self.has(TokenKind.DATE)
 
 
 @lru_cache(maxsize=1024)
-def sections(code: str) -> tuple[Section, ...]:
+def sections(code: str) -> tuple[FormatSection, ...]:
     if not 0 < len(code) <= _LONGEST:
         raise Unsure
-    found = [Section()]
+    found = [FormatSection()]
     for match in _TOKEN.finditer(code):
         name = match.lastgroup or "unknown"
         if name == "end":
-            found.append(Section())
+            found.append(FormatSection())
         elif name == "bracket":
             _read_bracket(match[name], found[-1])
         else:
@@ -93,33 +93,33 @@ def _token(name: str, text: str) -> Token:
     if name == "unknown":
         raise Unsure
     if name.isupper():
-        return Token(Kind[name], text.lower() if name == "MOMENT" else text)
-    return Token(Kind.LITERAL, GAP if name == "gap" else text)
+        return Token(TokenKind[name], text.lower() if name == "DATE" else text)
+    return Token(TokenKind.LITERAL, GAP if name == "gap" else text)
 
 
-def _read_bracket(text: str, section: Section) -> None:
+def _read_bracket(text: str, section: FormatSection) -> None:
     if found := _CONDITION.fullmatch(text):
         section.condition = found[1], float(found[2])
     elif found := _CURRENCY.fullmatch(text):
         if found[1]:
-            section.tokens.append(Token(Kind.LITERAL, found[1]))
+            section.tokens.append(Token(TokenKind.LITERAL, found[1]))
         elif language := found[2] or found[3]:
             section.language = language.lower()
     elif not _COLOUR.fullmatch(text):
         raise Unsure
 
 
-def for_text(found: tuple[Section, ...]) -> Section:
-    if sum(kind is Kind.TEXT for kind, _ in found[-1].tokens) > 1:
+def for_text(found: tuple[FormatSection, ...]) -> FormatSection:
+    if sum(kind is TokenKind.TEXT for kind, _ in found[-1].tokens) > 1:
         raise Unsure
-    if len(found) == 4 or found[-1].has(Kind.TEXT):
+    if len(found) == 4 or found[-1].has(TokenKind.TEXT):
         return found[-1]
     return sections("@")[0]
 
 
-def for_number(found: tuple[Section, ...], value: float) -> tuple[Section, float]:
+def for_number(found: tuple[FormatSection, ...], value: float) -> tuple[FormatSection, float]:
     """The section, and the value for it to show: one for negative numbers writes its own sign."""
-    choices = [each for each in found[:3] if not each.has(Kind.TEXT)] or sections("General")
+    choices = [each for each in found[:3] if not each.has(TokenKind.TEXT)] or sections("General")
     if any(each.condition for each in choices):
         return _by_condition(list(choices), value), value
     if value < 0 and len(choices) > 1:
@@ -127,7 +127,7 @@ def for_number(found: tuple[Section, ...], value: float) -> tuple[Section, float
     return choices[2 if value == 0 and len(choices) > 2 else 0], value
 
 
-def _by_condition(choices: list[Section], value: float) -> Section:
+def _by_condition(choices: list[FormatSection], value: float) -> FormatSection:
     if value < 0 or not choices[0].condition:  # the programs differ on where a minus is kept
         raise Unsure
     for section in choices:

@@ -4,12 +4,12 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from functools import lru_cache
 from itertools import pairwise
 
-from pswsoap.bulk.reading.formats.codes import GAP, Kind, Section, Token, Unsure
+from pswsoap.bulk.reading.formats.codes import GAP, FormatSection, Token, TokenKind, Unsure
 from pswsoap.bulk.reading.formats.locales import Locale
-from pswsoap.bulk.reading.source import Unshowable
+from pswsoap.bulk.reading.table import Unshowable
 
 _WIDE = Context(prec=1000, rounding=ROUND_HALF_UP)
-_POINT, _COMMA, _PER_CENT, _SLASH = (Token(Kind.MARK, mark) for mark in ".,%/")
+_POINT, _COMMA, _PER_CENT, _SLASH = (Token(TokenKind.MARK, mark) for mark in ".,%/")
 _FILLERS = {"0": "0", "#": "", "?": GAP}
 _MOST_DIGITS = 15
 _KEPT = f".{_MOST_DIGITS}g"
@@ -33,14 +33,16 @@ def general(value: float, locale: Locale) -> str:
     return text.replace(".", locale.point)
 
 
-def show(value: float, section: Section, locale: Locale) -> str:
+def show(value: float, section: FormatSection, locale: Locale) -> str:
     tokens = section.tokens
-    if section.has(Kind.GENERAL):
-        if any(kind not in (Kind.GENERAL, Kind.LITERAL) for kind, _ in tokens):
+    if section.has(TokenKind.GENERAL):
+        if any(kind not in (TokenKind.GENERAL, TokenKind.LITERAL) for kind, _ in tokens):
             raise Unsure
         number = general(abs(value), locale)
-        return "-" * (value < 0) + "".join(number if k is Kind.GENERAL else t for k, t in tokens)
-    if not section.has(Kind.DIGIT):
+        return "-" * (value < 0) + "".join(
+            number if k is TokenKind.GENERAL else t for k, t in tokens
+        )
+    if not section.has(TokenKind.DIGIT):
         if value < 0 and tokens:
             raise Unsure
         return "".join(text for _, text in tokens)
@@ -103,7 +105,7 @@ class _Fixed:
 
 class _Scientific:
     def __init__(self, tokens: list[Token]) -> None:
-        at = next(n for n, token in enumerate(tokens) if token.kind is Kind.EXPONENT)
+        at = next(n for n, token in enumerate(tokens) if token.kind is TokenKind.EXPONENT)
         if _COMMA in tokens or _PER_CENT in tokens:
             raise Unsure
         self._mark = tokens[at].text
@@ -120,15 +122,15 @@ class _Scientific:
 
 
 @lru_cache(maxsize=1024)
-def _shape(section: Section) -> _Fixed | _Scientific:
+def _shape(section: FormatSection) -> _Fixed | _Scientific:
     tokens = section.tokens
     if _SLASH in tokens or tokens.count(_POINT) > 1 or tokens.count(_PER_CENT) > 1:
         raise Unsure
-    return _Scientific(tokens) if section.has(Kind.EXPONENT) else _Fixed(tokens)
+    return _Scientific(tokens) if section.has(TokenKind.EXPONENT) else _Fixed(tokens)
 
 
 def _places(tokens: list[Token]) -> list[int]:
-    return [n for n, token in enumerate(tokens) if token.kind is Kind.DIGIT]
+    return [n for n, token in enumerate(tokens) if token.kind is TokenKind.DIGIT]
 
 
 def _without_commas(tokens: list[Token]) -> tuple[list[Token], bool, int]:
@@ -136,7 +138,7 @@ def _without_commas(tokens: list[Token]) -> tuple[list[Token], bool, int]:
     if _COMMA not in tokens:
         return tokens, False, 0
     for before, token in pairwise([_POINT, *tokens]):
-        if token == _COMMA and before != _COMMA and before.kind is not Kind.DIGIT:
+        if token == _COMMA and before != _COMMA and before.kind is not TokenKind.DIGIT:
             raise Unsure
     last = max(_places(tokens))
     rest = [token for token in tokens if token != _COMMA]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 SHORT_DATE = 14
-MOMENTS = {*range(14, 23), *range(45, 48)}
+DATES_AND_TIMES = {*range(14, 23), *range(45, 48)}
 SYSTEM_DATE = ("f800", "x-sysdate")
 SYSTEM_TIME = ("f400", "x-systime")
 

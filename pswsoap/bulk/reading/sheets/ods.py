@@ -7,31 +7,37 @@ Other programs put anything there, and are not believed.
 import re
 from functools import cache
 
-from pswsoap.bulk.reading import error_values
-from pswsoap.bulk.reading.formats import locales, moments
-from pswsoap.bulk.reading.sheets import ods_styles
-from pswsoap.bulk.reading.sheets.ods_styles import TABLE, TEXT
+from pswsoap.bulk.reading.formats import dates, locales
 from pswsoap.bulk.reading.sheets.package import Element, Package
 from pswsoap.bulk.reading.sheets.sheet import (
+    LOWEST_ROW,
     UNCALCULATED,
     Area,
     Locked,
     Sheet,
     Tab,
     check_span,
+    error_cell,
     finite,
     is_blank,
     under_rule,
 )
-from pswsoap.bulk.reading.source import Cell, Formatted, Shown, Unshown
+from pswsoap.bulk.reading.table import Cell, Formatted, Shown, Unshown
 from pswsoap.errors import LimitExceeded
 
+_STYLE, _TABLE, _TEXT, _NUMBER = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
+    for name in ("style", "table", "text", "datastyle")
+)
+_STYLE_TAGS = f"{_STYLE}style", f"{_NUMBER}text-style"
+_HEIGHT = re.compile(r"([0-9.]+)(cm|mm|in|pt|pc|px)")
+_POINTS = {"cm": 72 / 2.54, "mm": 72 / 25.4, "in": 72, "pt": 1, "pc": 12, "px": 0.75}
 _EXACT_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _SPREADSHEET = re.compile("LibreOffice|OpenOffice|MicrosoftOffice|Collabora|NeoOffice|StarOffice")
 _UNROUNDED = re.compile(r"-?[0-9]+[.,][0-9]{10,}")
-_ROW, _COLUMN, _SHEET = f"{TABLE}table-row", f"{TABLE}table-column", f"{TABLE}table"
-_PARAGRAPHS = f"{TEXT}p", f"{TEXT}h"
-_DEFAULT_STYLE = f"{TABLE}default-cell-style-name"
+_ROW, _COLUMN, _SHEET = f"{_TABLE}table-row", f"{_TABLE}table-column", f"{_TABLE}table"
+_PARAGRAPHS = f"{_TEXT}p", f"{_TEXT}h"
+_DEFAULT_STYLE = f"{_TABLE}default-cell-style-name"
 _LONG = re.compile(r"-?(?=.{12})[0-9]+[.,][0-9]+")
 _MOST_COLUMNS = 16_384
 _LONGEST_SPACE = 10_000
@@ -43,10 +49,59 @@ _NEVER_SHOWN = (
 def tabs(package: Package) -> list[Tab]:
     if package.tree("META-INF/manifest.xml").find(".//{*}encryption-data") is not None:
         raise Locked
-    return _Book(package).tabs()
+    return _OdsBook(package).tabs()
 
 
-class _Book:
+class _Styles:
+    def __init__(self) -> None:
+        self._hiding: set[str] = set()
+        self._formats: dict[str | None, str | None] = {}
+        self._by_rule: dict[str | None, set[str]] = {}
+        self._blank_formats: set[str] = set()
+        self._text_changing: set[str] = set()
+
+    def add(self, style: Element) -> None:
+        name = style.get(f"{_STYLE}name", "")
+        if style.tag != f"{_STYLE}style":
+            drops_text = style.find(f"{_NUMBER}text-content") is None
+            added = "".join(style.itertext())
+            if drops_text and not added:
+                self._blank_formats.add(name)
+            if drops_text or added.strip():
+                self._text_changing.add(name)
+        elif style.get(f"{_STYLE}family") == "table-cell":
+            inherited = self._formats.get(style.get(f"{_STYLE}parent-style-name"))
+            self._formats[name] = style.get(f"{_STYLE}data-style-name", inherited)
+            rules = style.iterfind(f"{_STYLE}map")
+            applied = (self._formats.get(rule.get(f"{_STYLE}apply-style-name")) for rule in rules)
+            self._by_rule[name] = {each for each in applied if each is not None}
+        elif any(map(_hides, style)):
+            self._hiding.add(name)
+
+    def hides(self, row_or_sheet: Element) -> bool:
+        return row_or_sheet.get(f"{_TABLE}style-name") in self._hiding
+
+    def has_format(self, cell_style: str | None) -> bool:
+        return self._formats.get(cell_style) is not None
+
+    def has_format_by_rule(self, cell_style: str | None) -> bool:
+        return bool(self._by_rule.get(cell_style))
+
+    def changes_text_by_rule(self, cell_style: str | None) -> bool:
+        return not self._text_changing.isdisjoint(self._by_rule.get(cell_style, ()))
+
+    def blanks_text(self, cell_style: str | None) -> bool:
+        return self._formats.get(cell_style) in self._blank_formats
+
+
+def _hides(properties: Element) -> bool:
+    height = _HEIGHT.fullmatch(properties.get(f"{_STYLE}row-height", ""))
+    if height and properties.get(f"{_STYLE}use-optimal-row-height") != "true":
+        return float(height[1]) * _POINTS[height[2]] < LOWEST_ROW
+    return properties.get(f"{_TABLE}display") == "false"
+
+
+class _OdsBook:
     def __init__(self, package: Package) -> None:
         self._package = package
         writer = package.tree("meta.xml").findtext(".//{*}generator", "")
@@ -55,16 +110,14 @@ class _Book:
         self._hides_zeros = any(
             "ShowZeroValues" in each.values() and each.text == "false" for each in settings
         )
-        self._styles = ods_styles.Styles()
-        for style in package.tree("styles.xml").iter(*ods_styles.TAGS):
+        self._styles = _Styles()
+        for style in package.tree("styles.xml").iter(*_STYLE_TAGS):
             self._styles.add(style)
 
     def tabs(self) -> list[Tab]:
         """All sheets are in one part, so all are read."""
         found, reader = [], _SheetReader(self._styles, self._is_shown)
-        for element in self._package.elements(
-            "content.xml", *ods_styles.TAGS, _COLUMN, _ROW, _SHEET
-        ):
+        for element in self._package.elements("content.xml", *_STYLE_TAGS, _COLUMN, _ROW, _SHEET):
             if element.tag == _ROW:
                 reader.add_row(element)
             elif element.tag == _COLUMN:
@@ -72,7 +125,7 @@ class _Book:
             elif element.tag == _SHEET:
                 if self._hides_zeros:
                     reader.hide_zeros()
-                name = element.get(f"{TABLE}name", "")
+                name = element.get(f"{_TABLE}name", "")
                 found.append(Tab(name, not self._styles.hides(element), reader.sheet))
                 reader = _SheetReader(self._styles, self._is_shown)
             else:
@@ -81,7 +134,7 @@ class _Book:
 
 
 class _SheetReader:
-    def __init__(self, styles: ods_styles.Styles, is_shown: bool) -> None:
+    def __init__(self, styles: _Styles, is_shown: bool) -> None:
         self._styles = styles
         self._is_shown = is_shown
         self._sheet = Sheet()
@@ -138,18 +191,18 @@ class _SheetReader:
         return self._column_styles[column] if column < len(self._column_styles) else None
 
     def _is_hidden(self, row: Element) -> bool:
-        groups = row.iterancestors(f"{TABLE}table-row-group")
+        groups = row.iterancestors(f"{_TABLE}table-row-group")
         return (
-            row.get(f"{TABLE}visibility", "visible") != "visible"
+            row.get(f"{_TABLE}visibility", "visible") != "visible"
             or self._styles.hides(row)
-            or any(group.get(f"{TABLE}display") == "false" for group in groups)
+            or any(group.get(f"{_TABLE}display") == "false" for group in groups)
         )
 
     def _cell(self, element: Element, said: dict[str, str], style: str | None) -> Cell:
         kind = said.get("value-type")
         text = "\n".join([_text(each) for each in element if each.tag in _PARAGRAPHS])
         if said.get(_EXACT_TYPE) == "error":
-            return Unshown(error_values.flaw(text), text)
+            return error_cell(text)
         if not self._is_shown and "formula" in said:
             return UNCALCULATED
         if kind in (None, "string", "void"):
@@ -184,7 +237,7 @@ def _short(attribute: str) -> str:
 
 
 def _count(element: Element, what: str) -> int:
-    return max(1, int(element.get(f"{TABLE}number-{what}", 1)))
+    return max(1, int(element.get(f"{_TABLE}number-{what}", 1)))
 
 
 def _unformatted(kind: str | None, value: str) -> Cell | None:
@@ -193,7 +246,7 @@ def _unformatted(kind: str | None, value: str) -> Cell | None:
             return finite(value)
         case "boolean":
             return value.lower() == "true"
-        case "date" if (days := moments.days(value)).is_integer():
+        case "date" if (days := dates.days(value)).is_integer():
             return Formatted(days, locales.SHORT_DATE)
     return None
 
@@ -201,11 +254,11 @@ def _unformatted(kind: str | None, value: str) -> Cell | None:
 def _text(element: Element) -> str:
     text = element.text or ""
     for child in element:
-        if child.tag == f"{TEXT}s":
-            text += " " * min(int(child.get(f"{TEXT}c", 1)), _LONGEST_SPACE)
-        elif child.tag in (f"{TEXT}line-break", f"{TEXT}tab"):
-            text += "\t" if child.tag == f"{TEXT}tab" else "\n"
-        elif str(child.tag).startswith(TEXT):
+        if child.tag == f"{_TEXT}s":
+            text += " " * min(int(child.get(f"{_TEXT}c", 1)), _LONGEST_SPACE)
+        elif child.tag in (f"{_TEXT}line-break", f"{_TEXT}tab"):
+            text += "\t" if child.tag == f"{_TEXT}tab" else "\n"
+        elif str(child.tag).startswith(_TEXT):
             text += _text(child)
         text += child.tail or ""
     return text

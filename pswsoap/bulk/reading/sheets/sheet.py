@@ -9,8 +9,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pswsoap.bulk.reading import formats
+from pswsoap.bulk.reading.cells import error_flaw
 from pswsoap.bulk.reading.formats import locales
-from pswsoap.bulk.reading.source import (
+from pswsoap.bulk.reading.table import (
     MOST_CELLS,
     MOST_UNPACKED,
     Cell,
@@ -147,6 +148,11 @@ class Sheet:
 def check_span(cells: int) -> None:
     if cells > MOST_CELLS:
         raise LimitExceeded(TOO_VAST)
+
+
+def error_cell(shown: str) -> Cell:
+    """Return the cell for a formula's error, such as `#N/A`."""
+    return Unshown(error_flaw(shown), shown)
 
 
 def finite(number: str | float) -> float:

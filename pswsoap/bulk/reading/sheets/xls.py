@@ -7,8 +7,7 @@ import xlrd
 from xlrd.biffh import XLRDError
 from xlrd.sheet import Cell as StoredCell
 
-from pswsoap.bulk.reading import error_values
-from pswsoap.bulk.reading.sheets import xls_formulas, xls_rules
+from pswsoap.bulk.reading.sheets import xls_records
 from pswsoap.bulk.reading.sheets.sheet import (
     LOWEST_ROW,
     UNCALCULATED,
@@ -17,10 +16,10 @@ from pswsoap.bulk.reading.sheets.sheet import (
     Locked,
     Sheet,
     Tab,
+    error_cell,
     finite,
 )
-from pswsoap.bulk.reading.sheets.xls_records import Records
-from pswsoap.bulk.reading.source import Cell, Unshown
+from pswsoap.bulk.reading.table import Cell
 
 _LOCKED_XLSX = "EncryptedPackage".encode("utf-16-le")
 _TWIPS_IN_A_POINT = 20
@@ -29,7 +28,7 @@ _BY_COUNTRY = {*range(5), *range(9, 23), *range(45, 50)}
 
 
 def tabs(data: bytes) -> list[Tab]:
-    records = Records(data)
+    records = xls_records.Records(data)
     try:
         book = xlrd.open_workbook(
             file_contents=records.for_xlrd(),
@@ -47,10 +46,10 @@ def tabs(data: bytes) -> list[Tab]:
     ]
 
 
-def _read(records: Records, book: xlrd.Book, position: int) -> Sheet:
+def _read(records: xls_records.Records, book: xlrd.Book, position: int) -> Sheet:
     source, sheet = book.sheet_by_index(position), Sheet()
     sheet_records = records.of_sheet(position)
-    uncalculated = xls_formulas.uncalculated(records.of_book, sheet_records)
+    uncalculated = xls_records.uncalculated(records.of_book, sheet_records)
     formats = [Format(_code(book, each.format_key), bool(book.datemode)) for each in book.xf_list]
     for index in range(source.nrows):
         cells = [
@@ -64,7 +63,7 @@ def _read(records: Records, book: xlrd.Book, position: int) -> Sheet:
         sheet.add(index + 1, cells, hidden=bool(hidden if row else source.default_row_hidden))
     for top, bottom, left, right in source.merged_cells:
         sheet.merged.append(Area(range(top + 1, bottom + 1), range(left, right)))
-    for area, code in xls_rules.number_formats(sheet_records):
+    for area, code in xls_records.conditional_formats(sheet_records):
         shape = Format(code if isinstance(code, str) else _code(book, code), bool(book.datemode))
         sheet.change(area, shape.by_rule)
     if not source.show_zero_values:  # type: ignore[attr-defined]
@@ -87,5 +86,5 @@ def _cell(cell: StoredCell, shape: Format) -> Cell:
             return shape.truth(bool(cell.value))
         case xlrd.XL_CELL_ERROR:
             shown = xlrd.error_text_from_code.get(int(cell.value), "#N/A")
-            return Unshown(error_values.flaw(shown), shown)
+            return error_cell(shown)
     return shape.text(str(cell.value))

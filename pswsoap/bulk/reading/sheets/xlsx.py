@@ -5,8 +5,7 @@ import re
 from collections.abc import Iterator
 from functools import cache, cached_property, partial
 
-from pswsoap.bulk.reading import error_values
-from pswsoap.bulk.reading.formats import moments
+from pswsoap.bulk.reading.formats import dates
 from pswsoap.bulk.reading.sheets.package import Element, Package
 from pswsoap.bulk.reading.sheets.sheet import (
     LOWEST_ROW,
@@ -15,9 +14,10 @@ from pswsoap.bulk.reading.sheets.sheet import (
     Format,
     Sheet,
     Tab,
+    error_cell,
     finite,
 )
-from pswsoap.bulk.reading.source import Cell, Unshown
+from pswsoap.bulk.reading.table import Cell
 from pswsoap.errors import UnreadableInput
 
 _YES, _NO = ("1", "true"), ("0", "false")
@@ -34,10 +34,10 @@ def tabs(package: Package) -> list[Tab]:
     path = next((path for kind, path in links if kind == "officeDocument"), "xl/workbook.xml")
     if path.endswith(".bin"):
         raise UnreadableInput("an .xlsb workbook cannot be read; save it as .xlsx")
-    return _Book(package, path).tabs()
+    return _XlsxBook(package, path).tabs()
 
 
-class _Book:
+class _XlsxBook:
     def __init__(self, package: Package, path: str) -> None:
         self._package = package
         self._root = package.tree(path)
@@ -150,9 +150,9 @@ class _Book:
             case "b":
                 return shape.truth(value in _YES)
             case "e":
-                return Unshown(error_values.flaw(value), value)
+                return error_cell(value)
             case "d":
-                return shape.number(moments.days(value, from_1904=self._from_1904))
+                return shape.number(dates.days(value, from_1904=self._from_1904))
         return shape.text(_unescaped(value) if kind == "str" else value)
 
 

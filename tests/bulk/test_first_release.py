@@ -4,8 +4,8 @@ from datetime import date, datetime, time, timedelta
 
 import pytest
 
-from pswsoap.bulk.reading import former_style
-from pswsoap.bulk.reading.source import Formatted, Shown
+from pswsoap.bulk.reading import first_release
+from pswsoap.bulk.reading.table import Formatted, Shown
 from pswsoap.store.database.sql import digest
 from tests.bulk.lists import check, people, workbook
 
@@ -45,7 +45,7 @@ def test_a_row_has_the_key_that_it_was_once_sent_under():
     ],
 )
 def test_the_formats_of_xls_and_ods_were_not_read(cell, text):
-    assert former_style.of("NO", is_xls=True).show(cell) == text
+    assert first_release.of("NO", is_xls=True).show(cell) == text
 
 
 def test_rows_that_once_shared_a_key_do_not_both_take_it():

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pswsoap.bulk.checking.suspicions import SuspectList, SuspectRow, Suspicion
 from pswsoap.bulk.reading import cells
 from pswsoap.bulk.reading.layout import Layout
-from pswsoap.bulk.reading.source import Line, Table
+from pswsoap.bulk.reading.table import Line, Table
 from pswsoap.errors import InvalidMessage, quoted
 
 # A workbook may have been made from a text file with a stray quote in it.

@@ -10,8 +10,8 @@ from datetime import datetime, timedelta
 from decimal import ROUND_HALF_UP, Context, Decimal
 
 from pswsoap.bulk.reading import cells, formats
-from pswsoap.bulk.reading.formats import moments
-from pswsoap.bulk.reading.source import Cell, Formatted, Shown, Unshown
+from pswsoap.bulk.reading.formats import dates
+from pswsoap.bulk.reading.table import Cell, Formatted, Shown, Unshown
 
 _COUNTRIES = {
     **dict.fromkeys(("NO", "SJ", "FI"), ("%d.%m.%Y", ",", " ")),
@@ -37,7 +37,7 @@ _DAY = 86400
 
 
 @dataclass(frozen=True)
-class FormerStyle:
+class FirstReleaseFormatter:
     has_number_formats: bool
     day: str = "%Y-%m-%d"
     point: str = "."
@@ -71,7 +71,7 @@ class FormerStyle:
             seconds = 3600 * int(time[1]) + 60 * int(time[2]) + float(time[3])
             return _clock(seconds) if seconds < _DAY and iso[0] != "-" else iso.replace(" ", "T")
         moment = datetime.fromisoformat(iso)
-        clock = f" {_clock(moments.days(iso) % 1 * _DAY)}" if " " in iso else ""
+        clock = f" {_clock(dates.days(iso) % 1 * _DAY)}" if " " in iso else ""
         return moment.strftime(self.day) + clock
 
     def _moment(self, cell: Formatted) -> str:
@@ -105,8 +105,8 @@ class FormerStyle:
         return f"{whole}{self.point}{fraction}" if fraction else whole
 
 
-def of(region: str | None, *, is_xls: bool) -> FormerStyle:
-    return FormerStyle(not is_xls, *_COUNTRIES.get(region or "", ()))
+def of(region: str | None, *, is_xls: bool) -> FirstReleaseFormatter:
+    return FirstReleaseFormatter(not is_xls, *_COUNTRIES.get(region or "", ()))
 
 
 def _clock(seconds: float) -> str:

@@ -8,7 +8,7 @@ from pswsoap.bulk.checking import garbling
 from pswsoap.bulk.checking.suspicions import SuspectList, SuspectRow, Suspicion
 from pswsoap.bulk.checking.template import Template
 from pswsoap.bulk.reading import cells
-from pswsoap.bulk.reading.layout import Layout, letter
+from pswsoap.bulk.reading.layout import Layout, column_letter
 from pswsoap.errors import quoted
 
 _BRACKETS = (
@@ -58,7 +58,7 @@ class Lookalikes:
         if own is not None:
             advice = "a cell is never filled in, so give its words as the list's text"
             return f"has {quoted(mark)}, which would be sent as it stands; {advice}"
-        name = self._layout.headings[column] or letter(column)
+        name = self._layout.headings[column] or column_letter(column)
         written = f"{{{mark}}}" if mark.startswith("{") else mark
         return (
             f"has {quoted(written)}, which is not filled in from column "

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from pswsoap.bulk.reading.formats import codes, locales
-from pswsoap.bulk.reading.formats.codes import Kind, Section, Token, Unsure
+from pswsoap.bulk.reading.formats.codes import FormatSection, Token, TokenKind, Unsure
 from pswsoap.bulk.reading.formats.locales import Locale, Names
-from pswsoap.bulk.reading.source import Unshowable
+from pswsoap.bulk.reading.table import Unshowable
 
 _DAY_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001
 _DAYS_TO_1904 = 1462
@@ -18,8 +18,8 @@ _DAYS_TO_1904 = 1462
 _SURE_DAYS = range(61, (datetime.max - _DAY_ZERO).days + 1)  # noqa: DTZ901
 _NOISE = 1e-9  # days: what arithmetic on dates may be off by
 _SECONDS = {"h": 3600, "n": 60, "s": 1}
-_ZERO = Token(Kind.DIGIT, "0")
-_HALF_DAY = Token(Kind.MOMENT, "am/pm")
+_ZERO = Token(TokenKind.DIGIT, "0")
+_HALF_DAY = Token(TokenKind.DATE, "am/pm")
 
 
 def days(iso: str, *, from_1904: bool = False) -> float:
@@ -30,7 +30,7 @@ def days(iso: str, *, from_1904: bool = False) -> float:
     return since - _DAYS_TO_1904 * (from_1904 and not is_time)
 
 
-def show(value: float, section: Section, locale: Locale, *, from_1904: bool) -> str:
+def show(value: float, section: FormatSection, locale: Locale, *, from_1904: bool) -> str:
     if section.language in locales.SYSTEM_DATE:
         section = codes.sections(locale.long_date)[0]
     elif section.language in locales.SYSTEM_TIME:
@@ -48,15 +48,15 @@ def show(value: float, section: Section, locale: Locale, *, from_1904: bool) -> 
     texts = []
     for token, following in zip(tokens, [*tokens[1:], None], strict=True):
         match token:
-            case (Kind.MOMENT, part):
+            case (TokenKind.DATE, part):
                 texts.append(moment.part(part))
-            case (Kind.MARK, "/"):  # Excel stores the country's own separator as a slash
+            case (TokenKind.MARK, "/"):  # Excel stores the country's own separator as a slash
                 texts.append(locale.date_separator)
-            case (Kind.MARK, ".") if following == _ZERO:
+            case (TokenKind.MARK, ".") if following == _ZERO:
                 texts.append(locale.point)
-            case (Kind.DIGIT, "0"):
+            case (TokenKind.DIGIT, "0"):
                 texts.append(next(fraction))
-            case (Kind.LITERAL, text) | (Kind.MARK, "." | "," as text):
+            case (TokenKind.LITERAL, text) | (TokenKind.MARK, "." | "," as text):
                 texts.append(text)
             case _:
                 raise Unsure
@@ -65,20 +65,22 @@ def show(value: float, section: Section, locale: Locale, *, from_1904: bool) -> 
 
 def _require_same_day(value: float, seconds: int, tokens: list[Token]) -> None:
     """A day's last half second is rounded into the next day, but not by LibreOffice."""
-    parts = (text[0] for kind, text in tokens if kind is Kind.MOMENT)
+    parts = (text[0] for kind, text in tokens if kind is TokenKind.DATE)
     if seconds // 86400 > value + _NOISE and not set("dmy").isdisjoint(parts):
         raise Unsure
 
 
 def _with_minutes(tokens: list[Token]) -> list[Token]:
     """`m` is the month, except after hours or before seconds. There it is renamed `n`."""
-    parts = [(n, text.strip("[]")) for n, (kind, text) in enumerate(tokens) if kind is Kind.MOMENT]
+    parts = [
+        (n, text.strip("[]")) for n, (kind, text) in enumerate(tokens) if kind is TokenKind.DATE
+    ]
     letters = f" {''.join(text[0] for _, text in parts)} "
     renamed = list(tokens)
     for (n, text), before, after in zip(parts, letters, letters[2:], strict=False):
         elapsed = tokens[n].text.startswith("[")
         if text in ("m", "mm") and (before == "h" or after == "s" or elapsed):
-            renamed[n] = Token(Kind.MOMENT, tokens[n].text.replace("m", "n"))
+            renamed[n] = Token(TokenKind.DATE, tokens[n].text.replace("m", "n"))
     if _ZERO in tokens and ("s" not in letters or tokens.count(_ZERO) > 3):
         raise Unsure
     return renamed
