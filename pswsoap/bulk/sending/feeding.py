@@ -7,15 +7,15 @@ a running service, and a partner's other messages never wait behind the whole of
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import NamedTuple
 
 from pswsoap.bulk.checking import Mailing
 from pswsoap.client import Client
+from pswsoap.service.jobs import periodic_jobs
 from pswsoap.service.outbound import list_feeder
 from pswsoap.service.outbound.dispatcher import Dispatcher
-from pswsoap.service.timekeeper import Timekeeper
-from pswsoap.service.workers import Crew
+from pswsoap.service.threads import Scheduler
 from pswsoap.settings import Settings
 from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, Database, simulation
@@ -24,7 +24,6 @@ from pswsoap.store.outbox.lists import Run
 
 _POLL_SECONDS = 0.1
 _PENDING_PER_POLL = 100
-_TIDY_SECONDS = 5
 _LOGON = "the gateway refused the logon; check gateway.username and gateway.password"
 
 
@@ -78,7 +77,7 @@ class Sending:
         self, stop: threading.Event, progress: Callable[[int, str | None], None]
     ) -> str | None:
         """Return None when each message has an outcome, and otherwise why it was left off."""
-        with self._maintaining(), self._dispatching() as wake:
+        with self._dispatching() as wake:
             done, pause = 0, _POLL_SECONDS
             while True:
                 self._step(wake)
@@ -99,31 +98,16 @@ class Sending:
         return max(_POLL_SECONDS, min(aim, longest))
 
     @contextmanager
-    def _maintaining(self) -> Iterator[None]:
-        """Do for the store what a running service would."""
-        crew = Crew("janitor")
-        crew.every(Timekeeper.EVERY_SECONDS, Timekeeper(self._database, self._settings.policy))
-        crew.every(_TIDY_SECONDS, self._tidy)
-        try:
-            yield
-        finally:
-            crew.join()
-
-    def _tidy(self) -> None:
-        self._database.tidy(always=self._settings.has_secret_texts)
-
-    @contextmanager
     def _dispatching(self) -> Iterator[Callable[[str], None]]:
         """Claims are exclusive, so a dispatcher of our own is safe beside a service's."""
-        if self._client is None:
-            yield lambda partner: None
-            return
-        dispatcher = Dispatcher(self._database, self._client, self._settings, only=self._partners)
-        dispatcher.start()
-        try:
-            yield dispatcher.wake
-        finally:
-            dispatcher.stop()
+        database, settings, client = self._database, self._settings, self._client
+        dispatcher = Dispatcher(database, client, settings, only=self._partners) if client else None
+        with closing(Scheduler()) as scheduler, ExitStack() as stack:
+            if dispatcher:
+                dispatcher.start()
+                stack.callback(dispatcher.stop)
+            scheduler.start(periodic_jobs(database, settings, scheduler.stopping, dispatcher))
+            yield dispatcher.wake if dispatcher else lambda partner: None
 
     def _step(self, wake: Callable[[str], None]) -> None:
         try:
