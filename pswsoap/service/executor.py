@@ -4,11 +4,12 @@ import asyncio
 import contextvars
 import logging
 import threading
+import time
 from collections.abc import Awaitable, Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from sqlalchemy import Connection
 
@@ -28,6 +29,7 @@ GroupWork = Callable[[Connection, list[Item]], Sequence[T]]
 
 DEADLINE_SECONDS = 12
 _GATHER_SECONDS = 0.02
+_COALESCE_SECONDS = 0.2
 
 
 class NoStore(Unavailable):
@@ -106,8 +108,11 @@ class StoreExecutor:
 
     async def run(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Await a function that calls the store itself. It sees the caller's context variables."""
-        call = partial(contextvars.copy_context().run, partial(function, *args, **kwargs))
-        return await asyncio.get_running_loop().run_in_executor(self._readers, call)
+        return await asyncio.wrap_future(self.submit(partial(function, *args, **kwargs)))
+
+    def submit(self, function: Callable[[], T]) -> Future[T]:
+        """Begin what `run` does, from any thread."""
+        return self._readers.submit(contextvars.copy_context().run, function)
 
     async def or_none(self, call: Awaitable[T]) -> T | None:
         """Await a call for a task that will retry. If it fails, log why, pause, and return None."""
@@ -173,6 +178,37 @@ class StoreExecutor:
                 raise _Overdue
             for pending in group:
                 pending.committing = True
+
+
+class CoalescedCall(Generic[T]):
+    """Runs one function that calls the store, a few times a second at most, however many ask.
+
+    A result is never older than the asking: all who ask during one run share the next.
+    """
+
+    def __init__(self, database: Database, name: str, function: Callable[[], T]) -> None:
+        self._function = function
+        self._store = StoreExecutor(database, name)
+        self._lock = threading.Lock()
+        self._next: Future[T] | None = None
+        self._not_before = 0.0
+
+    def ask(self) -> Future[T]:
+        with self._lock:
+            self._next = self._next or self._store.submit(self._run)
+            return self._next
+
+    def close(self) -> None:
+        self._store.close()
+
+    def _run(self) -> T:
+        time.sleep(max(0, self._not_before - time.monotonic()))
+        with self._lock:
+            self._next = None
+        try:
+            return self._function()
+        finally:
+            self._not_before = time.monotonic() + _COALESCE_SECONDS
 
 
 def _run_all(connection: Connection, group: list[_Pending]) -> None:

@@ -2,78 +2,64 @@
 
 import asyncio
 import logging
-import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Generic, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import wait
+from dataclasses import dataclass, field
 
+from prometheus_client import Metric
+
+from pswsoap.client.routing import RouteHealth
 from pswsoap.endpoints.http import Request, Response, plain
 from pswsoap.service import threads
-from pswsoap.service.status import Status
+from pswsoap.service.executor import CoalescedCall
 from pswsoap.settings import Settings
 from pswsoap.store.database import STORE_ERRORS, Database, NewerFormat, readiness
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
-
-_ANSWER_SECONDS = 3
-_PAUSE_SECONDS = 0.2
+PROBE_SECONDS = 3  # how long a caller waits for the test write
 _REFUSAL_SECONDS = 15  # for how long a refused write outweighs a probe that passes
 _STALL_SECONDS = 300  # on top of what the time limits in the settings allow
 _SILENT = "The store does not answer."
 
 
-class Inquiry(Generic[T]):
-    """A question to the store, put by one thread and with pauses, however many want the answer.
+@dataclass(frozen=True)
+class ProcessStatus:
+    """What a process knows that is not in the store.
 
-    An answer is never older than the asking: all who ask meanwhile share the next one.
+    Its times are by the monotonic clock, which the processes of a machine share.
     """
 
-    def __init__(self, question: Callable[[], T]) -> None:
-        self._question = question
-        self._thread = ThreadPoolExecutor(1, "inquiry")
-        self._lock = threading.Lock()
-        self._next: Future[T] | None = None
-        self._not_before = 0.0
-
-    def ask(self) -> Future[T]:
-        with self._lock:
-            self._next = self._next or self._thread.submit(self._put)
-            return self._next
-
-    def close(self) -> None:
-        self._thread.shutdown(cancel_futures=True)
-
-    def _put(self) -> T:
-        time.sleep(max(0, self._not_before - time.monotonic()))
-        with self._lock:
-            self._next = None
-        try:
-            return self._question()
-        finally:
-            self._not_before = time.monotonic() + _PAUSE_SECONDS
+    at: float = field(default_factory=time.monotonic)
+    metrics: Sequence[Metric] = ()
+    routes: Sequence[RouteHealth] = ()
+    push_errors: Mapping[str, str | None] = field(default_factory=dict)
+    poll_error: str | None = None
+    troubles: Sequence[str] = ()
+    """Why it should be restarted."""
+    refused_at: float | None = None
+    """When the store last refused it a write."""
 
 
 class Health:
-    """Answers for the whole node. `others` tells of its other processes."""
+    """Answers both checks for the whole node. `others` gives the status of its other processes."""
 
     def __init__(
-        self, database: Database, settings: Settings, others: Callable[[], list[Status]]
+        self, database: Database, settings: Settings, others: Callable[[], list[ProcessStatus]]
     ) -> None:
         self._database = database
         self._others = others
-        self._patience = patience(settings)
+        self._stall_seconds = stall_seconds(settings)
         self._logged: str | None = None
-        self.probe = Inquiry(self._store_trouble)
+        self.probe = CoalescedCall(database, "store probe", self._store_trouble)
 
     def allow_for(self, settings: Settings) -> None:
-        """Work that was begun under the earlier settings still gets its time."""
-        self._patience = max(self._patience, patience(settings))
+        """Raise the stall limit for new settings. It never falls, as older work may still run."""
+        self._stall_seconds = max(self._stall_seconds, stall_seconds(settings))
 
     def own_troubles(self) -> list[str]:
-        return threads.troubles(self._patience)
+        return threads.troubles(self._stall_seconds)
 
     async def alive(self, request: Request) -> Response:
         theirs = (trouble for status in self._others() for trouble in status.troubles)
@@ -82,20 +68,20 @@ class Health:
 
     async def ready(self, request: Request) -> Response:
         answer = asyncio.wrap_future(self.probe.ask())
-        await asyncio.wait([answer], timeout=_ANSWER_SECONDS)
+        await asyncio.wait([answer], timeout=PROBE_SECONDS)
         trouble = answer.result() if answer.done() else _SILENT
         return plain(503, trouble) if trouble else plain(200, "ready")
 
     def store_is_up(self) -> bool:
-        """What `ready` says, for a caller that may block."""
+        """Return what `ready` would say, for a caller that may block."""
         answer = self.probe.ask()
-        return bool(wait([answer], _ANSWER_SECONDS).done) and answer.result() is None
+        return bool(wait([answer], PROBE_SECONDS).done) and answer.result() is None
 
     def close(self) -> None:
         self.probe.close()
 
     def _store_trouble(self) -> str | None:
-        """Anyone may read these words, so the store's own are left to the log."""
+        """Try a write, and say what is wrong. Anyone may read this, so details go to the log."""
         try:
             self._database.write(readiness.rehearse, self._database.now())
         except STORE_ERRORS as error:
@@ -115,12 +101,15 @@ class Health:
         return None
 
 
-def patience(settings: Settings) -> float:
-    """The seconds after which a piece of work has surely stalled."""
+def stall_seconds(settings: Settings) -> float:
+    """Return the time without a sign of life after which work has surely stalled."""
     return _STALL_SECONDS + 3 * _longest_wait(settings)
 
 
 def _longest_wait(settings: Settings) -> float:
-    """A batch may time out on every route and in a logon, and a push at both its addresses."""
+    """Return the longest that a worker may rightly wait for the gateway or a partner.
+
+    A batch may time out on every route and in a logon, and a push at both its addresses.
+    """
     pushes = (each.deliver.longest_push for each in settings.partners.values() if each.deliver)
     return max([settings.gateway.timeout * (len(settings.gateway.routes) + 1), *pushes])

@@ -1,17 +1,14 @@
 """What an operator should know of a store before, or while, the service runs on it."""
 
-import logging
 import time
 
 from sqlalchemy import Connection
 
 from pswsoap.settings import Settings
 from pswsoap.store import pauses, views
-from pswsoap.store.database import Database, in_use, migrations, missing_file, probe, simulation
+from pswsoap.store.database import in_use, migrations, missing_file, probe, simulation
 from pswsoap.store.upkeep.moving import idleness
 from pswsoap.store.views import strays
-
-log = logging.getLogger(__name__)
 
 _OLD_FORMAT = "the store has an older format; the next command that opens it will migrate it"
 
@@ -37,22 +34,6 @@ def inspect_store(settings: Settings) -> list[str]:
     if settings.store.doubt and missing_file(url):
         remarks.append(settings.store.doubt)
     return remarks
-
-
-class StrayWatch:
-    """A chore that names, in the log, each partner that has left work behind."""
-
-    def __init__(self, database: Database, settings: Settings) -> None:
-        self._database = database
-        self._settings = settings
-        self._named: set[str] = set()
-
-    def __call__(self) -> None:
-        found = self._database.read(_strays, self._settings)
-        for stray in found:
-            if stray.partner not in self._named:
-                log.warning("%s", strays.sentence(stray), extra={"partner": stray.partner})
-        self._named = {stray.partner for stray in found}
 
 
 def _strays(connection: Connection, settings: Settings) -> list[strays.Stray]:

@@ -7,18 +7,17 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from pswsoap.service.core import Core
 from pswsoap.service.inbound.callbacks import decide_events
 from pswsoap.service.inbound.handouts import Unclaimed
-from pswsoap.service.inspection import StrayWatch
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.outbound.list_feeder import ListFeeder
-from pswsoap.service.processes.roles import Role
+from pswsoap.service.processes.peers import ProcessState, Role
 from pswsoap.service.refusals import Refusals
 from pswsoap.service.threads import POLL_SECONDS, Job
 from pswsoap.settings import Policy, Settings
 from pswsoap.store.database import Database
 from pswsoap.store.upkeep import clock, counting, erasure
+from pswsoap.store.views import strays
 from pswsoap.store.views.metering import Meter
 
 log = logging.getLogger(__name__)
@@ -32,15 +31,15 @@ def periodic_jobs(
     settings: Settings,
     stopping: threading.Event,
     dispatcher: Dispatcher | None,
-    core: Core | None = None,
+    process: ProcessState | None = None,
     refusals: Refusals | None = None,
 ) -> Iterator[Job]:
-    """List the jobs of one process, for a `Scheduler` whose event `stopping` is.
+    """List the periodic jobs of one process. `stopping` is that of the scheduler that runs them.
 
-    A command that sends a list has no `core`, and gets only what its dispatcher needs.
+    A command that sends a list has no `process`, and gets only what its dispatcher needs.
     """
     policy = settings.policy
-    roles = core.team.roles if core else Role.DISPATCHER
+    roles = process.peers.roles if process else Role.DISPATCHER
 
     yield Job("clock", _CLOCK_SECONDS, Timekeeper(database, policy))
     if dispatcher and not hasattr(dispatcher, "_keepers"):  # SHIM: the second test
@@ -50,23 +49,23 @@ def periodic_jobs(
             yield Job("reconciliation", 2, dispatcher.infer)
     if Role.DISPATCHER in roles:
         yield Job("tidying", 5, partial(database.tidy, always=settings.has_secret_texts))
-    if core is None:
+    if process is None:
         return
 
     # Only a write shows an idle process that there was a failover.
-    yield Job("store probe", 5, core.health.probe.ask)
+    yield Job("store probe", 5, process.health.probe.ask)
     if refusals:
         yield Job("refusal log", 0.25, refusals.write)
     if Role.DISPATCHER in roles:  # exactly one process of a node has this role
-        feeder, meter = ListFeeder(database, settings, core.wake), Meter.of(settings)
+        feeder, meter = ListFeeder(database, settings, process.wake), Meter.of(settings)
         yield Job("list feeding", ListFeeder.EVERY_SECONDS, feeder)
         yield Job("upload cleanup", 60, feeder.sweep)
         yield Job("event routing", 5, partial(decide_events, database, policy))
         yield Job("purge", 60, _in_steps(stopping, partial(_purge, database, settings, meter)))
         yield Job("usage", 60, _in_steps(stopping, partial(counting.steps, database, meter)))
-        yield Job("orphan check", 60, StrayWatch(database, settings))
+        yield Job("orphan check", 60, OrphanCheck(database, settings))
     if Role.FORWARDER in roles and settings.pollers:
-        expire = Unclaimed(database, settings.pollers, core.metrics)
+        expire = Unclaimed(database, settings.pollers, process.metrics)
         yield Job("event expiry", Unclaimed.EVERY_SECONDS, expire)
 
 
@@ -88,6 +87,23 @@ class Timekeeper:
             if step := database.write(clock.beat, database.now, within, self._policy):
                 log.warning("The clock was set back", extra={"seconds": round(step)})
         self._looked_at = began
+
+
+class OrphanCheck:
+    """Logs, once each, the partners that are gone from the settings but have work in the store."""
+
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database = database
+        self._settings = settings
+        self._logged: set[str] = set()
+
+    def __call__(self) -> None:
+        settings = self._settings
+        found = self._database.read(strays.find, settings.partners, settings.policy.forwarded)
+        for orphan in found:
+            if orphan.partner not in self._logged:
+                log.warning("%s", strays.sentence(orphan), extra={"partner": orphan.partner})
+        self._logged = {orphan.partner for orphan in found}
 
 
 def _purge(database: Database, settings: Settings, meter: Meter) -> Iterator[None]:

@@ -10,19 +10,17 @@ import time
 import traceback
 from datetime import UTC, datetime
 
-from prometheus_client.core import CounterMetricFamily
-from prometheus_client.registry import Collector
-
 log = logging.getLogger(__name__)
 
-_MOST_WAITING = 10_000  # lines
-_LAST_WORDS_SECONDS = 2
+_DRAIN_SECONDS = 2
 _LINE_BYTES = 4096  # a pipe keeps this much in one piece, though other processes write to it too
 _STDERR = 2
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
 class JsonFormatter(logging.Formatter):
+    """Writes a record, with its `extra` fields, as one line of JSON."""
+
     def format(self, record: logging.LogRecord) -> str:
         entry = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
@@ -41,33 +39,34 @@ class JsonFormatter(logging.Formatter):
 
 
 def _fitted(entry: dict[str, object]) -> str:
-    """As JSON, with its longest values halved until it fits. A trace keeps its inner end."""
+    """Return an entry as JSON, halving its longest values until it fits in one write."""
     while len(line := json.dumps(entry, default=str)) >= _LINE_BYTES:
         name, value = max(entry.items(), key=lambda item: len(json.dumps(item[1], default=str)))
         if len(text := str(value)) < 20:
             break
         if isinstance(value, list) and len(value) > 1:
-            entry[name] = value[len(value) // 2 :]
+            entry[name] = value[len(value) // 2 :]  # a trace keeps its innermost frames
         else:
             entry[name] = text[: len(text) // 2] + "..."
     return line
 
 
-class Outlet:
-    """A stream that takes a line at once, or drops it. A thread of its own does the waiting.
+class NonBlockingStream:
+    """A stream that queues each line for a thread of its own, and drops it if the queue is full.
 
     It writes to the descriptor: blocked in `sys.stderr`, it would hold a lock that exiting needs.
     """
 
-    def __init__(self, descriptor: int) -> None:
+    def __init__(self, descriptor: int, most_waiting: int = 10_000) -> None:
+        self._most_waiting = most_waiting
         self._descriptor = descriptor
         self._waiting: queue.SimpleQueue[str | threading.Event] = queue.SimpleQueue()
         self._lock = threading.Lock()
-        self.dropped = self._untold = 0
-        threading.Thread(target=self._pour, name="log", daemon=True).start()
+        self.dropped = self._unreported = 0
+        threading.Thread(target=self._write_queued, name="log", daemon=True).start()
 
     def write(self, line: str) -> None:
-        if self._waiting.qsize() < _MOST_WAITING:
+        if self._waiting.qsize() < self._most_waiting:
             self._waiting.put(line)
         else:
             self._count_dropped()
@@ -75,17 +74,17 @@ class Outlet:
     def drain(self) -> None:
         """Wait a little for the lines so far to be written."""
         self._waiting.put(reached := threading.Event())
-        reached.wait(_LAST_WORDS_SECONDS)
+        reached.wait(_DRAIN_SECONDS)
 
-    def _pour(self) -> None:
+    def _write_queued(self) -> None:
         while True:
             line = self._waiting.get()
             if isinstance(line, threading.Event):
                 line.set()
             elif not self._send(line):
                 self._count_dropped()
-            elif self._untold and self._waiting.qsize() < _MOST_WAITING / 2:
-                self._tell_dropped()
+            elif self._unreported and self._waiting.qsize() < self._most_waiting / 2:
+                self._report_dropped()
 
     def _send(self, line: str) -> bool:
         rest = line.encode()
@@ -101,11 +100,11 @@ class Outlet:
     def _count_dropped(self) -> None:
         with self._lock:
             self.dropped += 1
-            self._untold += 1
+            self._unreported += 1
 
-    def _tell_dropped(self) -> None:
+    def _report_dropped(self) -> None:
         with self._lock:
-            count, self._untold = self._untold, 0
+            count, self._unreported = self._unreported, 0
         # Not through the logger, whose level might hide it.
         record = log.makeRecord(
             log.name, logging.WARNING, "", 0, "Dropped log lines", (), None, extra={"lines": count}
@@ -113,30 +112,30 @@ class Outlet:
         self._send(JsonFormatter().format(record) + "\n")
 
 
-class Dropped(Collector):
-    def collect(self) -> list[CounterMetricFamily]:
-        words = "Log lines that nobody read in time."
-        count = _outlet.dropped if _outlet else 0
-        return [CounterMetricFamily("pswsoap_log_lines_dropped", words, count)]
+_stream: NonBlockingStream | None = None
 
 
-_outlet: Outlet | None = None
+def dropped_lines() -> int:
+    """Return how many lines this process has dropped, because nobody read them in time."""
+    return _stream.dropped if _stream else 0
 
 
 @atexit.register
 def drain() -> None:
-    if _outlet:
-        _outlet.drain()
+    """Give the queued lines a moment to be written, before the process ends."""
+    if _stream:
+        _stream.drain()
 
 
 def configure(level: str) -> None:
-    """Only our own loggers follow `level`: those of libraries dump requests when made verbose.
+    """Send this process's logs to standard error, as JSON.
 
-    A forked process calls this again, since the outlet's thread stays with the parent.
+    Only our own loggers follow `level`: those of libraries dump requests when made verbose.
+    A forked process calls this again, since the stream's thread stays with the parent.
     """
-    global _outlet
-    _outlet = Outlet(_STDERR)
-    handler = logging.StreamHandler(_outlet)
+    global _stream
+    _stream = NonBlockingStream(_STDERR)
+    handler = logging.StreamHandler(_stream)
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)

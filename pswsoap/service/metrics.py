@@ -1,25 +1,23 @@
 """The Prometheus metrics that each process keeps, and their sums over a node."""
 
+import asyncio
 import collections
-from collections.abc import Iterable
-from itertools import product
+from collections.abc import Callable, Hashable, Iterable
+from typing import Generic, TypeVar
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Metric, generate_latest
-from prometheus_client.registry import Collector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Metric
+from prometheus_client.core import CounterMetricFamily
 from prometheus_client.samples import Sample
 
-from pswsoap.adapters.fields import INTERFACES
-from pswsoap.adapters.polling.items import Queue
-from pswsoap.endpoints.server import monitor
-from pswsoap.model import Attempt, Outcome
-from pswsoap.rules import Moment, Rulebook
+from pswsoap.model import Attempt
 from pswsoap.service import logs
-from pswsoap.settings import Settings
 
-CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+Key = TypeVar("Key", bound=Hashable)
 
 
 class Metrics:
+    """The counters of one process."""
+
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         self.submitted = self._counter(
@@ -49,75 +47,48 @@ class Metrics:
         for (transport, url, outcome), count in counts.items():
             self.attempts.labels(transport, url, outcome.value).inc(count)
 
-    def figures(self) -> list[Metric]:
-        return [*self.registry.collect(), *logs.Dropped().collect()]
+    def collect(self) -> list[Metric]:
+        words = "Log lines that nobody read in time."
+        dropped = CounterMetricFamily("pswsoap_log_lines_dropped", words, logs.dropped_lines())
+        return [*self.registry.collect(), dropped]
 
     def _counter(self, name: str, words: str, *labels: str) -> Counter:
         return Counter(f"pswsoap_{name}", words, labels, registry=self.registry)
 
 
-def zeros(settings: Settings) -> list[Metric]:
-    """Every series that these settings can give, at 0.
+class BatchedCounter(Generic[Key]):
+    """Counts keys during one turn of the event loop, and then calls `report` with the counts.
 
-    Prometheus sees no increase in a series that begins at 1, so an alert would miss the first
-    failure. They are added at each scrape, so that the processes need not pass them around.
+    The requests that shared a commit resume in one turn. A log line, a metric and a wake-up for
+    each would cost as much as checking its message.
     """
-    blank = Metrics()
-    _begin(blank.overloads, monitor.WARNINGS)
-    _begin_outbound(blank, settings)
-    _begin_inbound(blank, settings)
-    return list(blank.registry.collect())
 
+    def __init__(self, report: Callable[[collections.Counter[Key]], None]) -> None:
+        self._report = report
+        self._keys: list[Key] = []
 
-def _begin_outbound(blank: Metrics, settings: Settings) -> None:
-    outcomes = ["accepted", "rejected", "repeated"]
-    _begin(blank.submitted, settings.partners, [*INTERFACES, "tcp"], outcomes)
-    for route in settings.gateway.routes:
-        _begin(blank.attempts, [route.transport], route.urls, Outcome)
-    for partner in settings.partners:
-        for rule in Rulebook(settings, partner).rules:
-            verdict = "held" if rule.moment is Moment.DEPARTURE else "refused"
-            blank.rules.labels(partner, rule.name, verdict)
+    def add(self, keys: Iterable[Key]) -> None:
+        if not self._keys:
+            asyncio.get_running_loop().call_soon(self._flush)
+        self._keys += keys
 
-
-def _begin_inbound(blank: Metrics, settings: Settings) -> None:
-    interfaces = [*INTERFACES, "tcp", "poll"]
-    _begin(blank.callbacks, interfaces, ["sms", "mms", "report"], ["stored", "refused"])
-    blank.callbacks.labels("any", "any", "unreadable")
-    receivers = [name for name, partner in settings.partners.items() if partner.deliver]
-    _begin(blank.pushes, receivers, ["forwarded", "failed", "dead"])
-    if settings.gateway.poll:
-        queues = [queue.words for queue in Queue]
-        _begin(blank.polls, queues, ["stored", "empty", "unreadable", "failed"])
-        _begin(blank.poll_failing, queues)
-
-
-def _begin(metric: Counter | Gauge, *values_of_each_label: Iterable[str]) -> None:
-    for labels in product(*values_of_each_label):
-        metric.labels(*labels)
+    def _flush(self) -> None:
+        counts, self._keys = collections.Counter(self._keys), []
+        self._report(counts)
 
 
 def add_up(processes: Iterable[Iterable[Metric]]) -> list[Metric]:
+    """Sum the metrics of several processes, series by series."""
     families: dict[str, list[Metric]] = collections.defaultdict(list)
-    for figures in processes:
-        for family in figures:
+    for metrics in processes:
+        for family in metrics:
             families[family.name].append(family)
     return [_sum_of(alike) for alike in families.values()]
 
 
-def counters(figures: Iterable[Metric]) -> list[Metric]:
-    """Those that must not go back when their process is replaced."""
-    return [family for family in figures if family.type != "gauge"]
-
-
-def render(figures: Iterable[Metric]) -> bytes:
-    class Given(Collector):
-        def collect(self) -> Iterable[Metric]:
-            return figures
-
-    registry = CollectorRegistry()
-    registry.register(Given())
-    return generate_latest(registry)
+def counters(metrics: Iterable[Metric]) -> list[Metric]:
+    """Pick the metrics that must not fall when their process is replaced."""
+    return [family for family in metrics if family.type != "gauge"]
 
 
 def _sum_of(alike: list[Metric]) -> Metric:

@@ -1,4 +1,4 @@
-"""Noting what intake turns away, so that a partner can be told why.
+"""Recording the logons, requests and messages that are turned away, and why.
 
 A refusal costs its request one count in memory. The counts are written a few times a second, and
 only so many of them, so no flood of refusals can load the store.
@@ -35,6 +35,8 @@ _HEAD_BYTES = 4096
 
 
 class _Noted(NamedTuple):
+    """A refusal as it is counted in memory, before its input is masked."""
+
     partner: str | None
     kind: Kind
     interface: str
@@ -44,7 +46,7 @@ class _Noted(NamedTuple):
 
 
 class Refusals:
-    """`write` is a chore, for any thread."""
+    """Counts refusals in memory, until `write` stores them. Any thread may call it."""
 
     def __init__(self, database: Database, settings: Settings, metrics: Metrics) -> None:
         self._database = database
@@ -57,7 +59,7 @@ class Refusals:
         self._unwritten: list[Entry] = []
 
     def watch(self, endpoint: Endpoint, callback_paths: Collection[str] = ()) -> Endpoint:
-        """Note the whole requests that an endpoint refuses."""
+        """Wrap an endpoint, to note each request that it refuses as a whole."""
 
         async def watched(request: Request) -> Response:
             try:
@@ -76,13 +78,14 @@ class Refusals:
     def note_messages(
         self, request: Request, interface: str, drafts: Sequence[Draft], verdicts: Sequence[Verdict]
     ) -> None:
+        """Note the messages of a submission that were refused one by one."""
         for draft, verdict in zip(drafts, verdicts, strict=True):
             if verdict.outcome is Outcome.REJECTED:
                 about = (request.client, draft.receiver[:30], verdict.detail)
                 self._note(_Noted(request.caller, Kind.MESSAGE, interface, *about))
 
     def note_logon(self, interface: str, address: str, reason: str) -> None:
-        """For a logon that is no partner's."""
+        """Note a refused logon that is not a partner's, such as an operator's."""
         self._note(_Noted(None, Kind.LOGON, interface, address, reason=reason))
 
     def note_request(self, interface: str, address: str, reason: str) -> None:
@@ -90,7 +93,7 @@ class Refusals:
         self._note(_Noted(None, Kind.REQUEST, interface, address, reason=reason))
 
     def write(self) -> None:
-        """What an outage keeps from being written is tried again."""
+        """Store what has been noted. If that fails, the next call tries it again."""
         with self._writing:
             self._unwritten = self._unwritten or self._take()
             if self._unwritten:
@@ -113,7 +116,7 @@ class Refusals:
         self._note(_Noted(partner, kind, interface, request.client, reason=reason))
 
     def _partner_behind(self, request: Request) -> str | None:
-        """Only a partner's name is kept, since what was typed as a name may be a password."""
+        """Return the partner that a request names. Any other name may be a misplaced password."""
         name = _claimed_name(request) if request.caller is None else request.caller
         return name if name in self._settings.partners else None
 
@@ -140,7 +143,7 @@ class Refusals:
         return Entry(at, *noted[:3], address, receiver, _without_input(noted.reason), times)
 
     def _receiver(self, typed: str) -> str | None:
-        """What does not look like a number may be a text in the wrong field."""
+        """Normalise a receiver. What is no number is dropped: it may be a misplaced text."""
         if not _DIALLED.fullmatch(typed):
             return None
         with suppress(InvalidMessage):
@@ -149,11 +152,14 @@ class Refusals:
 
 
 def _is_ordinary(request: Request, response: Response) -> bool:
-    """A first call with no logon, to get the challenge; a poll that finds nothing; a browser."""
+    """Return whether this is normal traffic, though its status is an error.
+
+    That is a first call with no logon, to get the challenge; a poll that finds nothing; a browser.
+    """
     if "WWW-Authenticate" in response.headers:
         return request.caller is None and "authorization" not in request.headers
-    is_stray = request.method != "POST" or request.caller is not None
-    return response.status in (404, 405) and is_stray
+    is_harmless = request.method != "POST" or request.caller is not None
+    return response.status in (404, 405) and is_harmless
 
 
 def _reason(error: Exception | None, response: Response) -> str:
@@ -164,12 +170,12 @@ def _reason(error: Exception | None, response: Response) -> str:
 
 
 def _without_input(reason: str) -> str:
-    """A reason may quote any part of its request. Only a sender that is not allowed is kept."""
+    """Mask what a reason quotes from its request, except a sender that is not allowed."""
     return storable(_NUMBER.sub("…", _QUOTED.sub("'…'", reason)), 300)
 
 
 def _claimed_name(request: Request) -> str:
-    """For a request that was refused before its logon was read."""
+    """Guess the username of a request that was refused before its logon was read."""
     if basic := Credentials.from_basic(request.headers.get("authorization", "")):
         return basic.username
     found = _NAME.search(request.query[:_HEAD_BYTES] + b" " + request.body[:_HEAD_BYTES])

@@ -11,7 +11,7 @@ from pswsoap.store.database import STORE_ERRORS
 
 log = logging.getLogger(__name__)
 
-# What the ports, the processes and the store were set up by. Every other key can change.
+# These set up the ports, the processes and the store, so they change only at a restart.
 _FIXED = (
     "server.listen",
     "server.tcp_listen",
@@ -20,24 +20,28 @@ _FIXED = (
     "store.url",
 )
 _TLS = ("server.tls_cert", "server.tls_key")
-# Made before any fork, so that a listener can show what became of its supervisor's reload.
+# Shared memory, made before any fork, so that a listener can report its supervisor's failure.
 _has_failed = mmap.mmap(-1, 1)
 
 
-class Node(Protocol):
+class Reloadable(Protocol):
+    """A service, or the supervisor of several."""
+
     def apply(self, settings: Settings) -> None:
-        """If this raises, the earlier settings are still in force."""
+        """Put other settings in force. If this raises, the earlier ones still are."""
 
 
 class Reloader:
+    """Reads the settings: once when it is made, and again whenever `is_asked` says so."""
+
     def __init__(self, read: Callable[[], Settings], is_asked: Callable[[], bool]) -> None:
         self._read = read
         self._is_asked = is_asked
         self.in_force = read()
         _has_failed[0] = False
 
-    def tend(self, node: Node) -> None:
-        """Reload, if that has been asked for. Nothing that is wrong with the file is raised."""
+    def reload_if_asked(self, node: Reloadable) -> None:
+        """Read the settings and apply them, if asked to. A failure is logged, not raised."""
         if not self._is_asked():
             return
         try:
@@ -53,13 +57,15 @@ class Reloader:
             log.warning("These settings change only at a restart: %s", ", ".join(waiting))
         log.info("Reloaded the settings")
 
+    tend = reload_if_asked  # SHIM
 
-def last_one_failed() -> bool:
+
+def last_reload_failed() -> bool:
     return bool(_has_failed[0])
 
 
 def successor(in_force: Settings, wanted: Settings) -> tuple[Settings, list[str]]:
-    """What can be put in force of `wanted`, and the keys that wait for a restart."""
+    """Return as much of `wanted` as can be put in force, and the keys that wait for a restart."""
     switches_tls = bool(in_force.server.tls_cert) != bool(wanted.server.tls_cert)
     limits = (f"limits.{key}" for key in vars(wanted.limits))
     fixed = (*_FIXED, *(_TLS if switches_tls else ()))
@@ -74,7 +80,7 @@ def successor(in_force: Settings, wanted: Settings) -> tuple[Settings, list[str]
 
 
 def cause_of(error: Exception) -> str:
-    """Only our own errors are known to quote no secret."""
+    """Describe an error for the log. Only our own are quoted, since others may hold a secret."""
     if isinstance(error, (PswsoapError, *STORE_ERRORS)):
         return str(error)
     log.error("Applying the settings met an unexpected error", exc_info=error)

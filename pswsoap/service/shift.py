@@ -1,4 +1,4 @@
-"""All that works in the background under one reading of the settings."""
+"""The objects that work in the background. They are built anew whenever the settings are read."""
 
 import logging
 from contextlib import ExitStack
@@ -7,13 +7,12 @@ from functools import partial
 from pswsoap.client import Client
 from pswsoap.model.priority import Priority
 from pswsoap.service.committer import Committer
-from pswsoap.service.core import Core
 from pswsoap.service.inbound.callbacks import Callbacks
 from pswsoap.service.inbound.fetcher import Fetcher
 from pswsoap.service.inbound.forwarder import Forwarder
 from pswsoap.service.jobs import periodic_jobs
 from pswsoap.service.outbound.dispatcher import Dispatcher
-from pswsoap.service.processes.roles import Role
+from pswsoap.service.processes.peers import ProcessState, Role
 from pswsoap.service.refusals import Refusals
 from pswsoap.service.threads import Scheduler
 from pswsoap.settings import Settings
@@ -21,15 +20,15 @@ from pswsoap.settings import Settings
 log = logging.getLogger(__name__)
 
 
-class Shift:
-    """The workers for a process's roles, and its chores.
+class Workers:
+    """The dispatcher, forwarder and gateway poller that a process's roles call for, and its jobs.
 
-    Two shifts can overlap, as two nodes can: claims and leases in the store keep them apart.
+    After a reload the old and the new overlap, as two nodes do. Leases keep them apart.
     """
 
-    def __init__(self, core: Core, settings: Settings) -> None:
-        self._core = core
-        self._database = core.database
+    def __init__(self, process: ProcessState, settings: Settings) -> None:
+        self._process = process
+        self._database = process.database
         self._settings = settings
         self._scheduler = Scheduler()
         self.client: Client | None = None
@@ -41,12 +40,13 @@ class Shift:
             self._build_workers(stack)
             self._stack = stack.pop_all()
 
-    def start(self, earlier: "Shift | None" = None) -> None:
+    def start(self, earlier: "Workers | None" = None) -> None:
+        """Start the workers, keeping what the `earlier` ones have learnt about the routes."""
         if self.dispatcher:
             if earlier and earlier.dispatcher:
                 self.dispatcher.learn_from(earlier.dispatcher)
             self.dispatcher.start()
-        elif Role.DISPATCHER in self._core.team.roles:
+        elif Role.DISPATCHER in self._process.peers.roles:
             log.warning("There is no gateway.username, so nothing is sent; callbacks are taken")
         if self.forwarder:
             self.forwarder.start()
@@ -54,9 +54,12 @@ class Shift:
             self.fetcher.start()
 
     def start_jobs(self, refusals: Refusals | None) -> None:
+        """Start the periodic jobs. Some wake workers, so the process must have joined its peers."""
         database, stopping = self._database, self._scheduler.stopping
         self._scheduler.start(
-            periodic_jobs(database, self._settings, stopping, self.dispatcher, self._core, refusals)
+            periodic_jobs(
+                database, self._settings, stopping, self.dispatcher, self._process, refusals
+            )
         )
 
     @property
@@ -72,7 +75,7 @@ class Shift:
             self.forwarder.wake(partner)
 
     def step_back(self) -> None:
-        """Begin nothing more, since another shift has taken over."""
+        """Begin nothing more, since newer workers have taken over."""
         self._scheduler.stop()
         if self.dispatcher:
             self.dispatcher.step_back()
@@ -87,14 +90,17 @@ class Shift:
             self.dispatcher.wind_down()
 
     def close(self) -> None:
-        """Return when what was begun is finished and recorded."""
+        """Wait until what was begun is finished and recorded."""
         self.step_back()
         self._stack.close()
 
     def _build_workers(self, stack: ExitStack) -> None:
-        """They stop in the opposite order, so no lease is kept while an attempt is awaited."""
-        database, settings, metrics = self._database, self._settings, self._core.metrics
-        roles, gateway = self._core.team.roles, settings.gateway
+        """Build the workers. They stop in the opposite order.
+
+        So the forwarder has given back its leases before the dispatcher waits for the gateway.
+        """
+        database, settings, metrics = self._database, self._settings, self._process.metrics
+        roles, gateway = self._process.peers.roles, settings.gateway
         if Role.DISPATCHER in roles and gateway.has_account:
             self.client = stack.enter_context(Client.from_settings(gateway, settings.limits))
             self.dispatcher = Dispatcher(database, self.client, settings, metrics)
@@ -108,5 +114,5 @@ class Shift:
             stack.callback(self.fetcher.stop)
 
     def _callbacks(self, committer: Committer) -> Callbacks:
-        wake = partial(self._core.team.wake, Role.FORWARDER)
-        return Callbacks(self._settings, committer, self._core.metrics, wake)
+        wake = partial(self._process.peers.wake, Role.FORWARDER)
+        return Callbacks(self._settings, committer, self._process.metrics, wake)

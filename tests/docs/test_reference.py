@@ -8,7 +8,7 @@ import requests
 
 from pswsoap import limits
 from pswsoap.console import sitemap
-from pswsoap.service import front
+from pswsoap.service import handlers
 from pswsoap.settings import Settings
 from tests.docs import generate
 from tests.docs.generate import DOCS
@@ -141,7 +141,7 @@ def test_the_consoles_paths_are_those_of_the_code():
 
 
 def test_the_services_paths_are_those_of_the_code_and_take_their_methods(mocker):
-    by_path = mocker.spy(front, "by_path")
+    by_path = mocker.spy(handlers, "by_path")
     relay = Relay({"server": {"listen": "127.0.0.1:0"}})
     try:
         documented = documented_paths(console=False)

@@ -12,6 +12,7 @@ import pytest
 import requests
 
 from pswsoap.service import logs
+from pswsoap.service.metrics import Metrics
 from tests.support import commands
 from tests.support.databases import Pooler, execute
 from tests.support.harness import InstalledRelay
@@ -108,12 +109,12 @@ def test_work_and_sigterm_do_not_wait_for_a_reader_of_the_log(sqlite_url, stack,
 
 
 def test_dropped_lines_are_counted_and_told_of_when_the_log_flows_again(stack, mocker):
-    mocker.patch.object(logs, "_MOST_WAITING", 10)
     reader, writing = full_pipe(stack)
-    outlet = mocker.patch.object(logs, "_outlet", logs.Outlet(writing))
+    stream = logs.NonBlockingStream(writing, most_waiting=10)
+    mocker.patch.object(logs, "_stream", stream)
     for _ in range(100):
-        outlet.write("{}\n")
-    dropped = logs.Dropped().collect()[0].samples[0].value
+        stream.write("{}\n")
+    dropped = Metrics().collect()[-1].samples[0].value
     entries = (json.loads(line) for line in reader if line.strip())
     lines = [next(entries) for _ in range(101 - int(dropped))]
     assert dropped >= 89

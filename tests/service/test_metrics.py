@@ -1,6 +1,9 @@
 """An alert can see a first failure only if its series was there before."""
 
+import asyncio
+
 from pswsoap import Client, Mms, Part, Sms, contracts
+from pswsoap.service.metrics import BatchedCounter
 from tests.support.relay import ANNA, BO, PASSWORD, wait_until
 
 
@@ -54,3 +57,18 @@ def test_a_failed_poll_is_forgotten_when_polling_is_turned_off(start, simulator)
     without = settings.gateway.model_copy(update={"poll": None})
     relay.service.apply(settings.model_copy(update={"gateway": without}))
     wait_until(lambda: relay.metric("poll_failing") is None)
+
+
+def test_requests_that_finish_together_are_told_once_and_a_later_one_by_itself():
+    told = []
+    counter = BatchedCounter(told.append)
+
+    async def request(*keys):
+        counter.add(keys)
+
+    async def scenario():
+        await asyncio.gather(request("a"), request("a", "b"))
+        await asyncio.gather(request("b"))
+
+    asyncio.run(scenario())
+    assert told == [{"a": 2, "b": 1}, {"b": 1}]

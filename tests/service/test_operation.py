@@ -54,7 +54,7 @@ def test_a_node_that_is_frozen_in_its_probe_does_not_make_others_unready(start, 
 
 
 def test_health_answers_while_the_store_is_silent(relay, stack, mocker):
-    mocker.patch("pswsoap.service.health._ANSWER_SECONDS", 0.05)
+    mocker.patch("pswsoap.service.health.PROBE_SECONDS", 0.05)
     stack.callback((over := threading.Event()).set)
     mocker.patch.object(readiness, "rehearse", side_effect=lambda *_: over.wait())
     mocker.patch.object(views, "gauges", side_effect=lambda *_: over.wait())
@@ -63,8 +63,7 @@ def test_health_answers_while_the_store_is_silent(relay, stack, mocker):
 
 
 def test_a_node_whose_committer_has_stalled_answers_and_is_not_alive(start, stack, mocker):
-    mocker.patch("pswsoap.service.health._STALL_SECONDS", 0)
-    mocker.patch("pswsoap.service.health._longest_wait", return_value=0.1)
+    mocker.patch("pswsoap.service.health.stall_seconds", return_value=0.3)
     mocker.patch("pswsoap.service.executor.DEADLINE_SECONDS", 0.1)
     relay = start()
     stack.callback((over := threading.Event()).set)

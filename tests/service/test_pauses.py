@@ -54,14 +54,16 @@ def test_a_pause_outlives_a_restart(start, simulator, mocker):
 
 
 def test_a_batch_that_is_reserved_when_the_pause_comes_is_handed_back(relay, simulator, mocker):
-    send = relay.service.shift.client.send_many
+    send = relay.service.workers.client.send_many
 
     def pause_first(*given, **options):
         mocker.stop(patched)
         pause(relay, Scope())
         return send(*given, **options)
 
-    patched = mocker.patch.object(relay.service.shift.client, "send_many", side_effect=pause_first)
+    patched = mocker.patch.object(
+        relay.service.workers.client, "send_many", side_effect=pause_first
+    )
     ours = relay.send()
     wait_until(lambda: patched.called and relay.message(ours).next_due)
     assert (texts(simulator), relay.message(ours).attempts) == ([], 0)

@@ -13,7 +13,7 @@ XML = {"Content-Type": "text/xml"}
 
 
 def kept(relay, **search):
-    relay.service.front.refusals.write()
+    relay.service.handlers.refusals.write()
     return relay.read(views.find_refusals, views.Search(**search), 10_000, newest_first=False)
 
 

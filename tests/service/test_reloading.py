@@ -51,7 +51,7 @@ def test_partners_passwords_routes_and_destinations_change(relay, simulator, crm
 
 
 def test_an_attempt_in_flight_is_finished_and_holds_up_nothing(relay, simulator, mocker):
-    client, sent, go_on = relay.service.shift.client, threading.Event(), threading.Event()
+    client, sent, go_on = relay.service.workers.client, threading.Event(), threading.Event()
     send = client.send_many
 
     def answer_late(*arguments, **options):
@@ -169,11 +169,11 @@ def test_a_resting_route_goes_on_resting(start):
         routes = [{"transport": "xml", "url": f"http://127.0.0.1:{closed.getsockname()[1]}/"}]
         relay = start(gateway={"routes": routes, "rest_after": 1})
         relay.send()
-        wait_until(lambda: relay.service.shift.client.health()[0].resting)
-        relay.service.shift.dispatcher.step_back()
-        failures = relay.service.shift.client.health()[0].failures
+        wait_until(lambda: relay.service.workers.client.health()[0].resting)
+        relay.service.workers.dispatcher.step_back()
+        failures = relay.service.workers.client.health()[0].failures
         reload(relay)
-        (route,) = relay.service.shift.client.health()
+        (route,) = relay.service.workers.client.health()
         assert route.resting
         assert route.failures >= failures
 

@@ -1,1 +1,1 @@
-"""One node as several processes: who does what, how they reach each other, and who starts them."""
+"""Running one node as several processes: their roles, what they share, and their supervisor."""

@@ -1,4 +1,4 @@
-"""One forked process, from both sides: the supervisor's handle on it, and its own life."""
+"""One forked process: the supervisor's handle on it, and its own main function."""
 
 import ctypes
 import logging
@@ -18,23 +18,25 @@ from pswsoap.service import logs
 
 log = logging.getLogger(__name__)
 
-Facts = Mapping[str, str | None]
-"""What a process tells of itself once it has started."""
+StartInfo = Mapping[str, str | None]
+"""The log fields that a process reports once it has started, such as its URL."""
 
 
-class Reply(NamedTuple):
-    """To a SIGHUP: which edition of the settings was tried, and why it could not be applied."""
+class ReloadResult(NamedTuple):
+    """The answer to a SIGHUP: which version of the settings was tried, and why that failed."""
 
-    edition: int
+    version: int
     failure: str | None = None
 
 
-class Duties(NamedTuple):
-    facts: Facts
-    reload: Callable[[], Reply]
+class Running(NamedTuple):
+    """What the work of a child yields once it has started."""
+
+    start_info: StartInfo
+    reload: Callable[[], ReloadResult]
 
 
-Work = Callable[[], AbstractContextManager[Duties]]
+Work = Callable[[], AbstractContextManager[Running]]
 
 _PR_SET_PDEATHSIG = 1
 
@@ -43,13 +45,13 @@ class Child:
     """A process that enters `work`, reloads on SIGHUP, and leaves it on SIGTERM."""
 
     def __init__(self, work: Work) -> None:
-        self.facts: Facts | None = None
+        self.start_info: StartInfo | None = None
         self.error: PswsoapError | None = None
-        self._reply = Reply(-1)
-        self.born_at = time.monotonic()
+        self._reloaded = ReloadResult(-1)
+        self.started_at = time.monotonic()
         context = multiprocessing.get_context("fork")
-        self._hearing, telling = context.Pipe(duplex=False)
-        self._process = context.Process(target=_live, args=(work, telling))
+        self._receiver, sender = context.Pipe(duplex=False)
+        self._process = context.Process(target=_main, args=(work, sender))
         # The child keeps these blocked. A terminal sends its signals to every process, and what
         # they mean is for the supervisor to say.
         blocked = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
@@ -58,16 +60,16 @@ class Child:
             self._process.start()
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
-            telling.close()
+            sender.close()
         self.pid = self._process.pid
 
     @property
-    def news(self) -> list[Connection | int]:
-        """These turn readable when it has started, failed to, replied, or ended."""
-        return [self._process.sentinel, *([] if self._hearing.closed else [self._hearing])]
+    def waitables(self) -> list[Connection | int]:
+        """What to wait on: these turn readable when it has sent something, or has ended."""
+        return [self._process.sentinel, *([] if self._receiver.closed else [self._receiver])]
 
     @property
-    def ending(self) -> str | None:
+    def exit_cause(self) -> str | None:
         """How it ended, or None while it runs."""
         code = self._process.exitcode
         if code is None:
@@ -78,57 +80,61 @@ class Child:
     def has_failed(self) -> bool:
         return bool(self._process.exitcode)
 
-    def hear(self) -> None:
-        """Take in all that it has told."""
-        while not self._hearing.closed and self._hearing.poll():
+    def receive(self) -> None:
+        """Read all that it has sent, without waiting."""
+        while not self._receiver.closed and self._receiver.poll():
             try:
-                told = self._hearing.recv()
+                message = self._receiver.recv()
             except EOFError:
-                self._hearing.close()
+                self._receiver.close()
             else:
-                self._note(told)
+                self._note(message)
 
-    def reload(self, edition: int, seconds: float) -> Reply | None:
-        """None if it has ended, or is slow. Then it, or its successor, reloads when it can."""
-        self.hear()
-        self._reply, deadline = Reply(-1), time.monotonic() + seconds
-        if self.pid and self.ending is None:
+    def reload(self, version: int, seconds: float) -> ReloadResult | None:
+        """Make it apply this version of the settings, and wait for its answer.
+
+        Return None if it has ended, or is slow. Then it, or its successor, reloads when it can.
+        """
+        self.receive()
+        self._reloaded, deadline = ReloadResult(-1), time.monotonic() + seconds
+        if self.pid and self.exit_cause is None:
             os.kill(self.pid, signal.SIGHUP)
-        while self._reply.edition != edition:
-            if self.ending or not wait(self.news, max(0, deadline - time.monotonic())):
+        while self._reloaded.version != version:
+            if self.exit_cause or not wait(self.waitables, max(0, deadline - time.monotonic())):
                 return None
-            self.hear()
-        return self._reply
+            self.receive()
+        return self._reloaded
 
     def ask_to_stop(self) -> None:
         self._process.terminate()
-        if self.pid and self.ending is None:
+        if self.pid and self.exit_cause is None:
             os.kill(self.pid, signal.SIGCONT)
 
     def end_by(self, deadline: float) -> None:
+        """Wait for it to end, and kill it at the deadline."""
         self._process.join(max(0, deadline - time.monotonic()))
         self._process.kill()
         self._process.join()
 
-    def _note(self, told: Facts | Reply | PswsoapError) -> None:
-        if isinstance(told, Reply):
-            self._reply = told
-        elif isinstance(told, PswsoapError):
-            self.error = told
+    def _note(self, message: StartInfo | ReloadResult | PswsoapError) -> None:
+        if isinstance(message, ReloadResult):
+            self._reloaded = message
+        elif isinstance(message, PswsoapError):
+            self.error = message
         else:
-            self.facts = told
+            self.start_info = message
 
 
-def _live(work: Work, telling: Connection) -> None:
+def _main(work: Work, sender: Connection) -> None:
     signal.set_wakeup_fd(-1)
     _die_with_parent()
     try:
-        with work() as duties:
-            telling.send(duties.facts)
+        with work() as running:
+            sender.send(running.start_info)
             while signal.sigwait({signal.SIGTERM, signal.SIGHUP}) == signal.SIGHUP:
-                telling.send(duties.reload())
+                sender.send(running.reload())
     except PswsoapError as error:
-        telling.send(_plain(error))
+        sender.send(_picklable(error))
         sys.exit(1)
     except Exception:
         log.critical("A process has failed", exc_info=True)
@@ -138,7 +144,7 @@ def _live(work: Work, telling: Connection) -> None:
 
 
 def _die_with_parent() -> None:
-    """At once, as a node of one process does when it is killed."""
+    """Make this process end at once if the supervisor does, as a killed node of one would."""
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():
@@ -150,7 +156,7 @@ def _die_with_parent() -> None:
     threading.Thread(target=watch, name="parent", daemon=True).start()
 
 
-def _plain(error: PswsoapError) -> PswsoapError:
-    """The same words and the same exit status, in a form that surely survives pickling."""
+def _picklable(error: PswsoapError) -> PswsoapError:
+    """Copy an error into a class that can be pickled, with the same words and exit status."""
     kinds = (SettingsError, OutcomeUnknown, PswsoapError)
     return next(kind for kind in kinds if isinstance(error, kind))(str(error))

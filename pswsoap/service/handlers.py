@@ -1,0 +1,186 @@
+"""The objects that answer requests. They are built anew whenever the settings are read."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Any, Protocol
+
+from sqlalchemy import Connection
+
+from pswsoap.endpoints.access import Guard
+from pswsoap.endpoints.handlers import Finding, Question
+from pswsoap.endpoints.hosting import by_path
+from pswsoap.endpoints.http import Endpoint, Request
+from pswsoap.endpoints.mounting import AsgiApp, Mount
+from pswsoap.endpoints.nonces import NONCE_SECONDS, Nonces
+from pswsoap.endpoints.poll import PollEndpoints
+from pswsoap.endpoints.receive import ReceiveEndpoints
+from pswsoap.endpoints.status import StatusEndpoints
+from pswsoap.endpoints.submit import SubmitEndpoints
+from pswsoap.service.committer import Committer
+from pswsoap.service.executor import NoStore, StoreExecutor
+from pswsoap.service.inbound.callbacks import Callbacks
+from pswsoap.service.inbound.handouts import Handouts
+from pswsoap.service.outbound.logons import Logons
+from pswsoap.service.outbound.submissions import Submissions
+from pswsoap.service.processes.peers import ProcessState, Role
+from pswsoap.service.refusals import Refusals
+from pswsoap.service.scrape import MetricsEndpoint
+from pswsoap.service.threads import ThreadGroup
+from pswsoap.settings import Policy, Settings
+from pswsoap.store import nonces, views
+from pswsoap.store.database import STORE_ERRORS
+from pswsoap.store.outbox.withdrawal import withdraw
+from pswsoap.store.statuses import Status
+
+log = logging.getLogger(__name__)
+
+_NO_MESSAGE = Finding(404, "There is no message with this reference.")
+# Asking again is safe also when a commit is in doubt, since cancelling twice is cancelling once.
+_NO_STORE = Finding(503, "The store is unavailable; ask again.")
+
+
+class Pages(Protocol):
+    """An ASGI application that serves some paths itself, and leaves the rest to the endpoints."""
+
+    async def __call__(self, scope: Any, receive: Any, send: Any, /) -> None: ...
+
+    def close(self) -> None: ...
+
+
+PagesFactory = Callable[["RequestHandlers", Mount], Pages]
+
+
+class RequestHandlers:
+    """Every endpoint of the service, wired to the store. Listeners serve its three entry points.
+
+    Those are `app` for HTTP, and `callback_tcp` and `submit_tcp` for XML over TCP.
+    """
+
+    def __init__(
+        self, process: ProcessState, settings: Settings, console: PagesFactory | None
+    ) -> None:
+        self.process = process
+        self.core = process  # SHIM
+        self.settings = settings
+        self.refusals = Refusals(process.database, settings, process.metrics)
+        self._limits = process.peers.share_of(settings.limits)
+        self._public_url = settings.server.public_url
+        with ExitStack() as stack:
+            stack.callback(ThreadGroup("refusal log").guarded, self.refusals.write)
+            endpoints = self._build_endpoints(stack)
+            self.app: AsgiApp = endpoints
+            if console and settings.console.everyone:
+                self.app = stack.enter_context(closing(console(self, endpoints)))
+            self._stack = stack.pop_all()
+
+    def close(self) -> None:
+        """Write the last refusals, and free the threads. Every request must have been answered."""
+        self._stack.close()
+
+    def _build_endpoints(self, stack: ExitStack) -> Mount:
+        process, server, keep = self.process, self.settings.server, stack.enter_context
+        store = keep(closing(Committer(process.database, "intake", readers=2)))
+        # A poll takes locks that no other request should wait for.
+        poll_store = keep(closing(Committer(process.database, "polling")))
+        throttle = process.peers.throttles.partners
+        logons = keep(closing(Logons(self.settings, throttle, StoredNonces(store))))
+        receive, submit = self._receive_endpoints(store), self._submit_endpoints(store, logons)
+        self.callback_tcp: Endpoint = receive.tcp
+        self.submit_tcp = self.refusals.watch(partial(submit.tcp, Guard(allow=server.tcp_allow)))
+        paths: dict[str, Endpoint] = {
+            **submit.paths,
+            **self._status_endpoints(store, logons).paths,
+            **self._poll_endpoints(poll_store, logons).paths,
+            **receive.paths,
+            "/healthz": process.health.alive,
+            "/readyz": process.health.ready,
+            "/metrics": keep(closing(MetricsEndpoint(process, self.settings))),
+        }
+        route = self.refusals.watch(by_path(paths), receive.paths)
+        return Mount(route, self._limits, server.trusted_proxies)
+
+    def _submit_endpoints(self, store: Committer, logons: Logons) -> SubmitEndpoints:
+        metrics, wake = self.process.metrics, partial(self.process.peers.wake, Role.DISPATCHER)
+        submissions = Submissions(self.settings, store, metrics, wake, logons, self.refusals)
+        return SubmitEndpoints(submissions, self._limits, self._public_url)
+
+    def _status_endpoints(self, store: Committer, logons: Logons) -> StatusEndpoints:
+        requests = StatusRequests(store, logons, self.settings.policy, self.process.wake)
+        return StatusEndpoints(requests, self._limits, self._public_url)
+
+    def _receive_endpoints(self, store: Committer) -> ReceiveEndpoints:
+        peers, section = self.process.peers, self.settings.callbacks
+        wake = partial(peers.wake, Role.FORWARDER)
+        callbacks = Callbacks(self.settings, store, self.process.metrics, wake)
+        logon = section.username, section.secret_text
+        guard = Guard(*logon, section.allow, peers.throttles.callbacks, StoredNonces(store))
+        return ReceiveEndpoints(callbacks, guard, self._limits, self._public_url)
+
+    def _poll_endpoints(self, store: Committer, logons: Logons) -> PollEndpoints:
+        handouts = Handouts(self.settings.pollers, logons.identify, store, self.process.metrics)
+        return PollEndpoints(handouts, self._public_url)
+
+
+class StoredNonces(Nonces):
+    """Keeps used nonces in the store, so that all nodes refuse a token that one has taken."""
+
+    def __init__(self, store: StoreExecutor) -> None:
+        self._store = store
+
+    async def is_new(self, digest: str) -> bool:
+        try:
+            return await self._store.commit(self._spend, digest)
+        except STORE_ERRORS as error:
+            log.error("Refused a request, since its nonce could not be checked: %s", error)
+            raise NoStore from None
+
+    def _spend(self, connection: Connection, digests: list[str]) -> list[bool]:
+        return nonces.spend(connection, digests, self._store.now(), NONCE_SECONDS)
+
+
+class StatusRequests:
+    """Tells partners what became of their own messages, and cancels queued ones for them."""
+
+    def __init__(
+        self,
+        store: StoreExecutor,
+        logons: Logons,
+        policy: Policy,
+        wake: Callable[[str], None],
+    ) -> None:
+        self._store = store
+        self._logons = logons
+        self._policy = policy
+        self._wake = wake
+
+    async def __call__(self, question: Question, request: Request) -> list[Finding]:
+        name, _ = await self._logons.identify(request, question.username, question.password)
+        try:
+            if question.cancels:
+                await self._store.commit(self._withdraw, (name, question.references))
+                self._wake(name)
+            found = await self._store.read(views.describe_own, name, question.references)
+        except STORE_ERRORS as error:
+            log.error("Could not answer a question: %s", error, extra={"partner": name})
+            return [_NO_STORE] * len(question.references)
+        return [_finding(each, question) if each else _NO_MESSAGE for each in found]
+
+    def _withdraw(
+        self, connection: Connection, requests: list[tuple[str, Sequence[str]]]
+    ) -> list[None]:
+        for partner, references in requests:
+            withdraw(connection, partner, references, self._store.now(), self._policy)
+        return [None] * len(requests)
+
+
+def _finding(message: Mapping[str, Any], question: Question) -> Finding:
+    status = message["status"]
+    if not question.cancels or status == Status.CANCELLED:
+        return Finding(200, "OK", message)
+    if status in (Status.QUEUED, Status.SENDING):  # queued, if that attempt has failed since
+        words = "an attempt to send it was under way. If it is queued again, it can be cancelled."
+    else:
+        words = f"its status is {status}, and only a queued message can be cancelled."
+    return Finding(409, f"Not cancelled: {words}", message)

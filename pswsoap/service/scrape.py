@@ -1,0 +1,179 @@
+"""`/metrics`: the counters of every process, and the gauges that are read from the store."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import wait
+from itertools import product
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Metric, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from pswsoap.adapters.fields import INTERFACES
+from pswsoap.adapters.polling.items import Queue
+from pswsoap.client.routing import RouteHealth
+from pswsoap.endpoints.access import Guard
+from pswsoap.endpoints.http import Request, Response
+from pswsoap.endpoints.server import monitor
+from pswsoap.model import Outcome
+from pswsoap.rules import Moment, Rulebook
+from pswsoap.service import reloading
+from pswsoap.service.executor import CoalescedCall, StoreExecutor
+from pswsoap.service.metrics import Metrics, add_up
+from pswsoap.service.processes.peers import ProcessState
+from pswsoap.settings import Settings
+from pswsoap.store import pauses, views
+from pswsoap.store.database import StoreUnavailable
+
+_CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_GAUGES_SECONDS = 5  # with the probe, less than the ten that Prometheus waits
+_SCRAPES_AT_ONCE = 6
+
+
+class MetricsEndpoint:
+    """Answers a scrape for the whole node. If the store is silent, its gauges are left out."""
+
+    def __init__(self, process: ProcessState, settings: Settings) -> None:
+        self._process = process
+        self._database = process.database
+        self._settings = settings
+        self._guard = Guard(allow=settings.server.metrics_allow)
+        self._zeros = dict.fromkeys(settings.partners, 0.0)
+        self._store = StoreExecutor(process.database, "metrics", readers=_SCRAPES_AT_ONCE)
+        self._gauges = CoalescedCall(process.database, "gauges", self._read_gauges)
+
+    async def __call__(self, request: Request) -> Response:
+        await self._guard.check(request)  # the metrics show every partner's traffic
+        return Response(200, await self._store.run(self._scrape), _CONTENT_TYPE)
+
+    def close(self) -> None:
+        self._store.close()
+        self._gauges.close()
+
+    def _scrape(self) -> bytes:
+        statuses = self._process.peers.statuses()
+        sums = add_up([zeros(self._settings), *(status.metrics for status in statuses)])
+        routes = (route for status in statuses for route in status.routes)
+        return render([*sums, *self._collect_gauges(routes)])
+
+    def _collect_gauges(self, routes: Iterable[RouteHealth]) -> Iterator[GaugeMetricFamily]:
+        resting = GaugeMetricFamily(
+            "pswsoap_route_resting", "1 while a route is rested.", labels=["route"]
+        )
+        for url, value in {route.url: route.resting for route in routes}.items():
+            resting.add_metric([url], value)
+        yield resting
+        words = "1 if the last reload of the settings failed."
+        yield GaugeMetricFamily("pswsoap_reload_failed", words, reloading.last_reload_failed())
+        gauges, up = self._gauges.ask(), self._process.health.store_is_up()
+        yield GaugeMetricFamily("pswsoap_store_up", "1 if the store can be written.", up)
+        if wait([gauges], _GAUGES_SECONDS if up else 1).done:
+            yield from gauges.result()
+
+    def _read_gauges(self) -> list[GaugeMetricFamily]:
+        now = self._database.now()
+        try:
+            return [
+                *self._from_store(self._database.read(views.gauges, now), now),
+                self._caps(now),
+                self._pauses(),
+            ]
+        except StoreUnavailable:
+            return []
+
+    def _from_store(self, gauges: views.Gauges, now: float) -> Iterator[GaugeMetricFamily]:
+        for name, what, backlogs in (
+            ("queue", "message to send", gauges.queued),
+            ("forward_queue", "event to forward", gauges.to_forward),
+        ):
+            depths = {partner: backlog.count for partner, backlog in backlogs.items()}
+            ages = {partner: now - (backlog.oldest or now) for partner, backlog in backlogs.items()}
+            yield self._by_partner(f"{name}_depth", f"One for each {what}.", depths)
+            yield self._by_partner(f"{name}_age_seconds", f"The wait of the oldest {what}.", ages)
+        yield self._by_partner("dead_letters", "Events given up on.", gauges.dead_letters)
+        for name, words, value in (
+            ("sending", "Messages in flight.", gauges.sending),
+            ("held", "Messages held after rejections.", sum(each.count for each in gauges.holds)),
+            ("unknown", "Messages parked with an unknown outcome.", gauges.unknown),
+            ("unmatched_reports", "Reports that match no message.", gauges.unmatched_reports),
+            (
+                "unreadable_callbacks",
+                "Callbacks kept because they could not be read.",
+                gauges.unreadable,
+            ),
+        ):
+            yield GaugeMetricFamily(f"pswsoap_{name}", words, value)
+
+    def _caps(self, now: float) -> GaugeMetricFamily:
+        words = "The share of a daily cap that has been used."
+        family = GaugeMetricFamily("pswsoap_daily_used_ratio", words, labels=["partner", "rule"])
+        for use in self._database.read(views.cap_uses, self._settings, now):
+            family.add_metric([use.partner, use.rule], use.share)
+        return family
+
+    def _pauses(self) -> GaugeMetricFamily:
+        words = "1 while an operator has paused the partner's sending or forwarding."
+        family = GaugeMetricFamily("pswsoap_paused", words, labels=["partner", "flow"])
+        found = self._database.read(pauses.in_force)
+        names = {*self._zeros, *(each.scope.partner or "*" for each in found), "*"}
+        for name, flow in product(sorted(names), pauses.Flow):
+            family.add_metric([name, flow.value], pauses.covering(found, flow, name) is not None)
+        return family
+
+    def _by_partner(self, name: str, words: str, values: Mapping[str, float]) -> GaugeMetricFamily:
+        family = GaugeMetricFamily(f"pswsoap_{name}", words, labels=["partner"])
+        for partner, value in {**self._zeros, **values}.items():
+            family.add_metric([partner], value)
+        return family
+
+
+def render(metrics: Iterable[Metric]) -> bytes:
+    """Write metrics in Prometheus's text format."""
+
+    class Given(Collector):
+        def collect(self) -> Iterable[Metric]:
+            return metrics
+
+    registry = CollectorRegistry()
+    registry.register(Given())
+    return generate_latest(registry)
+
+
+def zeros(settings: Settings) -> list[Metric]:
+    """Return every series that these settings can give, at 0.
+
+    Prometheus sees no increase in a series that begins at 1, so an alert would miss the first
+    failure. They are added at each scrape, so that the processes need not pass them around.
+    """
+    blank = Metrics()
+    _add_series(blank.overloads, monitor.WARNINGS)
+    _add_series_outbound(blank, settings)
+    _add_series_inbound(blank, settings)
+    return list(blank.registry.collect())
+
+
+def _add_series_outbound(blank: Metrics, settings: Settings) -> None:
+    outcomes = ["accepted", "rejected", "repeated"]
+    _add_series(blank.submitted, settings.partners, [*INTERFACES, "tcp"], outcomes)
+    for route in settings.gateway.routes:
+        _add_series(blank.attempts, [route.transport], route.urls, Outcome)
+    for partner in settings.partners:
+        for rule in Rulebook(settings, partner).rules:
+            verdict = "held" if rule.moment is Moment.DEPARTURE else "refused"
+            blank.rules.labels(partner, rule.name, verdict)
+
+
+def _add_series_inbound(blank: Metrics, settings: Settings) -> None:
+    interfaces = [*INTERFACES, "tcp", "poll"]
+    _add_series(blank.callbacks, interfaces, ["sms", "mms", "report"], ["stored", "refused"])
+    blank.callbacks.labels("any", "any", "unreadable")
+    receivers = [name for name, partner in settings.partners.items() if partner.deliver]
+    _add_series(blank.pushes, receivers, ["forwarded", "failed", "dead"])
+    if settings.gateway.poll:
+        queues = [queue.words for queue in Queue]
+        _add_series(blank.polls, queues, ["stored", "empty", "unreadable", "failed"])
+        _add_series(blank.poll_failing, queues)
+
+
+def _add_series(metric: Counter | Gauge, *values_of_each_label: Iterable[str]) -> None:
+    for labels in product(*values_of_each_label):
+        metric.labels(*labels)
