@@ -16,7 +16,7 @@ from pswsoap.endpoints.credentials import Credentials
 from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response
 from pswsoap.errors import InvalidMessage, LogonRefused, UnreadableInput
 from pswsoap.model import Outcome, numbers
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.service.metrics import Metrics
 from pswsoap.settings import Settings
 from pswsoap.store import refusals
@@ -76,12 +76,16 @@ class Refusals:
         return watched
 
     def note_messages(
-        self, request: Request, interface: str, drafts: Sequence[Draft], verdicts: Sequence[Verdict]
+        self,
+        request: Request,
+        interface: str,
+        drafts: Sequence[Draft],
+        results: Sequence[SubmitResult],
     ) -> None:
         """Note the messages of a submission that were refused one by one."""
-        for draft, verdict in zip(drafts, verdicts, strict=True):
-            if verdict.outcome is Outcome.REJECTED:
-                about = (request.client, draft.receiver[:30], verdict.detail)
+        for draft, result in zip(drafts, results, strict=True):
+            if result.outcome is Outcome.REJECTED:
+                about = (request.client, draft.receiver[:30], result.detail)
                 self._note(_Noted(request.caller, Kind.MESSAGE, interface, *about))
 
     def note_logon(self, interface: str, address: str, reason: str) -> None:
