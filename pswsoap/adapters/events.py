@@ -1,10 +1,10 @@
-"""An incoming message or a report to an interface's named strings, and back."""
+"""An incoming message or a report to a format's named strings, and back."""
 
 import base64
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pswsoap.adapters.fields import INTERFACES, Codec, Field, Interface
+from pswsoap.adapters.fields import WIRE_FORMATS, Codec, Field, WireFormat
 from pswsoap.adapters.reader import Fields
 from pswsoap.adapters.reader.mime import read_base64
 from pswsoap.errors import UnreadableInput, UnsupportedField
@@ -56,9 +56,9 @@ POSITION_FIELDS = tuple(
     )
 )
 _READ = {
-    (cls, interface): [((field.name(interface) or "").upper(), field) for field in table]
+    (cls, wire_format): [((field.name(wire_format) or "").upper(), field) for field in table]
     for cls, table in (*EVENT_FIELDS.items(), (Position, POSITION_FIELDS))
-    for interface in INTERFACES
+    for wire_format in WIRE_FORMATS
 }
 _ALSO_SPELT = {"LATTITUDE": "LATITUDE", "LATITUDE": "LATTITUDE", "COUNTY": "COUNTRY"}
 _VERBATIM = ("text", "subject")
@@ -73,25 +73,25 @@ def is_report(fields: Fields, text_name: str) -> bool:
     return text_name not in fields and ("STATE" in fields or bool(fields.word("REF")))
 
 
-def write_event(interface: Interface, event: Event) -> dict[str, str]:
-    if interface == "form" and isinstance(event, IncomingMms):
+def write_event(wire_format: WireFormat, event: Event) -> dict[str, str]:
+    if wire_format == "form" and isinstance(event, IncomingMms):
         raise UnsupportedField(
             "kind", "a form cannot carry an MMS; deliver by soap, xml or webhook"
         )
-    return _write(interface, EVENT_FIELDS[type(event)], event)
+    return _write(wire_format, EVENT_FIELDS[type(event)], event)
 
 
-def write_position(interface: Interface, event: Event) -> dict[str, str]:
+def write_position(wire_format: WireFormat, event: Event) -> dict[str, str]:
     position = getattr(event, "position", None)
-    return _write(interface, POSITION_FIELDS, position) if position else {}
+    return _write(wire_format, POSITION_FIELDS, position) if position else {}
 
 
-def _write(interface: Interface, table: Iterable[Field], source: object) -> dict[str, str]:
+def _write(wire_format: WireFormat, table: Iterable[Field], source: object) -> dict[str, str]:
     record = {}
     for field in table:
         if (value := getattr(source, field.attribute)) is not None:
-            record[field.name(interface) or ""] = text = field.codec.write(value)
-            if interface != "form" and (flaw := UNSENDABLE.search(text)):
+            record[field.name(wire_format) or ""] = text = field.codec.write(value)
+            if wire_format != "form" and (flaw := UNSENDABLE.search(text)):
                 raise UnsupportedField(field.attribute, f"XML cannot hold U+{ord(flaw[0]):04X}")
     return record
 
@@ -99,8 +99,8 @@ def _write(interface: Interface, table: Iterable[Field], source: object) -> dict
 class EventReader:
     """Reads the events of one request, and keeps its bytes with any that needed a repair."""
 
-    def __init__(self, interface: Interface, original: bytes, repairs: Iterable[str]) -> None:
-        self._interface = interface
+    def __init__(self, wire_format: WireFormat, original: bytes, repairs: Iterable[str]) -> None:
+        self._interface = wire_format
         self._original = original
         self._request_repairs = tuple(repairs)
         self._repairs: list[str] = []

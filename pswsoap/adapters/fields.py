@@ -1,4 +1,4 @@
-"""The options of an outgoing message, each with its name on the three interfaces."""
+"""The options of an outgoing message, each with its name in the gateway's three wire formats."""
 
 import re
 from collections.abc import Callable
@@ -8,15 +8,18 @@ from typing import Any, Literal
 
 from pswsoap.errors import quoted
 
-Interface = Literal["soap", "xml", "form"]
-INTERFACES: tuple[Interface, ...] = ("soap", "xml", "form")
+WireFormat = Literal["soap", "xml", "form"]
+"""How a request to the gateway, or a callback from it, is written."""
+Interface = WireFormat  # SHIM
+WIRE_FORMATS: tuple[WireFormat, ...] = ("soap", "xml", "form")
+INTERFACES = WIRE_FORMATS  # SHIM
 
 _WHOLE_NUMBER = re.compile(r"[+\-]?[0-9]{1,12}")
 
 
 @dataclass(frozen=True)
 class Codec:
-    """A value to its wire text and back. `read` raises `ValueError` with the broken rule."""
+    """Converts a value to its wire text and back. `read` raises `ValueError` with the reason."""
 
     write: Callable[[Any], str]
     read: Callable[[str], Any]
@@ -24,14 +27,16 @@ class Codec:
 
 @dataclass(frozen=True)
 class Field:
+    """An attribute of the model, and its name in each format. None where a format lacks it."""
+
     attribute: str
     soap: str | None
     xml: str | None
     form: str | None
     codec: Codec = Codec(str, str)
 
-    def name(self, interface: Interface) -> str | None:
-        name: str | None = getattr(self, interface)
+    def name(self, wire_format: WireFormat) -> str | None:
+        name: str | None = getattr(self, wire_format)
         return name
 
 
@@ -49,7 +54,7 @@ def _read_flag(text: str) -> bool:
 
 
 def _read_class(text: str) -> bool:
-    """Class 0 is a flash message. The gateway gives the other three no effect."""
+    """Return whether the message class means flash. The gateway ignores the other three."""
     if _read_number(text) not in range(4):
         raise ValueError(f"the message class must be 0 to 3, not {quoted(text)}")
     return int(text) == 0

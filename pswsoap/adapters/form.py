@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from urllib.parse import urlencode
 
 from pswsoap.adapters import events
-from pswsoap.adapters.messages import KNOWN_NAMES, Draft, Submission, write_message
+from pswsoap.adapters.drafts import Submission
+from pswsoap.adapters.messages import KNOWN_NAMES, GatewayDraft, write_message
 from pswsoap.adapters.reader import Form, read_form
 from pswsoap.adapters.reader.charset import decode, reads_back_as_latin1
 from pswsoap.errors import UnreadableInput, quoted
@@ -35,7 +36,9 @@ def read_submission(form: Form) -> Submission:
     fields = form.expecting(_is_known)
     if not fields:
         raise UnreadableInput("the request is empty, where a form is expected")
-    return Submission("form", fields.word("USER"), fields.word("PW"), [Draft("form", fields)])
+    return Submission(
+        "form", fields.word("USER"), fields.word("PW"), [GatewayDraft("form", fields)]
+    )
 
 
 def write_reply(verdict: SubmitResult, *, with_reference: bool) -> str:

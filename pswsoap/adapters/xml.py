@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from lxml import etree
 
 from pswsoap.adapters import events
-from pswsoap.adapters.messages import Draft, Submission, check_count, write_message
+from pswsoap.adapters.drafts import Interface, Submission, check_count
+from pswsoap.adapters.messages import GatewayDraft, write_message
 from pswsoap.adapters.reader import Document, Element, Fields, name_of
 from pswsoap.adapters.reader.charset import reads_back_as_latin1
 from pswsoap.errors import LogonRefused, UnreadableInput, quoted
@@ -56,7 +57,9 @@ def write_session(
     return _serialise(root)
 
 
-def read_session(document: Document, most: int) -> tuple[Submission, list[str]]:
+def read_session(
+    document: Document, most: int, interface: Interface = "xml"
+) -> tuple[Submission, list[str]]:
     """Return the submission, and the ID to answer each of its messages under."""
     root = _root(document, "SESSION")
     session = document.fields(root)
@@ -66,9 +69,9 @@ def read_session(document: Document, most: int) -> tuple[Submission, list[str]]:
         for name, value in _pick(session, _SESSION_WIDE).items():
             record.add(name, value)
     queries = [document.fields(item).word("NAME") for item in _items(root, "QRY", most)]
-    drafts = [Draft("xml", record) for record in records]
-    submission = Submission("xml", session.word("CLIENT"), session.word("PW"), drafts, queries)
-    return submission, _ids(records)
+    drafts = [GatewayDraft("xml", record) for record in records]
+    logon = session.word("CLIENT"), session.word("PW")
+    return Submission(interface, *logon, drafts, queries), _ids(records)
 
 
 def write_reply(

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from pswsoap.adapters.messages import Submission
+from pswsoap.adapters.drafts import Submission
 from pswsoap.adapters.polling import Item, Queue
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import LogonRefused

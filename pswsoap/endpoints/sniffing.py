@@ -1,6 +1,6 @@
 """Telling the interfaces apart by content, for paths that take them all."""
 
-from pswsoap.adapters.fields import Interface
+from pswsoap.adapters.drafts import Interface
 from pswsoap.adapters.reader import name_of
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import UnreadableInput

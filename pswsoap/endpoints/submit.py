@@ -4,6 +4,7 @@ import html
 
 from pswsoap import contracts
 from pswsoap.adapters import form, xml
+from pswsoap.adapters.drafts import Interface
 from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.handlers import SubmitHandler
 from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response, plain, status_for
@@ -48,10 +49,13 @@ class SubmitEndpoints:
         return await endpoint(request)
 
     async def xml(self, request: Request) -> Response:
-        request.interface = "xml"
+        interface: Interface = "xml" if request.origin else "tcp"
+        request.interface = interface
         try:
             document = await request.document()
-            submission, ids = await request.work(xml.read_session, document, self._limits.messages)
+            submission, ids = await request.work(
+                xml.read_session, document, self._limits.messages, interface
+            )
             answer = await self._handler(submission, request)
         except LogonRefused as error:
             return Response(200, xml.write_refusal(str(error)), xml.CONTENT_TYPE)

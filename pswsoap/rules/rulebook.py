@@ -45,7 +45,7 @@ class Rulebook:
         self.settings = own = settings.partner(partner)
         self.rules = [each(partner, own, settings.gateway) for each in RULES if each.is_set(own)]
         self._at = {moment: [r for r in self.rules if r.moment is moment] for moment in Moment}
-        self._interfaces = [route.interface for route in settings.gateway.routes]
+        self._formats = [route.interface for route in settings.gateway.routes]
         # Naming no sender must not be a way to one that the partner may not name.
         is_ruled_out = own.senders and settings.gateway.sender not in own.senders
         self._sender = own.sender or (own.senders[0] if own.senders and is_ruled_out else None)
@@ -67,7 +67,7 @@ class Rulebook:
         """Return the message with its defaults. Raise `InvalidMessage` if no route can carry it."""
         # The time is kept here, so the route need not carry it.
         outgoing = with_options(message, deliver_at=None) if message.deliver_at else message
-        capabilities.require(self._interfaces, outgoing)
+        capabilities.require(self._formats, outgoing)
         return self.with_defaults(message)
 
     def with_defaults(self, message: Message) -> Message:

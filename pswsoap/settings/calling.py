@@ -8,7 +8,7 @@ from urllib.parse import SplitResult, urlsplit
 
 from pydantic import AfterValidator, Field, PositiveFloat, SecretStr, model_validator
 
-from pswsoap.adapters.fields import Interface
+from pswsoap.adapters.fields import WireFormat
 from pswsoap.addresses import is_loopback
 from pswsoap.errors import InvalidMessage
 from pswsoap.limits import Limits
@@ -106,7 +106,7 @@ class Route(Section):
         return self
 
     @property
-    def interface(self) -> Interface:
+    def interface(self) -> WireFormat:
         """The format of its requests. TCP carries the same XML as HTTP does."""
         return "xml" if self.transport == "tcp" else self.transport
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from pswsoap.adapters import soap, xml
-from pswsoap.adapters.messages import Draft, Submission
+from pswsoap.adapters.drafts import Draft, Submission
 from pswsoap.endpoints.access import Account
 from pswsoap.endpoints.handlers import Answer
 from pswsoap.endpoints.http import Refusal, Request, plain
@@ -43,7 +43,7 @@ class Gateway:
         self._balance = _OPENING_BALANCE
 
     async def submit(self, submission: Submission, request: Request) -> Answer:
-        transport = submission.interface if request.origin else "tcp"
+        transport = submission.interface
         faults = self.script.draw(transport, has_messages=bool(submission.drafts))
         if Fault.REFUSE in faults:  # its port is shared with an interface that is up
             raise Refusal(plain(503, "Service Unavailable"))

@@ -8,7 +8,7 @@ import pytest
 
 from pswsoap import Sms, WapPush, contracts
 from pswsoap.adapters import capabilities, events
-from pswsoap.adapters.fields import FIELDS, INTERFACES
+from pswsoap.adapters.fields import FIELDS, WIRE_FORMATS
 from pswsoap.adapters.messages import write_message
 from pswsoap.model.records import MESSAGE_TYPES
 from tests.adapters.rig import OPTIONS, sample
@@ -35,7 +35,7 @@ def table(heading, columns):
     ids=["options", "events", "position"],
 )
 def test_every_field_is_listed_with_its_three_names(heading, fields):
-    rows = [(each.attribute, *(each.name(name) or "–" for name in INTERFACES)) for each in fields]
+    rows = [(each.attribute, *(each.name(name) or "–" for name in WIRE_FORMATS)) for each in fields]
     assert table(heading, 4) == sorted(rows)
 
 
@@ -52,7 +52,7 @@ def capability(cls, interface):
 
 def test_the_capability_table_is_what_routing_goes_by():
     rows = [
-        (cls.__name__, *(capability(cls, interface) for interface in INTERFACES))
+        (cls.__name__, *(capability(cls, interface) for interface in WIRE_FORMATS))
         for cls in MESSAGE_TYPES
     ]
     assert table("Capabilities", 4) == sorted(rows)

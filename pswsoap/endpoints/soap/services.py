@@ -10,8 +10,9 @@ from spyne import ServiceBase, rpc
 
 from pswsoap import contracts
 from pswsoap.adapters import soap
+from pswsoap.adapters.drafts import Submission, check_count
 from pswsoap.adapters.events import EventReader
-from pswsoap.adapters.messages import Draft, Submission, check_count
+from pswsoap.adapters.messages import GatewayDraft
 from pswsoap.adapters.reader import Fields
 from pswsoap.endpoints.handlers import EventHandler, SubmitHandler
 from pswsoap.endpoints.http import Request
@@ -58,7 +59,7 @@ class Call:
     ) -> list[dict[str, Any]]:
         check_count(len(records), self.most_messages)
         handler: SubmitHandler = self.handler
-        drafts = [Draft("soap", record, soap_type) for record in records]
+        drafts = [GatewayDraft("soap", record, soap_type) for record in records]
         try:
             verdicts = (await handler(Submission("soap", *logon, drafts), self.request)).verdicts
         except Unavailable as error:

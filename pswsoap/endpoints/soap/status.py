@@ -8,7 +8,7 @@ from typing import Any
 from spyne import Boolean, DateTime, Integer32, ServiceBase, Unicode, rpc
 
 from pswsoap import contracts
-from pswsoap.adapters.messages import check_count
+from pswsoap.adapters.drafts import check_count
 from pswsoap.endpoints.handlers import Finding, Question, QuestionHandler
 from pswsoap.endpoints.soap import types
 from pswsoap.errors import UnreadableInput

@@ -4,14 +4,13 @@ import hashlib
 import hmac
 from collections.abc import Iterator, Sequence
 
-from pswsoap.adapters.messages import Draft, Submission
+from pswsoap.adapters.drafts import Draft, Submission
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import InvalidMessage, UnreadableInput
 from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.outbox.idempotency import IdempotencyKey
 
 _LONGEST = 200
-_NOT_CONTENT = ("USER", "PW", "ID")
 
 
 def key_of(
@@ -25,11 +24,11 @@ def key_of(
     partner, drafts = settings.partners[name], submission.drafts
     for source, text in _given(request, partner):
         if given := _checked(text, source):
-            digest, forms = _digests([*map(_meaning, drafts)], name, settings)
-            _, older_forms = _digests([*map(_as_it_came, drafts)], name, settings)
+            digest, forms = _digests([*map(_normalised, drafts)], name, settings)
+            _, older_forms = _digests([*map(_as_sent, drafts)], name, settings)
             return IdempotencyKey(given, digest, source=source, forms=forms + older_forms)
     if partner.repeat_minutes:
-        digest, forms = _digests([*map(_as_it_came, drafts)], name, settings)
+        digest, forms = _digests([*map(_as_sent, drafts)], name, settings)
         return IdempotencyKey.of_content(digest, forms, partner.repeat_minutes * 60)
     return None
 
@@ -56,21 +55,20 @@ def _digests(
     return keyed[0] if settings.partners[name].hides_text else plain, (plain, *keyed)
 
 
-def _meaning(draft: Draft) -> object:
+def _normalised(draft: Draft) -> object:
     """Return what a draft asks for. It is not built, as it may be valid today and not tomorrow."""
     try:
-        return sorted(draft.meaning().items())
+        return sorted(draft.normalised().items())
     except InvalidMessage:
-        return _as_it_came(draft)
+        return _as_sent(draft)
 
 
-def _as_it_came(draft: Draft) -> list[tuple[str, str]]:
-    fields = (*draft.fields.items(), *draft.fields.flaws.items())
-    return sorted((name, value) for name, value in fields if value and name not in _NOT_CONTENT)
+def _as_sent(draft: Draft) -> list[tuple[str, str]]:
+    return sorted(draft.as_sent())
 
 
 def _given(request: Request, partner: PartnerSettings) -> Iterator[tuple[str, str]]:
-    """Each place for a key and the text in it, the most deliberate first."""
+    """Yield each header that may hold a key, and its text, the most deliberate first."""
     yield "IdempotencyKey", request.soap_headers.get("IdempotencyKey", "")
     yield "Idempotency-Key", request.headers.get("idempotency-key", "")
     if partner.message_id_is_key:

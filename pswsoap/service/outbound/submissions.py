@@ -9,7 +9,7 @@ from itertools import compress
 
 from sqlalchemy import Connection
 
-from pswsoap.adapters.messages import Draft, Submission
+from pswsoap.adapters.drafts import Draft, Submission
 from pswsoap.endpoints.handlers import Answer
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable, UnreadableInput
@@ -86,7 +86,7 @@ class Submissions:
         for priority in set(map(order.priority_of, order.messages)) - {Priority.NORMAL}:
             self._wake(name, priority)
         self._count_refusals(name, verdicts)
-        interface = submission.interface if request.origin else "tcp"
+        interface = submission.interface
         self._refusals.note_messages(request, interface, submission.drafts, verdicts)
         self._tally.add([(name, interface, each) for each in _outcomes(verdicts)])
         return Answer(verdicts, queries)

@@ -1,0 +1,79 @@
+"""What a reader makes of a submission, whichever interface it came by. It has no wire names."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from pswsoap.errors import LimitExceeded
+from pswsoap.model import Message
+from pswsoap.model.numbers import tidy_number
+from pswsoap.model.times import OSLO
+
+Interface = Literal["soap", "xml", "tcp", "form"]
+"""A way for a caller to reach us. It is a label in the metrics, the log and the refusals."""
+INTERFACES: tuple[Interface, ...] = get_args(Interface)
+
+
+class Draft(ABC):
+    """A message as a caller submitted it, not yet checked. Each reader has a subclass.
+
+    It is read only when it is asked for, so a caller whose logon is refused costs little.
+    """
+
+    @property
+    @abstractmethod
+    def receiver(self) -> str:
+        """The receiver's number as it was typed, also if the draft is invalid."""
+
+    @abstractmethod
+    def read(self) -> tuple[type[Message], dict[str, Any]]:
+        """Return the kind of message and its values, under the model's names.
+
+        `to` is always among them. Raises `InvalidMessage` for a value that cannot be read.
+        """
+
+    @abstractmethod
+    def as_sent(self) -> Iterable[tuple[str, str]]:
+        """Return the names and texts as they came, less the logon and whatever a retry may change.
+
+        Digests of this are stored, so what it gives for a request must never change.
+        """
+
+    def build(self, *, region: str | None = None, gsm_extension: bool = False) -> Message:
+        """Return the message, or raise `InvalidMessage`."""
+        cls, values = self.read()
+        if gsm_extension and cls.kind == "sms":
+            values["gsm_extension"] = True
+        return cls(**{"receipt": False, **values}, region=region)
+
+    def normalised(self) -> dict[str, Any]:
+        """Return the values that are set, in a form that is the same by every interface.
+
+        No rule is checked. Digests of this are stored too. Raises `InvalidMessage`.
+        """
+        cls, values = self.read()
+        values |= {"kind": cls.kind, "to": tidy_number(values["to"])}
+        if when := values.get("deliver_at"):
+            values["deliver_at"] = f"{when.astimezone(OSLO) if when.tzinfo else when:%Y%m%d%H%M}"
+        return {name: value for name, value in values.items() if value}
+
+
+@dataclass(frozen=True)
+class Submission:
+    """One request to a submit endpoint."""
+
+    interface: Interface
+    username: str
+    password: str
+    drafts: Sequence[Draft]
+    queries: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        return f"<Submission of {len(self.drafts)} by {self.interface}>"
+
+
+def check_count(count: int, most: int) -> None:
+    """Raise `LimitExceeded` if a request has too many messages."""
+    if count > most:
+        raise LimitExceeded(f"the request has {count} messages; send at most {most} at a time")
