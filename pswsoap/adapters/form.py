@@ -36,6 +36,10 @@ def read_submission(form: Form) -> Submission:
     fields = form.expecting(_is_known)
     if not fields:
         raise UnreadableInput("the request is empty, where a form is expected")
+    if form.may_be_garbled:
+        raise UnreadableInput(
+            "the form mixes UTF-8 and Latin-1; write all of it in one, and name that in enc"
+        )
     return Submission(
         "form", fields.word("USER"), fields.word("PW"), [GatewayDraft("form", fields)]
     )

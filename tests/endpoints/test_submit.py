@@ -187,3 +187,12 @@ def test_so_is_one_that_comes_as_an_attachment(simulator):
     document = s.submission("SendSingleMessage", outgoing(s.INCLUDE, "m"))
     raw.post(simulator.url(), s.mtom(document, ("a@x", "Blå".encode())), {"Content-Type": s.MTOM})
     assert texts(simulator) == ["Blå"]
+
+
+def test_a_form_that_escapes_some_letters_as_utf8_and_some_as_latin1_is_refused(simulator):
+    form = "USER=demo&PW=demo&RCV=4790000001&TXT=bl%C3%A5b%E6r"
+    reply = raw.post(simulator.url("form"), form.encode())
+    assert "mixes UTF-8 and Latin-1" in reply.text
+    assert texts(simulator) == []
+    raw.post(simulator.url("form"), f"{form}&enc=latin-1".encode())
+    assert texts(simulator) == ["blÃ¥bær"]

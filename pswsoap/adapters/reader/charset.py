@@ -105,7 +105,7 @@ def choose(data: bytes, labels: list[str]) -> Charset:
     for name in names:
         if name not in _WESTERN and _LEGACY.match(name):
             return Charset(name)
-    if said not in _WESTERN and _UTF8_LETTER.search(data):
+    if said not in _WESTERN and has_utf8_letter(data):
         return Charset("utf-8", "surrogateescape", "some bytes are not UTF-8, though others are")
     if said and said.startswith("?"):
         raise UnreadableInput(f"the charset {quoted(labels[0])} is unknown; send UTF-8")
@@ -119,7 +119,12 @@ def reads_back_as_latin1(text: str) -> bool:
     if re.search("[^\x00-\x7f\xa0-\xff]", text):
         return False
     data = text.encode("latin-1")
-    return not _utf8_errors(data) and not _UTF8_LETTER.search(data)
+    return not _utf8_errors(data) and not has_utf8_letter(data)
+
+
+def has_utf8_letter(data: bytes) -> bool:
+    """Whether the bytes hold a common UTF-8 sequence that Latin-1 text hardly ever has."""
+    return _UTF8_LETTER.search(data) is not None
 
 
 def join_surrogates(text: str) -> str:

@@ -18,18 +18,24 @@ _PIECE = re.compile(rb"[^&]+")
 _WIDE_ESCAPE = re.compile(rb"%u([0-9a-fA-F]{4})")
 # A sender who escapes nothing leaves a link's "?name=" as it is, and so also the & after it.
 _OPEN_QUERY = re.compile(rb"\?[^ +?=]+=[^ +?]*\Z")
+_UNESCAPED = re.compile(rb"[\x80-\xff]+")
+_MIXED = "read as a mix of UTF-8 and Latin-1, since only some letters are percent-escaped"
 _CUT = "seems to be cut at a bare &; write it as %26"
 
 
 @dataclass(frozen=True)
 class Form:
+    """The fields of a form, and what had to be repaired to read them."""
+
     fields: Fields
     repairs: list[str]
     perhaps_text: str | None = None
     """The name after TXT, if it could as well be the rest of the text."""
+    may_be_garbled: bool = False
+    """It names no charset, and has been read as Latin-1 although some letters look like UTF-8."""
 
     def expecting(self, is_known: Callable[[str], bool]) -> Fields:
-        """The fields, with TXT as a flaw if it seems to run on into an unknown one."""
+        """Return the fields. TXT gets a flaw if it seems to run on into a field that is unknown."""
         if self.perhaps_text and not is_known(self.perhaps_text):
             self.fields.flaws["TXT"] = _CUT
         return self.fields
@@ -43,16 +49,44 @@ class _Pair(NamedTuple):
 
 
 def read_form(body: bytes, content_type: str = "", query: bytes = b"") -> Form:
+    """Read the fields of a request. Its charset is found from the bytes and the labels."""
     if len(body) + len(query) > limits.FORM_BYTES:
         raise LimitExceeded(f"a form has at most {limits.FORM_BYTES} bytes")
     pairs = _pairs(query) + _body_pairs(body, content_type)
     if len(pairs) > limits.FORM_FIELDS:
         raise LimitExceeded(f"a form has at most {limits.FORM_FIELDS} fields")
     labels = _labels(pairs, content_type)
-    data = b"&".join(_plain(pair.name + b"=" + (pair.value or b"")) for pair in pairs)
-    chosen = charset.choose(data, labels or ["latin-1"])
+    data, assumed = _joined(pairs), labels or ["latin-1"]
+    plain = _plain(data)
+    chosen = charset.choose(plain, assumed)
+    repair = chosen.repair if labels else None
+    if chosen.codec == "cp1252" and not data.isascii():
+        # A URL that was pieced together may have its bare letters in one charset, and its escaped
+        # ones in another. Together they fit only Latin-1, which would garble the UTF-8 among them.
+        bare = charset.choose(data, assumed)
+        escaped = _plain(_UNESCAPED.sub(b"?", data))
+        chosen = chosen if escaped.isascii() else charset.choose(escaped, assumed)
+        if bare.codec != chosen.codec:
+            pairs, repair = [_all_escaped(pair, bare) for pair in pairs], _MIXED
+            plain = _plain(_joined(pairs))
     fields, perhaps_text = _fields(pairs, chosen)
-    return Form(fields, [chosen.repair] if chosen.repair and labels else [], perhaps_text)
+    may_be_garbled = not labels and chosen.codec == "cp1252" and charset.has_utf8_letter(plain)
+    return Form(fields, [repair] if repair else [], perhaps_text, may_be_garbled)
+
+
+def _joined(pairs: list[_Pair]) -> bytes:
+    return b"&".join(pair.name + b"=" + (pair.value or b"") for pair in pairs)
+
+
+def _all_escaped(pair: _Pair, bare: charset.Charset) -> _Pair:
+    """Rewrite a pair's bare letters as %u escapes, which mean the same in any charset."""
+
+    def escape(letters: re.Match[bytes]) -> bytes:
+        units = bare.decode(letters[0]).encode("utf-16-be", "surrogatepass")
+        return b"%u" + units.hex(" ", 2).encode().replace(b" ", b"%u")
+
+    value = pair.value and _UNESCAPED.sub(escape, pair.value)
+    return pair._replace(name=_UNESCAPED.sub(escape, pair.name), value=value)
 
 
 def _labels(pairs: list[_Pair], content_type: str) -> list[str]:

@@ -14,6 +14,8 @@ URLENCODED = "application/x-www-form-urlencoded"
         (b"TXT=bl\xe5b\xe6r 1%2B1\r\n\0", URLENCODED),
         (b"\xef\xbb\xbfTXT=bl\xc3\xa5b\xc3\xa6r+1%2B1", URLENCODED),
         (b"TXT=bl%C3%A5b%C3%A6r+1%2B1&enc=utf-8", f"{URLENCODED}; charset=ISO-8859-1"),
+        (b"TXT=bl\xe5b%E6r+1%2B1", ""),
+        (b"TXT=bl\xc3%A5b%C3\xa6r+1%2B1", ""),
         (b"TXT=bl%u00e5b%u00E6r+1%2B1", ""),
         (b"debug&&ID=1&amp;TXT=bl%e5b%e6r+1%2B1&other=&", ""),
         ("TXT=blåbær+1%2B1".encode("utf-16"), ""),
@@ -48,6 +50,22 @@ def test_the_query_and_the_body_are_one_form():
 
 def test_names_are_in_the_forms_charset_too():
     assert read_form(b"F%C3%98DT=1&enc=utf-8").fields["FØDT"] == "1"
+
+
+@pytest.mark.parametrize("content_type", ["", f"{URLENCODED}; charset=ISO-8859-1"])
+@pytest.mark.parametrize(
+    ("written", "text"),
+    [
+        ("blå".encode() + b"b%E6r", "blåbær"),
+        ("😀".encode() + b"%E6" + "ж€".encode(), "😀æж€"),
+        (b"bl\xe5b%C3%A6r", "blåbær"),
+        ("blå".encode() + b"&SND=S%F8r", "blå"),
+    ],
+)
+def test_bare_and_escaped_letters_may_be_in_different_charsets(written, text, content_type):
+    form = read_form(b"", content_type, query=b"TXT=" + written)
+    assert form.fields["TXT"] == text
+    assert "a mix of UTF-8 and Latin-1" in form.repairs[0]
 
 
 def test_a_wrong_label_is_noted():
