@@ -1,3 +1,4 @@
+import gc
 import ipaddress
 import os
 import socket
@@ -23,6 +24,7 @@ _ONE_IN = 7  # odd, so that a sample has both kinds of store
 # Without cached bytecode, each command that a test starts would compile the whole package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
+gc.set_threshold(50_000)  # at the default, the garbage collector takes a good part of the run
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
@@ -46,6 +48,10 @@ def pytest_collection_modifyitems(config, items):
     if not config.getoption("full"):
         config.hook.pytest_deselected(items=[e for e in items if e.get_closest_marker("slow")])
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules and tests live to the end, so no later collection need walk them
 
 
 def pytest_terminal_summary(terminalreporter, config):
