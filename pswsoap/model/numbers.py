@@ -10,7 +10,7 @@ from pswsoap.errors import InvalidMessage, quoted
 from pswsoap.model.text import INVISIBLE, UNSENDABLE
 
 AUTOMATIC_SENDER = "AUTO"
-MOBILE = "mobile"
+MOBILE, UNASSIGNED = "mobile", "in no known range"
 
 _SHORTEST, _LONGEST = 9, 15  # digits, with the country code
 _DECORATION = re.compile(r"[\s().\-\u2010-\u2015\u2212]")
@@ -26,7 +26,7 @@ _KINDS = {
     PhoneNumberType.FIXED_LINE_OR_MOBILE: MOBILE,
     PhoneNumberType.FIXED_LINE: "landline",
     PhoneNumberType.PREMIUM_RATE: "premium rate",
-    PhoneNumberType.UNKNOWN: "in no known range",
+    PhoneNumberType.UNKNOWN: UNASSIGNED,
 }
 
 

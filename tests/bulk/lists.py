@@ -6,8 +6,7 @@ from pathlib import Path
 import openpyxl
 
 from pswsoap.bulk import checking
-from pswsoap.bulk.reading import files
-from pswsoap.bulk.reading.table import ReadOptions
+from pswsoap.bulk.reading import ReadOptions, read_table
 from pswsoap.settings import Settings
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -17,7 +16,7 @@ def check(data, text=None, *, region=None, settings=None, wording=None, **readin
     data = data.encode() if isinstance(data, str) else data
     settings = settings or Settings(gateway={"region": region})
     wording = checking.MessageOptions(text, **wording or {})
-    table = files.parse(data, ReadOptions(**reading))
+    table = read_table(data, ReadOptions(**reading), settings.gateway.region)
     return checking.check(table, ReadOptions(**reading), wording, settings)
 
 

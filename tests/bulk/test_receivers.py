@@ -2,9 +2,8 @@
 
 import pytest
 
-from pswsoap.bulk import opt_outs
-from pswsoap.bulk.reading import files
-from pswsoap.bulk.reading.table import ReadOptions
+from pswsoap.bulk.checking import read_opt_outs
+from pswsoap.bulk.reading import ReadOptions, read_table
 from pswsoap.bulk.sending import report
 from pswsoap.errors import UnreadableInput
 from tests.bulk.lists import check, errors, messages, workbook
@@ -130,10 +129,10 @@ def test_the_summary_counts_rows_by_country_and_kind_of_number():
 
 
 def test_opt_outs_are_imported_as_the_numbers_that_a_list_would_text():
-    table = files.parse(b"Landskode;Mobil\n45;40000001\n", ReadOptions())
-    assert list(opt_outs.read(table, ReadOptions(), "NO").numbers.values()) == [["4540000001"]]
+    table = read_table(b"Landskode;Mobil\n45;40000001\n", ReadOptions())
+    assert list(read_opt_outs(table, ReadOptions(), "NO").numbers.values()) == [["4540000001"]]
 
 
 def test_an_opt_out_above_the_header_is_not_passed_over():
-    table = files.parse(b"90000001\nMobil\n90000002\n", ReadOptions())
-    assert list(opt_outs.read(table, ReadOptions(), "NO").errors) == [1]
+    table = read_table(b"90000001\nMobil\n90000002\n", ReadOptions())
+    assert list(read_opt_outs(table, ReadOptions(), "NO").errors) == [1]

@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 import xlwt
 
-from pswsoap.bulk.reading.hidden_rows import HiddenRows
-from pswsoap.bulk.reading.table import Hidden
+from pswsoap.bulk.reading import Hidden
 from pswsoap.errors import LimitExceeded, UnreadableInput
 from tests.bulk.books import ods, ods_cell, ods_row, rewritten, xls, xlsx, zipped
 from tests.bulk.lists import check, errors, messages, people, workbook
@@ -74,7 +73,7 @@ def hiding_ods():
 
 @pytest.mark.parametrize("make", [hiding_xlsx, hiding_xls, hiding_ods])
 def test_every_way_to_hide_a_row_is_seen(make):
-    with pytest.raises(HiddenRows, match="3 of its 5 rows, starting with row 3"):
+    with pytest.raises(UnreadableInput, match="3 of its 5 rows, starting with row 3"):
         check(make(), "Hei")
     rows = check(make(), "Hei", hidden=Hidden.LEAVE_OUT).rows
     assert [(row.number, row.receiver) for row in rows] == [(2, A), (6, E)]

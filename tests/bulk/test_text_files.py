@@ -3,7 +3,7 @@ import unicodedata
 
 import pytest
 
-from pswsoap.bulk.reading import files, table
+from pswsoap.bulk.reading import read_table, table
 from pswsoap.errors import LimitExceeded, UnreadableInput
 from tests.bulk.lists import check, errors, messages
 
@@ -99,7 +99,7 @@ def test_a_file_with_no_single_meaning_is_refused_with_the_cause(data, options, 
     ("header", "named", "picked"),
     [
         ("Mobil;Telefon\n", "'Mobil' and 'Telefon'", "TELEFON"),
-        ("Mobil;Mobil mor\n", "'Mobil' and 'Mobil mor'", "2"),
+        ("Mobil far;Mobil mor\n", "'Mobil far' and 'Mobil mor'", "2"),
         ("Nr;Foresatt\n", "'Nr' and 'Foresatt'", "foresatt"),
         ("Nummer;Handy\n", "'Nummer' and 'Handy'", "handy"),
         ("Hjemme;Jobb\n", "'Hjemme' and 'Jobb'", "jobb"),
@@ -196,7 +196,7 @@ def test_a_huge_file_is_refused_by_its_size(tmp_path):
     with (path := tmp_path / "huge.csv").open("wb") as file:
         file.truncate(2 * table.MOST_BYTES)
     with pytest.raises(LimitExceeded, match="64 MiB"):
-        files.load(path, table.ReadOptions())
+        read_table(path, table.ReadOptions())
 
 
 @pytest.mark.parametrize(

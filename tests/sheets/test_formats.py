@@ -6,9 +6,7 @@ from pathlib import Path
 import pytest
 import xlsxwriter
 
-from pswsoap.bulk.reading import files
-from pswsoap.bulk.reading.cells import CellFormatter
-from pswsoap.bulk.reading.table import ReadOptions, Unshowable
+from pswsoap.bulk.reading import CellFormatter, ReadOptions, Unshowable, read_table
 
 LANGUAGES = [
     "nb-NO",
@@ -121,7 +119,7 @@ def written(path, cases, **options):
 def ours(path, language):
     """None for a cell that is refused."""
     style = CellFormatter.of(language[-2:])
-    for line in files.load(path, ReadOptions()).lines:
+    for line in read_table(path, ReadOptions()).lines:
         try:
             yield style.show(line.cell(1))
         except Unshowable:

@@ -6,8 +6,8 @@ from openpyxl.formatting.rule import Rule
 from openpyxl.styles.differential import DifferentialStyle
 from openpyxl.styles.numbers import NumberFormat
 
-from pswsoap.bulk.reading.hidden_rows import HiddenRows
-from pswsoap.bulk.reading.table import Hidden
+from pswsoap.bulk.reading import Hidden
+from pswsoap.errors import UnreadableInput
 from pswsoap.store.database.sql import digest
 from tests.bulk import ruled
 from tests.bulk.lists import check, errors, messages, people
@@ -89,7 +89,9 @@ def shown(data):
 
 @pytest.mark.parametrize(("change", "visible"), [(hidden, [0, 2, 6, 7]), (filtered, [0, 7])])
 def test_hidden_rows(saved, change, visible):
-    with pytest.raises(HiddenRows, match=f"{8 - len(visible)} of its 8 rows, starting with row 3"):
+    with pytest.raises(
+        UnreadableInput, match=f"{8 - len(visible)} of its 8 rows, starting with row 3"
+    ):
         check(saved[change], "Hei")
     found = messages(saved[change], "Hei", hidden=Hidden.LEAVE_OUT)
     assert [to for to, _ in found] == [PEOPLE[n] for n in visible]

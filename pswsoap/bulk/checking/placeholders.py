@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterator, Mapping
 from pswsoap.bulk.checking import garbling
 from pswsoap.bulk.checking.suspicions import SuspectList, SuspectRow, Suspicion
 from pswsoap.bulk.checking.template import Template
-from pswsoap.bulk.reading import cells
-from pswsoap.bulk.reading.layout import Layout, column_letter
+from pswsoap.bulk.reading import cells, header
+from pswsoap.bulk.reading.layout import Layout
 from pswsoap.errors import quoted
 
 _BRACKETS = (
@@ -58,7 +58,7 @@ class Lookalikes:
         if own is not None:
             advice = "a cell is never filled in, so give its words as the list's text"
             return f"has {quoted(mark)}, which would be sent as it stands; {advice}"
-        name = self._layout.headings[column] or column_letter(column)
+        name = self._layout.name(column)
         written = f"{{{mark}}}" if mark.startswith("{") else mark
         return (
             f"has {quoted(written)}, which is not filled in from column "
@@ -80,8 +80,8 @@ def _placeholders(text: str, layout: Layout) -> Iterator[tuple[str, int]]:
     """What other tools would fill in from one of this list's columns, and from which."""
     for found in (each for pattern in _PLACEHOLDERS for each in pattern.finditer(text)):
         for name in (found[1], found[1].rpartition(".")[2]):  # as in {{contact.name}}
-            if (column := layout.headed(name)) is not None:
-                yield found[0], column
+            if (wanted := header.fold(name)) and wanted in layout.names:
+                yield found[0], layout.names.index(wanted)
     for found in _NUMBERED.finditer(text):
         if 0 < int(found[1]) <= len(layout.headings):
             yield found[0], int(found[1]) - 1

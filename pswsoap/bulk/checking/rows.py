@@ -10,8 +10,8 @@ from pswsoap.bulk.checking.placeholders import Lookalikes
 from pswsoap.bulk.checking.receivers import Receivers
 from pswsoap.bulk.checking.suspicions import SuspectRow, Suspicion
 from pswsoap.bulk.checking.template import Template
-from pswsoap.bulk.reading import cells, first_release, layout
-from pswsoap.bulk.reading.layout import Layout
+from pswsoap.bulk.reading import cells, first_release, header
+from pswsoap.bulk.reading.layout import Layout, find_layout
 from pswsoap.bulk.reading.table import Line, ReadOptions, Table
 from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
 from pswsoap.model import Message, Sms, numbers
@@ -49,6 +49,8 @@ class Row:
     """The same for the same text to the same person, in whatever list."""
     former_key: str = ""
     """Its key if it went uncleaned, or by an older version. Empty if that is the same."""
+    former_texts: tuple[str, ...] = ()
+    """What earlier releases sent for this row, or this one without cleaning, where that differs."""
     cleaned: str = ""
     """The invisible characters that were dropped or made plain, each once."""
     suspicion: Suspicion | None = None
@@ -73,6 +75,8 @@ class Mailing:
     """How the file was read."""
     separator: str | None
     rules: Rulebook
+    remarks: list[str]
+    """Sentences for the review, about what is worth knowing and stops nothing."""
 
     @cached_property
     def bad(self) -> list[Row]:
@@ -114,26 +118,30 @@ class Mailing:
 def check(
     table: Table, reading: ReadOptions, wording: MessageOptions, settings: Settings
 ) -> Mailing:
-    found = layout.find(table, reading.to_column)
+    found = find_layout(table, reading, settings.gateway.region)
     if Suspicion.QUOTES not in wording.as_written:
         delimiters.require_separate_rows(table, found)
     receivers = Receivers(found, settings.gateway.region, reading.country_column)
     checker = _Checker(table, found, receivers, wording, settings)
     rows = [Row(number, error=flaw) for number, flaw in found.flaws.items()]
     rows += map(checker.row, found.rows)
+    rows.sort(key=lambda row: row.number)
     if not reading.to_column:
         require_mobiles([row.receiver for row in rows if row.receiver], found)
     _mark_repeats(rows)
     if checker.rules.settings.hides_text:
         _conceal(rows)
-    header = f"header in row {found.header.number}" if found.header else "no header"
-    description = f"{table.description}, {header}, {receivers.description}"
-    return Mailing(rows, wording.partner, description, table.separator, checker.rules)
+    headed = f"header in row {found.header.number}" if found.header else "no header"
+    description = f"{found.description}, {headed}, {receivers.description}"
+    return Mailing(
+        rows, wording.partner, description, table.separator, checker.rules, found.remarks
+    )
 
 
 def require_mobiles(receivers: list[str], found: Layout) -> None:
     """Dates of birth and customer numbers have as many digits as a phone number."""
-    sample = receivers[:_SAMPLE] if found.has_other_heading(found.to) else []
+    name = found.names[found.to]
+    sample = receivers[:_SAMPLE] if name and not header.NUMBER.fullmatch(name) else []
     if 2 * sum(map(numbers.is_mobile, sample)) < len(sample):
         raise UnreadableInput(
             f"only column {found.label(found.to)} could hold phone numbers, and they do not look "
@@ -195,7 +203,8 @@ class _Checker:
         if self._template.has_values(line):
             text = self._tidy(self._template.fill_in(self._former_style, line))
         if text != row.text:
-            row.former_key = digest(row.receiver or "", text)
+            row.former_texts = (text,)
+            row.former_key = digest(row.receiver or "", text)  # SHIM
 
     def _tidy(self, text: str) -> str:
         return plain_punctuation(text) if self._wording.plain_punctuation else text
@@ -248,5 +257,5 @@ def _conceal(rows: list[Row]) -> None:
             theirs = texts.setdefault(row.receiver, [])
             theirs += [row.key] * (row.key not in theirs)
             row.key = digest(row.receiver or "", "secret", str(theirs.index(row.key)))
-        row.former_key = ""
+        row.former_key, row.former_texts = "", ()
         row.text = masked(row.message).summary if row.message else None

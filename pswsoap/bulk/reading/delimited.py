@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from pswsoap.bulk.reading import cells, decoding, layout
+from pswsoap.bulk.reading import cells, decoding, header
 from pswsoap.bulk.reading.table import (
     MOST_ROWS,
     Cell,
@@ -30,14 +30,14 @@ _SAMPLE_CHARACTERS = 200_000
 _MOST_LINES = 5 * MOST_ROWS
 
 
-def read(data: bytes, reading: ReadOptions) -> Table:
-    text, encoding = decoding.decode(data, reading.encoding)
+def read(data: bytes, options: ReadOptions) -> Table:
+    text, encoding = decoding.decode(data, options.encoding)
     if _MARKUP.match(text):
         raise UnreadableInput("the file is a web page or a document; save it as CSV or .xlsx")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if hint := _HINT.match(text):
         text = text[hint.end() :]  # Excel does not show this line, so it has no row number
-    separator = _given(reading.separator) or (hint and hint[1]) or _detect(text)
+    separator = _given(options.separator) or (hint and hint[1]) or _detect(text)
     check_cells(text.count(separator))
     _check_length(text, separator)
     lines = list(_lines(text, separator))
@@ -82,7 +82,7 @@ def _detect(text: str) -> str:
             sample.extend(itertools.islice(lines, _SAMPLE_ROWS))
         numbered = [line for line in sample if any(map(cells.looks_like_number, line.cells))]
         width = len(numbered[0].cells) if numbered else 2
-        headed = any(len(line.cells) >= width and layout.has_known_heading(line) for line in sample)
+        headed = any(len(line.cells) >= width and header.has_known_heading(line) for line in sample)
         return len(numbered), headed, sum(len(line.cells) > 1 for line in numbered or sample)
 
     return max(_SEPARATORS, key=merit)

@@ -1,25 +1,17 @@
-"""Opening a list. Its kind is told by its content, as names often lie."""
-
+# SHIM
+from dataclasses import replace
 from pathlib import Path
 
-from pswsoap.bulk.reading import delimited, hidden_rows, workbook
-from pswsoap.bulk.reading.table import MOST_BYTES, ReadOptions, Table, too_large
-from pswsoap.errors import UnreadableInput
-from pswsoap.limits import MIB
+from pswsoap.bulk.reading import Hidden, ReadOptions, Table, find_layout, read_table
 
 
-def load(path: Path, reading: ReadOptions) -> Table:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise UnreadableInput(f"the file cannot be read: {error.strerror}") from None
-    if len(data) > MOST_BYTES:
-        raise too_large(f"{MOST_BYTES // MIB} MiB")
-    return parse(data, reading)
+def load(source: Path | bytes, options: ReadOptions) -> Table:
+    table = read_table(source, options)
+    if table.hidden:
+        kept = {row.number for row in find_layout(table, options).rows}
+        rows = find_layout(table, replace(options, hidden=Hidden.INCLUDE)).rows
+        return replace(table, dropped=frozenset(row.number for row in rows) - kept)
+    return table
 
 
-def parse(data: bytes, reading: ReadOptions) -> Table:
-    if workbook.is_workbook(data):
-        return hidden_rows.settle(workbook.read(data, reading.sheet), reading)
-    return delimited.read(data, reading)
+parse = load

@@ -1,110 +1,116 @@
-"""Where things are in a table: its header, its first row, and which column holds what."""
+"""Finds a list in a table: which column holds the recipients, and which rows are taken."""
 
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from pswsoap.bulk.reading import cells
-from pswsoap.bulk.reading.table import Cell, Line, Table
-from pswsoap.errors import UnreadableInput, quoted
+from pswsoap.bulk.reading import cells, header
+from pswsoap.bulk.reading.table import Cell, Hidden, Line, ReadOptions, Table, Unshowable
+from pswsoap.errors import InvalidMessage, UnreadableInput, quoted
+from pswsoap.model import numbers
 
-_PHONE = re.compile(
-    r"(?:\w+ ){0,2}(?:(?:mobile?|mob|cell|telefon|telephone|tlf|tel|phone|gsm|msisdn|handy"
-    r"|(?:matka)?puhelin|(?:far)?sími) ?)+"
-    r"(?:nummer|number|nr|no)?(?: \w+){0,2}"
-)
-# These may as well head names or order numbers, so the cells below them must bear them out.
-_PERHAPS_PHONE = re.compile(
-    r"(?:mottaker|recipient|receiver|rcv|to|til|sms)? ?(?:nummer|number|nr)?"
-)
-_ANY_NUMBER = ("nummer", "number", "nr")
-_TEXT = re.compile(
-    r"(?:sms ?)?(?:text|tekst|txt|(?:tekst)?melding(?:stekst)?"
-    r"|message(?: text)?|msg|body|beskjed|sms)"
-)
-_TOP = 200
+_MENTIONS_PHONE = re.compile(r"mob|tele[fp]|tlf|\btel\b|phone|\bcell\b|gsm|handy|puhelin|sími")
+_CONDITION = re.compile(r"([^=]*[^=!<>~])(!?)=(.*)", re.DOTALL)
+_MOST_NAMED, _MOST_VALUES = 20, 5
 
 
-@dataclass(frozen=True)
+@dataclass
 class Layout:
+    """A table's header, its rows, and the column `to` that holds their phone numbers."""
+
     header: Line | None
     headings: list[str]
     """One for each column; empty where there is none."""
     rows: Sequence[Line]
     to: int
-    misplaced: Sequence[Line] = ()
-    """Lines above the header that are just like its rows, as after sorting it in with them."""
-
-    @property
-    def flaws(self) -> dict[int, str]:
-        """What is wrong with each misplaced line, by its number."""
-        words = "it has a phone number, but is above the header; move it below, or take it out"
-        return {line.number: words for line in self.misplaced}
-
-    def column(self, name: str) -> int:
-        return _column(self.headings, name)
-
-    def label(self, column: int) -> str:
-        return _label(self.headings, column)
+    description: str = ""
+    """How the file was read."""
+    flaws: dict[int, str] = field(default_factory=dict)
+    """The errors of lines that may be recipients but are not among `rows`, by number."""
+    remarks: list[str] = field(default_factory=list)
+    """Sentences for the review, about what is worth knowing and stops nothing."""
 
     @cached_property
     def names(self) -> list[str]:
         """The headings, as they are compared."""
-        return [_fold(heading) for heading in self.headings]
+        return [header.fold(heading) for heading in self.headings]
 
-    def headed(self, name: str) -> int | None:
-        """The first column with this heading. A letter or a position will not do."""
-        wanted = _fold(name)
-        return self.names.index(wanted) if wanted and wanted in self.names else None
+    def column(self, name: str) -> int:
+        """Find a column by its heading, or else by its letter or position."""
+        wanted, columns = header.fold(name), range(len(self.headings))
+        found = (
+            [each for each in columns if self.headings[each] == name.strip() != ""]
+            or [each for each in columns if self.names[each] == wanted != ""]
+            or [each for each in columns if wanted in (column_letter(each).lower(), str(each + 1))]
+        )
+        if len(found) == 1:
+            return found[0]
+        if found:
+            letters = " and ".join(map(column_letter, found[:_MOST_NAMED]))
+            raise UnreadableInput(
+                f"columns {letters} are each called {quoted(name)}; use the letter"
+            )
+        known = self.labels(columns, ", ")
+        raise UnreadableInput(f"there is no column {quoted(name)}; the columns are {known}")
 
-    def has_other_heading(self, column: int) -> bool:
-        """It has a heading, and that says nothing of phones."""
-        return bool(self.headings[column]) and not _heads_numbers(_fold(self.headings[column]))
+    def name(self, column: int) -> str:
+        """Return what an option or a template can call a column."""
+        return self.headings[column] or column_letter(column)
+
+    def label(self, column: int) -> str:
+        """Return what an error calls a column."""
+        return quoted(self.headings[column]) if self.headings[column] else column_letter(column)
+
+    def labels(self, columns: Iterable[int], joint: str = " and ") -> str:
+        return joint.join(map(self.label, sorted(columns)[:_MOST_NAMED]))
+
+    def sample(self, column: int) -> list[str]:
+        """Return the values at the top of a column, without the empty ones."""
+        return list(
+            filter(None, (cells.typed(row.cell(column)) for row in self.rows[: header.TOP]))
+        )
+
+    def values(self, column: int) -> str:
+        """Name a column's commonest values, each with its count."""
+        counts = Counter(cells.typed(row.cell(column)) for row in self.rows)
+        return ", ".join(f"{quoted(each)} ({n:,})" for each, n in counts.most_common(_MOST_VALUES))
 
     def text_column(self) -> int:
+        """Find the column that holds the whole message."""
         others = [column for column in range(len(self.headings)) if column != self.to]
         if self.header:
-            found = [column for column in others if _TEXT.fullmatch(_fold(self.headings[column]))]
+            found = [column for column in others if header.TEXT.fullmatch(self.names[column])]
         else:
             found = [column for column in others if any(row.cell(column) for row in self.rows)]
         if len(found) == 1:
             return found[0]
-        labels = ", ".join(map(self.label, found[:20]))
+        labels = self.labels(found, ", ")
         cause = f"columns {labels} could all hold the text" if found else "no column holds the text"
         example = found[-1] if found else others[0] if others else None
-        name = "" if example is None else f" {{{self.headings[example] or column_letter(example)}}}"
+        name = "" if example is None else f" {{{self.name(example)}}}"
         raise UnreadableInput(f'{cause}; give it with --text, like --text "Hei{name}"')
 
 
-def find(table: Table, to_column: str | None) -> Layout:
-    top = table.lines[:_TOP]
-    header = _named_header(top, to_column) or _header_above_numbers(top)
-    rows = [line for line in table.lines if line.number > header.number] if header else table.lines
-    if not header:
-        rows = rows[_titles(top) :]
-    if not rows:
+def find_layout(table: Table, options: ReadOptions, region: str | None = None) -> Layout:
+    """Find the list. Raises `UnreadableInput` where only the user can say who is on it."""
+    top = table.lines[: header.TOP]
+    heading_line, start = header.find(top, options.to_column)
+    if not (rows := table.lines[start:]):
         raise UnreadableInput("the file has no recipients")
-    if header:
-        headings = [" ".join(cells.typed(cell).split()) for cell in header.cells]
+    if heading_line:
+        headings = [" ".join(cells.typed(cell).split()) for cell in heading_line.cells]
     else:
         widths = Counter(len(row.cells) for row in rows)
         headings = [""] * max(sorted(widths), key=widths.__getitem__)
-    to = _column(headings, to_column) if to_column else _number_column(headings, rows[:_TOP])
-    above = top[: top.index(header)] if header else []
-    alike = [line for line in above if _is_like(line, rows[:_TOP], to)]
-    misplaced = [line for line in alike if line.number not in table.hidden]
-    return Layout(header, headings, rows, to, misplaced)
-
-
-def has_known_heading(line: Line) -> bool:
-    return any(_heads_numbers(name) or _TEXT.fullmatch(name) for name in map(_fold, line.cells))
-
-
-def has_numbers(lines: Sequence[Line]) -> bool:
-    return any(map(_has_number, lines[:_TOP]))
+    layout = Layout(heading_line, headings, rows, 0, table.description, remarks=[*table.remarks])
+    _choose_column(layout, options.to_column, region)
+    _note_numbers_above(layout, [line for line in top[:start] if line.number not in table.hidden])
+    if options.where:
+        _apply_conditions(layout, options.where, region)
+    _settle_hidden(layout, table, options.hidden)
+    return layout
 
 
 def column_letter(column: int) -> str:
@@ -112,155 +118,149 @@ def column_letter(column: int) -> str:
     return (column_letter(before - 1) if before else "") + chr(ord("A") + last)
 
 
-def _fold(cell: Cell) -> str:
-    text = unicodedata.normalize("NFKC", cell[:200]) if isinstance(cell, str) else cells.typed(cell)
-    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
-
-
-def _heads_numbers(name: str) -> bool:
-    return bool(name and (_PHONE.fullmatch(name) or _PERHAPS_PHONE.fullmatch(name)))
-
-
-def _has_number(line: Line) -> bool:
-    return any(map(cells.looks_like_number, line.cells))
-
-
-def _filled(line: Line) -> int:
-    return sum(bool(cells.typed(cell)) for cell in line.cells)
-
-
-def _is_like(line: Line, rows: Sequence[Line], to: int) -> bool:
-    return cells.looks_like_number(line.cell(to)) and _filled(line) >= min(map(_filled, rows))
-
-
-def _width(top: Sequence[Line]) -> int:
-    """How many cells the fullest line with a number has. A line with fewer may be a title."""
-    return max((_filled(line) for line in top if _has_number(line)), default=1)
-
-
-def _named_header(top: Sequence[Line], to_column: str | None) -> Line | None:
-    """The line that names the number's column. A title or a bad row may use the same words."""
-    found: list[Line] = []
-    numbers_seen = 0
-    for line in top:
-        if _has_number(line):
-            numbers_seen += 1
-            if found or numbers_seen > 1:  # the first may be in a title: whom to call, say
-                break
-        elif _number_headings(line, to_column):
-            found.append(line)
-    header = _likeliest(found, top, to_column)
-    if header and numbers_seen == 1 and not has_numbers(top[top.index(header) :]):
-        return None
-    below = _header_above_numbers(top)
-    if header and below and below.number > header.number and _filled(header) == 1 < _filled(below):
-        return below
-    return header
-
-
-def _likeliest(lines: list[Line], top: Sequence[Line], to_column: str | None) -> Line | None:
-    """In doubt the first: a header that is taken for a row is reported, but not the other way."""
-    wanted, width, with_numbers = _fold(to_column or ""), _width(top), _columns_with_numbers(top)
-
-    def merit(line: Line) -> tuple[bool, bool, int, int]:
-        headings, filled = _number_headings(line, to_column), _filled(line)
-        is_wanted = len(wanted) > 2 and wanted in headings.values()  # else a letter or a position
-        is_over_numbers = not with_numbers.isdisjoint(headings)
-        words = min(name.count(" ") for name in headings.values()) if filled == 1 else 0
-        return is_wanted, is_over_numbers, min(filled, width), -words
-
-    return max(lines, key=merit, default=None)
-
-
-def _columns_with_numbers(lines: Sequence[Line]) -> set[int]:
-    return {n for row in lines for n, cell in enumerate(row.cells) if cells.looks_like_number(cell)}
-
-
-def _number_headings(line: Line, to_column: str | None) -> dict[int, str]:
-    """By column."""
-    wanted = _fold(to_column) if to_column else None
-    return {
-        column: name
-        for column, name in enumerate(map(_fold, line.cells))
-        if name == wanted or (_heads_numbers(name) and not cells.mentions_number(name))
-    }
-
-
-def _above_numbers(top: Sequence[Line]) -> tuple[list[Line], Line | None]:
-    """The lines before the list begins, and its first line with a number. A mistyped number
-    before that one begins the list too, so that it is reported and not taken for a title."""
-    first = next((line for line in top if _has_number(line)), None)
-    if first is None:
-        return [], None
-    column = next(n for n, cell in enumerate(first.cells) if cells.looks_like_number(cell))
-    above = [line for line in top if line.number < first.number]
-    while above and _is_mistyped(cells.typed(above[-1].cell(column)), above[-1]):
-        above.pop()
-    return above, first
-
-
-def _is_mistyped(text: str, line: Line) -> bool:
-    if not text:
-        return _filled(line) > 0
-    is_with_note = _filled(line) > 1 and cells.mentions_number(text)
-    return is_with_note or 2 * sum(map(str.isdigit, text)) > len(text)
-
-
-def _header_above_numbers(top: Sequence[Line]) -> Line | None:
-    above, first = _above_numbers(top)
-    width = _width(top)
-    # Of lines that are wide enough, the first since the last empty row: a bad row may follow it.
-    ranks = [(min(_filled(line), width), line.number - n) for n, line in enumerate(above)]
-    header = above[ranks.index(max(ranks))] if above else None
-    return header if header and first and _filled(header) >= min(2, _filled(first)) else None
-
-
-def _titles(top: Sequence[Line]) -> int:
-    return len(_above_numbers(top)[0])
-
-
-def _number_column(headings: list[str], rows: Sequence[Line]) -> int:
-    names = [_fold(heading) for heading in headings]
-    with_numbers = _columns_with_numbers(rows).intersection(range(len(headings)))
-    sure = {column for column, name in enumerate(names) if _PHONE.fullmatch(name)}
-    named = {column for column, name in enumerate(names) if _heads_numbers(name)}
-    telling = {column for column in named if names[column] not in _ANY_NUMBER} & with_numbers
-    found = named & with_numbers if sure & with_numbers else sure
-    found = found or (named & with_numbers if telling else with_numbers) or named
-    if len(found) == 1:
-        return found.pop()
+def _choose_column(layout: Layout, to_column: str | None, region: str | None) -> None:
+    """Set the recipients' column, and remark on the others that hold phone numbers."""
+    columns = range(len(layout.headings))
+    mentioning = _headed(layout, _MENTIONS_PHONE.search)
+    numbered = header.columns_with_numbers(layout.rows[: header.TOP]).intersection(columns)
+    # A column of second numbers may be nearly empty, so all of it is searched.
+    numbered |= {each for each in mentioning - numbered if _mentions_numbers(layout, each)}
+    kinds = {each: _kinds(layout.sample(each), region) for each in numbered}
+    phones = {each for each in numbered if each in mentioning or _mostly_valid(kinds[each])}
+    plain = _headed(layout, header.PLAIN_PHONE.fullmatch)
+    plain |= _headed(layout, header.RECIPIENT.fullmatch) & numbered
+    if to_column:
+        found = {layout.column(to_column)}
+    elif found := plain & numbered:
+        # One plain heading wins, unless it stands over numbers that take no SMS.
+        is_landlines = any(kinds[each]["landline"] > kinds[each][numbers.MOBILE] for each in found)
+        found |= phones if is_landlines else phones & _headed(layout, header.ANY_NUMBER.fullmatch)
+    elif mentioning & numbered:
+        found = phones | plain
+    else:
+        # An empty column for phones is reported row by row, and not passed over for another.
+        empty = {each for each in mentioning if not layout.sample(each)}
+        found = plain or empty or numbered or _headed(layout, header.NUMBER.fullmatch)
     if not found:
         raise UnreadableInput(
             "no column holds phone numbers; name it with --to-column, "
             "or if the columns have run together, give --separator"
         )
-    labels = " and ".join(_label(headings, column) for column in sorted(found)[:20])
-    raise UnreadableInput(f"columns {labels} could each hold the number; pick one with --to-column")
+    if len(found) > 1:
+        labels = layout.labels(found)
+        raise UnreadableInput(
+            f"columns {labels} could each hold the number; pick one with --to-column"
+        )
+    (layout.to,) = found
+    if others := phones - found:
+        layout.remarks.append(
+            f"The numbers in column {layout.label(layout.to)} are used, "
+            f"and not those in {layout.labels(others)}."
+        )
 
 
-def _column(headings: list[str], name: str) -> int:
-    """By heading, or else by letter or by position."""
-    wanted, columns = _fold(name), range(len(headings))
-    found = (
-        [column for column in columns if headings[column] == name.strip() != ""]
-        or [column for column in columns if _fold(headings[column]) == wanted != ""]
-        or [
-            column
-            for column in columns
-            if wanted in (column_letter(column).lower(), str(column + 1))
-        ]
-    )
-    if len(found) == 1:
-        return found[0]
-    if found:
-        letters = " and ".join(map(letter, found[:20]))
-        raise UnreadableInput(f"columns {letters} are each called {quoted(name)}; use the letter")
-    known = ", ".join(_label(headings, column) for column in columns[:20])
-    raise UnreadableInput(f"there is no column {quoted(name)}; the columns are {known}")
+def _headed(layout: Layout, matches: Callable[[str], object]) -> set[int]:
+    return {column for column, name in enumerate(layout.names) if matches(name)}
 
 
-def _label(headings: list[str], column: int) -> str:
-    return quoted(headings[column]) if headings[column] else column_letter(column)
+def _mentions_numbers(layout: Layout, column: int) -> bool:
+    values = filter(None, (row.cell(column) for row in layout.rows))
+    return any(cells.mentions_number(cells.typed(value)) for value in values)
+
+
+def _kinds(values: Iterable[str], region: str | None) -> Counter[str]:
+    """Count the values that look like numbers by their kind, such as mobile or landline."""
+    kinds: Counter[str] = Counter()
+    for value in filter(cells.looks_like_number, values):
+        try:
+            kinds[numbers.kind(numbers.receiver(cells.number(value), region))] += 1
+        except InvalidMessage:
+            kinds[numbers.UNASSIGNED] += 1
+    return kinds
+
+
+def _mostly_valid(kinds: Counter[str]) -> bool:
+    """Customer numbers and dates of birth have as many digits, but few are in a phone's range."""
+    return 2 * kinds[numbers.UNASSIGNED] <= kinds.total()
+
+
+def _note_numbers_above(layout: Layout, above: Sequence[Line]) -> None:
+    """Report a phone number above the header. It is whom to call, or a row that is out of place."""
+    rows = layout.rows[: header.TOP]
+    for line in (each for each in above if cells.looks_like_number(each.cell(layout.to))):
+        is_alike = header.count_filled(line) >= min(map(header.count_filled, rows))
+        words = "has a phone number, but is above the header"
+        if is_alike and (len(layout.headings) == 1 or _is_sorted(line, above[-1], *rows)):
+            layout.flaws[line.number] = f"it {words}; move it below, or take it out"
+        else:
+            layout.remarks.append(f"Row {line.number} {words}, so it is taken for a title.")
+
+
+def _is_sorted(*lines: Line) -> bool:
+    """Whether they are in order by some column, as when the header was sorted in with the rows."""
+    columns = zip(*(map(header.fold, line.cells) for line in lines), strict=False)
+    return any(column[0] and list(column) == sorted(column) for column in columns)
+
+
+def _apply_conditions(layout: Layout, conditions: Sequence[str], region: str | None) -> None:
+    """Keep the rows that have one of the wanted values in each column, and no unwanted one."""
+    wanted: dict[tuple[int, bool], set[str]] = {}
+    for condition in conditions:
+        if not (found := _CONDITION.fullmatch(condition)):
+            raise UnreadableInput(
+                f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {quoted(condition)}"
+            )
+        wanted.setdefault((layout.column(found[1]), not found[2]), set()).add(_plain(found[3]))
+    total, formatter = len(layout.rows), cells.CellFormatter.of(region)
+
+    def is_taken(row: Line) -> bool:
+        """A row whose value is not known is a bad one, unless another condition leaves it out."""
+        flaw = None
+        for (column, is_wanted), values in wanted.items():
+            try:
+                spellings = formatter.show(cell := row.cell(column)), cell
+                if any(_plain(each) in values for each in spellings) != is_wanted:
+                    return False
+            except Unshowable as cause:
+                flaw = f"column {layout.label(column)} {cause}"
+        if flaw:
+            layout.flaws[row.number] = flaw
+        return not flaw
+
+    if not (taken := list(filter(is_taken, layout.rows))):
+        held = (f"column {layout.label(each)} has {layout.values(each)}" for each, _ in wanted)
+        raise UnreadableInput(f"--where leaves out every row: {'; '.join(held)}")
+    left_out = total - len(taken) - sum(row.number in layout.flaws for row in layout.rows)
+    layout.rows = taken
+    layout.remarks.append(f"--where leaves out {left_out:,} of {total:,} rows.")
+
+
+def _plain(value: Cell) -> str:
+    return " ".join(cells.typed(value).casefold().split())
+
+
+def _settle_hidden(layout: Layout, table: Table, choice: Hidden | None) -> None:
+    """Ask about the rows that a workbook hides or strikes out, unless the user has chosen."""
+    if not (hidden := table.hidden.intersection(row.number for row in layout.rows)):
+        return
+    if choice is None:
+        raise UnreadableInput(
+            f"the sheet hides, filters away or strikes out {len(hidden):,} of its "
+            f"{len(layout.rows):,} rows, starting with row {min(hidden)}; "
+            "take them too with --include-hidden, or leave them out with --only-visible"
+        )
+    fate = "included" if choice is Hidden.INCLUDE else "left out"
+    layout.description += f", {len(hidden):,} hidden row{'s' * (len(hidden) > 1)} {fate}"
+    if choice is Hidden.LEAVE_OUT:
+        layout.rows = [row for row in layout.rows if row.number not in hidden]
+        if not layout.rows:
+            raise UnreadableInput("every row of the list is hidden, so it has no recipients")
+
+
+def find(table: Table, to_column: str | None) -> Layout:  # SHIM
+    layout = find_layout(table, ReadOptions(to_column=to_column, hidden=Hidden.INCLUDE))
+    layout.rows = [row for row in layout.rows if row.number not in table.dropped]
+    return layout
 
 
 letter = column_letter  # SHIM

@@ -1,5 +1,6 @@
 """What every way of reading a file shares: the options, the bounds and the result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
@@ -67,6 +68,8 @@ class Table:
     padded: bool = False
     """A space follows its separators as a rule."""
     is_xls: bool = False
+    remarks: tuple[str, ...] = ()
+    dropped: frozenset[int] = frozenset()  # SHIM
 
 
 class Hidden(Enum):
@@ -86,6 +89,8 @@ class ReadOptions:
     to_column: str | None = None
     hidden: Hidden | None = None
     country_column: str | None = None
+    where: Sequence[str] = ()
+    """The conditions that a row must meet, each as `COLUMN=VALUE` or `COLUMN!=VALUE`."""
 
 
 def too_large(what: str) -> LimitExceeded:

@@ -4,7 +4,7 @@ import gc
 import pickle
 import sys
 
-from pswsoap.bulk.reading import layout
+from pswsoap.bulk.reading import header
 from pswsoap.bulk.reading.sheets import ods, xls, xlsx
 from pswsoap.bulk.reading.sheets.package import Package
 from pswsoap.bulk.reading.sheets.sheet import UNCALCULATED, Tab
@@ -60,7 +60,7 @@ def _only_list(tabs: list[Tab]) -> Table:
 
 def _may_be_list(table: Table) -> bool:
     """A formula that was never calculated may stand for a number."""
-    return layout.has_numbers(table.lines) or any(UNCALCULATED in row.cells for row in table.lines)
+    return header.has_numbers(table.lines) or any(UNCALCULATED in row.cells for row in table.lines)
 
 
 def main() -> None:
