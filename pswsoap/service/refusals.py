@@ -11,7 +11,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from pswsoap.adapters.messages import Draft
+from pswsoap.adapters.drafts import Draft
 from pswsoap.endpoints.credentials import Credentials
 from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response
 from pswsoap.errors import InvalidMessage, LogonRefused, UnreadableInput

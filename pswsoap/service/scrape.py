@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Metric, generat
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from pswsoap.adapters.fields import INTERFACES
+from pswsoap.adapters.drafts import INTERFACES
 from pswsoap.adapters.polling.items import Queue
 from pswsoap.client.routing import RouteHealth
 from pswsoap.endpoints.access import Guard
@@ -153,7 +153,7 @@ def zeros(settings: Settings) -> list[Metric]:
 
 def _add_series_outbound(blank: Metrics, settings: Settings) -> None:
     outcomes = ["accepted", "rejected", "repeated"]
-    _add_series(blank.submitted, settings.partners, [*INTERFACES, "tcp"], outcomes)
+    _add_series(blank.submitted, settings.partners, INTERFACES, outcomes)
     for route in settings.gateway.routes:
         _add_series(blank.attempts, [route.transport], route.urls, Outcome)
     for partner in settings.partners:
@@ -163,7 +163,7 @@ def _add_series_outbound(blank: Metrics, settings: Settings) -> None:
 
 
 def _add_series_inbound(blank: Metrics, settings: Settings) -> None:
-    interfaces = [*INTERFACES, "tcp", "poll"]
+    interfaces = [*INTERFACES, "poll"]
     _add_series(blank.callbacks, interfaces, ["sms", "mms", "report"], ["stored", "refused"])
     blank.callbacks.labels("any", "any", "unreadable")
     receivers = [name for name, partner in settings.partners.items() if partner.deliver]
