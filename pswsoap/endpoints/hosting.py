@@ -26,6 +26,8 @@ T = TypeVar("T")
 Place = str | socket.socket
 """An address to bind, or a bound socket. The listener takes the socket over, and closes it."""
 
+UNKNOWN_PATH = plain(404, "Nothing is at this path.")
+
 _BACKLOG = 1024
 # Linux refuses a connection to a port that is bound but not listened on. macOS lets it hang.
 _BOUND_PORTS_REFUSE = sys.platform == "linux"
@@ -44,7 +46,7 @@ def by_path(paths: Mapping[str, Endpoint]) -> Endpoint:
     async def route(request: Request) -> Response:
         path = request.path.lower().rstrip("/")
         endpoint = paths.get(path or "/") or below(path)
-        return await endpoint(request) if endpoint else plain(404, "Nothing is at this path.")
+        return await endpoint(request) if endpoint else UNKNOWN_PATH
 
     return route
 

@@ -98,7 +98,7 @@ class RequestHandlers:
             "/readyz": process.health.ready,
             "/metrics": keep(closing(MetricsEndpoint(process, self.settings))),
         }
-        route = self.refusals.watch(by_path(paths), receive.paths)
+        route = self.refusals.watch(by_path(paths), paths, receive.paths)
         return Mount(route, self._limits, server.trusted_proxies)
 
     def _submit_endpoints(self, store: Committer, logons: Logons) -> SubmitEndpoints:

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from pswsoap.adapters.drafts import Draft
 from pswsoap.endpoints.credentials import Credentials
-from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response
+from pswsoap.endpoints.hosting import UNKNOWN_PATH
+from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response, plain
 from pswsoap.errors import InvalidMessage, LogonRefused, UnreadableInput
 from pswsoap.model import Outcome, numbers
 from pswsoap.model.results import SubmitResult
@@ -32,6 +33,7 @@ _NUMBER = re.compile(r"\+?\d{8,}(?!\d| bytes)")
 _DIALLED = re.compile(r"[+(]*[0-9][0-9 ().-]{2,24}")
 _NAME = re.compile(rb"(?:(?:CLIENT|username)(?:\s[^<>]{0,80})?>\s*|USER=)([\w.@-]+)", re.I)
 _HEAD_BYTES = 4096
+_SEGMENT = re.compile(r"/*[\w.-]{0,40}", re.ASCII)
 
 
 class _Noted(NamedTuple):
@@ -58,8 +60,10 @@ class Refusals:
         self._since = 0.0
         self._unwritten: list[Entry] = []
 
-    def watch(self, endpoint: Endpoint, callback_paths: Collection[str] = ()) -> Endpoint:
-        """Wrap an endpoint, to note each request that it refuses as a whole."""
+    def watch(
+        self, endpoint: Endpoint, paths: Collection[str] = (), callback_paths: Collection[str] = ()
+    ) -> Endpoint:
+        """Wrap the endpoint that serves these paths, to note each request that it refuses whole."""
 
         async def watched(request: Request) -> Response:
             try:
@@ -69,6 +73,9 @@ class Refusals:
                 raise
             if isinstance(request.refusal, Refusal):  # TCP has put it in other words
                 self._note_response(request, request.refusal.response, callback_paths)
+            elif response is UNKNOWN_PATH:
+                words = f"Nothing is at the path {_masked_path(request.path, paths)}"
+                self._note_response(request, plain(404, words), callback_paths)
             elif request.refusal or response.status in (404, 405):
                 self._note_response(request, response, callback_paths)
             return response
@@ -176,6 +183,20 @@ def _reason(error: Exception | None, response: Response) -> str:
 def _without_input(reason: str) -> str:
     """Mask what a reason quotes from its request, except a sender that is not allowed."""
     return storable(_NUMBER.sub("…", _QUOTED.sub("'…'", reason)), 300)
+
+
+def _masked_path(path: str, known: Collection[str]) -> str:
+    """Show a path as far as its first wrong segment. What follows may be a secret or a text.
+
+    That segment is left out too if it follows a whole path of the service's.
+    """
+    endpoints = {each.removesuffix("/*") for each in known} - {"/"}
+    shown = ""
+    while shown.lower() not in endpoints and (found := _SEGMENT.match(path, len(shown))):
+        shown += found[0]
+        if not (found[0] and any(each.startswith(f"{shown.lower()}/") for each in endpoints)):
+            break
+    return shown if shown == path else f"{shown}…"
 
 
 def _claimed_name(request: Request) -> str:

@@ -67,6 +67,21 @@ def test_failed_logons_and_whole_requests_are_kept_from_every_door(start):
         assert brief(relay) == [*before, expected]
 
 
+def test_a_wrong_path_is_shown_without_what_may_be_secret(relay):
+    shown = {
+        "/SOAP/SMS.asm?PW=hunter2": "/SOAP/SMS.asm",
+        "/smss/erp/hunter2": "/smss…",
+        "/SOAP/SMS.asmx/hunter2": "/SOAP/SMS.asmx…",
+        "/http4sms/send&PW=hunter2": "/http4sms/send…",
+        "/4790000001": "/…",
+        "/<b>": "/…",
+        "/" + "x" * 500: "/" + "x" * 40 + "…",
+    }
+    for path, expected in shown.items():
+        assert relay.post(path, b"").text == "Nothing is at this path."
+        assert kept(relay)[-1].reason == f"Nothing is at the path {expected}"
+
+
 def test_ordinary_traffic_is_no_refusal(start):
     relay = start(erp={"deliver": {"protocol": "poll"}}, console={"password": "a long password"})
     relay.send()
