@@ -14,7 +14,7 @@ from typing import Any, Self, TypeVar
 from pswsoap.addresses import split_address
 from pswsoap.endpoints.http import Endpoint, Request, Response, plain
 from pswsoap.endpoints.mounting import AsgiApp
-from pswsoap.endpoints.server.connection import HttpConnection, Site
+from pswsoap.endpoints.server.connection import HttpConnection, ListenerState
 from pswsoap.endpoints.server.monitor import Monitor
 from pswsoap.endpoints.server.tcp import TcpSessions
 from pswsoap.errors import SettingsError
@@ -23,7 +23,7 @@ from pswsoap.loops import new_event_loop
 
 T = TypeVar("T")
 
-Place = str | socket.socket
+AddressOrSocket = str | socket.socket
 """An address to bind, or a bound socket. The listener takes the socket over, and closes it."""
 
 UNKNOWN_PATH = plain(404, "Nothing is at this path.")
@@ -52,9 +52,9 @@ def by_path(paths: Mapping[str, Endpoint]) -> Endpoint:
 
 
 class Listener(ABC):
-    """Takes its port when it is made. While stopped, connections to it are refused."""
+    """One port, bound from when this is made. While it is stopped, connections are refused."""
 
-    def __init__(self, host: "Host", listen: Place, scheme: str) -> None:
+    def __init__(self, host: "Host", listen: AddressOrSocket, scheme: str) -> None:
         self._host = host
         self._server: asyncio.Server | None = None
         self._binds = isinstance(listen, str)
@@ -76,12 +76,12 @@ class Listener(ABC):
         """Stop listening, and give the requests in progress `grace` seconds."""
         if self._server is not None:
             server, self._server = self._server, None
-            self._host.run(self._shut(server, grace))
+            self._host.run(self._close(server, grace))
 
     def release(self) -> None:
         self._socket.close()
 
-    async def _shut(self, server: asyncio.Server, grace: float) -> None:
+    async def _close(self, server: asyncio.Server, grace: float) -> None:
         server.close()
         self._socket.close()
         tasks = self._wind_down()
@@ -103,15 +103,18 @@ class Listener(ABC):
         """Take no more requests, and return those in progress."""
 
     @abstractmethod
-    def _drop(self) -> None: ...
+    def _drop(self) -> None:
+        """Close every connection at once."""
 
 
 class HttpListener(Listener):
+    """Serves an ASGI application over HTTP or HTTPS."""
+
     def __init__(
-        self, host: "Host", listen: Place, app: AsgiApp, tls: ssl.SSLContext | None
+        self, host: "Host", listen: AddressOrSocket, app: AsgiApp, tls: ssl.SSLContext | None
     ) -> None:
-        self._site = Site(app, host.limits, "https" if tls else "http", host.monitor)
-        super().__init__(host, listen, self._site.scheme)
+        self._state = ListenerState(app, host.limits, "https" if tls else "http", host.monitor)
+        super().__init__(host, listen, self._state.scheme)
         self._tls = tls
         self._ticker: asyncio.TimerHandle | None = None
 
@@ -125,43 +128,46 @@ class HttpListener(Listener):
             self._tls, self._socket = tls, self._socket.dup()
             self._server = await self._listen()
             earlier.close()
-        self._site.app = app
-        return set(self._site.tasks)
+        self._state.app = app
+        return set(self._state.tasks)
 
     async def _listen(self) -> asyncio.Server:
         if self._ticker:
             self._ticker.cancel()
         self._tick()
         return await asyncio.get_running_loop().create_server(
-            lambda: HttpConnection(self._site),
+            lambda: HttpConnection(self._state),
             sock=self._socket,
             backlog=_BACKLOG,
             ssl=self._tls,
-            ssl_handshake_timeout=min(self._site.limits.read_seconds, 10) if self._tls else None,
+            ssl_handshake_timeout=min(self._state.limits.read_seconds, 10) if self._tls else None,
         )
 
     def _tick(self) -> None:
+        """Drop the connections that are past their deadline, four times a second."""
         now = time.monotonic()
-        for connection in self._site.connections | self._site.closing:
-            if connection.hang_up_at < now:
+        for connection in self._state.connections | self._state.closing:
+            if connection.deadline < now:
                 connection.transport.abort()
-        self._site.check_descriptors()
+        self._state.check_descriptors()
         self._ticker = asyncio.get_running_loop().call_later(0.25, self._tick)
 
     def _wind_down(self) -> set[asyncio.Task[Any]]:
-        for connection in self._site.connections | self._site.closing:
+        for connection in self._state.connections | self._state.closing:
             connection.wind_down()
-        return set(self._site.tasks)
+        return set(self._state.tasks)
 
     def _drop(self) -> None:
         if self._ticker:
             self._ticker.cancel()
-        for connection in self._site.connections | self._site.closing:
+        for connection in self._state.connections | self._state.closing:
             connection.transport.abort()
 
 
 class TcpListener(Listener):
-    def __init__(self, host: "Host", listen: Place, sessions: TcpSessions) -> None:
+    """Serves an endpoint by XML over TCP."""
+
+    def __init__(self, host: "Host", listen: AddressOrSocket, sessions: TcpSessions) -> None:
         super().__init__(host, listen, "tcp")
         self._sessions = sessions
 
@@ -180,10 +186,12 @@ class TcpListener(Listener):
         return set(self._sessions.tasks)
 
     def _drop(self) -> None:
-        """A session closes its own connection when its task is cancelled."""
+        """Do nothing: a session closes its own connection when its task is cancelled."""
 
 
 class Host:
+    """An event loop on a thread of its own, and the listeners that run on it."""
+
     def __init__(self, limits: Limits, monitor: Monitor | None = None) -> None:
         self.limits = limits
         self.monitor = monitor or Monitor()
@@ -194,11 +202,13 @@ class Host:
         )
         self._thread.start()
 
-    def http(self, listen: Place, app: AsgiApp, tls: ssl.SSLContext | None = None) -> HttpListener:
+    def http(
+        self, listen: AddressOrSocket, app: AsgiApp, tls: ssl.SSLContext | None = None
+    ) -> HttpListener:
         self._listeners.append(listener := HttpListener(self, listen, app, tls))
         return listener
 
-    def tcp(self, listen: Place, endpoint: Endpoint, root: str) -> TcpListener:
+    def tcp(self, listen: AddressOrSocket, endpoint: Endpoint, root: str) -> TcpListener:
         listener = TcpListener(self, listen, TcpSessions(endpoint, root, self.limits, self.monitor))
         self._listeners.append(listener)
         return listener
@@ -208,6 +218,7 @@ class Host:
             listener.start()
 
     def run(self, work: Coroutine[Any, Any, T]) -> T:
+        """Run a coroutine on the loop, from another thread, and wait for its result."""
         return asyncio.run_coroutine_threadsafe(work, self._loop).result()
 
     def close(self, grace: float = 0) -> None:
@@ -228,6 +239,7 @@ class Host:
 
 
 def bind(host: str, port: int) -> socket.socket:
+    """Return a socket that is bound and not yet listening, or raise `SettingsError`."""
     sock = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
     try:
         if sys.platform != "win32":  # where it would let another program take the port

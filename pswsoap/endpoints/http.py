@@ -24,6 +24,8 @@ _WSDL_FORMS = {
 
 @dataclass(frozen=True)
 class Response:
+    """A whole answer. Over TCP, only its body is sent."""
+
     status: int = 200
     body: bytes = b""
     content_type: str = "text/plain; charset=utf-8"
@@ -47,6 +49,8 @@ async def _no_body() -> bytes:
 
 @dataclass(repr=False)
 class Request:
+    """One request, and what the endpoints have learnt about it so far."""
+
     method: str = "POST"
     path: str = "/"
     query: bytes = b""
@@ -62,7 +66,7 @@ class Request:
     certificate: str | None = None
     """The client certificate as PEM, if TLS has proved that the caller has its key."""
     interface: str | None = None
-    """The one that has taken the request up."""
+    """The interface that is handling the request."""
     caller: str | None = None
     """The partner that its logon names, rightly or not. Empty if the name is no partner's."""
     refusal: Exception | None = None
@@ -97,13 +101,15 @@ class Request:
 
     @property
     def original(self) -> bytes:
+        """The query and the body, as they came."""
         return b"&".join(filter(None, (self.query, self.body)))
 
     def credentials(self, username: str = "", password: str = "") -> Credentials:
-        """The first there is of a token, the logon in the body, and Basic authentication."""
+        """Return the logon: the token, or else the one in the body, or else the Basic one."""
         return self.token or (None if password else self.basic) or Credentials(username, password)
 
     async def read(self) -> bytes:
+        """Return the body. It is fetched once, and a failure is raised again at each call."""
         if not self._was_read:
             self._was_read = True
             try:
@@ -140,6 +146,7 @@ Endpoint = Callable[[Request], Awaitable[Response]]
 
 
 async def respond(endpoint: Endpoint, request: Request) -> Response:
+    """Call an endpoint, turn a `Refusal` into its response, and free the request."""
     try:
         return await endpoint(request)
     except Refusal as refusal:
@@ -160,10 +167,8 @@ def in_event_loop() -> bool:
     return True
 
 
-# Under WSGI there is no loop: the request has a thread to itself, and may simply block it.
-
-
 async def in_thread(function: Callable[..., T], *arguments: Any) -> T:
+    """Run a blocking function off the event loop. Under WSGI there is no loop, so it runs here."""
     if in_event_loop():
         return await asyncio.to_thread(function, *arguments)
     return function(*arguments)

@@ -23,6 +23,8 @@ _HOST = re.compile(r"([\w.\-]{1,253}|\[[0-9A-Fa-f:.]+\])(:\d{1,5})?", re.ASCII)
 
 
 class Mount:
+    """Serves an endpoint within the limits. It is an ASGI application, and `wsgi` a WSGI one."""
+
     def __init__(self, endpoint: Endpoint, limits: Limits, proxies: Iterable[str] = ()) -> None:
         self._endpoint = endpoint
         self._limits = limits
@@ -58,7 +60,7 @@ class Mount:
         return [body]
 
     def answer(self, environ: WSGIEnvironment) -> tuple[int, list[tuple[str, str]], bytes]:
-        """The status, headers and body for a WSGI request, made on the caller's thread."""
+        """Answer a WSGI request on the caller's thread, with a status, headers and a body."""
         headers = {
             key.removeprefix("HTTP_").replace("_", "-").lower(): value
             for key, value in environ.items()
@@ -70,13 +72,16 @@ class Mount:
             environ["REQUEST_METHOD"], quote(path, encoding="latin-1"), query, headers
         )
         server = (environ["SERVER_NAME"], environ["SERVER_PORT"])
-        self._locate(request, environ.get("REMOTE_ADDR", ""), environ["wsgi.url_scheme"], server)
+        self._set_addresses(
+            request, environ.get("REMOTE_ADDR", ""), environ["wsgi.url_scheme"], server
+        )
         request.fetch = lambda: self._fetch_wsgi(request, environ)
-        response = _finish(respond(self._endpoint, request))
+        response = _run_without_loop(respond(self._endpoint, request))
         headers_out = [pair for pair in _headers(response) if pair[0] != "connection"]
         return response.status, headers_out, response.body
 
     def request_for(self, scope: Scope) -> Request:
+        """Build the request for an ASGI scope, without its body."""
         headers: dict[str, str] = {}
         for raw_name, raw_value in scope["headers"]:
             name, value = raw_name.decode("latin-1").lower(), raw_value.decode("latin-1")
@@ -87,10 +92,11 @@ class Mount:
         if tls := (scope.get("extensions") or {}).get("tls"):
             request.certificate = next(iter(tls.get("client_cert_chain", ())), None)
         peer = (scope.get("client") or ("",))[0]
-        self._locate(request, peer, scope.get("scheme", "http"), scope.get("server"))
+        self._set_addresses(request, peer, scope.get("scheme", "http"), scope.get("server"))
         return request
 
-    def _locate(self, request: Request, peer: str, scheme: str, server: Any) -> None:
+    def _set_addresses(self, request: Request, peer: str, scheme: str, server: Any) -> None:
+        """Set the request's `client` and `origin`. Only a trusted proxy's headers are believed."""
         headers = request.headers
         host = headers.get("host", "")
         request.client = peer
@@ -133,7 +139,7 @@ def _headers(response: Response) -> list[tuple[str, str]]:
     return list(headers.items())
 
 
-def _finish(answer: Awaitable[Response]) -> Response:
+def _run_without_loop(answer: Awaitable[Response]) -> Response:
     """Run an endpoint with no event loop, so that handlers see their framework's own thread."""
     try:
         while cast(Coroutine[Any, Any, Response], answer).send(None) is None:

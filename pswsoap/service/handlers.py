@@ -41,7 +41,7 @@ _NO_MESSAGE = Finding(404, "There is no message with this reference.")
 _NO_STORE = Finding(503, "The store is unavailable; ask again.")
 
 
-class Pages(Protocol):
+class ConsoleApp(Protocol):
     """An ASGI application that serves some paths itself, and leaves the rest to the endpoints."""
 
     async def __call__(self, scope: Any, receive: Any, send: Any, /) -> None: ...
@@ -49,7 +49,8 @@ class Pages(Protocol):
     def close(self) -> None: ...
 
 
-PagesFactory = Callable[["RequestHandlers", Mount], Pages]
+ConsoleFactory = Callable[["RequestHandlers", Mount], ConsoleApp]
+Pages = ConsoleApp  # SHIM
 
 
 class RequestHandlers:
@@ -59,7 +60,7 @@ class RequestHandlers:
     """
 
     def __init__(
-        self, process: ProcessState, settings: Settings, console: PagesFactory | None
+        self, process: ProcessState, settings: Settings, console: ConsoleFactory | None
     ) -> None:
         self.process = process
         self.core = process  # SHIM

@@ -14,7 +14,7 @@ from pswsoap.endpoints.server.monitor import Monitor
 from pswsoap.errors import PswsoapError
 from pswsoap.model.priority import Priority
 from pswsoap.service import logs
-from pswsoap.service.handlers import PagesFactory, RequestHandlers
+from pswsoap.service.handlers import ConsoleFactory, RequestHandlers
 from pswsoap.service.health import Health, ProcessStatus
 from pswsoap.service.inbound import older_stops
 from pswsoap.service.metrics import Metrics
@@ -40,7 +40,7 @@ class Service:
     def __init__(
         self,
         settings: Settings,
-        console: PagesFactory | None = None,
+        console: ConsoleFactory | None = None,
         peers: Peers | None = None,
         ports: Ports | None = None,
     ) -> None:

@@ -1,4 +1,4 @@
-"""An HTTP/1.1 connection, with our limits and the patience that old clients need.
+"""An HTTP/1.1 connection, with our limits and tolerance for the quirks of old clients.
 
 httptools does the parsing. Requests are answered one at a time, in the order they came.
 """
@@ -19,7 +19,7 @@ import httptools
 
 from pswsoap.endpoints.mounting import AsgiApp, Scope
 from pswsoap.endpoints.server import TOO_MANY
-from pswsoap.endpoints.server.exchange import Exchange, last_words
+from pswsoap.endpoints.server.exchange import AsgiExchange, closing_response
 from pswsoap.endpoints.server.monitor import Monitor
 from pswsoap.limits import HEADER_BYTES, PIPELINED_REQUESTS, SMALL_BODY_BYTES, Limits
 
@@ -36,7 +36,7 @@ _LINGER_SECONDS = 1
 
 
 @dataclass
-class Site:
+class ListenerState:
     """What the connections to one listener share."""
 
     app: AsgiApp
@@ -68,7 +68,7 @@ class Site:
 
     def _evict(self, *, linger: bool) -> bool:
         idle = (each for each in self.connections if each.is_idle)
-        longest = min(idle, key=lambda each: each.hang_up_at, default=None)
+        longest = min(idle, key=lambda each: each.deadline, default=None)
         if longest:
             longest.evict(linger=linger)
         return longest is not None
@@ -79,27 +79,31 @@ class _Stop(Exception):
 
 
 class HttpConnection(asyncio.Protocol):
+    """Parses the requests on one connection, and runs the application for each in turn."""
+
     transport: asyncio.Transport
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, listener: ListenerState) -> None:
         self.writable = asyncio.Event()
-        self._site = site
+        self._listener = listener
         self._loop = asyncio.get_running_loop()
         self._context = contextvars.copy_context()
         self._parser = httptools.HttpRequestParser(self)
         self._url = b""
         self._headers: list[tuple[bytes, bytes]] = []
-        self._unparsed: int | None = 0  # bytes since a head or any body last came of them
+        self._unparsed: int | None = 0  # bytes fed since the parser last gave a head or some body
         self._head: bytearray | None = None  # those bytes, if they start a request
-        self._arriving: Exchange | None = None  # the one whose body is being read
-        self._unanswered: deque[Exchange] = deque()  # the first is with the application
-        self._read_by = self._write_by = math.inf
-        self._in_request = self._paused = self._deaf = self._peer_is_done = self._evicted = False
+        self._arriving: AsgiExchange | None = None  # the one whose body is being read
+        self._unanswered: deque[AsgiExchange] = deque()  # the first is with the application
+        self._read_deadline = self._write_deadline = math.inf
+        self._in_request = self._paused = self._ignores_input = self._peer_is_done = (
+            self._evicted
+        ) = False
 
     @property
-    def hang_up_at(self) -> float:
-        """The listener drops the connection at this time. It is not set while we are at work."""
-        return min(self._read_by, self._write_by)
+    def deadline(self) -> float:
+        """When the listener drops the connection. There is none while the application works."""
+        return min(self._read_deadline, self._write_deadline)
 
     @property
     def is_idle(self) -> bool:
@@ -112,10 +116,10 @@ class HttpConnection(asyncio.Protocol):
         One that was in use a moment ago may have its next request on the way. It gets a refusal,
         since silence would leave the caller in doubt whether that request was taken.
         """
-        idle_seconds = time.monotonic() + self._site.limits.read_seconds - self._read_by
+        idle_seconds = time.monotonic() + self._listener.limits.read_seconds - self._read_deadline
         if idle_seconds < _LINGER_SECONDS:
-            self.write(last_words(503, TOO_MANY))
-            self._deaf = self._evicted = linger
+            self.write(closing_response(503, TOO_MANY))
+            self._ignores_input = self._evicted = linger
         self._close()
 
     def wind_down(self) -> None:
@@ -133,25 +137,25 @@ class HttpConnection(asyncio.Protocol):
         self._common = {
             "type": "http",
             "asgi": {"version": "3.0"},
-            "scheme": self._site.scheme,
+            "scheme": self._listener.scheme,
             "client": (transport.get_extra_info("peername") or ())[:2] or None,
             "server": (transport.get_extra_info("sockname") or ())[:2] or None,
             **_client_certificate(transport.get_extra_info("ssl_object")),
         }
-        self._allow(self._site.limits.read_seconds)
-        if not self._site.admit(self):
-            self._site.monitor.refused_connection("http", self._address)
-            self.write(last_words(503, TOO_MANY))
-            self._deaf = True
+        self._expect_input_within(self._listener.limits.read_seconds)
+        if not self._listener.admit(self):
+            self._listener.monitor.refused_connection("http", self._address)
+            self.write(closing_response(503, TOO_MANY))
+            self._ignores_input = True
             self._close()
 
     def data_received(self, data: bytes) -> None:
         if not self._in_request:
             data = data.lstrip(b"\0")  # some clients add a NUL after the body
-        if self._deaf or not data:
+        if self._ignores_input or not data:
             if self._evicted and data:
                 self._evicted = False
-                self._site.monitor.refused_connection("http", self._address)
+                self._listener.monitor.refused_connection("http", self._address)
             return
         if not self._in_request:
             self._head = bytearray()
@@ -161,25 +165,25 @@ class HttpConnection(asyncio.Protocol):
             self._decline_upgrade(data[upgrade.args[0] :])
         except httptools.HttpParserError:
             self._repair_url(data)
-        self.regulate()
+        self.update_flow_control()
 
     def eof_received(self) -> bool:
         """HTTP/1.0 clients may close their half and still wait for the answer. TLS cannot."""
         self._peer_is_done = True
-        self._stop_listening()
-        return bool(self._unanswered) and self._site.scheme == "http"
+        self._stop_reading()
+        return bool(self._unanswered) and self._listener.scheme == "http"
 
     def pause_writing(self) -> None:
         self.writable.clear()
-        self._write_by = time.monotonic() + self._site.limits.read_seconds
+        self._write_deadline = time.monotonic() + self._listener.limits.read_seconds
 
     def resume_writing(self) -> None:
         self.writable.set()
-        self._write_by = math.inf
+        self._write_deadline = math.inf
 
     def connection_lost(self, error: Exception | None) -> None:
-        self._site.connections.discard(self)
-        self._site.closing.discard(self)
+        self._listener.connections.discard(self)
+        self._listener.closing.discard(self)
         self._drop_unanswered()
         self.writable.set()
 
@@ -199,17 +203,17 @@ class HttpConnection(asyncio.Protocol):
     def on_headers_complete(self) -> None:
         self._unparsed = self._head = None
         if len(self._url) + sum([len(k) + len(v) + 4 for k, v in self._headers]) > HEADER_BYTES:
-            self._give_up(*_LONG_HEAD)
+            self._refuse(*_LONG_HEAD)
             raise _Stop
         if self._parser.should_upgrade():
             return
         scope = self._scope()
         version = scope["http_version"]
         if version == "0.9":  # what httptools makes of a URL that is cut by a line break
-            self._give_up(*_LINE_BREAK)
+            self._refuse(*_LINE_BREAK)
             raise _Stop
         keep_alive = version != "1.0" and self._parser.should_keep_alive()
-        self._arriving = Exchange(self, scope, keep_alive=keep_alive)
+        self._arriving = AsgiExchange(self, scope, keep_alive=keep_alive)
         self._unanswered.append(self._arriving)
         if len(self._unanswered) == 1:
             self._serve_next()
@@ -224,7 +228,9 @@ class HttpConnection(asyncio.Protocol):
         self._unparsed, self._in_request = None, False
         if exchange:
             exchange.complete()
-            self._allow(math.inf if self._unanswered else self._site.limits.read_seconds)
+            self._expect_input_within(
+                math.inf if self._unanswered else self._listener.limits.read_seconds
+            )
 
     # What an exchange calls.
 
@@ -232,7 +238,7 @@ class HttpConnection(asyncio.Protocol):
         if not self.transport.is_closing():
             self.transport.write(data)
 
-    def regulate(self) -> None:
+    def update_flow_control(self) -> None:
         """Read only as fast as the application does, so that what waits here stays small."""
         waiting = self._unanswered
         is_ahead = len(waiting) > 1 or bool(waiting and len(waiting[0].unread) > SMALL_BODY_BYTES)
@@ -240,16 +246,16 @@ class HttpConnection(asyncio.Protocol):
             self._paused = is_ahead
             (self.transport.pause_reading if is_ahead else self.transport.resume_reading)()
 
-    def answered(self, exchange: Exchange) -> None:
+    def answered(self, exchange: AsgiExchange) -> None:
         self._unanswered.popleft()
-        self._allow(self._site.limits.read_seconds)
+        self._expect_input_within(self._listener.limits.read_seconds)
         if not exchange.keep_alive:
             self._close()
         elif self._unanswered:
             self._serve_next()
-        elif self._deaf:
+        elif self._ignores_input:
             self._close()
-        self.regulate()
+        self.update_flow_control()
 
     # The rest.
 
@@ -263,7 +269,7 @@ class HttpConnection(asyncio.Protocol):
             self._head += data
         self._unparsed = 0 if self._unparsed is None else self._unparsed + len(data)
         if self._unparsed > HEADER_BYTES:
-            self._give_up(*_LONG_HEAD)
+            self._refuse(*_LONG_HEAD)
 
     def _repair_url(self, data: bytes) -> None:
         """Parse a request again with its URL escaped, or refuse it if that was not the flaw.
@@ -274,14 +280,14 @@ class HttpConnection(asyncio.Protocol):
         if (head := self._head) is not None:
             head += data
         if not (head and self._in_request) or not (start := _REQUEST_START.match(head)):
-            self._give_up(*_NOT_HTTP)
+            self._refuse(*_NOT_HTTP)
         elif head.find(b"\n", start.end()) < 0:
             if len(head) > HEADER_BYTES:
-                self._give_up(*_LONG_HEAD)
+                self._refuse(*_LONG_HEAD)
         elif not (end := _REQUEST_END.match(head, start.end())):
-            self._give_up(*_LINE_BREAK)
+            self._refuse(*_LINE_BREAK)
         elif (url := quote_from_bytes(end[1], string.punctuation).encode()) == end[1]:
-            self._give_up(*_NOT_HTTP)
+            self._refuse(*_NOT_HTTP)
         else:
             self._parse_again(start[0] + url + head[end.end(1) :])
 
@@ -305,39 +311,47 @@ class HttpConnection(asyncio.Protocol):
         }
 
     def _serve_next(self) -> None:
-        exchange, site = self._unanswered[0], self._site
+        exchange, listener = self._unanswered[0], self._listener
         # Two seconds more than the application allows, so that it gets to say why.
-        self._allow(math.inf if exchange.arrived else site.limits.read_seconds + 2)
-        task = self._loop.create_task(exchange.run(site.app), context=self._context.copy())
-        site.tasks.add(task)
-        task.add_done_callback(site.tasks.discard)
+        self._expect_input_within(
+            math.inf if exchange.arrived else listener.limits.read_seconds + 2
+        )
+        task = self._loop.create_task(exchange.run(listener.app), context=self._context.copy())
+        listener.tasks.add(task)
+        task.add_done_callback(listener.tasks.discard)
 
-    def _allow(self, seconds: float) -> None:
-        self._read_by = time.monotonic() + seconds
+    def _expect_input_within(self, seconds: float) -> None:
+        self._read_deadline = time.monotonic() + seconds
 
     def _decline_upgrade(self, rest: bytes) -> None:
-        """Java offers HTTP/2 on every POST, and httptools then stops before the body."""
+        """Parse a request again without its `Upgrade` header.
+
+        Java offers HTTP/2 on every POST, and httptools then stops before the body.
+        """
         method, version = self._parser.get_method(), self._parser.get_http_version().encode()
         if method == b"CONNECT":
-            self._give_up(405, "This is not a proxy.")
+            self._refuse(405, "This is not a proxy.")
             return
         head = [b"%b %b HTTP/%b" % (method, self._url, version)]
         head += [b"%b: %b" % pair for pair in self._headers if pair[0] not in _UPGRADE_HEADERS]
         self._parse_again(b"\r\n".join([*head, b"", rest]))
 
-    def _give_up(self, status: int, words: str) -> None:
-        """If an answer is owed, say nothing: a refusal could be taken for that answer."""
-        if self._deaf:
+    def _refuse(self, status: int, words: str) -> None:
+        """Refuse a malformed request, and read no more.
+
+        If an earlier one is still unanswered, say nothing: this could be taken for its answer.
+        """
+        if self._ignores_input:
             return
-        self._stop_listening()
+        self._stop_reading()
         if not self._unanswered:
-            self._site.monitor.on_refusal("http", self._address, words)
-            self.write(last_words(status, words))
+            self._listener.monitor.on_refusal("http", self._address, words)
+            self.write(closing_response(status, words))
             self._close()
 
-    def _stop_listening(self) -> None:
-        """The requests that have come whole are still answered, and so is one begun on."""
-        self._deaf = True
+    def _stop_reading(self) -> None:
+        """Take no more input. Whole requests are still answered, and so is one being answered."""
+        self._ignores_input = True
         unfinished, self._arriving = self._arriving, None
         if unfinished and unfinished.answering:
             unfinished.cut_short()
@@ -347,27 +361,27 @@ class HttpConnection(asyncio.Protocol):
             self._unanswered[-1].keep_alive = False
 
     def _drop_unanswered(self) -> None:
-        self._deaf, self._arriving = True, None
+        self._ignores_input, self._arriving = True, None
         while self._unanswered:
             self._unanswered.pop().end()
 
     def _close(self) -> None:
-        """Closing on unread bytes could lose the answer, so input is first discarded a while."""
-        more_may_come = self._deaf or self._in_request or self._unanswered
+        """Close, after discarding input a while: closing on unread bytes could lose the answer."""
+        more_may_come = self._ignores_input or self._in_request or self._unanswered
         self._drop_unanswered()
         if not (unsent := self.transport.get_write_buffer_size()):
-            self._site.connections.discard(self)
-            self._site.closing.add(self)
+            self._listener.connections.discard(self)
+            self._listener.closing.add(self)
         if self._peer_is_done or not more_may_come or unsent:
             self.transport.close()
             return
-        self._allow(_LINGER_SECONDS)
+        self._expect_input_within(_LINGER_SECONDS)
         if self.transport.can_write_eof() and not self.transport.is_closing():
             self.transport.write_eof()
 
 
 def _client_certificate(tls: ssl.SSLObject | None) -> Scope:
-    """Where ASGI's TLS extension has it."""
+    """Return the client's certificate, if any, in the form of ASGI's TLS extension."""
     der = tls.getpeercert(binary_form=True) if tls else None
     chain = [ssl.DER_cert_to_PEM_cert(der)] if der else None
     return {"extensions": {"tls": {"client_cert_chain": chain}}} if chain else {}

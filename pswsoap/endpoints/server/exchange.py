@@ -24,109 +24,111 @@ _BODILESS = (204, 304)
 _CONTROL = re.compile(rb"[\x00-\x08\x0a-\x1f\x7f]")
 
 
-class Line(Protocol):
-    """What an exchange needs of its connection."""
+class Channel(Protocol):
+    """The connection, as an exchange sees it."""
 
     writable: asyncio.Event
 
     def write(self, data: bytes) -> None: ...
 
-    def regulate(self) -> None: ...
+    def update_flow_control(self) -> None: ...
 
-    def answered(self, exchange: "Exchange") -> None: ...
+    def answered(self, exchange: "AsgiExchange") -> None: ...
 
 
-class Exchange:
-    def __init__(self, line: Line, scope: Scope, *, keep_alive: bool) -> None:
+class AsgiExchange:
+    """Passes one request from its connection to the application, and the answer back."""
+
+    def __init__(self, connection: Channel, scope: Scope, *, keep_alive: bool) -> None:
         self.scope = scope
         self.keep_alive = keep_alive
         self.unread = bytearray()
         self.arrived = False
-        """The whole request has come."""
+        """Whether the whole request has come."""
         self.answering = False
-        self._line = line
+        self._connection = connection
         self._head = b""  # held back, to go in one packet with the start of the body
-        self._news: asyncio.Event | None = None
-        self._read_all = self._cut_short = self._over = False
+        self._changed: asyncio.Event | None = None
+        self._read_all = self._cut_short = self._ended = False
 
     # The connection's side.
 
     def add(self, chunk: bytes) -> None:
-        if not self._over:
+        if not self._ended:
             self.unread += chunk
-            self._tell()
+            self._notify()
 
     def complete(self) -> None:
         self.arrived = self.scope[ARRIVED] = True
-        self._tell()
+        self._notify()
 
     def cut_short(self) -> None:
-        """No more of the request will come."""
+        """Tell the application that no more of the request will come."""
         self._cut_short = True
-        self._tell()
+        self._notify()
 
     def end(self) -> None:
-        """Nothing more is read or written."""
-        self._over = True
+        """Drop what is unread, and ignore whatever the application still sends."""
+        self._ended = True
         self.unread.clear()
-        self._tell()
+        self._notify()
 
     async def run(self, app: AsgiApp) -> None:
         try:
             await app(self.scope, self._receive, self._send)
         except Exception:
             log.exception("A request failed")
-        if not self._over:
+        if not self._ended:
             if self._head or not self.answering:
-                self._line.write(last_words(500, "Internal error."))
+                self._connection.write(closing_response(500, "Internal error."))
             self.keep_alive = False
             self._finish()
 
     # The application's side.
 
     async def _receive(self) -> Scope:
-        while not self._over:
+        while not self._ended:
             if self.unread or (self.arrived and not self._read_all):
-                return self._hand_over()
+                return self._take_chunk()
             if self._cut_short:
                 break
             await self._wait()
         return {"type": "http.disconnect"}
 
-    def _hand_over(self) -> Scope:
+    def _take_chunk(self) -> Scope:
         chunk, self._read_all = bytes(self.unread), self.arrived
         self.unread.clear()
-        self._line.regulate()
+        self._connection.update_flow_control()
         return {"type": "http.request", "body": chunk, "more_body": not self.arrived}
 
     async def _wait(self) -> None:
-        if self._news is None:
-            self._news = asyncio.Event()
-            if not (self.arrived or self.answering) and _expects_a_go_ahead(self.scope["headers"]):
-                self._line.write(b"HTTP/1.1 100 Continue\r\n\r\n")
-        self._news.clear()
-        await self._news.wait()
+        if self._changed is None:
+            self._changed = asyncio.Event()
+            if not (self.arrived or self.answering) and _expects_continue(self.scope["headers"]):
+                self._connection.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+        self._changed.clear()
+        await self._changed.wait()
 
-    def _tell(self) -> None:
-        if self._news:
-            self._news.set()
+    def _notify(self) -> None:
+        if self._changed:
+            self._changed.set()
 
     async def _send(self, message: Scope) -> None:
-        if not self._line.writable.is_set():
-            await self._line.writable.wait()
-        if self._over:
+        if not self._connection.writable.is_set():
+            await self._connection.writable.wait()
+        if self._ended:
             return
         if message["type"] == "http.response.start":
             self._start(message["status"], message.get("headers", ()))
             return
         body = b"" if self.scope["method"] == "HEAD" else message.get("body", b"")
-        self._line.write(self._head + body)
+        self._connection.write(self._head + body)
         self._head = b""
         if not message.get("more_body"):
             self._finish()
 
     def _start(self, status: int, headers: Headers) -> None:
-        """An answer that does not state its length is ended by closing the connection."""
+        """Build the answer's head. One that states no length is ended by closing."""
         lines, has_end = [], status in _BODILESS
         for given, value in headers:
             if (name := given.lower()) == b"connection":
@@ -140,11 +142,11 @@ class Exchange:
 
     def _finish(self) -> None:
         self.end()
-        self._line.answered(self)
+        self._connection.answered(self)
 
 
-def last_words(status: int, words: str) -> bytes:
-    """A whole answer, after which the connection is closed."""
+def closing_response(status: int, words: str) -> bytes:
+    """Build a whole plain-text answer that says the connection will be closed."""
     lines = [b"content-type: text/plain", b"content-length: %d" % len(words)]
     return _head(status, lines, keep_alive=False) + words.encode("ascii")
 
@@ -161,5 +163,5 @@ def _date(second: int) -> bytes:
     return b"date: " + formatdate(second, usegmt=True).encode()
 
 
-def _expects_a_go_ahead(headers: Headers) -> bool:
+def _expects_continue(headers: Headers) -> bool:
     return any(name == b"expect" and value.lower() == b"100-continue" for name, value in headers)

@@ -53,7 +53,7 @@ class Monitor:
 
 
 def _has_spare_descriptors() -> bool:
-    """A new descriptor gets the lowest free number, so all below it are in use."""
+    """Count the descriptors in use by opening one, which gets the lowest free number."""
     if sys.platform == "win32":
         return True
     try:

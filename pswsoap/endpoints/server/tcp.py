@@ -1,4 +1,4 @@
-"""XML over TCP."""
+"""Serving XML over TCP."""
 
 import asyncio
 import logging
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 class TcpSessions:
-    """One document in, one out, and the connection is closed."""
+    """Serves the connections to one port: it reads one document, answers it, and closes."""
 
     def __init__(self, endpoint: Endpoint, root: str, limits: Limits, monitor: Monitor) -> None:
         self.tasks: set[asyncio.Task[Any]] = set()

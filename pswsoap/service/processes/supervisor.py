@@ -24,7 +24,7 @@ from typing import NamedTuple
 from pswsoap.breaker import backoff
 from pswsoap.errors import PswsoapError
 from pswsoap.service import health, logs
-from pswsoap.service.handlers import PagesFactory
+from pswsoap.service.handlers import ConsoleFactory
 from pswsoap.service.processes.child import Child, ReloadResult, Running
 from pswsoap.service.processes.peers import EVERY_ROLE, ForkedPeers, Role, WorkerSlot
 from pswsoap.service.processes.shared import Ports, SharedValue, Throttles
@@ -121,7 +121,7 @@ class _Process:
 class Supervisor:
     """Runs one child for each entry of `roles`."""
 
-    def __init__(self, settings: Settings, roles: Sequence[Role], console: PagesFactory) -> None:
+    def __init__(self, settings: Settings, roles: Sequence[Role], console: ConsoleFactory) -> None:
         # What can be refused without the store is refused before anything is sent.
         settings.require_guards()
         self._numbers = itertools.count()
