@@ -13,7 +13,7 @@ from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.outbound.list_feeder import ListFeeder
 from pswsoap.service.processes.peers import ProcessState, Role
 from pswsoap.service.refusals import Refusals
-from pswsoap.service.threads import POLL_SECONDS, PeriodicJob
+from pswsoap.service.threads import POLL_SECONDS, Job
 from pswsoap.settings import Policy, Settings
 from pswsoap.store.database import Database
 from pswsoap.store.upkeep import clock, counting, erasure
@@ -33,7 +33,7 @@ def periodic_jobs(
     dispatcher: Dispatcher | None,
     process: ProcessState | None = None,
     refusals: Refusals | None = None,
-) -> Iterator[PeriodicJob]:
+) -> Iterator[Job]:
     """List the periodic jobs of one process. `stopping` is that of the scheduler that runs them.
 
     A command that sends a list has no `process`, and gets only what its dispatcher needs.
@@ -41,38 +41,32 @@ def periodic_jobs(
     policy = settings.policy
     roles = process.peers.roles if process else Role.DISPATCHER
 
-    yield PeriodicJob("clock", _CLOCK_SECONDS, Timekeeper(database, policy))
+    yield Job("clock", _CLOCK_SECONDS, Timekeeper(database, policy))
     if dispatcher and not hasattr(dispatcher, "_keepers"):  # SHIM: the second test
-        yield PeriodicJob(
-            "lease renewal", policy.lease_seconds / 4, dispatcher.renew, until_closed=True
-        )
-        yield PeriodicJob("outbox poll", POLL_SECONDS, dispatcher.poll)
+        yield Job("lease renewal", policy.lease_seconds / 4, dispatcher.renew, until_closed=True)
+        yield Job("outbox poll", POLL_SECONDS, dispatcher.poll)
         if settings.dispatch.settle_unknown:
-            yield PeriodicJob("reconciliation", 2, dispatcher.infer)
+            yield Job("reconciliation", 2, dispatcher.infer)
     if Role.DISPATCHER in roles:
-        yield PeriodicJob("tidying", 5, partial(database.tidy, always=settings.has_secret_texts))
+        yield Job("tidying", 5, partial(database.tidy, always=settings.has_secret_texts))
     if process is None:
         return
 
     # Only a write shows an idle process that there was a failover.
-    yield PeriodicJob("store probe", 5, process.health.probe.ask)
+    yield Job("store probe", 5, process.health.probe.ask)
     if refusals:
-        yield PeriodicJob("refusal log", 0.25, refusals.write)
+        yield Job("refusal log", 0.25, refusals.write)
     if Role.DISPATCHER in roles:  # exactly one process of a node has this role
         feeder, meter = ListFeeder(database, settings, process.wake), Meter.of(settings)
-        yield PeriodicJob("list feeding", ListFeeder.EVERY_SECONDS, feeder)
-        yield PeriodicJob("upload cleanup", 60, feeder.sweep)
-        yield PeriodicJob("event routing", 5, partial(decide_events, database, policy))
-        yield PeriodicJob(
-            "purge", 60, _in_steps(stopping, partial(_purge, database, settings, meter))
-        )
-        yield PeriodicJob(
-            "usage", 60, _in_steps(stopping, partial(counting.steps, database, meter))
-        )
-        yield PeriodicJob("orphan check", 60, OrphanCheck(database, settings))
+        yield Job("list feeding", ListFeeder.EVERY_SECONDS, feeder)
+        yield Job("upload cleanup", 60, feeder.sweep)
+        yield Job("event routing", 5, partial(decide_events, database, policy))
+        yield Job("purge", 60, _in_steps(stopping, partial(_purge, database, settings, meter)))
+        yield Job("usage", 60, _in_steps(stopping, partial(counting.steps, database, meter)))
+        yield Job("orphan check", 60, OrphanCheck(database, settings))
     if Role.FORWARDER in roles and settings.pollers:
         expire = Unclaimed(database, settings.pollers, process.metrics)
-        yield PeriodicJob("event expiry", Unclaimed.EVERY_SECONDS, expire)
+        yield Job("event expiry", Unclaimed.EVERY_SECONDS, expire)
 
 
 class Timekeeper:

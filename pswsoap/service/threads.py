@@ -205,7 +205,7 @@ class ThreadGroup:
 
 
 @dataclass(frozen=True)
-class PeriodicJob:
+class Job:
     """A function to run at the start, and again `seconds` after each run has ended."""
 
     name: str
@@ -225,13 +225,13 @@ class Scheduler:
     def __init__(self) -> None:
         self.stopping = threading.Event()
         """Set by `stop`. A long job should check it between its steps."""
-        self._jobs: dict[str, PeriodicJob] = {}
+        self._jobs: dict[str, Job] = {}
         self._due = FairQueue()
         self._threads = ThreadGroup("scheduler")
         self._lock = threading.Lock()
         self._idle = 0
 
-    def start(self, jobs: Iterable[PeriodicJob]) -> None:
+    def start(self, jobs: Iterable[Job]) -> None:
         for job in jobs:
             self._jobs[job.name] = job
             self._due.offer(job.name)
@@ -264,7 +264,7 @@ class Scheduler:
                     return
                 self._idle += 1
 
-    def _run(self, job: PeriodicJob) -> None:
+    def _run(self, job: Job) -> None:
         if job.until_closed or not self.stopping.is_set():
             self._threads.guarded(job.run, name=f"{job.name} job")
             self._due.pause(job.name, job.seconds)

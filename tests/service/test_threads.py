@@ -6,7 +6,7 @@ from itertools import chain, repeat
 
 import pytest
 
-from pswsoap.service.threads import FairQueue, PeriodicJob, Scheduler, ThreadGroup, troubles
+from pswsoap.service.threads import FairQueue, Job, Scheduler, ThreadGroup, troubles
 from pswsoap.store.database import Database, StoreUnavailable
 from tests.support.relay import PATIENCE, wait_until
 
@@ -43,7 +43,7 @@ def scheduler():
 
 def test_a_job_outlives_its_errors(scheduler, mocker, caplog):
     run = mocker.Mock(side_effect=chain([StoreUnavailable("down"), ValueError()], repeat(None)))
-    scheduler.start([PeriodicJob("flaky", 0.001, run)])
+    scheduler.start([Job("flaky", 0.001, run)])
     wait_until(lambda: run.call_count >= 3)
     assert "The scheduler is waiting: down" in caplog.text
     assert "The flaky job met an unexpected error" in caplog.text
@@ -54,8 +54,8 @@ def test_jobs_that_hang_hold_up_no_other_and_do_not_overlap_themselves(scheduler
     hang = mocker.Mock(side_effect=over.wait)
     scheduler.start(
         [
-            *(PeriodicJob(f"hung {n}", 0, hang) for n in range(20)),
-            PeriodicJob("renew", 0.001, renew),
+            *(Job(f"hung {n}", 0, hang) for n in range(20)),
+            Job("renew", 0.001, renew),
         ]
     )
     try:
@@ -69,16 +69,14 @@ def test_jobs_that_hang_hold_up_no_other_and_do_not_overlap_themselves(scheduler
 
 def test_jobs_that_are_not_due_share_a_few_threads(scheduler):
     before, together = set(threading.enumerate()), threading.Barrier(21, timeout=PATIENCE)
-    scheduler.start(PeriodicJob(str(n), 3600, together.wait) for n in range(20))
+    scheduler.start(Job(str(n), 3600, together.wait) for n in range(20))
     together.wait()
     wait_until(lambda: len(set(threading.enumerate()) - before) <= 3)
 
 
 def test_only_a_job_that_lasts_until_closed_goes_on_after_a_stop(scheduler, mocker):
     renew, poll = mocker.Mock(), mocker.Mock(side_effect=scheduler.stop)
-    scheduler.start(
-        [PeriodicJob("renew", 0.005, renew, until_closed=True), PeriodicJob("poll", 0, poll)]
-    )
+    scheduler.start([Job("renew", 0.005, renew, until_closed=True), Job("poll", 0, poll)])
     wait_until(lambda: poll.called and renew.call_count >= 5)
     assert poll.call_count == 1
 
