@@ -19,6 +19,12 @@ Scope = MutableMapping[str, Any]
 Send = Callable[[Scope], Awaitable[None]]
 AsgiApp = Callable[[Scope, Receive, Send], Awaitable[None]]
 
+ORIGINAL_QUERY = "pswsoap.original_query"
+"""A key of our own server's scopes: the query as it came, with any bare letters still bare.
+
+They may be in another charset than its percent escapes, so the form reader must tell them apart.
+"""
+
 _HOST = re.compile(r"([\w.\-]{1,253}|\[[0-9A-Fa-f:.]+\])(:\d{1,5})?", re.ASCII)
 
 
@@ -88,7 +94,8 @@ class Mount:
             headers[name] = f"{headers[name]},{value}" if name in headers else value
         root, path = scope.get("root_path", ""), scope["path"]
         path = quote(path if path.startswith(root) else root + path)
-        request = Request(scope["method"], path, scope["query_string"], headers)
+        query = scope.get(ORIGINAL_QUERY, scope["query_string"])
+        request = Request(scope["method"], path, query, headers)
         if tls := (scope.get("extensions") or {}).get("tls"):
             request.certificate = next(iter(tls.get("client_cert_chain", ())), None)
         peer = (scope.get("client") or ("",))[0]

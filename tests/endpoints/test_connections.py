@@ -90,6 +90,7 @@ def test_what_is_not_a_request_is_turned_away(url, inbox, data, status):
         (b"#1+or+#2?", "#1 or #2?"),
         ("blåbær+😀".encode(), "blåbær 😀"),
         (b"bl\xe5b%E6r", "blåbær"),
+        ("blåb%E6r+ж".encode(), "blåbær ж"),
         ("5% på\tHTTP/1.1 #1 ".encode(), "5% på\tHTTP/1.1 #1 "),
     ],
 )

@@ -17,7 +17,7 @@ from urllib.parse import quote_from_bytes, unquote
 
 import httptools
 
-from pswsoap.endpoints.mounting import AsgiApp, Scope
+from pswsoap.endpoints.mounting import ORIGINAL_QUERY, AsgiApp, Scope
 from pswsoap.endpoints.server import TOO_MANY
 from pswsoap.endpoints.server.exchange import AsgiExchange, closing_response
 from pswsoap.endpoints.server.monitor import Monitor
@@ -90,6 +90,7 @@ class HttpConnection(asyncio.Protocol):
         self._context = contextvars.copy_context()
         self._parser = httptools.HttpRequestParser(self)
         self._url = b""
+        self._original_url = b""  # as it came, if it had to be escaped for the parser
         self._headers: list[tuple[bytes, bytes]] = []
         self._unparsed: int | None = 0  # bytes fed since the parser last gave a head or some body
         self._head: bytearray | None = None  # those bytes, if they start a request
@@ -289,6 +290,7 @@ class HttpConnection(asyncio.Protocol):
         elif (url := quote_from_bytes(end[1], string.punctuation).encode()) == end[1]:
             self._refuse(*_NOT_HTTP)
         else:
+            self._original_url = end[1]
             self._parse_again(start[0] + url + head[end.end(1) :])
 
     def _parse_again(self, request: bytes) -> None:
@@ -299,6 +301,7 @@ class HttpConnection(asyncio.Protocol):
     def _scope(self) -> Scope:
         # A request has no fragment, so a # is part of the query: "TXT=Order+#1042".
         location, _, query = self._url.partition(b"?")
+        original, self._original_url = self._original_url, b""
         path = httptools.parse_url(location).path or b"/"
         return {
             **self._common,
@@ -307,6 +310,7 @@ class HttpConnection(asyncio.Protocol):
             "path": unquote(path.decode("ascii")),
             "raw_path": path,
             "query_string": query,
+            ORIGINAL_QUERY: original.partition(b"?")[2] if original else query,
             "headers": self._headers.copy(),  # a chunked body's trailers must not join them
         }
 
