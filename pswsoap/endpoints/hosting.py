@@ -30,7 +30,7 @@ UNKNOWN_PATH = plain(404, "Nothing is at this path.")
 
 _BACKLOG = 1024
 # Linux refuses a connection to a port that is bound but not listened on. macOS lets it hang.
-_BOUND_PORTS_REFUSE = sys.platform == "linux"
+BOUND_PORTS_REFUSE = sys.platform == "linux"
 
 
 def by_path(paths: Mapping[str, Endpoint]) -> Endpoint:
@@ -91,7 +91,7 @@ class Listener(ABC):
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, asyncio.sleep(0), return_exceptions=True)
-        if self._binds and _BOUND_PORTS_REFUSE:  # hold the port until the next start
+        if self._binds and BOUND_PORTS_REFUSE:  # hold the port until the next start
             with suppress(SettingsError):  # a successor has taken the port, which it is welcome to
                 self._socket = bind(self._address, self.port)
 

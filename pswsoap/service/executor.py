@@ -28,7 +28,7 @@ GroupWork = Callable[[Connection, list[Item]], Sequence[T]]
 """Writes many items in one transaction, and returns one result for each."""
 
 DEADLINE_SECONDS = 12
-_GATHER_SECONDS = 0.02
+GATHER_SECONDS = 0.02  # the longest that a commit waits for the requests that are being read
 _COALESCE_SECONDS = 0.2
 
 
@@ -143,7 +143,7 @@ class StoreExecutor:
 
     async def _commit_waiting(self) -> None:
         while self._waiting:
-            await stragglers(_GATHER_SECONDS)
+            await stragglers(GATHER_SECONDS)
             group, self._waiting = self._waiting, []
             await self._on_writer(self._write_group, group)
             for pending in group:

@@ -47,7 +47,7 @@ def test_small_writes_do_not_wait_on_the_loop_that_windows_gets(mocker):
 
 
 def test_refusing_closes_the_port_where_a_bound_one_would_hang(simulator, mocker):
-    mocker.patch.object(hosting, "_BOUND_PORTS_REFUSE", False)
+    mocker.patch.object(hosting, "BOUND_PORTS_REFUSE", False)
     bind = mocker.spy(hosting, "bind")
     with simulator.client("xml") as client:
         simulator.fail("xml", "refuse")

@@ -43,7 +43,7 @@ def test_a_request_that_is_being_read_joins_the_commit(store_url, mocker):
         await asyncio.gather(request("quick", 0), request("slow", 20))
         await request("lone", 1)
 
-    mocker.patch("pswsoap.service.executor._GATHER_SECONDS", PATIENCE)
+    mocker.patch("pswsoap.service.executor.GATHER_SECONDS", PATIENCE)
     groups = []
     with Database(store_url) as database:
         store = StoreExecutor(database, "test")
