@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from pswsoap.adapters import capabilities, soap
-from pswsoap.adapters.fields import Interface
+from pswsoap.adapters.fields import WireFormat
 from pswsoap.client.failover import AmbiguousAttempt, Failover, SendJob, logon_refused
 from pswsoap.client.routing import RouteHealth, RouteState
 from pswsoap.client.sizing import content_size
@@ -15,7 +15,7 @@ from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, SettingsError
 from pswsoap.limits import Limits
 from pswsoap.model import Message, Mms, Outcome, Result, Sms, numbers
 from pswsoap.model.messages import with_options
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.settings import ClientSettings, GatewaySettings, Route, loading
 from pswsoap.wire import Wire
 from pswsoap.wire.redaction import redacted
@@ -180,9 +180,9 @@ class Client:
 
     def _batches(
         self, jobs: list[SendJob]
-    ) -> Iterator[tuple[tuple[Interface, ...], list[SendJob]]]:
+    ) -> Iterator[tuple[tuple[WireFormat, ...], list[SendJob]]]:
         """Group what can share a request on every route that it may come to try."""
-        groups: dict[tuple[tuple[Interface, ...], str, str | None, str | None], list[SendJob]] = {}
+        groups: dict[tuple[tuple[WireFormat, ...], str, str | None, str | None], list[SendJob]] = {}
         for job in jobs:
             message = job.message
             fits = tuple([i for i in self._interfaces if not capabilities.obstacle(i, message)])
@@ -192,7 +192,7 @@ class Client:
                 groups.setdefault(key, []).append(job)
             else:
                 reason = capabilities.no_fit(self._interfaces, message)
-                job.untried_because = Verdict(Outcome.REJECTED, detail=str(reason))
+                job.untried_because = SubmitResult(Outcome.REJECTED, detail=str(reason))
         for (fits, *_), group in groups.items():
             for start in range(0, len(group), self.settings.batch_size):
                 yield fits, group[start : start + self.settings.batch_size]

@@ -14,13 +14,13 @@ from pswsoap.client.routing import BreakerOpen, RouteState
 from pswsoap.client.sizing import BatchSizer, Oversized
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown
 from pswsoap.model import Attempt, Message, Outcome, Result
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.wire import ConnectTimeout, ReplyTimeout, Withheld
 from pswsoap.wire.redaction import redacted, usable_reference
 
 log = logging.getLogger(__name__)
 
-_STOPPED = Verdict(Outcome.NOT_SENT, detail="stopped before it was sent")
+_STOPPED = SubmitResult(Outcome.NOT_SENT, detail="stopped before it was sent")
 
 
 @dataclass(slots=True)
@@ -33,7 +33,7 @@ class SendJob:
     """An estimate of its content, in bytes."""
     attempts: list[Attempt] = field(default_factory=list)
     reference: str | None = None
-    untried_because: Verdict | None = None
+    untried_because: SubmitResult | None = None
     """The reason that routes were left untried, if any were."""
     last_transport: str | None = None
     """The transport of the latest request, which may still be under way."""
@@ -102,7 +102,7 @@ class Failover:
     ambiguous: list[AmbiguousAttempt] = field(default_factory=list)
     has_logged_on: bool = False
     """Whether a message was accepted, which proves the password."""
-    _stop_reason: Verdict | None = None
+    _stop_reason: SubmitResult | None = None
     _exhausted: set[RouteState] = field(default_factory=set)
     """Resting routes that this call has tried, and that hung, blocked or left messages unknown."""
 
@@ -129,7 +129,7 @@ class Failover:
         except (Oversized, Withheld):
             return [(jobs, routes)]
         except TooLarge as error:
-            too_large = Verdict(Outcome.NOT_SENT, detail=str(error))
+            too_large = SubmitResult(Outcome.NOT_SENT, detail=str(error))
             self._record(route, jobs[:count], [too_large] * count)
             if count > 1:
                 return [(jobs, routes)]
@@ -182,7 +182,9 @@ class Failover:
             self._exhausted.discard(route)
         return self._record(route, jobs, verdicts, blamed=isinstance(error, Blamed))
 
-    def _send(self, route: RouteState, jobs: list[SendJob], hooks: _RequestHooks) -> list[Verdict]:
+    def _send(
+        self, route: RouteState, jobs: list[SendJob], hooks: _RequestHooks
+    ) -> list[SubmitResult]:
         messages = [job.message for job in jobs]
         for job in jobs:
             job.last_transport = route.config.transport
@@ -214,14 +216,14 @@ class Failover:
         except Exception as error:  # raising it would cost the caller the results so far
             log.exception("before_sending failed, so nothing more is sent")
             detail = f"before_sending raised {type(error).__name__}"
-            self._stop_reason = Verdict(Outcome.NOT_SENT, detail=detail)
+            self._stop_reason = SubmitResult(Outcome.NOT_SENT, detail=detail)
         raise Withheld
 
     def _record(
         self,
         route: RouteState,
         jobs: list[SendJob],
-        verdicts: list[Verdict],
+        verdicts: list[SubmitResult],
         *,
         blamed: bool = False,
     ) -> list[SendJob]:
@@ -244,37 +246,37 @@ class Failover:
                 onward.append(job)
         return onward
 
-    def _refused(self, error: LogonRefused) -> Verdict:
+    def _refused(self, error: LogonRefused) -> SubmitResult:
         detail = redacted(logon_refused(error), self.secret)
         log.error("%s", detail)
-        self._stop_reason = Verdict(Outcome.NOT_SENT, detail=detail)
+        self._stop_reason = SubmitResult(Outcome.NOT_SENT, detail=detail)
         return self._stop_reason
 
-    def _failure_in(self, verdicts: list[Verdict]) -> Verdict | None:
+    def _failure_in(self, verdicts: list[SubmitResult]) -> SubmitResult | None:
         """Return the worst verdict, if the route settled no message at all."""
         if any(each.outcome in (Outcome.ACCEPTED, Outcome.REJECTED) for each in verdicts):
             return None
         worst = max(verdicts, key=lambda each: each.outcome is Outcome.UNKNOWN)
-        return Verdict(worst.outcome, detail=redacted(worst.detail, self.secret))
+        return SubmitResult(worst.outcome, detail=redacted(worst.detail, self.secret))
 
 
 def logon_refused(error: LogonRefused) -> str:
     return f"the gateway refused the logon ({str(error) or 'no reason given'})"
 
 
-def _verdict_on(error: Exception, route: RouteState, hooks: _RequestHooks) -> Verdict:
+def _verdict_on(error: Exception, route: RouteState, hooks: _RequestHooks) -> SubmitResult:
     if isinstance(error, NotSent):
-        return Verdict(Outcome.NOT_SENT, detail=str(error))
+        return SubmitResult(Outcome.NOT_SENT, detail=str(error))
     if isinstance(error, OutcomeUnknown):
-        return Verdict(Outcome.UNKNOWN, detail=str(error))
+        return SubmitResult(Outcome.UNKNOWN, detail=str(error))
     # A flaw of ours must not cost the caller the other results.
     log.error("The %s transport failed unexpectedly", route.config.transport, exc_info=error)
     outcome = Outcome.UNKNOWN if hooks.request_bytes else Outcome.NOT_SENT
-    return Verdict(outcome, detail=f"unexpected {type(error).__name__}")
+    return SubmitResult(outcome, detail=f"unexpected {type(error).__name__}")
 
 
-def _all_resting(routes: list[RouteState]) -> Verdict:
+def _all_resting(routes: list[RouteState]) -> SubmitResult:
     reasons = (
         f"{each.config.transport}: resting after {each.health.last_error}" for each in routes
     )
-    return Verdict(Outcome.NOT_SENT, detail="; ".join(reasons))
+    return SubmitResult(Outcome.NOT_SENT, detail="; ".join(reasons))

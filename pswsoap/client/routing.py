@@ -10,7 +10,7 @@ from pswsoap.client.sizing import BatchSizer
 from pswsoap.client.transports import Transport
 from pswsoap.errors import NotSent, OutcomeUnknown
 from pswsoap.model import Outcome
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.settings import GatewaySettings
 
 _LONGEST_REST = 10  # times `rest_seconds`
@@ -93,7 +93,7 @@ class RouteState:
             self._breaker.close()
             self._failures, self.last_was_unknown = 0, False
 
-    def failed(self, verdict: Verdict, *, rest_now: bool, was_trial: bool) -> None:
+    def failed(self, verdict: SubmitResult, *, rest_now: bool, was_trial: bool) -> None:
         """Count a failure, and rest the route if it is time to.
 
         Only a failed trial lengthens the rest, since one outage fails every request in flight.

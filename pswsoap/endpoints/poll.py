@@ -21,13 +21,15 @@ _USAGE = (
 
 
 class PollEndpoints:
+    """Serves a `PollHandler` by REST and by SOAP."""
+
     def __init__(self, handler: PollHandler, public_url: str | None = None) -> None:
         self._handler = handler
         self.soap = SoapEndpoint((contracts.POLL,), handler, 1, public_url)
 
     @property
     def paths(self) -> dict[str, Endpoint]:
-        """By lower-case path."""
+        """The endpoints, by lower-case path."""
         return {contracts.POLL.url_path.lower(): self.soap, f"{rest.ROOT}*": self.rest}
 
     async def rest(self, request: Request) -> Response:

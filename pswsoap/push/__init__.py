@@ -1,8 +1,12 @@
 """Calling partners back with events."""
 
-from pswsoap.push.blocking import BlockingPusher
-from pswsoap.push.failures import Cause, Failure
-from pswsoap.push.protocols import GATEWAY_PROTOCOLS, Parcel
-from pswsoap.push.pusher import Pusher
+from pswsoap.push.failures import FailureCause, PushFailure
+from pswsoap.push.protocols import GATEWAY_PROTOCOLS
+from pswsoap.push.pusher import BlockingPusher, Pusher
 
-__all__ = ["GATEWAY_PROTOCOLS", "BlockingPusher", "Cause", "Failure", "Parcel", "Pusher"]
+__all__ = ["GATEWAY_PROTOCOLS", "BlockingPusher", "FailureCause", "PushFailure", "Pusher"]
+
+from pswsoap.model.events import OutgoingEvent  # SHIM
+
+Parcel = OutgoingEvent  # SHIM
+__all__ += ["Parcel"]  # SHIM

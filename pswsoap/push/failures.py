@@ -10,43 +10,48 @@ from enum import IntEnum, auto
 
 from pswsoap.wire import Reply
 
-LONGEST_REST = 3600
+LONGEST_RETRY_AFTER = 3600
 _BUSY = (429, 502, 503, 504)
 _MARKUP = re.compile(rb"<[^<>]*>")
 _WINDOWS_SCHEME = re.compile(r"(?:^|,)\s*(Negotiate|NTLM)(?=\s|,|$)", re.IGNORECASE)
 
 
-class Cause(IntEnum):
-    """From what says least about the partner as a whole, to what says most."""
+class FailureCause(IntEnum):
+    """Why a push failed, from what says least about the partner as a whole to what says most."""
 
     REFUSED = auto()
     """It answered, and did not take this event."""
     SILENT = auto()
     """The time ran out, or the connection broke."""
     BUSY = auto()
+    """It answered 429, 502, 503 or 504."""
     UNREACHABLE = auto()
+    """No connection could be made."""
     GONE = auto()
     """A webhook answered 410, which asks for no more pushes."""
 
 
 @dataclass(frozen=True)
-class Failure:
-    words: str
-    cause: Cause = Cause.REFUSED
-    rest: float = 0
+class PushFailure:
+    """A push that was not acknowledged."""
+
+    reason: str
+    cause: FailureCause = FailureCause.REFUSED
+    retry_after: float = 0
     """For how many seconds the partner has asked to be left alone."""
 
 
-def refusal(words: str, reply: Reply, *, is_webhook: bool) -> Failure:
+def failure_from(reason: str, reply: Reply, *, is_webhook: bool) -> PushFailure:
+    """Classify a reply that is no acknowledgement."""
     if is_webhook and reply.status == 410:
-        return Failure(words, Cause.GONE, math.inf)
-    words += _advice(reply)
-    cause = Cause.BUSY if reply.status in _BUSY else Cause.REFUSED
-    return Failure(words, cause, _retry_after(reply.headers) if reply.status >= 400 else 0)
+        return PushFailure(reason, FailureCause.GONE, math.inf)
+    reason += _advice(reply)
+    cause = FailureCause.BUSY if reply.status in _BUSY else FailureCause.REFUSED
+    return PushFailure(reason, cause, _retry_after(reply.headers) if reply.status >= 400 else 0)
 
 
 def _advice(reply: Reply) -> str:
-    """What to change, where the reply shows that no retry can succeed."""
+    """Say what to change, where the reply shows that no retry can succeed."""
     is_http = bool(reply.headers)
     if is_http and reply.is_success and not _MARKUP.sub(b"", reply.body).strip():
         return (
@@ -63,16 +68,16 @@ def _advice(reply: Reply) -> str:
 
 
 def _retry_after(headers: Mapping[str, str]) -> float:
-    """A date is read against the reply's own, since the partner's clock may be wrong."""
+    """Read Retry-After as seconds. A date counts from the reply's own, as clocks may differ."""
     text = headers.get("Retry-After", "").strip()
     if text.isascii() and text.replace(".", "", 1).isdigit():
-        return min(float(text), LONGEST_REST)
-    seconds = _moment(text) - (_moment(headers.get("Date", "")) or time.time())
-    return min(max(seconds, 0), LONGEST_REST)
+        return min(float(text), LONGEST_RETRY_AFTER)
+    seconds = _timestamp(text) - (_timestamp(headers.get("Date", "")) or time.time())
+    return min(max(seconds, 0), LONGEST_RETRY_AFTER)
 
 
-def _moment(text: str) -> float:
-    """Zero for what is not a date."""
+def _timestamp(text: str) -> float:
+    """Read an HTTP date as a timestamp, or as zero if it is not one."""
     try:
         parts = parsedate_tz(text)
         return max(mktime_tz(parts), 0) if parts else 0

@@ -3,7 +3,6 @@
 import base64
 import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -14,47 +13,42 @@ from pswsoap.adapters import form, soap, webhook, xml
 from pswsoap.adapters.reader import read_document
 from pswsoap.errors import NotSent
 from pswsoap.model import DeliveryReport, Event, Incoming, Outcome
+from pswsoap.model.events import OutgoingEvent
 from pswsoap.settings import Destination
 from pswsoap.wire import Reply, reading_reply, zeep_calls
 
 
-@dataclass(frozen=True)
-class Parcel:
-    event: Event
-    id: str
-    """The same on every try, so that the receiver can drop repeats."""
-    at: datetime
-    in_reply_to: str | None = None
-    """The reference of the message that this one answers."""
+class PushRequest(NamedTuple):
+    """An event, written for the wire. With no body, it goes by GET."""
 
-
-class Request(NamedTuple):
     body: bytes | None
     headers: dict[str, str]
     query: str = ""
 
 
-class Protocol(NamedTuple):
-    write: Callable[[Parcel, Destination], Request]
-    """Raises `UnsupportedField` if the protocol can never carry the event."""
-    require_taken: Callable[[Reply], None]
+class PushProtocol(NamedTuple):
+    """The two functions that make a way to push."""
+
+    write: Callable[[OutgoingEvent, Destination], PushRequest]
+    """Raises `UnsupportedField` if the protocol can never send the event."""
+    require_acknowledged: Callable[[Reply], None]
     """Raises `NotSent` or `OutcomeUnknown` for all but an acknowledgement."""
 
 
-def event_headers(parcel: Parcel) -> dict[str, str]:
-    headers = {"Pswsoap-Event-Id": parcel.id}
-    if parcel.in_reply_to:
-        headers["Pswsoap-In-Reply-To"] = parcel.in_reply_to
+def event_headers(outgoing: OutgoingEvent) -> dict[str, str]:
+    headers = {"Pswsoap-Event-Id": outgoing.id}
+    if outgoing.in_reply_to:
+        headers["Pswsoap-In-Reply-To"] = outgoing.in_reply_to
     return headers
 
 
-def basic(username: str, password: str) -> str:
-    """The value of an Authorization header."""
+def basic_auth(username: str, password: str) -> str:
+    """Return the value of an Authorization header for Basic authentication."""
     return "Basic " + base64.b64encode(f"{username}:{password}".encode()).decode()
 
 
-def _write_soap(parcel: Parcel, destination: Destination) -> Request:
-    event = _with_tie(parcel)
+def _write_soap(outgoing: OutgoingEvent, destination: Destination) -> PushRequest:
+    event = _with_reply_reference(outgoing)
     operation, parameter = soap.RECEIVE_OPERATIONS[event.kind]
     arguments = {parameter: soap.write_event(event)}
     token = None
@@ -66,41 +60,42 @@ def _write_soap(parcel: Parcel, destination: Destination) -> Request:
     )
     if isinstance(event, Incoming) and event.metadata:
         headers[soap.METADATA_HEADER] = soap.write_metadata(event.metadata)
-    return Request(body, headers)
+    return PushRequest(body, headers)
 
 
-def _write_xml(parcel: Parcel, destination: Destination) -> Request:
-    kind = "DR" if isinstance(parcel.event, DeliveryReport) else "MO"
+def _write_xml(outgoing: OutgoingEvent, destination: Destination) -> PushRequest:
+    kind = "DR" if isinstance(outgoing.event, DeliveryReport) else "MO"
     headers = {"Content-Type": "application/xml", "PSW-Message-Type": kind}
-    return Request(xml.write_callback(_with_tie(parcel)), headers)
+    return PushRequest(xml.write_callback(_with_reply_reference(outgoing)), headers)
 
 
-def _write_form(parcel: Parcel, destination: Destination) -> Request:
-    body, content_type = form.write_callback(_with_tie(parcel), destination.charset)
+def _write_form(outgoing: OutgoingEvent, destination: Destination) -> PushRequest:
+    body, content_type = form.write_callback(_with_reply_reference(outgoing), destination.charset)
     if destination.protocol == "form-get":
-        return Request(None, {}, body.decode())
-    return Request(body, {"Content-Type": content_type})
+        return PushRequest(None, {}, body.decode())
+    return PushRequest(body, {"Content-Type": content_type})
 
 
-def _write_webhook(parcel: Parcel, destination: Destination) -> Request:
-    payload = webhook.write_payload(parcel.event, parcel.id, parcel.at, parcel.in_reply_to)
+def _write_webhook(outgoing: OutgoingEvent, destination: Destination) -> PushRequest:
+    payload = webhook.write_payload(outgoing.event, outgoing.id, outgoing.at, outgoing.in_reply_to)
     now = datetime.now(UTC)
     signers = map(Webhook, destination.signing_keys.values())
     headers = {
         "Content-Type": "application/json",
-        "webhook-id": parcel.id,
+        "webhook-id": outgoing.id,
         "webhook-timestamp": str(int(now.timestamp())),
-        "webhook-signature": " ".join(each.sign(parcel.id, now, payload) for each in signers),
+        "webhook-signature": " ".join(each.sign(outgoing.id, now, payload) for each in signers),
     }
-    return Request(payload.encode(), headers)
+    return PushRequest(payload.encode(), headers)
 
 
-def _with_tie(parcel: Parcel) -> Event:
-    event = parcel.event
-    if not parcel.in_reply_to or not isinstance(event, Incoming):
+def _with_reply_reference(outgoing: OutgoingEvent) -> Event:
+    """Return the event, with the message that it answers among its metadata."""
+    event = outgoing.event
+    if not outgoing.in_reply_to or not isinstance(event, Incoming):
         return event
     return dataclasses.replace(
-        event, metadata={**event.metadata, "IN_REPLY_TO": parcel.in_reply_to}
+        event, metadata={**event.metadata, "IN_REPLY_TO": outgoing.in_reply_to}
     )
 
 
@@ -124,14 +119,14 @@ def _require_http_200(reply: Reply) -> None:
 
 
 PROTOCOLS = {
-    "soap": Protocol(_write_soap, _require_code_200),
-    "xml": Protocol(_write_xml, _require_status_ok),
-    "tcp": Protocol(_write_xml, _require_status_ok),
-    "form": Protocol(_write_form, Reply.require_success),
-    "form-get": Protocol(_write_form, Reply.require_success),
-    "webhook": Protocol(_write_webhook, Reply.require_success),
+    "soap": PushProtocol(_write_soap, _require_code_200),
+    "xml": PushProtocol(_write_xml, _require_status_ok),
+    "tcp": PushProtocol(_write_xml, _require_status_ok),
+    "form": PushProtocol(_write_form, Reply.require_success),
+    "form-get": PushProtocol(_write_form, Reply.require_success),
+    "webhook": PushProtocol(_write_webhook, Reply.require_success),
 }
 # The service takes any 2xx from a partner for a form. The gateway is stricter.
 GATEWAY_PROTOCOLS = PROTOCOLS | dict.fromkeys(
-    ("form", "form-get"), Protocol(_write_form, _require_http_200)
+    ("form", "form-get"), PushProtocol(_write_form, _require_http_200)
 )

@@ -12,6 +12,7 @@ import ssl
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from functools import cache, cached_property, lru_cache
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -124,7 +125,7 @@ class AsyncWire:
         """A context that trusts the same authorities as `Wire`."""
         bundle = tls.ca_bundle(self._settings)
         if bundle == tls.public_bundle() and not self._identify:
-            return _public_context()  # which all wires share, so it must show no certificate
+            return _shared_context(bundle)  # which must therefore show no certificate
         context = tls.client_context(bundle)
         if self._identify:
             self._identify(context)
@@ -193,8 +194,8 @@ def _with_query(url: URL, query: str) -> URL:
 
 
 @cache
-def _public_context() -> ssl.SSLContext:
-    return tls.client_context(tls.public_bundle())
+def _shared_context(bundle: Path) -> ssl.SSLContext:
+    return tls.client_context(bundle)
 
 
 def _classify(error: Exception, timeout: float) -> NotSent | OutcomeUnknown:

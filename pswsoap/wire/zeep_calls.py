@@ -16,7 +16,7 @@ from pswsoap.adapters import soap
 from pswsoap.adapters.reader import Element, read_document
 from pswsoap.contracts import RECEIVE, Contract
 from pswsoap.errors import UnreadableInput
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.wire.sync_wire import Reply, SendHooks, Wire, reading_reply
 
 _ENVELOPE = re.compile(rb"<(\w[\w.-]{0,40}:)?Envelope\b")
@@ -86,7 +86,7 @@ def call(
     arguments: Mapping[str, Any],
     count: int = 1,
     hooks: SendHooks | None = None,
-) -> list[Verdict]:
+) -> list[SubmitResult]:
     """Call an operation by SOAP 1.1, and return `count` verdicts."""
     return read(wire.http(url, *write(contract, url, operation, arguments), hooks), count)
 
@@ -116,7 +116,7 @@ def username_token(username: str, password: str, *, as_digest: bool) -> Username
     )
 
 
-def read(reply: Reply, count: int = 1) -> list[Verdict]:
+def read(reply: Reply, count: int = 1) -> list[SubmitResult]:
     """Read `count` verdicts from a reply, or raise its fault."""
     require_success(reply)
     with reading_reply():

@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
 from pswsoap import Client, Receiver, model
-from pswsoap.push import BlockingPusher, Parcel
+from pswsoap.model.events import OutgoingEvent
+from pswsoap.push import BlockingPusher
 from pswsoap.settings import Destination
 from tests.support import stubs
 
@@ -88,7 +89,7 @@ def results_of(transport, reply, *messages):
 
 
 def parcel(event):
-    return Parcel(event, "1", datetime.now(UTC))
+    return OutgoingEvent(event, "1", datetime.now(UTC))
 
 
 def pushed(protocol, event, reply=b""):

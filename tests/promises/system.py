@@ -29,7 +29,7 @@ from pswsoap.model.priority import Priority
 from pswsoap.service.core import Core
 from pswsoap.service.front import Front
 from pswsoap.service.health import Health
-from pswsoap.service.inbound.callbacks import decide_events
+from pswsoap.service.inbound.routing import assign_events
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.processes.team import Team
@@ -38,7 +38,7 @@ from pswsoap.service.timekeeper import Timekeeper
 from pswsoap.settings import Settings
 from pswsoap.store import pauses, views
 from pswsoap.store.database import Database, StoreUnavailable
-from pswsoap.store.inbox import forwarding, outlets, picking
+from pswsoap.store.inbox import channels, forwarding, queue
 
 PASSWORD = "hemmelig"
 _COMMAND = typer.main.get_command(app)
@@ -148,7 +148,7 @@ class Node:
     def run_timers(self):
         self._dispatcher.poll()
         self._dispatcher.infer()
-        decide_events(self._database, self._settings.policy)
+        assign_events(self._database, self._settings.policy)
 
     def reserve(self, partner, lowest=0):
         return Batch(self._dispatcher, partner, lowest)
@@ -157,15 +157,15 @@ class Node:
         """Push what is due. Return the id, and the state and reference or the text, of each."""
         database, now = self._database, self._database.now()
         is_paused = pauses.covering(database.read(pauses.in_force), pauses.Flow.FORWARDING, partner)
-        if is_paused or not database.write(outlets.hold, [partner], self._name, now, 10):
+        if is_paused or not database.write(channels.lease, [partner], self._name, now, 10):
             return []
-        due = database.read(picking.pick, picking.Wish(partner, 50, 50, 1), now).events
+        due = database.read(queue.next_page, queue.EventQuery(partner, 50, 50, 1), now).events
         if is_recorded:
             error, again = (None, None) if is_taken else ("it is down", now + 1)
             database.write(
-                forwarding.settle, [forwarding.Push(e.id, error, again) for e in due], now
+                forwarding.settle, [forwarding.PushResult(e.id, error, again) for e in due], now
             )
-            database.write(outlets.release, [partner], self._name)
+            database.write(channels.release, [partner], self._name)
         return [
             (each.uid, (each.event.state, each.message_reference))
             if each.event.kind == "report"

@@ -4,7 +4,8 @@ from datetime import UTC, datetime
 import pytest
 
 from pswsoap import IncomingSms
-from pswsoap.push import BlockingPusher, Parcel
+from pswsoap.model.events import OutgoingEvent
+from pswsoap.push import BlockingPusher
 from pswsoap.settings import Destination
 from tests.support import stubs
 from tests.support.stubs import http
@@ -33,8 +34,8 @@ def push(closed_later):
         if server.transport == "webhook":
             settings.setdefault("secret", "whsec_" + base64.b64encode(KEY).decode())
         destination = Destination(protocol=server.transport, url=server.url, **settings)
-        parcel = Parcel(event, "event-1", datetime.now(UTC), in_reply_to)
-        return closed_later(BlockingPusher(destination)).push(parcel)
+        outgoing = OutgoingEvent(event, "event-1", datetime.now(UTC), in_reply_to)
+        return closed_later(BlockingPusher(destination)).push(outgoing)
 
     return push
 

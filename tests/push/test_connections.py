@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from pswsoap.push import Cause, Parcel, Pusher
+from pswsoap.model.events import OutgoingEvent
+from pswsoap.push import FailureCause, Pusher
 from pswsoap.settings import Destination
 from tests.client.test_connections import connections, tunnel_to
 from tests.push.conftest import KEY, SMS
@@ -25,7 +26,9 @@ def pushes(url, count=1, protocol="form", **settings):
     async def run():
         pusher = Pusher(Destination(protocol=protocol, url=url, **settings))
         try:
-            return [await pusher.push(Parcel(SMS, "1", datetime.now(UTC))) for _ in range(count)]
+            return [
+                await pusher.push(OutgoingEvent(SMS, "1", datetime.now(UTC))) for _ in range(count)
+            ]
         finally:
             await pusher.close()
 
@@ -43,12 +46,15 @@ def pushes(url, count=1, protocol="form", **settings):
 )
 def test_one_deadline_covers_the_whole_push(protocol, step, stub):
     (failure,) = pushes(stub(protocol, step).url, protocol=protocol, timeout=0.2)
-    assert (failure.words, failure.cause) == ("no whole reply within 0.2 seconds", Cause.SILENT)
+    assert (failure.reason, failure.cause) == (
+        "no whole reply within 0.2 seconds",
+        FailureCause.SILENT,
+    )
 
 
 def test_a_reply_without_end_is_cut_off(stub):
     server = stub("form", then(b"HTTP/1.1 200 OK\r\n\r\n", stubs.endless(bytes(2**20))))
-    assert "larger than" in pushes(server.url)[0].words
+    assert "larger than" in pushes(server.url)[0].reason
 
 
 @pytest.mark.parametrize(
@@ -68,7 +74,7 @@ def test_a_partner_is_verified(stub, authority):
     stranger = stub("form", http(), tls=authority.server("other.example"))
     assert pushes(server.url, ca_bundle=authority.bundle) == [None]
     for (failure,) in (pushes(server.url), pushes(stranger.url, ca_bundle=authority.bundle)):
-        assert (failure.words[:11], failure.cause) == ("TLS failed:", Cause.UNREACHABLE)
+        assert (failure.reason[:11], failure.cause) == ("TLS failed:", FailureCause.UNREACHABLE)
     assert (len(server.requests), stranger.requests) == (1, [])
 
 
@@ -88,7 +94,7 @@ def test_a_failure_shows_nothing_of_a_url(scheme, step, stub):
     proxy = stub("proxy", step)
     address = f"http://me:hunter2@127.0.0.1:{proxy.port}"
     (failure,) = pushes(f"{scheme}://127.0.0.1:{proxy.port}/?key=hunter2", proxy=address)
-    assert "hunter2" not in failure.words
+    assert "hunter2" not in failure.reason
 
 
 def test_a_form_by_get_arrives_byte_for_byte(stub):
@@ -113,20 +119,21 @@ def test_a_form_by_get_arrives_byte_for_byte(stub):
 )
 def test_retry_after_is_seconds_or_a_date(value, seconds, stub):
     (failure,) = pushes(stub("form", http(status=429, Retry_After=value, Date=NOON)).url)
-    assert (failure.cause, failure.rest) == (Cause.BUSY, seconds)
+    assert (failure.cause, failure.retry_after) == (FailureCause.BUSY, seconds)
 
 
 @pytest.mark.parametrize(
-    ("protocol", "cause", "rest"), [("webhook", Cause.GONE, math.inf), ("form", Cause.REFUSED, 0)]
+    ("protocol", "cause", "rest"),
+    [("webhook", FailureCause.GONE, math.inf), ("form", FailureCause.REFUSED, 0)],
 )
 def test_only_a_webhook_can_be_gone(protocol, cause, rest, stub):
     (failure,) = pushes(stub(protocol, http(status=410)).url, protocol=protocol)
-    assert (failure.cause, failure.rest) == (cause, rest)
+    assert (failure.cause, failure.retry_after) == (cause, rest)
 
 
 @pytest.mark.parametrize("step", [http(status=410), http(status=429, Retry_After=120)])
 def test_a_url_that_asks_for_a_rest_gets_it_while_the_backup_goes_on(step, stub):
     main, backup = stub("webhook", step), stub("webhook", http(), http(status=500))
     taken, failure = pushes(main.url, 2, "webhook", backup_url=backup.url)
-    assert (taken, failure.cause, failure.rest) == (None, Cause.REFUSED, 0)
+    assert (taken, failure.cause, failure.retry_after) == (None, FailureCause.REFUSED, 0)
     assert (len(main.requests), len(backup.requests)) == (1, 2)

@@ -13,9 +13,9 @@ import trustme
 from lxml import etree
 
 from pswsoap import SettingsError
-from pswsoap.push import Cause, Parcel, Pusher
+from pswsoap.model.events import OutgoingEvent
+from pswsoap.push import FailureCause, Pusher
 from pswsoap.settings import Delivery, Destination, Settings, loading
-from pswsoap.wire.async_wire import _public_context
 from tests.push.conftest import SMS, TAKEN
 from tests.support import stubs
 from tests.support.stubs import http
@@ -66,7 +66,7 @@ def test_fixed_headers_are_sent_and_never_quoted(stub, push):
 
 @pytest.mark.parametrize("trust", ["ca_bundle", "public"])
 def test_a_client_certificate_is_shown_to_its_own_destination_only(
-    trust, stub, push, authority, tmp_path, monkeypatch, request
+    trust, stub, push, authority, tmp_path, monkeypatch
 ):
     ca, context = trustme.CA(), authority.server()
     ca.configure_trust(context)
@@ -79,8 +79,6 @@ def test_a_client_certificate_is_shown_to_its_own_destination_only(
     if not trusting:
         monkeypatch.delenv("REQUESTS_CA_BUNDLE", raising=False)
         monkeypatch.setattr("certifi.where", lambda: str(authority.bundle))
-        _public_context.cache_clear()
-        request.addfinalizer(_public_context.cache_clear)
     server = stub("form", http(), tls=context)
     assert push(server, **trusting, **files) is None
     assert push(server, **trusting) is not None
@@ -114,13 +112,13 @@ def bearer(request):
 def rounds(issuer, receiver, *sizes, protocol="form", pause=0, **oauth):
     """The failures of rounds of pushes at once, through one pusher."""
     settings = {"token_url": issuer.url, **CLIENT, **oauth}
-    parcel = Parcel(SMS, "1", datetime.now(UTC))
+    outgoing = OutgoingEvent(SMS, "1", datetime.now(UTC))
 
     async def run():
         pusher = Pusher(Destination(protocol=protocol, url=receiver.url, oauth=settings))
         failures = []
         for size in sizes:
-            failures += await asyncio.gather(*(pusher.push(parcel) for _ in range(size)))
+            failures += await asyncio.gather(*(pusher.push(outgoing) for _ in range(size)))
             await asyncio.sleep(pause)
         await pusher.close()
         return failures
@@ -156,7 +154,7 @@ def test_a_refused_token_is_renewed_once_for_all(stub):
 
 def test_a_second_refusal_is_a_failure(stub):
     issuer, receiver = stub("form", token("first"), token("second")), stub("form", only("none"))
-    assert rounds(issuer, receiver, 1)[0].words == "HTTP 401"
+    assert rounds(issuer, receiver, 1)[0].reason == "HTTP 401"
     assert [*map(bearer, receiver.requests)] == ["first", "second"]
 
 
@@ -188,15 +186,15 @@ def test_without_a_token_nothing_is_pushed_until_one_comes(step, words, stub):
     *failures, later = rounds(issuer, receiver, 5, 1)
     assert (later, len(issuer.requests), len(receiver.requests)) == (None, 2, 1)
     for failure in failures:
-        assert failure.words.startswith(f"no OAuth token from token_url: {words}")
-        assert failure.cause is Cause.UNREACHABLE
+        assert failure.reason.startswith(f"no OAuth token from token_url: {words}")
+        assert failure.cause is FailureCause.UNREACHABLE
 
 
 def test_a_token_is_in_no_error_or_log(stub, caplog):
     caplog.set_level(logging.DEBUG)
     receiver = stub("soap", http(stubs.fault("Client", "tok-123 lacks a role"), 500))
     (failure,) = rounds(stub("form", token("tok-123")), receiver, 1, protocol="soap")
-    assert failure.words == "SOAP client fault: *** lacks a role"
+    assert failure.reason == "SOAP client fault: *** lacks a role"
     assert "tok-123" not in caplog.text
     assert "s3cret" not in caplog.text
 

@@ -17,7 +17,8 @@ from pswsoap import (
     SettingsError,
     contracts,
 )
-from pswsoap.push import BlockingPusher, Parcel
+from pswsoap.model.events import OutgoingEvent
+from pswsoap.push import BlockingPusher
 from pswsoap.settings import Destination, loading
 from tests.client.test_batches import leaves, operation_in, schema_of
 from tests.push.conftest import KEY, SMS, TAKEN, acknowledgement
@@ -138,8 +139,8 @@ def test_closing_lets_a_push_that_is_under_way_finish(stub):
         return http()
 
     pusher = BlockingPusher(Destination(protocol="form", url=stub("form", close_and_take).url))
-    parcel = Parcel(SMS, "event-1", datetime.now(UTC))
-    assert [pusher.push(parcel), pusher.push(parcel)] == [None, "the pusher was closed"]
+    outgoing = OutgoingEvent(SMS, "event-1", datetime.now(UTC))
+    assert [pusher.push(outgoing), pusher.push(outgoing)] == [None, "the pusher was closed"]
 
 
 def test_a_partners_reply_is_limited_too(stub, push):

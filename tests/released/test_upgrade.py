@@ -159,7 +159,7 @@ def store_texts(released, *texts):
 
 
 def test_its_opt_outs_are_obeyed_and_its_stops_are_found(released, store_url, monkeypatch):
-    monkeypatch.setattr("pswsoap.store.inbox.heeding._AT_A_TIME", 2)
+    monkeypatch.setattr("pswsoap.store.inbox.stop_keywords._AT_A_TIME", 2)
     with released.engine.begin() as connection:  # as `retention_days` does
         events = released.tables["events"]
         connection.execute(events.delete().where(events.c.number == STOPPER))

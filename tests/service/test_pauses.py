@@ -5,7 +5,7 @@ import pytest
 from pswsoap import Sms
 from pswsoap.store import pauses, views
 from pswsoap.store.database.schema import messages
-from pswsoap.store.inbox import polling
+from pswsoap.store.inbox import queue
 from pswsoap.store.outbox import claims, intake
 from pswsoap.store.pauses import Flow, Scope
 from tests.support.harness import texts
@@ -107,9 +107,12 @@ def test_a_poller_gets_nothing_in_a_pause_and_loses_no_time(start, scope):
         return relay.post("/api/output/rest/mo/gateway/erp", b"", auth=("erp", PASSWORD))
 
     later = time.time() + 1000
-    assert (poll().status_code, relay.read(polling.overdue, "erp", later)) == (404, [])
+    assert (poll().status_code, relay.read(queue.overdue, queue.EventQuery("erp"), later)) == (
+        404,
+        [],
+    )
     relay.write(pauses.resume, scope, "kari", later)
-    assert relay.read(polling.overdue, "erp", later - 60) == []
-    assert len(relay.read(polling.overdue, "erp", later)) == 1
+    assert relay.read(queue.overdue, queue.EventQuery("erp"), later - 60) == []
+    assert len(relay.read(queue.overdue, queue.EventQuery("erp"), later)) == 1
     assert poll().status_code == 200
     assert [each.action for each in relay.read(views.find_actions, 9)] == ["resume", "pause"]

@@ -11,7 +11,7 @@ from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
 from pswsoap.settings import Settings, loading
 from pswsoap.store import inbox, outbox, views
-from pswsoap.store.inbox import picking
+from pswsoap.store.inbox import queue
 from pswsoap.store.outbox import claims, intake, results, timers
 from tests.support.stores import StoreAccess
 
@@ -110,7 +110,7 @@ class Store(StoreAccess):
         return self.write(timers.sweep, self.rules, self.now, self.policy, **options)
 
     def arrive(self, event, **routing):
-        arrivals = [inbox.Arrival(event, "soap", **routing)]
+        arrivals = [inbox.RoutedEvent(event, "soap", **routing)]
         return self.write(inbox.store, arrivals, self.now, self.policy)
 
     def report(self, state="DELIVRD", reference="ref", receiver=ANNA):
@@ -121,8 +121,8 @@ class Store(StoreAccess):
         return self.arrive(event, **routing)
 
     def due(self, partner="erp", most=100, most_mms=100, **skipped):
-        wish = picking.Wish(partner, most, most, most_mms, **skipped)
-        return self.read(picking.pick, wish, self.now).events
+        wish = queue.EventQuery(partner, most, most, most_mms, **skipped)
+        return self.read(queue.next_page, wish, self.now).events
 
     def resend(self, *references):
         terms = (references, "operator", self.rules, self.now, self.policy)

@@ -1,6 +1,5 @@
 """What polling by REST and by SOAP have in common."""
 
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Self
@@ -9,6 +8,7 @@ from pswsoap.adapters.events import EventReader
 from pswsoap.adapters.reader import Fields
 from pswsoap.errors import UnreadableInput, UnsupportedField, quoted
 from pswsoap.model import DeliveryReport, Event, Incoming, IncomingSms
+from pswsoap.model.events import OutgoingEvent
 from pswsoap.model.times import OSLO
 
 NO_MMS = "polling cannot carry an MMS; deliver by soap, xml or webhook"
@@ -17,7 +17,7 @@ _LONGEST_KEY = 200
 
 
 class Queue(StrEnum):
-    """The values are the gateway's names, in the paths of its REST interface."""
+    """The two queues that can be polled, by their names in the gateway's REST paths."""
 
     MESSAGES = "mo"
     REPORTS = "dr"
@@ -35,37 +35,27 @@ class Queue(StrEnum):
 
     @property
     def words(self) -> str:
+        """Its name in logs, errors and metrics."""
         return self.name.lower()
 
 
-@dataclass(frozen=True)
-class Item:
-    """An event that is handed to a poller."""
-
-    event: Event
-    id: str
-    """The same every time that it is handed out."""
-    at: datetime
-    in_reply_to: str | None = None
-
-    @property
-    def timestamp(self) -> str:
-        """In ISO 8601 and UTC: the operator's time, or failing that the time when it came."""
-        event = self.event
-        told = event.sent_at if isinstance(event, Incoming) else getattr(event, "time", None)
-        return f"{(told or self.at).astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
-
-
 class UnreadableItem(UnreadableInput):
-    """An answer that may hold an event. With a `key`, it can still be acknowledged."""
+    """An unreadable answer that may hold an event. With a `key`, it can be acknowledged."""
 
     def __init__(self, reason: str, body: bytes, content_type: str, key: str | None) -> None:
         super().__init__(reason)
         self.body, self.content_type, self.key = body, content_type, key
 
 
+def timestamp(item: OutgoingEvent) -> str:
+    """Write the operator's time, or failing that the time of arrival, in ISO 8601 and UTC."""
+    event = item.event
+    told = event.sent_at if isinstance(event, Incoming) else getattr(event, "time", None)
+    return f"{(told or item.at).astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
 def read_flag(text: str) -> bool:
-    """Whether the poller will acknowledge. One that does not say so will not."""
+    """Read ackRequired. A poller that leaves it out will not acknowledge."""
     if (flag := _FLAGS.get(text.strip().lower())) is None:
         raise UnreadableInput(f"ackRequired must be true or false, not {quoted(text)}")
     return flag
@@ -85,7 +75,7 @@ def read_event(
     fields: Fields,
     position: Fields | None = None,
 ) -> Event:
-    """From fields with SOAP's names. A message's key becomes the reference that shows a repeat."""
+    """Build an event from fields with SOAP's names. A message's key becomes its reference."""
     needed, words = ("SENDERNUMBER", "sender") if queue is Queue.MESSAGES else ("STATE", "state")
     if not fields.word(needed):
         raise UnreadableInput(f"the item has no {words}")

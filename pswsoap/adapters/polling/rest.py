@@ -8,10 +8,11 @@ from urllib.parse import quote
 
 from pswsoap.adapters.events import EventReader
 from pswsoap.adapters.polling import items
-from pswsoap.adapters.polling.items import Item, Queue, UnreadableItem
+from pswsoap.adapters.polling.items import Queue, UnreadableItem
 from pswsoap.adapters.reader import Fields, charset
 from pswsoap.errors import UnreadableInput
 from pswsoap.model import DeliveryReport, Event, IncomingSms
+from pswsoap.model.events import OutgoingEvent
 from pswsoap.model.times import OSLO, parse_stamp
 
 ROOT = "/api/output/rest/"
@@ -32,14 +33,14 @@ def _queue_path(queue: Queue, user: str) -> str:
     return f"{ROOT}{queue}/gateway/{quote(user, safe='')}"
 
 
-def key_of(item: Item) -> str:
-    """A report's one `reference` must name its message, so it is acknowledged by that too."""
+def key_of(item: OutgoingEvent) -> str:
+    """Return what an item is acknowledged by. A report's one `reference` must name its message."""
     return item.event.reference if isinstance(item.event, DeliveryReport) else item.id
 
 
-def write_item(item: Item) -> bytes:
+def write_item(item: OutgoingEvent) -> bytes:
     event = item.event
-    values = {"receiver": event.receiver, "operatorTimestamp": item.timestamp}
+    values = {"receiver": event.receiver, "operatorTimestamp": items.timestamp(item)}
     if isinstance(event, IncomingSms):
         values |= {"sender": event.sender, "text": event.text, **_extras(event, item.in_reply_to)}
     elif isinstance(event, DeliveryReport):
@@ -48,7 +49,7 @@ def write_item(item: Item) -> bytes:
 
 
 def _extras(event: IncomingSms, in_reply_to: str | None) -> dict[str, Any]:
-    """What the gateway's JSON has no place for. Each is there only if it has a value."""
+    """Return the fields that the gateway's JSON lacks, each only if it has a value."""
     extras = {
         "network": event.network,
         "address": event.address and event.address.raw,
@@ -64,7 +65,7 @@ def write_error(status: int, words: str) -> bytes:
 
 
 def read_error(body: bytes, content_type: str) -> str | None:
-    """The words of an error. None if this is no error of the polling interface."""
+    """Return an error's message, or None if this is no error of the polling interface."""
     try:
         return _fields(body, content_type)[0].get("MESSAGE", "") if body.strip() else ""
     except UnreadableInput:
@@ -72,7 +73,7 @@ def read_error(body: bytes, content_type: str) -> str | None:
 
 
 def read_item(queue: Queue, body: bytes, content_type: str) -> tuple[str, Event]:
-    """The key by which to acknowledge it, and the event."""
+    """Return the key by which to acknowledge an item, and its event."""
     key = None
     try:
         fields, repairs = _fields(body, content_type)
@@ -88,7 +89,7 @@ def read_item(queue: Queue, body: bytes, content_type: str) -> tuple[str, Event]
 
 
 def _fields(body: bytes, content_type: str) -> tuple[Fields, list[str]]:
-    """JSON with no charset is UTF-8. Numbers stay as they were written."""
+    """Read a JSON object, and list the repairs. It is UTF-8 by default, and numbers stay text."""
     label = content_type if "charset" in content_type.lower() else CONTENT_TYPE
     text, repair = charset.decode(body, label)
     try:
@@ -108,6 +109,6 @@ def _fields(body: bytes, content_type: str) -> tuple[Fields, list[str]]:
 
 
 def _instant(text: str) -> datetime | None:
-    """Unlike the gateway's other times, one with no offset is in UTC."""
+    """Read a time. Unlike the gateway's others, one with no offset is in UTC."""
     at = parse_stamp(text)
     return at.replace(tzinfo=UTC) if at and at.tzinfo is OSLO else at

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 from pswsoap.adapters import soap
 from pswsoap.adapters.events import EventReader
 from pswsoap.adapters.polling import items
-from pswsoap.adapters.polling.items import Item, Queue, UnreadableItem
+from pswsoap.adapters.polling.items import Queue, UnreadableItem
 from pswsoap.adapters.reader import Document, Fields, name_of
 from pswsoap.errors import UnreadableInput, quoted
 from pswsoap.model import Event
+from pswsoap.model.events import OutgoingEvent
 from pswsoap.model.times import parse_stamp
 
 ACKNOWLEDGE = "AcknowledgeMessage"
@@ -17,6 +18,8 @@ NOT_FOUND = 404  # ours, after REST: the gateway's code for an empty queue is un
 
 
 class QueueNames(NamedTuple):
+    """What the contract calls a queue's operation, and the parts of its result."""
+
     operation: str
     id: str
     timestamp: str
@@ -35,20 +38,22 @@ NAMES = {
 
 
 class PollResult(NamedTuple):
+    """The result of any of the three operations."""
+
     code: int
     words: str
     item: tuple[str, Event] | None = None
     """The key by which to acknowledge it, and the event."""
 
 
-def write_fetched(queue: Queue, item: Item | None) -> dict[str, Any]:
+def write_fetched(queue: Queue, item: OutgoingEvent | None) -> dict[str, Any]:
     if item is None:
         return _status(NOT_FOUND, f"No {queue.words} are waiting.")
     names = NAMES[queue]
     return {
         **_status(FOUND, "OK"),
         names.id: item.id,
-        names.timestamp: item.timestamp,
+        names.timestamp: items.timestamp(item),
         names.payload: soap.write_event(item.event),
     }
 
@@ -66,7 +71,7 @@ def read_status(document: Document) -> PollResult:
 
 
 def read_fetched(queue: Queue, document: Document, body: bytes, content_type: str) -> PollResult:
-    """An answer with a payload is an item, whatever its code."""
+    """Read the answer to a fetch. One with a payload is an item, whatever its code."""
     names, key = NAMES[queue], None
     try:
         result = _result(document)

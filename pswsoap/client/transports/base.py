@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from pswsoap.model import Message
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.settings import GatewaySettings, Route
 from pswsoap.wire import SendHooks, Wire
 
@@ -24,7 +24,9 @@ class Transport(ABC):
         self._wire = wire
 
     @abstractmethod
-    def send(self, messages: Sequence[Message], hooks: SendHooks | None = None) -> list[Verdict]:
+    def send(
+        self, messages: Sequence[Message], hooks: SendHooks | None = None
+    ) -> list[SubmitResult]:
         """Make one request, and return one verdict a message."""
 
     @abstractmethod

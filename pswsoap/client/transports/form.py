@@ -8,7 +8,7 @@ from pswsoap.adapters import form
 from pswsoap.client.transports.base import Transport
 from pswsoap.errors import LogonRefused, UnreadableInput
 from pswsoap.model import Message, Outcome
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.settings import GatewaySettings, Route
 from pswsoap.wire import Reply, SendHooks, Wire, reading_reply
 
@@ -21,7 +21,9 @@ class FormTransport(Transport):
         self._lock = threading.Lock()
         self._next_turn = 0.0
 
-    def send(self, messages: Sequence[Message], hooks: SendHooks | None = None) -> list[Verdict]:
+    def send(
+        self, messages: Sequence[Message], hooks: SendHooks | None = None
+    ) -> list[SubmitResult]:
         (message,) = messages
         return [self._post(self.url_for(message), message, hooks)]
 
@@ -33,7 +35,7 @@ class FormTransport(Transport):
     def url_for(self, message: Message) -> str:
         return self.route.url_for_goods if message.service_code else self.route.url
 
-    def _post(self, url: str, message: Message | None, hooks: SendHooks | None) -> Verdict:
+    def _post(self, url: str, message: Message | None, hooks: SendHooks | None) -> SubmitResult:
         body, content_type = form.write_submission(*self._logon, message)
         reply = self._wire.http(url, body, {"Content-Type": content_type}, hooks)
         if reply.status == 401 and not _may_show_acceptance(reply):

@@ -7,12 +7,14 @@ from pswsoap import contracts
 from pswsoap.adapters import soap
 from pswsoap.client.transports.base import Transport
 from pswsoap.model import Message
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.wire import SendHooks, zeep_calls
 
 
 class SoapTransport(Transport):
-    def send(self, messages: Sequence[Message], hooks: SendHooks | None = None) -> list[Verdict]:
+    def send(
+        self, messages: Sequence[Message], hooks: SendHooks | None = None
+    ) -> list[SubmitResult]:
         operations = soap.operations_for(messages[0].kind)
         records = [soap.write_message(message) for message in messages]
         if len(records) == 1:
@@ -43,7 +45,7 @@ class SoapTransport(Transport):
         value: Any,
         count: int,
         hooks: SendHooks | None = None,
-    ) -> list[Verdict]:
+    ) -> list[SubmitResult]:
         username, password = self._logon
         arguments = {"username": username, "password": password, "m": value}
         return zeep_calls.call(self._wire, contract, url, operation, arguments, count, hooks=hooks)

@@ -8,12 +8,14 @@ from pswsoap.adapters.reader import Document, read_document
 from pswsoap.client.transports.base import Transport
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.model import Message
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.wire import SMALL_REQUEST, Reply, SendHooks, reading_reply
 
 
 class XmlTransport(Transport):
-    def send(self, messages: Sequence[Message], hooks: SendHooks | None = None) -> list[Verdict]:
+    def send(
+        self, messages: Sequence[Message], hooks: SendHooks | None = None
+    ) -> list[SubmitResult]:
         session = xml.write_session(*self._logon, messages)
         with reading_reply():
             return xml.read_reply(self._exchange(session, hooks), len(messages))
@@ -37,7 +39,9 @@ class XmlTransport(Transport):
 
 
 class TcpTransport(XmlTransport):
-    def send(self, messages: Sequence[Message], hooks: SendHooks | None = None) -> list[Verdict]:
+    def send(
+        self, messages: Sequence[Message], hooks: SendHooks | None = None
+    ) -> list[SubmitResult]:
         """Send, and tell a request that is too large from a wrong password.
 
         TCP has no status, so a host can refuse a size only as it refuses a logon.

@@ -12,20 +12,26 @@ from pswsoap.endpoints.handlers import PollHandler
 from pswsoap.endpoints.soap import types
 from pswsoap.errors import OutcomeUnknown, Unavailable
 
-Reply = Awaitable[dict[str, Any]]
+_PendingResult = Awaitable[dict[str, Any]]
 
 
 class Poll(ServiceBase):
     @rpc(*types.LOGON, types.FLAG, _returns=types.MessageResult)
-    def FetchNextMessage(ctx: Any, username: str, password: str, ackRequired: str) -> Reply:
+    def FetchNextMessage(
+        ctx: Any, username: str, password: str, ackRequired: str
+    ) -> _PendingResult:
         return _fetch(ctx.udc, (username, password), Queue.MESSAGES, ackRequired)
 
     @rpc(*types.LOGON, types.FLAG, _returns=types.DeliveryReportResult)
-    def FetchNextDeliveryReport(ctx: Any, username: str, password: str, ackRequired: str) -> Reply:
+    def FetchNextDeliveryReport(
+        ctx: Any, username: str, password: str, ackRequired: str
+    ) -> _PendingResult:
         return _fetch(ctx.udc, (username, password), Queue.REPORTS, ackRequired)
 
     @rpc(*types.LOGON, types.ITEM_ID, _returns=types.AcknowledgeResult)
-    def AcknowledgeMessage(ctx: Any, username: str, password: str, messageId: str) -> Reply:
+    def AcknowledgeMessage(
+        ctx: Any, username: str, password: str, messageId: str
+    ) -> _PendingResult:
         return _acknowledge(ctx.udc, (username, password), messageId)
 
 
@@ -49,5 +55,5 @@ async def _acknowledge(call: Any, logon: tuple[str, str], key: str) -> dict[str,
 
 
 def _server_fault(error: Unavailable) -> OutcomeUnknown:
-    """As a StatusCode, an outage would pass for an empty queue."""
+    """Make an outage a server fault. As a StatusCode, it would pass for an empty queue."""
     return OutcomeUnknown(str(error))

@@ -4,65 +4,71 @@ import asyncio
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 from functools import partial
+
+from sqlalchemy import Connection
 
 from pswsoap.loops import new_event_loop
 from pswsoap.push import Pusher
-from pswsoap.service.inbound.forwarding.errands import Errands
-from pswsoap.service.inbound.forwarding.outlet import Outlet
-from pswsoap.service.inbound.forwarding.reader import Reader
-from pswsoap.service.inbound.forwarding.recorder import Recorder
-from pswsoap.service.inbound.forwarding.standing import Standing
+from pswsoap.service.executor import StoreExecutor
+from pswsoap.service.inbound.forwarding.channel import PartnerChannel, ReadRequest
+from pswsoap.service.inbound.forwarding.health import DestinationHealth
+from pswsoap.service.inbound.forwarding.store_sync import StoreSync
 from pswsoap.service.metrics import Metrics
-from pswsoap.service.workers import Crew, watched
+from pswsoap.service.threads import ThreadGroup, watch
 from pswsoap.settings import Delivery, Settings
 from pswsoap.store.database import Database
-from pswsoap.store.inbox import outlets
-from pswsoap.store.inbox.forwarding import Push
-from pswsoap.store.inbox.picking import Stream
+from pswsoap.store.inbox import channels
+from pswsoap.store.inbox.forwarding import PushResult
+from pswsoap.store.inbox.queue import EventPage, Kinds
 
 log = logging.getLogger(__name__)
 
+_GATHER_SECONDS = 0.03
+
 
 class Forwarder:
-    """Its public methods may be called from any thread."""
+    """Runs a channel for each partner that takes pushes. Any thread may call its public methods."""
 
     def __init__(self, database: Database, settings: Settings, metrics: Metrics) -> None:
         self._settings = settings
-        self._crew = Crew("forwarder")
+        self._threads = ThreadGroup("forwarder")
+        self._store = StoreExecutor(database, "forwarder")
         self._loop: asyncio.AbstractEventLoop | None = None
         self._woken: set[str] = set()
         self._winding_down = threading.Event()
         self._stopping = asyncio.Event()
-        self._outlets = self._build_outlets(database)
-        self._errands = reads, writes = Errands(self._crew), Errands(self._crew)
-        self._reader = Reader(database, reads)
+        self._channels = {channel.name: channel for channel in self._build_channels()}
+        self._prefetcher = Prefetcher(self._store)
         lease_seconds = settings.dispatch.lease_seconds
-        self._recorder = Recorder(
-            database, writes, self._outlets, lease_seconds, metrics, self._look_for
-        )
+        self._sync = StoreSync(self._store, self._channels, lease_seconds, metrics, self._look_for)
+
+    @property
+    def unrecorded(self) -> int:
+        """How many times it has stopped with results that the store would not take."""
+        return self._threads.unrecorded
 
     def start(self) -> None:
         for warning in self._settings.warnings():
             log.warning(warning)
-        if self._outlets:
+        if self._channels:
             self._loop = new_event_loop()
-            self._crew.spawn(partial(self._live, self._loop))
+            self._threads.spawn(partial(self._run_loop, self._loop))
 
     def wake(self, partner: str) -> None:
         """Look for this partner's events now, and not at the next poll."""
-        if self._loop and partner in self._outlets and partner not in self._woken:
+        if self._loop and partner in self._channels and partner not in self._woken:
             self._woken.add(partner)
             with suppress(RuntimeError):  # the loop has been closed
-                self._loop.call_soon_threadsafe(self._take_wake, partner)
+                self._loop.call_soon_threadsafe(self._on_wake, partner)
 
     def trouble(self) -> dict[str, str | None]:
         """For each partner with a destination, why the last push failed, or None if it did not."""
         troubles: dict[str, str | None] = {}
-        for outlet in self._outlets.values():
-            both = (troubles.get(outlet.partner), outlet.standing.trouble)
-            troubles[outlet.partner] = "; ".join(filter(None, both)) or None
+        for channel in self._channels.values():
+            both = (troubles.get(channel.partner), channel.health.trouble)
+            troubles[channel.partner] = "; ".join(filter(None, both)) or None
         return troubles
 
     def wind_down(self) -> None:
@@ -75,73 +81,103 @@ class Forwarder:
         if self._loop:
             with suppress(RuntimeError):
                 self._loop.call_soon_threadsafe(self._stopping.set)
-        self._crew.join()
+        self._threads.join()
 
-    def _build_outlets(self, database: Database) -> dict[str, Outlet]:
-        settings, policy = self._settings, self._settings.policy
-        built = (
-            Outlet(
-                name,
-                stream,
-                pusher,
-                Standing(name, partner.deliver, pusher.urls, policy, database.now),
-                self._winding_down,
-                self._ended,
-            )
-            for name, partner in settings.partners.items()
-            if partner.deliver and not partner.deliver.is_polled
-            for stream, pusher in self._pushers(partner.deliver)
-        )
-        return {outlet.name: outlet for outlet in built}
+    def _build_channels(self) -> Iterator[PartnerChannel]:
+        policy, clock = self._settings.policy, self._store.now
+        for name, partner in self._settings.partners.items():
+            if partner.deliver and not partner.deliver.is_polled:
+                for kinds, pusher in self._pushers(partner.deliver):
+                    health = DestinationHealth(name, partner.deliver, pusher.urls, policy, clock)
+                    yield PartnerChannel(
+                        name, kinds, pusher, health, self._winding_down, self._on_result
+                    )
 
-    def _pushers(self, delivery: Delivery) -> Iterator[tuple[Stream, Pusher]]:
+    def _pushers(self, delivery: Delivery) -> Iterator[tuple[Kinds, Pusher]]:
         pusher = Pusher(delivery, self._settings.limits)
         if delivery.report_url:
-            yield Stream.INCOMING, pusher
-            yield Stream.REPORTS, pusher.to(delivery.report_url)
+            yield Kinds.INCOMING, pusher
+            yield Kinds.REPORTS, pusher.to(delivery.report_url)
         else:
-            yield Stream.ALL, pusher
+            yield Kinds.ALL, pusher
 
-    def _live(self, loop: asyncio.AbstractEventLoop) -> None:
-        """The loop runs a second at a time, so that one that is stuck shows as a stall."""
-        with ExitStack() as stack:
-            runner = stack.enter_context(asyncio.Runner(loop_factory=lambda: loop))
-            for errands in self._errands:
-                stack.enter_context(closing(errands))
+    def _run_loop(self, loop: asyncio.AbstractEventLoop) -> None:
+        """Run the event loop a second at a time, so that one that is stuck shows as a stall."""
+        with asyncio.Runner(loop_factory=lambda: loop) as runner, closing(self._store):
             work = loop.create_task(self._work())
             while not work.done():
-                watched(runner.run, asyncio.wait([work], timeout=1))
+                watch("forwarder", runner.run, asyncio.wait([work], timeout=1))
             work.result()
 
     async def _work(self) -> None:
         async with asyncio.TaskGroup() as group:
-            reading = group.create_task(self._reader.run())
-            group.create_task(self._recorder.run())
+            prefetching = group.create_task(self._prefetcher.run())
+            group.create_task(self._sync.run())
             await self._stopping.wait()
-            reading.cancel()
-            await asyncio.gather(*(push for o in self._outlets.values() for push in o.pushes))
-            self._recorder.finish()
-        for outlet in self._outlets.values():
-            await outlet.pusher.close()
+            prefetching.cancel()
+            await asyncio.gather(*(push for c in self._channels.values() for push in c.pushes))
+            self._sync.finish()
+        if self._sync.has_unsaved_results:
+            self._threads.note_unrecorded("those events will be pushed again")
+        for channel in self._channels.values():
+            await channel.pusher.close()
 
-    def _take_wake(self, partner: str) -> None:
+    def _on_wake(self, partner: str) -> None:
         self._woken.discard(partner)
         self._look_for(partner)
-        self._look_for(outlets.for_reports(partner))
+        self._look_for(channels.for_reports(partner))
+
+    def _on_result(self, channel: PartnerChannel, result: PushResult) -> None:
+        self._sync.record(channel, result)
+        self._refill(channel)
 
     def _look_for(self, name: str) -> None:
-        if outlet := self._outlets.get(name):
-            outlet.has_more = True
-            self._feed(outlet)
+        if channel := self._channels.get(name):
+            channel.has_more = True
+            self._refill(channel)
 
-    def _ended(self, outlet: Outlet, push: Push) -> None:
-        self._recorder.record(outlet, push)
-        self._feed(outlet)
-
-    def _feed(self, outlet: Outlet) -> None:
-        if not outlet.is_hungry:
+    def _refill(self, channel: PartnerChannel) -> None:
+        if not channel.needs_read:
             return
-        if outlet.is_leased:
-            self._reader.ask(outlet)
+        if channel.is_leased:
+            self._prefetcher.ask(channel)
         else:
-            self._recorder.ask_for_lease(outlet.name)
+            self._sync.ask_for_lease(channel.name)
+
+
+class Prefetcher:
+    """Reads events for the channels that ask, all in one transaction. No write can hold it up."""
+
+    def __init__(self, store: StoreExecutor) -> None:
+        self._store = store
+        self._asking: dict[PartnerChannel, None] = {}
+        self._asked = asyncio.Event()
+
+    def ask(self, channel: PartnerChannel) -> None:
+        self._asking[channel] = None
+        self._asked.set()
+
+    async def run(self) -> None:
+        """Read a lone event at once. Under load, pause briefly, so that many share one read."""
+        while await self._asked.wait():
+            self._asked.clear()
+            asking, self._asking = self._asking, {}
+            reads = {c: c.next_read() for c in asking if c.is_leased and c.needs_read}
+            if reads and await self._load(reads) > 1 and not any(c.has_more for c in reads):
+                await asyncio.sleep(_GATHER_SECONDS)
+
+    async def _load(self, reads: dict[PartnerChannel, ReadRequest]) -> int:
+        """Give each channel what it asked for. Return how many events that was."""
+        now = self._store.now()
+
+        def read(connection: Connection) -> list[tuple[EventPage, list[int]]]:
+            return [request.run(connection, now) for request in reads.values()]
+
+        answers = await self._store.or_none(self._store.read(read))
+        if answers is None:
+            return 0
+        for (channel, request), (page, overdue) in zip(reads.items(), answers, strict=True):
+            channel.load(request, page, overdue)
+            if page.events and page.has_more:
+                self.ask(channel)
+        return sum(len(page.events) for page, _ in answers)

@@ -1,15 +1,17 @@
-"""Whose an incoming message is, and whom it asks to stop or to start again."""
+"""Routing: which partner an incoming message is for, and whom it opts out from or in to."""
 
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Event, Incoming, Sms, numbers
-from pswsoap.model.wishes import Wish, phrases
-from pswsoap.settings import PartnerSettings, Settings
-from pswsoap.store.inbox import Arrival
-from pswsoap.store.outbox.consent import NO_PARTNER
+from pswsoap.model.stop_words import ConsentRequest, phrases
+from pswsoap.settings import PartnerSettings, Policy, Settings
+from pswsoap.store.database import Database
+from pswsoap.store.inbox import RoutedEvent, stop_keywords
+from pswsoap.store.inbox.routing import assign, unassigned_partners
+from pswsoap.store.outbox.opt_outs import NO_PARTNER
 
 
 class Router:
-    """A keyword beats no keyword, and then the narrowest range wins."""
+    """Routes by the partners' number ranges. A keyword beats none, and then the narrowest wins."""
 
     def __init__(self, settings: Settings) -> None:
         partners = settings.partners.items()
@@ -25,17 +27,21 @@ class Router:
         self._stop_words[NO_PARTNER] = phrases(settings.rules.stop_words)
         self._all_stop_words = frozenset().union(*self._stop_words.values())
 
-    def route(self, event: Event, source: str) -> Arrival:
+    def route(self, event: Event, source: str) -> RoutedEvent:
         if not isinstance(event, Incoming):
-            return Arrival(event, source)
+            return RoutedEvent(event, source)
         number, person = numbers.tidy_number(event.receiver), self._person(event.sender)
         rules = [(rule, name) for rule, name in self._rules if rule.covers(number)]
-        wish = Wish.read(event.summary, {rule.keyword for rule, _ in rules}, self._all_stop_words)
-        owner = next((name for rule, name in rules if rule.keyword in (wish.keyword, None)), None)
+        request = ConsentRequest.read(
+            event.summary, {rule.keyword for rule, _ in rules}, self._all_stop_words
+        )
+        owner = next(
+            (name for rule, name in rules if rule.keyword in (request.keyword, None)), None
+        )
         # A bare STOP to a shared number cannot say whom it means, so it means all of them.
-        meant = [owner] if owner and wish.keyword else [name for _, name in rules]
-        stops, starts = self._consent(wish, meant) if person.isdecimal() else ([], [])
-        return Arrival(
+        meant = [owner] if owner and request.keyword else [name for _, name in rules]
+        stops, starts = self._consent(request, meant) if person.isdecimal() else ([], [])
+        return RoutedEvent(
             event,
             source,
             owner,
@@ -54,16 +60,18 @@ class Router:
                 pass
         return numbers.tidy_number(sender)
 
-    def _consent(self, wish: Wish, meant: list[str]) -> tuple[list[str], list[str]]:
-        """The partners to opt out from, and those to opt in to."""
-        if not (wish.starts or wish.stops_plainly or wish.stops(self._all_stop_words)):
+    def _consent(self, request: ConsentRequest, meant: list[str]) -> tuple[list[str], list[str]]:
+        """Return the partners to opt out from, and those to opt in to."""
+        if not (request.starts or request.stops_plainly or request.stops(self._all_stop_words)):
             return [], []
-        names = sorted({*meant, *(() if wish.keyword else self._numberless)})
-        if wish.starts:
-            return [], names if wish.keyword else [*names, NO_PARTNER]
-        if stops := [name for name in names if wish.stops(self._stop_words[name])]:
+        names = sorted({*meant, *(() if request.keyword else self._numberless)})
+        if request.starts:
+            return [], names if request.keyword else [*names, NO_PARTNER]
+        if stops := [name for name in names if request.stops(self._stop_words[name])]:
             return stops, []
-        for_lists = wish.stops_plainly or (not meant and wish.stops(self._stop_words[NO_PARTNER]))
+        for_lists = request.stops_plainly or (
+            not meant and request.stops(self._stop_words[NO_PARTNER])
+        )
         return [NO_PARTNER] if for_lists else [], []
 
     def _stop_replies(
@@ -83,8 +91,28 @@ class Router:
 
 
 def _replying_as(partner: PartnerSettings, texted: str) -> str | None:
-    """The number that the person texted, so that the reply lands in the same conversation."""
+    """Choose a reply's sender: if allowed the number texted, to stay in the same conversation."""
     is_allowed = partner.senders is None or texted in partner.senders
     if is_allowed and texted.isdecimal() and len(texted) <= 15:
         return texted
     return partner.sender or next(iter(partner.senders or ()), None)
+
+
+def assign_events(database: Database, policy: Policy) -> None:
+    """Forward the events that a node stored before it knew of their partner."""
+    for partner in database.read(unassigned_partners) & policy.known:
+        while database.write(assign, partner, partner, database.now(), policy) is not None:
+            pass
+
+
+def apply_older_stops(database: Database, settings: Settings) -> None:
+    """Act on the STOPs that an older pswsoap stored as ordinary messages.
+
+    Telling them from other messages takes the settings, which a migration does not have. So it only
+    notes which events are unchecked, and whoever first needs the opt-outs calls this. Several
+    processes can share the work, and an interruption loses none of it.
+    """
+    if database.read(stop_keywords.has_unchecked):
+        route, policy = Router(settings).route, settings.policy
+        while database.write(stop_keywords.check_older, route, database.now(), policy):
+            pass

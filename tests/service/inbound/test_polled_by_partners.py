@@ -10,9 +10,13 @@ from lxml import etree
 from pswsoap import contracts
 from pswsoap.errors import SettingsError
 from pswsoap.model import IncomingMms, IncomingSms, Position
+from pswsoap.service.inbound.partner_polling import expire_events
+from pswsoap.service.metrics import Metrics
 from pswsoap.store import inbox
+from pswsoap.store.database import Database
+from pswsoap.store.inbox.queue import EventQuery, next_page
 from pswsoap.store.upkeep.handover import Handover
-from tests.support.relay import ANNA, BO, PASSWORD, PATIENCE, wait_until
+from tests.support.relay import ANNA, BO, PASSWORD, PATIENCE, to_each, wait_until
 
 ODD_TEXT = " Blåbær & <fløte> 😀\r\n"
 
@@ -46,12 +50,15 @@ def polled(start):
     return polled
 
 
-def later(relay, monkeypatch, seconds):
-    kind = relay.service.database._kind
-    monkeypatch.setattr(kind, "now", lambda now=kind.now: now() + seconds)
+@pytest.fixture
+def later(monkeypatch):
+    """Move the store's clock forward by some seconds."""
+    now, steps = Database.now, []
+    monkeypatch.setattr(Database, "now", lambda database: now(database) + sum(steps))
+    return steps.append
 
 
-def test_an_item_comes_again_until_it_is_acknowledged(polled, store_url, monkeypatch):
+def test_an_item_comes_again_until_it_is_acknowledged(polled, store_url, later):
     relay = polled(store_url)
     erp = Poller(relay)
     relay.text("Hei")
@@ -66,10 +73,10 @@ def test_an_item_comes_again_until_it_is_acknowledged(polled, store_url, monkeyp
         "operatorTimestamp": item["operatorTimestamp"],
     }
     assert erp.fetch() is None
-    later(relay, monkeypatch, 21)
+    later(21)
     assert erp.fetch() == item
     assert erp.acknowledge(item) == 204
-    later(relay, monkeypatch, 21)
+    later(21)
     assert erp.fetch() is None
 
     assert erp.acknowledge(item) == 204
@@ -101,9 +108,7 @@ def test_a_report_is_under_the_reference_that_the_partner_was_given(polled, stor
     assert [each.forwarding for each in relay.inbox()] == ["forwarded"]
 
 
-def test_a_message_that_is_never_acknowledged_holds_up_its_sender_only_for_a_while(
-    polled, monkeypatch
-):
+def test_a_message_that_is_never_acknowledged_holds_up_its_sender_only_for_a_while(polled, later):
     relay = polled()
     erp = Poller(relay)
     for text, sender in (("first", ANNA), ("second", ANNA), ("other", BO)):
@@ -112,17 +117,16 @@ def test_a_message_that_is_never_acknowledged_holds_up_its_sender_only_for_a_whi
     for _ in range(4):
         rounds.append(items := list(iter(erp.fetch, None)))
         assert {erp.acknowledge(item) for item in items[1:]} <= {204}
-        later(relay, monkeypatch, 21)
+        later(21)
     texts = [[item["text"] for item in items] for items in rounds]
     assert texts == [["first", "other"], ["first"], ["first"], ["first", "second"]]
     assert erp.fetch() is None  # it now rests for twice as long
 
 
-def test_a_message_is_found_behind_reports_that_nobody_fetches(polled, store_url, monkeypatch):
-    monkeypatch.setattr("pswsoap.store.inbox.polling._HEAD", 1)
+def test_a_message_is_found_behind_reports_that_nobody_fetches(polled, store_url):
     relay = polled(store_url)
-    relay.send()
-    wait_until(lambda: [each for each in relay.inbox() if each.forwarding])
+    relay.submit(*to_each(["Hei"] * 101))
+    wait_until(lambda: len(relay.read(next_page, EventQuery("erp", limit=200), 0).events) == 101)
     relay.text("first", BO)
     relay.text("second", ANNA)
     assert [item["text"] for item in iter(Poller(relay).fetch, None)] == ["first", "second"]
@@ -206,15 +210,18 @@ def test_by_soap_the_answers_follow_the_served_contract(polled, simulator, port)
 
 
 def test_what_polling_cannot_deliver_is_a_dead_letter_and_can_be_replayed(
-    polled, simulator, store_url, monkeypatch
+    polled, simulator, store_url, later
 ):
-    monkeypatch.setattr("pswsoap.service.inbound.handouts.Unclaimed.EVERY_SECONDS", 0.02)
     relay = polled(store_url, retry_hours=1)
-    erp = Poller(relay)
     simulator.push(IncomingMms(sender=ANNA, receiver="26112", subject="Bilde"))
-    wait_until(lambda: [each.forwarding for each in relay.inbox()] == ["dead"])
+    wait_until(relay.inbox)
     relay.text("Hei")
-    later(relay, monkeypatch, 3601)
+    expire_events(relay.database, relay.service.settings.pollers, Metrics())
+    assert [each.forwarding for each in relay.inbox()] == ["dead", "pending"]
+    relay.close()
+    later(3601)
+    relay = polled(store_url, retry_hours=1)  # whose job runs at the start
+    erp = Poller(relay)
     relay.forwarded()
 
     mms, sms = relay.inbox()

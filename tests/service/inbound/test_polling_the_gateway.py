@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from pswsoap.cli import app
 from pswsoap.demo import sandbox
 from pswsoap.errors import SettingsError
-from pswsoap.service import workers
+from pswsoap.service import threads
 from pswsoap.settings import Settings, loading
 from pswsoap.store import inbox, views
 from pswsoap.store.database import Database, StoreUnavailable, simulation
@@ -126,7 +126,7 @@ def test_nothing_is_acknowledged_until_it_is_stored(polling, scripted, monkeypat
 def test_what_cannot_be_read_is_kept_and_left_with_the_gateway_when_there_is_no_room(
     polling, scripted, monkeypatch
 ):
-    monkeypatch.setattr("pswsoap.store.inbox.arrivals.UNREADABLE_KEPT", 2)
+    monkeypatch.setattr("pswsoap.store.inbox.intake.UNREADABLE_KEPT", 2)
     odd = [item(text=["Hei"], reference=key) for key in "12"]
     gateway = scripted(http(b"<html>Welcome", 200, "text/html"), *odd, item())
     relay = polling(gateway.url)
@@ -195,7 +195,7 @@ def test_a_poll_that_never_ends_fails_the_health_check(polling, stub):
     gateway = stub("xml", hang)
     polling(gateway.url)
     wait_until(lambda: gateway.requests)
-    assert "The fetcher has stalled." in workers.troubles(patience=0)
+    assert "The gateway poll job has stalled." in threads.troubles(patience=0)
 
 
 def test_one_node_polls_and_another_takes_over(polling, simulator, store_url):

@@ -1,6 +1,6 @@
 from pswsoap.model import Address, IncomingMms, Position
 from pswsoap.store import inbox, views
-from pswsoap.store.inbox import picking
+from pswsoap.store.inbox import queue
 from tests.store.rig import ANNA, BO, START, at_once
 
 
@@ -36,14 +36,14 @@ def test_a_retry_that_reaches_two_nodes_is_stored_once(store, other):
 def test_only_a_routed_event_is_forwarded_and_only_to_its_partner(store):
     assert store.hear("mine", partner="erp") == {"erp"}
     assert store.hear("nobody's") == store.hear("kept", partner="quiet") == set()
-    assert store.read(picking.waiting) == {"erp": START}
+    assert store.read(queue.first_due) == {"erp": START}
     assert store.due("crm") == []
     assert [stored.event.text for stored in store.due()] == ["mine"]
     assert len(store.events()) == 3
 
 
 def test_the_latest_unreadable_callbacks_are_kept_once_each(store, mocker):
-    mocker.patch.object(inbox.arrivals, "UNREADABLE_KEPT", 2)
+    mocker.patch.object(inbox.intake, "UNREADABLE_KEPT", 2)
     for body in (b"a", b"b", b"b", b"c\0"):
         store.write(inbox.keep_unreadable, body, "text/\0", "why\0", store.now)
     kept = store.read(views.unreadable_callbacks)

@@ -4,7 +4,7 @@ import pytest
 
 from pswsoap.model.priority import Priority
 from pswsoap.store import outbox, pauses
-from pswsoap.store.inbox import undecided
+from pswsoap.store.inbox import routing
 from pswsoap.store.outbox import opt_outs
 from pswsoap.store.outbox.rate_limit import RateLimit
 from pswsoap.store.upkeep.handover import Handover
@@ -170,5 +170,5 @@ def test_a_report_at_a_node_that_lacks_a_new_partner_waits_for_one_that_has_it(
     store.configure(new=settings)
     ours = store.send(partner="new")
     other.report()
-    store.write(undecided.decide, "new", "new", store.now, store.policy)
-    assert (store.told(ours), store.read(undecided.partners)) == (told, set())
+    store.write(routing.assign, "new", "new", store.now, store.policy)
+    assert (store.told(ours), store.read(routing.unassigned_partners)) == (told, set())

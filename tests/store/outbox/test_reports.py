@@ -39,7 +39,9 @@ def test_a_report_its_repeat_and_its_reference_may_all_come_at_once(store, other
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_on_postgresql_neither_can_miss_the_others_uncommitted_row(postgres_url, order):
-    arrival = inbox.Arrival(DeliveryReport(receiver=ANNA, reference="ref", state="DELIVRD"), "xml")
+    arrival = inbox.RoutedEvent(
+        DeliveryReport(receiver=ANNA, reference="ref", state="DELIVRD"), "xml"
+    )
     blocked = text("SELECT count(*) FROM pg_locks WHERE NOT granted")
     first, second = [
         lambda c: settlement.settle(c, batch, [result("accepted", "ref")], store.now, store.policy),
@@ -81,7 +83,9 @@ def test_the_most_definite_report_decides_and_all_are_kept_once(store, states, s
 
 
 def test_a_repeat_within_one_request_is_dropped(store):
-    arrival = inbox.Arrival(DeliveryReport(receiver=ANNA, reference="ref", state="DELIVRD"), "xml")
+    arrival = inbox.RoutedEvent(
+        DeliveryReport(receiver=ANNA, reference="ref", state="DELIVRD"), "xml"
+    )
     store.write(inbox.store, [arrival] * 2, store.now, store.policy)
     assert len(store.events()) == 1
 

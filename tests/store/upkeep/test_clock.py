@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from pswsoap import Outcome, Result
 from pswsoap.store import blocking, views
 from pswsoap.store.database import Database
-from pswsoap.store.inbox import outlets
+from pswsoap.store.inbox import channels
 from pswsoap.store.outbox.pacing import Pace
 from pswsoap.store.upkeep import clock
 from tests.store.rig import BO, START, crowd, result, sms, texts
@@ -39,11 +39,11 @@ def test_leases_backoffs_and_lives_keep_their_lengths(store):
     store.send("not_sent", message=sms("again", BO), partner="bold")
     orphan, _ = store.queue(), store.claim()
     store.hear(partner="erp")
-    store.write(outlets.hold, ["erp"], "dead", store.now, 10)
+    store.write(channels.lease, ["erp"], "dead", store.now, 10)
     set_back(store)
     assert (store.events()[0].push_at, store.claim("bold").items) == (store.now, [])
     store.sweep(after=10)
-    assert store.write(outlets.hold, ["erp"], "heir", store.now, 10) == {"erp"}
+    assert store.write(channels.lease, ["erp"], "heir", store.now, 10) == {"erp"}
     assert (store.status(orphan), texts(store.claim("bold"))) == ("unknown", ["again"])
     store.sweep(after=20 * 60 - 11)
     assert store.status(mortal) == "queued"

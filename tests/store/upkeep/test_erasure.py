@@ -7,7 +7,7 @@ from pswsoap.model.results import Verdict
 from pswsoap.store import inbox, views
 from pswsoap.store.database import Database, schema
 from pswsoap.store.inbox import forwarding
-from pswsoap.store.inbox.forwarding import Push
+from pswsoap.store.inbox.forwarding import PushResult
 from pswsoap.store.outbox import consent
 from pswsoap.store.outbox.dialogues import ReplyRange
 from pswsoap.store.outbox.idempotency import Key
@@ -71,7 +71,7 @@ def test_retention_purges_what_is_finished_and_nothing_that_is_owed(store):
     store.report()
     owed = [store.send("unknown"), store.send(reference="awaited"), store.queue()]
     store.hear("unrouted")
-    store.write(forwarding.settle, [Push(1), Push(2, "dead")], store.now)
+    store.write(forwarding.settle, [PushResult(1), PushResult(2, "dead")], store.now)
     store.write(erasure.purge, store.now)
     assert all(map(store.message, finished))
     store.write(erasure.purge, store.now + 1)
@@ -108,7 +108,7 @@ def test_forget_leaves_no_trace_of_one_person_and_all_of_another(store):
 def arrive_in_one_request(store):
     """Anna's message waits for its partner, and Bo's for nobody."""
     anna, bo = (IncomingSms(sender=s, text="Ja", original=b"&#52;&#55;") for s in (ANNA, BO))
-    arrivals = [inbox.Arrival(anna, "xml", partner="erp"), inbox.Arrival(bo, "xml")]
+    arrivals = [inbox.RoutedEvent(anna, "xml", partner="erp"), inbox.RoutedEvent(bo, "xml")]
     store.write(inbox.store, arrivals, store.now, store.policy)
 
 
@@ -118,7 +118,7 @@ def test_an_original_is_stored_once_and_purged_with_the_last_of_its_events(store
     store.write(erasure.purge, store.now + 1)
     (waiting,) = store.events()
     assert store.read(views.original, waiting) == b"&#52;&#55;"
-    store.write(forwarding.settle, [Push(waiting.id)], store.now)
+    store.write(forwarding.settle, [PushResult(waiting.id)], store.now)
     store.write(erasure.purge, store.now + 1)
     assert (store.count(schema.events), store.count(schema.originals)) == (0, 0)
 

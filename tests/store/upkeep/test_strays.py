@@ -44,7 +44,7 @@ def left(store):
     store.report(reference="done")
     references["accepted"] = store.send(message=sms(receipt=True))
     references["unknown"] = store.send("unknown", None)
-    store.write(forwarding.settle, [forwarding.Push(store.due()[0].id, "down")], store.now)
+    store.write(forwarding.settle, [forwarding.PushResult(store.due()[0].id, "down")], store.now)
     references["queued"] = store.queue(sms(to=BO, sender="AUTO"), key=Key("k"), reply_range=NUMBERS)
     for text in "abc":
         store.hear(text, partner="erp")

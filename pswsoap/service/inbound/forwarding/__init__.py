@@ -1,5 +1,5 @@
-"""The forwarder's parts. All live on its event loop.
+"""The forwarder's parts. All run on its event loop.
 
-The `reader` brings events from the store to each partner's `outlet`, which pushes them as its
-`standing` allows. The `recorder` writes the results back, and holds the leases.
+Each `channel` pushes one partner's events, as fast as its `health` allows. `store_sync` writes the
+results back, and holds the leases.
 """

@@ -60,7 +60,9 @@ class Inbox(Store):
         start = len(self.events()) if people is None else 0
         senders = (4790000000 + (start + n) % (people or 10**6) for n in range(len(texts)))
         arrivals = [
-            inbox.Arrival(IncomingSms(sender=str(who), receiver="26112", text=text), "soap", "erp")
+            inbox.RoutedEvent(
+                IncomingSms(sender=str(who), receiver="26112", text=text), "soap", "erp"
+            )
             for who, text in zip(senders, texts, strict=True)
         ]
         self.write(inbox.store, arrivals, self.database.now(), self.policy)

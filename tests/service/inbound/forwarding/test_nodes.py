@@ -5,7 +5,7 @@ import time
 import pytest
 
 from pswsoap.store import inbox
-from pswsoap.store.inbox import outlets
+from pswsoap.store.inbox import channels
 from tests.service.inbound.forwarding.rig import numbered
 from tests.support.relay import wait_until
 from tests.support.stubs import http
@@ -17,7 +17,7 @@ def url(store_url):
 
 
 def halts(store):
-    return store.read(outlets.halts, store.database.now())
+    return store.read(channels.suspensions, store.database.now())
 
 
 def test_each_persons_messages_are_first_tried_in_order_and_one_at_a_time(store, hook, node):

@@ -7,11 +7,10 @@ import time
 
 import pytest
 
-from pswsoap.push import Cause
-from pswsoap.service import workers
-from pswsoap.service.inbound.forwarding.probing import Probing
-from pswsoap.service.inbound.forwarding.reader import Reader
-from pswsoap.service.inbound.forwarding.window import Window
+from pswsoap.push import FailureCause
+from pswsoap.service import threads
+from pswsoap.service.inbound.forwarder import Prefetcher
+from pswsoap.service.inbound.forwarding.health import ConcurrencyLimit, OutageDetector
 from pswsoap.settings import Policy
 from pswsoap.store.database import StoreUnavailable
 from pswsoap.store.inbox import forwarding
@@ -42,28 +41,37 @@ def test_events_that_are_refused_delay_nobody_elses(store, hook, node):
 
 
 def test_a_partner_that_refuses_only_some_events_may_refuse_more_for_a_while():
-    probing = Probing(Policy())
+    outage = OutageDetector(Policy())
 
     def refusals_until_down(now):
         count = 0
-        while not probing.is_down:
+        while not outage.breaker.is_open:
             count += 1
-            probing.failed(count, Cause.REFUSED, now)
-        probing.probed(now)
-        probing.took(now)
+            outage.failed(count, FailureCause.REFUSED, now)
+        outage.probed(now)
+        outage.succeeded(now)
         return count
 
     assert [refusals_until_down(now) for now in (0, 1, 2, 100)] == [5, 20, 80, 5]
 
 
 def test_the_pause_between_probes_grows():
-    probing, pauses = Probing(Policy()), []
+    outage, pauses = OutageDetector(Policy()), []
     for event in range(5):
-        probing.failed(event, Cause.UNREACHABLE, 0)
+        outage.failed(event, FailureCause.UNREACHABLE, 0)
     for _ in range(6):
-        pauses.append(probing.next_at)
-        probing.probed(0)
+        pauses.append(outage.breaker.retry_at)
+        outage.probed(0)
     assert pauses == [0.5, 1, 2, 4, 8, 8]
+
+
+def test_a_probe_that_begins_after_a_late_success_does_not_count():
+    outage = OutageDetector(Policy())
+    for event in range(5):
+        outage.failed(event, FailureCause.UNREACHABLE, 0)
+    outage.succeeded(1)
+    outage.probed(1)
+    assert (outage.breaker.is_open, outage.breaker.trials) == (False, 0)
 
 
 def test_a_distant_partner_gets_many_pushes_at_once(store, hook, node):
@@ -106,19 +114,19 @@ def test_a_partner_that_bears_two_at_once_is_seldom_asked_for_more(status, store
     assert len(hook.tries) < 130
 
 
-def test_the_window_doubles_until_strained_and_then_creeps():
-    window = Window(ceiling=100, timeout=30)
+def test_the_limit_doubles_until_overloaded_and_then_creeps():
+    limit = ConcurrencyLimit(maximum=100, timeout=30)
 
     def after_a_round(seconds=0.02, others_wait=True):
-        for _ in range(window.size):
-            window.answered(seconds, others_wait=others_wait)
-        return window.size
+        for _ in range(limit.size):
+            limit.succeeded(seconds, others_wait=others_wait)
+        return limit.size
 
     assert [after_a_round(others_wait=False), after_a_round(seconds=10)] == [8, 8]
     assert [after_a_round() for _ in range(5)] == [16, 32, 64, 100, 100]
     for _ in range(100):
-        window.strained(began=1, now=2)
-    assert [window.size, after_a_round(), after_a_round()] == [50, 50, 51]
+        limit.overloaded(began=1, now=2)
+    assert [limit.size, after_a_round(), after_a_round()] == [50, 50, 51]
 
 
 @pytest.mark.parametrize("status", [500, 503])
@@ -214,10 +222,10 @@ def test_a_loop_that_stalls_or_dies_is_noticed(node, mocker):
         go_on.wait()
         raise MemoryError
 
-    mocker.patch.object(Reader, "run", stall_and_die)
+    mocker.patch.object(Prefetcher, "run", stall_and_die)
     node()
     try:
-        wait_until(lambda: "The forwarder has stalled." in workers.troubles(1.2))
+        wait_until(lambda: "The forwarder has stalled." in threads.troubles(1.2))
     finally:
         go_on.set()
-    wait_until(lambda: "The forwarder has died." in workers.troubles(600))
+    wait_until(lambda: "The forwarder has died." in threads.troubles(600))

@@ -8,7 +8,7 @@ from urllib.parse import quote, urlencode
 
 from oauthlib.oauth2 import BackendApplicationClient, MissingTokenError, OAuth2Error
 
-from pswsoap.push.protocols import basic
+from pswsoap.push.protocols import basic_auth
 from pswsoap.settings import OAuth
 from pswsoap.wire import Reply
 from pswsoap.wire.async_wire import AsyncWire, NoConnection, NoReply
@@ -18,8 +18,8 @@ _MARGIN_SECONDS = 60  # a token must still be good when the push arrives
 _TOKEN = re.compile("[!-~]+")
 
 
-class Tokens:
-    """Belongs to one event loop. Pushes that need a token at the same time share one fetch."""
+class TokenCache:
+    """Keeps a token for one event loop. Pushes that need a new one at once share one fetch."""
 
     def __init__(self, settings: OAuth, wire: AsyncWire) -> None:
         self._settings = settings
@@ -29,7 +29,7 @@ class Tokens:
         self._fetching: asyncio.Task[str] | None = None
 
     async def get(self, refused: str | None = None) -> str:
-        """A token, fetched anew if the present one is `refused`. Raises `NoConnection`."""
+        """Return a token, fetched anew if the present one is `refused`. Raises `NoConnection`."""
         if self._token == refused:
             self._good_until = 0
         if time.monotonic() < self._good_until:
@@ -57,7 +57,7 @@ def _request(settings: OAuth) -> tuple[bytes, dict[str, str]]:
     in_body = settings.credentials == "body"
     if not in_body:  # RFC 6749 §2.3.1 has both parts escaped
         logon = (quote(each, safe="") for each in (settings.client_id, settings.secret_text))
-        headers["Authorization"] = basic(*logon)
+        headers["Authorization"] = basic_auth(*logon)
     body = BackendApplicationClient(settings.client_id).prepare_request_body(
         urlencode(settings.parameters),
         scope=settings.scope,
@@ -68,7 +68,7 @@ def _request(settings: OAuth) -> tuple[bytes, dict[str, str]]:
 
 
 def _read(reply: Reply, settings: OAuth) -> tuple[str, float]:
-    """The token, and the seconds that it lasts. Raises `ValueError`, which never quotes one."""
+    """Return the token and its life in seconds. Raises `ValueError`, which never quotes one."""
     status = f"HTTP {reply.status}"
     try:
         # Told of no scope, oauthlib does not object when the server words it in its own way.

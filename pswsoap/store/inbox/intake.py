@@ -1,4 +1,4 @@
-"""Storing what the gateway calls back with."""
+"""Storing events as they arrive, and the requests that could not be read as events."""
 
 import hashlib
 from collections.abc import Sequence
@@ -19,9 +19,9 @@ from pswsoap.store.database.sql import (
     storable,
     to_json,
 )
-from pswsoap.store.inbox import heeding
-from pswsoap.store.inbox.arrival import Arrival, person_of
-from pswsoap.store.outbox import dialogues, matching
+from pswsoap.store.inbox import stop_keywords
+from pswsoap.store.inbox.routing import RoutedEvent, person_of
+from pswsoap.store.outbox import matching, reply_numbers
 from pswsoap.store.statuses import pending_for
 
 UNREADABLE_BYTES = 1024 * 1024
@@ -31,32 +31,30 @@ _KNOWN = select(events.c.repeat_key).where(rowsets.among(events.c.repeat_key, "k
 
 
 def store(
-    connection: Connection, arrivals: Sequence[Arrival], now: float, policy: Policy
+    connection: Connection, routed_events: Sequence[RoutedEvent], now: float, policy: Policy
 ) -> set[str]:
     """Store all but the repeats. Return the partners that have something new to be forwarded."""
-    fresh = _without_repeats(connection, arrivals)
-    incoming_reports = [a.event for a, _ in fresh if isinstance(a.event, DeliveryReport)]
-    ties = iter(
-        matching.match(connection, incoming_reports, now, policy) if incoming_reports else ()
-    )
-    original_keys = _keep_originals(connection, [arrival.event for arrival, _ in fresh])
+    fresh = _without_repeats(connection, routed_events)
+    reports = [each.event for each, _ in fresh if isinstance(each.event, DeliveryReport)]
+    matches = iter(matching.match(connection, reports, now, policy) if reports else ())
+    original_keys = _keep_originals(connection, [routed.event for routed, _ in fresh])
     rows = [
         {
             "uid": new_reference(),
-            "kind": arrival.event.kind,
-            "source": arrival.source,
-            "number": arrival.person,
-            "payload": to_json(to_record(arrival.event)),
-            "original_key": original_keys.get(arrival.event.original),
+            "kind": routed.event.kind,
+            "source": routed.source,
+            "number": routed.person,
+            "payload": to_json(to_record(routed.event)),
+            "original_key": original_keys.get(routed.event.original),
             "received_at": now,
             "repeat_key": key,
             **(
-                _route(connection, arrival, now, policy)
-                if isinstance(arrival.event, Incoming)
-                else next(ties)
+                _take_incoming(connection, routed, now, policy)
+                if isinstance(routed.event, Incoming)
+                else next(matches)
             ),
         }
-        for arrival, key in fresh
+        for routed, key in fresh
     ]
     if rows:
         rowsets.insert(connection, events, rows)
@@ -64,24 +62,27 @@ def store(
 
 
 def _without_repeats(
-    connection: Connection, arrivals: Sequence[Arrival]
-) -> list[tuple[Arrival, str | None]]:
-    keyed = [(arrival, _repeat_key(arrival.event)) for arrival in arrivals]
+    connection: Connection, routed_events: Sequence[RoutedEvent]
+) -> list[tuple[RoutedEvent, str | None]]:
+    keyed = [(routed, _repeat_key(routed.event)) for routed in routed_events]
     keys = [key for _, key in keyed if key]
     if not keys:
         return keyed
     matching.lock_for_reports(connection)  # which also keeps two nodes from storing one repeat
     seen = set(connection.scalars(_KNOWN, {"keys": keys}))
     fresh = []
-    for arrival, key in keyed:
+    for routed, key in keyed:
         if key is None or key not in seen:
-            fresh.append((arrival, key))
+            fresh.append((routed, key))
             seen.add(key)
     return fresh
 
 
 def _repeat_key(event: Event) -> str | None:
-    """Without a reference, a retry cannot be told from the same word sent twice: both are kept."""
+    """Return what an event has in common with its repeats.
+
+    Without a reference, a retry cannot be told from the same word sent twice, and both are kept.
+    """
     if isinstance(event, DeliveryReport) and event.reference:
         return digest("report", event.reference.lower(), event.state.upper(), person_of(event))
     if isinstance(event, Incoming) and event.reference:
@@ -90,19 +91,25 @@ def _repeat_key(event: Event) -> str | None:
 
 
 def _keep_originals(connection: Connection, fresh: Sequence[Event]) -> dict[bytes | None, str]:
+    """Store the requests that had to be repaired. Return the key of each."""
     keys: dict[bytes | None, str] = {e.original: new_reference() for e in fresh if e.original}
     if keys:
         connection.execute(originals.insert(), [{"key": k, "body": b} for b, k in keys.items()])
     return keys
 
 
-def _route(connection: Connection, arrival: Arrival, now: float, policy: Policy) -> dict[str, Any]:
-    tie = None
-    if arrival.may_be_reply:
-        tie = dialogues.answer(connection, arrival.person, tidy_number(arrival.event.receiver), now)
-    partner, reference = tie or (arrival.partner, None)
-    if arrival.stops or arrival.starts:
-        heeding.heed(connection, arrival, now, policy)
+def _take_incoming(
+    connection: Connection, routed: RoutedEvent, now: float, policy: Policy
+) -> dict[str, Any]:
+    """Act on a reply, a STOP or a START. Return the columns that say whose the message is."""
+    answered = None
+    if routed.may_be_reply:
+        answered = reply_numbers.record_reply(
+            connection, routed.person, tidy_number(routed.event.receiver), now
+        )
+    partner, reference = answered or (routed.partner, None)
+    if routed.stops or routed.starts:
+        stop_keywords.apply(connection, routed, now, policy)
     return {
         "unmatched_key": None,
         "message_reference": reference,
@@ -114,7 +121,7 @@ def _route(connection: Connection, arrival: Arrival, now: float, policy: Policy)
 def keep_unreadable(
     connection: Connection, body: bytes, content_type: str, reason: str, now: float
 ) -> None:
-    """Keep the latest, each once however often the gateway retries it."""
+    """Keep an unreadable request, once however often it is retried. Only the latest are kept."""
     row = {
         "digest": hashlib.sha256(body).hexdigest(),
         "received_at": now,
@@ -131,7 +138,7 @@ def keep_unreadable(
 def keep_unreadable_if_room(
     connection: Connection, body: bytes, content_type: str, reason: str, now: float
 ) -> bool:
-    """For what will not come again. Return whether it is kept whole, and at no other's cost."""
+    """Keep an unreadable request, unless that would drop another. Return whether it is whole."""
     if connection.execute(select(func.count(unreadable.c.id))).scalar_one() >= UNREADABLE_KEPT:
         return False
     keep_unreadable(connection, body, content_type, reason, now)
