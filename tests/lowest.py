@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 def floors():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
-    # FastAPI must be as old as Starlette, and pip would try every release on its way there.
+    # FastAPI must be as old as Starlette, and an installer would try each release down to it.
     fastapi = [each for each in extras["test"] if each.startswith("fastapi")]
     needed = [*project["dependencies"], *extras["postgres"], *fastapi]
     # click must be as old as typer, which otherwise loses the help of arguments.
@@ -19,5 +19,6 @@ def floors():
 
 
 if __name__ == "__main__":
-    install = [sys.executable, "-m", "pip", "install", "--quiet", f"{ROOT}[test]", *floors()]
+    install = [sys.executable, "-m", "uv", "pip", "install", "--quiet"]
+    install += ["--reinstall-package", "pswsoap", f"{ROOT}[test]", *floors()]
     sys.exit(subprocess.call(install))
