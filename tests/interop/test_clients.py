@@ -49,7 +49,7 @@ def test_a_generated_client_uses_every_operation(build, version, service, simula
     assert [line[:4] for line in (sms, mms, report)] == ["200 "] * 3
     assert fault == "fault Wrong username or password."
 
-    stored = {row["reference"]: (row["kind"], row["text"]) for row in commands.rows("outbox")}
+    stored = {row["reference"]: (row["kind"], row["text"]) for row in commands.look("outbox")}
     assert stored == dict(zip(references, SENT, strict=True))
     _check_what_the_gateway_got(simulator, archive)
     _check_the_inbox()
@@ -66,7 +66,7 @@ def _check_what_the_gateway_got(simulator, archive):
 
 
 def _check_the_inbox():
-    sms, mms, report = commands.rows("inbox", "--save", "parts")
+    sms, mms, report = commands.look("inbox", "--save", "parts")
     for event in (sms, mms):
         assert (event["sender"], event["receiver"], event["text"]) == (TO, "26112", "Blåbær 😀")
         assert not event["position"]

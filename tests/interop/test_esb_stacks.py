@@ -27,6 +27,6 @@ def test_a_stack_reads_a_result_and_a_fault(build, service, simulator):
         assert fault == "fault Wrong username or password.", arguments
         references.append(result.split()[1])
 
-    assert {row["reference"] for row in commands.rows("outbox")} == set(references)
+    assert {row["reference"] for row in commands.look("outbox")} == set(references)
     wait_until(lambda: len(simulator.accepted) == len(references))
     assert {accepted.text for accepted in simulator.accepted} == {"Blåbær 😀"}

@@ -62,7 +62,7 @@ def test_it_opens_whole_and_drains(releases, configure, simulator, partner, sour
     if source == "backup":
         commands.rows("store", "restore", "backup.db")
         commands.rows("resume")
-    opened = {row["text"]: row for row in commands.rows("outbox")}
+    opened = {row["text"]: row for row in commands.look("outbox")}
     unblocked = {"detail": None, "send_at": opened["code"]["send_at"]}
     assert opened == written | {"code": written["code"] | unblocked}
 

@@ -85,7 +85,7 @@ def partner(partner, store_url, simulator):
 
 
 def outbox():
-    return {row["text"]: row for row in commands.rows("outbox")}
+    return {row["text"]: row for row in commands.look("outbox")}
 
 
 def statuses(rows):
@@ -136,7 +136,7 @@ def test_it_opens_whole_and_drains(released, partner, simulator):
     assert sorted(each.text for each in simulator.accepted) == SENT
     assert [each.text for each in simulator.accepted if each.to == ANNA] == SENT[:3]
     assert expected["next week"] == "queued"
-    assert [row["reference"] for row in commands.rows("inbox", "--unmatched")] == ["nobodys"]
+    assert [row["reference"] for row in commands.look("inbox", "--unmatched")] == ["nobodys"]
 
 
 def store_texts(released, *texts):
@@ -150,7 +150,7 @@ def store_texts(released, *texts):
             "payload": json.dumps(
                 {"receiver": "26113", "sender": sender, "text": text, "kind": "sms"}
             ),
-            "received_at": time.time() - 100 + index,
+            "received_at": time.time() - len(texts) + index,
         }
         for index, (sender, text) in enumerate(texts)
     ]
@@ -158,13 +158,15 @@ def store_texts(released, *texts):
         connection.execute(released.tables["events"].insert(), rows)
 
 
-def test_its_opt_outs_are_obeyed_and_its_stops_are_found(released, store_url, monkeypatch):
-    monkeypatch.setattr("pswsoap.store.inbox.stop_keywords._AT_A_TIME", 2)
+def test_its_opt_outs_are_obeyed_and_its_stops_are_found(released, store_url):
     with released.engine.begin() as connection:  # as `retention_days` does
         events = released.tables["events"]
         connection.execute(events.delete().where(events.c.number == STOPPER))
     regretter, stranger = "4790000021", "4790000022"
-    store_texts(released, ("90000020", "Slutt"), (regretter, "STOP"), (regretter, "START"))
+    chatter = [(stranger, "Hei")] * 2000  # so that the search for STOPs takes more than one round
+    store_texts(
+        released, (regretter, "STOP"), *chatter, ("90000020", "Slutt"), (regretter, "START")
+    )
     partners = {"erp": {"opt_out": True}, "crm": {"receives": ["26113"], "stop_reply": "Ok"}}
     commands.write_config(gateway={"region": "NO"}, store={"url": store_url}, partners=partners)
     write_list([STOPPER, "4790000020", regretter, stranger])

@@ -55,11 +55,11 @@ def test_a_renamed_partners_queue_waits_for_the_move_and_takes_its_pause_along(
     configure(sap={})
     assert send_list("4790000009").returncode == 0
     assert sent(simulator) == ["list"]
-    assert "erp is not in the settings" in commands.run("outbox", "show", first).stdout
+    assert "erp is not in the settings" in commands.invoke("outbox", "show", first).stdout
 
     commands.rows("pause", "--partner", "erp")
     assert "the pause has moved too" in commands.run("partners", "move", "erp", "sap").stderr
-    assert [row["partner"] for row in commands.rows("pause", "--show")] == ["sap"]
+    assert [row["partner"] for row in commands.look("pause", "--show")] == ["sap"]
     assert send_list("4790000008").returncode == 0
     assert sent(simulator) == ["list"] * 2
     commands.rows("resume", "--partner", "sap")

@@ -4,6 +4,7 @@ import fcntl
 import json
 import os
 import resource
+import sys
 import time
 from contextlib import closing, suppress
 from pathlib import Path
@@ -11,8 +12,6 @@ from pathlib import Path
 import pytest
 import requests
 
-from pswsoap.service import logs
-from pswsoap.service.metrics import Metrics
 from tests.support import commands
 from tests.support.databases import Pooler, execute
 from tests.support.harness import InstalledRelay
@@ -23,6 +22,18 @@ pytestmark = pytest.mark.slow
 FULL = """
     CREATE FUNCTION full_disk() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
     CREATE TRIGGER full_disk BEFORE INSERT ON messages EXECUTE FUNCTION full_disk()
+"""
+# Logs 100 lines more than may wait, prints the metric of those dropped, and stays.
+FLOOD = """
+import logging, signal
+from pswsoap.service import logs, metrics
+
+logs.configure("info")
+for _ in range(10_100):
+    logging.getLogger("pswsoap").info("Hei")
+(family,) = (each for each in metrics.Metrics().collect() if "lines_dropped" in each.name)
+print(family.samples[0].value, flush=True)
+signal.pause()
 """
 
 
@@ -108,14 +119,12 @@ def test_work_and_sigterm_do_not_wait_for_a_reader_of_the_log(sqlite_url, stack,
     assert running.stop() == 0
 
 
-def test_dropped_lines_are_counted_and_told_of_when_the_log_flows_again(stack, mocker):
+def test_dropped_lines_are_counted_and_told_of_when_the_log_flows_again(stack):
     reader, writing = full_pipe(stack)
-    stream = logs.NonBlockingStream(writing, most_waiting=10)
-    mocker.patch.object(logs, "_stream", stream)
-    for _ in range(100):
-        stream.write("{}\n")
-    dropped = Metrics().collect()[-1].samples[0].value
+    flood = commands.Running("-c", FLOOD, program=sys.executable, stderr=writing)
+    dropped = float(stack.enter_context(flood).wait_for("\n").output)
     entries = (json.loads(line) for line in reader if line.strip())
-    lines = [next(entries) for _ in range(101 - int(dropped))]
-    assert dropped >= 89
-    assert [(e["message"], e["lines"]) for e in lines if e] == [("Dropped log lines", dropped)]
+    lines = [next(entries) for _ in range(10_101 - int(dropped))]
+    assert dropped >= 99
+    told = [(each["message"], each["lines"]) for each in lines if each["message"] != "Hei"]
+    assert told == [("Dropped log lines", dropped)]

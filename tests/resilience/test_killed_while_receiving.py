@@ -8,7 +8,7 @@ import requests
 import suds.client
 
 from pswsoap import contracts
-from tests.support.commands import rows
+from tests.support.commands import look
 from tests.support.relay import ANNA, wait_until
 
 pytestmark = pytest.mark.slow
@@ -55,7 +55,7 @@ def test_what_a_killed_forwarder_was_pushing_is_pushed_by_the_next(cluster, part
     node.kill_child("listener")
     node.kill_child("forwarder")
     partner.answering.set()
-    wait_until(lambda: {row["forwarding"] for row in rows("inbox")} == {"forwarded"})
+    wait_until(lambda: {row["forwarding"] for row in look("inbox")} == {"forwarded"})
     assert sorted(fields["TXT"] for fields in partner.taken()) == texts
 
 
@@ -75,7 +75,7 @@ def test_what_a_client_of_the_wsdl_alone_delivers_is_there_after_a_kill(cluster)
     assert [answer.Code for answer in answers] == [200] * 3
     cluster.kill()
     cluster.start()
-    assert sorted((row["kind"], row["text"], row["state"]) for row in rows("inbox")) == [
+    assert sorted((row["kind"], row["text"], row["state"]) for row in look("inbox")) == [
         ("mms", "Bilde", None),
         ("report", None, "DELIVRD"),
         ("sms", "Blåbær", None),

@@ -22,7 +22,7 @@ def test_with_no_credit_the_queue_waits_says_why_and_goes_by_itself(cluster, sim
     wait_until(lambda: "Messages are held" in node.running.output)
     wait_until(lambda: "pswsoap_held 2" in node.get("/metrics").text)
     assert "Messages like them are held" in commands.run("check").stderr
-    rejected = [row["reference"] for row in commands.rows("outbox", "--status", "rejected")]
+    rejected = [row["reference"] for row in commands.look("outbox", "--status", "rejected")]
     assert 20 <= len(rejected) <= 20 + cluster.BATCH * cluster.WORKERS * len(cluster.nodes)
     simulator.heal()
     wait_until(lambda: counts() == {"rejected": len(rejected), "accepted": 300 - len(rejected)})
@@ -47,7 +47,7 @@ def test_each_persons_messages_leave_in_order_after_an_outage(cluster, simulator
 @pytest.mark.parametrize("settle", [False, True])
 def test_a_report_for_a_lost_answer_is_shown_or_settles_it(cluster, simulator, partner, settle):
     def shown():
-        return commands.rows("outbox", "show", ours)[0]
+        return commands.look("outbox", "show", ours)[0]
 
     cluster.start(settle_unknown=settle)
     simulator.report(ANNA, None)
@@ -63,5 +63,5 @@ def test_a_report_for_a_lost_answer_is_shown_or_settles_it(cluster, simulator, p
         assert any("inferred" in entry["detail"] for entry in shown()["history"])
     else:
         assert wait_until(lambda: shown()["possible_reports"])[0]["state"] == "DELIVRD"
-        assert "Probably sent" in commands.run("outbox", "show", ours).stdout
+        assert "Probably sent" in commands.invoke("outbox", "show", ours).stdout
         assert "may arrive twice" in commands.run("outbox", "resend", ours).stderr

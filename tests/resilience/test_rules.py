@@ -48,9 +48,9 @@ def test_each_rule_refuses_holds_or_hides(cluster, simulator, store_url):
     assert node.submit("Kode 48x1516", user="otp", key="login-1") == [code]
     wait_until(lambda: sent().keys() >= {"by ttl", "by header", "Kode 48x1516"})
     assert sent()["Kode 48x1516"].ttl == 10
-    wait_until(lambda: "by the hours setting" in commands.run("outbox", "show", held).stdout)
+    wait_until(lambda: "by the hours setting" in commands.invoke("outbox", "show", held).stdout)
     assert "at night" not in sent()
-    assert "48x1516" not in commands.run("outbox", "--json").stdout
+    assert "48x1516" not in commands.invoke("outbox", "--json").stdout
     metrics = node.get("/metrics").text
     assert 'rules_total{partner="erp",rule="countries",verdict="refused"} 1' in metrics
     assert 'daily_used_ratio{partner="capped",rule="daily_parts"} 1' in metrics

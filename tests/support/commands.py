@@ -28,6 +28,12 @@ def invoke(*arguments, status=None, **options):
     return done
 
 
+def look(*arguments):
+    """Like `rows`, but in this process: for a test that only wants to see what is stored."""
+    printed = invoke(*arguments, "--json", status=0).stdout
+    return [json.loads(line) for line in printed.splitlines()]
+
+
 def run(*arguments, **options):
     """Run the installed command, as a process of its own."""
     command = [PSWSOAP, *map(str, arguments)]

@@ -3,6 +3,7 @@
 import json
 import re
 import threading
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -29,7 +30,13 @@ _SOAP_REPLY = (
 
 
 def wait_until(condition):
-    return testing.wait_until(condition, PATIENCE)
+    """Ask less often as the wait grows, since asking takes the processor from what is awaited."""
+    started = time.monotonic()
+
+    def holds():
+        return condition() or time.sleep(min(0.1, (time.monotonic() - started) / 5))
+
+    return testing.wait_until(holds, PATIENCE)
 
 
 def closed_now():
