@@ -1,12 +1,14 @@
-"""A message and an event, as they are read from the store."""
+"""A message and an event, as they are read from the store.
+
+A field that has the name of a column is that column, and no query lists it again.
+"""
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
-from sqlalchemy import (
-    Row,
-)
+from sqlalchemy import Row
 
 from pswsoap.model import Event, Message
 from pswsoap.model.priority import Priority
@@ -17,22 +19,45 @@ from pswsoap.store.database.sql import from_json
 from pswsoap.store.statuses import ERASED, Change
 
 
-@dataclass(frozen=True)
-class StoredMessage:
+@dataclass(frozen=True, kw_only=True)
+class SubmitOptions:
+    """The columns of a message whose values come with its submission.
+
+    A field that is added here is taken by `SubmitRequest`, written by `queued_row`, and read
+    into `OutgoingMessage` and `StoredMessage`.
+    """
+
+    priority: Priority = Priority.NORMAL
+    ignores_opt_outs: bool | None = None
+
+    @cached_property
+    def columns(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in dataclasses.fields(SubmitOptions)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MessageRow(SubmitOptions):
+    """The columns that every reader of a message gets."""
+
     id: int
     reference: str
     partner: str
-    status: str
     created_at: float
+    attempts: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredMessage(MessageRow):
+    """A message as it is shown to operators and to its partner."""
+
+    status: str
     updated_at: float
     send_at: float | None
-    attempts: int
     transport: str | None
     detail: str | None
     gateway_reference: str | None
     waits_for: str | None
     conflicting: bool | None
-    priority: int
     is_secret: bool
     is_erased: bool
     message: Message
@@ -40,7 +65,7 @@ class StoredMessage:
 
     @property
     def next_due(self) -> float | None:
-        """None unless it is queued, and waits only for a time."""
+        """When it will next be tried. None unless it is queued, and waits only for a time."""
         return self.send_at if self.waits_for in (None, Reason.RULE) else None
 
     @property
@@ -60,7 +85,7 @@ class StoredMessage:
         return "an earlier message to this person has not left yet" if is_behind else self.detail
 
     def describe(self) -> dict[str, Any]:
-        """The fields that `outbox --json` prints, and that the partner is told."""
+        """Return the fields that `outbox --json` prints, and that the partner is told."""
         message = self.message
         return {
             "reference": self.reference,
@@ -83,12 +108,18 @@ class StoredMessage:
     @classmethod
     def from_row(cls, row: Row[Any]) -> Self:
         message = message_from_record(from_json(row.payload))
-        secrecy = {"is_secret": row.secret is not None, "is_erased": row.secret == ERASED}
-        return cls(**_columns(cls, row), **secrecy, message=message)
+        return cls(
+            **_columns(cls, row) | {"priority": Priority(row.priority)},
+            is_secret=row.secret is not None,
+            is_erased=row.secret == ERASED,
+            message=message,
+        )
 
 
 @dataclass(frozen=True)
 class StoredEvent:
+    """An incoming message or a report, with how far its forwarding has come."""
+
     id: int
     uid: str
     source: str
@@ -110,6 +141,6 @@ class StoredEvent:
 
 
 def _columns(cls: Any, row: Row[Any]) -> dict[str, Any]:
-    """The row's value for each field that is a column."""
+    """Return the row's value for each field of `cls` that is a column."""
     values = row._asdict()
     return {each.name: values[each.name] for each in dataclasses.fields(cls) if each.name in values}

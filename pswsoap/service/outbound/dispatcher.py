@@ -29,7 +29,7 @@ from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, simulation
 from pswsoap.store.outbox import claims, settlement
 from pswsoap.store.outbox.claims import Batch
-from pswsoap.store.outbox.gate import Item
+from pswsoap.store.outbox.gate import OutgoingMessage
 from pswsoap.store.outbox.rate_limit import RateLimit
 from pswsoap.store.pauses import Flow, Pause
 
@@ -44,7 +44,7 @@ _ALL = "*"
 _EXPRESS_WORKERS = 2  # for each priority above the normal
 
 
-def _first_expiry(items: Sequence[Item]) -> float:
+def _first_expiry(items: Sequence[OutgoingMessage]) -> float:
     return min((item.expires_at for item in items if item.expires_at), default=math.inf)
 
 
@@ -252,7 +252,7 @@ class Dispatcher:
             before_sending=partial(self.claim, batch),
         )
 
-    def _outgoing(self, item: Item, now: float) -> Message:
+    def _outgoing(self, item: OutgoingMessage, now: float) -> Message:
         message = item.message
         receipt = self._policy.asks_for_report(item.partner, message.receipt)
         if item.expires_at is None and message.deliver_at is None and receipt == message.receipt:

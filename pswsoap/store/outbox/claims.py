@@ -30,7 +30,7 @@ from pswsoap.store.database.sql import (
     writes_alone,
 )
 from pswsoap.store.outbox import rate_limit, transitions
-from pswsoap.store.outbox.gate import ITEMS, Departure, Ending, Item
+from pswsoap.store.outbox.gate import OUTGOING, Departure, Ending, OutgoingMessage
 from pswsoap.store.outbox.rate_limit import RateLimit
 from pswsoap.store.statuses import Change, Status
 
@@ -45,7 +45,7 @@ _CHOSEN = rowsets.among(_m.id, "ids")
 _NOT_MOVED = unindexed(_m.partner) == bindparam("owner")
 _WAITING = earliest_by_partner(_m.send_at, [_m.priority == each.value for each in Priority])
 _DUE = (
-    ITEMS.where(_m.partner == bindparam("partner"), _m.priority == bindparam("priority"))
+    OUTGOING.where(_m.partner == bindparam("partner"), _m.priority == bindparam("priority"))
     .where(_m.send_at <= bindparam("now"), ~rowsets.among(_m.id, "reserved"))
     .order_by(_m.send_at, _m.id)
     .limit(bindparam("most"))
@@ -82,7 +82,7 @@ class Batch:
     rules: Rulebooks
     lowest: Priority = Priority.NORMAL
     """It takes only messages of this priority or higher."""
-    items: list[Item] = field(default_factory=list)
+    items: list[OutgoingMessage] = field(default_factory=list)
     reserved_at: float = 0
     more: bool = False
     """Further messages may be due."""
@@ -132,7 +132,11 @@ def reserve(
 
 
 def claim(
-    connection: Connection, batch: Batch, items: Sequence[Item], now: float, policy: Policy
+    connection: Connection,
+    batch: Batch,
+    items: Sequence[OutgoingMessage],
+    now: float,
+    policy: Policy,
 ) -> bool:
     """Mark messages `sending`. Return whether all may still leave, and are the batch's to send.
 
@@ -200,7 +204,9 @@ def _fill(
                 batch.delayed_by_rules[obstacle.name] += len(ids)
 
 
-def _due(connection: Connection, batch: Batch, most: int, now: float) -> tuple[list[Item], bool]:
+def _due(
+    connection: Connection, batch: Batch, most: int, now: float
+) -> tuple[list[OutgoingMessage], bool]:
     """Lock the first messages that are due and not reserved. Also return if there may be more."""
     items, more = _read(connection, batch, most, now)
     if items and not writes_alone(connection):
@@ -209,16 +215,18 @@ def _due(connection: Connection, batch: Batch, most: int, now: float) -> tuple[l
     return items, more
 
 
-def _read(connection: Connection, batch: Batch, most: int, now: float) -> tuple[list[Item], bool]:
+def _read(
+    connection: Connection, batch: Batch, most: int, now: float
+) -> tuple[list[OutgoingMessage], bool]:
     reserved = [*reserved_ids(connection, now)]
     parameters = {"partner": batch.partner, "now": now, "reserved": reserved}
-    items: list[Item] = []
+    items: list[OutgoingMessage] = []
     size = 0
     for priority in range(max(Priority), batch.lowest - 1, -1):
         rest = {"priority": priority, "most": most - len(items)}
         with connection.execute(_DUE, parameters | rest) as result:
             for row in chain.from_iterable(result.partitions(_READ_AT_A_TIME)):
-                items.append(Item.from_row(row))
+                items.append(OutgoingMessage.from_row(row))
                 size += len(row[0])
                 if size > _MOST_BYTES or len(items) == most:
                     return items, True

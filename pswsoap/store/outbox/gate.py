@@ -10,6 +10,7 @@ Invariants:
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
 from sqlalchemy import Connection, func, select, update
@@ -27,36 +28,35 @@ from pswsoap.store.outbox import opt_outs, rejection_breaker
 from pswsoap.store.outbox.quotas import Quotas
 from pswsoap.store.outbox.rejection_breaker import Traits, traits_of
 from pswsoap.store.pauses import Flow
+from pswsoap.store.rows import MessageRow
 from pswsoap.store.statuses import Change
 
 _m = messages.c
 
 
-class Item(NamedTuple):
-    """A stored message, as the gate and the dispatcher need it."""
+@dataclass(frozen=True, kw_only=True)
+class OutgoingMessage(MessageRow):
+    """A message as the gate and the dispatcher need it."""
 
-    message: Message
-    priority: Priority
+    receiver: str
+    expires_at: float | None
+    list_id: int | None
+    deferred: bool | None
     is_secret: bool
     is_behind: bool
     is_trial: bool
-    id: int
-    reference: str
-    partner: str
-    receiver: str
-    created_at: float
-    expires_at: float | None
-    attempts: int
-    """Before this one."""
-    list_id: int | None
-    ignores_opt_outs: bool | None
-    deferred: bool | None
+    message: Message
+    """With its real content, also if that is secret."""
 
     @classmethod
     def from_row(cls, row: Sequence[Any]) -> Self:
-        """Build it from a row of `ITEMS`."""
-        payload, priority, *rest = row
-        return cls(message_from_record(from_json(payload)), Priority(priority), *rest)
+        """Build it from a row of `OUTGOING`."""
+        self = object.__new__(cls)  # a frozen class's own constructor is several times slower
+        values = vars(self)
+        values.update(zip(_SELECTED, row, strict=True))
+        values["message"] = message_from_record(from_json(values["message"]))
+        values["priority"] = Priority(values["priority"])
+        return self
 
     @property
     def traits(self) -> Traits:
@@ -68,14 +68,15 @@ class Item(NamedTuple):
         return self.priority is Priority.NORMAL
 
 
-ITEMS = select(
-    func.coalesce(_m.secret, _m.payload),
-    _m.priority,
-    _m.secret.is_not(None),
-    blocking.IS_BEHIND,
-    blocked_by(Reason.TRIAL),
-    *(_m[name] for name in Item._fields[5:]),
-)
+_SELECTED = {
+    "message": func.coalesce(_m.secret, _m.payload),
+    "is_secret": _m.secret.is_not(None),
+    "is_behind": blocking.IS_BEHIND,
+    "is_trial": blocked_by(Reason.TRIAL),
+    **{each.name: _m[each.name] for each in fields(OutgoingMessage) if each.name in _m},
+}
+OUTGOING = select(*_SELECTED.values())
+Item = OutgoingMessage  # SHIM
 
 
 class Admission:
@@ -142,14 +143,14 @@ class Departure:
         """Whether messages that can leave may lie behind a long run of those that cannot."""
         return bool(self._breakers or self._paused_lists)
 
-    def obstacles(self, items: Sequence[Item]) -> dict[int, Ending | Block]:
+    def obstacles(self, items: Sequence[OutgoingMessage]) -> dict[int, Ending | Block]:
         """Return what keeps each message from leaving, by id. Those not named may leave."""
         endings = _endings(self._connection, self._rules.partner, items, self._now, self._policy)
         return {
             item.id: found for item in items if (found := endings.get(item.id) or self._block(item))
         }
 
-    def _block(self, item: Item) -> Block | None:
+    def _block(self, item: OutgoingMessage) -> Block | None:
         now = self._now
         if not self.is_open or item.list_id in self._paused_lists:
             return _PAUSED
@@ -175,7 +176,7 @@ def admit_again(
     The caller has locked them, and queues those that are not refused.
     """
     items = load(connection, ids)
-    by_partner: dict[str, list[Item]] = {}
+    by_partner: dict[str, list[OutgoingMessage]] = {}
     for item in items:
         by_partner.setdefault(item.partner, []).append(item)
     coming = [(rules[name], [i.message for i in theirs]) for name, theirs in by_partner.items()]
@@ -201,14 +202,18 @@ _REFUSAL_FOR = {
 }
 
 
-def load(connection: Connection, ids: Sequence[int]) -> list[Item]:
+def load(connection: Connection, ids: Sequence[int]) -> list[OutgoingMessage]:
     """Read messages whose text has not been erased, a few hundred at most, the oldest first."""
-    rows = connection.execute(ITEMS.where(_m.id.in_(ids)).order_by(_m.id)) if ids else ()
-    return [Item.from_row(row) for row in rows]
+    rows = connection.execute(OUTGOING.where(_m.id.in_(ids)).order_by(_m.id)) if ids else ()
+    return [OutgoingMessage.from_row(row) for row in rows]
 
 
 def _endings(
-    connection: Connection, partner: str, items: Sequence[Item], now: float, policy: Policy
+    connection: Connection,
+    partner: str,
+    items: Sequence[OutgoingMessage],
+    now: float,
+    policy: Policy,
 ) -> dict[int, Ending]:
     """Return, by id, why those of the messages that have expired or are suppressed must end."""
     late = (item.id for item in items if item.expires_at is not None and item.expires_at <= now)

@@ -21,8 +21,10 @@ from pswsoap.store.database.sql import new_reference, to_json
 from pswsoap.store.outbox import reply_numbers
 from pswsoap.store.outbox.gate import Admission
 from pswsoap.store.outbox.idempotency import CachedResults, IdempotencyKey, ResultCache
+from pswsoap.store.rows import SubmitOptions
 from pswsoap.store.statuses import Status
 
+_DEFAULT_OPTIONS = SubmitOptions()
 _NO_ROOM = SubmitResult(
     Outcome.REJECTED, detail="The queue is full; submit this message again later."
 )
@@ -43,7 +45,7 @@ def refusal(error: InvalidMessage) -> SubmitResult:
 
 
 @dataclass(frozen=True)
-class SubmitRequest:
+class SubmitRequest(SubmitOptions):
     """The checked messages of one request, to be queued for a partner."""
 
     partner: str
@@ -53,9 +55,6 @@ class SubmitRequest:
     reply_range: reply_numbers.ReplyRange | None = None
     rules: Rulebook | None = field(kw_only=True)
     """None exempts the messages from all rules, as the confirmation of a STOP is."""
-    priority: Priority = Priority.NORMAL
-    """The priority that was asked for. The rules may raise it."""
-    ignores_opt_outs: bool = False
 
     @property
     def size(self) -> int:
@@ -66,6 +65,7 @@ class SubmitRequest:
         return [item for item in self.items if isinstance(item, Message)]
 
     def priority_of(self, message: Message) -> Priority:
+        """Return the priority that was asked for, or the higher one that the rules give."""
         return self.rules.priority(message, self.priority) if self.rules else self.priority
 
 
@@ -149,10 +149,7 @@ class _Intake:
         if number:
             item = with_options(item, sender=number)
             reply_numbers.assign(connection, request.partner, item, reference, now)
-        row = queued_row(
-            request.partner, item, reference, now, request.rules, request.priority_of(item)
-        )
-        row["ignores_opt_outs"] = request.ignores_opt_outs or None
+        row = queued_row(request.partner, item, reference, now, request.rules, request)
         self._rows.append(row)
         return SubmitResult(Outcome.ACCEPTED, reference, f"OK, from {number}" if number else "")
 
@@ -163,13 +160,17 @@ def queued_row(
     reference: str,
     now: float,
     rules: Rulebook | None = None,
-    priority: Priority = Priority.NORMAL,
+    options: SubmitOptions | Priority = _DEFAULT_OPTIONS,  # SHIM: "| Priority"
 ) -> dict[str, Any]:
     """Build a message's row. A deferred message's time to live starts when it falls due."""
+    if isinstance(options, Priority):  # SHIM
+        options = _DEFAULT_OPTIONS
     due = max(now, message.deliver_at.timestamp()) if message.deliver_at else now
     expires = due + message.ttl * 60 if message.ttl else None
     payload, is_secret = to_json(to_record(message)), rules and rules.settings.hides_text
+    priority = rules.priority(message, options.priority) if rules else options.priority
     return {
+        **options.columns,
         "reference": reference,
         "partner": partner,
         "receiver": message.to,

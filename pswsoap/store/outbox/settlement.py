@@ -22,7 +22,7 @@ from pswsoap.store.database.schema import history, messages
 from pswsoap.store.database.sql import storable, to_json, unindexed
 from pswsoap.store.outbox import claims, gate, matching, rejection_breaker, transitions
 from pswsoap.store.outbox.claims import Batch
-from pswsoap.store.outbox.gate import EXPIRED, Item
+from pswsoap.store.outbox.gate import EXPIRED, OutgoingMessage
 from pswsoap.store.outbox.rejection_breaker import RejectionBreaker
 from pswsoap.store.statuses import ERASED, Change, Status
 
@@ -42,7 +42,7 @@ _CHANGES = {
 _SETTLING = {change: transitions.guarded(change).values(claim=None) for change in _CHANGES.values()}
 _HISTORY_ENTRY = attrgetter("outcome", "detail", "attempts")
 
-_Pairs = Sequence[tuple[Item, Result]]
+_Pairs = Sequence[tuple[OutgoingMessage, Result]]
 
 
 class _Claimed(NamedTuple):
@@ -105,7 +105,7 @@ def admit_resends(
     return set(free).difference(gate.admit_again(connection, free, rules, now, policy))
 
 
-def _without_secret(item: Item, result: Result) -> Result:
+def _without_secret(item: OutgoingMessage, result: Result) -> Result:
     """Blank a secret text wherever the gateway's words quote it."""
     if not item.is_secret:
         return result
@@ -137,7 +137,9 @@ def _apply_breakers(connection: Connection, pairs: _Pairs, left_at: float, now: 
     ]
 
 
-def _is_explained(item: Item, result: Result, breakers: list[RejectionBreaker], now: float) -> bool:
+def _is_explained(
+    item: OutgoingMessage, result: Result, breakers: list[RejectionBreaker], now: float
+) -> bool:
     if result.outcome is not Outcome.REJECTED or not item.heeds_breaker:
         return False
     traits, reason = item.traits, storable(result.detail)
@@ -174,7 +176,7 @@ def _change(
 
 
 def _columns(
-    item: Item, row: _Claimed, result: Result, resend: bool, now: float, policy: Policy
+    item: OutgoingMessage, row: _Claimed, result: Result, resend: bool, now: float, policy: Policy
 ) -> dict[str, Any]:
     reference = storable(result.reference) if result.reference else None
     leaves_doubt = result.outcome is Outcome.UNKNOWN or (result.accepted and not reference)
@@ -213,7 +215,7 @@ def _record_attempts(connection: Connection, pairs: _Pairs, now: float) -> None:
         rowsets.insert(connection, history, rows)
 
 
-def _is_worth_recording(item: Item, result: Result) -> bool:
+def _is_worth_recording(item: OutgoingMessage, result: Result) -> bool:
     """Whether an attempt goes into the history. All of a long outage's would fill the disk."""
     if result.outcome is not Outcome.NOT_SENT:
         return True
