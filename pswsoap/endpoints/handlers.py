@@ -36,7 +36,7 @@ class EventHandler(Protocol):
 
 
 @dataclass(frozen=True, repr=False)
-class Question:
+class StatusRequest:
     """A partner asks about some of its messages."""
 
     references: Sequence[str]
@@ -47,16 +47,16 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Finding:
+class StatusResult:
     code: int
     """With the meaning that it has as an HTTP status."""
     words: str
     message: Mapping[str, Any] = field(default_factory=dict)
 
 
-class QuestionHandler(Protocol):
-    async def __call__(self, question: Question, request: Request) -> Sequence[Finding]:
-        """One finding for each reference. Raises `LogonRefused`."""
+class StatusHandler(Protocol):
+    async def __call__(self, asked: StatusRequest, request: Request) -> Sequence[StatusResult]:
+        """One result for each reference. Raises `LogonRefused`."""
 
 
 class NotPolling(LogonRefused):

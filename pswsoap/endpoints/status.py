@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from pswsoap import contracts
 from pswsoap.endpoints.access import CHALLENGE
-from pswsoap.endpoints.handlers import Finding, Question, QuestionHandler
+from pswsoap.endpoints.handlers import StatusHandler, StatusRequest, StatusResult
 from pswsoap.endpoints.http import Endpoint, Request, Response
 from pswsoap.endpoints.soap.endpoint import SoapEndpoint
 from pswsoap.errors import LogonRefused
@@ -15,7 +15,7 @@ from pswsoap.limits import Limits
 
 
 class StatusEndpoints:
-    def __init__(self, handler: QuestionHandler, limits: Limits, public_url: str | None = None):
+    def __init__(self, handler: StatusHandler, limits: Limits, public_url: str | None = None):
         self._handler = handler
         self._soap = SoapEndpoint((contracts.STATUS,), handler, limits.messages, public_url)
 
@@ -28,18 +28,18 @@ class StatusEndpoints:
         if request.method not in ("GET", "DELETE"):
             return _json(405, {"error": "Use GET or DELETE."}, {"Allow": "GET, DELETE"})
         reference = unquote(request.path.rstrip("/").split("/", 2)[2])
-        question = Question([reference], cancels=request.method == "DELETE")
+        asked = StatusRequest([reference], cancels=request.method == "DELETE")
         try:
-            (finding,) = await self._handler(question, request)
+            (result,) = await self._handler(asked, request)
         except LogonRefused as error:
             return _json(401, {"error": str(error)}, CHALLENGE)
-        return _answer(finding)
+        return _answer(result)
 
 
-def _answer(finding: Finding) -> Response:
-    error = {} if finding.code == 200 else {"error": finding.words}
-    retry = {"Retry-After": "5"} if finding.code == 503 else {}
-    return _json(finding.code, {**finding.message, **error}, retry)
+def _answer(result: StatusResult) -> Response:
+    error = {} if result.code == 200 else {"error": result.words}
+    retry = {"Retry-After": "5"} if result.code == 503 else {}
+    return _json(result.code, {**result.message, **error}, retry)
 
 
 def _json(status: int, values: Mapping[str, Any], headers: Mapping[str, str]) -> Response:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from sqlalchemy import Connection
 
 from pswsoap.endpoints.access import Guard
-from pswsoap.endpoints.handlers import Finding, Question
+from pswsoap.endpoints.handlers import StatusRequest, StatusResult
 from pswsoap.endpoints.hosting import by_path
 from pswsoap.endpoints.http import Endpoint, Request
 from pswsoap.endpoints.mounting import AsgiApp, Mount
@@ -36,9 +36,9 @@ from pswsoap.store.statuses import Status
 
 log = logging.getLogger(__name__)
 
-_NO_MESSAGE = Finding(404, "There is no message with this reference.")
+_NO_MESSAGE = StatusResult(404, "There is no message with this reference.")
 # Asking again is safe also when a commit is in doubt, since cancelling twice is cancelling once.
-_NO_STORE = Finding(503, "The store is unavailable; ask again.")
+_NO_STORE = StatusResult(503, "The store is unavailable; ask again.")
 
 
 class ConsoleApp(Protocol):
@@ -156,7 +156,7 @@ class StatusRequests:
         self._policy = policy
         self._wake = wake
 
-    async def __call__(self, question: Question, request: Request) -> list[Finding]:
+    async def __call__(self, question: StatusRequest, request: Request) -> list[StatusResult]:
         name, _ = await self._logons.identify(request, question.username, question.password)
         try:
             if question.cancels:
@@ -176,12 +176,12 @@ class StatusRequests:
         return [None] * len(requests)
 
 
-def _finding(message: Mapping[str, Any], question: Question) -> Finding:
+def _finding(message: Mapping[str, Any], question: StatusRequest) -> StatusResult:
     status = message["status"]
     if not question.cancels or status == Status.CANCELLED:
-        return Finding(200, "OK", message)
+        return StatusResult(200, "OK", message)
     if status in (Status.QUEUED, Status.SENDING):  # queued, if that attempt has failed since
         words = "an attempt to send it was under way. If it is queued again, it can be cancelled."
     else:
         words = f"its status is {status}, and only a queued message can be cancelled."
-    return Finding(409, f"Not cancelled: {words}", message)
+    return StatusResult(409, f"Not cancelled: {words}", message)

@@ -26,15 +26,13 @@ from lxml import etree
 from pswsoap import Attempt, Client, Outcome, Result
 from pswsoap.cli import app
 from pswsoap.model.priority import Priority
-from pswsoap.service.core import Core
-from pswsoap.service.front import Front
-from pswsoap.service.health import Health
+from pswsoap.service.handlers import RequestHandlers
+from pswsoap.service.health import Health, ProcessStatus
 from pswsoap.service.inbound.routing import assign_events
+from pswsoap.service.jobs import Timekeeper
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.outbound.dispatcher import Dispatcher
-from pswsoap.service.processes.team import Team
-from pswsoap.service.status import Status
-from pswsoap.service.timekeeper import Timekeeper
+from pswsoap.service.processes.peers import Peers, ProcessState
 from pswsoap.settings import Settings
 from pswsoap.store import pauses, views
 from pswsoap.store.database import Database, StoreUnavailable
@@ -114,12 +112,12 @@ class Node:
     def __init__(self):
         self._name = uuid.uuid4().hex
         self._stack, self._under_settings = ExitStack(), ExitStack()
-        settings, team = Settings.load(), Team()
+        settings, peers = Settings.load(), Peers()
         self._loop = self._stack.enter_context(closing(asyncio.new_event_loop()))
         self._database = self._stack.enter_context(Database(settings.store.url.get_secret_value()))
         health = self._stack.enter_context(closing(Health(self._database, settings, list)))
-        self._core = Core(self._database, Metrics(), team, health)
-        self._stack.enter_context(team.attending(Status, lambda *wake: None))
+        self._process = ProcessState(self._database, Metrics(), peers, health)
+        self._stack.enter_context(peers.joined(ProcessStatus, lambda *wake: None))
         self._stack.enter_context(self._under_settings)
         self.reload()
 
@@ -127,11 +125,11 @@ class Node:
         """Batches that are under way stay with the earlier dispatcher."""
         self._under_settings.close()
         self._settings = settings = Settings.load()
-        keep, core = self._under_settings.enter_context, self._core
-        self._front = keep(closing(Front(core, settings, None)))
+        keep, process = self._under_settings.enter_context, self._process
+        self._handlers = keep(closing(RequestHandlers(process, settings, None)))
         client = keep(Client.from_settings(settings.gateway))
-        self._dispatcher = Dispatcher(core.database, client, settings, core.metrics)
-        self._timekeeper = Timekeeper(core.database, settings.policy)
+        self._dispatcher = Dispatcher(process.database, client, settings, process.metrics)
+        self._timekeeper = Timekeeper(process.database, settings.policy)
         self._timekeeper()
 
     def close(self):
@@ -235,7 +233,9 @@ class Node:
     def counted(self):
         """The counts of messages submitted, of those queued, and of attempts by outcome."""
         counts = Counter()
-        for sample in (each for family in self._core.metrics.figures() for each in family.samples):
+        for sample in (
+            each for family in self._process.metrics.collect() for each in family.samples
+        ):
             outcome = sample.labels.get("outcome")
             if sample.name == "pswsoap_submitted_total":
                 counts["submitted"] += sample.value
@@ -270,7 +270,7 @@ class Node:
         async def send(message):
             sent.append(message)
 
-        self._loop.run_until_complete(self._front.app(scope, receive, send))
+        self._loop.run_until_complete(self._handlers.app(scope, receive, send))
         return sent[0]["status"], sent[1]["body"]
 
 

@@ -9,7 +9,7 @@ from spyne import Boolean, DateTime, Integer32, ServiceBase, Unicode, rpc
 
 from pswsoap import contracts
 from pswsoap.adapters.drafts import check_count
-from pswsoap.endpoints.handlers import Finding, Question, QuestionHandler
+from pswsoap.endpoints.handlers import StatusHandler, StatusRequest, StatusResult
 from pswsoap.endpoints.soap import types
 from pswsoap.errors import UnreadableInput
 
@@ -57,26 +57,26 @@ _STATUSES = types.array_of(
 class StatusService(ServiceBase):
     @rpc(*types.LOGON, _REFERENCES, _returns=_STATUSES)
     def GetStatus(ctx: Any, username: str, password: str, references: References) -> Reply:
-        return _ask(ctx.udc, Question(_listed(references), False, username, password))
+        return _ask(ctx.udc, StatusRequest(_listed(references), False, username, password))
 
     @rpc(*types.LOGON, _REFERENCES, _returns=_STATUSES)
     def CancelMessage(ctx: Any, username: str, password: str, references: References) -> Reply:
-        return _ask(ctx.udc, Question(_listed(references), True, username, password))
+        return _ask(ctx.udc, StatusRequest(_listed(references), True, username, password))
 
 
 def _listed(references: References) -> list[str]:
     return references["Reference"] if references else []
 
 
-async def _ask(call: Any, question: Question) -> dict[str, Any]:
-    if not question.references:
+async def _ask(call: Any, asked: StatusRequest) -> dict[str, Any]:
+    if not asked.references:
         raise UnreadableInput("the parameter references must hold at least one Reference")
-    check_count(len(question.references), call.most_messages)
-    handler: QuestionHandler = call.handler
-    findings = await handler(question, call.request)
-    return {"MessageStatus": list(map(_status, question.references, findings))}
+    check_count(len(asked.references), call.most_messages)
+    handler: StatusHandler = call.handler
+    results = await handler(asked, call.request)
+    return {"MessageStatus": list(map(_status, asked.references, results))}
 
 
-def _status(reference: str, finding: Finding) -> dict[str, Any]:
-    values = {element: finding.message.get(field) for field, element in _ELEMENTS.items()}
-    return {"Code": finding.code, "Description": finding.words, "Reference": reference, **values}
+def _status(reference: str, result: StatusResult) -> dict[str, Any]:
+    values = {element: result.message.get(field) for field, element in _ELEMENTS.items()}
+    return {"Code": result.code, "Description": result.words, "Reference": reference, **values}

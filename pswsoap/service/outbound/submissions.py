@@ -18,11 +18,10 @@ from pswsoap.model.priority import Priority
 from pswsoap.model.results import SubmitResult
 from pswsoap.rules import Rulebook, Rulebooks
 from pswsoap.service.executor import NoStore, StoreExecutor
-from pswsoap.service.metrics import Metrics
+from pswsoap.service.metrics import BatchedCounter, Metrics
 from pswsoap.service.outbound.keys import key_of, may_be_retry
 from pswsoap.service.outbound.logons import Logons
 from pswsoap.service.refusals import Refusals
-from pswsoap.service.tally import Tally
 from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
 from pswsoap.store.outbox import intake, reply_numbers
@@ -57,7 +56,7 @@ class Submissions:
         self._metrics = metrics
         self._wake = wake
         self._rules = Rulebooks(settings)
-        self._tally = Tally(self._announce)
+        self._submitted = BatchedCounter(self._announce)
         self._lengths: dict[str, int] = {}
         self._counted_at: dict[str, float] = {}
 
@@ -88,7 +87,7 @@ class Submissions:
         self._count_refusals(name, verdicts)
         interface = submission.interface
         self._refusals.note_messages(request, interface, submission.drafts, verdicts)
-        self._tally.add([(name, interface, each) for each in _outcomes(verdicts)])
+        self._submitted.add([(name, interface, each) for each in _outcomes(verdicts)])
         return Answer(verdicts, queries)
 
     def _count_refusals(self, name: str, verdicts: list[SubmitResult]) -> None:
