@@ -98,7 +98,7 @@ class MeasuredRelay(InstalledRelay):
     def fill(self, count):
         """Queue a campaign faster than it can be sent, by writing it to the store."""
         messages = [Sms(to, TEXT.format(n), sender="Acme") for n, to in enumerate(people(count))]
-        order = outbox.Order("erp", messages, rules=None)
+        order = outbox.SubmitRequest("erp", messages, rules=None)
         self.write(outbox.submit, order, self.database.now())
 
     def relay(self, count):

@@ -23,7 +23,7 @@ from pswsoap.endpoints.mounting import Mount
 from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.errors import InvalidMessage, PswsoapError
 from pswsoap.model import Address, Outcome, Position, archive, numbers, records, times
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from tests.adapters.reader import samples as s
 
 
@@ -232,9 +232,9 @@ async def _judge(submission, request):
     for draft in submission.drafts:
         try:
             draft.build(region="NO")
-            verdicts.append(Verdict(Outcome.ACCEPTED, "A1"))
+            verdicts.append(SubmitResult(Outcome.ACCEPTED, "A1"))
         except InvalidMessage as error:
-            verdicts.append(Verdict(Outcome.REJECTED, detail=str(error)))
+            verdicts.append(SubmitResult(Outcome.REJECTED, detail=str(error)))
     return Answer(verdicts)
 
 

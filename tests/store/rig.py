@@ -12,7 +12,7 @@ from pswsoap.rules import Rulebooks
 from pswsoap.settings import Settings, loading
 from pswsoap.store import inbox, outbox, views
 from pswsoap.store.inbox import queue
-from pswsoap.store.outbox import claims, intake, results, timers
+from pswsoap.store.outbox import claims, intake, settlement
 from tests.support.stores import StoreAccess
 
 ANNA, BO = "4790000001", "4790000002"
@@ -77,7 +77,7 @@ class Store(StoreAccess):
         self.policy, self.rules = self.settings.policy, Rulebooks(self.settings)
 
     def order(self, *items, partner="erp", **options):
-        order = intake.Order(partner, items, rules=self.rules[partner], **options)
+        order = intake.SubmitRequest(partner, items, rules=self.rules[partner], **options)
         return self.write(intake.submit, order, self.now)
 
     def queue(self, message=None, **options):
@@ -97,7 +97,7 @@ class Store(StoreAccess):
         return self.write(claims.claim, batch, batch.items, self.now, self.policy)
 
     def settle(self, batch, *outcomes):
-        return self.write(results.settle, batch, outcomes, self.now, self.policy)
+        return self.write(settlement.settle, batch, outcomes, self.now, self.policy)
 
     def send(self, outcome="accepted", reference="ref", message=None, partner="erp"):
         """Take one message through an attempt, and return our reference."""
@@ -107,7 +107,7 @@ class Store(StoreAccess):
 
     def sweep(self, after=0, **options):
         self.now += after
-        return self.write(timers.sweep, self.rules, self.now, self.policy, **options)
+        return self.write(settlement.sweep, self.rules, self.now, self.policy, **options)
 
     def arrive(self, event, **routing):
         arrivals = [inbox.RoutedEvent(event, "soap", **routing)]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pswsoap import model
 from pswsoap.model import Address, Mms, Outcome, Part, Position
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.model.text import GSM_SAFE
 
 _NOT_IN_XML = "".join(map(chr, {*range(32)} - {9, 10, 13})) + "\ufffe\uffff"
@@ -131,8 +131,8 @@ def messages(kind=None, without=(), **content):
 
 references = st.uuids().map(str) | st.uuids().map(lambda key: str(key).upper()) | _digits(1, 20)
 verdicts = st.one_of(
-    st.builds(Verdict, st.just(Outcome.ACCEPTED), st.none() | references, st.just("OK")),
-    st.builds(Verdict, st.just(Outcome.REJECTED), st.none(), texts().map(str.strip)),
+    st.builds(SubmitResult, st.just(Outcome.ACCEPTED), st.none() | references, st.just("OK")),
+    st.builds(SubmitResult, st.just(Outcome.REJECTED), st.none(), texts().map(str.strip)),
 )
 
 _INCOMING = {
