@@ -1,4 +1,4 @@
-"""`pswsoap bulk`."""
+"""The options of `pswsoap bulk`, and those for reading a file, which `optout import` shares."""
 
 import gc
 from pathlib import Path
@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from pswsoap.cli.common import AsJson, Config, Exit, complain, load_settings, with_store_in_use
+from pswsoap.cli.common import AsJson, Config, Exit, complain, load_settings
 from pswsoap.errors import InvalidMessage
 
 if TYPE_CHECKING:
     from pswsoap.bulk.checking import Suspicion
-    from pswsoap.bulk.reading.source import Hidden
+    from pswsoap.bulk.reading import Hidden
     from pswsoap.settings import Settings
 
 ToColumn = Annotated[
@@ -42,9 +42,22 @@ Encoding = Annotated[
 ]
 Separator = Annotated[str | None, Option(help="What separates the columns: one character, or tab.")]
 
+Where = Annotated[
+    list[str] | None,
+    Option(
+        metavar="COLUMN=VALUE",
+        help="Take only the rows with this value, in any letter case; != leaves them out. "
+        "Repeat it for more values or columns.",
+    ),
+]
+
+
+def conditions(where: list[str] | None) -> tuple[str, ...]:
+    return tuple(as_typed(each) or "" for each in where or ())
+
 
 def as_typed(argument: str | None) -> str | None:
-    """Under an ASCII locale, as in cron, UTF-8 arguments arrive as escaped bytes."""
+    """Decode a UTF-8 argument, which an ASCII locale such as cron's leaves as escaped bytes."""
     return argument and argument.encode(errors="surrogateescape").decode(errors="surrogateescape")
 
 
@@ -72,6 +85,7 @@ def bulk(
     ] = False,
     to_column: ToColumn = None,
     country_column: CountryColumn = None,
+    where: Where = None,
     region: Region = None,
     sheet: Sheet = None,
     include_hidden: IncludeHidden = False,
@@ -98,6 +112,18 @@ def bulk(
     only_new: Annotated[
         bool, Option("--only-new", help="Text only those whom the list has not yet reached.")
     ] = False,
+    changed: Annotated[
+        bool, Option("--changed", help="Text only those whose text is new or changed.")
+    ] = False,
+    replace: Annotated[
+        list[int] | None,
+        Option(
+            metavar="LIST",
+            min=1,
+            max=2**62,
+            help="Cancel the rest of the unfinished list with this number, and send this instead.",
+        ),
+    ] = None,
     ignore_opt_outs: Annotated[
         bool,
         Option("--ignore-opt-outs", help="For service notices: also text those who opted out."),
@@ -123,46 +149,57 @@ def bulk(
     """Send to a list from CSV, TSV or Excel. Run it again to resume."""
     if dry_run + status + cancel > 1:
         raise typer.BadParameter("give only one of --dry-run, --status and --cancel")
-    if again and only_new:
-        raise typer.BadParameter("give only one of --again and --only-new")
+    if again + changed + only_new > 1:
+        raise typer.BadParameter("give only one of --again, --changed and --only-new")
     gc.set_threshold(100_000)  # the rows live to the end, so a collection frees next to nothing
-    from pswsoap.bulk.checking import Wording
-    from pswsoap.bulk.reading.source import Reading
-    from pswsoap.bulk.sending import job
-    from pswsoap.bulk.sending.history import Repeat
-    from pswsoap.cli.terminal import Terminal
+    from pswsoap.bulk.checking import MessageOptions
+    from pswsoap.bulk.reading import ReadOptions
+    from pswsoap.bulk.sending.history import Choice
+    from pswsoap.bulk.sending.review import ListRequest
+    from pswsoap.cli import bulk_job
+    from pswsoap.cli.terminal import Prompt, Stopped
+    from pswsoap.operations.context import NotFound
 
-    hidden = hidden_rows(include_hidden, only_visible)
-    settings, desk = settings_for(config, region), Terminal(as_json)
-    reading = Reading(
-        encoding, separator, as_typed(sheet), as_typed(to_column), hidden, as_typed(country_column)
+    read_options = ReadOptions(
+        encoding=encoding,
+        separator=separator,
+        sheet=as_typed(sheet),
+        to_column=as_typed(to_column),
+        hidden=hidden_rows(include_hidden, only_visible),
+        country_column=as_typed(country_column),
+        where=conditions(where),
     )
-    wording = Wording(
-        as_typed(text),
-        sender,
-        partner,
-        plain_punctuation,
-        ignore_opt_outs,
-        _suspicions(as_written or []),
+    options = MessageOptions(
+        text=as_typed(text),
+        sender=sender,
+        partner=partner,
+        plain_punctuation=plain_punctuation,
+        ignores_opt_outs=ignore_opt_outs,
+        as_written=_suspicions(as_written or []),
     )
-    repeat = Repeat.AGAIN if again else Repeat.ONLY_NEW if only_new else None
+    flags = {Choice.AGAIN: again, Choice.CHANGED: changed, Choice.ONLY_NEW: only_new}
+    choice = next((each for each, is_given in flags.items() if is_given), None)
+    settings, prompt = settings_for(config, region), Prompt(as_json)
 
-    def run() -> job.Ending:
+    def run() -> Exit:
         if cancel:
-            return job.cancel(file, settings, desk)
-        checked = job.Job(file, reading, wording, settings, export, desk)
+            return bulk_job.cancel(file, settings, prompt)
+        mailing, name = bulk_job.read(file, read_options, options, settings), bulk_job.name_of(file)
+        if export:
+            bulk_job.check_export(export, file)
+        request = ListRequest(mailing, options, name, replace or (), choice, by_command=True)
+        job = bulk_job.BulkJob(request, settings, prompt, export, skip_bad)
         if dry_run:
-            return checked.preview(skip_bad, repeat)
-        if status:
-            return checked.status()
-        return checked.send(job.Consent(skip_bad, yes, repeat), patience)
+            return job.dry_run()
+        return job.status() if status else job.send(patience, asks=not yes)
 
     try:
-        ending = run()
-    except job.Stopped as stopped:
+        raise typer.Exit(run())
+    except NotFound as error:
+        raise typer.BadParameter(str(error), param_hint="--replace") from None
+    except Stopped as stopped:
         complain(str(stopped))
-        ending = stopped.ending
-    raise typer.Exit(Exit[ending.name])
+        raise typer.Exit(stopped.status) from None
 
 
 def _suspicions(typed: list[str]) -> "set[Suspicion]":
@@ -176,7 +213,7 @@ def _suspicions(typed: list[str]) -> "set[Suspicion]":
 
 
 def hidden_rows(include_hidden: bool, only_visible: bool) -> "Hidden | None":
-    from pswsoap.bulk.reading.source import Hidden
+    from pswsoap.bulk.reading import Hidden
 
     if include_hidden and only_visible:
         raise typer.BadParameter("give only one of --include-hidden and --only-visible")
@@ -184,9 +221,11 @@ def hidden_rows(include_hidden: bool, only_visible: bool) -> "Hidden | None":
 
 
 def settings_for(config: Path | None, region: str | None) -> "Settings":
+    """Load the settings, with the store that is in use and the region that was given."""
     from pswsoap.model import numbers
+    from pswsoap.operations import stores
 
-    settings = with_store_in_use(load_settings(config), begins=True)
+    settings = stores.in_use(load_settings(config), complain, sends=True)
     if region is None:
         return settings
     try:

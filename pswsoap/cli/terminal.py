@@ -1,4 +1,4 @@
-"""The terminal, as the desk of a list's job."""
+"""The terminal of `pswsoap bulk`: its output, its question and its progress bar."""
 
 import json
 import logging
@@ -14,52 +14,51 @@ import typer
 from rich import progress
 from rich.console import Console
 
-from pswsoap.bulk.sending.job import Advance, Ending, Stopped
-from pswsoap.cli.common import actor, complain, shown, stop_signal, store_of
-from pswsoap.settings import Settings
-from pswsoap.store.database import Database
+from pswsoap.bulk.sending.foreground import Progress
+from pswsoap.cli.common import Exit, shown, stop_signal
 
 _LOG_EVERY_SECONDS = 10
 
 
-@dataclass(frozen=True)
-class Terminal:
-    as_json: bool
+class Stopped(Exception):
+    """The command cannot go on. The words say why, and what to do."""
 
-    @property
-    def actor(self) -> str:
-        return actor()
+    def __init__(self, words: str, status: Exit = Exit.REFUSED) -> None:
+        super().__init__(words)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class Prompt:
+    as_json: bool
+    """Standard output is then for the records alone."""
 
     def say(self, lines: Iterable[str]) -> None:
         for line in lines:
             print(shown(line), file=sys.stderr if self.as_json else sys.stdout)
 
-    def complain(self, words: str) -> None:
-        complain(words)
-
     def ask(self, question: str) -> None:
+        """Raise `Stopped` unless the answer is yes."""
         if not (sys.stdin and sys.stdin.isatty()):
             words = "nothing was sent: there is no terminal to ask on, so give --yes"
-            raise Stopped(words, Ending.USAGE)
+            raise Stopped(words, Exit.USAGE)
         if not typer.confirm(question, err=True):
             raise Stopped("nothing was sent")
 
-    def put(self, records: Iterable[dict[str, Any]]) -> None:
+    def write_records(self, records: Iterable[dict[str, Any]]) -> None:
         if self.as_json:
             sys.stdout.writelines(json.dumps(record) + "\n" for record in records)
 
-    def open_store(self, settings: Settings) -> Database:
-        return store_of(settings)
-
     @contextmanager
-    def watch(self, total: int) -> Iterator[tuple[threading.Event, Advance]]:
+    def watch(self, total: int) -> Iterator[tuple[threading.Event, Progress]]:
+        """Show the progress of a list. Give the event that Ctrl-C sets, and what to report to."""
         with _without_service_log(), _progress(total) as advance:
             yield stop_signal(), advance
 
 
 @contextmanager
 def _without_service_log() -> Iterator[None]:
-    """Its warnings, one a batch, would bury the bar. Its errors are still worth seeing."""
+    """Log only errors meanwhile. The warnings, one for each batch, would bury the bar."""
     log = logging.getLogger("pswsoap")
     level = log.level
     log.setLevel(logging.ERROR)
@@ -70,8 +69,8 @@ def _without_service_log() -> Iterator[None]:
 
 
 @contextmanager
-def _progress(total: int) -> Iterator[Advance]:
-    """A bar on a terminal, and otherwise a line now and then. Each new trouble is said once."""
+def _progress(total: int) -> Iterator[Progress]:
+    """Show a bar on a terminal, and otherwise a line now and then. Each trouble is said once."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
     said: set[str] = set()

@@ -14,7 +14,7 @@ from pswsoap.settings import Settings
 from pswsoap.store import inbox, views
 from pswsoap.store.database import Database, probe
 from tests.bulk.lists import people, write_list
-from tests.bulk.test_sending import SQLITE, Desk
+from tests.bulk.test_sending import SQLITE, BulkCommand
 from tests.support.harness import Relay
 from tests.support.relay import ANNA, BO
 
@@ -22,9 +22,9 @@ PARTNERS = {"shop": {"receives": ["26112"]}, "quiz": {"receives": ["26112 QUIZ"]
 
 
 @pytest.fixture
-def desk(simulator, monkeypatch):
+def command(simulator, monkeypatch):
     write_list(people(10))
-    return Desk(simulator, monkeypatch)
+    return BulkCommand(simulator, monkeypatch)
 
 
 def hear(text, sender=ANNA, to="26112"):
@@ -34,8 +34,8 @@ def hear(text, sender=ANNA, to="26112"):
         database.write(inbox.store, [arrival], database.now(), settings.policy)
 
 
-def test_a_stop_to_any_number_is_heeded_though_no_partner_has_opt_out(desk, store_url):
-    desk.configure(store_url, partners=PARTNERS)
+def test_a_stop_to_any_number_is_heeded_though_no_partner_has_opt_out(command, store_url):
+    command.configure(store_url, partners=PARTNERS)
     sections = {"store": {"url": store_url}, "server": {"listen": "127.0.0.1:0"}}
     with closing(Relay({**sections, "partners": PARTNERS})) as relay:
         relay.text("STOP")
@@ -43,29 +43,29 @@ def test_a_stop_to_any_number_is_heeded_though_no_partner_has_opt_out(desk, stor
         relay.text("Slutt", sender=BO, to="1999")
         relay.text("STOP", sender="4790000003", to="1999")
         relay.text("START", sender="4790000003")
-    preview = desk.run("--dry-run").stdout
+    preview = command.run("--dry-run").stdout
     assert "8 messages in 8 parts" in preview
     assert f"2 rows left out, since the receiver has opted out:\n  row 2  {ANNA}" in preview
-    rows = map(json.loads, desk.run("--dry-run", "--json").stdout.splitlines())
+    rows = map(json.loads, command.run("--dry-run", "--json").stdout.splitlines())
     assert [row["receiver"] for row in rows if row.get("status") == "suppressed"] == [ANNA, BO]
-    assert desk.statuses() == ["suppressed"] * 2 + ["accepted"] * 8
-    assert desk.texted == people(8, 2)
+    assert command.statuses() == ["suppressed"] * 2 + ["accepted"] * 8
+    assert command.texted == people(8, 2)
 
 
 @pytest.mark.parametrize("from_template", [False])
-def test_a_dry_run_begins_no_store(desk, store_url):
-    desk.configure(store_url)
-    assert desk.run("--dry-run").stderr == ""
+def test_a_dry_run_begins_no_store(command, store_url):
+    command.configure(store_url)
+    assert command.run("--dry-run").stderr == ""
     probe(store_url, lambda connection: pytest.fail(str(inspect(connection).get_table_names())))
     assert not list(Path().rglob("*.db"))
 
 
-def test_a_dry_run_says_when_it_could_not_look(desk):
+def test_a_dry_run_says_when_it_could_not_look(command):
     Path("pswsoap.db").write_text("This is no database. " * 100)
-    assert "opt-outs and caps could not be looked up" in desk.run("--dry-run").stderr
+    assert "opt-outs and caps could not be looked up" in command.run("--dry-run").stderr
 
 
-def test_a_stop_while_the_list_is_going(desk, monkeypatch):
+def test_a_stop_while_the_list_is_going(command, monkeypatch):
     send, stoppers = Client.send_many, ["4790000005", "4790000010"]  # queued, and not yet
 
     def send_and_hear(*arguments, **options):
@@ -74,23 +74,23 @@ def test_a_stop_while_the_list_is_going(desk, monkeypatch):
         return send(*arguments, **options)
 
     monkeypatch.setattr(Client, "send_many", send_and_hear)
-    assert desk.statuses().count("suppressed") == 2
-    assert desk.texted == people(4) + people(4, 5)
+    assert command.statuses().count("suppressed") == 2
+    assert command.texted == people(4) + people(4, 5)
 
 
-def test_those_left_out_use_up_no_cap(desk):
-    desk.configure(partners={"bulk": {"daily_parts": 9}})
+def test_those_left_out_use_up_no_cap(command):
+    command.configure(partners={"bulk": {"daily_parts": 9}})
     hear("STOP")
-    desk.run()
-    assert desk.texted == people(9, 1)
+    command.run()
+    assert command.texted == people(9, 1)
 
 
-def test_a_service_notice_goes_to_all_and_is_recorded(desk):
-    desk.configure(partners={"erp": {"opt_out": True}})
+def test_a_service_notice_goes_to_all_and_is_recorded(command):
+    command.configure(partners={"erp": {"opt_out": True}})
     hear("STOP")
-    done = desk.run("--partner", "erp", "--ignore-opt-outs")
+    done = command.run("--partner", "erp", "--ignore-opt-outs")
     assert "also goes to 1 receiver who opted out" in done.stdout
-    assert desk.texted == people(10)
+    assert command.texted == people(10)
     with Database(SQLITE) as database:
         sent, action = database.read(views.find_actions, 10)
     assert sent.action == "send list"
@@ -99,11 +99,11 @@ def test_a_service_notice_goes_to_all_and_is_recorded(desk):
     assert action.target.endswith("list.csv, with 1 opted out")
 
 
-def test_those_left_out_can_be_texted_afterwards_and_nobody_twice(desk):
+def test_those_left_out_can_be_texted_afterwards_and_nobody_twice(command):
     hear("STOP")
-    desk.run()
-    assert "--only-new" in desk.run("--ignore-opt-outs", status=1).stderr
-    desk.run("--only-new")
-    assert desk.texted == people(9, 1)
-    desk.run("--ignore-opt-outs", "--only-new")
-    assert desk.texted == people(10)
+    command.run()
+    assert "--only-new" in command.run("--ignore-opt-outs", status=1).stderr
+    command.run("--only-new")
+    assert command.texted == people(9, 1)
+    command.run("--ignore-opt-outs", "--only-new")
+    assert command.texted == people(10)

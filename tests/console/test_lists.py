@@ -12,29 +12,25 @@ from pathlib import Path
 import lxml.html
 import pytest
 from sqlalchemy import select, update
-from typer.testing import CliRunner
 
 import pswsoap.bulk
 from pswsoap import Sms
-from pswsoap.bulk.uploading import apart, reviewing
-from pswsoap.cli import app
 from pswsoap.console.list_form import reworded
 from pswsoap.model.times import OSLO
-from pswsoap.rules import Rulebook
+from pswsoap.operations import list_uploads
 from pswsoap.service.outbound.list_feeder import ListFeeder
 from pswsoap.store import pauses
 from pswsoap.store.database import Database
 from pswsoap.store.database.schema import actions, messages, metadata, upload_rows, uploads
-from pswsoap.store.outbox import lists
-from pswsoap.store.outbox import uploads as uploaded
+from pswsoap.store.outbox import lists, staging
 from pswsoap.store.upkeep import erasure
 from pswsoap.store.upkeep.moving import backups
 from pswsoap.store.upkeep.moving.restores import Restore
 from pswsoap.store.views.metering import Meter
 from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, USERS, Rig, message_row
-from tests.resilience.test_rules import closed_now
-from tests.support.commands import write_config
+from tests.support.commands import invoke, write_config
+from tests.support.relay import closed_now
 
 TOMORROW = f"{datetime.now(OSLO) + timedelta(days=1):%Y-%m-%d}T12:00"
 
@@ -42,7 +38,7 @@ TOMORROW = f"{datetime.now(OSLO) + timedelta(days=1):%Y-%m-%d}T12:00"
 @pytest.fixture(autouse=True)
 def quickly(mocker):
     """A process takes seconds to start. The browser's test has a real one."""
-    mocker.patch.object(apart, "review", reviewing.review)
+    mocker.patch.object(list_uploads, "in_child", list_uploads.process)
     mocker.patch.object(ListFeeder, "EVERY_SECONDS", 0.02)
 
 
@@ -76,7 +72,7 @@ def rows(rig, table):
 
 
 def closed(rig):
-    wait_until(lambda: not rig.read(uploaded.still_open), PATIENCE)
+    wait_until(lambda: not rig.read(staging.for_service), PATIENCE)
 
 
 def results(person, list_id=1):
@@ -86,6 +82,12 @@ def results(person, list_id=1):
 
 def texts(rig, number="4790000001"):
     return [each.message.text for each in rig.simulator.handset(number)]
+
+
+def bulk(rig, count, *options, text="Hei {Navn}"):
+    write_config(**{name: rig.sections[name] for name in ("gateway", "store", "partners")})
+    Path("list.csv").write_text(members(count))
+    return invoke("bulk", "list.csv", "--text", text, "--partner", "erp", "--yes", *options)
 
 
 def fall_due(rig):
@@ -143,7 +145,7 @@ def test_a_list_is_not_sent_a_second_time_unless_that_is_chosen(rig):
 )
 def test_what_is_not_approved_leaves_nothing_in_the_store(rig, data, more, words):
     assert words in Form(rig.operator, data).send(**more).text
-    assert rows(rig, uploads) == rows(rig, upload_rows) == rig.read(lists.runs) == []
+    assert rows(rig, uploads) == rows(rig, upload_rows) == rig.read(lists.find) == []
 
 
 def test_a_scheduled_list_outlives_a_restart_and_a_forgotten_person_gets_nothing(sqlite_url):
@@ -168,7 +170,7 @@ def test_a_list_that_overtakes_a_scheduled_one_asks_about_those_in_both(rig, rep
     sooner = Form(rig.operator, members(2), name="Another")
     assert "is about to send, the same text to 1 recipient" in sooner.check()
     sooner.post("send", repeat=repeat)
-    wait_until(lambda: len(rig.read(uploaded.still_open)) == 1, PATIENCE)
+    wait_until(lambda: len(rig.read(staging.for_service)) == 1, PATIENCE)
     assert (len(texts(rig)), len(texts(rig, "4790000002"))) == (times - 1, 1)
     fall_due(rig)
     closed(rig)
@@ -176,18 +178,12 @@ def test_a_list_that_overtakes_a_scheduled_one_asks_about_those_in_both(rig, rep
 
 
 def test_the_command_does_not_send_early_what_the_console_has_scheduled(rig):
-    def bulk(count, *options):
-        Path("list.csv").write_text(members(count))
-        arguments = ["bulk", "list.csv", "--text", "Hei {Navn}", "--partner", "erp", "--yes"]
-        return CliRunner().invoke(app, [*arguments, *options], catch_exceptions=False)
-
-    write_config(**{name: rig.sections[name] for name in ("gateway", "store", "partners")})
     Form(rig.operator, members(2), start=TOMORROW).send()
-    assert "nothing was sent: this is list 1 in the console" in bulk(2).stderr
-    assert "this is list 1 in the console" in bulk(2, "--status").stderr
-    assert "2 recipients, from row 2, will get this text from a list" in bulk(3).stderr
+    assert "nothing was sent: this is list 1 in the console" in bulk(rig, 2).stderr
+    assert "this is list 1 in the console" in bulk(rig, 2, "--status").stderr
+    assert "2 recipients, from row 2, will get this text from a list" in bulk(rig, 3).stderr
     assert rows(rig, messages) == []
-    assert bulk(3, "--only-new").exit_code == 0
+    assert bulk(rig, 3, "--only-new").exit_code == 0
     assert [row.receiver for row in rows(rig, messages)] == ["4790000003"]
 
 
@@ -195,7 +191,7 @@ def test_no_list_is_made_that_would_text_nobody(rig):
     Form(rig.operator, members(2), start=TOMORROW).send()
     answer = Form(rig.operator, members(1), name="Another").send(repeat="ONLY_NEW")
     assert "or is about to be" in answer.text
-    assert len(rig.read(lists.runs)) == 1
+    assert len(rig.read(lists.find)) == 1
 
 
 def test_a_list_that_is_replaced_takes_its_pause_with_it(rig):
@@ -267,7 +263,7 @@ def test_a_restored_store_does_not_go_on_with_a_list(sqlite_url, tmp_path):
     new = f"sqlite:///{tmp_path / 'new.db'}"
     Restore(new, "me", Meter(), lambda database: None).run(tmp_path / "backup.db")
     with Database(new) as database:
-        assert database.read(lists.runs)[0].ended == lists.WITHDRAWN
+        assert database.read(lists.find)[0].ended == lists.CANCELLED
 
 
 def test_a_secret_text_is_shown_nowhere_and_is_gone_once_sent(sqlite_url):
@@ -296,19 +292,62 @@ def test_a_limited_operator_has_only_their_own_lists(store_url):
         assert "Send list" in limited.open("audit").text
         assert {limited.get(f"lists/1{end}").status_code for end in ("", "/results.csv")} == {404}
         assert {own.post(step, list="1").status_code for step in ("pause", "cancel")} == {403}
+        theirs = Form(limited, members(1), name="Other", text="Salg")
+        assert "(another partner's list)" in theirs.check()
+        assert "shop" not in theirs.check() + limited.open("lists/new").text
+        assert theirs.post("send", replace_list="1").status_code == 403
 
 
-def test_a_list_from_the_command_has_a_page_and_results(rig):
-    now, policy = time.time(), rig.service.settings.policy
-    run = rig.write(lists.begin, lists.Run(0, "f", 1, "/a.csv", 2, 0, 0, None, now), now, policy)
-    entries = [("a", Sms("4790000001", "=1+1")), ("b", Sms("4790000002", "b"))]
-    rules = Rulebook(rig.service.settings, "bulk")
-    rig.write(lists.enqueue, run.id, rules, entries, most=1, spared=(), now=now, policy=policy)
+def test_a_list_with_no_staged_rows_has_a_page_and_results(rig):
+    rig.write(lists.create, lists.StoredList(0, "f", 1, "/a.csv", 2, 1, 0, None, time.time()))
+    rig.store_messages(message_row(time.time(), "=1+1") | {"list_id": 1})
     assert [row["text"] for row in results(rig.operator)] == ["'=1+1"]
     page = rig.operator.open("lists").follow("List 1")
     assert "moves on only while that command runs" in page.text
     page.press("Cancel for good")
-    assert rig.read(lists.runs)[0].ended == lists.WITHDRAWN
+    assert rig.read(lists.find)[0].ended == lists.CANCELLED
+
+
+def test_a_list_from_the_command_has_all_its_rows_in_the_console(rig):
+    assert bulk(rig, 2).exit_code == 0
+    assert [row["row"] for row in results(rig.operator)] == ["2", "3"]
+    assert "List 1: Hei {Navn}" in rig.operator.open("lists/1").follow("Use this text again").text
+
+
+def test_people_who_were_left_to_a_list_that_is_then_cancelled_can_be_texted(rig):
+    Form(rig.operator, members(1), start=TOMORROW).send()
+    Form(rig.operator, members(2), name="Another").send(repeat="ONLY_NEW")
+    wait_until(lambda: rig.read(lists.get, 2).ended, PATIENCE)
+    rig.operator.open("lists/1").press("Cancel for good")
+    again = Form(rig.operator, members(2), name="Another")
+    assert "Text only the others: 1 message" in again.check()
+    again.post("send", repeat="ONLY_NEW")
+    closed(rig)
+    assert (texts(rig), texts(rig, "4790000002")) == (["Hei Navn0"], ["Hei Navn1"])
+
+
+@pytest.mark.parametrize("front_end", ["console", "command"])
+def test_a_correction_under_another_name_is_offered_to_replace_the_scheduled_list(rig, front_end):
+    Form(rig.operator, members(2), name="Wrong", text="Kl 10", start=TOMORROW).send()
+    if front_end == "console":
+        right = Form(rig.operator, members(2), name="Right", text="Kl 12")
+        assert "Replace list 1, Wrong (erp), which has yet to send 2 messages" in right.check()
+        right.post("send", replace_list="1")
+    else:
+        assert "--replace 1 cancels" in bulk(rig, 2, "--dry-run", text="Kl 12").stdout
+        assert "there is no list 7" in bulk(rig, 2, "--replace", "7", text="Kl 12").stderr
+        assert bulk(rig, 2, "--replace", "1", text="Kl 12").exit_code == 0
+    fall_due(rig)
+    closed(rig)
+    assert texts(rig) == texts(rig, "4790000002") == ["Kl 12"]
+    assert rows(rig, actions)[-1].reason == "it replaces list 1"
+
+
+def test_a_list_says_that_the_gateway_holds_it_up_and_counts_its_bad_rows(rig):
+    rig.simulator.fail(None, "refuse")
+    Form(rig.operator, members(1) + "12;Kari\n").send(skip_bad="yes")
+    wait_until(lambda: "gateway is not taking" in rig.operator.open("lists/1").text, PATIENCE)
+    assert "0 opted out, 1 bad row" in rig.operator.open("lists/1").text
 
 
 def strings_in(node):

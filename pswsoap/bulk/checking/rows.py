@@ -214,7 +214,7 @@ class _Checker:
         self.rules.require_allowed(message)
         row.message = self.rules.prepare(message)
         size = measure(text, extension=self._blank.gsm_extension, part_size=self._gateway.part_size)
-        row.key, row.parts, row.forced_by = digest(receiver, text), size.parts, size.forced_by
+        row.key, row.parts, row.forced_by = text_key(receiver, text), size.parts, size.forced_by
 
 
 def _rules(name: str, settings: Settings) -> Rulebook:
@@ -235,6 +235,11 @@ def _sender(typed: str | None, rules: Rulebook) -> str | None:
     if lent and (name == numbers.AUTOMATIC_SENDER or lent.covers(name)):
         raise SettingsError("--sender: a list cannot use the partner's reply_numbers")
     return trial.sender
+
+
+def text_key(receiver: str, text: str) -> str:
+    """Return the key of a text to a person. White space makes no difference to it."""
+    return digest(receiver, "".join(text.split()))
 
 
 def _mark_repeats(rows: list[Row]) -> None:

@@ -1,180 +1,427 @@
-"""What earlier lists mean for this one.
+"""Who on a list has been texted before.
 
-The same text never goes to the same person twice, unless `AGAIN` is asked for. That alone
-resumes a list, also one whose file has been edited. Three cases remain that only the user can
-judge, and `Survey` holds them up: the same text long ago, the same text in a list that has yet
-to send it, and another text from an earlier version of this list.
+It is decided for each row, from what lists have sent that person, or are still due to send:
+
+| The person has | And so |
+|---|---|
+| The same text | Is left out, unless `Choice.AGAIN` is made |
+| Another text, from an earlier version of this list | The operator must choose |
+| Another text lately, from any other list | Is texted, and the review mentions it |
+
+An earlier version is a list that shares a message with this one, or an unfinished one of its name.
+A copy that an operator has already chosen to repeat does not count, for as long as the repeat is
+owed: it waits in the list that this one resumes or replaces, or it was refused.
 """
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from pswsoap.bulk.checking import Mailing, Row
-from pswsoap.store.outbox import lists, uploads
-from pswsoap.store.outbox.lists import Held, Run
+from pswsoap.bulk.checking.rows import text_key
+from pswsoap.store.database.sql import digest
+from pswsoap.store.outbox import lists, staging
+from pswsoap.store.outbox.lists import ListMessage, StoredList
+from pswsoap.store.outbox.staging import Staging
 from pswsoap.store.statuses import Status
 
 # Within this time a repeat is taken for an edit. After it, it may be the next day's reminder.
 EDIT_SECONDS = 12 * 3600
 
 
-class Repeat(Enum):
-    """The user's answer about those who have been texted before."""
+class Choice(Enum):
+    """Whom to text, when some have been texted before."""
 
-    AGAIN = auto()
     ONLY_NEW = auto()
+    """Those who have had neither this text nor an earlier version of it."""
+    CHANGED = auto()
+    """Those whose text is new or changed."""
+    AGAIN = auto()
+    """Everyone."""
 
 
-@dataclass(frozen=True)
-class Survey:
-    run: Run
-    """The one to resume, or with id 0 the one to begin."""
-    held: dict[str, Held]
-    """The messages that are in the outbox already, sent or not."""
-    fresh: list[Row]
-    """Those that are not."""
-    long_ago: list[Row]
-    """Sent before, by a list that was finished long ago."""
-    reworded: list[Row]
-    """Fresh, but to a person who got another text from an earlier version of the list."""
-    promised: list[Row]
-    """Fresh, but waiting in another list from the console, which may be meant for later."""
-    replaced: list[Run]
-    """The file's unfinished earlier versions, which end when this one begins."""
-    strangers: dict[str, int]
-    """How many messages other files' lists have in the partner's queue."""
+class Copy(NamedTuple):
+    """A row's text, as another list has it."""
 
-    def spared(self, repeat: Repeat | None) -> set[str]:
-        """The keys of the fresh rows that this answer leaves out."""
-        doubtful = (*self.reworded, *self.promised) if repeat is Repeat.ONLY_NEW else ()
-        return {row.key for row in doubtful}
+    list_id: int
+    at: float | None
+    """When it was queued. None while it waits to be."""
+    pending: ListMessage | None = None
+    """Its message, if that has yet to leave."""
 
     @property
-    def is_spent(self) -> bool:
-        """Whether the list is a finished one, perhaps in another order or cut down."""
-        if self.run.id:
-            return self.run.ended == lists.FINISHED
-        pending = any(each.is_pending for each in self.held.values())
-        return not (self.fresh or self.replaced or pending)
+    def is_due(self) -> bool:
+        return bool(self.pending or not self.at)
 
 
-def recognised(connection: Connection, mailing: Mailing) -> Mailing:
-    """A row that went uncleaned, or with a cell written in an older way, is the same message."""
-    renewed = {row.former_key: row.key for row in mailing.sendable if row.former_key}
-    if not renewed:
-        return mailing
-    former = mailing.with_former_keys(renewed)
-    was_begun = lists.runs(connection, fingerprint=former.fingerprint)
-    if was_begun and not lists.runs(connection, fingerprint=mailing.fingerprint):
-        return former
-    held = lists.held(connection, [*renewed, *renewed.values()], 0, void=True)
-    return mailing.with_former_keys(
-        {old for old, new in renewed.items() if old in held and new not in held}
-    )
+@dataclass
+class History:
+    """What other lists mean for this one. Rows are given by their position in `sendable`."""
+
+    mailing: Mailing
+    name: str
+    now: float
+    lists: dict[int, StoredList] = field(default_factory=dict)
+    """Every list in the store, the latest first."""
+    twin: StoredList | None = None
+    """The latest list of these very messages."""
+    twin_staging: Staging | None = None
+    resumed: StoredList | None = None
+    """The twin, if it is unfinished and is to go on."""
+    superseded: list[StoredList] = field(default_factory=list)
+    """The lists whose queued messages are cancelled when this one begins."""
+    same: dict[int, Copy] = field(default_factory=dict)
+    changed: dict[int, int] = field(default_factory=dict)
+    """The earlier version that has another text for the row's person."""
+    other: dict[int, int] = field(default_factory=dict)
+    """The unrelated list that has lately had another text for them, or is due to."""
+    overlapping: Counter[int] = field(default_factory=Counter)
+    """How many messages each unfinished list has yet to send to these people."""
+    queued: dict[int, int] = field(default_factory=dict)
+    """How many messages the partner's other lists have in the queue."""
+    passed: set[int] = field(default_factory=set)
+    """The rows that the resumed list has dealt with."""
+    spared_before: set[int] = field(default_factory=set)
+    """The rows that the twin left out, though they had not been sent."""
+    stored_keys: dict[int, str] = field(default_factory=dict)
+    """The keys that the resumed list has queued rows under, where today's differ."""
+    repeats_below: int = 0
+    """The copies that are owed again all lie in lists before this one."""
+
+    @property
+    def replaced(self) -> list[StoredList]:
+        """The unfinished lists that end when this one begins."""
+        return [each for each in self.superseded if not each.ended]
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether these very messages have been sent as a list before."""
+        return bool(self.twin and self.twin.ended == lists.FINISHED)
+
+    @property
+    def is_left_to_service(self) -> bool:
+        """Whether the service has these very messages, and is not done with them."""
+        return bool(self.resumed and self.twin_staging and not self.twin_staging.by_command)
+
+    @property
+    def is_secret(self) -> bool:
+        """Whether the texts are secret. Any text to the same person then counts as the same."""
+        return self.mailing.rules.settings.hides_text
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether it matters which `Choice` is made."""
+        return bool(self.changed or (not self.resumed and (self.same or self.is_finished)))
+
+    @property
+    def promised(self) -> list[int]:
+        """The rows whose text waits in a list that the service has yet to feed."""
+        return [n for n, copy in self.same.items() if copy.at is None]
+
+    @property
+    def long_ago(self) -> list[int]:
+        """The rows whose text a finished list sent so long ago that this may be a new campaign."""
+        return [
+            n
+            for n, (list_id, at, _) in self.same.items()
+            if at and at < self.now - EDIT_SECONDS and not self.resumed
+            if self.lists[list_id].ended == lists.FINISHED
+        ]
+
+    @property
+    def unreached(self) -> set[int]:
+        """The rows that may be left out, though their person has not been sent this text."""
+        own = self.resumed.id if self.resumed else None
+        due = (n for n, each in self.same.items() if each.is_due and each.list_id != own)
+        return {*self.changed, *due, *(self.spared_before if own else ())}
+
+    def going(self, choice: Choice | None) -> list[int]:
+        """Return the rows that this choice would queue."""
+        if choice is Choice.AGAIN:
+            since_id = self.since_id(choice)
+            left = {n for n, copy in self.same.items() if copy.at and copy.list_id >= since_id}
+        elif self.is_finished and not choice:
+            return []
+        else:
+            left = {*self.same, *(self.changed if choice is Choice.ONLY_NEW else ())}
+        left |= self.passed
+        return [n for n in range(len(self.mailing.sendable)) if n not in left]
+
+    def left(self, choice: Choice | None) -> set[int]:
+        """Return the rows that have yet to leave: those to queue, and those that are queued."""
+        return {*self.going(choice), *(n for n, copy in self.same.items() if copy.pending)}
+
+    def rows(self, positions: Iterable[int]) -> list[Row]:
+        """Return the rows at these positions, but for those who have opted out."""
+        return [row for n in positions if not (row := self.mailing.sendable[n]).opted_out]
+
+    def sizes(self) -> dict[Choice, int]:
+        """Return how many messages each choice would send. One that adds nothing is left out."""
+        offered = (each for each in Choice if self.changed or each is not Choice.CHANGED)
+        return {each: len(self.rows(self.going(each))) for each in offered}
+
+    def is_spent(self, choice: Choice | None) -> bool:
+        """Return whether everyone has been sent this, so that no list is to be begun."""
+        if self.resumed or self.going(choice):
+            return False
+        is_due = any(copy.is_due for copy in self.same.values())
+        return self.is_finished or not (self.changed or self.replaced or is_due)
+
+    def since_id(self, choice: Choice | None) -> int:
+        """Return the first list whose messages this one must not repeat."""
+        if self.resumed:
+            return self.resumed.since_id
+        if choice is not Choice.AGAIN:
+            return self.repeats_below
+        # An edit of an unfinished list goes on with its round, and does not begin another.
+        rounds = (each.since_id or each.id for each in self.replaced if each.name == self.name)
+        return max(self.repeats_below, min(rounds, default=max(self.lists, default=0) + 1))
+
+    def to_store(self, choice: Choice | None) -> StoredList:
+        """Return the list to resume, or with id 0 the one to begin."""
+        return self.resumed or StoredList(
+            id=0,
+            fingerprint=self.twin.fingerprint if self.twin else self.mailing.fingerprint,
+            run=self.twin.run + 1 if self.twin else 1,
+            name=self.name,
+            total=len(self.mailing.sendable),
+            enqueued=0,
+            since_id=self.since_id(choice),
+            ended=None,
+            created_at=self.now,
+        )
 
 
-def survey(
-    connection: Connection, mailing: Mailing, name: str, repeat: Repeat | None, now: float
-) -> Survey:
-    runs = lists.runs(connection)
-    versions = [each for each in runs if each.name == name]
-    run = _choose_run(connection, mailing, name, versions, repeat, now)
-    held = lists.held(connection, mailing.keys, run.since_id)
-    fresh = [row for row in mailing.sendable[run.enqueued :] if row.key not in held]
-    unfinished = [each for each in lists.unfinished(versions) if each.id != run.id]
-    kin = {each.list_id for each in held.values()} - {run.id}
-    texted = _texted_otherwise(connection, mailing, kin, {each.id for each in unfinished})
-    old = set() if run.id else _sent_long_ago(held, runs, now)
-    others = [each for each in runs if each.name != name and each.id != run.id]
-    replaced = [each for each in unfinished if not each.ended]
-    waiting = uploads.waiting_keys(connection, but_for=[each.id for each in (run, *replaced)])
-    return Survey(
-        run,
-        held,
-        fresh,
-        long_ago=[row for row in mailing.sendable if row.key in old],
-        reworded=[row for row in fresh if row.receiver in texted],
-        promised=[row for row in fresh if row.key in waiting],
-        replaced=replaced,
-        strangers=_queued_by(connection, others, mailing.partner),
-    )
-
-
-def _choose_run(
+def look_up(
     connection: Connection,
     mailing: Mailing,
     name: str,
-    versions: list[Run],
-    repeat: Repeat | None,
     now: float,
-) -> Run:
-    latest = next(iter(lists.runs(connection, fingerprint=mailing.fingerprint)), None)
-    if latest and _stands(connection, latest, repeat):
-        return latest
-    return Run(
-        id=0,
-        fingerprint=mailing.fingerprint,
-        run=latest.run + 1 if latest else 1,
-        name=name,
-        total=len(mailing.keys),
-        enqueued=0,
-        since_id=_since(connection, mailing, versions, repeat),
-        ended=None,
-        created_at=now,
-    )
+    choice: Choice | None = None,
+    replaces: Collection[int] = (),
+) -> History:
+    """Find out who has been texted before. `replaces` adds to the unfinished lists of the name."""
+    history = History(mailing, name, now, {each.id: each for each in lists.find(connection)})
+    if history.lists and mailing.sendable:
+        _Search(connection, history).run(choice, replaces)
+    return history
 
 
-def _stands(connection: Connection, run: Run, repeat: Repeat | None) -> bool:
-    """Whether a list's latest run is still the one to resume, or to call finished."""
-    unsent = (lists.with_status(connection, [run.id], status) for status in lists.UNSENT)
-    if repeat is Repeat.ONLY_NEW and any(unsent):
-        return False
-    return not run.ended or (run.ended == lists.FINISHED and repeat is not Repeat.AGAIN)
+def texted_meanwhile(connection: Connection, history: History) -> set[int]:
+    """Return the rows whose person a replaced list has sent another text since the look-up.
 
-
-def _since(
-    connection: Connection, mailing: Mailing, versions: list[Run], repeat: Repeat | None
-) -> int:
-    """From which list on a message counts as sent. An edit looks as far back as its original."""
-    unfinished = lists.unfinished(versions)
-    floor = versions[0].since_id if versions else 0
-    if repeat is Repeat.AGAIN:
-        is_edit = versions and not versions[0].ended
-        return max(floor, unfinished[-1].id) if is_edit else lists.next_id(connection)
-    if floor and (unfinished or lists.held(connection, mailing.keys, floor, void=True)):
-        return floor
-    return 0
-
-
-def _sent_long_ago(held: dict[str, Held], runs: list[Run], now: float) -> set[str]:
-    finished = {run.id for run in runs if run.ended == lists.FINISHED}
-    return {
-        key
-        for key, each in held.items()
-        if each.list_id in finished and each.created_at < now - EDIT_SECONDS
+    Call it once those lists are cancelled.
+    """
+    rows, known = history.mailing.sendable, positions_by_key(history.mailing)
+    people = {
+        receiver
+        for each in history.replaced
+        for key, receiver, *_ in lists.recipients(connection, each.id)
+        if key not in known
     }
+    found = {n for n, row in enumerate(rows) if row.receiver in people}
+    return found.difference(history.same, history.changed)
 
 
-def _queued_by(connection: Connection, runs: list[Run], partner: str) -> dict[str, int]:
-    counts = {
-        run.name: len(lists.with_status(connection, [run.id], Status.QUEUED, partner=partner))
-        for run in runs
-        if not run.ended
-    }
-    return {name: count for name, count in counts.items() if count}
+def positions_by_key(mailing: Mailing) -> dict[str, int]:
+    """Map every key that a row may be stored under to its position.
+
+    Two rows may once have had one key. Only the first was then sent.
+    """
+    positions: dict[str, int] = {}
+    for keys in _spellings(mailing):
+        for n, key in enumerate(keys):
+            positions.setdefault(key, n)
+    return positions
 
 
-def _texted_otherwise(
-    connection: Connection, mailing: Mailing, kin: set[int], unfinished: set[int]
-) -> set[str]:
-    """Who has a text from these lists that is not in this one, and will not be withdrawn."""
-    keys = set(mailing.keys)
-    return {
-        each.receiver
-        for list_id in kin | unfinished
-        for each in lists.held_by(connection, list_id)
-        if each.list_key not in keys
-        and not (each.status == Status.QUEUED and list_id in unfinished)
-    }
+def _spellings(mailing: Mailing) -> Iterator[list[str]]:
+    """Yield the rows' keys as they are today, and as each earlier release made them.
+
+    Those took a digest of the exact text, and wrote some cells in other ways.
+    """
+    rows = mailing.sendable
+    yield [row.key for row in rows]
+    if mailing.rules.settings.hides_text:
+        return
+
+    def keys(key: Callable[[str, str], str], texts: Sequence[str]) -> list[str]:
+        return [key(row.receiver or "", text) for row, text in zip(rows, texts, strict=True)]
+
+    texts = [row.text or "" for row in rows]
+    yield keys(digest, texts)
+    if (stripped := [text.strip() for text in texts]) != texts:
+        yield keys(digest, stripped)
+    for n in range(max(len(row.former_texts) for row in rows)):
+        former = [(row.former_texts[: n + 1] or [row.text or ""])[-1] for row in rows]
+        yield from (keys(digest, former), keys(text_key, former))
+
+
+class _Search:
+    """Fills in a `History`."""
+
+    def __init__(self, connection: Connection, history: History) -> None:
+        self._connection = connection
+        self._history = history
+        self._rows = history.mailing.sendable
+        self._positions = positions_by_key(history.mailing)
+        self._unfinished = {each.list_id: each for each in staging.unfinished(connection)}
+        self._owed: dict[int, int] = {}
+        """For a row that a list still owes: that list's `since_id`."""
+
+    def run(self, choice: Choice | None, replaces: Collection[int]) -> None:
+        self._find_twin(choice)
+        self._find_superseded(replaces)
+        self._find_same()
+        self._find_other_texts()
+        self._count_queued()
+
+    def _find_twin(self, choice: Choice | None) -> None:
+        history, connection, mailing = self._history, self._connection, self._history.mailing
+        sender = self._rows[0].message and self._rows[0].message.sender
+        alike = [each for each in history.lists.values() if each.total == len(self._rows)]
+        spellings = _spellings(mailing) if alike else ()
+        prints = {digest(mailing.partner, sender or "", *keys) for keys in spellings}
+        if not (twin := next((each for each in alike if each.fingerprint in prints), None)):
+            return
+        history.twin, history.twin_staging = twin, staging.find(connection, list_id=twin.id)
+        if history.twin_staging:
+            spared = staging.spared_keys(connection, history.twin_staging)
+            history.spared_before = self._among(spared)
+        # A list cannot go back to a row, so trying the refused ones again takes a new list.
+        retries = choice in (Choice.ONLY_NEW, Choice.CHANGED)
+        if twin.ended or (retries and lists.with_status(connection, [twin.id], *lists.REFUSED)):
+            return
+        history.resumed, everyone = twin, range(len(self._rows))
+        if history.twin_staging:
+            left: Iterable[int] = self._among(key for key, _ in self._waiting(twin))
+        else:
+            left = everyone[twin.enqueued :]
+        self._owed = dict.fromkeys(left, twin.since_id)
+        history.passed = set(everyone).difference(self._owed)
+
+    def _find_superseded(self, replaces: Collection[int]) -> None:
+        history, twin = self._history, self._history.twin
+        ids = {each.id for each in lists.unfinished_versions(self._connection, history.name)}
+        ids.update(replaces, [twin.id] if twin and not twin.ended else [])
+        history.superseded = [
+            each
+            for each in history.lists.values()
+            if each.id in ids and each != history.resumed and each.ended != lists.FINISHED
+        ]
+        for each in history.replaced:
+            waiting = self._among(key for key, _ in self._waiting(each))
+            self._owed |= dict.fromkeys(waiting, each.since_id)
+
+    def _find_same(self) -> None:
+        history, latest = self._history, dict[int, Copy]()
+        for n, copy in self._copies():
+            if n not in latest or latest[n].list_id < copy.list_id:
+                latest[n] = copy
+        for n, copy in sorted(latest.items()):
+            if copy.list_id < self._owed.get(n, 0):
+                history.repeats_below = max(history.repeats_below, copy.list_id + 1)
+            elif n not in history.passed or copy.at:
+                history.same[n] = copy
+
+    def _copies(self) -> Iterator[tuple[int, Copy]]:
+        """Yield each copy of a row's text, with the row's position. Note the rows that are owed."""
+        history, untraced = self._history, set(range(len(self._rows)))
+        for message in lists.messages_by_key(self._connection, list(self._positions)):
+            n, theirs = self._positions[message.list_key], history.lists[message.list_id]
+            untraced.discard(n)
+            if theirs == history.resumed and message.list_key != self._rows[n].key:
+                history.stored_keys[n] = message.list_key
+            is_withdrawn = message.status == Status.QUEUED and theirs in history.superseded
+            if message.counts and not is_withdrawn:
+                pending = message if message.status in lists.PENDING else None
+                yield n, Copy(theirs.id, message.created_at, pending)
+            elif is_withdrawn or message.status in lists.REFUSED:
+                self._owed[n] = max(self._owed.get(n, 0), theirs.since_id)
+        for each in self._others_in_progress():
+            for n in self._among(key for key, _ in self._due(each)):
+                yield n, Copy(each.id, None)
+        # Erasing a person or an old message must not make a finished list send it anew.
+        if history.twin and history.is_finished:
+            for n in untraced - history.spared_before:
+                yield n, Copy(history.twin.id, history.twin.created_at)
+
+    def _find_other_texts(self) -> None:
+        history, versions = self._history, self._versions()
+        changed: dict[str | None, int] = {}
+        other: dict[str | None, int] = {}
+        for list_id, receiver in self._other_texts(versions):
+            (changed if list_id in versions else other)[receiver] = list_id
+        if history.resumed and history.twin_staging:  # the choice was made when it began
+            changed.clear()
+        for n, row in enumerate(self._rows):
+            if n not in history.same and n not in history.passed:
+                if row.receiver in changed:
+                    history.changed[n] = changed[row.receiver]
+                elif row.receiver in other:
+                    history.other[n] = other[row.receiver]
+
+    def _other_texts(self, versions: set[int]) -> Iterator[tuple[int, str]]:
+        """Yield the list and the receiver of each other text to these people. Count what is due."""
+        history, lately = self._history, self._history.now - EDIT_SECONDS
+        people = {row.receiver for row in self._rows}
+        recent = staging.closed_since(self._connection, lately)
+        for each in reversed(history.lists.values()):
+            is_version, is_superseded = each.id in versions, each in history.superseded
+            is_recent = not each.ended or each.created_at > lately or each.id in recent
+            if each == history.resumed or not (is_recent or is_version):
+                continue
+            for key, receiver, at, is_due in self._texts(each):
+                if receiver in people:
+                    if is_due and not each.ended:
+                        history.overlapping[each.id] += 1
+                    stands = not is_superseded if is_due else is_version or at > lately
+                    if stands and key not in self._positions:
+                        yield each.id, receiver
+
+    def _count_queued(self) -> None:
+        partner = self._history.mailing.partner
+        for each in self._others_in_progress():
+            if pending := lists.backlog(self._connection, each.id, partner).pending:
+                self._history.queued[each.id] = pending
+
+    def _versions(self) -> set[int]:
+        """Return the ids of this list's earlier versions."""
+        history = self._history
+        ids = {copy.list_id for copy in history.same.values()}
+        ids.update(each.id for each in (*history.superseded, history.twin) if each)
+        for each in history.lists.values():  # also those that one of these once replaced
+            if each.name == history.name:
+                if each.ended == lists.FINISHED and each.id not in ids:
+                    break
+                ids.add(each.id)
+        return ids
+
+    def _texts(self, stored: StoredList) -> Iterator[tuple[str, str, float, bool]]:
+        """Yield the key, the receiver and the time of a list's texts, and whether each is due."""
+        for key, receiver, status, at in lists.recipients(self._connection, stored.id):
+            yield key, receiver, at, status == Status.QUEUED
+        for key, receiver in self._due(stored):
+            yield key, receiver, self._history.now, True
+
+    def _others_in_progress(self) -> list[StoredList]:
+        history = self._history
+        own = (history.resumed, *history.superseded)
+        return [each for each in history.lists.values() if not each.ended and each not in own]
+
+    def _due(self, stored: StoredList) -> Sequence[tuple[str, str]]:
+        """Return the waiting rows that will be sent with no further command."""
+        staged = self._unfinished.get(stored.id)
+        return self._waiting(stored) if staged and not staged.by_command else ()
+
+    def _waiting(self, stored: StoredList) -> Sequence[tuple[str, str]]:
+        staged = self._unfinished.get(stored.id)
+        return staging.waiting_rows(self._connection, staged, stored) if staged else ()
+
+    def _among(self, keys: Iterable[str]) -> set[int]:
+        """Return the positions of the rows that have these keys."""
+        return {self._positions[key] for key in keys if key in self._positions}

@@ -1,21 +1,22 @@
-"""What the command says about a list, as lines of plain text."""
+"""What is said about a list, as lines of plain text. They name the command's options."""
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 
 from pswsoap.bulk.checking import Mailing, Row, Suspicion
 from pswsoap.bulk.sending import results
-from pswsoap.bulk.sending.history import Survey
+from pswsoap.bulk.sending.history import Choice, History
 from pswsoap.model import numbers
 from pswsoap.model.text import is_gsm, plain_punctuation
-from pswsoap.store.outbox.uploads import Upload
-from pswsoap.store.statuses import Status
+from pswsoap.store.outbox.lists import StoredList
+from pswsoap.store.outbox.staging import Staging
 
 _PREVIEWED = 5
 _LISTED = 10
-_FAILURES = (Status.REJECTED, Status.UNKNOWN, Status.FAILED, Status.EXPIRED)
+_STRANGER = "another partner's list"
+_FLAGS = {Choice.ONLY_NEW: "--only-new", Choice.CHANGED: "--changed", Choice.AGAIN: "--again"}
 
 
 def count(number: int, noun: str) -> str:
@@ -28,6 +29,7 @@ def cost(rows: Sequence[Row]) -> str:
 
 
 def overview(mailing: Mailing) -> Iterator[str]:
+    """Say how the file was read, what it would send, and which rows are bad."""
     yield f"Read as {mailing.description}."
     going = mailing.going
     for row in going[:_PREVIEWED]:
@@ -39,19 +41,22 @@ def overview(mailing: Mailing) -> Iterator[str]:
     if mailing.bad:
         yield f"{count(len(mailing.bad), 'bad row')}:"
         yield from (f"  row {row.number}: {row.error}" for row in mailing.bad)
-        yield from map(overruling, sorted({row.suspicion for row in mailing.bad if row.suspicion}))
+        yield from map(
+            override_advice, sorted({row.suspicion for row in mailing.bad if row.suspicion})
+        )
 
 
 def remarks(mailing: Mailing) -> Iterator[str]:
-    """What is worth knowing about the rows that go, and stops none of them."""
+    """Say what is worth knowing about the rows that go, and stops none of them."""
     going = mailing.going
+    yield from mailing.remarks
     yield from _receivers(going)
     yield from _cleaned(going)
     yield from _unicode(going)
     yield from _repeats([row for row in mailing.rows if row.repeats])
 
 
-def overruling(suspicion: Suspicion) -> str:
+def override_advice(suspicion: Suspicion) -> str:
     return f"If the {suspicion} are meant as they are, give --as-written {suspicion}."
 
 
@@ -63,7 +68,7 @@ def _receivers(rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _shares(named_rows: Iterable[tuple[int, str]]) -> str:
-    """How many rows have each name, and where to find those that differ from most."""
+    """Count the rows by name, and say where each of the rarer names first occurs."""
     rows: dict[str, list[int]] = {}
     for number, name in named_rows:
         rows.setdefault(name, []).append(number)
@@ -123,55 +128,113 @@ def _rest(more: int) -> Iterator[str]:
         yield f"  and {more:,} more"
 
 
-def precedents(survey: Survey) -> Iterator[str]:
-    earlier = sum(each.list_id != survey.run.id for each in survey.held.values())
-    if survey.run.id:
-        left = len(survey.fresh) + sum(each.is_pending for each in survey.held.values())
-        yield f"Resuming the list begun {_when(survey.run.created_at)}: {left:,} left."
-    elif earlier:
-        yield f"An earlier list has {earlier:,} of these messages, so they are not sent again."
-    for run in survey.replaced:
-        yield f"This replaces the file's unfinished list, begun {_when(run.created_at)}."
-    for name, queued in survey.strangers.items():
-        yield f"{name} has {count(queued, 'message')} queued, which may go out along with these."
+def already_texted(history: History, names: Mapping[int, str]) -> Iterator[str]:
+    """Say how many have had what before, and from which lists. `names` are those to be named."""
+
+    def sources(ids: Iterable[int]) -> str:
+        known = [f"list {n}, {names[n]}" if n in names else _STRANGER for n in sorted(set(ids))]
+        return "; ".join([*dict.fromkeys(known)][-_LISTED:])
+
+    same, changed = history.same, history.changed
+    other = {n: list_id for n, list_id in history.other.items() if list_id in names}
+    if history.resumed or not (same or changed or other):
+        return
+    if same:
+        text = "a secret text, perhaps this one," if history.is_secret else "the same text"
+        theirs = sources(each.list_id for each in same.values())
+        yield (
+            f"Another list has sent, or is about to send, {text} to "
+            f"{count(len(same), 'recipient')} ({theirs})."
+        )
+    if changed:
+        yield (
+            f"{count(len(changed), 'recipient')} got another text from an earlier version of "
+            f"this list, or will ({sources(changed.values())})."
+        )
+    if other:
+        yield (
+            f"{count(len(other), 'recipient')} got another text lately, or will, and "
+            f"can be sent this one too ({sources(other.values())})."
+        )
+    rest = len(history.mailing.sendable) - len(same) - len(changed) - len(other)
+    yield f"{count(rest, 'recipient')} got nothing lately."
 
 
-def spent(survey: Survey) -> str:
-    times = [each.created_at for each in survey.held.values()] or [survey.run.created_at]
-    return f"this list was already sent {_when(min(times))}; --again sends it once more"
+def choices(history: History) -> Iterator[str]:
+    """Say how many messages each of the command's options would send, if they differ."""
+    if history.has_choices:
+        sizes = (f"{_FLAGS[each]} sends {size:,}" for each, size in history.sizes().items())
+        yield f"{', '.join(sizes)}."
 
 
-def in_the_console(upload: Upload) -> str:
+def plan(history: History, choice: Choice | None) -> Iterator[str]:
+    """Say what this list goes on from, now that it is about to be sent."""
+    if resumed := history.resumed:
+        left = len(history.left(choice))
+        yield f"Resuming the list begun {_when(resumed.created_at)}: {left:,} left."
+    elif history.same and choice is not Choice.AGAIN:
+        many = f"{len(history.same):,}"
+        yield f"An earlier list has {many} of these messages, so they are not sent again."
+
+
+def other_lists(history: History) -> Iterator[str]:
+    """Say which unfinished lists this one replaces, could replace, or goes out along with."""
+    for each in history.replaced:
+        which = "the file's unfinished list" if each.name == history.name else f"list {each.id}"
+        yield f"This replaces {which}, begun {_when(each.created_at)}."
+    for list_id, due in history.overlapping.items():
+        if (each := history.lists[list_id]) not in history.replaced:
+            yield (
+                f"List {list_id}, {each.name}, has yet to send {count(due, 'message')} to these "
+                f"people; --replace {list_id} cancels the rest of it."
+            )
+    for list_id, queued in history.queued.items():
+        name, many = history.lists[list_id].name, count(queued, "message")
+        yield f"{name} has {many} queued, which may go out along with these."
+
+
+def replacing(replaced: Sequence[StoredList]) -> str | None:
+    return f"it replaces list {', '.join(str(each.id) for each in replaced)}" if replaced else None
+
+
+def spent(history: History) -> str:
+    """Say why a list that has been sent is not sent again."""
+    times = [each.at for each in history.same.values() if each.at]
+    at = history.twin.created_at if history.twin and history.is_finished else min(times)
+    return f"this list was already sent {_when(at)}; --again sends it once more"
+
+
+def in_the_console(staged: Staging) -> str:
     return (
-        f"this is list {upload.list_id} in the console, which the service sends, starting "
-        f"{_when(upload.start_at)}; it can be cancelled there"
+        f"this is list {staged.list_id} in the console, which the service sends, starting "
+        f"{_when(staged.start_at)}; it can be cancelled there"
     )
 
 
-def doubt(survey: Survey) -> str | None:
-    """The question that the user must answer with a flag, if there is one."""
-    if rows := survey.reworded:
+def question(history: History) -> str | None:
+    """Return what the user must settle with an option before the list can go, if anything."""
+    advice = "--only-new leaves them out, and --again texts them too"
+    if positions := list(history.changed):
         cause = "got another text from an earlier version of this list"
-    elif rows := survey.promised:
+        advice = "--only-new leaves them out, --changed texts them too, and --again texts everyone"
+    elif positions := history.promised:
         cause = "will get this text from a list in the console"
-    elif rows := survey.long_ago:
-        cause = f"already got this text {_when(survey.held[rows[0].key].created_at)}"
+    elif positions := history.long_ago:
+        cause = f"already got this text {_when(history.same[positions[0]].at or 0)}"
     else:
         return None
-    return (
-        f"{count(len(rows), 'recipient')}, from row {rows[0].number}, {cause}; "
-        "--only-new leaves them out, and --again texts them too"
-    )
+    first = history.mailing.sendable[positions[0]].number
+    return f"{count(len(positions), 'recipient')}, from row {first}, {cause}; {advice}"
 
 
-def failures(fates: Iterable[results.Fate]) -> Iterator[str]:
-    failed = [fate for fate in fates if fate.status in _FAILURES]
+def failures(rows: Iterable[results.RowResult]) -> Iterator[str]:
+    failed = [each for each in rows if each.status in results.FAILURES]
     for row, status, _, detail in failed[:_LISTED]:
         yield f"  row {row.number}  {row.receiver}  {status}{f': {detail}' if detail else ''}"
     yield from _rest(len(failed) - _LISTED)
 
 
-def tally(counts: Counter[str]) -> str:
+def totals(counts: Counter[str]) -> str:
     names = {results.WAITING: "not yet queued"}
     return ", ".join(f"{n:,} {names.get(name, name)}" for name, n in counts.most_common()) + "."
 

@@ -3,27 +3,94 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sqlalchemy import Connection
+
 from pswsoap.bulk.checking import Mailing, Row
-from pswsoap.bulk.reading import cells
-from pswsoap.store.outbox import consent
-from pswsoap.store.outbox.lists import WITHDRAWN, Held, Run
+from pswsoap.bulk.reading import CellFormatter
+from pswsoap.bulk.sending.history import positions_by_key
+from pswsoap.model.messages import parts_of
+from pswsoap.model.records import message_from_record
+from pswsoap.store.database.sql import chunks, from_json
+from pswsoap.store.outbox import lists, opt_outs
+from pswsoap.store.outbox.lists import StoredList
 from pswsoap.store.statuses import Status
+from pswsoap.store.views import lists as views
 
 INVALID = "invalid"
 REPEATED = "repeated"
 SKIPPED = "skipped"
 WAITING = "waiting"
+FAILURES = (Status.REJECTED, Status.UNKNOWN, Status.FAILED, Status.EXPIRED)
 
 COLUMNS = ("row", "receiver", "text", "parts", "status", "reference", "detail", "error")
+_KEYS_AT_A_TIME = 2000
 # What a spreadsheet would run as a formula, or show rounded or without its leading zero.
 _MISREAD = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]|(0[0-9]+|[0-9]{12,})\Z")
 
 
-def checked(row: Row) -> dict[str, Any]:
+class RowResult(NamedTuple):
+    """What has become of a row of the file."""
+
+    row: Row
+    status: str
+    reference: str | None = None
+    detail: str | None = None
+
+    def record(self) -> dict[str, Any]:
+        told = {"status": self.status, "reference": self.reference, "detail": self.detail}
+        return _record(self.row) | told
+
+
+def forecast(row: Row) -> dict[str, Any]:
+    """Return a row's record for a dry run. It has a status only if the row would not be sent."""
+    if row.refusal:
+        return _record(row) | {"status": Status.REJECTED.value, "detail": row.refusal}
+    left_out = {"status": Status.SUPPRESSED.value, "detail": opt_outs.SUPPRESSED}
+    return _record(row) | (left_out if row.opted_out else {})
+
+
+def of_file(connection: Connection, mailing: Mailing, stored: StoredList) -> list[RowResult]:
+    """Return each row's result. A row that was left to another list has that list's message."""
+    rows, found = mailing.sendable, dict[int, RowResult]()
+
+    def look_up(positions: dict[str, int]) -> None:
+        for keys in chunks(list(positions), _KEYS_AT_A_TIME):
+            for each in sorted(lists.messages_by_key(connection, keys, stored.since_id)):
+                n = positions[each.list_key]
+                found[n] = RowResult(rows[n], each.status, each.reference, each.detail)
+
+    look_up({row.key: n for n, row in enumerate(rows)})
+    if len(found) < len(rows):
+        look_up({key: n for key, n in positions_by_key(mailing).items() if n not in found})
+    results, positions = [], iter(range(len(rows)))
+    for row in mailing.rows:
+        n = next(positions) if row.message and not row.is_copy else None
+        result = None if n is None else found.get(n)
+        results.append(result or RowResult(row, _without_message(n, row.error, stored)))
+    return results
+
+
+def of_list(connection: Connection, entry: views.ListEntry, part_size: int) -> list[dict[str, Any]]:
+    """Return each row's record from the store alone. With no staged rows, it has only messages."""
+    if entry.staged:
+        return [
+            row._asdict()
+            | {"status": row.status or _without_message(row.position, row.error, entry.stored)}
+            for row in views.staged_rows(connection, entry.staged)
+        ]
+    rows = views.all_messages(connection, entry.stored.id)
+    pairs = ((row, message_from_record(from_json(row.payload))) for row in rows)
+    return [
+        row._asdict() | {"text": each.summary, "parts": parts_of(each, part_size)}
+        for row, each in pairs
+    ]
+
+
+def _record(row: Row) -> dict[str, Any]:
     return {
         "row": row.number,
         "receiver": row.receiver,
@@ -35,45 +102,17 @@ def checked(row: Row) -> dict[str, Any]:
     }
 
 
-def foreseen(row: Row) -> dict[str, Any]:
-    if row.refusal:
-        return checked(row) | {"status": Status.REJECTED.value, "detail": row.refusal}
-    left_out = {"status": Status.SUPPRESSED.value, "detail": consent.SUPPRESSED}
-    return checked(row) | (left_out if row.opted_out else {})
-
-
-class Fate(NamedTuple):
-    """What has become of a row."""
-
-    row: Row
-    status: str
-    reference: str | None = None
-    detail: str | None = None
-
-    def record(self) -> dict[str, Any]:
-        told = {"status": self.status, "reference": self.reference, "detail": self.detail}
-        return checked(self.row) | told
-
-
-def fates(mailing: Mailing, run: Run, held: Mapping[str, Held]) -> Iterator[Fate]:
-    passed = set(mailing.keys[: run.enqueued])
-    unreached = Status.CANCELLED.value if run.ended == WITHDRAWN else WAITING
-    for row in mailing.rows:
-        if found := None if row.is_copy else held.get(row.key):
-            yield Fate(row, found.status, found.reference, found.detail)
-        else:
-            yield Fate(row, _without_message(row, SKIPPED if row.key in passed else unreached))
-
-
-def _without_message(row: Row, if_sendable: str) -> str:
-    if row.error:
-        return INVALID
-    return REPEATED if row.is_copy else if_sendable
+def _without_message(position: int | None, error: str | None, stored: StoredList) -> str:
+    if position is None:
+        return INVALID if error else REPEATED
+    if position < stored.enqueued:
+        return SKIPPED
+    return Status.CANCELLED.value if stored.ended else WAITING
 
 
 def separator(region: str | None) -> str:
-    """Excel splits at semicolons wherever the comma is the decimal sign."""
-    return ";" if cells.Style.of(region).point == "," else ","
+    """Return what Excel splits at in a region: semicolons, where the decimal sign is a comma."""
+    return ";" if CellFormatter.of(region).point == "," else ","
 
 
 def export(path: Path, records: Iterable[Mapping[str, Any]], separator: str) -> None:
@@ -81,17 +120,17 @@ def export(path: Path, records: Iterable[Mapping[str, Any]], separator: str) -> 
 
 
 def as_csv(columns: Sequence[str], records: Iterable[Mapping[str, Any]], separator: str) -> bytes:
-    """With a byte-order mark, without which Excel takes UTF-8 for the system's code page."""
+    """Write CSV for a spreadsheet. Excel needs the byte-order mark to take it as UTF-8."""
     text = io.StringIO(newline="")
     writer = csv.writer(text, delimiter=separator, quoting=csv.QUOTE_ALL)
     writer.writerow(columns)
     writer.writerows(
-        [_inert(record.get(name), separator) for name in columns] for record in records
+        [_escaped(record.get(name), separator) for name in columns] for record in records
     )
     return text.getvalue().encode("utf-8-sig", "replace")
 
 
-def _inert(value: object, separator: str) -> str:
+def _escaped(value: object, separator: str) -> str:
     if isinstance(value, float) and separator == ";":
         value = str(value).replace(".", ",")
     text = "" if value is None else str(value)

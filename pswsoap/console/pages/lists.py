@@ -1,113 +1,67 @@
-"""Lists, from the console or the command: how far they have come, and stopping them."""
+"""Lists, from the console or the command: how far they have come, and stopping them.
 
-from sqlalchemy import Connection
-from starlette.exceptions import HTTPException
+A button's notice says how the list stands afterwards, so a second click reads as the first did.
+"""
+
 from starlette.responses import Response
 
-from pswsoap.bulk.sending import results
-from pswsoap.bulk.uploading import outcomes
+from pswsoap.bulk.sending import report, results
 from pswsoap.console import files, paging
 from pswsoap.console.formats import url
 from pswsoap.console.visit import Visit, whole_number
-from pswsoap.service.outbound import list_feeder
-from pswsoap.store import audit, pauses
-from pswsoap.store.outbox import lists, uploads
-from pswsoap.store.pauses import Flow, Pause, Scope
-from pswsoap.store.statuses import Status
-from pswsoap.store.views import lists as views
-from pswsoap.store.views.lists import Listed
-
-_TROUBLES = [
-    each.value for each in (Status.REJECTED, Status.UNKNOWN, Status.FAILED, Status.EXPIRED)
-]
-_MOST_TROUBLED = 20
+from pswsoap.operations import lists
 
 
 def index(visit: Visit) -> Response:
-    found = visit.read(views.latest, paging.SIZE + 1, whole_number(visit.query.get("before", "")))
-    paused = visit.read(pauses.in_force)
-    return visit.render(
-        "lists.html",
-        rows=[(each, _state(each, paused, visit.now)) for each in found[: paging.SIZE]],
-        has_older=len(found) > paging.SIZE,
-    )
+    before = whole_number(visit.query.get("before", ""))
+    found = lists.latest(visit.context, paging.SIZE + 1, before)
+    return visit.render("lists.html", rows=found[: paging.SIZE], has_older=len(found) > paging.SIZE)
 
 
 def show(visit: Visit) -> Response:
-    listed, paused = _find(visit, visit.number_in_path("id")), visit.read(pauses.in_force)
-    settings, upload, list_id = visit.backend.settings, listed.upload, listed.run.id
-    counts = visit.read(views.statuses, list_id)
-    window = list_feeder.window(settings, listed.partner or "")
-    return visit.render(
-        "list.html",
-        listed=listed,
-        state=_state(listed, paused, visit.now),
-        has_own_pause=any(each.scope.list_id == list_id for each in paused),
-        counts=counts,
-        held=counts[Status.QUEUED] and visit.read(views.why_held, list_id),
-        text=upload and visit.read(views.first_text, upload),
-        troubled=visit.read(views.troubled, list_id, _TROUBLES, _MOST_TROUBLED),
-        is_stalled=upload and uploads.is_stalled(counts[Status.UNKNOWN], window),
-        is_stray=upload and not settings.knows(upload.partner),
-    )
+    return visit.render("list.html", status=lists.status(visit.context, visit.number_in_path("id")))
 
 
 def download(visit: Visit) -> Response:
-    listed, gateway = _find(visit, visit.number_in_path("id")), visit.backend.settings.gateway
-    records = visit.read(outcomes.records, listed, gateway.part_size)
-    data = results.as_csv(results.COLUMNS, records, results.separator(gateway.region))
-    return files.download(f"list-{listed.run.id}-results.csv", data)
+    list_id, region = visit.number_in_path("id"), visit.context.settings.gateway.region
+    records = lists.stored_results(visit.context, list_id)
+    data = results.as_csv(results.COLUMNS, records, results.separator(region))
+    return files.download(f"list-{list_id}-results.csv", data)
 
 
 def pause(visit: Visit) -> Response:
-    listed = _named(visit)
-    if not listed.run.ended:
-        visit.write(pauses.pause, _scope(listed), visit.actor, visit.now)
-    return visit.redirect(url("lists", listed.run.id))
+    if lists.pause(visit.context, _list_id(visit)):
+        return _notify(visit, "is paused.")
+    return _notify(visit, "had already ended, so there was nothing to pause.", ok=False)
 
 
 def resume(visit: Visit) -> Response:
-    listed = _named(visit)
-    visit.write(pauses.resume, _scope(listed), visit.actor, visit.now)
-    return visit.redirect(url("lists", listed.run.id))
+    try:
+        since = float(visit.form.get("since", ""))
+    except ValueError:
+        since = None
+    if holder := lists.resume(visit.context, _list_id(visit), since):
+        return _notify(visit, f"still waits: {holder.actor} has paused {holder.scope}.", ok=False)
+    return _notify(visit, "is no longer paused.")
 
 
 def cancel(visit: Visit) -> Response:
-    listed = _named(visit)
-    visit.write(_cancel, visit, listed)
-    return visit.redirect(url("lists", listed.run.id))
+    in_flight = lists.cancel(visit.context, _list_id(visit)).in_flight
+    status = lists.status(visit.context, _list_id(visit))
+    if status.state != "cancelled":
+        return _notify(visit, "had already finished, so there was nothing to cancel.", ok=False)
+    late = f" For {in_flight:,} that were being sent, it came too late." if in_flight else ""
+    unsent = report.count(status.cancelled, "message")
+    return _notify(visit, f"is cancelled, and {unsent} will not be sent.{late}")
 
 
-def _cancel(connection: Connection, visit: Visit, listed: Listed) -> None:
-    lists.take_lock(connection)
-    (run,) = lists.runs(connection, id=listed.run.id)
-    if run.ended == lists.FINISHED:
-        return
-    done = lists.cancel(connection, [run.id], visit.actor, visit.now, visit.backend.settings.policy)
-    if done.cancelled or not run.ended:
-        target = f"list {run.id}" + (f" for {listed.partner}" if listed.partner else "")
-        audit.record_action(connection, visit.actor, "cancel list", [target], visit.now)
+def _notify(visit: Visit, words: str, *, ok: bool = True) -> Response:
+    address = url("lists", _list_id(visit))
+    if not hasattr(visit, "notify"):  # SHIM
+        return visit.redirect(address)
+    response: Response = visit.notify(address, f"List {_list_id(visit)} {words}", ok=ok)
+    return response
 
 
-def _state(listed: Listed, paused: list[Pause], now: float) -> str:
-    if listed.run.ended:
-        return "finished" if listed.run.ended == lists.FINISHED else "cancelled"
-    if pauses.covering(paused, Flow.SENDING, listed.partner or "", listed.run.id):
-        return "paused"
-    if not listed.upload:
-        return "unfinished"
-    return "scheduled" if listed.upload.start_at > now else "sending"
-
-
-def _scope(listed: Listed) -> Scope:
-    return Scope(Flow.SENDING, listed.partner, listed.run.id)
-
-
-def _named(visit: Visit) -> Listed:
-    return _find(visit, whole_number(visit.form.get("list", "")) or 0)
-
-
-def _find(visit: Visit, list_id: int) -> Listed:
-    if not (listed := visit.read(views.one, list_id)):
-        raise HTTPException(404, "There is no such list.")
-    return listed
+def _list_id(visit: Visit) -> int:
+    return whole_number(visit.form.get("list", "")) or 0

@@ -1,4 +1,4 @@
-"""A new list: its file, its text, a test, and the word to send.
+"""A new list: its file, its text, a test, and the decision to send.
 
 The file stays in the browser, which posts it anew for each check. So nothing is kept until the
 list is sent, and any process can answer any step. The answers are pieces of the one page.
@@ -9,94 +9,86 @@ import secrets
 
 from starlette.responses import Response
 
-from pswsoap.bulk.checking import Mailing
-from pswsoap.bulk.uploading import apart, samples
-from pswsoap.bulk.uploading.orders import Review
+from pswsoap.bulk.sending import samples
 from pswsoap.console import forms, list_form
 from pswsoap.console.formats import url
-from pswsoap.console.visit import Visit
+from pswsoap.console.visit import Visit, whole_number
 from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
-from pswsoap.model import Outcome
+from pswsoap.operations import list_uploads, lists
+from pswsoap.operations.context import Context
+from pswsoap.operations.list_uploads import UploadResult
 from pswsoap.settings import LIST_PARTNER
-from pswsoap.store import audit
-from pswsoap.store.outbox import intake
 
-_FLAWS = (UnreadableInput, SettingsError, InvalidMessage)
+_INPUT_ERRORS = (UnreadableInput, SettingsError, InvalidMessage)
 
 
 def show(visit: Visit) -> Response:
-    settings = visit.backend.settings
-    names = dict.fromkeys([LIST_PARTNER, *settings.partners])
+    context, like = visit.context, whole_number(visit.query.get("like", ""))
+    names = dict.fromkeys([LIST_PARTNER, *context.settings.partners])
     return visit.render(
         "new_list.html",
-        partners=[(each, each) for each in names if visit.user.sees(each)],
-        region=settings.gateway.region or "",
+        partners=[(each, each) for each in names if context.actor.sees(each)],
+        is_limited=context.actor.is_limited,
+        templates=lists.with_templates(context, like),
+        like=like,
+        region=context.settings.gateway.region or "",
         most_bytes=forms.UPLOAD_BYTES,
-        most_in_text=list_form.MOST_IN_TEXT,
+        longest_text=list_form.LONGEST_TEXT,
     )
 
 
 def check(visit: Visit) -> Response:
-    return _review(visit, approved=False)
+    return _submit(visit, approved=False)
 
 
 def send(visit: Visit) -> Response:
-    return _review(visit, approved=True)
+    return _submit(visit, approved=True)
 
 
 def preview(visit: Visit) -> Response:
     try:
-        sample, settings = list_form.sample(visit), list_form.settings(visit)
-        text, size = samples.preview(sample, list_form.wording(visit), settings)
-    except _FLAWS as error:
+        settings, form = _context(visit).settings, visit.form
+        options = list_form.message_options(form)
+        text, size = samples.preview(list_form.sample(form), options, settings)
+    except _INPUT_ERRORS as error:
         return visit.render("list_preview.html", flaw=list_form.reworded(str(error)))
     return visit.render("list_preview.html", flaw=None, text=text, size=size)
 
 
 def send_test(visit: Visit) -> Response:
     try:
-        sample, settings = list_form.sample(visit), list_form.settings(visit)
-        phone = visit.form.get("phone", "").strip()
-        mailing = samples.message(sample, phone, list_form.wording(visit), settings)
-        reference = _queue(visit, mailing)
-    except _FLAWS as error:
+        context, form = _context(visit), visit.form
+        phone, options = form.get("phone", "").strip(), list_form.message_options(form)
+        mailing = samples.test_list(list_form.sample(form), phone, options, context.settings)
+        reference, delay = lists.send_test(context, mailing)
+    except _INPUT_ERRORS as error:
         return visit.render("list_test.html", flaw=list_form.reworded(str(error)))
-    ((_, message),) = mailing.entries
-    hold = mailing.rules.hold(message, visit.now)
-    return visit.render("list_test.html", flaw=None, reference=reference, hold=hold)
+    return visit.render("list_test.html", flaw=None, reference=reference, delay=delay)
 
 
-def _queue(visit: Visit, mailing: Mailing) -> str | None:
-    """As an ordinary message, so that the list does not count it as sent."""
-    (row,) = mailing.rows
-    if not row.message:
-        raise UnreadableInput(row.error)
-    order = intake.Order(mailing.partner, [row.message], rules=mailing.rules)
-    (verdict,) = visit.write(intake.submit, order, visit.now)
-    if verdict.outcome is not Outcome.ACCEPTED:
-        raise UnreadableInput(verdict.detail)
-    visit.write(audit.record_action, visit.actor, "send test", [verdict.reference], visit.now)
-    visit.backend.wake(mailing.partner)
-    return verdict.reference
-
-
-def _review(visit: Visit, *, approved: bool) -> Response:
+def _submit(visit: Visit, *, approved: bool) -> Response:
     try:
-        order = list_form.order(visit, approved=approved)
+        context = _context(visit)
+        data = visit.uploads.get("file")
+        upload = list_form.upload(visit.form, data, visit.now, approved=approved)
     except UnreadableInput as error:
-        review, start_at = Review(obstacle=str(error)), None
+        result, start_at = UploadResult(obstacle=str(error)), None
     else:
-        review, start_at = apart.review(order), order.start_at
-    if review.list_id:
-        return visit.redirect(url("lists", review.list_id))
+        result, start_at = list_uploads.submit(context, upload), upload.start_at
+    if result.list_id:
+        return visit.redirect(url("lists", result.list_id))
     return visit.render(
         "list_review.html",
-        review=review,
+        result=result,
         reworded=list_form.reworded,
-        columns=samples.names(review.sample) if review.sample else [],
-        sample=json.dumps(review.sample),
-        ticket=secrets.token_hex(16),
+        sample=json.dumps(result.sample),
+        key=secrets.token_hex(16),
         start_at=start_at,
-        approved=approved,
         form=visit.form,
     )
+
+
+def _context(visit: Visit) -> Context:
+    """Return the context for the form. The right comes first: an error can name a partner."""
+    visit.context.require_operator(visit.form.get("partner", ""))
+    return list_form.with_region(visit.context, visit.form)

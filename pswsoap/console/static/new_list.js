@@ -7,7 +7,7 @@
   const TYPING_MS = 250;
   const NO_ANSWER = "The service did not answer, or the file has been saved since you chose it. " +
     "See under Lists whether anything was sent, or choose the file again.";
-  let edition = 0; // an answer about an earlier state of the form is dropped
+  let version = 0; // an answer about an earlier state of the form is dropped
   let previews = 0;
   let readings = 0;
   let typing;
@@ -50,7 +50,7 @@
 
   // One at a time, since each has the service read the whole file.
   function check(where) {
-    const [mine, turn] = [++edition, ++readings];
+    const [mine, turn] = [++version, ++readings];
     const file = part("file").files[0];
     if (file && file.size > form.dataset.mostBytes - 100_000) {
       return say(where, "The file is too large. Split it into smaller lists.", "warn");
@@ -66,7 +66,7 @@
       const obstacle = page.querySelector("#review > [role=alert]")?.textContent;
       const hasSample = page.getElementById("sample");
       const isAboutFile = obstacle && (!hasSample || !obstacle.includes("“Text”"));
-      if (mine !== edition) page.getElementById("review").remove();
+      if (mine !== version) page.getElementById("review").remove();
       if (where === "sample") part("sample").replaceChildren();
       show(page);
       if (where === "sample" && isAboutFile) part("sample").prepend(notice(obstacle, "warn"));
@@ -92,11 +92,22 @@
   }
 
   function edited() {
-    edition++;
+    version++;
     part("review").replaceChildren();
     clearTimeout(typing);
     typing = setTimeout(preview, TYPING_MS);
   }
+
+  function useEarlier() {
+    const { text, sender, partner, plain } = part("earlier")?.selectedOptions[0].dataset ?? {};
+    if (!text) return;
+    part("text").value = text;
+    part("sender").value = sender;
+    form.elements.plain_punctuation.checked = Boolean(plain);
+    if ([...part("partner").options].some((o) => o.value === partner)) part("partner").value = partner;
+  }
+
+  useEarlier();
 
   form.addEventListener("submit", (event) => event.preventDefault());
 
@@ -110,8 +121,11 @@
       for (const id of ["to_column", "country_column", "sheet", "hidden", "encoding", "separator"]) {
         part(id).value = "";
       }
-      part("suspicions").replaceChildren();
+      // The conditions stay: without them, the mended file would go to everyone in it.
+      for (const id of ["suspicions", "replacing"]) part(id).replaceChildren();
     }
+    if (target.id === "earlier") useEarlier();
+    if (target.closest("#replacing")) check("review");
     if (target.closest("#reading") && part("file").files.length) check("sample");
   });
 

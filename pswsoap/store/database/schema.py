@@ -67,7 +67,7 @@ messages = Table(
     Column("gateway_reference", Text),
     Column("gateway_key", Text),  # the same in lower case, as reports are matched
     Column("list_id", _Id),
-    Column("list_key", Text),  # a digest of receiver and text, the same in every list
+    Column("list_key", Text),  # a digest of receiver and text, whatever the list
     Column("priority", Integer, nullable=False, server_default="0"),
     # The real payload, while `payload` has the content blanked. Empty once it is erased.
     Column("secret", Text),
@@ -149,7 +149,7 @@ events = Table(
     Column("partner", Text),
     Column("forwarding", Text),
     Column("push_at", Double),  # while pending: when it is next due
-    Column("pending_since", Double),  # with no `forwarding`, it marks an undecided event
+    Column("pending_since", Double),  # with no `forwarding`, it marks an unassigned event
     Column("pushes", Integer, nullable=False, server_default="0"),
     Column("pushed_at", Double),
     Column("push_error", Text),
@@ -378,19 +378,23 @@ lists = Table(
     sqlite_autoincrement=True,
 )
 
-# A list from the console, which the service sends.
+# The terms on which a list's rows, in `upload_rows`, are staged for the feeder.
 uploads = Table(
     "uploads",
     metadata,
     Column("id", _Id, primary_key=True),
-    _needed("ticket"),  # names the form that it came from
+    _needed("ticket"),  # an idempotency key: one approval makes one list
     _needed("partner"),
     _needed("actor"),
     _needed("start_at", Double),
     _needed("ignores_opt_outs", Boolean),
     _needed("created_at", Double),
     Column("list_id", _Id),  # NULL until all its rows are written
-    Column("closed_at", Double),  # when the service was done with it
+    Column("closed_at", Double),  # when its list had ended, and had nothing more in flight
+    Column("by_command", Boolean),  # only the command feeds it, so that it stops with the command
+    Column("template", Text),  # NULL if it is secret, or the texts came from a column
+    Column("sender", Text),
+    Column("plain_punctuation", Boolean),
     Index("uploads_by_list", "list_id", unique=True),
     sqlite_autoincrement=True,
 )
@@ -407,6 +411,7 @@ upload_rows = Table(
     Column("error", Text),
     Column("list_key", Text),
     Column("payload", Text),  # only while it waits to be queued
+    Column("spared", Boolean),  # it was left out, though the person had not been sent its text
     Index("upload_rows_in_order", "upload_id", "position"),
     Index("upload_rows_by_receiver", "receiver"),
 )

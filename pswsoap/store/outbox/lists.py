@@ -1,83 +1,88 @@
-"""Recipient lists: how far each has come, and what it has sent to whom.
+"""Lists: beginning and ending them, queueing their messages, and finding what they have sent.
 
 Invariants:
 - A list's messages and its position are committed together.
-- A message is queued only if no list from `since_id` on holds one with the same key. One lock
-  covers the look and the insert, so this holds between processes too.
-- A message that was rejected, suppressed or withdrawn from the queue surely reached nobody. It is
-  void: it keeps no other list from sending the same.
+- A message is queued only if no list from `since_id` on has one that counts, with the same key.
+  One lock covers the look and the insert, so this holds between processes too.
+- A message counts unless it has ended without ever leaving. One that was in doubt still counts.
 """
 
-import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Select, bindparam, func, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Select,
+    bindparam,
+    case,
+    func,
+    select,
+    union_all,
+    update,
+)
 
 from pswsoap.model import Message
 from pswsoap.rules import Refused, Rulebook
 from pswsoap.settings import Policy
 from pswsoap.store import blocking, pauses
 from pswsoap.store.database import rowsets
-from pswsoap.store.database.schema import lists, messages
-from pswsoap.store.database.sql import chunks, constant, insert_if_new, lock, new_reference
-from pswsoap.store.outbox import consent, intake, transitions
+from pswsoap.store.database.schema import lists, messages, upload_rows, uploads
+from pswsoap.store.database.sql import chunks, constant, lock, new_reference, unindexed
+from pswsoap.store.outbox import intake, opt_outs, transitions
 from pswsoap.store.outbox.gate import Admission
 from pswsoap.store.statuses import ERASED, Change, Status
 
 FINISHED = "finished"
-WITHDRAWN = "withdrawn"
-UNSENT = (Status.REJECTED, Status.SUPPRESSED)
+CANCELLED = "withdrawn"
+WITHDRAWN = CANCELLED  # SHIM
+REFUSED = (Status.REJECTED, Status.SUPPRESSED)
+PENDING = (Status.QUEUED, Status.SENDING)
 
-_LOCK = "lists"
 _KEYS_AT_A_TIME = 2000
-_REFUSED = {"status": Status.REJECTED.value, "send_at": None, "check_at": None}
+_REJECTED_ROW = {"status": Status.REJECTED.value, "send_at": None, "check_at": None}
 _Rows = list[tuple[dict[str, Any], Message]]
-_m = messages.c
-_NEVER_LEFT = (*UNSENT, Status.CANCELLED, Status.EXPIRED)
-_NOT_VOID = _m.status.not_in([each.value for each in _NEVER_LEFT]) | (_m.doubts > 0)
 
 
-class Run(NamedTuple):
+class StoredList(NamedTuple):
     """One sending of one list. It may take several commands to finish."""
 
     id: int
     fingerprint: str
+    """A digest of its partner, its sender and its messages' keys, in order."""
     run: int
+    """1 for the first list with this fingerprint, 2 for the next."""
     name: str
     total: int
     enqueued: int
+    """How many of its rows have been queued or passed over."""
     since_id: int
+    """What lists before this one have sent, it may send again."""
     ended: str | None
     created_at: float
 
 
-class Held(NamedTuple):
-    """A list's message, as the outbox holds it."""
+class ListMessage(NamedTuple):
+    """A list's message in the outbox. Of two with one key, the greater is the one to go by."""
 
     counts: bool
-    """It is not void."""
     id: int
     list_key: str
     list_id: int
+    partner: str
     reference: str
     status: str
     detail: str | None
     created_at: float
 
-    @property
-    def is_pending(self) -> bool:
-        return self.status in (Status.QUEUED, Status.SENDING)
 
+class Backlog(NamedTuple):
+    """What a list has in the outbox that the gateway has not answered for."""
 
-class Unsettled(NamedTuple):
-    id: int
-    partner: str
-    is_pending: bool
-    """Otherwise it is `unknown`."""
-    has_failed: bool
-    """Lately it has come back to the queue, or become `unknown`."""
-    detail: str | None
+    pending: int
+    unknown: int
+    failure: str | None
+    """Why one of them has lately come back to the queue, been blocked or become `unknown`."""
 
 
 class Cancellation(NamedTuple):
@@ -89,130 +94,195 @@ class Cancellation(NamedTuple):
     """How many are being sent just now, and so could not be."""
 
 
-_RUNS = select(*(lists.c[name] for name in Run._fields)).order_by(lists.c.id.desc())
-# Adding nothing keeps the planner off the indexes on list_id and status, so that it takes the keys.
-_BY_KEY = (
-    rowsets.among(_m.list_key, "keys"),
-    _m.list_id + 0 >= bindparam("since_id"),
+_m = messages.c
+
+
+def _among(status: ColumnElement[str], *statuses: Status) -> ColumnElement[bool]:
+    return status.in_([constant(each) for each in statuses])
+
+
+def _backlog_query(*parts: ColumnElement[bool]) -> "Select[*tuple[Any, ...]]":
+    rows = union_all(*(select(_m.status, _m.detail, _m.updated_at).where(each) for each in parts))
+    status, detail, updated_at = rows.subquery().c
+    has_failed = (updated_at > bindparam("since")) & (status != constant(Status.SENDING))
+    return select(
+        func.count(case((_among(status, *PENDING), 1))),
+        func.count(case((_among(status, Status.UNKNOWN), 1))),
+        func.max(case((has_failed, detail))),
+    )
+
+
+_COUNTS = ~_among(_m.status, *REFUSED, Status.CANCELLED, Status.EXPIRED) | (_m.doubts > 0)
+_LISTS = select(*(lists.c[name] for name in StoredList._fields)).order_by(lists.c.id.desc())
+# Adding 0 keeps the planner off the index on list_id, by which it would read all the list has sent.
+_LIST_ID = _m.list_id + 0
+_BY_KEY = select(_COUNTS.label("counts"), *(_m[name] for name in ListMessage._fields[1:])).where(
+    rowsets.among(_m.list_key, "keys"), bindparam("since_id") <= _LIST_ID
 )
-_HELD = select(_NOT_VOID.label("counts"), *(_m[name] for name in Held._fields[1:])).where(*_BY_KEY)
-_KEYS_BY_ID = select(_m.id, _m.list_key).where(*_BY_KEY)
-_STATUS = _m.status.concat("")
-_IS_PENDING = _STATUS.in_([constant(Status.QUEUED), constant(Status.SENDING)])
-_IS_LOST = constant(Status.UNKNOWN) == _STATUS
-_HAS_BOUNCED = (constant(Status.QUEUED) == _STATUS) & (func.coalesce(_m.detail, "") != "")
-_HAS_FAILED = (_m.updated_at > bindparam("since")) & (_IS_LOST | _HAS_BOUNCED)
-_UNSETTLED = (
-    select(_m.id)
-    .add_columns(_m.partner, _IS_PENDING.label("is_pending"), _HAS_FAILED.label("has_failed"))
-    .add_columns(_m.detail)
-    .where(rowsets.among(_m.id, "ids"), _IS_PENDING | _IS_LOST)
+_IN_LIST = bindparam("list_id") == _LIST_ID
+_BACKLOG = _backlog_query(
+    _IN_LIST & (_m.partner == bindparam("partner")) & (_m.send_at > 0),
+    _IN_LIST & _among(_m.status, Status.SENDING, Status.UNKNOWN),
+)
+_BACKLOG_BY_ID = _backlog_query(
+    rowsets.among(_m.id, "ids") & _among(unindexed(_m.status), *PENDING)
 )
 
 
 def take_lock(connection: Connection) -> None:
-    lock(connection, _LOCK)
+    """Keep others from beginning, feeding or ending any list until the transaction ends."""
+    lock(connection, "lists")
 
 
-def runs(connection: Connection, /, **where: Any) -> list[Run]:
-    """The latest first."""
-    return [Run(*row) for row in connection.execute(_RUNS.filter_by(**where))]
+def find(connection: Connection, /, *conditions: Any, limit: int | None = None) -> list[StoredList]:
+    """Return the lists that meet the conditions, the latest first."""
+    return [StoredList(*row) for row in connection.execute(_LISTS.where(*conditions).limit(limit))]
 
 
-def next_id(connection: Connection) -> int:
-    return (connection.scalar(select(func.max(lists.c.id))) or 0) + 1
+def runs(connection: Connection, /, **where: Any) -> list[StoredList]:  # SHIM
+    return find(connection, *(lists.c[name] == value for name, value in where.items()))
 
 
-def unfinished(history: Sequence[Run]) -> list[Run]:
-    """Those of a file's runs that came after its last finished one."""
-    return list(itertools.takewhile(lambda run: run.ended != FINISHED, history))
+def get(connection: Connection, list_id: int) -> StoredList | None:
+    row = connection.execute(_LISTS.filter_by(id=list_id)).first()
+    return StoredList(*row) if row else None
 
 
-def held(
-    connection: Connection,
-    keys: Sequence[str],
-    since_id: int,
-    *,
-    void: bool = False,
-    apart: Collection[int] = (),
-) -> dict[str, Held]:
-    """The latest message with each key. With `void`, a void one will do if there is no other.
-
-    The lists in `apart` are not looked in.
-    """
-    latest: dict[str, Held] = {}
-    for each in map(Held._make, _by_key(connection, _HELD, keys, since_id)):
-        if (void or each.counts) and each.list_id not in apart:
-            other = latest.get(each.list_key)
-            latest[each.list_key] = max(each, other) if other else each
-    return latest
+def unfinished_versions(connection: Connection, name: str) -> list[StoredList]:
+    """Return the lists of this name since its last finished one, the latest first."""
+    finished = select(func.max(lists.c.id)).filter_by(name=name, ended=FINISHED)
+    return find(connection, lists.c.name == name, lists.c.id > (connection.scalar(finished) or 0))
 
 
-def keys_by_id(connection: Connection, keys: Sequence[str], since_id: int) -> dict[int, str]:
-    """The messages that have these keys, whatever their status."""
-    return dict(_by_key(connection, _KEYS_BY_ID, keys, since_id))
-
-
-def unsettled(connection: Connection, ids: Sequence[int], since: float) -> list[Unsettled]:
-    """Those that are on their way or `unknown`. A failure counts if it came after `since`."""
-    found = rowsets.fetch(connection, _UNSETTLED, {"ids": ids, "since": since})
-    return list(map(Unsettled._make, found))
-
-
-def _by_key(
-    connection: Connection, query: Select[Any], keys: Sequence[str], since_id: int
-) -> Iterator[Any]:
+def messages_by_key(
+    connection: Connection, keys: Sequence[str], since_id: int = 0
+) -> Iterator[ListMessage]:
+    """Yield the messages that have these keys, in any list from `since_id` on."""
     for chunk in chunks(keys, _KEYS_AT_A_TIME):
-        yield from rowsets.fetch(connection, query, {"keys": chunk, "since_id": since_id})
+        found = rowsets.fetch(connection, _BY_KEY, {"keys": chunk, "since_id": since_id})
+        yield from map(ListMessage._make, found)
+
+
+def recipients(connection: Connection, list_id: int) -> Sequence[Any]:
+    """Return the key, receiver, status and time of each of a list's messages that counts."""
+    query = select(_m.list_key, _m.receiver, _m.status, _m.created_at).filter_by(list_id=list_id)
+    return connection.execute(query.where(_COUNTS)).all()
+
+
+def with_status(connection: Connection, list_ids: Sequence[int], *statuses: Status) -> list[int]:
+    """Return the ids of these lists' messages that have one of these statuses."""
+    query = select(_m.id).where(_among(_m.status, *statuses))
+    return [each for id_ in list_ids for each in connection.scalars(query.filter_by(list_id=id_))]
+
+
+def backlog(connection: Connection, list_id: int, partner: str, since: float = 0) -> Backlog:
+    """Sum up a list's backlog. A failure is reported only if it came after `since`."""
+    parameters = {"list_id": list_id, "partner": partner, "since": since}
+    return Backlog._make(connection.execute(_BACKLOG, parameters).one())
+
+
+def backlog_among(connection: Connection, ids: Sequence[int], since: float) -> Backlog:
+    """Sum up those of these messages that are still pending."""
+    return Backlog._make(connection.execute(_BACKLOG_BY_ID, {"ids": ids, "since": since}).one())
 
 
 def without_replaced(connection: Connection, ids: Sequence[int]) -> list[int]:
-    """Leave out the rejected messages that a later run of their list has queued anew."""
+    """Leave out the rejected messages that a later list has queued anew."""
     take_lock(connection)
     later = messages.alias("later").c
     is_replaced = select(later.id).where(later.list_key == _m.list_key, later.id > _m.id).exists()
-    query = select(_m.id).where(_NOT_VOID | ~is_replaced)
+    query = select(_m.id).where(_COUNTS | ~is_replaced)
     return [
         each for part in chunks(ids) for each in connection.scalars(query.where(_m.id.in_(part)))
     ]
 
 
-def held_by(connection: Connection, list_id: int) -> Sequence[Any]:
-    """The key, receiver and status of each of a list's messages that is not void."""
-    query = select(_m.list_key, _m.receiver, _m.status).where(_m.list_id == list_id, _NOT_VOID)
-    return connection.execute(query).all()
+def twin(connection: Connection, wanted: StoredList) -> StoredList | None:
+    """Return the stored list that has the fingerprint and the run of `wanted`, if there is one."""
+    same = (lists.c.fingerprint == wanted.fingerprint, lists.c.run == wanted.run)
+    return next(iter(find(connection, *same)), None)
 
 
-def with_status(
-    connection: Connection, list_ids: Sequence[int], status: Status, **where: Any
-) -> list[int]:
-    query = select(_m.id).filter_by(status=status.value, **where)
-    return [each for id_ in list_ids for each in connection.scalars(query.filter_by(list_id=id_))]
-
-
-def begin(connection: Connection, wanted: Run, now: float, policy: Policy) -> Run:
-    """Start or join a run, in place of any other unfinished one of the same file."""
-    take_lock(connection)
+def create(connection: Connection, wanted: StoredList) -> StoredList:
     values = wanted._asdict()
     del values["id"]
-    connection.execute(insert_if_new(connection, lists), values)
-    (run,) = runs(connection, fingerprint=wanted.fingerprint, run=wanted.run)
-    if run.ended:  # by another command, since this one looked
-        return run
-    withdraw(connection, wanted.name, now, policy, spare=run.id)
-    # Whoever resumes a list has mended something, and need not wait out the backoff.
-    resting = (_m.list_id == run.id, _m.send_at > now, ~blocking.IS_BLOCKED)
+    return wanted._replace(
+        id=connection.execute(lists.insert().returning(lists.c.id), values).scalar_one()
+    )
+
+
+def retry_now(connection: Connection, list_id: int, now: float) -> None:
+    """Make a list's messages due that are waiting out a backoff."""
+    resting = (_m.list_id == list_id, _m.send_at > now, ~blocking.IS_BLOCKED)
     connection.execute(update(messages).where(*resting).values(send_at=now))
-    return run
 
 
-def withdraw(
-    connection: Connection, name: str, now: float, policy: Policy, spare: int | None = None
-) -> Cancellation:
-    """End a file's unfinished runs, and cancel what they have in the queue."""
+def enqueue(
+    connection: Connection,
+    stored: StoredList,
+    rules: Rulebook,
+    entries: Sequence[tuple[str, Message]],
+    *,
+    position: int,
+    ignores_opt_outs: bool,
+    now: float,
+    policy: Policy,
+) -> None:
+    """Queue messages, given with their keys, and move the list on to `position`.
+
+    `stored` must have been read under the lock.
+    """
+    # Whoever began such a list chose to text people twice, whichever list gets to them first.
+    repeats = {each.id for each in find(connection, lists.c.since_id > stored.id)}
+    earlier = messages_by_key(connection, [key for key, _ in entries], stored.since_id)
+    taken = {each.list_key for each in earlier if each.counts and each.list_id not in repeats}
+    own = {"list_id": stored.id, "ignores_opt_outs": ignores_opt_outs or None}
+    fresh: _Rows = []
+    for key, message in entries:
+        if key not in taken:
+            priority = rules.priority(message)
+            row = intake.queued_row(rules.partner, message, new_reference(), now, rules, priority)
+            row.update(own, list_key=key)
+            fresh.append((row, message))
+    if not ignores_opt_outs:
+        fresh = _suppress_opted_out(connection, fresh, now, policy)
+    _admit(connection, rules, fresh, now)
+    connection.execute(update(lists).filter_by(id=stored.id).values(enqueued=position))
+
+
+def _suppress_opted_out(connection: Connection, fresh: _Rows, now: float, policy: Policy) -> _Rows:
+    """Store the opted-out rows as `suppressed`, which uses up no cap. Return the others."""
+    people = opt_outs.opted_out(connection, None, (message.to for _, message in fresh))
+    if not people:
+        return fresh
+    rowsets.insert(connection, messages, [row for row, message in fresh if message.to in people])
+    opt_outs.suppress_queued(connection, list(people), now, policy)
+    return [(row, message) for row, message in fresh if message.to not in people]
+
+
+def _admit(connection: Connection, rules: Rulebook, fresh: _Rows, now: float) -> None:
+    """Queue the rows. One that a rule refuses is stored as `rejected`, so that it has a result."""
+    admission = Admission(connection, [(rules, [message for _, message in fresh])], now)
+    for row, message in fresh:
+        row["detail"] = None
+        try:
+            admission.admit(rules, message)
+        except Refused as error:
+            row.update(_REJECTED_ROW, detail=str(error), secret=row["secret"] and ERASED)
+    admission.save()
+    if fresh:
+        rowsets.insert(connection, messages, [row for row, _ in fresh])
+
+
+def finish(connection: Connection, list_id: int, now: float) -> bool:
+    """End a list whose rows are all queued, unless a message is pending. Return whether it did."""
     take_lock(connection)
-    ids = [run.id for run in unfinished(runs(connection, name=name)) if run.id != spare]
-    return cancel(connection, ids, None, now, policy)
+    pending = select(_m.id).where(_among(_m.status, *PENDING), _IN_LIST)
+    if connection.scalar(pending.limit(1), {"list_id": list_id}):
+        return False
+    ended = _end(connection, [list_id], FINISHED)
+    _close(connection, [list_id], now)
+    return bool(ended)
 
 
 def cancel(
@@ -223,15 +293,14 @@ def cancel(
     It can be repeated, to catch messages that a failed attempt has put back in the queue.
     """
     take_lock(connection)
-    running = update(lists).where(lists.c.id.in_(ids), lists.c.ended.is_(None))
-    stopped = connection.scalars(running.values(ended=WITHDRAWN).returning(lists.c.id)).all()
+    stopped = _end(connection, ids, CANCELLED)
     queued = with_status(connection, ids, Status.QUEUED)
     detail = "withdrawn with the rest of its list" + (f", by {actor}" if actor else "")
     cancelled = transitions.apply(connection, Change.WITHDRAW, queued, now, policy, detail)
-    in_flight = with_status(connection, ids, Status.SENDING)
-    if not in_flight:  # one that comes back to the queue must find its list's pause still there
-        pauses.end_with_lists(connection, ids, now)
-    return Cancellation(sorted(stopped), [row.id for row in cancelled], len(in_flight))
+    # One that comes back to the queue must find its list's pause still there.
+    if not (in_flight := with_status(connection, ids, Status.SENDING)):
+        _close(connection, ids, now)
+    return Cancellation(stopped, [row.id for row in cancelled], len(in_flight))
 
 
 def give_up(connection: Connection, ids: Sequence[int], now: float, policy: Policy) -> Any:  # SHIM
@@ -239,89 +308,15 @@ def give_up(connection: Connection, ids: Sequence[int], now: float, policy: Poli
     return done._replace(cancelled=len(done.cancelled))
 
 
-def enqueue(
-    connection: Connection,
-    list_id: int,
-    rules: Rulebook,
-    entries: Sequence[tuple[str, Message]],
-    *,
-    most: int,
-    spared: Collection[str],
-    now: float,
-    policy: Policy,
-    ignores_opt_outs: bool = False,
-) -> Run:
-    """Move on by `most` of the list's keys and messages, queueing all but those `spared`."""
-    take_lock(connection)
-    (run,) = runs(connection, id=list_id)
-    chunk = entries[run.enqueued : run.enqueued + most]
-    if run.ended or not chunk:
-        return run
-    return move_on(
-        connection,
-        run,
-        rules,
-        [(key, each) for key, each in chunk if key not in spared],
-        to=run.enqueued + len(chunk),
-        now=now,
-        policy=policy,
-        ignores_opt_outs=ignores_opt_outs,
-    )
+def _end(connection: Connection, ids: Sequence[int], how: str) -> list[int]:
+    running = update(lists).where(lists.c.id.in_(ids), lists.c.ended.is_(None))
+    return sorted(connection.scalars(running.values(ended=how).returning(lists.c.id)))
 
 
-def move_on(
-    connection: Connection,
-    run: Run,
-    rules: Rulebook,
-    chunk: Sequence[tuple[str, Message]],
-    *,
-    to: int,
-    now: float,
-    policy: Policy,
-    ignores_opt_outs: bool,
-    apart: Collection[int] = (),
-) -> Run:
-    """Queue `chunk`, and set the list's position. `run` must have been read under the lock."""
-    earlier = held(connection, [key for key, _ in chunk], run.since_id, apart=apart)
-    own = {"list_id": run.id, "ignores_opt_outs": ignores_opt_outs or None}
-    fresh: _Rows = []
-    for key, message in chunk:
-        if key not in earlier:
-            priority = rules.priority(message)
-            row = intake.queued_row(rules.partner, message, new_reference(), now, rules, priority)
-            row.update(own, list_key=key)
-            fresh.append((row, message))
-    if not ignores_opt_outs:
-        fresh = _without_opted_out(connection, fresh, now, policy)
-    _queue(connection, rules, fresh, now)
-    connection.execute(update(lists).filter_by(id=run.id).values(enqueued=to))
-    return run._replace(enqueued=to)
-
-
-def _without_opted_out(connection: Connection, fresh: _Rows, now: float, policy: Policy) -> _Rows:
-    """Those are stored as `suppressed`, so that each row has a result, and count towards no cap."""
-    people = consent.opted_out(connection, None, (message.to for _, message in fresh))
-    if not people:
-        return fresh
-    rowsets.insert(connection, messages, [row for row, message in fresh if message.to in people])
-    consent.suppress_queued(connection, list(people), now, policy)
-    return [(row, message) for row, message in fresh if message.to not in people]
-
-
-def _queue(connection: Connection, rules: Rulebook, fresh: _Rows, now: float) -> None:
-    """Queue the rows. One that a rule refuses is stored as `rejected`, so that it has a result."""
-    admission = Admission(connection, [(rules, [message for _, message in fresh])], now)
-    for row, message in fresh:
-        row["detail"] = None
-        try:
-            admission.admit(rules, message)
-        except Refused as error:
-            row.update(_REFUSED, detail=str(error), secret=row["secret"] and ERASED)
-    admission.save()
-    if fresh:
-        rowsets.insert(connection, messages, [row for row, _ in fresh])
-
-
-def finish(connection: Connection, list_id: int, now: float) -> None:
-    connection.execute(update(lists).filter_by(id=list_id, ended=None).values(ended=FINISHED))
-    pauses.end_with_lists(connection, [list_id], now)
+def _close(connection: Connection, ids: Sequence[int], now: float) -> None:
+    """Lift the pauses of lists that have ended, and erase the messages that they never queued."""
+    pauses.end_with_lists(connection, ids, now)
+    still_open = update(uploads).where(uploads.c.list_id.in_(ids), uploads.c.closed_at.is_(None))
+    for id_ in connection.scalars(still_open.values(closed_at=now).returning(uploads.c.id)).all():
+        waiting = (upload_rows.c.upload_id == id_, upload_rows.c.payload.is_not(None))
+        connection.execute(update(upload_rows).where(*waiting).values(payload=None))

@@ -5,7 +5,7 @@ import pytest
 from pswsoap import SettingsError
 from pswsoap.store import views
 from pswsoap.store.inbox import forwarding
-from pswsoap.store.outbox import consent, lists, uploads
+from pswsoap.store.outbox import consent, lists, staging
 from pswsoap.store.outbox.dialogues import ReplyRange
 from pswsoap.store.outbox.idempotency import Key
 from pswsoap.store.upkeep import handover
@@ -65,10 +65,10 @@ def test_what_is_left_is_named_with_the_commands_that_mend_it(store, left):
 def test_lists_and_finished_work_are_not_strays(store):
     store.send(message=sms(receipt=False))
     store.report()
-    wanted = lists.Run(0, "print", 1, "list.csv", 1, 0, 1, None, store.now)
-    run = store.write(lists.begin, wanted, store.now, store.policy)
-    terms = {"most": 1, "spared": (), "now": store.now, "policy": store.policy}
-    store.write(lists.enqueue, run.id, store.rules["bulk"], [("key", sms())], **terms)
+    wanted = lists.StoredList(0, "print", 1, "list.csv", 1, 0, 1, None, store.now)
+    run = store.write(lists.create, wanted)
+    terms = {"position": 1, "ignores_opt_outs": False, "now": store.now, "policy": store.policy}
+    store.write(lists.enqueue, run, store.rules["bulk"], [("key", sms())], **terms)
     assert found(store) == []
     stop(store)
     assert found(store) == [Stray("erp", False, 0, opt_outs=1)]
@@ -76,14 +76,14 @@ def test_lists_and_finished_work_are_not_strays(store):
 
 def test_a_list_with_rows_left_is_named_and_moved_or_closed(store):
     for number, name in enumerate(("erp", "shop")):
-        wanted = lists.Run(0, name, 1, f"{name}.csv", 5, 0, 1, None, store.now)
-        run = store.write(lists.begin, wanted, store.now, store.policy)
-        upload = uploads.Upload(0, str(number), name, "Kari", store.now, False, store.now)
-        store.write(uploads.attach, store.write(uploads.create, upload), run, ())
+        wanted = lists.StoredList(0, name, 1, f"{name}.csv", 5, 0, 1, None, store.now)
+        run = store.write(lists.create, wanted)
+        upload = staging.Staging(0, str(number), name, "Kari", store.now, False, store.now)
+        store.write(staging.attach, store.write(staging.create, upload), run.id)
     assert "but has 1 unfinished list" in found(store)[0].summary
     work_of(store).move("sap")
     work_of(store, "shop").close()
-    assert (found(store), [each.partner for each in store.read(uploads.unfinished)]) == (
+    assert (found(store), [each.partner for each in store.read(staging.unfinished)]) == (
         [],
         ["sap"],
     )
