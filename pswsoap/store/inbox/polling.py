@@ -25,7 +25,10 @@ from pswsoap.store.statuses import Forwarding
 _NOT_ACKNOWLEDGED = "fetched, but not acknowledged"
 _TRIES_IN_ORDER = 3
 _LONGEST_WAIT = 16  # times the first
-_SCANS = (Scan.RETRIES, Scan.FRONT, Scan.OLDEST)
+_SCANS = {
+    Kinds.SMS: (Scan.RETRIES, Scan.FRONT, Scan.OLDEST),
+    Kinds.REPORTS: (Scan.RETRIES, Scan.OLDEST),
+}
 _COMMIT_SECONDS = 15  # the most between an event's time and the making of its id
 
 _e = events.c
@@ -45,7 +48,7 @@ def hand_out(
         return None
     out = queue.keys_awaiting_retry(connection, partner, kinds, _TRIES_IN_ORDER, now)
     query = EventQuery(partner, skipped_keys=out, kinds=kinds)
-    while event := queue.next_event(connection, query, _SCANS, now):
+    while event := queue.next_event(connection, query, _SCANS[kinds], now):
         result = PushResult(event.id)
         if seconds is not None:
             doublings = max(event.pushes + 1 - _TRIES_IN_ORDER, 0)
