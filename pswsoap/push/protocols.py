@@ -30,7 +30,7 @@ class PushProtocol(NamedTuple):
     """The two functions that make a way to push."""
 
     write: Callable[[OutgoingEvent, Destination], PushRequest]
-    """Raises `UnsupportedField` if the protocol can never send the event."""
+    """Raises `UnsupportedField` if the protocol can never carry the event."""
     require_acknowledged: Callable[[Reply], None]
     """Raises `NotSent` or `OutcomeUnknown` for all but an acknowledgement."""
 

@@ -49,7 +49,7 @@ class Pusher:
     async def push(self, outgoing: OutgoingEvent) -> PushFailure | None:
         """Try the URL and then its backup, but skip one whose Retry-After has not passed.
 
-        Return None once acknowledged. Raises `UnsupportedField` if the protocol can never send
+        Return None once acknowledged. Raises `UnsupportedField` if the protocol can never carry
         the event.
         """
         failures = []
@@ -98,16 +98,13 @@ class Pusher:
         if self._destination.accept == "http" and reply.is_success:
             return None
         answer = (reply.status, reply.content_type, reply.body)
-        if (
-            answer == self._last_acknowledgement
-        ):  # most partners acknowledge in the same bytes every time
+        if answer == self._last_acknowledgement:  # most partners use the same bytes every time
             return None
         try:
             self._protocol.require_acknowledged(reply)
         except (NotSent, OutcomeUnknown) as error:
-            return failure_from(
-                str(error), reply, is_webhook=self._destination.protocol == "webhook"
-            )
+            is_webhook = self._destination.protocol == "webhook"
+            return failure_from(str(error), reply, is_webhook=is_webhook)
         self._last_acknowledgement = answer if len(reply.body) < _SMALL_REPLY else None
         return None
 

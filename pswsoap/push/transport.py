@@ -27,7 +27,7 @@ class PushTransport:
     async def send(self, outgoing: OutgoingEvent, url: str, tokens_used: list[str]) -> Reply:
         """Send an event, and return the reply. Raises `NoConnection` or `NoReply`.
 
-        Each token that is used is added to `tokens_used`, so that errors can be rid of it.
+        Each token that is used is added to `tokens_used`, for the caller to redact.
         """
         if self._tokens is None:
             return await self._request(outgoing, url, self._headers)

@@ -15,7 +15,7 @@ from pswsoap.errors import OutcomeUnknown, Unavailable
 _PendingResult = Awaitable[dict[str, Any]]
 
 
-class Poll(ServiceBase):
+class PollService(ServiceBase):
     @rpc(*types.LOGON, types.FLAG, _returns=types.MessageResult)
     def FetchNextMessage(
         ctx: Any, username: str, password: str, ackRequired: str
@@ -57,3 +57,6 @@ async def _acknowledge(call: Any, logon: tuple[str, str], key: str) -> dict[str,
 def _server_fault(error: Unavailable) -> OutcomeUnknown:
     """Make an outage a server fault. As a StatusCode, it would pass for an empty queue."""
     return OutcomeUnknown(str(error))
+
+
+Poll = PollService  # SHIM

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 class CallbackIntake:
-    """The service's `EventHandler`."""
+    """Routes and stores the events of each callback. It is the service's `EventHandler`."""
 
     def __init__(
         self,

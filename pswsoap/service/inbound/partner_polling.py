@@ -31,7 +31,7 @@ _KINDS = {Queue.MESSAGES: Kinds.SMS, Queue.REPORTS: Kinds.REPORTS}
 
 
 class PartnerPolling:
-    """The service's `PollHandler`.
+    """Hands out events, and takes their acknowledgements. It is the service's `PollHandler`.
 
     Give it a `StoreExecutor` of its own: a poll takes locks that no other request should wait for.
     """

@@ -32,12 +32,10 @@ class Router:
             return RoutedEvent(event, source)
         number, person = numbers.tidy_number(event.receiver), self._person(event.sender)
         rules = [(rule, name) for rule, name in self._rules if rule.covers(number)]
-        request = ConsentRequest.read(
-            event.summary, {rule.keyword for rule, _ in rules}, self._all_stop_words
-        )
-        owner = next(
-            (name for rule, name in rules if rule.keyword in (request.keyword, None)), None
-        )
+        keywords = {rule.keyword for rule, _ in rules}
+        request = ConsentRequest.read(event.summary, keywords, self._all_stop_words)
+        owners = (name for rule, name in rules if rule.keyword in (request.keyword, None))
+        owner = next(owners, None)
         # A bare STOP to a shared number cannot say whom it means, so it means all of them.
         meant = [owner] if owner and request.keyword else [name for _, name in rules]
         stops, starts = self._consent(request, meant) if person.isdecimal() else ([], [])

@@ -40,7 +40,7 @@ def has_unchecked(connection: Connection) -> bool:
 def check_older(
     connection: Connection, route: Callable[[Event, str], RoutedEvent], now: float, policy: Policy
 ) -> bool:
-    """Act on the STOPs and STARTs among some of those events. Return whether more are left."""
+    """Act on the STOPs and STARTs in some unchecked events. Return whether more are left."""
     lock(connection, "consent")
     if not (span := connection.execute(select(unheeded)).first()):
         return False
@@ -84,7 +84,7 @@ def _if_past(time: float, now: float) -> float | None:
 
 
 def _stamps(event: Event) -> tuple[float | None, float | None]:
-    """Return both readings of the gateway's stamp. They differ in the hour summer time ends."""
+    """Return both readings of the gateway's stamp. They differ as summer time ends."""
     if not (isinstance(event, Incoming) and event.sent_at):
         return None, None
     earliest, latest = sorted(event.sent_at.replace(fold=fold).timestamp() for fold in (0, 1))
