@@ -30,8 +30,9 @@ def hang_ups(monkeypatch):
 
 
 @pytest.fixture
-def cluster(sqlite_url, simulator, partner):
-    with Cluster(sqlite_url, simulator, partner) as cluster:
+def cluster(simulator, partner):
+    """On a blank store, whose migrations leave a write-ahead log larger than the node's own log."""
+    with Cluster("sqlite:///pswsoap.db", simulator, partner) as cluster:
         yield cluster
 
 
