@@ -1,6 +1,9 @@
 """SHIM"""
 
-from pswsoap.service.handlers import Pages as Pages  # SHIM
-from pswsoap.service.handlers import RequestHandlers
+from pswsoap.service.handlers import (
+    ConsoleApp,  # SHIM
+    RequestHandlers,
+)
 
+Pages = ConsoleApp  # SHIM
 Front = RequestHandlers  # SHIM

@@ -18,10 +18,9 @@ from pswsoap.endpoints.poll import PollEndpoints
 from pswsoap.endpoints.receive import ReceiveEndpoints
 from pswsoap.endpoints.status import StatusEndpoints
 from pswsoap.endpoints.submit import SubmitEndpoints
-from pswsoap.service.committer import Committer
 from pswsoap.service.executor import NoStore, StoreExecutor
-from pswsoap.service.inbound.callbacks import Callbacks
-from pswsoap.service.inbound.handouts import Handouts
+from pswsoap.service.inbound.callbacks import CallbackIntake
+from pswsoap.service.inbound.partner_polling import PartnerPolling
 from pswsoap.service.outbound.logons import Logons
 from pswsoap.service.outbound.submissions import Submissions
 from pswsoap.service.processes.peers import ProcessState, Role
@@ -50,7 +49,6 @@ class ConsoleApp(Protocol):
 
 
 ConsoleFactory = Callable[["RequestHandlers", Mount], ConsoleApp]
-Pages = ConsoleApp  # SHIM
 
 
 class RequestHandlers:
@@ -82,9 +80,9 @@ class RequestHandlers:
 
     def _build_endpoints(self, stack: ExitStack) -> Mount:
         process, server, keep = self.process, self.settings.server, stack.enter_context
-        store = keep(closing(Committer(process.database, "intake", readers=2)))
+        store = keep(closing(StoreExecutor(process.database, "intake", readers=2)))
         # A poll takes locks that no other request should wait for.
-        poll_store = keep(closing(Committer(process.database, "polling")))
+        poll_store = keep(closing(StoreExecutor(process.database, "polling")))
         throttle = process.peers.throttles.partners
         logons = keep(closing(Logons(self.settings, throttle, StoredNonces(store))))
         receive, submit = self._receive_endpoints(store), self._submit_endpoints(store, logons)
@@ -102,26 +100,27 @@ class RequestHandlers:
         route = self.refusals.watch(by_path(paths), paths, receive.paths)
         return Mount(route, self._limits, server.trusted_proxies)
 
-    def _submit_endpoints(self, store: Committer, logons: Logons) -> SubmitEndpoints:
+    def _submit_endpoints(self, store: StoreExecutor, logons: Logons) -> SubmitEndpoints:
         metrics, wake = self.process.metrics, partial(self.process.peers.wake, Role.DISPATCHER)
         submissions = Submissions(self.settings, store, metrics, wake, logons, self.refusals)
         return SubmitEndpoints(submissions, self._limits, self._public_url)
 
-    def _status_endpoints(self, store: Committer, logons: Logons) -> StatusEndpoints:
+    def _status_endpoints(self, store: StoreExecutor, logons: Logons) -> StatusEndpoints:
         requests = StatusRequests(store, logons, self.settings.policy, self.process.wake)
         return StatusEndpoints(requests, self._limits, self._public_url)
 
-    def _receive_endpoints(self, store: Committer) -> ReceiveEndpoints:
+    def _receive_endpoints(self, store: StoreExecutor) -> ReceiveEndpoints:
         peers, section = self.process.peers, self.settings.callbacks
         wake = partial(peers.wake, Role.FORWARDER)
-        callbacks = Callbacks(self.settings, store, self.process.metrics, wake)
+        callbacks = CallbackIntake(self.settings, store, self.process.metrics, wake)
         logon = section.username, section.secret_text
         guard = Guard(*logon, section.allow, peers.throttles.callbacks, StoredNonces(store))
         return ReceiveEndpoints(callbacks, guard, self._limits, self._public_url)
 
-    def _poll_endpoints(self, store: Committer, logons: Logons) -> PollEndpoints:
-        handouts = Handouts(self.settings.pollers, logons.identify, store, self.process.metrics)
-        return PollEndpoints(handouts, self._public_url)
+    def _poll_endpoints(self, store: StoreExecutor, logons: Logons) -> PollEndpoints:
+        metrics = self.process.metrics
+        polling = PartnerPolling(self.settings.pollers, logons.identify, store, metrics)
+        return PollEndpoints(polling, self._public_url)
 
 
 class StoredNonces(Nonces):

@@ -7,8 +7,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from pswsoap.service.inbound.callbacks import decide_events
-from pswsoap.service.inbound.handouts import Unclaimed
+from pswsoap.service.inbound.gateway_poller import GatewayPoller
+from pswsoap.service.inbound.partner_polling import expire_events
+from pswsoap.service.inbound.routing import assign_events
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.outbound.list_feeder import ListFeeder
 from pswsoap.service.processes.peers import ProcessState, Role
@@ -31,7 +32,9 @@ def periodic_jobs(
     settings: Settings,
     stopping: threading.Event,
     dispatcher: Dispatcher | None,
+    *,
     process: ProcessState | None = None,
+    poller: GatewayPoller | None = None,
     refusals: Refusals | None = None,
 ) -> Iterator[Job]:
     """List the periodic jobs of one process. `stopping` is that of the scheduler that runs them.
@@ -60,19 +63,19 @@ def periodic_jobs(
         feeder, meter = ListFeeder(database, settings, process.wake), Meter.of(settings)
         yield Job("list feeding", ListFeeder.EVERY_SECONDS, feeder)
         yield Job("upload cleanup", 60, feeder.sweep)
-        yield Job("event routing", 5, partial(decide_events, database, policy))
+        yield Job("event routing", 5, partial(assign_events, database, policy))
         yield Job("purge", 60, _in_steps(stopping, partial(_purge, database, settings, meter)))
         yield Job("usage", 60, _in_steps(stopping, partial(counting.steps, database, meter)))
         yield Job("orphan check", 60, OrphanCheck(database, settings))
+    if poller:
+        yield Job("gateway poll", poller.interval, partial(poller.poll, stopping))
     if Role.FORWARDER in roles and settings.pollers:
-        expire = Unclaimed(database, settings.pollers, process.metrics)
-        yield Job("event expiry", Unclaimed.EVERY_SECONDS, expire)
+        expire = partial(expire_events, database, settings.pollers, process.metrics)
+        yield Job("event expiry", 2, expire)
 
 
 class Timekeeper:
     """Follows the store's clock, and corrects the stored timers when it has been set back."""
-
-    EVERY_SECONDS = _CLOCK_SECONDS  # SHIM
 
     def __init__(self, database: Database, policy: Policy) -> None:
         self._database = database

@@ -52,8 +52,6 @@ class Metrics:
         dropped = CounterMetricFamily("pswsoap_log_lines_dropped", words, logs.dropped_lines())
         return [*self.registry.collect(), dropped]
 
-    figures = collect  # SHIM
-
     def _counter(self, name: str, words: str, *labels: str) -> Counter:
         return Counter(f"pswsoap_{name}", words, labels, registry=self.registry)
 

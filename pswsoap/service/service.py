@@ -16,7 +16,7 @@ from pswsoap.model.priority import Priority
 from pswsoap.service import logs
 from pswsoap.service.handlers import ConsoleFactory, RequestHandlers
 from pswsoap.service.health import Health, ProcessStatus
-from pswsoap.service.inbound import older_stops
+from pswsoap.service.inbound.routing import apply_older_stops
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.processes.peers import Peers, ProcessState, Role
 from pswsoap.service.processes.shared import Ports
@@ -128,7 +128,7 @@ class Service:
     def _open_store(self, stack: ExitStack, peers: Peers) -> ProcessState:
         self.database = stack.enter_context(Database(self.settings.store.url.get_secret_value()))
         self.database.require_writable()
-        older_stops.catch_up(self.database, self.settings)
+        apply_older_stops(self.database, self.settings)
         health = stack.enter_context(closing(Health(self.database, self.settings, peers.others)))
         return ProcessState(self.database, Metrics(), peers, health)
 
@@ -207,7 +207,7 @@ class Service:
             metrics=self._process.metrics.collect(),
             routes=workers.client.health() if workers.client else [],
             push_errors=workers.forwarder.trouble() if workers.forwarder else {},
-            poll_error=workers.fetcher.trouble() if workers.fetcher else None,
+            poll_error=workers.poller.trouble() if workers.poller else None,
             troubles=self._process.health.own_troubles(),
             refused_at=self.database.refused_at,
         )

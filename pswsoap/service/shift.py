@@ -6,10 +6,8 @@ from functools import partial
 
 from pswsoap.client import Client
 from pswsoap.model.priority import Priority
-from pswsoap.service.committer import Committer
-from pswsoap.service.inbound.callbacks import Callbacks
-from pswsoap.service.inbound.fetcher import Fetcher
 from pswsoap.service.inbound.forwarder import Forwarder
+from pswsoap.service.inbound.gateway_poller import GatewayPoller
 from pswsoap.service.jobs import periodic_jobs
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.processes.peers import ProcessState, Role
@@ -34,7 +32,7 @@ class Workers:
         self.client: Client | None = None
         self.dispatcher: Dispatcher | None = None
         self.forwarder: Forwarder | None = None
-        self.fetcher: Fetcher | None = None
+        self.poller: GatewayPoller | None = None
         with ExitStack() as stack:
             stack.callback(self._scheduler.close)  # last, since it renews the workers' leases
             self._build_workers(stack)
@@ -50,23 +48,27 @@ class Workers:
             log.warning("There is no gateway.username, so nothing is sent; callbacks are taken")
         if self.forwarder:
             self.forwarder.start()
-        if self.fetcher:
-            self.fetcher.start()
+        if self.poller:
+            self.poller.start()
 
     def start_jobs(self, refusals: Refusals | None) -> None:
         """Start the periodic jobs. Some wake workers, so the process must have joined its peers."""
-        database, stopping = self._database, self._scheduler.stopping
-        self._scheduler.start(
-            periodic_jobs(
-                database, self._settings, stopping, self.dispatcher, self._process, refusals
-            )
+        jobs = periodic_jobs(
+            self._database,
+            self._settings,
+            self._scheduler.stopping,
+            self.dispatcher,
+            process=self._process,
+            poller=self.poller,
+            refusals=refusals,
         )
+        self._scheduler.start(jobs)
 
     @property
     def unrecorded(self) -> int:
         """How many times a worker has given up on recording its results."""
-        workers = filter(None, (self.dispatcher, self.forwarder))
-        return sum(getattr(worker, "unrecorded", 0) for worker in workers)  # SHIM: getattr
+        workers = (self.dispatcher, self.forwarder)
+        return sum(worker.unrecorded for worker in workers if worker)
 
     def wake(self, role: Role, partner: str, priority: Priority) -> None:
         if role is Role.DISPATCHER and self.dispatcher:
@@ -79,9 +81,8 @@ class Workers:
         self._scheduler.stop()
         if self.dispatcher:
             self.dispatcher.step_back()
-        for worker in (self.forwarder, self.fetcher):
-            if worker:
-                worker.wind_down()
+        if self.forwarder:
+            self.forwarder.wind_down()
 
     def wind_down(self) -> None:
         """Begin nothing more, and do not wait long for the store: the process is ending."""
@@ -109,10 +110,6 @@ class Workers:
             self.forwarder = Forwarder(database, settings, metrics)
             stack.callback(self.forwarder.stop)
         if Role.FORWARDER in roles and gateway.poll:
-            self.fetcher = Fetcher(database, settings, metrics, self._callbacks)
-            stack.callback(metrics.poll_failing.clear)
-            stack.callback(self.fetcher.stop)
-
-    def _callbacks(self, committer: Committer) -> Callbacks:
-        wake = partial(self._process.peers.wake, Role.FORWARDER)
-        return Callbacks(self._settings, committer, self._process.metrics, wake)
+            wake = partial(self._process.peers.wake, Role.FORWARDER)
+            self.poller = GatewayPoller(database, settings, metrics, wake)
+            stack.callback(self.poller.close)

@@ -70,8 +70,6 @@ class Peers:
         self._status, self._wake = status, wake
         return nullcontext()
 
-    attending = joined  # SHIM
-
     def wake(self, role: Role, partner: str, priority: Priority = Priority.NORMAL) -> None:
         """Make the process with this role look for the partner's work before its next poll."""
         self._wake(role, partner, priority)

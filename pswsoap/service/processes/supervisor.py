@@ -30,7 +30,6 @@ from pswsoap.service.processes.peers import EVERY_ROLE, ForkedPeers, Role, Worke
 from pswsoap.service.processes.shared import Ports, SharedValue, Throttles
 from pswsoap.service.reloading import Reloadable, Reloader, cause_of
 from pswsoap.service.service import Service
-from pswsoap.service.workers import checking_stop
 from pswsoap.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -209,7 +208,7 @@ class Supervisor:
         if Role.LISTENER not in slot.roles:
             self._ports.close()
         peers = ForkedPeers(slot, [process.slot for process in self._processes], self._throttles)
-        with checking_stop(Service(settings, self._console, peers, self._ports)) as service:
+        with Service(settings, self._console, peers, self._ports) as service:
             gc.freeze()
             yield Running(service.log_fields, _SettingsFollower(self._published, service, number))
         service.require_clean_stop()

@@ -1,5 +1,0 @@
-"""SHIM"""
-
-from pswsoap.service.processes.peers import Peers  # SHIM
-
-Team = Peers  # SHIM

@@ -1,5 +1,0 @@
-"""SHIM"""
-
-from pswsoap.service.health import ProcessStatus  # SHIM
-
-Status = ProcessStatus  # SHIM

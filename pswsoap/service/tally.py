@@ -1,5 +1,0 @@
-"""SHIM"""
-
-from pswsoap.service.metrics import BatchedCounter  # SHIM
-
-Tally = BatchedCounter  # SHIM

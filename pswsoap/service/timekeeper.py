@@ -1,3 +1,0 @@
-"""SHIM"""
-
-from pswsoap.service.jobs import Timekeeper as Timekeeper  # SHIM
