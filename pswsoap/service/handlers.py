@@ -155,17 +155,17 @@ class StatusRequests:
         self._policy = policy
         self._wake = wake
 
-    async def __call__(self, question: StatusRequest, request: Request) -> list[StatusResult]:
-        name, _ = await self._logons.identify(request, question.username, question.password)
+    async def __call__(self, asked: StatusRequest, request: Request) -> list[StatusResult]:
+        name, _ = await self._logons.identify(request, asked.username, asked.password)
         try:
-            if question.cancels:
-                await self._store.commit(self._withdraw, (name, question.references))
+            if asked.cancels:
+                await self._store.commit(self._withdraw, (name, asked.references))
                 self._wake(name)
-            found = await self._store.read(views.describe_own, name, question.references)
+            found = await self._store.read(views.describe_own, name, asked.references)
         except STORE_ERRORS as error:
-            log.error("Could not answer a question: %s", error, extra={"partner": name})
-            return [_NO_STORE] * len(question.references)
-        return [_finding(each, question) if each else _NO_MESSAGE for each in found]
+            log.error("Could not answer a status request: %s", error, extra={"partner": name})
+            return [_NO_STORE] * len(asked.references)
+        return [_result(each, asked) if each else _NO_MESSAGE for each in found]
 
     def _withdraw(
         self, connection: Connection, requests: list[tuple[str, Sequence[str]]]
@@ -175,9 +175,9 @@ class StatusRequests:
         return [None] * len(requests)
 
 
-def _finding(message: Mapping[str, Any], question: StatusRequest) -> StatusResult:
+def _result(message: Mapping[str, Any], asked: StatusRequest) -> StatusResult:
     status = message["status"]
-    if not question.cancels or status == Status.CANCELLED:
+    if not asked.cancels or status == Status.CANCELLED:
         return StatusResult(200, "OK", message)
     if status in (Status.QUEUED, Status.SENDING):  # queued, if that attempt has failed since
         words = "an attempt to send it was under way. If it is queued again, it can be cancelled."
