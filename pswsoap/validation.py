@@ -11,7 +11,7 @@ from lxml import etree
 
 from pswsoap import contracts
 from pswsoap.adapters import soap
-from pswsoap.adapters.reader import Element, charset, mending
+from pswsoap.adapters.reader import Element, charset, xml_repair
 from pswsoap.errors import UnreadableInput, quoted
 from pswsoap.limits import Limits
 
@@ -56,7 +56,7 @@ def check(data: bytes) -> Report:
 def _parse(data: bytes) -> Element:
     if len(data) > Limits.body_bytes:
         raise UnreadableInput(f"the file is larger than {Limits.body_bytes} bytes")
-    text, _ = mending.strip_prolog(charset.decode(data)[0])
+    text, _ = xml_repair.strip_prolog(charset.decode(data)[0])
     parser = etree.XMLParser(
         encoding="utf-8",
         resolve_entities=False,

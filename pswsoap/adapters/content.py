@@ -21,7 +21,7 @@ _SI_TIME = "%Y-%m-%dT%H:%M:%SZ"
 
 
 class Payload(NamedTuple):
-    """A form has a field for each. SOAP and XML have one, which holds whichever is used."""
+    """A message's content on the wire. A form has a field for each; SOAP and XML have one."""
 
     text: str = ""
     hex: str = ""
@@ -32,6 +32,8 @@ Built = tuple[type[Message], dict[str, Any]]
 
 @dataclass(frozen=True)
 class ContentType:
+    """One type of content, with the functions that write and read it."""
+
     number: int
     """`OP` in XML, `CT` in a form."""
     soap: str

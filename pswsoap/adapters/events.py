@@ -67,7 +67,7 @@ _DISPENSABLE = {"network", "address", "delivery_time", *(f.attribute for f in PO
 
 
 def is_report(fields: Fields, text_name: str) -> bool:
-    """XML and forms do not say what kind of event they hold, so the fields have to."""
+    """Tell a report from a message by its fields, since XML and forms do not say which it is."""
     if fields.word("STATE"):
         return True
     return text_name not in fields and ("STATE" in fields or bool(fields.word("REF")))
@@ -100,7 +100,7 @@ class EventReader:
     """Reads the events of one request, and keeps its bytes with any that needed a repair."""
 
     def __init__(self, wire_format: WireFormat, original: bytes, repairs: Iterable[str]) -> None:
-        self._interface = wire_format
+        self._format = wire_format
         self._original = original
         self._request_repairs = tuple(repairs)
         self._repairs: list[str] = []
@@ -119,8 +119,8 @@ class EventReader:
         if cls is not DeliveryReport:
             place = self._values(Position, position) if position else None
             values["position"] = Position(**place) if place else None
-            if position and self._interface == "xml":
-                values |= self._look_up(position, was_found=bool(place))
+            if position and self._format == "xml":
+                values |= self._lookup_status(position, was_found=bool(place))
             values["metadata"] = {
                 self._clean(key): self._clean(value) for key, value in (metadata or {}).items()
             }
@@ -130,7 +130,7 @@ class EventReader:
 
     def _values(self, cls: type, fields: Fields) -> dict[str, Any]:
         values = {}
-        for name, field in _READ[cls, self._interface]:
+        for name, field in _READ[cls, self._format]:
             if name in fields.flaws:
                 self._leave_out(name, field, fields)
                 continue
@@ -139,8 +139,8 @@ class EventReader:
                 values[field.attribute] = field.codec.read(self._clean(text))
         return values
 
-    def _look_up(self, position: Fields, *, was_found: bool) -> dict[str, str | None]:
-        """How the search for the position went, unless the position itself says it all."""
+    def _lookup_status(self, position: Fields, *, was_found: bool) -> dict[str, str | None]:
+        """Return how the search for the position went, unless the position itself says it all."""
         status, info = (self._clean(position.get(name, "").strip()) for name in ("STATUS", "INFO"))
         is_plain = was_found and status == "OK"
         return {
@@ -154,7 +154,7 @@ class EventReader:
         self._repairs.append(f"{name} was left out: it {fields.flaws[name]}")
 
     def _clean(self, text: str) -> str:
-        """Neither XML, by which events are forwarded, nor PostgreSQL can hold these."""
+        """Replace the characters that neither XML nor PostgreSQL can hold."""
         cleaned, count = UNSENDABLE.subn("\ufffd", text)
         if count:
             self._repairs.append("characters that cannot be passed on were replaced by U+FFFD")

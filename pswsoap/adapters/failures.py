@@ -8,8 +8,8 @@ class TooLarge(NotSent):
 
 
 class Faulted(OutcomeUnknown):
-    """A host may answer so after taking the messages, but also when the password is wrong."""
+    """A SOAP fault. The host may have taken the messages, or the password may be wrong."""
 
 
 class Blamed(Faulted):
-    """It also puts the blame on the caller. That proves nothing: WCF does so by default."""
+    """A fault that blames the caller. That proves nothing, since WCF does so by default."""

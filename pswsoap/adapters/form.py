@@ -45,10 +45,10 @@ def read_submission(form: Form) -> Submission:
     )
 
 
-def write_reply(verdict: SubmitResult, *, with_reference: bool) -> str:
-    if verdict.outcome is not Outcome.ACCEPTED:
-        return f"1\r\nFAIL\r\n{' '.join(verdict.detail.split())}"
-    return f"0\r\nOK\r\n{verdict.reference}" if with_reference and verdict.reference else "0\r\nOK"
+def write_reply(result: SubmitResult, *, with_reference: bool) -> str:
+    if result.outcome is not Outcome.ACCEPTED:
+        return f"1\r\nFAIL\r\n{' '.join(result.detail.split())}"
+    return f"0\r\nOK\r\n{result.reference}" if with_reference and result.reference else "0\r\nOK"
 
 
 def read_reply(body: bytes, content_type: str = "") -> SubmitResult:
@@ -68,7 +68,7 @@ def read_reply(body: bytes, content_type: str = "") -> SubmitResult:
 
 
 def _words_of_page(page: str) -> str:
-    """sendhttp.asp wraps the lines of a reply in HTML."""
+    """Return the text of a web page. sendhttp.asp wraps the lines of its reply in HTML."""
     return html.unescape(re.sub(r"(?i)<title>[^<]*</title>|<[^<>]*>", "\n", page))
 
 

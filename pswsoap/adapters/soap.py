@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
+from xml.sax.saxutils import escape
 
 from pswsoap import contracts
 from pswsoap.adapters import events, messages
@@ -13,9 +14,14 @@ from pswsoap.adapters.reader import Document, Element, Fields, name_of
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, UnreadableInput, quoted
 from pswsoap.model import Event, Message, Outcome
 from pswsoap.model.results import SubmitResult
+from pswsoap.model.text import UNSENDABLE
 
 SOAP_11 = "http://schemas.xmlsoap.org/soap/envelope/"
 SOAP_12 = "http://www.w3.org/2003/05/soap-envelope"
+CONTENT_TYPES = {
+    SOAP_11: "text/xml; charset=utf-8",
+    SOAP_12: "application/soap+xml; charset=utf-8",
+}
 # The Receive contract has no place for metadata, so between our own ends it rides beside it.
 METADATA_HEADER = "Pswsoap-Metadata"
 # What the gateway answers to a bad logon is unknown. Ours puts this in a client fault's detail.
@@ -46,6 +52,8 @@ _SIZE = re.compile(r"\bquota\b|\b(larger|more) than [0-9]|\bat most [0-9]")
 
 @dataclass(frozen=True)
 class Operations:
+    """The gateway's operations that send one kind of message, singly and in a batch."""
+
     contract: contracts.Contract
     type_name: str
     single: str
@@ -89,16 +97,16 @@ def read_metadata(header: str) -> dict[str, str]:
     return dict(parse_qsl(header, keep_blank_values=True))
 
 
-def write_verdict(verdict: SubmitResult) -> dict[str, Any]:
+def write_result(result: SubmitResult) -> dict[str, Any]:
     return {
-        "Code": CODES[verdict.outcome],
-        "Description": verdict.detail or ("OK" if verdict.outcome is Outcome.ACCEPTED else ""),
-        "Reference": verdict.reference or "",
+        "Code": CODES[result.outcome],
+        "Description": result.detail or ("OK" if result.outcome is Outcome.ACCEPTED else ""),
+        "Reference": result.reference or "",
     }
 
 
 def body_of(document: Document) -> Element:
-    """The element inside the envelope's Body."""
+    """Return the element inside the envelope's Body."""
     if name_of(document.root) != "ENVELOPE":
         raise UnreadableInput(f"the root is {quoted(name_of(document.root))}, not a SOAP Envelope")
     content = document.children(document.child(document.root, "BODY"))
@@ -108,7 +116,7 @@ def body_of(document: Document) -> Element:
 
 
 def fault_in(document: Document, status: int = 500) -> NotSent | OutcomeUnknown | None:
-    """The error that a SOAP 1.1 or 1.2 fault stands for, given its HTTP status."""
+    """Return the error that a SOAP 1.1 or 1.2 fault stands for, given its HTTP status."""
     fault = body_of(document)
     if name_of(fault) != "FAULT":
         return None
@@ -132,7 +140,7 @@ def _precedes_the_operation(codes: set[str], words: str) -> bool:
 
 
 def _codes(document: Document, fault: Element) -> set[str]:
-    """The code and its subcodes, which SOAP 1.1 joins with dots and 1.2 nests."""
+    """Return a fault's code and subcodes, which SOAP 1.1 joins with dots and 1.2 nests."""
     names = _texts(document, fault, "FAULTCODE", "CODE")
     return {code for name in names for code in name.rpartition(":")[2].lower().split(".")}
 
@@ -143,7 +151,7 @@ def _texts(document: Document, fault: Element, *names: str) -> list[str]:
 
 
 def read_reply(document: Document, count: int) -> list[SubmitResult]:
-    """One verdict for each of `count` messages. Raises `OutcomeUnknown` for any other number.
+    """Return a result for each of `count` messages. Raises `OutcomeUnknown` for any other number.
 
     SOAP ties results to messages by position alone, so one gap leaves them all in doubt.
     """
@@ -154,7 +162,7 @@ def read_reply(document: Document, count: int) -> list[SubmitResult]:
     for result in document.children(response):
         if name_of(result).endswith("RESULT"):
             items = document.children(result, "RETURNVALUE") or [result] * bool(len(result))
-            values += [_verdict(document.fields(item)) for item in items]
+            values += [_read_result(document.fields(item)) for item in items]
     if len(values) == count or not count:
         return values[:count]
     words = f"the reply has {len(values)} results for {count} messages"
@@ -163,10 +171,25 @@ def read_reply(document: Document, count: int) -> list[SubmitResult]:
     raise OutcomeUnknown(words)
 
 
-def _verdict(fields: Fields) -> SubmitResult:
+def _read_result(fields: Fields) -> SubmitResult:
     code, words = fields.word("CODE"), fields.word("DESCRIPTION")
     outcome = _OUTCOMES.get(code)
     if outcome is None:
         return SubmitResult(Outcome.UNKNOWN, detail=f"the result has code {quoted(code)}: {words}")
     reference = fields.word("REFERENCE") if outcome is Outcome.ACCEPTED else None
     return SubmitResult(outcome, reference or None, words)
+
+
+def write_text(words: str) -> str:
+    """Escape text for an element. A character that XML forbids becomes a question mark."""
+    is_plain = words.replace("-", "").isalnum()  # as codes and references are
+    return words if is_plain else escape(UNSENDABLE.sub("?", words), {"\r": "&#13;"})
+
+
+def write_envelope(version: str, content: str, blocks: str = "") -> bytes:
+    """Wrap a Body's content, and any Header blocks, in an envelope of this SOAP version."""
+    header = f"<soap:Header>{blocks}</soap:Header>" if blocks else ""
+    return (
+        f'<?xml version="1.0" encoding="utf-8"?><soap:Envelope xmlns:soap="{version}">'
+        f"{header}<soap:Body>{content}</soap:Body></soap:Envelope>"
+    ).encode()

@@ -19,7 +19,7 @@ def write_payload(event: Event, event_id: str, at: datetime, in_reply_to: str | 
 
 
 def describe(event: Event) -> dict[str, Any]:
-    """Every field but an MMS archive, as JSON values. All kinds have the first six keys."""
+    """Return every field but an MMS archive, as JSON values. All kinds have the first six keys."""
     values: dict[str, Any] = dict.fromkeys(("sender", "text", "state", "reference"))
     values = {"kind": event.kind, "receiver": event.receiver, **values}
     if isinstance(event, Incoming):

@@ -43,7 +43,10 @@ _OUTCOMES = {"OK": Outcome.ACCEPTED, "FAIL": Outcome.REJECTED}
 def write_session(
     username: str, password: str, messages: Sequence[Message], queries: Sequence[str] = ()
 ) -> bytes:
-    """The messages are numbered from 1, and must share session data and affiliate code."""
+    """Write a submission. The messages must share session data and affiliate code.
+
+    They are numbered from 1.
+    """
     records = [write_message("xml", message) for message in messages]
     shared = [_pick(record, _SESSION_WIDE) for record in records] or [{}]
     if any(values != shared[0] for values in shared):
@@ -75,38 +78,39 @@ def read_session(
 
 
 def write_reply(
-    ids: Sequence[str], verdicts: Sequence[SubmitResult], answers: Sequence[str]
+    ids: Sequence[str], results: Sequence[SubmitResult], answers: Sequence[str]
 ) -> bytes:
     root = _add(None, "SESSION", {"LOGON": "OK", "REASON": ""})
-    if verdicts:
+    if results:
         listing = _add(root, "MSGLST", {})
-        for key, verdict in zip(ids, verdicts, strict=True):
-            reference = {"REF": verdict.reference} if verdict.reference else {}
-            status = _status(verdict.outcome is Outcome.ACCEPTED)
-            _add(listing, "MSG", {"ID": key, **reference, "STATUS": status, "INFO": verdict.detail})
+        for key, result in zip(ids, results, strict=True):
+            reference = {"REF": result.reference} if result.reference else {}
+            status = _status(result.outcome is Outcome.ACCEPTED)
+            _add(listing, "MSG", {"ID": key, **reference, "STATUS": status, "INFO": result.detail})
     _add_queries(root, "RESULT", answers)
     return _serialise(root)
 
 
 def write_refusal(reason: str) -> bytes:
-    """The only way that the DTD has of refusing a whole session."""
+    """Write a failed logon, which is the DTD's only way of refusing a whole session."""
     return _serialise(_add(None, "SESSION", {"LOGON": "FAIL", "REASON": reason}))
 
 
 def read_reply(document: Document, count: int) -> list[SubmitResult]:
-    """One verdict for each of `count` messages. Raises `LogonRefused`."""
+    """Return a result for each of `count` messages. Raises `LogonRefused`."""
     results = [document.fields(item) for item in _items(_logged_on(document), "MSG")]
-    return [_verdict(result) for result in _match(results, count)]
+    return [_read_result(result) for result in _match(results, count)]
 
 
 def read_answers(document: Document) -> list[str]:
-    """The result of each query, as the gateway worded it: its shape is not documented."""
+    """Return each query's result as the gateway worded it, since its shape is not documented."""
     queries = _items(_logged_on(document), "QRY")
     return [" ".join("".join(query.itertext()).split()) for query in queries]
 
 
 def tells_of_taking(document: Document) -> bool:
-    results = (_verdict(document.fields(item)) for item in _items(document.root, "MSG"))
+    """Whether a reply says that any message was accepted."""
+    results = (_read_result(document.fields(item)) for item in _items(document.root, "MSG"))
     return any(result.outcome is Outcome.ACCEPTED for result in results)
 
 
@@ -123,7 +127,7 @@ def _logged_on(document: Document) -> Element:
     return root
 
 
-def _verdict(result: Fields | None) -> SubmitResult:
+def _read_result(result: Fields | None) -> SubmitResult:
     outcome = None if result is None else _OUTCOMES.get(result.word("STATUS").upper())
     if result is None or outcome is None:
         return SubmitResult(Outcome.UNKNOWN, detail="the reply does not account for this message")
@@ -225,7 +229,7 @@ def _event(
 
 
 def _position(document: Document, record: Fields) -> Fields:
-    """The values of POSITION and of each POS in it, as one record."""
+    """Return the values of POSITION and of each POS in it, as one record."""
     position = record.nested.get("POSITION")
     merged = Fields()
     for element in [position, *document.children(position, "POS")]:
@@ -246,7 +250,7 @@ def _root(document: Document, name: str) -> Element:
 
 
 def _items(root: Element, name: str, most: int | None = None) -> list[Element]:
-    """Every MSG or QRY, also one outside its list or in a second list: none is overlooked."""
+    """Return every MSG or QRY, also one outside its list or in a second list."""
     items = [node for node in root.iter() if name_of(node) == name]
     if most is not None:
         check_count(len(items), most)
@@ -281,7 +285,7 @@ def _add_queries(root: Element, leaf: str, values: Sequence[str]) -> None:
 
 
 def _serialise(root: Element, doctype: str = "") -> bytes:
-    """Latin-1, which is all that TCP takes. Character references stand for anything doubtful."""
+    """Write XML in Latin-1, which is all that TCP takes, with references for anything doubtful."""
     written = etree.tostring(root, encoding="unicode")
     text = written.encode("latin-1", "xmlcharrefreplace").decode("latin-1")
     data = text.encode("latin-1" if reads_back_as_latin1(text) else "ascii", "xmlcharrefreplace")

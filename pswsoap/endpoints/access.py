@@ -8,9 +8,8 @@ from functools import lru_cache
 
 from pswsoap.addresses import Networks, parse_address
 from pswsoap.breaker import backoff
-from pswsoap.endpoints.credentials import Credentials
+from pswsoap.endpoints.credentials import Credentials, Nonces
 from pswsoap.endpoints.http import Refusal, Request, in_event_loop, plain
-from pswsoap.endpoints.nonces import Nonces
 from pswsoap.errors import LogonRefused, SettingsError, quoted
 
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="pswsoap", charset="UTF-8"'}
@@ -24,7 +23,10 @@ _MOST_REMEMBERED = 10_000
 
 
 def client_behind(proxies: Networks, peer: str, headers: Mapping[str, str]) -> str:
-    """Walk X-Forwarded-For from our end. The first hop that is not our proxy may have lied on."""
+    """Return the caller's address: the last hop in X-Forwarded-For that is not our proxy.
+
+    That hop may have lied about the ones before it.
+    """
     hops = headers.get("x-forwarded-for", "").split(",")
     while peer in proxies and hops and hops[-1].strip():
         peer = hops.pop().strip()
@@ -32,22 +34,27 @@ def client_behind(proxies: Networks, peer: str, headers: Mapping[str, str]) -> s
 
 
 @dataclass
-class Record:
+class FailureRecord:
+    """The recent failed logons from one address at one name."""
+
     failures: int = 0
     next_turn: float = 0.0
 
 
+Record = FailureRecord  # SHIM
+
+
 class Throttle:
-    """Slows guessing. After a few failures, tries from one address at one name go in single file.
+    """Slows guessing. After a few failures, tries from one address at one name wait in turn.
 
     Right guesses wait too, or the speed of the answer would give them away.
     """
 
     def __init__(self) -> None:
-        self._records: dict[tuple[str, str], Record] = {}
+        self._records: dict[tuple[str, str], FailureRecord] = {}
 
     async def wait(self, client: str, name: str) -> None:
-        key = (_origin(client), name)
+        key = (_caller_key(client), name)
         now = time.monotonic()
         record = self._recent(key, now)
         if record.failures < _FREE_FAILURES:
@@ -64,7 +71,7 @@ class Throttle:
             time.sleep(turn - now)
 
     def note(self, client: str, name: str, *, succeeded: bool) -> None:
-        key = (_origin(client), name)
+        key = (_caller_key(client), name)
         if succeeded:
             self.forget(key)
             return
@@ -74,17 +81,17 @@ class Throttle:
         record.next_turn = max(record.next_turn, now)
         self.remember(key, record)
 
-    def _recent(self, key: tuple[str, str], now: float) -> Record:
+    def _recent(self, key: tuple[str, str], now: float) -> FailureRecord:
         record = self.recall(key)
-        return record if record and now - record.next_turn <= _FORGOTTEN_AFTER else Record()
+        return record if record and now - record.next_turn <= _FORGOTTEN_AFTER else FailureRecord()
 
-    def recall(self, key: tuple[str, str]) -> Record | None:
+    def recall(self, key: tuple[str, str]) -> FailureRecord | None:
         return self._records.get(key)
 
     def forget(self, key: tuple[str, str]) -> None:
         self._records.pop(key, None)
 
-    def remember(self, key: tuple[str, str], record: Record) -> None:
+    def remember(self, key: tuple[str, str], record: FailureRecord) -> None:
         self.forget(key)  # so that it becomes the newest
         self._records[key] = record
         if len(self._records) > _MOST_REMEMBERED:
@@ -92,14 +99,14 @@ class Throttle:
 
 
 @lru_cache(maxsize=1024)
-def _origin(client: str) -> str:
-    """One caller, whatever port a proxy adds and whichever address of its /64 it uses."""
+def _caller_key(client: str) -> str:
+    """Return one key for a caller, whatever its port and whichever address of its /64 it uses."""
     address = parse_address(client[:60])
     return address.packed[:8].hex() if address else client[:60]
 
 
 class Guard:
-    """A logon, an address list, or both. With both, a caller must pass both."""
+    """Admits callers by a logon, an address list, or both. With both, a caller must pass both."""
 
     def __init__(
         self,
@@ -129,6 +136,7 @@ class Guard:
             raise Refusal(plain(403, f"The address {quoted(request.client)} is not allowed."))
 
     async def check(self, request: Request) -> None:
+        """Raise `Refusal` unless the address is allowed and the Basic authentication is right."""
         self.check_address(request)
         if self._logon is None:
             return
@@ -138,7 +146,7 @@ class Guard:
         raise Refusal(plain(401, "The username or password is missing or wrong.", CHALLENGE))
 
     async def check_token(self, request: Request, token: Credentials) -> None:
-        """In place of `check`, for a SOAP request. Raises `LogonRefused`."""
+        """Like `check`, for a SOAP request with a UsernameToken. Raises `LogonRefused`."""
         self.check_address(request)
         if not await self._is_right(request, token):
             raise LogonRefused(WRONG_LOGON)
@@ -151,7 +159,7 @@ class Guard:
         return succeeded
 
 
-class Account:
+class SingleLogon:
     """The one logon of a simulated gateway."""
 
     def __init__(self, username: str, password: str) -> None:
@@ -159,7 +167,7 @@ class Account:
         self._nonces = Nonces()
 
     async def check(self, request: Request, username: str = "", password: str = "") -> None:
-        """Pass the logon in the body, if the interface has one. Raises `LogonRefused`."""
+        """Raise `LogonRefused` unless the logon is right. Pass the body's, if it has one."""
         given = request.credentials(username, password)
         if not given.match(*self._logon):
             raise LogonRefused(WRONG_LOGON)

@@ -28,7 +28,7 @@ _MOST_MEMBERS = 100
 
 
 class Pool:
-    """The bytes of all the bodies that one listener holds at once."""
+    """Counts the bytes of all the bodies that one listener holds at once."""
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
@@ -58,6 +58,8 @@ class Share:
 
 
 class AsgiBody:
+    """Reads one request's body from an ASGI server."""
+
     def __init__(self, receive: Receive, headers: Mapping[str, str], limits: Limits) -> None:
         self._receive = receive
         self._limits = limits
@@ -78,7 +80,10 @@ class AsgiBody:
             raise Refusal(plain(408, words, {"connection": "close"})) from None
 
     async def discard(self) -> None:
-        """Closing on unread bytes resets the connection, and the peer would never see why."""
+        """Read and drop the rest of the body.
+
+        Closing on unread bytes resets the connection, and the peer would never see why.
+        """
         with suppress(TimeoutError, Refusal):
             async with asyncio.timeout(self._limits.read_seconds):
                 while self.pending:
@@ -104,6 +109,7 @@ class AsgiBody:
 
 
 def read_wsgi(environ: WSGIEnvironment, headers: Mapping[str, str], limits: Limits) -> bytes:
+    """Read one request's body from a WSGI server."""
     length = _declared_length(headers)
     _check_size(length or 0, limits)
     if length is None and not environ.get("wsgi.input_terminated"):

@@ -5,25 +5,32 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from pswsoap.adapters.drafts import Submission
-from pswsoap.adapters.polling import Item, Queue
+from pswsoap.adapters.polling import Queue
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import LogonRefused
 from pswsoap.model import Event
+from pswsoap.model.events import OutgoingEvent
 from pswsoap.model.results import SubmitResult
 
 
 @dataclass(frozen=True)
-class Answer:
-    verdicts: Sequence[SubmitResult]
+class SubmitResponse:
+    """What a submission is answered with."""
+
+    results: Sequence[SubmitResult]
     """`accepted` or `rejected`, one for each draft."""
     query_results: Sequence[str] = ()
 
 
-class SubmitHandler(Protocol):
-    async def __call__(self, submission: Submission, request: Request) -> Answer:
-        """Raise `LogonRefused` or `Unavailable` only if nothing was taken.
+Answer = SubmitResponse  # SHIM
 
-        Raise `OutcomeUnknown` if something may have been.
+
+class SubmitHandler(Protocol):
+    async def __call__(self, submission: Submission, request: Request) -> SubmitResponse:
+        """Take a submission's messages.
+
+        Raise `LogonRefused` or `Unavailable` only if nothing was taken, and `OutcomeUnknown` if
+        something may have been.
         """
 
 
@@ -48,6 +55,8 @@ class StatusRequest:
 
 @dataclass(frozen=True)
 class StatusResult:
+    """The answer about one message."""
+
     code: int
     """With the meaning that it has as an HTTP status."""
     words: str
@@ -55,8 +64,8 @@ class StatusResult:
 
 
 class StatusHandler(Protocol):
-    async def __call__(self, asked: StatusRequest, request: Request) -> Sequence[StatusResult]:
-        """One result for each reference. Raises `LogonRefused`."""
+    async def __call__(self, asked: StatusRequest, request: Request, /) -> Sequence[StatusResult]:
+        """Return a result for each reference. Raises `LogonRefused`."""
 
 
 class NotPolling(LogonRefused):
@@ -64,13 +73,18 @@ class NotPolling(LogonRefused):
 
 
 class PollHandler(Protocol):
-    """Each method may raise `Unavailable`."""
+    """Hands out events to those who poll. Each method may raise `Unavailable`."""
 
     async def identify(self, request: Request, username: str = "", password: str = "") -> str:
-        """The poller's name. Raises `LogonRefused`."""
+        """Return the poller's name. Raises `LogonRefused`."""
 
-    async def fetch(self, poller: str, queue: Queue, *, will_acknowledge: bool) -> Item | None:
+    async def fetch(
+        self, poller: str, queue: Queue, *, will_acknowledge: bool
+    ) -> OutgoingEvent | None:
         """Hand out the next item. If it is to be acknowledged and is not, it comes again."""
 
     async def acknowledge(self, poller: str, key: str) -> bool:
-        """By an item's id, or a report's reference. False if the poller was given no such item."""
+        """Acknowledge an item by its id, or a report by its reference.
+
+        Return False if the poller was given no such item.
+        """

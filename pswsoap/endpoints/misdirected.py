@@ -7,7 +7,7 @@ from pswsoap.adapters import xml
 from pswsoap.adapters.reader import Document, Fields, charset, name_of
 from pswsoap.endpoints.http import Refusal, Request, Response, plain
 from pswsoap.endpoints.soap.envelope import version_of
-from pswsoap.endpoints.soap.faults import Fault
+from pswsoap.endpoints.soap.faults import SoapFault
 from pswsoap.endpoints.soap.security import without_token
 from pswsoap.errors import UnreadableInput
 
@@ -27,30 +27,37 @@ _NAMES = {"session": "an XML SESSION", "soap": "a SOAP submission", "form": "a f
 
 
 def check_document(request: Request, document: Document) -> None:
+    """Refuse an XML document that is a submission."""
     if any(name_of(child) == "PW" for child in document.root):
         raise _refusal(request, "session")
 
 
 def check_form(request: Request, fields: Fields) -> None:
-    """A submission has the SND, RCV and TXT of an incoming message, but never an ID or a STATE."""
+    """Refuse a form that is a submission.
+
+    It has the SND, RCV and TXT of an incoming message, but never an ID or a STATE.
+    """
     if fields.keys() >= {"USER", "PW"} and not fields.keys() & {"ID", "STATE"}:
         raise _refusal(request, "form")
 
 
 async def check_unreadable(request: Request) -> None:
-    """Judge by the bytes, since they may be too broken to parse."""
+    """Refuse a request that looks like a submission, by its bytes, since it cannot be parsed."""
     if kind := await request.work(_kind, request.body or request.query):
         raise _refusal(request, kind)
 
 
-def fit_to_keep(request: Request) -> bytes:
-    """The request's bytes, less any password in its URL or its UsernameToken."""
+def without_passwords(request: Request) -> bytes:
+    """Return the request's bytes, less any password in its URL or its UsernameToken."""
     query = _QUERY_PASSWORD.sub(rb"\1=", request.query)
     return b"&".join(filter(None, (query, without_token(request.body))))
 
 
 def _kind(data: bytes) -> str | None:
-    """In a document, signs that come after the start of a text may be a person's own words."""
+    """Return which kind of submission the bytes look like, if any.
+
+    In a document, signs that come after the start of a text may be a person's own words.
+    """
     text = _text(without_token(data)[:_SEARCHED_BYTES]).replace("\0", "")
     for sign in _SIGNS.finditer(text):
         if sign.lastgroup != "text":
@@ -68,7 +75,7 @@ def _text(data: bytes) -> str:
 
 
 def _refusal(request: Request, kind: str) -> Refusal:
-    """In the sender's own format, and in a way that proves that nothing was sent."""
+    """Build a refusal in the sender's own format, which proves that nothing was sent."""
     log.warning("Refused %s from %s at a callback address", _NAMES[kind], request.client)
     words = (
         f"This is {_NAMES[kind]}, but this address takes only incoming messages and reports. "
@@ -77,5 +84,5 @@ def _refusal(request: Request, kind: str) -> Refusal:
     if kind == "session":
         return Refusal(Response(400, xml.write_refusal(words), xml.CONTENT_TYPE))
     if kind == "soap":
-        return Refusal(Fault(words).response(version_of(request, None)))
+        return Refusal(SoapFault(words).response(version_of(request, None)))
     return Refusal(plain(400, words))

@@ -4,9 +4,9 @@ from pswsoap import contracts
 from pswsoap.adapters import form, xml
 from pswsoap.endpoints import misdirected
 from pswsoap.endpoints.access import Guard
+from pswsoap.endpoints.credentials import Replayed
 from pswsoap.endpoints.handlers import EventHandler
 from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response, plain, status_for
-from pswsoap.endpoints.nonces import Replayed
 from pswsoap.endpoints.sniffing import interface_of, says_soap
 from pswsoap.endpoints.soap.endpoint import SoapEndpoint
 from pswsoap.endpoints.soap.envelope import fault_for, token_in
@@ -16,6 +16,8 @@ from pswsoap.model import Event
 
 
 class ReceiveEndpoints:
+    """Reads the gateway's callbacks, and gives their events to a handler."""
+
     def __init__(
         self, handler: EventHandler, guard: Guard, limits: Limits, public_url: str | None = None
     ) -> None:
@@ -36,7 +38,7 @@ class ReceiveEndpoints:
 
     @property
     def paths(self) -> dict[str, Endpoint]:
-        """By lower-case path."""
+        """The endpoints, by lower-case path."""
         return dict.fromkeys(self._by_path, self.http)
 
     async def http(self, request: Request) -> Response:
@@ -50,7 +52,7 @@ class ReceiveEndpoints:
         return await self._by_interface[interface](request)
 
     async def tcp(self, request: Request) -> Response:
-        """TCP has no way to carry a password, so only the address list guards it."""
+        """Answer XML over TCP. That carries no password, so only the address list guards it."""
         self._guard.check_address(request)
         return await self._xml(request, "tcp")
 
@@ -59,7 +61,7 @@ class ReceiveEndpoints:
         return next((name for end, name in self._by_path.items() if path.endswith(end)), None)
 
     async def _admit(self, request: Request) -> None:
-        """Only a body that may hold the logon is read before the caller is known."""
+        """Raise unless the caller may call. The body is read only if it may hold the logon."""
         self._guard.check_address(request)
         if self._guard.has_logon and not request.basic and self._may_be_soap(request):
             request.token = await token_in(request)
@@ -92,7 +94,7 @@ class ReceiveEndpoints:
             return await self._refuse(request, flaws[0])
         if flaws:  # the others are real callbacks, so this is no submission
             await self._handler.keep_unreadable(
-                misdirected.fit_to_keep(request), request.content_type, str(flaws[0])
+                misdirected.without_passwords(request), request.content_type, str(flaws[0])
             )
         events = [each.event for each in callbacks if isinstance(each.event, Event)]
         taken = iter(await self._handler.take(events, interface))
@@ -104,7 +106,7 @@ class ReceiveEndpoints:
         try:
             given = await request.form()
             misdirected.check_form(request, given.fields)
-            original = b"" if "PW" in given.fields else misdirected.fit_to_keep(request)
+            original = b"" if "PW" in given.fields else misdirected.without_passwords(request)
             event = form.read_callback(given, original)
         except UnreadableInput as error:
             return await self._refuse(request, error)
@@ -117,5 +119,5 @@ class ReceiveEndpoints:
 
     async def _keep(self, request: Request, error: Exception) -> None:
         await misdirected.check_unreadable(request)
-        if (original := misdirected.fit_to_keep(request)).strip():
+        if (original := misdirected.without_passwords(request)).strip():
             await self._handler.keep_unreadable(original, request.content_type, str(error))

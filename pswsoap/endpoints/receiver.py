@@ -1,4 +1,4 @@
-"""The front door for receiving."""
+"""`Receiver`, the library's way to take the gateway's callbacks."""
 
 import asyncio
 import inspect

@@ -9,7 +9,7 @@ _BEFORE_THE_ROOT = b" \t\r\n\0\xef\xbb\xbf\xff\xfe"
 
 
 async def interface_of(request: Request) -> Interface:
-    """When the content is unreadable, the headers choose in whose words to say so."""
+    """Return the interface that a request is for. If it is unreadable, the headers decide."""
     if request.asks_for_wsdl:
         return "soap"
     try:
@@ -28,6 +28,6 @@ async def interface_of(request: Request) -> Interface:
 
 
 def says_soap(request: Request) -> bool:
-    """By the headers alone."""
+    """Whether the headers alone show that the request is SOAP."""
     content_type = request.content_type.lower()
     return "soapaction" in request.headers or "soap" in content_type or "related" in content_type

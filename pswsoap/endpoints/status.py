@@ -15,13 +15,15 @@ from pswsoap.limits import Limits
 
 
 class StatusEndpoints:
+    """Reads requests for messages' statuses, and gives them to a handler."""
+
     def __init__(self, handler: StatusHandler, limits: Limits, public_url: str | None = None):
         self._handler = handler
         self._soap = SoapEndpoint((contracts.STATUS,), handler, limits.messages, public_url)
 
     @property
     def paths(self) -> dict[str, Endpoint]:
-        """By lower-case path."""
+        """The endpoints, by lower-case path."""
         return {contracts.STATUS.url_path.lower(): self._soap, "/messages/*": self._message}
 
     async def _message(self, request: Request) -> Response:

@@ -25,6 +25,8 @@ _RETRY = {"Retry-After": "5"}
 
 
 class SubmitEndpoints:
+    """Reads submissions by SOAP, XML and form, and gives them to a handler."""
+
     def __init__(self, handler: SubmitHandler, limits: Limits, public_url: str | None = None):
         self._handler = handler
         self._limits = limits
@@ -34,7 +36,7 @@ class SubmitEndpoints:
 
     @property
     def paths(self) -> dict[str, Endpoint]:
-        """By lower-case path."""
+        """The endpoints, by lower-case path."""
         return {
             "/": self.by_content,
             contracts.SMS.url_path.lower(): self.soap,
@@ -66,11 +68,11 @@ class SubmitEndpoints:
             return Response(503, xml.write_refusal(str(error)), xml.CONTENT_TYPE, _RETRY)
         except OutcomeUnknown as error:
             return plain(500, str(error))
-        reply = xml.write_reply(ids, answer.verdicts, answer.query_results)
+        reply = xml.write_reply(ids, answer.results, answer.query_results)
         return Response(200, reply, xml.CONTENT_TYPE)
 
     async def tcp(self, guard: Guard, request: Request) -> Response:
-        """TCP has no status, so only a refused session can say that nothing was taken."""
+        """Answer XML over TCP. That has no status, so a refusal is written as a refused session."""
         try:
             guard.check_address(request)
             return await self.xml(request)
@@ -96,12 +98,12 @@ class SubmitEndpoints:
             return _form_reply(request, 503, SubmitResult(Outcome.NOT_SENT, detail=str(error)))
         except OutcomeUnknown as error:
             return plain(500, str(error))
-        return _form_reply(request, 200, answer.verdicts[0])
+        return _form_reply(request, 200, answer.results[0])
 
 
-def _form_reply(request: Request, status: int, verdict: SubmitResult) -> Response:
+def _form_reply(request: Request, status: int, result: SubmitResult) -> Response:
     script = request.path.lower().rstrip("/").rpartition("/")[2]
-    text = form.write_reply(verdict, with_reference=script not in ("send.asp", "sendhttp.asp"))
+    text = form.write_reply(result, with_reference=script not in ("send.asp", "sendhttp.asp"))
     if script != "sendhttp.asp":
         return plain(status, text, _RETRY if status == 503 else None)
     page = f"<!DOCTYPE html><html><body><pre>{html.escape(text)}</pre></body></html>"

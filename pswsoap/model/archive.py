@@ -65,7 +65,7 @@ class Part:
 
 
 def gather(files: Iterable[Part | str | PathLike[str]], text: str | None = None) -> list[Part]:
-    """Read the paths among `files`, and add `text`. A `Part` keeps its name; the others yield."""
+    """Read the paths among `files`, and add `text`. Only a `Part` is sure to keep its name."""
     files = list(files)
     taken = {file.name.lower() for file in files if isinstance(file, Part)}
     parts, renamed = [], []
@@ -94,6 +94,7 @@ def pack(parts: Sequence[Part], slide_seconds: float | Sequence[float] | None = 
 
 
 def check_outgoing(data: bytes) -> None:
+    """Raise `InvalidMessage` unless the gateway would take this archive."""
     try:
         entries = _entries(data, MOST_CONTENT)
     except UnreadableInput as error:
@@ -121,7 +122,7 @@ def _distinct(part: Part, taken: set[str]) -> Part:
 
 
 def _check_not_presented(renamed: list[str], parts: list[Part]) -> None:
-    """A presentation that asks for a file by its old name would show an empty slide."""
+    """Raise if a SMIL file names a file that was renamed, as its slide would be empty."""
     presentations = [part.data for part in parts if part.content_type == _SMIL]
     for name in renamed:
         if any(os.fsencode(name) in presentation for presentation in presentations):
@@ -192,7 +193,7 @@ def _plain_name(name: str) -> str:
 
 
 def _durations(seconds: object, slides: int) -> list[str]:
-    """A SMIL clock value for each slide."""
+    """Return a SMIL clock value for each slide."""
     times: Sequence[Any] = seconds if isinstance(seconds, list | tuple) else [seconds] * slides
     if len(times) != slides:
         raise InvalidMessage("slide_seconds", f"has {len(times)} times for {slides} slides")
@@ -204,7 +205,7 @@ def _durations(seconds: object, slides: int) -> list[str]:
 
 
 def _smil(parts: Iterable[Part], seconds: object) -> bytes:
-    """One slide for each picture or clip, sharing it with the text and sound that follow."""
+    """Write a presentation: a slide for each picture or clip, with the text and sound after it."""
     slides: list[dict[str, str]] = [{}]
     for part in parts:
         tag = _SMIL_TAGS.get(part.content_type.partition("/")[0], "ref")

@@ -27,7 +27,7 @@ _MEANINGS: dict[str, Meaning] = {
 
 
 class _ReadOnly(Mapping[str, str]):
-    """Unlike `MappingProxyType` it can be pickled, so events can go onto users' task queues."""
+    """A read-only mapping that, unlike `MappingProxyType`, can be pickled for a task queue."""
 
     def __init__(self, values: Mapping[str, str]) -> None:
         self._values = dict(values)

@@ -8,7 +8,7 @@ from os import PathLike
 from typing import Any, ClassVar, Self, TypeVar
 
 from pswsoap.errors import InvalidMessage
-from pswsoap.model import archive, numbers, rules
+from pswsoap.model import archive, checks, numbers
 from pswsoap.model.archive import Part
 from pswsoap.model.text import Encoding, check_characters, check_length, is_gsm, measure
 from pswsoap.model.times import instant_of
@@ -51,10 +51,10 @@ class Message:
     def __post_init__(self, region: str | None) -> None:
         values = self.__dict__
         values["to"] = numbers.receiver(self.to, region)
-        for name, default, rule in _OPTIONS:
+        for name, default, check in _OPTIONS:
             if (value := values[name]) is not default:
-                values[name] = default if value is None else rule(name, value)
-        if self.service_code and self.tariff > rules.MOST_GOODS_TARIFF:
+                values[name] = default if value is None else check(name, value)
+        if self.service_code and self.tariff > checks.MOST_GOODS_TARIFF:
             raise InvalidMessage("tariff", "goods and services cost at most 50000 øre (NOK 500)")
         values.update(self._checked_content())
 
@@ -65,7 +65,7 @@ class Message:
     @property
     def service_name(self) -> str | None:
         """What `service_code` charges for, if it is one of the known codes."""
-        return rules.SERVICE_CODES.get(self.service_code or "")
+        return checks.SERVICE_CODES.get(self.service_code or "")
 
     @property
     def summary(self) -> str:
@@ -74,7 +74,7 @@ class Message:
 
 
 _OPTIONS = [
-    (option.name, option.default, rules.OPTIONS[option.name])
+    (option.name, option.default, checks.OPTIONS[option.name])
     for option in dataclasses.fields(Message)
     if option.kw_only
 ]
@@ -82,7 +82,7 @@ OPTION_DEFAULTS: dict[str, Any] = {name: default for name, default, _ in _OPTION
 
 
 def unchecked(cls: type[M], fields: dict[str, Any]) -> M:
-    """A message from all its fields, which are known to be valid. It keeps the dictionary."""
+    """Build a message from all its fields, which are known to be valid. It keeps the dict."""
     message = object.__new__(cls)
     object.__setattr__(message, "__dict__", fields)
     return message
@@ -108,9 +108,9 @@ class Sms(Message):
     """Trust the gateway with € [ ] { } \\ ^ ~ | as GSM."""
 
     def _checked_content(self) -> dict[str, Any]:
-        rules.required("text", self.text)
-        rules.flag("unicode", self.unicode)
-        rules.flag("gsm_extension", self.gsm_extension)
+        checks.required("text", self.text)
+        checks.flag("unicode", self.unicode)
+        checks.flag("gsm_extension", self.gsm_extension)
         check_length(self.text, unicode=self.unicode, extension=self.gsm_extension)
         return {}
 
@@ -130,9 +130,9 @@ class Sms(Message):
 
 
 def with_text(sms: Sms, receiver: str, text: str) -> Sms:
-    """One of many that share their options, for what `numbers.receiver` has returned.
+    """Copy an SMS with another text, to a receiver that `numbers.receiver` has returned.
 
-    Only the text is checked.
+    Only the text is checked, so this is fast for many messages that share their options.
     """
     copy = with_options(sms, to=receiver, text=text)
     copy._checked_content()
@@ -140,7 +140,7 @@ def with_text(sms: Sms, receiver: str, text: str) -> Sms:
 
 
 def parts_of(message: Message, part_size: int) -> int:
-    """How many SMS a text takes, at this size of a joined part. Any other kind counts as one."""
+    """Count the SMS that a text takes, at this size of a joined part. Other kinds count as one."""
     if not isinstance(message, Sms):
         return 1
     unicode, extension = message.unicode, message.gsm_extension
@@ -165,15 +165,15 @@ class WapPush(Message):
     """When the handset deletes it."""
 
     def _checked_content(self) -> dict[str, Any]:
-        rules.one_of("action", self.action, WAP_ACTIONS)
-        description = rules.optional("description", self.description, 1_000)
+        checks.one_of("action", self.action, WAP_ACTIONS)
+        description = checks.optional("description", self.description, 1_000)
         created, expires = _second("created", self.created), _second("expires", self.expires)
         if created and expires and expires < created:
             raise InvalidMessage("expires", "must not be before `created`")
         return {
-            "url": rules.url("url", self.url),
+            "url": checks.url("url", self.url),
             "description": description.strip(),
-            "id": rules.optional("id", self.id, 255).strip() or None,
+            "id": checks.optional("id", self.id, 255).strip() or None,
             "created": created,
             "expires": expires,
         }
@@ -216,8 +216,8 @@ class Mms(Message):
         return cls(to, archive.pack(archive.gather(files, words), slide_seconds), **options)
 
     def _checked_content(self) -> dict[str, Any]:
-        subject = rules.optional("subject", self.subject, 1_000)
-        data = rules.binary("data", self.data, 2 * archive.MOST_CONTENT)
+        subject = checks.optional("subject", self.subject, 1_000)
+        data = checks.binary("data", self.data, 2 * archive.MOST_CONTENT)
         archive.check_outgoing(data)
         return {"data": data, "subject": subject}
 

@@ -15,12 +15,14 @@ _ADVICE = 'write it like "08:00-20:00" or "Mon-Fri 08:00-20:00, Sat 10:00-16:00"
 
 @dataclass(frozen=True)
 class OpeningHours:
+    """The minutes of the week that are open."""
+
     minutes: frozenset[int]
     """The open ones, counted from the start of Monday."""
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """A span that ends before it starts goes over midnight, from the day that is named."""
+        """Read the setting. A span that ends before it starts runs on into the next day."""
         minutes: set[int] = set()
         rest = text.strip().lower().replace("–", "-")
         while rest or not minutes:
@@ -37,7 +39,10 @@ class OpeningHours:
         return cls(frozenset(minutes))
 
     def next_open(self, now: float, zone: tzinfo) -> float:
-        """`now` if it is open. Real minutes are tried in turn, since the clocks may change."""
+        """Return the first open moment from `now` on.
+
+        Real minutes are tried in turn, since the clocks may change.
+        """
         for at in count(int(now // 60) * 60, 60):
             local = datetime.fromtimestamp(at, zone)
             if local.weekday() * _DAY + local.hour * 60 + local.minute in self.minutes:

@@ -54,7 +54,7 @@ _DEFAULTS = {
 
 
 def to_record(value: Message | Event) -> Record:
-    """The kind, and each field that is not at its default. An event's `original` is left out."""
+    """Return the kind, and each field that is not at its default, but an event's `original`."""
     values = value.__dict__
     record = {
         name: values[name]

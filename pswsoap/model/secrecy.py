@@ -1,4 +1,4 @@
-"""Standing in for a message's content, where it must not be seen."""
+"""Blanking a secret message's content, for wherever it must not be seen."""
 
 import dataclasses
 import re
@@ -13,7 +13,7 @@ _LEAST_QUOTE = 12  # characters
 
 
 def masked(message: Message) -> Message:
-    """With its content blanked. An SMS keeps its length and encoding, and so its parts."""
+    """Return the message with its content blanked. An SMS keeps its length, encoding and parts."""
     if isinstance(message, Sms):
         return with_options(message, text=_blank(message), unicode=message.encoding == "unicode")
     content = _content(message).items()
@@ -23,7 +23,7 @@ def masked(message: Message) -> Message:
 
 
 def _blank(sms: Sms) -> str:
-    """Where a long text is split depends on its characters of two units, so they stay as wide."""
+    """Blank a text. Characters of two units stay as wide, as they decide where it is split."""
     size = measure(sms.text, unicode=sms.unicode, extension=sms.gsm_extension)
     if size.parts == 1:
         return _MASK * size.units
@@ -32,7 +32,7 @@ def _blank(sms: Sms) -> str:
 
 
 def without_quotes(words: str, message: Message) -> str:
-    """A peer's words, without the message's codes, or any longer stretch of its content."""
+    """Blank, in a peer's words, the message's codes and any longer stretch of its content."""
     if words in ("", "OK"):
         return words
     hidden = [False] * len(words)

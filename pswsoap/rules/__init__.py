@@ -1,15 +1,18 @@
-"""What may be sent, to whom, and when. Each rule is a file, and is listed in `rulebook`."""
+"""What may be sent, to whom, and when. Each rule is a class, and is listed in `rulebook`."""
 
-from pswsoap.rules.rule import Case, Delay, Moment, QuotaCounter, Refusal, summarise
+from pswsoap.rules.rule import Case, Delay, Moment, QuotaCounter, RuleRefusal, summarise
 from pswsoap.rules.rulebook import Refused, Rulebook, Rulebooks
 
-__all__ = [
+Refusal = RuleRefusal  # SHIM
+
+__all__ = [  # SHIM: "Refusal"
     "Case",
     "Delay",
     "Moment",
     "QuotaCounter",
     "Refusal",
     "Refused",
+    "RuleRefusal",
     "Rulebook",
     "Rulebooks",
     "summarise",

@@ -47,7 +47,7 @@ class Case:
 
 
 @dataclass(frozen=True, slots=True)
-class Refusal:
+class RuleRefusal:
     """Why a rule does not allow a message. `field` is the one that the error names."""
 
     rule: str
@@ -55,9 +55,9 @@ class Refusal:
     field: str
 
 
-def summarise(refusals: Iterable[Refusal]) -> list[str]:
+def summarise(refusals: Iterable[RuleRefusal]) -> list[str]:
     """Return a line for each rule: how many it refused, and the first one's reason."""
-    by_rule: dict[str, list[Refusal]] = {}
+    by_rule: dict[str, list[RuleRefusal]] = {}
     for refusal in refusals:
         by_rule.setdefault(refusal.rule, []).append(refusal)
     return [
@@ -93,12 +93,12 @@ class Rule(ABC):
         return value is not None and value is not False
 
     @abstractmethod
-    def judge(self, case: Case) -> Refusal | Delay | None:
+    def judge(self, case: Case) -> RuleRefusal | Delay | None:
         """Return why the message may not pass, or None if it may."""
 
     def count(self, case: Case) -> None:  # noqa: B027 - most rules count nothing
         """Note a message that every rule has let pass."""
 
-    def refusal(self, reason: str, field: str | None = None) -> Refusal:
+    def refusal(self, reason: str, field: str | None = None) -> RuleRefusal:
         """Build a refusal that names this rule's setting."""
-        return Refusal(self.name, f"{reason}; see its {self.name} setting", field or self.name)
+        return RuleRefusal(self.name, f"{reason}; see its {self.name} setting", field or self.name)

@@ -5,14 +5,10 @@ from pswsoap.errors import InvalidMessage
 from pswsoap.model import Message
 from pswsoap.model.messages import with_options
 from pswsoap.model.priority import SHORT_LIFE_MINUTES, Priority
-from pswsoap.rules.countries import Countries
-from pswsoap.rules.daily_caps import DailyParts, DailyTariff
+from pswsoap.rules.caps import DailyParts, DailyTariff, PerReceiver
 from pswsoap.rules.hours import Hours
-from pswsoap.rules.max_tariff import MaxTariff
-from pswsoap.rules.mobile_only import MobileOnly
-from pswsoap.rules.per_receiver import PerReceiver
-from pswsoap.rules.rule import Case, Delay, Moment, Refusal, Rule
-from pswsoap.rules.senders import Senders
+from pswsoap.rules.restrictions import Countries, MaxTariff, MobileOnly, Senders
+from pswsoap.rules.rule import Case, Delay, Moment, Rule, RuleRefusal
 from pswsoap.settings import Settings
 
 RULES: tuple[type[Rule], ...] = (
@@ -30,7 +26,7 @@ RULES: tuple[type[Rule], ...] = (
 class Refused(InvalidMessage):
     """A valid message that a rule does not allow. `setting` names the rule."""
 
-    def __init__(self, refusal: Refusal) -> None:
+    def __init__(self, refusal: RuleRefusal) -> None:
         super().__init__(refusal.field, refusal.reason)
         self.refusal = refusal
         self.setting = refusal.rule
@@ -60,7 +56,7 @@ class Rulebook:
             words = (
                 f"{self.partner} is not in the settings; check --config, and see `pswsoap partners`"
             )
-            raise Refused(Refusal("partner", words, "partner"))
+            raise Refused(RuleRefusal("partner", words, "partner"))
         _require(self._at[Moment.ARRIVAL], Case(message))
 
     def prepare(self, message: Message) -> Message:
@@ -116,5 +112,5 @@ class Rulebooks(dict[str, Rulebook]):
 
 def _require(rules: list[Rule], case: Case) -> None:
     for rule in rules:
-        if isinstance(decision := rule.judge(case), Refusal):
+        if isinstance(decision := rule.judge(case), RuleRefusal):
             raise Refused(decision)

@@ -1,9 +1,9 @@
 """Every section of the settings file, and the loader."""
 
-from pswsoap.settings.calling import ClientSettings, Connection, GatewaySettings, Route
+from pswsoap.settings.destinations import Destination, OAuth
+from pswsoap.settings.gateway import ClientSettings, Connection, GatewaySettings, Route
 from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.policy import Policy
-from pswsoap.settings.pushing import Destination, OAuth
 from pswsoap.settings.service import (
     LIST_PARTNER,
     Delivery,

@@ -1,4 +1,4 @@
-"""Secrets that are out of a command's reach. Only a command that uses one fails for it."""
+"""Secrets that a command cannot read. Only a command that uses such a secret fails for it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ _excused = ContextVar("excused", default=False)
 
 
 class AbsentSecret(SecretStr):
-    """It passes the checks of loading. After that, reading it raises why it is absent."""
+    """A stand-in that passes the checks of loading. Reading it later raises why it is absent."""
 
     def __init__(self, cause: str) -> None:
         super().__init__(_STAND_IN)
@@ -40,5 +40,8 @@ def is_excused() -> bool:
 
 
 def lacks(secret: object) -> bool:
-    """For a secret that must be given. The service may get it from a `PSWSOAP_` variable."""
+    """Whether a required secret is missing, and that is not excused.
+
+    A command is excused, since the service may get the secret from a `PSWSOAP_` variable.
+    """
     return not secret and not is_excused()

@@ -11,7 +11,7 @@ _PEM = re.compile(rb"-----BEGIN CERTIFICATE-----[\sA-Za-z0-9+/=]+-----END CERTIF
 
 
 def owners_of(files: Mapping[str, Sequence[Path]]) -> dict[str, str]:
-    """The partner for each certificate, which is written as `ssl.DER_cert_to_PEM_cert` does."""
+    """Return each certificate's partner, by the text that `ssl.DER_cert_to_PEM_cert` gives."""
     owners: dict[str, str] = {}
     for name, paths in files.items():
         for path in paths:
@@ -42,7 +42,7 @@ def ask_for(context: ssl.SSLContext, certificates: Sequence[str]) -> None:
 
 
 def _read(path: Path, setting: str) -> str:
-    """The first of a chain is the partner's own."""
+    """Return the first certificate in a file, which in a chain is the partner's own."""
     try:
         found = _PEM.search(path.read_bytes())
         der = ssl.PEM_cert_to_DER_cert(found[0].decode() if found else "")

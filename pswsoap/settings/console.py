@@ -13,6 +13,8 @@ USER_NAME = re.compile(r"[\w.@+'\\\-]{1,128}")
 
 
 class UserSettings(WithPassword):
+    """One user of the console."""
+
     password_hash: SecretStr | None = None
     role: Literal["viewer", "operator"] = "viewer"
     partners: tuple[str, ...] | None = Field(default=None, min_length=1)
@@ -25,11 +27,14 @@ class UserSettings(WithPassword):
 
 
 class ConsoleSettings(WithPassword):
-    """`password` is that of the user "admin". With no password and no users there is no console."""
+    """The `[console]` section. With no password and no users there is no console.
+
+    `password` is that of the user "admin".
+    """
 
     users: dict[str, UserSettings] = Field(default_factory=dict)
     user_header: str | None = Field(default=None, pattern=r"^[A-Za-z0-9-]+$")
-    """In which a trusted proxy names the user that it has logged on."""
+    """The header in which a trusted proxy names the user that it has logged on."""
 
     @property
     def everyone(self) -> dict[str, UserSettings]:

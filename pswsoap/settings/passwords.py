@@ -24,6 +24,7 @@ def matches(password: str, hashed: str) -> bool:
 def require_one_way(
     password: SecretStr | None, hashed: SecretStr | None, key: str = "password"
 ) -> None:
+    """Raise `ValueError` if both a password and a hash are given, or the hash is malformed."""
     if hashed and password:
         raise ValueError(f"give {key} or {key}_hash, not both")
     if hashed and not HASH.fullmatch(hashed.get_secret_value()):

@@ -8,14 +8,14 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Sms, wishes
 from pswsoap.model.opening_hours import OpeningHours
-from pswsoap.settings.calling import Region
+from pswsoap.settings.gateway import Region
 from pswsoap.settings.loading import Section
 
 _LONGEST_TTL = 7 * 24 * 60
 
 
 def _off_if_false(value: Any) -> Any:
-    """TOML has no null, so `false` turns off for one partner what is set for all."""
+    """Read `false` as None. TOML has no null to turn off for one partner what is set for all."""
     if value is True:
         raise ValueError("give a value, or false to turn it off")
     return None if value is False or value == "false" else value
@@ -48,7 +48,7 @@ _Minutes = Annotated[Annotated[int, Field(ge=1, le=_LONGEST_TTL)] | None, CanBeO
 _StopWord = Annotated[str, AfterValidator(wishes.check_stop_word)]
 
 
-class PerReceiver(Section):
+class PerReceiverSettings(Section):
     messages: int = Field(ge=1)
     minutes: float = Field(gt=0)
 
@@ -58,7 +58,7 @@ class RuleSettings(Section):
     mobile_only: bool = False
     daily_parts: _Amount = None
     daily_tariff: _Amount = None
-    per_receiver: Annotated[PerReceiver | None, CanBeOff] = None
+    per_receiver: Annotated[PerReceiverSettings | None, CanBeOff] = None
     hours: Annotated[Annotated[str, AfterValidator(_hours)] | None, CanBeOff] = None
     time_zone: Annotated[str, AfterValidator(_zone)] = "Europe/Oslo"
     """Of `hours`, and of the day that the daily caps count."""
@@ -70,6 +70,6 @@ class RuleSettings(Section):
     stop_reply: Annotated[Annotated[str, AfterValidator(_sendable)] | None, CanBeOff] = None
 
     def under(self, defaults: "RuleSettings") -> Self:
-        """With what `defaults` sets, where these do not."""
+        """Return a copy that takes from `defaults` whatever these settings do not set."""
         missing = defaults.model_fields_set - self.model_fields_set
         return self.model_copy(update={key: getattr(defaults, key) for key in missing})

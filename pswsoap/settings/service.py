@@ -1,4 +1,4 @@
-"""Every section of the settings file."""
+"""The settings file as the service sees it, with the sections that only the service has."""
 
 import itertools
 import re
@@ -14,8 +14,9 @@ from pswsoap.addresses import Networks, is_loopback, split_address
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.settings import absence, certificates, passwords
-from pswsoap.settings.calling import ACKNOWLEDGE_SECONDS, GatewaySettings, Sender
 from pswsoap.settings.console import ConsoleSettings
+from pswsoap.settings.destinations import Destination
+from pswsoap.settings.gateway import ACKNOWLEDGE_SECONDS, GatewaySettings, Sender
 from pswsoap.settings.loading import (
     DEFAULT_FILE,
     FilePath,
@@ -26,7 +27,6 @@ from pswsoap.settings.loading import (
 )
 from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.policy import Policy
-from pswsoap.settings.pushing import Destination
 from pswsoap.settings.rules import RuleSettings
 
 LIST_PARTNER = "bulk"
@@ -95,6 +95,7 @@ class StoreSettings(Section):
         return self._doubt
 
     def located(self, settings_file: Path) -> Self:
+        """Return a copy in which a relative path is resolved for this settings file."""
         from pswsoap.settings.store_location import locate  # which loads SQLAlchemy
 
         url, doubt = locate(self.url.get_secret_value(), settings_file)
@@ -156,6 +157,8 @@ class Delivery(Destination):
 
 
 class PartnerSettings(WithPassword, RuleSettings):
+    """One `[partners.NAME]` section."""
+
     password_hash: SecretStr | None = None
     old_password: SecretStr | None = None
     """Accepted too, until the partner has the new one."""
@@ -205,6 +208,8 @@ class PartnerSettings(WithPassword, RuleSettings):
 
 
 class Settings(Root):
+    """The whole settings file."""
+
     gateway: GatewaySettings = GatewaySettings()
     server: ServerSettings = ServerSettings()
     store: StoreSettings = StoreSettings()
@@ -247,7 +252,7 @@ class Settings(Root):
         return self
 
     def partner(self, name: str) -> PartnerSettings:
-        """Under `[rules]`, which also hold for a name with no section, such as that of lists."""
+        """Return a partner's settings, with `[rules]` as defaults. Any name has those."""
         return (self.partners.get(name) or PartnerSettings()).under(self.rules)
 
     def knows(self, name: str) -> bool:
@@ -255,7 +260,7 @@ class Settings(Root):
         return name == LIST_PARTNER or name in self.partners
 
     def digest_keys(self, name: str) -> list[SecretStr]:
-        """What a digest of this partner's secret text is keyed with, and then what it has been."""
+        """Return the key for digests of this partner's secret texts, and then the earlier keys."""
         partner = self.partners[name]
         current = partner.password_hash or partner.password or self.gateway.password
         old = partner.old_password_hash or partner.old_password
@@ -263,7 +268,7 @@ class Settings(Root):
         return list(dict.fromkeys(keys))[:_MOST_DIGEST_KEYS]
 
     def succeeding(self, earlier: "Settings") -> Self:
-        """A copy that still knows the digests that were made under the `earlier` settings."""
+        """Return a copy that still knows the digest keys of the `earlier` settings."""
         copy = self.model_copy()
         copy._former_keys = {name: earlier.digest_keys(name) for name in earlier.partners}
         return copy
@@ -273,7 +278,7 @@ class Settings(Root):
         return certificates.owners_of(files)
 
     def tls_context(self) -> ssl.SSLContext | None:
-        """The server's, which asks for a client certificate if any partner has one."""
+        """Build the server's TLS context. It asks for a client certificate if a partner has one."""
         context = self.server.tls_context()
         if owners := self.certificate_owners():
             if context is None:
@@ -313,7 +318,7 @@ class Settings(Root):
             )
 
     def warnings(self) -> list[str]:
-        """What is allowed, but unwise."""
+        """List what is allowed, but unwise."""
         return [*self._short_secrets(), *self._unsent_stop_replies(), *self._unknown_to_users()]
 
     def _unknown_to_users(self) -> list[str]:

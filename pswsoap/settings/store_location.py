@@ -9,13 +9,28 @@ import os
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import quote, unquote
 
-from sqlalchemy import exc
+from sqlalchemy import URL, exc, make_url
 
 from pswsoap.errors import SettingsError
-from pswsoap.settings.store_urls import read_url, write_url
 
+# Only SQLAlchemy 2.1 escapes the path. Under 2.0, a folder with a ? would lead to another store.
+_ESCAPES_PATHS = make_url("sqlite:///%25").database == "%"
 _ADVICE = "set store.url to the absolute path of the one to use, as in sqlite:////folder/pswsoap.db"
+
+
+def read_url(text: str) -> URL:
+    """Parse a store's URL, alike under SQLAlchemy 2.0 and 2.1."""
+    url = make_url(text)
+    return url if _ESCAPES_PATHS or not url.database else url.set(database=unquote(url.database))
+
+
+def write_url(url: URL) -> str:
+    """Write a store's URL, with any password hidden."""
+    if url.database and not _ESCAPES_PATHS:
+        url = url.set(database=quote(url.database, safe=" +/"))
+    return url.render_as_string()
 
 
 class Location(NamedTuple):
@@ -25,6 +40,7 @@ class Location(NamedTuple):
 
 
 def locate(url: str, settings_file: Path) -> Location:
+    """Return the store's URL, with a relative path resolved for this settings file."""
     name = _relative_path(url)
     if name is None or not settings_file.is_file():
         return Location(url)
@@ -60,7 +76,7 @@ def _folder(name: Path, settings_file: Path) -> tuple[Path, str | None]:
 
 
 def _holder(name: Path, folders: list[Path]) -> Path | None:
-    """The one folder that has the store. Links to the same file count as one."""
+    """Return the one folder that has the store. Links to the same file count as one."""
     holders = [each for each in folders if os.access(each / name, os.F_OK)]
     found = {(each / name).resolve(): each for each in reversed(holders)}
     if len(found) > 1:

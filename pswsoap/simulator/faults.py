@@ -1,7 +1,6 @@
 """The ways in which the simulator can be told to misbehave."""
 
 import threading
-from dataclasses import dataclass
 from enum import StrEnum
 
 from pswsoap.errors import SettingsError
@@ -36,37 +35,32 @@ class Fault(StrEnum):
 _COUNTED_BY_MESSAGES = (Fault.SERVER_FAULT, Fault.CLIENT_FAULT, Fault.NO_CREDIT)
 
 
-@dataclass
-class _Order:
-    times: int | None
-
-
-class Script:
+class FaultScript:
     """The faults now in force, by transport."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._orders: dict[tuple[str, Fault], _Order] = {}
+        self._times_left: dict[tuple[str, Fault], int | None] = {}
 
     def add(self, transport: str, fault: Fault, times: int | None) -> None:
         with self._lock:
-            self._orders[transport, fault] = _Order(times)
+            self._times_left[transport, fault] = times
 
     def clear(self, transport: str) -> None:
         with self._lock:
-            self._orders = {
-                key: order for key, order in self._orders.items() if key[0] != transport
+            self._times_left = {
+                key: times for key, times in self._times_left.items() if key[0] != transport
             }
 
     def draw(self, transport: str, *, has_messages: bool) -> set[Fault]:
-        """The faults for one request."""
+        """Return the faults for one request, and count it against their `times`."""
         with self._lock:
             faults = set()
-            for (name, fault), order in self._orders.items():
-                is_spared = not has_messages and order.times and fault in _COUNTED_BY_MESSAGES
-                if name == transport and not is_spared and order.times != 0:
+            for (name, fault), times in self._times_left.items():
+                is_spared = not has_messages and times and fault in _COUNTED_BY_MESSAGES
+                if name == transport and not is_spared and times != 0:
                     faults.add(fault)
-                    order.times = order.times and order.times - 1
+                    self._times_left[name, fault] = times and times - 1
             return faults
 
 

@@ -1,4 +1,4 @@
-"""The simulated gateway's conduct: logon, rules, references, delivery and reports."""
+"""What the simulated gateway does: logon, checks, references, delivery and reports."""
 
 import asyncio
 import uuid
@@ -9,18 +9,18 @@ from datetime import UTC, datetime
 
 from pswsoap.adapters import soap, xml
 from pswsoap.adapters.drafts import Draft, Submission
-from pswsoap.endpoints.access import Account
-from pswsoap.endpoints.handlers import Answer
+from pswsoap.endpoints.access import SingleLogon
+from pswsoap.endpoints.handlers import SubmitResponse
 from pswsoap.endpoints.http import Refusal, Request, plain
-from pswsoap.endpoints.soap import faults as soap_faults
+from pswsoap.endpoints.soap.faults import SoapFault
 from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable
 from pswsoap.model import DeliveryReport, Event, IncomingSms, Mms, Outcome, Sms
 from pswsoap.model.results import SubmitResult
 from pswsoap.model.times import OSLO
-from pswsoap.simulator.callbacks import Callbacks
-from pswsoap.simulator.faults import Fault, Script
-from pswsoap.simulator.handsets import Accepted, Handsets
-from pswsoap.simulator.timeline import Timeline
+from pswsoap.simulator.callbacks import CallbackSender
+from pswsoap.simulator.clock import SimulatedClock
+from pswsoap.simulator.faults import Fault, FaultScript
+from pswsoap.simulator.handsets import Accepted, SimulatedHandsets
 
 SHORT_CODE = "26112"
 _OPENING_BALANCE = 1_000_000
@@ -29,12 +29,14 @@ _CRASH = "Object reference not set to an instance of an object."
 
 
 class Gateway:
+    """The simulator's state, and its `SubmitHandler`."""
+
     def __init__(self, username: str, password: str, speed: float, most_kept: int | None) -> None:
-        self.timeline = Timeline(speed)
-        self.account = Account(username, password)
-        self.callbacks = Callbacks(self.account, self.timeline, most_kept)
-        self.script = Script()
-        self.handsets = Handsets(most_kept)
+        self.clock = SimulatedClock(speed)
+        self.account = SingleLogon(username, password)
+        self.callbacks = CallbackSender(self.account, self.clock, most_kept)
+        self.script = FaultScript()
+        self.handsets = SimulatedHandsets(most_kept)
         self.accepted: deque[Accepted] = deque(maxlen=most_kept)
         self.rejections: dict[tuple[str, str], str] = {}
         self.states: dict[str, str | None] = {}
@@ -42,7 +44,7 @@ class Gateway:
         self.on_accept: Callable[[Accepted], object] | None = None
         self._balance = _OPENING_BALANCE
 
-    async def submit(self, submission: Submission, request: Request) -> Answer:
+    async def submit(self, submission: Submission, request: Request) -> SubmitResponse:
         transport = submission.interface
         faults = self.script.draw(transport, has_messages=bool(submission.drafts))
         if Fault.REFUSE in faults:  # its port is shared with an interface that is up
@@ -55,13 +57,13 @@ class Gateway:
             if isinstance(accepted, Accepted):
                 await self._deliver(accepted, faults)
         await _misbehave(faults, transport)
-        verdicts = [
+        results = [
             each
             if isinstance(each, SubmitResult)
             else SubmitResult(Outcome.ACCEPTED, each.reference)
             for each in taken
         ]
-        return Answer(verdicts, [self._query(name) for name in submission.queries])
+        return SubmitResponse(results, [self._query(name) for name in submission.queries])
 
     def _take(self, draft: Draft, transport: str, faults: set[Fault]) -> Accepted | SubmitResult:
         if Fault.NO_CREDIT in faults:
@@ -86,8 +88,8 @@ class Gateway:
 
         later = accepted.message.deliver_at
         if later and later > accepted.at:
-            due = self.timeline.now() + (later - accepted.at).total_seconds()
-            self.timeline.at(due, lambda: arrive(lambda event: self.callbacks.now(event, due)))
+            due = self.clock.now() + (later - accepted.at).total_seconds()
+            self.clock.at(due, lambda: arrive(lambda event: self.callbacks.now(event, due)))
         elif Fault.REPORT_EARLY in faults:
             await asyncio.to_thread(arrive, self.callbacks.now)
         else:
@@ -116,7 +118,7 @@ class Gateway:
 
 
 def reply_number(accepted: Accepted | None) -> str:
-    """Where an answer goes. A name cannot be answered, so the account's short code stands in."""
+    """Return where an answer goes: to the sender, or to the short code if that is a name."""
     sender = accepted.message.sender if accepted else None
     return sender if sender and sender.isdigit() else SHORT_CODE
 
@@ -128,6 +130,6 @@ async def _misbehave(faults: set[Fault], transport: str) -> None:
     if faults & {Fault.HANG, Fault.GATEWAY_TIMEOUT}:
         raise Refusal(plain(504, "Gateway Timeout"))
     if Fault.CLIENT_FAULT in faults and transport == "soap":
-        raise Refusal(soap_faults.Fault(_CRASH, promise=None).response(soap.SOAP_11))
+        raise Refusal(SoapFault(_CRASH, promise=None).response(soap.SOAP_11))
     if faults & {Fault.SERVER_FAULT, Fault.CLIENT_FAULT}:
         raise OutcomeUnknown("Simulated server fault.")

@@ -28,7 +28,9 @@ class Accepted:
         return self.message.summary
 
 
-class Handsets:
+class SimulatedHandsets:
+    """The messages that have been delivered, by receiver."""
+
     def __init__(self, most_kept: int | None) -> None:
         self._lock = threading.Lock()
         self._delivered: deque[Accepted] = deque(maxlen=most_kept)
@@ -38,7 +40,7 @@ class Handsets:
             self._delivered.append(accepted)
 
     def numbers(self) -> list[str]:
-        """Those with messages, the latest first."""
+        """Return the numbers that have messages, the latest first."""
         with self._lock:
             return list(dict.fromkeys(each.to for each in reversed(self._delivered)))
 

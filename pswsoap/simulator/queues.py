@@ -6,36 +6,41 @@ from collections import deque
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from pswsoap.adapters.polling import Item, Queue, rest
-from pswsoap.endpoints.access import Account
+from pswsoap.adapters.polling import Queue, rest
+from pswsoap.endpoints.access import SingleLogon
 from pswsoap.endpoints.http import Request
 from pswsoap.model import Event
-from pswsoap.settings.calling import ACKNOWLEDGE_SECONDS
-from pswsoap.simulator.timeline import Timeline
+from pswsoap.model.events import OutgoingEvent
+from pswsoap.settings.gateway import ACKNOWLEDGE_SECONDS
+from pswsoap.simulator.clock import SimulatedClock
 
 
 @dataclass(eq=False)
 class _Entry:
-    item: Item
+    item: OutgoingEvent
     out_until: float | None = None
 
 
-class Queues:
-    """Like the gateway's, they promise no order beyond handing out the oldest that is not out."""
+class PollQueues:
+    """The simulator's `PollHandler`. It hands out the oldest event that is not already out."""
 
     def __init__(
-        self, account: Account, timeline: Timeline, taken: deque[Event], most_kept: int | None
+        self,
+        account: SingleLogon,
+        clock: SimulatedClock,
+        taken: deque[Event],
+        most_kept: int | None,
     ) -> None:
         self.in_use = False
         self._account = account
-        self._timeline = timeline
+        self._clock = clock
         self._taken = taken
         self._lock = threading.Lock()
         self._entries = {queue: deque[_Entry](maxlen=most_kept) for queue in Queue}
 
     def add(self, event: Event) -> None:
-        """Raises `UnsupportedField` for an MMS."""
-        entry = _Entry(Item(event, str(uuid.uuid4()), datetime.now(UTC)))
+        """Queue an event. Raises `UnsupportedField` for an MMS."""
+        entry = _Entry(OutgoingEvent(event, str(uuid.uuid4()), datetime.now(UTC)))
         with self._lock:
             self._entries[Queue.of(event)].append(entry)
 
@@ -44,8 +49,10 @@ class Queues:
         self.in_use = True
         return request.credentials(username, password).username
 
-    async def fetch(self, poller: str, queue: Queue, *, will_acknowledge: bool) -> Item | None:
-        now = self._timeline.now()
+    async def fetch(
+        self, poller: str, queue: Queue, *, will_acknowledge: bool
+    ) -> OutgoingEvent | None:
+        now = self._clock.now()
         with self._lock:
             due = (each for each in self._entries[queue] if (each.out_until or 0) <= now)
             if (entry := next(due, None)) is None:

@@ -1,4 +1,4 @@
-"""The simulator as its users hold it: started, steered and inspected from ordinary code."""
+"""`Simulator`: starting the simulated gateway, steering it, and seeing what it has taken."""
 
 import json
 import ssl
@@ -212,7 +212,7 @@ class Simulator:
         """Jump the simulator's clock forward. What falls due then runs in the background."""
         if not seconds >= 0:
             raise SettingsError("the clock only goes forward")
-        self._gateway.timeline.advance(seconds)
+        self._gateway.clock.advance(seconds)
 
     def _open_and_close_ports(self) -> None:
         needed = {each for name, each in self._listeners.items() if name not in self._refusing}
@@ -222,7 +222,7 @@ class Simulator:
     def close(self) -> None:
         """Stop the simulator, and free its ports."""
         self._host.close()
-        self._gateway.timeline.close()
+        self._gateway.clock.close()
         if self._gateway.callbacks.pusher:
             self._gateway.callbacks.pusher.close()
 

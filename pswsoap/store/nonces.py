@@ -1,4 +1,4 @@
-"""The nonces of the tokens that callers have used lately, shared by all nodes."""
+"""The WS-Security nonces that callers have used lately, so that no node accepts one twice."""
 
 from collections.abc import Sequence
 

@@ -108,8 +108,10 @@ class StoredMessage(MessageRow):
     @classmethod
     def from_row(cls, row: Row[Any]) -> Self:
         message = message_from_record(from_json(row.payload))
+        columns = _columns(cls, row)
+        columns["priority"] = Priority(row.priority)
         return cls(
-            **_columns(cls, row) | {"priority": Priority(row.priority)},
+            **columns,
             is_secret=row.secret is not None,
             is_erased=row.secret == ERASED,
             message=message,

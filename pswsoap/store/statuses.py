@@ -15,6 +15,8 @@ from pswsoap.settings import Policy
 
 
 class Status(StrEnum):
+    """Where a message is on its way."""
+
     QUEUED = "queued"
     SENDING = "sending"
     ACCEPTED = "accepted"
@@ -29,7 +31,7 @@ class Status(StrEnum):
 
 
 class Change(Enum):
-    """The statuses that a change applies to, and the one that it gives."""
+    """A change of status: the statuses that it applies to, and the one that it gives."""
 
     CLAIM = "queued", "sending"
     ACCEPT = "sending unknown queued cancelled expired suppressed", "accepted"
@@ -68,7 +70,7 @@ class Forwarding(StrEnum):
 
 
 def pending(now: float | None) -> dict[str, Any]:
-    """The columns of an event that is to be forwarded from `now`, or with None is not."""
+    """Return the columns of an event that is to be forwarded from `now`, or with None is not."""
     state = None if now is None else Forwarding.PENDING.value
     return {"forwarding": state, "push_at": now, "pending_since": now}
 
@@ -76,7 +78,7 @@ def pending(now: float | None) -> dict[str, Any]:
 def pending_for(
     partner: str | None, now: float, policy: Policy, *, is_wanted: bool = True
 ) -> dict[str, Any]:
-    """Return those columns for a new event. For an unknown partner it is left undecided."""
+    """Return those columns for a new event. For an unknown partner it is left unassigned."""
     if partner and partner not in policy.known:
         return pending(None) | {"pending_since": now}
     return pending(now if is_wanted and partner in policy.forwarded else None)

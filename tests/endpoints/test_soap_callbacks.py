@@ -8,7 +8,7 @@ from lxml import etree
 
 from pswsoap import DeliveryReport, IncomingMms, IncomingSms, Position
 from pswsoap.adapters.reader import Document
-from pswsoap.endpoints.soap.writing import write_text
+from pswsoap.adapters.soap import write_text
 from tests.adapters.reader import samples as s
 from tests.adapters.reader.samples import SOAP_11, SOAP_12
 from tests.endpoints.answers import codes, fault

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 from pswsoap import Receiver, contracts
-from pswsoap.endpoints import nonces
+from pswsoap.endpoints import credentials
 from tests.adapters.reader import samples as s
 from tests.adapters.reader.samples import SOAP_11, SOAP_12
 from tests.endpoints import headers as h
@@ -84,7 +84,7 @@ def test_clocks_may_differ_a_little(simulator):
 
 
 def test_a_nonce_is_forgotten_in_time(simulator, monkeypatch):
-    monkeypatch.setattr(nonces, "NONCE_SECONDS", -1)
+    monkeypatch.setattr(credentials, "NONCE_SECONDS", -1)
     body = h.sms(h.security(h.token()))
     assert [raw.post(simulator.url(), body).status for _ in range(2)] == [200, 200]
 

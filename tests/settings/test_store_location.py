@@ -9,7 +9,7 @@ import pytest
 from pswsoap import SettingsError
 from pswsoap.cli.common import store_of
 from pswsoap.settings import Settings, store_location
-from pswsoap.settings.store_urls import read_url
+from pswsoap.settings.store_location import read_url
 from tests.support.commands import gateway_section, run, write_config
 
 

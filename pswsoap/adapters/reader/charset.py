@@ -37,12 +37,14 @@ _WINDOWS = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for cod
 
 @dataclass(frozen=True)
 class Charset:
+    """A way to decode some bytes, and the repair to note if it goes against their label."""
+
     codec: str
     errors: str = "strict"
     repair: str | None = None
 
     def decode(self, data: bytes) -> str:
-        """Bytes that fit no reading become lone surrogates, which no message may hold."""
+        """Decode the bytes. Any that do not fit become lone surrogates, which are refused later."""
         if self.codec == "cp1252":
             return codecs.charmap_decode(data, "strict", _WINDOWS)[0]
         try:
@@ -77,6 +79,7 @@ def _labels(head: bytes, header: str | None) -> list[str]:
 
 
 def wide_codec(body: bytes) -> str | None:
+    """Return the codec of a body in UTF-16 or UTF-32, or None for any other."""
     head = body[:4]
     if b"\0" not in head and head[:1] not in (b"\xfe", b"\xff"):
         return None
@@ -128,7 +131,7 @@ def has_utf8_letter(data: bytes) -> bool:
 
 
 def join_surrogates(text: str) -> str:
-    """Java writes each half of an emoji by itself."""
+    """Join surrogate pairs into characters. Java writes each half of an emoji by itself."""
     return _SURROGATE_PAIR.sub(
         lambda pair: pair[0].encode("utf-16-le", "surrogatepass").decode("utf-16-le"), text
     )
@@ -159,7 +162,10 @@ def _codec(label: str) -> str:
 
 @lru_cache(maxsize=64)
 def _look_up(label: str) -> str:
-    """Python remembers every name that it is asked for, so only likely ones are looked up."""
+    """Return Python's name for a charset, or "?".
+
+    Python remembers every name that it is asked for, so only likely ones are looked up.
+    """
     name = re.sub("[^a-z0-9]+", "_", label.lower()).strip("_").removeprefix("x_")
     name = aliases.get(name, name).replace("windows_", "cp")
     name = {"utf_8_sig": "utf_8", "utf8mb4": "utf_8", "iso88591": "latin_1"}.get(name, name)

@@ -8,12 +8,12 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from pswsoap import limits
-from pswsoap.adapters.reader import charset, mending, mime, parsing
+from pswsoap.adapters.reader import charset, mime, parsing, xml_repair
 from pswsoap.adapters.reader.parsing import Element as Element
 from pswsoap.errors import LimitExceeded, UnreadableInput, quoted
 
 
-class _Names(dict[object, str]):
+class _NameCache(dict[object, str]):
     """The name for each tag. It remembers only so many, since peers choose them."""
 
     def __missing__(self, tag: object) -> str:
@@ -23,7 +23,7 @@ class _Names(dict[object, str]):
         return name
 
 
-_NAMES = _Names()
+_NAMES = _NameCache()
 _BINARY = ("DATA", "MMSFILE")  # the values that stay base64; every other one is text
 
 
@@ -76,13 +76,15 @@ class Fields(dict[str, str]):
                     raise UnreadableInput(f"{name} {self.flaws[name]}")
 
     def word(self, name: str) -> str:
-        """A value in which surrounding white space means nothing."""
+        """Return a value without the white space around it. Raises if it has a flaw."""
         if self.flaws:
             self.insist_on((name,))
         return self.get(name, "").strip()
 
 
 class Document:
+    """A parsed request or reply. Its methods follow references and attachments to their values."""
+
     def __init__(
         self,
         root: Element,
@@ -97,7 +99,7 @@ class Document:
         self._attachments = attachments
         self._escaped = escaped
         self._is_unusual = escaped or has_base64 or bool(attachments)
-        self._borrowed = -sum(map(len, attachments.values()))  # the first use of each is free
+        self._repeated_bytes = -sum(map(len, attachments.values()))  # the first use of each is free
 
     def children(self, parent: Element | None, name: str | None = None) -> list[Element]:
         if parent is None:
@@ -111,6 +113,7 @@ class Document:
         return found[0] if found else None
 
     def fields(self, record: Element | None) -> Fields:
+        """Return the texts of an element's children, by name."""
         fields = Fields()
         for child in () if record is None else record:
             name, text = _NAMES[child.tag], child.text
@@ -133,7 +136,10 @@ class Document:
         return self._text(element.get(key, "")) if key else ""
 
     def _unusual(self, name: str, child: Element, fields: Fields) -> str:
-        """`xsi:nil` needs no look: a nil element is empty, and text is kept whatever it says."""
+        """Read a child that is empty, nested, a reference, an attachment or escaped.
+
+        `xsi:nil` needs no look: a nil element is empty, and text is kept whatever it says.
+        """
         if reference := _reference(child):
             if reference.startswith("cid:"):
                 return self._attachment(name, reference)
@@ -159,35 +165,38 @@ class Document:
         return text
 
     def _text(self, text: str) -> str:
-        return mending.unescape(text) if self._escaped else text
+        return xml_repair.unescape(text) if self._escaped else text
 
     def _attachment(self, name: str, reference: str) -> str:
         data = self._attachments.get(mime.content_id(reference))
         if data is None:
             raise UnreadableInput(f"the attachment {quoted(reference)} is not in the request")
-        self._borrow(len(data))
+        self._count_repeated(len(data))
         return base64.b64encode(data).decode() if name in _BINARY else charset.decode(data)[0]
 
     def _target(self, element: Element) -> Element:
-        """PHP writes an object that is used twice only once, and points to it the second time."""
+        """Return the element that a reference points to, or the element itself.
+
+        PHP writes an object that is used twice only once, and points to it the second time.
+        """
         reference = _reference(element)
         if not reference:
             return element
         target = self._by_id.get(reference.removeprefix("#"))
         if target is None or _reference(target):
             raise UnreadableInput(f"the reference {quoted(reference)} points to no value")
-        self._borrow(sum(100 + len(str(n.tag)) + len(n.text or "") for n in target.iter()))
-        self._borrow(sum(100 + len(value) for value in target.xpath(".//@*")))
+        self._count_repeated(sum(100 + len(str(n.tag)) + len(n.text or "") for n in target.iter()))
+        self._count_repeated(sum(100 + len(value) for value in target.xpath(".//@*")))
         return target
 
     @cached_property
     def _by_id(self) -> dict[str, Element]:
         return {key: node for node in self.root.iter() if (key := node.get("id"))}
 
-    def _borrow(self, size: int) -> None:
-        """References could make a small request large, so what they yield is counted."""
-        self._borrowed += size
-        if self._borrowed > limits.XML_REPEATED_BYTES:
+    def _count_repeated(self, size: int) -> None:
+        """Count what a reference yields, since references could make a small request large."""
+        self._repeated_bytes += size
+        if self._repeated_bytes > limits.XML_REPEATED_BYTES:
             raise LimitExceeded(
                 f"the references in the document repeat more than {limits.XML_REPEATED_BYTES} bytes"
             )
@@ -203,6 +212,7 @@ def _is_blank(element: Element) -> bool:
 
 
 def name_of(element: Element) -> str:
+    """Return an element's name in upper case, without its namespace."""
     return _NAMES[element.tag]
 
 

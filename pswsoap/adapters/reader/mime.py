@@ -42,7 +42,7 @@ def parameter(header: str, name: str) -> str | None:
 
 
 def package(body: bytes, content_type: str) -> tuple[MimePart, dict[str, bytes]]:
-    """The part that holds the document, and the others by their Content-ID."""
+    """Return the part that holds the document, and the others by their Content-ID."""
     parts = split(body, content_type)
     start = content_id(parameter(content_type, "start") or "")
     main = next((part for part in parts if start and part.content_id == start), parts[0])
@@ -88,7 +88,7 @@ def _decoded(body: bytes, headers: dict[str, str]) -> bytes:
 
 
 def read_base64(text: str, what: str) -> bytes:
-    """Take line breaks, either alphabet and missing padding, but no stray character."""
+    """Decode base64 with line breaks, either alphabet or no padding, but no stray character."""
     compact = text.encode("ascii", "replace").translate(_URL_SAFE, b" \t\r\n").rstrip(b"=")
     try:
         return base64.b64decode(compact + b"=" * (-len(compact) % 4), validate=True)

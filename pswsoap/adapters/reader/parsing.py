@@ -1,4 +1,4 @@
-"""Text to a tree: strictly if it can be, mended if it must be, and always within the limits."""
+"""Parsing XML: strictly if it can be, repaired if it must be, and always within the limits."""
 
 import re
 import threading
@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 from lxml import etree
 
 from pswsoap import limits
-from pswsoap.adapters.reader import mending
+from pswsoap.adapters.reader import xml_repair
 from pswsoap.errors import LimitExceeded, UnreadableInput
 
 Element: TypeAlias = etree._Element
@@ -29,7 +29,7 @@ class Tree(NamedTuple):
     root: Element
     repairs: list[str]
     escaped: bool
-    """Whether its texts must go through `mending.unescape`."""
+    """Whether its texts must go through `xml_repair.unescape`."""
 
 
 class _Malformed(UnreadableInput):
@@ -46,20 +46,20 @@ class _Malformed(UnreadableInput):
 
 def parse(text: str) -> Tree:
     _check_size(text)
-    text, declares_entities = mending.strip_prolog(text)
+    text, declares_entities = xml_repair.strip_prolog(text)
     _check_start(text)
     try:
         return Tree(_parse(text), [], escaped=False)
     except (_Malformed, UnicodeEncodeError):
-        mender = mending.Mender(declares_entities)
-    text = mender.mend(text)
+        repairer = xml_repair.Repairer(declares_entities)
+    text = repairer.repair(text)
     try:
-        return Tree(_parse(text), [*mender.repairs], escaped=True)
+        return Tree(_parse(text), [*repairer.repairs], escaped=True)
     except _Malformed as error:
         if not error.undeclared:
             raise
         root = _parse(_declare(text, error.undeclared))
-    return Tree(root, [*mender.repairs, "a namespace prefix was not declared"], escaped=True)
+    return Tree(root, [*repairer.repairs, "a namespace prefix was not declared"], escaped=True)
 
 
 def _check_size(text: str) -> None:
@@ -77,7 +77,7 @@ def _check_start(text: str) -> None:
 
 
 def _declare(text: str, prefixes: set[str]) -> str:
-    """Hand-written envelopes use xsi:nil and forget xmlns:xsi."""
+    """Declare these prefixes on the root. Hand-written envelopes often forget xmlns:xsi."""
     declarations = "".join(
         f' xmlns:{prefix}="{UNDECLARED_NAMESPACE}"' for prefix in sorted(prefixes)
     )
@@ -85,7 +85,7 @@ def _declare(text: str, prefixes: set[str]) -> str:
 
 
 class _Tools(threading.local):
-    """lxml's parsers and compiled paths each serve one thread at a time."""
+    """Each thread's own parser and compiled paths, since lxml's serve one thread at a time."""
 
     def __init__(self) -> None:
         self.allowance = 4 * limits.MIB
@@ -106,10 +106,11 @@ _count_names = etree.memory_debugger.dict_size  # type: ignore[attr-defined]
 
 
 def _parse(text: str) -> Element:
-    """lxml keeps every name that a thread has parsed until that thread ends.
+    """Parse well-formed XML, without letting a peer fill our memory with element names.
 
-    So each thread has an allowance, spent by documents that bring new names. What it cannot
-    afford is parsed in a thread that ends at once, and no peer can fill our memory with names.
+    lxml keeps every name that a thread has parsed until that thread ends. So each thread has an
+    allowance, spent by documents that bring new names. What it cannot afford is parsed in a thread
+    that ends at once.
     """
     data = text.encode()
     if len(data) > _tools.allowance:

@@ -44,7 +44,7 @@ async def _awaited(result: Awaitable[object]) -> None:
 
 
 def _environ(request: HttpRequest) -> dict[str, Any]:
-    """`META` is a WSGI environment only in part, and under ASGI it has no body."""
+    """Build a WSGI environment. `META` is one only in part, and under ASGI it has no body."""
     environ = {**request.META, "SCRIPT_NAME": "", "PATH_INFO": _as_wsgi(request.path)}
     environ["wsgi.url_scheme"] = request.scheme
     is_asgi = "wsgi.input" not in environ

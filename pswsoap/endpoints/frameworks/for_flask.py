@@ -37,7 +37,10 @@ class _Body:
 
 
 def _kept_by_flask() -> bytes:
-    """Flask reads every form as UTF-8, so the text cannot be taken from `request.form`."""
+    """Return the body that Flask has already read.
+
+    Flask reads every form as UTF-8, so the text cannot be taken from `request.form`.
+    """
     body = request.get_data()
     if not body and request.form:
         log.error("request.form has used up a callback's body: call request.get_data() before it")

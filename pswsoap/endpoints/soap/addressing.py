@@ -7,8 +7,8 @@ from uuid import uuid4
 from lxml import etree
 
 from pswsoap.adapters.reader import Element
-from pswsoap.endpoints.soap.faults import EnvelopeRefused, Fault, Subcode
-from pswsoap.endpoints.soap.writing import write_text
+from pswsoap.adapters.soap import write_text
+from pswsoap.endpoints.soap.faults import EnvelopeRefused, SoapFault, Subcode
 from pswsoap.errors import quoted
 
 _W3C = "http://www.w3.org/2005/08/addressing"
@@ -25,6 +25,8 @@ BLOCKS = {
 
 
 class Addressing:
+    """A request's WS-Addressing blocks."""
+
     def __init__(self, blocks: Sequence[Element]) -> None:
         self._namespace = BLOCKS[str(blocks[0].tag)]
         self._blocks = {etree.QName(block).localname: block for block in reversed(blocks)}
@@ -34,7 +36,7 @@ class Addressing:
         return self._text("MessageID")
 
     def check(self) -> None:
-        """A caller that waits for its answer elsewhere would never get it, and send again."""
+        """Refuse a ReplyTo that is elsewhere. That caller would get no answer, and send again."""
         reply_to = self._blocks.get("ReplyTo")
         address = "" if reply_to is None else reply_to.findtext("{*}Address", "").strip()
         if address not in _NO_OTHER_PLACE:
@@ -44,14 +46,17 @@ class Addressing:
             )
             is_w3c = self._namespace == _W3C
             name = "OnlyAnonymousAddressSupported" if is_w3c else "InvalidMessageInformationHeader"
-            raise EnvelopeRefused(Fault(words, subcode=Subcode("wsa", self._namespace, name)))
+            raise EnvelopeRefused(SoapFault(words, subcode=Subcode("wsa", self._namespace, name)))
 
     def for_answer(self, usual_action: str) -> str:
-        """As .NET names the answer's action; or as WSDL does, if the request's was named so."""
+        """Write the blocks of an answer.
+
+        Its action is named as .NET does, or as WSDL does if the request's was named so.
+        """
         action = (self._text("Action") or usual_action).removesuffix("Request")
         return self._write(f"{action}Response", "ReplyTo")
 
-    def for_fault(self, fault: Fault) -> str:
+    def for_fault(self, fault: SoapFault) -> str:
         is_own = fault.subcode is not None and fault.subcode.namespace == self._namespace
         kind = "soap/fault" if self._namespace == _W3C and not is_own else "fault"
         to = "FaultTo" if "FaultTo" in self._blocks else "ReplyTo"
@@ -72,7 +77,7 @@ class Addressing:
         return "".join([*blocks, *map(self._echo, self._parameters(to))])
 
     def _parameters(self, to: str) -> list[Element]:
-        """What the caller has asked to get back, to tie the answer to its own process."""
+        """Return what the caller has asked to get back, to tie the answer to its own process."""
         holders = (each for each in self._blocks.get(to, ()) if "}Reference" in str(each.tag))
         return [parameter for holder in holders for parameter in holder][:_MOST_PARAMETERS]
 

@@ -18,7 +18,7 @@ _WCF_PORT_TYPE = "ISMSService"
 
 
 def describe(contract: Contract, address: str, form: str, *, at_root: bool) -> bytes | None:
-    """`form` is as `Request.wsdl_form` gives it. Returns None if there is no such form."""
+    """Return the WSDL in the form that `Request.wsdl_form` names, or None if there is none."""
     text = contract.file.read_text(encoding="utf-8")
     wsdl = re.sub(r'location="[^"]*"', lambda _: f"location={quoteattr(address)}", text).encode()
     if at_root and contract is contracts.SMS:
@@ -36,7 +36,7 @@ def _soap_11_alone(wsdl: bytes) -> Element:
 
 
 def _as_wcf(definitions: Element, address: str, form: str) -> Element:
-    """WCF has the service in one document, which imports the rest from `?wsdl=wsdl0`."""
+    """Give the WSDL as WCF does: the service in one document, which imports `?wsdl=wsdl0`."""
     port_type, binding, service, port = (
         next(definitions.iter(_WSDL + name)) for name in ("portType", "binding", "service", "port")
     )

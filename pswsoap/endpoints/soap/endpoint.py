@@ -9,13 +9,13 @@ from spyne import Application
 from spyne.server import ServerBase
 
 from pswsoap.adapters.reader import Document, Element, name_of
+from pswsoap.adapters.soap import CONTENT_TYPES
 from pswsoap.contracts import Contract
 from pswsoap.endpoints.http import Refusal, Request, Response, plain
 from pswsoap.endpoints.soap.descriptions import describe
 from pswsoap.endpoints.soap.envelope import Envelope, fault_for
-from pswsoap.endpoints.soap.protocol import Context, TolerantSoap
+from pswsoap.endpoints.soap.protocol import SpyneContext, TolerantSoap
 from pswsoap.endpoints.soap.services import SERVICES, Call
-from pswsoap.endpoints.soap.writing import CONTENT_TYPES
 from pswsoap.errors import (
     LimitExceeded,
     LogonRefused,
@@ -46,7 +46,10 @@ def spyne_server(contract: Contract) -> Any:
 
 
 class SoapEndpoint:
-    """The body alone chooses the operation: stacks disagree on how to write SOAPAction."""
+    """Serves some contracts at one address.
+
+    The body alone chooses the operation, since stacks disagree on how to write SOAPAction.
+    """
 
     def __init__(
         self,
@@ -98,10 +101,10 @@ class SoapEndpoint:
         return await request.work(fault_for, request, document, error)
 
     async def _operate(self, request: Request, envelope: Envelope) -> Response:
-        """spyne's steps are driven one by one, so that the commit can be awaited between them."""
+        """Run the operation. spyne's steps are called one by one, so the commit can be awaited."""
         server = self._server_for(envelope.operation)
         call = Call(request, envelope, self._handler, self._most_messages)
-        (ctx,) = server.generate_contexts(Context(server, call))
+        (ctx,) = server.generate_contexts(SpyneContext(server, call))
         await request.work(server.get_in_object, ctx)
         server.get_out_object(ctx)
         ctx.out_object = [await ctx.out_object[0]]

@@ -6,12 +6,12 @@ from typing import Self
 from pswsoap.adapters import soap
 from pswsoap.adapters.reader import Document, Element, name_of
 from pswsoap.adapters.reader.parsing import UNDECLARED_NAMESPACE
+from pswsoap.adapters.soap import CONTENT_TYPES, write_envelope
 from pswsoap.endpoints.credentials import Credentials
 from pswsoap.endpoints.http import Request, Response
 from pswsoap.endpoints.soap import security
-from pswsoap.endpoints.soap.faults import EnvelopeRefused, Fault
+from pswsoap.endpoints.soap.faults import EnvelopeRefused, SoapFault
 from pswsoap.endpoints.soap.headers import Header, header_of
-from pswsoap.endpoints.soap.writing import CONTENT_TYPES, write_envelope
 from pswsoap.errors import LogonRefused, UnreadableInput, quoted
 
 # An envelope that was written by hand may name no namespace, which is not to name a wrong one.
@@ -25,6 +25,8 @@ _UPGRADE = (
 
 @dataclass(slots=True)
 class Envelope:
+    """A request's envelope, whose Header has been dealt with."""
+
     version: str
     """The namespace of the caller's SOAP version."""
     document: Document
@@ -33,7 +35,7 @@ class Envelope:
 
     @classmethod
     def open(cls, request: Request, document: Document) -> Self:
-        """Raise if anything outside the Body stops the request."""
+        """Check the version and process the Header. Raises if either stops the request."""
         _check_version(document)
         version = version_of(request, document)
         if header := header_of(document, version):
@@ -48,7 +50,7 @@ class Envelope:
 
 
 def version_of(request: Request, document: Document | None) -> str:
-    """By the envelope's namespace or, failing that, by whatever hints at one."""
+    """Return the SOAP version, by the envelope's namespace or else by whatever hints at one."""
     if document and (namespace := _namespace(document)) in CONTENT_TYPES:
         return namespace
     is_12 = "soap+xml" in request.content_type or soap.SOAP_12.encode() in request.body[:1024]
@@ -56,7 +58,7 @@ def version_of(request: Request, document: Document | None) -> str:
 
 
 async def token_in(request: Request) -> Credentials | None:
-    """For a guard, which must know who calls before anything else is said or kept."""
+    """Return a request's UsernameToken, for a guard that must first know who is calling."""
     try:
         document = await request.document()
         header = await request.work(header_of, document, version_of(request, document))
@@ -66,7 +68,8 @@ async def token_in(request: Request) -> Credentials | None:
 
 
 def fault_for(request: Request, document: Document | None, error: Exception) -> Response:
-    version, fault = version_of(request, document), Fault.of(error)
+    """Answer an error with a fault, in the caller's version and addressed to the caller."""
+    version, fault = version_of(request, document), SoapFault.of(error)
     if request.token and isinstance(error, LogonRefused):
         fault = replace(fault, subcode=security.FAILED_AUTHENTICATION)
     header = header_of(document, version) if document else None
@@ -80,7 +83,7 @@ def _check_version(document: Document) -> None:
             f"the Envelope is in the namespace {quoted(namespace, 100)}; "
             f"use {soap.SOAP_11} for SOAP 1.1, or {soap.SOAP_12} for SOAP 1.2"
         )
-        raise EnvelopeRefused(Fault(words, "VersionMismatch", blocks=_UPGRADE))
+        raise EnvelopeRefused(SoapFault(words, "VersionMismatch", blocks=_UPGRADE))
 
 
 def _namespace(document: Document) -> str:

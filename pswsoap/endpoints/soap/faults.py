@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pswsoap.adapters import soap
+from pswsoap.adapters.soap import CONTENT_TYPES, write_envelope, write_text
 from pswsoap.endpoints.http import Response
-from pswsoap.endpoints.soap.writing import CONTENT_TYPES, write_envelope, write_text
 from pswsoap.errors import LogonRefused, OutcomeUnknown, Unavailable, UnreadableInput
 
 _CODES_IN_11 = {"Sender": "Client", "Receiver": "Server"}
@@ -24,7 +24,9 @@ class Subcode(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fault:
+class SoapFault:
+    """A SOAP fault, which can be written in either version."""
+
     words: str
     code: str = "Sender"
     """By its name in SOAP 1.2."""
@@ -35,7 +37,8 @@ class Fault:
     """For the answer's Header."""
 
     @classmethod
-    def of(cls, error: Exception) -> "Fault":
+    def of(cls, error: Exception) -> "SoapFault":
+        """Return the fault that an error is answered with."""
         match error:
             case EnvelopeRefused():
                 return error.fault
@@ -48,7 +51,10 @@ class Fault:
         return cls(str(error))
 
     def response(self, version: str, blocks: str = "") -> Response:
-        """The status is 500, but for SOAP 1.2's Sender. Under any other, stacks read no fault."""
+        """Write the fault. Its HTTP status is 500, but 400 for SOAP 1.2's Sender.
+
+        Under any other status, stacks read no fault.
+        """
         content = self._in_11() if version == soap.SOAP_11 else self._in_12()
         body = write_envelope(version, f"<soap:Fault>{content}</soap:Fault>", self.blocks + blocks)
         status = 400 if (version, self.code) == (soap.SOAP_12, "Sender") else 500
@@ -68,7 +74,7 @@ class Fault:
         )
 
     def _detail(self, tag: str) -> str:
-        """Mono's WCF fails on a detail that does not begin with the one that WCF hosts send."""
+        """Write the detail. It begins as a WCF host's does, or Mono's WCF would fail on it."""
         if self.code not in _CODES_IN_11:
             return ""  # only a fault about the Body may have one
         promise = f'<{self.promise} xmlns="urn:pswsoap"/>' if self.promise else ""
@@ -81,6 +87,6 @@ class Fault:
 class EnvelopeRefused(UnreadableInput):
     """Something outside the Body stops the request, and a standard names the fault for it."""
 
-    def __init__(self, fault: Fault) -> None:
+    def __init__(self, fault: SoapFault) -> None:
         super().__init__(fault.words)
         self.fault = fault

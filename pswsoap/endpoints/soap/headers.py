@@ -10,7 +10,7 @@ from pswsoap.adapters.reader import Document, Element, name_of
 from pswsoap.endpoints.credentials import Credentials
 from pswsoap.endpoints.http import Request
 from pswsoap.endpoints.soap import addressing, security
-from pswsoap.endpoints.soap.faults import EnvelopeRefused, Fault
+from pswsoap.endpoints.soap.faults import EnvelopeRefused, SoapFault
 from pswsoap.errors import UnreadableInput, quoted
 
 _KEY = "{urn:pswsoap}IdempotencyKey"
@@ -25,7 +25,10 @@ _MOST_NAMED = 10
 
 
 class Header:
-    """Making one never fails, so that every fault can be addressed to its caller."""
+    """The Header blocks that are meant for us.
+
+    Making one never fails, so that every fault can be addressed to its caller.
+    """
 
     def __init__(self, document: Document, version: str, blocks: Sequence[Element]) -> None:
         self._version = version
@@ -53,10 +56,11 @@ class Header:
         request.soap_headers = {name: value for name, value in values.items() if value}
 
     def for_answer(self, usual_action: str) -> str:
+        """Write the Header blocks of an answer."""
         blocks = self._addressing.for_answer(usual_action) if self._addressing else ""
         return blocks + (self._security.for_answer() if self._security else "")
 
-    def for_fault(self, fault: Fault) -> str:
+    def for_fault(self, fault: SoapFault) -> str:
         blocks = self._addressing.for_fault(fault) if self._addressing else ""
         return blocks + (self._security.for_answer() if self._security else "")
 
@@ -83,7 +87,7 @@ class Header:
             names = ", ".join(quoted(block.tag, 200) for block in refused)
             words = f"these headers have mustUnderstand, and are not supported: {names}"
             blocks = "".join(map(_not_understood, refused)) if self._version == soap.SOAP_12 else ""
-            raise EnvelopeRefused(Fault(words, "MustUnderstand", blocks=blocks))
+            raise EnvelopeRefused(SoapFault(words, "MustUnderstand", blocks=blocks))
 
 
 def header_of(document: Document, version: str) -> Header | None:

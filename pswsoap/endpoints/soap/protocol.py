@@ -12,7 +12,7 @@ from spyne import ComplexModelBase, MethodContext
 from spyne.protocol.soap import Soap11
 
 from pswsoap.adapters.reader import Document, Element, Fields, name_of
-from pswsoap.endpoints.soap.writing import write_text
+from pswsoap.adapters.soap import write_text
 from pswsoap.errors import UnreadableInput, quoted
 
 # The prose of the specification calls the parameter "msg", and hand-written clients follow it.
@@ -21,7 +21,7 @@ _NIL = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:nil="true"'
 _RECEIVER = "RECEIVERNUMBER"
 
 
-class Context(MethodContext):
+class SpyneContext(MethodContext):
     """spyne's context for one call, less the parts that we have no use for.
 
     They took a tenth of a request's time, and their cycles kept its document in memory.
@@ -39,13 +39,15 @@ class Context(MethodContext):
 
 
 class TolerantSoap(Soap11):
+    """Reads a request from our own `Document`, and writes the answer as text."""
+
     @cached_property
     def _operations(self) -> dict[str, str]:
         """spyne's name for each operation, by the upper-case one that the reader gives."""
         (service,) = self.app.services
         return {name.upper(): f"{{{self.app.tns}}}{name}" for name in service.public_methods}
 
-    def get_context(self, parent: Context, transport: object) -> None:
+    def get_context(self, parent: SpyneContext, transport: object) -> None:
         """This protocol keeps no state of its own for a call."""
 
     def create_in_document(self, ctx: Any, charset: str | None = None) -> None:
@@ -56,12 +58,12 @@ class TolerantSoap(Soap11):
         ctx.method_request_string = self._operations[name_of(ctx.in_body_doc)]
 
     def generate_method_contexts(self, ctx: Any) -> list[Any]:
-        """No operation has auxiliary methods, which would each need a copy of the context."""
+        """Return the one context. No operation has auxiliary methods, which would need copies."""
         (ctx.descriptor,) = self.get_call_handles(ctx)
         return [ctx]
 
     def deserialize(self, ctx: Any, message: object) -> None:
-        """Every operation takes some words, such as a logon, and then at most one record."""
+        """Read the arguments: some texts, such as a logon, and then at most one record."""
         document: Document = ctx.in_document
         fields = document.fields(ctx.in_body_doc)
         members = _members(ctx.descriptor.in_message)
@@ -89,7 +91,7 @@ class TolerantSoap(Soap11):
 
 @cache
 def _members(cls: Any) -> list[tuple[str, Any, bool, bool]]:
-    """Each element's name and type, whether it is complex, and whether it repeats."""
+    """Return each element's name and type, whether it is complex, and whether it repeats."""
     return [
         (name, member, issubclass(member, ComplexModelBase), member.Attributes.max_occurs != 1)
         for name, member in cls._type_info.items()
@@ -111,7 +113,7 @@ def _read(document: Document, cls: Any, element: Element | None) -> Any:
 
 
 def _words(array: Element, name: str) -> list[str]:
-    """Each item counts, whatever it is called. A single one may stand bare in the array."""
+    """Read an array of texts. Items may have any name, and a single one may stand bare."""
     bare = "".join([array.text or "", *(item.tail or "" for item in array)]).strip()
     if (bare and len(array)) or any(len(item) for item in array):
         raise UnreadableInput(f"each item of the list must be an element {name} that holds text")
@@ -119,7 +121,7 @@ def _words(array: Element, name: str) -> list[str]:
 
 
 def _batch(document: Document, array: Element, name: str) -> list[Fields]:
-    """A record with a receiver is an item whatever it is called: skipping it would lose it."""
+    """Read an array of messages. A record with a receiver counts whatever it is called."""
     items, is_empty = [], not (array.text or "").strip()
     for child in document.children(array):
         record = document.fields(child)

@@ -6,9 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 from pswsoap.adapters.reader import Document, Element, charset, name_of
 from pswsoap.adapters.reader.mime import read_base64
-from pswsoap.endpoints.credentials import Credentials
-from pswsoap.endpoints.nonces import TOKEN_SECONDS
-from pswsoap.endpoints.soap.faults import EnvelopeRefused, Fault, Subcode
+from pswsoap.endpoints.credentials import TOKEN_SECONDS, Credentials
+from pswsoap.endpoints.soap.faults import EnvelopeRefused, SoapFault, Subcode
 from pswsoap.errors import UnreadableInput, quoted
 
 _OASIS = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity"
@@ -25,6 +24,8 @@ FAILED_AUTHENTICATION = Subcode("wsse", _WSSE, "FailedAuthentication")
 
 
 class Security:
+    """A request's WS-Security blocks."""
+
     def __init__(self, document: Document, blocks: Sequence[Element]) -> None:
         self._document = document
         self._parts = [part for block in blocks for part in block]
@@ -39,6 +40,7 @@ class Security:
             raise _refusal("InvalidSecurityToken", f"in the UsernameToken, {error}") from None
 
     def check(self, *, is_mandatory: bool) -> None:
+        """Refuse what is not supported, and a Timestamp or token that is not fresh."""
         refuse_cryptography(self._parts)
         for part in self._parts:
             if is_mandatory and name_of(part) not in _SUPPORTED:
@@ -49,7 +51,7 @@ class Security:
         self._check_times("UsernameToken", may_expire=False)
 
     def for_answer(self) -> str:
-        """WCF insists on this. It is not mandatory, since other stacks would then throw."""
+        """Write a Timestamp, which WCF insists on. With mustUnderstand, others would throw."""
         now = datetime.now(UTC)
         return (
             f'<wsse:Security xmlns:wsse="{_WSSE}" xmlns:wsu="{_WSU}"><wsu:Timestamp wsu:Id="_0">'
@@ -81,7 +83,10 @@ class Security:
         return given
 
     def _check_times(self, name: str, *, may_expire: bool) -> None:
-        """A token cannot name its own end, since its nonce is remembered only for so long."""
+        """Refuse a part that is from the future, or has expired.
+
+        A token cannot name its own end, since its nonce is remembered only for so long.
+        """
         fields, now = self._document.fields(self._only(name.upper())), datetime.now(UTC)
         created = _read_time(fields.word("CREATED"))
         expires = _read_time(fields.word("EXPIRES")) if may_expire else None
@@ -93,14 +98,14 @@ class Security:
 
 
 def refuse_cryptography(elements: Sequence[Element]) -> None:
-    """To pass over a signature would let its sender believe that it had been checked."""
+    """Refuse signatures and encryption. Ignoring one would let its sender think it was checked."""
     if any(name_of(element) in _CRYPTOGRAPHY for element in elements):
         words = "signed and encrypted messages are not supported; use TLS and a UsernameToken"
         raise _refusal("UnsupportedSecurityToken", words)
 
 
 def without_token(body: bytes) -> bytes:
-    """A request's bytes, fit to be kept. A UsernameToken holds a password, so it is cut out."""
+    """Return a request's bytes without its UsernameToken, which holds a password."""
     codec = charset.wide_codec(body)
     if not codec and b"usernametoken" not in body.lower():
         return body
@@ -128,4 +133,4 @@ def _write_time(time: datetime) -> str:
 
 
 def _refusal(code: str, words: str) -> EnvelopeRefused:
-    return EnvelopeRefused(Fault(words, subcode=Subcode("wsse", _WSSE, code)))
+    return EnvelopeRefused(SoapFault(words, subcode=Subcode("wsse", _WSSE, code)))

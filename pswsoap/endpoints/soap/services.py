@@ -33,14 +33,14 @@ _FOREIGN = {
     IncomingMms: ("TEXT", "POSITION"),
     DeliveryReport: ("TEXT", "SUBJECT", "DATA", "POSITION"),
 }
-_TAKEN = soap.write_verdict(SubmitResult(Outcome.ACCEPTED))
-_NOT_TAKEN = soap.write_verdict(
-    SubmitResult(Outcome.NOT_SENT, detail="Not handled; send it again.")
-)
+_TAKEN = soap.write_result(SubmitResult(Outcome.ACCEPTED))
+_NOT_TAKEN = soap.write_result(SubmitResult(Outcome.NOT_SENT, detail="Not handled; send it again."))
 
 
 @dataclass
 class Call:
+    """One call of an operation. It passes the arguments on to the endpoint's handler."""
+
     request: Request
     envelope: Envelope
     handler: Any
@@ -61,10 +61,10 @@ class Call:
         handler: SubmitHandler = self.handler
         drafts = [GatewayDraft("soap", record, soap_type) for record in records]
         try:
-            verdicts = (await handler(Submission("soap", *logon, drafts), self.request)).verdicts
+            results = (await handler(Submission("soap", *logon, drafts), self.request)).results
         except Unavailable as error:
-            verdicts = [SubmitResult(Outcome.NOT_SENT, detail=str(error))] * len(drafts)
-        return [soap.write_verdict(verdict) for verdict in verdicts]
+            results = [SubmitResult(Outcome.NOT_SENT, detail=str(error))] * len(drafts)
+        return [soap.write_result(result) for result in results]
 
     async def receive(self, cls: type[Event], record: Fields | None) -> dict[str, Any]:
         if record is None:
@@ -88,7 +88,7 @@ class Call:
 
 
 def _misplaced(cls: type[Event], record: Fields) -> list[str]:
-    """Content that this kind of event has no place for. As a repair, it keeps the original."""
+    """List, as repairs, content that this kind of event has no place for. The original is kept."""
     names = [name for name in _FOREIGN[cls] if name in record and record[name].strip()]
     return [f"the text of {name} has no place in the event" for name in names]
 

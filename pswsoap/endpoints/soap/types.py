@@ -29,7 +29,7 @@ def complex_type(contract: contracts.Contract, name: str, /, **elements: Any) ->
 
 
 def array_of(item: Any) -> Any:
-    """ASP.NET's array: a wrapper around any number of nillable items."""
+    """Declare ASP.NET's array: a wrapper around any number of nillable items."""
     name = item.get_type_name()
     (contract,) = (each for each in contracts.ALL if each.namespace == item.get_namespace())
     items = item.customize(max_occurs="unbounded", nillable=True)
@@ -102,7 +102,7 @@ DeliveryReport = complex_type(
 
 
 def _polled(original: Any, **changes: Any) -> Any:
-    """The Poll contract has the Receive contract's types again, in its own namespace."""
+    """Declare one of the Receive contract's types again, in the Poll contract's namespace."""
     return complex_type(
         contracts.POLL, original.get_type_name(), **{**original._type_info, **changes}
     )

@@ -21,9 +21,8 @@ from pswsoap.model.messages import with_options
 from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
 from pswsoap.service.metrics import Metrics
-from pswsoap.service.outbound.sweeper import INFER_EVERY_SECONDS, Sweeper
-from pswsoap.service.threads import POLL_SECONDS, FairQueue, ThreadGroup
-from pswsoap.service.workers import Crew
+from pswsoap.service.outbound.sweeper import Sweeper
+from pswsoap.service.threads import FairQueue, ThreadGroup
 from pswsoap.settings import Settings
 from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, simulation
@@ -39,9 +38,9 @@ log = logging.getLogger(__name__)
 _TURN_SECONDS = 5
 _LONGEST_PAUSE = 5
 _GATHER_SECONDS = 0.1
-_BUSY = 10  # messages in a batch
-_ALL = "*"
-_EXPRESS_WORKERS = 2  # for each priority above the normal
+_BUSY_BATCH = 10  # messages in a batch
+_ALL_PARTNERS = "*"
+_PRIORITY_WORKERS = 2  # for each priority above the normal
 
 
 def _first_expiry(items: Sequence[OutgoingMessage]) -> float:
@@ -52,8 +51,8 @@ class Dispatcher:
     """Sends the outbox on threads. `only` limits it to some partners' messages.
 
     Each priority has workers of its own, which take no lower one, so a message never waits for a
-    lower one's request. `reserve`, `claim` and `settle` are a worker's steps, and `renew`, `poll`
-    and `infer` run on timers.
+    lower one's request. `reserve`, `claim` and `settle` are a worker's steps. `renew`, `poll` and
+    `reconcile` are periodic jobs, which its owner must run.
     """
 
     def __init__(
@@ -71,20 +70,19 @@ class Dispatcher:
         self._metrics = metrics or Metrics()
         self._only = only
         self._rules = Rulebooks(settings)
-        is_paced = settings.dispatch.rate is not None
-        self._queues = {priority: FairQueue(single_file=is_paced) for priority in Priority}
+        has_rate_limit = settings.dispatch.rate is not None
+        self._queues = {priority: FairQueue(single_file=has_rate_limit) for priority in Priority}
         self._workers = ThreadGroup("dispatcher")
-        self._keepers = Crew("dispatcher")
-        self._stepping_back = threading.Event()
+        self._stopping = threading.Event()
         self._in_flight: dict[str, Batch] = {}
         longest = min(self._policy.longest_backoff, _LONGEST_PAUSE)
         self._breakers = defaultdict[str, CircuitBreaker](
             lambda: CircuitBreaker(self._policy.backoff(0), longest)
         )
-        self._wary: set[str] = set()
+        self._last_was_unknown: set[str] = set()
         self._pauses: list[Pause] = []
         self._sweeper = Sweeper(
-            database, self._rules, self._policy, lambda: [*self._in_flight], self._keepers.stopping
+            database, self._rules, self._policy, lambda: [*self._in_flight], self._stopping
         )
 
     @property
@@ -96,12 +94,8 @@ class Dispatcher:
         if not self._client.settings.is_local:
             self._database.write(simulation.mark_live)
         for priority, queue in self._queues.items():
-            for _ in range(_EXPRESS_WORKERS if priority else self._settings.dispatch.workers):
-                self._workers.serve(queue, partial(self._take_turn, priority))
-        self._keepers.every(POLL_SECONDS, self.poll)
-        self._keepers.every(self._policy.lease_seconds / 4, self.renew)
-        if self._settings.dispatch.settle_unknown:
-            self._keepers.every(INFER_EVERY_SECONDS, self.infer)
+            for _ in range(_PRIORITY_WORKERS if priority else self._settings.dispatch.workers):
+                self._workers.serve(queue, partial(self._send_batch, priority))
 
     def wake(self, partner: str, priority: Priority = Priority.NORMAL) -> None:
         """Have a worker look for this partner's messages of this priority."""
@@ -112,28 +106,31 @@ class Dispatcher:
             self._queues[priority].offer(partner)
 
     def learn_from(self, earlier: "Dispatcher") -> None:
-        """Forgetting which routes swallow messages would make more of them unknown."""
+        """Take over what the dispatcher before a reload had learnt of failing routes.
+
+        Starting afresh would send whole batches into them again, and make more messages unknown.
+        """
         carry_over(earlier._client, self._client)
-        self._wary |= earlier._wary
+        self._last_was_unknown |= earlier._last_was_unknown
 
     def reconsider_rules(self) -> None:
+        """Have the next `poll` re-check the messages that a rule delays."""
         self._sweeper.note_new_rules()
 
     def step_back(self) -> None:
-        """Claim nothing more."""
-        self._stepping_back.set()
+        """Stop claiming messages. The attempts in flight go on."""
+        self._stopping.set()
         for queue in self._queues.values():
             queue.close()
 
     def wind_down(self) -> None:
-        """Also give up, before long, on a store that will not record an attempt."""
+        """Like `step_back`, and also limit how long it retries recording a result."""
         self._workers.stopping.set()
         self.step_back()
 
     def finish(self) -> None:
         """After `step_back`, return when the attempts in flight are finished and recorded."""
         self._workers.wait()
-        self._keepers.join()
 
     def stop(self) -> None:
         self.wind_down()
@@ -143,15 +140,15 @@ class Dispatcher:
         """Reserve a partner's next messages. A batch that has any must be settled."""
         batch = Batch(partner, secrets.token_hex(8), self._rules, lowest)
         rates = (
-            (_ALL, self._settings.dispatch.rate),
+            (_ALL_PARTNERS, self._settings.dispatch.rate),
             (partner, self._rules[partner].settings.rate),
         )
-        paces = [RateLimit(name, rate) for name, rate in rates if rate]
+        rate_limits = [RateLimit(name, rate) for name, rate in rates if rate]
         most = self._batch_size(partner)
         try:
             self._database.write(
                 lambda connection: claims.reserve(
-                    connection, batch, most, paces, self._database.now(), self._policy
+                    connection, batch, most, rate_limits, self._database.now(), self._policy
                 )
             )
         except CommitUncertain:
@@ -164,7 +161,7 @@ class Dispatcher:
         return batch
 
     def claim(self, batch: Batch, indexes: Sequence[int]) -> bool:
-        """Return whether these of the batch may be sent now. If so, that is on disk."""
+        """Mark these of the batch `sending`, on disk. Return whether they may be sent now."""
         items = [batch.items[index] for index in indexes]
         try:
             return self._database.write(
@@ -185,7 +182,7 @@ class Dispatcher:
                     self.wake(batch.partner, priority)
 
         try:
-            self._note(batch.partner, sent)
+            self._note_results(batch.partner, sent)
             self._workers.insist(write)
         finally:
             self._in_flight.pop(batch.token, None)
@@ -197,11 +194,11 @@ class Dispatcher:
 
     def poll(self) -> None:
         """Act on the timers that have run out, and wake workers for what is due."""
-        if self._stepping_back.is_set():
+        if self._stopping.is_set():
             return
-        self._heed_pauses()
+        self._read_pauses()
         self._sweeper.sweep()
-        self._sweeper.review_holds()
+        self._sweeper.review_breakers()
         if self._only is None:
             self._sweeper.recheck_rules()
         for partner, first in self._database.read(claims.waiting).items():
@@ -209,15 +206,17 @@ class Dispatcher:
                 if due <= self._database.now():
                     self.wake(partner, priority)
 
-    def infer(self) -> None:
+    def reconcile(self) -> None:
         """Settle the `unknown` messages that a report can be given to."""
-        self._sweeper.infer()
+        self._sweeper.reconcile()
 
-    def _take_turn(self, priority: Priority, partner: str) -> None:
+    infer = reconcile  # SHIM
+
+    def _send_batch(self, priority: Priority, partner: str) -> None:
         queue = self._queues[priority]
         try:
             batch = self.reserve(partner, priority)
-            self._queue_again(queue, batch)
+            self._offer_again(queue, batch)
         finally:
             queue.pass_on()
         if batch.items:
@@ -227,19 +226,24 @@ class Dispatcher:
                 self._in_flight.pop(batch.token, None)
 
     def _batch_size(self, partner: str) -> int:
-        """One at a time when a batch would crawl, or when it might all end up unknown."""
-        awake = next((route for route in self._client.health() if not route.resting), None)
-        if partner in self._wary or (awake and awake.transport == "form"):
+        """Return the next batch's size: one if it would go by form, or might all be unknown."""
+        first_route = next((route for route in self._client.health() if not route.resting), None)
+        if partner in self._last_was_unknown or (first_route and first_route.transport == "form"):
             return 1
         return self._client.settings.batch_size
 
-    def _queue_again(self, queue: FairQueue, batch: Batch) -> None:
-        if pace := batch.limited_by:
-            queue.pause(None if pace.name == _ALL else batch.partner, pace.refill_seconds)
+    def _offer_again(self, queue: FairQueue, batch: Batch) -> None:
+        """Put the partner back in the workers' queue, at once or after a pause, if it has more."""
+        if limit := batch.limited_by:
+            queue.pause(
+                None if limit.name == _ALL_PARTNERS else batch.partner, limit.refill_seconds
+            )
             queue.offer(batch.partner, first=True)  # it has not had its turn
         elif batch.more:
             queue.offer(batch.partner)
-        elif _BUSY <= len(batch.items) < self._client.settings.batch_size and not batch.lowest:
+        elif (
+            _BUSY_BATCH <= len(batch.items) < self._client.settings.batch_size and not batch.lowest
+        ):
             # A request costs as much as 30 messages, so the next is given time to fill.
             queue.pause(batch.partner, _GATHER_SECONDS)
 
@@ -248,11 +252,12 @@ class Dispatcher:
         until = time.monotonic() + min(_TURN_SECONDS, _first_expiry(batch.items) - now)
         return self._client.send_many(
             [self._outgoing(item, now) for item in batch.items],
-            stop=lambda: self._stepping_back.is_set() or time.monotonic() >= until,
+            stop=lambda: self._stopping.is_set() or time.monotonic() >= until,
             before_sending=partial(self.claim, batch),
         )
 
     def _outgoing(self, item: OutgoingMessage, now: float) -> Message:
+        """Return the message as the gateway gets it: due now, with the time that it has left."""
         message = item.message
         receipt = self._policy.asks_for_report(item.partner, message.receipt)
         if item.expires_at is None and message.deliver_at is None and receipt == message.receipt:
@@ -262,24 +267,25 @@ class Dispatcher:
             message, receipt=receipt, deliver_at=None, ttl=min(message.ttl, minutes_left)
         )
 
-    def _note(self, partner: str, sent: list[Result]) -> None:
+    def _note_results(self, partner: str, sent: list[Result]) -> None:
+        """Count and log a batch's results. If none reached the gateway, pause the partner."""
         self._metrics.count_attempts(attempt for result in sent for attempt in result.attempts)
         outcomes = Counter(result.outcome for result in sent if result.attempts)
         if outcomes[Outcome.ACCEPTED] or outcomes[Outcome.REJECTED]:
             self._breakers[partner].close()
-            self._wary.discard(partner)
+            self._last_was_unknown.discard(partner)
         elif outcomes:
             breaker = self._breakers[partner]
             breaker.back_off(time.monotonic())
             for queue in self._queues.values():
                 queue.pause(partner, breaker.pause)
             if outcomes[Outcome.UNKNOWN]:
-                self._wary.add(partner)
+                self._last_was_unknown.add(partner)
         level = logging.INFO if outcomes.keys() <= {Outcome.ACCEPTED} else logging.WARNING
         counts = {outcome.value: count for outcome, count in outcomes.items()}
         log.log(level, "Dispatched a batch", extra={"partner": partner, **counts})
 
-    def _heed_pauses(self) -> None:
+    def _read_pauses(self) -> None:
         before, self._pauses = self._pauses, self._database.read(pauses.in_force)
         for pause in set(self._pauses) - set(before):
             log.warning("Paused %s", pause.scope, extra={"by": pause.actor})

@@ -1,4 +1,4 @@
-"""A submission's key, by which its retries are known."""
+"""Finding a submission's idempotency key, by which its retries are known."""
 
 import hashlib
 import hmac
@@ -56,7 +56,7 @@ def _digests(
 
 
 def _normalised(draft: Draft) -> object:
-    """Return what a draft asks for. It is not built, as it may be valid today and not tomorrow."""
+    """Return what a draft asks for, unchecked: it may be valid today and not tomorrow."""
     try:
         return sorted(draft.normalised().items())
     except InvalidMessage:

@@ -1,12 +1,10 @@
-"""Partners' logons."""
+"""Finding out which partner is calling."""
 
 import logging
 
 from pswsoap.endpoints.access import WRONG_LOGON, Throttle
-from pswsoap.endpoints.credentials import Credentials
-from pswsoap.endpoints.hashes import HashChecker
+from pswsoap.endpoints.credentials import Credentials, HashChecker, Nonces
 from pswsoap.endpoints.http import Request
-from pswsoap.endpoints.nonces import Nonces
 from pswsoap.errors import LogonRefused
 from pswsoap.settings import PartnerSettings, Settings
 
@@ -19,6 +17,8 @@ _NO_DIGEST = (
 
 
 class Logons:
+    """Checks partners' passwords, tokens and client certificates."""
+
     def __init__(self, settings: Settings, throttle: Throttle, nonces: Nonces) -> None:
         self._partners = settings.partners
         self._owners = settings.certificate_owners()
@@ -29,15 +29,17 @@ class Logons:
     async def identify(
         self, request: Request, username: str = "", password: str = ""
     ) -> tuple[str, PartnerSettings]:
-        """The partner that is calling, and its name. Raises `LogonRefused` or `Unavailable`.
+        """Return the calling partner's name and settings, or raise `LogonRefused`.
 
-        Pass the logon in the body, if the interface has one.
+        Pass the logon in the body, if the interface has one. It may also raise `Unavailable`.
         """
         given = request.credentials(username, password)
         if given.username:
             request.caller = given.username if given.username in self._partners else ""
         try:
-            name = self._certified(request, given) or await self._proved_by(given, request.client)
+            name = self._by_certificate(request, given) or await self._by_password(
+                given, request.client
+            )
             await self._nonces.spend(given)
         except LogonRefused as error:
             request.refusal = error
@@ -48,12 +50,15 @@ class Logons:
     def close(self) -> None:
         self._hashes.close()
 
-    def _certified(self, request: Request, given: Credentials) -> str | None:
-        """An ESB may show one certificate on all calls, so another partner's name outranks it."""
+    def _by_certificate(self, request: Request, given: Credentials) -> str | None:
+        """Return the owner of the client certificate, unless the logon names another partner.
+
+        An ESB may show one certificate on all its calls.
+        """
         owner = self._owners.get(request.certificate or "")
         return None if given.username != owner and given.username in self._partners else owner
 
-    async def _proved_by(self, given: Credentials, client: str) -> str:
+    async def _by_password(self, given: Credentials, client: str) -> str:
         partner = self._partners.get(given.username)
         known = given.username if partner else ""  # what was typed as a name may be a password
         await self._throttle.wait(client, known)

@@ -10,7 +10,7 @@ from itertools import compress
 from sqlalchemy import Connection
 
 from pswsoap.adapters.drafts import Draft, Submission
-from pswsoap.endpoints.handlers import Answer
+from pswsoap.endpoints.handlers import SubmitResponse
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable, UnreadableInput
 from pswsoap.model import Message
@@ -40,6 +40,8 @@ _QUERY_ANSWER = "Not available through this relay."
 
 
 class Submissions:
+    """The service's `SubmitHandler`: logs the partner on, checks its messages, and queues them."""
+
     def __init__(
         self,
         settings: Settings,
@@ -56,11 +58,11 @@ class Submissions:
         self._metrics = metrics
         self._wake = wake
         self._rules = Rulebooks(settings)
-        self._submitted = BatchedCounter(self._announce)
+        self._submitted = BatchedCounter(self._publish_counts)
         self._lengths: dict[str, int] = {}
         self._counted_at: dict[str, float] = {}
 
-    async def __call__(self, submission: Submission, request: Request) -> Answer:
+    async def __call__(self, submission: Submission, request: Request) -> SubmitResponse:
         try:
             return await self._answer(submission, request)
         except NoStore:
@@ -70,32 +72,33 @@ class Submissions:
             request.refusal = doubt = OutcomeUnknown(_MAY_BE_TAKEN)
             raise doubt from None
 
-    async def _answer(self, submission: Submission, request: Request) -> Answer:
+    async def _answer(self, submission: Submission, request: Request) -> SubmitResponse:
         logon = submission.username, submission.password
         name, partner = await self.logons.identify(request, *logon)
         queries = [_QUERY_ANSWER] * len(submission.queries)
         if not submission.drafts:
-            return Answer([], queries)
-        order = await request.work(self._order, name, partner, submission, request)
+            return SubmitResponse([], queries)
+        prepared = await request.work(self._prepare, name, partner, submission, request)
         try:
-            verdicts = await self._commit(order)
+            results = await self._commit(prepared)
         except Unavailable as error:
             request.refusal = error
             raise
-        for priority in set(map(order.priority_of, order.messages)) - {Priority.NORMAL}:
+        for priority in set(map(prepared.priority_of, prepared.messages)) - {Priority.NORMAL}:
             self._wake(name, priority)
-        self._count_refusals(name, verdicts)
+        self._count_refusals(name, results)
         interface = submission.interface
-        self._refusals.note_messages(request, interface, submission.drafts, verdicts)
-        self._submitted.add([(name, interface, each) for each in _outcomes(verdicts)])
-        return Answer(verdicts, queries)
+        self._refusals.note_messages(request, interface, submission.drafts, results)
+        self._submitted.add([(name, interface, each) for each in _outcomes(results)])
+        return SubmitResponse(results, queries)
 
-    def _count_refusals(self, name: str, verdicts: list[SubmitResult]) -> None:
-        for verdict in verdicts:  # those of an earlier answer name no rule
-            if isinstance(verdict, RuleRejection):
-                self._metrics.rules.labels(name, verdict.rule, "refused").inc()
+    def _count_refusals(self, name: str, results: list[SubmitResult]) -> None:
+        for result in results:  # those of an earlier answer name no rule
+            if isinstance(result, RuleRejection):
+                self._metrics.rules.labels(name, result.rule, "refused").inc()
 
-    def _announce(self, counts: Counter[tuple[str, str, str]]) -> None:
+    def _publish_counts(self, counts: Counter[tuple[str, str, str]]) -> None:
+        """Count and log what has been submitted lately, and wake the dispatcher for it."""
         lines: dict[tuple[str, str], dict[str, int]] = {}
         for (name, interface, outcome), count in counts.items():
             self._metrics.submitted.labels(name, interface, outcome).inc(count)
@@ -104,9 +107,10 @@ class Submissions:
             self._wake(name, Priority.NORMAL)
             log.info("Took messages", extra={"partner": name, "by": interface, **outcomes})
 
-    def _order(
+    def _prepare(
         self, name: str, partner: PartnerSettings, submission: Submission, request: Request
     ) -> SubmitRequest:
+        """Build the messages, and all else that can be done before the transaction."""
         numbers, rules = partner.reply_range, self._rules[name]
         return SubmitRequest(
             name,
@@ -127,64 +131,73 @@ class Submissions:
         except InvalidMessage as error:
             return intake.refusal(error)
 
-    async def _commit(self, order: SubmitRequest) -> list[SubmitResult]:
+    async def _commit(self, prepared: SubmitRequest) -> list[SubmitResult]:
         try:
-            verdicts = await self._store.commit(self._write, order)
+            results = await self._store.commit(self._write, prepared)
         except StoreUnavailable as error:
-            log.error("Refused a submission: %s", error, extra={"partner": order.partner})
+            log.error("Refused a submission: %s", error, extra={"partner": prepared.partner})
             raise NoStore from None
         except CommitUncertain as error:
-            log.error("A submission is in doubt: %s", error, extra={"partner": order.partner})
+            log.error("A submission is in doubt: %s", error, extra={"partner": prepared.partner})
             raise OutcomeUnknown(
                 "The store failed while committing. "
                 "A retry is safe only under an Idempotency-Key, or within repeat_minutes."
             ) from None
-        if verdicts is None:
+        if results is None:
             most = self._settings.dispatch.max_queue
-            log.warning("Refused a submission: the queue is full", extra={"partner": order.partner})
+            log.warning(
+                "Refused a submission: the queue is full", extra={"partner": prepared.partner}
+            )
             raise Unavailable(f"The queue is full ({most} messages). Nothing was taken; try later.")
-        return verdicts
+        return results
 
     def _write(
-        self, connection: Connection, orders: list[SubmitRequest]
+        self, connection: Connection, requests: list[SubmitRequest]
     ) -> list[list[SubmitResult] | None]:
-        """None for an order that there is no room for. A retry is answered even then."""
+        """Queue the requests of one commit. Return None for one that the queue has no room for.
+
+        A retry is answered even then.
+        """
         now = self._store.now()
-        for partner in {order.partner for order in orders}:
-            self._recount(connection, partner, orders)
-        fitting = [self._takes_room(order) for order in orders]
-        answers = iter(intake.submit_all(connection, [*compress(orders, fitting)], now))
+        for partner in {prepared.partner for prepared in requests}:
+            self._recount(connection, partner, requests)
+        fitting = [self._reserve_room(prepared) for prepared in requests]
+        answers = iter(intake.submit_all(connection, [*compress(requests, fitting)], now))
         return [
-            next(answers) if fits else intake.earlier_results(connection, order, now)
-            for order, fits in zip(orders, fitting, strict=True)
+            next(answers) if fits else intake.earlier_results(connection, prepared, now)
+            for prepared, fits in zip(requests, fitting, strict=True)
         ]
 
-    def _recount(self, connection: Connection, partner: str, orders: list[SubmitRequest]) -> None:
-        """Counting is slow, so between counts the queue is taken to have only grown."""
-        adding = sum(order.size for order in orders if order.partner == partner)
+    def _recount(self, connection: Connection, partner: str, requests: list[SubmitRequest]) -> None:
+        """Count a partner's queue, if the last count is old or the queue may be full.
+
+        Counting is slow, so between counts the queue is taken to have only grown.
+        """
+        adding = sum(prepared.size for prepared in requests if prepared.partner == partner)
         is_fresh = time.monotonic() < self._counted_at.get(partner, -math.inf) + _RECOUNT_SECONDS
         if not is_fresh or self._lengths[partner] + adding > self._settings.dispatch.max_queue:
             self._lengths[partner] = intake.queue_length(connection, partner)
             self._counted_at[partner] = time.monotonic()
 
-    def _takes_room(self, order: SubmitRequest) -> bool:
-        length = self._lengths[order.partner] + order.size
-        if order.size and length > self._settings.dispatch.max_queue:
+    def _reserve_room(self, prepared: SubmitRequest) -> bool:
+        length = self._lengths[prepared.partner] + prepared.size
+        if prepared.size and length > self._settings.dispatch.max_queue:
             return False
-        self._lengths[order.partner] = length
+        self._lengths[prepared.partner] = length
         return True
 
 
 def _priority(request: Request) -> Priority:
-    """Read the header. A misspelling must not leave a code waiting until morning unnoticed."""
+    """Read Pswsoap-Priority. A misspelling is refused, or a code might wait until morning."""
     priority = request.headers.get("pswsoap-priority", "").strip().lower()
     if priority not in ("", "normal", "urgent"):
         raise UnreadableInput("the header Pswsoap-Priority must be urgent or normal")
     return Priority.URGENT if priority == "urgent" else Priority.NORMAL
 
 
-def _outcomes(verdicts: list[SubmitResult]) -> list[str]:
-    if not isinstance(verdicts, CachedResults):
-        return [each.outcome.value for each in verdicts]
-    anew = [verdicts[index].outcome.value for index in verdicts.withdrawn]
-    return anew + ["repeated"] * (len(verdicts) - len(anew))
+def _outcomes(results: list[SubmitResult]) -> list[str]:
+    """Return each message's label for the metrics."""
+    if not isinstance(results, CachedResults):
+        return [each.outcome.value for each in results]
+    anew = [results[index].outcome.value for index in results.withdrawn]
+    return anew + ["repeated"] * (len(results) - len(anew))

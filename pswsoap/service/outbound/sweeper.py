@@ -1,4 +1,4 @@
-"""The outbox's chores: timers that have run out, holds, and reports that settle a message."""
+"""The outbox's periodic work: expired timers, rejection breakers, and reconciliation."""
 
 import logging
 import math
@@ -17,13 +17,12 @@ from pswsoap.store.outbox.rejection_breaker import Traits
 
 log = logging.getLogger(__name__)
 
-INFER_EVERY_SECONDS = 2
 _REMIND_EVERY_SECONDS = 60
 _STEP_SECONDS = 0.5
 
 
 class Sweeper:
-    """`alive` gives the tokens of the batches that this process is sending."""
+    """Does the outbox's periodic work. `alive` gives the batches that this process is sending."""
 
     def __init__(
         self,
@@ -42,29 +41,31 @@ class Sweeper:
         self._trust_leases_at = 0.0
         self._rules_changed = threading.Event()
         self._rules_changed.set()
-        self._told: dict[Traits, float] = {}
+        self._logged_at: dict[Traits, float] = {}
 
     def sweep(self) -> None:
+        """Act on the timers that have run out."""
         try:
             self._repeat(settlement.anything_to_sweep, self._end_timers)
         except STORE_ERRORS:
-            self._spare_leases()
+            self._extend_grace()
             raise
 
-    def review_holds(self) -> None:
+    def review_breakers(self) -> None:
+        """Run the rejection breakers' trials, and log now and then which are open."""
         self._repeat(rejection_breaker.needs_review, rejection_breaker.review)
-        in_force = self._database.read(rejection_breaker.open_breakers, self._database.now())
-        holding = {streak.shared: streak for streak in in_force}
-        if self._told and not holding:
+        breakers = self._database.read(rejection_breaker.open_breakers, self._database.now())
+        opened = {breaker.shared: breaker for breaker in breakers}
+        if self._logged_at and not opened:
             log.warning("Messages are no longer held")
-        self._told = {shared: self._told.get(shared, -math.inf) for shared in holding}
-        for shared, streak in holding.items():
-            if time.monotonic() > self._told[shared] + _REMIND_EVERY_SECONDS:
-                self._told[shared] = time.monotonic()
+        self._logged_at = {shared: self._logged_at.get(shared, -math.inf) for shared in opened}
+        for shared, breaker in opened.items():
+            if time.monotonic() > self._logged_at[shared] + _REMIND_EVERY_SECONDS:
+                self._logged_at[shared] = time.monotonic()
                 # The reason stays out of the log: a gateway's words may quote a message.
                 log.error(
                     "Messages are held, as the gateway rejects them all; `pswsoap check` says why",
-                    extra={"like": streak.likeness},
+                    extra={"like": breaker.likeness},
                 )
 
     def note_new_rules(self) -> None:
@@ -87,7 +88,8 @@ class Sweeper:
             self._rules_changed.set()
             raise
 
-    def infer(self) -> None:
+    def reconcile(self) -> None:
+        """Settle the `unknown` messages that a report can be given to."""
         database, policy = self._database, self._policy
         while database.read(reconcile.anything_certain, policy) and not self._stopping.is_set():
             count = database.write(reconcile.settle_certain, database.now(), policy)
@@ -96,6 +98,7 @@ class Sweeper:
     def _repeat(
         self, needed: Callable[[Connection, float], bool], work: Callable[[Connection, float], bool]
     ) -> None:
+        """If a read shows that there is work, do it in as many transactions as it takes."""
         more = self._database.read(needed, self._database.now())
         while more and not self._stopping.is_set():
             more = self._database.write(work, self._database.now())
@@ -103,11 +106,14 @@ class Sweeper:
     def _end_timers(self, connection: Connection, now: float) -> bool:
         epoch, self._epoch = self._epoch, self._database.now() - time.monotonic()
         if self._epoch > epoch + _STEP_SECONDS:  # the clock was set forward
-            self._spare_leases()
+            self._extend_grace()
         leases = time.monotonic() >= self._trust_leases_at
         rules, alive = self._rules, self._alive()
         return settlement.sweep(connection, rules, now, self._policy, leases=leases, alive=alive)
 
-    def _spare_leases(self) -> None:
-        """Leases have run out through no fault of their holders, so all get time to renew."""
+    def _extend_grace(self) -> None:
+        """End no lease for a while, so that its holder can renew it.
+
+        After an outage or a jump of the clock, leases have run out though their holders are alive.
+        """
         self._trust_leases_at = time.monotonic() + self._policy.lease_seconds

@@ -22,6 +22,7 @@ _HOST_WITH_PORT = re.compile(r"[^:/,]*:\d+")
 
 
 def parameters(url: str) -> dict[str, Any]:
+    """Return libpq's parameters for a URL, or raise `SettingsError`."""
     place, *query = _QUERY.split(url.partition("://")[2], maxsplit=1)
     try:
         if parts := _PLACE.fullmatch(place):
@@ -40,6 +41,7 @@ def parameters(url: str) -> dict[str, Any]:
 
 
 def name(found: dict[str, Any]) -> str:
+    """Return the store's address for messages, without the password."""
     hosts, ports = (str(found.get(key, "")).split(",") for key in ("host", "port"))
     places = (
         (f"[{host}]" if ":" in host else host) + (f":{port}" if port else "")
@@ -50,7 +52,7 @@ def name(found: dict[str, Any]) -> str:
 
 
 def _options(query: str) -> dict[str, str]:
-    """Several hosts may also be given as SQLAlchemy has it: `host=a:5432&host=b:5432`."""
+    """Read a URL's query. It may name several hosts as SQLAlchemy does: `host=a:1&host=b:2`."""
     pairs = parse_qsl(query)
     options = dict(pairs)
     hosts, ports = ([value for key, value in pairs if key == each] for each in ("host", "port"))

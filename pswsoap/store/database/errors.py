@@ -21,5 +21,5 @@ STORE_ERRORS = (StoreUnavailable, CommitUncertain)
 
 
 def words(error: exc.SQLAlchemyError) -> str:
-    """The first line only: the following ones may quote a row."""
+    """Return the first line of a database error. The following ones may quote a row."""
     return str(getattr(error, "orig", None) or "no connection came free").partition("\n")[0]

@@ -17,7 +17,7 @@ from sqlalchemy import Connection, exc, text
 
 from pswsoap.errors import SettingsError
 from pswsoap.store.database import migrations
-from pswsoap.store.database.kind import PATIENCE, Kind
+from pswsoap.store.database.backend import PATIENCE, DatabaseBackend
 
 NOT_MIGRATED = "it cannot be migrated, as an older pswsoap would misread the new format"
 NOTHING_DONE = "nothing was done"
@@ -63,6 +63,7 @@ class StoreInUse(SettingsError):
 
 
 def error(who: str, consequence: str) -> StoreInUse:
+    """Build the error that names who has the store open, and what could not be done."""
     return StoreInUse(
         f"the store is in use by {who}, so {consequence}; stop the service on every node, and any "
         "running `pswsoap bulk`, and try again"
@@ -103,7 +104,7 @@ def require_no_sessions(connection: Connection, consequence: str, only_older: bo
 
 
 @contextmanager
-def exclusive(sqlite: Kind, file: Path) -> Iterator[None]:
+def exclusive(sqlite: DatabaseBackend, file: Path) -> Iterator[None]:
     """Let only the writing connection have an SQLite store open, or raise if another has it."""
     sqlite.reader.dispose()
     try:

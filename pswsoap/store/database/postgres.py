@@ -10,8 +10,8 @@ from sqlalchemy.engine import ExceptionContext
 
 from pswsoap.errors import SettingsError
 from pswsoap.store.database import conninfo, migrations, schema
-from pswsoap.store.database.kind import PATIENCE, Kind
-from pswsoap.store.database.watch import MOST_SESSIONS, Session, Watch
+from pswsoap.store.database.backend import PATIENCE, DatabaseBackend
+from pswsoap.store.database.watchdog import MOST_SESSIONS, Watchdog, WatchedSession
 
 _OLDEST = 12
 _POOL_SIZE = 10
@@ -63,12 +63,14 @@ _MISSING_RIGHT = f"""
 """
 
 
-class Postgres(Kind):
+class Postgres(DatabaseBackend):
+    """A store in a PostgreSQL database, which several nodes can share."""
+
     def __init__(self, url: str) -> None:
         given = conninfo.parameters(url)
         self.name = conninfo.name(given)
         self._parameters = _DEFAULTS | given | {"client_encoding": "UTF8"}
-        self._watch = Watch()
+        self._watchdog = Watchdog()
         self._has_own_sessions = False
         self._epoch = time.time() - time.monotonic()
         self.reader = self.writer = create_engine(
@@ -82,14 +84,14 @@ class Postgres(Kind):
             hide_parameters=True,
         )
         event.listen(self.writer, "checkout", _restart_clock)
-        event.listen(self.writer, "handle_error", _leave_old_primary)
+        event.listen(self.writer, "handle_error", _disconnect_if_read_only)
 
     def create(self) -> None:
-        """The database is its administrator's to create."""
+        """Do nothing: the database is its administrator's to create."""
 
     def begin(self, connection: Connection) -> None:
-        """psycopg does it with the first statement."""
-        self._watch.require_standby()
+        """Check that a commit could finish. psycopg itself begins, with the first statement."""
+        self._watchdog.require_standby()
 
     def begin_snapshot(self, connection: Connection) -> None:
         connection.execute(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"))
@@ -102,14 +104,14 @@ class Postgres(Kind):
         return time.monotonic() + self._epoch
 
     def read_clock(self, connection: Connection) -> None:
-        """The server's, so that a node whose own clock is wrong does the others no harm."""
+        """Follow the server's clock, so that a node whose own is wrong does no harm."""
         asked = time.monotonic()
         there = float(connection.execute(_CLOCK).scalar_one())
         answered = time.monotonic()
         # The server read its clock at some moment in between. What fits that needs no correcting.
         self._epoch = min(max(self._epoch, there - answered), there - asked)
 
-    def obstacle(self) -> str | None:
+    def why_not_writable(self) -> str | None:
         with self.reader.connect() as connection:
 
             def ask(query: str) -> Any:
@@ -140,53 +142,53 @@ class Postgres(Kind):
         )
 
     def tidy(self, always: bool) -> None:
-        """Autovacuum does it."""
+        """Do nothing: autovacuum does it."""
 
     def scrub(self) -> bool:
         return False
 
     def close(self) -> None:
         super().close()
-        self._watch.close()
+        self._watchdog.close()
 
-    def _connect(self) -> Session:
+    def _connect(self) -> WatchedSession:
         setup = _SETUP.format(lock_seconds=2 * PATIENCE)
-        return self._watch.open(self._parameters, setup, self._require_fit)
+        return self._watchdog.open(self._parameters, setup, self._check_session)
 
-    def _require_fit(self, session: Session) -> None:
-        if flaw := _flaw(session.info):
+    def _check_session(self, session: WatchedSession) -> None:
+        if flaw := _why_unsupported(session.info):
             raise SettingsError(f"cannot use {self.name}: {flaw}")
         if not self._has_own_sessions and self._is_shared(session):
             raise SettingsError(f"cannot use {self.name}: {_SHARED_SESSIONS}")
         self._has_own_sessions = True
 
-    def _is_shared(self, session: Session) -> bool:
+    def _is_shared(self, session: WatchedSession) -> bool:
         """Tell whether a pooler moves clients between backends, which no pooler will say.
 
         Such a one hands out the backend that was last freed, and then two clients meet the same.
         Or it takes them in turn, and then one client meets several.
         """
-        ours = {_backend(session)}
+        ours = {_backend_pid(session)}
         if ours == {session.info.backend_pid}:  # a pooler makes this number up
             return False
         theirs = set()
         # In session mode, a full pool has no backend for the second client.
         with (
             suppress(psycopg.OperationalError),
-            closing(self._watch.connect(session.server, is_brief=True)) as second,
+            closing(self._watchdog.connect(session.server, has_short_deadline=True)) as second,
         ):
             for _ in range(3):
-                theirs.add(_backend(second))
-                ours |= {_backend(session), _backend(session)}
+                theirs.add(_backend_pid(second))
+                ours |= {_backend_pid(session), _backend_pid(session)}
         return len(ours) > 1 or len(theirs) > 1 or ours == theirs
 
 
-def _backend(session: Session) -> int:
+def _backend_pid(session: WatchedSession) -> int:
     ((pid,),) = session.execute("SELECT pg_backend_pid()", prepare=False)
     return int(pid)
 
 
-def _flaw(server: psycopg.ConnectionInfo) -> str | None:
+def _why_unsupported(server: psycopg.ConnectionInfo) -> str | None:
     if (version := server.server_version // 10_000) < _OLDEST:
         return f"it is PostgreSQL {version}, and the store needs {_OLDEST} or later"
     if (encoding := server.parameter_status("server_encoding")) != "UTF8":
@@ -194,11 +196,11 @@ def _flaw(server: psycopg.ConnectionInfo) -> str | None:
     return None
 
 
-def _restart_clock(session: Session, record: Any, proxy: Any) -> None:
+def _restart_clock(session: WatchedSession, record: Any, proxy: Any) -> None:
     session.heard_at = time.monotonic()
 
 
-def _leave_old_primary(context: ExceptionContext) -> None:
-    """A disconnect renews the whole pool, and new connections find the new primary."""
+def _disconnect_if_read_only(context: ExceptionContext) -> None:
+    """Treat a read-only server as lost. The pool is renewed, and finds the new primary."""
     if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY:
         context.is_disconnect = True

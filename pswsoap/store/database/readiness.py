@@ -9,7 +9,10 @@ _NAME = "ready"
 
 
 def rehearse(connection: Connection, now: float) -> None:
-    """All nodes share the row. None waits for it, or a frozen one would make the rest unready."""
+    """Update a row that all nodes share.
+
+    No node waits for the row, or a frozen one would make the others unready.
+    """
     row = select(pulses.c.name).filter_by(name=_NAME)
     if connection.scalar(row) is None:
         connection.execute(insert_if_new(connection, pulses), {"name": _NAME, "at": now})

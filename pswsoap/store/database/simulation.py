@@ -14,6 +14,7 @@ _SIMULATED, _LIVE = "simulated", "live"
 
 
 def mark_simulated(connection: Connection) -> None:
+    """Give the store to the simulator. Raises if it has been used with the real gateway."""
     if _first_use(connection, _SIMULATED) != _SIMULATED:
         raise SettingsError(
             "this store has been used with the real gateway, and the simulator would swallow its "
@@ -22,6 +23,7 @@ def mark_simulated(connection: Connection) -> None:
 
 
 def mark_live(connection: Connection) -> None:
+    """Give the store to the real gateway. Raises if it has been used with the simulator."""
     _first_use(connection, _LIVE)
     refuse_simulated(connection)
 
@@ -43,6 +45,7 @@ def is_live(connection: Connection) -> bool:
 
 
 def _first_use(connection: Connection, this: str) -> str:
+    """Record what the store is used for, unless that is settled. Return what holds."""
     lock(connection, "marks")
     if earlier := _use(connection):
         return earlier

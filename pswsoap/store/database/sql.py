@@ -40,34 +40,37 @@ _LOCK_SHARED = select(func.pg_advisory_xact_lock_shared(_KEY))
 
 
 def to_json(value: object) -> str:
-    """With no spaces, and letters as they are: searches look for text in a payload."""
+    """Write JSON with no spaces, and letters unescaped, since searches look for text in it."""
     return pydantic_core.to_json(value).decode()
 
 
 def new_reference() -> str:
-    """A version 7 UUID: shaped like the gateway's references, and in time order for the index."""
-    clock, noise = f"{time.time_ns() // 1_000_000:012x}", _noise()
-    return f"{clock[:8]}-{clock[8:]}-7{noise[:3]}-8{noise[3:6]}-{noise[6:]}"
+    """Return a version 7 UUID: shaped like the gateway's, and in time order for the index."""
+    clock, digits = f"{time.time_ns() // 1_000_000:012x}", _random_digits()
+    return f"{clock[:8]}-{clock[8:]}-7{digits[:3]}-8{digits[3:6]}-{digits[6:]}"
 
 
 def made_at(reference: str) -> float | None:
-    """When `new_reference` made it, by its machine's clock. None if it did not."""
+    """Return when `new_reference` made a reference, by that machine's clock, or None."""
     clock = re.match(r"([0-9a-f]{8})-([0-9a-f]{4})-7", reference)
     return int(clock[1] + clock[2], 16) / 1000 if clock else None
 
 
-_unused_noise: list[str] = []
+_unused_digits: list[str] = []
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_unused_noise.clear)
+    os.register_at_fork(after_in_child=_unused_digits.clear)
 
 
-def _noise() -> str:
-    """18 random digits. Drawing gives up the interpreter in mid-transaction, so draw many."""
+def _random_digits() -> str:
+    """Return 18 random hex digits.
+
+    Many are drawn at once, since each draw gives up the interpreter's lock in mid-transaction.
+    """
     while True:
         try:
-            return _unused_noise.pop()
+            return _unused_digits.pop()
         except IndexError:
-            _unused_noise.extend(os.urandom(9 * 512).hex(" ", 9).split())
+            _unused_digits.extend(os.urandom(9 * 512).hex(" ", 9).split())
 
 
 def digest(*parts: str) -> str:
@@ -75,7 +78,7 @@ def digest(*parts: str) -> str:
 
 
 def storable(text: str, most: int = 200) -> str:
-    """A peer's text, fit for an indexed column."""
+    """Return a peer's text, cut and cleaned so that an indexed column can hold it."""
     return UNSENDABLE.sub("?", text[:most])
 
 
@@ -92,7 +95,7 @@ def insert_or_replace(connection: Connection, table: Table) -> Insert:
 
 
 def insert_or_add(connection: Connection, table: Table) -> Insert:
-    """For a table of sums: a row whose key is there already is added to that row."""
+    """Build an INSERT for a table of sums. A row whose key is there is added to that row."""
     return _upsert(connection, table, lambda old, new: old + new)
 
 
@@ -135,7 +138,7 @@ def earliest_by_partner(
 
 
 def constant(value: str) -> ColumnElement[str]:
-    """A text of our own, written into the SQL. A partial index is not used for a parameter."""
+    """Write a text of our own into the SQL. A partial index is not used for a parameter."""
     return literal_column(f"'{value}'", Text)
 
 
@@ -149,7 +152,7 @@ def unindexed(column: ColumnElement[str]) -> ColumnElement[str]:
 
 
 def distinct(connection: Connection, column: Column[str], *only: ColumnElement[bool]) -> list[str]:
-    """The distinct values, found by hopping through an index from one to the next.
+    """Return a column's distinct values, found by hopping through an index.
 
     The statement is cached, so the conditions should be constants.
     """

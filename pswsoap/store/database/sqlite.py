@@ -21,16 +21,16 @@ from typing import Any
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
 
 from pswsoap.errors import SettingsError
-from pswsoap.settings.store_urls import read_url, write_url
+from pswsoap.settings.store_location import read_url, write_url
 from pswsoap.store.database import migrations
+from pswsoap.store.database.backend import PATIENCE, DatabaseBackend
 from pswsoap.store.database.errors import StoreUnavailable
-from pswsoap.store.database.kind import PATIENCE, Kind
-from pswsoap.store.database.sqlite_files import Pages
+from pswsoap.store.database.sqlite_files import PageFile
 from pswsoap.store.database.write_queue import WriteQueue
 
 _OLDEST = (3, 35)  # the first with RETURNING
 _LOG_BYTES = 16 * 2**20  # between checkpoints: a page that many commits touch is copied only once
-_MOMENT = 0.1  # seconds
+_SHORT_WAIT = 0.1  # seconds
 _READER_PAUSES = (0, 0.02, 0.08)  # seconds for reads to end, while writers are shut out
 _SCRUB_PAGES = 2048  # at a time, between which others may write
 _PRAGMAS = (
@@ -44,7 +44,9 @@ _PRAGMAS = (
 )
 
 
-class Sqlite(Kind):
+class Sqlite(DatabaseBackend):
+    """A store in one SQLite file."""
+
     def __init__(self, url: str) -> None:
         self._address = _address(url)
         _require_features()
@@ -72,16 +74,23 @@ class Sqlite(Kind):
             raise SettingsError(f"store.url: cannot create {self.path}: {error.strerror}") from None
 
     @contextmanager
-    def turn(self, connection: Connection) -> Iterator[None]:
-        """The wait in the queue and the wait for SQLite's own lock share one time limit."""
+    def write_turn(self, connection: Connection) -> Iterator[None]:
+        """Wait in the write queue, and make a checkpoint if one is due.
+
+        The wait in the queue and the wait for SQLite's own lock share one time limit.
+        """
         started, self._has_written = time.monotonic(), True
         with self._queue.turn(PATIENCE):
             if started > self._next_checkpoint and self._is_log_full():
                 with suppress(StoreUnavailable), self._checkpoint():
                     pass  # if it fails, the write may pass even so
-                self._next_checkpoint = time.monotonic() + _MOMENT
+                self._next_checkpoint = time.monotonic() + _SHORT_WAIT
             waited = time.monotonic() - started
-            with _patience(connection, PATIENCE - waited) if waited > _MOMENT else nullcontext():
+            with (
+                _busy_timeout(connection, PATIENCE - waited)
+                if waited > _SHORT_WAIT
+                else nullcontext()
+            ):
                 yield
 
     def begin(self, connection: Connection) -> None:
@@ -94,10 +103,10 @@ class Sqlite(Kind):
         return time.time()
 
     def read_clock(self, connection: Connection) -> None:
-        """All who share the file share a host, and its clock."""
+        """Do nothing: all who share the file share a host, and its clock."""
 
     @contextmanager
-    def onlooker(self) -> Iterator[Connection]:
+    def passive_connection(self) -> Iterator[Connection]:
         engine = self._engine(size=1)  # which leaves the journal mode alone
         try:
             with engine.connect() as connection:
@@ -105,7 +114,7 @@ class Sqlite(Kind):
         finally:
             engine.dispose()
 
-    def obstacle(self) -> str | None:
+    def why_not_writable(self) -> str | None:
         if not os.access(self.path, os.F_OK):
             if os.access(self.path.parent, os.W_OK | os.X_OK):
                 return None
@@ -113,7 +122,7 @@ class Sqlite(Kind):
         for path in (self.path, self._log, self._beside("-shm"), self.path.parent):
             if path.exists() and not os.access(path, os.W_OK):
                 return f"the store is read-only: this user may not write to {path}"
-        return self._rehearse()
+        return self._try_write()
 
     def is_refusal(self, error: BaseException | None) -> bool:
         return _code(error) & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
@@ -126,7 +135,7 @@ class Sqlite(Kind):
     def tidy(self, always: bool) -> None:
         if (always or self._is_log_full()) and self._empty_log(has_secrets=always) and always:
             # Once, and a little at a time: for what was written before, or left by a crash.
-            until = time.monotonic() + 5 * _MOMENT
+            until = time.monotonic() + 5 * _SHORT_WAIT
             try:
                 while next(self._first_scrub, False) and time.monotonic() < until:
                     pass
@@ -167,10 +176,10 @@ class Sqlite(Kind):
     def _beside(self, suffix: str) -> Path:
         return Path(f"{self.path.resolve()}{suffix}")
 
-    def _rehearse(self) -> str | None:
-        """Make a write and take it back."""
+    def _try_write(self) -> str | None:
+        """Make a write and roll it back. Return why it was refused, if it was."""
         try:
-            with self.onlooker() as connection:
+            with self.passive_connection() as connection:
                 migrations.is_behind(connection)
                 connection.exec_driver_sql("PRAGMA busy_timeout=0")
                 self.begin(connection)
@@ -202,7 +211,7 @@ class Sqlite(Kind):
                 busy, frames, copied = copier.execute("PRAGMA wal_checkpoint").fetchone()
                 is_copied = not busy and copied == frames
                 if is_copied and _has_secrets(holder):
-                    pages = Pages(self.path, holder)
+                    pages = PageFile(self.path, holder)
                     with suppress(sqlite3.NotSupportedError):  # `tidy` reports it
                         pages.zero_remnants(set(pages.in_log(self._log, frames)))
             yield holder if is_copied else None
@@ -211,7 +220,10 @@ class Sqlite(Kind):
     def _connect(self) -> Iterator[sqlite3.Connection]:
         """Open a connection outside the pools, which waits only a moment for a lock."""
         address = f"{self.path.as_uri()}?mode=rw"
-        with _as_unavailable(), closing(sqlite3.connect(address, timeout=_MOMENT, uri=True)) as own:
+        with (
+            _as_unavailable(),
+            closing(sqlite3.connect(address, timeout=_SHORT_WAIT, uri=True)) as own,
+        ):
             _prepare(own, None)
             yield own
 
@@ -221,7 +233,7 @@ class Sqlite(Kind):
         It ends with a commit, which makes every connection drop its cache. Else one could write
         back the remnants that have been zeroed.
         """
-        with self.writer.connect(), self._queue.turn(10 * _MOMENT):
+        with self.writer.connect(), self._queue.turn(10 * _SHORT_WAIT):
             for pause in _READER_PAUSES:
                 with self._checkpoint():
                     time.sleep(pause)
@@ -229,7 +241,7 @@ class Sqlite(Kind):
                 with self._checkpoint() as holder:
                     if not holder:
                         continue
-                    pages = Pages(self.path, holder)
+                    pages = PageFile(self.path, holder)
                     pages.zero_remnants(zeroing)
                     holder.execute("PRAGMA journal_size_limit=0")
                     holder.execute(f"PRAGMA user_version={has_secrets or _has_secrets(holder):d}")
@@ -246,7 +258,7 @@ class Sqlite(Kind):
         while not self._empty_log():
             yield False
         with self._connect() as connection:
-            pages = Pages(self.path, connection)
+            pages = PageFile(self.path, connection)
         for first in range(1, pages.count + 1, _SCRUB_PAGES):
             with _as_unavailable():
                 if numbers := pages.with_remnants(range(first, first + _SCRUB_PAGES)):
@@ -278,7 +290,7 @@ def _try_begin(connection: sqlite3.Connection) -> bool:
 
 
 @contextmanager
-def _patience(connection: Connection, seconds: float) -> Iterator[None]:
+def _busy_timeout(connection: Connection, seconds: float) -> Iterator[None]:
     """Wait only this long for SQLite's lock."""
     connection.exec_driver_sql(f"PRAGMA busy_timeout={max(0, round(seconds * 1000))}")
     try:
@@ -326,5 +338,5 @@ def _prepare(connection: sqlite3.Connection, record: Any) -> None:
 
 
 def _code(error: BaseException | None) -> int:
-    """The extended result code, whose low byte is the primary one."""
+    """Return an error's extended result code, whose low byte is the primary one."""
     return getattr(error, "sqlite_errorcode", 0)

@@ -23,7 +23,7 @@ _idle: dict[tuple[int, int], list[FileIO]] = {}
 """Open files, by device and inode. Closing one would drop SQLite's locks on it in this process."""
 
 
-class Pages:
+class PageFile:
     """The pages of a database file, numbered from 1."""
 
     def __init__(self, path: Path, connection: sqlite3.Connection) -> None:

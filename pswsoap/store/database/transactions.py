@@ -14,8 +14,8 @@ from sqlalchemy import Connection, exc
 
 from pswsoap.errors import SettingsError
 from pswsoap.store.database import in_use, migrations
+from pswsoap.store.database.backend import PATIENCE, DatabaseBackend
 from pswsoap.store.database.errors import CommitUncertain, StoreUnavailable, words
-from pswsoap.store.database.kind import PATIENCE, Kind
 from pswsoap.store.database.sqlite import Sqlite
 
 P = ParamSpec("P")
@@ -38,8 +38,8 @@ class Database:
     """
 
     def __init__(self, url: str, *, migrates: bool = True) -> None:
-        self._kind = _kind(url)
-        self.name = self._kind.name
+        self._backend = _backend_for(url)
+        self.name = self._backend.name
         self._checks_format = False
         self.refused_at: float | None = None
         """When a write last failed for lack of room or rights, by the monotonic clock."""
@@ -51,21 +51,22 @@ class Database:
 
     @property
     def file(self) -> Path | None:
-        """None on PostgreSQL."""
-        return self._kind.path if isinstance(self._kind, Sqlite) else None
+        """The SQLite file, or None on PostgreSQL."""
+        return self._backend.path if isinstance(self._backend, Sqlite) else None
 
     def write(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run `work` in a transaction. It may be run again if that had to be rolled back."""
         return self._run(True, lambda it: work(self._checked(it), *args, **kwargs))
 
     def read(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Run `work` on a connection that writes nothing."""
         return self._run(False, lambda it: work(self._checked(it), *args, **kwargs))
 
     def snapshot(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Like `read`, but all the statements of `work` see the store as it was at one moment."""
 
         def at_one_moment(connection: Connection) -> T:
-            self._kind.begin_snapshot(connection)
+            self._backend.begin_snapshot(connection)
             return work(self._checked(connection), *args, **kwargs)
 
         return self._run(False, at_one_moment)
@@ -76,23 +77,24 @@ class Database:
         After that, no row can appear with a lower id than one that was seen before.
         """
         give_up = time.monotonic() + PATIENCE
-        writers = self.read(self._kind.writers_of, table)
+        writers = self.read(self._backend.writers_of, table)
         while writers and time.monotonic() < give_up:
             time.sleep(0.01)
-            writers &= self.read(self._kind.writers_of, table)
+            writers &= self.read(self._backend.writers_of, table)
         return not writers
 
     def now(self) -> float:
-        """The time by the store's clock. Every time that is stored, or compared, comes from it."""
-        return self._kind.now()
+        """Return the time by the store's clock. All stored and compared times come from it."""
+        return self._backend.now()
 
     def read_clock(self) -> None:
         """Keep `now` in step with the store's clock, which may have been set."""
-        self.read(self._kind.read_clock)
+        self.read(self._backend.read_clock)
 
     def require_writable(self) -> None:
+        """Raise `SettingsError` if this process could not migrate and write the store."""
         with _as_outage():
-            _require_writable(self._kind)
+            _require_writable(self._backend)
 
     def tidy(self, *, always: bool = False) -> None:
         """Give back the disk that a long read has made the store take.
@@ -100,17 +102,17 @@ class Database:
         With `always`, also drop the copies of what has been erased, if that needs no waiting.
         """
         with _as_outage():
-            self._kind.tidy(always)
+            self._backend.tidy(always)
 
     def scrub(self) -> bool:
         """Overwrite the copies of deleted rows. Return whether they are surely gone."""
         try:
-            return self._kind.scrub()
+            return self._backend.scrub()
         except _OUTAGES:
             return False
 
     def close(self) -> None:
-        self._kind.close()
+        self._backend.close()
 
     def __enter__(self) -> Self:
         return self
@@ -119,7 +121,7 @@ class Database:
         self.close()
 
     def _open(self, migrates: bool) -> None:
-        self._kind.create()
+        self._backend.create()
         try:
             if self.read(migrations.is_behind) and migrates:
                 self.require_writable()
@@ -144,7 +146,7 @@ class Database:
             if not self.read(migrations.has_begun):
                 self.write(upgrade)
             elif self.read(migrations.is_behind):  # unless one that started with us has done it
-                with in_use.exclusive(self._kind, file):
+                with in_use.exclusive(self._backend, file):
                     self.write(upgrade)
 
         if self.file:
@@ -159,7 +161,7 @@ class Database:
 
     def _run(self, writes: bool, work: Callable[[Connection], T]) -> T:
         started = last_call[threading.current_thread()] = time.monotonic()
-        engine = self._kind.writer if writes else self._kind.reader
+        engine = self._backend.writer if writes else self._backend.reader
         tries = _TRIES
         while True:
             tries -= 1
@@ -167,12 +169,12 @@ class Database:
                 with engine.connect() as connection:
                     if not writes:
                         return work(connection)
-                    with self._kind.turn(connection):
+                    with self._backend.write_turn(connection):
                         return self._transact(connection, work)
             except (exc.DBAPIError, exc.TimeoutError) as error:
-                if tries and _is_passing(error) and time.monotonic() < started + 2 * PATIENCE:
+                if tries and _is_transient(error) and time.monotonic() < started + 2 * PATIENCE:
                     continue
-                refused = self._kind.is_refusal(getattr(error, "orig", None))
+                refused = self._backend.is_refusal(getattr(error, "orig", None))
                 if refused and writes:
                     self.refused_at = time.monotonic()
                 if refused or isinstance(error, _OUTAGES):
@@ -180,27 +182,27 @@ class Database:
                 raise
 
     def _transact(self, connection: Connection, work: Callable[[Connection], T]) -> T:
-        self._kind.begin(connection)
+        self._backend.begin(connection)
         result = work(connection)
         try:
             connection.commit()
         except exc.DBAPIError as error:
             connection.invalidate()  # else the pool would take it back with the transaction open
-            if self._kind.is_rolled_back(error.orig):
+            if self._backend.is_rolled_back(error.orig):
                 raise
-            if self._kind.is_refusal(error.orig):
+            if self._backend.is_refusal(error.orig):
                 self.refused_at = time.monotonic()
             raise CommitUncertain(f"the store failed while committing: {words(error)}") from None
         return result
 
 
 def file_of(url: str) -> Path | None:
-    """None on PostgreSQL."""
+    """Return a store's SQLite file, or None on PostgreSQL."""
     return None if _POSTGRES.match(url) else Sqlite.path_in(url)
 
 
 def missing_file(url: str) -> Path | None:
-    """The SQLite file that opening this store would create."""
+    """Return the SQLite file that opening this store would create, if there is none yet."""
     path = file_of(url)
     return None if path is None or path.exists() else path
 
@@ -209,9 +211,9 @@ def has_begun(url: str) -> bool:
     """Whether there is a store at `url`. Nothing is created or migrated."""
     if missing_file(url):
         return False
-    with closing(_kind(url)) as kind:
+    with closing(_backend_for(url)) as backend:
         try:
-            with kind.onlooker() as connection:
+            with backend.passive_connection() as connection:
                 return migrations.has_begun(connection)
         except exc.DBAPIError as error:
             raise _unavailable(error) from None
@@ -222,18 +224,18 @@ def probe(url: str, look: Callable[[Connection], object] = lambda _: None) -> No
 
     If the store has been begun, `look` may read it. Its format may be an older one.
     """
-    with closing(_kind(url)) as kind:
+    with closing(_backend_for(url)) as backend:
         try:
-            _require_writable(kind)
+            _require_writable(backend)
             if not missing_file(url):
-                with kind.onlooker() as connection:
+                with backend.passive_connection() as connection:
                     if migrations.has_begun(connection):
                         look(connection)
         except exc.DBAPIError as error:
             raise SettingsError(f"store.url: cannot open the store: {words(error)}") from None
 
 
-def _kind(url: str) -> Kind:
+def _backend_for(url: str) -> DatabaseBackend:
     if not _POSTGRES.match(url):
         return Sqlite(url)
     try:
@@ -243,13 +245,13 @@ def _kind(url: str) -> Kind:
     return Postgres(url)
 
 
-def _require_writable(kind: Kind) -> None:
-    if obstacle := kind.obstacle():
-        raise SettingsError(f"store.url: {obstacle}")
+def _require_writable(backend: DatabaseBackend) -> None:
+    if reason := backend.why_not_writable():
+        raise SettingsError(f"store.url: {reason}")
 
 
-def _is_passing(error: exc.SQLAlchemyError) -> bool:
-    """A deadlock, or a pooled connection that a restart, a failover or silence has made useless."""
+def _is_transient(error: exc.SQLAlchemyError) -> bool:
+    """Whether trying again may help: after a deadlock, or on a connection that has died."""
     if not isinstance(error, exc.DBAPIError):
         return False
     return error.connection_invalidated or getattr(error.orig, "sqlstate", None) == _DEADLOCK

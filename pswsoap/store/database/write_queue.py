@@ -20,12 +20,12 @@ if sys.platform != "win32":
 
 
 class WriteQueue:
-    """One place in the queue, for one thread at a time."""
+    """This process's place in the queue. One thread at a time may use it."""
 
     def __init__(self, store: Path) -> None:
         self._store = store
         self._descriptor: int | None = None
-        self._wishes: queue.SimpleQueue[Future[None] | None] | None = None
+        self._requests: queue.SimpleQueue[Future[None] | None] | None = None
         self._is_waiting = False
 
     @contextmanager
@@ -42,11 +42,12 @@ class WriteQueue:
             fcntl.flock(descriptor, fcntl.LOCK_UN)
 
     def close(self) -> None:
-        if self._wishes:
-            self._wishes.put(None)  # the thread may be waiting on the file, so it does the closing
+        if self._requests:
+            # The thread may be waiting on the file, so it does the closing.
+            self._requests.put(None)
         elif self._descriptor is not None:
             os.close(self._descriptor)
-        self._descriptor = self._wishes = None
+        self._descriptor = self._requests = None
 
     def _open(self) -> int | None:
         if self._descriptor is None and sys.platform != "win32":
@@ -67,26 +68,29 @@ class WriteQueue:
         return True
 
     def _wait(self, descriptor: int, seconds: float) -> bool:
-        """`flock` has no time limit, so a thread does the waiting."""
-        if self._wishes is None:
-            self._wishes = queue.SimpleQueue()
-            arguments = (descriptor, self._wishes)
+        """Wait for the lock, and return whether it came in time.
+
+        `flock` has no time limit, so a thread does the waiting.
+        """
+        if self._requests is None:
+            self._requests = queue.SimpleQueue()
+            arguments = (descriptor, self._requests)
             threading.Thread(target=self._grant, args=arguments, name="queue", daemon=True).start()
-        wish: Future[None] = Future()
+        request: Future[None] = Future()
         self._is_waiting = True
-        self._wishes.put(wish)
+        self._requests.put(request)
         try:
-            wait([wish], seconds)
+            wait([request], seconds)
         finally:
-            is_granted = not wish.cancel()
+            is_granted = not request.cancel()
         return is_granted
 
-    def _grant(self, descriptor: int, wishes: "queue.SimpleQueue[Future[None] | None]") -> None:
-        while wish := wishes.get():
+    def _grant(self, descriptor: int, requests: "queue.SimpleQueue[Future[None] | None]") -> None:
+        while request := requests.get():
             fcntl.flock(descriptor, fcntl.LOCK_EX)
-            if wish.set_running_or_notify_cancel():
+            if request.set_running_or_notify_cancel():
                 self._is_waiting = False
-                wish.set_result(None)
+                request.set_result(None)
             else:
                 fcntl.flock(descriptor, fcntl.LOCK_UN)
                 self._is_waiting = False

@@ -30,13 +30,13 @@ from pswsoap.store.database.sql import (
     writes_alone,
 )
 from pswsoap.store.outbox import rate_limit, transitions
-from pswsoap.store.outbox.gate import OUTGOING, Departure, Ending, OutgoingMessage
+from pswsoap.store.outbox.gate import OUTGOING, Departure, Discard, OutgoingMessage
 from pswsoap.store.outbox.rate_limit import RateLimit
 from pswsoap.store.statuses import Change, Status
 
-_MOST_BYTES = 4 * 1024 * 1024
+MOST_BATCH_BYTES = 4 * 1024 * 1024
 _LOOK_AHEAD = 500
-_READ_AT_A_TIME = 10  # so that a run of MMS goes only a little past `_MOST_BYTES`
+_READ_AT_A_TIME = 10  # so that a run of MMS goes only a little past `MOST_BATCH_BYTES`
 
 _m = messages.c
 _TOKEN: BindParameter[str] = bindparam("token")
@@ -190,12 +190,12 @@ def _fill(
     obstacles = departure.obstacles(due)
     free = [item for item in due if item.id not in obstacles]
     batch.items, batch.more = free[:most], batch.more or len(free) > most
-    alike: dict[Ending | Block, list[int]] = defaultdict(list)
+    alike: dict[Discard | Block, list[int]] = defaultdict(list)
     for id_, obstacle in obstacles.items():
         alike[obstacle].append(id_)
     # Blocks first, since ending a message takes the shared half of their lock.
-    for obstacle, ids in sorted(alike.items(), key=lambda pair: isinstance(pair[0], Ending)):
-        if isinstance(obstacle, Ending):
+    for obstacle, ids in sorted(alike.items(), key=lambda pair: isinstance(pair[0], Discard)):
+        if isinstance(obstacle, Discard):
             transitions.apply(connection, obstacle.change, ids, now, policy, obstacle.detail)
             batch.more = True  # one may have been waiting behind them
         else:
@@ -228,7 +228,7 @@ def _read(
             for row in chain.from_iterable(result.partitions(_READ_AT_A_TIME)):
                 items.append(OutgoingMessage.from_row(row))
                 size += len(row[0])
-                if size > _MOST_BYTES or len(items) == most:
+                if size > MOST_BATCH_BYTES or len(items) == most:
                     return items, True
     return items, False
 

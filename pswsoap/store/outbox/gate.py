@@ -18,7 +18,7 @@ from sqlalchemy import Connection, func, select, update
 from pswsoap.model import Message
 from pswsoap.model.priority import Priority
 from pswsoap.model.records import message_from_record
-from pswsoap.rules import Moment, Refusal, Refused, Rulebook, Rulebooks
+from pswsoap.rules import Moment, Refused, Rulebook, Rulebooks, RuleRefusal
 from pswsoap.settings import Policy
 from pswsoap.store import blocking, pauses
 from pswsoap.store.blocking import Block, Reason, blocked_by
@@ -112,15 +112,15 @@ class Admission:
             quotas.save()
 
 
-class Ending(NamedTuple):
+class Discard(NamedTuple):
     """Why a message can never leave."""
 
     change: Change
     detail: str
 
 
-EXPIRED = Ending(Change.EXPIRE, "its time to live ended in the queue")
-SUPPRESSED = Ending(Change.SUPPRESS, opt_outs.SUPPRESSED)
+EXPIRED = Discard(Change.EXPIRE, "its time to live ended in the queue")
+SUPPRESSED = Discard(Change.SUPPRESS, opt_outs.SUPPRESSED)
 _PAUSED = Block(Reason.PAUSE, cause=pauses.IN_A_PAUSED_LIST)
 
 
@@ -143,11 +143,13 @@ class Departure:
         """Whether messages that can leave may lie behind a long run of those that cannot."""
         return bool(self._breakers or self._paused_lists)
 
-    def obstacles(self, items: Sequence[OutgoingMessage]) -> dict[int, Ending | Block]:
+    def obstacles(self, items: Sequence[OutgoingMessage]) -> dict[int, Discard | Block]:
         """Return what keeps each message from leaving, by id. Those not named may leave."""
-        endings = _endings(self._connection, self._rules.partner, items, self._now, self._policy)
+        discards = _discards(self._connection, self._rules.partner, items, self._now, self._policy)
         return {
-            item.id: found for item in items if (found := endings.get(item.id) or self._block(item))
+            item.id: found
+            for item in items
+            if (found := discards.get(item.id) or self._block(item))
         }
 
     def _block(self, item: OutgoingMessage) -> Block | None:
@@ -170,7 +172,7 @@ class Departure:
 
 def admit_again(
     connection: Connection, ids: Sequence[int], rules: Rulebooks, now: float, policy: Policy
-) -> dict[int, Refusal]:
+) -> dict[int, RuleRefusal]:
     """Admit another copy of each message, a few hundred at most. Return the refusals, by id.
 
     The caller has locked them, and queues those that are not refused.
@@ -182,11 +184,11 @@ def admit_again(
     coming = [(rules[name], [i.message for i in theirs]) for name, theirs in by_partner.items()]
     admission, refusals = Admission(connection, coming, now), {}
     for name, theirs in by_partner.items():
-        endings = _endings(connection, name, theirs, now, policy)
+        discards = _discards(connection, name, theirs, now, policy)
         for item in theirs:
             try:
-                if end := endings.get(item.id):
-                    raise Refused(_REFUSAL_FOR[end])
+                if discard := discards.get(item.id):
+                    raise Refused(_REFUSAL_FOR[discard])
                 admission.admit(rules[name], item.message)
             except Refused as error:
                 refusals[item.id] = error.refusal
@@ -197,8 +199,8 @@ def admit_again(
 
 
 _REFUSAL_FOR = {
-    EXPIRED: Refusal("ttl", "its time to live has ended", "ttl"),
-    SUPPRESSED: Refusal("opt_out", opt_outs.SUPPRESSED, "opt_out"),
+    EXPIRED: RuleRefusal("ttl", "its time to live has ended", "ttl"),
+    SUPPRESSED: RuleRefusal("opt_out", opt_outs.SUPPRESSED, "opt_out"),
 }
 
 
@@ -208,13 +210,13 @@ def load(connection: Connection, ids: Sequence[int]) -> list[OutgoingMessage]:
     return [OutgoingMessage.from_row(row) for row in rows]
 
 
-def _endings(
+def _discards(
     connection: Connection,
     partner: str,
     items: Sequence[OutgoingMessage],
     now: float,
     policy: Policy,
-) -> dict[int, Ending]:
+) -> dict[int, Discard]:
     """Return, by id, why those of the messages that have expired or are suppressed must end."""
     late = (item.id for item in items if item.expires_at is not None and item.expires_at <= now)
     suppressed = opt_outs.to_suppress(connection, partner, items, policy)

@@ -98,7 +98,7 @@ def test_long_work_runs_on_when_the_server_is_full(one_connection, caplog):
 
 
 def test_silence_from_a_full_server_still_has_a_deadline(one_connection, mocker):
-    mocker.patch("pswsoap.store.database.watch._UNCONFIRMED_SECONDS", 1)
+    mocker.patch("pswsoap.store.database.watchdog.UNCONFIRMED_SECONDS", 1)
     with closing(Pooler(one_connection)) as pooler, Database(pooler.url) as database:
         pooler.hangs_at = b"COMMIT\0"
         with pytest.raises(CommitUncertain):

@@ -16,7 +16,7 @@ from tests.support.relay import wait_until
 
 pytestmark = pytest.mark.slow
 
-SILENCE = "pswsoap.store.database.watch._SILENCE_SECONDS"
+SILENCE = "pswsoap.store.database.watchdog.SILENCE_SECONDS"
 MARK = schema.marks.insert().values(name="test")
 
 

@@ -42,7 +42,7 @@ def test_a_short_queue_is_seen_and_served_beside_a_long_one(store):
 
 
 def test_a_claim_is_bounded_in_bytes(store, mocker):
-    mocker.patch.object(claims, "_MOST_BYTES", 1500)
+    mocker.patch.object(claims, "MOST_BATCH_BYTES", 1500)
     store.order(*crowd(*["a" * 1000] * 3))
     batch = store.claim()
     assert (len(batch.items), batch.more) == (2, True)

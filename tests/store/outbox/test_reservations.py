@@ -1,3 +1,5 @@
+from sqlalchemy import event
+
 from pswsoap.store.database import Database
 from pswsoap.store.outbox import claims
 from tests.store.rig import BO, Store, crowd, result, sms, texts
@@ -48,16 +50,17 @@ def test_a_worker_that_wakes_too_late_does_not_disturb_its_heir(store):
     assert store.confirm(heir)
 
 
-def test_on_postgresql_a_message_reserved_just_before_it_is_locked_is_passed_by(
-    postgres_url, mocker
-):
-    def read_after_a_rival(*arguments):
-        mocker.stop(patch)
-        assert texts(store.reserve(most=1)) == ["the rival's"]
-        return claims._read(*arguments)
+def test_on_postgresql_a_message_reserved_just_before_it_is_locked_is_passed_by(postgres_url):
+    def let_a_rival_in(connection, cursor, statement, *rest):
+        if "SKIP LOCKED" in statement and not rivals:
+            rivals.append(None)
+            rivals[0] = store.reserve(most=1)
 
+    rivals = []
     with Database(postgres_url) as database:
         store = Store(database)
         store.order(*crowd("the rival's", "ours"))
-        patch = mocker.patch.object(claims, "_read", side_effect=read_after_a_rival)
+        engine = database.read(lambda connection: connection.engine)
+        event.listen(engine, "before_cursor_execute", let_a_rival_in)
         assert texts(store.reserve()) == ["ours"]
+        assert texts(rivals[0]) == ["the rival's"]

@@ -10,7 +10,7 @@ from typing import Literal, Self
 from pydantic import Field, SecretStr, model_validator
 
 from pswsoap.settings import absence
-from pswsoap.settings.calling import Connection, check_url
+from pswsoap.settings.gateway import Connection, check_url
 from pswsoap.settings.loading import Section, fetch_secret, read_secret
 
 _HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
@@ -60,7 +60,10 @@ class OAuth(Section):
 
 
 class Destination(Connection):
-    """`username` and `password` are sent as Basic authentication, or as a `username_token`."""
+    """A server that events are pushed to.
+
+    `username` and `password` are sent as Basic authentication, or as a `username_token`.
+    """
 
     protocol: Literal["soap", "xml", "form", "form-get", "tcp", "webhook", "poll"] = "soap"
     url: str
@@ -105,7 +108,7 @@ class Destination(Connection):
 
     @property
     def is_polled(self) -> bool:
-        """The other side fetches its events, so there is nowhere to push."""
+        """Whether the other side fetches its events, so that there is nowhere to push."""
         return self.protocol == "poll"
 
     @property
@@ -115,7 +118,7 @@ class Destination(Connection):
 
     @property
     def longest_push(self) -> float:
-        """In seconds. Each of two addresses may take two tokens and two requests."""
+        """The most seconds that a push takes: two addresses, each with two tokens and requests."""
         return 2 * self.timeout * (4 if self.oauth else 1)
 
     @property
@@ -124,7 +127,7 @@ class Destination(Connection):
 
     @property
     def signing_keys(self) -> dict[str, bytes]:
-        """By the name of the setting. A key is empty if its secret is not base64."""
+        """The webhook's keys, by the name of their setting. One is empty if it is not base64."""
         secrets = {"secret": self.secret, "old_secret": self.old_secret}
         return {name: _signing_key(secret) for name, secret in secrets.items() if secret}
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 log = logging.getLogger(__name__)
 
 
-class Timeline:
+class SimulatedClock:
     """Runs actions in order of their simulated time, on one thread."""
 
     def __init__(self, speed: float) -> None:

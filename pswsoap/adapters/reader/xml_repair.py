@@ -1,6 +1,6 @@
-"""Text that is nearly XML, to text that a strict parser takes, with nothing lost.
+"""Repairing text that is nearly XML, so that a strict parser takes it with nothing lost.
 
-A character that XML forbids is smuggled past the parser as an escape, and `unescape` gives it
+A character that XML forbids is passed through the parser as an escape, and `unescape` gives it
 back. The caller then decides: a submission is refused with the position, an event is repaired.
 """
 
@@ -35,18 +35,18 @@ def strip_prolog(text: str) -> tuple[str, bool]:
 
     Also say whether the DOCTYPE declared entities.
     """
-    position, declares = _skip_asides(text, 0), False
+    position, declares = _skip_comments(text, 0), False
     if _is_doctype(text, position):
         end = _doctype_end(text, position)
         declares = text.find("<!ENTITY", position, end) >= 0
-        position = _skip_asides(text, end)
+        position = _skip_comments(text, end)
     if _is_doctype(text, position):
         raise UnreadableInput("the document has more than one DOCTYPE")
     column = position - text.rfind("\n", 0, position) - 1
     return "\n" * text.count("\n", 0, position) + " " * column + text[position:], declares
 
 
-def _skip_asides(text: str, start: int) -> int:
+def _skip_comments(text: str, start: int) -> int:
     found = _PROLOG_ITEMS.match(text, start)
     return found.end() if found else start
 
@@ -66,16 +66,18 @@ def _doctype_end(text: str, start: int) -> int:
 
 
 @dataclass
-class Mender:
+class Repairer:
+    """Repairs one document, and lists in `repairs` what it did."""
+
     declares_entities: bool
     repairs: dict[str, None] = field(default_factory=dict)
     _budget: int = limits.XML_MARKS
 
-    def mend(self, text: str) -> str:
+    def repair(self, text: str) -> str:
         text = _FORBIDDEN.sub(lambda found: self._escape(ord(found[0])), text.rstrip("\0\x1a \r\n"))
-        return _SUSPECT.sub(self._mend_one, text)
+        return _SUSPECT.sub(self._repair_one, text)
 
-    def _mend_one(self, found: re.Match[str]) -> str:
+    def _repair_one(self, found: re.Match[str]) -> str:
         self._spend()
         if found["verbatim"]:
             return found[0]
@@ -113,6 +115,7 @@ class Mender:
 
 
 def unescape(text: str) -> str:
+    """Give back the forbidden characters that `Repairer` escaped."""
     if _MARK not in text:
         return text
     return join_surrogates(_ESCAPED.sub(lambda found: chr(int(found[1], 16)), text))

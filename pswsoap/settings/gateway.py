@@ -1,4 +1,4 @@
-"""The settings for calling out: the `[gateway]` section, and what any connection has."""
+"""The `[gateway]` section, and the settings that any connection to another server has."""
 
 import re
 import ssl
@@ -12,7 +12,7 @@ from pswsoap.adapters.fields import WireFormat
 from pswsoap.addresses import is_loopback
 from pswsoap.errors import InvalidMessage
 from pswsoap.limits import Limits
-from pswsoap.model import numbers, rules
+from pswsoap.model import checks, numbers
 from pswsoap.model.text import GSM_PART, UNSENDABLE
 from pswsoap.settings.loading import Root, Section, WithPassword
 
@@ -22,7 +22,7 @@ _OLDER_PATH = re.compile(r"/http4sms/\w+\.asp$", re.IGNORECASE)
 
 
 def _split(url: str) -> SplitResult:
-    """urllib's own errors quote the URL, and a mistyped one may hold a password."""
+    """Split a URL. urllib's own errors are dropped, as they quote it and it may hold a password."""
     try:
         parts = urlsplit(url)
         if parts.port != 0:
@@ -33,6 +33,7 @@ def _split(url: str) -> SplitResult:
 
 
 def check_url(url: str | None, protocol: str) -> None:
+    """Raise `ValueError` unless this is a URL for the protocol, with no logon in it."""
     if url is None:
         return
     parts = _split(url)
@@ -49,7 +50,7 @@ def check_url(url: str | None, protocol: str) -> None:
 
 def _sender(text: str) -> str | None:
     try:
-        checked: str | None = rules.OPTIONS["sender"]("sender", text)
+        checked: str | None = checks.OPTIONS["sender"]("sender", text)
     except InvalidMessage as error:
         raise ValueError(error.rule) from None
     return checked
@@ -143,7 +144,7 @@ DEFAULT_ROUTES = (
 )
 
 
-class Poll(Section):
+class PollSettings(Section):
     """Where the service fetches messages and reports, for an account that cannot be called."""
 
     protocol: Literal["rest", "soap"] = "rest"
@@ -176,6 +177,8 @@ class Connection(WithPassword):
 
 
 class GatewaySettings(Connection):
+    """The `[gateway]` section: the account, its routes, and how messages are batched."""
+
     sender: Sender | None = None
     region: Region | None = None
     routes: tuple[Route, ...] = Field(default=DEFAULT_ROUTES, min_length=1)
@@ -187,7 +190,7 @@ class GatewaySettings(Connection):
     rest_seconds: PositiveFloat = 30
     gsm_extension: bool = False
     part_size: int = Field(default=GSM_PART, ge=1, le=160)
-    poll: Poll | None = None
+    poll: PollSettings | None = None
 
     @property
     def has_account(self) -> bool:

@@ -1,4 +1,4 @@
-"""What differs between the two databases."""
+"""The base class for what differs between SQLite and PostgreSQL."""
 
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
@@ -8,8 +8,11 @@ from sqlalchemy import Connection, Engine
 PATIENCE = 5  # seconds to wait for a lock or a connection before saying that the store is down
 
 
-class Kind(ABC):
-    """Making one connects to nothing. The errors that it judges are its driver's own."""
+class DatabaseBackend(ABC):
+    """One of the two databases. Making one opens no connection.
+
+    The errors that its methods judge are its driver's own.
+    """
 
     name: str
     """The address, without the password."""
@@ -20,8 +23,8 @@ class Kind(ABC):
     def create(self) -> None:
         """Make an empty store, if there is none and that is ours to do."""
 
-    def turn(self, connection: Connection) -> AbstractContextManager[None]:
-        """Surrounds a transaction that will write, for a store that has one writer at a time."""
+    def write_turn(self, connection: Connection) -> AbstractContextManager[None]:
+        """Surround a writing transaction, for a store that has one writer at a time."""
         return nullcontext()
 
     @abstractmethod
@@ -33,27 +36,28 @@ class Kind(ABC):
         """Start a transaction whose reads all see the same moment, however long it lasts."""
 
     def writers_of(self, connection: Connection, table: str) -> set[str]:
-        """The open transactions that may yet commit a row with a lower id than one now seen."""
+        """Return the open transactions that may yet commit a row with a lower id than one seen."""
         return set()
 
     @abstractmethod
     def now(self) -> float:
-        """The time that all who share the store agree on. It makes no call to the store."""
+        """Return the time that all who share the store agree on, with no call to the store."""
 
     @abstractmethod
-    def read_clock(self, connection: Connection) -> None: ...
+    def read_clock(self, connection: Connection) -> None:
+        """Bring `now` into step with the store's clock."""
 
     @abstractmethod
-    def obstacle(self) -> str | None:
-        """Why the store could not be migrated and written, found without changing anything."""
+    def why_not_writable(self) -> str | None:
+        """Return why the store could not be migrated and written, without changing anything."""
 
     @abstractmethod
     def is_refusal(self, error: BaseException | None) -> bool:
-        """The store lacks room or rights for this write, though a smaller one might pass."""
+        """Whether the store lacks room or rights for this write. A smaller one might pass."""
 
     @abstractmethod
     def is_rolled_back(self, error: BaseException | None) -> bool:
-        """A commit that failed in this way has surely not happened."""
+        """Whether a commit that failed with this error has surely not happened."""
 
     @abstractmethod
     def tidy(self, always: bool) -> None:
@@ -63,8 +67,8 @@ class Kind(ABC):
     def scrub(self) -> bool:
         """Overwrite the copies of deleted rows. Return whether that could be done."""
 
-    def onlooker(self) -> AbstractContextManager[Connection]:
-        """A connection whose opening changes nothing in the store."""
+    def passive_connection(self) -> AbstractContextManager[Connection]:
+        """Open a connection in a way that changes nothing in the store."""
         return self.reader.connect()
 
     def close(self) -> None:
