@@ -1,7 +1,12 @@
-"""A stored time, as it is written for people and programs."""
+"""How a stored time and a count are written for people and programs."""
 
 from datetime import UTC, datetime
 
 
 def stamp(seconds: float | None) -> str | None:
     return None if seconds is None else f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def counted(number: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 message" and "1,200 messages"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

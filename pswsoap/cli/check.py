@@ -29,6 +29,7 @@ _ADVICE = {
 def check(config: Config = None, as_json: AsJson = False) -> None:
     """Try the settings, each route and the logon. No message is sent."""
     from pswsoap.client import Client
+    from pswsoap.operations import maintenance
     from pswsoap.settings import Settings
 
     settings = Settings.load(config)
@@ -36,7 +37,8 @@ def check(config: Config = None, as_json: AsJson = False) -> None:
     settings.tls_context()
     for warning in settings.warnings():
         complain(warning)
-    _check_store(settings)
+    for remark in maintenance.check(settings):
+        complain(remark)
     with Client.from_settings(settings.gateway, settings.limits) as client:
         checks = client.check()
     rows = [*map(_describe, checks), *([_try_polling(settings)] if settings.gateway.poll else [])]
@@ -44,18 +46,6 @@ def check(config: Config = None, as_json: AsJson = False) -> None:
     if all(row["logon"] == "untested" for row in rows):
         complain("the logon is untested: only a working xml or tcp route can prove it")
     raise typer.Exit(Exit.DONE if all(row["state"] == "ok" for row in rows) else Exit.REFUSED)
-
-
-def _check_store(settings: "Settings") -> None:
-    from pswsoap.service.inspection import inspect_store
-    from pswsoap.settings import StoreSettings
-    from pswsoap.store import database
-
-    url = settings.store.url.get_secret_value()
-    only_sends = settings.store.url == StoreSettings().url and not settings.partners
-    if not (only_sends and database.missing_file(url)):
-        for remark in inspect_store(settings):
-            complain(remark)
 
 
 def _try_polling(settings: "Settings") -> dict[str, Any]:

@@ -13,13 +13,11 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from pswsoap.errors import InvalidMessage, SettingsError
 from pswsoap.stamps import stamp as stamp
 
 if TYPE_CHECKING:
     from pswsoap.operations.context import Actor, Context
     from pswsoap.settings import Settings
-    from pswsoap.store.database import Database
 
 T = TypeVar("T")
 
@@ -52,7 +50,7 @@ def new_app(**options: Any) -> typer.Typer:
 
 
 def leaves_to_subcommand(context: typer.Context, shared: Sequence[str] = ()) -> bool:
-    """`--config`, `--json` and `shared` may stand before a subcommand. A filter may not."""
+    """Tell whether a subcommand follows, and pass it `--config`, `--json` and those `shared`."""
     name = context.invoked_subcommand
     if name is None:
         return False
@@ -66,7 +64,7 @@ def leaves_to_subcommand(context: typer.Context, shared: Sequence[str] = ()) -> 
 
 
 def load_settings(config: Path | None) -> "Settings":
-    """A secret that is out of reach is an error only when it is used."""
+    """Load the settings. A secret that is out of reach is an error only when it is used."""
     from pswsoap.settings import Settings, absence
 
     with absence.excused():
@@ -83,7 +81,8 @@ def open_context(
     if settings is None or isinstance(settings, Path):
         settings = load_settings(settings)
     settings = stores.in_use(settings, complain, sends=sends)
-    with stores.open_context(settings, operator(), complain, may_create=may_create) as context:
+    opened = stores.open_context(settings, operator(), complain, may_create=may_create)
+    with opened as context, as_options():
         yield context
 
 
@@ -91,59 +90,27 @@ def operator() -> "Actor":
     """Name whoever runs the command. They can read the settings, so they have every right."""
     from pswsoap.operations.context import Actor
 
-    return Actor(actor())
-
-
-def with_store_in_use(settings: "Settings", *, begins: bool = False) -> "Settings":
-    """With the simulated store, if that is the one in use. `begins`: real work may begin here."""
-    from pswsoap.demo import own_store
-
-    chosen = own_store.for_a_command(
-        settings, may_be_real=begins and bool(settings.gateway.username)
-    )
-    if chosen is not settings:
-        complain("using the store of `serve --simulate`")
-    return chosen
+    try:
+        return Actor(f"{getpass.getuser()} (command)")
+    except (KeyError, OSError):
+        return Actor("command")
 
 
 @contextmanager
-def open_store(
-    config: Path | None, *, must_exist: bool = True
-) -> Iterator[tuple["Settings", "Database"]]:
-    settings = with_store_in_use(load_settings(config))
-    with store_of(settings, must_exist=must_exist) as database:
-        yield settings, database
+def as_options() -> Iterator[None]:
+    """Report an operation's `InvalidInput` as a mistake in the option of that name."""
+    from pswsoap.operations.context import InvalidInput
 
-
-def store_of(settings: "Settings", *, must_exist: bool = False) -> "Database":
-    """A new store knows nothing of what has been sent, so none is begun in silence or in doubt."""
-    from pswsoap.store.database import Database, missing_file
-
-    url = settings.store.url.get_secret_value()
-    if must_exist or settings.store.doubt:
-        require_store(settings)
-    if path := missing_file(url):
-        complain(f"there was no store at {path}, so an empty one is made")
-    return Database(url)
-
-
-def require_store(settings: "Settings") -> None:
-    from pswsoap.store.database import missing_file
-
-    if path := missing_file(settings.store.url.get_secret_value()):
-        absent = f"there is no store at {path}; check --config and store.url"
-        raise SettingsError(settings.store.doubt or absent)
-
-
-def actor() -> str:
     try:
-        return f"{getpass.getuser()} (command)"
-    except (KeyError, OSError):
-        return "command"
+        yield
+    except InvalidInput as error:
+        name, words = next(iter(error.errors.items()))
+        option = None if name == "numbers" else f"--{name.removesuffix('_id')}"
+        raise typer.BadParameter(shown(words), param_hint=option) from None
 
 
 def stop_signal() -> threading.Event:
-    """An event that SIGTERM and Ctrl-C set. A second signal ends the process at once."""
+    """Return an event that SIGTERM and Ctrl-C set. A second signal ends the process at once."""
     stop = threading.Event()
 
     def handle(number: int, frame: object) -> None:
@@ -156,7 +123,7 @@ def stop_signal() -> threading.Event:
 
 
 def reload_signal() -> Callable[[], bool]:
-    """A function that says whether SIGHUP has come since it was last called."""
+    """Return a function that says whether SIGHUP has come since it was last called."""
     come: list[int] = []
 
     def has_come() -> bool:
@@ -170,19 +137,22 @@ def reload_signal() -> Callable[[], bool]:
 
 
 def listing(
-    page: Callable[[int, T | None, bool], list[T]], limit: int | None, as_json: bool
+    search: Callable[..., Sequence[T]],
+    limit: int | None,
+    as_json: bool,
+    key: Callable[[Any], object] = lambda row: row.id,
 ) -> Iterator[T]:
-    """Rows, oldest first. `page` takes a size, the last row of the page before, and a direction."""
+    """Yield rows, the oldest first. `search` takes a size, the `key` to follow, and a direction."""
     if limit or not as_json:
-        rows = page(limit or _SHOWN, None, True)
+        rows = search(limit or _SHOWN)
         if not limit and len(rows) == _SHOWN:
             print(f"The latest {_SHOWN}; --limit or --json gives more.", file=sys.stderr)
         yield from reversed(rows)
         return
-    last = None
-    while rows := page(_PAGE, last, False):
+    after = None
+    while rows := search(_PAGE, after, newest_first=False):
         yield from rows
-        last = rows[-1]
+        after = key(rows[-1])
 
 
 def emit(
@@ -198,14 +168,14 @@ def emit(
 
 
 def _print_table(header: list[str], cells: list[list[str]]) -> None:
-    """Never wrapped or cut, so that a reference can be copied and a line can be searched for."""
+    """Print a table that is never wrapped or cut, so that it can be copied from and searched."""
     widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
     for line in (header, *cells):
         print("  ".join(map(str.ljust, line, widths)).rstrip())
 
 
 def shown(value: object) -> str:
-    """Text from outside must not be able to steer the terminal."""
+    """Escape a value, so that text from outside cannot steer the terminal."""
     from pswsoap.model.text import escaped
 
     return escaped("" if value is None else str(value))
@@ -213,12 +183,3 @@ def shown(value: object) -> str:
 
 def complain(words: str) -> None:
     print(f"pswsoap: {shown(words)}", file=sys.stderr)
-
-
-def read_number(typed: str, settings: "Settings") -> str:
-    from pswsoap.model import numbers
-
-    try:
-        return numbers.receiver(typed, settings.gateway.region)
-    except InvalidMessage as error:
-        raise typer.BadParameter(error.rule) from None

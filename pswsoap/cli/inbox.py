@@ -1,6 +1,7 @@
 """`pswsoap inbox`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -8,12 +9,12 @@ import typer
 from typer import Argument, Option
 
 from pswsoap.cli import common, selecting
-from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit, open_store, stamp
-from pswsoap.cli.selecting import ListName, Number, Partner, Sender, Since, Until, Yes
+from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit, open_context, stamp
+from pswsoap.cli.selecting import ListName, Number, Partner, Reason, Sender, Since, Until, Yes
 from pswsoap.errors import UnreadableInput
 
 if TYPE_CHECKING:
-    from pswsoap.store.rows import StoredEvent
+    from pswsoap.operations.events import StoredEvent
 
 app = common.new_app()
 
@@ -23,7 +24,7 @@ Kind = Annotated[Literal["sms", "mms", "report"] | None, Option(help="Only this 
 
 @app.callback(invoke_without_command=True)
 def inbox(
-    context: typer.Context,
+    command: typer.Context,
     kind: Kind = None,
     number: Annotated[str | None, Option(help="Only from or about this person.")] = None,
     dead: Annotated[
@@ -40,32 +41,21 @@ def inbox(
     as_json: AsJson = False,
 ) -> None:
     """List incoming messages and reports, or forward them again."""
-    if common.leaves_to_subcommand(context):
+    if common.leaves_to_subcommand(command):
         return
-    from pswsoap.store import views
+    from pswsoap.operations import events
 
-    with open_store(config, must_exist=False) as (settings, database):
-        person = number and common.read_number(number, settings)
-
-        def page(most: int, last: "StoredEvent | None", newest_first: bool) -> "list[StoredEvent]":
-            return database.read(
-                views.find_events,
-                most,
-                last.id if last else None,
-                newest_first=newest_first,
-                kind=kind,
-                number=person,
-                dead=dead,
-                unmatched=unmatched,
-            )
+    with open_context(config, may_create=True) as context:
+        wanted = events.read_filter(context, {"number": number, "kind": kind})
+        search = partial(events.search, context, wanted, dead=dead, unmatched=unmatched)
 
         def row(stored: "StoredEvent") -> dict[str, Any]:
             if save is None:
                 return describe(stored)
-            original = database.read(views.original, stored)
+            original = events.original(context, stored)
             return {**describe(stored), "saved": _save(stored, original, save / str(stored.id))}
 
-        rows = map(row, common.listing(page, limit, as_json))
+        rows = map(row, common.listing(search, limit, as_json))
         columns = (*COLUMNS[:-1], "push_error", "text") if dead else COLUMNS
         emit(rows, as_json, (*columns, "saved") if save else columns, "Nothing has come in.")
 
@@ -111,7 +101,7 @@ def _save(stored: "StoredEvent", original: bytes | None, folder: Path) -> str | 
 
 @app.command()
 def replay(
-    context: typer.Context,
+    command: typer.Context,
     ids: Annotated[
         list[int] | None,
         Argument(min=1, max=2**62, help="The events' ids; by default every dead letter."),
@@ -124,23 +114,28 @@ def replay(
     until: Until = None,
     number: Number = None,
     sender: Sender = None,
-    list_name: ListName = None,
+    list_id: ListName = None,
     kind: Kind = None,
     yes: Yes = False,
+    reason: Reason = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
     """Forward dead letters, or the given events, again."""
-    from pswsoap.store import inbox
-    from pswsoap.store.upkeep.mending import Replaying
+    from pswsoap.operations import actions
+    from pswsoap.operations.actions import REPLAY
 
-    filters = selecting.filters_of(context, ids)
-    with open_store(config) as (settings, database):
-        if filters:
-            done, _ = selecting.mend(Replaying, filters, settings, database, yes)
+    typed = selecting.filters_of(command, ids)
+    with open_context(config) as context:
+        if typed:
+            done = selecting.act_by_filter(context, REPLAY, typed, yes, reason).ids
         else:
-            done = database.write(inbox.replay, ids or None, common.actor(), database.now())
-    if filters and not as_json:
+            if ids:
+                selection, _ = actions.select(context, REPLAY, dict.fromkeys(map(str, ids)))
+            else:
+                selection = actions.find(context, REPLAY, REPLAY.everything).selection
+            done = actions.apply(context, REPLAY, selection, reason).ids
+    if typed and not as_json:
         return
     rows = ({"id": each, "forwarding": "pending"} for each in done)
     emit(rows, as_json, ("id", "forwarding"), "Nothing to replay.")
@@ -161,17 +156,16 @@ def unreadable(
     as_json: AsJson = False,
 ) -> None:
     """List the callbacks that could not be read."""
-    from pswsoap.store import views
+    from pswsoap.operations import events
 
-    with open_store(config) as (_, database):
+    with open_context(config) as context:
         if callback is None:
-            kept = database.read(views.unreadable_callbacks)
+            kept = events.unreadable_callbacks(context)
             rows = ({**row._asdict(), "received_at": stamp(row.received_at)} for row in kept)
             emit(rows, as_json, ("id", "received_at", "size", "reason"), "Every callback was read.")
-        elif (body := database.read(views.unreadable_body, callback)) is None:
-            complain(f"there is no unreadable callback {callback}")
-            raise typer.Exit(Exit.REFUSED)
-        elif sys.stdout.isatty():
-            print(common.shown(body.decode(errors="backslashreplace")))
-        else:
-            sys.stdout.buffer.write(body)
+            return
+        body = events.unreadable_body(context, callback)
+    if sys.stdout.isatty():
+        print(common.shown(body.decode(errors="backslashreplace")))
+    else:
+        sys.stdout.buffer.write(body)

@@ -14,9 +14,8 @@ from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit
 from pswsoap.errors import UnreadableInput
 
 if TYPE_CHECKING:
-    from pswsoap.bulk.opt_outs import Imported, Register
-    from pswsoap.settings import Settings
-    from pswsoap.store.views.opt_outs import Entry
+    from pswsoap.operations.context import Context
+    from pswsoap.operations.opt_outs import OptOut, OptOutFile
 
 app = common.new_app()
 
@@ -29,17 +28,20 @@ _SHOWN = 50
 
 @app.callback(invoke_without_command=True)
 def optout(
-    context: typer.Context,
+    command: typer.Context,
     partner: Partner = None,
     limit: Limit = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
     """List or change who has opted out."""
-    if common.leaves_to_subcommand(context, shared=("partner",)):
+    if common.leaves_to_subcommand(command, shared=("partner",)):
         return
-    with _register(common.load_settings(config), partner) as register:
-        entries, count = register.entries(limit or (None if as_json else _SHOWN)), register.count()
+    from pswsoap.operations import opt_outs
+
+    with _open(config, partner) as context:
+        entries = opt_outs.search(context, partner, limit or (None if as_json else _SHOWN))
+        count = opt_outs.count(context, partner)
     _show(reversed(entries), as_json, "None to list." if count.unlisted else "No opt-outs.")
     if not limit and len(entries) < count.listed:
         print(f"The latest {_SHOWN} of {count.listed:,}; --json gives all.", file=sys.stderr)
@@ -51,9 +53,11 @@ def check(
     numbers: Numbers, partner: Partner = None, config: Config = None, as_json: AsJson = False
 ) -> None:
     """Tell whether these numbers have opted out. It also says when, how and by whom."""
-    settings, people = _read_numbers(numbers, config)
-    with _register(settings, partner) as register:
-        _show(register.check(people), as_json)
+    from pswsoap.operations import opt_outs
+
+    people = _read_numbers(numbers, config)
+    with _open(config, partner) as context:
+        _show(opt_outs.check(context, partner, people), as_json)
 
 
 @app.command()
@@ -61,10 +65,12 @@ def add(
     numbers: Numbers, partner: Partner = None, config: Config = None, as_json: AsJson = False
 ) -> None:
     """Opt these numbers out. Messages that are queued for them are stopped."""
-    settings, people = _read_numbers(numbers, config)
-    with _register(settings, partner, may_create=True) as register:
-        register.add(people)
-        _show(register.check(people), as_json)
+    from pswsoap.operations import opt_outs
+
+    people = _read_numbers(numbers, config)
+    with _open(config, partner, may_create=True) as context:
+        opt_outs.add(context, partner, people)
+        _show(opt_outs.check(context, partner, people), as_json)
 
 
 @app.command()
@@ -72,10 +78,12 @@ def remove(
     numbers: Numbers, partner: Partner = None, config: Config = None, as_json: AsJson = False
 ) -> None:
     """Lift the opt-outs of these numbers. They can then be texted again."""
-    settings, people = _read_numbers(numbers, config)
-    with _register(settings, partner) as register:
-        register.remove(people)
-        _show(register.check(people), as_json)
+    from pswsoap.operations import opt_outs
+
+    people = _read_numbers(numbers, config)
+    with _open(config, partner) as context:
+        opt_outs.remove(context, partner, people)
+        _show(opt_outs.check(context, partner, people), as_json)
 
 
 @app.command("import")
@@ -84,6 +92,7 @@ def import_(
     partner: Partner = None,
     to_column: bulk.ToColumn = None,
     country_column: bulk.CountryColumn = None,
+    where: bulk.Where = None,
     region: bulk.Region = None,
     sheet: bulk.Sheet = None,
     include_hidden: bulk.IncludeHidden = False,
@@ -94,25 +103,27 @@ def import_(
     as_json: AsJson = False,
 ) -> None:
     """Opt out every number in a file. Bad rows are named, and the rest are taken."""
-    from pswsoap.bulk import opt_outs
-    from pswsoap.bulk.reading import files
-    from pswsoap.bulk.reading.source import Reading
+    from pswsoap.bulk.reading import ReadOptions
+    from pswsoap.operations import opt_outs
 
     settings, hidden = (
         bulk.settings_for(config, region),
         bulk.hidden_rows(include_hidden, only_visible),
     )
     sheet, to_column, country_column = map(bulk.as_typed, (sheet, to_column, country_column))
-    reading = Reading(encoding, separator, sheet, to_column, hidden, country_column)
+    options = ReadOptions(
+        encoding, separator, sheet, to_column, hidden, country_column, bulk.conditions(where)
+    )
     try:
-        found = opt_outs.read(files.load(file, reading), reading, settings.gateway.region)
+        found = opt_outs.read_file(file, options, settings.gateway.region)
     except UnreadableInput as error:
         complain(f"{file}: {error}")
         raise typer.Exit(Exit.USAGE) from None
-    with _register(common.load_settings(config), partner, may_create=True) as register:
-        new = register.take(found)
+    with _open(config, partner, may_create=True) as context:
+        new = opt_outs.import_file(context, partner, found)
         if as_json:
-            _show(register.check([n for part in found.numbers.values() for n in part]), as_json)
+            people = [number for theirs in found.numbers.values() for number in theirs]
+            _show(opt_outs.check(context, partner, people), as_json)
     _sum_up(found, new, as_json)
 
 
@@ -127,41 +138,42 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write the opt-outs as CSV. A spreadsheet or `optout import` can read it."""
-    with _register(common.load_settings(config), partner) as register:
+    from pswsoap.operations import opt_outs
+
+    with _open(config, partner) as context:
         if file:
-            _save(file, register.export())
+            _save(file, opt_outs.export(context, partner))
         if as_json:
-            _show(reversed(register.entries()), as_json)
+            _show(reversed(opt_outs.search(context, partner)), as_json)
         elif not file:
-            sys.stdout.buffer.write(register.export())
-        _mention_unlisted(register.count().unlisted)
+            sys.stdout.buffer.write(opt_outs.export(context, partner))
+        _mention_unlisted(opt_outs.count(context, partner).unlisted)
 
 
-def _read_numbers(typed: list[str], config: Path | None) -> tuple["Settings", list[str]]:
-    settings = common.load_settings(config)
-    return settings, list(dict.fromkeys(common.read_number(each, settings) for each in typed))
+def _read_numbers(typed: list[str], config: Path | None) -> list[str]:
+    """Read the numbers before the store is opened, so that a mistake creates none."""
+    from pswsoap.operations import opt_outs
+
+    with common.as_options():
+        return opt_outs.read_numbers(common.load_settings(config), typed)
 
 
 @contextmanager
-def _register(
-    settings: "Settings", partner: str | None, *, may_create: bool = False
-) -> Iterator["Register"]:
-    from pswsoap.bulk.opt_outs import Register
-    from pswsoap.service.inbound import older_stops
+def _open(
+    config: Path | None, partner: str | None, *, may_create: bool = False
+) -> Iterator["Context"]:
+    from pswsoap.operations import opt_outs
 
-    settings = common.with_store_in_use(settings, begins=may_create)
-    with common.store_of(settings, must_exist=not may_create) as database:
-        older_stops.catch_up(database, settings)
-        register = Register(database, settings, partner, common.actor())
-        yield register
-    if register.caveat:
-        print(f"{register.caveat}.", file=sys.stderr)
+    with common.open_context(config, may_create=may_create, sends=may_create) as context:
+        yield context
+    if caveat := opt_outs.caveat(context, partner):
+        print(f"{caveat}.", file=sys.stderr)
 
 
-def _show(entries: Iterable["Entry"], as_json: bool, empty: str = "") -> None:
-    from pswsoap.bulk.opt_outs import record
+def _show(entries: Iterable["OptOut"], as_json: bool, empty: str = "") -> None:
+    from pswsoap.operations.opt_outs import describe
 
-    emit(map(record, entries), as_json, _COLUMNS, empty)
+    emit(map(describe, entries), as_json, _COLUMNS, empty)
 
 
 def _mention_unlisted(count: int) -> None:
@@ -173,10 +185,12 @@ def _mention_unlisted(count: int) -> None:
         )
 
 
-def _sum_up(found: "Imported", new: int, as_json: bool) -> None:
+def _sum_up(found: "OptOutFile", new: int, as_json: bool) -> None:
     known = sum(map(len, found.numbers.values())) - new
     summary = f"Read as {found.description}: {new:,} added, {known:,} already there."
     print(common.shown(summary), file=sys.stderr if as_json else sys.stdout)
+    for remark in found.remarks:
+        print(common.shown(remark), file=sys.stderr)
     for row, error in found.errors.items():
         complain(f"row {row} was not imported: {error}")
     if found.errors:

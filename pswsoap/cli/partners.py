@@ -1,19 +1,16 @@
 """`pswsoap partners`."""
 
 import dataclasses
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument
 
 from pswsoap.cli import common
-from pswsoap.cli.common import AsJson, Config, emit, open_store
+from pswsoap.cli.common import AsJson, Config, emit, open_context
 
 if TYPE_CHECKING:
-    from pswsoap.store.upkeep.handover import Handover, Tally
+    from pswsoap.operations.partners import HandoverResult
 
 app = common.new_app()
 
@@ -21,16 +18,16 @@ Old = Annotated[str, Argument(metavar="OLD", help="The partner that has left wor
 
 
 @app.callback(invoke_without_command=True)
-def partners(context: typer.Context, config: Config = None, as_json: AsJson = False) -> None:
+def partners(command: typer.Context, config: Config = None, as_json: AsJson = False) -> None:
     """List, move or close what former partners have left behind."""
-    if common.leaves_to_subcommand(context):
+    if common.leaves_to_subcommand(command):
         return
-    from pswsoap.store.views import strays
+    from pswsoap.operations.partners import orphans
 
-    with open_store(config) as (settings, database):
-        found = database.read(strays.find, settings.partners, settings.policy.forwarded)
+    with open_context(config) as context:
+        found = orphans(context)
     if found and not as_json:
-        print(*(common.shown(strays.sentence(stray)) for stray in found), sep="\n")
+        print(*(common.shown(each.advice) for each in found), sep="\n")
     else:
         emit(map(dataclasses.asdict, found), as_json, (), "No partner has left work behind.")
 
@@ -47,8 +44,10 @@ def move(
     That is its events, unfinished messages and lists, pauses, opt-outs, reply numbers and
     idempotency keys. A queued message that NEW's rules refuse stays with OLD.
     """
-    with _handover(old, config) as handover:
-        _show(handover.move(new), as_json)
+    from pswsoap.operations import partners
+
+    with open_context(config) as context:
+        _show(partners.move(context, old, new), as_json)
 
 
 @app.command()
@@ -57,27 +56,21 @@ def close(old: Old, config: Config = None, as_json: AsJson = False) -> None:
 
     Its unfinished messages are cancelled, and its events are not forwarded. Nothing is deleted.
     """
-    with _handover(old, config) as handover:
-        _show(handover.close(), as_json)
+    from pswsoap.operations import partners
+
+    with open_context(config) as context:
+        _show(partners.close(context, old), as_json)
 
 
-@contextmanager
-def _handover(old: str, config: Path | None) -> Iterator["Handover"]:
-    from pswsoap.store.upkeep.handover import Handover
-
-    with open_store(config) as (settings, database):
-        yield Handover(database, old, settings, common.actor())
-
-
-def _show(tally: "Tally", as_json: bool) -> None:
+def _show(result: "HandoverResult", as_json: bool) -> None:
     from pswsoap.rules import summarise
 
-    counts = {name: value for name, value in vars(tally).items() if isinstance(value, int)}
+    counts = {name: value for name, value in vars(result).items() if isinstance(value, int)}
     emit([counts], as_json, list(counts), "")
-    for pause in tally.pauses:
+    for pause in result.pauses:
         common.complain(f"the pause has moved too: {pause.summary}")
-    for line in summarise(tally.refused):
+    for line in summarise(result.refused):
         common.complain(line)
-    if tally.refused:
+    if result.refused:
         common.complain("those stay queued under the old name; move again later, or close")
         raise typer.Exit(common.Exit.REFUSED)

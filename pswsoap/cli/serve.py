@@ -55,17 +55,16 @@ def _read(config: Path | None, listen: str | None, simulate: bool) -> "Settings"
 def _serve(reloader: "Reloader", simulate: bool, stop: threading.Event) -> None:
     from pswsoap.console import Console
     from pswsoap.service import logs
-    from pswsoap.service.processes import roles
-    from pswsoap.service.processes.supervisor import Supervisor
+    from pswsoap.service.processes.supervisor import Supervisor, assign_roles
 
     settings = reloader.in_force
     logs.configure(settings.server.log_level)
     # The thread that commits needs the GIL back after every statement, and requests wait on it.
     sys.setswitchinterval(0.001)
     gc.set_threshold(10_000)  # a request leaves no cycles, so most collections would free nothing
-    cast = roles.cast(settings.server.processes)
-    if len(cast) > 1 and not simulate:
-        Supervisor(settings, cast, Console).run(stop, reloader)
+    roles = assign_roles(settings.server.processes)
+    if len(roles) > 1 and not simulate:
+        Supervisor(settings, roles, Console).run(stop, reloader)
     else:
         _serve_alone(reloader, simulate, stop)
 
@@ -74,10 +73,9 @@ def _serve_alone(reloader: "Reloader", simulate: bool, stop: threading.Event) ->
     from pswsoap.console import Console
     from pswsoap.demo import sandbox
     from pswsoap.service.service import Service
-    from pswsoap.service.workers import checking_stop
 
     settings = reloader.in_force
-    with checking_stop(ExitStack()) as stack:
+    with ExitStack() as stack:
         if simulate:
             service, simulator = stack.enter_context(sandbox.running(settings, Console))
             # In one write, or a line of the log could land in the middle of it.
@@ -86,4 +84,5 @@ def _serve_alone(reloader: "Reloader", simulate: bool, stop: threading.Event) ->
             service = stack.enter_context(Service(settings, Console))
         gc.freeze()  # what start-up built is never garbage, so the collector need not walk it
         while not stop.wait(_LOOK_SECONDS):
-            reloader.tend(service)
+            reloader.reload_if_asked(service)
+    service.require_clean_stop()

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,10 +10,9 @@ from typer import Argument, Option
 
 from pswsoap.cli import common
 from pswsoap.cli.common import AsJson, Config, complain, emit, load_settings
-from pswsoap.errors import SettingsError
 
 if TYPE_CHECKING:
-    from pswsoap.store.upkeep.moving import Restored
+    from pswsoap.operations.maintenance import Restored
 
 app = common.new_app(no_args_is_help=True)
 
@@ -32,9 +30,9 @@ def backup(
     as_json: AsJson = False,
 ) -> None:
     """Write the whole store to a file that only you can read. The service may be running."""
-    from pswsoap.store.upkeep import moving
+    from pswsoap.operations import maintenance
 
-    moving.back_up(_existing_store(config), file)
+    maintenance.back_up(load_settings(config), file, complain)
     emit([{"file": str(file), "bytes": file.stat().st_size}], as_json, ("file", "bytes"), "")
 
 
@@ -51,25 +49,13 @@ def restore(
 
     Later opt-outs, erasures and statuses are taken from the old store, which is kept in a file.
     """
-    from pswsoap.demo import own_store
-    from pswsoap.service.inbound import older_stops
-    from pswsoap.store.database import missing_file
-    from pswsoap.store.upkeep import moving
-    from pswsoap.store.views.metering import Meter
+    from pswsoap.operations import maintenance
 
-    settings = load_settings(config)
-    if moving.holds_simulated(file):
-        settings = own_store.for_simulating(settings)
-        complain("the backup holds simulated traffic, so it is for the store of `serve --simulate`")
-    url = settings.store.url.get_secret_value()
-    if settings.store.doubt and missing_file(url):
-        raise SettingsError(settings.store.doubt)
-    heed = partial(older_stops.catch_up, settings=settings)
-    restored = moving.Restore(url, common.actor(), Meter.of(settings), heed).run(file, old)
+    restored = maintenance.restore(load_settings(config), common.operator(), file, old, complain)
     if as_json:
         emit([{"paused": True, **dataclasses.asdict(restored)}], True, (), "")
     else:
-        print(*map(common.shown, _account_of(restored)), sep="\n")
+        print(*map(common.shown, _summary(restored)), sep="\n")
     for warning in _warnings(restored):
         complain(warning)
 
@@ -83,9 +69,9 @@ def copy(
     as_json: AsJson = False,
 ) -> None:
     """Copy everything to another database, and verify it. Stop the service first."""
-    from pswsoap.store.upkeep import moving
+    from pswsoap.operations import maintenance
 
-    counts = moving.copy(_existing_store(config), url, common.actor())
+    counts = maintenance.copy(load_settings(config), common.operator(), url, complain)
     rows = [{"table": name, "rows": count} for name, count in counts.items() if count]
     emit(rows, as_json, ("table", "rows"), "The store is empty.")
     complain(
@@ -94,13 +80,7 @@ def copy(
     )
 
 
-def _existing_store(config: Path | None) -> str:
-    settings = common.with_store_in_use(load_settings(config))
-    common.require_store(settings)
-    return settings.store.url.get_secret_value()
-
-
-def _account_of(restored: "Restored") -> Iterator[str]:
+def _summary(restored: "Restored") -> Iterator[str]:
     yield f"Restored. Messages: {restored.messages:,}, of which queued: {restored.queued:,}."
     if not restored.unread:
         yield "Later opt-outs, erasures and statuses were taken from the old store."

@@ -1,17 +1,16 @@
 """`pswsoap usage`."""
 
-from collections.abc import Iterable, Sequence
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
-from pswsoap.cli.common import AsJson, Config, emit, open_store
-from pswsoap.cli.selecting import period
+from pswsoap.cli.common import AsJson, Config, emit, open_context
 
 if TYPE_CHECKING:
-    from pswsoap.store.views.usage import Groups
+    from pswsoap.operations.usage import UsageReport
 
 
 def usage(
@@ -37,52 +36,32 @@ def usage(
     as_json: AsJson = False,
 ) -> None:
     """Count the messages, parts and charges that were sent."""
-    from pswsoap.store.upkeep import counting
-    from pswsoap.store.views import usage as view
-    from pswsoap.store.views.metering import Meter
+    from pswsoap.operations import usage
 
-    names = _groupings(by or ["partner"], view.GROUPINGS)
-    scope = view.Scope(*period(since, until), [partner] if partner else None)
-    with open_store(config) as (settings, database):
-        meter = Meter.of(settings)
-        for _ in counting.steps(database, meter):
-            pass
-        groups = database.snapshot(view.report, scope, names, meter)
-    columns = (*names, *view.FIGURES)
+    with open_context(config) as context:
+        groupings = usage.read_groupings(by or [])
+        wanted = usage.read_filter(context, {"since": since, "until": until, "partner": partner})
+        usage.catch_up(context)
+        report = usage.report(context, wanted, groupings)
     if csv:
-        _export(csv, columns, view.records(groups, names), settings.gateway.region)
+        try:
+            csv.write_bytes(report.as_csv(context.settings.gateway.region))
+        except OSError as error:
+            raise typer.BadParameter(f"{csv}: {error.strerror}", param_hint="--csv") from None
     if as_json:
-        emit(({"partner": partner} | each for each in view.records(groups, names)), True, (), "")
-    else:
-        emit(_for_people(groups, names), False, columns, "Nothing was sent.")
+        emit(({"partner": partner} | each for each in report.records()), True, (), "")
+        return
+    emit(_for_people(report), False, report.columns, "Nothing was sent.")
+    if report.groups:
+        print("Tariffs are in øre. Days and times are in Oslo time.", file=sys.stderr)
 
 
-def _groupings(given: list[str], known: Sequence[str]) -> list[str]:
-    names = [name.strip() for each in given for name in each.split(",")]
-    if not set(names) <= set(known):
-        raise typer.BadParameter(f"must be one of {', '.join(known)}", param_hint="--by")
-    return list(dict.fromkeys(names))
-
-
-def _export(
-    path: Path, columns: Sequence[str], records: Iterable[dict[str, Any]], region: str | None
-) -> None:
-    from pswsoap.bulk.sending import results
-
-    try:
-        path.write_bytes(results.as_csv(columns, records, results.separator(region)))
-    except OSError as error:
-        raise typer.BadParameter(f"{path}: {error.strerror}", param_hint="--csv") from None
-
-
-def _for_people(groups: "Groups", names: Sequence[str]) -> list[dict[str, Any]]:
-    from pswsoap.store.views.metering import Figures
-
-    rows = [([value or "(none)" for value in name], figures) for name, figures in groups.items()]
+def _for_people(report: "UsageReport") -> list[dict[str, Any]]:
+    rows = [([value or "(none)" for value in name], each) for name, each in report.groups.items()]
     if len(rows) > 1:
-        rows.append((["(total)"], Figures.sum(groups.values())))
+        rows.append((["(total)"], report.total))
     return [
-        dict(zip(names, values, strict=False))
+        dict(zip(report.by, values, strict=False))
         | figures._asdict()
         | {"delivery_rate": _percent(figures.delivered, figures.delivered + figures.failed)}
         for values, figures in rows
@@ -90,5 +69,5 @@ def _for_people(groups: "Groups", names: Sequence[str]) -> list[dict[str, Any]]:
 
 
 def _percent(part: int, whole: int) -> str:
-    """Rounded down, so that 100% means all."""
+    """Write a share, rounded down so that 100% means all."""
     return f"{1000 * part // whole / 10:g}%" if whole else "-"

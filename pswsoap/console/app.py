@@ -1,10 +1,7 @@
-"""The console as an ASGI application: its door, its threads and its error pages."""
+"""The console as an ASGI application: authentication, routing and error pages."""
 
-import asyncio
-import contextvars
 import logging
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping
 from http import HTTPStatus
 
 from starlette.applications import Starlette
@@ -15,16 +12,24 @@ from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from pswsoap.addresses import Networks
-from pswsoap.console import files, forms, gate, sitemap
-from pswsoap.console.backend import Backend, Handsets
-from pswsoap.console.sitemap import Page
-from pswsoap.console.users import Door, User
-from pswsoap.console.visit import Visit
+from pswsoap.console import files, forms, gate
+from pswsoap.console import pages as pages
+from pswsoap.console.routes import ROUTES, ConsoleRoute
+from pswsoap.console.users import Authenticator
+from pswsoap.console.visit import Handsets, Visit
 from pswsoap.endpoints.http import Refusal
 from pswsoap.endpoints.mounting import Mount
-from pswsoap.operations.context import Forbidden, InvalidInput, NotFound
-from pswsoap.service.front import Front
-from pswsoap.store.database import CommitUncertain, StoreUnavailable
+from pswsoap.errors import SettingsError
+from pswsoap.operations.context import (
+    Actor,
+    CommitUncertain,
+    Context,
+    Forbidden,
+    NotFound,
+    StoreUnavailable,
+)
+from pswsoap.service.executor import StoreExecutor
+from pswsoap.service.handlers import RequestHandlers
 
 log = logging.getLogger(__name__)
 
@@ -34,37 +39,40 @@ _THREADS = 3  # fewer than the store has connections, so that browsing never hol
 class Console:
     """Answers under `/console`, and leaves every other path to `endpoints`."""
 
-    def __init__(self, front: Front, endpoints: Mount, handsets: Handsets | None = None):
+    def __init__(
+        self, handlers: RequestHandlers, endpoints: Mount, handsets: Handsets | None = None
+    ):
         """With `handsets`, it shows the phones of a simulated gateway."""
-        core = front.core
-        health = (core.route_health, core.push_errors, core.poll_error)
-        backend = Backend(front.settings, core.database, *health, core.wake, handsets)
-        self._backend = backend
+        self._process, self._settings, self._handsets = (
+            handlers.process,
+            handlers.settings,
+            handsets,
+        )
         self._endpoints = endpoints
-        self._note_logon = front.refusals.note_logon
-        self._door = Door(core.team.throttles.console)
-        self._threads = ThreadPoolExecutor(_THREADS, "console")
-        self._pages = sitemap.PAGES + (sitemap.SIMULATED_PAGES if backend.handsets else [])
-        routes = [*map(self._route, self._pages), Route("/static/{name}", files.static)]
+        self._note_logon = handlers.refusals.note_logon
+        self._authenticator = Authenticator(self._process.peers.throttles.console)
+        self._store = StoreExecutor(self._process.database, "console", readers=_THREADS)
+        self._routes = [each for each in ROUTES if handsets or not each.simulated]
+        fixed_first = sorted(self._routes, key=lambda each: "{" in each.path)
+        routes = [*map(self._mount, fixed_first), Route("/static/{name}", files.static)]
         self._app = Starlette(routes=routes, exception_handlers={HTTPException: self._refuse})
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        path = gate.path_within(scope.get("path", ""), self._backend.settings.server.public_url)
+        path = gate.path_within(scope.get("path", ""), self._settings.server.public_url)
         if path is not None:
             await self._serve({**scope, "path": path}, receive, send)
         else:
             await self._endpoints(scope, receive, send)
 
     def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
-        self._door.close()
+        self._store.close()
+        self._authenticator.close()
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
-        caller = self._endpoints.request_for(scope)
-        settings = self._backend.settings
+        caller, settings = self._endpoints.request_for(scope), self._settings
         by_proxy = (scope.get("client") or ("",))[0] in Networks(settings.server.trusted_proxies)
         try:
-            user = await self._door.admit(caller, settings.console, by_proxy=by_proxy)
+            name = await self._authenticator.identify(caller, settings.console, by_proxy=by_proxy)
         except Refusal as refusal:
             no = refusal.response
             if "authorization" in caller.headers or no.status != HTTPStatus.UNAUTHORIZED:
@@ -72,46 +80,48 @@ class Console:
             response = Response(no.body, no.status, {**gate.HEADERS, **no.headers}, no.content_type)
             await response(scope, receive, send)
         else:
-            state = {"caller": caller, "user": user, "closed": self._closed_to(user)}
+            state = {"caller": caller, **self._rights(name, caller.client)}
             with gate.prefixed(settings.server.public_url):
                 await self._app({**scope, "state": state}, receive, send)
 
-    def _closed_to(self, user: User) -> set[tuple[str, str]]:
-        return {(page.method, page.path) for page in self._pages if page.refusal(user)}
+    def _rights(self, name: str, address: str) -> Mapping[str, object]:
+        user = self._settings.console.everyone[name]
+        actor = Actor(f"{name} (console, {address[:60]})", user.role == "operator", user.partners)
+        closed = {(each.method, each.path) for each in self._routes if each.refusal(actor)}
+        return {"username": name, "actor": actor, "closed": closed}
 
-    def _route(self, page: Page) -> Route:
+    def _visit(self, request: Request) -> Visit:
+        process = self._process
+        context = Context(self._settings, process.database, request.state.actor, process.wake)
+        return Visit(request, context, process, self._handsets)
+
+    def _mount(self, route: ConsoleRoute) -> Route:
         async def endpoint(request: Request) -> Response:
-            visit = Visit(self._backend, request)
-            if refusal := page.refusal(visit.user):
+            visit = self._visit(request)
+            if refusal := route.refusal(visit.context.actor):
                 raise HTTPException(403, refusal)
-            if page.method == "POST":
+            if route.method == "POST":
                 visit.take_form(await forms.read(request))
-            return await self._in_thread(_answer, page, visit)
+            return await self._store.run(_answer, route, visit)
 
-        return Route(page.path or "/", endpoint, methods=[page.method])
+        return Route(route.path or "/", endpoint, methods=[route.method])
 
     async def _refuse(self, request: Request, error: Exception) -> Response:
         assert isinstance(error, HTTPException)
-        problem = Visit(self._backend, request).problem
-        response = await self._in_thread(problem, error.status_code, error.detail)
+        problem = self._visit(request).problem
+        response = await self._store.run(problem, error.status_code, error.detail)
         response.headers.update(error.headers or {})
         return response
 
-    async def _in_thread(self, answer: Callable[..., Response], *arguments: object) -> Response:
-        loop, run = asyncio.get_running_loop(), contextvars.copy_context().run
-        return await loop.run_in_executor(self._threads, run, answer, *arguments)
 
-
-def _answer(page: Page, visit: Visit) -> Response:
+def _answer(route: ConsoleRoute, visit: Visit) -> Response:
     try:
-        if page.scope and visit.user.is_limited:
-            page.scope(visit)
-        return page.answer(visit)
+        return route.handler(visit)
     except Forbidden as error:
         return visit.problem(403, f"Nothing was done: {error}.")
     except NotFound as error:
         return visit.problem(404, f"{str(error)[:1].upper()}{str(error)[1:]}.")
-    except InvalidInput as error:
+    except SettingsError as error:
         return visit.problem(400, f"Nothing was done: {error}.")
     except StoreUnavailable as error:
         log.error("The console could not be served: %s", error)

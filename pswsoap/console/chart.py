@@ -7,23 +7,23 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from pswsoap.model.times import OSLO
-from pswsoap.store.statuses import Status
-from pswsoap.store.views.metering import Figures
-from pswsoap.store.views.overview import Period
+from pswsoap.operations.messages import STATUS_GROUPS, Status
+from pswsoap.operations.overview import Period
+from pswsoap.operations.usage import Figures
 
 _MOST_DAYS = 93
 _MOST_LABELS = 5
 
-GROUPS = {
+GROUPS: dict[str, tuple[str, Sequence[str]]] = {
     "Delivered": ("good", (Status.DELIVERED,)),
     "Under way": ("busy", (Status.QUEUED, Status.SENDING, Status.ACCEPTED)),
-    "Failed": ("bad", (Status.FAILED, Status.REJECTED, Status.EXPIRED)),
+    "Failed": ("bad", STATUS_GROUPS["not_delivered"]),
     "Other": ("plain", (Status.UNKNOWN, Status.NO_REPORT, Status.CANCELLED, Status.SUPPRESSED)),
 }
 
 
 @dataclass(frozen=True)
-class Window:
+class ChartPeriod:
     title: str
     seconds: int
     """Of one bar."""
@@ -32,26 +32,26 @@ class Window:
     label: str
 
     def start(self, now: float) -> float:
-        """So that the last bar holds `now`, and each begins at a round time in Oslo."""
+        """Choose a start so that the last bar holds `now`, and each begins at a round Oslo time."""
         offset = datetime.fromtimestamp(now, OSLO).utcoffset()
         into_bar = (int(now) + (offset.seconds if offset else 0)) % self.seconds
         return int(now) - into_bar - (self.bars - 1) * self.seconds
 
 
 WINDOWS = {
-    "hour": Window("Hour", 60, 60, 15, "%H:%M"),
-    "day": Window("24 hours", 3_600, 24, 6, "%H:%M"),
-    "week": Window("7 days", 21_600, 28, 4, "%a"),
+    "hour": ChartPeriod("Hour", 60, 60, 15, "%H:%M"),
+    "day": ChartPeriod("24 hours", 3_600, 24, 6, "%H:%M"),
+    "week": ChartPeriod("7 days", 21_600, 28, 4, "%a"),
 }
 
 
 @dataclass(frozen=True)
-class Tally:
+class GroupCounts:
     counts: dict[str, int]
     """By group."""
 
     @classmethod
-    def of(cls, statuses: Counter[str]) -> "Tally":
+    def of(cls, statuses: Counter[str]) -> "GroupCounts":
         return cls({name: sum(statuses[s] for s in group) for name, (_, group) in GROUPS.items()})
 
     @property
@@ -68,7 +68,7 @@ class Tally:
 @dataclass(frozen=True)
 class Bar:
     period: Period
-    tally: Tally
+    totals: GroupCounts
     left: float
     segments: list[tuple[str, float, float]]
     """The tone, top and height of each."""
@@ -76,29 +76,31 @@ class Bar:
 
 
 class Chart:
-    def __init__(self, window: Window, periods: Sequence[Period]) -> None:
+    def __init__(self, window: ChartPeriod, periods: Sequence[Period]) -> None:
         self.window = window
-        self.whole = Tally.of(sum((period.statuses for period in periods), Counter()))
+        self.whole = GroupCounts.of(sum((period.statuses for period in periods), Counter()))
         self.step = 100 / len(periods)
         self.ceiling = _ceiling(max(period.statuses.total() for period in periods))
         self.bars = [self._bar(index, period) for index, period in enumerate(periods)]
-        lowest = min((bar.tally.rate for bar in self.bars if bar.tally.rate is not None), default=1)
+        lowest = min(
+            (bar.totals.rate for bar in self.bars if bar.totals.rate is not None), default=1
+        )
         self.floor = next(each for each in (0.9, 0.8, 0.5, 0) if lowest >= each)
 
     @property
     def rate_lines(self) -> list[list[tuple[float, float]]]:
         """Runs of points. The line breaks where there is no rate."""
-        runs = itertools.groupby(self.bars, lambda bar: bar.tally.rate is not None)
+        runs = itertools.groupby(self.bars, lambda bar: bar.totals.rate is not None)
         return [[self._point(bar) for bar in bars] for has_rate, bars in runs if has_rate]
 
     def _point(self, bar: Bar) -> tuple[float, float]:
-        depth = (1 - (bar.tally.rate or 0)) / (1 - self.floor)
+        depth = (1 - (bar.totals.rate or 0)) / (1 - self.floor)
         return round(bar.left + self.step / 2, 2), round(100 * depth, 2)
 
     def _bar(self, index: int, period: Period) -> Bar:
-        tally = Tally.of(period.statuses)
-        segments = _stack(((GROUPS[name][0], n) for name, n in tally.counts.items()), self.ceiling)
-        return Bar(period, tally, round(index * self.step, 2), segments, self._is_round(period))
+        totals = GroupCounts.of(period.statuses)
+        segments = _stack(((GROUPS[name][0], n) for name, n in totals.counts.items()), self.ceiling)
+        return Bar(period, totals, round(index * self.step, 2), segments, self._is_round(period))
 
     def _is_round(self, period: Period) -> bool:
         middle = datetime.fromtimestamp((period.start + period.end) / 2, OSLO)
@@ -157,7 +159,7 @@ def _stack(counts: Iterable[tuple[str, int]], ceiling: int) -> list[tuple[str, f
 
 
 def _ceiling(most: int) -> int:
-    """The least round number that is enough, and whose half is whole."""
+    """Return the least round number that is enough, and whose half is whole."""
     rounds: Iterator[int] = (
         n * 10**power for power in itertools.count() for n in (2, 3, 4, 5, 6, 8, 10, 15)
     )

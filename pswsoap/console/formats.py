@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from pswsoap.console.gate import root
 from pswsoap.model.times import OSLO
+from pswsoap.stamps import counted
 
 # Controls would be invisible, and an override of direction can make text read as other text.
 _HIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202d\u202e\ud800-\udfff]")
@@ -24,7 +25,7 @@ _TONES = {
 
 
 def url(*segments: object, **query: object) -> str:
-    """An address in the console. Parameters with no value are left out."""
+    """Build an address in the console. Parameters with no value are left out."""
     path = "".join(f"/{quote(str(segment), safe='')}" for segment in segments)
     given = urlencode({name: value for name, value in query.items() if value}, doseq=True)
     return f"{root()}{path}?{given}" if given else root() + path
@@ -45,13 +46,13 @@ def iso(seconds: float) -> str:
 
 
 def span(seconds: float) -> str:
-    """In the largest unit that it has two of."""
+    """Write a duration in the largest unit that it has two of."""
     size, unit = next((each for each in _UNITS if seconds >= 2 * each[0]), _UNITS[-1])
     return f"{max(0, int(seconds // size))} {unit}"
 
 
 def phone(number: str) -> str:
-    """Grouped as its country writes it. Short codes and names stay as they are."""
+    """Group a number as its country writes it. Short codes and names stay as they are."""
     if not re.fullmatch(r"\+?[1-9][0-9]{8,14}", number):
         return number
     try:
@@ -63,19 +64,22 @@ def phone(number: str) -> str:
     return grouped if is_same and phonenumbers.is_possible_number(parsed) else number
 
 
+def date_and_time(typed: str) -> tuple[str, str] | None:
+    """Split a typed time for a browser's date and time fields, if they can hold it."""
+    match = re.fullmatch(r"(?:(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d))?)?", typed)
+    return match and (match[1] or "", match[2] or "")
+
+
 def percent(share: float) -> str:
-    """Rounded down, so that 100% means all."""
+    """Write a share, rounded down so that 100% means all."""
     return f"{int(share * 1000 + 1e-9) / 10:g}%"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 FILTERS: dict[str, Callable[..., Any]] = {
     "local": local,
     "iso": iso,
     "span": span,
+    "date_and_time": date_and_time,
     "phone": phone,
     "percent": percent,
     "counted": counted,

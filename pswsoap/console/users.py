@@ -1,7 +1,6 @@
 """Who is at the console: a user with a password, or one whom a trusted proxy has logged on."""
 
 import logging
-from dataclasses import dataclass
 
 from pswsoap.endpoints.access import CHALLENGE, Throttle
 from pswsoap.endpoints.credentials import same_secret
@@ -13,36 +12,15 @@ from pswsoap.settings.console import ConsoleSettings, UserSettings
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class User:
-    name: str
-    role: str
-    partners: tuple[str, ...] | None
-    """The only ones that this user sees. None for all."""
-
-    @property
-    def acts(self) -> bool:
-        return self.role == "operator"
-
-    @property
-    def is_limited(self) -> bool:
-        return self.partners is not None
-
-    def sees(self, partner: str | None) -> bool:
-        return self.partners is None or partner in self.partners
-
-
-class Door:
+class Authenticator:
     def __init__(self, throttle: Throttle) -> None:
         self._throttle = throttle
         self._hashes = HashChecker()
 
-    async def admit(self, caller: Request, settings: ConsoleSettings, *, by_proxy: bool) -> User:
-        """Raises `Refusal`."""
+    async def identify(self, caller: Request, settings: ConsoleSettings, *, by_proxy: bool) -> str:
+        """Return the name of the user who is calling. Raises `Refusal`."""
         named = by_proxy and caller.headers.get((settings.user_header or "").lower())
-        everyone = settings.everyone
-        name = _listed(named, settings) if named else await self._log_on(caller, everyone)
-        return User(name, everyone[name].role, everyone[name].partners)
+        return _listed(named, settings) if named else await self._log_on(caller, settings.everyone)
 
     def close(self) -> None:
         self._hashes.close()
@@ -67,7 +45,7 @@ class Door:
 
 
 def _listed(header: str, settings: ConsoleSettings) -> str:
-    """Directories disagree on letter case, so it is ignored. `admin` always needs its password."""
+    """Find the user whom a proxy names, in any letter case. `admin` always needs its password."""
     given = header.encode("latin-1").decode(errors="replace").strip()
     for name in settings.users:
         if name.lower() == given.lower():

@@ -12,7 +12,7 @@ from pswsoap import contracts
 from pswsoap.demo import own_store
 from pswsoap.endpoints.receiver import Receiver
 from pswsoap.model import Event
-from pswsoap.service.front import Pages
+from pswsoap.service.handlers import ConsoleApp
 from pswsoap.service.service import Service
 from pswsoap.settings import Delivery, PartnerSettings, Settings
 from pswsoap.simulator.gateway import SHORT_CODE
@@ -24,7 +24,7 @@ _KEPT = 10_000
 
 @contextmanager
 def running(
-    settings: Settings, console: Callable[..., Pages] | None = None
+    settings: Settings, console: Callable[..., ConsoleApp] | None = None
 ) -> Iterator[tuple[Service, Simulator]]:
     """`console` is also given the simulator, as `handsets`."""
     with Database(settings.store.url.get_secret_value()) as database:
@@ -44,7 +44,7 @@ class _Simulating(Service):
     def __init__(
         self,
         settings: Settings,
-        console: Callable[..., Pages] | None,
+        console: Callable[..., ConsoleApp] | None,
         simulator: Simulator,
         partner_url: str,
     ) -> None:

@@ -115,7 +115,7 @@ def _stored(service: Service) -> Stored:
         return service.database.read(views.find_events, 100, newest_first=False)
 
     _expect(lambda: all(e.forwarding == "forwarded" for e in events()), "an event is not forwarded")
-    messages = service.database.read(views.find_messages, views.Search(), 100, newest_first=False)
+    messages = service.database.read(views.find_messages, views.Filter(), 100, newest_first=False)
     if any(stored.status != "delivered" for stored in messages):
         raise Missing("a message is not stored as delivered")
     return messages, events()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pswsoap.errors import PswsoapError, SettingsError
-from pswsoap.settings import Settings
+from pswsoap.settings import LIST_PARTNER, Settings
 from pswsoap.store.database import CommitUncertain as CommitUncertain
 from pswsoap.store.database import Database
 from pswsoap.store.database import StoreUnavailable as StoreUnavailable
@@ -51,7 +51,7 @@ class Actor:
 class Context:
     settings: Settings
     unscoped: Database
-    """The whole store. Only what is never shown to the actor may be read from it."""
+    """The whole store, for work whose result the actor is never shown."""
     actor: Actor
     wake: Callable[[str], None] = lambda partner: None
     """Has this node look for a partner's work now. Other nodes find it at their next poll."""
@@ -65,8 +65,12 @@ class Context:
     def now(self) -> float:
         return self.unscoped.now()
 
+    def wake_all(self) -> None:
+        for partner in (*self.settings.partners, LIST_PARTNER):
+            self.wake(partner)
+
     def require_operator(self, *partners: str | None) -> None:
-        """Raise `Forbidden` unless the actor may change the work of these partners."""
+        """Raise `Forbidden` unless the actor may change these partners' work. None is for all."""
         if not self.actor.is_operator:
             raise Forbidden("you can look, but not change anything. Ask an operator")
         self.require_access(*partners)

@@ -2,6 +2,8 @@
 
 from pswsoap.operations.context import Context
 from pswsoap.settings import LIST_PARTNER
+from pswsoap.store.upkeep.handover import Handover
+from pswsoap.store.upkeep.handover import HandoverResult as HandoverResult
 from pswsoap.store.views import strays
 
 
@@ -12,5 +14,30 @@ def names(context: Context, *, with_lists: bool = False) -> list[str]:
     """
     if own := context.actor.partners:
         return sorted(set(own))
-    stored = context.database.read(strays.names)
+    stored = filter(None, context.database.read(strays.names))
     return sorted({*context.settings.partners, *stored, *[LIST_PARTNER] * with_lists})
+
+
+def orphans(context: Context) -> list[strays.Stray]:
+    """Find the partners that have work, but are gone from the settings or have no `deliver`."""
+    settings = context.settings
+    if context.actor.is_limited:
+        return []
+    return context.database.read(strays.find, settings.partners, settings.policy.forwarded)
+
+
+def move(context: Context, old: str, new: str) -> HandoverResult:
+    """Give a former partner's work to another."""
+    result = _handover(context, old).move(new)
+    context.wake(new)
+    return result
+
+
+def close(context: Context, old: str) -> HandoverResult:
+    """Cancel a former partner's messages and lists, and stop forwarding its events."""
+    return _handover(context, old).close()
+
+
+def _handover(context: Context, old: str) -> Handover:
+    context.require_operator(None)
+    return Handover(context.database, old, context.settings, context.actor.name)

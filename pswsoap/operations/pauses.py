@@ -43,8 +43,7 @@ def resume(context: Context, scope: Scope, since: float | None = None) -> PauseR
         pauses.resume, scope, context.actor.name, context.now()
     )
     if lifted:
-        for partner in [scope.partner] if scope.partner else partners.names(context):
-            context.wake(partner)
+        context.wake_all()
     return _result(context, scope, lifted)
 
 
@@ -64,5 +63,4 @@ def _is_same(one: Scope, other: Scope) -> bool:
 
 
 def _result(context: Context, scope: Scope, changed: bool) -> PauseResult:
-    holder = next((each for each in in_force(context) if each.scope.covers(*scope)), None)
-    return PauseResult(scope, changed, holder)
+    return PauseResult(scope, changed, covering(in_force(context), *scope))

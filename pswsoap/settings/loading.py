@@ -4,9 +4,9 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self, TypeVar, get_args
+from typing import Any, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, SecretStr, ValidationError, model_validator
 from pydantic_settings import (
@@ -234,7 +234,7 @@ def _read(file: Path) -> dict[str, Any]:
 
 def _explain(model: type[BaseModel], place: tuple[int | str, ...], kind: str, words: str) -> str:
     if kind in ("extra_forbidden", "unexpected_keyword_argument"):
-        near = difflib.get_close_matches(str(place[-1]), sorted(_keys(model) - {str(place[-1])}), 1)
+        near = difflib.get_close_matches(str(place[-1]), sorted(_keys(model, place[:-1])), 1)
         words = "unknown setting" + (f"; did you mean {near[0]}?" if near else "")
     elif kind == "tuple_type":
         words = "must be a list, in square brackets"
@@ -244,10 +244,13 @@ def _explain(model: type[BaseModel], place: tuple[int | str, ...], kind: str, wo
     return f"{'.'.join(map(str, place))}: {words}" if place else words
 
 
-def _keys(annotation: Any) -> set[str]:
-    """Every key that may be used anywhere under a model."""
+def _keys(annotation: Any, path: Sequence[int | str]) -> set[str]:
+    """Return the keys of the section that a path leads to."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        fields = annotation.model_fields
-        names = {field.alias or name for name, field in fields.items()}
-        return names.union(*(_keys(field.annotation) for field in fields.values()))
-    return set().union(*map(_keys, get_args(annotation)))
+        fields = {field.alias or name: field for name, field in annotation.model_fields.items()}
+        if not path:
+            return set(fields)
+        field = fields.get(str(path[0]))
+        return _keys(field.annotation, path[1:]) if field else set()
+    is_collection = get_origin(annotation) in (dict, tuple, list)  # a name or an index is next
+    return set().union(*(_keys(each, path[is_collection:]) for each in get_args(annotation)))

@@ -1,6 +1,6 @@
 """The audit log: one row for each action that has changed the store, or was meant to."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from sqlalchemy import Connection, update
@@ -28,15 +28,25 @@ def record(connection: Connection, actor: str, entry: AuditEntry, now: float) ->
     connection.execute(actions.insert(), _row(actor, entry, now))
 
 
-def accumulate(connection: Connection, actor: str, entry: AuditEntry, now: float, key: str) -> int:
+def accumulate(
+    connection: Connection,
+    key: str,
+    actor: str,
+    describe: Callable[[int], AuditEntry],
+    changed: int,
+    now: float,
+) -> int:
     """Add to the count of the entry with this key, writing it first if need be. Return the total.
 
     It is for an action that takes several transactions, or whose request may be repeated.
+    `describe` gives the entry for a total.
     """
-    first = _row(actor, entry, now) | {"key": key, "changed": 0}
+    first = _row(actor, describe(0), now) | {"key": key, "changed": 0}
     connection.execute(insert_if_new(connection, actions), first)
-    more = update(actions).filter_by(key=key).values(changed=actions.c.changed + entry.changed)
-    total: int = connection.execute(more.returning(actions.c.changed)).scalar_one()
+    entry = update(actions).filter_by(key=key)
+    more = entry.values(changed=actions.c.changed + changed).returning(actions.c.changed)
+    total: int = connection.execute(more).scalar_one()
+    connection.execute(entry.values(target=describe(total).target))
     return total
 
 

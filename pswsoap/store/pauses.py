@@ -137,7 +137,7 @@ def in_force(connection: Connection) -> list[Pause]:
 
 
 def covering(
-    found: Sequence[Pause], flow: Flow, partner: str, list_id: int | None = None
+    found: Sequence[Pause], flow: Flow, partner: str | None, list_id: int | None = None
 ) -> Pause | None:
     return next((each for each in found if each.scope.covers(flow, partner, list_id)), None)
 

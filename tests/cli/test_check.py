@@ -1,7 +1,7 @@
 import pytest
 
 from pswsoap import SettingsError
-from pswsoap.service.inspection import inspect_store
+from pswsoap.operations import maintenance
 from pswsoap.settings import Settings
 from pswsoap.store.database import Database, simulation
 from tests.support.commands import free_port, gateway_section, rows, run, write_config
@@ -30,4 +30,4 @@ def test_a_simulated_store_is_refused_for_a_real_gateway():
     with Database("sqlite:///pswsoap.db") as database:
         database.write(simulation.mark_simulated)
     with pytest.raises(SettingsError, match="--simulate"):
-        inspect_store(Settings())  # which only looks at the routes
+        maintenance.check(Settings())  # which only looks at the routes

@@ -5,11 +5,9 @@ import json
 from contextlib import closing
 from pathlib import Path
 
-import pytest
 from typer.testing import CliRunner
 
 from pswsoap.cli import app
-from pswsoap.errors import SettingsError
 from tests.bulk.lists import people, workbook, write_list
 from tests.support import commands
 from tests.support.harness import Relay
@@ -86,8 +84,7 @@ def test_listing_and_checking_by_partner():
     assert brief("--partner", "crm") == brief("--limit", "1") == [(BO, "crm", True)]
     assert brief("check", ANNA, BO, "--partner", "erp") == [(ANNA, "erp", True), (BO, "erp", False)]
     assert "partners.codes.opt_out is not set" in run("optout", "--partner", "codes").stderr
-    with pytest.raises(SettingsError, match="no partner 'typo'"):
-        run("optout", "add", ANNA, "--partner", "typo")
+    assert "no partner 'typo'" in run("optout", "add", ANNA, "--partner", "typo", status=2).stderr
     assert "not a phone number" in run("optout", "add", "90000003", "Kari", status=2).stderr
     assert len(rows()) == 2
 

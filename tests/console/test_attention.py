@@ -46,7 +46,7 @@ def test_one_confirmation_resends_once_even_if_that_outcome_is_unknown_too(rig):
     rig.simulator.fail("soap", "504", times=1)
     warning.press("Resend anyway")
     rig.reaches(reference, "unknown")
-    assert "Nothing was done. 1 message had changed" in warning.press("Resend anyway").text
+    assert "1 message queued to be sent again." in warning.press("Resend anyway").text
     assert (rig.status(reference), len(rig.simulator.accepted)) == ("unknown", 2)
     assert len(recorded(rig)) == 1
 
@@ -81,8 +81,9 @@ def test_a_delivered_message_can_be_neither_resent_nor_cancelled(rig):
         assert f"Nothing to {action}" in rig.operator.open(action, message=delivered).text
         form = rig.operator.open(action, message=unknown)
         typed = {"message": delivered, f"attempts-{delivered}": "0"}
-        assert "Nothing was done." in form.press(action.title(), **typed).text
-    assert (rig.status(delivered), recorded(rig)) == ("delivered", [])
+        assert "1 message had changed in the meantime" in form.press(action.title(), **typed).text
+    assert rig.status(delivered) == "delivered"
+    assert [each.changed for each in rig.read(views.find_actions, 9)] == [0, 0]
 
 
 def test_a_replayed_dead_letter_reaches_its_partner_and_is_recorded(each_rig):
@@ -100,7 +101,7 @@ def test_a_replayed_dead_letter_reaches_its_partner_and_is_recorded(each_rig):
 
 
 def test_replaying_all_takes_the_oldest_up_to_a_limit(rig, mocker):
-    mocker.patch("pswsoap.console.pages.attention.MOST_REPLAYED", 3)
+    mocker.patch("pswsoap.console.pages.actions.MOST_REPLAYED", 3)
     rig.store_events(*dead_rows(5))
     page = rig.operator.open("attention").press("Replay the oldest 3")
     assert page.texts("//*[@id='dead']//*[@class='excerpt']") == ["4", "3"]
@@ -112,7 +113,7 @@ def test_replaying_all_takes_the_oldest_up_to_a_limit(rig, mocker):
 def test_replaying_what_does_not_exist_does_nothing(each_rig):
     each_rig.store_events(*dead_rows(1))
     page = each_rig.operator.open("attention").press("Replay", event=["x", "9" * 30, "99"])
-    assert "Nothing was done." in page.text
+    assert "0 events queued" in page.text
     assert len(each_rig.read(views.find_events, 9, dead=True)) == 1
 
 

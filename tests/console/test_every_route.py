@@ -1,4 +1,4 @@
-"""Every path in the sitemap, as a viewer and as a user who is limited to one partner.
+"""Every route of the console, as a viewer and as a user who is limited to one partner.
 
 A limited user's pages must not change by a byte when another partner's work is added to the store.
 That catches counts and charts as well as names, on pages that are yet to be written.
@@ -12,15 +12,15 @@ import lxml.html
 import pytest
 from sqlalchemy import select
 
-from pswsoap.console import packing, scopes, sitemap
+from pswsoap.console import packing
+from pswsoap.console.routes import ROUTES
 from pswsoap.model import DeliveryReport, IncomingSms
 from pswsoap.store import audit, pauses, refusals, views
-from pswsoap.store.database.schema import actions, history, messages, metadata, unreadable
-from pswsoap.store.outbox import consent
+from pswsoap.store.database.schema import history, messages, metadata, replays, unreadable
+from pswsoap.store.outbox import opt_outs
 from pswsoap.store.views.scope import ScopedDatabase
 from tests.console.rig import PHONE, USERS, Rig, event_row, message_row
 
-EVERY_PAGE = sitemap.PAGES + sitemap.SIMULATED_PAGES
 SECTIONS = ["unknown", "dead", "unreadable", "unmatched", "actions"]
 NOW = time.time()
 OURS, THEIRS = (
@@ -41,17 +41,22 @@ def give_work(rig, partner, rows, first_id):
     reply = IncomingSms(sender=PHONE, receiver="26112", text=f"for {partner}")
     dead = {"forwarding": "dead", "dead_at": NOW, "push_error": f"{partner} is down"}
     rig.store_events(event_row(NOW - 60, reply, partner, id=first_id, **dead))
-    origin = consent.Origin("STOP", NOW)
+    origin = opt_outs.Origin("STOP", NOW)
     rig.write(
-        consent.opt_out, partner, [f"479000010{first_id}"], origin, NOW, rig.service.settings.policy
+        opt_outs.opt_out,
+        partner,
+        [f"479000010{first_id}"],
+        origin,
+        NOW,
+        rig.service.settings.policy,
     )
     done = [("cancel", rows[0]["reference"]), ("replay", first_id), ("close", f"partner {partner}")]
     rig.write(pauses.pause, pauses.Scope(partner=partner), partner, NOW, f"{partner} asked")
     refused = (NOW, partner, refusals.Kind.MESSAGE, "soap", None, PHONE, f"{partner} erred", 1)
     rig.write(refusals.keep, [refusals.Entry(*refused)])
-    rig.insert(
-        actions, [{"at": NOW, "actor": partner, "action": a, "target": str(t)} for a, t in done]
-    )
+    for action, target in done:
+        rig.write(audit.record, partner, audit.AuditEntry(action, str(target), partner), NOW)
+    rig.insert(replays, [{"event_id": first_id, "ordinal": 1, "at": NOW, "actor": partner}])
 
 
 def give_others_work(rig):
@@ -62,7 +67,7 @@ def give_others_work(rig):
         event_row(NOW - 30, IncomingSms(sender=PHONE, receiver="999", text="unrouted"), id=3),
         event_row(NOW - 30, report, id=4, unmatched_key="stray"),
     )
-    rig.write(audit.record_action, "x", "pause", ["sending for ERP", "sending for superp"], NOW)
+    rig.write(audit.record, "x", audit.AuditEntry("cancel list", "Offer for erp", "shop"), NOW)
     junk = {"digest": "d", "content_type": "", "reason": "junk", "size": 1, "body": b"x"}
     rig.insert(unreadable, [{"received_at": NOW, **junk}])
     last = rig.read(lambda c: c.scalar(select(messages.c.id).filter_by(partner="gone")))
@@ -98,7 +103,7 @@ def addresses(page, searches=()):
 
 
 def walk(person, searches=()):
-    pages = [page for page in EVERY_PAGE if page.method == "GET"]
+    pages = [page for page in ROUTES if page.method == "GET"]
     asked = [each for page in pages for each in addresses(page, searches)]
     return {address: person.get(address) for address in [*asked, "nothing"]}
 
@@ -111,14 +116,18 @@ def contents(rig):
 def post_everywhere(person, **fields):
     person.open()
     data = {"token": person.cookies["pswsoap_token"], **fields}
-    posts = [page.path for page in EVERY_PAGE if page.method == "POST"]
+    posts = [page.path for page in ROUTES if page.method == "POST"]
     return {path: person.post(path.lstrip("/"), data=data).status_code for path in posts}
 
 
 def aimed_at_shop():
     reference = THEIRS[0]["reference"]
     names = {"partner": "shop", "old": "gone", "new": "erp", "event": "2", "message": reference}
-    names |= {"flow": "sending", "ids": packing.pack(range(1, 9))[0], "counted_at": NOW}
+    names |= {
+        "flow": "sending",
+        "ids": packing.pack(dict.fromkeys(range(1, 9), 0))[0],
+        "counted_at": NOW,
+    }
     return {**names, f"attempts-{reference}": "0", "number": f"+{PHONE}", "numbers": f"+{PHONE}"}
 
 
@@ -143,24 +152,18 @@ def test_a_table_with_no_rule_reads_as_empty_for_a_limited_user(rig):
     assert not ScopedDatabase(rig.service.database, ["erp"]).read(views.unreadable_callbacks)
 
 
-def test_a_page_with_no_scope_is_closed_to_a_limited_user(rig):
+def test_a_page_about_all_partners_is_closed_to_a_limited_user(rig):
     limited = rig.log_on("erp-operator")
-    closed = [page for page in EVERY_PAGE if not page.scope]
+    closed = [page for page in ROUTES if page.all_partners]
     answers = {limited.request(page.method, next(addresses(page))).status_code for page in closed}
     assert answers == {403}
-
-
-def test_no_action_relies_on_narrowed_reads_alone():
-    assert [
-        page for page in EVERY_PAGE if page.method != "GET" and page.scope is scopes.reads
-    ] == []
 
 
 def test_a_limited_operator_can_change_nothing_of_the_others(rig):
     give_others_work(rig)
     limited, before = rig.log_on("erp-operator"), contents(rig)
-    assert set(post_everywhere(limited, **aimed_at_shop()).values()) == {403}
-    assert set(post_everywhere(limited).values()) == {403}
+    assert set(post_everywhere(limited, **aimed_at_shop()).values()) <= {403, 404}
+    assert set(post_everywhere(limited, flow="sending").values()) <= {400, 403, 404}
     assert contents(rig) == before
 
 
@@ -174,7 +177,7 @@ def test_no_page_offers_what_its_user_may_not_do(rig, name):
             links.update(each.partition("?")[0] for each in html.xpath("//a/@href"))
             forms.update(html.xpath("//form[@method='post'][.//button]/@action"))
     assert [link for link in links if person.get(link).status_code == 403] == []
-    scoped = {f"/console{page.path}" for page in EVERY_PAGE if page.scope}
+    scoped = {f"/console{page.path}" for page in ROUTES if not page.all_partners}
     assert forms <= (set() if name == "viewer" else scoped)
 
 

@@ -29,7 +29,7 @@ def test_moving(rig, page):
 
 
 def test_closing(rig, page):
-    after = page.press("Close").text
+    after = page.follow("Close").press("Close for good").text
     assert ("work was closed" in after, "not in the settings" in after) == (True, False)
     assert "JA" in rig.operator.open("incoming").text
     assert rig.heard == []

@@ -29,7 +29,9 @@ def test_messages_are_found_by_each_filter_and_by_several(each_rig):
         ({"status": "No report"}, "three"),
         ({"since": "2026-07-01T12:00"}, "three two"),
         ({"since": "2026-07-01T10:01Z"}, "three"),
-        ({"until": "2026-07-01 12:00"}, "one"),
+        ({"until": "2026-07-01 11:59"}, "one"),
+        ({"until": "2026-07-01 12:00:00"}, "one"),
+        ({"until": "1.7.2026 12:00"}, "two one"),
         ({"since": "2026-07-01", "until": "2026-07-01"}, "three two"),
         ({"number": PHONE, "partner": "erp", "status": "delivered"}, "one"),
         ({"status": "failed", "partner": "bulk"}, ""),
@@ -89,7 +91,7 @@ def test_a_bad_filter_is_named_and_kept_and_nothing_is_listed(rig):
         ("messages", {"since": "yesterday"}, "From: 'yesterday' is not a time; write it like"),
         ("messages", {"until": "2026-02-30"}, "Until: '2026-02-30' is not a time"),
         ("messages", {"until": "9999-12-31"}, "Until: '9999-12-31' is not a time"),
-        ("incoming", {"kind": "fax"}, "Kind: 'fax' is not one of sms, mms"),
+        ("incoming", {"kind": "fax"}, "Kind: 'fax' is not sms or mms"),
         ("incoming", {"number": "12x"}, "Number: '12x' is not a phone number"),
     ]:
         page = rig.operator.open(path, expect=400, **query)
@@ -97,7 +99,7 @@ def test_a_bad_filter_is_named_and_kept_and_nothing_is_listed(rig):
         assert [each.value for each in page.html.xpath("//*[@aria-invalid]")] == [*query.values()]
         assert page.column(1) == []
     backwards = rig.operator.open("messages", expect=400, since="2026-07-02", until="2026-07-01")
-    assert "Until: must be later than From" in backwards.text
+    assert "Until: must be later than the start" in backwards.text
 
 
 def test_a_national_number_with_no_region_names_the_setting(sqlite_url):
@@ -109,7 +111,7 @@ def test_the_form_repeats_the_search_that_was_made(rig):
     rig.store_messages(message_row(NOON, "kept", partner="bulk"), message_row(NOON + DAY))
     page = rig.operator.open("messages", partner="bulk", status="Delivered", until="2026-07-01")
     again = {name: value for name, value in page.form("Search")[1] if value}
-    assert again == {"partner": "bulk", "status": "delivered", "until": "2026-07-02T00:00"}
+    assert again == {"partner": "bulk", "status": "delivered", "until": "2026-07-01"}
     assert found(rig, "messages", **again) == page.column(2) == ["kept"]
 
 

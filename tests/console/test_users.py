@@ -101,7 +101,7 @@ def test_a_limited_operator_acts_on_its_own_and_is_named_in_the_audit(rig):
     question.press("Cancel")
     assert "2 events queued" in limited.open("attention").press("Replay all 2").text
     rig.operator.open("cancel", message=theirs).press("Cancel")
-    assert limited.open("audit").column(3) == ["erp-operator (console, 127.0.0.1)"] * 3
+    assert limited.open("audit").column(3) == ["erp-operator (console, 127.0.0.1)"] * 2
     assert rig.operator.open("audit", actor="ADMIN").column(2) == [theirs]
 
 
@@ -146,12 +146,13 @@ def test_a_limited_operator_cannot_stop_another_partners_list_along_with_its_own
 def test_a_read_that_cannot_be_narrowed_is_refused(rig):
     scoped = ScopedDatabase(rig.service.database, ["erp"])
     with pytest.raises(TypeError, match="only a select"):
-        scoped.read(audit.record_action, "someone", "cancel", ["x"], 0)
+        scoped.read(audit.record, "someone", audit.AuditEntry("cancel", "x"), 0)
 
 
 def test_the_audit_is_searched_by_name_and_time_and_paged(each_rig):
-    each_rig.write(audit.record_action, "kari (command)", "forget", range(51), 1e9)
-    each_rig.write(audit.record_action, "karin (command)", "forget", ["later"], 1.7e9)
+    entry = {"at": 1e9, "actor": "kari (command)", "action": "forget"}
+    each_rig.insert(schema.actions, [entry | {"target": str(each)} for each in range(51)])
+    each_rig.write(audit.record, "karin (command)", audit.AuditEntry("forget", "later"), 1.7e9)
     search = each_rig.operator.open
     assert search("audit", actor="kari").follow("Older").column(2) == ["0"]
     assert search("audit", since="2020-01-01").column(2) == ["later"]

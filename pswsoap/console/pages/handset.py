@@ -1,22 +1,23 @@
 """A simulated phone, and a form that sends to it as a partner would."""
 
+import secrets
 from dataclasses import dataclass, field
+from functools import partial
 
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from pswsoap.console.backend import Handsets
 from pswsoap.console.files import Contents
 from pswsoap.console.formats import url
-from pswsoap.console.visit import Visit
-from pswsoap.errors import InvalidMessage, quoted
-from pswsoap.model import Incoming, Outcome, Sms, numbers
-from pswsoap.model.numbers import AUTOMATIC_SENDER
-from pswsoap.rules import Rulebook
-from pswsoap.store import views
-from pswsoap.store.outbox import intake
-from pswsoap.store.outbox.dialogues import ReplyRange
-from pswsoap.store.views import Search, timeline
+from pswsoap.console.routes import route
+from pswsoap.console.visit import Handsets, Visit
+from pswsoap.errors import InvalidMessage
+from pswsoap.model import Incoming, numbers
+from pswsoap.operations import events, messages
+from pswsoap.operations.context import InvalidInput
+from pswsoap.operations.filters import Filter
+
+_route = partial(route, all_partners=True, simulated=True)
 
 _FIRST_NUMBER = "4790000001"
 _MOST_SHOWN = 30
@@ -32,35 +33,40 @@ class Bubble:
     contents: Contents = field(default_factory=Contents)
 
 
+@_route("GET", "/handset")
 def show(visit: Visit) -> Response:
     typed, latest = visit.query.get("number"), next(iter(_handsets(visit).numbers), _FIRST_NUMBER)
     return _render(visit, _number(visit, typed) if typed else latest)
 
 
+@_route("POST", "/handset/send")
 def send(visit: Visit) -> Response:
+    context, form = visit.context, visit.form
+    partner = form.get("partner", "")
+    text = form.get("text", "").replace("\r\n", "\n")  # browsers post a line break as both
     try:
-        order, number = _order(visit)
-        (verdict,) = visit.write(intake.submit, order, visit.now)
-        if verdict.outcome is not Outcome.ACCEPTED:
-            raise InvalidMessage("text", verdict.detail)
-    except InvalidMessage as error:
-        name = error.field if error.field in ("to", "partner") else "text"
-        return _render(visit, _number(visit, visit.form.get("number", "")), **{name: error.rule})
-    visit.backend.wake(order.partner)
-    return visit.redirect(url("handset", number=f"+{number}"))
+        message = messages.compose(context, partner, form.get("to", ""), text)
+        if _is_first_click(visit):
+            messages.submit(context, partner, message)
+    except InvalidInput as error:
+        return _render(visit, _number(visit, form.get("number", "")), error)
+    return visit.redirect(url("handset", number=f"+{message.to}"))
 
 
+@_route("POST", "/handset/reply")
 def reply(visit: Visit) -> Response:
     number, text = _number(visit, visit.form.get("number", "")), visit.form.get("reply", "")
     try:
         if not text.strip():
             raise InvalidMessage("text", "write something first")
-        _handsets(visit).reply(f"+{number}", text)
+        if _is_first_click(visit):
+            _handsets(visit).reply(f"+{number}", text)
     except InvalidMessage as error:
-        return _render(visit, number, reply=error.rule)
+        return _render(visit, number, InvalidInput({"reply": error.rule}))
     return visit.redirect(url("handset", number=f"+{number}") + "#reply")
 
 
+@_route("GET", "/handset/{number}/{index}/parts/{part}")
 def part(visit: Visit) -> Response:
     shown = _handsets(visit).handset(_number(visit, visit.path["number"]))
     index = visit.number_in_path("index")
@@ -69,39 +75,24 @@ def part(visit: Visit) -> Response:
     return Contents.of(shown[index].message).serve(visit.number_in_path("part"))
 
 
-def _order(visit: Visit) -> tuple[intake.Order, str]:
-    settings, name = visit.backend.settings, visit.form.get("partner", "")
-    if name not in settings.partners:
-        raise InvalidMessage("partner", f"there is no partner {quoted(name)}")
-    partner = settings.partners[name]
-    lent = partner.reply_range
-    message = Sms(
-        visit.form.get("to", ""),
-        visit.form.get("text", "").replace("\r\n", "\n"),  # browsers post a line break as both
-        sender=AUTOMATIC_SENDER if lent else None,
-        region=settings.gateway.region,
-        gsm_extension=settings.gateway.gsm_extension,
-    )
-    replies = ReplyRange(lent.first, lent.last, partner.reply_hours * 3600) if lent else None
-    rules = Rulebook(settings, name)
-    return intake.Order(
-        name, [rules.prepare(message)], reply_range=replies, rules=rules
-    ), message.to
+def _is_first_click(visit: Visit) -> bool:
+    """Tell a new form from one that is posted again. Each showing of the page has its own nonce."""
+    return "nonce" not in visit.form or messages.is_first_request(visit.context, str(visit.form))
 
 
-def _render(visit: Visit, number: str, /, **flaws: str) -> Response:
-    latest = next(iter(visit.read(views.find_messages, Search(number=number), 1)), None)
-    return visit.render(
+def _render(visit: Visit, number: str, error: InvalidInput | None = None) -> Response:
+    context = visit.context
+    latest = next(iter(messages.search(context, Filter(number=number), 1)), None)
+    return visit.render_form(
         "handset.html",
-        400 if flaws else 200,
+        error,
         number=number,
         others=_handsets(visit).numbers[:8],
         bubbles=_conversation(visit, number),
         latest=latest,
-        entries=visit.read(timeline.of_message, latest) if latest else [],
-        partners=list(visit.backend.settings.partners),
-        form=visit.form,
-        flaws=flaws,
+        entries=messages.details(context, latest.reference).timeline if latest else [],
+        partners=list(context.settings.partners),
+        nonce=secrets.token_hex(8),
     )
 
 
@@ -114,8 +105,8 @@ def _conversation(visit: Visit, number: str) -> list[Bubble]:
         for i, s in shown
     ]
     # The store outlives the simulator, so what was written before the screen's first is left out.
-    written = Search(number=number, since=bubbles[0].at if bubbles else visit.now - 3600)
-    for stored in visit.read(views.find_incoming, written, _MOST_SHOWN):
+    written = Filter(number=number, since=bubbles[0].at if bubbles else visit.now - 3600)
+    for stored in events.search_incoming(visit.context, written, _MOST_SHOWN):
         assert isinstance(stored.event, Incoming)
         bubbles.append(Bubble(stored.received_at, stored.event.summary))
     return sorted(bubbles, key=lambda bubble: bubble.at)[-_MOST_SHOWN:]
@@ -123,11 +114,11 @@ def _conversation(visit: Visit, number: str) -> list[Bubble]:
 
 def _number(visit: Visit, typed: str) -> str:
     try:
-        return numbers.receiver(typed, visit.backend.settings.gateway.region)
+        return numbers.receiver(typed, visit.context.settings.gateway.region)
     except InvalidMessage as error:
         raise HTTPException(400, f"There is no such handset: {error.rule}.") from None
 
 
 def _handsets(visit: Visit) -> Handsets:
-    assert visit.backend.handsets, "these pages are routed only when there is a simulator"
-    return visit.backend.handsets
+    assert visit.handsets, "these pages are routed only when there is a simulator"
+    return visit.handsets

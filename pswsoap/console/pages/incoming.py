@@ -1,51 +1,55 @@
-"""What the gateway has called back with."""
+"""Searching incoming messages, and one event's page."""
 
 from functools import partial
 
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from pswsoap.console import files, filters, paging
+from pswsoap.console import files
 from pswsoap.console.files import Contents
-from pswsoap.console.pages.overview import partner_names
+from pswsoap.console.routes import route
+from pswsoap.console.searching import SearchForm, typed_in
 from pswsoap.console.visit import Visit
-from pswsoap.model import IncomingMms, numbers
-from pswsoap.model.numbers import tidy_number
-from pswsoap.store import views
-from pswsoap.store.rows import StoredEvent
-from pswsoap.store.views import timeline
+from pswsoap.model import IncomingMms
+from pswsoap.operations import actions, events, partners
+from pswsoap.operations.events import INCOMING_KINDS, StoredEvent
+
+_FIELDS = ("number", "reference", "partner", "kind", "since", "until")
 
 
+@route("GET", "/incoming")
 def search(visit: Visit) -> Response:
-    given = filters.for_incoming(visit.query, partial(_sender, visit))
-    page = paging.Page[StoredEvent]([])
-    if not given.flaws:
-        finder = visit.finder(views.find_incoming, given.search)
-        page = paging.fetch(visit.query, finder, lambda stored: stored.received_at)
+    read = partial(events.read_filter, visit.context, kinds=INCOMING_KINDS)
+    form = SearchForm.read(typed_in(visit.query, _FIELDS), read)
     return visit.render(
         "incoming.html",
-        400 if given.flaws else 200,
-        filters=given,
-        page=page,
-        partners=partner_names(visit),
-        kinds=filters.KINDS,
+        form.status,
+        filters=form,
+        page=form.page(visit, events.search_incoming, "received_at"),
+        partners=partners.names(visit.context),
+        kinds=INCOMING_KINDS,
     )
 
 
+@route("GET", "/events/{id}")
 def show(visit: Visit) -> Response:
     stored = _stored(visit)
+    selection, _ = actions.select(visit.context, actions.REPLAY, {str(stored.id): None})
     return visit.render(
         "event.html",
         stored=stored,
         contents=Contents.of(stored.event),
-        entries=visit.read(timeline.of_event, stored),
+        entries=events.history(visit.context, stored),
+        versions=selection.versions,
     )
 
 
+@route("GET", "/events/{id}/parts/{part}")
 def part(visit: Visit) -> Response:
     return Contents.of(_stored(visit).event).serve(visit.number_in_path("part"))
 
 
+@route("GET", "/events/{id}/archive")
 def archive(visit: Visit) -> Response:
     stored = _stored(visit)
     if not isinstance(stored.event, IncomingMms):
@@ -53,23 +57,13 @@ def archive(visit: Visit) -> Response:
     return files.download(f"mms-{stored.id}.zip", stored.event.data)
 
 
+@route("GET", "/events/{id}/original", all_partners=True)  # one request has several events
 def original(visit: Visit) -> Response:
     stored = _stored(visit)
-    if (body := visit.read(views.original, stored)) is None:
+    if (body := events.original(visit.context, stored)) is None:
         raise HTTPException(404, "The original request is kept only beside a repair.")
     return files.download(f"request-{stored.id}.bin", body)
 
 
-def _sender(visit: Visit, typed: str) -> str:
-    """Senders are stored as they came, so what is no phone number may still be one of them."""
-    literal = tidy_number(typed)
-    if literal and visit.read(views.find_incoming, views.Search(number=literal), 1):
-        return literal
-    return numbers.receiver(typed, visit.backend.settings.gateway.region)
-
-
 def _stored(visit: Visit) -> StoredEvent:
-    stored = visit.read(views.event, visit.number_in_path("id"))
-    if stored is None:
-        raise HTTPException(404, "There is no such event. It may have been erased.")
-    return stored
+    return events.get(visit.context, visit.number_in_path("id"))

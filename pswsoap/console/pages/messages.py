@@ -1,68 +1,66 @@
-"""What happened to this message?"""
+"""Searching messages, and one message's page."""
+
+from functools import partial
 
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from pswsoap.console import filters, paging
 from pswsoap.console.files import Contents
-from pswsoap.console.pages.overview import partner_names
+from pswsoap.console.routes import route
+from pswsoap.console.searching import SearchForm, typed_in
 from pswsoap.console.visit import Visit
-from pswsoap.errors import quoted
 from pswsoap.model.messages import OPTION_DEFAULTS
-from pswsoap.store import views
-from pswsoap.store.rows import StoredMessage
-from pswsoap.store.statuses import Change, Status
-from pswsoap.store.views import timeline
+from pswsoap.operations import actions, events, messages, overview, partners
+from pswsoap.operations.context import NotFound
+from pswsoap.operations.filters import Filter
+from pswsoap.operations.messages import MessageDetails
+
+_FIELDS = ("number", "reference", "partner", "status", "since", "until")
 
 
+@route("GET", "/messages")
 def search(visit: Visit) -> Response:
-    given = filters.for_messages(visit.query, visit.backend.settings.gateway.region)
-    page = paging.Page[StoredMessage]([]) if given.flaws else find(visit, given.search)
-    reference = None if page.rows else given.search.reference
+    context = visit.context
+    form = SearchForm.read(typed_in(visit.query, _FIELDS), partial(messages.read_filter, context))
+    page = form.page(visit, messages.search, "created_at")
+    reference, number = form.filter.reference, form.filter.number
     return visit.render(
         "messages.html",
-        400 if given.flaws else 200,
-        filters=given,
+        form.status,
+        filters=form,
         page=page,
-        partners=partner_names(visit),
-        statuses=list(Status),
-        stray_report=reference and visit.read(views.unmatched_report, reference),
+        partners=partners.names(context),
+        statuses=list(messages.STATUSES),
+        unmatched_report=reference
+        and not page.rows
+        and events.unmatched_report(context, reference),
+        refusals=overview.refusals(context, Filter(number=number), 1) if number else [],
     )
 
 
-def find(visit: Visit, search: views.Search, size: int = paging.SIZE) -> paging.Page[StoredMessage]:
-    finder = visit.finder(views.find_messages, search)
-    if visit.user.partners and not (search.partner or search.number or search.reference):
-        finder = visit.finder(views.find_messages_of, visit.user.partners, search)
-    return paging.fetch(visit.query, finder, lambda stored: stored.created_at, size)
-
-
+@route("GET", "/messages/{reference}")
 def show(visit: Visit) -> Response:
-    stored = _stored(visit)
+    details = _details(visit)
+    stored = details.stored
     options = {name: getattr(stored.message, name) for name in OPTION_DEFAULTS}
     return visit.render(
         "message.html",
+        details=details,
         stored=stored,
         contents=Contents() if stored.is_secret else Contents.of(stored.message),
         options={name: value for name, value in options.items() if value != OPTION_DEFAULTS[name]},
-        entries=visit.read(timeline.of_message, stored),
-        possible=visit.read(views.possible_reports, stored.id),
-        is_known=visit.backend.settings.knows(stored.partner),
-        may_resend=stored.may_be_resent,
-        may_cancel=stored.status in Change.CANCEL.sources,
+        actions=actions.available(visit.context, stored.reference),
     )
 
 
+@route("GET", "/messages/{reference}/parts/{part}")
 def part(visit: Visit) -> Response:
-    return Contents.of(_stored(visit).message).serve(visit.number_in_path("part"))
+    return Contents.of(_details(visit).stored.message).serve(visit.number_in_path("part"))
 
 
-def _stored(visit: Visit) -> StoredMessage:
-    reference = visit.path["reference"]
-    stored = visit.read(views.message, reference)
-    if stored is None:
-        raise HTTPException(
-            404,
-            f"There is no message {quoted(reference)}. Check the reference, or search by number.",
-        )
-    return stored
+def _details(visit: Visit) -> MessageDetails:
+    try:
+        return messages.details(visit.context, visit.path["reference"])
+    except NotFound as error:
+        words = f"T{str(error)[1:]}. Check the reference, or search by number."
+        raise HTTPException(404, words) from None

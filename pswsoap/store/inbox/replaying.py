@@ -1,28 +1,22 @@
-"""Forwarding events again, at an operator's word."""
+"""Forwarding events again, when an operator asks for it."""
 
 from collections.abc import Sequence
 
-from sqlalchemy import Connection, update
+from sqlalchemy import Connection, func, literal, select, update
 
-from pswsoap.store import audit
-from pswsoap.store.database.schema import events
+from pswsoap.store.database.schema import events, replays
 from pswsoap.store.database.sql import chunks
-from pswsoap.store.inbox import outlets
+from pswsoap.store.inbox import channels
 from pswsoap.store.statuses import pending
 
 _e = events.c
+_EARLIER = select(func.coalesce(func.max(replays.c.ordinal), 0)).where(replays.c.event_id == _e.id)
 
 
 def replay(connection: Connection, ids: Sequence[int] | None, actor: str, now: float) -> list[int]:
-    done = requeue(connection, ids, now)
-    audit.record_action(connection, actor, "replay", done, now)
-    return done
+    """Queue these events again, or with None every dead letter. Return the ids of those queued.
 
-
-def requeue(connection: Connection, ids: Sequence[int] | None, now: float) -> list[int]:
-    """Push events to their partners again: these, or with None every dead letter.
-
-    It also tells the forwarder to go on with a webhook that has said that it is gone.
+    It also lifts the suspension of a destination that has said that it is gone.
     """
     again = update(events).values(dead_at=None, **pending(now)).returning(_e.id, _e.partner)
     if ids is None:
@@ -34,5 +28,11 @@ def requeue(connection: Connection, ids: Sequence[int] | None, now: float) -> li
             for part in chunks([each for each in ids if 0 < each < 2**63])
             for row in connection.execute(again.where(_e.id.in_(part)))
         ]
-    outlets.reopen(connection, None if ids is None else {row.partner for row in rows})
-    return sorted(row.id for row in rows)
+    channels.end_suspensions(connection, None if ids is None else {row.partner for row in rows})
+    done = sorted(row.id for row in rows)
+    entries = select(_e.id, _EARLIER.scalar_subquery() + 1, literal(now), literal(actor))
+    for part in chunks(done):
+        connection.execute(
+            replays.insert().from_select([*replays.c], entries.where(_e.id.in_(part)))
+        )
+    return done

@@ -1,4 +1,4 @@
-"""What an operator can do to a message. Each action is recorded with who took it."""
+"""Resending and cancelling messages, with who did it in each one's history."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from pswsoap.rules import Refusal, Rulebooks
 from pswsoap.settings import Policy
 from pswsoap.store import audit
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import chunks, storable
+from pswsoap.store.database.sql import chunks, storable, unindexed
 from pswsoap.store.outbox import gate, lists, transitions
 from pswsoap.store.statuses import ERASED, Change
 
@@ -22,7 +22,7 @@ class Resent(NamedTuple):
     """By reference, those that could have been resent but for the gate."""
 
 
-def resend(
+def resend(  # SHIM
     connection: Connection,
     references: Sequence[str],
     actor: str,
@@ -38,7 +38,7 @@ def resend(
     return resent
 
 
-def cancel(
+def cancel(  # SHIM
     connection: Connection, references: Sequence[str], actor: str, now: float, policy: Policy
 ) -> list[str]:
     """Cancel `queued` and `unknown` messages. Return those that were."""
@@ -56,11 +56,10 @@ def resend_ids(
     now: float,
     policy: Policy,
 ) -> tuple[list[int], dict[int, Refusal]]:
-    """Like `resend`, but by id, and the record of actions is left to the caller."""
+    """Queue `rejected` and `unknown` messages again. Return those that were, and the refusals."""
     done: list[int] = []
     refused: dict[int, Refusal] = {}
-    # Adding '' keeps the planner off the index on status, so that it takes the ids.
-    possible = (_m.status.concat("").in_(Change.RESEND.sources), _m.secret.is_distinct_from(ERASED))
+    possible = (unindexed(_m.status).in_(Change.RESEND.sources), _m.secret.is_distinct_from(ERASED))
     for chunk in chunks(sorted(lists.without_replaced(connection, ids))):
         query = select(_m.id).where(_m.id.in_(chunk), *possible).with_for_update()
         chosen = connection.scalars(query).all()
@@ -76,7 +75,7 @@ def resend_ids(
 def cancel_ids(
     connection: Connection, ids: Sequence[int], actor: str, now: float, policy: Policy
 ) -> list[int]:
-    """Like `cancel`, but by id, and the record of actions is left to the caller."""
+    """Cancel `queued` and `unknown` messages. Return those that were."""
     rows = transitions.apply(connection, Change.CANCEL, ids, now, policy, f"cancel by {actor}")
     return [row.id for row in rows]
 

@@ -1,10 +1,11 @@
-"""A partner takes back messages of its own."""
+"""Cancelling by a partner, of its own messages."""
 
 from collections.abc import Sequence
 
 from sqlalchemy import Connection, select, update
 
 from pswsoap.settings import Policy
+from pswsoap.stamps import counted
 from pswsoap.store import audit
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import chunks, storable
@@ -15,7 +16,7 @@ _m = messages.c
 
 
 def own_ids(connection: Connection, partner: str, references: Sequence[str]) -> list[int | None]:
-    """For each reference, the id of its message. None if there is none, or it is another's."""
+    """Return the id of each reference's message, or None if this partner has no such message."""
     keys = [storable(each).strip().lower() for each in references]
     # The partner is compared here, so that the planner has only the index on reference to take.
     ids = {
@@ -38,4 +39,8 @@ def withdraw(
     rows = transitions.apply(connection, Change.WITHDRAW, ids, now, policy, f"cancel by {actor}")
     for chunk in chunks([row.id for row in rows]):
         connection.execute(update(messages).where(_m.id.in_(chunk)).values(withdrawn=True))
-    audit.record_action(connection, actor, "cancel", [row.reference for row in rows], now)
+    if rows:
+        one = rows[0].reference if len(rows) == 1 else None
+        target = one or f"{counted(len(rows), 'message')}: by name"
+        entry = audit.AuditEntry("cancel", target, partner, len(rows), message_reference=one)
+        audit.record(connection, actor, entry, now)

@@ -19,12 +19,13 @@ from pswsoap.store.database.schema import (
     opt_ins,
     opt_outs,
     originals,
+    replays,
     unreadable,
     upload_rows,
 )
 from pswsoap.store.database.sql import chunks, digest, insert_or_replace
-from pswsoap.store.outbox import uploads
-from pswsoap.store.outbox.inference import ANYONE
+from pswsoap.store.outbox import staging
+from pswsoap.store.outbox.reconcile import ANYONE
 from pswsoap.store.statuses import UNFINISHED, Status
 from pswsoap.store.upkeep import counting
 from pswsoap.store.views.metering import Meter
@@ -56,7 +57,7 @@ def purge(connection: Connection, before: float, meter: Meter = _BY_DEFAULTS) ->
         connection, events, e.received_at < before, e.push_at.is_(None), e.dead_at.is_(None)
     )
     connection.execute(delete(events).where(e.id.in_(old_events)))
-    if _AT_A_TIME in (len(old_messages), len(old_events)) or uploads.purge(connection, before):
+    if _AT_A_TIME in (len(old_messages), len(old_events)) or staging.purge(connection, before):
         return True
     in_use = select(e.id).where(e.original_key == originals.c.key).exists()
     connection.execute(delete(originals).where(~in_use))
@@ -65,6 +66,7 @@ def purge(connection: Connection, before: float, meter: Meter = _BY_DEFAULTS) ->
         dialogues.c.at,
         erasures.c.at,
         actions.c.at,
+        replays.c.at,
         schema.refusals.c.at,
     ):
         connection.execute(delete(column.table).where(column < before))
@@ -83,7 +85,8 @@ def forget(
     erased = erase_person(connection, number, meter)
     entry = {"number_digest": digest(number), "at": now}
     connection.execute(insert_or_replace(connection, erasures), entry)
-    audit.record_action(connection, actor, "forget", ["a number"], now)
+    changed = erased.messages + erased.events
+    audit.record(connection, actor, audit.AuditEntry("forget", "a number", changed=changed), now)
     return erased
 
 

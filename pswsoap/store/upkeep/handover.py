@@ -17,6 +17,7 @@ from pswsoap.model.priority import Priority
 from pswsoap.rules import Refusal, Refused, Rulebook, Rulebooks
 from pswsoap.settings import Settings
 from pswsoap.store import audit, blocking, pauses
+from pswsoap.store.audit import AuditEntry
 from pswsoap.store.database import Database, schema
 from pswsoap.store.database.schema import (
     dialogues,
@@ -26,10 +27,11 @@ from pswsoap.store.database.schema import (
     opt_ins,
     opt_outs,
 )
-from pswsoap.store.database.sql import chunks, insert_if_new
-from pswsoap.store.inbox import undecided
-from pswsoap.store.outbox import consent, gate, lists, ordering, transitions, uploads
+from pswsoap.store.database.sql import chunks, insert_if_new, storable, unindexed
+from pswsoap.store.inbox import routing
+from pswsoap.store.outbox import gate, lists, staging, transitions
 from pswsoap.store.outbox.gate import Item
+from pswsoap.store.outbox.opt_outs import copy_to
 from pswsoap.store.pauses import Flow, Pause
 from pswsoap.store.statuses import SENT, UNFINISHED, Change, Status, pending
 from pswsoap.store.views import metering, strays
@@ -44,7 +46,7 @@ _MOVABLE = {*UNFINISHED, Status.ACCEPTED, Status.NO_REPORT, Status.REJECTED}
 
 
 @dataclass
-class Tally:
+class HandoverResult:
     events: int = 0
     messages: int = 0
     opt_outs: int = 0
@@ -56,14 +58,14 @@ class Tally:
     """Why messages were left under the old name: one for each."""
 
 
-class _Left(NamedTuple):
+class _Staying(NamedTuple):
     """The messages that a move has left under the old name."""
 
     refusals: list[Refusal]
     first_in_order: dict[tuple[str, Priority], Refusal]
     """By receiver and priority. Those behind it stay too, or they would overtake it."""
 
-    def lets_go(self, item: Item, admission: gate.Admission, rules: Rulebook) -> bool:
+    def may_move(self, item: Item, admission: gate.Admission, rules: Rulebook) -> bool:
         """Admit a message as if the new partner had submitted it at the time, or note why not."""
         place = item.receiver, item.priority
         refusal = None if item.deferred else self.first_in_order.get(place)
@@ -84,6 +86,7 @@ class Handover:
     """What an operator can do with the work under the name `old`."""
 
     def __init__(self, database: Database, old: str, settings: Settings, actor: str) -> None:
+        old = storable(old)
         self._database, self._old, self._known = database, old, settings.partners
         self._rules, self._policy, self._actor = Rulebooks(settings), settings.policy, actor
         self._began = self._database.now()
@@ -92,32 +95,32 @@ class Handover:
         if old not in self._known and old not in database.read(strays.names):
             raise SettingsError(f"the store has nothing under the name {old}")
 
-    def move(self, new: str) -> Tally:
+    def move(self, new: str) -> HandoverResult:
         """Give the work to another partner. Its pauses go first, so that none of it slips out."""
         self._check_heir(new)
         old, database = self._old, self._database
         flows = [Flow.FORWARDING] if old in self._known else list(Flow)
         moved = database.write(pauses.copy, old, new, flows)
-        tally = Tally() if old in self._known else self._move_all(new)
-        tally.events += self._update_events(partner=new)
-        tally.pauses = moved
-        if not tally.refused:
+        result = HandoverResult() if old in self._known else self._move_all(new)
+        result.events += self._update_events(partner=new)
+        result.pauses = moved
+        if not result.refused:
             database.write(pauses.finish_move, old, new, flows)
         if old not in self._known:
-            self._record(strays.TAKE_OVER, new)
-        self._record(f"move to {new}", old)
-        return tally
+            self._record(strays.TAKE_OVER, new, result)
+        self._record(f"move to {new}", old, result)
+        return result
 
-    def close(self) -> Tally:
+    def close(self) -> HandoverResult:
         """Cancel its messages and lists, and stop forwarding its events. Nothing is deleted."""
         cancelled = 0
         if self._old not in self._known:
-            cancelled = self._write(self._give_up_lists)
+            cancelled = self._write(self._cancel_lists)
             cancelled += self._each(self._messages(Change.CANCEL.sources), self._cancel)
             self._decide_events(self._old)
-        tally = Tally(self._update_events(dead_at=None, **pending(None)), cancelled)
-        self._record("close", self._old)
-        return tally
+        result = HandoverResult(self._update_events(dead_at=None, **pending(None)), cancelled)
+        self._record("close", self._old, result)
+        return result
 
     def _check_heir(self, new: str) -> None:
         if new not in self._known or new == self._old:
@@ -130,51 +133,54 @@ class Handover:
                 f"people have opted out from {self._old}, so {new} needs partners.{new}.opt_out"
             )
 
-    def _move_all(self, new: str) -> Tally:
+    def _move_all(self, new: str) -> HandoverResult:
         """Opt-outs and keys go first, and are copied: a node may still have the old settings."""
         fresh = opt_outs.c.moved_to.is_distinct_from(new)
-        stopped = self._each(self._rows(opt_outs, "number_digest", fresh), consent.hand_on, new)
+        stopped = self._each(self._rows(opt_outs, "number_digest", fresh), copy_to, new)
         self._each(self._rows(opt_ins, "number_digest"), _copy, opt_ins, new)
         keys = self._each(self._rows(idempotency, "key"), _copy, idempotency, new)
         ties = self._each(self._ties(), _retie, self._old, new)
         moved, refused = self._move_messages(new)
         self._write(_move_lists, self._old, new)
-        return Tally(self._decide_events(new), moved, stopped, ties, keys, refused=refused)
+        return HandoverResult(self._decide_events(new), moved, stopped, ties, keys, refused=refused)
 
     def _move_messages(self, new: str) -> tuple[int, list[Refusal]]:
         """Move those that are on their way last, and in the order that they were submitted."""
         on_their_way = self._database.read(_on_their_way, self._old)
-        others = self._messages(_MOVABLE.difference(ordering.STATUSES))
-        moved, left = 0, _Left([], {})
+        others = self._messages(_MOVABLE.difference(blocking.ORDERED_STATUSES))
+        moved, left = 0, _Staying([], {})
         for ids in filter(None, chain(others, chunks(on_their_way, CHUNK))):
             count, left = self._write(self._reassign, ids, self._rules[new], left)
             moved += count
         return moved, left.refusals
 
     def _reassign(
-        self, connection: Connection, ids: Sequence[int], rules: Rulebook, left: _Left
-    ) -> tuple[int, _Left]:
+        self, connection: Connection, ids: Sequence[int], rules: Rulebook, left: _Staying
+    ) -> tuple[int, _Staying]:
         """Move some messages. Return how many, and all that have been left so far."""
-        now, left = self._database.now(), _Left([*left.refusals], {**left.first_in_order})
-        theirs = select(_m.id, _m.status).where(_m.id.in_(ids), _m.partner.concat("") == self._old)
+        now, left = self._database.now(), _Staying([*left.refusals], {**left.first_in_order})
+        theirs = select(_m.id, _m.status).where(_m.id.in_(ids), unindexed(_m.partner) == self._old)
         rows = connection.execute(theirs.with_for_update()).all()
-        items = gate.load(connection, [row.id for row in rows if row.status in ordering.STATUSES])
+        items = gate.load(
+            connection, [row.id for row in rows if row.status in blocking.ORDERED_STATUSES]
+        )
         admission = gate.Admission(connection, [(rules, [each.message for each in items])], now)
-        staying = {item.id for item in items if not left.lets_go(item, admission, rules)}
+        staying = {item.id for item in items if not left.may_move(item, admission, rules)}
         admission.save()
         going = _m.id.in_([row.id for row in rows if row.id not in staying])
         # A block may be for a cause under the old name, so each message is judged anew.
         blocking.unblock(connection, going, now)
-        ordering.advance(connection, [item.id for item in items], now)
+        blocking.unblock_next(connection, [item.id for item in items], now)
         # What has left stays on the old name's bill. What may leave again is billed to its sender.
         payer = case((_m.status.in_([each.value for each in SENT]), metering.PAYER))
         moving = update(messages).where(going).values(partner=rules.partner, billed_to=payer)
         return _execute(connection, moving), left
 
-    def _give_up_lists(self, connection: Connection) -> int:
-        theirs = (each for each in uploads.unfinished(connection) if each.partner == self._old)
+    def _cancel_lists(self, connection: Connection) -> int:
+        theirs = (each for each in staging.unfinished(connection) if each.partner == self._old)
         ids = [each.list_id for each in theirs if each.list_id]
-        return lists.give_up(connection, ids, self._database.now(), self._policy).cancelled
+        now = self._database.now()
+        return len(lists.cancel(connection, ids, self._actor, now, self._policy).cancelled)
 
     def _update_events(self, **values: Any) -> int:
         total = 0
@@ -201,7 +207,7 @@ class Handover:
 
     def _decide_events(self, heir: str) -> int:
         terms = (self._old, heir, self._began, self._policy)
-        return sum(iter(lambda: self._write(undecided.decide, *terms), None))
+        return sum(iter(lambda: self._write(routing.assign, *terms), None))
 
     def _ties(self) -> Iterator[list[str]]:
         """The people who have been lent a number. There is no index on the partner."""
@@ -228,9 +234,9 @@ class Handover:
         time.sleep(time.monotonic() - began)
         return result
 
-    def _record(self, action: str, partner: str) -> None:
-        targets = [strays.target(partner)]
-        self._database.write(audit.record_action, self._actor, action, targets, self._began)
+    def _record(self, action: str, partner: str, result: HandoverResult) -> None:
+        entry = AuditEntry(action, strays.target(partner), partner, result.messages + result.events)
+        self._database.write(audit.record, self._actor, entry, self._began)
 
 
 def _fetch(connection: Connection, query: Any) -> Sequence[Any]:
@@ -253,8 +259,9 @@ def _retie(connection: Connection, people: Sequence[str], old: str, new: str) ->
 
 
 def _on_their_way(connection: Connection, partner: str) -> list[int]:
-    # Adding '' keeps the planner off the index on partner, so that it takes the one on status.
-    theirs = select(_m.id).where(_m.status.in_(ordering.STATUSES), _m.partner.concat("") == partner)
+    theirs = select(_m.id).where(
+        _m.status.in_(blocking.ORDERED_STATUSES), unindexed(_m.partner) == partner
+    )
     return sorted(connection.scalars(theirs))
 
 

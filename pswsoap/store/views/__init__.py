@@ -1,14 +1,15 @@
 """Reading the store for people. Nothing that moves a message imports this."""
 
-from pswsoap.store.outbox.inference import possible_reports
-from pswsoap.store.views.actions import find_actions, replays_of
+from pswsoap.store.outbox.reconcile import possible_reports
+from pswsoap.store.views.actions import find_actions
 from pswsoap.store.views.caps import cap_uses
 from pswsoap.store.views.events import (
-    dead_letter_ids,
+    EVENT_KINDS,
     event,
     find_events,
     find_incoming,
     original,
+    replays_of,
     unmatched_report,
     unreadable_body,
     unreadable_callbacks,
@@ -16,28 +17,29 @@ from pswsoap.store.views.events import (
 from pswsoap.store.views.messages import (
     describe_own,
     find_messages,
-    find_messages_of,
     message,
     messages_by_id,
     steps_of,
 )
 from pswsoap.store.views.queues import Backlog, Gauges, gauges, holds_in_force
 from pswsoap.store.views.refusals import find_refusals
-from pswsoap.store.views.search import Search
+from pswsoap.store.views.search import Filter
+
+Search = Filter  # SHIM
 
 __all__ = [
+    "EVENT_KINDS",
     "Backlog",
+    "Filter",
     "Gauges",
     "Search",
     "cap_uses",
-    "dead_letter_ids",
     "describe_own",
     "event",
     "find_actions",
     "find_events",
     "find_incoming",
     "find_messages",
-    "find_messages_of",
     "find_refusals",
     "gauges",
     "holds_in_force",

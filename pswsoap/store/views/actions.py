@@ -1,4 +1,4 @@
-"""What operators have done."""
+"""Searching the audit log."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from sqlalchemy import (
 
 from pswsoap.store.database.schema import actions
 from pswsoap.store.database.sql import storable
-from pswsoap.store.views.search import Search, by_id, within
+from pswsoap.store.views.search import Filter, by_id, within
 
 
 def find_actions(
@@ -20,18 +20,12 @@ def find_actions(
     after: int | None = None,
     *,
     newest_first: bool = True,
-    search: Search | None = None,
+    wanted: Filter | None = None,
 ) -> Sequence[Row[Any]]:
-    """One page of what operators have done. `after` is the last `id` of the page before."""
-    search = search or Search()
-    query = select(actions).where(*within(actions.c.at, search))
-    if search.actor:  # an actor is a name, and then where it acted from
-        name = storable(search.actor) + " "
+    """Return one page of what operators have done. `after` is the last `id` of the page before."""
+    wanted = wanted or Filter()
+    query = select(actions).where(*within(actions.c.at, wanted))
+    if wanted.actor:  # an actor is a name, and then where it acted from
+        name = storable(wanted.actor) + " "
         query = query.where(actions.c.actor.concat(" ").istartswith(name, autoescape=True))
     return by_id(connection, query, most, after, newest_first)
-
-
-def replays_of(connection: Connection, event_ids: Sequence[int]) -> Sequence[Row[Any]]:
-    targets = [str(each) for each in event_ids]
-    query = select(actions).where(actions.c.target.in_(targets), actions.c.action == "replay")
-    return connection.execute(query).all()

@@ -16,6 +16,8 @@ class CapUse:
     rule: str
     used: int
     cap: int
+    time_zone: str
+    """Whose day it counts."""
 
     @property
     def share(self) -> float:
@@ -27,7 +29,8 @@ class CapUse:
 
     @property
     def summary(self) -> str:
-        return f"{self.partner} has used {self.used:,} of its {self.rule}, {self.cap:,}, today"
+        share = f"{self.used:,} of its {self.rule}, {self.cap:,}"
+        return f"{self.partner} has used {share}, today in {self.time_zone}"
 
 
 def cap_uses(connection: Connection, settings: Settings, now: float) -> list[CapUse]:
@@ -35,7 +38,13 @@ def cap_uses(connection: Connection, settings: Settings, now: float) -> list[Cap
         (row.partner, row.name, row.day): row.amount for row in connection.execute(select(totals))
     }
     return [
-        CapUse(partner, rule.name, used.get((partner, rule.name, rule.day(now)), 0), rule.cap)
+        CapUse(
+            partner,
+            rule.name,
+            used.get((partner, rule.name, rule.day(now)), 0),
+            rule.cap,
+            rule.settings.time_zone,
+        )
         for partner in sorted({*settings.partners, *(key[0] for key in used)})
         for rule in Rulebook(settings, partner).rules
         if isinstance(rule, DailyCap)

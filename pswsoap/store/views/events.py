@@ -11,10 +11,12 @@ from sqlalchemy import (
     tuple_,
 )
 
-from pswsoap.store.database.schema import events, messages, originals, unreadable
+from pswsoap.store.database.schema import events, messages, originals, replays, unreadable
 from pswsoap.store.inbox import UNREADABLE_KEPT
 from pswsoap.store.rows import StoredEvent
-from pswsoap.store.views.search import Search, by_id, by_reference, key_of, narrowed, within
+from pswsoap.store.views.search import Filter, by_id, by_reference, key_of, narrowed, within
+
+EVENT_KINDS = ("sms", "mms", "report")
 
 _m, _e = messages.c, events.c
 # Written out, since only a constant lets the planner see that the partial index applies.
@@ -23,19 +25,19 @@ IS_INCOMING = _e.kind != literal_column("'report'")
 
 def find_incoming(
     connection: Connection,
-    search: Search,
+    wanted: Filter,
     most: int,
     after: tuple[float, int] | None = None,
     *,
     newest_first: bool = True,
 ) -> list[StoredEvent]:
-    """One page of messages from handsets. A reference finds the replies to that message."""
-    answered = select(_m.reference).where(*by_reference(search.reference))
-    replies = [_e.message_reference.in_(answered)] if search.reference else []
-    filters = ((_e.number, search.number), (_e.kind, search.kind), (_e.partner, search.partner))
+    """Return one page of messages from handsets. A reference finds the replies to that message."""
+    answered = select(_m.reference).where(*by_reference(wanted.reference))
+    replies = [_e.message_reference.in_(answered)] if wanted.reference else []
+    filters = ((_e.number, wanted.number), (_e.kind, wanted.kind), (_e.partner, wanted.partner))
     conditions = narrowed(connection, replies, filters)
-    at = _e.received_at + 0 if search.reference or search.number else _e.received_at
-    query = select(events).where(IS_INCOMING, *conditions, *within(at, search))
+    at = _e.received_at + 0 if wanted.reference or wanted.number else _e.received_at
+    query = select(events).where(IS_INCOMING, *conditions, *within(at, wanted))
     key = tuple_(at, _e.id)
     if after:
         query = query.where(key < after if newest_first else key > after)
@@ -57,7 +59,7 @@ def find_events(
     dead: bool = False,
     unmatched: bool = False,
 ) -> list[StoredEvent]:
-    """One page. `after` is the `id` of the last event of the page before."""
+    """Return one page. `after` is the `id` of the last event of the page before."""
     filters = ((_e.message_reference, message_reference), (_e.number, number), (_e.kind, kind))
     query = select(events).where(*narrowed(connection, [], filters))
     if dead:
@@ -75,7 +77,7 @@ def event(connection: Connection, event_id: int) -> StoredEvent | None:
 
 
 def original(connection: Connection, stored: StoredEvent) -> bytes | None:
-    """The request that brought a repaired event."""
+    """Return the request that brought a repaired event."""
     if stored.original_key is None:
         return None
     body: bytes | None = connection.scalar(
@@ -85,16 +87,15 @@ def original(connection: Connection, stored: StoredEvent) -> bytes | None:
 
 
 def unmatched_report(connection: Connection, reference: str) -> int | None:
-    """The id of a report that bears this reference, and still waits for its message."""
+    """Return the id of a report that bears this reference, and still waits for its message."""
     query = select(_e.id).where(_e.unmatched_key == key_of(reference)).limit(1)
     found: int | None = connection.scalar(query)
     return found
 
 
-def dead_letter_ids(connection: Connection, most: int) -> list[int]:
-    """The oldest first."""
-    query = select(_e.id).where(_e.dead_at.is_not(None)).order_by(_e.id).limit(most)
-    return list(connection.scalars(query))
+def replays_of(connection: Connection, event_ids: Sequence[int]) -> Sequence[Row[Any]]:
+    query = select(replays).where(replays.c.event_id.in_(event_ids)).order_by(replays.c.ordinal)
+    return connection.execute(query).all()
 
 
 def unreadable_callbacks(
@@ -104,7 +105,7 @@ def unreadable_callbacks(
     *,
     newest_first: bool = True,
 ) -> Sequence[Row[Any]]:
-    """By default all that are kept, the latest first. Their bodies are left out."""
+    """Return a page of them without their bodies: by default all, the latest first."""
     columns = [column for column in unreadable.c if column.name not in ("body", "digest")]
     return by_id(connection, select(*columns), most, after, newest_first)
 

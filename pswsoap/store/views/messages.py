@@ -1,8 +1,9 @@
 """Finding messages, and their history."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import (
@@ -16,7 +17,12 @@ from pswsoap.store.database.schema import history, messages
 from pswsoap.store.database.sql import chunks, from_json
 from pswsoap.store.outbox.withdrawal import own_ids
 from pswsoap.store.rows import StoredMessage
-from pswsoap.store.views.search import Search, by_origin, by_reference, narrowed, within
+from pswsoap.store.statuses import Status
+from pswsoap.store.views.search import Filter, by_origin, by_reference, narrowed, within
+
+STATUS_GROUPS: dict[str, Sequence[str]] = {
+    "not_delivered": (Status.FAILED, Status.REJECTED, Status.EXPIRED)
+}
 
 _AT_A_TIME = 50  # a row may hold a whole MMS
 
@@ -34,22 +40,46 @@ class Step:
 
 def find_messages(
     connection: Connection,
-    search: Search,
+    wanted: Filter,
     most: int,
     after: tuple[float, int] | None = None,
     *,
     newest_first: bool = True,
+    partners: Collection[str] | None = None,
 ) -> list[StoredMessage]:
-    """One page. `after` is the `created_at` and `id` of the last message of the page before."""
-    filters = (
-        (_m.receiver, search.number),
-        (_m.status, search.status),
-        (_m.partner, search.partner),
+    """Return one page. `after` is the `created_at` and `id` of the last on the page before.
+
+    Each status of a group, and each of `partners`, is searched alone and the pages are merged. So
+    every query follows one index, and a quiet partner is not sought among all the rest.
+    """
+    is_narrow = wanted.partner or wanted.number or wanted.reference
+    names: Collection[str | None] = partners if partners and not is_narrow else [wanted.partner]
+    statuses: Sequence[str | None] = STATUS_GROUPS.get(wanted.status or "") or [wanted.status]
+    find = partial(_find, connection, most=most, after=after, newest_first=newest_first)
+    searches = (
+        replace(wanted, partner=name, status=each) for name in set(names) for each in statuses
     )
-    conditions = narrowed(connection, by_reference(search.reference), filters)
-    conditions += by_origin(search.sender, search.list_id)
-    at = _m.created_at + 0 if search.reference else _m.created_at
-    query = select(messages).where(*conditions, *within(at, search))
+    found = chain.from_iterable(map(find, searches))
+    return sorted(found, key=lambda each: (each.created_at, each.id), reverse=newest_first)[:most]
+
+
+def _find(
+    connection: Connection,
+    wanted: Filter,
+    most: int,
+    after: tuple[float, int] | None,
+    newest_first: bool,
+) -> list[StoredMessage]:
+    filters = (
+        (_m.receiver, wanted.number),
+        (_m.status, wanted.status),
+        (_m.partner, wanted.partner),
+    )
+    conditions = narrowed(connection, by_reference(wanted.reference), filters)
+    conditions += by_origin(wanted)
+    # Adding 0 keeps SQLite off the index on time.
+    at = _m.created_at + 0 if wanted.reference else _m.created_at
+    query = select(messages).where(*conditions, *within(at, wanted))
     key = tuple_(at, _m.id)
     if after:
         query = query.where(key < after if newest_first else key > after)
@@ -58,23 +88,8 @@ def find_messages(
     return [StoredMessage.from_row(row) for row in rows]
 
 
-def find_messages_of(
-    connection: Connection,
-    partners: Iterable[str],
-    search: Search,
-    most: int,
-    after: tuple[float, int] | None = None,
-    *,
-    newest_first: bool = True,
-) -> list[StoredMessage]:
-    """The same for some partners. One at a time, a quiet one is not sought among all the rest."""
-    find = partial(find_messages, connection, most=most, after=after, newest_first=newest_first)
-    found = [each for name in set(partners) for each in find(replace(search, partner=name))]
-    return sorted(found, key=lambda each: (each.created_at, each.id), reverse=newest_first)[:most]
-
-
 def message(connection: Connection, reference: str) -> StoredMessage | None:
-    return next(iter(find_messages(connection, Search(reference=reference or "?"), 1)), None)
+    return next(iter(find_messages(connection, Filter(reference=reference or "?"), 1)), None)
 
 
 def messages_by_id(connection: Connection, ids: Sequence[int]) -> list[StoredMessage]:
@@ -85,7 +100,7 @@ def messages_by_id(connection: Connection, ids: Sequence[int]) -> list[StoredMes
 def describe_own(
     connection: Connection, partner: str, references: Sequence[str]
 ) -> list[dict[str, Any] | None]:
-    """For each reference, its message's fields. None unless the message is this partner's."""
+    """Return the fields of each reference's message, or None unless it is this partner's."""
     ids = own_ids(connection, partner, references)
     described: dict[int | None, dict[str, Any]] = {
         row.id: StoredMessage.from_row(row).describe()

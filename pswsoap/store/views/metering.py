@@ -32,7 +32,7 @@ from pswsoap.model.text import GSM_PART
 from pswsoap.settings import Settings
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import history, messages, usage_mark, usage_open
-from pswsoap.store.database.sql import constant, from_json
+from pswsoap.store.database.sql import constant, from_json, unindexed
 from pswsoap.store.statuses import SENT, Change, Status
 
 HOUR = 3600
@@ -43,8 +43,7 @@ _m, _open = messages.c, usage_open.c
 
 
 def _is_one_of(statuses: Iterable[Status]) -> ColumnElement[bool]:
-    """Adding '' keeps the planner off the index on status."""
-    return _m.status.concat(constant("")).in_([constant(each) for each in statuses])
+    return unindexed(_m.status).in_([constant(each) for each in statuses])
 
 
 _LEFT = select(func.max(history.c.at)).where(

@@ -10,7 +10,6 @@ from sqlalchemy import Connection, Select, bindparam, func, literal_column, sele
 
 from pswsoap.model import Outcome
 from pswsoap.store.database.schema import events, history, messages, unreadable
-from pswsoap.store.database.sql import distinct
 from pswsoap.store.statuses import Status
 from pswsoap.store.views.events import IS_INCOMING
 
@@ -25,7 +24,7 @@ _SENT = (
     .where(_m.created_at >= bindparam("start"), _m.created_at < bindparam("end"))
     .group_by(_m.status)
 )
-_STUCK = {
+_NEEDING_ATTENTION = {
     "unknown": select(_m.id).where(_m.status == literal_column(f"'{Status.UNKNOWN}'")),
     "dead": select(_e.id).where(_e.dead_at.is_not(None)),
     "unreadable": select(unreadable.c.id),
@@ -42,7 +41,7 @@ class Period:
 
 
 def traffic(connection: Connection, start: float, seconds: float, count: int) -> list[Period]:
-    """`count` periods of `seconds` each, from `start` on."""
+    """Count the messages in `count` periods of `seconds` each, from `start` on."""
     bounds = [(start + seconds * n, start + seconds * (n + 1)) for n in range(count)]
     return [Period(*each, _statuses(connection, *each)) for each in bounds]
 
@@ -62,27 +61,22 @@ def last_submitted(connection: Connection, partners: Iterable[str]) -> dict[str,
     return {name: connection.scalar(latest.where(_m.partner == name)) for name in partners}
 
 
-def partners(connection: Connection) -> list[str]:
-    """All that have messages."""
-    return distinct(connection, _m.partner)
-
-
-def hindrance(connection: Connection) -> str | None:
-    """Why the latest attempt, by any node, did not reach the gateway. None if it did."""
+def last_failure(connection: Connection) -> str | None:
+    """Tell why the latest attempt, by any node, did not reach the gateway, or None if it did."""
     latest = select(history).order_by(history.c.id.desc()).limit(_RECENT_STEPS)
     attempt = next((row for row in connection.execute(latest).all() if row.routes), None)
     return attempt.detail if attempt and attempt.what == Outcome.NOT_SENT else None
 
 
-def stuck(connection: Connection, most: int | None = None) -> dict[str, int]:
-    """How many there are of each kind that needs attention, counting no further than `most`."""
-    return connection.execute(_counting_stuck(most)).one()._asdict()
+def needing_attention(connection: Connection, most: int | None = None) -> dict[str, int]:
+    """Count each kind that needs attention, no further than `most`."""
+    return connection.execute(_attention_counts(most)).one()._asdict()
 
 
 @cache
-def _counting_stuck(most: int | None) -> Select[Any]:
+def _attention_counts(most: int | None) -> Select[Any]:
     counts = (
         select(func.count()).select_from(rows.limit(most).subquery()).scalar_subquery().label(name)
-        for name, rows in _STUCK.items()
+        for name, rows in _NEEDING_ATTENTION.items()
     )
     return select(*counts)

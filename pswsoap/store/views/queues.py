@@ -13,7 +13,7 @@ from sqlalchemy import (
 
 from pswsoap.store.database.schema import events, messages, unreadable
 from pswsoap.store.outbox import rejection_breaker
-from pswsoap.store.outbox.streaks import Streak
+from pswsoap.store.outbox.rejection_breaker import RejectionBreaker
 from pswsoap.store.statuses import Status
 
 _m, _e = messages.c, events.c
@@ -85,15 +85,15 @@ def _queued(connection: Connection, now: float) -> dict[str, Backlog]:
 
 
 def holds_in_force(connection: Connection, now: float) -> list[Hold]:
-    alike: dict[str, list[Streak]] = {}
-    for streak in rejection_breaker.in_force(connection, now):
-        alike.setdefault(streak.likeness, []).append(streak)
+    alike: dict[str, list[RejectionBreaker]] = {}
+    for breaker in rejection_breaker.open_breakers(connection, now):
+        alike.setdefault(breaker.likeness, []).append(breaker)
     return [
         Hold(
             like,
-            streaks[0].reason,
-            streaks[0].since,
-            rejection_breaker.count_blocked(connection, [each.trait for each in streaks]),
+            breakers[0].reason,
+            breakers[0].since,
+            rejection_breaker.count_blocked(connection, [each.trait for each in breakers]),
         )
-        for like, streaks in alike.items()
+        for like, breakers in alike.items()
     ]

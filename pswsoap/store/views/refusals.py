@@ -6,20 +6,20 @@ from typing import Any
 from sqlalchemy import Connection, Row, select
 
 from pswsoap.store.database.schema import refusals
-from pswsoap.store.views.search import Search, by_id, narrowed, within
+from pswsoap.store.views.search import Filter, by_id, narrowed, within
 
 _r = refusals.c
 
 
 def find_refusals(
     connection: Connection,
-    search: Search,
+    wanted: Filter,
     most: int,
     after: int | None = None,
     *,
     newest_first: bool = True,
 ) -> Sequence[Row[Any]]:
     """One page. `after` is the last `id` of the page before."""
-    filters = ((_r.partner, search.partner), (_r.kind, search.kind), (_r.receiver, search.number))
-    query = select(refusals).where(*narrowed(connection, [], filters), *within(_r.at, search))
+    filters = ((_r.partner, wanted.partner), (_r.kind, wanted.kind), (_r.receiver, wanted.number))
+    query = select(refusals).where(*narrowed(connection, [], filters), *within(_r.at, wanted))
     return by_id(connection, query, most, after, newest_first)

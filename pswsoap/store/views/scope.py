@@ -11,17 +11,14 @@ from typing import Any, ParamSpec, TypeVar
 
 from sqlalchemy import (
     CTE,
-    BigInteger,
     ColumnElement,
     Connection,
     SelectBase,
     Table,
-    case,
     column,
     event,
     exists,
     false,
-    func,
     inspect,
     or_,
     select,
@@ -32,17 +29,13 @@ from sqlalchemy import (
 
 from pswsoap.store.database import Database
 from pswsoap.store.database.schema import events, messages, metadata, uploads
+from pswsoap.store.database.sql import unindexed
 from pswsoap.store.database.transactions import Work
-from pswsoap.store.outbox.consent import EVERY_PARTNER
-from pswsoap.store.views import strays
-from pswsoap.store.views.search import unindexed
+from pswsoap.store.outbox.opt_outs import EVERY_PARTNER
 
 P = ParamSpec("P")
 T = TypeVar("T")
 Names = Sequence[str]
-
-_BEFORE_A_NAME = (" for ", " to ", ", partner ")
-"""An action that concerns one partner ends its target with one of these, and the name."""
 
 
 class ScopedDatabase(Database):
@@ -86,24 +79,13 @@ def _own_step(row: Any, _: Names) -> ColumnElement[bool]:
     return _has(messages, messages.c.id == row.message_id)
 
 
-def _own_action(row: Any, partners: Names) -> ColumnElement[bool]:
-    is_event = (row.action == "replay") & (func.ltrim(row.target, "0123456789") == "")
-    return or_(
-        row.target.in_([strays.target(each) for each in partners]),
-        *(_ends_with(row.target, word + each) for word in _BEFORE_A_NAME for each in partners),
-        _has(messages, messages.c.reference == row.target),
-        _has(events, events.c.id == case((is_event, row.target.cast(BigInteger)))),
-    )
+def _own_replay(row: Any, _: Names) -> ColumnElement[bool]:
+    return _has(events, events.c.id == row.event_id)
 
 
 def _has(narrowed: Table, unique: ColumnElement[bool]) -> ColumnElement[bool]:
-    """For an EXISTS, PostgreSQL may read the whole table where this looks up one row."""
+    """Test for one row by a look-up. For an EXISTS, PostgreSQL may read the whole table."""
     return select(narrowed.c.id).where(unique).scalar_subquery().is_not(None)
-
-
-def _ends_with(words: ColumnElement[str], end: str) -> ColumnElement[bool]:
-    """SQLite's LIKE ignores letter case, which partners' names do not."""
-    return func.substr(words, func.length(words) - len(end) + 1) == end
 
 
 def _own_or_everyones(row: Any, partners: Names) -> ColumnElement[bool]:
@@ -114,7 +96,7 @@ _OWN_ROWS: dict[str, Callable[[Any, Names], ColumnElement[bool]]] = {
     "history": _own_step,
     "lists": _own_list,
     "upload_rows": _own_upload,
-    "actions": _own_action,
+    "replays": _own_replay,
     "opt_outs": _own_or_everyones,
     "pauses": _own_or_everyones,
     "usage_open": _own_step,

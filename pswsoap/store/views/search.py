@@ -1,44 +1,58 @@
 """What people search by, as conditions that find the right index."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import (
-    ColumnElement,
-    Connection,
-    Row,
-    Select,
-    UnaryExpression,
-    or_,
-)
-from sqlalchemy.sql.operators import custom_op
+from sqlalchemy import ColumnElement, Connection, Row, Select, or_
 
+from pswsoap.stamps import stamp
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import storable, to_json
+from pswsoap.store.database.sql import storable, to_json, unindexed
 
 _m = messages.c
 
 
 @dataclass(frozen=True)
-class Search:
+class Filter:
+    """What to find, for a search or an action. Each query uses the fields that apply to it."""
+
     number: str | None = None
+    """The person's: a message's receiver, or whom an event is from or about."""
     reference: str | None = None
-    """Ours or the gateway's."""
+    """A message's: ours or the gateway's."""
     partner: str | None = None
     status: str | None = None
+    """A message's status, or how far an event has been forwarded."""
     since: float | None = None
     until: float | None = None
     kind: str | None = None
-    """Of an incoming message, which has this in place of a status."""
+    """Of an event or a refusal."""
     actor: str | None = None
     """Of an action: the name of the user who took it."""
     sender: str | None = None
+    """A message's, in any letter case. For events, it finds the reports on such messages."""
     list_id: int | None = None
+    """For events, it finds the reports on the list's messages, and the replies."""
+    default_sender: str | None = field(default=None, compare=False)
+    """The sender of the messages that name none."""
+
+    def __str__(self) -> str:
+        """Describe it for people, and for the audit log, which must not hold a person's number."""
+        terms = {
+            "status": self.status,
+            "since": stamp(self.since),
+            "until": stamp(self.until),
+            "one": self.number and "number",
+            "sender": self.sender and storable(self.sender),
+            "list": self.list_id,
+            "kind": self.kind,
+            "partner": self.partner and storable(self.partner),
+        }
+        return ", ".join(f"{name} {value}" for name, value in terms.items() if value)
 
 
-# SQLite has no statistics to choose an index by, so all but the narrowest are hidden from it:
-# a text behind a unary plus, and a time by adding 0.
+Search = Filter  # SHIM
 
 
 def narrowed(
@@ -46,7 +60,10 @@ def narrowed(
     first: Sequence[ColumnElement[bool]],
     filters: Sequence[tuple[ColumnElement[str], str | None]],
 ) -> list[ColumnElement[bool]]:
-    """Add the filters that have a value. They come with the narrowest first."""
+    """Return `first` with the filters that have a value. Give the narrowest filter first.
+
+    SQLite has no statistics to choose an index by, so all but the narrowest are hidden from it.
+    """
     conditions = list(first)
     for column, value in filters:
         if value:
@@ -55,22 +72,21 @@ def narrowed(
     return conditions
 
 
-def unindexed(column: ColumnElement[str]) -> ColumnElement[str]:
-    return UnaryExpression(column, operator=custom_op("+"), type_=column.type)
-
-
 def by_reference(reference: str | None) -> list[ColumnElement[bool]]:
     key = key_of(reference or "")
     return [or_(_m.reference == key, _m.gateway_key == key)] if reference else []
 
 
-def by_origin(sender: str | None, list_id: int | None) -> list[ColumnElement[bool]]:
-    """Conditions on messages. A sender is matched in any letter case."""
-    conditions = [] if list_id is None else [_m.list_id == list_id]
-    if sender is not None:
-        # No text can pass for this, since the quotation marks in a text are escaped.
-        member = to_json({"sender": storable(sender).removeprefix("+")})[1:-1]
-        conditions.append(_m.payload.icontains(member, autoescape=True))
+def by_origin(wanted: Filter) -> list[ColumnElement[bool]]:
+    """Return the conditions on messages for a filter's list and sender."""
+    conditions = [] if wanted.list_id is None else [_m.list_id == wanted.list_id]
+    if wanted.sender is not None:
+        sender = storable(wanted.sender).removeprefix("+")
+        # No text can pass for these, since the quotation marks in a text are escaped.
+        is_theirs = _m.payload.icontains(to_json({"sender": sender})[1:-1], autoescape=True)
+        if sender.lower() == (wanted.default_sender or "").removeprefix("+").lower():
+            is_theirs |= ~_m.payload.contains('"sender":')
+        conditions.append(is_theirs)
     return conditions
 
 
@@ -78,9 +94,9 @@ def key_of(reference: str) -> str:
     return storable(reference).strip().lower()
 
 
-def within(at: ColumnElement[float], search: Search) -> list[ColumnElement[bool]]:
-    since = [] if search.since is None else [at >= search.since]
-    return since if search.until is None else [*since, at < search.until]
+def within(at: ColumnElement[float], wanted: Filter) -> list[ColumnElement[bool]]:
+    since = [] if wanted.since is None else [at >= wanted.since]
+    return since if wanted.until is None else [*since, at < wanted.until]
 
 
 def by_id(

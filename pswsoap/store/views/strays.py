@@ -13,10 +13,10 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select
 
 from pswsoap.settings import LIST_PARTNER
 from pswsoap.store.database.schema import actions, dialogues, events, messages, opt_outs
-from pswsoap.store.database.sql import distinct
-from pswsoap.store.inbox import undecided
-from pswsoap.store.outbox import uploads
-from pswsoap.store.outbox.consent import EVERY_PARTNER
+from pswsoap.store.database.sql import distinct, unindexed
+from pswsoap.store.inbox import routing
+from pswsoap.store.outbox import staging
+from pswsoap.store.outbox.opt_outs import EVERY_PARTNER
 from pswsoap.store.statuses import Status
 
 TAKE_OVER = "take over"
@@ -58,14 +58,18 @@ class Stray:
         state = "has no deliver setting" if self.in_settings else "is not in the settings"
         return f"The partner {self.partner} {state}, but has {listed}"
 
+    @property
+    def advice(self) -> str:
+        """What is left behind, and the commands that deal with it."""
+        name = shlex.quote(self.partner)
+        return (
+            f"{self.summary}; hand over with `pswsoap partners move {name} NEW`, "
+            f"or give up with `pswsoap partners close {name}`."
+        )
 
-def sentence(stray: Stray) -> str:
-    """What is left behind, and the commands that mend it."""
-    name = shlex.quote(stray.partner)
-    return (
-        f"{stray.summary}; hand over with `pswsoap partners move {name} NEW`, "
-        f"or give up with `pswsoap partners close {name}`."
-    )
+
+def sentence(stray: Stray) -> str:  # SHIM
+    return stray.advice
 
 
 def find(connection: Connection, known: Collection[str], forwarded: Collection[str]) -> list[Stray]:
@@ -79,9 +83,9 @@ def names(connection: Connection) -> set[str]:
     return {
         *distinct(connection, _e.partner, _IS_PENDING),
         *distinct(connection, _e.partner, _IS_DEAD),
-        *undecided.partners(connection),
+        *routing.unassigned_partners(connection),
         *distinct(connection, _m.partner),
-        *(each.partner for each in uploads.unfinished(connection)),
+        *(each.partner for each in staging.unfinished(connection)),
         *distinct(connection, opt_outs.c.partner, _IS_ONE_PARTNERS),
     }
 
@@ -96,7 +100,11 @@ def target(partner: str) -> str:
 
 
 def last_action(connection: Connection, partner: str) -> Row[Any] | None:
-    latest = select(actions).filter_by(target=target(partner)).order_by(actions.c.id.desc())
+    latest = (
+        select(actions)
+        .filter_by(partner=partner, target=target(partner))
+        .order_by(actions.c.id.desc())
+    )
     return connection.execute(latest.limit(1)).first()
 
 
@@ -109,10 +117,9 @@ def _stray(connection: Connection, name: str, in_settings: bool) -> Stray | None
     if name == LIST_PARTNER and not (waiting or stopped):  # its messages need no section
         return None
     unfinished = _count(connection, _m.partner == name, _m.send_at.is_not(None))
-    # Adding '' keeps the planner off the index on partner, so that it takes the one on status.
-    unfinished += _count(connection, _m.partner.concat("") == name, _IN_DOUBT)
+    unfinished += _count(connection, unindexed(_m.partner) == name, _IN_DOUBT)
     awaits = _awaits_answers(connection, name, since)
-    lists = sum(each.partner == name for each in uploads.unfinished(connection))
+    lists = sum(each.partner == name for each in staging.unfinished(connection))
     stray = Stray(name, False, waiting, unfinished, stopped, awaits, lists)
     return stray if waiting or unfinished or stopped or awaits or lists else None
 

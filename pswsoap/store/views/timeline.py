@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from pswsoap.model import DeliveryReport, Incoming
 from pswsoap.store import views
 from pswsoap.store.rows import StoredEvent, StoredMessage
-from pswsoap.store.views import Search
+from pswsoap.store.views import Filter
 from pswsoap.store.views.messages import Step
 
 _MOST_EVENTS = 200
@@ -23,7 +23,7 @@ _FORWARDING = {
 
 
 @dataclass(frozen=True)
-class Entry:
+class TimelineEntry:
     at: float
     kind: Literal["submitted", "attempt", "status", "report", "reply", "received", "forwarding"]
     title: str
@@ -33,10 +33,12 @@ class Entry:
     """The outcome, status, meaning of a report or state of forwarding that it tells of."""
 
 
-def of_message(connection: Connection, stored: StoredMessage) -> list[Entry]:
+def of_message(connection: Connection, stored: StoredMessage) -> list[TimelineEntry]:
     due = stored.message.deliver_at
     held = f"held until {due:%Y-%m-%d %H:%M} Oslo time" if due else ""
-    entries = [Entry(stored.created_at, "submitted", f"submitted by {stored.partner}", held)]
+    entries = [
+        TimelineEntry(stored.created_at, "submitted", f"submitted by {stored.partner}", held)
+    ]
     steps = views.steps_of(connection, stored.id)
     entries += [entry for step in steps for entry in _from_step(step)]
     tied = views.find_events(connection, _MOST_EVENTS, message_reference=stored.reference)
@@ -54,15 +56,15 @@ def of_message(connection: Connection, stored: StoredMessage) -> list[Entry]:
     return sorted(entries, key=lambda entry: entry.at)
 
 
-def of_event(connection: Connection, stored: StoredEvent) -> list[Entry]:
+def of_event(connection: Connection, stored: StoredEvent) -> list[TimelineEntry]:
     _, *onward = _from_events(connection, [stored])
-    arrival = Entry(stored.received_at, "received", "received", _origin(stored), stored.id)
+    arrival = TimelineEntry(stored.received_at, "received", "received", _origin(stored), stored.id)
     return sorted([arrival, *onward], key=lambda entry: entry.at)
 
 
 def _possible_replies(connection: Connection, stored: StoredMessage) -> list[StoredEvent]:
-    """What the person wrote, to no reply number, between this message and their next one."""
-    theirs = Search(number=stored.message.to, since=stored.created_at)
+    """Find what the person wrote, to no reply number, between this message and their next one."""
+    theirs = Filter(number=stored.message.to, since=stored.created_at)
     after = (stored.created_at, stored.id)
     following = views.find_messages(connection, theirs, 1, after, newest_first=False)
     between = dataclasses.replace(theirs, until=following[0].created_at if following else None)
@@ -70,41 +72,43 @@ def _possible_replies(connection: Connection, stored: StoredMessage) -> list[Sto
     return [each for each in found if each.message_reference is None]
 
 
-def _possible_report(stored: StoredEvent) -> Entry:
+def _possible_report(stored: StoredEvent) -> TimelineEntry:
     report = stored.event
     assert isinstance(report, DeliveryReport)
     detail = f"for this receiver, under the reference {report.reference}, which no message has"
-    return Entry(stored.received_at, "report", f"possible report {report.state}", detail, stored.id)
+    return TimelineEntry(
+        stored.received_at, "report", f"possible report {report.state}", detail, stored.id
+    )
 
 
-def _from_step(step: Step) -> Iterator[Entry]:
+def _from_step(step: Step) -> Iterator[TimelineEntry]:
     for route in step.routes:
         detail = route.url if route.detail in ("", "OK") else f"{route.url}: {route.detail}"
         title = f"{route.outcome} by {route.transport}"
-        yield Entry(step.at, "attempt", title, detail, state=route.outcome.value)
+        yield TimelineEntry(step.at, "attempt", title, detail, state=route.outcome.value)
     if not step.routes or step.routes[-1].outcome != step.what:
-        yield Entry(step.at, "status", step.what, step.detail or "", state=step.what)
+        yield TimelineEntry(step.at, "status", step.what, step.detail or "", state=step.what)
 
 
-def _from_events(connection: Connection, related: Sequence[StoredEvent]) -> Iterator[Entry]:
+def _from_events(connection: Connection, related: Sequence[StoredEvent]) -> Iterator[TimelineEntry]:
     replays = views.replays_of(connection, [stored.id for stored in related])
     for stored in related:
         yield _arrival(stored)
-        for replay in (each for each in replays if each.target == str(stored.id)):
+        for replay in (each for each in replays if each.event_id == stored.id):
             title = f"{_noun(stored)} replayed by {replay.actor}"
-            yield Entry(replay.at, "forwarding", title, "", stored.id)
+            yield TimelineEntry(replay.at, "forwarding", title, "", stored.id)
         if stored.forwarding:
             yield _forwarding(stored, stored.forwarding)
 
 
-def _arrival(stored: StoredEvent) -> Entry:
+def _arrival(stored: StoredEvent) -> TimelineEntry:
     event, at = stored.event, stored.received_at
     if isinstance(event, DeliveryReport):
         title = f"report {event.state}"
-        return Entry(at, "report", title, _origin(stored), stored.id, event.meaning)
+        return TimelineEntry(at, "report", title, _origin(stored), stored.id, event.meaning)
     assert isinstance(event, Incoming)
     title = f"{'reply' if stored.message_reference else 'possible reply'} to {event.receiver}"
-    return Entry(at, "reply", title, event.summary, stored.id)
+    return TimelineEntry(at, "reply", title, event.summary, stored.id)
 
 
 def _noun(stored: StoredEvent) -> str:
@@ -119,7 +123,7 @@ def _origin(stored: StoredEvent) -> str:
     return "made here for the partner" if stored.source == "relay" else f"by {stored.source}"
 
 
-def _forwarding(stored: StoredEvent, state: str) -> Entry:
+def _forwarding(stored: StoredEvent, state: str) -> TimelineEntry:
     at = max(stored.received_at, stored.pushed_at or 0, stored.pending_since or 0)
     title = f"{_noun(stored)} {_FORWARDING[state]} {stored.partner}"
-    return Entry(at, "forwarding", title, stored.push_error or "", stored.id, state)
+    return TimelineEntry(at, "forwarding", title, stored.push_error or "", stored.id, state)

@@ -17,14 +17,13 @@ from pswsoap.store.views import metering
 from pswsoap.store.views.metering import HOUR, Figures, Key, Meter
 
 GROUPINGS = ("partner", "day", "country", "sender")
-FIGURES = (*Figures._fields, "delivery_rate")
 
 Entries = Iterable[tuple[Key, Figures]]
 Groups = dict[tuple[str, ...], Figures]
 
 
 @dataclass(frozen=True)
-class Scope:
+class UsageScope:
     """From `since`, up to but not including `until`. None sets no limit."""
 
     since: float | None = None
@@ -40,8 +39,8 @@ class Scope:
             yield partner.in_(list(self.partners))
 
 
-def report(connection: Connection, scope: Scope, by: Sequence[str], meter: Meter) -> Groups:
-    """The figures for each combination of values of `by`, in order. It needs a snapshot."""
+def report(connection: Connection, scope: UsageScope, by: Sequence[str], meter: Meter) -> Groups:
+    """Return the figures for each combination of values of `by`, in order. It needs a snapshot."""
     groups: Groups = defaultdict(Figures)
     for key, figures in _entries(connection, scope, meter):
         name = tuple(_day(key.hour) if each == "day" else getattr(key, each) for each in by)
@@ -49,24 +48,8 @@ def report(connection: Connection, scope: Scope, by: Sequence[str], meter: Meter
     return dict(sorted(groups.items()))
 
 
-def regroup(groups: Groups, places: slice) -> Groups:
-    """The same by only some of the values."""
-    parts = defaultdict(list)
-    for name, figures in groups.items():
-        parts[name[places]].append(figures)
-    return {name: Figures.sum(parts[name]) for name in sorted(parts)}
-
-
-def records(groups: Groups, by: Sequence[str]) -> Iterator[dict[str, Any]]:
-    """The fields that `usage --json` prints."""
-    for name, figures in groups.items():
-        values = {each: value or None for each, value in zip(by, name, strict=True)}
-        rate = figures.delivery_rate
-        yield values | figures._asdict() | {"delivery_rate": rate and round(rate, 4)}
-
-
-def _entries(connection: Connection, scope: Scope, meter: Meter) -> Entries:
-    """The sums are by the hour, so a part of one is read from its messages."""
+def _entries(connection: Connection, scope: UsageScope, meter: Meter) -> Entries:
+    """Yield a period's figures. The sums are by the hour, so part of one is read from messages."""
     since = None if scope.since is None else math.ceil(scope.since / HOUR) * HOUR
     until = None if scope.until is None else math.floor(scope.until / HOUR) * HOUR
     if since is not None and until is not None and since > until:
@@ -79,7 +62,7 @@ def _entries(connection: Connection, scope: Scope, meter: Meter) -> Entries:
         yield from _within_an_hour(connection, replace(scope, since=until), meter)
 
 
-def _whole_hours(connection: Connection, scope: Scope, meter: Meter) -> Entries:
+def _whole_hours(connection: Connection, scope: UsageScope, meter: Meter) -> Entries:
     sums = select(*(usage.c[name] for name in (*Key._fields, *Figures._fields)))
     in_scope = scope.conditions(usage.c.hour, usage.c.partner, HOUR)
     for row in connection.execute(sums.where(*in_scope).execution_options(yield_per=1000)):
@@ -88,7 +71,7 @@ def _whole_hours(connection: Connection, scope: Scope, meter: Meter) -> Entries:
     yield from _measured(connection, scope, meter, metering.mark(connection)).items()
 
 
-def _within_an_hour(connection: Connection, scope: Scope, meter: Meter) -> Entries:
+def _within_an_hour(connection: Connection, scope: UsageScope, meter: Meter) -> Entries:
     assert scope.since is not None
     start = scope.since // HOUR * HOUR
     hour = replace(scope, since=start, until=start + HOUR)
@@ -105,21 +88,21 @@ def _within_an_hour(connection: Connection, scope: Scope, meter: Meter) -> Entri
     return _measured(connection, scope, meter, *near).items()
 
 
-def _ids_around(connection: Connection, scope: Scope) -> tuple[int, int]:
-    """No index has the time of sending, so the whole table is read for this, but only once."""
+def _ids_around(connection: Connection, scope: UsageScope) -> tuple[int, int]:
+    """Find the range of ids that were sent in a period. No index helps, so it reads them all."""
     ids = select(func.min(messages.c.id), func.max(messages.c.id)).where(*_messages_in(scope))
     first, last = connection.execute(ids).one()
     return (first - 1, last) if first else (0, 0)
 
 
 def _measured(
-    connection: Connection, scope: Scope, meter: Meter, after: int, last: int | None = None
+    connection: Connection, scope: UsageScope, meter: Meter, after: int, last: int | None = None
 ) -> dict[Key, Figures]:
     up_to = [] if last is None else [messages.c.id <= last]
     return metering.add_up(meter.measure_all(connection, after, *up_to, *_messages_in(scope)))
 
 
-def _messages_in(scope: Scope) -> Iterator[ColumnElement[bool]]:
+def _messages_in(scope: UsageScope) -> Iterator[ColumnElement[bool]]:
     return scope.conditions(metering.SENT_AT, metering.PAYER)
 
 

@@ -90,7 +90,7 @@ def test_a_list_with_rows_left_is_named_and_moved_or_closed(store):
 
 
 def test_a_move_carries_everything(store, left):
-    assert work_of(store).move("sap") == handover.Tally(4, 3, 1, 1, 1)
+    assert work_of(store).move("sap") == handover.HandoverResult(4, 3, 1, 1, 1)
     assert found(store) == []
     owners = {status: store.message(reference).partner for status, reference in left.items()}
     assert owners == {"delivered": "erp", "accepted": "sap", "unknown": "sap", "queued": "sap"}
@@ -157,7 +157,7 @@ def test_stops_that_only_lists_obey_go_along_and_need_no_opt_out(store):
 
 def test_closing_deletes_nothing(store, left):
     before = len(store.events()) + 2  # each cancelled message gets its report
-    assert work_of(store).close() == handover.Tally(4, 2)
+    assert work_of(store).close() == handover.HandoverResult(4, 2)
     assert found(store) == []
     assert [each.forwarding for each in store.events()] == [None] * before
     statuses = [store.status(reference) for reference in left.values()]
@@ -168,8 +168,8 @@ def test_closing_deletes_nothing(store, left):
 def test_a_partner_without_deliver_gives_up_only_its_events(store, left):
     known, mute = {*SETTINGS.partners, "erp"}, {"deliver": None}
     assert store.read(strays.find, known, SETTINGS.policy.forwarded) == [Stray("erp", True, 4)]
-    assert work_of(store, erp=mute).move("plain") == handover.Tally(4)
-    assert work_of(store, erp=mute).close() == handover.Tally(0)
+    assert work_of(store, erp=mute).move("plain") == handover.HandoverResult(4)
+    assert work_of(store, erp=mute).close() == handover.HandoverResult(0)
     assert store.message(left["queued"]).partner == "erp"
 
 

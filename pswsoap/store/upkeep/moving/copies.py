@@ -24,7 +24,7 @@ def copy(url: str, target_url: str, actor: str) -> dict[str, int]:
             counts = tables.replace_all(connection, snapshot)
             if source.read(clock.last_beat) != clock.last_beat(snapshot):
                 raise in_use.error("a node that has just started", in_use.NOTHING_DONE)
-            audit.record_action(connection, actor, "copy", ["the store"], target.now())
+            audit.record(connection, actor, audit.AuditEntry("copy", "the store"), target.now())
             return counts
 
         counts = source.snapshot(lambda snapshot: target.write(fill, snapshot))

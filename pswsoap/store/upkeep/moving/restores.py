@@ -21,8 +21,8 @@ from pswsoap.store import audit, pauses
 from pswsoap.store.database import Database, file_of, missing_file, simulation
 from pswsoap.store.database.errors import words
 from pswsoap.store.database.schema import events, messages
-from pswsoap.store.outbox import uploads
-from pswsoap.store.outbox.inference import ANYONE
+from pswsoap.store.outbox import staging
+from pswsoap.store.outbox.reconcile import ANYONE
 from pswsoap.store.statuses import Status
 from pswsoap.store.upkeep import clock
 from pswsoap.store.upkeep.moving import backups, files, idleness, salvage, tables
@@ -105,7 +105,7 @@ class Restore:
 
         self._attempt("older STOPs", self._catch_up, old)
         self._result.erased_again = step("erasures", salvage.erase_again, self._meter) or 0
-        step("opt-outs", salvage.keep_consent)
+        step("opt-outs", salvage.keep_opt_outs)
         step("pauses and actions", salvage.keep_operators_work)
         step("idempotency keys", salvage.keep_keys)
         step("the use of caps", salvage.keep_totals)
@@ -138,9 +138,9 @@ class Restore:
         self._result.later_unforwarded = _count(old, received & _IS_UNFORWARDED)
 
     def _finish(self, new: Connection, name: str, known: int, now: float) -> None:
-        audit.record_action(new, self._actor, "restore", ["the store"], now)
+        audit.record(new, self._actor, audit.AuditEntry("restore", "the store"), now)
         pauses.pause(new, pauses.Scope(), self._actor, now, f"the store was restored from {name}")
-        uploads.give_up_all(new)
+        staging.stop_all(new)
         result = self._result
         in_doubt = new.scalars(select(messages.c.receiver).where(_IS_IN_DOUBT)).all()
         is_complete = self._is_traced and not result.unread

@@ -25,12 +25,20 @@ from pswsoap.store.database.schema import (
     opt_ins,
     opt_outs,
     pauses,
+    replays,
     totals,
 )
-from pswsoap.store.database.sql import chunks, digest, from_json, insert_if_new, insert_or_replace
-from pswsoap.store.inbox.undecided import IS_UNDECIDED
-from pswsoap.store.outbox.consent import EVERY_PARTNER
-from pswsoap.store.outbox.inference import ANYONE
+from pswsoap.store.database.sql import (
+    chunks,
+    digest,
+    from_json,
+    insert_if_new,
+    insert_or_replace,
+    unindexed,
+)
+from pswsoap.store.inbox.routing import IS_UNASSIGNED
+from pswsoap.store.outbox.opt_outs import EVERY_PARTNER
+from pswsoap.store.outbox.reconcile import ANYONE
 from pswsoap.store.statuses import Status
 from pswsoap.store.upkeep import erasure
 from pswsoap.store.upkeep.moving.tables import pages
@@ -75,7 +83,7 @@ def follow_messages(new: Connection, old: Connection, now: float) -> int:
         found = old.execute(_MESSAGES.where(_m.reference.in_(ours))).all()
         pairs = [(ours[row.reference], row) for row in found]
         _adopt(new, old, {mine.id: row for mine, row in pairs if _has_moved_on(mine, row)})
-        is_queued = select(func.count()).where(_m.status.concat("") == Status.QUEUED.value)
+        is_queued = select(func.count()).where(unindexed(_m.status) == Status.QUEUED.value)
         known += new.execute(is_queued.where(_m.id.in_(mine.id for mine, _ in pairs))).scalar_one()
         after = page[-1].id
     blocking.unblock(new, blocking.IS_BLOCKED, now)  # what they wait for may be gone
@@ -85,7 +93,7 @@ def follow_messages(new: Connection, old: Connection, now: float) -> int:
 def follow_events(new: Connection, old: Connection) -> None:
     """Bring the backup's unmatched reports and unforwarded events up to date."""
     marks = (_e.unmatched_key, _e.push_at, _e.dead_at)
-    is_open = or_(IS_UNDECIDED, *(each.is_not(None) for each in marks))
+    is_open = or_(IS_UNASSIGNED, *(each.is_not(None) for each in marks))
     states = select(_e.id.label("key"), _e.uid, *(_e[name] for name in _FORWARDING))
     same = update(events).where(_e.id == bindparam("key"), _e.uid == bindparam("same"))
     for ids in chunks(new.scalars(select(_e.id).where(is_open)).all()):
@@ -116,7 +124,7 @@ def note_doubt(new: Connection, receivers: Collection[str], now: float) -> None:
         new.execute(insert_if_new(new, lost_attempts), rows)
 
 
-def keep_consent(new: Connection, old: Connection) -> None:
+def keep_opt_outs(new: Connection, old: Connection) -> None:
     """Keep every opt-out. One in the backup is lifted by an opt-in that came after the backup.
 
     The old store's opt-ins all did, unless it has itself been restored, from an earlier backup,
@@ -156,14 +164,18 @@ def keep_totals(new: Connection, old: Connection) -> None:
 
 
 def keep_operators_work(new: Connection, old: Connection) -> None:
-    """Keep the pauses in force, and the record of actions."""
-    for page in pages(old, select(pauses)):
-        new.execute(insert_if_new(new, pauses), _as_dicts(page))
+    """Keep the pauses in force, the replays and the audit log."""
+    for table in (pauses, replays):
+        for page in pages(old, select(table)):
+            new.execute(insert_if_new(new, table), _as_dicts(page))
     entries = select(*(each for each in actions.c if not each.primary_key))
     ours = entries.where(actions.c.id <= (new.scalar(select(func.max(actions.c.id))) or 0))
     for page in pages(old, entries.order_by(actions.c.id)):
         known = set(new.execute(ours.where(actions.c.target.in_({row.target for row in page}))))
         if later := [row for row in page if row not in known]:
+            # The backup may have caught an action half done.
+            keys = [row.key for row in later if row.key]
+            new.execute(actions.delete().where(actions.c.key.in_(keys)))
             new.execute(actions.insert(), _as_dicts(later))
 
 

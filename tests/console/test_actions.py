@@ -60,7 +60,7 @@ def test_a_resend_that_is_posted_twice_sends_once(rig):
     rig.simulator.fail("soap", "504", times=1)
     counted.press("Resend 1 message")
     rig.reaches(ours, "unknown")
-    assert "had changed in the meantime" in counted.press("Resend 1 message").text
+    assert "1 message queued to be sent again" in counted.press("Resend 1 message").text
     assert len(rig.simulator.accepted) == 2
 
 
@@ -102,7 +102,7 @@ def test_a_limited_operator_reaches_only_their_own(rig):
     page = limited.open("many")
     assert "Sending for all partners is paused" in page.text
     assert "shop" not in page.text
-    page.press("Cancel 1 message", ids=packing.pack([1, 2])[0])
+    page.press("Cancel 1 message", ids=packing.pack({1: 0, 2: 0})[0])
     assert [rig.status(each) for each in ours + theirs] == ["cancelled", "queued"]
     limited.open("pauses").press("Pause sending").press("Resume", partner="", expect=403)
     actions = limited.open("attention/actions").text
@@ -114,26 +114,28 @@ def test_a_limited_operator_reaches_only_their_own(rig):
 def test_a_refusal_is_explained(rig):
     form = {"USER": "erp", "PW": "erp", "RCV": PHONE, "TXT": "Hei", "TARIFF": "9000"}
     rig.operator.post(rig.service.url + "/http4sms/send.asp", form)
-    rig.service.front.refusals.write()
+    rig.service.handlers.refusals.write()
     (why,) = rig.operator.open("refusals", number=f"+{PHONE}").column(2)
     assert "tariff" in why
     assert "This message was not sent" in why
 
 
-@pytest.mark.parametrize("ids", ["", "x", "eJw=", packing.pack([-1])[0], packing.pack([2**63])[0]])
+@pytest.mark.parametrize(
+    "ids", ["", "x", "eJw=", packing.pack({-1: 0})[0], packing.pack({2**63: 0})[0]]
+)
 def test_damaged_ids_are_refused(ids):
     with pytest.raises(ValueError):  # noqa: PT011
         packing.unpack(ids)
 
 
-@given(st.sets(st.integers(1, 2**63 - 1), min_size=1))
-def test_ids_survive_packing(ids):
-    assert packing.unpack(packing.pack(sorted(ids))[0]) == sorted(ids)
+@given(st.dictionaries(st.integers(1, 2**63 - 1), st.integers(0, 999)))
+def test_ids_survive_packing(versions):
+    assert packing.unpack(packing.pack(dict(sorted(versions.items())))[0]) == versions
 
 
 def test_scattered_ids_are_cut_to_what_a_form_holds():
     ids = sorted(random.Random(1).sample(range(1, 10**9), 40_000))
-    text, taken = packing.pack(ids)
+    text, taken = packing.pack(dict.fromkeys(ids, 0))
     assert len(text) < 50_000
     assert 10_000 < taken < len(ids)
-    assert packing.unpack(text) == ids[:taken]
+    assert list(packing.unpack(text)) == ids[:taken]

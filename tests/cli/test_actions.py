@@ -9,7 +9,6 @@ from pswsoap.cli import app
 from pswsoap.store import views
 from pswsoap.store.database import Database
 from pswsoap.store.outbox import intake
-from pswsoap.store.upkeep import mending
 from tests.support.commands import write_config
 
 ANNA = "4790000001"
@@ -23,7 +22,7 @@ def database():
     with Database("sqlite:///pswsoap.db") as opened:
         for partner, at in (("erp", 1e9), ("erp", time.time()), ("crm", time.time())):
             opened.write(
-                intake.submit, intake.Order(partner, [Sms(ANNA, "Hei")] * 2, rules=None), at
+                intake.submit, intake.SubmitRequest(partner, [Sms(ANNA, "Hei")] * 2, rules=None), at
             )
         yield opened
 
@@ -41,7 +40,7 @@ def statuses():
 
 
 def test_cancel_by_filter_is_one_action_in_several_transactions(database, mocker):
-    mocker.patch.object(mending, "_AT_A_TIME", 1)
+    mocker.patch("pswsoap.operations.actions.CHUNK_SIZE", 1)
     done = rows("outbox", "cancel", "--partner", "erp", "--until", "2020-01-01", "--yes")
     assert [row["status"] for row in done] == ["cancelled"] * 2
     assert statuses() == ["cancelled"] * 2 + ["queued"] * 4
@@ -50,7 +49,7 @@ def test_cancel_by_filter_is_one_action_in_several_transactions(database, mocker
 
 
 def test_what_comes_while_the_question_is_open_is_left_alone(database, mocker):
-    order = intake.Order("crm", [Sms(ANNA, "Sen")], rules=None)
+    order = intake.SubmitRequest("crm", [Sms(ANNA, "Sen")], rules=None)
     mocker.patch(
         "pswsoap.cli.selecting._ask",
         side_effect=lambda _: database.write(intake.submit, order, 2e9),
@@ -73,7 +72,7 @@ def test_what_comes_while_the_question_is_open_is_left_alone(database, mocker):
         (["outbox", "cancel", "--since", "yesterday", "--yes"], "is not a time"),
         (["outbox", "resend", "--list", "none.csv", "--yes"], "no list has been sent"),
         (["inbox", "replay", "--status", "pending"], "dead or forwarded"),
-        (["pause", "--partner", "epr"], "there are: crm, erp"),
+        (["pause", "--partner", "epr"], "there are: bulk, crm, erp"),
         (["pause", "--partner", ""], "there is no partner"),
     ],
 )
