@@ -9,11 +9,11 @@ from typing import Any, Protocol
 from sqlalchemy import Connection
 
 from pswsoap.endpoints.access import Guard
+from pswsoap.endpoints.credentials import NONCE_SECONDS, Nonces
 from pswsoap.endpoints.handlers import StatusRequest, StatusResult
 from pswsoap.endpoints.hosting import by_path
 from pswsoap.endpoints.http import Endpoint, Request
 from pswsoap.endpoints.mounting import AsgiApp, Mount
-from pswsoap.endpoints.nonces import NONCE_SECONDS, Nonces
 from pswsoap.endpoints.poll import PollEndpoints
 from pswsoap.endpoints.receive import ReceiveEndpoints
 from pswsoap.endpoints.status import StatusEndpoints

@@ -45,11 +45,11 @@ def periodic_jobs(
     roles = process.peers.roles if process else Role.DISPATCHER
 
     yield Job("clock", _CLOCK_SECONDS, Timekeeper(database, policy))
-    if dispatcher and not hasattr(dispatcher, "_keepers"):  # SHIM: the second test
+    if dispatcher:
         yield Job("lease renewal", policy.lease_seconds / 4, dispatcher.renew, until_closed=True)
         yield Job("outbox poll", POLL_SECONDS, dispatcher.poll)
         if settings.dispatch.settle_unknown:
-            yield Job("reconciliation", 2, dispatcher.infer)
+            yield Job("reconciliation", 2, dispatcher.reconcile)
     if Role.DISPATCHER in roles:
         yield Job("tidying", 5, partial(database.tidy, always=settings.has_secret_texts))
     if process is None:

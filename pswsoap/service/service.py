@@ -20,7 +20,7 @@ from pswsoap.service.inbound.routing import apply_older_stops
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.processes.peers import Peers, ProcessState, Role
 from pswsoap.service.processes.shared import Ports
-from pswsoap.service.shift import Workers
+from pswsoap.service.workers import Workers
 from pswsoap.settings import Settings
 from pswsoap.store.database import Database
 

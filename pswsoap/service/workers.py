@@ -1,48 +1,132 @@
-"""SHIM"""
+"""The objects that work in the background. They are built anew whenever the settings are read."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from typing import Any, TypeVar
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
 
-from pswsoap.errors import PswsoapError
-from pswsoap.service import threads
-from pswsoap.service.threads import LAST_EFFORT_SECONDS as LAST_EFFORT_SECONDS  # SHIM
-from pswsoap.service.threads import POLL_SECONDS as POLL_SECONDS  # SHIM
-from pswsoap.service.threads import troubles as troubles  # SHIM
+from pswsoap.client import Client
+from pswsoap.model.priority import Priority
+from pswsoap.service.inbound.forwarder import Forwarder
+from pswsoap.service.inbound.gateway_poller import GatewayPoller
+from pswsoap.service.jobs import periodic_jobs
+from pswsoap.service.outbound.dispatcher import Dispatcher
+from pswsoap.service.processes.peers import ProcessState, Role
+from pswsoap.service.refusals import Refusals
+from pswsoap.service.threads import Scheduler
+from pswsoap.settings import Settings
 
-T = TypeVar("T")
-Turns = threads.FairQueue  # SHIM
-_has_unrecorded = threading.Event()
+log = logging.getLogger(__name__)
 
 
-def watched(work: Callable[..., object], *arguments: Any) -> None:  # SHIM
-    threads.watch(threading.current_thread().name, work, *arguments)
+class Workers:
+    """The dispatcher, forwarder and gateway poller that a process's roles call for, and its jobs.
 
+    After a reload the old and the new overlap, as two nodes do. Leases keep them apart.
+    """
 
-def note_unrecorded(consequence: str) -> None:  # SHIM
-    _has_unrecorded.set()
-    threads.ThreadGroup("").note_unrecorded(consequence)
+    def __init__(self, process: ProcessState, settings: Settings) -> None:
+        self._process = process
+        self._database = process.database
+        self._settings = settings
+        self._scheduler = Scheduler()
+        self.client: Client | None = None
+        self.dispatcher: Dispatcher | None = None
+        self.forwarder: Forwarder | None = None
+        self.poller: GatewayPoller | None = None
+        with ExitStack() as stack:
+            stack.callback(self._scheduler.close)  # last, since it renews the workers' leases
+            self._build_workers(stack)
+            self._stack = stack.pop_all()
+
+    def start(self, earlier: "Workers | None" = None) -> None:
+        """Start the workers, keeping what the `earlier` ones have learnt about the routes."""
+        if self.dispatcher:
+            if earlier and earlier.dispatcher:
+                self.dispatcher.learn_from(earlier.dispatcher)
+            self.dispatcher.start()
+        elif Role.DISPATCHER in self._process.peers.roles:
+            log.warning("There is no gateway.username, so nothing is sent; callbacks are taken")
+        if self.forwarder:
+            self.forwarder.start()
+        if self.poller:
+            self.poller.start()
+
+    def start_jobs(self, refusals: Refusals | None) -> None:
+        """Start the periodic jobs. Some wake workers, so the process must have joined its peers."""
+        jobs = periodic_jobs(
+            self._database,
+            self._settings,
+            self._scheduler.stopping,
+            self.dispatcher,
+            process=self._process,
+            poller=self.poller,
+            refusals=refusals,
+        )
+        self._scheduler.start(jobs)
+
+    @property
+    def unrecorded(self) -> int:
+        """How many times a worker has given up on recording its results."""
+        workers = (self.dispatcher, self.forwarder)
+        return sum(worker.unrecorded for worker in workers if worker)
+
+    def wake(self, role: Role, partner: str, priority: Priority) -> None:
+        if role is Role.DISPATCHER and self.dispatcher:
+            self.dispatcher.wake(partner, priority)
+        elif role is Role.FORWARDER and self.forwarder:
+            self.forwarder.wake(partner)
+
+    def step_back(self) -> None:
+        """Begin nothing more, since newer workers have taken over."""
+        self._scheduler.stop()
+        if self.dispatcher:
+            self.dispatcher.step_back()
+        if self.forwarder:
+            self.forwarder.wind_down()
+
+    def wind_down(self) -> None:
+        """Begin nothing more, and do not wait long for the store: the process is ending."""
+        self.step_back()
+        if self.dispatcher:
+            self.dispatcher.wind_down()
+
+    def close(self) -> None:
+        """Wait until what was begun is finished and recorded."""
+        self.step_back()
+        self._stack.close()
+
+    def _build_workers(self, stack: ExitStack) -> None:
+        """Build the workers. They stop in the opposite order.
+
+        So the forwarder has given back its leases before the dispatcher waits for the gateway.
+        """
+        database, settings, metrics = self._database, self._settings, self._process.metrics
+        roles, gateway = self._process.peers.roles, settings.gateway
+        if Role.DISPATCHER in roles and gateway.has_account:
+            self.client = stack.enter_context(Client.from_settings(gateway, settings.limits))
+            self.dispatcher = Dispatcher(database, self.client, settings, metrics)
+            stack.callback(self.dispatcher.finish)
+        if Role.FORWARDER in roles:
+            self.forwarder = Forwarder(database, settings, metrics)
+            stack.callback(self.forwarder.stop)
+        if Role.FORWARDER in roles and gateway.poll:
+            wake = partial(self._process.peers.wake, Role.FORWARDER)
+            self.poller = GatewayPoller(database, settings, metrics, wake)
+            stack.callback(self.poller.close)
 
 
 @contextmanager
-def checking_stop(service: AbstractContextManager[T]) -> Iterator[T]:  # SHIM
-    with service as entered:
-        yield entered
-        _has_unrecorded.clear()
-    if _has_unrecorded.is_set():
-        raise PswsoapError("stopped with results that the store would not record; see the log")
+def checking_stop(stack: ExitStack) -> Iterator[ExitStack]:  # SHIM: Service.require_clean_stop
+    entered, enter = [], stack.enter_context
 
+    def record(manager: Any) -> Any:
+        entered.append(value := enter(manager))
+        return value
 
-class Crew(threads.ThreadGroup):  # SHIM
-    def note_unrecorded(self, consequence: str) -> None:
-        note_unrecorded(consequence)
-
-    def every(self, seconds: float, chore: Callable[[], object]) -> None:
-        def repeat() -> None:
-            while True:
-                self.guarded(chore)
-                if self.stopping.wait(seconds):
-                    return
-
-        self.spawn(repeat)
+    setattr(stack, "enter_context", record)  # noqa: B010
+    with stack:
+        yield stack
+    for value in entered:
+        (value[0] if isinstance(value, tuple) else value).require_clean_stop()

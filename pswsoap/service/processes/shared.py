@@ -16,7 +16,7 @@ from contextlib import suppress
 from typing import Generic, NamedTuple, Self, TypeVar
 
 from pswsoap.addresses import split_address
-from pswsoap.endpoints.access import Record, Throttle
+from pswsoap.endpoints.access import FailureRecord, Throttle
 from pswsoap.endpoints.hosting import bind
 from pswsoap.settings import Settings
 
@@ -122,12 +122,12 @@ class SharedThrottle(Throttle):
         self._memory = mmap.mmap(-1, buckets * _BUCKET_BYTES)
         self._secret = secrets.token_bytes(32)
 
-    def recall(self, key: tuple[str, str]) -> Record | None:
+    def recall(self, key: tuple[str, str]) -> FailureRecord | None:
         digest = self._digest(key)
         found, *record = _ENTRY.unpack_from(self._memory, self._offset(digest))
-        return Record(*record) if found == digest else None
+        return FailureRecord(*record) if found == digest else None
 
-    def remember(self, key: tuple[str, str], record: Record) -> None:
+    def remember(self, key: tuple[str, str], record: FailureRecord) -> None:
         digest = self._digest(key)
         self._write(digest, _ENTRY.pack(digest, record.failures, record.next_turn))
 
