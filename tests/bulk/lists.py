@@ -23,7 +23,7 @@ def check(data, text=None, *, region=None, settings=None, wording=None, **readin
 def messages(*arguments, **options):
     mailing = check(*arguments, **options)
     assert [(row.number, row.error) for row in mailing.bad] == []
-    return [(message.to, message.text) for _, message in mailing.entries]
+    return [(row.message.to, row.message.text) for row in mailing.sendable]
 
 
 def errors(*arguments, **options):

@@ -85,3 +85,16 @@ def test_a_cell_that_spills_into_a_headed_column_is_a_bad_row(data, words):
 )
 def test_short_rows_and_spare_spaces_alone_are_no_spill(data):
     assert [text for _, text in messages(data)] == ["Hei", "Hei"]
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ("Navn,Mobil,Lag,Sted\nOla Li,90000002,J12, Banen\n", "'J12, Banen'"),
+        ("Navn;Mobil;Lag;\nOla Li;90000002;J12;ny\n", "'J12;ny'"),
+    ],
+)
+def test_a_cell_that_only_may_have_spilt_goes_with_a_remark(data, words):
+    assert messages(data, "{lag}", region="NO") == [("4790000002", "J12")]
+    (remark,) = check(data, "{lag}", region="NO").remarks
+    assert remark.startswith(f"Row 2 goes, though {words} seems to be one cell")

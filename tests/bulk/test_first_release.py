@@ -24,11 +24,11 @@ IN_XLSX = [
 ]
 
 
-def test_a_row_has_the_key_that_it_was_once_sent_under():
+def test_a_row_has_the_text_that_was_once_sent_for_it():
     rows = list(zip(people(len(IN_XLSX)), IN_XLSX, strict=True))
     data = workbook(["Mobil", "Verdi"], *([to, cell] for to, (cell, _) in rows))
-    keys = [row.former_key or row.key for row in check(data, "{verdi}", region="NO").rows]
-    assert keys == [digest(to, text) for to, (_, text) in rows]
+    texts = [(row.text, *row.former_texts)[-1] for row in check(data, "{verdi}", region="NO").rows]
+    assert texts == [text for _, text in IN_XLSX]
 
 
 @pytest.mark.parametrize(

@@ -42,13 +42,9 @@ def test_each_row_has_its_own_country_and_a_whole_number_keeps_its_own():
     [
         *((f"Land;Mobil\n{land};40000001", "Land") for land in ("DK", "dnk", "Danmark", "Denmark")),
         ("Country code;Mobil\nDK;40000001", "Country code"),
-        ("Kode;Mobil\n45;40000001", "Kode"),
         ("Hvor;Navn;Mobil\n+45;Åse;40000001", "Hvor"),
-        ("45;40000001", "A"),
         ("Vorwahl;Navn;Mobil\n45;Åse;40000001", "Vorwahl"),
         ("Mobilprefiks;Mobil\n45;40000001", "Mobilprefiks"),
-        ("40000001;Åse;DK", "C"),
-        ("Danmark;40000001", "A"),
     ],
 )
 def test_a_column_that_may_give_the_country_is_asked_about(data, column):
@@ -66,6 +62,9 @@ def test_a_column_that_may_give_the_country_is_asked_about(data, column):
         "Land;Mobil\nDanmark;+47 900 00 001",
         "Land;Mobil\nNarnia;4790000001",
         "Alder;Mobil\n45;90000001",
+        "Språk;Mobil\nno;90000001\npl;90000001",
+        *(f"Land;Mobil\n{land};90000001" for land in ("N", "NO - Norge")),
+        *(f"Landkode;Mobil\n{code};90000001" for code in ("578", "0", "000")),
         "1;90000001",
         "Per;90000001",
         "Avdeling;Mobil\nIT;90000001",
@@ -75,11 +74,28 @@ def test_a_column_that_changes_no_number_is_not_asked_about(data):
     assert receivers(data) == ["4790000001"]
 
 
-@pytest.mark.parametrize("values", [("47", "45"), ("NO", "DK"), ("Norge", "Danmark")])
-def test_a_column_that_mostly_names_the_home_country_is_asked_about_under_any_heading(values):
-    data = "X;Navn;Mobil\n{};Kari;90000001\n{};Mette;40000001".format(*values)
-    with pytest.raises(UnreadableInput, match=r"row 3 has .*--country-column 'X'"):
-        receivers(data)
+@pytest.mark.parametrize(
+    ("data", "column"),
+    [
+        ("Kode;Mobil\n45;40000001", "Kode"),
+        ("Kode;Mobil\n46;40000001\n34;40000002", "Kode"),
+        ("Nasjonalitet;Mobil\nDanmark;40000001\nNorge;40000002", "Nasjonalitet"),
+        ("X;Mobil\nDK;40000001\nNO;40000002", "X"),
+        ("45;40000001", "A"),
+        ("40000001;Åse;DK", "C"),
+        ("Danmark;40000001", "A"),
+        ("Land;Mobil\nUkjent;40000001", "Land"),
+    ],
+)
+def test_a_weaker_sign_of_a_country_is_a_remark(data, column):
+    assert receivers(data)[0] == "4740000001"
+    (remark,) = check(data, "Hei", region="NO").remarks
+    assert remark.endswith(f"give --country-column '{column}'.")
+
+
+def test_an_unknown_country_does_not_hide_a_known_one_below_it():
+    with pytest.raises(UnreadableInput, match="row 3 has 'DK'"):
+        receivers("Land;Mobil\nUkjent;40000001\nDK;40000002")
 
 
 def test_a_rows_own_country_settles_a_number_that_could_be_of_two():
@@ -131,6 +147,16 @@ def test_the_summary_counts_rows_by_country_and_kind_of_number():
 def test_opt_outs_are_imported_as_the_numbers_that_a_list_would_text():
     table = read_table(b"Landskode;Mobil\n45;40000001\n", ReadOptions())
     assert list(read_opt_outs(table, ReadOptions(), "NO").numbers.values()) == [["4540000001"]]
+
+
+def test_an_opt_out_import_chooses_its_column_and_rows_as_a_list_does():
+    data = "Jobbmobil;Mobil leder;Reservert\n90000001;90000009;Ja\n90000002;90000009;Nei"
+    table = read_table(data.encode(), ReadOptions())
+    with pytest.raises(UnreadableInput, match="'Jobbmobil' and 'Mobil leder'"):
+        read_opt_outs(table, ReadOptions(), "NO")
+    found = read_opt_outs(table, ReadOptions(to_column="A", where=["reservert=JA"]), "NO")
+    assert list(found.numbers.values()) == [["4790000001"]]
+    assert found.remarks[-1] == "--where leaves out 1 of 2 rows."
 
 
 def test_an_opt_out_above_the_header_is_not_passed_over():

@@ -33,13 +33,20 @@ def test_a_number_is_read_however_it_was_typed_or_stored(typed, header):
         ("90000001", "region"),
         ("479000000.1", "not a phone number"),
         ("2027-05-17 10", "not a phone number"),
-        ("4790000001 / 4790000002", "not a phone number"),
+        ("4790000001 / 4790000002", "the cell holds two numbers"),
+        ("+4790000004 ::: +4790000005", "the cell holds two numbers"),
     ],
 )
 def test_a_number_is_never_guessed(typed, words):
     found = errors(f"Mobil\n{typed}\n4790000002\n", "Hei")
     assert list(found) == [2]
     assert words in found[2]
+
+
+def test_the_same_number_twice_in_a_cell_is_one():
+    assert messages("Mobil\n+4790000001 ::: 900 00 001", "Hei", region="NO") == [
+        ("4790000001", "Hei")
+    ]
 
 
 def test_every_fault_of_every_row_is_reported():

@@ -117,6 +117,54 @@ def test_an_uncalculated_formula_counts_wherever_it_is_used_and_only_there():
     assert [row for row in found if NEVER_CALCULATED in found[row]] == list(found) == [2, 3, 4]
 
 
+def test_a_result_that_a_program_stored_goes_with_a_remark():
+    def calculate(_, sheet):
+        sheet.write_formula("B2", "=C2+D2", None, 350)
+        sheet.write_formula("B3", "=C3+D3", None, 0)
+
+    mailing = check(xlsx(LIST[:3], calculate))
+    assert [row.text for row in mailing.rows] == ["350", "0"]
+    assert "no spreadsheet has checked them" in mailing.remarks[0]
+
+
+def striking_xlsx():
+    def strike(book, sheet):
+        struck = book.add_format({"font_strikeout": True})
+        sheet.write_row("A3", LIST[2], struck)
+        sheet.write("B4", "Hei", struck)
+        sheet.write_rich_string("B5", struck, "10:00", " 12:00")
+
+    return xlsx(LIST, strike)
+
+
+def striking_xls():
+    def strike(sheet):
+        struck = xlwt.easyxf("font: struck_out on")
+        for row, column in ((2, 0), (2, 1), (3, 1)):
+            sheet.write(row, column, LIST[row][column], struck)
+        sheet.write_rich_text(4, 1, [("10:00", struck.font), (" 12:00", xlwt.Font())])
+
+    return xls(LIST, strike)
+
+
+def striking_ods():
+    plain, struck = ods_cell("Hei"), ods_cell("Hei", 'table:style-name="s"')
+    rows = ods_row(A, plain) + ods_row(B, plain, 'table:default-cell-style-name="s"')
+    rows += ods_row(C, struck)
+    rows += ods_row(D, ods_cell('<text:span text:style-name="s">10:00</text:span> 12:00'))
+    line = '<style:text-properties style:text-line-through-style="solid"/>'
+    return ods(rows + ods_row(E, plain), f'<style:style style:name="s">{line}</style:style>')
+
+
+@pytest.mark.parametrize("make", [striking_xlsx, striking_xls, striking_ods])
+def test_a_struck_out_row_is_like_a_hidden_one_and_other_such_text_is_not_sent(make):
+    with pytest.raises(UnreadableInput, match="strikes out 1 of its 5 rows, starting with row 3"):
+        check(make())
+    rows = check(make(), hidden=Hidden.INCLUDE).rows
+    assert [row.text for row in rows] == ["Hei", "Hei", None, None, "Hei"]
+    assert all("is struck out" in row.error for row in rows[2:4])
+
+
 def test_a_merged_cell_is_read_in_each_of_its_rows_and_covers_the_rest():
     def merge(book, sheet):
         sheet.merge_range("A1:C1", "Mobil til medlemmer", book.add_format())

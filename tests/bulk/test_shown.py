@@ -23,6 +23,10 @@ MAY_17 = 46524 + 8.5 / 24
         (1500000, '0.0,," mill."', "1,5 mill."),
         (99960, "0.00E+00", "1,00E+05"),
         (MAY_17, "d. mmmm", "17. mai"),
+        (MAY_17 + 31, "d-mmm", "17-jun"),
+        (MAY_17, "d-mmm-yy", "17-mai-27"),
+        (MAY_17, "ddd d. mmm", "man 17. mai"),
+        (MAY_17, 15, "17.mai.27"),
         (MAY_17, "dd/mm/yyyy;@", "17.05.2027"),
         (MAY_17, "[$-414]d/\\ mmmm\\ yyyy;@", "17. mai 2027"),
         (MAY_17, "[$-F800]dddd\\,\\ mmmm\\ dd\\,\\ yyyy", "mandag 17. mai 2027"),
@@ -49,7 +53,6 @@ def test_a_format_is_applied(value, code, shown):
         (-1, "hh:mm"),
         (59, "dd.mm.yyyy"),
         (4790000001, 14),
-        (MAY_17, "ddd"),
         (MAY_17, "[$-1070000]d/m/yyyy"),
     ],
 )
@@ -70,6 +73,15 @@ def test_more_digits_than_a_cell_shows_are_refused(value):
 )
 def test_dates_and_decimals_follow_the_region(region, expected):
     assert " ".join(map(CellFormatter.of(region).show, (Formatted(MAY_17, 14), 1.5))) == expected
+
+
+@pytest.mark.parametrize(
+    ("regions", "shown"),
+    [("NO SJ SE FI", "1 234,5"), ("DK IS DE AT", "1.234,5"), ("GB IE US", "1,234.5")],
+)
+def test_the_signs_that_babel_gives_are_those_of_a_spreadsheet(regions, shown):
+    cell = Formatted(1234.5, "#,##0.0")
+    assert {CellFormatter.of(region).show(cell) for region in regions.split()} == {shown}
 
 
 def test_what_depends_on_an_unknown_country_is_refused():

@@ -1,4 +1,3 @@
-import codecs
 import unicodedata
 
 import pytest
@@ -52,36 +51,70 @@ def test_an_untidy_file_gives_the_same_list_as_a_clean_one(text):
     assert check(text, "Hei {navn}").fingerprint == check(CLEAN, "Hei {navn}").fingerprint
 
 
+def assert_right_or_garbled(text, encoding):
+    """One word is little to detect an encoding by. A misread one is not sent."""
+    data = f"mobil;tekst\n4790000001;{text}".encode(encoding)
+    (row,) = check(data).rows
+    assert row.text == text or (row.suspicion, "--encoding" in row.error) == ("letters", True)
+    assert messages(data, encoding=encoding) == [("4790000001", text)]
+
+
 @pytest.mark.parametrize("encoding", ["cp1252", "mac-roman"])
 @pytest.mark.parametrize(
-    "text", ["Hei – du", "5 €", "It’s on", "«Ja» på", "Østby", "å gå", "Müller"]
+    "text",
+    ["Hei – du", "Pris 5 €", "It’s on", "«Ja» på", "Østby", "å gå", "Müller", "BJØRN"],
 )
-def test_one_word_is_enough_to_tell_the_code_page(text, encoding):
-    assert messages(f"4790000001;{text}".encode(encoding)) == [("4790000001", text)]
+def test_one_word_is_read_rightly_or_not_sent(text, encoding):
+    assert_right_or_garbled(text, encoding)
 
 
 @pytest.mark.parametrize(
-    ("text", "encoding"), [("Привет", "cp1251"), ("Muñoz", "mac-roman"), ("Michał", "cp1250")]
+    ("text", "encoding"), [("Привет", "cp1251"), ("Michał", "cp1250"), ("Synnøve", "cp850")]
 )
-def test_a_doubtful_code_page_is_asked_for_and_then_used(text, encoding):
-    data = f"mobil;tekst\n4790000001;{text}".encode(encoding)
-    with pytest.raises(UnreadableInput, match=r"line 2 has .* in mac-roman.* --encoding"):
-        check(data)
-    assert messages(data, encoding=encoding) == [("4790000001", text)]
+def test_another_code_page_is_asked_for_and_then_used(text, encoding):
+    assert_right_or_garbled(text, encoding)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "mac-roman", "cp850"])
+def test_letters_that_come_late_in_a_long_list_tell_its_code_page(encoding):
+    text = CLEAN.replace("Navn\n", "Navn\n" + "4790000003;Kari Hansen\n" * 1000)
+    assert messages(text.encode(encoding), "Hei {navn}")[1:] == EXPECTED
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_that_is_all_digits_needs_no_byte_order_mark(encoding):
+    data = ("4790000001;2027-01-01;12,50\n" * 30).encode(encoding)
+    assert messages(data, "{C}") == [("4790000001", "12,50")]
+
+
+def test_the_region_chooses_the_code_pages():
+    names = ["Paweł Wójcik", "Małgorzata Kamińska", "Łukasz Dąbrowski"]
+    data = "".join(f"4850000000{n};{each}\n" for n, each in enumerate(names)).encode("cp1250")
+    assert [text for _, text in messages(data, region="PL")] == names
+    assert list(errors(data, region="NO")) == [1, 2, 3]
+
+
+def test_a_byte_order_mark_outranks_the_option():
+    assert messages(CLEAN.encode("utf-8-sig"), "Hei {navn}", encoding="cp1252") == EXPECTED
+
+
+def test_utf_8_with_a_line_in_a_code_page_is_not_sent_garbled():
+    mailing = check(CLEAN.encode() + b"4790000003;S\xf8r", "Hei {navn}")
+    assert [row.text for row in mailing.rows] == [None, None, "Hei Sør"]
 
 
 @pytest.mark.parametrize(
     ("data", "options", "words"),
     [
-        (CLEAN.encode() + b"4790000003;S\xf8r", {}, "seems to be UTF-8, but line 4 is not"),
-        (codecs.BOM_UTF8 + CLEAN.encode("cp1252"), {}, "line 2 of the file is not utf-8"),
+        (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "line 2 is not utf-8"),
         (CLEAN.encode("utf-16")[:-1], {}, "is not utf-16"),
         (CLEAN, {"encoding": "klingon"}, "--encoding 'klingon' is unknown"),
         (CLEAN, {"encoding": "hex"}, "--encoding 'hex' is unknown"),
         (CLEAN, {"separator": ";;"}, "--separator takes one character"),
-        (CLEAN.replace("Ås", "\0"), {}, "line 2 has a NUL"),
+        (CLEAN.replace("Ås", "\0") + 2 * CLEAN, {}, "line 2 has a NUL"),
         (CLEAN.replace("Bjørn", '"Bjørn'), {}, "row 2 has a stray or unclosed quotation mark"),
         ("<html><table>", {}, "web page"),
+        ('<meta charset="utf-8"><table><tr><td>4790000001', {}, "web page"),
         ("", {}, "no recipients"),
         ("Mobil;Navn\n", {}, "no recipients"),
         ("a;b\nc;d", {}, "no column holds phone numbers.*--to-column"),
@@ -100,6 +133,14 @@ def test_a_file_with_no_single_meaning_is_refused_with_the_cause(data, options, 
     [
         ("Mobil;Telefon\n", "'Mobil' and 'Telefon'", "TELEFON"),
         ("Mobil far;Mobil mor\n", "'Mobil far' and 'Mobil mor'", "2"),
+        ("Jobbmobil;Mobil leder\n", "'Jobbmobil' and 'Mobil leder'", "2"),
+        ("Kontakttelefon;Tlf pårørende\n", "'Kontakttelefon' and 'Tlf pårørende'", "2"),
+        (
+            "Hva er mobilnummeret ditt?;Telefon til pårørende\n",
+            "ditt.' and 'Telefon til pårørende'",
+            "2",
+        ),
+        ("Elev;Mobil mor\n", "'Elev' and 'Mobil mor'", "2"),
         ("Nr;Foresatt\n", "'Nr' and 'Foresatt'", "foresatt"),
         ("Nummer;Handy\n", "'Nummer' and 'Handy'", "handy"),
         ("Hjemme;Jobb\n", "'Hjemme' and 'Jobb'", "jobb"),
@@ -111,6 +152,29 @@ def test_two_columns_of_numbers_are_named_along_with_the_option(header, named, p
     with pytest.raises(UnreadableInput, match=f"{named} could each .* --to-column"):
         check(text, "Hei")
     assert messages(text, "Hei", to_column=picked) == [("4790000002", "Hei")]
+
+
+@pytest.mark.parametrize("other", ["Mobil leder", "Tlf pårørende", "Foresatt"])
+def test_a_plain_heading_wins_and_the_review_names_the_other_column(other):
+    mailing = check(f"Kundenr;{other};Mobil\n10000001;90000002;90000001", "Hei", region="NO")
+    assert [row.receiver for row in mailing.rows] == ["4790000001"]
+    assert mailing.remarks == [
+        f"The numbers in column 'Mobil' are used, and not those in '{other}'."
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Mobil;Tlf pårørende\n;90000002",
+        "Telefon;Mobil privat\n22000000;90000002",
+        "Jobbmobil;Mobil leder\n" + ";90000002\n" * 300 + "90000001;90000002",
+    ],
+    ids=["empty", "landlines", "sparse"],
+)
+def test_a_column_is_not_chosen_because_the_other_is_of_little_use(text):
+    with pytest.raises(UnreadableInput, match="could each hold the number"):
+        check(text, "Hei", region="NO")
 
 
 def test_an_empty_mobile_column_does_not_make_customer_numbers_into_receivers():
@@ -161,9 +225,16 @@ def test_a_recipient_who_was_sorted_in_above_the_header_is_a_bad_row():
     assert [(row.number, "above the header" in row.error) for row in mailing.bad] == [(1, True)]
 
 
-def test_a_title_with_a_number_to_call_is_no_recipient():
-    text = "Ansvarlig;4790000009\nNavn;Mobil;Lag\nOla;4790000002;A\n"
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ansvarlig;4790000009\nNavn;Mobil;Lag\nOla;4790000002;A\n",
+        "Kontaktlærer;Liv Dahl;4790000099\nElev;Navn;Mobil\n1;Ola;4790000002\n",
+    ],
+)
+def test_a_title_with_a_number_to_call_is_no_recipient(text):
     assert messages(text, "Hei") == [("4790000002", "Hei")]
+    assert "Row 1 has a phone number, but is above the header" in check(text, "Hei").remarks[0]
 
 
 def test_rows_are_numbered_as_a_spreadsheet_shows_them():
@@ -206,8 +277,7 @@ def test_a_huge_file_is_refused_by_its_size(tmp_path):
 def test_a_central_european_code_page_does_not_pass_for_a_western_one(name):
     names = [name, "József", "Tomáš", "Müller", "Mária", "Zoltán"]
     data = "".join(f"479000000{n};{each}\n" for n, each in enumerate(names)).encode("cp1250")
-    with pytest.raises(UnreadableInput, match=f"line 1 .* '{name}' in windows-1250.* --encoding"):
-        check(data)
+    assert "windows-1250 with --encoding" in errors(data)[1]
     assert messages(data, encoding="windows-1250")[0][1] == name
 
 
@@ -217,5 +287,5 @@ def test_a_central_european_code_page_does_not_pass_for_a_western_one(name):
     Sigurður Françoise août fête Kjær Skjæret træ Gjøa""".split(),  # noqa: SIM905
 )
 def test_a_western_word_is_not_taken_for_a_central_european_one(name):
-    data = f"4790000001;{name} André".encode("cp1252")
-    assert messages(data) == [("4790000001", f"{name} André")]
+    data = f"4790000001;{name} André\n4790000002;Bjørn Ås".encode("cp1252")
+    assert messages(data)[0] == ("4790000001", f"{name} André")

@@ -7,7 +7,7 @@ import pytest
 from pswsoap import Sms
 from pswsoap.bulk.checking import SuspectList
 from pswsoap.bulk.sending import report
-from pswsoap.store.database.sql import digest
+from pswsoap.settings import Settings
 from tests.bulk.lists import check, errors, messages
 
 OLA = "mobil;navn;pris\n4790000001;Ola;5\n"
@@ -56,6 +56,7 @@ def test_a_dollar_sign_is_suspected_before_a_name_and_not_before_a_price():
         ),
         *(
             "«NÅ»",
+            "12 km³, 5°C, O’BRIEN, IT’S, HåKON, æøåÆØÅ, Acme®, Ola†",
             "SÃO PAULO",
             "CHÂTEAU Œuvre",
             "IRMÃ E MÃE",
@@ -87,6 +88,8 @@ def test_garbled_letters_make_a_bad_row_that_shows_what_was_meant(name, page):
             for saved, read in (("mac-roman", "cp1252"), ("cp1252", "mac-roman"))
         ),
         ("Bj›rn", "Bjørn"),
+        ("Bj┐rn", "Bjørn"),
+        ("Pawe³", "Paweł"),
         ("Bj&oslash;rn", "Bjørn"),
         ("Bj&#248;rn", "Bjørn"),
     ],
@@ -95,15 +98,59 @@ def test_a_letter_that_has_become_another_sign_makes_a_bad_row(seen, meant):
     assert f"which is '{meant}' in a wrong encoding" in errors(in_a_cell(seen))[2]
 
 
-def test_a_question_mark_in_mid_word_is_suspected_in_a_cell_and_not_in_what_was_typed():
+def test_a_question_mark_in_mid_word_is_a_lost_letter_only_where_no_word_comes_before_it():
     assert "'Bj?rn', which seems to have lost a letter" in errors(in_a_cell("Hei Bj?rn!"))[2]
     assert sent(OLA, "Kommer du?svar ja") == "Kommer du?svar ja"
+    data = in_a_cell("Kan du ikke komme?ring oss") + "4790000002;Åse;Synn?ve"
+    assert len(messages(data)) == 2
+    assert check(data).remarks == [
+        "Row 2 goes, though column 'tekst' has 'komme?ring', which seems to have lost a letter. "
+        "The same goes for 1 more."
+    ]
+    assert check(data, wording={"as_written": ["letters"]}).remarks == []
+
+
+def test_brackets_that_a_person_may_have_meant_go_with_a_remark():
+    text = "Hei {navn}! Send DUGNAD <navn> til 26112"
+    assert sent(OLA, text) == "Hei Ola! Send DUGNAD <navn> til 26112"
+    assert check(OLA, text).remarks[0].startswith("The text has '<navn>', which is not filled in")
+
+
+def test_a_remark_never_quotes_a_secret_text():
+    settings = Settings(partners={"bulk": {"secret_text": True}})
+    assert check(in_a_cell("Kode?abcd"), settings=settings).remarks == []
+
+
+@pytest.mark.parametrize("word", ["NULL", "NaN", "nan"])
+def test_an_exports_word_for_no_value_makes_a_bad_row(word):
+    assert errors(in_a_cell(word), "Hei {tekst}")[2].startswith(f"column 'tekst' holds {word}")
+    assert sent(in_a_cell(word), "Hei {navn}") == "Hei Ola"
+
+
+@pytest.mark.parametrize(("word", "remarks"), [("Nan", 0), ("null", 1), ("None", 1)])
+def test_a_word_that_is_also_a_name_or_a_value_goes(word, remarks):
+    assert sent(in_a_cell(word)) == word
+    assert len(check(in_a_cell(word)).remarks) == remarks
+
+
+@pytest.mark.parametrize(
+    ("cell", "text"),
+    [("'-250", "-250"), ("'=A", "=A"), ("'0150", "0150"), ("'05", "'05"), ("'-ish'", "'-ish'")],
+)
+def test_an_apostrophe_that_guards_against_formulas_is_dropped(cell, text):
+    assert sent(in_a_cell(cell), "saldo {tekst}") == f"saldo {text}"
+
+
+def test_a_guarded_row_is_known_by_what_each_release_sent_for_it():
+    (row,) = check("""mobil;kid;sum\n4790000001;="007";'-250""", "{kid}\u200b {sum}").rows
+    assert row.text == "007 -250"
+    assert {"007 '-250", """="007"\u200b '-250"""} <= set(row.former_texts)
 
 
 def test_a_text_file_that_guards_its_zeros_is_read_as_a_spreadsheet_shows_it():
     (row,) = check('mobil;kid;sted\n="4790000001";="0012345"; x\n', "KID {kid}").rows
     assert (row.receiver, row.text) == ("4790000001", "KID 0012345")
-    assert row.former_key == digest("4790000001", 'KID ="0012345"')
+    assert row.former_texts == ('KID ="0012345"',)
 
 
 def test_garbled_letters_can_be_sent_and_the_overview_says_how():

@@ -1,5 +1,6 @@
 """Every value in every format: a cell is shown as LibreOffice shows it, or is refused."""
 
+import re
 from itertools import product
 from pathlib import Path
 
@@ -77,18 +78,19 @@ DAY_CODES = [
     *(22, 45, 46, "hh:mm:ss.00"),
     *("[$-10414]dd\\.mm\\.yyyy", "[$-1010409]d\\ mmmm"),
 ]
+ABBREVIATED = ["mmm", "ddd", "ddd d. mmm", 15, 16, 17]
 TEXT_CODES = ["@", "0.00", '"Hei "@', '0;0;0;@"!"', ";;;", "_-@_-", '0;0;0;"skjult"']
 SHOWN = [
     *product(NUMBERS, NUMBER_CODES),
     *product([each for each in NUMBERS if each >= 0], CONDITIONS),
-    *product(DAYS, DAY_CODES),
+    *product(DAYS, DAY_CODES + ABBREVIATED),
     *product([0, 0.25, 1.0840277777777778], ["hh:mm", "[h]:mm:ss"]),
     *product(["Åse"], TEXT_CODES),
     *product([True, False], ["General"]),
 ]
 # Each of these is refused in some country, or for some value.
 SHOWN_OR_REFUSED = [
-    *product(DAYS, ["d. mmmm", "mmmm", "mmm", "ddd", "dddd", "h AM/PM", "mmmmm", 15, 16, 17, 18]),
+    *product(DAYS, ["d. mmmm", "mmmm", "dddd", "h AM/PM", "mmmmm", 18]),
     *product([46524.99999998843], ["dd\\.mm\\.yyyy"]),
     *product([True, False], ['"Ja";;"Nei"']),
     *product(DAYS, ["[$-F800]dddd\\,\\ mmmm\\ dd\\,\\ yyyy", "[$-F400]h:mm:ss\\ AM/PM"]),
@@ -104,6 +106,14 @@ def as_excel_has_it(text, code, language):
     if "F800" in str(code) and language == "nb-NO":
         return text.replace(" 0", " ")
     return {"RÉTT": "TRUE", "RANGT": "FALSE"}.get(text, text)
+
+
+def is_abbreviated_alike(mine, theirs):
+    """Each word begins like the other's, and each number is the same."""
+    pairs = zip(
+        *(re.findall(r"[^\W\d]+|[1-9]\d*", each.lower()) for each in (mine, theirs)), strict=True
+    )
+    return all(a == b or (a.isalpha() and (a.startswith(b) or b.startswith(a))) for a, b in pairs)
 
 
 def written(path, cases, **options):
@@ -132,6 +142,8 @@ def differences(path, shown, language):
     for case, mine, row in zip(CASES, ours(path, language), shown, strict=True):
         theirs = " ".join(row[1].split())
         refusal = [None] * (case in SHOWN_OR_REFUSED)
+        if case[1] in ABBREVIATED and mine and is_abbreviated_alike(mine, theirs):
+            continue
         if mine not in (theirs, as_excel_has_it(theirs, case[1], language), *refusal):
             found.append((*case, mine, theirs))
     return found

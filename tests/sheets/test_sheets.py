@@ -2,13 +2,15 @@
 
 import openpyxl
 import pytest
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
 from openpyxl.formatting.rule import Rule
+from openpyxl.styles import Font
 from openpyxl.styles.differential import DifferentialStyle
 from openpyxl.styles.numbers import NumberFormat
 
 from pswsoap.bulk.reading import Hidden
 from pswsoap.errors import UnreadableInput
-from pswsoap.store.database.sql import digest
 from tests.bulk import ruled
 from tests.bulk.lists import check, errors, messages, people
 
@@ -51,6 +53,14 @@ def formatted_texts(sheet):
         sheet[cell], sheet[cell].number_format = text, '"Hr. "@'
 
 
+def struck(sheet):
+    for cell in (*sheet[3], sheet["C4"], sheet["C7"]):
+        cell.font = Font(strike=True)
+    sheet["C5"] = CellRichText(TextBlock(InlineFont(strike=True), "10:00"), " 12:00")
+    sheet["C6"] = CellRichText("Kl. ", TextBlock(InlineFont(b=True), "12:00"))
+    sheet.merge_cells("C7:C8")
+
+
 def no_zeros(sheet):
     sheet["C2"], sheet.sheet_view.showZeros = 0, False
 
@@ -66,7 +76,7 @@ def by_rule(sheet):
 def saved(request, libreoffice, tmp_path_factory):
     folder, changes = (
         tmp_path_factory.mktemp("lists"),
-        (hidden, filtered, merged, formulas, texts, formatted_texts, no_zeros, by_rule),
+        (hidden, filtered, merged, formulas, texts, formatted_texts, struck, no_zeros, by_rule),
     )
     for change in changes:
         book = openpyxl.Workbook()
@@ -97,6 +107,13 @@ def test_hidden_rows(saved, change, visible):
     assert [to for to, _ in found] == [PEOPLE[n] for n in visible]
 
 
+def test_struck_out_rows_and_cells(saved):
+    with pytest.raises(UnreadableInput, match="strikes out 1 of its 8 rows, starting with row 3"):
+        check(saved[struck], "Hei")
+    rows = check(saved[struck], "{sum}", hidden=Hidden.INCLUDE).rows
+    assert [row.text for row in rows] == ["10", "11", None, None, "Kl. 12:00", None, None, "17"]
+
+
 def test_merged_cells(saved):
     assert shown(saved[merged]) == ["10", "10", "10", "13", None, "15", "16", "17"]
 
@@ -117,7 +134,7 @@ def test_texts_comments_and_a_calling_code_in_a_format(saved):
 
 def test_a_formatted_text_is_checked_and_is_known_by_what_was_once_sent(saved):
     good, garbled, unfilled, *_ = check(saved[formatted_texts], "{sum}", region="NO").rows
-    assert (good.text, good.former_key) == ("Hr. Ola", digest(PEOPLE[0], "Ola"))
+    assert (good.text, good.former_texts) == ("Hr. Ola", ("Ola",))
     assert (garbled.suspicion, unfilled.suspicion) == ("letters", "placeholders")
 
 

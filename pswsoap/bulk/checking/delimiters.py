@@ -1,12 +1,11 @@
-"""Where a row and its cells end. A stray quote joins rows; an unquoted separator cuts a cell."""
+"""Finds rows that a stray quote has joined, and cells that an unquoted separator has split."""
 
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterator
 
-from pswsoap.bulk.checking.suspicions import SuspectList, SuspectRow, Suspicion
-from pswsoap.bulk.reading import cells
-from pswsoap.bulk.reading.layout import Layout
-from pswsoap.bulk.reading.table import Line, Table
+from pswsoap.bulk.checking.suspicions import Anomaly, SuspectList, Suspicion
+from pswsoap.bulk.reading import Layout, Line, Table, cells
 from pswsoap.errors import InvalidMessage, quoted
 
 # A workbook may have been made from a text file with a stray quote in it.
@@ -17,9 +16,9 @@ _QUOTE_IT = "a cell that holds the separator must be in quotes"
 
 
 def require_separate_rows(table: Table, layout: Layout) -> None:
-    """Two stray quotes make one well-formed cell of all that lies between them.
+    """Stop the list if a cell holds other rows, which would be lost unseen with a bad row.
 
-    It stops the list, in whatever column: leaving the row out would lose the others unseen.
+    Two stray quotes make one well-formed cell of all that lies between them.
     """
     for line in table.lines:
         for column, cell in enumerate(line.cells):
@@ -62,7 +61,7 @@ def _has_receiver(row: list[str], to: int, separator: str, own: str | None) -> b
 
 
 def _are_as_wide(rows: list[list[str]], layout: Layout) -> bool:
-    """Rows with no number in them still have a cell for each column."""
+    """Whether each line of a cell has a part for each column, as a row with no number has."""
     width, filled = len(layout.headings), [row for row in rows if row != [""]]
     if len(filled) < 2 or width < 2 or any(len(row) != width for row in filled):
         return False
@@ -70,58 +69,54 @@ def _are_as_wide(rows: list[list[str]], layout: Layout) -> bool:
     return is_terse and (width > 2 or not filled[-1 if layout.to == 0 else 0][layout.to])
 
 
-class Cuts:
-    """Finds the rows in which a separator has cut, or pushed aside, a cell that the text uses."""
+class SplitCells:
+    """Finds the rows in which a separator has split, or pushed aside, a cell that the text uses."""
 
     def __init__(self, table: Table, layout: Layout, used: Collection[int]) -> None:
         self._layout, self._separator = layout, table.separator
         self._columns = len(layout.headings)
-        widths = {len(line.cells) for line in layout.rows}
-        self._shortest = min(widths)
-        self._usual = min((each for each in widths if each >= self._columns), default=self._columns)
+        widths = Counter(len(line.cells) for line in layout.rows)
+        self._usual = max(sorted(widths), key=widths.__getitem__)
         used = used if table.separator else ()
         # Where the rest of a text would land.
         self._beside_text = {each + 1 for each in used} - {*used, layout.to}
-        self._first_doubtful = min([self._columns, *self._beside_text])
-        # A cut before the number would have pushed the number aside too.
+        # A split before the number would have pushed the number aside too.
         last = 0 if table.padded else max(used, default=-1) + 1
         self._at_risk = range(layout.to + 2, min(last + 1, self._columns))
 
     def require_no_overflow(self, line: Line) -> None:
-        if len(line.cells) <= self._first_doubtful:
-            return
-        filled = [column for column in self._beside_text if cells.typed(line.cell(column))]
-        if (
-            any(map(cells.typed, line.cells[self._columns :]))
-            or (self._layout.header and not all(self._layout.headings[each] for each in filled))
-            or (filled and len(line.cells) > self._usual)
-        ):
-            words = f"the row has more cells than the list has columns or headings; {_QUOTE_IT}"
+        beyond = line.cells[self._columns :]
+        if beyond and len(line.cells) > self._usual:  # its last, empty cell may be what overflows
+            beyond += map(line.cell, self._beside_text)
+        if beyond and any(map(cells.typed, beyond)):
+            words = f"the row has more cells than the list has columns; {_QUOTE_IT}"
             raise InvalidMessage("text", words)
 
-    def require_no_spill(self, line: Line) -> None:
-        """A row that ends early has room for the rest of a cut cell, so only the words can tell."""
+    def find(self, line: Line) -> Iterator[Anomaly]:
+        """Judge by the words, as a row that ends early has room for the rest of a split cell."""
         for column in self._at_risk:
             before, after = line.cell(column - 1), line.cell(column)
-            if not (isinstance(before, str) and isinstance(after, str)):
+            if not (
+                isinstance(before, str) and isinstance(after, str) and before and after.strip()
+            ):
                 continue
-            if self._is_cut(line, column, before, after):
-                whole = f"{before[-20:]}{self._separator}{after[:20]}"
-                columns = " and ".join(map(self._layout.label, (column - 1, column)))
-                raise SuspectRow(
-                    Suspicion.SEPARATORS,
-                    f"{quoted(whole)} seems to be one cell, but is split between columns "
-                    f"{columns}; {_QUOTE_IT}",
+            is_long, is_beside = len(line.cells) > self._usual, column in self._beside_text
+            is_comma = self._separator == ","
+            if after[0] == " " and before == before.strip() and after == after.rstrip():
+                goes_on = after[1].islower() and " " in before + after[1:]
+                is_evidence = is_long or (is_beside and goes_on)
+                is_sign = is_beside and (is_comma or after[1].islower())
+            else:
+                is_evidence = (
+                    is_long and is_comma and before[-1].isdigit() and bool(_CENTS.match(after))
                 )
-
-    def _is_cut(self, line: Line, column: int, before: str, after: str) -> bool:
-        if not (before and after.strip()):
-            return False
-        is_long = self._shortest < min(len(line.cells), self._columns)
-        is_comma = self._separator == ","
-        if not after.startswith(" "):
-            return is_long and is_comma and before[-1].isdigit() and bool(_CENTS.match(after))
-        if before != before.strip() or after != after.rstrip():  # typed with spaces to spare
-            return False
-        is_sentence = is_comma or after.lstrip()[0].islower()
-        return is_long or (is_sentence and column in self._beside_text)
+                is_sign = (
+                    is_beside and bool(self._layout.header) and not self._layout.headings[column]
+                )
+            if is_evidence or is_sign:
+                whole = f"{before[-20:]}{self._separator}{after[:20]}"
+                words = (
+                    f"{quoted(whole)} seems to be one cell, but is split between columns "
+                    f"{self._layout.labels((column - 1, column))}; {_QUOTE_IT}"
+                )
+                yield Anomaly(Suspicion.SEPARATORS, words, is_evidence)

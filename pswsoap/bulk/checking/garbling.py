@@ -1,44 +1,93 @@
-"""Letters that a wrong encoding has garbled, before the file was saved."""
+"""Finds letters that a wrong encoding has garbled, before the file was saved or as it was read."""
 
 import html
+import itertools
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 
+from pswsoap.bulk.checking.suspicions import Anomaly, Suspicion
+from pswsoap.bulk.reading.delimited import CENTRAL_PAGE, WESTERN_PAGES
 from pswsoap.errors import quoted
 
 # A letter of UTF-8 has become several signs, or a control character.
-_PERHAPS_GARBLED = re.compile("[^\x00-\x7f]{2}|[\x80-\x9f]|[ÃÂ] ")
+_PERHAPS_UTF8 = re.compile("[^\x00-\x7f]{2}|[\x80-\x9f]|[ÃÂ] ")
 # ftfy lets some of these pass in a short text, such as a name.
 _NORDIC = {
     letter.encode().decode(page): letter
     for letter in "æøåäöéüÆØÅÄÖ"
-    for page in ("cp1252", "mac-roman", "cp437", "cp850")
+    for page in (*WESTERN_PAGES, "cp437")
 }
 _NORDIC_PAIR = re.compile("|".join(_NORDIC))
-# One sign in mid-word: Mac Roman or code page 850 read as Windows-1252, or that as Mac Roman.
-_SWAPS = dict(zip("¿›¯Œ†Â¾Ê", "øøøåååææ", strict=True))
-_SWAPPED = re.compile(f"[{''.join(_SWAPS)}](?:(?<=[A-Za-z].)(?=[a-z])|(?<=[a-z][ŒÂÊ]))")
+_WORD = re.compile("(?<![A-Za-z])[A-Za-z]*[^\x00-\x7f][A-Za-z\x80-\uffff]*")
+_MISSPELT = re.compile(
+    r"""[A-Za-z][^\x00-\x7fÀ-ž’][A-Za-z] | [^ODL]’(?![DMST]$|LL|RE|VE)[A-Z]  # a sign inside
+    | ^[¯£┼][A-Za-z]{2} | [a-ln-z][³¿¾¯┐]$                                   # or at an end
+    | [a-z][ŒÂÊÈŸÕŽ] | [A-Z][ŒÂÊÈŸ][a-z] | [A-Z][ÿƒ] | [A-Z][šŽ][A-Z]{2} | jš  # the wrong case
+    | iæ$ | ø[áí] | [aei]è$ | è[aiouáí] | ñ[bcdkst] | ì[a-z] | õ$            # ć ř č ń ě ő
+    | ã[b-df-hj-nprt] | œ[clmnpw] | (?![æøåÆØÅ]{3})[À-ÿ]{4}                  # ă ś, and Cyrillic
+    """,
+    re.VERBOSE,
+)
+_NORDIC_WORD = re.compile(r"(?!ü)[a-zæøåäöéü]+(’s)?|[–€]")
+_SPELLINGS = {
+    **dict.fromkeys(WESTERN_PAGES, _NORDIC_WORD),
+    CENTRAL_PAGE: re.compile("[a-záéíóöúüýā-ž]{3,}"),
+    "windows-1251": re.compile("[а-яёєії]{4,}"),
+}
 _ENTITY = re.compile(r"&(?:[A-Za-z]{2,8}|#[0-9]{2,6}|#x[0-9A-Fa-f]{2,5});")
 # A question mark in mid-word. A link has more than letters around its own.
-_LOST = re.compile(r"(?<!\S)[^\W\d]+\?[a-z]+(?![^\s,.!])(?!\.\S)")
+_LOST = re.compile(r"(?<!\S)([^\W\d]+)\?[a-z]+(?![^\s,.!])(?!\.\S)")
+_NO_WORD = re.compile("[B-DF-HJ-NP-TV-Z]?[b-df-hj-np-tv-xz]*")
 
 
-def flaw(text: str, *, is_typed: bool) -> str | None:
-    """Goes on from "the text". What `is_typed` just now has been through no other program."""
-    if (meant := _meant(text)) != text:
+def find(text: str, encoding: str | None = None) -> Iterator[Anomaly]:
+    """Yield the garbled words. `encoding` is the file's, if it was detected and may be wrong."""
+    if (meant := _mended(text)) != text:
         pairs = zip(text.split(" "), meant.split(" "), strict=False)
-        if words := next((pair for pair in pairs if pair[0] != pair[1]), None):
-            seen, word = map(quoted, words)
-            return f"has {seen}, which is {word} in a wrong encoding; retype it"
-    if "?" in text and not is_typed and (lost := _LOST.search(text)):
-        return f"has {quoted(lost[0])}, which seems to have lost a letter; retype it"
+        yield from (_garbled(seen, word) for seen, word in pairs if seen != word)
+    for seen in () if text.isascii() else _WORD.findall(text):
+        if anomaly := _misread(seen, encoding):
+            yield anomaly
+    if "?" in text and (lost := _LOST.search(text)):
+        words = f"has {quoted(lost[0])}, which seems to have lost a letter"
+        yield Anomaly(Suspicion.LETTERS, words, is_evidence=bool(_NO_WORD.fullmatch(lost[1])))
+
+
+def _garbled(seen: str, meant: str, page: str | None = None) -> Anomaly:
+    advice = f"retype it, or try {page} with --encoding" if page else "retype it"
+    words = f"has {quoted(seen)}, which is {quoted(meant)} in a wrong encoding; {advice}"
+    return Anomaly(Suspicion.LETTERS, words)
+
+
+@lru_cache(maxsize=4096)
+def _misread(word: str, encoding: str | None) -> Anomaly | None:
+    """Find out whether a word that is oddly spelt is an ordinary one in another code page.
+
+    Few files are in Mac Roman or code page 850, so in those every foreign letter is odd.
+    """
+    is_foreign = encoding in WESTERN_PAGES[1:] and not _is_spelt(word, _NORDIC_WORD)
+    if not (is_foreign or _MISSPELT.search(word)):
+        return None
+    read_as = [encoding] if encoding in WESTERN_PAGES else WESTERN_PAGES
+    for wrong, right in itertools.product(read_as, _SPELLINGS):
+        with suppress(UnicodeError):
+            meant = word.encode(wrong).decode(right)
+            if meant != word and _is_spelt(meant, _SPELLINGS[right]):
+                return _garbled(word, meant, right if wrong == encoding else None)
     return None
 
 
-def _meant(text: str) -> str:
-    if not text.isascii():
-        text = _mended(text) if _PERHAPS_GARBLED.search(text) else text
-        text = _SWAPPED.sub(lambda found: _SWAPS[found[0]], text)
+def _is_spelt(word: str, spelling: re.Pattern[str]) -> bool:
+    is_one_case = word[1:] in (word[1:].lower(), word[1:].upper() if word[0].isupper() else None)
+    return is_one_case and bool(spelling.fullmatch(word.lower()))
+
+
+def _mended(text: str) -> str:
+    """Undo UTF-8 that was read as a code page, and HTML's entities."""
+    if not text.isascii() and _PERHAPS_UTF8.search(text):
+        text = _as_utf8(text)
     return _ENTITY.sub(_unescaped, text) if "&" in text else text
 
 
@@ -49,7 +98,7 @@ def _unescaped(entity: re.Match[str]) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _mended(text: str) -> str:
+def _as_utf8(text: str) -> str:
     import ftfy  # slow to import, and most lists never need it
 
     meant = ftfy.fix_encoding(text)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 from pswsoap.bulk.checking import delimiters
 from pswsoap.bulk.checking.receivers import Receivers
-from pswsoap.bulk.checking.rows import require_mobiles
 from pswsoap.bulk.reading import Line, ReadOptions, Table, cells, find_layout, header
 from pswsoap.errors import InvalidMessage
 from pswsoap.store.outbox.consent import EVERY_PARTNER
@@ -39,8 +38,6 @@ def read_opt_outs(table: Table, options: ReadOptions, region: str | None) -> Opt
         except InvalidMessage as error:
             layout.flaws[row.number] = error.rule
     numbers = {partner: list(theirs) for partner, theirs in people.items()}
-    if not options.to_column:
-        require_mobiles(numbers.get(EVERY_PARTNER, []), layout)
     description = f"{layout.description}, {receivers.description}"
     return OptOutFile(description, numbers, layout.flaws, layout.remarks)
 

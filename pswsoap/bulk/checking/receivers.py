@@ -1,15 +1,13 @@
-"""Whose number it is. A national number belongs to the country that its row gives, if any."""
+"""Reads each row's phone number. A national one belongs to the country that its row gives."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, lru_cache
 
 import phonenumbers
+from babel.core import Locale, get_global
 
-from pswsoap.bulk.reading import cells
-from pswsoap.bulk.reading.layout import Layout, column_letter
-from pswsoap.bulk.reading.table import Line
+from pswsoap.bulk.reading import Layout, Line, cells, header
 from pswsoap.errors import InvalidMessage, UnreadableInput, quoted
 from pswsoap.model import numbers
 
@@ -21,16 +19,17 @@ _CODE_HEADING = re.compile(
     r"|(?:country|calling|dial(?:l?ing)?|isd|idd) ?(?:code|prefix))(?: \w+){0,2}"
 )
 _COUNTRY_HEADING = re.compile(
-    r"(?:\w+ ){0,2}(?:(?:bosteds|hjem|hem)?land|country|nasjon|nation|maa)(?: \w+){0,2}"
+    r"\b(?:(?:bosteds|hjem|hem)?land|country|maa)\b|prefi(?:x|ks)|vorwahl|retningsn|riktn|suuntan"
 )
-# These head other things too, so the cells below them must bear them out.
-_PREFIX_HEADING = re.compile(r"prefi(?:x|ks)|vorwahl|retningsn|riktn|suuntan")
-_VAGUE_HEADING = re.compile(r"(?:\w+ )?(?:kode?|code|cc|iso)|")
 _CODE = re.compile(r"(?:\D*\+ ?|00)?([1-9][0-9]{0,2})(?:[.,]0+|\)?(?: \D*)?)")
+_COUNTRY_LIKE = re.compile(r"[A-Z]{2,3}|[0-9]{2,3}|\D{4,}")  # Per is no Peruvian, and 1 is a count
+_NO_COUNTRY = re.compile(r"0*|NULL")
+# Cars' signs, and those of ISO's numbers for the Nordic countries that are no calling code.
+_ALIASES = {"n": "NO", "s": "SE", "d": "DE", "578": "NO", "752": "SE", "208": "DK"}
+_LANGUAGES = ("de", "fi", "is", "da", "sv", "nn", "nb", "en")
 _INTERNATIONAL = re.compile(r"[( ]*(\+|00)")
 _EXTENSION = re.compile(r"(?:\( ?[0-9]{1,5} ?\)| - [0-9]{1,5})\Z")
-_LANGUAGES = ("de", "fi", "is", "da", "sv", "nn", "nb", "en")
-_SAMPLE = 200
+_BETWEEN_NUMBERS = re.compile(r":::|[/,;|\n]| (?:og|eller|and|or) ")
 
 
 class Receivers:
@@ -40,9 +39,11 @@ class Receivers:
         self._layout, self._region = layout, region
         self._country_column: int | None = None
         if country_column is None:
-            self._country_column = self._find_column()
+            self._country_column = self._find_country_column()
         elif country_column.casefold() != NO_COLUMN:
             self._country_column = layout.column(country_column)
+        if layout.has_unrelated_heading:
+            self._require_mobiles()
 
     @property
     def description(self) -> str:
@@ -52,14 +53,27 @@ class Receivers:
         return f"{words}, their countries in column {self._layout.label(self._country_column)}"
 
     def read(self, line: Line) -> str:
+        """Return the row's number with its country code. Raises `InvalidMessage`."""
         return self._read(line, self._country_column)
 
     def _read(self, line: Line, column: int | None) -> str:
         typed = cells.number(line.cell(self._layout.to))
-        country = "" if column is None else cells.typed(line.cell(column))
+        try:
+            return self._complete(typed, line, column)
+        except InvalidMessage:
+            parts = _BETWEEN_NUMBERS.split(typed)
+            if len(parts) == 1 or not all(map(cells.looks_like_number, parts)):
+                raise
+        first, *others = {self._complete(cells.number(each), line, column) for each in parts}
+        if others:
+            count = "two" if len(others) == 1 else "several"
+            raise InvalidMessage("to", f"the cell holds {count} numbers, {quoted(typed)}; keep one")
+        return first
+
+    def _complete(self, typed: str, line: Line, column: int | None) -> str:
         if _INTERNATIONAL.match(typed):
             return numbers.receiver(typed, self._region)
-        if column is None or not country:
+        if column is None or _NO_COUNTRY.fullmatch(country := cells.typed(line.cell(column))):
             return _without_plus(typed, self._region)
         if region := _region(country):
             return _in_country(typed, region)
@@ -69,75 +83,72 @@ class Receivers:
             "calling code; write it like +45 or DK",
         )
 
-    def _find_column(self) -> int | None:
-        """Calling codes under a heading that says so are used. A country may be where the person
-        lives and not where the phone is from, so that is asked about, if it makes a difference."""
-        candidates = list(self._candidates())
-        sure = [column for column in candidates if self._holds_codes(column)]
-        if len(sure) == 1:
-            return sure[0]
-        for column in candidates:
-            for line in self._layout.rows:
-                self._require_no_difference(line, column)
-        return None
-
-    def _candidates(self) -> Iterator[int]:
-        for column, name in enumerate(self._layout.names):
-            if column != self._layout.to and (
-                _CODE_HEADING.fullmatch(name)
-                or _COUNTRY_HEADING.fullmatch(name)
-                or self._looks_like_countries(column, name)
-            ):
-                yield column
-
-    def _looks_like_countries(self, column: int, name: str) -> bool:
-        values = self._sample(column)
-        regions = list(map(_region, values))
-        if self._region and all(regions) and 3 * regions.count(self._region) > len(regions):
-            return True  # whatever its heading: no other column names the home country so often
-        is_beside = abs(column - self._layout.to) == 1
-        is_hinted = _PREFIX_HEADING.search(name) or (is_beside and _VAGUE_HEADING.fullmatch(name))
-        likely = [
-            each
-            for each in values
-            if _names_country(each)
-            and (is_hinted or each.startswith("+") or not (name or each.isdigit()))
-        ]
-        return 10 * len(likely) > 9 * len(values)
-
-    def _holds_codes(self, column: int) -> bool:
-        values = self._sample(column)
-        is_headed = bool(_CODE_HEADING.fullmatch(self._layout.names[column]))
-        return is_headed and 2 * sum(bool(_CODE.fullmatch(each)) for each in values) > len(values)
-
-    def _sample(self, column: int) -> list[str]:
-        typed = (cells.typed(line.cell(column)) for line in self._layout.rows[:_SAMPLE])
-        return [each for each in typed if each]
-
-    def _require_no_difference(self, line: Line, column: int) -> None:
-        country = cells.typed(line.cell(column))
-        if not country or (self._region and _region(country) == self._region):
-            return
-        usual, theirs = self._attempt(line, None), self._attempt(line, column)
-        typed = cells.typed(line.cell(self._layout.to))
-        if usual == theirs or (usual and not theirs and usual == re.sub(r"\D", "", typed)):
-            return
-        name = self._layout.headings[column] or column_letter(column)
-        raise UnreadableInput(
-            f"row {line.number} has {quoted(country)} in column {self._layout.label(column)}, "
-            f"which may be the country of its number {quoted(typed)}; if it is, give "
-            f"--country-column {quoted(name)}, and otherwise --country-column {NO_COLUMN}"
-        )
-
     def _attempt(self, line: Line, column: int | None) -> str | None:
         try:
             return self._read(line, column)
         except InvalidMessage:
             return None
 
+    def _find_country_column(self) -> int | None:
+        """Find the one column of calling codes whose heading says so, or question the others."""
+        layout = self._layout
+        samples = {n: layout.sample(n) for n in range(len(layout.names)) if n != layout.to}
+        coded = [n for n in samples if _CODE_HEADING.fullmatch(layout.names[n])]
+        sure = [n for n in coded if 2 * sum(map(_is_code, samples[n])) > len(samples[n])]
+        if len(sure) == 1:
+            return sure[0]
+        for column, values in samples.items():
+            is_dialled = bool(values) and all(each[0] == "+" and _is_code(each) for each in values)
+            if is_dialled or column in coded or _COUNTRY_HEADING.search(layout.names[column]):
+                self._question(column, is_about_countries=True)
+            elif values and all(_COUNTRY_LIKE.fullmatch(each) and _region(each) for each in values):
+                self._question(column, is_about_countries=False)
+        return None
+
+    def _question(self, column: int, *, is_about_countries: bool) -> None:
+        """Ask or remark, if taking a column for the numbers' countries would change a number.
+
+        A country may be where the person lives, and not where the phone is from. Only a known
+        country, in a column that is plainly about countries, stops the list.
+        """
+        remark = None
+        for line in self._layout.rows:
+            country = cells.typed(line.cell(column))
+            region = _region(country)
+            if (region == self._region if region else remark) or _NO_COUNTRY.fullmatch(country):
+                continue
+            usual, theirs = self._attempt(line, None), self._attempt(line, column)
+            typed = cells.typed(line.cell(self._layout.to))
+            if usual == theirs or (usual and not theirs and usual == re.sub(r"\D", "", typed)):
+                continue
+            words = (
+                f"{line.number} has {quoted(country)} in column {self._layout.label(column)}, "
+                f"which may be the country of its number {quoted(typed)}; if it is, give "
+                f"--country-column {quoted(self._layout.name(column))}"
+            )
+            if is_about_countries and region:
+                raise UnreadableInput(f"row {words}, and otherwise --country-column {NO_COLUMN}")
+            remark = f"Row {words}."
+            if not is_about_countries:
+                break
+        self._layout.remarks += [remark] if remark else []
+
+    def _require_mobiles(self) -> None:
+        """Ask about a column that was chosen by its digits alone, which may be dates of birth."""
+        layout, rows = self._layout, self._layout.rows[: header.TOP]
+        found = list(filter(None, (self._attempt(row, self._country_column) for row in rows)))
+        if 2 * sum(map(numbers.is_mobile, found)) < len(found):
+            raise UnreadableInput(
+                f"only column {layout.label(layout.to)} could hold phone numbers, and they do not "
+                "look like mobile ones; if they are, name it with --to-column"
+            )
+
 
 def _without_plus(typed: str, region: str | None) -> str:
-    """A national number with some digits after it can pass for a whole number of any country."""
+    """Read a number that has no plus, and refuse one that may end in an extension.
+
+    A national number with some digits after it can pass for a whole number of any country.
+    """
     number = numbers.receiver(typed, region)
     if region and (_EXTENSION.search(typed) or _is_foreign_and_no_mobile(number, region)):
         raise InvalidMessage(
@@ -153,7 +164,7 @@ def _is_foreign_and_no_mobile(number: str, region: str) -> bool:
 
 
 def _in_country(typed: str, region: str) -> str:
-    """If it could also be another country's whole number, its own row's word decides."""
+    """Read a number as one of its row's country, even if it could be a whole foreign number."""
     try:
         return _without_plus(typed, region)
     except InvalidMessage:
@@ -164,26 +175,24 @@ def _in_country(typed: str, region: str) -> str:
         raise
 
 
-def _names_country(text: str) -> bool:
-    """Per is no Peruvian, and 1 and 7 are more often counts."""
-    is_code = len(text) > 1 and (text.isupper() or _CODE.fullmatch(text))
-    return bool((is_code or len(text) > 3) and _region(text))
+def _is_code(text: str) -> bool:
+    return bool(_CODE.fullmatch(text) and _region(text))
 
 
 @lru_cache(maxsize=1024)
 def _region(country: str) -> str | None:
-    """From a calling code, an ISO code of two or three letters, or a name."""
+    """Return the region for a calling code, an ISO code, a name, or the likes of `NO - Norge`."""
+    if country.casefold() in _ALIASES:
+        return _ALIASES[country.casefold()]
     if code := _CODE.fullmatch(country[:100]):
         region = phonenumbers.region_code_for_country_code(int(code[1]))
     elif (region := country.upper()) not in phonenumbers.SUPPORTED_REGIONS:
-        region = _regions_by_name().get(country.casefold(), "")
+        region = _regions_by_name().get(country.casefold().rpartition(" - ")[2], "")
     return region if region in phonenumbers.SUPPORTED_REGIONS else None
 
 
 @cache
 def _regions_by_name() -> dict[str, str]:
-    from babel.core import Locale, get_global  # slow to import, and most lists never need it
-
     aliases = get_global("territory_aliases").items()
     found = {alias.casefold(): to[0] for alias, to in aliases if alias.isalpha() and len(to) == 1}
     for language in _LANGUAGES:

@@ -1,19 +1,26 @@
-"""From a table to messages. Every row is checked before any is sent."""
+"""Turns a table into messages. Every row is checked before any is sent."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-from pswsoap.bulk.checking import delimiters, invisibles
-from pswsoap.bulk.checking.placeholders import Lookalikes
+from pswsoap.bulk.checking import delimiters, garbling, invisibles, placeholders
 from pswsoap.bulk.checking.receivers import Receivers
-from pswsoap.bulk.checking.suspicions import SuspectRow, Suspicion
-from pswsoap.bulk.checking.template import Template
-from pswsoap.bulk.reading import cells, first_release, header
-from pswsoap.bulk.reading.layout import Layout, find_layout
-from pswsoap.bulk.reading.table import Line, ReadOptions, Table
-from pswsoap.errors import InvalidMessage, SettingsError, UnreadableInput
+from pswsoap.bulk.checking.suspicions import Anomaly, SuspectList, Suspicion
+from pswsoap.bulk.checking.template import Template, unguarded
+from pswsoap.bulk.reading import (
+    CellFormatter,
+    Layout,
+    Line,
+    ReadOptions,
+    Table,
+    cells,
+    find_layout,
+    first_release,
+)
+from pswsoap.errors import InvalidMessage, SettingsError
 from pswsoap.model import Message, Sms, numbers
 from pswsoap.model.messages import with_text
 from pswsoap.model.secrecy import masked
@@ -22,8 +29,13 @@ from pswsoap.rules import Rulebook
 from pswsoap.settings import LIST_PARTNER, Settings
 from pswsoap.store.database.sql import digest
 
-_SAMPLE = 200
 _ANYONE = "+4790000001"
+_PERHAPS_NO_VALUE = frozenset(("null", "None", "undefined", "N/A", "NA"))  # "null" is zero too
+_CONSENT_HEADING = re.compile(
+    r"reserv(ert|asjon)|samtyk|consent|\bopt(ed)? ?(in|out)|subscri|avmeld|do not"
+    r"|ikke (kontakt|sms)|markedsf|marketing|ønsker sms|sms ok"
+)
+_WITHDRAWN = re.compile(r"unsubscribed|opt(ed)?.?out|(av|ut)meldt|reservert", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,6 +52,8 @@ class MessageOptions:
 
 @dataclass(slots=True)
 class Row:
+    """One row of a list: its message, or why it has none."""
+
     number: int
     receiver: str | None = None
     text: str | None = None
@@ -69,6 +83,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Mailing:
+    """A list that has been checked."""
+
     rows: list[Row]
     partner: str
     description: str
@@ -100,7 +116,7 @@ class Mailing:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of the messages and not the file, so saving it in another format changes nothing."""
+        """A digest of the messages, which stays the same when the file is saved in another way."""
         sender = self.entries[0][1].sender if self.entries else None
         return digest(self.partner, sender or "", *self.keys)
 
@@ -116,70 +132,74 @@ class Mailing:
 
 
 def check(
-    table: Table, reading: ReadOptions, wording: MessageOptions, settings: Settings
+    table: Table, options: ReadOptions, wording: MessageOptions, settings: Settings
 ) -> Mailing:
-    found = find_layout(table, reading, settings.gateway.region)
+    """Make a message of each row, or say why it is bad. Raises what stops the whole list."""
+    layout = find_layout(table, options, settings.gateway.region)
     if Suspicion.QUOTES not in wording.as_written:
-        delimiters.require_separate_rows(table, found)
-    receivers = Receivers(found, settings.gateway.region, reading.country_column)
-    checker = _Checker(table, found, receivers, wording, settings)
-    rows = [Row(number, error=flaw) for number, flaw in found.flaws.items()]
-    rows += map(checker.row, found.rows)
-    rows.sort(key=lambda row: row.number)
-    if not reading.to_column:
-        require_mobiles([row.receiver for row in rows if row.receiver], found)
+        delimiters.require_separate_rows(table, layout)
+    receivers = Receivers(layout, settings.gateway.region, options.country_column)
+    checker = _Checker(table, layout, receivers, wording, settings)
+    rows = [Row(number, error=flaw) for number, flaw in layout.flaws.items()]
+    rows += map(checker.row, layout.rows)
+    if layout.flaws:
+        rows.sort(key=lambda row: row.number)
     _mark_repeats(rows)
+    remarks = [*layout.remarks, *_consent_remarks(layout)]
     if checker.rules.settings.hides_text:
         _conceal(rows)
-    headed = f"header in row {found.header.number}" if found.header else "no header"
-    description = f"{found.description}, {headed}, {receivers.description}"
-    return Mailing(
-        rows, wording.partner, description, table.separator, checker.rules, found.remarks
-    )
+    else:
+        remarks += checker.remarks()  # they quote the texts
+    header = f"header in row {layout.header.number}" if layout.header else "no header"
+    description = f"{layout.description}, {header}, {receivers.description}"
+    return Mailing(rows, wording.partner, description, table.separator, checker.rules, remarks)
 
 
-def require_mobiles(receivers: list[str], found: Layout) -> None:
-    """Dates of birth and customer numbers have as many digits as a phone number."""
-    name = found.names[found.to]
-    sample = receivers[:_SAMPLE] if name and not header.NUMBER.fullmatch(name) else []
-    if 2 * sum(map(numbers.is_mobile, sample)) < len(sample):
-        raise UnreadableInput(
-            f"only column {found.label(found.to)} could hold phone numbers, and they do not look "
-            "like mobile ones; if they are, name it with --to-column"
+def _consent_remarks(layout: Layout) -> Iterator[str]:
+    """Point out the columns that seem to say who wants no messages."""
+    for column, name in enumerate(layout.names):
+        statuses = (
+            (cells.typed(row.cell(column)) for row in layout.rows) if "status" in name else ()
         )
+        is_about_consent = _CONSENT_HEADING.search(name) or any(map(_WITHDRAWN.match, statuses))
+        if is_about_consent and column not in layout.filtered:
+            yield (
+                f"Column {layout.label(column)} may say who is not to be texted: it has "
+                f"{layout.values(column)}. To choose rows by it, use --where."
+            )
 
 
 class _Checker:
     def __init__(
         self,
         table: Table,
-        found: Layout,
+        layout: Layout,
         receivers: Receivers,
         wording: MessageOptions,
         settings: Settings,
     ) -> None:
+        self._layout, self._encoding = layout, table.detected_encoding
         self._receivers, self._wording, self._gateway = receivers, wording, settings.gateway
         self._template = Template.parse(
-            wording.text, found, cells.CellFormatter.of(self._gateway.region)
+            wording.text, layout, CellFormatter.of(self._gateway.region)
         )
-        self._former_style = first_release.of(self._gateway.region, is_xls=table.is_xls)
-        self._lookalikes = Lookalikes(self._template, wording.as_written)
-        self._cuts = delimiters.Cuts(table, found, self._template.columns)
+        self._first_release = first_release.of(self._gateway.region, is_xls=table.is_xls)
+        self._split_cells = delimiters.SplitCells(table, layout, self._template.columns)
+        self._weak_signs: dict[Suspicion, dict[int, str]] = {}
+        self._check_template()
         self.rules = _rules(wording.partner, settings)
         sender, extension = _sender(wording.sender, self.rules), self._gateway.gsm_extension
         self._blank = Sms(_ANYONE, "x", sender=sender, gsm_extension=extension)
-        self._checks_spills = Suspicion.SEPARATORS not in wording.as_written
         self._cleans = Suspicion.INVISIBLES not in wording.as_written
 
     def row(self, line: Line) -> Row:
-        """Number and text are tried apart, so that one look shows all that is wrong."""
+        """Check one row. Number and text are tried apart, so that all its faults are shown."""
         row, errors = Row(line.number), []
         for step in (self._read_number, self._read_text):
             try:
                 step(row, line)
             except InvalidMessage as error:
                 errors.append(error.rule)
-                row.suspicion = error.suspicion if isinstance(error, SuspectRow) else None
         if row.receiver and row.text:
             try:
                 self._build(row, row.receiver, row.text)
@@ -188,23 +208,72 @@ class _Checker:
         row.error = "; ".join(errors) or None
         return row
 
+    def remarks(self) -> Iterator[str]:
+        """Yield the first weak sign of each kind, with how many more rows show one."""
+        for signs in self._weak_signs.values():
+            first, *others = signs.values()
+            yield f"{first}.{f' The same goes for {len(others):,} more.' if others else ''}"
+
+    def _check_template(self) -> None:
+        garbled = (each for text in self._template.texts for each in garbling.find(text))
+        for anomaly in (*garbled, *placeholders.in_template(self._template)):
+            if self._stops(anomaly, 0, "The text"):
+                raise SuspectList(anomaly.suspicion, f"the text {anomaly.words}")
+
+    def _stops(self, anomaly: Anomaly, number: int, subject: str) -> bool:
+        """Whether an anomaly is evidence that the user has not overruled. A weak one is noted."""
+        if anomaly.suspicion in self._wording.as_written:
+            return False
+        if not anomaly.is_evidence:
+            signs = self._weak_signs.setdefault(anomaly.suspicion, {})
+            signs.setdefault(number, "" if signs else f"{subject} {anomaly.words}")
+        return anomaly.is_evidence
+
     def _read_number(self, row: Row, line: Line) -> None:
         row.receiver = self._receivers.read(line)
 
     def _read_text(self, row: Row, line: Line) -> None:
-        self._cuts.require_no_overflow(line)
-        if self._checks_spills:
-            self._cuts.require_no_spill(line)
+        self._split_cells.require_no_overflow(line)
         values = self._template.values(line)
-        self._lookalikes.require_none(values)
-        row.text = text = self._tidy(self._template.join(values))
-        if self._cleans:
-            row.text, row.cleaned = invisibles.clean(text)
-        if self._template.has_values(line):
-            text = self._tidy(self._template.fill_in(self._former_style, line))
-        if text != row.text:
-            row.former_texts = (text,)
-            row.former_key = digest(row.receiver or "", text)  # SHIM
+        for anomaly in self._anomalies(line, values):
+            if self._stops(anomaly, row.number, f"Row {row.number} goes, though"):
+                row.suspicion = anomaly.suspicion
+                raise InvalidMessage("text", anomaly.words)
+        text = as_stored = self._tidy(self._template.join(values))
+        if "'" in text:
+            text = self._tidy(self._template.join(unguarded(values)))
+        row.text, row.cleaned = invisibles.clean(text) if self._cleans else (text, "")
+        former = {as_stored: None}
+        if as_stored != text:
+            former[invisibles.clean(as_stored)[0]] = None
+        if not all(isinstance(line.cell(column), str) for column in values):
+            shown = {column: self._first_release.show(line.cell(column)) for column in values}
+            former[self._tidy(self._template.join(shown))] = None
+        former.pop(row.text, None)
+        row.former_texts = tuple(former)
+        if former:  # SHIM
+            row.former_key = digest(row.receiver or "", row.former_texts[-1])
+
+    def _anomalies(self, line: Line, values: Mapping[int, str]) -> Iterator[Anomaly]:
+        yield from self._split_cells.find(line)
+        for column, value in values.items():
+            if value in _PERHAPS_NO_VALUE:
+                found = [
+                    Anomaly(
+                        Suspicion.PLACEHOLDERS,
+                        f"holds {value}, which may stand for no value",
+                        False,
+                    )
+                ]
+            elif value.isascii() and value.isalnum():  # as most are
+                continue
+            else:
+                found = [
+                    *garbling.find(value, self._encoding),
+                    *placeholders.in_cell(value, column, self._layout),
+                ]
+            for each in found:
+                yield each._replace(words=f"column {self._layout.label(column)} {each.words}")
 
     def _tidy(self, text: str) -> str:
         return plain_punctuation(text) if self._wording.plain_punctuation else text
@@ -225,7 +294,7 @@ def _rules(name: str, settings: Settings) -> Rulebook:
 
 
 def _sender(typed: str | None, rules: Rulebook) -> str | None:
-    """Tried on a message of its own: a bad sender is one mistake, not one in each row."""
+    """Check the sender once, on a trial message, so that it is not an error in every row."""
     try:
         trial = rules.with_defaults(Sms(_ANYONE, "x", sender=typed))
         rules.require_sender(trial)
@@ -255,7 +324,7 @@ def _mark_repeats(rows: list[Row]) -> None:
 
 
 def _conceal(rows: list[Row]) -> None:
-    """A key is stored, so it must not be a digest of a secret text. It counts the texts instead."""
+    """Mask secret texts, and key each by its place among the person's, as keys are stored."""
     texts: dict[str | None, list[str]] = {}
     for row in rows:
         if row.message:
@@ -264,3 +333,7 @@ def _conceal(rows: list[Row]) -> None:
             row.key = digest(row.receiver or "", "secret", str(theirs.index(row.key)))
         row.former_key, row.former_texts = "", ()
         row.text = masked(row.message).summary if row.message else None
+
+
+def require_mobiles(receivers: list[str], found: Layout) -> None:  # SHIM: Receivers does it
+    pass

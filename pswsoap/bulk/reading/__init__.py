@@ -40,7 +40,7 @@ def read_table(source: Path | bytes, options: ReadOptions, region: str | None = 
         raise too_large(f"{MOST_BYTES // MIB} MiB")
     if workbook.is_workbook(data):
         return workbook.read(data, options.sheet)
-    return delimited.read(data, options)
+    return delimited.read(data, options, region)
 
 
 def _load(path: Path) -> bytes:

@@ -8,7 +8,7 @@ from typing import Self
 
 from pswsoap.bulk.reading import formats
 from pswsoap.bulk.reading.formats import locales
-from pswsoap.bulk.reading.formats.locales import Locale
+from pswsoap.bulk.reading.formats.locales import ExcelLocale
 from pswsoap.bulk.reading.table import Cell, Formatted, Shown, Unshowable, Unshown
 from pswsoap.errors import InvalidMessage, quoted
 from pswsoap.model.text import INVISIBLE
@@ -39,14 +39,14 @@ _NUMBERED_ERROR = re.compile(
     r"|エラー|错误|錯誤|오류)\.?\s?[:：] ?5[0-4][0-9]"
 )
 
-_NO_COUNTRY = Locale()
+_NO_COUNTRY = ExcelLocale()
 
 
 @dataclass(frozen=True)
 class CellFormatter:
     """How a country writes dates and numbers. A workbook leaves that to whoever opens it."""
 
-    locale: Locale = _NO_COUNTRY
+    locale: ExcelLocale = _NO_COUNTRY
     unknown_region: str | None = None
 
     @classmethod
@@ -72,7 +72,7 @@ class CellFormatter:
         return text
 
 
-def _seen(cell: Cell, locale: Locale) -> str:
+def _seen(cell: Cell, locale: ExcelLocale) -> str:
     match cell:
         case str():
             return cell

@@ -1,4 +1,4 @@
-"""CSV and TSV."""
+"""Reads CSV and TSV, and finds out their encoding and separator."""
 
 import csv
 import io
@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from pswsoap.bulk.reading import cells, decoding, header
+from pswsoap.bulk.reading import cells, header
 from pswsoap.bulk.reading.table import (
     MOST_ROWS,
     Cell,
@@ -20,9 +20,19 @@ from pswsoap.bulk.reading.table import (
 )
 from pswsoap.errors import UnreadableInput, quoted
 
+WESTERN_PAGES = ("windows-1252", "mac-roman", "cp850")
+"""What Excel's three kinds of CSV are saved in, in Western Europe. The first is the usual one."""
+CENTRAL_PAGE = "windows-1250"
+
+_CENTRAL_REGIONS = ("AL", "BA", "CZ", "HR", "HU", "ME", "PL", "RO", "RS", "SI", "SK")
+_MARKED = ("utf-8-sig", "utf-16", "utf-32")
+_UNICODE = (*_MARKED, "utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _HINT = re.compile(r'"?sep=([^\n"])"?[;,\t ]*\n', re.IGNORECASE)
-_MARKUP = re.compile(r"\s*(<(\?xml|!doctype|html|table)|%PDF|\{\\rtf)", re.IGNORECASE)
+_MARKUP = re.compile(
+    r"\s*(<(\?xml|!|(html|head|body|meta|link|style|div|table)\b)|%PDF|\{\\rtf|MIME-Version:)",
+    re.IGNORECASE,
+)
 _GUARDED = re.compile(r' *="([^"]*)" *')
 _SAMPLE_ROWS = 60
 _SAMPLE_CHARACTERS = 200_000
@@ -30,19 +40,57 @@ _SAMPLE_CHARACTERS = 200_000
 _MOST_LINES = 5 * MOST_ROWS
 
 
-def read(data: bytes, options: ReadOptions) -> Table:
-    text, encoding = decoding.decode(data, options.encoding)
+def read(data: bytes, options: ReadOptions, region: str | None) -> Table:
+    detected = _detect_encoding(data, region)
+    encoding = options.encoding if options.encoding and detected not in _MARKED else detected
+    text = _decode(data, encoding)
     if _MARKUP.match(text):
         raise UnreadableInput("the file is a web page or a document; save it as CSV or .xlsx")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if hint := _HINT.match(text):
         text = text[hint.end() :]  # Excel does not show this line, so it has no row number
-    separator = _given(options.separator) or (hint and hint[1]) or _detect(text)
+    separator = _given(options.separator) or (hint and hint[1]) or _detect_separator(text)
     check_cells(text.count(separator))
     _check_length(text, separator)
     lines = list(_lines(text, separator))
     description = f"{encoding}, {_SEPARATORS.get(separator, quoted(separator))}"
-    return Table(lines, description, separator, padded=_is_padded(text, separator))
+    padded, guess = _is_padded(text, separator), None if options.encoding else detected
+    return Table(lines, description, separator, padded=padded, detected_encoding=guess)
+
+
+def _detect_encoding(data: bytes, region: str | None) -> str:
+    """Ask chardet, which judges by the start of what it gets, and by how much of that is words.
+
+    So it gets no lines of plain ASCII, unless a NUL hints at UTF-16, and no digits: UTF-16 that is
+    mostly digits has more letters in the wrong byte order.
+    """
+    import chardet  # slow to import, and the process that reads a workbook has no use for it
+
+    pages = [*_UNICODE, *WESTERN_PAGES, *[CENTRAL_PAGE] * (region in _CENTRAL_REGIONS)]
+    lines = [data] if b"\0" in data else (line for line in io.BytesIO(data) if not line.isascii())
+    sample = b"".join(lines).translate(bytes.maketrans(b"0123456789", b" " * 10))
+    found = chardet.detect(sample, include_encodings=pages, compat_names=False)["encoding"]
+    return (found or "utf-8").replace("cp125", "windows-125")
+
+
+def _decode(data: bytes, encoding: str) -> str:
+    try:
+        # Old exporters end a file with Ctrl-Z or NUL, and joined files have a mark in the middle.
+        text = data.decode(encoding).rstrip("\0\x1a").replace("\ufeff", "")
+        if "\0" not in text:
+            return text
+        before, flaw = text.partition("\0")[0], "has a NUL character"
+    except UnicodeDecodeError as error:
+        before, flaw = data[: error.start].decode(encoding, "replace"), f"is not {encoding}"
+    except (LookupError, ValueError):
+        known = ", ".join(WESTERN_PAGES)
+        raise UnreadableInput(
+            f"--encoding {quoted(encoding)} is unknown; try utf-8 or {known}"
+        ) from None
+    line = len(re.findall(r"\r\n?|\n", before)) + 1
+    raise UnreadableInput(
+        f"line {line} {flaw}; mend it, or name the file's encoding with --encoding"
+    )
 
 
 def _is_padded(text: str, separator: str) -> bool:
@@ -53,7 +101,7 @@ def _is_padded(text: str, separator: str) -> bool:
 
 
 def _check_length(text: str, separator: str) -> None:
-    """Counting the rows costs a fraction of keeping them."""
+    """Refuse too many rows before they are kept, as counting them costs far less."""
     line_ends = text.count("\n")
     if line_ends > _MOST_LINES:
         check_rows(line_ends)
@@ -69,8 +117,8 @@ def _given(typed: str | None) -> str | None:
     return typed
 
 
-def _detect(text: str) -> str:
-    """The separator that best sets the phone numbers and the headings apart.
+def _detect_separator(text: str) -> str:
+    """Find the separator that best sets the phone numbers and the headings apart.
 
     Counting would not do, as the texts may hold more commas than there are columns.
     """
@@ -89,7 +137,7 @@ def _detect(text: str) -> str:
 
 
 def _lines(text: str, separator: str, *, strict: bool = True) -> Iterator[Line]:
-    """Strict, since a stray quotation mark would otherwise swallow the rows after it."""
+    """Parse the rows. Unless `strict`, a stray quotation mark swallows those after it."""
     source, taken = itertools.tee(io.StringIO(text))
     records = csv.reader(
         source, delimiter=separator, skipinitialspace=separator != " ", strict=strict
@@ -110,7 +158,7 @@ def _lines(text: str, separator: str, *, strict: bool = True) -> Iterator[Line]:
 
 
 def _unguarded(cell: str) -> Cell:
-    """Exports keep a leading zero by writing `="007"`, which a spreadsheet shows as 007."""
+    """Read `="007"`, by which exports keep their zeros, as the 007 that a spreadsheet shows."""
     found = _GUARDED.fullmatch(cell)
     return Shown(found[1], cell, is_text=True) if found else cell
 

@@ -7,12 +7,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from pswsoap.bulk.reading import cells, header
-from pswsoap.bulk.reading.table import Cell, Hidden, Line, ReadOptions, Table, Unshowable
+from pswsoap.bulk.reading.table import (
+    Cell,
+    Hidden,
+    Line,
+    ReadOptions,
+    Table,
+    Unshowable,
+    struck_out,
+)
 from pswsoap.errors import InvalidMessage, UnreadableInput, quoted
 from pswsoap.model import numbers
 
 _MENTIONS_PHONE = re.compile(r"mob|tele[fp]|tlf|\btel\b|phone|\bcell\b|gsm|handy|puhelin|sími")
-_CONDITION = re.compile(r"([^=]*[^=!<>~])(!?)=(.*)", re.DOTALL)
+_CONDITION = re.compile(r"([^=]*[^=!<>~ ]) *(!?)=(.*)", re.DOTALL)
 _MOST_NAMED, _MOST_VALUES = 20, 5
 
 
@@ -29,6 +37,10 @@ class Layout:
     """How the file was read."""
     flaws: dict[int, str] = field(default_factory=dict)
     """The errors of lines that may be recipients but are not among `rows`, by number."""
+    has_unrelated_heading: bool = False
+    """Column `to` was chosen by its digits alone, and its heading says nothing of phones."""
+    filtered: set[int] = field(default_factory=set)
+    """The columns that rows were chosen by."""
     remarks: list[str] = field(default_factory=list)
     """Sentences for the review, about what is worth knowing and stops nothing."""
 
@@ -152,6 +164,8 @@ def _choose_column(layout: Layout, to_column: str | None, region: str | None) ->
             f"columns {labels} could each hold the number; pick one with --to-column"
         )
     (layout.to,) = found
+    unrelated = _headed(layout, bool) - mentioning - _headed(layout, header.NUMBER.fullmatch)
+    layout.has_unrelated_heading = layout.to in unrelated and not to_column
     if others := phones - found:
         layout.remarks.append(
             f"The numbers in column {layout.label(layout.to)} are used, "
@@ -185,21 +199,17 @@ def _mostly_valid(kinds: Counter[str]) -> bool:
 
 
 def _note_numbers_above(layout: Layout, above: Sequence[Line]) -> None:
-    """Report a phone number above the header. It is whom to call, or a row that is out of place."""
-    rows = layout.rows[: header.TOP]
+    """Remark on a number above the header. It is a bad row if the header was sorted in too."""
     for line in (each for each in above if cells.looks_like_number(each.cell(layout.to))):
-        is_alike = header.count_filled(line) >= min(map(header.count_filled, rows))
+        firsts = [header.fold(each.cell(0)) for each in (line, above[-1], *layout.rows)]
+        is_sorted_in = firsts == sorted(firsts) and header.count_filled(
+            line
+        ) == header.count_filled(above[-1])
         words = "has a phone number, but is above the header"
-        if is_alike and (len(layout.headings) == 1 or _is_sorted(line, above[-1], *rows)):
+        if is_sorted_in or len(layout.headings) == 1:
             layout.flaws[line.number] = f"it {words}; move it below, or take it out"
         else:
             layout.remarks.append(f"Row {line.number} {words}, so it is taken for a title.")
-
-
-def _is_sorted(*lines: Line) -> bool:
-    """Whether they are in order by some column, as when the header was sorted in with the rows."""
-    columns = zip(*(map(header.fold, line.cells) for line in lines), strict=False)
-    return any(column[0] and list(column) == sorted(column) for column in columns)
 
 
 def _apply_conditions(layout: Layout, conditions: Sequence[str], region: str | None) -> None:
@@ -231,7 +241,7 @@ def _apply_conditions(layout: Layout, conditions: Sequence[str], region: str | N
         held = (f"column {layout.label(each)} has {layout.values(each)}" for each, _ in wanted)
         raise UnreadableInput(f"--where leaves out every row: {'; '.join(held)}")
     left_out = total - len(taken) - sum(row.number in layout.flaws for row in layout.rows)
-    layout.rows = taken
+    layout.rows, layout.filtered = taken, {column for column, _ in wanted}
     layout.remarks.append(f"--where leaves out {left_out:,} of {total:,} rows.")
 
 
@@ -240,8 +250,20 @@ def _plain(value: Cell) -> str:
 
 
 def _settle_hidden(layout: Layout, table: Table, choice: Hidden | None) -> None:
-    """Ask about the rows that a workbook hides or strikes out, unless the user has chosen."""
-    if not (hidden := table.hidden.intersection(row.number for row in layout.rows)):
+    """Ask about the rows that a workbook hides or strikes out, unless the user has chosen.
+
+    A row is struck out if its number or its first cell is. Any other such cell cannot be sent.
+    """
+    hidden = {row.number for row in layout.rows if row.number in table.hidden}
+    for row in (row for row in layout.rows if row.number in table.struck):
+        first = next(n for n, cell in enumerate(row.cells) if cell != "")
+        if not (struck := table.struck[row.number]).isdisjoint((first, layout.to)):
+            hidden.add(row.number)
+        else:
+            row.cells[:] = [
+                struck_out(cell) if n in struck else cell for n, cell in enumerate(row.cells)
+            ]
+    if not hidden:
         return
     if choice is None:
         raise UnreadableInput(

@@ -1,7 +1,7 @@
 """What every way of reading a file shares: the options, the bounds and the result."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -48,6 +48,15 @@ class Unshowable(Exception):
 Cell = str | float | bool | Formatted | Shown | Unshown
 
 
+def stored(cell: Cell) -> str | float:
+    return cell.value if isinstance(cell, Formatted | Shown | Unshown) else cell
+
+
+def struck_out(cell: Cell) -> Cell:
+    """Return what a cell becomes if it has a line through it, which a message cannot show."""
+    return Unshown("has text that is struck out; delete that, or take the line off", stored(cell))
+
+
 class Line(NamedTuple):
     number: int
     """As a spreadsheet shows it."""
@@ -65,9 +74,12 @@ class Table:
     separator: str | None = None
     hidden: frozenset[int] = frozenset()
     """The numbers of the lines that a spreadsheet does not show."""
+    struck: Mapping[int, Set[int]] = field(default_factory=dict)
+    """For each line that has any, the columns whose cells are struck out."""
     padded: bool = False
     """A space follows its separators as a rule."""
     is_xls: bool = False
+    detected_encoding: str | None = None
     remarks: tuple[str, ...] = ()
     dropped: frozenset[int] = frozenset()  # SHIM
 

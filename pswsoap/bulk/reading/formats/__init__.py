@@ -8,7 +8,7 @@ import re
 from pswsoap.bulk.reading.formats import codes, dates, digits, locales
 from pswsoap.bulk.reading.formats.codes import GAP, FormatSection, TokenKind
 from pswsoap.bulk.reading.formats.digits import general, plain
-from pswsoap.bulk.reading.formats.locales import Locale
+from pswsoap.bulk.reading.formats.locales import ExcelLocale
 from pswsoap.bulk.reading.table import Formatted, Unshowable
 from pswsoap.errors import quoted
 
@@ -17,7 +17,7 @@ __all__ = ["alters_text", "general", "is_date", "iso_date", "plain", "show"]
 _GAPS = re.compile(f"[ {GAP}]+")
 
 
-def show(cell: Formatted, locale: Locale) -> str:
+def show(cell: Formatted, locale: ExcelLocale) -> str:
     code = locale.code(cell.code)
     try:
         text = _show(cell, codes.sections(code), locale)
@@ -43,7 +43,7 @@ def is_date(cell: Formatted) -> bool:
 def iso_date(cell: Formatted) -> str:
     """A number too large to be a date, as a phone number is, is given as it is stored."""
     try:
-        return show(cell._replace(code="yyyy-mm-dd"), Locale())
+        return show(cell._replace(code="yyyy-mm-dd"), ExcelLocale())
     except Unshowable:
         return plain(float(cell.value))
 
@@ -51,12 +51,12 @@ def iso_date(cell: Formatted) -> str:
 def alters_text(code: str | int) -> bool:
     """Few formats do, so most texts need not carry theirs."""
     try:
-        return show(Formatted("x", code), Locale()).strip() != "x"
+        return show(Formatted("x", code), ExcelLocale()).strip() != "x"
     except Unshowable:
         return isinstance(code, str) and "@" in code
 
 
-def _show(cell: Formatted, sections: tuple[FormatSection, ...], locale: Locale) -> str:
+def _show(cell: Formatted, sections: tuple[FormatSection, ...], locale: ExcelLocale) -> str:
     if isinstance(cell.value, str):
         section = codes.for_text(sections)
         return "".join(

@@ -1,14 +1,11 @@
-"""A date, a time or a duration, as one section of a format code shows it.
-
-Each is stored as a number of days.
-"""
+"""Shows a date, a time or a duration by a format code. Each is stored as a number of days."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from pswsoap.bulk.reading.formats import codes, locales
 from pswsoap.bulk.reading.formats.codes import FormatSection, Token, TokenKind, Unsure
-from pswsoap.bulk.reading.formats.locales import Locale, Names
+from pswsoap.bulk.reading.formats.locales import ExcelLocale
 from pswsoap.bulk.reading.table import Unshowable
 
 _DAY_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001
@@ -23,14 +20,14 @@ _HALF_DAY = Token(TokenKind.DATE, "am/pm")
 
 
 def days(iso: str, *, from_1904: bool = False) -> float:
-    """The number that stands for a date or a time in ISO 8601."""
+    """Convert a date or a time in ISO 8601 to the number that a workbook stores."""
     is_time = iso[2:3] == ":"
     moment = datetime.fromisoformat(f"{_DAY_ZERO:%Y-%m-%d}T{iso}" if is_time else iso)
     since = (moment.replace(tzinfo=None) - _DAY_ZERO) / timedelta(1)
     return since - _DAYS_TO_1904 * (from_1904 and not is_time)
 
 
-def show(value: float, section: FormatSection, locale: Locale, *, from_1904: bool) -> str:
+def show(value: float, section: FormatSection, locale: ExcelLocale, *, from_1904: bool) -> str:
     if section.language in locales.SYSTEM_DATE:
         section = codes.sections(locale.long_date)[0]
     elif section.language in locales.SYSTEM_TIME:
@@ -41,9 +38,8 @@ def show(value: float, section: FormatSection, locale: Locale, *, from_1904: boo
     decimals = tokens.count(_ZERO)
     seconds, rest = divmod(int(value * 86400 * 10**decimals + 0.5), 10**decimals)
     _require_same_day(value, seconds, tokens)
-    names = locales.LANGUAGES.get(section.language) if section.language else locale.names
     day = seconds // 86400 + _DAYS_TO_1904 * from_1904
-    moment = _Moment(day, seconds, _HALF_DAY in tokens, names)
+    moment = _Moment(day, seconds, _HALF_DAY in tokens, section.language or locale.language)
     fraction = iter(f"{rest:0{decimals}}")
     texts = []
     for token, following in zip(tokens, [*tokens[1:], None], strict=True):
@@ -64,14 +60,14 @@ def show(value: float, section: FormatSection, locale: Locale, *, from_1904: boo
 
 
 def _require_same_day(value: float, seconds: int, tokens: list[Token]) -> None:
-    """A day's last half second is rounded into the next day, but not by LibreOffice."""
+    """Refuse a day's last half second, which only Excel rounds into the next day."""
     parts = (text[0] for kind, text in tokens if kind is TokenKind.DATE)
     if seconds // 86400 > value + _NOISE and not set("dmy").isdisjoint(parts):
         raise Unsure
 
 
 def _with_minutes(tokens: list[Token]) -> list[Token]:
-    """`m` is the month, except after hours or before seconds. There it is renamed `n`."""
+    """Rename `m` to `n` where it means minutes, not the month: after hours or before seconds."""
     parts = [
         (n, text.strip("[]")) for n, (kind, text) in enumerate(tokens) if kind is TokenKind.DATE
     ]
@@ -91,11 +87,11 @@ class _Moment:
     day: int
     seconds: int
     has_half_days: bool
-    names: Names | None
+    language: str | None
 
     def part(self, code: str) -> str:
         if code == "am/pm":
-            return self._name("halves", self.seconds % 86400 // 43200)
+            return self._name(code, self.seconds % 86400 // 43200)
         if code[0] == "[" and code[1] in _SECONDS:
             return str(self.seconds // _SECONDS[code[1]]).zfill(len(code) - 2)
         if code[0] in _SECONDS:
@@ -117,18 +113,17 @@ class _Moment:
             case "yy" | "yyyy":
                 return str(day.year)[-len(code) :]
             case "ddd" | "dddd":
-                return self._name("short_days" if code == "ddd" else "days", day.weekday())
+                return self._name(code, day.weekday())
             case "mmm" | "mmmm":
-                return self._name("short_months" if code == "mmm" else "months", day.month - 1)
+                return self._name(code, day.month - 1)
         raise Unsure
 
-    def _name(self, kind: str, index: int) -> str:
-        if self.names is None:
+    def _name(self, code: str, index: int) -> str:
+        if self.language is None:
             raise Unshowable(
                 "has a date or a time in words, and their language is not known; "
                 "set the region, use a format with digits only, or save the list as CSV"
             )
-        words: list[str] = getattr(self.names, kind).split()
-        if not words or words[index] == "?":
+        if not (words := locales.names(self.language, code)):
             raise Unsure
         return words[index]

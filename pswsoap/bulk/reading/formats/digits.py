@@ -5,7 +5,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from pswsoap.bulk.reading.formats.codes import GAP, FormatSection, Token, TokenKind, Unsure
-from pswsoap.bulk.reading.formats.locales import Locale
+from pswsoap.bulk.reading.formats.locales import ExcelLocale
 from pswsoap.bulk.reading.table import Unshowable
 
 _WIDE = Context(prec=1000, rounding=ROUND_HALF_UP)
@@ -22,7 +22,7 @@ def plain(value: float) -> str:
     return format(Decimal(text), "f") if "e" in text else text
 
 
-def general(value: float, locale: Locale) -> str:
+def general(value: float, locale: ExcelLocale) -> str:
     """With no format, a long number is rounded to fit whatever width its column has."""
     text = plain(value)
     if len(text.lstrip("-")) > (_WIDEST_GENERAL if "." in text else _MOST_DIGITS):
@@ -33,7 +33,7 @@ def general(value: float, locale: Locale) -> str:
     return text.replace(".", locale.point)
 
 
-def show(value: float, section: FormatSection, locale: Locale) -> str:
+def show(value: float, section: FormatSection, locale: ExcelLocale) -> str:
     tokens = section.tokens
     if section.has(TokenKind.GENERAL):
         if any(kind not in (TokenKind.GENERAL, TokenKind.LITERAL) for kind, _ in tokens):
@@ -93,7 +93,7 @@ class _Fixed:
         self.whole, self.fraction = _Places(tokens[:point]), _Places(tokens[point + 1 :])
         self._step = Decimal(1).scaleb(-self.fraction.count)
 
-    def show(self, size: Decimal, locale: Locale) -> tuple[str, Decimal]:
+    def show(self, size: Decimal, locale: ExcelLocale) -> tuple[str, Decimal]:
         """The text, and the number that is left after rounding."""
         rounded = size.scaleb(self._scale).quantize(self._step, context=_WIDE)
         whole, _, fraction = format(rounded, "f").partition(".")
@@ -113,7 +113,7 @@ class _Scientific:
         if self._mantissa.whole.count != 1 or not self._power.count:
             raise Unsure
 
-    def show(self, size: Decimal, locale: Locale) -> tuple[str, Decimal]:
+    def show(self, size: Decimal, locale: ExcelLocale) -> tuple[str, Decimal]:
         size = Context(prec=1 + self._mantissa.fraction.count, rounding=ROUND_HALF_UP).plus(size)
         power = size.adjusted() if size else 0
         text, _ = self._mantissa.show(size.scaleb(-power), locale)

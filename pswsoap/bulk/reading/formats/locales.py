@@ -1,6 +1,12 @@
-"""What a workbook leaves to the country of whoever opens it."""
+"""What a workbook leaves to the country of whoever opens it.
+
+babel knows each language's words and signs. The tables here hold what is Excel's own.
+"""
 
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+from babel import Locale
 
 SHORT_DATE = 14
 DATES_AND_TIMES = {*range(14, 23), *range(45, 48)}
@@ -18,6 +24,9 @@ _BUILT_IN = {
     10: "0.00{per_cent}",
     11: "0.00E+00",
     SHORT_DATE: "{date}",
+    15: "{day}{dash}mmm{dash}yy",
+    16: "{day}{dash}mmm",
+    17: "mmm{dash}yy",
     18: "h:mm AM/PM",
     19: "h:mm:ss AM/PM",
     20: "{hour}:mm",
@@ -32,137 +41,84 @@ _BUILT_IN = {
     46: "[h]:mm:ss",
     49: "@",
 }
-_IN_ENGLISH = {15: "{day}-mmm-yy", 16: "{day}-mmm", 17: "mmm-yy"}
+# A format names its language by Windows' number for it, or by a tag.
+_TAGS = {"409": "en_us", "809": "en_gb", "1809": "en_ie", "407": "de_de", "c07": "de_at"}
+_TAGS |= {"414": "nb_no", "406": "da_dk", "41d": "sv_se", "40b": "fi_fi", "40f": "is_is"}
+
+
+@cache
+def names(language: str, code: str) -> list[str]:
+    """Return the words that a code such as `mmmm` shows, in order. Empty if they are not known.
+
+    Programs abbreviate in different ways that mean the same, so Excel's three letters are used.
+    """
+    tag = _TAGS.get(language, language.replace("-", "_"))
+    if code == "am/pm":
+        return ["AM", "PM"] if tag in ("en_us", "en_gb") else []
+    if tag not in _TAGS.values() or (tag, code) == ("fi_fi", "mmmm"):  # programs inflect those
+        return []
+    words = Locale.parse(tag).days if code[0] == "d" else Locale.parse(tag).months
+    found = words["format"]["abbreviated" if len(code) == 3 else "wide"]
+    length = 3 if len(code) == 3 and tag != "fi_fi" else None
+    return [found[n].rstrip(".")[:length] for n in sorted(found)]
 
 
 @dataclass(frozen=True)
-class Names:
-    """Words with spaces between. One that varies with the program is left out, or is `?`."""
-
-    days: str
-    months: str = ""
-    short_days: str = ""
-    short_months: str = ""
-    halves: str = ""
-
-
-_ENGLISH = Names(
-    "Monday Tuesday Wednesday Thursday Friday Saturday Sunday",
-    "January February March April May June July August September October November December",
-    short_days="Mon Tue Wed Thu Fri Sat Sun",
-    short_months="Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec",
-    halves="AM PM",
-)
-_IRISH_ENGLISH = replace(_ENGLISH, halves="")
-_NORWEGIAN = Names(
-    "mandag tirsdag onsdag torsdag fredag lørdag søndag",
-    "januar februar mars april mai juni juli august september oktober november desember",
-)
-_DANISH = Names(
-    _NORWEGIAN.days,
-    "januar februar marts april maj juni juli august september oktober november december",
-    short_months="jan feb mar apr maj jun jul aug sep okt nov dec",
-)
-_SWEDISH = Names(
-    "måndag tisdag onsdag torsdag fredag lördag söndag",
-    "januari februari mars april maj juni juli augusti september oktober november december",
-    short_months=_DANISH.short_months,
-)
-_FINNISH = Names("maanantai tiistai keskiviikko torstai perjantai lauantai sunnuntai")
-_ICELANDIC = Names(
-    "mánudagur þriðjudagur miðvikudagur fimmtudagur föstudagur laugardagur sunnudagur",
-    "janúar febrúar mars apríl maí júní júlí ágúst september október nóvember desember",
-)
-_GERMAN = Names(
-    "Montag Dienstag Mittwoch Donnerstag Freitag Samstag Sonntag",
-    "Januar Februar März April Mai Juni Juli August September Oktober November Dezember",
-    short_days="Mo Di Mi Do Fr Sa So",
-    short_months="Jan Feb ? Apr Mai Jun Jul Aug Sep Okt Nov Dez",
-)
-_AUSTRIAN = Names(_GERMAN.days, _GERMAN.months.replace("Januar", "Jänner"), _GERMAN.short_days)
-
-LANGUAGES = {
-    name: names
-    for known_as, names in {
-        "409 809 en-us en-gb": _ENGLISH,
-        "1809 en-ie": _IRISH_ENGLISH,
-        "414 nb-no": _NORWEGIAN,
-        "406 da-dk": _DANISH,
-        "41d sv-se": _SWEDISH,
-        "40b fi-fi": _FINNISH,
-        "40f is-is": _ICELANDIC,
-        "407 de-de": _GERMAN,
-        "c07 de-at": _AUSTRIAN,
-    }.items()
-    for name in known_as.split()
-}
-
-
-@dataclass(frozen=True)
-class Locale:
-    """The defaults are for no country, and can be misread in none.
+class ExcelLocale:
+    """How spreadsheets show values in one country. The defaults can be misread in none.
 
     A format that is left empty varies with the program.
     """
 
+    language: str | None = None
     date: str = "yyyy-mm-dd"
-    point: str = "."
-    thousands: str = " "
-    names: Names | None = None
     truths: tuple[str, str] = ("FALSE", "TRUE")
     long_date: str = ""
     long_time: str = "hh:mm:ss"
     hour: str = "hh"
     per_cent: str = "%"
-    date_separator: str = "/"
+
+    @cached_property
+    def date_separator(self) -> str:
+        return self.date.strip("dmy")[0] if self.language else "/"
+
+    @cached_property
+    def point(self) -> str:
+        return self._sign("decimal") or "."
+
+    @cached_property
+    def thousands(self) -> str:
+        return self._sign("group") or " "
+
+    def _sign(self, name: str) -> str | None:
+        return self.language and Locale.parse(self.language).number_symbols["latn"][name].strip()
 
     def code(self, code: str | int) -> str:
-        """A format that is given by its number, spelled out. Empty if it is not known."""
+        """Spell out a format that is given by its number. Empty if it is not known."""
         if isinstance(code, str):
             return code
-        known = _BUILT_IN.get(code) or (self.names is _ENGLISH and _IN_ENGLISH.get(code)) or ""
-        day = self.hour.replace("h", "d")
-        return known.format(date=self.date, day=day, hour=self.hour, per_cent=self.per_cent)
+        day, dash = self.hour.replace("h", "d"), self.date_separator.replace("/", "-")
+        parts = {"date": self.date, "hour": self.hour, "per_cent": self.per_cent}
+        return _BUILT_IN.get(code, "").format(day=day, dash=dash, **parts)
 
 
-_DOTTED = Locale("dd.mm.yyyy", ",", ".", date_separator=".")
-_NORWAY = replace(
-    _DOTTED,
-    thousands=" ",
-    names=_NORWEGIAN,
-    truths=("USANN", "SANN"),
-    long_date="dddd d. mmmm yyyy",
-    per_cent=" %",
-)
-_GERMANY = replace(
-    _DOTTED, names=_GERMAN, truths=("FALSCH", "WAHR"), long_date="dddd, d. mmmm yyyy"
-)
-_BRITAIN = Locale("dd/mm/yyyy", ".", ",", _ENGLISH)
+_NORWAY = ExcelLocale("nb_no", "dd.mm.yyyy", ("USANN", "SANN"), "dddd d. mmmm yyyy", per_cent=" %")
+_GERMANY = ExcelLocale("de_de", "dd.mm.yyyy", ("FALSCH", "WAHR"), "dddd, d. mmmm yyyy")
 
 REGIONS = {
     "NO": _NORWAY,
     "SJ": _NORWAY,
-    "SE": Locale("yyyy-mm-dd", ",", " ", _SWEDISH, ("FALSKT", "SANT"), date_separator="-"),
-    "DK": replace(
-        _DOTTED, date="dd-mm-yyyy", names=_DANISH, truths=("FALSK", "SAND"), date_separator="-"
+    "SE": ExcelLocale("sv_se", "yyyy-mm-dd", ("FALSKT", "SANT")),
+    "DK": ExcelLocale("da_dk", "dd-mm-yyyy", ("FALSK", "SAND")),
+    "FI": ExcelLocale(
+        "fi_fi", "d.m.yyyy", ("EPÄTOSI", "TOSI"), long_time="", hour="h", per_cent=" %"
     ),
-    "FI": replace(
-        _NORWAY,
-        date="d.m.yyyy",
-        names=_FINNISH,
-        truths=("EPÄTOSI", "TOSI"),
-        long_date="",
-        long_time="",
-        hour="h",
-    ),
-    "IS": replace(_DOTTED, date="d.m.yyyy", names=_ICELANDIC),
+    "IS": ExcelLocale("is_is", "d.m.yyyy"),
     "DE": _GERMANY,
-    "AT": replace(_GERMANY, names=_AUSTRIAN, long_date=""),
-    "GB": _BRITAIN,
-    "IE": replace(_BRITAIN, names=_IRISH_ENGLISH),
-    "US": replace(
-        _BRITAIN, date="m/d/yyyy", long_date="dddd, mmmm d, yyyy", long_time="", hour="h"
-    ),
+    "AT": replace(_GERMANY, language="de_at", long_date=""),
+    "GB": ExcelLocale("en_gb", "dd/mm/yyyy"),
+    "IE": ExcelLocale("en_ie", "dd/mm/yyyy"),
+    "US": ExcelLocale("en_us", "m/d/yyyy", long_date="dddd, mmmm d, yyyy", long_time="", hour="h"),
 }
 # LibreOffice has words of its own for Iceland.
 TRUTHS = {"RÉTT", "RANGT", *(word for locale in REGIONS.values() for word in locale.truths)}

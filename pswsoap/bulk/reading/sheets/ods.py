@@ -1,4 +1,4 @@
-"""OpenDocument spreadsheets.
+"""Reads OpenDocument spreadsheets.
 
 Beside each value, a spreadsheet stores the text that it showed, so no format has to be applied.
 Other programs put anything there, and are not believed.
@@ -53,15 +53,21 @@ def tabs(package: Package) -> list[Tab]:
 
 
 class _Styles:
+    """What a spreadsheet's styles hide or strike out, and which have a number format."""
+
     def __init__(self) -> None:
         self._hiding: set[str] = set()
         self._formats: dict[str | None, str | None] = {}
         self._by_rule: dict[str | None, set[str]] = {}
         self._blank_formats: set[str] = set()
         self._text_changing: set[str] = set()
+        self.struck: dict[str | None, bool] = {}
 
     def add(self, style: Element) -> None:
-        name = style.get(f"{_STYLE}name", "")
+        name, parent = style.get(f"{_STYLE}name", ""), style.get(f"{_STYLE}parent-style-name")
+        lines = [each.get(f"{_STYLE}text-line-through-style") for each in style]
+        if (line := next(filter(None, lines), None)) or self.struck.get(parent):
+            self.struck[name] = line != "none"
         if style.tag != f"{_STYLE}style":
             drops_text = style.find(f"{_NUMBER}text-content") is None
             added = "".join(style.itertext())
@@ -70,7 +76,7 @@ class _Styles:
             if drops_text or added.strip():
                 self._text_changing.add(name)
         elif style.get(f"{_STYLE}family") == "table-cell":
-            inherited = self._formats.get(style.get(f"{_STYLE}parent-style-name"))
+            inherited = self._formats.get(parent)
             self._formats[name] = style.get(f"{_STYLE}data-style-name", inherited)
             rules = style.iterfind(f"{_STYLE}map")
             applied = (self._formats.get(rule.get(f"{_STYLE}apply-style-name")) for rule in rules)
@@ -80,6 +86,15 @@ class _Styles:
 
     def hides(self, row_or_sheet: Element) -> bool:
         return row_or_sheet.get(f"{_TABLE}style-name") in self._hiding
+
+    def strikes(self, element: Element, is_struck: bool) -> set[bool]:
+        """Say of each run of text in a cell whether it is struck out."""
+        is_struck = self.struck.get(element.get(f"{_TEXT}style-name"), is_struck)
+        texts = [element.text, *(child.tail for child in element)]
+        runs = (
+            self.strikes(each, is_struck) for each in element if str(each.tag).startswith(_TEXT)
+        )
+        return {is_struck for text in texts if text and text.strip()}.union(*runs)
 
     def has_format(self, cell_style: str | None) -> bool:
         return self._formats.get(cell_style) is not None
@@ -115,7 +130,7 @@ class _OdsBook:
             self._styles.add(style)
 
     def tabs(self) -> list[Tab]:
-        """All sheets are in one part, so all are read."""
+        """Read every sheet at once, as all are in one part of the file."""
         found, reader = [], _SheetReader(self._styles, self._is_shown)
         for element in self._package.elements("content.xml", *_STYLE_TAGS, _COLUMN, _ROW, _SHEET):
             if element.tag == _ROW:
@@ -143,7 +158,7 @@ class _SheetReader:
         self._too_large: LimitExceeded | None = None
 
     def sheet(self) -> Sheet:
-        """One that is too large is refused only now, when it is asked for."""
+        """Return the sheet. One that is too large is refused only now, when it is wanted."""
         if self._too_large:
             raise self._too_large
         return self._sheet
@@ -176,6 +191,10 @@ class _SheetReader:
             style = said.get("style-name") or self._default_style(row, column)
             if not is_blank(cell := self._cell(element, said, style)):
                 check_span(column + count)
+                if True in self._styles.struck.values():
+                    strikes = self._styles.strikes(element, self._styles.struck.get(style, False))
+                    for each in range(column, column + count):
+                        cell = self._sheet.strike(top, each, cell, strikes)
                 cells += [""] * (column - len(cells)) + [cell] * count
             height = int(said.get("number-rows-spanned", 1))
             width = int(said.get("number-columns-spanned", 1))
@@ -203,14 +222,14 @@ class _SheetReader:
         text = "\n".join([_text(each) for each in element if each.tag in _PARAGRAPHS])
         if said.get(_EXACT_TYPE) == "error":
             return error_cell(text)
-        if not self._is_shown and "formula" in said:
+        if not self._is_shown and "formula" in said and said.get("value", text) in ("", "0", "0.0"):
             return UNCALCULATED
         if kind in (None, "string", "void"):
             return self._words(text, said.get("string-value", ""), style)
         return self._value(kind, said.get(f"{kind}-value") or said.get("value", ""), text, style)
 
     def _words(self, text: str, stored: str, style: str | None) -> Cell:
-        """The stored text is given only if a format has made the shown one differ."""
+        """Make a cell of text. A file has `stored` only if a format shows it in another way."""
         text = text or stored
         if text.strip() and self._styles.changes_text_by_rule(style):
             return under_rule(text)

@@ -3,9 +3,10 @@
 import math
 import re
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from pswsoap.bulk.reading import formats
@@ -17,10 +18,11 @@ from pswsoap.bulk.reading.table import (
     Cell,
     Formatted,
     Line,
-    Shown,
     Table,
     Unshown,
     check_rows,
+    stored,
+    struck_out,
     too_large,
 )
 from pswsoap.bulk.reading.workbook import TOO_VAST
@@ -63,6 +65,7 @@ class Tab(NamedTuple):
 class Format:
     code: str | int
     from_1904: bool
+    is_struck: bool = False
 
     def number(self, value: float) -> Cell:
         return value if self.code in (0, "General") else Formatted(value, self.code, self.from_1904)
@@ -89,6 +92,8 @@ class Format:
 class Sheet:
     lines: list[Line] = field(default_factory=list)
     hidden: set[int] = field(default_factory=set)
+    struck: defaultdict[int, set[int]] = field(default_factory=partial(defaultdict, set))
+    remarks: tuple[str, ...] = ()
     merged: list[Area] = field(default_factory=list)
     width: int = 0
 
@@ -105,6 +110,15 @@ class Sheet:
         check_rows(len(self.lines))
         if hidden:
             self.hidden.add(number)
+
+    def strike(self, number: int, column: int, cell: Cell, strikes: set[bool]) -> Cell:
+        """Note a cell that is all struck out, and refuse one that is partly so.
+
+        `strikes` says of each run of its text whether it has a line through it.
+        """
+        if strikes == {True} and not is_blank(cell):
+            self.struck[number].add(column)
+        return struck_out(cell) if len(strikes) > 1 else cell
 
     def change(self, area: Area, how: Callable[[Cell], Cell]) -> None:
         for line in self._within(area.rows):
@@ -124,7 +138,13 @@ class Sheet:
         # A file stores a text once, however many cells have it.
         if sum(_length(cell) for line in lines for cell in line.cells) > MOST_UNPACKED:
             raise too_large(f"{MOST_UNPACKED:,} characters")
-        return Table(lines, f"sheet {quoted(name)}", hidden=frozenset(self.hidden))
+        return Table(
+            lines,
+            f"sheet {quoted(name)}",
+            hidden=frozenset(self.hidden),
+            struck=self.struck,
+            remarks=self.remarks,
+        )
 
     def _merge(self, area: Area) -> None:
         """A merged cell is seen beside each of its rows, and what it covers is not seen at all.
@@ -133,6 +153,9 @@ class Sheet:
         first = next((line.cell(columns.start) for line in self._within(rows[:1])), "")
         self.change(Area(rows, columns[1:]), lambda _: "" if is_blank(first) else _COVERED)
         self.change(Area(rows, columns[:1]), lambda _: first)
+        if columns.start in self.struck.get(rows.start, ()):
+            for line in self._within(rows):
+                self.struck[line.number].add(columns.start)
 
     def _within(self, rows: range) -> Iterator[Line]:
         """Each is made as wide as the sheet."""
@@ -168,11 +191,7 @@ def is_blank(cell: Cell) -> bool:
 def under_rule(cell: Cell) -> Cell:
     """What it becomes if conditional formatting may give it another number format."""
     flaw = "gets its number format from conditional formatting; remove that rule"
-    return Unshown(flaw, _stored(cell))
-
-
-def _stored(cell: Cell) -> str | float:
-    return cell.value if isinstance(cell, Formatted | Shown | Unshown) else cell
+    return Unshown(flaw, stored(cell))
 
 
 def _length(cell: Cell) -> int:
@@ -182,7 +201,7 @@ def _length(cell: Cell) -> int:
 
 
 def _is_zero(cell: Cell) -> bool:
-    return cell is not False and _stored(cell) == 0
+    return cell is not False and stored(cell) == 0
 
 
 def _shows_anything(line: Line) -> bool:

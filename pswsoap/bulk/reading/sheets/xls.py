@@ -1,4 +1,4 @@
-"""Excel 97-2003 workbooks."""
+"""Reads Excel 97-2003 workbooks."""
 
 import io
 from functools import partial
@@ -50,7 +50,11 @@ def _read(records: xls_records.Records, book: xlrd.Book, position: int) -> Sheet
     source, sheet = book.sheet_by_index(position), Sheet()
     sheet_records = records.of_sheet(position)
     uncalculated = xls_records.uncalculated(records.of_book, sheet_records)
-    formats = [Format(_code(book, each.format_key), bool(book.datemode)) for each in book.xf_list]
+    struck = {n for n, font in enumerate(book.font_list) if font.struck_out}
+    formats = [
+        Format(_code(book, each.format_key), bool(book.datemode), each.font_index in struck)
+        for each in book.xf_list
+    ]
     for index in range(source.nrows):
         cells = [
             UNCALCULATED
@@ -58,6 +62,12 @@ def _read(records: xls_records.Records, book: xlrd.Book, position: int) -> Sheet
             else _cell(each, formats[each.xf_index or 0])
             for column, each in enumerate(source.row(index))
         ]
+        for column, each in enumerate(source.row(index) if struck else ()):
+            runs = source.rich_text_runlist_map.get((index, column), [])
+            strikes = {font in struck for _, font in runs}
+            if not runs or runs[0][0]:  # the cell's own font lasts until the first run
+                strikes.add(formats[each.xf_index or 0].is_struck)
+            cells[column] = sheet.strike(index + 1, column, cells[column], strikes)
         row = source.rowinfo_map.get(index)
         hidden = row and (row.hidden or (row.height or 0) < LOWEST_ROW * _TWIPS_IN_A_POINT)
         sheet.add(index + 1, cells, hidden=bool(hidden if row else source.default_row_hidden))

@@ -1,8 +1,9 @@
-"""Office Open XML workbooks: .xlsx and .xlsm."""
+"""Reads Office Open XML workbooks: .xlsx and .xlsm."""
 
 import posixpath
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 
 from pswsoap.bulk.reading.formats import dates
@@ -17,7 +18,7 @@ from pswsoap.bulk.reading.sheets.sheet import (
     error_cell,
     finite,
 )
-from pswsoap.bulk.reading.table import Cell
+from pswsoap.bulk.reading.table import Cell, stored
 from pswsoap.errors import UnreadableInput
 
 _YES, _NO = ("1", "true"), ("0", "false")
@@ -27,6 +28,11 @@ _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 _SHEET_PARTS = [
     f"{{*}}{name}" for name in ("row", "sheetView", "mergeCell", "conditionalFormatting")
 ]
+_Strikes = tuple[bool | None, ...]
+"""For each run of a text, whether it is struck out. None leaves that to the cell's font."""
+_NOT_RECALCULATED = (
+    "The formulas' results were stored by a program, and no spreadsheet has checked them."
+)
 
 
 def tabs(package: Package) -> list[Tab]:
@@ -35,6 +41,32 @@ def tabs(package: Package) -> list[Tab]:
     if path.endswith(".bin"):
         raise UnreadableInput("an .xlsb workbook cannot be read; save it as .xlsx")
     return _XlsxBook(package, path).tabs()
+
+
+@dataclass
+class _Formulas:
+    """The formulas of a sheet that no spreadsheet has calculated."""
+
+    zeros: list[Area] = field(default_factory=list)
+    arrays: list[Area] = field(default_factory=list)
+    with_results: set[int] = field(default_factory=set)
+    """The columns in which the program stored a result other than zero."""
+
+    def note(self, formula: Element, row: int, column: int, cell: Cell) -> Cell:
+        if formula.get("t") == "array" and (area := formula.get("ref")):
+            self.arrays.append(_area(area))
+        elif stored(cell):
+            self.with_results.add(column)
+        elif cell != "":
+            self.zeros.append(Area(range(row, row + 1), range(column, column + 1)))
+        return UNCALCULATED if cell == "" else cell
+
+    def settle(self, sheet: Sheet) -> None:
+        """Believe a zero only where its column has other results."""
+        zeros = [area for area in self.zeros if area.columns.start not in self.with_results]
+        for area in (*zeros, *self.arrays):
+            sheet.change(area, lambda _: UNCALCULATED)
+        sheet.remarks = (_NOT_RECALCULATED,) if self.with_results else ()
 
 
 class _XlsxBook:
@@ -46,8 +78,8 @@ class _XlsxBook:
         self._links = _links(package, path)
         self._paths = dict(self._links.values())
         self._from_1904 = self._setting("workbookPr", "date1904") in _YES
-        # A program that cannot calculate stores zeros or old results, and leaves one of these.
-        self._is_uncalculated = (
+        # A program that cannot calculate leaves one of these, and zero unless it is told a result.
+        self._asks_to_calculate = (
             self._setting("calcPr", "fullCalcOnLoad") in _YES
             or self._setting("calcPr", "calcCompleted") in _NO
             or (
@@ -74,22 +106,19 @@ class _XlsxBook:
         return None if found is None else found.get(name)
 
     @cached_property
-    def _strings(self) -> list[str]:
+    def _strings(self) -> list[tuple[str, _Strikes]]:
         path = self._paths.get("sharedStrings", "xl/sharedStrings.xml")
         return [_text(each) for each in self._package.elements(path, "{*}si")]
 
     def _read(self, path: str) -> Sheet:
         sheet, number, hides_zeros = Sheet(), 0, False
-        uncalculated: list[Area] = []
+        formulas = _Formulas()
         for element in self._package.elements(path, *_SHEET_PARTS):
             match _name(element):
-                case "row" if (
-                    not element.text or element.text.isspace()
-                ):  # a drawing's anchor has a row too
+                case "row" if not (element.text or "").strip():  # a drawing's anchor has one too
                     number = _row_number(element, number)
-                    sheet.add(
-                        number, self._cells(element, uncalculated), hidden=_is_hidden(element)
-                    )
+                    cells = self._cells(element, number, sheet, formulas)
+                    sheet.add(number, cells, hidden=_is_hidden(element))
                 case "sheetView":
                     hides_zeros = element.get("showZeros") in _NO
                 case "mergeCell":
@@ -97,54 +126,61 @@ class _XlsxBook:
                 case "conditionalFormatting":
                     for area, shape in self._formats_by_rule(element):
                         sheet.change(area, shape.by_rule)
-        for area in uncalculated:
-            sheet.change(area, lambda _: UNCALCULATED)
+        formulas.settle(sheet)
         if hides_zeros:
             sheet.hide_zeros()
         return sheet
 
     def _formats_by_rule(self, rules: Element) -> Iterator[tuple[Area, Format]]:
-        """The newer form, for rules that refer to another sheet, holds its own look and areas."""
+        """Yield the number formats that conditional formatting may give, each with its area.
+
+        The newer form, for rules that refer to another sheet, holds its own look and areas.
+        """
         areas = (rules.get("sqref") or rules.findtext("{*}sqref", "")).split()
         for rule in rules.iterfind("{*}cfRule"):
             for found in self._looks.get(rule.get("dxfId", ""), rule).iter("{*}numFmt"):
                 code = _unescaped(found.get("formatCode", "")) or int(found.get("numFmtId", 0))
                 yield from ((_area(each), Format(code, self._from_1904)) for each in areas)
 
-    def _cells(self, row: Element, uncalculated: list[Area]) -> list[Cell]:
+    def _cells(self, row: Element, number: int, sheet: Sheet, formulas: _Formulas) -> list[Cell]:
         cells: list[Cell] = []
         column = -1
         for element in row:
             attributes = dict(element.items())
             address = attributes.get("r")
             column = _column(address.rstrip(_DIGITS)) if address else column + 1
-            if len(element):
-                if column >= len(cells):
-                    cells += [""] * (column + 1 - len(cells))
-                cells[column] = self._cell(element, attributes, uncalculated)
+            if not len(element):
+                continue
+            kind, value, runs, formula = self._content(element, attributes.get("t", "n"))
+            shape = self._formats.get(attributes.get("s", "0"), self._no_format)
+            cell = value and self._value(kind, value, shape)
+            if formula is not None and (self._asks_to_calculate or not (value or kind == "str")):
+                cell = formulas.note(formula, number, column, cell)
+            if runs or shape.is_struck:
+                strikes = {shape.is_struck if each is None else each for each in runs or [None]}
+                cell = sheet.strike(number, column, cell, strikes)
+            cells += [""] * (column + 1 - len(cells))
+            cells[column] = cell
         return cells
 
-    def _cell(self, element: Element, attributes: dict[str, str], uncalculated: list[Area]) -> Cell:
-        kind, value, formula = attributes.get("t", "n"), "", None
-        for child in element:
+    def _content(self, cell: Element, kind: str) -> tuple[str, str, _Strikes, Element | None]:
+        """Return a cell's kind, its value, how its runs of text are struck out, and its formula."""
+        value, formula = "", None
+        strikes: _Strikes = ()
+        for child in cell:
             match _name(child):
                 case "v":
                     value = child.text or value
                 case "is":
-                    kind, value = "inlineStr", _text(child)
+                    kind, (value, strikes) = "inlineStr", _text(child)
                 case "f":
                     formula = child
-        if formula is not None and (self._is_uncalculated or not (value or kind == "str")):
-            if formula.get("t") == "array" and (area := formula.get("ref")):
-                uncalculated.append(_area(area))
-            return UNCALCULATED
-        shape = self._formats.get(attributes.get("s", "0"), self._no_format)
-        return value and self._value(kind, value, shape)
+        if kind == "s" and value:
+            value, strikes = self._strings[int(value)]
+        return kind, value, strikes, formula
 
     def _value(self, kind: str, value: str, shape: Format) -> Cell:
         match kind:
-            case "s":
-                return shape.text(self._strings[int(value)])
             case "n":
                 return shape.number(finite(value))
             case "b":
@@ -157,7 +193,7 @@ class _XlsxBook:
 
 
 def _links(package: Package, part: str) -> dict[str, tuple[str, str]]:
-    """By id, the kind and the path of each part that `part` refers to."""
+    """Return the kind and the path of each part that `part` refers to, by id."""
     folder, name = posixpath.split(part)
     return {
         each.get("Id", ""): (
@@ -169,13 +205,25 @@ def _links(package: Package, part: str) -> dict[str, tuple[str, str]]:
 
 
 def _formats(styles: Element, from_1904: bool) -> dict[str, Format]:
-    """By the number of the cell's style."""
+    """Return the format of each cell style, by its number."""
     spelled_out = {
         int(each.get("numFmtId", "")): _unescaped(each.get("formatCode") or "General")
         for each in styles.iterfind("{*}numFmts/{*}numFmt")
     }
-    used = (int(each.get("numFmtId", 0)) for each in styles.iterfind("{*}cellXfs/{*}xf"))
-    return {str(n): Format(spelled_out.get(each, each), from_1904) for n, each in enumerate(used)}
+    struck = {
+        str(n) for n, font in enumerate(styles.iterfind("{*}fonts/{*}font")) if _is_struck(font)
+    }
+    formats = {}
+    for n, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")):
+        code = int(style.get("numFmtId", 0))
+        formats[str(n)] = Format(
+            spelled_out.get(code, code), from_1904, style.get("fontId") in struck
+        )
+    return formats
+
+
+def _is_struck(font: Element) -> bool:
+    return any(each.get("val") not in _NO for each in font.iterfind("{*}strike"))
 
 
 def _row_number(row: Element, previous: int) -> int:
@@ -189,16 +237,19 @@ def _is_hidden(row: Element) -> bool:
     return row.get("hidden") in _YES or float(row.get("ht") or LOWEST_ROW) < LOWEST_ROW
 
 
-def _text(element: Element) -> str:
-    """Whole, or in runs with a font each. A guide to its pronunciation is no part of it."""
+def _text(element: Element) -> tuple[str, _Strikes]:
+    """Read a text that is whole, or in runs with a font each. A pronunciation guide is left out."""
     text = ""
+    strikes: _Strikes = ()
     for child in element:
         match _name(child):
             case "t":
                 text += child.text or ""
             case "r":
-                text += child.findtext("{*}t", "")
-    return _unescaped(text)
+                text += (run := child.findtext("{*}t", ""))
+                font = child.find("{*}rPr")
+                strikes += (None if font is None else _is_struck(font),) if run.strip() else ()
+    return _unescaped(text), strikes
 
 
 def _unescaped(text: str) -> str:
@@ -209,7 +260,7 @@ def _unescaped(text: str) -> str:
 
 
 def _area(reference: str) -> Area:
-    """From the likes of `B2`, `B2:C9`, `B:B` and `2:9`."""
+    """Parse the likes of `B2`, `B2:C9`, `B:B` and `2:9`."""
     corners = reference.replace("$", "").split(":")
     (left, top), (right, bottom) = (
         (letters := each.rstrip(_DIGITS), each[len(letters) :])
@@ -227,5 +278,5 @@ def _column(letters: str) -> int:
 
 
 def _name(element: Element) -> str:
-    """Without its namespace, of which the format has two."""
+    """Return a tag without its namespace, of which the format has two."""
     return str(element.tag).rpartition("}")[2]
