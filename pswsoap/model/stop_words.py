@@ -1,7 +1,8 @@
-"""Whether an incoming text asks to stop, or to start again.
+"""Recognises an incoming text that asks to stop the messages, or to start them again.
 
 A STOP that is missed breaks the law, so STOP and STOPP count even when a sentence follows. Other
-stop words also open ordinary sentences, and count only on their own. START must be beyond doubt.
+stop words also open ordinary sentences, and count only on their own, or among polite words.
+START must be beyond doubt.
 """
 
 import re
@@ -20,7 +21,19 @@ STOP_WORDS = (
 
 _PLAIN_STOPS = {("stop",), ("stopp",)}
 _START = ("start",)
-_COURTESIES = {"takk", "tack", "tak", "thanks", "please", "meg", "mig", "me", "sms"}
+_POLITE_OPENING = re.compile(
+    r"(?:(?:hei|hej|hi|hello|hallo|heisann|please|pls|kindly|vennligst|venligst|vänligen|snälla"
+    r"|vær så snill(?: å| og)?) )*"
+)
+# What may follow a stop word: whom and what to stop, thanks, and a signature or a reason.
+_POLITE_ENDING = re.compile(
+    r"(?: (?:me|meg|mig|sending|texting|å|att|at|sende|skicka|from|fra|från|til|till|to|all|alle"
+    r"|this|these|the|your|denne|disse|dette|den|här|deres|list|listen|lista|listan|texts?|messages"
+    r"|sms|smser|smsene|er|meldinger|meldingene|beskeder|meddelanden|utsendelser|nyhetsbrevet"
+    r"|please|tusen|takk|tack|tak|thanks|thank you))*"
+    r"(?: (?:mvh|vh|(?:med )?(?:vennlig |venlig |vänlig )?(?:hilsen|hälsning)|(?:best )?regards)"
+    r"(?: \w+){0,4}| (?:jeg (?:vil|ønsker) ikke (?:ha|motta|flere)|i (?:don t|do not) want) .*)?"
+)
 _LONGEST = 500
 _WORD = re.compile(r"\w+")
 
@@ -40,7 +53,7 @@ def phrases(texts: Iterable[str]) -> frozenset[Phrase]:
 
 
 class ConsentRequest(NamedTuple):
-    """What a text says, and to whom on a shared number."""
+    """An incoming text, read for whether it stops or starts, and for which keyword's partner."""
 
     keyword: str | None
     words: Phrase
@@ -50,7 +63,7 @@ class ConsentRequest(NamedTuple):
 
     @classmethod
     def read(cls, text: str, keywords: Collection[str | None], stops: Collection[Phrase]) -> Self:
-        """A keyword comes first, or else right after the word that stops or starts."""
+        """Split a text into its keyword and the rest. A keyword comes first, or after the verb."""
         words, may_go_on = words_of(text), "?" in text or len(text) > _LONGEST
         is_stop = words[:1] in _PLAIN_STOPS
         if (is_stop or words[:1] == _START) and words[1:] and words[1] in keywords:
@@ -58,9 +71,11 @@ class ConsentRequest(NamedTuple):
         if words and words[0] in keywords:
             # A keyword may itself be a word that stops or starts.
             return cls(words[0], words if is_stop else words[1:] or words, may_go_on)
-        bare = _without_courtesies(words)
-        if bare[:-1] in stops and bare[-1] in keywords:
-            return cls(bare[-1], bare[:-1], may_go_on)
+        bare = _without_opening(words)
+        for stop in stops:
+            keyword, *rest = bare[len(stop) :] or ("",)
+            if keyword in keywords and _is_politely(stop, (*bare[: len(stop)], *rest)):
+                return cls(keyword, stop, may_go_on)
         return cls(None, words, may_go_on)
 
     @property
@@ -69,15 +84,22 @@ class ConsentRequest(NamedTuple):
 
     @property
     def stops_plainly(self) -> bool:
-        return self.words[:1] in _PLAIN_STOPS
+        """Whether it is a STOP that counts whatever the settings' stop words are."""
+        return self.stops(_PLAIN_STOPS)
 
     def stops(self, stops: Collection[Phrase]) -> bool:
-        if self.stops_plainly and self.words[:1] in stops:
+        if self.words[:1] in _PLAIN_STOPS and self.words[:1] in stops:
             return True
-        return self.words in stops or _without_courtesies(self.words) in stops
+        versions = {self.words, _without_opening(self.words)}
+        return any(_is_politely(stop, words) for words in versions for stop in stops)
 
 
-def _without_courtesies(words: Phrase) -> Phrase:
-    while len(words) > 1 and words[-1] in _COURTESIES:
-        words = words[:-1]
-    return words[1:] if words[:1] == ("please",) else words
+def _without_opening(words: Phrase) -> Phrase:
+    return tuple(_POLITE_OPENING.sub("", " ".join(words), count=1).split())
+
+
+def _is_politely(stop: Phrase, words: Phrase) -> bool:
+    """Whether the words are the stop phrase, with nothing but polite words after it."""
+    if words[: len(stop)] != stop:
+        return False
+    return bool(_POLITE_ENDING.fullmatch(" ".join(("", *words[len(stop) :]))))

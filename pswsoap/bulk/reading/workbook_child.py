@@ -1,4 +1,0 @@
-# SHIM
-from pswsoap.bulk.reading.workbook import limit_memory
-
-__all__ = ["limit_memory"]
