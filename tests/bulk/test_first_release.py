@@ -4,9 +4,8 @@ from datetime import date, datetime, time, timedelta
 
 import pytest
 
-from pswsoap.bulk.reading import first_release
+from pswsoap.bulk.reading.first_release import FirstReleaseFormatter
 from pswsoap.bulk.reading.table import Formatted, Shown
-from pswsoap.store.database.sql import digest
 from tests.bulk.lists import check, people, workbook
 
 IN_XLSX = [
@@ -45,10 +44,4 @@ def test_a_row_has_the_text_that_was_once_sent_for_it():
     ],
 )
 def test_the_formats_of_xls_and_ods_were_not_read(cell, text):
-    assert first_release.of("NO", is_xls=True).show(cell) == text
-
-
-def test_rows_that_once_shared_a_key_do_not_both_take_it():
-    data = workbook(["Mobil", "Sum"], *(["4790000001", (-1, f"0;{f}")] for f in ("(0)", "0-")))
-    mailing = check(data, "{sum}")
-    assert len(set(mailing.with_former_keys({digest("4790000001", "-1")}).keys)) == 2
+    assert FirstReleaseFormatter.of("NO", is_xls=True).show(cell) == text

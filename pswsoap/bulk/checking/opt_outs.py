@@ -38,8 +38,7 @@ def read_opt_outs(table: Table, options: ReadOptions, region: str | None) -> Opt
         except InvalidMessage as error:
             layout.flaws[row.number] = error.rule
     numbers = {partner: list(theirs) for partner, theirs in people.items()}
-    description = f"{layout.description}, {receivers.description}"
-    return OptOutFile(description, numbers, layout.flaws, layout.remarks)
+    return OptOutFile(layout.description, numbers, layout.flaws, layout.remarks)
 
 
 def _is_export_header(line: Line) -> bool:

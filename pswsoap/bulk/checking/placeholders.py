@@ -19,6 +19,7 @@ _PLACEHOLDERS = [
     re.compile(r"(?<!\w)[$%]([^\W\d]\w{0,60})"),
     re.compile(rf"\{{{_NAME}[|:,][^{{}}]{{0,60}}\}}"),  # with a default or a filter
 ]
+_PERHAPS_NO_VALUE = ("null", "None", "undefined", "N/A", "NA")  # "null" is also Norwegian for zero
 _OPENING = re.compile(r"[{\[<«|%#$@]|__")
 # People write these too, as in "Send DUGNAD <navn>", but not to greet someone.
 _PROSE = re.compile(r"[\[<«]\s?\w")
@@ -47,6 +48,8 @@ def in_template(template: Template) -> Iterator[Anomaly]:
 
 
 def in_cell(text: str, own_column: int, layout: Layout) -> Iterator[Anomaly]:
+    if text in _PERHAPS_NO_VALUE:
+        yield Anomaly(Suspicion.PLACEHOLDERS, f"holds {text}, which may stand for no value", False)
     for mark, column, is_evidence in _find(text, layout) if _OPENING.search(text) else ():
         if column != own_column:
             advice = "a cell is never filled in, so give its words as the list's text"

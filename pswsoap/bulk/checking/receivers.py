@@ -33,7 +33,7 @@ _BETWEEN_NUMBERS = re.compile(r":::|[/,;|\n]| (?:og|eller|and|or) ")
 
 
 class Receivers:
-    """Reads the rows' numbers. `country_column` is a column, `NO_COLUMN`, or None to find out."""
+    """Reads the rows' numbers, once it is settled which column, if any, gives their countries."""
 
     def __init__(self, layout: Layout, region: str | None, country_column: str | None) -> None:
         self._layout, self._region = layout, region
@@ -42,15 +42,16 @@ class Receivers:
             self._country_column = self._find_country_column()
         elif country_column.casefold() != NO_COLUMN:
             self._country_column = layout.column(country_column)
+        if self._country_column is not None:
+            layout.description += (
+                f", their countries in column {layout.label(self._country_column)}"
+            )
         if layout.has_unrelated_heading:
             self._require_mobiles()
 
     @property
-    def description(self) -> str:
-        words = f"numbers in column {self._layout.label(self._layout.to)}"
-        if self._country_column is None:
-            return words
-        return f"{words}, their countries in column {self._layout.label(self._country_column)}"
+    def description(self) -> str:  # SHIM
+        return "numbers in" + self._layout.description.partition(", numbers in")[2]
 
     def read(self, line: Line) -> str:
         """Return the row's number with its country code. Raises `InvalidMessage`."""

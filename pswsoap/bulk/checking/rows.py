@@ -1,25 +1,15 @@
 """Turns a table into messages. Every row is checked before any is sent."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 from pswsoap.bulk.checking import delimiters, garbling, invisibles, placeholders
 from pswsoap.bulk.checking.receivers import Receivers
 from pswsoap.bulk.checking.suspicions import Anomaly, SuspectList, Suspicion
 from pswsoap.bulk.checking.template import Template, unguarded
-from pswsoap.bulk.reading import (
-    CellFormatter,
-    Layout,
-    Line,
-    ReadOptions,
-    Table,
-    cells,
-    find_layout,
-    first_release,
-)
+from pswsoap.bulk.reading import CellFormatter, Layout, Line, ReadOptions, Table, find_layout
+from pswsoap.bulk.reading.first_release import FirstReleaseFormatter
 from pswsoap.errors import InvalidMessage, SettingsError
 from pswsoap.model import Message, Sms, numbers
 from pswsoap.model.messages import with_text
@@ -30,12 +20,6 @@ from pswsoap.settings import LIST_PARTNER, Settings
 from pswsoap.store.database.sql import digest
 
 _ANYONE = "+4790000001"
-_PERHAPS_NO_VALUE = frozenset(("null", "None", "undefined", "N/A", "NA"))  # "null" is zero too
-_CONSENT_HEADING = re.compile(
-    r"reserv(ert|asjon)|samtyk|consent|\bopt(ed)? ?(in|out)|subscri|avmeld|do not"
-    r"|ikke (kontakt|sms)|markedsf|marketing|ønsker sms|sms ok"
-)
-_WITHDRAWN = re.compile(r"unsubscribed|opt(ed)?.?out|(av|ut)meldt|reservert", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -61,8 +45,6 @@ class Row:
     message: Message | None = None
     key: str = ""
     """The same for the same text to the same person, in whatever list."""
-    former_key: str = ""
-    """Its key if it went uncleaned, or by an older version. Empty if that is the same."""
     former_texts: tuple[str, ...] = ()
     """What earlier releases sent for this row, or this one without cleaning, where that differs."""
     cleaned: str = ""
@@ -107,28 +89,10 @@ class Mailing:
         return [row for row in self.sendable if not row.opted_out]
 
     @cached_property
-    def entries(self) -> list[tuple[str, Message]]:
-        return [(row.key, row.message) for row in self.sendable if row.message]
-
-    @cached_property
-    def keys(self) -> list[str]:
-        return [row.key for row in self.sendable]
-
-    @cached_property
     def fingerprint(self) -> str:
         """A digest of the messages, which stays the same when the file is saved in another way."""
-        sender = self.entries[0][1].sender if self.entries else None
-        return digest(self.partner, sender or "", *self.keys)
-
-    def with_former_keys(self, keys: Collection[str]) -> Self:
-        """The same messages, with some known by the keys that they were once sent under."""
-        # Rows that differ only in their formats once shared a key, and only the first went.
-        taken, rows = set(self.keys), []
-        for row in self.rows:
-            is_known = row.former_key in keys and row.former_key not in taken and not row.is_copy
-            rows.append(replace(row, key=row.former_key) if is_known else row)
-            taken.add(rows[-1].key)
-        return replace(self, rows=rows)
+        sender = next((row.message.sender for row in self.sendable if row.message), None)
+        return digest(self.partner, sender or "", *(row.key for row in self.sendable))
 
 
 def check(
@@ -139,37 +103,20 @@ def check(
     if Suspicion.QUOTES not in wording.as_written:
         delimiters.require_separate_rows(table, layout)
     receivers = Receivers(layout, settings.gateway.region, options.country_column)
-    checker = _Checker(table, layout, receivers, wording, settings)
-    rows = [Row(number, error=flaw) for number, flaw in layout.flaws.items()]
-    rows += map(checker.row, layout.rows)
-    if layout.flaws:
-        rows.sort(key=lambda row: row.number)
+    checker = _RowChecker(table, layout, receivers, wording, settings)
+    flawed = [Row(number, error=flaw) for number, flaw in layout.flaws.items()]
+    rows = sorted([*flawed, *map(checker.row, layout.rows)], key=lambda row: row.number)
     _mark_repeats(rows)
-    remarks = [*layout.remarks, *_consent_remarks(layout)]
     if checker.rules.settings.hides_text:
         _conceal(rows)
     else:
-        remarks += checker.remarks()  # they quote the texts
-    header = f"header in row {layout.header.number}" if layout.header else "no header"
-    description = f"{layout.description}, {header}, {receivers.description}"
-    return Mailing(rows, wording.partner, description, table.separator, checker.rules, remarks)
+        layout.remarks += checker.remarks()  # they quote the texts
+    return Mailing(
+        rows, wording.partner, layout.description, table.separator, checker.rules, layout.remarks
+    )
 
 
-def _consent_remarks(layout: Layout) -> Iterator[str]:
-    """Point out the columns that seem to say who wants no messages."""
-    for column, name in enumerate(layout.names):
-        statuses = (
-            (cells.typed(row.cell(column)) for row in layout.rows) if "status" in name else ()
-        )
-        is_about_consent = _CONSENT_HEADING.search(name) or any(map(_WITHDRAWN.match, statuses))
-        if is_about_consent and column not in layout.filtered:
-            yield (
-                f"Column {layout.label(column)} may say who is not to be texted: it has "
-                f"{layout.values(column)}. To choose rows by it, use --where."
-            )
-
-
-class _Checker:
+class _RowChecker:
     def __init__(
         self,
         table: Table,
@@ -178,15 +125,16 @@ class _Checker:
         wording: MessageOptions,
         settings: Settings,
     ) -> None:
-        self._layout, self._encoding = layout, table.detected_encoding
-        self._receivers, self._wording, self._gateway = receivers, wording, settings.gateway
-        self._template = Template.parse(
-            wording.text, layout, CellFormatter.of(self._gateway.region)
-        )
-        self._first_release = first_release.of(self._gateway.region, is_xls=table.is_xls)
+        self._layout, self._receivers, self._encoding = layout, receivers, table.detected_encoding
+        self._wording, self._gateway, region = wording, settings.gateway, settings.gateway.region
+        self._template = Template.parse(wording.text, layout, CellFormatter.of(region))
+        self._first_release = FirstReleaseFormatter.of(region, is_xls=table.is_xls)
         self._split_cells = delimiters.SplitCells(table, layout, self._template.columns)
         self._weak_signs: dict[Suspicion, dict[int, str]] = {}
-        self._check_template()
+        garbled = (each for text in self._template.texts for each in garbling.find(text))
+        for anomaly in (*garbled, *placeholders.in_template(self._template)):
+            if self._stops(anomaly, 0, "The text"):
+                raise SuspectList(anomaly.suspicion, f"the text {anomaly.words}")
         self.rules = _rules(wording.partner, settings)
         sender, extension = _sender(wording.sender, self.rules), self._gateway.gsm_extension
         self._blank = Sms(_ANYONE, "x", sender=sender, gsm_extension=extension)
@@ -214,12 +162,6 @@ class _Checker:
             first, *others = signs.values()
             yield f"{first}.{f' The same goes for {len(others):,} more.' if others else ''}"
 
-    def _check_template(self) -> None:
-        garbled = (each for text in self._template.texts for each in garbling.find(text))
-        for anomaly in (*garbled, *placeholders.in_template(self._template)):
-            if self._stops(anomaly, 0, "The text"):
-                raise SuspectList(anomaly.suspicion, f"the text {anomaly.words}")
-
     def _stops(self, anomaly: Anomaly, number: int, subject: str) -> bool:
         """Whether an anomaly is evidence that the user has not overruled. A weak one is noted."""
         if anomaly.suspicion in self._wording.as_written:
@@ -239,43 +181,25 @@ class _Checker:
             if self._stops(anomaly, row.number, f"Row {row.number} goes, though"):
                 row.suspicion = anomaly.suspicion
                 raise InvalidMessage("text", anomaly.words)
-        text = as_stored = self._tidy(self._template.join(values))
+        text = as_stored = self._join(values)
         if "'" in text:
-            text = self._tidy(self._template.join(unguarded(values)))
+            text = self._join(unguarded(values))
         row.text, row.cleaned = invisibles.clean(text) if self._cleans else (text, "")
-        former = {as_stored: None}
-        if as_stored != text:
-            former[invisibles.clean(as_stored)[0]] = None
+        former = [as_stored] if as_stored == text else [invisibles.clean(as_stored)[0], as_stored]
         if not all(isinstance(line.cell(column), str) for column in values):
             shown = {column: self._first_release.show(line.cell(column)) for column in values}
-            former[self._tidy(self._template.join(shown))] = None
-        former.pop(row.text, None)
-        row.former_texts = tuple(former)
-        if former:  # SHIM
-            row.former_key = digest(row.receiver or "", row.former_texts[-1])
+            former.append(self._join(shown))
+        row.former_texts = tuple(each for each in dict.fromkeys(former) if each != row.text)
 
     def _anomalies(self, line: Line, values: Mapping[int, str]) -> Iterator[Anomaly]:
         yield from self._split_cells.find(line)
         for column, value in values.items():
-            if value in _PERHAPS_NO_VALUE:
-                found = [
-                    Anomaly(
-                        Suspicion.PLACEHOLDERS,
-                        f"holds {value}, which may stand for no value",
-                        False,
-                    )
-                ]
-            elif value.isascii() and value.isalnum():  # as most are
-                continue
-            else:
-                found = [
-                    *garbling.find(value, self._encoding),
-                    *placeholders.in_cell(value, column, self._layout),
-                ]
-            for each in found:
+            garbled = garbling.find(value, self._encoding)
+            for each in (*garbled, *placeholders.in_cell(value, column, self._layout)):
                 yield each._replace(words=f"column {self._layout.label(column)} {each.words}")
 
-    def _tidy(self, text: str) -> str:
+    def _join(self, values: Mapping[int, str]) -> str:
+        text = self._template.join(values)
         return plain_punctuation(text) if self._wording.plain_punctuation else text
 
     def _build(self, row: Row, receiver: str, text: str) -> None:
@@ -331,7 +255,7 @@ def _conceal(rows: list[Row]) -> None:
             theirs = texts.setdefault(row.receiver, [])
             theirs += [row.key] * (row.key not in theirs)
             row.key = digest(row.receiver or "", "secret", str(theirs.index(row.key)))
-        row.former_key, row.former_texts = "", ()
+        row.former_texts = ()
         row.text = masked(row.message).summary if row.message else None
 
 

@@ -183,6 +183,3 @@ def _unshortened(found: re.Match[str]) -> str:
         f"the spreadsheet's number format has shortened the number to {quoted(found[0])}; "
         "format the column as text in the original and save it again, or use the .xlsx itself",
     )
-
-
-Style = CellFormatter  # SHIM

@@ -1,4 +1,4 @@
-"""How pswsoap 0.1.0 wrote a workbook's cells, with most of their formats ignored.
+"""Writes a workbook's cells as pswsoap 0.1.0 did, with most of their formats ignored.
 
 Nothing is sent like this. It only lets a list that was sent then be known again, so it must not
 be improved.
@@ -8,6 +8,7 @@ import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import ROUND_HALF_UP, Context, Decimal
+from typing import Self
 
 from pswsoap.bulk.reading import cells, formats
 from pswsoap.bulk.reading.formats import dates
@@ -42,6 +43,10 @@ class FirstReleaseFormatter:
     day: str = "%Y-%m-%d"
     point: str = "."
     thousands: str = " "
+
+    @classmethod
+    def of(cls, region: str | None, *, is_xls: bool) -> Self:
+        return cls(not is_xls, *_COUNTRIES.get(region or "", ()))
 
     def show(self, cell: Cell) -> str:
         try:
@@ -103,10 +108,6 @@ class FirstReleaseFormatter:
         whole = whole.zfill(pattern["whole"].count("0")).replace(",", self.thousands)
         fraction = fraction[:fixed] + fraction[fixed:].rstrip("0")
         return f"{whole}{self.point}{fraction}" if fraction else whole
-
-
-def of(region: str | None, *, is_xls: bool) -> FirstReleaseFormatter:
-    return FirstReleaseFormatter(not is_xls, *_COUNTRIES.get(region or "", ()))
 
 
 def _clock(seconds: float) -> str:

@@ -21,7 +21,15 @@ from pswsoap.model import numbers
 
 _MENTIONS_PHONE = re.compile(r"mob|tele[fp]|tlf|\btel\b|phone|\bcell\b|gsm|handy|puhelin|sími")
 _CONDITION = re.compile(r"([^=]*[^=!<>~ ]) *(!?)=(.*)", re.DOTALL)
+_CONSENT = re.compile(
+    r"reserv(ert|asjon)|samtyk|consent|\bopt(ed)? ?(in|out)|subscri|avmeld|do not"
+    r"|ikke (kontakt|sms)|markedsf|marketing|ønsker sms|sms ok"
+)
+_WITHDRAWN = re.compile(r"unsubscribed|opt(ed)?.?out|(av|ut)meldt|reservert", re.IGNORECASE)
 _MOST_NAMED, _MOST_VALUES = 20, 5
+
+_Conditions = dict[tuple[int, bool], set[str]]
+"""The values that --where names, by their column and by whether they are wanted."""
 
 
 @dataclass
@@ -39,8 +47,6 @@ class Layout:
     """The errors of lines that may be recipients but are not among `rows`, by number."""
     has_unrelated_heading: bool = False
     """Column `to` was chosen by its digits alone, and its heading says nothing of phones."""
-    filtered: set[int] = field(default_factory=set)
-    """The columns that rows were chosen by."""
     remarks: list[str] = field(default_factory=list)
     """Sentences for the review, about what is worth knowing and stops nothing."""
 
@@ -119,9 +125,13 @@ def find_layout(table: Table, options: ReadOptions, region: str | None = None) -
     layout = Layout(heading_line, headings, rows, 0, table.description, remarks=[*table.remarks])
     _choose_column(layout, options.to_column, region)
     _note_numbers_above(layout, [line for line in top[:start] if line.number not in table.hidden])
-    if options.where:
-        _apply_conditions(layout, options.where, region)
+    conditions = _parse_conditions(layout, options.where)
+    _note_consent(layout, but={column for column, _ in conditions})
+    if conditions:
+        _apply_conditions(layout, conditions, region)
     _settle_hidden(layout, table, options.hidden)
+    headed = f"header in row {heading_line.number}" if heading_line else "no header"
+    layout.description += f", {headed}, numbers in column {layout.label(layout.to)}"
     return layout
 
 
@@ -212,15 +222,31 @@ def _note_numbers_above(layout: Layout, above: Sequence[Line]) -> None:
             layout.remarks.append(f"Row {line.number} {words}, so it is taken for a title.")
 
 
-def _apply_conditions(layout: Layout, conditions: Sequence[str], region: str | None) -> None:
-    """Keep the rows that have one of the wanted values in each column, and no unwanted one."""
-    wanted: dict[tuple[int, bool], set[str]] = {}
+def _note_consent(layout: Layout, but: set[int]) -> None:
+    """Remark on the columns that seem to say who wants no messages."""
+    for column, name in enumerate(layout.names):
+        statuses = (cells.typed(row.cell(column)) for row in layout.rows)
+        has_withdrawn = "status" in name and any(map(_WITHDRAWN.match, statuses))
+        if column not in but and (has_withdrawn or _CONSENT.search(name)):
+            layout.remarks.append(
+                f"Column {layout.label(column)} may say who is not to be texted: it has "
+                f"{layout.values(column)}. To choose rows by it, use --where."
+            )
+
+
+def _parse_conditions(layout: Layout, conditions: Sequence[str]) -> _Conditions:
+    wanted: _Conditions = {}
     for condition in conditions:
         if not (found := _CONDITION.fullmatch(condition)):
             raise UnreadableInput(
                 f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {quoted(condition)}"
             )
         wanted.setdefault((layout.column(found[1]), not found[2]), set()).add(_plain(found[3]))
+    return wanted
+
+
+def _apply_conditions(layout: Layout, wanted: _Conditions, region: str | None) -> None:
+    """Keep the rows that have one of the wanted values in each column, and no unwanted one."""
     total, formatter = len(layout.rows), cells.CellFormatter.of(region)
 
     def is_taken(row: Line) -> bool:
@@ -241,7 +267,7 @@ def _apply_conditions(layout: Layout, conditions: Sequence[str], region: str | N
         held = (f"column {layout.label(each)} has {layout.values(each)}" for each, _ in wanted)
         raise UnreadableInput(f"--where leaves out every row: {'; '.join(held)}")
     left_out = total - len(taken) - sum(row.number in layout.flaws for row in layout.rows)
-    layout.rows, layout.filtered = taken, {column for column, _ in wanted}
+    layout.rows = taken
     layout.remarks.append(f"--where leaves out {left_out:,} of {total:,} rows.")
 
 
@@ -283,6 +309,3 @@ def find(table: Table, to_column: str | None) -> Layout:  # SHIM
     layout = find_layout(table, ReadOptions(to_column=to_column, hidden=Hidden.INCLUDE))
     layout.rows = [row for row in layout.rows if row.number not in table.dropped]
     return layout
-
-
-letter = column_letter  # SHIM

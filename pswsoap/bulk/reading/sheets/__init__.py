@@ -1,1 +1,1 @@
-"""A reader for each kind of workbook. Only `workbook_child` runs them."""
+"""A reader for each kind of workbook. They run only in the process that `__main__` starts."""
