@@ -14,9 +14,15 @@ def read(text):
 @pytest.mark.parametrize(
     "text",
     [
-        *("Vennligst stopp", "Hei, stopp", "Hei! Meld meg av. Mvh Kari", "Meld meg av denne listen"),
-        *("Please stop sending me texts", "Vær så snill og meld meg av. Med vennlig hilsen Kari Li"),
-        *("Slutt å sende meg SMS-er, takk", "Hej, sluta skicka sms till mig", "Venligst afmeld mig"),
+        "Vennligst stopp",
+        "Hei, stopp",
+        "Hei! Meld meg av. Mvh Kari",
+        "Meld meg av denne listen",
+        "Please stop sending me texts",
+        "Vær så snill og meld meg av. Med vennlig hilsen Kari Li",
+        "Slutt å sende meg SMS-er, takk",
+        "Hej, sluta skicka sms till mig",
+        "Venligst afmeld mig",
         "Hei! Stopp. Jeg vil ikke ha flere meldinger",
     ],
 )
