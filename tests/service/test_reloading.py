@@ -14,6 +14,7 @@ from pswsoap.demo import sandbox
 from pswsoap.errors import SettingsError
 from pswsoap.service.reloading import successor
 from pswsoap.settings import Settings, loading
+from pswsoap.store.outbox import claims
 from pswsoap.testing import Simulator
 from tests.support.commands import gateway_section
 from tests.support.harness import texts
@@ -69,6 +70,26 @@ def test_an_attempt_in_flight_is_finished_and_holds_up_nothing(relay, simulator,
     go_on.set()
     relay.reaches(first, "delivered")
     assert texts(simulator) == ["First", "Second"]
+
+
+def test_replaced_workers_renew_the_lease_of_their_attempt_until_it_ends(start, stack, mocker):
+    relay = start(dispatch={"lease_seconds": 1})
+    sending, go_on = threading.Event(), threading.Event()
+    stack.callback(go_on.set)
+    client = relay.service.workers.client
+    send = client.send_many
+
+    def send_late(*arguments, **options):
+        sending.set()
+        go_on.wait(20)
+        return send(*arguments, **options)
+
+    mocker.patch.object(client, "send_many", send_late)
+    relay.send()
+    assert sending.wait(20)
+    reload(relay)
+    renew = mocker.spy(claims, "renew")
+    wait_until(lambda: renew.call_count >= 2)
 
 
 def test_a_push_that_hangs_holds_up_no_other_partner(start, erp, crm):
