@@ -5,8 +5,3 @@ from pswsoap.push.protocols import GATEWAY_PROTOCOLS
 from pswsoap.push.pusher import BlockingPusher, Pusher
 
 __all__ = ["GATEWAY_PROTOCOLS", "BlockingPusher", "FailureCause", "PushFailure", "Pusher"]
-
-from pswsoap.model.events import OutgoingEvent  # SHIM
-
-Parcel = OutgoingEvent  # SHIM
-__all__ += ["Parcel"]  # SHIM

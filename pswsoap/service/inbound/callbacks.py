@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from pswsoap.model import Event
 from pswsoap.service.executor import StoreExecutor
-from pswsoap.service.inbound.routing import Router, assign_events
+from pswsoap.service.inbound.routing import Router
 from pswsoap.service.metrics import BatchedCounter, Metrics
 from pswsoap.settings import Settings
 from pswsoap.store import inbox
@@ -80,7 +80,3 @@ def count_events(metrics: Metrics, counts: Counter[tuple[str, str, str]]) -> Non
         metrics.callbacks.labels(*labels).inc(count)
     if stored := sum(count for (*_, outcome), count in counts.items() if outcome == "stored"):
         log.info("Stored callbacks", extra={"events": stored})
-
-
-Callbacks = CallbackIntake  # SHIM
-decide_events = assign_events  # SHIM

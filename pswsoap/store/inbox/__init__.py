@@ -22,5 +22,3 @@ __all__ = [
     "replay",
     "store",
 ]
-
-Arrival = RoutedEvent  # SHIM

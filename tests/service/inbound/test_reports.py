@@ -21,7 +21,7 @@ def test_a_dead_report_address_holds_up_no_message(start, erp, crm, store_url):
     relay = start(erp=deliver, store={"url": store_url})
     ours = {relay.send(RCV=f"479000010{n}") for n in range(8)}
     wait_until(lambda: len(crm.pushes) > 8)
-    assert relay.service.shift.forwarder.trouble()["erp"] == "report_url: HTTP 503"
+    assert relay.service.workers.forwarder.trouble()["erp"] == "report_url: HTTP 503"
     for text in "abc":
         relay.text(text)
     assert heard(erp, 3) == ["a", "b", "c"]
