@@ -61,7 +61,6 @@ class RequestHandlers:
         self, process: ProcessState, settings: Settings, console: ConsoleFactory | None
     ) -> None:
         self.process = process
-        self.core = process  # SHIM
         self.settings = settings
         self.refusals = Refusals(process.database, settings, process.metrics)
         self._limits = process.peers.share_of(settings.limits)

@@ -57,8 +57,6 @@ class Reloader:
             log.warning("These settings change only at a restart: %s", ", ".join(waiting))
         log.info("Reloaded the settings")
 
-    tend = reload_if_asked  # SHIM
-
 
 def last_reload_failed() -> bool:
     return bool(_has_failed[0])

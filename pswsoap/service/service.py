@@ -66,10 +66,6 @@ class Service:
         return self.workers
 
     @property
-    def front(self) -> RequestHandlers | None:  # SHIM
-        return self.handlers
-
-    @property
     def tcp_url(self) -> str | None:
         return self._callback_tcp.url if self._callback_tcp else None
 

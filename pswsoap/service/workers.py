@@ -1,10 +1,8 @@
 """The objects that work in the background. They are built anew whenever the settings are read."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
-from typing import Any
 
 from pswsoap.client import Client
 from pswsoap.model.priority import Priority
@@ -115,18 +113,3 @@ class Workers:
             wake = partial(self._process.peers.wake, Role.FORWARDER)
             self.poller = GatewayPoller(database, settings, metrics, wake)
             stack.callback(self.poller.close)
-
-
-@contextmanager
-def checking_stop(stack: ExitStack) -> Iterator[ExitStack]:  # SHIM: Service.require_clean_stop
-    entered, enter = [], stack.enter_context
-
-    def record(manager: Any) -> Any:
-        entered.append(value := enter(manager))
-        return value
-
-    setattr(stack, "enter_context", record)  # noqa: B010
-    with stack:
-        yield stack
-    for value in entered:
-        (value[0] if isinstance(value, tuple) else value).require_clean_stop()

@@ -194,10 +194,6 @@ class ProcessState:
     peers: Peers
     health: Health
 
-    @property
-    def team(self) -> Peers:  # SHIM
-        return self.peers
-
     def route_health(self) -> list[RouteHealth]:
         """Return how each route to the gateway has fared lately."""
         return [route for status in self.peers.statuses() for route in status.routes]
