@@ -1,6 +1,7 @@
 """A list, from its upload to its results."""
 
 import csv
+from datetime import date, timedelta
 
 from playwright.sync_api import expect
 
@@ -60,3 +61,46 @@ def test_a_list_goes_from_upload_to_results(tmp_path, new_page, screenshot):
             ("5", "'=Per, vi ses - i morgen!", "delivered"),
         ]
         assert [len(rig.simulator.handset(f"479000000{n}")) for n in (1, 2, 4, 9)] == [1, 0, 1, 1]
+
+
+def test_a_scheduled_list_is_corrected_and_then_one_row_is(tmp_path, new_page, screenshot):
+    def check(name, hour):
+        lines = ["90000001;Bjørn;10;ja", f"90000002;Åse;{hour};JA", "90000003;Per;9;nei"]
+        (file := tmp_path / name).write_text("\n".join(["Mobil;Navn;Kl;Aktiv", *lines]), "utf-8")
+        page.get_by_label("Only rows where").fill("Aktiv=ja")
+        page.keyboard.press("Tab")
+        page.get_by_label("File", exact=True).set_input_files(file)
+        expect(page.locator("#review")).to_contain_text("2 messages in 2 parts")
+
+    with Rig(f"sqlite:///{tmp_path / 'store.db'}") as rig:
+        page = new_page()
+        page.goto(f"{rig.console_url}/lists/new")
+        page.get_by_label("Text", exact=True).fill("Hei {Navn}, kl {Kl}")
+        page.get_by_label("When").fill(f"{date.today() + timedelta(days=2)}T12:00")
+        check("feil.csv", 11)
+        page.get_by_role("button", name="Send on").click()
+
+        page.get_by_role("link", name="Use this text again").click()
+        expect(page.get_by_label("Text", exact=True)).to_have_value("Hei {Navn}, kl {Kl}")
+        check("riktig.csv", 12)
+        expect(page.locator("#review")).to_contain_text("1 recipient got another text")
+        screenshot(page, "list-overlap")
+        page.get_by_label("Replace list 1, feil.csv").check()
+        expect(page.locator("#review")).to_contain_text("2 messages in 2 parts")
+        expect(page.get_by_label("Text only the others")).to_have_count(0)
+        page.get_by_role("button", name="Send now").click()
+        expect(page.get_by_role("heading", name="List 2")).to_contain_text("finished")
+
+        page.goto(f"{rig.console_url}/lists/new")
+        page.get_by_label("Start from an earlier list").select_option("2")
+        check("riktig.csv", 13)
+        expect(page.get_by_label("Text only the others: 0 messages")).to_be_visible()
+        expect(page.get_by_label("Text everyone, even if they get it twice: 2")).to_be_visible()
+        page.get_by_label("new or changed: 1 message").check()
+        page.get_by_role("button", name="Send now").click()
+        expect(page.get_by_role("heading", name="List 3")).to_contain_text("finished")
+        assert [each.text for each in rig.simulator.accepted] == [
+            "Hei Bjørn, kl 10",
+            "Hei Åse, kl 12",
+            "Hei Åse, kl 13",
+        ]
