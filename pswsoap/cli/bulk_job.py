@@ -22,6 +22,7 @@ from pswsoap.operations import lists, stores
 from pswsoap.operations.context import Context, NotFound
 from pswsoap.operations.lists import FileResults, Status
 from pswsoap.settings import Settings
+from pswsoap.stamps import counted
 
 # The exit status tells of the gateway's answer. It must not hang on how soon a report comes.
 _FINE = {*lists.SENT, results.INVALID, results.REPEATED, results.SKIPPED}
@@ -63,7 +64,7 @@ def cancel(file: Path, settings: Settings, prompt: Prompt) -> Exit:
         done = lists.cancel_by_name(context, name_of(file))
     if not any(done):
         raise Stopped(f"{file} has no unfinished list")
-    cancelled = report.count(len(done.cancelled), "queued message")
+    cancelled = counted(len(done.cancelled), "queued message")
     prompt.say([f"The list is given up, and {cancelled} cancelled."])
     if done.in_flight:
         raise Stopped(

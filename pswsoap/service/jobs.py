@@ -10,6 +10,7 @@ from functools import partial
 from pswsoap.service.inbound.gateway_poller import GatewayPoller
 from pswsoap.service.inbound.partner_polling import expire_events
 from pswsoap.service.inbound.routing import assign_events
+from pswsoap.service.outbound import list_feeder
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.outbound.list_feeder import ListFeeder
 from pswsoap.service.processes.peers import ProcessState, Role
@@ -62,7 +63,7 @@ def periodic_jobs(
     if Role.DISPATCHER in roles:  # exactly one process of a node has this role
         feeder, meter = ListFeeder(database, settings, process.wake), Meter.of(settings)
         yield Job("list feeding", ListFeeder.EVERY_SECONDS, feeder)
-        yield Job("upload cleanup", 60, feeder.sweep)
+        yield Job("upload cleanup", 60, partial(list_feeder.sweep, database))
         yield Job("event routing", 5, partial(assign_events, database, policy))
         yield Job("purge", 60, _in_steps(stopping, partial(_purge, database, settings, meter)))
         yield Job("usage", 60, _in_steps(stopping, partial(counting.steps, database, meter)))

@@ -23,7 +23,7 @@ from pswsoap.store.database import Database, schema
 from pswsoap.store.outbox import opt_outs, staging
 from pswsoap.testing import wait_until
 from tests.bulk.lists import people, workbook, write_list
-from tests.support.commands import gateway_section, invoke, rows, run, write_config
+from tests.support.commands import gateway_section, invoke, write_config
 
 SQLITE = "sqlite:///pswsoap.db"
 
@@ -203,6 +203,22 @@ def test_a_cancelled_list_has_no_row_waiting_and_no_pause_left(command):
     assert command.statuses("--status", status=1) == ["accepted"] * 2 + ["cancelled"] * 8
 
 
+@pytest.mark.parametrize("rows", [5, 10])  # the shorter one has no row left to queue
+@pytest.mark.parametrize(
+    "cancel", ["bulk list.csv --cancel", "outbox cancel --list list.csv --yes"]
+)
+def test_however_a_paused_list_is_cancelled_the_rest_goes_when_it_is_run_again(
+    command, rows, cancel
+):
+    write_list(people(rows))
+    command.interrupt()
+    invoke("pause", "--list", "list.csv", status=0)
+    invoke(*cancel.split(), status=0)
+    assert listed("pause", "--show") == []
+    command.run()
+    assert command.texted == people(rows)
+
+
 def test_only_the_same_partners_queued_lists_are_warned_of(command):
     command.configure(partners={"erp": {"password": "erp"}})
     command.interrupt()
@@ -312,13 +328,13 @@ def test_with_no_credit_the_list_stops_says_why_and_loses_no_row(command, simula
     write_list(people(40))
     simulator.fail(None, "no-credit")
     assert "credit" in command.run("--patience", "0", status=1).stderr.lower()
-    rejected = [row["reference"] for row in rows("outbox", "--status", "rejected")]
+    rejected = [row["reference"] for row in listed("outbox", "--status", "rejected")]
     assert len(rejected) == 20
     simulator.heal()
     command.run("--only-new")
-    assert "no list has sent anew" in run("outbox", "resend", *rejected).stderr
+    assert "no list has sent anew" in invoke("outbox", "resend", *rejected).stderr
     assert command.texted == people(40)
-    assert not rows("outbox", "--status", "queued")
+    assert not listed("outbox", "--status", "queued")
 
 
 UNCLEANED = ("--as-written", "invisibles")
@@ -496,5 +512,5 @@ def test_a_cancellation_is_recorded_once_for_the_lists_partner_whatever_its_name
 
 
 def test_where_chooses_rows_and_the_review_says_how_many_it_leaves_out(command):
-    assert "9" in command.run("--where", "NAVN=p0003").stdout.partition("1 part.")[2]
+    assert "leaves out 9 of 10 rows" in command.run("--where", "NAVN=p0003").stdout
     assert command.texted == people(1, 2)

@@ -350,6 +350,30 @@ def test_a_list_says_that_the_gateway_holds_it_up_and_counts_its_bad_rows(rig):
     assert "0 opted out, 1 bad row" in rig.operator.open("lists/1").text
 
 
+def test_a_second_click_on_a_button_does_nothing_and_says_what_the_first_did(rig):
+    form = Form(rig.operator, members(2), start=TOMORROW)
+    form.send()
+    for _ in range(2):
+        assert "The test is queued" in form.post("test", phone="90000009").text
+    for button, words in [
+        ("Pause", "List 1 is paused"),
+        ("Resume", "List 1 is no longer paused"),
+        ("Cancel for good", "List 1 is cancelled, and 2 messages will not be sent"),
+    ]:
+        page = rig.operator.open("lists/1")
+        assert [words in page.press(button).text for _ in range(2)] == [True, True]
+    done = [row.action for row in rows(rig, actions)]
+    assert done == ["send list", "send test", "pause", "resume", "cancel list"]
+    assert len(rows(rig, messages)) == 1
+
+
+def test_a_stale_page_does_not_lift_a_later_pause(rig):
+    Form(rig.operator, members(1), start=TOMORROW).send()
+    stale = rig.operator.open("lists/1").press("Pause")
+    stale.press("Resume").press("Pause")
+    assert "List 1 still waits" in stale.press("Resume").text
+
+
 def strings_in(node):
     if isinstance(node, ast.JoinedStr):
         yield "".join(each.value if isinstance(each, ast.Constant) else "x" for each in node.values)

@@ -140,7 +140,7 @@ def test_a_limited_operator_cannot_stop_another_partners_list_along_with_its_own
     question = rig.log_on("erp-operator").open("many")
     question.press("Cancel 1", expect=403, running=["1", "2"])
     question.press("Cancel 1")
-    assert [each.ended for each in rig.read(lists.runs)] == [None, "withdrawn"]
+    assert [each.ended for each in rig.read(lists.find)] == [None, "withdrawn"]
 
 
 def test_a_read_that_cannot_be_narrowed_is_refused(rig):

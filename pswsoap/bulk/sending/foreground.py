@@ -91,6 +91,7 @@ class ForegroundSender:
         finally:
             with suppress(*STORE_ERRORS):
                 self._leave()
+                list_feeder.sweep(self._database)
 
     @contextmanager
     def _dispatching(self) -> Iterator[Callable[[str], None]]:

@@ -306,6 +306,8 @@ class _Search:
 
     def _find_superseded(self, replaces: Collection[int]) -> None:
         history, twin = self._history, self._history.twin
+        if history.is_left_to_service:  # then nothing begins
+            return
         ids = {each.id for each in lists.unfinished_versions(self._connection, history.name)}
         ids.update(replaces, [twin.id] if twin and not twin.ended else [])
         history.superseded = [

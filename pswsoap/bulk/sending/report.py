@@ -10,6 +10,7 @@ from pswsoap.bulk.sending import results
 from pswsoap.bulk.sending.history import Choice, History
 from pswsoap.model import numbers
 from pswsoap.model.text import is_gsm, plain_punctuation
+from pswsoap.stamps import counted
 from pswsoap.store.outbox.lists import StoredList
 from pswsoap.store.outbox.staging import Staging
 
@@ -19,13 +20,9 @@ _STRANGER = "another partner's list"
 _FLAGS = {Choice.ONLY_NEW: "--only-new", Choice.CHANGED: "--changed", Choice.AGAIN: "--again"}
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def cost(rows: Sequence[Row]) -> str:
     parts = sum(row.parts or 0 for row in rows)
-    return f"{count(len(rows), 'message')} in {count(parts, 'part')}"
+    return f"{counted(len(rows), 'message')} in {counted(parts, 'part')}"
 
 
 def overview(mailing: Mailing) -> Iterator[str]:
@@ -39,7 +36,7 @@ def overview(mailing: Mailing) -> Iterator[str]:
     yield from remarks(mailing)
     yield from _left_out([row for row in mailing.sendable if row.opted_out])
     if mailing.bad:
-        yield f"{count(len(mailing.bad), 'bad row')}:"
+        yield f"{counted(len(mailing.bad), 'bad row')}:"
         yield from (f"  row {row.number}: {row.error}" for row in mailing.bad)
         yield from map(
             override_advice, sorted({row.suspicion for row in mailing.bad if row.suspicion})
@@ -79,7 +76,7 @@ def _shares(named_rows: Iterable[tuple[int, str]]) -> str:
 
 def _cleaned(rows: Sequence[Row]) -> Iterator[str]:
     if cleaned := {row.number: row.cleaned for row in rows if row.cleaned}:
-        yield f"Invisible characters are dropped or made plain in {count(len(cleaned), 'message')}:"
+        yield f"Invisible characters are dropped or made plain in {counted(len(cleaned), 'message')}:"
         yield from _characters(cleaned, shown=False)
 
 
@@ -89,7 +86,7 @@ def _characters(by_row: dict[int, str], *, shown: bool) -> Iterator[str]:
     for character, times in counts.most_common(2 * _LISTED):
         name = f"U+{ord(character):04X} {unicodedata.name(character, '')}".strip()
         sample = f"{character}  " if shown else ""
-        yield f"  {sample}{name}, in {count(times, 'row')} from row {first[character]}"
+        yield f"  {sample}{name}, in {counted(times, 'row')} from row {first[character]}"
     yield from _rest(len(counts) - 2 * _LISTED)
 
 
@@ -100,23 +97,23 @@ def _unicode(rows: Sequence[Row]) -> Iterator[str]:
     yield f"Unicode (70 characters a part, not 160) is forced on {cost(forced)} by:"
     yield from _characters({row.number: row.forced_by for row in forced}, shown=True)
     if saved := sum(is_gsm(plain_punctuation(row.forced_by)) for row in forced):
-        yield f"--plain-punctuation would keep {count(saved, 'message')} out of Unicode."
+        yield f"--plain-punctuation would keep {counted(saved, 'message')} out of Unicode."
 
 
 def _left_out(rows: Sequence[Row]) -> Iterator[str]:
     if rows:
-        yield f"{count(len(rows), 'row')} left out, since the receiver has opted out:"
+        yield f"{counted(len(rows), 'row')} left out, since the receiver has opted out:"
     yield from (f"  row {row.number}  {row.receiver}" for row in rows[:_LISTED])
     yield from _rest(len(rows) - _LISTED)
 
 
 def ignoring(people: int) -> str:
-    return f"--ignore-opt-outs: this also goes to {count(people, 'receiver')} who opted out."
+    return f"--ignore-opt-outs: this also goes to {counted(people, 'receiver')} who opted out."
 
 
 def _repeats(rows: Sequence[Row]) -> Iterator[str]:
     if rows:
-        yield f"{count(len(rows), 'repeated recipient')}:"
+        yield f"{counted(len(rows), 'repeated recipient')}:"
     for row in rows[:_LISTED]:
         fate = "the same text, which goes once" if row.is_copy else "another text; both go"
         yield f"  row {row.number}: {row.receiver} is in row {row.repeats} too, with {fate}"
@@ -144,20 +141,20 @@ def already_texted(history: History, names: Mapping[int, str]) -> Iterator[str]:
         theirs = sources(each.list_id for each in same.values())
         yield (
             f"Another list has sent, or is about to send, {text} to "
-            f"{count(len(same), 'recipient')} ({theirs})."
+            f"{counted(len(same), 'recipient')} ({theirs})."
         )
     if changed:
         yield (
-            f"{count(len(changed), 'recipient')} got another text from an earlier version of "
+            f"{counted(len(changed), 'recipient')} got another text from an earlier version of "
             f"this list, or will ({sources(changed.values())})."
         )
     if other:
         yield (
-            f"{count(len(other), 'recipient')} got another text lately, or will, and "
+            f"{counted(len(other), 'recipient')} got another text lately, or will, and "
             f"can be sent this one too ({sources(other.values())})."
         )
     rest = len(history.mailing.sendable) - len(same) - len(changed) - len(other)
-    yield f"{count(rest, 'recipient')} got nothing lately."
+    yield f"{counted(rest, 'recipient')} got nothing lately."
 
 
 def choices(history: History) -> Iterator[str]:
@@ -185,11 +182,11 @@ def other_lists(history: History) -> Iterator[str]:
     for list_id, due in history.overlapping.items():
         if (each := history.lists[list_id]) not in history.replaced:
             yield (
-                f"List {list_id}, {each.name}, has yet to send {count(due, 'message')} to these "
+                f"List {list_id}, {each.name}, has yet to send {counted(due, 'message')} to these "
                 f"people; --replace {list_id} cancels the rest of it."
             )
     for list_id, queued in history.queued.items():
-        name, many = history.lists[list_id].name, count(queued, "message")
+        name, many = history.lists[list_id].name, counted(queued, "message")
         yield f"{name} has {many} queued, which may go out along with these."
 
 
@@ -224,7 +221,7 @@ def question(history: History) -> str | None:
     else:
         return None
     first = history.mailing.sendable[positions[0]].number
-    return f"{count(len(positions), 'recipient')}, from row {first}, {cause}; {advice}"
+    return f"{counted(len(positions), 'recipient')}, from row {first}, {cause}; {advice}"
 
 
 def failures(rows: Iterable[results.RowResult]) -> Iterator[str]:

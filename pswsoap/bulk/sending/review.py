@@ -8,8 +8,8 @@ from sqlalchemy import Connection
 from pswsoap.bulk.checking import Mailing, MessageOptions, Row
 from pswsoap.bulk.sending import history
 from pswsoap.bulk.sending.history import Choice, History
-from pswsoap.bulk.sending.report import count
 from pswsoap.rules import Moment, Refused, Rulebook
+from pswsoap.stamps import counted
 from pswsoap.store.outbox import opt_outs
 from pswsoap.store.outbox.quotas import Quotas
 
@@ -66,7 +66,7 @@ def _forecast(
     if rules.applies(Moment.DEPARTURE):
         admitted = (row.message for row in rows if row.message and not row.refusal)
         if delays := [delay for each in admitted if (delay := rules.delay(each, at))]:
-            yield f"{count(len(delays), 'message')} would be {delays[0].reason}."
+            yield f"{counted(len(delays), 'message')} would be {delays[0].reason}."
 
 
 def _refusals(quotas: Quotas, rows: Sequence[Row], at: float) -> Iterator[str]:
@@ -80,5 +80,5 @@ def _refusals(quotas: Quotas, rows: Sequence[Row], at: float) -> Iterator[str]:
             row.refusal = str(error)
             refused.setdefault(error.setting, []).append(row)
     for first, *others in refused.values():
-        many = count(1 + len(others), "row")
+        many = counted(1 + len(others), "row")
         yield f"{many} would be refused, from row {first.number}: {first.refusal}."

@@ -75,11 +75,6 @@ class ListFeeder:
             self._wake(staged.partner)
         return stored.ended
 
-    def sweep(self) -> None:
-        """Delete the rows that were staged for no list."""
-        for staging_id in self._database.read(staging.abandoned, self._database.now()):
-            discard(self._database, staging_id)
-
     def _may_feed(self, staged: Staging, backlog: Backlog) -> bool:
         settings, partner = self._settings, staged.partner
         most = window(settings, partner)
@@ -92,6 +87,12 @@ class ListFeeder:
                 self._database.read(pauses.in_force), pauses.Flow.SENDING, partner, staged.list_id
             )
         )
+
+
+def sweep(database: Database) -> None:
+    """Delete the rows that were staged for no list."""
+    for staging_id in database.read(staging.abandoned, database.now()):
+        discard(database, staging_id)
 
 
 def discard(database: Database, staging_id: int) -> None:

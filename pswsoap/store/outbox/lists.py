@@ -35,7 +35,6 @@ from pswsoap.store.statuses import ERASED, Change, Status
 
 FINISHED = "finished"
 CANCELLED = "withdrawn"
-WITHDRAWN = CANCELLED  # SHIM
 REFUSED = (Status.REJECTED, Status.SUPPRESSED)
 PENDING = (Status.QUEUED, Status.SENDING)
 
@@ -137,10 +136,6 @@ def take_lock(connection: Connection) -> None:
 def find(connection: Connection, /, *conditions: Any, limit: int | None = None) -> list[StoredList]:
     """Return the lists that meet the conditions, the latest first."""
     return [StoredList(*row) for row in connection.execute(_LISTS.where(*conditions).limit(limit))]
-
-
-def runs(connection: Connection, /, **where: Any) -> list[StoredList]:  # SHIM
-    return find(connection, *(lists.c[name] == value for name, value in where.items()))
 
 
 def get(connection: Connection, list_id: int) -> StoredList | None:
@@ -301,11 +296,6 @@ def cancel(
     if not (in_flight := with_status(connection, ids, Status.SENDING)):
         _close(connection, ids, now)
     return Cancellation(stopped, [row.id for row in cancelled], len(in_flight))
-
-
-def give_up(connection: Connection, ids: Sequence[int], now: float, policy: Policy) -> Any:  # SHIM
-    done: Any = cancel(connection, ids, None, now, policy)
-    return done._replace(cancelled=len(done.cancelled))
 
 
 def _end(connection: Connection, ids: Sequence[int], how: str) -> list[int]:

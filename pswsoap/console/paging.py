@@ -1,3 +1,0 @@
-from pswsoap.console.searching import PAGE_SIZE as SIZE  # SHIM
-
-__all__ = ["SIZE"]
