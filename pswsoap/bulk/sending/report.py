@@ -76,7 +76,8 @@ def _shares(named_rows: Iterable[tuple[int, str]]) -> str:
 
 def _cleaned(rows: Sequence[Row]) -> Iterator[str]:
     if cleaned := {row.number: row.cleaned for row in rows if row.cleaned}:
-        yield f"Invisible characters are dropped or made plain in {counted(len(cleaned), 'message')}:"
+        many = counted(len(cleaned), "message")
+        yield f"Invisible characters are dropped or made plain in {many}:"
         yield from _characters(cleaned, shown=False)
 
 

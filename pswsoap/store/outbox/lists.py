@@ -235,8 +235,7 @@ def enqueue(
     fresh: _Rows = []
     for key, message in entries:
         if key not in taken:
-            priority = rules.priority(message)
-            row = intake.queued_row(rules.partner, message, new_reference(), now, rules, priority)
+            row = intake.queued_row(rules.partner, message, new_reference(), now, rules)
             row.update(own, list_key=key)
             fresh.append((row, message))
     if not ignores_opt_outs:
