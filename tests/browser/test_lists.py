@@ -1,7 +1,7 @@
 """A list, from its upload to its results."""
 
 import csv
-from datetime import date, timedelta
+from datetime import UTC, datetime, timedelta
 
 from playwright.sync_api import expect
 
@@ -76,7 +76,7 @@ def test_a_scheduled_list_is_corrected_and_then_one_row_is(tmp_path, new_page, s
         page = new_page()
         page.goto(f"{rig.console_url}/lists/new")
         page.get_by_label("Text", exact=True).fill("Hei {Navn}, kl {Kl}")
-        page.get_by_label("When").fill(f"{date.today() + timedelta(days=2)}T12:00")
+        page.get_by_label("When").fill(f"{datetime.now(UTC) + timedelta(days=2):%Y-%m-%d}T12:00")
         check("feil.csv", 11)
         page.get_by_role("button", name="Send on").click()
 
