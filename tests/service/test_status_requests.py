@@ -73,7 +73,8 @@ def test_a_cancelled_message_is_never_sent_and_the_next_in_line_is(
     answers = by_soap(relay, "CancelMessage", second, NOBODYS, third, third)
     assert [each.Code for each in answers] == [200, 404, 200, 200]
     assert sorted(reports(erp, 3)) == sorted((each, "DELETED") for each in (first, second, third))
-    assert [each.actor for each in relay.read(views.find_actions, 10)] == ["partner erp"] * 3
+    audited = sorted((each.actor, each.changed) for each in relay.read(views.find_actions, 10))
+    assert audited == [("partner erp", 1), ("partner erp", 2)]
     start(store={"url": store_url}).reaches(last, "delivered")
     assert texts(simulator) == ["4"]
 
