@@ -121,14 +121,14 @@ def _key(name: str) -> str:
 
 
 def _new_password() -> str:
-    """Of letters and digits, which need no escaping in a URL, in XML or in a shell."""
+    """Make a password of letters and digits, which need no escaping anywhere."""
     import secrets
 
     return _line("password", secrets.token_hex(16))
 
 
 def _password_line(variable: str | None, file: Path | None, has_account: bool, asks: bool) -> str:
-    """No option takes the password itself, since other users could see it among the processes."""
+    """Write how the password is given. No option takes it, as other users could see that."""
     if file:
         return _line("password_file", str(file.absolute()))
     if has_account and asks and not variable:
@@ -151,7 +151,7 @@ def _store_url(given: str | None, file: Path) -> str:
 
 
 def _usual_store(file: Path) -> Path:
-    """A service cannot write in /etc."""
+    """Choose where the store goes: beside the settings, but never in /etc."""
     return (Path("/var/lib/pswsoap") if file.is_relative_to("/etc") else file.parent) / "pswsoap.db"
 
 

@@ -120,7 +120,7 @@ class _Content:
     def build(
         self, to: str, options: dict[str, Any], region: str | None, gsm_extension: bool
     ) -> "Message | Result":
-        """The message, or the result that says why there is none."""
+        """Return the message, or the result that says why there is none."""
         from pswsoap.model import Mms, Outcome, Result, Sms, WapPush
 
         options = {**options, "region": region}

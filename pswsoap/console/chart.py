@@ -135,7 +135,7 @@ class UsageChart:
 
     @staticmethod
     def fates(figures: Figures) -> list[tuple[str, str, int]]:
-        """The name, tone and count of each part of a bar."""
+        """Return the name, tone and count of each part of a bar."""
         return [
             ("Delivered", "good", figures.delivered),
             ("Failed", "bad", figures.failed),

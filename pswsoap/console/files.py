@@ -60,7 +60,7 @@ class Contents:
 
 
 def download(name: str, data: bytes) -> Response:
-    """`name` must be plain, as those of unpacked parts are."""
+    """Serve bytes as an attachment. `name` must be plain, as those of unpacked parts are."""
     return _foreign(data, "application/octet-stream", f'attachment; filename="{name}"')
 
 

@@ -1,4 +1,4 @@
-"""What every request must pass, and the headers that every response carries.
+"""The console's protection against other sites: response headers, and a check of each action.
 
 A browser sends its Basic logon with any request, also one that another site has caused. So an
 action must come from our own origin, as far as the browser tells, and must repeat in its form a
@@ -37,7 +37,7 @@ _prefix = ContextVar("prefix", default="")
 
 
 def path_within(path: str, public_url: str | None) -> str | None:
-    """The rest of a path that is the console's. A proxy may strip the prefix, or leave it on."""
+    """Return the path below the console's, if any. A proxy may strip the prefix, or not."""
     path = path.lower().rstrip("/")
     for start in (unquote(_prefix_in(public_url)).lower() + _ROOT, _ROOT):
         if path == start or path.startswith(start + "/"):
@@ -46,7 +46,7 @@ def path_within(path: str, public_url: str | None) -> str | None:
 
 
 def root() -> str:
-    """The console's path, as the browser of the request in hand knows it."""
+    """Return the console's path, as the browser of the current request knows it."""
     return _prefix.get() + _ROOT
 
 

@@ -22,7 +22,7 @@ if sys.platform != "win32":
 
 
 def for_simulating(settings: Settings) -> Settings:
-    """The same settings, with the store that `serve --simulate` uses."""
+    """Return the same settings, with the store that `serve --simulate` uses."""
     twin = _twin(settings)
     if twin is None or _is(simulation.is_simulated, settings):
         return settings
@@ -30,7 +30,7 @@ def for_simulating(settings: Settings) -> Settings:
 
 
 def for_a_command(settings: Settings, *, may_be_real: bool) -> Settings:
-    """With the simulated store until there is a real one. Otherwise `settings` itself.
+    """Return the settings with the simulated store if there is no real one, or else unchanged.
 
     Work that `may_be_real` begins the real store, unless `serve --simulate` is running.
     """
@@ -86,7 +86,7 @@ def _twin(settings: Settings) -> Path | None:
 
 
 def _is(marked: Callable[[Connection], bool], settings: Settings) -> bool:
-    """The real store is neither created nor migrated for this."""
+    """Read a mark of the real store, without creating or migrating it."""
     url, answers = settings.store.url.get_secret_value(), []
     if not missing_file(url):
         probe(url, lambda connection: answers.append(marked(connection)))

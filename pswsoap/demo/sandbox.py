@@ -26,7 +26,7 @@ _KEPT = 10_000
 def running(
     settings: Settings, console: Callable[..., ConsoleApp] | None = None
 ) -> Iterator[tuple[Service, Simulator]]:
-    """`console` is also given the simulator, as `handsets`."""
+    """Run the service against a simulator, which `console` is given as `handsets`."""
     with Database(settings.store.url.get_secret_value()) as database:
         database.write(simulation.mark_simulated)
     with (
@@ -39,7 +39,7 @@ def running(
 
 
 class _Simulating(Service):
-    """Whatever settings it is given, at its start or later, are first turned to the simulator."""
+    """A service that points every reading of its settings at the simulator."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class _Simulating(Service):
 
 
 class _MadeUp(NamedTuple):
-    """For settings that lack these."""
+    """A partner and a console password, for settings that have none."""
 
     partner: PartnerSettings
     console_password: SecretStr
@@ -89,11 +89,11 @@ def _demo_partner(url: str) -> PartnerSettings:
 
 
 def _take(event: Event) -> None:
-    """The made-up partner acknowledges an event, and has no use for it."""
+    """Acknowledge an event for the made-up partner, and drop it."""
 
 
 def _rewired(settings: Settings, simulator: Simulator, made_up: _MadeUp) -> Settings:
-    """The same settings, with nothing left that leads to the real gateway."""
+    """Return the same settings, with nothing left that leads to the real gateway."""
 
     def changed(section: Any, **values: Any) -> Any:
         return section.model_copy(update=values)
@@ -125,7 +125,7 @@ def _rewired(settings: Settings, simulator: Simulator, made_up: _MadeUp) -> Sett
 
 
 def welcome(service: Service, simulator: Simulator, given: Settings) -> str:
-    """What a newcomer needs to know. Only passwords made up here are shown."""
+    """Write what a newcomer needs to know. Only passwords made up here are shown."""
     password = "as set" if given.console.password else service.settings.console.secret_text
     logon = "as set" if given.partners else "demo, password demo"
     lines = [

@@ -165,7 +165,7 @@ def build(model: type[ModelT], values: Mapping[str, Any]) -> ModelT:
 
 
 def _overrides() -> dict[str, list[str]]:
-    """Each variable that sets a key, and the path to that key."""
+    """Return each variable that sets a key, with the path to that key."""
     names = (name for name in os.environ if name.upper().startswith(_PREFIX) and "__" in name)
     paths = {name: name[len(_PREFIX) :].lower().split("__") for name in names}
     return {name: path for name, path in paths.items() if len(path) > 1}
@@ -177,7 +177,7 @@ def _partner_names(values: Mapping[str, Any]) -> list[str]:
 
 
 def _partner_meant(spelling: str, names: Iterable[str]) -> str:
-    """A variable's name has no case, and a shell allows no punctuation in it but the underscore."""
+    """Find the partner that a variable means, though its name has no case or punctuation."""
     meant = sorted(
         name
         for name in names
@@ -198,7 +198,7 @@ def _merged(under: Any, over: Any) -> Any:
 
 
 def _refuse_near_misses(settings: Root) -> None:
-    """With one underscore too few, a variable would leave the real gateway's routes in force."""
+    """Refuse a variable with one underscore too few, which would be ignored in silence."""
     for section, field in type(settings).model_fields.items():
         for key in getattr(field.annotation, "model_fields", ()):
             name = f"{_PREFIX}{section}_{key}".upper()
@@ -213,7 +213,7 @@ def _password_variables(value: object) -> set[str | None]:
 
 
 def _forget_secret(table: Any, path: list[str], key: str) -> None:
-    """A secret from the environment replaces the file's, in whichever way each is given."""
+    """Drop the file's secret, however it is given, so that the environment's replaces it."""
     if not isinstance(table, dict):
         return
     if path:

@@ -1,4 +1,4 @@
-"""What intake has turned away.
+"""The log of logons, requests and messages that were refused.
 
 Each partner keeps its latest refusals of each kind, and so do unknown callers together. So a flood
 takes a fixed room, and pushes out nothing but its own like.
@@ -47,5 +47,5 @@ def keep(connection: Connection, entries: Sequence[Entry]) -> None:
 
 
 def forget(connection: Connection, number: str) -> None:
-    """A refused number may have been mistyped, so its last digits are enough."""
+    """Erase a person's refusals. The number may have been mistyped, so its end is enough."""
     connection.execute(delete(refusals).where(_r.receiver.contains(number[-_LOCAL_DIGITS:])))

@@ -1,1 +1,1 @@
-"""Changes to the outbox and the inbox together: erasing, and handing work over."""
+"""Work on the store as a whole: usage sums, erasure, partners' moves, backups and restores."""

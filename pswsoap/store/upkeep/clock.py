@@ -1,4 +1,4 @@
-"""Mending the timers after the clock has been set back.
+"""Correcting the timers after the clock has been set back.
 
 Left alone, whatever was due a moment ago would lie in the future, and wait for the clock to catch
 up. The store keeps a pulse: a recent time. Whoever first finds it in the future moves the timers.
@@ -32,7 +32,7 @@ _PULSE = select(pulses.c.at).filter_by(name=_NAME)
 
 
 def last_beat(connection: Connection) -> float | None:
-    """Return the pulse, which every process that sends or forwards moves on every few seconds."""
+    """Return the heartbeat, which each process that sends or forwards writes every few seconds."""
     at: float | None = connection.scalar(_PULSE)
     return at
 
@@ -45,7 +45,7 @@ def needs_beat(connection: Connection, now: float) -> bool:
 def beat(
     connection: Connection, clock: Callable[[], float], within: float, policy: Policy
 ) -> float:
-    """Return by how many seconds the clock had been set back, if it had, in the last `within`."""
+    """Write the heartbeat. Return by how many seconds the clock went back in the last `within`."""
     lock(connection, _NAME)
     pulse, now = connection.scalar(_PULSE), clock()  # read under the lock, or a wait were a step
     connection.execute(delete(pulses).filter_by(name=_NAME))

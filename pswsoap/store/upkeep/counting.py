@@ -1,4 +1,4 @@
-"""Moving messages into the usage's sums: in the background, and before they are deleted.
+"""Adding messages to the usage sums: in the background, and before they are deleted.
 
 `views/metering.py` says where a message can be. A report is right however far this has come, and
 only faster for it.
@@ -21,7 +21,7 @@ _m, _open = messages.c, usage_open.c
 
 
 def steps(database: Database, meter: Meter) -> Iterator[None]:
-    """Catch up, by one short transaction a step. Any number of processes may do so at once."""
+    """Add the uncounted messages, one short transaction a step. Several processes may do so at once."""
     after = 0
     while ids := database.read(_now_final, after):
         database.write(_close, ids)
@@ -34,12 +34,12 @@ def steps(database: Database, meter: Meter) -> Iterator[None]:
 
 
 def lock_usage(connection: Connection) -> None:
-    """Take it before locking any message."""
+    """Lock the usage sums. Call it before locking any message."""
     lock(connection, "usage")
 
 
 def count_out(connection: Connection, ids: Sequence[int], meter: Meter) -> None:
-    """Add a page of messages at most as they stand, since this transaction will delete them."""
+    """Add up to a page of messages as they stand, since this transaction will delete them."""
     lock_usage(connection)
     connection.execute(select(_m.id).where(_m.id.in_(ids)).with_for_update())
     unmeasured = meter.measure(connection, _m.id.in_(ids), _m.id > metering.mark(connection))
@@ -48,7 +48,7 @@ def count_out(connection: Connection, ids: Sequence[int], meter: Meter) -> None:
 
 
 def _given_up(reading: Reading) -> Reading:
-    """The result of an attempt that is under way will find no message."""
+    """Count an attempt under way as unknown, since its result will find no message."""
     return reading._replace(doubts=reading.doubts + (reading.status == Status.SENDING))
 
 
@@ -75,7 +75,7 @@ def _take_open(connection: Connection, ids: Sequence[int]) -> list[Reading]:
 
 
 def _measure_next(connection: Connection, last: int, meter: Meter) -> bool:
-    """Return whether there were any."""
+    """Measure the next page of messages, and return whether there were any."""
     lock_usage(connection)
     page = meter.measure(connection, _m.id > metering.mark(connection), _m.id <= last)
     if not page:

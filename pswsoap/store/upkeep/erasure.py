@@ -91,7 +91,7 @@ def forget(
 
 
 def erase_person(connection: Connection, number: str, meter: Meter) -> Erased:
-    """The erasing alone, with no record of it."""
+    """Erase a person's messages and events, with no entry in the audit log."""
     connection.execute(delete(upload_rows).filter_by(receiver=number))  # before one can be queued
     theirs = select(messages.c.id, messages.c.reference).filter_by(receiver=number)
     rows = connection.execute(theirs).all()
@@ -133,7 +133,7 @@ def _delete_messages(connection: Connection, ids: list[int], meter: Meter) -> No
 
 
 def _delete_events(connection: Connection, which: ColumnElement[bool]) -> list[str | None]:
-    """Return the `original_key` of each."""
+    """Delete events, and return the `original_key` of each."""
     return list(connection.scalars(delete(events).where(which).returning(events.c.original_key)))
 
 

@@ -1,4 +1,4 @@
-"""Moving a stray's work to another partner, or closing it.
+"""Moving a former partner's work to another partner, or closing it.
 
 Both go in short transactions, so that a running service is not held up, and both can be run again
 after an interruption.
@@ -83,7 +83,7 @@ class _Staying(NamedTuple):
 
 
 class Handover:
-    """What an operator can do with the work under the name `old`."""
+    """Moves or closes the work under the name `old`."""
 
     def __init__(self, database: Database, old: str, settings: Settings, actor: str) -> None:
         old = storable(old)
@@ -134,7 +134,10 @@ class Handover:
             )
 
     def _move_all(self, new: str) -> HandoverResult:
-        """Opt-outs and keys go first, and are copied: a node may still have the old settings."""
+        """Move everything of a partner that is gone from the settings.
+
+        Opt-outs and keys go first, and are copied: a node may still have the old settings.
+        """
         fresh = opt_outs.c.moved_to.is_distinct_from(new)
         stopped = self._each(self._rows(opt_outs, "number_digest", fresh), copy_to, new)
         self._each(self._rows(opt_ins, "number_digest"), _copy, opt_ins, new)
@@ -210,7 +213,7 @@ class Handover:
         return sum(iter(lambda: self._write(routing.assign, *terms), None))
 
     def _ties(self) -> Iterator[list[str]]:
-        """The people who have been lent a number. There is no index on the partner."""
+        """Yield the people who have one of the partner's reply numbers. No index has the partner."""
         for rows in self._pages(select(dialogues), dialogues.c.person, dialogues.c.sub_number):
             yield [row.person for row in rows if row.partner == self._old]
 
@@ -228,7 +231,7 @@ class Handover:
         return sum(self._write(work, chunk, *more) for chunk in chunks if chunk)
 
     def _write(self, work: Callable[..., T], *arguments: Any) -> T:
-        """Rest for as long as it took, since SQLite does not let waiting writers take turns."""
+        """Write, and then rest for as long as it took, so that other writers get their turn."""
         began = time.monotonic()
         result = self._database.write(work, *arguments)
         time.sleep(time.monotonic() - began)

@@ -1,4 +1,4 @@
-"""What a message comes to in the usage.
+"""Measuring a message for the usage: its parts, charge, country and sender.
 
 Each message is in exactly one of three places, so a report is their sum:
 - Above the mark in `usage_mark`: it has not been measured, and a report must read its payload.
@@ -139,7 +139,7 @@ class Meter:
         return cls(settings.gateway.part_size, settings.gateway.sender)
 
     def measure(self, connection: Connection, *which: ColumnElement[bool]) -> list[Measured]:
-        """A page at most: the messages with the lowest ids."""
+        """Measure up to a page of messages, those with the lowest ids."""
         columns = (_m.id, IS_FINAL, _m.receiver, _light_payload(connection), *_state(connection))
         query = select(*columns).where(*which).order_by(_m.id).limit(PAGE)
         return [
@@ -172,7 +172,7 @@ def open_readings(connection: Connection, *which: ColumnElement[bool]) -> list[R
 
 
 def add_up(readings: Iterable[Reading]) -> dict[Key, Figures]:
-    """Those that come to nothing are left out."""
+    """Sum readings by their key, leaving out those that come to nothing."""
     times: dict[tuple[Any, ...], int] = defaultdict(int)
     for reading in readings:
         times[reading[:-1]] += reading.times
@@ -191,7 +191,7 @@ def _state(connection: Connection) -> tuple[ColumnElement[Any], ...]:
 
 
 def _light_payload(connection: Connection) -> ColumnElement[str]:
-    """Without the data of an MMS, of which a page would fill the memory."""
+    """Select a payload without the data of an MMS, of which a page would fill the memory."""
     light: ColumnElement[Any]
     if connection.dialect.name == "sqlite":
         light = func.json_remove(_m.payload, "$.data", type_=Text).concat("")

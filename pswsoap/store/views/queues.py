@@ -56,7 +56,7 @@ class Gauges:
 
 
 def gauges(connection: Connection, now: float) -> Gauges:
-    """Each is counted from an index that holds only the rows in question."""
+    """Count the queues, each from an index that holds only the rows in question."""
 
     def count(column: Any, *conditions: ColumnElement[bool]) -> int:
         return connection.execute(select(func.count(column)).where(*conditions)).scalar_one()

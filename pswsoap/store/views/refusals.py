@@ -19,7 +19,7 @@ def find_refusals(
     *,
     newest_first: bool = True,
 ) -> Sequence[Row[Any]]:
-    """One page. `after` is the last `id` of the page before."""
+    """Return one page of refusals. `after` is the last `id` of the page before."""
     filters = ((_r.partner, wanted.partner), (_r.kind, wanted.kind), (_r.receiver, wanted.number))
     query = select(refusals).where(*narrowed(connection, [], filters), *within(_r.at, wanted))
     return by_id(connection, query, most, after, newest_first)

@@ -73,13 +73,13 @@ def sentence(stray: Stray) -> str:  # SHIM
 
 
 def find(connection: Connection, known: Collection[str], forwarded: Collection[str]) -> list[Stray]:
-    """`known` are the partners in the settings, and `forwarded` those of them with `deliver`."""
+    """Find the partners that have work left. `known` and `forwarded` are as in `Policy`."""
     others = sorted(names(connection).difference(forwarded))
     return [stray for name in others if (stray := _stray(connection, name, name in known))]
 
 
 def names(connection: Connection) -> set[str]:
-    """All that have messages, unfinished lists, opt-outs or undelivered events."""
+    """Return all partners that have messages, unfinished lists, opt-outs or undelivered events."""
     return {
         *distinct(connection, _e.partner, _IS_PENDING),
         *distinct(connection, _e.partner, _IS_DEAD),
@@ -95,7 +95,7 @@ def events_of(connection: Connection, name: str) -> int:
 
 
 def target(partner: str) -> str:
-    """How the record of actions names a partner."""
+    """Name a partner as the audit log does."""
     return f"partner {partner}"
 
 
@@ -125,7 +125,7 @@ def _stray(connection: Connection, name: str, in_settings: bool) -> Stray | None
 
 
 def _dealt_with_at(connection: Connection, name: str) -> float:
-    """Opt-outs outlast a move, and awaited answers a closing, but are not named again."""
+    """Return when the partner was last moved or closed. What is older is not reported again."""
     last = last_action(connection, name)
     return last.at if last and last.action != TAKE_OVER else 0
 

@@ -1,4 +1,4 @@
-"""A backup is one SQLite file, whichever database the store is in."""
+"""Backing up. A backup is one SQLite file, whichever database the store is in."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from pswsoap.store.upkeep.moving import files, tables
 
 
 def back_up(url: str, file: Path) -> None:
-    """It shows the store at one moment. The store is only read, and never migrated."""
+    """Write the store as it is at one moment. The store is only read, and never migrated."""
     if file.exists() or file.is_symlink():
         raise SettingsError(f"{file} exists, and a backup never replaces a file")
     with Database(url, migrates=False) as database, files.draft_in(file.parent) as draft:
@@ -39,5 +39,5 @@ def _write(database: Database, draft: Path) -> None:
 
 
 def _vacuum_into(connection: Connection, draft: Path) -> None:
-    """Unlike a copy of the pages, it holds no trace of what has been erased."""
+    """Copy an SQLite store. Unlike a copy of its pages, this holds nothing that was erased."""
     connection.exec_driver_sql("VACUUM INTO ?", (str(draft),))

@@ -10,7 +10,7 @@ from pswsoap.store.upkeep.moving import idleness, tables
 
 
 def copy(url: str, target_url: str, actor: str) -> dict[str, int]:
-    """Return the number of rows in each table. The target gets all of them, or none.
+    """Copy every row to an empty database, or none. Return the number in each table.
 
     Both stores then have the same queue, so the old one is left paused.
     """

@@ -1,4 +1,4 @@
-"""SQLite files that are made out of sight, and put in place whole."""
+"""Writing an SQLite file under a temporary name, and then putting it in place whole."""
 
 import os
 import sqlite3
@@ -23,7 +23,7 @@ def url_of(file: Path) -> str:
 
 @contextmanager
 def draft_in(folder: Path) -> Iterator[Path]:
-    """An empty file that only its owner can read. It is deleted unless it is published."""
+    """Make an empty file that only its owner can read. It is deleted unless it is published."""
     try:
         with tempfile.TemporaryDirectory(prefix=".pswsoap-", dir=folder) as scratch:
             draft = Path(scratch).absolute() / "store.db"
@@ -39,7 +39,7 @@ def fill_from(draft: Path, backup: Path) -> None:
 
 
 def holds_simulated(backup: Path) -> bool:
-    """False also for a file that is no sound store, which a restore then refuses."""
+    """Tell whether a backup holds simulated traffic. False if it is no sound store."""
     with _reading(backup) as source:
         engine = create_engine("sqlite://", creator=lambda: source)
         with suppress(exc.DatabaseError), engine.connect() as connection:
@@ -49,7 +49,7 @@ def holds_simulated(backup: Path) -> bool:
 
 @contextmanager
 def _reading(backup: Path) -> Iterator[sqlite3.Connection]:
-    """The backup is only read, so it may be on a disk that cannot be written."""
+    """Open a backup read-only, so that it may be on a disk that cannot be written."""
     if not backup.is_file():
         raise SettingsError(f"there is no file {backup}")
     mode = "mode=ro" if Path(f"{backup.resolve()}-wal").exists() else "immutable=1"
@@ -61,7 +61,7 @@ def _reading(backup: Path) -> Iterator[sqlite3.Connection]:
 
 
 def flaw(draft: Path) -> str | None:
-    """Why the file is not a sound store."""
+    """Say why the file is not a sound store, or return None."""
     try:
         with closing(sqlite3.connect(draft)) as connection:
             (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
@@ -74,7 +74,7 @@ def flaw(draft: Path) -> str | None:
 
 
 def seal(draft: Path) -> None:
-    """Have all of it in the one file, and on disk."""
+    """Merge the write-ahead log into the file, and flush it to disk."""
     with closing(sqlite3.connect(draft)) as connection:
         connection.execute("PRAGMA journal_mode=DELETE")
     _flush(draft)
@@ -87,7 +87,10 @@ def publish(draft: Path, file: Path) -> None:
 
 
 def set_aside(file: Path, kept: Path) -> None:
-    """The name is never free, or a service that started just then would begin an empty store."""
+    """Give a store a second name, under which it is kept.
+
+    Its first name is never free, or a service that started just then would begin an empty store.
+    """
     try:
         os.link(file, kept)
     except OSError:  # this file system has no links
@@ -96,14 +99,14 @@ def set_aside(file: Path, kept: Path) -> None:
 
 
 def move_companions(file: Path, kept: Path) -> None:
-    """Left where they are, they would be taken for those of the next file with this name."""
+    """Move SQLite's side files, or the next store with this name would take them for its own."""
     for ending in COMPANIONS:
         if (companion := Path(f"{file}{ending}")).exists():
             companion.rename(f"{kept}{ending}")
 
 
 def give_to_owner(draft: Path, like: Path) -> None:
-    """A command run by root must not shut the service out."""
+    """Set a file's owner, so that a command run by root does not lock the service out."""
     if sys.platform != "win32" and os.geteuid() == 0:
         owner = like.stat()
         os.chown(draft, owner.st_uid, owner.st_gid)

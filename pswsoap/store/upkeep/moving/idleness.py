@@ -23,7 +23,7 @@ def require_idle(url: str, consequence: str = in_use.NOTHING_DONE) -> None:
 
 @contextmanager
 def alone_with(file: Path, consequence: str = in_use.NOTHING_DONE) -> Iterator[None]:
-    """Whoever has an SQLite store open holds locks on these files, even if it is frozen.
+    """Lock an SQLite store's files, or raise if another process has it open, even a frozen one.
 
     SQLite is not asked, since the store may be too damaged to open.
     """

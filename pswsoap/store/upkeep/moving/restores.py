@@ -1,4 +1,4 @@
-"""Bringing a backup back.
+"""Restoring a backup.
 
 Invariants:
 - The new store is made ready in a draft, so the store is either replaced whole or left as it was.
@@ -52,7 +52,7 @@ class Restored:
 
 
 class Restore:
-    """`prepare` is given each store once it is open and has today's format."""
+    """One restore. `prepare` is given each store once it is open and has today's format."""
 
     def __init__(
         self, url: str, actor: str, meter: Meter, prepare: Callable[[Database], None]
@@ -63,7 +63,7 @@ class Restore:
         """Whether the old store has told of every attempt since the backup."""
 
     def run(self, backup: Path, old_url: str | None = None) -> Restored:
-        """`old_url` is where the old store is, if that is not where the new one is to be."""
+        """Restore a backup. `old_url` is where the old store is, if not where the new one will be."""
         if old_url and (missing := missing_file(old_url)):
             raise SettingsError(f"there is no old store at {missing}")
         for url in filter(None, (self._url, old_url)):
@@ -98,7 +98,7 @@ class Restore:
         return old
 
     def _salvage(self, new: Database, old: Database) -> int:
-        """Each step is tried, since a damaged store can often be read in part."""
+        """Merge in what the old store knows. Each step is tried, as a damaged one may read in part."""
 
         def step(what: str, work: Callable[..., T], *more: Any) -> T | None:
             return self._attempt(what, old.snapshot, lambda it: new.write(work, it, *more))

@@ -61,7 +61,7 @@ _MESSAGES = select(messages, _STEPS.label("steps"))
 
 
 def erase_again(new: Connection, old: Connection, meter: Meter) -> int:
-    """Return how many people have been erased since the backup."""
+    """Erase again the people who have been erased since the backup, and return how many."""
     later = []
     for page in pages(old, select(erasures)):
         theirs = select(erasures).where(erasures.c.number_digest.in_(row[0] for row in page))
@@ -189,7 +189,7 @@ def _progress(row: Row[Any]) -> tuple[int, int, int]:
 
 
 def _adopt(new: Connection, old: Connection, rows: dict[int, Row[Any]]) -> None:
-    """`rows` are the old store's, by the id that the same message has in the backup."""
+    """Take over the old store's rows, given by the id that each message has in the backup."""
     if not rows:
         return
     changes = [
@@ -210,7 +210,7 @@ def _among(connection: Connection, query: Any, references: Collection[str]) -> s
 
 
 def _numbers_with(connection: Connection, digests: Collection[str]) -> set[str]:
-    """Only a digest is kept of an erased number, so each number in the backup is tried."""
+    """Find the numbers in the backup that have these digests, by trying each."""
     return {number for number in _numbers(connection) if digest(number) in digests}
 
 
@@ -224,7 +224,7 @@ def _numbers(connection: Connection) -> Iterator[str]:
 
 
 def _numbers_in(request: bytes) -> Iterator[str]:
-    """Without its NULs, UTF-16 reads as ASCII."""
+    """Find the numbers in the bytes of a request. Without its NULs, UTF-16 reads as ASCII."""
     for run in re.findall("[0-9]+", request.replace(b"\0", b"").decode("latin-1")):
         for size in _NUMBER_LENGTHS:
             yield from (run[at : at + size] for at in range(len(run) - size + 1))

@@ -30,7 +30,7 @@ Page = Sequence[Row[Any]]
 
 
 class Checksum(NamedTuple):
-    """Of some rows, in any order: the two databases do not sort text alike."""
+    """A checksum of rows in any order, since the two databases do not sort text alike."""
 
     rows: int = 0
     digests: int = 0
@@ -53,14 +53,14 @@ def replace_all(target: Connection, source: Connection) -> dict[str, int]:
 
 
 def with_rows(connection: Connection) -> list[str]:
-    """The tables that are not empty, whoever's they are."""
+    """Return the tables that are not empty, ours or not."""
     names = sorted(set(inspect(connection).get_table_names()) - {migrations.VERSION_TABLE})
     any_row = select(literal(1)).limit(1)
     return [name for name in names if connection.scalar(any_row.select_from(table(name)))]
 
 
 def last_ids(connection: Connection) -> dict[str, int]:
-    """By table, the highest id that has been given out. Its row may be gone."""
+    """Return the highest id that each table has given out. Its row may be gone."""
     return {
         each.name: max(connection.scalar(select(func.max(key))) or 0, _counter(connection, each))
         for each in metadata.sorted_tables
