@@ -21,7 +21,7 @@ _m, _open = messages.c, usage_open.c
 
 
 def steps(database: Database, meter: Meter) -> Iterator[None]:
-    """Add the uncounted messages, one short transaction a step. Several processes may do so at once."""
+    """Add the uncounted messages, a short transaction a step. Processes may do so side by side."""
     after = 0
     while ids := database.read(_now_final, after):
         database.write(_close, ids)

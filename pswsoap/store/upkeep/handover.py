@@ -213,7 +213,7 @@ class Handover:
         return sum(iter(lambda: self._write(routing.assign, *terms), None))
 
     def _ties(self) -> Iterator[list[str]]:
-        """Yield the people who have one of the partner's reply numbers. No index has the partner."""
+        """Yield the people who have one of its reply numbers. No index has the partner."""
         for rows in self._pages(select(dialogues), dialogues.c.person, dialogues.c.sub_number):
             yield [row.person for row in rows if row.partner == self._old]
 

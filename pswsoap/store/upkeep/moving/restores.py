@@ -63,7 +63,7 @@ class Restore:
         """Whether the old store has told of every attempt since the backup."""
 
     def run(self, backup: Path, old_url: str | None = None) -> Restored:
-        """Restore a backup. `old_url` is where the old store is, if not where the new one will be."""
+        """Restore a backup. `old_url` is where the old store is, if not at the new one's URL."""
         if old_url and (missing := missing_file(old_url)):
             raise SettingsError(f"there is no old store at {missing}")
         for url in filter(None, (self._url, old_url)):
@@ -98,7 +98,7 @@ class Restore:
         return old
 
     def _salvage(self, new: Database, old: Database) -> int:
-        """Merge in what the old store knows. Each step is tried, as a damaged one may read in part."""
+        """Merge in what the old store knows. Try each step, as a damaged one may read in part."""
 
         def step(what: str, work: Callable[..., T], *more: Any) -> T | None:
             return self._attempt(what, old.snapshot, lambda it: new.write(work, it, *more))
