@@ -1,19 +1,20 @@
 """Each operation leaves the same store, whether a command or the console has asked for it."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 from sqlalchemy import Double, select
 
 from pswsoap.store.database import Database
-from pswsoap.store.database.schema import metadata
+from pswsoap.store.database.schema import lists, metadata, uploads
 from tests.console.rig import PHONE, Page, Rig
-from tests.operations.conftest import OTHER, SECTIONS
+from tests.operations.conftest import NOW, OTHER, SECTIONS
 from tests.support import commands
 
 TABLES = ("messages", "history", "events", "replays", "pauses", "opt_outs", "opt_ins", "actions")
-TABLES += ("totals", "lists", "uploads", "upload_rows")
+TABLES += ("totals", "lists", "upload_rows")  # not `uploads`, which a running feeder closes
 RANDOM = ("uid", "key")
 FILE = f"Navn;Mobil;Aktiv\nKari;{PHONE};ja\nOla;90000003;nei\n"
 
@@ -79,13 +80,42 @@ def contents(url):
 
 @pytest.mark.parametrize("command", OPERATIONS)
 def test_the_command_and_the_console_leave_the_same_store(twin_stores, command):
-    first, second = twin_stores
-    before = contents(first)
     Path("a.csv").write_text(FILE)
+    compare(*twin_stores, command, OPERATIONS[command])
+
+
+def compare(first, second, command, clicks):
+    before = contents(first)
     commands.write_config(store={"url": first}, **SECTIONS)
     commands.invoke(*command.split(), status=0)
     with Rig(second, **SECTIONS) as rig:
-        OPERATIONS[command](rig.operator)
+        clicks(rig.operator)
     after = contents(first)
     assert contents(second) == after
     assert len(after["actions"]) == len(before["actions"]) + 1 + command.startswith("partners move")
+
+
+LIST_OPERATIONS = {
+    "pause --list 1": lambda me: me.open("lists/1").press("Pause"),
+    "outbox cancel --list 1 --yes": lambda me: me.open("many", list_id=1).press("Cancel"),
+}
+
+
+@pytest.mark.parametrize("command", LIST_OPERATIONS)
+def test_they_leave_the_same_store_after_acting_on_a_list(twin_stores, command):
+    """The list is scheduled, so it has no message yet."""
+    first, second = twin_stores
+    with Database(first) as database:
+        database.write(schedule_a_list)
+    shutil.copy("first.db", "second.db")
+    compare(first, second, command, LIST_OPERATIONS[command])
+    assert contents(first)["actions"][-1]["partner"] == "erp"
+
+
+def schedule_a_list(connection):
+    terms = {"name": "a.csv", "total": 1, "enqueued": 0, "since_id": 1, "created_at": NOW}
+    connection.execute(lists.insert(), {"id": 1, "fingerprint": "f", "run": 1, **terms})
+    terms = {"ticket": "t", "actor": "Kari", "start_at": NOW + 9999, "ignores_opt_outs": False}
+    connection.execute(
+        uploads.insert(), {"list_id": 1, "partner": "erp", "created_at": NOW, **terms}
+    )
