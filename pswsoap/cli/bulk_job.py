@@ -132,7 +132,7 @@ class BulkJob:
             say([report.ignoring(len({row.receiver for row in review.opted_out}))])
         say(report.already_texted(history, {n: each.name for n, each in history.lists.items()}))
         say(report.choices(history))
-        say(report.other_lists(history))
+        say(report.other_lists(history, self.request.choice))
 
     def _start(self, context: Context, review: Review, asks: bool) -> int:
         history, choice = review.history, self.request.choice

@@ -115,7 +115,8 @@ class History:
     @property
     def has_choices(self) -> bool:
         """Whether it matters which `Choice` is made."""
-        return bool(self.changed or (not self.resumed and (self.same or self.is_finished)))
+        before = self.promised if self.resumed else self.same or self.is_finished
+        return bool(self.changed or before)
 
     @property
     def promised(self) -> list[int]:
@@ -166,7 +167,7 @@ class History:
 
     def is_spent(self, choice: Choice | None) -> bool:
         """Return whether everyone has been sent this, so that no list is to be begun."""
-        if self.resumed or self.going(choice):
+        if self.resumed or not self.lists or self.going(choice):
             return False
         is_due = any(copy.is_due for copy in self.same.values())
         return self.is_finished or not (self.changed or self.replaced or is_due)

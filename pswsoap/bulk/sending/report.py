@@ -135,7 +135,7 @@ def already_texted(history: History, names: Mapping[int, str]) -> Iterator[str]:
 
     same, changed = history.same, history.changed
     other = {n: list_id for n, list_id in history.other.items() if list_id in names}
-    if history.resumed or not (same or changed or other):
+    if not (other or (history.has_choices and (same or changed))):
         return
     if same:
         text = "a secret text, perhaps this one," if history.is_secret else "the same text"
@@ -175,8 +175,10 @@ def plan(history: History, choice: Choice | None) -> Iterator[str]:
         yield f"An earlier list has {many} of these messages, so they are not sent again."
 
 
-def other_lists(history: History) -> Iterator[str]:
+def other_lists(history: History, choice: Choice | None) -> Iterator[str]:
     """Say which unfinished lists this one replaces, could replace, or goes out along with."""
+    if history.is_spent(choice):
+        return
     for each in history.replaced:
         which = "the file's unfinished list" if each.name == history.name else f"list {each.id}"
         yield f"This replaces {which}, begun {_when(each.created_at)}."
