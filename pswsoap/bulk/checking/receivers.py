@@ -49,10 +49,6 @@ class Receivers:
         if layout.has_unrelated_heading:
             self._require_mobiles()
 
-    @property
-    def description(self) -> str:  # SHIM
-        return "numbers in" + self._layout.description.partition(", numbers in")[2]
-
     def read(self, line: Line) -> str:
         """Return the row's number with its country code. Raises `InvalidMessage`."""
         return self._read(line, self._country_column)

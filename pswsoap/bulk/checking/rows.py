@@ -257,7 +257,3 @@ def _conceal(rows: list[Row]) -> None:
             row.key = digest(row.receiver or "", "secret", str(theirs.index(row.key)))
         row.former_texts = ()
         row.text = masked(row.message).summary if row.message else None
-
-
-def require_mobiles(receivers: list[str], found: Layout) -> None:  # SHIM: Receivers does it
-    pass

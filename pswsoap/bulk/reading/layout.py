@@ -303,9 +303,3 @@ def _settle_hidden(layout: Layout, table: Table, choice: Hidden | None) -> None:
         layout.rows = [row for row in layout.rows if row.number not in hidden]
         if not layout.rows:
             raise UnreadableInput("every row of the list is hidden, so it has no recipients")
-
-
-def find(table: Table, to_column: str | None) -> Layout:  # SHIM
-    layout = find_layout(table, ReadOptions(to_column=to_column, hidden=Hidden.INCLUDE))
-    layout.rows = [row for row in layout.rows if row.number not in table.dropped]
-    return layout

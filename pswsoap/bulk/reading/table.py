@@ -81,7 +81,6 @@ class Table:
     is_xls: bool = False
     detected_encoding: str | None = None
     remarks: tuple[str, ...] = ()
-    dropped: frozenset[int] = frozenset()  # SHIM
 
 
 class Hidden(Enum):
