@@ -1,4 +1,4 @@
-"""Phone numbers and senders, from what people type to what the gateway takes."""
+"""Turns phone numbers and senders as people type them into what the gateway takes."""
 
 import re
 from functools import cache, lru_cache
@@ -58,14 +58,14 @@ def is_mobile(whole: str) -> bool:
 
 
 def kind(whole: str) -> str:
-    """What a receiver's range is for, in words."""
+    """Say in words what a receiver's range is for."""
     if _home_of_mobile(whole) or _is_machine(whole):
         return MOBILE
     return _KINDS.get(phonenumbers.number_type(_parsed(whole)), "service or internet")
 
 
 def country(whole: str) -> str | None:
-    """Such as "NO". None for a satellite number, or an unassigned one under a shared code."""
+    """Return a receiver's region. None for a satellite, or if unassigned under a shared code."""
     if _is_machine(whole):
         return str(phonenumbers.region_code_for_country_code(_country_of(whole[:3])[0]))
     region = _home_of_mobile(whole) or phonenumbers.region_code_for_number(_parsed(whole))
@@ -83,7 +83,7 @@ def destination(whole: str) -> str | None:
 
 
 def _home_of_mobile(whole: str) -> str | None:
-    """Most receivers are mobiles in their code's main country, which one pattern can tell."""
+    """Return the main region of a receiver's code if it is a mobile there, as most are."""
     code, size = _country_of(whole[:3])
     region, mobiles = _main_mobiles(code)
     return region if mobiles and mobiles.fullmatch(whole, size) else None
@@ -98,7 +98,7 @@ def _main_mobiles(code: int) -> tuple[str, re.Pattern[str] | None]:
 
 
 def _parsed(whole: str) -> phonenumbers.PhoneNumber:
-    """A number in the gateway's form needs none of the library's slow search for its parts."""
+    """Split a number in the gateway's form, without the library's slow search for its parts."""
     code, size = _country_of(whole[:3])
     national = whole[size:]
     zeros = len(national) - len(national.lstrip("0"))
@@ -195,7 +195,7 @@ def _national(digits: str, region: str) -> str | None:
 
 @cache
 def _dialling(region: str) -> tuple[int, bool]:
-    """A country's code, and whether its national numbers may start with a prefix."""
+    """Return a country's code, and whether its national numbers may start with a prefix."""
     plan = PhoneMetadata.metadata_for_region(region)
     has_prefix = bool(plan and plan.national_prefix_for_parsing)
     return phonenumbers.country_code_for_region(region), has_prefix
@@ -224,7 +224,7 @@ def _e164(text: str, region: str | None) -> str:
 
 @cache
 def _country_of(start: str) -> tuple[int, int]:
-    """The country code that three digits start with, and its length. Zeros if there is none."""
+    """Return the country code that three digits start with, and its length; or else zeros."""
     for size in range(1, len(start) + 1):
         if start[0] != "0" and int(start[:size]) in phonenumbers.COUNTRY_CODE_TO_REGION_CODE:
             return int(start[:size]), size
@@ -233,7 +233,7 @@ def _country_of(start: str) -> tuple[int, int]:
 
 @cache
 def _lengths(country: int, kind: str = "general_desc") -> frozenset[int]:
-    """How many digits may follow a country code."""
+    """Return how many digits may follow a country code."""
     lengths: set[int] = set()
     for region in phonenumbers.COUNTRY_CODE_TO_REGION_CODE.get(country, ()):
         plan = PhoneMetadata.metadata_for_region_or_calling_code(country, region)
@@ -243,20 +243,21 @@ def _lengths(country: int, kind: str = "general_desc") -> frozenset[int]:
 
 
 def tidy_number(number: str) -> str:
-    """A number from a callback, in the form that it is stored and routed by."""
+    """Return a number from a callback in the form that it is stored and routed by."""
     return _UNTIDY.sub("", UNSENDABLE.sub("?", number[:200]))
 
 
 def is_between(number: str, first: str, last: str) -> bool:
-    """Compared as text, since a short code may start with 0."""
+    """Whether a number is in a range, compared as text, as a short code may start with 0."""
     return number.isdecimal() and len(number) == len(first) and first <= number <= last
 
 
+@cache
 def code_of_region(region: str) -> str:
-    """Its calling code, such as "47" for "NO"."""
+    """Return a region's calling code, such as "47" for "NO"."""
     return str(_dialling(check_region(region))[0])
 
 
 def calling_code(number: str) -> str:
-    """Of a number in the gateway's form. Empty if it starts with none."""
+    """Return the calling code of a number in the gateway's form. Empty if it starts with none."""
     return number[: _country_of(number[:3])[1]]

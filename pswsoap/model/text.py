@@ -1,4 +1,4 @@
-"""Which alphabet a text needs, and how many SMS parts it takes."""
+"""Works out which alphabet a text needs, and how many SMS parts it takes."""
 
 import re
 from dataclasses import dataclass
@@ -63,7 +63,7 @@ def is_gsm(text: str, extension: bool = False) -> bool:
 def measure(
     text: str, *, unicode: bool = False, extension: bool = False, part_size: int = GSM_PART
 ) -> TextSize:
-    """Size up a text. `extension` trusts the gateway with € [ ] { } \\ ^ ~ |."""
+    """Count a text's units and parts. `extension` trusts the gateway with € [ ] { } \\ ^ ~ |."""
     if not unicode and len(text) <= _GSM_ALONE and not _NOT_SAFE.search(text):  # as most are
         return TextSize("gsm", len(text), 1, "")
     forced_by = "".join(dict.fromkeys((_NOT_GSM if extension else _NOT_SAFE).findall(text)))
@@ -101,7 +101,7 @@ def check_length(text: str, *, unicode: bool, extension: bool) -> None:
 
 
 def _parts(units: int, size: int, doubles: set[int]) -> int:
-    """A character of two units is never split: it goes whole into the next part."""
+    """Count the parts. A character of two units is never split: it goes whole into the next."""
     parts = end = 0
     while end < units:
         parts += 1
@@ -110,5 +110,5 @@ def _parts(units: int, size: int, doubles: set[int]) -> int:
 
 
 def escaped(text: str) -> str:
-    """With the characters that could steer a terminal, or reorder a line, spelt out."""
+    """Spell out the characters that could steer a terminal, or reorder a line."""
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)

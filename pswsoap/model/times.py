@@ -1,4 +1,4 @@
-"""The gateway's clock. What its specifications call CET is taken as local time in Oslo."""
+"""Reads and checks times. What the gateway's specifications call CET is local time in Oslo."""
 
 import re
 from datetime import UTC, date, datetime, time, timedelta
@@ -40,7 +40,7 @@ def delivery_time(when: object) -> datetime:
 
 
 def instant_of(field: str, when: object) -> datetime:
-    """A caller's time in UTC. One with no offset is read as Oslo time."""
+    """Convert a caller's time to UTC. One with no offset is read as Oslo time."""
     if not isinstance(when, datetime):
         raise InvalidMessage(field, f"must be a datetime, not {type(when).__name__}")
     if when.year not in _YEARS:
@@ -70,7 +70,7 @@ def parse_stamp(text: str | None) -> datetime | None:
 
 
 def period_start(typed: str) -> float:
-    """A time as a person types it, in seconds since the epoch. Raises `ValueError`."""
+    """Convert a time that a person typed to seconds since the epoch. Raises `ValueError`."""
     when = parse_stamp(typed)
     if when is None:
         raise ValueError(f"{quoted(typed)} is not a time; write it like 2027-03-28 08:00")
@@ -78,7 +78,7 @@ def period_start(typed: str) -> float:
 
 
 def period_end(typed: str) -> float:
-    """A date alone takes in the whole of that day."""
+    """Like `period_start`, but a date alone gives the end of that day."""
     start = period_start(typed)
     try:
         day = date.fromisoformat(typed)

@@ -200,6 +200,8 @@ def test_a_list_needs_no_header(text, template):
     [
         ("4790;Ola\n4790000002;Kari", 1),
         (";Ola\n4790000002;Kari", 1),
+        ("NaN;Ola\n4790000002;Kari", 1),
+        ("#N/A;Ola\n4790000002;Kari", 1),
         ("Mobil;Navn\nikke telefon;Ola\n4790000002;Kari", 2),
         ("Mobil\ningen mobil\n4790000002", 2),
         ("4790000002;Kari\nmobil;Ola", 2),
@@ -230,6 +232,7 @@ def test_a_recipient_who_was_sorted_in_above_the_header_is_a_bad_row():
     [
         "Ansvarlig;4790000009\nNavn;Mobil;Lag\nOla;4790000002;A\n",
         "Kontaktlærer;Liv Dahl;4790000099\nElev;Navn;Mobil\n1;Ola;4790000002\n",
+        "Leder;4790000099\nAnsatt;Jobbmobil\nOla;4790000002\n",
     ],
 )
 def test_a_title_with_a_number_to_call_is_no_recipient(text):

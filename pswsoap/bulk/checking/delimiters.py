@@ -80,6 +80,8 @@ class SplitCells:
         used = used if table.separator else ()
         # Where the rest of a text would land.
         self._beside_text = {each + 1 for each in used} - {*used, layout.to}
+        unnamed = {n for n, name in enumerate(layout.headings) if layout.header and not name}
+        self._unnamed = unnamed & self._beside_text
         # A split before the number would have pushed the number aside too.
         last = 0 if table.padded else max(used, default=-1) + 1
         self._at_risk = range(layout.to + 2, min(last + 1, self._columns))
@@ -93,26 +95,18 @@ class SplitCells:
             raise InvalidMessage("text", words)
 
     def find(self, line: Line) -> Iterator[Anomaly]:
-        """Judge by the words, as a row that ends early has room for the rest of a split cell."""
+        """Yield splits that only the words reveal, as a row that ends early has room for one."""
         for column in self._at_risk:
             before, after = line.cell(column - 1), line.cell(column)
-            if not (
-                isinstance(before, str) and isinstance(after, str) and before and after.strip()
-            ):
+            if not (isinstance(before, str) and isinstance(after, str) and before and after):
                 continue
             is_long, is_beside = len(line.cells) > self._usual, column in self._beside_text
-            is_comma = self._separator == ","
             if after[0] == " " and before == before.strip() and after == after.rstrip():
                 goes_on = after[1].islower() and " " in before + after[1:]
-                is_evidence = is_long or (is_beside and goes_on)
-                is_sign = is_beside and (is_comma or after[1].islower())
+                is_evidence, is_sign = is_long or (is_beside and goes_on), is_beside
             else:
-                is_evidence = (
-                    is_long and is_comma and before[-1].isdigit() and bool(_CENTS.match(after))
-                )
-                is_sign = (
-                    is_beside and bool(self._layout.header) and not self._layout.headings[column]
-                )
+                is_amount = self._separator == "," and before[-1].isdigit() and _CENTS.match(after)
+                is_evidence, is_sign = is_long and bool(is_amount), column in self._unnamed
             if is_evidence or is_sign:
                 whole = f"{before[-20:]}{self._separator}{after[:20]}"
                 words = (

@@ -1,4 +1,4 @@
-"""Invisible characters. One is enough to make a text Unicode, at up to three times the price."""
+"""Cleans out invisible characters. One makes a text Unicode, at up to three times the price."""
 
 import re
 import unicodedata
@@ -26,7 +26,7 @@ _IN_SIGN = re.compile(
 
 
 def clean(text: str) -> tuple[str, str]:
-    """The text as it looks, and the characters that were dropped or made plain, each once."""
+    """Return the text as it looks, and the characters that were dropped or made plain."""
     if is_gsm(text) or not _UNSEEN.search(text):  # the first is far quicker to tell
         return text, ""
     changed: dict[str, None] = {}

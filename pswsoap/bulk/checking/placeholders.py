@@ -19,7 +19,7 @@ _PLACEHOLDERS = [
     re.compile(r"(?<!\w)[$%]([^\W\d]\w{0,60})"),
     re.compile(rf"\{{{_NAME}[|:,][^{{}}]{{0,60}}\}}"),  # with a default or a filter
 ]
-_PERHAPS_NO_VALUE = ("null", "None", "undefined", "N/A", "NA")  # "null" is also Norwegian for zero
+_PERHAPS_NO_VALUE = ("null", "None", "undefined", "N/A", "n/a", "NA", "inf")  # "null" is zero too
 _OPENING = re.compile(r"[{\[<«|%#$@]|__")
 # People write these too, as in "Send DUGNAD <navn>", but not to greet someone.
 _PROSE = re.compile(r"[\[<«]\s?\w")

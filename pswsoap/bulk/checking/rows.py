@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from pswsoap.bulk.checking import delimiters, garbling, invisibles, placeholders
 from pswsoap.bulk.checking.receivers import Receivers
@@ -98,7 +98,10 @@ class Mailing:
 def check(
     table: Table, options: ReadOptions, wording: MessageOptions, settings: Settings
 ) -> Mailing:
-    """Make a message of each row, or say why it is bad. Raises what stops the whole list."""
+    """Make a message of each row, or say why it is bad. Raises what stops the whole list.
+
+    The table is used up: each row's cells are freed as its message is made.
+    """
     layout = find_layout(table, options, settings.gateway.region)
     if Suspicion.QUOTES not in wording.as_written:
         delimiters.require_separate_rows(table, layout)
@@ -130,6 +133,7 @@ class _RowChecker:
         self._template = Template.parse(wording.text, layout, CellFormatter.of(region))
         self._first_release = FirstReleaseFormatter.of(region, is_xls=table.is_xls)
         self._split_cells = delimiters.SplitCells(table, layout, self._template.columns)
+        self._cell_anomalies = lru_cache(4096)(self._examine)
         self._weak_signs: dict[Suspicion, dict[int, str]] = {}
         garbled = (each for text in self._template.texts for each in garbling.find(text))
         for anomaly in (*garbled, *placeholders.in_template(self._template)):
@@ -154,6 +158,7 @@ class _RowChecker:
             except InvalidMessage as error:
                 errors.append(str(error))
         row.error = "; ".join(errors) or None
+        line.cells.clear()
         return row
 
     def remarks(self) -> Iterator[str]:
@@ -189,14 +194,19 @@ class _RowChecker:
         if not all(isinstance(line.cell(column), str) for column in values):
             shown = {column: self._first_release.show(line.cell(column)) for column in values}
             former.append(self._join(shown))
-        row.former_texts = tuple(each for each in dict.fromkeys(former) if each != row.text)
+        if former != [row.text]:
+            row.former_texts = tuple(each for each in dict.fromkeys(former) if each != row.text)
 
     def _anomalies(self, line: Line, values: Mapping[int, str]) -> Iterator[Anomaly]:
         yield from self._split_cells.find(line)
         for column, value in values.items():
-            garbled = garbling.find(value, self._encoding)
-            for each in (*garbled, *placeholders.in_cell(value, column, self._layout)):
-                yield each._replace(words=f"column {self._layout.label(column)} {each.words}")
+            if not value.isdigit():
+                yield from self._cell_anomalies(column, value)
+
+    def _examine(self, column: int, value: str) -> list[Anomaly]:
+        layout, garbled = self._layout, garbling.find(value, self._encoding)
+        found = (*garbled, *placeholders.in_cell(value, column, layout))
+        return [one._replace(words=f"column {layout.label(column)} {one.words}") for one in found]
 
     def _join(self, values: Mapping[int, str]) -> str:
         text = self._template.join(values)

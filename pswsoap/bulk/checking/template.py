@@ -9,13 +9,12 @@ from functools import cached_property
 from typing import Self
 
 from pswsoap.bulk.checking import invisibles
-from pswsoap.bulk.reading import CellFormatter, Layout, Line, Unshowable
+from pswsoap.bulk.reading import CellFormatter, Layout, Line, Unshowable, cells
 from pswsoap.errors import InvalidMessage, UnreadableInput
 
 _MARKS = re.compile(r"(\{\{|\}\}|\{[^{}]*\}|[{}])")
 # Exports put an apostrophe before what a spreadsheet would run as a formula, or shorten.
 _GUARD = re.compile(r"\A'(?=[-+=@]|0[0-9]{2,}\Z|[0-9]{11,}\Z)(?!.*'\Z)", re.DOTALL)
-_NO_VALUE = frozenset(("NULL", "NaN", "nan", "NaT", "<NA>", "\\N"))
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ class Template:
             raise InvalidMessage("text", f"column {self.layout.label(column)} {cause}") from None
         if invisibles.is_blank(value):
             flaw = "is empty"
-        elif value in _NO_VALUE:
+        elif value in cells.NO_VALUE:
             flaw = f"holds {value}, by which an export says that there is no value"
         elif "\ufffd" in value:
             flaw = "has lost a letter to a wrong encoding, before the file was saved"

@@ -1,4 +1,4 @@
-"""A cell as a phone number, and as the text that a person sees in it."""
+"""Reads a cell as a phone number, or as the text that a person sees in it."""
 
 import re
 import unicodedata
@@ -12,6 +12,9 @@ from pswsoap.bulk.reading.formats.locales import ExcelLocale
 from pswsoap.bulk.reading.table import Cell, Formatted, Shown, Unshowable, Unshown
 from pswsoap.errors import InvalidMessage, quoted
 from pswsoap.model.text import INVISIBLE
+
+NO_VALUE = frozenset(("NULL", "NaN", "nan", "NaT", "<NA>", "\\N"))
+"""What databases and data frames write for a missing value."""
 
 _HARD_SPACE = re.compile("[\xa0\u2007\u202f]")
 _INVISIBLE = re.compile(f"{INVISIBLE.pattern}|[\x01-\x08\x0e-\x1f\x7f-\x9f\u2800]")
@@ -44,25 +47,24 @@ _NO_COUNTRY = ExcelLocale()
 
 @dataclass(frozen=True)
 class CellFormatter:
-    """How a country writes dates and numbers. A workbook leaves that to whoever opens it."""
+    """Shows cells as in one country. A workbook leaves dates and signs to whoever opens it."""
 
     locale: ExcelLocale = _NO_COUNTRY
     unknown_region: str | None = None
 
     @classmethod
     def of(cls, region: str | None) -> Self:
-        return (
-            cls(locales.REGIONS[region]) if region in locales.REGIONS else cls(_NO_COUNTRY, region)
-        )
+        locale = locales.REGIONS.get(region or "")
+        return cls(locale) if locale else cls(unknown_region=region)
 
     @property
     def point(self) -> str:
         return self.locale.point
 
     def show(self, cell: Cell) -> str:
-        """What the person saw. Raises `Unshowable` if that is an error, or is not known."""
+        """Return what the person saw. Raises `Unshowable` if that is an error, or is not known."""
         text = tidy(_seen(cell, self.locale))
-        if _is_error(text):
+        if is_error(text):
             raise Unshowable(error_flaw(text))
         if self.unknown_region and _seen(cell, _NO_COUNTRY) != _seen(cell, locales.REGIONS["NO"]):
             raise Unshowable(
@@ -87,7 +89,8 @@ def _seen(cell: Cell, locale: ExcelLocale) -> str:
     return formats.general(cell, locale)
 
 
-def _is_error(text: str) -> bool:
+def is_error(text: str) -> bool:
+    """Whether a text is a formula's error, in any language, that was pasted or saved as text."""
     if not text.startswith("#"):
         return bool(_NUMBERED_ERROR.fullmatch(text))
     marked = _MARKED_ERROR.fullmatch(text)
@@ -96,6 +99,14 @@ def _is_error(text: str) -> bool:
 
 def error_flaw(shown: str) -> str:
     return f"holds the spreadsheet's error {quoted(shown)}"
+
+
+def stored(cell: Cell) -> str | float:
+    return cell.value if isinstance(cell, Formatted | Shown | Unshown) else cell
+
+
+def struck_out(cell: Cell) -> Cell:
+    return Unshown("has text that is struck out; delete that, or take the line off", stored(cell))
 
 
 def tidy(text: str) -> str:
@@ -119,18 +130,18 @@ def _unformatted(cell: Cell) -> str:
     return formats.plain(cell)
 
 
-def _with_prefix(cell: Formatted | Shown, stored: str) -> str:
-    """A format can add a calling code, a plus or a leading zero, and they decide who is meant."""
+def _with_prefix(cell: Formatted | Shown, value: str) -> str:
+    """Keep a calling code, plus or leading zero that a format adds, as it decides who is meant."""
     with suppress(Unshowable):
         shown = _seen(cell, _NO_COUNTRY)
         dialled = re.sub(r"[^0-9+]", "", shown)
-        if stored.isdigit() and dialled != stored and dialled.endswith(stored):
+        if value.isdigit() and dialled != value and dialled.endswith(value):
             return shown
-    return stored
+    return value
 
 
 def typed(cell: Cell) -> str:
-    """What is in the cell, without any format or guard."""
+    """Return what is in the cell, without any format or guard."""
     if isinstance(cell, str) and cell.isascii() and cell.isalnum():
         return cell
     text = _INVISIBLE.sub("", tidy(_unformatted(cell)))
@@ -145,12 +156,12 @@ def looks_like_number(cell: Cell) -> bool:
 
 
 def mentions_number(text: str) -> bool:
-    """As in `90000001 (mother)`."""
+    """Whether a text has a phone number in it, as `90000001 (mother)` has."""
     return bool(_MENTIONED.search(text))
 
 
 def number(cell: Cell) -> str:
-    """The phone number, with what a spreadsheet did to it undone where nothing was lost."""
+    """Return the phone number, with what a spreadsheet did to it undone if nothing was lost."""
     if isinstance(cell, Unshown):
         raise InvalidMessage("to", f"the number's cell {cell.flaw}")
     text = typed(cell)

@@ -9,14 +9,15 @@ from contextlib import suppress
 
 from pswsoap.bulk.reading import cells, header
 from pswsoap.bulk.reading.table import (
+    MOST_CELLS,
     MOST_ROWS,
     Cell,
     Line,
     ReadOptions,
     Shown,
     Table,
-    check_cells,
     check_rows,
+    too_large,
 )
 from pswsoap.errors import UnreadableInput, quoted
 
@@ -50,8 +51,7 @@ def read(data: bytes, options: ReadOptions, region: str | None) -> Table:
     if hint := _HINT.match(text):
         text = text[hint.end() :]  # Excel does not show this line, so it has no row number
     separator = _given(options.separator) or (hint and hint[1]) or _detect_separator(text)
-    check_cells(text.count(separator))
-    _check_length(text, separator)
+    _check_size(text, separator)
     lines = list(_lines(text, separator))
     description = f"{encoding}, {_SEPARATORS.get(separator, quoted(separator))}"
     padded, guess = _is_padded(text, separator), None if options.encoding else detected
@@ -100,8 +100,10 @@ def _is_padded(text: str, separator: str) -> bool:
     return 2 * sum(spaces) > len(spaces)
 
 
-def _check_length(text: str, separator: str) -> None:
-    """Refuse too many rows before they are kept, as counting them costs far less."""
+def _check_size(text: str, separator: str) -> None:
+    """Refuse too many rows or cells before they are kept, as counting them costs far less."""
+    if text.count(separator) > MOST_CELLS:
+        raise too_large(f"{MOST_CELLS:,} cells")
     line_ends = text.count("\n")
     if line_ends > _MOST_LINES:
         check_rows(line_ends)

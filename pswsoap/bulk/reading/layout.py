@@ -7,15 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from pswsoap.bulk.reading import cells, header
-from pswsoap.bulk.reading.table import (
-    Cell,
-    Hidden,
-    Line,
-    ReadOptions,
-    Table,
-    Unshowable,
-    struck_out,
-)
+from pswsoap.bulk.reading.table import Cell, Hidden, Line, ReadOptions, Table, Unshowable
 from pswsoap.errors import InvalidMessage, UnreadableInput, quoted
 from pswsoap.model import numbers
 
@@ -27,9 +19,6 @@ _CONSENT = re.compile(
 )
 _WITHDRAWN = re.compile(r"unsubscribed|opt(ed)?.?out|(av|ut)meldt|reservert", re.IGNORECASE)
 _MOST_NAMED, _MOST_VALUES = 20, 5
-
-_Conditions = dict[tuple[int, bool], set[str]]
-"""The values that --where names, by their column and by whether they are wanted."""
 
 
 @dataclass
@@ -86,9 +75,8 @@ class Layout:
 
     def sample(self, column: int) -> list[str]:
         """Return the values at the top of a column, without the empty ones."""
-        return list(
-            filter(None, (cells.typed(row.cell(column)) for row in self.rows[: header.TOP]))
-        )
+        values = (cells.typed(row.cell(column)) for row in self.rows[: header.TOP])
+        return list(filter(None, values))
 
     def values(self, column: int) -> str:
         """Name a column's commonest values, each with its count."""
@@ -125,10 +113,9 @@ def find_layout(table: Table, options: ReadOptions, region: str | None = None) -
     layout = Layout(heading_line, headings, rows, 0, table.description, remarks=[*table.remarks])
     _choose_column(layout, options.to_column, region)
     _note_numbers_above(layout, [line for line in top[:start] if line.number not in table.hidden])
-    conditions = _parse_conditions(layout, options.where)
-    _note_consent(layout, but={column for column, _ in conditions})
-    if conditions:
-        _apply_conditions(layout, conditions, region)
+    _note_consent(layout, options.where)
+    if options.where:
+        _apply_conditions(layout, options.where, region)
     _settle_hidden(layout, table, options.hidden)
     headed = f"header in row {heading_line.number}" if heading_line else "no header"
     layout.description += f", {headed}, numbers in column {layout.label(layout.to)}"
@@ -204,7 +191,7 @@ def _kinds(values: Iterable[str], region: str | None) -> Counter[str]:
 
 
 def _mostly_valid(kinds: Counter[str]) -> bool:
-    """Customer numbers and dates of birth have as many digits, but few are in a phone's range."""
+    """Tell phone numbers from customer numbers and dates of birth, which are in no known range."""
     return 2 * kinds[numbers.UNASSIGNED] <= kinds.total()
 
 
@@ -212,46 +199,43 @@ def _note_numbers_above(layout: Layout, above: Sequence[Line]) -> None:
     """Remark on a number above the header. It is a bad row if the header was sorted in too."""
     for line in (each for each in above if cells.looks_like_number(each.cell(layout.to))):
         firsts = [header.fold(each.cell(0)) for each in (line, above[-1], *layout.rows)]
-        is_sorted_in = firsts == sorted(firsts) and header.count_filled(
-            line
-        ) == header.count_filled(above[-1])
+        is_full = header.count_filled(line) == header.count_filled(above[-1])
         words = "has a phone number, but is above the header"
-        if is_sorted_in or len(layout.headings) == 1:
+        if (is_full and firsts == sorted(firsts)) or len(layout.headings) == 1:
             layout.flaws[line.number] = f"it {words}; move it below, or take it out"
         else:
             layout.remarks.append(f"Row {line.number} {words}, so it is taken for a title.")
 
 
-def _note_consent(layout: Layout, but: set[int]) -> None:
-    """Remark on the columns that seem to say who wants no messages."""
+def _note_consent(layout: Layout, conditions: Sequence[str]) -> None:
+    """Remark on a column that seems to say who wants no messages, unless --where names it."""
+    chosen_by = {_parse(layout, each)[0] for each in conditions}
     for column, name in enumerate(layout.names):
         statuses = (cells.typed(row.cell(column)) for row in layout.rows)
         has_withdrawn = "status" in name and any(map(_WITHDRAWN.match, statuses))
-        if column not in but and (has_withdrawn or _CONSENT.search(name)):
+        if column not in chosen_by and (has_withdrawn or _CONSENT.search(name)):
             layout.remarks.append(
                 f"Column {layout.label(column)} may say who is not to be texted: it has "
                 f"{layout.values(column)}. To choose rows by it, use --where."
             )
 
 
-def _parse_conditions(layout: Layout, conditions: Sequence[str]) -> _Conditions:
-    wanted: _Conditions = {}
-    for condition in conditions:
-        if not (found := _CONDITION.fullmatch(condition)):
-            raise UnreadableInput(
-                f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {quoted(condition)}"
-            )
-        wanted.setdefault((layout.column(found[1]), not found[2]), set()).add(_plain(found[3]))
-    return wanted
+def _parse(layout: Layout, condition: str) -> tuple[int, bool, str]:
+    """Return a condition's column, whether its value is wanted or unwanted, and that value."""
+    if found := _CONDITION.fullmatch(condition):
+        return layout.column(found[1]), not found[2], _plain(found[3])
+    raise UnreadableInput(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {quoted(condition)}")
 
 
-def _apply_conditions(layout: Layout, wanted: _Conditions, region: str | None) -> None:
+def _apply_conditions(layout: Layout, conditions: Sequence[str], region: str | None) -> None:
     """Keep the rows that have one of the wanted values in each column, and no unwanted one."""
     total, formatter = len(layout.rows), cells.CellFormatter.of(region)
+    wanted: dict[tuple[int, bool], set[str]] = {}
+    for column, is_wanted, value in (_parse(layout, each) for each in conditions):
+        wanted.setdefault((column, is_wanted), set()).add(value)
 
     def is_taken(row: Line) -> bool:
-        """A row whose value is not known is a bad one, unless another condition leaves it out."""
-        flaw = None
+        flaw = None  # an unknown value makes the row bad, unless another one leaves it out
         for (column, is_wanted), values in wanted.items():
             try:
                 spellings = formatter.show(cell := row.cell(column)), cell
@@ -286,9 +270,8 @@ def _settle_hidden(layout: Layout, table: Table, choice: Hidden | None) -> None:
         if not (struck := table.struck[row.number]).isdisjoint((first, layout.to)):
             hidden.add(row.number)
         else:
-            row.cells[:] = [
-                struck_out(cell) if n in struck else cell for n, cell in enumerate(row.cells)
-            ]
+            for column in struck:
+                row.cells[column] = cells.struck_out(row.cells[column])
     if not hidden:
         return
     if choice is None:

@@ -1,4 +1,4 @@
-"""What every way of reading a file shares: the options, the bounds and the result."""
+"""Defines what all readers share: cells, lines and the table, the options, and the limits."""
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
@@ -30,14 +30,14 @@ class Shown(NamedTuple):
     text: str
     value: float | str
     is_text: bool = False
-    """Otherwise a value in letters is a date, a time or a truth."""
+    """If not, a `value` that is a string is a date, a time, or true or false."""
 
 
 class Unshown(NamedTuple):
     """A cell that must not be put in a message."""
 
     flaw: str
-    """Goes on from "column B", and says what to do."""
+    """The rest of a sentence that begins "column B". It says what to do."""
     value: float | str = ""
 
 
@@ -48,16 +48,9 @@ class Unshowable(Exception):
 Cell = str | float | bool | Formatted | Shown | Unshown
 
 
-def stored(cell: Cell) -> str | float:
-    return cell.value if isinstance(cell, Formatted | Shown | Unshown) else cell
-
-
-def struck_out(cell: Cell) -> Cell:
-    """Return what a cell becomes if it has a line through it, which a message cannot show."""
-    return Unshown("has text that is struck out; delete that, or take the line off", stored(cell))
-
-
 class Line(NamedTuple):
+    """One row of a file, be it a title, the header or a recipient."""
+
     number: int
     """As a spreadsheet shows it."""
     cells: list[Cell]
@@ -72,7 +65,7 @@ class Table:
     """Those that are not empty."""
     description: str
     separator: str | None = None
-    hidden: frozenset[int] = frozenset()
+    hidden: Set[int] = frozenset()
     """The numbers of the lines that a spreadsheet does not show."""
     struck: Mapping[int, Set[int]] = field(default_factory=dict)
     """For each line that has any, the columns whose cells are struck out."""
@@ -84,7 +77,7 @@ class Table:
 
 
 class Hidden(Enum):
-    """What to do with rows that a spreadsheet does not show."""
+    """What to do with rows that a spreadsheet hides or strikes out."""
 
     INCLUDE = auto()
     LEAVE_OUT = auto()
@@ -92,7 +85,7 @@ class Hidden(Enum):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user has settled about a file. The rest is found out."""
+    """The user's choices of how to read a file. What is left open is found out."""
 
     encoding: str | None = None
     separator: str | None = None
@@ -111,8 +104,3 @@ def too_large(what: str) -> LimitExceeded:
 def check_rows(count: int) -> None:
     if count > MOST_ROWS:
         raise too_large(f"{MOST_ROWS:,} rows")
-
-
-def check_cells(count: int) -> None:
-    if count > MOST_CELLS:
-        raise too_large(f"{MOST_CELLS:,} cells")

@@ -1,7 +1,6 @@
-"""Excel and OpenDocument workbooks.
+"""Has a workbook read by `sheets`, in a process of its own with bounded memory and time.
 
-A file of 5 kB can describe a sheet that fills any memory. So it is read in a process of its own,
-with bounded memory and time: see `sheets/__main__.py`.
+A file of 5 kB can describe a sheet that fills any memory.
 """
 
 import io
@@ -59,7 +58,7 @@ def limit_memory() -> None:
 
 
 def _unpacked_size(data: bytes) -> int:
-    """As the archive declares it. One that lies meets the child's bounds."""
+    """Return the size that the archive declares. One that lies meets the process's limits."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             return sum(entry.file_size for entry in archive.infolist())

@@ -1,4 +1,4 @@
-"""Excel's format codes, such as `#,##0.00` and `d. mmmm`: from a stored value to what is seen.
+"""Applies Excel's format codes, such as `#,##0.00` and `d. mmmm`, to stored values.
 
 What Excel and LibreOffice may show in different ways raises `Unshowable`, and is never guessed.
 """
@@ -31,7 +31,7 @@ def show(cell: Formatted, locale: ExcelLocale) -> str:
 
 
 def is_date(cell: Formatted) -> bool:
-    """Or a time."""
+    """Whether the cell is shown as a date or a time."""
     if isinstance(cell.code, int):
         return not isinstance(cell.value, str) and cell.code in locales.DATES_AND_TIMES
     try:
@@ -41,7 +41,7 @@ def is_date(cell: Formatted) -> bool:
 
 
 def iso_date(cell: Formatted) -> str:
-    """A number too large to be a date, as a phone number is, is given as it is stored."""
+    """Return the date as `2027-05-17`, or the stored number if it is too large to be a date."""
     try:
         return show(cell._replace(code="yyyy-mm-dd"), ExcelLocale())
     except Unshowable:
@@ -49,7 +49,7 @@ def iso_date(cell: Formatted) -> str:
 
 
 def alters_text(code: str | int) -> bool:
-    """Few formats do, so most texts need not carry theirs."""
+    """Whether a format changes how a text is shown. Few do, so most texts need not keep theirs."""
     try:
         return show(Formatted("x", code), ExcelLocale()).strip() != "x"
     except Unshowable:

@@ -1,4 +1,4 @@
-"""The grammar of a format code: its sections, their tokens, and which section a value gets."""
+"""Parses a format code into sections of tokens, and chooses the section for a value."""
 
 import operator
 import re
@@ -118,7 +118,7 @@ def for_text(found: tuple[FormatSection, ...]) -> FormatSection:
 
 
 def for_number(found: tuple[FormatSection, ...], value: float) -> tuple[FormatSection, float]:
-    """The section, and the value for it to show: one for negative numbers writes its own sign."""
+    """Return the section and the value to show. One for negative numbers writes its own sign."""
     choices = [each for each in found[:3] if not each.has(TokenKind.TEXT)] or sections("General")
     if any(each.condition for each in choices):
         return _by_condition(list(choices), value), value

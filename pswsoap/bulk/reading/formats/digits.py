@@ -1,4 +1,4 @@
-"""A number, as one section of a format code shows it."""
+"""Shows a number by one section of a format code."""
 
 from decimal import ROUND_HALF_UP, Context, Decimal
 from functools import lru_cache
@@ -17,13 +17,13 @@ _WIDEST_GENERAL = 11
 
 
 def plain(value: float) -> str:
-    """All that a spreadsheet keeps of a number, by which 0.1 + 0.2 is 0.3."""
+    """Write the 15 digits that a spreadsheet keeps of a number, by which 0.1 + 0.2 is 0.3."""
     text = _kept(value)
     return format(Decimal(text), "f") if "e" in text else text
 
 
 def general(value: float, locale: ExcelLocale) -> str:
-    """With no format, a long number is rounded to fit whatever width its column has."""
+    """Show a number with no format. A long one is refused: it is rounded to fit its column."""
     text = plain(value)
     if len(text.lstrip("-")) > (_WIDEST_GENERAL if "." in text else _MOST_DIGITS):
         raise Unshowable(
@@ -63,7 +63,7 @@ class _Places:
         self.count = len(self._places)
 
     def from_the_right(self, digits: str, thousands: str = "") -> str:
-        """The first place takes all the digits that are left."""
+        """Fill the places from the right. The first takes all the digits that are left."""
         if not self._places:
             return "".join(self._texts) + digits
         texts, written = self._texts.copy(), 0
@@ -94,7 +94,7 @@ class _Fixed:
         self._step = Decimal(1).scaleb(-self.fraction.count)
 
     def show(self, size: Decimal, locale: ExcelLocale) -> tuple[str, Decimal]:
-        """The text, and the number that is left after rounding."""
+        """Return the text, and the number that is left after rounding."""
         rounded = size.scaleb(self._scale).quantize(self._step, context=_WIDE)
         whole, _, fraction = format(rounded, "f").partition(".")
         text = self.whole.from_the_right(whole.lstrip("0"), locale.thousands * self._is_grouped)
@@ -134,7 +134,7 @@ def _places(tokens: list[Token]) -> list[int]:
 
 
 def _without_commas(tokens: list[Token]) -> tuple[list[Token], bool, int]:
-    """A comma among the digits groups them, and each one after them divides by a thousand."""
+    """Return the other tokens, whether commas group the digits, and how many divide by 1,000."""
     if _COMMA not in tokens:
         return tokens, False, 0
     for before, token in pairwise([_POINT, *tokens]):

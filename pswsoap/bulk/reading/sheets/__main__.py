@@ -1,4 +1,4 @@
-"""The process that reads a workbook: a pickled request in, a pickled table or error out."""
+"""Reads a workbook in this process: a pickled request in, a pickled table or error out."""
 
 import gc
 import pickle
@@ -33,7 +33,7 @@ def _tabs(data: bytes) -> list[Tab]:
 
 
 def _named(tabs: list[Tab], wanted: str) -> Table:
-    """By name, or else by position."""
+    """Read the sheet that has this name, or else this position."""
     names = {str(position): tab for position, tab in enumerate(tabs, 1)}
     names |= {tab.name.strip().casefold(): tab for tab in tabs}
     if (found := names.get(wanted.strip().casefold())) is None:
@@ -43,7 +43,7 @@ def _named(tabs: list[Tab], wanted: str) -> Table:
 
 
 def _only_list(tabs: list[Tab]) -> Table:
-    """The one visible sheet with phone numbers in it."""
+    """Read the one visible sheet with phone numbers in it."""
     tables = {
         tab.name: table
         for tab in tabs
@@ -59,7 +59,7 @@ def _only_list(tabs: list[Tab]) -> Table:
 
 
 def _may_be_list(table: Table) -> bool:
-    """A formula that was never calculated may stand for a number."""
+    """Whether a sheet has phone numbers, or uncalculated formulas that may stand for some."""
     return header.has_numbers(table.lines) or any(UNCALCULATED in row.cells for row in table.lines)
 
 

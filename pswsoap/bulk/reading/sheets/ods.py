@@ -10,10 +10,10 @@ from functools import cache
 from pswsoap.bulk.reading.formats import dates, locales
 from pswsoap.bulk.reading.sheets.package import Element, Package
 from pswsoap.bulk.reading.sheets.sheet import (
+    HAS_PASSWORD,
     LOWEST_ROW,
     UNCALCULATED,
     Area,
-    Locked,
     Sheet,
     Tab,
     check_span,
@@ -23,7 +23,7 @@ from pswsoap.bulk.reading.sheets.sheet import (
     under_rule,
 )
 from pswsoap.bulk.reading.table import Cell, Formatted, Shown, Unshown
-from pswsoap.errors import LimitExceeded
+from pswsoap.errors import LimitExceeded, UnreadableInput
 
 _STYLE, _TABLE, _TEXT, _NUMBER = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
@@ -48,7 +48,7 @@ _NEVER_SHOWN = (
 
 def tabs(package: Package) -> list[Tab]:
     if package.tree("META-INF/manifest.xml").find(".//{*}encryption-data") is not None:
-        raise Locked
+        raise UnreadableInput(HAS_PASSWORD)
     return _OdsBook(package).tabs()
 
 

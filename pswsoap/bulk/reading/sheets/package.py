@@ -1,4 +1,4 @@
-"""The zip archive of XML parts that both .xlsx and .ods files are."""
+"""Opens the zip archive of XML parts that both .xlsx and .ods files are."""
 
 import io
 import zipfile
@@ -18,14 +18,14 @@ class Package:
         return _fold(name) in self._names
 
     def tree(self, name: str) -> Element:
-        """An empty element if there is no such part."""
+        """Parse a part. One that is missing gives an empty element."""
         if name not in self:
             return etree.Element("missing")
         data = self._archive.read(self._names[_fold(name)])
         return etree.fromstring(data, etree.XMLParser(resolve_entities="internal"))
 
     def elements(self, name: str, *tags: str) -> Iterator[Element]:
-        """Each when it has been read to its end. It is then let go, as a part may be large."""
+        """Yield the elements with these tags one by one, and free each, as a part may be large."""
         with self._archive.open(self._names[_fold(name)]) as part:
             ends = etree.iterparse(part, tag=tags, resolve_entities="internal")  # type: ignore[call-overload]
             for _, element in ends:

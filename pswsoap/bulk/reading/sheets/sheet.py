@@ -1,4 +1,4 @@
-"""What the readers share: a sheet that is filled row by row, and then becomes a table."""
+"""Builds a table from the rows, formats and merged cells that a workbook's reader finds."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 from pswsoap.bulk.reading import formats
-from pswsoap.bulk.reading.cells import error_flaw
+from pswsoap.bulk.reading.cells import error_flaw, stored, struck_out
 from pswsoap.bulk.reading.formats import locales
 from pswsoap.bulk.reading.table import (
     MOST_CELLS,
@@ -21,17 +21,16 @@ from pswsoap.bulk.reading.table import (
     Table,
     Unshown,
     check_rows,
-    stored,
-    struck_out,
     too_large,
 )
 from pswsoap.bulk.reading.workbook import TOO_VAST
-from pswsoap.errors import LimitExceeded, UnreadableInput, quoted
+from pswsoap.errors import LimitExceeded, quoted
 
 UNCALCULATED = Unshown(
     "has a formula that was never calculated; open the file in a spreadsheet and save it first",
     "=…",  # not empty, so that it is never taken for a cell that was left out
 )
+HAS_PASSWORD = "the workbook has a password; save a copy without one"
 LOWEST_ROW = 2.0
 """In points. Nothing can be read in a row that is lower."""
 
@@ -39,11 +38,6 @@ _COVERED = Unshown("is merged with the cell to its left; unmerge them, or use th
 _WORDED_TRUTH = Unshown("is true or false, with a format of other words; store those as text", "?")
 _QUOTED = re.compile('"([^"]*)"')
 _HIDDEN_ZERO = Unshown("holds a zero, and the sheet is set to hide those; have it show them")
-
-
-class Locked(UnreadableInput):
-    def __init__(self, message: str = "the workbook has a password; save a copy without one"):
-        super().__init__(message)
 
 
 class Area(NamedTuple):
@@ -63,6 +57,8 @@ class Tab(NamedTuple):
 
 @dataclass(frozen=True)
 class Format:
+    """A cell style, which makes cells of the values that have it."""
+
     code: str | int
     from_1904: bool
     is_struck: bool = False
@@ -74,12 +70,12 @@ class Format:
         return Formatted(value, self.code) if value and self._alters_text else value
 
     def truth(self, value: bool) -> Cell:
-        """LibreOffice shows a truth by a format's words, as in "Ja";;"Nei", and Excel does not."""
+        """Refuse a format with words of its own, as "Ja";;"Nei", which only LibreOffice applies."""
         words = set(_QUOTED.findall(str(self.code)))
         return value if words <= locales.TRUTHS else _WORDED_TRUTH
 
     def by_rule(self, cell: Cell) -> Cell:
-        """What a cell becomes if conditional formatting may give it this format."""
+        """Return what a cell becomes if conditional formatting may give it this format."""
         is_unchanged = isinstance(cell, str) and (is_blank(cell) or not self._alters_text)
         return cell if is_unchanged else under_rule(cell)
 
@@ -134,21 +130,18 @@ class Sheet:
             self._merge(area)
         lines = list(self._within(range(MOST_CELLS + 1)))
         if self.merged:
-            lines = list(filter(_shows_anything, lines))
+            lines = [line for line in lines if not all(map(is_blank, line.cells))]
         # A file stores a text once, however many cells have it.
         if sum(_length(cell) for line in lines for cell in line.cells) > MOST_UNPACKED:
             raise too_large(f"{MOST_UNPACKED:,} characters")
-        return Table(
-            lines,
-            f"sheet {quoted(name)}",
-            hidden=frozenset(self.hidden),
-            struck=self.struck,
-            remarks=self.remarks,
-        )
+        description = f"sheet {quoted(name)}"
+        return Table(lines, description, None, self.hidden, self.struck, remarks=self.remarks)
 
     def _merge(self, area: Area) -> None:
-        """A merged cell is seen beside each of its rows, and what it covers is not seen at all.
-        It is not repeated sideways, or a title would pass for a header."""
+        """Repeat a merged cell in each of its rows, and refuse the cells that it covers.
+
+        It is not repeated sideways, or a title would pass for a header.
+        """
         rows, columns = area
         first = next((line.cell(columns.start) for line in self._within(rows[:1])), "")
         self.change(Area(rows, columns[1:]), lambda _: "" if is_blank(first) else _COVERED)
@@ -158,7 +151,7 @@ class Sheet:
                 self.struck[line.number].add(columns.start)
 
     def _within(self, rows: range) -> Iterator[Line]:
-        """Each is made as wide as the sheet."""
+        """Yield the lines with these numbers, each padded to the sheet's width."""
         start, stop = (
             bisect_left(self.lines, each, key=lambda line: line.number)
             for each in (rows.start, rows.stop)
@@ -189,7 +182,7 @@ def is_blank(cell: Cell) -> bool:
 
 
 def under_rule(cell: Cell) -> Cell:
-    """What it becomes if conditional formatting may give it another number format."""
+    """Return what a cell becomes if conditional formatting may give it another number format."""
     flaw = "gets its number format from conditional formatting; remove that rule"
     return Unshown(flaw, stored(cell))
 
@@ -202,7 +195,3 @@ def _length(cell: Cell) -> int:
 
 def _is_zero(cell: Cell) -> bool:
     return cell is not False and stored(cell) == 0
-
-
-def _shows_anything(line: Line) -> bool:
-    return not all(map(is_blank, line.cells))

@@ -9,19 +9,20 @@ from xlrd.sheet import Cell as StoredCell
 
 from pswsoap.bulk.reading.sheets import xls_records
 from pswsoap.bulk.reading.sheets.sheet import (
+    HAS_PASSWORD,
     LOWEST_ROW,
     UNCALCULATED,
     Area,
     Format,
-    Locked,
     Sheet,
     Tab,
     error_cell,
     finite,
 )
 from pswsoap.bulk.reading.table import Cell
+from pswsoap.errors import UnreadableInput
 
-_LOCKED_XLSX = "EncryptedPackage".encode("utf-16-le")
+_ENCRYPTED_XLSX = "EncryptedPackage".encode("utf-16-le")
 _TWIPS_IN_A_POINT = 20
 # A file spells out the built-in currency formats, but the others follow the reader's country.
 _BY_COUNTRY = {*range(5), *range(9, 23), *range(45, 50)}
@@ -37,8 +38,8 @@ def tabs(data: bytes) -> list[Tab]:
             ragged_rows=True,
         )
     except XLRDError as error:
-        if "encrypted" in str(error) or _LOCKED_XLSX in data:  # it has no class of its own
-            raise Locked from None
+        if "encrypted" in str(error) or _ENCRYPTED_XLSX in data:  # it has no class of its own
+            raise UnreadableInput(HAS_PASSWORD) from None
         raise
     return [
         Tab(each.name, not each.visibility, partial(_read, records, book, position))

@@ -1,4 +1,4 @@
-"""The records of an .xls file that xlrd passes over. [MS-XLS] gives their layouts."""
+"""Reads the records of an .xls file that xlrd passes over. [MS-XLS] gives their layouts."""
 
 import io
 import struct
@@ -17,7 +17,7 @@ _HAS_NUMBER_FORMAT, _IS_SPELLED_OUT, _IS_WIDE = 1 << 25, 1, 1
 
 
 class RecordKind(IntEnum):
-    """Beside each is its name in [MS-XLS]."""
+    """The kinds of record that are read, each with its name in [MS-XLS]."""
 
     FORMULA = 0x06  # Formula
     SAVED_BY = 0x5C  # WriteAccess
@@ -50,7 +50,7 @@ class Records:
         return self._of_part(int.from_bytes(starts[position], "little")) if starts else []
 
     def for_xlrd(self) -> bytes:
-        """The workbook without its rules. xlrd fails on one that sets a number format."""
+        """Return the workbook without its rules. xlrd fails on one that sets a number format."""
         stream = bytearray(self._stream)
         for at, kind, _ in self._walk(0):
             if kind == RecordKind.RULE:
@@ -58,7 +58,7 @@ class Records:
         return bytes(stream) or self._data
 
     def _of_part(self, start: int) -> list[Record]:
-        """From the record that begins it to the one that ends it. A chart is a part in a sheet."""
+        """Collect the records of the book or of a sheet. A chart nests its own in a sheet's."""
         found, depth = [], 0
         for at, kind, size in self._walk(start):
             if kind in _KINDS:
@@ -75,7 +75,7 @@ class Records:
 
 
 def uncalculated(book: list[Record], sheet: list[Record]) -> set[tuple[int, int]]:
-    """Row and column, from 0.
+    """Return the row and column, from 0, of each formula that was never calculated.
 
     A program that cannot calculate stores a zero or an empty text. It then either asks for a
     calculation, or lacks the record in which Excel says that it did one. LibreOffice does both,
@@ -94,7 +94,7 @@ def uncalculated(book: list[Record], sheet: list[Record]) -> set[tuple[int, int]
 
 
 def conditional_formats(sheet: list[Record]) -> Iterator[tuple[Area, str | int]]:
-    """Each area, with a format's code or the number of a built-in one.
+    """Yield each area that a rule may give a number format, with its code or built-in number.
 
     Rules follow the record that lists their areas, or an extension that names it by its id.
     """
@@ -136,7 +136,7 @@ def _sized(body: bytes, at: int) -> bytes:
 
 
 def _number_format(look: bytes) -> str | int | None:
-    """`look` is what [MS-XLS] calls a DXFN."""
+    """Return the number format in what [MS-XLS] calls a DXFN, if it has one."""
     parts, flags = struct.unpack_from("<IH", look)
     if not parts & _HAS_NUMBER_FORMAT:
         return None

@@ -3,9 +3,9 @@
 import posixpath
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 
+from pswsoap.bulk.reading.cells import stored
 from pswsoap.bulk.reading.formats import dates
 from pswsoap.bulk.reading.sheets.package import Element, Package
 from pswsoap.bulk.reading.sheets.sheet import (
@@ -18,7 +18,7 @@ from pswsoap.bulk.reading.sheets.sheet import (
     error_cell,
     finite,
 )
-from pswsoap.bulk.reading.table import Cell, stored
+from pswsoap.bulk.reading.table import Cell
 from pswsoap.errors import UnreadableInput
 
 _YES, _NO = ("1", "true"), ("0", "false")
@@ -30,9 +30,7 @@ _SHEET_PARTS = [
 ]
 _Strikes = tuple[bool | None, ...]
 """For each run of a text, whether it is struck out. None leaves that to the cell's font."""
-_NOT_RECALCULATED = (
-    "The formulas' results were stored by a program, and no spreadsheet has checked them."
-)
+_NOT_RECALCULATED = "A program stored the formulas' results, and no spreadsheet has checked them."
 
 
 def tabs(package: Package) -> list[Tab]:
@@ -41,32 +39,6 @@ def tabs(package: Package) -> list[Tab]:
     if path.endswith(".bin"):
         raise UnreadableInput("an .xlsb workbook cannot be read; save it as .xlsx")
     return _XlsxBook(package, path).tabs()
-
-
-@dataclass
-class _Formulas:
-    """The formulas of a sheet that no spreadsheet has calculated."""
-
-    zeros: list[Area] = field(default_factory=list)
-    arrays: list[Area] = field(default_factory=list)
-    with_results: set[int] = field(default_factory=set)
-    """The columns in which the program stored a result other than zero."""
-
-    def note(self, formula: Element, row: int, column: int, cell: Cell) -> Cell:
-        if formula.get("t") == "array" and (area := formula.get("ref")):
-            self.arrays.append(_area(area))
-        elif stored(cell):
-            self.with_results.add(column)
-        elif cell != "":
-            self.zeros.append(Area(range(row, row + 1), range(column, column + 1)))
-        return UNCALCULATED if cell == "" else cell
-
-    def settle(self, sheet: Sheet) -> None:
-        """Believe a zero only where its column has other results."""
-        zeros = [area for area in self.zeros if area.columns.start not in self.with_results]
-        for area in (*zeros, *self.arrays):
-            sheet.change(area, lambda _: UNCALCULATED)
-        sheet.remarks = (_NOT_RECALCULATED,) if self.with_results else ()
 
 
 class _XlsxBook:
@@ -112,12 +84,12 @@ class _XlsxBook:
 
     def _read(self, path: str) -> Sheet:
         sheet, number, hides_zeros = Sheet(), 0, False
-        formulas = _Formulas()
+        doubtful: list[tuple[Area, bool]] = []
         for element in self._package.elements(path, *_SHEET_PARTS):
             match _name(element):
                 case "row" if not (element.text or "").strip():  # a drawing's anchor has one too
                     number = _row_number(element, number)
-                    cells = self._cells(element, number, sheet, formulas)
+                    cells = self._cells(element, number, sheet, doubtful)
                     sheet.add(number, cells, hidden=_is_hidden(element))
                 case "sheetView":
                     hides_zeros = element.get("showZeros") in _NO
@@ -126,7 +98,12 @@ class _XlsxBook:
                 case "conditionalFormatting":
                     for area, shape in self._formats_by_rule(element):
                         sheet.change(area, shape.by_rule)
-        formulas.settle(sheet)
+        # A formula's zero is believed only if its column has other results and it is no array's.
+        calculated = {area.columns for area, has_result in doubtful if has_result}
+        for area, _ in doubtful:
+            if area.columns not in calculated or len(area.rows) > 1:
+                sheet.change(area, lambda _: UNCALCULATED)
+        sheet.remarks = (_NOT_RECALCULATED,) if calculated else ()
         if hides_zeros:
             sheet.hide_zeros()
         return sheet
@@ -142,7 +119,10 @@ class _XlsxBook:
                 code = _unescaped(found.get("formatCode", "")) or int(found.get("numFmtId", 0))
                 yield from ((_area(each), Format(code, self._from_1904)) for each in areas)
 
-    def _cells(self, row: Element, number: int, sheet: Sheet, formulas: _Formulas) -> list[Cell]:
+    def _cells(
+        self, row: Element, number: int, sheet: Sheet, doubtful: list[tuple[Area, bool]]
+    ) -> list[Cell]:
+        """Read a row, and add to `doubtful` each formula that no spreadsheet has calculated."""
         cells: list[Cell] = []
         column = -1
         for element in row:
@@ -155,7 +135,10 @@ class _XlsxBook:
             shape = self._formats.get(attributes.get("s", "0"), self._no_format)
             cell = value and self._value(kind, value, shape)
             if formula is not None and (self._asks_to_calculate or not (value or kind == "str")):
-                cell = formulas.note(formula, number, column, cell)
+                array = formula.get("ref") if formula.get("t") == "array" else None
+                area = Area(range(number, number + 1), range(column, column + 1))
+                doubtful.append((_area(array), False) if array else (area, bool(stored(cell))))
+                cell = cell if value and not array else UNCALCULATED
             if runs or shape.is_struck:
                 strikes = {shape.is_struck if each is None else each for each in runs or [None]}
                 cell = sheet.strike(number, column, cell, strikes)
