@@ -49,7 +49,7 @@ def texts(sheet):
 
 
 def formatted_texts(sheet):
-    for cell, text in (("C2", "Ola"), ("C3", "BjÃ¸rn"), ("C4", "[navn]")):
+    for cell, text in (("C2", "Ola"), ("C3", "BjÃ¸rn"), ("C4", "{navn}")):
         sheet[cell], sheet[cell].number_format = text, '"Hr. "@'
 
 

@@ -1,5 +1,6 @@
 """Turns a table into messages. Every row is checked before any is sent."""
 
+from collections import deque
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -100,15 +101,17 @@ def check(
 ) -> Mailing:
     """Make a message of each row, or say why it is bad. Raises what stops the whole list.
 
-    The table is used up: each row's cells are freed as its message is made.
+    The table is used up: each of its lines is freed as its message is made.
     """
     layout = find_layout(table, options, settings.gateway.region)
     if Suspicion.QUOTES not in wording.as_written:
         delimiters.require_separate_rows(table, layout)
     receivers = Receivers(layout, settings.gateway.region, options.country_column)
     checker = _RowChecker(table, layout, receivers, wording, settings)
-    flawed = [Row(number, error=flaw) for number, flaw in layout.flaws.items()]
-    rows = sorted([*flawed, *map(checker.row, layout.rows)], key=lambda row: row.number)
+    rows = [Row(number, error=flaw) for number, flaw in layout.flaws.items()]
+    lines, layout.rows, table.lines[:] = deque(layout.rows), [], []
+    rows += (checker.row(lines.popleft()) for _ in range(len(lines)))
+    rows.sort(key=lambda row: row.number)
     _mark_repeats(rows)
     if checker.rules.settings.hides_text:
         _conceal(rows)
@@ -158,7 +161,6 @@ class _RowChecker:
             except InvalidMessage as error:
                 errors.append(str(error))
         row.error = "; ".join(errors) or None
-        line.cells.clear()
         return row
 
     def remarks(self) -> Iterator[str]:

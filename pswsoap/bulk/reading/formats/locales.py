@@ -58,7 +58,7 @@ def names(language: str, code: str) -> list[str]:
     if tag not in _TAGS.values() or (tag, code) == ("fi_fi", "mmmm"):  # programs inflect those
         return []
     words = Locale.parse(tag).days if code[0] == "d" else Locale.parse(tag).months
-    found = words["format"]["abbreviated" if len(code) == 3 else "wide"]
+    found = words["stand-alone"]["abbreviated" if len(code) == 3 else "wide"]
     length = 3 if len(code) == 3 and tag != "fi_fi" else None
     return [found[n].rstrip(".")[:length] for n in sorted(found)]
 

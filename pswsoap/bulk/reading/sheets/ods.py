@@ -30,6 +30,7 @@ _STYLE, _TABLE, _TEXT, _NUMBER = (
     for name in ("style", "table", "text", "datastyle")
 )
 _STYLE_TAGS = f"{_STYLE}style", f"{_NUMBER}text-style"
+_LINE_THROUGH = f"{_STYLE}text-line-through-style", f"{_STYLE}text-line-through-type"
 _HEIGHT = re.compile(r"([0-9.]+)(cm|mm|in|pt|pc|px)")
 _POINTS = {"cm": 72 / 2.54, "mm": 72 / 25.4, "in": 72, "pt": 1, "pc": 12, "px": 0.75}
 _EXACT_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
@@ -65,7 +66,7 @@ class _Styles:
 
     def add(self, style: Element) -> None:
         name, parent = style.get(f"{_STYLE}name", ""), style.get(f"{_STYLE}parent-style-name")
-        lines = [each.get(f"{_STYLE}text-line-through-style") for each in style]
+        lines = (each.get(attribute) for each in style for attribute in _LINE_THROUGH)
         if (line := next(filter(None, lines), None)) or self.struck.get(parent):
             self.struck[name] = line != "none"
         if style.tag != f"{_STYLE}style":
