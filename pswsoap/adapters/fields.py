@@ -10,9 +10,7 @@ from pswsoap.errors import quoted
 
 WireFormat = Literal["soap", "xml", "form"]
 """How a request to the gateway, or a callback from it, is written."""
-Interface = WireFormat  # SHIM
 WIRE_FORMATS: tuple[WireFormat, ...] = ("soap", "xml", "form")
-INTERFACES = WIRE_FORMATS  # SHIM
 
 _WHOLE_NUMBER = re.compile(r"[+\-]?[0-9]{1,12}")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pswsoap.adapters import capabilities, content
-from pswsoap.adapters.drafts import Draft as Draft  # SHIM: the "as"
+from pswsoap.adapters.drafts import Draft
 from pswsoap.adapters.fields import FIELDS, WIRE_FORMATS, WireFormat
 from pswsoap.adapters.reader import Fields
 from pswsoap.adapters.reader.mime import read_base64

@@ -41,9 +41,6 @@ class FailureRecord:
     next_turn: float = 0.0
 
 
-Record = FailureRecord  # SHIM
-
-
 class Throttle:
     """Slows guessing. After a few failures, tries from one address at one name wait in turn.
 

@@ -97,8 +97,6 @@ class Rulebook:
                 return decision
         return None
 
-    hold = delay  # SHIM
-
 
 class Rulebooks(dict[str, Rulebook]):
     """Each partner's rulebook, built on first use. A list sent as no partner gets `[rules]`."""

@@ -6,8 +6,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from pswsoap.errors import InvalidMessage
-from pswsoap.model import Sms, wishes
+from pswsoap.model import Sms
 from pswsoap.model.opening_hours import OpeningHours
+from pswsoap.model.stop_words import STOP_WORDS, check_stop_word
 from pswsoap.settings.gateway import Region
 from pswsoap.settings.loading import Section
 
@@ -45,7 +46,7 @@ def _sendable(text: str) -> str:
 CanBeOff = BeforeValidator(_off_if_false)
 _Amount = Annotated[Annotated[int, Field(ge=0)] | None, CanBeOff]
 _Minutes = Annotated[Annotated[int, Field(ge=1, le=_LONGEST_TTL)] | None, CanBeOff]
-_StopWord = Annotated[str, AfterValidator(wishes.check_stop_word)]
+_StopWord = Annotated[str, AfterValidator(check_stop_word)]
 
 
 class PerReceiverSettings(Section):
@@ -66,7 +67,7 @@ class RuleSettings(Section):
     urgent: bool = False
     urgent_ttl: _Minutes = None
     hides_text: bool = Field(default=False, alias="secret_text")
-    stop_words: tuple[_StopWord, ...] = Field(default=wishes.STOP_WORDS, min_length=1)
+    stop_words: tuple[_StopWord, ...] = Field(default=STOP_WORDS, min_length=1)
     stop_reply: Annotated[Annotated[str, AfterValidator(_sendable)] | None, CanBeOff] = None
 
     def under(self, defaults: "RuleSettings") -> Self:

@@ -32,7 +32,11 @@ class SubmitOptions:
 
     @cached_property
     def columns(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in dataclasses.fields(SubmitOptions)}
+        """These options as the values of a row."""
+        return {name: getattr(self, name) for name in _OPTION_NAMES}
+
+
+_OPTION_NAMES = [each.name for each in dataclasses.fields(SubmitOptions)]
 
 
 @dataclass(frozen=True, kw_only=True)

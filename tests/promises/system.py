@@ -145,7 +145,7 @@ class Node:
 
     def run_timers(self):
         self._dispatcher.poll()
-        self._dispatcher.infer()
+        self._dispatcher.reconcile()
         assign_events(self._database, self._settings.policy)
 
     def reserve(self, partner, lowest=0):

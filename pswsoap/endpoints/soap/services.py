@@ -18,7 +18,7 @@ from pswsoap.endpoints.handlers import EventHandler, SubmitHandler
 from pswsoap.endpoints.http import Request
 from pswsoap.endpoints.soap import types
 from pswsoap.endpoints.soap.envelope import Envelope
-from pswsoap.endpoints.soap.polling import Poll
+from pswsoap.endpoints.soap.polling import PollService
 from pswsoap.endpoints.soap.security import without_token
 from pswsoap.endpoints.soap.status import StatusService
 from pswsoap.errors import Unavailable, UnreadableInput
@@ -146,7 +146,7 @@ SERVICES: dict[contracts.Contract, Any] = {
     contracts.MMS: MMSService,
     contracts.RECEIVE: SMSReceive,
     contracts.STATUS: StatusService,
-    contracts.POLL: Poll,
+    contracts.POLL: PollService,
 }
 
 

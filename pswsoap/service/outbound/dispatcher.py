@@ -210,8 +210,6 @@ class Dispatcher:
         """Settle the `unknown` messages that a report can be given to."""
         self._sweeper.reconcile()
 
-    infer = reconcile  # SHIM
-
     def _send_batch(self, priority: Priority, partner: str) -> None:
         queue = self._queues[priority]
         try:

@@ -38,6 +38,8 @@ Rows = Sequence[Mapping[str, Any]]
 
 
 class _Shape(NamedTuple):
+    """What decides a statement's text, and so is its key in the cache."""
+
     dialect: str
     table: Table
     varying: tuple[str, ...]
@@ -46,6 +48,7 @@ class _Shape(NamedTuple):
 
 
 def insert(connection: Connection, table: Table, rows: Rows) -> None:
+    """Insert rows with one statement."""
     shape, parameters = _pack(connection, table, rows)
     connection.execute(_inserting(shape), parameters)
 
@@ -66,7 +69,7 @@ def _pack(connection: Connection, table: Table, rows: Rows) -> tuple[_Shape, dic
 
 
 def _unpacking(shape: _Shape) -> dict[str, ColumnElement[Any]]:
-    """An expression for each column, over the parameters that `_pack` made."""
+    """Return an expression for each column, over the parameters that `_pack` made."""
     types = {column.name: column.type for column in shape.table.c}
     rows = bindparam("rows", type_=Text)
     values: list[ColumnElement[Any]]
@@ -97,7 +100,7 @@ def _updating(statement: Update, shape: _Shape) -> Update:
 
 
 def fetch(connection: Connection, query: Select[Any], parameters: Mapping[str, Any]) -> list[Any]:
-    """The rows as lists, in no set order. `query` must be a constant, since it is cached."""
+    """Return a query's rows as lists, in no set order. It is cached, so it must be a constant."""
     return _unpack(connection.scalar(_fetching(connection.dialect.name, query), parameters))
 
 
@@ -124,7 +127,7 @@ def _packing(dialect: str, query: Select[Any]) -> Select[Any]:
 
 
 def among(column: ColumnElement[Any], parameter: str) -> ColumnElement[bool]:
-    """`column IN` the list that is given as this parameter.
+    """Return the condition that a column is in the list that is given as this parameter.
 
     The list goes as one value, so it may have any length and the statement's text never changes.
     """

@@ -3,6 +3,4 @@
 from pswsoap.store.outbox.intake import SubmitRequest, submit
 from pswsoap.store.outbox.intervention import cancel, resend
 
-Order = SubmitRequest  # SHIM
-
 __all__ = ["SubmitRequest", "cancel", "resend", "submit"]

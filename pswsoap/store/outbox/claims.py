@@ -147,9 +147,8 @@ def claim(
     ids = [item.id for item in items]
     if claim_reserved(connection, batch, ids, now, policy) == len(ids):
         return True
-    return connection.execute(_CLAIM_AGAIN, _parameters(batch, ids, now, policy)).rowcount == len(
-        ids
-    )
+    again = connection.execute(_CLAIM_AGAIN, _parameters(batch, ids, now, policy))
+    return again.rowcount == len(ids)
 
 
 def claim_reserved(
@@ -163,10 +162,9 @@ def claim_reserved(
 
 def renew(connection: Connection, batches: Sequence[Batch], now: float, policy: Policy) -> None:
     """Extend the leases on these batches' reserved and claimed messages."""
+    until = now + policy.lease_seconds
     for batch in batches:
-        connection.execute(
-            _RENEW_RESERVATION, {"mine": batch.token, "until": now + policy.lease_seconds}
-        )
+        connection.execute(_RENEW_RESERVATION, {"mine": batch.token, "until": until})
         connection.execute(_RENEW_CLAIMED, _parameters(batch, batch.ids, now, policy))
 
 

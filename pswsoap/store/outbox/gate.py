@@ -63,13 +63,13 @@ class OutgoingMessage(MessageRow):
         return traits_of(self.partner, self.message)
 
     @property
-    def heeds_breaker(self) -> bool:
+    def obeys_breaker(self) -> bool:
         """Whether the rejection breaker may block it. A higher priority is tried regardless."""
         return self.priority is Priority.NORMAL
 
 
 _SELECTED = {
-    "message": func.coalesce(_m.secret, _m.payload),
+    "message": func.coalesce(_m.secret, _m.payload),  # first, for those who need its size
     "is_secret": _m.secret.is_not(None),
     "is_behind": blocking.IS_BEHIND,
     "is_trial": blocked_by(Reason.TRIAL),
@@ -163,7 +163,7 @@ class Departure:
             return Block(Reason.RULE, delay.reason, delay.until, delay.rule)
         if item.is_behind:
             return blocking.BEHIND
-        if self._breakers and item.heeds_breaker and not item.is_trial:
+        if self._breakers and item.obeys_breaker and not item.is_trial:
             traits = item.traits
             if breaker := next((each for each in self._breakers if each.covers(traits, now)), None):
                 return Block(Reason.BREAKER, f"held: {breaker.reason}", name=breaker.trait)

@@ -114,9 +114,8 @@ class _Intake:
         self._rows: list[dict[str, Any]] = []
 
     def submit(self, request: SubmitRequest) -> list[SubmitResult]:
-        results = request.key and self._cache.earlier(
-            request.partner, request.key, len(request.items)
-        )
+        key = request.key
+        results = key and self._cache.earlier(request.partner, key, len(request.items))
         if not results:
             results = [self._take(request, item) for item in request.items]
         elif isinstance(results, CachedResults) and results.withdrawn:
@@ -124,8 +123,8 @@ class _Intake:
                 results[index] = self._take(request, request.items[index])
         else:
             return results
-        if request.key:
-            self._cache.keep(request.partner, request.key, results)
+        if key:
+            self._cache.keep(request.partner, key, results)
         return results
 
     def write(self) -> None:
@@ -160,11 +159,9 @@ def queued_row(
     reference: str,
     now: float,
     rules: Rulebook | None = None,
-    options: SubmitOptions | Priority = _DEFAULT_OPTIONS,  # SHIM: "| Priority"
+    options: SubmitOptions = _DEFAULT_OPTIONS,
 ) -> dict[str, Any]:
     """Build a message's row. A deferred message's time to live starts when it falls due."""
-    if isinstance(options, Priority):  # SHIM
-        options = _DEFAULT_OPTIONS
     due = max(now, message.deliver_at.timestamp()) if message.deliver_at else now
     expires = due + message.ttl * 60 if message.ttl else None
     payload, is_secret = to_json(to_record(message)), rules and rules.settings.hides_text

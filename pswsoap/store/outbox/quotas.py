@@ -104,8 +104,3 @@ class Quotas:
             for receiver, at, copies in self._connection.execute(_RECENT, parameters):
                 times[receiver] += [min(at, self._now)] * copies
         return times
-
-
-class Ledger(Quotas):  # SHIM
-    def __init__(self, c: Connection | None, r: Rulebook, now: float, *, is_rehearsal: bool):
-        super().__init__(c, r, now, is_dry_run=is_rehearsal)

@@ -242,6 +242,3 @@ def _save(connection: Connection, traits: Sequence[str], kept: Sequence[Rejectio
     if kept:
         rows = [vars(each) | {"shared": to_json(sorted(each.shared))} for each in kept]
         connection.execute(schema.streaks.insert(), rows)
-
-
-in_force = open_breakers  # SHIM

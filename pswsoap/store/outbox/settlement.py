@@ -140,7 +140,7 @@ def _apply_breakers(connection: Connection, pairs: _Pairs, left_at: float, now: 
 def _is_explained(
     item: OutgoingMessage, result: Result, breakers: list[RejectionBreaker], now: float
 ) -> bool:
-    if result.outcome is not Outcome.REJECTED or not item.heeds_breaker:
+    if result.outcome is not Outcome.REJECTED or not item.obeys_breaker:
         return False
     traits, reason = item.traits, storable(result.detail)
     return any(each.covers(traits, now) and each.explains(reason) for each in breakers)

@@ -1,5 +1,0 @@
-# SHIM
-# ruff: noqa
-from pswsoap.store.outbox.rejection_breaker import RejectionBreaker
-
-Streak = RejectionBreaker
