@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from pswsoap.adapters import events
 from pswsoap.adapters.drafts import Submission
 from pswsoap.adapters.messages import KNOWN_NAMES, GatewayDraft, write_message
-from pswsoap.adapters.reader import Form, read_form
+from pswsoap.adapters.reader import FormData, read_form
 from pswsoap.adapters.reader.charset import decode, reads_back_as_latin1
 from pswsoap.errors import UnreadableInput, quoted
 from pswsoap.model import DeliveryReport, Event, Incoming, IncomingSms, Message, Outcome
@@ -32,7 +32,7 @@ def write_submission(username: str, password: str, message: Message | None) -> t
     return _encode({"USER": username, "PW": password, **values})
 
 
-def read_submission(form: Form) -> Submission:
+def read_submission(form: FormData) -> Submission:
     fields = form.expecting(_is_known)
     if not fields:
         raise UnreadableInput("the request is empty, where a form is expected")
@@ -96,7 +96,7 @@ def write_callback(event: Event, charset: str = "latin-1") -> tuple[bytes, str]:
     return urlencode(values, encoding="latin-1", errors="xmlcharrefreplace").encode(), _CONTENT_TYPE
 
 
-def read_callback(form: Form, original: bytes) -> Event:
+def read_callback(form: FormData, original: bytes) -> Event:
     if (exact := form.fields.get(_EXACT, "")).startswith("ID=1&"):
         form = read_form(exact.encode(errors="replace"))
     fields = form.expecting(_is_known)

@@ -7,10 +7,15 @@ from types import SimpleNamespace
 import pytest
 
 from pswsoap import SettingsError
-from pswsoap.cli.common import store_of
+from pswsoap.operations import stores
 from pswsoap.settings import Settings, store_location
 from pswsoap.settings.store_location import read_url
 from tests.support.commands import gateway_section, run, write_config
+
+
+def open_store(config):
+    with stores.open_context(Settings.load(config), None, print, may_create=True):
+        pass
 
 
 @pytest.fixture
@@ -108,10 +113,10 @@ def test_with_read_only_settings_a_command_begins_no_store(store_from, config, t
     served = store_from("a")
     assert served == tmp_path / "a/pswsoap.db"
     served.touch()
-    store_of(Settings.load(config)).close()
+    open_store(config)
     second = store_from("b")
     with pytest.raises(SettingsError, match=r"set store\.url") as raised:
-        store_of(Settings.load(config))
+        open_store(config)
     assert f"{config.with_name('pswsoap.db')} or {second}" in str(raised.value)
     assert not second.exists()
 
@@ -122,4 +127,4 @@ def test_a_noted_store_that_is_gone_is_not_replaced_by_a_command(store_from, con
     store.unlink()
     assert store_from("b") == store
     with pytest.raises(SettingsError, match=r"sms\.toml\.store says that there has been one"):
-        store_of(Settings.load(config))
+        open_store(config)

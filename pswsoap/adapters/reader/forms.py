@@ -24,7 +24,7 @@ _CUT = "seems to be cut at a bare &; write it as %26"
 
 
 @dataclass(frozen=True)
-class Form:
+class FormData:
     """The fields of a form, and what had to be repaired to read them."""
 
     fields: Fields
@@ -48,7 +48,7 @@ class _Pair(NamedTuple):
     label: str | None = None
 
 
-def read_form(body: bytes, content_type: str = "", query: bytes = b"") -> Form:
+def read_form(body: bytes, content_type: str = "", query: bytes = b"") -> FormData:
     """Read the fields of a request. Its charset is found from the bytes and the labels."""
     if len(body) + len(query) > limits.FORM_BYTES:
         raise LimitExceeded(f"a form has at most {limits.FORM_BYTES} bytes")
@@ -71,7 +71,7 @@ def read_form(body: bytes, content_type: str = "", query: bytes = b"") -> Form:
             plain = _plain(_joined(pairs))
     fields, perhaps_text = _fields(pairs, chosen)
     may_be_garbled = not labels and chosen.codec == "cp1252" and charset.has_utf8_letter(plain)
-    return Form(fields, [repair] if repair else [], perhaps_text, may_be_garbled)
+    return FormData(fields, [repair] if repair else [], perhaps_text, may_be_garbled)
 
 
 def _joined(pairs: list[_Pair]) -> bytes:
