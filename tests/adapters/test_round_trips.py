@@ -95,13 +95,13 @@ def test_verdicts_survive_in_order(transport):
         return SubmitResponse([script.pop(0) for _ in submission.drafts])
 
     @settings(max_examples=40)
-    @given(st.lists(strategies.results, min_size=1, max_size=3))
-    def check(results):
-        script[:] = results
-        results = client.send_many([Sms(TO, "Hei")] * len(results))
-        for result, result in zip(results, results, strict=True):
-            assert (result.outcome, result.reference) == (result.outcome, result.reference)
-            words = " ".join(result.detail.split())  # a result's words are put on one line
+    @given(st.lists(strategies.verdicts, min_size=1, max_size=3))
+    def check(verdicts):
+        script[:] = verdicts
+        results = client.send_many([Sms(TO, "Hei")] * len(verdicts))
+        for result, verdict in zip(results, verdicts, strict=True):
+            assert (result.outcome, result.reference) == (verdict.outcome, verdict.reference)
+            words = " ".join(verdict.detail.split())  # a result's words are put on one line
             if transport == "form" and not result.accepted:
                 words = f"FAIL: {words}" if words else "FAIL"
             assert result.detail == words
