@@ -62,9 +62,11 @@ def test_a_dollar_sign_is_suspected_before_a_name_and_not_before_a_price():
             "IRMÃ E MÃE",
             "Øl på Å…",
             "PÅ–AV",
+            "MAN–FRE, SANT’ELENA, JA…NEI",
             "Größe",
             "Привет",
             "Nguyễn",
+            "Võ Bình Lãm, Tõnu, DRAŽEN",
         ),
     ],
 )

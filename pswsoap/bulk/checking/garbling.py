@@ -22,18 +22,21 @@ _NORDIC = {
 _NORDIC_PAIR = re.compile("|".join(_NORDIC))
 _WORD = re.compile("(?<![A-Za-z])[A-Za-z]*[^\x00-\x7f][A-Za-z\x80-\uffff]*")
 _MISSPELT = re.compile(
-    r"""[A-Za-z][^\x00-\x7fÀ-ž’][A-Za-z] | [^ODL]’(?![DMST]$|LL|RE|VE)[A-Z]  # a sign inside
-    | ^[¯£┼][A-Za-z]{2} | [a-ln-z][³¿¾¯┐]$                                   # or at an end
-    | [a-z][ŒÂÊÈŸÕŽ] | [A-Z][ŒÂÊÈŸ][a-z] | [A-Z][ÿƒ] | [A-Z][šŽ][A-Z]{2} | jš  # the wrong case
-    | iæ$ | ø[áí] | [aei]è$ | è[aiouáí] | ñ[bcdkst] | ì[a-z] | õ$            # ć ř č ń ě ő
-    | ã[b-df-hj-nprt] | œ[clmnpw] | (?![æøåÆØÅ]{3})[À-ÿ]{4}                  # ă ś, and Cyrillic
-    """,
-    re.VERBOSE,
+    r"[A-Za-z][^\x00-\x7fÀ-ž–—‘’´…][A-Za-z]"  # a sign inside a word, but no dash or the like
+    r"|^[¯£┼][A-Za-z]{2}|[a-ln-z][³¿¾¯┐]$"  # or at either end
+    r"|[a-z][ŒÂÊÈŸÕŽ]|[A-Z][ŒÂÊÈŸ][a-z]|[A-Z][ÿƒ]|[A-Z]š[A-Z]"  # a letter in the wrong case
+)
+# What ć ř č ń ě ő ă ś, Cyrillic, and the other pages' æ and ö become in Windows-1252. A right text
+# may have these too, as Vietnamese does, so they count only if that encoding was detected.
+_MISREAD_AS_WESTERN = re.compile(
+    r"iæ$|ø[áí]|[aei]è$|è[aiouáí]|ñ[bcdkst]|ì[a-z]|õ$|ã[b-df-hj-nprt]|œ[clmnpw]"
+    r"|(?![æøåÆØÅ]{3})[À-ÿ]{4}|jš|[A-Z][Ž…][A-Z]|\w‘[a-z]"
+    r"|[^ODL]’(?![DMST]$|LL|RE|VE)[A-Z]"
 )
 _NORDIC_WORD = re.compile(r"(?!ü)[a-zæøåäöéü]+(’s)?|[–€]")
 _SPELLINGS = {
     **dict.fromkeys(WESTERN_PAGES, _NORDIC_WORD),
-    CENTRAL_PAGE: re.compile("[a-záéíóöúüýā-ž]{3,}"),
+    CENTRAL_PAGE: re.compile("[a-záéíóöúüýā-ďē-ž]{3,}"),
     "windows-1251": re.compile("[а-яёєії]{4,}"),
 }
 _ENTITY = re.compile(r"&(?:[A-Za-z]{2,8}|#[0-9]{2,6}|#x[0-9A-Fa-f]{2,5});")
@@ -68,7 +71,8 @@ def _misread(word: str, encoding: str | None) -> Anomaly | None:
     Few files are in Mac Roman or code page 850, so in those every foreign letter is odd.
     """
     is_foreign = encoding in WESTERN_PAGES[1:] and not _is_spelt(word, _NORDIC_WORD)
-    if not (is_foreign or _MISSPELT.search(word)):
+    is_misread = encoding == WESTERN_PAGES[0] and _MISREAD_AS_WESTERN.search(word)
+    if not (is_foreign or is_misread or _MISSPELT.search(word)):
         return None
     read_as = [encoding] if encoding in WESTERN_PAGES else WESTERN_PAGES
     for wrong, right in itertools.product(read_as, _SPELLINGS):

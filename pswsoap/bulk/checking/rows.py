@@ -248,15 +248,14 @@ def text_key(receiver: str, text: str) -> str:
 
 
 def _mark_repeats(rows: list[Row]) -> None:
-    first_to: dict[str | None, int] = {}
-    first_with: dict[str, int] = {}
+    first_to: dict[str | None, Row] = {}
+    first_with: dict[str, int] = {}  # of repeated receivers only, to save memory
     for row in rows:
-        if row.message:
+        if row.message and (first := first_to.setdefault(row.receiver, row)) is not row:
+            first_with.setdefault(first.key, first.number)
             same_text = first_with.setdefault(row.key, row.number)
-            same_receiver = first_to.setdefault(row.receiver, row.number)
             row.is_copy = same_text != row.number
-            earlier = same_text if row.is_copy else same_receiver
-            row.repeats = earlier if earlier != row.number else None
+            row.repeats = same_text if row.is_copy else first.number
 
 
 def _conceal(rows: list[Row]) -> None:

@@ -61,14 +61,15 @@ def read(data: bytes, options: ReadOptions, region: str | None) -> Table:
 def _detect_encoding(data: bytes, region: str | None) -> str:
     """Ask chardet, which judges by the start of what it gets, and by how much of that is words.
 
-    So it gets no lines of plain ASCII, unless a NUL hints at UTF-16, and no digits: UTF-16 that is
-    mostly digits has more letters in the wrong byte order.
+    So it gets no digits, by which UTF-16 has more letters in the wrong byte order. Unless a NUL
+    hints at UTF-16, it gets no lines of plain ASCII either, apart from the first.
     """
     import chardet  # slow to import, and the process that reads a workbook has no use for it
 
     pages = [*_UNICODE, *WESTERN_PAGES, *[CENTRAL_PAGE] * (region in _CENTRAL_REGIONS)]
-    lines = [data] if b"\0" in data else (line for line in io.BytesIO(data) if not line.isascii())
-    sample = b"".join(lines).translate(bytes.maketrans(b"0123456789", b" " * 10))
+    kept = (line for n, line in enumerate(io.BytesIO(data)) if not (n and line.isascii()))
+    sample = data if b"\0" in data else b"".join(kept)
+    sample = sample.translate(bytes.maketrans(b"0123456789", b" " * 10))
     found = chardet.detect(sample, include_encodings=pages, compat_names=False)["encoding"]
     return (found or "utf-8").replace("cp125", "windows-125")
 
