@@ -74,18 +74,18 @@ def _is_loopback(host):
 @pytest.fixture(autouse=True)
 def _stay_on_loopback(monkeypatch):
     """Stop any look-up of another host before it is made, and fail the test that tried."""
-    strays = []
+    orphans = []
     look_up = socket.getaddrinfo
 
     def guarded(host, *arguments, **options):
         if host is not None and not _is_loopback(host):
-            strays.append(host)
+            orphans.append(host)
             raise OSError(f"tests must stay on loopback, not {host}")
         return look_up(host, *arguments, **options)
 
     monkeypatch.setattr(socket, "getaddrinfo", guarded)
     yield
-    assert not strays, f"the test tried to reach {strays}"
+    assert not orphans, f"the test tried to reach {orphans}"
 
 
 @pytest.fixture(autouse=True)

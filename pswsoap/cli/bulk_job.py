@@ -17,12 +17,12 @@ from pswsoap.bulk.sending.starting import NotStarted
 from pswsoap.cli.common import Exit, complain, operator
 from pswsoap.cli.terminal import Prompt, Stopped
 from pswsoap.errors import SettingsError, UnreadableInput
+from pswsoap.formatting import counted
 from pswsoap.model.text import escaped
 from pswsoap.operations import lists, stores
 from pswsoap.operations.context import Context, NotFound
 from pswsoap.operations.lists import FileResults, Status
 from pswsoap.settings import Settings
-from pswsoap.stamps import counted
 
 # The exit status tells of the gateway's answer. It must not hang on how soon a report comes.
 _FINE = {*lists.SENT, results.INVALID, results.REPEATED, results.SKIPPED}

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from pswsoap.stamps import stamp as stamp
+from pswsoap.formatting import stamp as stamp
 
 if TYPE_CHECKING:
     from pswsoap.operations.context import Actor, Context

@@ -8,9 +8,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 from typer import Argument, Option
 
-from pswsoap.cli import common, selecting
+from pswsoap.cli import common
+from pswsoap.cli.actions import (
+    ListName,
+    Number,
+    Partner,
+    Reason,
+    Sender,
+    Since,
+    Until,
+    Yes,
+    act_by_filter,
+    filters_of,
+)
 from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit, open_context, stamp
-from pswsoap.cli.selecting import ListName, Number, Partner, Reason, Sender, Since, Until, Yes
 from pswsoap.errors import UnreadableInput
 
 if TYPE_CHECKING:
@@ -125,10 +136,10 @@ def replay(
     from pswsoap.operations import actions
     from pswsoap.operations.actions import REPLAY
 
-    typed = selecting.filters_of(command, ids)
+    typed = filters_of(command, ids)
     with open_context(config) as context:
         if typed:
-            done = selecting.act_by_filter(context, REPLAY, typed, yes, reason).ids
+            done = act_by_filter(context, REPLAY, typed, yes, reason).ids
         else:
             if ids:
                 selection, _ = actions.select(context, REPLAY, dict.fromkeys(map(str, ids)))

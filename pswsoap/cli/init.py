@@ -140,7 +140,7 @@ def _password_line(variable: str | None, file: Path | None, has_account: bool, a
 def _store_url(given: str | None, file: Path) -> str:
     from sqlalchemy import URL
 
-    from pswsoap.settings.store_urls import write_url
+    from pswsoap.settings.store_location import write_url
 
     if given and "://" in given and not given.startswith("sqlite:///"):
         return given

@@ -9,9 +9,20 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from pswsoap.cli import common, inbox, selecting
+from pswsoap.cli import common, inbox
+from pswsoap.cli.actions import (
+    ListName,
+    Number,
+    Partner,
+    Reason,
+    Sender,
+    Since,
+    Until,
+    Yes,
+    act_by_filter,
+    filters_of,
+)
 from pswsoap.cli.common import AsJson, Config, Exit, Limit, complain, emit, open_context, stamp
-from pswsoap.cli.selecting import ListName, Number, Partner, Reason, Sender, Since, Until, Yes
 
 if TYPE_CHECKING:
     from pswsoap.operations.actions import Action
@@ -163,7 +174,7 @@ def _act(
 ) -> None:
     from pswsoap.operations import messages
 
-    typed = selecting.filters_of(command, references)
+    typed = filters_of(command, references)
     if not (references or typed):
         example = f"--status {action.statuses[0]}"
         raise typer.BadParameter(f"give references, or a filter such as {example}")
@@ -171,7 +182,7 @@ def _act(
         if references:
             is_done = _act_on_named(context, action, references, reason, as_json)
         else:
-            result = selecting.act_by_filter(context, action, typed, yes, reason)
+            result = act_by_filter(context, action, typed, yes, reason)
             is_done = not result.refused
             if as_json:
                 emit(

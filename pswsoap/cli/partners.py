@@ -22,10 +22,10 @@ def partners(command: typer.Context, config: Config = None, as_json: AsJson = Fa
     """List, move or close what former partners have left behind."""
     if common.leaves_to_subcommand(command):
         return
-    from pswsoap.operations.partners import orphans
+    from pswsoap.operations.partners import find_orphans
 
     with open_context(config) as context:
-        found = orphans(context)
+        found = find_orphans(context)
     if found and not as_json:
         print(*(common.shown(each.advice) for each in found), sep="\n")
     else:

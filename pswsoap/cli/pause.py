@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
+from pswsoap.cli.actions import ListName
 from pswsoap.cli.common import AsJson, Config, Exit, complain, emit, open_context, shown, stamp
-from pswsoap.cli.selecting import ListName
 
 if TYPE_CHECKING:
     from pswsoap.operations.context import Context

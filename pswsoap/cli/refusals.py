@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from typer import Option
 
 from pswsoap.cli import common
+from pswsoap.cli.actions import Number, Partner, Since, Until
 from pswsoap.cli.common import AsJson, Config, Limit, emit, open_context, stamp
-from pswsoap.cli.selecting import Number, Partner, Since, Until
 
 COLUMNS = ("at", "partner", "kind", "interface", "address", "receiver", "times", "reason")
 

@@ -12,11 +12,11 @@ from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from pswsoap.addresses import Networks
-from pswsoap.console import files, forms, gate
+from pswsoap.console import files, forms, security
 from pswsoap.console import pages as pages
+from pswsoap.console.authentication import Authenticator
+from pswsoap.console.request import Handsets, PageRequest
 from pswsoap.console.routes import ROUTES, ConsoleRoute
-from pswsoap.console.users import Authenticator
-from pswsoap.console.visit import Handsets, Visit
 from pswsoap.endpoints.http import Refusal
 from pswsoap.endpoints.mounting import Mount
 from pswsoap.errors import SettingsError
@@ -58,7 +58,7 @@ class Console:
         self._app = Starlette(routes=routes, exception_handlers={HTTPException: self._refuse})
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        path = gate.path_within(scope.get("path", ""), self._settings.server.public_url)
+        path = security.path_within(scope.get("path", ""), self._settings.server.public_url)
         if path is not None:
             await self._serve({**scope, "path": path}, receive, send)
         else:
@@ -77,11 +77,13 @@ class Console:
             no = refusal.response
             if "authorization" in caller.headers or no.status != HTTPStatus.UNAUTHORIZED:
                 self._note_logon("console", caller.client, no.body.decode())
-            response = Response(no.body, no.status, {**gate.HEADERS, **no.headers}, no.content_type)
+            response = Response(
+                no.body, no.status, {**security.HEADERS, **no.headers}, no.content_type
+            )
             await response(scope, receive, send)
         else:
             state = {"caller": caller, **self._rights(name, caller.client)}
-            with gate.prefixed(settings.server.public_url):
+            with security.prefixed(settings.server.public_url):
                 await self._app({**scope, "state": state}, receive, send)
 
     def _rights(self, name: str, address: str) -> Mapping[str, object]:
@@ -90,44 +92,44 @@ class Console:
         closed = {(each.method, each.path) for each in self._routes if each.refusal(actor)}
         return {"username": name, "actor": actor, "closed": closed}
 
-    def _visit(self, request: Request) -> Visit:
+    def _page_request(self, request: Request) -> PageRequest:
         process = self._process
         context = Context(self._settings, process.database, request.state.actor, process.wake)
-        return Visit(request, context, process, self._handsets)
+        return PageRequest(request, context, process, self._handsets)
 
     def _mount(self, route: ConsoleRoute) -> Route:
         async def endpoint(request: Request) -> Response:
-            visit = self._visit(request)
-            if refusal := route.refusal(visit.context.actor):
+            page = self._page_request(request)
+            if refusal := route.refusal(page.context.actor):
                 raise HTTPException(403, refusal)
             if route.method == "POST":
-                visit.take_form(await forms.read(request))
-            return await self._store.run(_answer, route, visit)
+                page.take_form(await forms.read(request))
+            return await self._store.run(_answer, route, page)
 
         return Route(route.path or "/", endpoint, methods=[route.method])
 
     async def _refuse(self, request: Request, error: Exception) -> Response:
         assert isinstance(error, HTTPException)
-        problem = self._visit(request).problem
+        problem = self._page_request(request).problem
         response = await self._store.run(problem, error.status_code, error.detail)
         response.headers.update(error.headers or {})
         return response
 
 
-def _answer(route: ConsoleRoute, visit: Visit) -> Response:
+def _answer(route: ConsoleRoute, page: PageRequest) -> Response:
     try:
-        return route.handler(visit)
+        return route.handler(page)
     except Forbidden as error:
-        return visit.problem(403, f"Nothing was done: {error}.")
+        return page.problem(403, f"Nothing was done: {error}.")
     except NotFound as error:
-        return visit.problem(404, f"{str(error)[:1].upper()}{str(error)[1:]}.")
+        return page.problem(404, f"{str(error)[:1].upper()}{str(error)[1:]}.")
     except SettingsError as error:
-        return visit.problem(400, f"Nothing was done: {error}.")
+        return page.problem(400, f"Nothing was done: {error}.")
     except StoreUnavailable as error:
         log.error("The console could not be served: %s", error)
         words = "Nothing was changed. Try again soon; if it lasts, tell whoever runs pswsoap."
-        return visit.problem(503, words, cause=str(error))
+        return page.problem(503, words, cause=str(error))
     except CommitUncertain as error:
         log.error("An action in the console is in doubt: %s", error)
         words = "It may or may not have been done. Look on the Audit page before you try again."
-        return visit.problem(503, words, cause=str(error))
+        return page.problem(503, words, cause=str(error))

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from pswsoap.console import gate
+from pswsoap.console import security
 from pswsoap.errors import UnreadableInput
 from pswsoap.model import Event, IncomingMms, Message, Mms, Part
 
@@ -27,7 +27,7 @@ _PICTURES = {
     "image/gif": re.compile(rb"GIF8[79]a"),
     "image/webp": re.compile(rb"RIFF.{4}WEBP", re.DOTALL),
 }
-_FOREIGN = {**gate.HEADERS, "content-security-policy": "default-src 'none'; sandbox"}
+_FOREIGN = {**security.HEADERS, "content-security-policy": "default-src 'none'; sandbox"}
 
 
 @dataclass(frozen=True)
@@ -65,14 +65,14 @@ def download(name: str, data: bytes) -> Response:
 
 
 def static_url(name: str) -> str:
-    return f"{gate.root()}/static/{name}?v={_VERSION}"
+    return f"{security.root()}/static/{name}?v={_VERSION}"
 
 
 async def static(request: Request) -> Response:
     name = request.path_params["name"]
     if name not in _STATIC:
         raise HTTPException(404)
-    headers = {**gate.HEADERS, "cache-control": "private, max-age=31536000, immutable"}
+    headers = {**security.HEADERS, "cache-control": "private, max-age=31536000, immutable"}
     return Response(_STATIC[name], 200, headers, _STATIC_TYPES[name.rpartition(".")[2]])
 
 

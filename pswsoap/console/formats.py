@@ -9,9 +9,9 @@ from urllib.parse import quote, urlencode
 import phonenumbers
 from markupsafe import Markup
 
-from pswsoap.console.gate import root
+from pswsoap.console.security import root
+from pswsoap.formatting import counted
 from pswsoap.model.times import OSLO
-from pswsoap.stamps import counted
 
 # Controls would be invisible, and an override of direction can make text read as other text.
 _HIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202d\u202e\ud800-\udfff]")

@@ -6,10 +6,10 @@ from typing import TypeVar
 
 from starlette.responses import Response
 
-from pswsoap.console.visit import Visit
+from pswsoap.console.request import PageRequest
 from pswsoap.operations.context import Actor
 
-Handler = Callable[[Visit], Response]
+Handler = Callable[[PageRequest], Response]
 H = TypeVar("H", bound=Handler)
 
 

@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 
 from pswsoap.errors import SettingsError
 from pswsoap.settings import Settings
-from pswsoap.settings.store_urls import read_url, write_url
+from pswsoap.settings.store_location import read_url, write_url
 from pswsoap.store.database import has_begun, missing_file, probe, simulation
 from pswsoap.store.database.sqlite import Sqlite
 

@@ -22,9 +22,6 @@ class SubmitResponse:
     query_results: Sequence[str] = ()
 
 
-Answer = SubmitResponse  # SHIM
-
-
 class SubmitHandler(Protocol):
     async def __call__(self, submission: Submission, request: Request) -> SubmitResponse:
         """Take a submission's messages.

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from pswsoap.adapters.reader import Document, Form, read_document, read_form
+from pswsoap.adapters.reader import Document, FormData, read_document, read_form
 from pswsoap.endpoints.credentials import Credentials
 from pswsoap.errors import LimitExceeded, UnreadableInput
 from pswsoap.loops import in_step
@@ -126,7 +126,7 @@ class Request:
             self._document = await self.work(read_document, body, self.content_type)
         return self._document
 
-    async def form(self) -> Form:
+    async def form(self) -> FormData:
         return read_form(await self.read(), self.content_type, self.query)
 
     def release(self) -> None:

@@ -52,6 +52,3 @@ class Result:
     def accepted(self) -> bool:
         """Whether the gateway took the message."""
         return self.outcome is Outcome.ACCEPTED
-
-
-Verdict = SubmitResult  # SHIM

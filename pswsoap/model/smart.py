@@ -8,7 +8,7 @@ from lxml import etree
 
 from pswsoap import contracts
 from pswsoap.errors import InvalidMessage, quoted
-from pswsoap.model import rules
+from pswsoap.model import checks
 from pswsoap.model.messages import Message
 from pswsoap.model.text import GSM_PART, MOST_PARTS, check_characters, is_gsm
 
@@ -26,7 +26,7 @@ class _Plain(Message):
     text: str
 
     def _checked_content(self) -> dict[str, Any]:
-        rules.required("text", self.text, _MOST)
+        checks.required("text", self.text, _MOST)
         if beyond := re.search("[^\x00-\xff]", self.text):
             raise InvalidMessage("text", f"position {beyond.start() + 1} is not in Latin-1")
         if not self.shape.match(self.text):
@@ -52,7 +52,7 @@ class _Card(_Plain):
     """Handsets take a card for corrupt unless every line ends in CRLF, so lines are given that."""
 
     def _checked_content(self) -> dict[str, Any]:
-        text = re.sub(r"\r\n|\r|\n", "\r\n", rules.required("text", self.text))
+        text = re.sub(r"\r\n|\r|\n", "\r\n", checks.required("text", self.text))
         self.__dict__["text"] = text if text.endswith("\r\n") else text + "\r\n"
         return super()._checked_content()
 
@@ -81,7 +81,7 @@ class _Bitmap(Message):
     """The bitmap alone: the gateway adds the header."""
 
     def _checked_content(self) -> dict[str, Any]:
-        return {"data": rules.binary("data", self.data, _MOST)}
+        return {"data": checks.binary("data", self.data, _MOST)}
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class Picture(_Bitmap):
     text: str = ""
 
     def _checked_content(self) -> dict[str, Any]:
-        text = rules.optional("text", self.text, 120)
+        text = checks.optional("text", self.text, 120)
         if not is_gsm(text):
             raise InvalidMessage("text", "a picture's text must be in the GSM alphabet")
         return {**super()._checked_content(), "text": text}
@@ -130,7 +130,7 @@ class RawBinary(Message):
     data: bytes
 
     def _checked_content(self) -> dict[str, Any]:
-        data = rules.binary("data", self.data, 140)
+        data = checks.binary("data", self.data, 140)
         if data[0] >= len(data):
             raise InvalidMessage(
                 "data", f"its first byte promises a header of {data[0]} bytes, which is not there"
@@ -148,8 +148,8 @@ class WapServiceLoad(Message):
     action: str = field(default="execute-low", kw_only=True)
 
     def _checked_content(self) -> dict[str, Any]:
-        rules.one_of("action", self.action, _LOAD_ACTIONS)
-        return {"url": rules.url("url", self.url)}
+        checks.one_of("action", self.action, _LOAD_ACTIONS)
+        return {"url": checks.url("url", self.url)}
 
     @property
     def summary(self) -> str:
@@ -166,8 +166,8 @@ class OtaBookmark(Message):
     url: str
 
     def _checked_content(self) -> dict[str, Any]:
-        rules.required("name", self.name, 255)
-        return {"url": rules.url("url", self.url)}
+        checks.required("name", self.name, 255)
+        return {"url": checks.url("url", self.url)}
 
     @property
     def summary(self) -> str:
@@ -184,7 +184,7 @@ class OtaSettings(Message):
 
     def _checked_content(self) -> dict[str, Any]:
         # White space before an XML declaration would make the document ill-formed.
-        document = rules.required("document", self.document, 20_000).strip()
+        document = checks.required("document", self.document, 20_000).strip()
         check_characteristics(document)
         return {"document": document}
 

@@ -16,16 +16,16 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection
 
+from pswsoap.formatting import counted
 from pswsoap.operations import filters
 from pswsoap.operations.context import Context, Forbidden
 from pswsoap.operations.filters import Filter
-from pswsoap.rules import Refusal, Rulebooks, summarise
-from pswsoap.stamps import counted
+from pswsoap.rules import Rulebooks, RuleRefusal, summarise
 from pswsoap.store import audit, views
 from pswsoap.store.audit import AuditEntry
 from pswsoap.store.database.sql import chunks, digest
 from pswsoap.store.inbox import channels, replaying
-from pswsoap.store.outbox import intervention, lists
+from pswsoap.store.outbox import actions, lists
 from pswsoap.store.statuses import Forwarding, Status
 from pswsoap.store.views import selection as queries
 from pswsoap.store.views.selection import EVENTS, MESSAGES, Candidate, ListSummary, Subject
@@ -36,7 +36,7 @@ _GAP_SECONDS = 0.01
 
 class Changes(NamedTuple):
     ids: Sequence[int] = ()
-    refused: Mapping[int, Refusal] = {}
+    refused: Mapping[int, RuleRefusal] = {}
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class ActionResult:
     """Those that this call has changed."""
     changed: int = 0
     """How many, with those that an earlier call with the same selection has changed."""
-    refused: dict[int, Refusal] = field(default_factory=dict)
+    refused: dict[int, RuleRefusal] = field(default_factory=dict)
     """By id, those that a rule has kept from being changed."""
 
     @property
@@ -120,7 +120,7 @@ class ActionResult:
 
 def _cancel(connection: Connection, context: Context, ids: Sequence[int]) -> Changes:
     actor, policy = context.actor.name, context.settings.policy
-    return Changes(intervention.cancel_ids(connection, ids, actor, context.now(), policy))
+    return Changes(actions.cancel(connection, ids, actor, context.now(), policy))
 
 
 def _end_lists(connection: Connection, context: Context, selection: Selection) -> Changes:
@@ -134,7 +134,7 @@ def _end_lists(connection: Connection, context: Context, selection: Selection) -
 def _resend(connection: Connection, context: Context, ids: Sequence[int]) -> Changes:
     actor, settings = context.actor.name, context.settings
     rules, policy = Rulebooks(settings), settings.policy
-    return Changes(*intervention.resend_ids(connection, ids, actor, rules, context.now(), policy))
+    return Changes(*actions.resend(connection, ids, actor, rules, context.now(), policy))
 
 
 def _replay(connection: Connection, context: Context, ids: Sequence[int]) -> Changes:

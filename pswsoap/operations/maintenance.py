@@ -20,10 +20,10 @@ from pswsoap.service.inbound.routing import apply_older_stops
 from pswsoap.settings import Settings, StoreSettings
 from pswsoap.store import pauses, views
 from pswsoap.store.database import in_use, migrations, probe, simulation
-from pswsoap.store.upkeep import erasure, moving
-from pswsoap.store.upkeep.moving import Restored as Restored
-from pswsoap.store.upkeep.moving import idleness
-from pswsoap.store.views import strays
+from pswsoap.store.maintenance import backup, erasure
+from pswsoap.store.maintenance.backup import Restored as Restored
+from pswsoap.store.maintenance.backup import idleness
+from pswsoap.store.views import orphans
 from pswsoap.store.views.metering import Meter
 
 _OLD_FORMAT = "the store has an older format; the next command that opens it will migrate it"
@@ -55,8 +55,8 @@ def check(settings: Settings) -> list[str]:
         if migrations.is_behind(connection):
             remarks.append(_OLD_FORMAT)
             return
-        orphans = strays.find(connection, settings.partners, settings.policy.forwarded)
-        remarks.extend(each.advice for each in orphans)
+        found = orphans.find(connection, settings.partners, settings.policy.forwarded)
+        remarks.extend(each.advice for each in found)
         remarks.extend(each.summary for each in views.holds_in_force(connection, time.time()))
         remarks.extend(each.summary for each in pauses.in_force(connection))
 
@@ -69,26 +69,26 @@ def check(settings: Settings) -> list[str]:
 
 
 def back_up(settings: Settings, file: Path, remark: Remark) -> None:
-    moving.back_up(stores.require_existing(stores.in_use(settings, remark)), file)
+    backup.back_up(stores.require_existing(stores.in_use(settings, remark)), file)
 
 
 def restore(
     settings: Settings, actor: Actor, file: Path, old_url: str | None, remark: Remark
 ) -> Restored:
     """Replace the store with a backup, keeping what the old store knows to have happened since."""
-    if moving.holds_simulated(file):
+    if backup.holds_simulated(file):
         settings = own_store.for_simulating(settings)
         remark("the backup holds simulated traffic, so it is for the store of `serve --simulate`")
     if settings.store.doubt and not stores.exists(settings):
         raise SettingsError(settings.store.doubt)
     url = settings.store.url.get_secret_value()
     catch_up = partial(apply_older_stops, settings=settings)
-    return moving.Restore(url, actor.name, Meter.of(settings), catch_up).run(file, old_url)
+    return backup.Restore(url, actor.name, Meter.of(settings), catch_up).run(file, old_url)
 
 
 def copy(settings: Settings, actor: Actor, url: str, remark: Remark) -> dict[str, int]:
     """Copy everything to an empty database. Return the number of rows in each table."""
-    return moving.copy(stores.require_existing(stores.in_use(settings, remark)), url, actor.name)
+    return backup.copy(stores.require_existing(stores.in_use(settings, remark)), url, actor.name)
 
 
 def forget(context: Context, number: str) -> ForgetResult:

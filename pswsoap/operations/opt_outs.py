@@ -15,12 +15,12 @@ from pswsoap.bulk.checking import read_opt_outs
 from pswsoap.bulk.reading import ReadOptions, read_table
 from pswsoap.bulk.sending import results
 from pswsoap.errors import InvalidMessage, quoted
+from pswsoap.formatting import stamp
 from pswsoap.model import numbers
 from pswsoap.operations import partners
 from pswsoap.operations.context import Context, InvalidInput
 from pswsoap.service.inbound.routing import apply_older_stops
 from pswsoap.settings import LIST_PARTNER, Settings
-from pswsoap.stamps import stamp
 from pswsoap.store import audit
 from pswsoap.store.audit import AuditEntry
 from pswsoap.store.database.sql import chunks

@@ -11,8 +11,8 @@ from pswsoap.store import views
 from pswsoap.store.refusals import KEPT, Kind
 from pswsoap.store.views import Backlog as Backlog
 from pswsoap.store.views import Gauges, overview
-from pswsoap.store.views.caps import CapUse
 from pswsoap.store.views.overview import Period as Period
+from pswsoap.store.views.queues import CapUse
 
 REFUSAL_KINDS = tuple(Kind)
 REFUSALS_KEPT = KEPT

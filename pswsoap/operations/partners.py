@@ -2,9 +2,9 @@
 
 from pswsoap.operations.context import Context
 from pswsoap.settings import LIST_PARTNER
-from pswsoap.store.upkeep.handover import Handover
-from pswsoap.store.upkeep.handover import HandoverResult as HandoverResult
-from pswsoap.store.views import strays
+from pswsoap.store.maintenance.handover import Handover
+from pswsoap.store.maintenance.handover import HandoverResult as HandoverResult
+from pswsoap.store.views import orphans
 
 
 def names(context: Context, *, with_lists: bool = False) -> list[str]:
@@ -14,16 +14,16 @@ def names(context: Context, *, with_lists: bool = False) -> list[str]:
     """
     if own := context.actor.partners:
         return sorted(set(own))
-    stored = filter(None, context.database.read(strays.names))
+    stored = filter(None, context.database.read(orphans.names))
     return sorted({*context.settings.partners, *stored, *[LIST_PARTNER] * with_lists})
 
 
-def orphans(context: Context) -> list[strays.Stray]:
+def find_orphans(context: Context) -> list[orphans.Orphan]:
     """Find the partners that have work, but are gone from the settings or have no `deliver`."""
     settings = context.settings
     if context.actor.is_limited:
         return []
-    return context.database.read(strays.find, settings.partners, settings.policy.forwarded)
+    return context.database.read(orphans.find, settings.partners, settings.policy.forwarded)
 
 
 def move(context: Context, old: str, new: str) -> HandoverResult:

@@ -10,7 +10,7 @@ from pswsoap.model.times import OSLO
 from pswsoap.operations import filters
 from pswsoap.operations.context import Context, InvalidInput
 from pswsoap.operations.filters import Filter
-from pswsoap.store.upkeep import counting
+from pswsoap.store.maintenance import counting
 from pswsoap.store.views import usage
 from pswsoap.store.views.metering import Figures as Figures
 from pswsoap.store.views.metering import Meter

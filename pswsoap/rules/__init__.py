@@ -3,14 +3,11 @@
 from pswsoap.rules.rule import Case, Delay, Moment, QuotaCounter, RuleRefusal, summarise
 from pswsoap.rules.rulebook import Refused, Rulebook, Rulebooks
 
-Refusal = RuleRefusal  # SHIM
-
-__all__ = [  # SHIM: "Refusal"
+__all__ = [
     "Case",
     "Delay",
     "Moment",
     "QuotaCounter",
-    "Refusal",
     "Refused",
     "RuleRefusal",
     "Rulebook",

@@ -30,7 +30,7 @@ from pswsoap.service.threads import ThreadGroup
 from pswsoap.settings import Policy, Settings
 from pswsoap.store import nonces, views
 from pswsoap.store.database import STORE_ERRORS
-from pswsoap.store.outbox.withdrawal import withdraw
+from pswsoap.store.outbox.actions import withdraw
 from pswsoap.store.statuses import Status
 
 log = logging.getLogger(__name__)

@@ -18,8 +18,8 @@ from pswsoap.service.refusals import Refusals
 from pswsoap.service.threads import POLL_SECONDS, Job
 from pswsoap.settings import Policy, Settings
 from pswsoap.store.database import Database
-from pswsoap.store.upkeep import clock, counting, erasure
-from pswsoap.store.views import strays
+from pswsoap.store.maintenance import clock, counting, erasure
+from pswsoap.store.views import orphans
 from pswsoap.store.views.metering import Meter
 
 log = logging.getLogger(__name__)
@@ -103,10 +103,10 @@ class OrphanCheck:
 
     def __call__(self) -> None:
         settings = self._settings
-        found = self._database.read(strays.find, settings.partners, settings.policy.forwarded)
+        found = self._database.read(orphans.find, settings.partners, settings.policy.forwarded)
         for orphan in found:
             if orphan.partner not in self._logged:
-                log.warning("%s", strays.sentence(orphan), extra={"partner": orphan.partner})
+                log.warning("%s", orphan.advice, extra={"partner": orphan.partner})
         self._logged = {orphan.partner for orphan in found}
 
 

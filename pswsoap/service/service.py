@@ -62,10 +62,6 @@ class Service:
             log.info("Listening", extra=self.log_fields)
 
     @property
-    def shift(self) -> Workers:  # SHIM
-        return self.workers
-
-    @property
     def tcp_url(self) -> str | None:
         return self._callback_tcp.url if self._callback_tcp else None
 

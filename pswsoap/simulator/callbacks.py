@@ -62,6 +62,3 @@ class CallbackSender:
         else:
             log.warning("A callback was given up: %s", failure)
             self.abandoned.append(outgoing.event)
-
-
-Callbacks = CallbackSender  # SHIM

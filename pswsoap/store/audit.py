@@ -1,6 +1,6 @@
 """The audit log: one row for each action that has changed the store, or was meant to."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 from sqlalchemy import Connection, update
@@ -53,10 +53,3 @@ def accumulate(
 def _row(actor: str, entry: AuditEntry, now: float) -> dict[str, object]:
     reason = storable(entry.reason) if entry.reason else None
     return entry._asdict() | {"at": now, "actor": actor, "reason": reason}
-
-
-def record_action(  # SHIM
-    connection: Connection, actor: str, action: str, targets: Sequence[object], now: float
-) -> None:
-    for each in targets:
-        record(connection, actor, AuditEntry(action, str(each)), now)

@@ -10,10 +10,10 @@ from typing import Any, Self
 
 from sqlalchemy import Row
 
+from pswsoap.formatting import stamp
 from pswsoap.model import Event, Message
 from pswsoap.model.priority import Priority
 from pswsoap.model.records import event_from_record, message_from_record
-from pswsoap.stamps import stamp
 from pswsoap.store.blocking import Reason
 from pswsoap.store.database.sql import from_json
 from pswsoap.store.statuses import ERASED, Change

@@ -14,8 +14,8 @@ import zeep
 from sqlalchemy import text
 
 from pswsoap import Sms, contracts
-from pswsoap.store import outbox
 from pswsoap.store.database import Database
+from pswsoap.store.outbox import intake
 from pswsoap.testing import wait_until
 from tests.support import commands
 from tests.support.harness import InstalledRelay
@@ -98,8 +98,8 @@ class MeasuredRelay(InstalledRelay):
     def fill(self, count):
         """Queue a campaign faster than it can be sent, by writing it to the store."""
         messages = [Sms(to, TEXT.format(n), sender="Acme") for n, to in enumerate(people(count))]
-        order = outbox.SubmitRequest("erp", messages, rules=None)
-        self.write(outbox.submit, order, self.database.now())
+        order = intake.SubmitRequest("erp", messages, rules=None)
+        self.write(intake.submit, order, self.database.now())
 
     def relay(self, count):
         """Messages a second, from the first submission until the stub has the last."""

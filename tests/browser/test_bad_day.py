@@ -66,7 +66,7 @@ def test_pause_find_cancel_resume_and_explain_a_refusal(rig, new_page, screensho
     assert [each.text for each in rig.simulator.accepted] == ["Koden er 4821"]
 
     submit(rig, [Sms(PHONE, "Takk for gaven", tariff=9900)])
-    wait_until(lambda: rig.read(views.find_refusals, views.Search(), 1), PATIENCE)
+    wait_until(lambda: rig.read(views.find_refusals, views.Filter(), 1), PATIENCE)
     go_to(page, "Refusals")
     expect(page.locator("tbody tr")).to_contain_text(["tariff"])
     expect(page.locator("tbody tr")).to_contain_text(["This message was not sent."])

@@ -51,7 +51,7 @@ def test_cancel_by_filter_is_one_action_in_several_transactions(database, mocker
 def test_what_comes_while_the_question_is_open_is_left_alone(database, mocker):
     order = intake.SubmitRequest("crm", [Sms(ANNA, "Sen")], rules=None)
     mocker.patch(
-        "pswsoap.cli.selecting._ask",
+        "pswsoap.cli.actions._ask",
         side_effect=lambda _: database.write(intake.submit, order, 2e9),
     )
     done = run("outbox", "cancel", "--number", f"+{ANNA}")

@@ -3,7 +3,7 @@ from pathlib import Path
 from pswsoap.service.service import Service
 from pswsoap.settings import Settings
 from pswsoap.store.database import Database, simulation
-from pswsoap.store.upkeep import clock
+from pswsoap.store.maintenance import clock
 from tests.store.rig import Store
 from tests.support.commands import rows, run, write_config
 from tests.support.relay import wait_until

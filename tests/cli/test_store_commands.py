@@ -20,7 +20,7 @@ def test_a_filter_before_a_subcommand_is_refused_and_not_ignored():
 def test_config_and_json_may_stand_before_a_subcommand():
     url = "sqlite:///other.db"
     with Database(url) as database:
-        order = intake.Order("erp", [Sms("4790000001", "Hei")], rules=None)
+        order = intake.SubmitRequest("erp", [Sms("4790000001", "Hei")], rules=None)
         (verdict,) = database.write(intake.submit, order, 1.0)
     config = write_config("other.toml", store={"url": url})
     done = run("outbox", "--config", config, "--json", "cancel", verdict.reference)

@@ -53,7 +53,7 @@ def test_what_cannot_be_sent_is_explained_and_kept_in_the_form(rig):
         assert words in page.press(button, expect=400, **typed).text
     refused = page.press("Send", expect=400, to="12x", text="Min tekst")
     assert dict(refused.form("Send")[1]).items() >= {("to", "12x"), ("text", "Min tekst")}
-    assert rig.read(views.find_messages, views.Search(), 1) == []
+    assert rig.read(views.find_messages, views.Filter(), 1) == []
     assert "There is no such handset" in rig.operator.open("handset", expect=400, number="x").text
 
 

@@ -22,10 +22,10 @@ from pswsoap.service.outbound.list_feeder import ListFeeder
 from pswsoap.store import pauses
 from pswsoap.store.database import Database
 from pswsoap.store.database.schema import actions, messages, metadata, upload_rows, uploads
+from pswsoap.store.maintenance import erasure
+from pswsoap.store.maintenance.backup import backups
+from pswsoap.store.maintenance.backup.restores import Restore
 from pswsoap.store.outbox import lists, staging
-from pswsoap.store.upkeep import erasure
-from pswsoap.store.upkeep.moving import backups
-from pswsoap.store.upkeep.moving.restores import Restore
 from pswsoap.store.views.metering import Meter
 from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, USERS, Rig, message_row

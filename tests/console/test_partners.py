@@ -20,7 +20,7 @@ def page(rig):
     return overview.follow("Move or close")
 
 
-def test_moving(rig, page):
+def test_backup(rig, page):
     assert "needs partners.shop.deliver" in page.press("Move", expect=400, new="shop").text
     after = page.press("Move", new="erp").text
     assert ("work was moved" in after, "not in the settings" in after) == (True, False)

@@ -5,7 +5,7 @@ import pytest
 
 from pswsoap import Sms
 from pswsoap.model.times import OSLO
-from pswsoap.store.upkeep import counting
+from pswsoap.store.maintenance import counting
 from pswsoap.store.views.metering import Meter
 from tests.console.rig import PHONE, USERS, Rig, message_row
 

@@ -7,7 +7,7 @@ import pytest
 import requests
 
 from pswsoap import limits
-from pswsoap.console import sitemap
+from pswsoap.console.routes import ROUTES
 from pswsoap.service import handlers
 from pswsoap.settings import Settings
 from tests.docs import generate
@@ -132,7 +132,7 @@ def documented_paths(*, console):
 
 
 def test_the_consoles_paths_are_those_of_the_code():
-    pages = [*sitemap.PAGES, *sitemap.SIMULATED_PAGES]
+    pages = ROUTES
     served = [
         (page.method, "/console" + re.sub(r"\{(\w+).*?\}", lambda m: m[1].upper(), page.path))
         for page in pages

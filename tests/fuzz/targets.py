@@ -18,7 +18,7 @@ from pswsoap import Limits, Receiver
 from pswsoap.adapters import form, soap, xml
 from pswsoap.adapters.reader import Frame, charset, mime, read_document, read_form
 from pswsoap.endpoints import bodies
-from pswsoap.endpoints.handlers import Answer
+from pswsoap.endpoints.handlers import SubmitResponse
 from pswsoap.endpoints.mounting import Mount
 from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.errors import InvalidMessage, PswsoapError
@@ -235,7 +235,7 @@ async def _judge(submission, request):
             verdicts.append(SubmitResult(Outcome.ACCEPTED, "A1"))
         except InvalidMessage as error:
             verdicts.append(SubmitResult(Outcome.REJECTED, detail=str(error)))
-    return Answer(verdicts)
+    return SubmitResponse(verdicts)
 
 
 _GATEWAY = Mount(SubmitEndpoints(_judge, Limits()).by_content, Limits())

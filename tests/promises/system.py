@@ -223,7 +223,7 @@ class Node:
 
     def outbox(self):
         """Every message, by reference."""
-        found = self._database.read(views.find_messages, views.Search(), 10_000)
+        found = self._database.read(views.find_messages, views.Filter(), 10_000)
         return {each.reference: each for each in found}
 
     def daily_parts_used(self):

@@ -13,7 +13,7 @@ import pytest
 from sqlalchemy import Connection
 
 from pswsoap.store.database import Database, schema
-from pswsoap.store.upkeep import erasure
+from pswsoap.store.maintenance import erasure
 from tests.store.rig import Store, result, sms
 from tests.support.commands import rows, run
 from tests.support.harness import Cluster

@@ -6,7 +6,7 @@ import pytest
 
 from pswsoap import Client, Sms
 from pswsoap.store import refusals, views
-from pswsoap.store.upkeep import erasure
+from pswsoap.store.maintenance import erasure
 from tests.support.relay import ANNA, BO, PASSWORD, to_each
 
 XML = {"Content-Type": "text/xml"}
@@ -14,7 +14,7 @@ XML = {"Content-Type": "text/xml"}
 
 def kept(relay, **search):
     relay.service.handlers.refusals.write()
-    return relay.read(views.find_refusals, views.Search(**search), 10_000, newest_first=False)
+    return relay.read(views.find_refusals, views.Filter(**search), 10_000, newest_first=False)
 
 
 def brief(relay):

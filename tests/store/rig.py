@@ -10,9 +10,9 @@ from pswsoap.model import Attempt, DeliveryReport, IncomingSms, Outcome, Result,
 from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
 from pswsoap.settings import Settings, loading
-from pswsoap.store import inbox, outbox, views
+from pswsoap.store import inbox, views
 from pswsoap.store.inbox import queue
-from pswsoap.store.outbox import claims, intake, settlement
+from pswsoap.store.outbox import actions, claims, intake, settlement
 from tests.support.stores import StoreAccess
 
 ANNA, BO = "4790000001", "4790000002"
@@ -125,11 +125,12 @@ class Store(StoreAccess):
         return self.read(queue.next_page, wish, self.now).events
 
     def resend(self, *references):
-        terms = (references, "operator", self.rules, self.now, self.policy)
-        return self.write(outbox.resend, *terms).references
+        done, _ = self.act(actions.resend, references, self.rules, self.now, self.policy)
+        return [each for each in references if self.message(each) and self.message(each).id in done]
 
     def cancel(self, *references):
-        return self.write(outbox.cancel, references, "operator", self.now, self.policy)
+        done = self.act(actions.cancel, references, self.now, self.policy)
+        return [each for each in references if self.message(each) and self.message(each).id in done]
 
     def history(self, reference):
         return [step.what for step in self.read(views.steps_of, self.message(reference).id)]

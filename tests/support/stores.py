@@ -30,6 +30,11 @@ class StoreAccess:
     def message(self, reference):
         return self.read(views.message, reference)
 
+    def act(self, action, references, *terms):
+        """Cancel or resend messages, by a function of `store.outbox.actions`."""
+        ids = [stored.id for stored in map(self.message, references) if stored]
+        return self.write(action, ids, "operator", *terms)
+
     def status(self, reference):
         return self.message(reference).status
 
@@ -38,7 +43,7 @@ class StoreAccess:
         return self.message(reference)
 
     def outbox(self, most=10_000, **search):
-        return self.read(views.find_messages, views.Search(**search), most, newest_first=False)
+        return self.read(views.find_messages, views.Filter(**search), most, newest_first=False)
 
     def inbox(self, **filters):
         return self.read(views.find_events, 10_000, newest_first=False, **filters)

@@ -14,5 +14,3 @@ __all__ = [
     "read_document",
     "read_form",
 ]
-Form = FormData  # SHIM
-__all__ += ["Form"]  # SHIM

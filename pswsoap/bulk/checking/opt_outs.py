@@ -6,7 +6,7 @@ from pswsoap.bulk.checking import delimiters
 from pswsoap.bulk.checking.receivers import Receivers
 from pswsoap.bulk.reading import Line, ReadOptions, Table, cells, find_layout, header
 from pswsoap.errors import InvalidMessage
-from pswsoap.store.outbox.consent import EVERY_PARTNER
+from pswsoap.store.outbox.opt_outs import EVERY_PARTNER
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 from pswsoap.bulk.checking import Mailing, Row, Suspicion
 from pswsoap.bulk.sending import results
 from pswsoap.bulk.sending.history import Choice, History
+from pswsoap.formatting import counted
 from pswsoap.model import numbers
 from pswsoap.model.text import is_gsm, plain_punctuation
-from pswsoap.stamps import counted
 from pswsoap.store.outbox.lists import StoredList
 from pswsoap.store.outbox.staging import Staging
 

@@ -8,8 +8,8 @@ from sqlalchemy import Connection
 from pswsoap.bulk.checking import Mailing, MessageOptions, Row
 from pswsoap.bulk.sending import history
 from pswsoap.bulk.sending.history import Choice, History
+from pswsoap.formatting import counted
 from pswsoap.rules import Moment, Refused, Rulebook
-from pswsoap.stamps import counted
 from pswsoap.store.outbox import opt_outs
 from pswsoap.store.outbox.quotas import Quotas
 

@@ -9,9 +9,9 @@ from starlette.responses import Response
 
 from pswsoap.console import packing
 from pswsoap.console.formats import url
+from pswsoap.console.request import PageRequest, whole_number
 from pswsoap.console.routes import route
-from pswsoap.console.searching import SearchForm, typed_in
-from pswsoap.console.visit import Visit, whole_number
+from pswsoap.console.search import SearchForm, typed_in
 from pswsoap.operations import actions, messages, partners
 from pswsoap.operations.actions import ACTIONS, REPLAY, Action, ActionResult, Found, Selection
 
@@ -22,11 +22,11 @@ _MOST_NAMED = 100
 _SAMPLE = 5
 
 
-def _confirm(action: Action, visit: Visit) -> Response:
-    context = visit.context
-    selection, _ = actions.select(context, action, dict.fromkeys(_named(visit.query, action)))
+def _confirm(action: Action, request: PageRequest) -> Response:
+    context = request.context
+    selection, _ = actions.select(context, action, dict.fromkeys(_named(request.query, action)))
     rows = list(messages.by_id(context, list(selection.versions)))
-    return visit.render(
+    return request.render(
         "confirm.html",
         action=action,
         rows=rows,
@@ -35,10 +35,10 @@ def _confirm(action: Action, visit: Visit) -> Response:
     )
 
 
-def _act_on_messages(action: Action, visit: Visit) -> Response:
-    result, named = _act_on_named(visit, action, "attempts")
+def _act_on_messages(action: Action, request: PageRequest) -> Response:
+    result, named = _act_on_named(request, action, "attempts")
     is_one = len(named) == result.changed == 1
-    return _notify(visit, result, url("messages", *named) if is_one else url("attention"))
+    return _notify(request, result, url("messages", *named) if is_one else url("attention"))
 
 
 for _each in ACTIONS.values():
@@ -48,30 +48,30 @@ for _each in ACTIONS.values():
 
 
 @route("POST", "/replay")
-def replay(visit: Visit) -> Response:
-    if not visit.form.get("all"):
-        result, named = _act_on_named(visit, REPLAY, "replays")
-        is_staying = named and visit.form.get("stay")
-        return _notify(visit, result, url("events", named[0]) if is_staying else url("attention"))
-    selection = dead_letters(visit).selection
-    if "ids" in visit.form:
-        selection = Selection(_unpack(visit), REPLAY.everything)
-    return _notify(visit, actions.apply(visit.context, REPLAY, selection), url("attention"))
+def replay(request: PageRequest) -> Response:
+    if not request.form.get("all"):
+        result, named = _act_on_named(request, REPLAY, "replays")
+        is_staying = named and request.form.get("stay")
+        return _notify(request, result, url("events", named[0]) if is_staying else url("attention"))
+    selection = dead_letters(request).selection
+    if "ids" in request.form:
+        selection = Selection(_unpack(request), REPLAY.everything)
+    return _notify(request, actions.apply(request.context, REPLAY, selection), url("attention"))
 
 
-def dead_letters(visit: Visit) -> Found:
+def dead_letters(request: PageRequest) -> Found:
     """Select the dead letters that one press of a button replays."""
-    return actions.find(visit.context, REPLAY, REPLAY.everything, MOST_REPLAYED)
+    return actions.find(request.context, REPLAY, REPLAY.everything, MOST_REPLAYED)
 
 
 @route("GET", "/many", confirms=True)
-def count(visit: Visit) -> Response:
-    action, context = _action(visit.query), visit.context
-    form = _search_form(visit, action, visit.query)
+def count(request: PageRequest) -> Response:
+    action, context = _action(request.query), request.context
+    form = _search_form(request, action, request.query)
     found = None if form.errors else actions.find(context, action, form.filter)
     ids = list(found.selection.versions) if found else []
     packed, taken = packing.pack(found.selection.versions if found else {})
-    return visit.render(
+    return request.render(
         "many.html",
         form.status,
         action=action,
@@ -85,34 +85,36 @@ def count(visit: Visit) -> Response:
 
 
 @route("POST", "/many")
-def act(visit: Visit) -> Response:
+def act(request: PageRequest) -> Response:
     """Act on what was counted, unless the form asks for a count or its filter is a new one."""
-    action = _action(visit.form)
-    form = _search_form(visit, action, visit.form)
-    visit.context.require_operator(*filter(None, [form.filter.partner]))
+    action = _action(request.form)
+    form = _search_form(request, action, request.form)
+    request.context.require_operator(*filter(None, [form.filter.partner]))
     again = url("many", action=action.verb, **form.typed)
-    if "count" in visit.form or form.errors:
-        return visit.redirect(again)
-    if visit.form.get("counted", form.fingerprint) != form.fingerprint:
+    if "count" in request.form or form.errors:
+        return request.redirect(again)
+    if request.form.get("counted", form.fingerprint) != form.fingerprint:
         words = "Nothing was done, since you had changed the filter. This is its count."
-        return visit.notify(again, words, ok=False)
-    list_ids = [whole_number(each) or 0 for each in visit.form.getlist("running")[:_MOST_NAMED]]
-    selection = Selection(_unpack(visit), form.filter, list_ids, _counted_at(visit))
-    result = actions.apply(visit.context, action, selection, visit.form.get("reason"))
-    return _notify(visit, result, again)
+        return request.notify(again, words, ok=False)
+    list_ids = [whole_number(each) or 0 for each in request.form.getlist("running")[:_MOST_NAMED]]
+    selection = Selection(_unpack(request), form.filter, list_ids, _counted_at(request))
+    result = actions.apply(request.context, action, selection, request.form.get("reason"))
+    return _notify(request, result, again)
 
 
-def _act_on_named(visit: Visit, action: Action, version: str) -> tuple[ActionResult, list[str]]:
+def _act_on_named(
+    request: PageRequest, action: Action, version: str
+) -> tuple[ActionResult, list[str]]:
     """Act on those that the form names. Also return the names that were found."""
-    form = visit.form
+    form = request.form
     seen = {each: whole_number(form.get(f"{version}-{each}", "")) for each in _named(form, action)}
-    selection, ids = actions.select(visit.context, action, seen, _counted_at(visit))
-    return actions.apply(visit.context, action, selection, form.get("reason")), list(ids)
+    selection, ids = actions.select(request.context, action, seen, _counted_at(request))
+    return actions.apply(request.context, action, selection, form.get("reason")), list(ids)
 
 
-def _notify(visit: Visit, result: ActionResult, address: str) -> Response:
+def _notify(request: PageRequest, result: ActionResult, address: str) -> Response:
     is_whole = result.changed > 0 and not (result.skipped or result.refused)
-    return visit.notify(address, " ".join(result.summary), ok=is_whole)
+    return request.notify(address, " ".join(result.summary), ok=is_whole)
 
 
 def _action(values: Mapping[str, str]) -> Action:
@@ -121,11 +123,11 @@ def _action(values: Mapping[str, str]) -> Action:
     raise HTTPException(404)
 
 
-def _search_form(visit: Visit, action: Action, values: QueryParams) -> SearchForm:
+def _search_form(request: PageRequest, action: Action, values: QueryParams) -> SearchForm:
     typed = typed_in(values, _FIELDS)
-    if own := visit.context.actor.partners:  # so that the audit entry is their partner's
+    if own := request.context.actor.partners:  # so that the audit entry is their partner's
         typed.setdefault("partner", own[0])
-    return SearchForm.read(typed, partial(actions.read_filter, visit.context, action))
+    return SearchForm.read(typed, partial(actions.read_filter, request.context, action))
 
 
 def _named(values: QueryParams, action: Action) -> list[str]:
@@ -136,15 +138,15 @@ def _named(values: QueryParams, action: Action) -> list[str]:
     return named
 
 
-def _unpack(visit: Visit) -> dict[int, int]:
+def _unpack(request: PageRequest) -> dict[int, int]:
     try:
-        return packing.unpack(visit.form.get("ids", ""))
+        return packing.unpack(request.form.get("ids", ""))
     except ValueError:
         raise HTTPException(400, "Nothing was done: the form is damaged. Count again.") from None
 
 
-def _counted_at(visit: Visit) -> float:
+def _counted_at(request: PageRequest) -> float:
     try:
-        return float(visit.form.get("counted_at", 0))
+        return float(request.form.get("counted_at", 0))
     except ValueError:
         return 0

@@ -7,11 +7,11 @@ from typing import Any
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from pswsoap.console import files, packing, searching
+from pswsoap.console import files, packing, search
 from pswsoap.console.pages.actions import dead_letters
+from pswsoap.console.request import PageRequest
 from pswsoap.console.routes import route
-from pswsoap.console.searching import Page, SearchForm, typed_in
-from pswsoap.console.visit import Visit
+from pswsoap.console.search import Page, SearchForm, typed_in
 from pswsoap.operations import actions, events, filters, messages, overview, partners
 from pswsoap.operations.filters import Filter
 
@@ -28,33 +28,33 @@ _SECTIONS: dict[str, tuple[Callable[..., Sequence[Any]], Filter | None]] = {
 
 
 @route("GET", "/attention")
-def summary(visit: Visit) -> Response:
-    return _render(visit, list(_SECTIONS), _IN_SUMMARY)
+def summary(request: PageRequest) -> Response:
+    return _render(request, list(_SECTIONS), _IN_SUMMARY)
 
 
 @route("GET", "/attention/{section}")
-def section(visit: Visit) -> Response:
-    if visit.path["section"] not in _SECTIONS:
+def section(request: PageRequest) -> Response:
+    if request.path["section"] not in _SECTIONS:
         raise HTTPException(404)
-    return _render(visit, [visit.path["section"]], searching.PAGE_SIZE)
+    return _render(request, [request.path["section"]], search.PAGE_SIZE)
 
 
 @route("GET", "/unreadable/{id}", all_partners=True)
-def unreadable_body(visit: Visit) -> Response:
-    key = visit.number_in_path("id")
-    return files.download(f"callback-{key}.bin", events.unreadable_body(visit.context, key))
+def unreadable_body(request: PageRequest) -> Response:
+    key = request.number_in_path("id")
+    return files.download(f"callback-{key}.bin", events.unreadable_body(request.context, key))
 
 
 @route("GET", "/refusals")
-def refusals(visit: Visit) -> Response:
-    context = visit.context
-    typed = typed_in(visit.query, ("partner", "kind", "number", "since", "until"))
+def refusals(request: PageRequest) -> Response:
+    context = request.context
+    typed = typed_in(request.query, ("partner", "kind", "number", "since", "until"))
     form = SearchForm.read(typed, partial(overview.read_refusal_filter, context))
-    return visit.render(
+    return request.render(
         "refusals.html",
         form.status,
         filters=form,
-        page=form.page(visit, overview.refusals),
+        page=form.page(request, overview.refusals),
         partners=partners.names(context),
         kinds=list(overview.REFUSAL_KINDS),
         kept=overview.REFUSALS_KEPT,
@@ -62,20 +62,20 @@ def refusals(visit: Visit) -> Response:
 
 
 @route("GET", "/audit")
-def audit(visit: Visit) -> Response:
-    typed = typed_in(visit.query, ("actor", "since", "until"))
-    form = SearchForm.read(typed, partial(filters.read_filter, visit.context))
-    page = form.page(visit, overview.audit_log)
-    return visit.render("audit.html", form.status, filters=form, page=page)
+def audit(request: PageRequest) -> Response:
+    typed = typed_in(request.query, ("actor", "since", "until"))
+    form = SearchForm.read(typed, partial(filters.read_filter, request.context))
+    page = form.page(request, overview.audit_log)
+    return request.render("audit.html", form.status, filters=form, page=page)
 
 
-def _render(visit: Visit, names: Sequence[str], size: int) -> Response:
-    context = visit.context
-    pages = {name: _page(visit, name, size) for name in names}
+def _render(request: PageRequest, names: Sequence[str], size: int) -> Response:
+    context = request.context
+    pages = {name: _page(request, name, size) for name in names}
     unknown, dead = (pages.get(name, Page([])).rows for name in ("unknown", "dead"))
     shown, _ = actions.select(context, actions.REPLAY, {str(each.id): None for each in dead})
-    packed, taken = packing.pack(dead_letters(visit).selection.versions if dead else {})
-    return visit.render(
+    packed, taken = packing.pack(dead_letters(request).selection.versions if dead else {})
+    return request.render(
         "attention.html",
         pages=pages,
         counts=overview.needing_attention(context),
@@ -86,7 +86,7 @@ def _render(visit: Visit, names: Sequence[str], size: int) -> Response:
     )
 
 
-def _page(visit: Visit, name: str, size: int) -> Page[Any]:
-    search, wanted = _SECTIONS[name]
-    find = partial(search, visit.context, *[wanted] if wanted else [])
-    return searching.fetch(visit.query, find, "created_at" if name == "unknown" else None, size)
+def _page(request: PageRequest, name: str, size: int) -> Page[Any]:
+    operation, wanted = _SECTIONS[name]
+    find = partial(operation, request.context, *[wanted] if wanted else [])
+    return search.fetch(request.query, find, "created_at" if name == "unknown" else None, size)

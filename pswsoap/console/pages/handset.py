@@ -9,8 +9,8 @@ from starlette.responses import Response
 
 from pswsoap.console.files import Contents
 from pswsoap.console.formats import url
+from pswsoap.console.request import Handsets, PageRequest
 from pswsoap.console.routes import route
-from pswsoap.console.visit import Handsets, Visit
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Incoming, numbers
 from pswsoap.operations import events, messages
@@ -34,61 +34,66 @@ class Bubble:
 
 
 @_route("GET", "/handset")
-def show(visit: Visit) -> Response:
-    typed, latest = visit.query.get("number"), next(iter(_handsets(visit).numbers), _FIRST_NUMBER)
-    return _render(visit, _number(visit, typed) if typed else latest)
+def show(request: PageRequest) -> Response:
+    typed, latest = (
+        request.query.get("number"),
+        next(iter(_handsets(request).numbers), _FIRST_NUMBER),
+    )
+    return _render(request, _number(request, typed) if typed else latest)
 
 
 @_route("POST", "/handset/send")
-def send(visit: Visit) -> Response:
-    context, form = visit.context, visit.form
+def send(request: PageRequest) -> Response:
+    context, form = request.context, request.form
     partner = form.get("partner", "")
     text = form.get("text", "").replace("\r\n", "\n")  # browsers post a line break as both
     try:
         message = messages.compose(context, partner, form.get("to", ""), text)
-        if _is_first_click(visit):
+        if _is_first_click(request):
             messages.submit(context, partner, message)
     except InvalidInput as error:
-        return _render(visit, _number(visit, form.get("number", "")), error)
-    return visit.redirect(url("handset", number=f"+{message.to}"))
+        return _render(request, _number(request, form.get("number", "")), error)
+    return request.redirect(url("handset", number=f"+{message.to}"))
 
 
 @_route("POST", "/handset/reply")
-def reply(visit: Visit) -> Response:
-    number, text = _number(visit, visit.form.get("number", "")), visit.form.get("reply", "")
+def reply(request: PageRequest) -> Response:
+    number, text = _number(request, request.form.get("number", "")), request.form.get("reply", "")
     try:
         if not text.strip():
             raise InvalidMessage("text", "write something first")
-        if _is_first_click(visit):
-            _handsets(visit).reply(f"+{number}", text)
+        if _is_first_click(request):
+            _handsets(request).reply(f"+{number}", text)
     except InvalidMessage as error:
-        return _render(visit, number, InvalidInput({"reply": error.rule}))
-    return visit.redirect(url("handset", number=f"+{number}") + "#reply")
+        return _render(request, number, InvalidInput({"reply": error.rule}))
+    return request.redirect(url("handset", number=f"+{number}") + "#reply")
 
 
 @_route("GET", "/handset/{number}/{index}/parts/{part}")
-def part(visit: Visit) -> Response:
-    shown = _handsets(visit).handset(_number(visit, visit.path["number"]))
-    index = visit.number_in_path("index")
+def part(request: PageRequest) -> Response:
+    shown = _handsets(request).handset(_number(request, request.path["number"]))
+    index = request.number_in_path("index")
     if index >= len(shown):
         raise HTTPException(404, "The handset no longer shows this message.")
-    return Contents.of(shown[index].message).serve(visit.number_in_path("part"))
+    return Contents.of(shown[index].message).serve(request.number_in_path("part"))
 
 
-def _is_first_click(visit: Visit) -> bool:
+def _is_first_click(request: PageRequest) -> bool:
     """Tell a new form from one that is posted again. Each showing of the page has its own nonce."""
-    return "nonce" not in visit.form or messages.is_first_request(visit.context, str(visit.form))
+    return "nonce" not in request.form or messages.is_first_request(
+        request.context, str(request.form)
+    )
 
 
-def _render(visit: Visit, number: str, error: InvalidInput | None = None) -> Response:
-    context = visit.context
+def _render(request: PageRequest, number: str, error: InvalidInput | None = None) -> Response:
+    context = request.context
     latest = next(iter(messages.search(context, Filter(number=number), 1)), None)
-    return visit.render_form(
+    return request.render_form(
         "handset.html",
         error,
         number=number,
-        others=_handsets(visit).numbers[:8],
-        bubbles=_conversation(visit, number),
+        others=_handsets(request).numbers[:8],
+        bubbles=_conversation(request, number),
         latest=latest,
         entries=messages.details(context, latest.reference).timeline if latest else [],
         partners=list(context.settings.partners),
@@ -96,8 +101,8 @@ def _render(visit: Visit, number: str, error: InvalidInput | None = None) -> Res
     )
 
 
-def _conversation(visit: Visit, number: str) -> list[Bubble]:
-    shown = list(enumerate(_handsets(visit).handset(number)))[-_MOST_SHOWN:]
+def _conversation(request: PageRequest, number: str) -> list[Bubble]:
+    shown = list(enumerate(_handsets(request).handset(number)))[-_MOST_SHOWN:]
     bubbles = [
         Bubble(
             s.at.timestamp(), s.message.summary, s.message.sender or "", i, Contents.of(s.message)
@@ -105,20 +110,20 @@ def _conversation(visit: Visit, number: str) -> list[Bubble]:
         for i, s in shown
     ]
     # The store outlives the simulator, so what was written before the screen's first is left out.
-    written = Filter(number=number, since=bubbles[0].at if bubbles else visit.now - 3600)
-    for stored in events.search_incoming(visit.context, written, _MOST_SHOWN):
+    written = Filter(number=number, since=bubbles[0].at if bubbles else request.now - 3600)
+    for stored in events.search_incoming(request.context, written, _MOST_SHOWN):
         assert isinstance(stored.event, Incoming)
         bubbles.append(Bubble(stored.received_at, stored.event.summary))
     return sorted(bubbles, key=lambda bubble: bubble.at)[-_MOST_SHOWN:]
 
 
-def _number(visit: Visit, typed: str) -> str:
+def _number(request: PageRequest, typed: str) -> str:
     try:
-        return numbers.receiver(typed, visit.context.settings.gateway.region)
+        return numbers.receiver(typed, request.context.settings.gateway.region)
     except InvalidMessage as error:
         raise HTTPException(400, f"There is no such handset: {error.rule}.") from None
 
 
-def _handsets(visit: Visit) -> Handsets:
-    assert visit.handsets, "these pages are routed only when there is a simulator"
-    return visit.handsets
+def _handsets(request: PageRequest) -> Handsets:
+    assert request.handsets, "these pages are routed only when there is a simulator"
+    return request.handsets

@@ -6,9 +6,9 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from pswsoap.console.files import Contents
+from pswsoap.console.request import PageRequest
 from pswsoap.console.routes import route
-from pswsoap.console.searching import SearchForm, typed_in
-from pswsoap.console.visit import Visit
+from pswsoap.console.search import SearchForm, typed_in
 from pswsoap.model.messages import OPTION_DEFAULTS
 from pswsoap.operations import actions, events, messages, overview, partners
 from pswsoap.operations.context import NotFound
@@ -19,12 +19,12 @@ _FIELDS = ("number", "reference", "partner", "status", "since", "until")
 
 
 @route("GET", "/messages")
-def search(visit: Visit) -> Response:
-    context = visit.context
-    form = SearchForm.read(typed_in(visit.query, _FIELDS), partial(messages.read_filter, context))
-    page = form.page(visit, messages.search, "created_at")
+def search(request: PageRequest) -> Response:
+    context = request.context
+    form = SearchForm.read(typed_in(request.query, _FIELDS), partial(messages.read_filter, context))
+    page = form.page(request, messages.search, "created_at")
     reference, number = form.filter.reference, form.filter.number
-    return visit.render(
+    return request.render(
         "messages.html",
         form.status,
         filters=form,
@@ -39,28 +39,28 @@ def search(visit: Visit) -> Response:
 
 
 @route("GET", "/messages/{reference}")
-def show(visit: Visit) -> Response:
-    details = _details(visit)
+def show(request: PageRequest) -> Response:
+    details = _details(request)
     stored = details.stored
     options = {name: getattr(stored.message, name) for name in OPTION_DEFAULTS}
-    return visit.render(
+    return request.render(
         "message.html",
         details=details,
         stored=stored,
         contents=Contents() if stored.is_secret else Contents.of(stored.message),
         options={name: value for name, value in options.items() if value != OPTION_DEFAULTS[name]},
-        actions=actions.available(visit.context, stored.reference),
+        actions=actions.available(request.context, stored.reference),
     )
 
 
 @route("GET", "/messages/{reference}/parts/{part}")
-def part(visit: Visit) -> Response:
-    return Contents.of(_details(visit).stored.message).serve(visit.number_in_path("part"))
+def part(request: PageRequest) -> Response:
+    return Contents.of(_details(request).stored.message).serve(request.number_in_path("part"))
 
 
-def _details(visit: Visit) -> MessageDetails:
+def _details(request: PageRequest) -> MessageDetails:
     try:
-        return messages.details(visit.context, visit.path["reference"])
+        return messages.details(request.context, request.path["reference"])
     except NotFound as error:
         words = f"T{str(error)[1:]}. Check the reference, or search by number."
         raise HTTPException(404, words) from None

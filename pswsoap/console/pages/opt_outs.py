@@ -7,47 +7,49 @@ from starlette.responses import Response
 
 from pswsoap.console import files, list_form
 from pswsoap.console.formats import phone, url
+from pswsoap.console.request import PageRequest, whole_number
 from pswsoap.console.routes import route
-from pswsoap.console.searching import PAGE_SIZE
-from pswsoap.console.visit import Visit, whole_number
+from pswsoap.console.search import PAGE_SIZE
 from pswsoap.errors import SettingsError, UnreadableInput
+from pswsoap.formatting import counted
 from pswsoap.operations import opt_outs, partners
 from pswsoap.operations.context import InvalidInput
-from pswsoap.stamps import counted
 
 _MOST_PAGES = 10**6
 
 
 @route("GET", "/opt-outs")
-def show(visit: Visit) -> Response:
-    partner, typed = _partner(visit), visit.query.get("number", "").strip()
+def show(request: PageRequest) -> Response:
+    partner, typed = _partner(request), request.query.get("number", "").strip()
     if not typed:
-        return _render(visit, partner)
+        return _render(request, partner)
     try:
-        people = _read_numbers(visit, typed)
+        people = _read_numbers(request, typed)
     except InvalidInput as error:
-        return _render(visit, partner, InvalidInput({"number": str(error)}), entries=[])
-    return _render(visit, partner, entries=opt_outs.check(visit.context, partner, people))
+        return _render(request, partner, InvalidInput({"number": str(error)}), entries=[])
+    return _render(request, partner, entries=opt_outs.check(request.context, partner, people))
 
 
 @route("POST", "/opt-outs/add")
-def add(visit: Visit) -> Response:
-    partner = _partner(visit)
-    visit.context.require_operator(partner)
+def add(request: PageRequest) -> Response:
+    partner = _partner(request)
+    request.context.require_operator(partner)
     try:
-        people = _read_numbers(visit, visit.form.get("numbers", ""))
+        people = _read_numbers(request, request.form.get("numbers", ""))
     except InvalidInput as error:
-        return _render(visit, partner, error)
-    new = opt_outs.add(visit.context, partner, people)
+        return _render(request, partner, error)
+    new = opt_outs.add(request.context, partner, people)
     known = len(people) - new
     more = f" {known:,} {'was' if known == 1 else 'were'} already there." if known else ""
-    return visit.notify(url("opt-outs", partner=partner), f"{counted(new, 'opt-out')} added.{more}")
+    return request.notify(
+        url("opt-outs", partner=partner), f"{counted(new, 'opt-out')} added.{more}"
+    )
 
 
 @route("GET", "/opt-outs/remove", all_partners=True, confirms=True)
-def confirm_remove(visit: Visit) -> Response:
-    (number, *_) = _read_numbers(visit, visit.query.get("number", ""))
-    return visit.confirm(
+def confirm_remove(request: PageRequest) -> Response:
+    (number, *_) = _read_numbers(request, request.query.get("number", ""))
+    return request.confirm(
         f"Remove the opt-outs of {phone(number)}?",
         "Every partner and every list can then text this person again. If they sent STOP, do this "
         "only when they have asked for it.",
@@ -57,43 +59,43 @@ def confirm_remove(visit: Visit) -> Response:
 
 
 @route("POST", "/opt-outs/remove")
-def remove(visit: Visit) -> Response:
-    partner, typed = _partner(visit), visit.form.get("number", "")
-    visit.context.require_operator(partner)
-    done = opt_outs.remove(visit.context, partner, _read_numbers(visit, typed))
+def remove(request: PageRequest) -> Response:
+    partner, typed = _partner(request), request.form.get("number", "")
+    request.context.require_operator(partner)
+    done = opt_outs.remove(request.context, partner, _read_numbers(request, typed))
     words = "The opt-out was removed." if done else "There is no opt-out left to remove."
-    return visit.notify(url("opt-outs", partner=partner, number=typed), words)
+    return request.notify(url("opt-outs", partner=partner, number=typed), words)
 
 
 @route("POST", "/opt-outs/import")
-def import_(visit: Visit) -> Response:
-    context, partner = visit.context, _partner(visit)
+def import_(request: PageRequest) -> Response:
+    context, partner = request.context, _partner(request)
     context.require_operator(partner)
     try:
-        options = list_form.read_options(visit.form)
-        region = list_form.with_region(context, visit.form).settings.gateway.region
-        found = opt_outs.read_file(visit.uploads.get("file", b""), options, region)
+        options = list_form.read_options(request.form)
+        region = list_form.with_region(context, request.form).settings.gateway.region
+        found = opt_outs.read_file(request.uploads.get("file", b""), options, region)
         new = opt_outs.import_file(context, partner, found)
     except (UnreadableInput, SettingsError) as error:
         words = f"Nothing was imported: {list_form.reworded(str(error))}. Choose the file again"
-        return _render(visit, partner, InvalidInput({"file": words}))
-    return _render(visit, partner, imported=found, new=new)
+        return _render(request, partner, InvalidInput({"file": words}))
+    return _render(request, partner, imported=found, new=new)
 
 
 @route("GET", "/opt-outs/export")
-def export(visit: Visit) -> Response:
-    return files.download("opt-outs.csv", opt_outs.export(visit.context, _partner(visit)))
+def export(request: PageRequest) -> Response:
+    return files.download("opt-outs.csv", opt_outs.export(request.context, _partner(request)))
 
 
 def _render(
-    visit: Visit, partner: str | None, error: InvalidInput | None = None, **values: Any
+    request: PageRequest, partner: str | None, error: InvalidInput | None = None, **values: Any
 ) -> Response:
-    context = visit.context
-    page = min(whole_number(visit.query.get("page", "")) or 0, _MOST_PAGES)
+    context = request.context
+    page = min(whole_number(request.query.get("page", "")) or 0, _MOST_PAGES)
     if "entries" not in values:
         values["entries"] = opt_outs.search(context, partner, PAGE_SIZE, page * PAGE_SIZE)
     count = opt_outs.count(context, partner)
-    return visit.render_form(
+    return request.render_form(
         "opt_outs.html",
         error,
         **{"imported": None, **values},
@@ -108,10 +110,10 @@ def _render(
     )
 
 
-def _partner(visit: Visit) -> str | None:
-    return (visit.form or visit.query).get("partner") or None
+def _partner(request: PageRequest) -> str | None:
+    return (request.form or request.query).get("partner") or None
 
 
-def _read_numbers(visit: Visit, text: str) -> list[str]:
+def _read_numbers(request: PageRequest, text: str) -> list[str]:
     typed = [each for each in re.split(r"[,;\r\n]", text) if each.strip()] or [""]
-    return opt_outs.read_numbers(visit.context.settings, typed)
+    return opt_outs.read_numbers(request.context.settings, typed)

@@ -4,23 +4,23 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from pswsoap.console.chart import GROUPS, WINDOWS, Chart
+from pswsoap.console.request import PageRequest
 from pswsoap.console.routes import route
-from pswsoap.console.visit import Visit
 from pswsoap.operations import overview, partners
 
 _LATE_SECONDS = 300
 
 
 @route("GET", "")
-def show(visit: Visit) -> Response:
-    chosen = visit.query.get("window") or ("hour" if visit.handsets else "day")
+def show(request: PageRequest) -> Response:
+    chosen = request.query.get("window") or ("hour" if request.handsets else "day")
     if chosen not in WINDOWS:
         raise HTTPException(400, f"The window must be one of {', '.join(WINDOWS)}.")
-    context, process, window = visit.context, visit.process, WINDOWS[chosen]
-    start = window.start(visit.now)
+    context, process, window = request.context, request.process, WINDOWS[chosen]
+    start = window.start(request.now)
     periods, incoming = overview.traffic(context, start, window.seconds, window.bars)
     sees_all = not context.actor.is_limited  # a route's last error may quote anyone's message
-    return visit.render(
+    return request.render(
         "overview.html",
         chosen=chosen,
         windows=WINDOWS,
@@ -29,8 +29,8 @@ def show(visit: Visit) -> Response:
         start=start,
         incoming=incoming,
         summary=overview.summary(context),
-        orphans=partners.orphans(context),
-        late_before=visit.now - _LATE_SECONDS,
+        orphans=partners.find_orphans(context),
+        late_before=request.now - _LATE_SECONDS,
         routes=process.route_health() if sees_all else [],
         poll_error=process.poll_error() if sees_all else None,
         push_errors=process.push_errors(),

@@ -10,9 +10,9 @@ from starlette.responses import Response
 from pswsoap.console import files
 from pswsoap.console.chart import UsageChart
 from pswsoap.console.formats import url
+from pswsoap.console.request import PageRequest
 from pswsoap.console.routes import route
-from pswsoap.console.searching import SearchForm, typed_in
-from pswsoap.console.visit import Visit
+from pswsoap.console.search import SearchForm, typed_in
 from pswsoap.model.times import OSLO
 from pswsoap.operations import partners, usage
 from pswsoap.operations.context import InvalidInput
@@ -22,9 +22,9 @@ _MOST_ROWS = 500
 
 
 @route("GET", "/usage")
-def show(visit: Visit) -> Response:
-    context, by = visit.context, _groupings(visit)
-    form = SearchForm.read(_typed(visit), partial(usage.read_filter, context))
+def show(request: PageRequest) -> Response:
+    context, by = request.context, _groupings(request)
+    form = SearchForm.read(_typed(request), partial(usage.read_filter, context))
     with_days = list(dict.fromkeys(["day", *by]))
     report = UsageReport(with_days, {})
     try:
@@ -32,13 +32,13 @@ def show(visit: Visit) -> Response:
     except InvalidInput as error:
         form = SearchForm(form.typed, form.filter, error.errors)
     chosen = ",".join(by)
-    return visit.render(
+    return request.render(
         "usage.html",
         form.status,
         by=chosen,
         groupings=dict.fromkeys([*usage.GROUPINGS, "partner,day", chosen]),
         filters=form,
-        periods=_periods(visit),
+        periods=_periods(request),
         partners=partners.names(context),
         report=report.regrouped(by),
         download=url("usage.csv") + "?" + urlencode({"by": chosen, "since": "", **form.typed}),
@@ -48,22 +48,22 @@ def show(visit: Visit) -> Response:
 
 
 @route("GET", "/usage.csv")
-def download(visit: Visit) -> Response:
-    context, by = visit.context, _groupings(visit)
-    report = usage.report(context, usage.read_filter(context, _typed(visit)), by)
+def download(request: PageRequest) -> Response:
+    context, by = request.context, _groupings(request)
+    report = usage.report(context, usage.read_filter(context, _typed(request)), by)
     data = report.as_csv(context.settings.gateway.region)
     return files.download(f"usage-by-{'-'.join(by)}.csv", data)
 
 
-def _groupings(visit: Visit) -> list[str]:
-    return usage.read_groupings(list(filter(None, visit.query.getlist("by"))))
+def _groupings(request: PageRequest) -> list[str]:
+    return usage.read_groupings(list(filter(None, request.query.getlist("by"))))
 
 
-def _typed(visit: Visit) -> dict[str, str]:
+def _typed(request: PageRequest) -> dict[str, str]:
     """Return the filter's fields. The page opens on this month; empty times ask for all."""
-    has_period = "since" in visit.query or "until" in visit.query
-    period = {} if has_period else _periods(visit)["This month"]
-    return period | typed_in(visit.query, ("partner", "since", "until"))
+    has_period = "since" in request.query or "until" in request.query
+    period = {} if has_period else _periods(request)["This month"]
+    return period | typed_in(request.query, ("partner", "since", "until"))
 
 
 def _chart(report: UsageReport) -> UsageChart:
@@ -73,8 +73,8 @@ def _chart(report: UsageReport) -> UsageChart:
     return UsageChart(days, min(days), max(*days, min(days) + timedelta(days=6)))
 
 
-def _periods(visit: Visit) -> dict[str, dict[str, Any]]:
-    today = datetime.fromtimestamp(visit.now, OSLO).date()
+def _periods(request: PageRequest) -> dict[str, dict[str, Any]]:
+    today = datetime.fromtimestamp(request.now, OSLO).date()
     month = today.replace(day=1)
     before = month - timedelta(days=1)
     spans = {

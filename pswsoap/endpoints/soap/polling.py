@@ -57,6 +57,3 @@ async def _acknowledge(call: Any, logon: tuple[str, str], key: str) -> dict[str,
 def _server_fault(error: Unavailable) -> OutcomeUnknown:
     """Make an outage a server fault. As a StatusCode, it would pass for an empty queue."""
     return OutcomeUnknown(str(error))
-
-
-Poll = PollService  # SHIM

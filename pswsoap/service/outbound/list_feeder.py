@@ -12,7 +12,7 @@ from pswsoap.settings import Settings
 from pswsoap.store import pauses
 from pswsoap.store.database import Database
 from pswsoap.store.outbox import lists, staging
-from pswsoap.store.outbox.lists import Backlog, StoredList
+from pswsoap.store.outbox.lists import ListBacklog, StoredList
 from pswsoap.store.outbox.staging import Staging
 
 _SECONDS_QUEUED = 5
@@ -59,7 +59,7 @@ class ListFeeder:
             if stored := read(lists.get, staged.list_id or 0):
                 self.feed(stored, staged, read(lists.backlog, stored.id, staged.partner))
 
-    def feed(self, stored: StoredList, staged: Staging, backlog: Backlog) -> str | None:
+    def feed(self, stored: StoredList, staged: Staging, backlog: ListBacklog) -> str | None:
         """Queue more of a list if there is room, or close it. Return how it has ended, if so."""
         write, now, policy = self._database.write, self._database.now(), self._settings.policy
         if (
@@ -75,7 +75,7 @@ class ListFeeder:
             self._wake(staged.partner)
         return stored.ended
 
-    def _may_feed(self, staged: Staging, backlog: Backlog) -> bool:
+    def _may_feed(self, staged: Staging, backlog: ListBacklog) -> bool:
         settings, partner = self._settings, staged.partner
         most = window(settings, partner)
         return (

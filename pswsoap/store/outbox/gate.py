@@ -76,7 +76,6 @@ _SELECTED = {
     **{each.name: _m[each.name] for each in fields(OutgoingMessage) if each.name in _m},
 }
 OUTGOING = select(*_SELECTED.values())
-Item = OutgoingMessage  # SHIM
 
 
 class Admission:

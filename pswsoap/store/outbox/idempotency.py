@@ -130,6 +130,3 @@ class ResultCache:
         self._known |= {(partner, row.key): row._asdict() for row in live}
         if len(live) < len(rows):
             self._connection.execute(delete(idempotency).where(*named, _c.expires_at <= self._now))
-
-
-Key = IdempotencyKey  # SHIM

@@ -190,6 +190,3 @@ def queue_length(connection: Connection, partner: str) -> int:
     """Count a partner's queued messages."""
     waiting = (messages.c.partner == partner, messages.c.send_at > 0)
     return connection.execute(select(func.count()).where(*waiting)).scalar_one()
-
-
-Order = SubmitRequest  # SHIM

@@ -75,7 +75,7 @@ class ListMessage(NamedTuple):
     created_at: float
 
 
-class Backlog(NamedTuple):
+class ListBacklog(NamedTuple):
     """What a list has in the outbox that the gateway has not answered for."""
 
     pending: int
@@ -170,15 +170,15 @@ def with_status(connection: Connection, list_ids: Sequence[int], *statuses: Stat
     return [each for id_ in list_ids for each in connection.scalars(query.filter_by(list_id=id_))]
 
 
-def backlog(connection: Connection, list_id: int, partner: str, since: float = 0) -> Backlog:
+def backlog(connection: Connection, list_id: int, partner: str, since: float = 0) -> ListBacklog:
     """Sum up a list's backlog. A failure is reported only if it came after `since`."""
     parameters = {"list_id": list_id, "partner": partner, "since": since}
-    return Backlog._make(connection.execute(_BACKLOG, parameters).one())
+    return ListBacklog._make(connection.execute(_BACKLOG, parameters).one())
 
 
-def backlog_among(connection: Connection, ids: Sequence[int], since: float) -> Backlog:
+def backlog_among(connection: Connection, ids: Sequence[int], since: float) -> ListBacklog:
     """Sum up those of these messages that are still pending."""
-    return Backlog._make(connection.execute(_BACKLOG_BY_ID, {"ids": ids, "since": since}).one())
+    return ListBacklog._make(connection.execute(_BACKLOG_BY_ID, {"ids": ids, "since": since}).one())
 
 
 def without_replaced(connection: Connection, ids: Sequence[int]) -> list[int]:

@@ -1,8 +1,6 @@
 """Reading the store for people. Nothing that moves a message imports this."""
 
 from pswsoap.store.outbox.reconcile import possible_reports
-from pswsoap.store.views.actions import find_actions
-from pswsoap.store.views.caps import cap_uses
 from pswsoap.store.views.events import (
     EVENT_KINDS,
     event,
@@ -14,6 +12,7 @@ from pswsoap.store.views.events import (
     unreadable_body,
     unreadable_callbacks,
 )
+from pswsoap.store.views.logs import find_actions, find_refusals
 from pswsoap.store.views.messages import (
     describe_own,
     find_messages,
@@ -21,18 +20,14 @@ from pswsoap.store.views.messages import (
     messages_by_id,
     steps_of,
 )
-from pswsoap.store.views.queues import Backlog, Gauges, gauges, holds_in_force
-from pswsoap.store.views.refusals import find_refusals
+from pswsoap.store.views.queues import Backlog, Gauges, cap_uses, gauges, holds_in_force
 from pswsoap.store.views.search import Filter
-
-Search = Filter  # SHIM
 
 __all__ = [
     "EVENT_KINDS",
     "Backlog",
     "Filter",
     "Gauges",
-    "Search",
     "cap_uses",
     "describe_own",
     "event",

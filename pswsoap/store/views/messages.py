@@ -15,7 +15,7 @@ from sqlalchemy import (
 from pswsoap.model import Attempt, Outcome
 from pswsoap.store.database.schema import history, messages
 from pswsoap.store.database.sql import chunks, from_json
-from pswsoap.store.outbox.withdrawal import own_ids
+from pswsoap.store.outbox.actions import own_ids
 from pswsoap.store.rows import StoredMessage
 from pswsoap.store.statuses import Status
 from pswsoap.store.views.search import Filter, by_origin, by_reference, narrowed, within

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, Select, or_
 
-from pswsoap.stamps import stamp
+from pswsoap.formatting import stamp
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import storable, to_json, unindexed
 
@@ -50,9 +50,6 @@ class Filter:
             "partner": self.partner and storable(self.partner),
         }
         return ", ".join(f"{name} {value}" for name, value in terms.items() if value)
-
-
-Search = Filter  # SHIM
 
 
 def narrowed(

@@ -7,8 +7,8 @@ import pytest
 from pswsoap import IncomingSms
 from pswsoap.model.times import OSLO
 from pswsoap.settings import Settings
-from pswsoap.store.outbox import consent
-from pswsoap.store.upkeep import erasure
+from pswsoap.store.maintenance import erasure
+from pswsoap.store.outbox import opt_outs
 from tests.support.harness import texts
 from tests.support.relay import ANNA, BO, wait_until
 
@@ -17,7 +17,7 @@ REPLY = "Du er meldt av."
 
 
 def is_out(relay, number=ANNA, partner="erp"):
-    return bool(relay.read(consent.opted_out, partner, [number]))
+    return bool(relay.read(opt_outs.opted_out, partner, [number]))
 
 
 def push(relay, simulator, text, stamp=None, sender=ANNA):

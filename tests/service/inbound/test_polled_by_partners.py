@@ -15,7 +15,7 @@ from pswsoap.service.metrics import Metrics
 from pswsoap.store import inbox
 from pswsoap.store.database import Database
 from pswsoap.store.inbox.queue import EventQuery, next_page
-from pswsoap.store.upkeep.handover import Handover
+from pswsoap.store.maintenance.handover import Handover
 from tests.support.relay import ANNA, BO, PASSWORD, PATIENCE, to_each, wait_until
 
 ODD_TEXT = " Blåbær & <fløte> 😀\r\n"

@@ -4,7 +4,7 @@ from pswsoap.errors import SettingsError
 from pswsoap.model import IncomingSms
 from pswsoap.service.inbound.routing import Router
 from pswsoap.settings import Settings, loading
-from pswsoap.store.outbox.consent import NO_PARTNER
+from pswsoap.store.outbox.opt_outs import NO_PARTNER
 
 PARTNERS = {
     "main": {"receives": ["26112", "02345"]},

@@ -6,19 +6,15 @@ import pytest
 
 from pswsoap.rules import Rulebooks
 from pswsoap.service.outbound.sweeper import Sweeper
-from pswsoap.store import outbox, views
+from pswsoap.store import views
 from pswsoap.store.database import CommitUncertain, Database
-from pswsoap.store.outbox import claims
-from pswsoap.store.upkeep import clock
+from pswsoap.store.maintenance import clock
+from pswsoap.store.outbox import actions, claims
 from tests.store.rig import Store
 from tests.support.harness import reports, texts
 from tests.support.relay import ANNA, BO, PATIENCE, to_each, wait_until
 
 NO_GATEWAY = {"username": None, "password": None}
-
-
-def act(relay, action, reference):
-    return relay.write(action, [reference], "test", time.time(), relay.service.settings.policy)
 
 
 def steps(relay, reference):
@@ -97,7 +93,7 @@ def test_an_unknown_outcome_is_sent_once_and_parked_for_an_operator(relay, simul
     relay.reaches(relay.send("2"), "delivered")
     assert texts(simulator) == ["1", "2"]
     settings = relay.service.settings
-    relay.write(outbox.resend, [ours], "kari", Rulebooks(settings), time.time(), settings.policy)
+    relay.act(actions.resend, [ours], Rulebooks(settings), time.time(), settings.policy)
     relay.reaches(ours, "delivered")
     assert texts(simulator) == ["1", "2", "1"]
 
@@ -138,7 +134,7 @@ def test_a_deferred_message_is_held_here_across_the_change_to_summer_time(
     time_machine.move_to(due - 600, tick=True)
     relay.reaches(relay.send("now"), "delivered")
     assert relay.message(held).send_at == due
-    assert act(relay, outbox.cancel, cancelled) == [cancelled]
+    assert relay.act(actions.cancel, [cancelled], time.time(), relay.service.settings.policy)
     time_machine.move_to(due, tick=True)
     relay.reaches(held, "delivered")
     assert texts(simulator) == ["now", "held"]

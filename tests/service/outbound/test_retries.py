@@ -6,8 +6,8 @@ import pytest
 import requests
 from lxml import etree
 
-from pswsoap.store import outbox
 from pswsoap.store.database import StoreUnavailable
+from pswsoap.store.outbox import actions
 from tests.store.rig import at_once
 from tests.support import raw
 from tests.support.relay import ANNA, BO, PASSWORD, PATIENCE
@@ -155,5 +155,5 @@ def test_a_key_or_an_operators_cancel_still_gives_the_first_answer(start):
     relay = start(erp=REPEATING, gateway=NO_GATEWAY)
     keyed, plain = relay.submit("1", key="k"), relay.submit("2")
     withdraw(relay, *keyed)
-    relay.write(outbox.cancel, plain, "operator", time.time(), relay.service.settings.policy)
+    relay.act(actions.cancel, plain, time.time(), relay.service.settings.policy)
     assert (relay.submit("1", key="k"), relay.submit("2")) == (keyed, plain)

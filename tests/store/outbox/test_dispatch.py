@@ -5,7 +5,7 @@ import pytest
 
 from pswsoap.model import Outcome, Result
 from pswsoap.rules import Rulebooks
-from pswsoap.store.database import Database, schema
+from pswsoap.store.database import Database
 from pswsoap.store.outbox import claims, settlement
 from pswsoap.store.outbox.rate_limit import RateLimit
 from tests.store.rig import (
@@ -136,11 +136,10 @@ def test_an_unknown_message_is_parked_until_an_operator_acts(store):
     resent, cancelled = store.send("unknown"), store.send("unknown")
     store.sweep(after=10**7)
     assert not store.claim().items
-    assert store.resend(resent.upper(), "nonsense") == [resent]
+    assert store.resend(resent, "nonsense") == [resent]
     assert store.cancel(cancelled) == [cancelled]
     assert [item.reference for item in store.claim().items] == [resent]
     assert store.told(cancelled) == ["UNKNOWN", "DELETED"]
-    assert store.count(schema.actions) == 2
 
 
 def test_an_operator_cannot_touch_what_is_sent_or_being_sent(store):

@@ -3,11 +3,11 @@
 import pytest
 
 from pswsoap.model.priority import Priority
-from pswsoap.store import outbox, pauses
+from pswsoap.store import pauses
 from pswsoap.store.inbox import routing
-from pswsoap.store.outbox import opt_outs
+from pswsoap.store.maintenance.handover import Handover
+from pswsoap.store.outbox import actions, opt_outs
 from pswsoap.store.outbox.rate_limit import RateLimit
-from pswsoap.store.upkeep.handover import Handover
 from tests.store.rig import ANNA, BO, DELIVER, crowd, result, sms, texts
 
 NIGHT = {"hours": "08:00-20:00"}  # the rig starts at 23:14 in Oslo
@@ -15,8 +15,8 @@ SAP = DELIVER | {"opt_out": True}
 
 
 def refusals(store, *references):
-    terms = (references, "operator", store.rules, store.now, store.policy)
-    return [each.rule for each in store.write(outbox.resend, *terms).refused.values()]
+    _, refused = store.act(actions.resend, references, store.rules, store.now, store.policy)
+    return [each.rule for each in refused.values()]
 
 
 def rename(store, **settings):

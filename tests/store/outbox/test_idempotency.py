@@ -1,7 +1,7 @@
 from pswsoap.store.database import schema
+from pswsoap.store.maintenance import erasure
 from pswsoap.store.outbox import intake
 from pswsoap.store.outbox.idempotency import IdempotencyKey
-from pswsoap.store.upkeep import erasure
 from tests.store.rig import ANNA, sms
 
 CONTENT = IdempotencyKey(" digest", seconds=1800, source=None)

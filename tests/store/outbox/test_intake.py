@@ -3,10 +3,10 @@ from datetime import UTC, datetime
 from pswsoap.model import Mms, Outcome
 from pswsoap.model.results import SubmitResult
 from pswsoap.store.database import schema
+from pswsoap.store.maintenance import erasure
 from pswsoap.store.outbox import intake
 from pswsoap.store.outbox.idempotency import IdempotencyKey
 from pswsoap.store.outbox.reply_numbers import ReplyRange
-from pswsoap.store.upkeep import erasure
 from tests.store.rig import ANNA, BO, at_once, sms
 
 RANGE = ReplyRange("2611201", "2611202", keep_seconds=3600)

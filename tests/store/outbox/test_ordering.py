@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from pswsoap.store.upkeep.handover import Handover
+from pswsoap.store.maintenance.handover import Handover
 from tests.store.rig import BO, at_once, result, sms, texts
 
 

@@ -30,7 +30,7 @@ def run(store, gateway, seconds=1, partner="erp", most=25):
 
 
 def statuses(store):
-    return Counter(each.status for each in store.read(views.find_messages, views.Search(), 10_000))
+    return Counter(each.status for each in store.read(views.find_messages, views.Filter(), 10_000))
 
 
 def held(store):

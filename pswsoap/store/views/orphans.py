@@ -30,7 +30,7 @@ _IS_ONE_PARTNERS = opt_outs.c.partner != EVERY_PARTNER
 
 
 @dataclass(frozen=True)
-class Stray:
+class Orphan:
     partner: str
     in_settings: bool
     """It only lacks `deliver`, so only its events are left behind."""
@@ -68,14 +68,12 @@ class Stray:
         )
 
 
-def sentence(stray: Stray) -> str:  # SHIM
-    return stray.advice
-
-
-def find(connection: Connection, known: Collection[str], forwarded: Collection[str]) -> list[Stray]:
+def find(
+    connection: Connection, known: Collection[str], forwarded: Collection[str]
+) -> list[Orphan]:
     """Find the partners that have work left. `known` and `forwarded` are as in `Policy`."""
     others = sorted(names(connection).difference(forwarded))
-    return [stray for name in others if (stray := _stray(connection, name, name in known))]
+    return [orphan for name in others if (orphan := _orphan(connection, name, name in known))]
 
 
 def names(connection: Connection) -> set[str]:
@@ -108,10 +106,10 @@ def last_action(connection: Connection, partner: str) -> Row[Any] | None:
     return connection.execute(latest.limit(1)).first()
 
 
-def _stray(connection: Connection, name: str, in_settings: bool) -> Stray | None:
+def _orphan(connection: Connection, name: str, in_settings: bool) -> Orphan | None:
     waiting = events_of(connection, name)
     if in_settings:
-        return Stray(name, True, waiting) if waiting else None
+        return Orphan(name, True, waiting) if waiting else None
     since = _dealt_with_at(connection, name)
     stopped = _count(connection, opt_outs.c.partner == name, opt_outs.c.at > since, WAS_OBEYED)
     if name == LIST_PARTNER and not (waiting or stopped):  # its messages need no section
@@ -120,8 +118,8 @@ def _stray(connection: Connection, name: str, in_settings: bool) -> Stray | None
     unfinished += _count(connection, unindexed(_m.partner) == name, _IN_DOUBT)
     awaits = _awaits_answers(connection, name, since)
     lists = sum(each.partner == name for each in staging.unfinished(connection))
-    stray = Stray(name, False, waiting, unfinished, stopped, awaits, lists)
-    return stray if waiting or unfinished or stopped or awaits or lists else None
+    orphan = Orphan(name, False, waiting, unfinished, stopped, awaits, lists)
+    return orphan if waiting or unfinished or stopped or awaits or lists else None
 
 
 def _dealt_with_at(connection: Connection, name: str) -> float:

@@ -14,10 +14,10 @@ from pswsoap.errors import SettingsError
 from pswsoap.store import pauses, views
 from pswsoap.store.database import Database, simulation
 from pswsoap.store.database.schema import messages, metadata, originals, unreadable
-from pswsoap.store.outbox import consent, inference
-from pswsoap.store.outbox.idempotency import Key
-from pswsoap.store.upkeep import clock, erasure, moving
-from pswsoap.store.upkeep.moving import tables
+from pswsoap.store.maintenance import backup, clock, erasure
+from pswsoap.store.maintenance.backup import tables
+from pswsoap.store.outbox import opt_outs, reconcile
+from pswsoap.store.outbox.idempotency import IdempotencyKey
 from pswsoap.store.views.metering import Meter
 from tests.store.rig import ANNA, BO, START, Store, crowd, result, sms, texts
 
@@ -63,7 +63,7 @@ def contents(url):
 
 
 def restore(url, backup=BACKUP, old=None):
-    return moving.Restore(url, "mover", Meter(), lambda database: None).run(backup, old)
+    return backup.Restore(url, "mover", Meter(), lambda database: None).run(backup, old)
 
 
 def is_paused(store):
@@ -75,22 +75,22 @@ def resume(store):
 
 
 def opt_out(store, number, partner="erp"):
-    origin = consent.Origin("STOP", store.now)
-    store.write(consent.opt_out, partner, [number], origin, store.now, store.policy)
+    origin = opt_outs.Origin("STOP", store.now)
+    store.write(opt_outs.opt_out, partner, [number], origin, store.now, store.policy)
 
 
 def opted_out(store):
-    return store.read(consent.opted_out, "erp", [ANNA, BO, CAT, DAG])
+    return store.read(opt_outs.opted_out, "erp", [ANNA, BO, CAT, DAG])
 
 
 def test_a_copy_there_and_back_keeps_every_column_of_every_table(postgres_url):
     with Database(SQLITE) as database:
         database.write(fill_every_column)
     before = contents(SQLITE)
-    assert moving.copy(SQLITE, postgres_url, "mover") == dict.fromkeys(metadata.tables, 1)
+    assert backup.copy(SQLITE, postgres_url, "mover") == dict.fromkeys(metadata.tables, 1)
     with opened(SQLITE) as old, opened(postgres_url) as new:
         assert (is_paused(old), is_paused(new)) == (True, False)
-    moving.copy(postgres_url, "sqlite:///back.db", "mover")
+    backup.copy(postgres_url, "sqlite:///back.db", "mover")
     assert contents(postgres_url) == contents("sqlite:///back.db") == before
 
 
@@ -101,7 +101,7 @@ def test_a_copy_never_gives_out_the_id_of_a_deleted_row(postgres_url):
             assert store.message(store.queue()).id == last
             store.write(lambda connection: connection.execute(delete(messages)))
         if target:
-            moving.copy(source, target, "mover")
+            backup.copy(source, target, "mover")
         source = target
 
 
@@ -111,7 +111,7 @@ def test_a_target_that_is_not_empty_is_refused_and_left_alone(store_url):
             store.queue()
     before = contents(store_url)
     with pytest.raises(SettingsError, match="is not empty: it has rows in messages"):
-        moving.copy("sqlite:///source.db", store_url, "mover")
+        backup.copy("sqlite:///source.db", store_url, "mover")
     assert contents(store_url) == before
 
 
@@ -125,7 +125,7 @@ def test_a_copy_that_differs_is_taken_back(monkeypatch):
         store.queue()
     monkeypatch.setattr(tables, "_insert", altering)
     with pytest.raises(SettingsError, match="table messages differs"):
-        moving.copy(SQLITE, "sqlite:///new.db", "mover")
+        backup.copy(SQLITE, "sqlite:///new.db", "mover")
     assert not any(contents("sqlite:///new.db").values())
     with opened(SQLITE) as store:
         assert not is_paused(store)
@@ -137,7 +137,7 @@ def test_a_copy_holds_only_a_page_in_memory(store_url):
         database.write(lambda connection: connection.execute(originals.insert(), rows))
     tracemalloc.start()
     try:
-        moving.copy(store_url, "sqlite:///new.db", "mover")
+        backup.copy(store_url, "sqlite:///new.db", "mover")
         assert tracemalloc.get_traced_memory()[1] < 15_000_000
     finally:
         tracemalloc.stop()
@@ -147,10 +147,10 @@ def test_a_backup_is_private_and_brings_everything_back(store_url):
     with Database(store_url) as database:
         database.write(fill_every_column)
         database.write(lambda connection: connection.execute(delete(metadata.tables["unheeded"])))
-        moving.back_up(store_url, BACKUP)
+        backup.back_up(store_url, BACKUP)
     assert BACKUP.stat().st_mode & 0o777 == 0o600
     with pytest.raises(SettingsError, match="never replaces a file"):
-        moving.back_up(store_url, BACKUP)
+        backup.back_up(store_url, BACKUP)
     written = BACKUP.read_bytes()
     restored = restore("sqlite:///new.db")
     assert (restored.maybe_sent, restored.unread) == (1, {"anything": "there is none"})
@@ -168,7 +168,7 @@ def test_a_backup_of_postgresql_shows_one_moment(postgres_url, monkeypatch):
         store.send()
         before = contents(postgres_url)
         monkeypatch.setattr(tables, "_insert", with_traffic)
-        moving.back_up(postgres_url, Path("backup.db"))
+        backup.back_up(postgres_url, Path("backup.db"))
     assert contents("sqlite:///backup.db") == before != contents(postgres_url)
 
 
@@ -179,7 +179,7 @@ def test_a_restore_is_paused_and_does_not_send_again_what_has_left_since(store_u
         store.cancel(store.queue(sms(to=CAT)))
         batch = store.reserve(most=1)
         store.reserve(most=1)
-        moving.back_up(store_url, BACKUP)
+        backup.back_up(store_url, BACKUP)
         store.now += 1
         store.confirm(batch)
         store.settle(batch, result("accepted", "ref"))
@@ -204,7 +204,7 @@ def test_a_restore_is_paused_and_does_not_send_again_what_has_left_since(store_u
 def test_a_restore_counts_later_work_though_the_clock_was_set_back(store_url):
     with opened(store_url) as store:
         store.send()
-        moving.back_up(store_url, BACKUP)
+        backup.back_up(store_url, BACKUP)
         store.now -= 60
         store.queue(sms(to=BO))
     restored = restore(store_url)
@@ -219,10 +219,10 @@ def test_a_restore_keeps_later_opt_outs_opt_ins_and_erasures(store_url):
         junk = {"digest": "d", "content_type": "", "reason": "", "size": 1, "received_at": START}
         junk["body"] = f"<SND>00{DAG}".encode("utf-16-le")
         store.write(lambda connection: connection.execute(unreadable.insert(), junk))
-        moving.back_up(store_url, BACKUP)
+        backup.back_up(store_url, BACKUP)
         store.now += 1
-        store.write(consent.opt_in, "erp", ANNA, consent.Origin("START", store.now))
-        opt_out(store, BO, consent.EVERY_PARTNER)
+        store.write(opt_outs.opt_in, "erp", ANNA, opt_outs.Origin("START", store.now))
+        opt_out(store, BO, opt_outs.EVERY_PARTNER)
         opt_out(store, CAT)
         for number in (CAT, DAG):
             store.write(erasure.forget, number, "operator", store.now)
@@ -238,7 +238,7 @@ def test_a_store_that_was_begun_empty_after_a_loss_takes_nothing_away(store_url)
     with opened("sqlite:///lost.db") as store:
         opt_out(store, ANNA)
         reference = store.queue(sms(to=CAT))
-    moving.back_up("sqlite:///lost.db", BACKUP)
+    backup.back_up("sqlite:///lost.db", BACKUP)
     with opened(store_url, START + 1) as store:
         opt_out(store, BO)
         store.send(message=sms(to=DAG))
@@ -249,7 +249,7 @@ def test_a_store_that_was_begun_empty_after_a_loss_takes_nothing_away(store_url)
 
 def test_the_old_store_may_be_elsewhere(postgres_url):
     with opened(SQLITE) as store:
-        moving.back_up(SQLITE, BACKUP)
+        backup.back_up(SQLITE, BACKUP)
         opt_out(store, ANNA)
     assert restore(postgres_url, old=SQLITE).old_store is None
     with opened(postgres_url) as store:
@@ -275,11 +275,11 @@ def ruin_table(name):
 def test_a_damaged_store_is_read_as_far_as_it_can_be_and_then_set_aside(ruin, stopped):
     with opened(SQLITE) as store:
         reference = store.queue(sms(to=BO))
-        moving.back_up(SQLITE, BACKUP)
+        backup.back_up(SQLITE, BACKUP)
         opt_out(store, ANNA)
     ruin()
     with pytest.raises(SettingsError):
-        moving.back_up(SQLITE, Path("second.db"))
+        backup.back_up(SQLITE, Path("second.db"))
     restored = restore(SQLITE)
     assert (restored.maybe_sent, bool(restored.unread)) == (1, True)
     assert restored.old_store.exists()
@@ -297,7 +297,7 @@ def test_a_damaged_store_is_read_as_far_as_it_can_be_and_then_set_aside(ruin, st
 )
 def test_a_bad_backup_changes_nothing(spoil, words):
     with opened(SQLITE) as store:
-        moving.back_up(SQLITE, BACKUP)
+        backup.back_up(SQLITE, BACKUP)
         store.queue()
     before = contents(SQLITE)
     BACKUP.write_bytes(spoil(BACKUP.read_bytes()))
@@ -309,7 +309,7 @@ def test_a_bad_backup_changes_nothing(spoil, words):
 def test_a_pulse_that_has_stopped_does_not_keep_a_restore_out(postgres_url):
     with opened(postgres_url) as store:
         store.write(clock.beat, store.database.now, 1, store.policy)
-    moving.back_up(postgres_url, BACKUP)
+    backup.back_up(postgres_url, BACKUP)
     assert restore(postgres_url).old_store.exists()
 
 
@@ -322,7 +322,7 @@ def test_simulated_and_real_stores_never_replace_each_other(store_url, marks):
         with opened(url) as store:
             store.write(mark)
             store.queue()
-    moving.back_up(other, BACKUP)
+    backup.back_up(other, BACKUP)
     before = contents(store_url)
     with pytest.raises(SettingsError, match="holds simulated traffic"):
         restore(store_url)
@@ -334,11 +334,11 @@ def test_nothing_is_sent_again_from_a_backup_made_while_the_clock_was_fast(store
         opt_out(store, ANNA)
         store.order(*crowd(*["Hei"] * 50), sms("waiting", BO))
         store.write(clock.beat, lambda: store.now, 2, store.policy)
-        moving.back_up(store_url, BACKUP)
+        backup.back_up(store_url, BACKUP)
         store.now = START
         store.write(clock.beat, lambda: store.now, 2, store.policy)
         store.settle(store.claim(most=50), *[result("accepted", str(n)) for n in range(50)])
-        store.write(consent.opt_in, "erp", ANNA, consent.Origin("START", store.now))
+        store.write(opt_outs.opt_in, "erp", ANNA, opt_outs.Origin("START", store.now))
         store.write(erasure.forget, CAT, "operator", store.now)
     restore(store_url)
     with opened(store_url) as store:
@@ -350,11 +350,11 @@ def test_nothing_is_sent_again_from_a_backup_made_while_the_clock_was_fast(store
 def test_an_old_store_that_is_behind_the_backup_takes_nothing_back(store_url):
     with opened(store_url) as store:
         ours = store.queue(sms(to=BO))
-        store.write(consent.opt_in, "erp", ANNA, consent.Origin("START", store.now))
-        moving.back_up(store_url, Path("earlier.db"))
+        store.write(opt_outs.opt_in, "erp", ANNA, opt_outs.Origin("START", store.now))
+        backup.back_up(store_url, Path("earlier.db"))
         store.settle(store.claim(), result("unknown"))
         opt_out(store, ANNA)
-        moving.back_up(store_url, BACKUP)
+        backup.back_up(store_url, BACKUP)
     restore("sqlite:///new.db", Path("earlier.db"))
     restore("sqlite:///new.db")
     with opened("sqlite:///new.db") as store:
@@ -365,7 +365,7 @@ def test_an_old_store_that_is_behind_the_backup_takes_nothing_back(store_url):
 def test_no_report_is_inferred_across_a_restore(store_url, has_old_store):
     with opened(store_url, time.time()) as store:
         before = store.send("unknown", None)
-        moving.back_up(store_url, BACKUP)
+        backup.back_up(store_url, BACKUP)
         store.send(reference="anna's")
         store.send(reference="bo's", message=sms(to=BO))
     url = store_url if has_old_store else "sqlite:///new.db"
@@ -375,7 +375,7 @@ def test_no_report_is_inferred_across_a_restore(store_url, has_old_store):
         after, unrelated = (store.send("unknown", None, sms(to=each)) for each in (BO, CAT))
         for reference, receiver in (("anna's", ANNA), ("bo's", BO), ("its own", CAT)):
             store.report(reference=reference, receiver=receiver)
-        store.write(inference.settle_certain, store.now, store.policy)
+        store.write(reconcile.settle_certain, store.now, store.policy)
         assert (store.status(before), store.status(after)) == ("unknown", "unknown")
         assert store.read(views.possible_reports, store.message(before).id) == []
         assert store.status(unrelated) == ("delivered" if has_old_store else "unknown")
@@ -384,15 +384,15 @@ def test_no_report_is_inferred_across_a_restore(store_url, has_old_store):
 def test_a_restore_keeps_the_use_of_caps_and_the_keys_of_what_has_left(store_url):
     with opened(store_url) as store:
         store.configure(erp={"daily_parts": 3})
-        moving.back_up(store_url, BACKUP)
-        sent = store.queue(key=Key("sent"))
+        backup.back_up(store_url, BACKUP)
+        sent = store.queue(key=IdempotencyKey("sent"))
         store.settle(store.claim(), result("accepted", "ref"))
-        unsent = store.queue(key=Key("unsent"))
+        unsent = store.queue(key=IdempotencyKey("unsent"))
     restore(store_url)
     with opened(store_url) as store:
         store.configure(erp={"daily_parts": 3})
-        assert store.queue(key=Key("sent")) == sent
-        assert store.queue(key=Key("unsent")) not in (unsent, None)
+        assert store.queue(key=IdempotencyKey("sent")) == sent
+        assert store.queue(key=IdempotencyKey("unsent")) not in (unsent, None)
         assert store.queue() is None
 
 
@@ -400,7 +400,7 @@ def test_a_restore_follows_an_early_report_to_its_message(store_url):
     with opened(store_url) as store:
         ours, batch = store.queue(), store.claim()
         store.report()
-        moving.back_up(store_url, BACKUP)
+        backup.back_up(store_url, BACKUP)
         store.settle(batch, result("accepted", "ref"))
     restore(store_url)
     with opened(store_url) as store:

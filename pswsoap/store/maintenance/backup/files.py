@@ -11,7 +11,7 @@ from pathlib import Path
 from sqlalchemy import URL, create_engine, exc
 
 from pswsoap.errors import SettingsError
-from pswsoap.settings.store_urls import write_url
+from pswsoap.settings.store_location import write_url
 from pswsoap.store.database import migrations, simulation
 
 COMPANIONS = ("-wal", "-shm")

@@ -37,11 +37,11 @@ from pswsoap.store.database.sql import (
     unindexed,
 )
 from pswsoap.store.inbox.routing import IS_UNASSIGNED
+from pswsoap.store.maintenance import erasure
+from pswsoap.store.maintenance.backup.tables import pages
 from pswsoap.store.outbox.opt_outs import EVERY_PARTNER
 from pswsoap.store.outbox.reconcile import ANYONE
 from pswsoap.store.statuses import Status
-from pswsoap.store.upkeep import erasure
-from pswsoap.store.upkeep.moving.tables import pages
 from pswsoap.store.views.metering import IS_FINAL, Meter
 
 _NUMBER_COLUMNS = ("receiver", "number", "person")

@@ -15,7 +15,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
-from pswsoap.console import files, formats, gate
+from pswsoap.console import files, formats, security
 from pswsoap.console.forms import Form
 from pswsoap.model import Message
 from pswsoap.operations import overview, pauses
@@ -61,7 +61,7 @@ class Handsets(Protocol):
         """Text whoever last wrote to this handset."""
 
 
-class Visit:
+class PageRequest:
     def __init__(
         self, request: Request, context: Context, process: ProcessState, handsets: Handsets | None
     ) -> None:
@@ -75,7 +75,7 @@ class Visit:
         self.uploads: dict[str, bytes] = {}
         self._state = request.state
         self._cookies = request.cookies
-        self._token = gate.token_for(request.cookies)
+        self._token = security.token_for(request.cookies)
 
     def may(self, method: str, path: str) -> bool:
         """Tell whether to offer a link or a form. `path` is as its route has it."""
@@ -84,7 +84,7 @@ class Visit:
     def take_form(self, form: Form) -> None:
         """Accept a posted form, if it has come from one of our own pages."""
         public_url, given = self.context.settings.server.public_url, form.fields.get("token", "")
-        gate.check_action(self._state.caller, public_url, self._token, given)
+        security.check_action(self._state.caller, public_url, self._token, given)
         self.form, self.uploads = form
 
     def number_in_path(self, name: str) -> int:
@@ -122,14 +122,14 @@ class Visit:
         return self._page("problem.html", status, waiting=0, **values)
 
     def redirect(self, address: str) -> Response:
-        return RedirectResponse(address, 303, gate.HEADERS)
+        return RedirectResponse(address, 303, security.HEADERS)
 
     def notify(self, address: str, words: str, *, ok: bool = True) -> Response:
         """Redirect to a page that says, once, what an action came to."""
         notice = f"{'good' if ok else 'warn'}.{quote(words, safe='')[:_LONGEST_NOTICE]}"
         response = self.redirect(address)
         signed = f"{self._signature(notice)}.{notice}"
-        gate.set_cookie(response, self._state.caller, _NOTICE_COOKIE, signed)
+        security.set_cookie(response, self._state.caller, _NOTICE_COOKIE, signed)
         return response
 
     def _notice(self) -> tuple[str, str] | None:
@@ -153,11 +153,11 @@ class Visit:
             notice=self._notice(),
             **values,
         )
-        response = HTMLResponse(html, status, gate.HEADERS)
-        if self._cookies.get(gate.TOKEN_COOKIE) != self._token:
-            gate.set_cookie(response, self._state.caller, gate.TOKEN_COOKIE, self._token)
+        response = HTMLResponse(html, status, security.HEADERS)
+        if self._cookies.get(security.TOKEN_COOKIE) != self._token:
+            security.set_cookie(response, self._state.caller, security.TOKEN_COOKIE, self._token)
         if _NOTICE_COOKIE in self._cookies:
-            response.delete_cookie(_NOTICE_COOKIE, path=gate.root())
+            response.delete_cookie(_NOTICE_COOKIE, path=security.root())
         return response
 
 

@@ -3,15 +3,15 @@ from pathlib import Path
 from sqlalchemy import select
 
 from pswsoap.model import IncomingSms, Outcome
-from pswsoap.model.results import Verdict
+from pswsoap.model.results import SubmitResult
 from pswsoap.store import inbox, views
 from pswsoap.store.database import Database, schema
 from pswsoap.store.inbox import forwarding
 from pswsoap.store.inbox.forwarding import PushResult
-from pswsoap.store.outbox import consent
-from pswsoap.store.outbox.dialogues import ReplyRange
-from pswsoap.store.outbox.idempotency import Key
-from pswsoap.store.upkeep import erasure
+from pswsoap.store.maintenance import erasure
+from pswsoap.store.outbox import opt_outs
+from pswsoap.store.outbox.idempotency import IdempotencyKey
+from pswsoap.store.outbox.reply_numbers import ReplyRange
 from tests.store.rig import ANNA, BO, Store, result, sms
 
 
@@ -91,7 +91,7 @@ def test_forget_leaves_no_trace_of_one_person_and_all_of_another(store):
     store.send(message=sms("diagnose"))
     store.report(receiver="90000001")
     store.order(sms("diagnose", sender="AUTO"), reply_range=ReplyRange("261121", "261129", 1))
-    store.order(Verdict(Outcome.REJECTED, detail=f"{ANNA} is wrong"), key=Key("k"))
+    store.order(SubmitResult(Outcome.REJECTED, detail=f"{ANNA} is wrong"), key=IdempotencyKey("k"))
     store.hear("diagnose", sender=f"+{ANNA}")
     store.arrive(IncomingSms(sender=BO, text="Bo's", original=f"{ANNA} diagnose".encode()))
     store.write(inbox.keep_unreadable, f"{ANNA} diagnose".encode("utf-16"), "", "", store.now)
@@ -139,13 +139,13 @@ def test_an_opt_out_outlives_forget(store):
 
 
 def test_retention_keeps_opt_outs_and_the_starts_that_make_exceptions(store):
-    added = consent.Origin("added", store.now)
-    store.write(consent.opt_out, consent.EVERY_PARTNER, [ANNA], added, store.now, store.policy)
+    added = opt_outs.Origin("added", store.now)
+    store.write(opt_outs.opt_out, opt_outs.EVERY_PARTNER, [ANNA], added, store.now, store.policy)
     store.hear("START", starts=["erp"])
     store.hear("START", sender=BO, starts=["erp"])
     store.write(erasure.purge, store.now + 1)
     assert store.count(schema.opt_ins) == 1
-    assert [store.read(consent.opted_out, name, [ANNA]) for name in ("erp", "crm")] == [
+    assert [store.read(opt_outs.opted_out, name, [ANNA]) for name in ("erp", "crm")] == [
         set(),
         {ANNA},
     ]

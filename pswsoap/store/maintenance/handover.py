@@ -14,7 +14,7 @@ from sqlalchemy import ColumnElement, Connection, Table, case, literal, select, 
 
 from pswsoap.errors import SettingsError
 from pswsoap.model.priority import Priority
-from pswsoap.rules import Refusal, Refused, Rulebook, Rulebooks
+from pswsoap.rules import Refused, Rulebook, Rulebooks, RuleRefusal
 from pswsoap.settings import Settings
 from pswsoap.store import audit, blocking, pauses
 from pswsoap.store.audit import AuditEntry
@@ -30,11 +30,11 @@ from pswsoap.store.database.schema import (
 from pswsoap.store.database.sql import chunks, insert_if_new, storable, unindexed
 from pswsoap.store.inbox import routing
 from pswsoap.store.outbox import gate, lists, staging, transitions
-from pswsoap.store.outbox.gate import Item
+from pswsoap.store.outbox.gate import OutgoingMessage
 from pswsoap.store.outbox.opt_outs import copy_to
 from pswsoap.store.pauses import Flow, Pause
 from pswsoap.store.statuses import SENT, UNFINISHED, Change, Status, pending
-from pswsoap.store.views import metering, strays
+from pswsoap.store.views import metering, orphans
 
 T = TypeVar("T")
 
@@ -54,18 +54,18 @@ class HandoverResult:
     idempotency_keys: int = 0
     pauses: list[Pause] = field(default_factory=list)
     """Those that have moved with the work."""
-    refused: list[Refusal] = field(default_factory=list)
+    refused: list[RuleRefusal] = field(default_factory=list)
     """Why messages were left under the old name: one for each."""
 
 
 class _Staying(NamedTuple):
     """The messages that a move has left under the old name."""
 
-    refusals: list[Refusal]
-    first_in_order: dict[tuple[str, Priority], Refusal]
+    refusals: list[RuleRefusal]
+    first_in_order: dict[tuple[str, Priority], RuleRefusal]
     """By receiver and priority. Those behind it stay too, or they would overtake it."""
 
-    def may_move(self, item: Item, admission: gate.Admission, rules: Rulebook) -> bool:
+    def may_move(self, item: OutgoingMessage, admission: gate.Admission, rules: Rulebook) -> bool:
         """Admit a message as if the new partner had submitted it at the time, or note why not."""
         place = item.receiver, item.priority
         refusal = None if item.deferred else self.first_in_order.get(place)
@@ -92,7 +92,7 @@ class Handover:
         self._began = self._database.now()
         if old in self._policy.forwarded:
             raise SettingsError(f"the partner {old} is in the settings, and its work goes on")
-        if old not in self._known and old not in database.read(strays.names):
+        if old not in self._known and old not in database.read(orphans.names):
             raise SettingsError(f"the store has nothing under the name {old}")
 
     def move(self, new: str) -> HandoverResult:
@@ -107,7 +107,7 @@ class Handover:
         if not result.refused:
             database.write(pauses.finish_move, old, new, flows)
         if old not in self._known:
-            self._record(strays.TAKE_OVER, new, result)
+            self._record(orphans.TAKE_OVER, new, result)
         self._record(f"move to {new}", old, result)
         return result
 
@@ -125,10 +125,10 @@ class Handover:
     def _check_heir(self, new: str) -> None:
         if new not in self._known or new == self._old:
             raise SettingsError(f"{new} must be another partner, and be in the settings")
-        if new not in self._policy.forwarded and self._database.read(strays.events_of, self._old):
+        if new not in self._policy.forwarded and self._database.read(orphans.events_of, self._old):
             raise SettingsError(f"{self._old} has events, so {new} needs partners.{new}.deliver")
         obeyed = self._old in self._known or new in self._policy.opting_out
-        if not obeyed and any(self._rows(opt_outs, "number_digest", strays.WAS_OBEYED)):
+        if not obeyed and any(self._rows(opt_outs, "number_digest", orphans.WAS_OBEYED)):
             raise SettingsError(
                 f"people have opted out from {self._old}, so {new} needs partners.{new}.opt_out"
             )
@@ -147,7 +147,7 @@ class Handover:
         self._write(_move_lists, self._old, new)
         return HandoverResult(self._decide_events(new), moved, stopped, ties, keys, refused=refused)
 
-    def _move_messages(self, new: str) -> tuple[int, list[Refusal]]:
+    def _move_messages(self, new: str) -> tuple[int, list[RuleRefusal]]:
         """Move those that are on their way last, and in the order that they were submitted."""
         on_their_way = self._database.read(_on_their_way, self._old)
         others = self._messages(_MOVABLE.difference(blocking.ORDERED_STATUSES))
@@ -238,7 +238,9 @@ class Handover:
         return result
 
     def _record(self, action: str, partner: str, result: HandoverResult) -> None:
-        entry = AuditEntry(action, strays.target(partner), partner, result.messages + result.events)
+        entry = AuditEntry(
+            action, orphans.target(partner), partner, result.messages + result.events
+        )
         self._database.write(audit.record, self._actor, entry, self._began)
 
 

@@ -13,7 +13,7 @@ from typing import Any, Generic, Self, TypeVar
 from starlette.datastructures import QueryParams
 from starlette.exceptions import HTTPException
 
-from pswsoap.console.visit import Visit
+from pswsoap.console.request import PageRequest
 from pswsoap.operations.context import InvalidInput
 from pswsoap.operations.filters import Filter
 
@@ -57,12 +57,12 @@ class SearchForm:
         return hashlib.sha256(ascii(self.filter).encode()).hexdigest()[:16]
 
     def page(
-        self, visit: Visit, search: Callable[..., Sequence[T]], time: str | None = None
+        self, request: PageRequest, search: Callable[..., Sequence[T]], time: str | None = None
     ) -> Page[T]:
         """Run a search of `operations` with this filter, for the page that was asked for."""
         if self.errors:
             return Page([])
-        return fetch(visit.query, partial(search, visit.context, self.filter), time)
+        return fetch(request.query, partial(search, request.context, self.filter), time)
 
 
 def typed_in(values: QueryParams, names: Sequence[str]) -> dict[str, str]:

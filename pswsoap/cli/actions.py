@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from pswsoap.cli.common import Exit, complain, shown
-from pswsoap.stamps import counted
+from pswsoap.formatting import counted
 
 if TYPE_CHECKING:
     from pswsoap.operations.actions import Action, ActionResult, Found

@@ -24,10 +24,10 @@ from pswsoap.store.database.schema import (
     upload_rows,
 )
 from pswsoap.store.database.sql import chunks, digest, insert_or_replace
+from pswsoap.store.maintenance import counting
 from pswsoap.store.outbox import staging
 from pswsoap.store.outbox.reconcile import ANYONE
 from pswsoap.store.statuses import UNFINISHED, Status
-from pswsoap.store.upkeep import counting
 from pswsoap.store.views.metering import Meter
 
 _AT_A_TIME = 500

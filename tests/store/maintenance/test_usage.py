@@ -12,10 +12,10 @@ from pswsoap.model import Mms
 from pswsoap.model.times import OSLO
 from pswsoap.store.database import transactions
 from pswsoap.store.database.schema import messages, usage_open
-from pswsoap.store.outbox import inference, intake
+from pswsoap.store.maintenance import counting, erasure
+from pswsoap.store.maintenance.handover import Handover
+from pswsoap.store.outbox import intake, reconcile
 from pswsoap.store.statuses import SENT, Change
-from pswsoap.store.upkeep import counting, erasure
-from pswsoap.store.upkeep.handover import Handover
 from pswsoap.store.views import usage
 from pswsoap.store.views.metering import Figures, Meter
 from tests.store.rig import ANNA, BO, START, at_once, crowd, result, sms
@@ -127,7 +127,7 @@ def test_an_inferred_report_turns_an_unknown_into_a_message(store):
     store.send("unknown", None)
     store.report(reference="lost")
     assert usage_of(store) == {"erp": Figures(unknown=1)}
-    store.write(inference.settle_certain, store.now, store.policy)
+    store.write(reconcile.settle_certain, store.now, store.policy)
     assert usage_of(store) == {"erp": sent(delivered=1)}
 
 
@@ -201,7 +201,7 @@ def test_a_message_that_commits_after_a_later_one_is_not_passed_over(store, othe
     inserted, go_on = threading.Event(), threading.Event()
 
     def slowly(connection):
-        intake.submit(connection, intake.Order("erp", [sms(to=BO)], rules=None), START)
+        intake.submit(connection, intake.SubmitRequest("erp", [sms(to=BO)], rules=None), START)
         inserted.set()
         go_on.wait(30)
 

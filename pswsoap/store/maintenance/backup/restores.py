@@ -21,11 +21,11 @@ from pswsoap.store import audit, pauses
 from pswsoap.store.database import Database, file_of, missing_file, simulation
 from pswsoap.store.database.errors import words
 from pswsoap.store.database.schema import events, messages
+from pswsoap.store.maintenance import clock
+from pswsoap.store.maintenance.backup import backups, files, idleness, restore_merge, tables
 from pswsoap.store.outbox import staging
 from pswsoap.store.outbox.reconcile import ANYONE
 from pswsoap.store.statuses import Status
-from pswsoap.store.upkeep import clock
-from pswsoap.store.upkeep.moving import backups, files, idleness, salvage, tables
 from pswsoap.store.views.metering import Meter
 
 T = TypeVar("T")
@@ -86,7 +86,7 @@ class Restore:
             old = self._attempt("anything", self._open_old, old_url, stack)
             if old:
                 _refuse_to_mix(new, old)
-            known = self._salvage(new, old) if old else 0
+            known = self._merge(new, old) if old else 0
             new.write(self._finish, backup.name, known, new.now())
 
     def _open_old(self, url: str, stack: ExitStack) -> Database:
@@ -97,22 +97,22 @@ class Restore:
             raise SettingsError("it is empty")
         return old
 
-    def _salvage(self, new: Database, old: Database) -> int:
+    def _merge(self, new: Database, old: Database) -> int:
         """Merge in what the old store knows. Try each step, as a damaged one may read in part."""
 
         def step(what: str, work: Callable[..., T], *more: Any) -> T | None:
             return self._attempt(what, old.snapshot, lambda it: new.write(work, it, *more))
 
         self._attempt("older STOPs", self._catch_up, old)
-        self._result.erased_again = step("erasures", salvage.erase_again, self._meter) or 0
-        step("opt-outs", salvage.keep_opt_outs)
-        step("pauses and actions", salvage.keep_operators_work)
-        step("idempotency keys", salvage.keep_keys)
-        step("the use of caps", salvage.keep_totals)
-        step("what was forwarded", salvage.follow_events)
+        self._result.erased_again = step("erasures", restore_merge.erase_again, self._meter) or 0
+        step("opt-outs", restore_merge.keep_opt_outs)
+        step("pauses and actions", restore_merge.keep_operators_work)
+        step("idempotency keys", restore_merge.keep_keys)
+        step("the use of caps", restore_merge.keep_totals)
+        step("what was forwarded", restore_merge.follow_events)
         step("later work", self._note_later_work)
-        self._is_traced = bool(step("later attempts", salvage.note_lost_attempts, new.now()))
-        return step("statuses", salvage.follow_messages, new.now()) or 0
+        self._is_traced = bool(step("later attempts", restore_merge.note_lost_attempts, new.now()))
+        return step("statuses", restore_merge.follow_messages, new.now()) or 0
 
     def _catch_up(self, database: Database) -> None:
         """Bring a store to the present, so that the timers of the two agree."""
@@ -144,7 +144,7 @@ class Restore:
         result = self._result
         in_doubt = new.scalars(select(messages.c.receiver).where(_IS_IN_DOUBT)).all()
         is_complete = self._is_traced and not result.unread
-        salvage.note_doubt(new, set(in_doubt) if is_complete else [ANYONE], now)
+        restore_merge.note_doubt(new, set(in_doubt) if is_complete else [ANYONE], now)
         result.messages = _count(new, messages.c.id.is_not(None))
         result.queued = _count(new, _IS_QUEUED)
         result.maybe_sent = result.queued - known

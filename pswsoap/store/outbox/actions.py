@@ -1,18 +1,51 @@
-"""Cancelling by a partner, of its own messages."""
+"""Resending and cancelling messages, for an operator or their partner."""
 
 from collections.abc import Sequence
 
 from sqlalchemy import Connection, select, update
 
+from pswsoap.formatting import counted
+from pswsoap.rules import Rulebooks, RuleRefusal
 from pswsoap.settings import Policy
-from pswsoap.stamps import counted
 from pswsoap.store import audit
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import chunks, storable
-from pswsoap.store.outbox import transitions
-from pswsoap.store.statuses import Change
+from pswsoap.store.database.sql import chunks, storable, unindexed
+from pswsoap.store.outbox import gate, lists, transitions
+from pswsoap.store.statuses import ERASED, Change
 
 _m = messages.c
+
+
+def resend(
+    connection: Connection,
+    ids: Sequence[int],
+    actor: str,
+    rules: Rulebooks,
+    now: float,
+    policy: Policy,
+) -> tuple[list[int], dict[int, RuleRefusal]]:
+    """Queue `rejected` and `unknown` messages again. Return those that were, and the refusals."""
+    done: list[int] = []
+    refused: dict[int, RuleRefusal] = {}
+    possible = (unindexed(_m.status).in_(Change.RESEND.sources), _m.secret.is_distinct_from(ERASED))
+    for chunk in chunks(sorted(lists.without_replaced(connection, ids))):
+        query = select(_m.id).where(_m.id.in_(chunk), *possible).with_for_update()
+        chosen = connection.scalars(query).all()
+        refused |= gate.admit_again(connection, chosen, rules, now, policy)
+        going = [id_ for id_ in chosen if id_ not in refused]
+        rows = transitions.apply(
+            connection, Change.RESEND, going, now, policy, f"resend by {actor}"
+        )
+        done += [row.id for row in rows]
+    return done, refused
+
+
+def cancel(
+    connection: Connection, ids: Sequence[int], actor: str, now: float, policy: Policy
+) -> list[int]:
+    """Cancel `queued` and `unknown` messages. Return those that were."""
+    rows = transitions.apply(connection, Change.CANCEL, ids, now, policy, f"cancel by {actor}")
+    return [row.id for row in rows]
 
 
 def own_ids(connection: Connection, partner: str, references: Sequence[str]) -> list[int | None]:

@@ -3,8 +3,7 @@
 import logging
 
 from pswsoap.endpoints.access import CHALLENGE, Throttle
-from pswsoap.endpoints.credentials import same_secret
-from pswsoap.endpoints.hashes import HashChecker
+from pswsoap.endpoints.credentials import HashChecker, same_secret
 from pswsoap.endpoints.http import Refusal, Request, plain
 from pswsoap.errors import quoted
 from pswsoap.settings.console import ConsoleSettings, UserSettings

@@ -5,8 +5,8 @@ from pswsoap import Outcome, Result
 from pswsoap.store import blocking, views
 from pswsoap.store.database import Database
 from pswsoap.store.inbox import channels
-from pswsoap.store.outbox.pacing import Pace
-from pswsoap.store.upkeep import clock
+from pswsoap.store.maintenance import clock
+from pswsoap.store.outbox.rate_limit import RateLimit
 from tests.store.rig import BO, START, crowd, result, sms, texts
 
 HOUR = 3600
@@ -26,7 +26,7 @@ def set_back(store):
 def test_a_rate_and_the_queues_age_go_on(store):
     store.order(*crowd(*["Hei"] * 9))
     store.now += 100
-    paces = [Pace("*", 8)]
+    paces = [RateLimit("*", 8)]
     assert len(store.claim(paces=paces).items) == 2
     set_back(store)
     store.now += 0.25

@@ -5,12 +5,12 @@ import pytest
 from pswsoap import SettingsError
 from pswsoap.store import views
 from pswsoap.store.inbox import forwarding
-from pswsoap.store.outbox import consent, lists, staging
-from pswsoap.store.outbox.dialogues import ReplyRange
-from pswsoap.store.outbox.idempotency import Key
-from pswsoap.store.upkeep import handover
-from pswsoap.store.views import strays
-from pswsoap.store.views.strays import Stray
+from pswsoap.store.maintenance import handover
+from pswsoap.store.outbox import lists, opt_outs, staging
+from pswsoap.store.outbox.idempotency import IdempotencyKey
+from pswsoap.store.outbox.reply_numbers import ReplyRange
+from pswsoap.store.views import orphans
+from pswsoap.store.views.orphans import Orphan
 from tests.store.rig import ANNA, BO, DELIVER, result, settings_with, sms
 
 RENAMED = {"erp": None, "sap": DELIVER | {"opt_out": True}, "plain": DELIVER, "mute": {}}
@@ -25,7 +25,7 @@ def _small_chunks(monkeypatch):
 
 
 def found(store):
-    return store.read(strays.find, SETTINGS.partners, SETTINGS.policy.forwarded)
+    return store.read(orphans.find, SETTINGS.partners, SETTINGS.policy.forwarded)
 
 
 def work_of(store, old="erp", **partners):
@@ -33,8 +33,8 @@ def work_of(store, old="erp", **partners):
 
 
 def stop(store, number=STOPPER):
-    origin = consent.Origin("STOP", store.now)
-    store.write(consent.opt_out, "erp", [number], origin, store.now, store.policy)
+    origin = opt_outs.Origin("STOP", store.now)
+    store.write(opt_outs.opt_out, "erp", [number], origin, store.now, store.policy)
 
 
 @pytest.fixture
@@ -45,7 +45,9 @@ def left(store):
     references["accepted"] = store.send(message=sms(receipt=True))
     references["unknown"] = store.send("unknown", None)
     store.write(forwarding.settle, [forwarding.PushResult(store.due()[0].id, "down")], store.now)
-    references["queued"] = store.queue(sms(to=BO, sender="AUTO"), key=Key("k"), reply_range=NUMBERS)
+    references["queued"] = store.queue(
+        sms(to=BO, sender="AUTO"), key=IdempotencyKey("k"), reply_range=NUMBERS
+    )
     for text in "abc":
         store.hear(text, partner="erp")
     stop(store)
@@ -53,13 +55,13 @@ def left(store):
 
 
 def test_what_is_left_is_named_with_the_commands_that_mend_it(store, left):
-    (stray,) = found(store)
-    assert strays.sentence(stray) == (
+    (orphan,) = found(store)
+    assert orphan.advice == (
         "The partner erp is not in the settings, but has 4 undelivered events, 2 unfinished "
         "messages, 1 opt-out and messages that await a report or a reply; hand over with "
         "`pswsoap partners move erp NEW`, or give up with `pswsoap partners close erp`."
     )
-    assert store.read(strays.find, {"erp"}, {"erp"}) == []
+    assert store.read(orphans.find, {"erp"}, {"erp"}) == []
 
 
 def test_lists_and_finished_work_are_not_strays(store):
@@ -71,7 +73,7 @@ def test_lists_and_finished_work_are_not_strays(store):
     store.write(lists.enqueue, run, store.rules["bulk"], [("key", sms())], **terms)
     assert found(store) == []
     stop(store)
-    assert found(store) == [Stray("erp", False, 0, opt_outs=1)]
+    assert found(store) == [Orphan("erp", False, 0, opt_outs=1)]
 
 
 def test_a_list_with_rows_left_is_named_and_moved_or_closed(store):
@@ -96,7 +98,7 @@ def test_a_move_carries_everything(store, left):
     assert owners == {"delivered": "erp", "accepted": "sap", "unknown": "sap", "queued": "sap"}
     assert [each.partner for each in store.events(dead=True)] == ["sap"]
     store.configure(**RENAMED)
-    assert store.queue(partner="sap", key=Key("k")) == left["queued"]
+    assert store.queue(partner="sap", key=IdempotencyKey("k")) == left["queued"]
     barred = store.queue(sms(to=STOPPER), partner="sap")
     assert [each.reference for each in store.claim("sap").items] == [left["queued"]]
     assert store.status(barred) == "suppressed"
@@ -140,19 +142,19 @@ def test_answers_that_came_between_the_rename_and_the_move_are_forwarded(store):
 def test_moving_again_does_not_undo_a_start(store):
     stop(store, ANNA)
     work_of(store).move("sap")
-    store.write(consent.opt_in, "sap", ANNA, consent.Origin("START", store.now))
+    store.write(opt_outs.opt_in, "sap", ANNA, opt_outs.Origin("START", store.now))
     work_of(store).move("sap")
-    assert store.read(consent.opted_out, "sap", [ANNA]) == set()
-    assert store.read(consent.opted_out, None, [ANNA]) == set()
+    assert store.read(opt_outs.opted_out, "sap", [ANNA]) == set()
+    assert store.read(opt_outs.opted_out, None, [ANNA]) == set()
 
 
 def test_stops_that_only_lists_obey_go_along_and_need_no_opt_out(store):
     store.hear("STOP", stops=["shop"])
     assert found(store) == []
     assert work_of(store, "shop").move("plain").opt_outs == 1
-    assert store.read(consent.opted_out, None, [ANNA]) == {ANNA}
+    assert store.read(opt_outs.opted_out, None, [ANNA]) == {ANNA}
     store.hear("START", starts=["plain"])
-    assert store.read(consent.opted_out, None, [ANNA]) == set()
+    assert store.read(opt_outs.opted_out, None, [ANNA]) == set()
 
 
 def test_closing_deletes_nothing(store, left):
@@ -162,12 +164,12 @@ def test_closing_deletes_nothing(store, left):
     assert [each.forwarding for each in store.events()] == [None] * before
     statuses = [store.status(reference) for reference in left.values()]
     assert statuses == ["delivered", "accepted", "cancelled", "cancelled"]
-    assert store.read(consent.opted_out, "erp", [STOPPER]) == {STOPPER}
+    assert store.read(opt_outs.opted_out, "erp", [STOPPER]) == {STOPPER}
 
 
 def test_a_partner_without_deliver_gives_up_only_its_events(store, left):
     known, mute = {*SETTINGS.partners, "erp"}, {"deliver": None}
-    assert store.read(strays.find, known, SETTINGS.policy.forwarded) == [Stray("erp", True, 4)]
+    assert store.read(orphans.find, known, SETTINGS.policy.forwarded) == [Orphan("erp", True, 4)]
     assert work_of(store, erp=mute).move("plain") == handover.HandoverResult(4)
     assert work_of(store, erp=mute).close() == handover.HandoverResult(0)
     assert store.message(left["queued"]).partner == "erp"

@@ -1,3 +1,0 @@
-# SHIM
-# ruff: noqa
-from pswsoap.model.checks import *

@@ -1,3 +1,0 @@
-# SHIM
-# ruff: noqa
-from pswsoap.rules.caps import *

@@ -1,3 +1,0 @@
-# SHIM
-# ruff: noqa
-from pswsoap.settings.store_location import *

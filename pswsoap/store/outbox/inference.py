@@ -1,3 +1,0 @@
-# SHIM
-# ruff: noqa
-from pswsoap.store.outbox.reconcile import *
