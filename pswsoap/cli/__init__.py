@@ -1,5 +1,6 @@
 """The `pswsoap` command. This file imports nothing slow, so that `main` begins at once."""
 
+import gc
 import signal
 import sys
 from typing import Any
@@ -9,6 +10,7 @@ def main() -> None:
     if sys.argv[1:2] == ["serve"] and hasattr(signal, "SIGHUP"):
         # Until `serve` sets its handler. No reload is missed, as the settings are read after that.
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    gc.set_threshold(10_000)  # imports and requests leave few cycles for a collection to free
 
     from pswsoap.cli.commands import run
 

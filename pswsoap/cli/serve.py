@@ -61,7 +61,6 @@ def _serve(reloader: "Reloader", simulate: bool, stop: threading.Event) -> None:
     logs.configure(settings.server.log_level)
     # The thread that commits needs the GIL back after every statement, and requests wait on it.
     sys.setswitchinterval(0.001)
-    gc.set_threshold(10_000)  # a request leaves no cycles, so most collections would free nothing
     roles = assign_roles(settings.server.processes)
     if len(roles) > 1 and not simulate:
         Supervisor(settings, roles, Console).run(stop, reloader)

@@ -8,14 +8,16 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich import progress
 from rich.console import Console
 
-from pswsoap.bulk.sending.foreground import Progress
 from pswsoap.cli.common import Exit, shown, stop_signal
+
+if TYPE_CHECKING:
+    from pswsoap.bulk.sending.foreground import Progress
 
 _LOG_EVERY_SECONDS = 10
 
@@ -69,7 +71,7 @@ def _without_service_log() -> Iterator[None]:
 
 
 @contextmanager
-def _progress(total: int) -> Iterator[Progress]:
+def _progress(total: int) -> Iterator["Progress"]:
     """Show a bar on a terminal, and otherwise a line now and then. Each trouble is said once."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()

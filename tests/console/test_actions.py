@@ -11,7 +11,7 @@ from pswsoap.model import IncomingSms
 from pswsoap.store import pauses, views
 from pswsoap.store.database.schema import lists
 from pswsoap.store.outbox import intake
-from pswsoap.store.outbox.lists import runs
+from pswsoap.store.outbox.lists import find
 from pswsoap.store.pauses import Scope
 from tests.console.rig import PHONE, USERS, Rig, event_row, message_row
 
@@ -91,7 +91,7 @@ def test_a_cancel_stops_the_list_that_would_refill_the_queue(rig):
     counted = rig.log_on("erp-operator").open("many", list_id="3")
     assert "List 3 is not finished" in counted.text
     counted.press("Cancel 1 message")
-    assert (rig.read(runs)[0].ended, rig.status(other)) == ("withdrawn", "queued")
+    assert (rig.read(find)[0].ended, rig.status(other)) == ("withdrawn", "queued")
 
 
 def test_a_limited_operator_reaches_only_their_own(rig):

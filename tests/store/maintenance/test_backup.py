@@ -62,8 +62,8 @@ def contents(url):
     return found
 
 
-def restore(url, backup=BACKUP, old=None):
-    return backup.Restore(url, "mover", Meter(), lambda database: None).run(backup, old)
+def restore(url, file=BACKUP, old=None):
+    return backup.Restore(url, "mover", Meter(), lambda database: None).run(file, old)
 
 
 def is_paused(store):

@@ -36,7 +36,7 @@ def count(store):
 
 
 def report(store, by="partner", **scope):
-    groups = store.database.snapshot(usage.report, usage.Scope(**scope), [by], METER)
+    groups = store.database.snapshot(usage.report, usage.UsageScope(**scope), [by], METER)
     return {name: figures for (name,), figures in groups.items()}
 
 
