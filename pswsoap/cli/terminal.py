@@ -52,7 +52,7 @@ class Prompt:
             sys.stdout.writelines(json.dumps(record) + "\n" for record in records)
 
     @contextmanager
-    def watch(self, total: int) -> Iterator[tuple[threading.Event, Progress]]:
+    def watch(self, total: int) -> Iterator[tuple[threading.Event, "Progress"]]:
         """Show the progress of a list. Give the event that Ctrl-C sets, and what to report to."""
         with _without_service_log(), _progress(total) as advance:
             yield stop_signal(), advance
