@@ -7,15 +7,26 @@ from datetime import datetime
 from typing import Any
 
 from pswsoap.model import DeliveryReport, Event, Incoming, IncomingMms
+from pswsoap.model.events import OutgoingEvent
 
 _TYPES = {"sms": "sms.received", "mms": "mms.received", "report": "report.received"}
 
 
-def write_payload(event: Event, event_id: str, at: datetime, in_reply_to: str | None) -> str:
-    data = {"id": event_id, **describe(event), "in_reply_to": in_reply_to}
+def write_event(outgoing: OutgoingEvent) -> str:
+    event, at = outgoing.event, outgoing.at
+    data = {
+        "id": outgoing.id,
+        **describe(event),
+        "in_reply_to": outgoing.in_reply_to,
+        "client_reference": outgoing.client_reference,
+    }
     if isinstance(event, IncomingMms):
         data["data"] = base64.b64encode(event.data).decode()
     return json.dumps({"type": _TYPES[event.kind], "timestamp": at.isoformat(), "data": data})
+
+
+def write_payload(event: Event, event_id: str, at: datetime, reply_to: str | None) -> str:  # SHIM
+    return write_event(OutgoingEvent(event, event_id, at, reply_to))
 
 
 def describe(event: Event) -> dict[str, Any]:

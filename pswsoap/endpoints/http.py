@@ -60,7 +60,7 @@ class Request:
     origin: str = ""
     """The scheme and host by which the caller reached us."""
     soap_headers: Mapping[str, str] = field(default_factory=dict)
-    """The texts of `MessageID` and `IdempotencyKey`, if a SOAP Header has them."""
+    """The texts of our own SOAP headers, and of `MessageID`, by their local names."""
     token: Credentials | None = None
     """The UsernameToken, if a SOAP Header has one."""
     certificate: str | None = None

@@ -230,6 +230,8 @@ class OutgoingEvent:
     """When the event reached us."""
     in_reply_to: str | None = None
     """The reference of the message that this one answers."""
+    client_reference: str | None = None
+    """The partner's own id for the message that this reports on, or answers."""
 
 
 def _decimal(text: str | None) -> float | None:

@@ -13,8 +13,10 @@ from pswsoap.endpoints.soap import addressing, security
 from pswsoap.endpoints.soap.faults import EnvelopeRefused, SoapFault
 from pswsoap.errors import UnreadableInput, quoted
 
-_KEY = "{urn:pswsoap}IdempotencyKey"
-_UNDERSTOOD = {_KEY, security.BLOCK, *addressing.BLOCKS}
+_OURS = {
+    f"{{urn:pswsoap}}{name}": name for name in ("IdempotencyKey", "Priority", "ClientReference")
+}
+_UNDERSTOOD = {*_OURS, security.BLOCK, *addressing.BLOCKS}
 _OUR_ROLES = {
     "",
     "http://schemas.xmlsoap.org/soap/actor/next",
@@ -49,7 +51,7 @@ class Header:
             is_mandatory = any(map(self._is_mandatory, self._named(security.BLOCK)))
             self._security.check(is_mandatory=is_mandatory)
             request.token = self._security.token()
-        values = {"IdempotencyKey": self._key()}
+        values = {name: self._text(tag) for tag, name in _OURS.items()}
         if self._addressing:
             self._addressing.check()
             values["MessageID"] = self._addressing.message_id
@@ -64,11 +66,11 @@ class Header:
         blocks = self._addressing.for_fault(fault) if self._addressing else ""
         return blocks + (self._security.for_answer() if self._security else "")
 
-    def _key(self) -> str:
-        keys = {(block.text or "").strip() for block in self._named(_KEY)}
-        if len(keys) > 1:
-            raise UnreadableInput("the header IdempotencyKey is given twice, with different values")
-        return keys.pop() if keys else ""
+    def _text(self, tag: str) -> str:
+        texts = {(block.text or "").strip() for block in self._named(tag)}
+        if len(texts) > 1:
+            raise UnreadableInput(f"the header {_OURS[tag]} is given twice, with different values")
+        return texts.pop() if texts else ""
 
     def _named(self, tag: str) -> list[Element]:
         return [block for block in self._blocks if block.tag == tag]

@@ -82,6 +82,7 @@ messages = Table(
     Column("conflicting", Boolean),  # one report says delivered, and another says not
     Column("ignores_opt_outs", Boolean),  # it confirms a STOP, or its list is a service notice
     Column("billed_to", Text),  # the partner that sent it, once it has been moved to another
+    Column("client_reference", Text),  # the partner's own id. Its events have no copy of it
     CheckConstraint(f"status IN ({', '.join(repr(s.value) for s in Status)})", "known_status"),
     CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", "queued_is_due"),
     Index("messages_by_reference", "reference", unique=True),
@@ -96,6 +97,9 @@ messages = Table(
     _where_set("messages_held", "held_by", "held_by", "id"),
     _where_set("messages_to_check", "check_at"),
     _where_set("messages_by_gateway_key", "gateway_key"),
+    _where_set(
+        "messages_by_client_reference", "client_reference", "client_reference", "partner", "id"
+    ),
     _where_set("messages_by_list", "list_id"),
     _where_set("messages_by_list_key", "list_key", "list_key", "list_id", unique=True),
     sqlite_autoincrement=True,
