@@ -19,6 +19,7 @@ from sqlalchemy import (
     Table,
     Text,
     text,
+    true,
 )
 
 from pswsoap.store.statuses import Status
@@ -72,9 +73,10 @@ messages = Table(
     # The real payload, while `payload` has the content blanked. Empty once it is erased.
     Column("secret", Text),
     Column("deferred", Boolean),  # it was submitted for a later time
+    Column("admitted", Boolean, nullable=False, server_default=true()),  # false until it falls due
     Column("waits_for", Text),  # while it is blocked: the `blocking.Reason`
     Column("held_by", Text),  # while a rejection breaker blocks it: that breaker's trait
-    Column("resent_at", Double),  # when another copy of it was last admitted
+    Column("resent_at", Double),  # when it was last admitted, if on falling due or by a resend
     Column("withdrawn", Boolean),  # its own partner cancelled it
     Column("left_at", Double),  # when it last became `sending`
     # Attempts that the gateway may have taken under a reference that we never learnt.
@@ -90,7 +92,9 @@ messages = Table(
     Index("messages_by_receiver", "receiver", "created_at"),
     Index("messages_by_partner", "partner", "created_at"),
     Index("messages_by_status", "status", "created_at", "id", "partner"),
-    _where_set("messages_to_send", "send_at", "partner", "priority", "send_at", "id", "due_at"),
+    _where_set(
+        "messages_to_send", "send_at", "partner", "admitted", "priority", "send_at", "id", "due_at"
+    ),
     _where("messages_in_order", _IN_ORDER, "receiver", "partner", "priority", "id"),
     _where_set("messages_blocked", "waits_for", "waits_for", "id"),
     _where_set("messages_resent", "resent_at", "receiver", "resent_at"),
@@ -266,7 +270,7 @@ dialogues = Table(
     Column("person", Text, primary_key=True),
     Column("sub_number", Text, primary_key=True),
     _needed("partner"),
-    _needed("message_reference"),
+    Column("message_reference", Text, primary_key=True),
     _needed("at", Double),
     Column("answered_at", Double),
     Index("dialogues_by_time", "at"),

@@ -7,7 +7,7 @@ up. The store keeps a pulse: a recent time. Whoever first finds it in the future
 from collections.abc import Callable
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, case, delete, select, update
+from sqlalchemy import ColumnElement, Connection, case, delete, select, true, update
 
 from pswsoap.settings import Policy
 from pswsoap.store import blocking
@@ -80,7 +80,7 @@ def _move_messages(
     earliest = case((is_ahead, _m.due_at), else_=_at_most(_m.due_at, now))
     later = case((_m.attempts == 0, earliest), else_=_at_least(_m.send_at - step, earliest))
     send_at = case((blocking.IS_BLOCKED, _m.send_at), else_=later)
-    queued = update(messages).where(is_queued)
+    queued = update(messages).where(is_queued, _m.admitted == true())  # the rest keep their time
     connection.execute(queued.values(send_at=send_at, check_at=_m.expires_at))
     for reason in (blocking.Reason.RULE, blocking.Reason.TRIAL):  # which end at a time
         blocking.unblock(connection, blocking.blocked_by(reason), now)

@@ -63,13 +63,14 @@ def purge(connection: Connection, before: float, meter: Meter = _BY_DEFAULTS) ->
     connection.execute(delete(originals).where(~in_use))
     for column in (
         unreadable.c.received_at,
-        dialogues.c.at,
         erasures.c.at,
         actions.c.at,
         replays.c.at,
         schema.refusals.c.at,
     ):
         connection.execute(delete(column.table).where(column < before))
+    is_kept = select(m.id).where(m.reference == dialogues.c.message_reference).exists()
+    connection.execute(delete(dialogues).where(dialogues.c.at < before, ~is_kept))
     lost = lost_attempts.c
     connection.execute(delete(lost_attempts).where(lost.at < before, lost.receiver != ANYONE))
     # While a person has any opt-out, an opt-in may be what exempts one partner from it.

@@ -214,7 +214,7 @@ class Handover:
 
     def _ties(self) -> Iterator[list[str]]:
         """Yield the people who have one of its reply numbers. No index has the partner."""
-        for rows in self._pages(select(dialogues), dialogues.c.person, dialogues.c.sub_number):
+        for rows in self._pages(select(dialogues), *dialogues.primary_key):
             yield [row.person for row in rows if row.partner == self._old]
 
     def _rows(self, table: Table, key: str, *only: ColumnElement[bool]) -> Iterator[Sequence[Any]]:

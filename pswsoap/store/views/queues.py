@@ -7,6 +7,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     case,
+    false,
     func,
     select,
 )
@@ -56,6 +57,8 @@ class Gauges:
     unmatched_reports: int
     unreadable: int
     holds: list[Hold]
+    scheduled: dict[str, int]
+    """Those of `queued` that have not been admitted yet."""
 
 
 def gauges(connection: Connection, now: float) -> Gauges:
@@ -68,8 +71,9 @@ def gauges(connection: Connection, now: float) -> Gauges:
         _e.push_at.is_not(None)
     )
     dead = select(_e.partner, func.count()).where(_e.dead_at.is_not(None)).group_by(_e.partner)
+    queued, scheduled = _queued(connection, now)
     return Gauges(
-        _queued(connection, now),
+        queued,
         {name: Backlog(*rest) for name, *rest in connection.execute(pending.group_by(_e.partner))},
         {name: number for name, number in connection.execute(dead)},  # noqa: C416
         count(_m.id, _m.status == Status.SENDING.value),
@@ -77,14 +81,19 @@ def gauges(connection: Connection, now: float) -> Gauges:
         count(_e.id, _e.unmatched_key.is_not(None)),
         count(unreadable.c.id),
         holds_in_force(connection, now),
+        scheduled,
     )
 
 
-def _queued(connection: Connection, now: float) -> dict[str, Backlog]:
+def _queued(connection: Connection, now: float) -> tuple[dict[str, Backlog], dict[str, int]]:
+    """Return each partner's queue, and how many in it have not been admitted yet."""
     # A deferred message is not late before it is due, but one that is backing off is.
     since = case((_m.due_at <= now, _m.due_at))
-    query = select(_m.partner, func.count(), func.min(since)).where(_m.send_at.is_not(None))
-    return {name: Backlog(*rest) for name, *rest in connection.execute(query.group_by(_m.partner))}
+    ahead = func.count().filter(_m.admitted == false())
+    query = select(_m.partner, func.count(), func.min(since), ahead).where(_m.send_at.is_not(None))
+    rows = connection.execute(query.group_by(_m.partner)).all()
+    queued = {name: Backlog(count, oldest) for name, count, oldest, _ in rows}
+    return queued, {name: scheduled for name, _, _, scheduled in rows if scheduled}
 
 
 def holds_in_force(connection: Connection, now: float) -> list[Hold]:

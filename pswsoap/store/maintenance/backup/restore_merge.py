@@ -15,6 +15,7 @@ from pswsoap.store import blocking
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import (
     actions,
+    dialogues,
     erasures,
     events,
     history,
@@ -202,6 +203,13 @@ def _adopt(new: Connection, old: Connection, rows: dict[int, Row[Any]]) -> None:
     for page in pages(old, steps.where(history.c.message_id.in_(ids))):
         entries = [row._asdict() | {"message_id": ids[row.message_id]} for row in page]
         new.execute(history.insert(), entries)
+    # A scheduled message may have been given its reply number since the backup.
+    ties = select(dialogues).where(
+        dialogues.c.person.in_({row.receiver for row in rows.values()}),
+        dialogues.c.message_reference.in_({row.reference for row in rows.values()}),
+    )
+    for page in pages(old, ties):
+        new.execute(insert_or_replace(new, dialogues), _as_dicts(page))
 
 
 def _among(connection: Connection, query: Any, references: Collection[str]) -> set[str]:
