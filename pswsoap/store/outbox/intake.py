@@ -55,6 +55,8 @@ class SubmitRequest(SubmitOptions):
     reply_range: reply_numbers.ReplyRange | None = None
     rules: Rulebook | None = field(kw_only=True)
     """None exempts the messages from all rules, as the confirmation of a STOP is."""
+    client_references: Sequence[str | None] = field(default=(), kw_only=True)
+    """The partner's own id for each item. It may be empty."""
 
     @property
     def size(self) -> int:
@@ -117,10 +119,10 @@ class _Intake:
         key = request.key
         results = key and self._cache.earlier(request.partner, key, len(request.items))
         if not results:
-            results = [self._take(request, item) for item in request.items]
+            results = [self._take(request, index) for index in range(len(request.items))]
         elif isinstance(results, CachedResults) and results.withdrawn:
             for index in results.withdrawn:
-                results[index] = self._take(request, request.items[index])
+                results[index] = self._take(request, index)
         else:
             return results
         if key:
@@ -133,7 +135,8 @@ class _Intake:
         if self._rows:
             rowsets.insert(self._connection, messages, self._rows)
 
-    def _take(self, request: SubmitRequest, item: Message | SubmitResult) -> SubmitResult:
+    def _take(self, request: SubmitRequest, index: int) -> SubmitResult:
+        item = request.items[index]
         if isinstance(item, SubmitResult):
             return item
         connection, now, numbers = self._connection, self._now, request.reply_range
@@ -149,6 +152,7 @@ class _Intake:
             item = with_options(item, sender=number)
             reply_numbers.assign(connection, request.partner, item, reference, now)
         row = queued_row(request.partner, item, reference, now, request.rules, request)
+        row["client_reference"] = own[index] if (own := request.client_references) else None
         self._rows.append(row)
         return SubmitResult(Outcome.ACCEPTED, reference, f"OK, from {number}" if number else "")
 
