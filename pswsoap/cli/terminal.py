@@ -8,16 +8,14 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
 from rich import progress
 from rich.console import Console
 
+from pswsoap.bulk.sending.report import Progress
 from pswsoap.cli.common import Exit, shown, stop_signal
-
-if TYPE_CHECKING:
-    from pswsoap.bulk.sending.foreground import Progress
 
 _LOG_EVERY_SECONDS = 10
 
@@ -52,7 +50,7 @@ class Prompt:
             sys.stdout.writelines(json.dumps(record) + "\n" for record in records)
 
     @contextmanager
-    def watch(self, total: int) -> Iterator[tuple[threading.Event, "Progress"]]:
+    def watch(self, total: int) -> Iterator[tuple[threading.Event, Progress]]:
         """Show the progress of a list. Give the event that Ctrl-C sets, and what to report to."""
         with _without_service_log(), _progress(total) as advance:
             yield stop_signal(), advance
@@ -71,7 +69,7 @@ def _without_service_log() -> Iterator[None]:
 
 
 @contextmanager
-def _progress(total: int) -> Iterator["Progress"]:
+def _progress(total: int) -> Iterator[Progress]:
     """Show a bar on a terminal, and otherwise a line now and then. Each trouble is said once."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()

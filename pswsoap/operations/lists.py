@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from pswsoap.bulk.checking import Mailing, MessageOptions
-from pswsoap.bulk.sending import foreground, report, results, starting
+from pswsoap.bulk.sending import report, results, starting
 from pswsoap.bulk.sending import review as reviewing
-from pswsoap.bulk.sending.foreground import Progress
 from pswsoap.bulk.sending.history import History
+from pswsoap.bulk.sending.report import Progress
 from pswsoap.bulk.sending.results import RowResult
 from pswsoap.bulk.sending.review import ListRequest, Review
 from pswsoap.bulk.sending.starting import NotStarted
@@ -157,6 +157,8 @@ def started_with(context: Context, key: str) -> int | None:
 @contextmanager
 def foreground_sender(context: Context, reviewed: Review) -> Iterator[Sender]:
     """Get ready to send a list from this process. It raises at once if there is no account."""
+    from pswsoap.bulk.sending import foreground  # a dry run is spared the service's imports
+
     database, settings, request = context.unscoped, context.settings, reviewed.request
     require_rights(context, request.options, request.replaces)
     since_id, partner = reviewed.history.since_id(request.choice), request.options.partner

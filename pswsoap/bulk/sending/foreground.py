@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 
+from pswsoap.bulk.sending.report import Progress
 from pswsoap.client import Client
 from pswsoap.rules import Rulebook
 from pswsoap.service.jobs import periodic_jobs
@@ -17,9 +18,6 @@ from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, Database, simulation
 from pswsoap.store.outbox import lists, staging
 from pswsoap.store.outbox.lists import ListMessage
-
-Progress = Callable[[int, str | None], None]
-"""Is told how many rows are done, and what holds up the rest."""
 
 _POLL_SECONDS = 0.1
 _PENDING_PER_POLL = 100

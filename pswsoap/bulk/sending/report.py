@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 
 from pswsoap.bulk.checking import Mailing, Row, Suspicion
@@ -13,6 +13,9 @@ from pswsoap.model import numbers
 from pswsoap.model.text import is_gsm, plain_punctuation
 from pswsoap.store.outbox.lists import StoredList
 from pswsoap.store.outbox.staging import Staging
+
+Progress = Callable[[int, str | None], None]
+"""Is told how many rows are done, and what holds up the rest."""
 
 _PREVIEWED = 5
 _LISTED = 10

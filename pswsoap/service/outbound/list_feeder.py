@@ -62,9 +62,7 @@ class ListFeeder:
     def feed(self, stored: StoredList, staged: Staging, backlog: ListBacklog) -> str | None:
         """Queue more of a list if there is room, or close it. Return how it has ended, if so."""
         write, now, policy = self._database.write, self._database.now(), self._settings.policy
-        if (
-            stored.ended == lists.CANCELLED
-        ):  # a failed attempt may have put a message back in the queue
+        if stored.ended == lists.CANCELLED:  # a failed attempt may have queued a message again
             write(lists.cancel, [stored.id], None, now, policy)
         elif stored.ended or stored.enqueued == stored.total:
             if not backlog.pending and write(lists.finish, stored.id, now):
