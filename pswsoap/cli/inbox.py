@@ -38,6 +38,10 @@ def inbox(
     command: typer.Context,
     kind: Kind = None,
     number: Annotated[str | None, Option(help="Only from or about this person.")] = None,
+    client_reference: Annotated[
+        str | None,
+        Option(metavar="ID", help="Only about messages with this id of the partner's own."),
+    ] = None,
     dead: Annotated[
         bool, Option("--dead", help="Only dead letters: events that could not be forwarded.")
     ] = False,
@@ -57,7 +61,8 @@ def inbox(
     from pswsoap.operations import events
 
     with open_context(config, may_create=True) as context:
-        wanted = events.read_filter(context, {"number": number, "kind": kind})
+        typed = {"number": number, "kind": kind, "client_reference": client_reference}
+        wanted = events.read_filter(context, typed)
         search = partial(events.search, context, wanted, dead=dead, unmatched=unmatched)
 
         def row(stored: "StoredEvent") -> dict[str, Any]:
@@ -82,6 +87,7 @@ def describe(stored: "StoredEvent") -> dict[str, Any]:
         "source": stored.source,
         "event_id": stored.uid,
         "message": stored.message_reference,
+        "client_reference": stored.client_reference,
         "partner": stored.partner,
         "forwarding": stored.forwarding,
         "push_error": stored.push_error,

@@ -45,6 +45,9 @@ def outbox(
     status: Annotated[str | None, Option(help="Only this status, such as unknown.")] = None,
     partner: Annotated[str | None, Option(help="Only for this partner.")] = None,
     number: Annotated[str | None, Option(help="Only to this person.")] = None,
+    client_reference: Annotated[
+        str | None, Option(metavar="ID", help="Only those with this id of the partner's own.")
+    ] = None,
     limit: Limit = None,
     config: Config = None,
     as_json: AsJson = False,
@@ -56,6 +59,7 @@ def outbox(
 
     with open_context(config, may_create=True) as context:
         typed = {"number": number, "partner": partner, "status": status}
+        typed["client_reference"] = client_reference
         search = partial(messages.search, context, messages.read_filter(context, typed))
         found = common.listing(search, limit, as_json, lambda each: (each.created_at, each.id))
         rows = (each.describe() for each in found)
@@ -93,6 +97,8 @@ def show(
 
 def _remarks(details: "MessageDetails") -> Iterator[str]:
     stored = details.stored
+    if stored.client_reference:
+        yield f"Its client reference is {stored.client_reference}"
     if details.default_sender:
         yield f"It names no sender, so it has the default, which is now {details.default_sender}."
     if details.is_orphaned:

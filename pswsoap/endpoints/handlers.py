@@ -60,9 +60,34 @@ class StatusResult:
     message: Mapping[str, Any] = field(default_factory=dict)
 
 
+@dataclass(frozen=True, repr=False)
+class StatusSearch:
+    """A partner asks about its messages that have a client reference."""
+
+    client_reference: str
+    cancels: bool
+    """Whether all the queued ones are to be cancelled first, on later pages too."""
+    after: str = ""
+    """The reference of the last message on the page before."""
+    username: str = ""
+    password: str = ""
+
+
+@dataclass(frozen=True)
+class StatusPage:
+    """The answer to a `StatusSearch`, the oldest message first."""
+
+    results: Sequence[StatusResult]
+    next: str | None = None
+    """If there are more, the `after` that leads to them."""
+
+
 class StatusHandler(Protocol):
     async def __call__(self, asked: StatusRequest, request: Request, /) -> Sequence[StatusResult]:
         """Return a result for each reference. Raises `LogonRefused`."""
+
+    async def search(self, asked: StatusSearch, request: Request, /) -> StatusPage:
+        """Return one page. Raises `LogonRefused`, `UnreadableInput` or `Unavailable`."""
 
 
 class NotPolling(LogonRefused):

@@ -38,6 +38,7 @@ def search(
         newest_first=newest_first,
         kind=wanted.kind,
         number=wanted.number,
+        client_reference=wanted.client_reference,
         dead=dead,
         unmatched=unmatched,
     )

@@ -8,9 +8,10 @@ from typing import Any, Protocol
 
 from sqlalchemy import Connection
 
+from pswsoap.adapters import client_references
 from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.credentials import NONCE_SECONDS, Nonces
-from pswsoap.endpoints.handlers import StatusRequest, StatusResult
+from pswsoap.endpoints.handlers import StatusPage, StatusRequest, StatusResult, StatusSearch
 from pswsoap.endpoints.hosting import by_path
 from pswsoap.endpoints.http import Endpoint, Request
 from pswsoap.endpoints.mounting import AsgiApp, Mount
@@ -18,6 +19,7 @@ from pswsoap.endpoints.poll import PollEndpoints
 from pswsoap.endpoints.receive import ReceiveEndpoints
 from pswsoap.endpoints.status import StatusEndpoints
 from pswsoap.endpoints.submit import SubmitEndpoints
+from pswsoap.errors import Unavailable, UnreadableInput
 from pswsoap.service.executor import NoStore, StoreExecutor
 from pswsoap.service.inbound.callbacks import CallbackIntake
 from pswsoap.service.inbound.partner_polling import PartnerPolling
@@ -30,6 +32,7 @@ from pswsoap.service.threads import ThreadGroup
 from pswsoap.settings import Policy, Settings
 from pswsoap.store import nonces, views
 from pswsoap.store.database import STORE_ERRORS
+from pswsoap.store.database.sql import chunks
 from pswsoap.store.outbox.actions import withdraw
 from pswsoap.store.statuses import Status
 
@@ -105,7 +108,8 @@ class RequestHandlers:
         return SubmitEndpoints(submissions, self._limits, self._public_url)
 
     def _status_endpoints(self, store: StoreExecutor, logons: Logons) -> StatusEndpoints:
-        requests = StatusRequests(store, logons, self.settings.policy, self.process.wake)
+        policy, most = self.settings.policy, self._limits.messages
+        requests = StatusRequests(store, logons, policy, self.process.wake, most)
         return StatusEndpoints(requests, self._limits, self._public_url)
 
     def _receive_endpoints(self, store: StoreExecutor) -> ReceiveEndpoints:
@@ -148,23 +152,49 @@ class StatusRequests:
         logons: Logons,
         policy: Policy,
         wake: Callable[[str], None],
+        page_size: int,
     ) -> None:
         self._store = store
         self._logons = logons
         self._policy = policy
         self._wake = wake
+        self._page_size = page_size
 
     async def __call__(self, asked: StatusRequest, request: Request) -> list[StatusResult]:
         name, _ = await self._logons.identify(request, asked.username, asked.password)
         try:
             if asked.cancels:
-                await self._store.commit(self._withdraw, (name, asked.references))
-                self._wake(name)
+                await self._cancel(name, asked.references)
             found = await self._store.read(views.describe_own, name, asked.references)
         except STORE_ERRORS as error:
             log.error("Could not answer a status request: %s", error, extra={"partner": name})
             return [_NO_STORE] * len(asked.references)
-        return [_result(each, asked) if each else _NO_MESSAGE for each in found]
+        return [_result(each, asked.cancels) if each else _NO_MESSAGE for each in found]
+
+    async def search(self, asked: StatusSearch, request: Request) -> StatusPage:
+        name, _ = await self._logons.identify(request, asked.username, asked.password)
+        wanted, size = client_references.checked(asked.client_reference), self._page_size
+        if wanted is None:
+            raise UnreadableInput("the client reference is missing")
+        read = self._store.read
+        try:
+            references = await read(views.own_references, name, wanted, size + 1, asked.after)
+            if references is None:
+                raise UnreadableInput("after must be the reference of one of your messages")
+            if asked.cancels:
+                await self._cancel(name, await read(views.queued_references, name, wanted))
+            found = await read(views.describe_own, name, references[:size])
+        except STORE_ERRORS as error:
+            log.error("Could not answer a status request: %s", error, extra={"partner": name})
+            raise Unavailable(_NO_STORE.words) from None
+        results = [_result(each, asked.cancels) for each in found if each]
+        return StatusPage(results, references[size - 1] if len(references) > size else None)
+
+    async def _cancel(self, partner: str, references: Sequence[str]) -> None:
+        """Cancel a page at a time, so that submissions never wait long for their commits."""
+        for chunk in chunks(references, self._page_size):
+            await self._store.commit(self._withdraw, (partner, chunk))
+            self._wake(partner)
 
     def _withdraw(
         self, connection: Connection, requests: list[tuple[str, Sequence[str]]]
@@ -174,9 +204,9 @@ class StatusRequests:
         return [None] * len(requests)
 
 
-def _result(message: Mapping[str, Any], asked: StatusRequest) -> StatusResult:
+def _result(message: Mapping[str, Any], cancels: bool) -> StatusResult:
     status = message["status"]
-    if not asked.cancels or status == Status.CANCELLED:
+    if not cancels or status == Status.CANCELLED:
         return StatusResult(200, "OK", message)
     if status in (Status.QUEUED, Status.SENDING):  # queued, if that attempt has failed since
         words = "an attempt to send it was under way. If it is queued again, it can be cancelled."

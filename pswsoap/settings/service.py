@@ -172,6 +172,7 @@ class PartnerSettings(WithPassword, RuleSettings):
     max_tariff: int = Field(default=0, ge=0)
     resend_unknown: bool = False
     message_id_is_key: bool = False
+    session_data_is_reference: bool = False
     repeat_minutes: float = Field(default=0, ge=0, le=7 * 24 * 60)
     opt_out: bool = False
     receives: tuple[RangeText, ...] = ()

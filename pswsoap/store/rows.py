@@ -8,15 +8,25 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from sqlalchemy import Row
+from sqlalchemy import Row, select
 
 from pswsoap.formatting import stamp
 from pswsoap.model import Event, Message
 from pswsoap.model.priority import Priority
 from pswsoap.model.records import event_from_record, message_from_record
 from pswsoap.store.blocking import Reason
+from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import from_json
 from pswsoap.store.statuses import ERASED, Change
+
+_tied = messages.alias("tied")
+EVENTS_CLIENT_REFERENCE = (
+    select(_tied.c.client_reference)
+    .where(_tied.c.reference == events.c.message_reference)
+    .scalar_subquery()
+    .label("client_reference")
+)
+"""A column for a query on events. It is looked up, so that it is erased with the message."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +70,7 @@ class StoredMessage(MessageRow):
     transport: str | None
     detail: str | None
     gateway_reference: str | None
+    client_reference: str | None
     waits_for: str | None
     conflicting: bool | None
     is_secret: bool
@@ -107,6 +118,7 @@ class StoredMessage(MessageRow):
             "detail": self.cause,
             "gateway_reference": self.gateway_reference,
             "conflicting_reports": bool(self.conflicting),
+            "client_reference": self.client_reference,
         }
 
     @classmethod
@@ -140,6 +152,7 @@ class StoredEvent:
     push_error: str | None
     original_key: str | None
     event: Event
+    client_reference: str | None = None
 
     @classmethod
     def from_row(cls, row: Row[Any]) -> Self:

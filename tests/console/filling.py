@@ -12,11 +12,13 @@ made AS (
 """
 _MESSAGES = """
 INSERT INTO messages (reference, partner, receiver, payload, status, receipt, created_at,
-                      updated_at, due_at, send_at, gateway_reference, gateway_key)
+                      updated_at, due_at, send_at, gateway_reference, gateway_key,
+                      client_reference)
 SELECT 'ours-' || i, partner, number, '{"kind":"sms","text":"Hei","to":"' || number || '"}',
        CASE lot WHEN 1 THEN 'queued' WHEN 2 THEN 'unknown' WHEN 3 THEN 'failed'
                 ELSE 'delivered' END,
-       true, at, at, at, CASE lot WHEN 1 THEN :now + 86400 END, 'theirs-' || i, 'theirs-' || i
+       true, at, at, at, CASE lot WHEN 1 THEN :now + 86400 END, 'theirs-' || i, 'theirs-' || i,
+       'order-' || (i / 4)
 FROM made
 """
 _HISTORY = """
@@ -60,6 +62,7 @@ def pages(count, now, apart):
     number = f"number={4790000000 + 1001}"
     searches = ["", number, "reference=THEIRS-7", "partner=erp", "partner=gone", times]
     searches += [f"reference=ours-7&{times}&partner=erp", f"{number}&partner=erp&{times}"]
+    searches += ["client_reference=order-7", f"client_reference=order-7&{times}&partner=erp"]
     searches += [f"before={middle}", f"after={middle}", "until=2020-01-01"]
     statuses = ["status=delivered", "status=expired", f"status=failed&partner=shop&{times}"]
     statuses += [f"status=delivered&{number}", f"status=delivered&before={middle}"]

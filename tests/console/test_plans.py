@@ -9,8 +9,12 @@ import time
 from collections import Counter
 from contextlib import contextmanager
 
+import pytest
 from sqlalchemy import Engine, event
 
+from pswsoap.store import views
+from pswsoap.store.database import Database
+from pswsoap.store.inbox.queue import EventQuery, next_page
 from pswsoap.testing import wait_until
 from tests.console.filling import fill, pages
 from tests.console.rig import Rig
@@ -85,3 +89,19 @@ def test_an_idle_service_scans_nothing_in_a_store_that_has_outgrown_its_statisti
             wait_until(has_looked_at_the_timers, 60)
         repeated = [each for each in ran.copy().items() if times[each[0]] > 1]
         assert [each for each in repeated if rig.read(share_read, *each) > 0.25] == []
+
+
+@pytest.mark.parametrize("with_statistics", [True, False])
+def test_a_client_reference_is_found_without_a_scan(store_url, with_statistics):
+    ran = []
+    fill(store_url, COUNT, time.time(), apart=1, stuck=200, with_statistics=with_statistics)
+    with Database(store_url) as database:
+        with noting(lambda *statement: ran.append(statement)):
+            found = database.read(views.own_references, "erp", "order-50", 1001, "ours-200")
+            queued = database.read(views.queued_references, "shop", "order-50")
+            events = database.read(views.find_events, 50, client_reference="order-51")
+            pending = database.read(next_page, EventQuery("erp", limit=10), time.time()).events
+        assert (found, queued, len(events)) == (["ours-202", "ours-203"], ["ours-201"], 4)
+        assert pending[0].client_reference == "order-1"
+        queries = [each for each in ran if each[0].startswith("SELECT")]
+        assert [each for each in queries if database.read(share_read, *each) > 0.25] == []

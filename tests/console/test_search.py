@@ -130,3 +130,20 @@ def test_a_damaged_address_gets_a_page_that_says_so(each_rig):
     for status, paths in ((400, bad), (404, missing)):
         for path in paths:
             assert "Go to the overview" in each_rig.operator.open(path, expect=status).text
+
+
+def test_messages_and_their_replies_are_found_by_client_reference(each_rig):
+    rows = [message_row(NOON + n, text) for n, text in enumerate(("one", "two", "three"))]
+    ids = ("Visit <1>", "Visit <2>", "Visit <1>")
+    first, *_ = each_rig.store_messages(
+        *(row | {"client_reference": each} for row, each in zip(rows, ids, strict=True))
+    )
+    each_rig.store_events(
+        event_row(NOON, IncomingSms(sender=PHONE, text="JA"), "erp", message_reference=first),
+        event_row(NOON, IncomingSms(sender=PHONE, text="Hei"), "erp"),
+    )
+    assert found(each_rig, "messages", client_reference=" Visit <1>") == ["three", "one"]
+    assert found(each_rig, "messages", client_reference="Visit\0") == []
+    assert found(each_rig, "incoming", client_reference="Visit <1>") == ["JA"]
+    for path in (f"messages/{first}", "events/1"):
+        assert "Visit <1>" in each_rig.operator.open(path).text

@@ -18,6 +18,7 @@ each_contract = pytest.mark.parametrize("contract", contracts.ALL, ids=lambda ea
 # An element is a string unless a type follows. ? is optional, * repeats, and ! is nillable.
 OPTIONS = "Tariff:int TimeToLive:int CPATag! RequestReceipt:boolean SessionData!"
 PARTIES = "ReceiverNumber? SenderNumber?"
+SEARCHING = "username? password? clientReference?"
 ASKING = "username? password? references:ArrayOfReference?"
 RETURN_VALUE = {"ReturnValue": "Code:int Description? Reference?"}
 
@@ -70,10 +71,13 @@ TYPES = {
         "ArrayOfReference": "Reference*!",
         "MessageStatus": "Code:int Description? Reference? Status? Detail? Kind? Receiver? Sender? "
         "Text? Tariff:int? CreatedAt:dateTime? SendAt:dateTime? Attempts:int? Transport? "
-        "GatewayReference? ConflictingReports:boolean?",
+        "GatewayReference? ConflictingReports:boolean? ClientReference?",
         **array("MessageStatus"),
         **operation("GetStatus", ASKING, "ArrayOfMessageStatus"),
         **operation("CancelMessage", ASKING, "ArrayOfMessageStatus"),
+        "MessageStatusPage": "MessageStatus:MessageStatus* Next?",
+        **operation("GetStatusByClientReference", f"{SEARCHING} after?", "MessageStatusPage"),
+        **operation("CancelByClientReference", SEARCHING, "MessageStatusPage"),
     },
 }
 STATUS = "StatusCode:int StatusDescription?"
@@ -92,7 +96,11 @@ TYPES["poll.wsdl"] = {
     **operation("AcknowledgeMessage", "username? password? messageId?", "AcknowledgeResult"),
 }
 SERVICES = {
-    "status.wsdl": ("urn:pswsoap:status", "StatusService", ["GetStatus", "CancelMessage"]),
+    "status.wsdl": (
+        "urn:pswsoap:status",
+        "StatusService",
+        ["GetStatus", "CancelMessage", "GetStatusByClientReference", "CancelByClientReference"],
+    ),
     "poll.wsdl": (
         "http://pswin.com/SOAP/Poll",
         "Poll",

@@ -45,6 +45,8 @@ def write_item(item: OutgoingEvent) -> bytes:
         values |= {"sender": event.sender, "text": event.text, **_extras(event, item.in_reply_to)}
     elif isinstance(event, DeliveryReport):
         values["state"] = event.state
+    if item.client_reference:
+        values["clientReference"] = item.client_reference
     return json.dumps({**values, "reference": key_of(item)}).encode()
 
 

@@ -14,7 +14,7 @@ from pswsoap.model import IncomingMms
 from pswsoap.operations import actions, events, partners
 from pswsoap.operations.events import INCOMING_KINDS, StoredEvent
 
-_FIELDS = ("number", "reference", "partner", "kind", "since", "until")
+_FIELDS = ("number", "reference", "client_reference", "partner", "kind", "since", "until")
 
 
 @route("GET", "/incoming")

@@ -15,7 +15,7 @@ from pswsoap.operations.context import NotFound
 from pswsoap.operations.filters import Filter
 from pswsoap.operations.messages import MessageDetails
 
-_FIELDS = ("number", "reference", "partner", "status", "since", "until")
+_FIELDS = ("number", "reference", "client_reference", "partner", "status", "since", "until")
 
 
 @route("GET", "/messages")

@@ -1,6 +1,6 @@
 """The types and operations of `wsdl/status.wsdl`, which is our own contract."""
 
-# ruff: noqa: N802, N805 - spyne takes the operations' names from the methods', and passes no self
+# ruff: noqa: N802, N803, N805 - spyne takes the operations' names from the methods', and passes no self
 
 from collections.abc import Awaitable
 from typing import Any
@@ -9,7 +9,7 @@ from spyne import Boolean, DateTime, Integer32, ServiceBase, Unicode, rpc
 
 from pswsoap import contracts
 from pswsoap.adapters.drafts import check_count
-from pswsoap.endpoints.handlers import StatusHandler, StatusRequest, StatusResult
+from pswsoap.endpoints.handlers import StatusHandler, StatusRequest, StatusResult, StatusSearch
 from pswsoap.endpoints.soap import types
 from pswsoap.errors import UnreadableInput
 
@@ -34,6 +34,7 @@ _FIELDS = {
     "transport": _TEXT,
     "gateway_reference": _TEXT,
     "conflicting_reports": _FLAG,
+    "client_reference": _TEXT,
 }
 _ELEMENTS = {field: field.title().replace("_", "") for field in _FIELDS}
 
@@ -42,15 +43,20 @@ _REFERENCES = types.complex_type(
     "ArrayOfReference",
     Reference=Unicode(min_occurs=0, max_occurs="unbounded", nillable=True),
 )
-_STATUSES = types.array_of(
-    types.complex_type(
-        contracts.STATUS,
-        "MessageStatus",
-        Code=Integer32(min_occurs=1, nillable=False),
-        Description=_TEXT,
-        Reference=_TEXT,
-        **{_ELEMENTS[field]: kind for field, kind in _FIELDS.items()},
-    )
+_STATUS = types.complex_type(
+    contracts.STATUS,
+    "MessageStatus",
+    Code=Integer32(min_occurs=1, nillable=False),
+    Description=_TEXT,
+    Reference=_TEXT,
+    **{_ELEMENTS[field]: kind for field, kind in _FIELDS.items()},
+)
+_STATUSES = types.array_of(_STATUS)
+_PAGE = types.complex_type(
+    contracts.STATUS,
+    "MessageStatusPage",
+    MessageStatus=_STATUS.customize(min_occurs=0, max_occurs="unbounded", nillable=False),
+    Next=_TEXT,
 )
 
 
@@ -62,6 +68,18 @@ class StatusService(ServiceBase):
     @rpc(*types.LOGON, _REFERENCES, _returns=_STATUSES)
     def CancelMessage(ctx: Any, username: str, password: str, references: References) -> Reply:
         return _ask(ctx.udc, StatusRequest(_listed(references), True, username, password))
+
+    @rpc(*types.LOGON, _TEXT, _TEXT, _returns=_PAGE)
+    def GetStatusByClientReference(
+        ctx: Any, username: str, password: str, clientReference: str, after: str
+    ) -> Reply:
+        return _search(ctx.udc, StatusSearch(clientReference, False, after, username, password))
+
+    @rpc(*types.LOGON, _TEXT, _returns=_PAGE)
+    def CancelByClientReference(
+        ctx: Any, username: str, password: str, clientReference: str
+    ) -> Reply:
+        return _search(ctx.udc, StatusSearch(clientReference, True, "", username, password))
 
 
 def _listed(references: References) -> list[str]:
@@ -75,6 +93,13 @@ async def _ask(call: Any, asked: StatusRequest) -> dict[str, Any]:
     handler: StatusHandler = call.handler
     results = await handler(asked, call.request)
     return {"MessageStatus": list(map(_status, asked.references, results))}
+
+
+async def _search(call: Any, asked: StatusSearch) -> dict[str, Any]:
+    handler: StatusHandler = call.handler
+    page = await handler.search(asked, call.request)
+    statuses = [_status(each.message["reference"], each) for each in page.results]
+    return {"MessageStatus": statuses, "Next": page.next}
 
 
 def _status(reference: str, result: StatusResult) -> dict[str, Any]:

@@ -2,7 +2,8 @@
 
 import hashlib
 import hmac
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from pswsoap.adapters.drafts import Draft, Submission
 from pswsoap.endpoints.http import Request
@@ -14,21 +15,27 @@ _LONGEST = 200
 
 
 def key_of(
-    submission: Submission, request: Request, name: str, settings: Settings
+    submission: Submission,
+    request: Request,
+    name: str,
+    settings: Settings,
+    client_references: Sequence[str | None],
 ) -> IdempotencyKey | None:
     """Return the request's key. One that the partner gives lets it send the same text twice.
 
     A retry under such a key may come by another interface. Stores from before format 0012 know it
     by its fields as they came, and so does `repeat_minutes`, where any difference counts.
+
+    `client_references` has one for each draft: what was given beside the draft's own fields.
     """
     partner, drafts = settings.partners[name], submission.drafts
     for source, text in _given(request, partner):
         if given := _checked(text, source):
-            digest, forms = _digests([*map(_normalised, drafts)], name, settings)
+            digest, forms = _digests([*map(_normalised, drafts, client_references)], name, settings)
             _, older_forms = _digests([*map(_as_sent, drafts)], name, settings)
             return IdempotencyKey(given, digest, source=source, forms=forms + older_forms)
     if partner.repeat_minutes:
-        digest, forms = _digests([*map(_as_sent, drafts)], name, settings)
+        digest, forms = _digests([*map(_as_sent, drafts, client_references)], name, settings)
         return IdempotencyKey.of_content(digest, forms, partner.repeat_minutes * 60)
     return None
 
@@ -55,16 +62,21 @@ def _digests(
     return keyed[0] if settings.partners[name].hides_text else plain, (plain, *keyed)
 
 
-def _normalised(draft: Draft) -> object:
+def _normalised(draft: Draft, client_reference: str | None) -> object:
     """Return what a draft asks for, unchecked: it may be valid today and not tomorrow."""
     try:
-        return sorted(draft.normalised().items())
+        return _content(draft.normalised().items(), client_reference)
     except InvalidMessage:
-        return _as_sent(draft)
+        return _as_sent(draft, client_reference)
 
 
-def _as_sent(draft: Draft) -> list[tuple[str, str]]:
-    return sorted(draft.as_sent())
+def _as_sent(draft: Draft, client_reference: str | None = None) -> object:
+    return _content(draft.as_sent(), client_reference)
+
+
+def _content(fields: Iterable[tuple[str, Any]], client_reference: str | None) -> object:
+    """Return what is digested of a message. With no client reference, it is the fields alone."""
+    return sorted([*fields, ("client_reference", client_reference)] if client_reference else fields)
 
 
 def _given(request: Request, partner: PartnerSettings) -> Iterator[tuple[str, str]]:

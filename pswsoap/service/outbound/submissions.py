@@ -9,6 +9,7 @@ from itertools import compress
 
 from sqlalchemy import Connection
 
+from pswsoap.adapters import client_references
 from pswsoap.adapters.drafts import Draft, Submission
 from pswsoap.endpoints.handlers import SubmitResponse
 from pswsoap.endpoints.http import Request
@@ -112,24 +113,32 @@ class Submissions:
     ) -> SubmitRequest:
         """Build the messages, and all else that can be done before the transaction."""
         numbers, rules = partner.reply_range, self._rules[name]
+        for_all = _client_reference(request)
+        checked = [self._checked(draft, partner, rules) for draft in submission.drafts]
         return SubmitRequest(
             name,
-            [self._checked(draft, rules) for draft in submission.drafts],
-            key_of(submission, request, name, self._settings),
+            [item for item, _ in checked],
+            key_of(submission, request, name, self._settings, [for_all] * len(checked)),
             reply_numbers.ReplyRange(numbers.first, numbers.last, partner.reply_hours * 3600)
             if numbers
             else None,
             rules=rules,
             priority=_priority(request),
+            client_references=[its_own or for_all for _, its_own in checked],
         )
 
-    def _checked(self, draft: Draft, rules: Rulebook) -> Message | SubmitResult:
-        gateway = self._settings.gateway
+    def _checked(
+        self, draft: Draft, partner: PartnerSettings, rules: Rulebook
+    ) -> tuple[Message | SubmitResult, str | None]:
+        """Return a draft's message or its refusal, and the client reference that it has itself."""
+        gateway, its_own = self._settings.gateway, None
         try:
             message = draft.build(region=gateway.region, gsm_extension=gateway.gsm_extension)
-            return rules.prepare(message)
+            if partner.session_data_is_reference:
+                message, its_own = client_references.from_session_data(message)
+            return rules.prepare(message), its_own
         except InvalidMessage as error:
-            return intake.refusal(error)
+            return intake.refusal(error), None
 
     async def _commit(self, prepared: SubmitRequest) -> list[SubmitResult]:
         try:
@@ -187,11 +196,22 @@ class Submissions:
         return True
 
 
+def _client_reference(request: Request) -> str | None:
+    """Read the client reference that a header gives to all of a request's messages."""
+    if text := request.soap_headers.get("ClientReference"):
+        return client_references.checked(text)
+    if text := request.headers.get("pswsoap-client-reference"):
+        return client_references.checked(client_references.read_header(text))
+    return None
+
+
 def _priority(request: Request) -> Priority:
-    """Read Pswsoap-Priority. A misspelling is refused, or a code might wait until morning."""
-    priority = request.headers.get("pswsoap-priority", "").strip().lower()
+    """Read the priority's header. A misspelling is refused, or a code might wait until morning."""
+    in_soap = request.soap_headers.get("Priority")
+    priority = (in_soap or request.headers.get("pswsoap-priority", "")).strip().lower()
     if priority not in ("", "normal", "urgent"):
-        raise UnreadableInput("the header Pswsoap-Priority must be urgent or normal")
+        header = "Priority" if in_soap else "Pswsoap-Priority"
+        raise UnreadableInput(f"the header {header} must be urgent or normal")
     return Priority.URGENT if priority == "urgent" else Priority.NORMAL
 
 

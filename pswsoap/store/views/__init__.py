@@ -18,6 +18,8 @@ from pswsoap.store.views.messages import (
     find_messages,
     message,
     messages_by_id,
+    own_references,
+    queued_references,
     steps_of,
 )
 from pswsoap.store.views.queues import Backlog, Gauges, cap_uses, gauges, holds_in_force
@@ -41,7 +43,9 @@ __all__ = [
     "message",
     "messages_by_id",
     "original",
+    "own_references",
     "possible_reports",
+    "queued_references",
     "replays_of",
     "steps_of",
     "unmatched_report",

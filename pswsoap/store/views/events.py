@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import (
+    ColumnElement,
     Connection,
     Row,
     literal_column,
@@ -13,14 +14,15 @@ from sqlalchemy import (
 
 from pswsoap.store.database.schema import events, messages, originals, replays, unreadable
 from pswsoap.store.inbox import UNREADABLE_KEPT
-from pswsoap.store.rows import StoredEvent
-from pswsoap.store.views.search import Filter, by_id, by_reference, key_of, narrowed, within
+from pswsoap.store.rows import EVENTS_CLIENT_REFERENCE, StoredEvent
+from pswsoap.store.views.search import Filter, by_id, by_references, key_of, narrowed, within
 
 EVENT_KINDS = ("sms", "mms", "report")
 
 _m, _e = messages.c, events.c
 # Written out, since only a constant lets the planner see that the partial index applies.
 IS_INCOMING = _e.kind != literal_column("'report'")
+_EVENTS = select(events, EVENTS_CLIENT_REFERENCE)
 
 
 def find_incoming(
@@ -32,12 +34,11 @@ def find_incoming(
     newest_first: bool = True,
 ) -> list[StoredEvent]:
     """Return one page of messages from handsets. A reference finds the replies to that message."""
-    answered = select(_m.reference).where(*by_reference(wanted.reference))
-    replies = [_e.message_reference.in_(answered)] if wanted.reference else []
+    replies = _tied_to(wanted)
     filters = ((_e.number, wanted.number), (_e.kind, wanted.kind), (_e.partner, wanted.partner))
     conditions = narrowed(connection, replies, filters)
-    at = _e.received_at + 0 if wanted.reference or wanted.number else _e.received_at
-    query = select(events).where(IS_INCOMING, *conditions, *within(at, wanted))
+    at = _e.received_at + 0 if replies or wanted.number else _e.received_at
+    query = _EVENTS.where(IS_INCOMING, *conditions, *within(at, wanted))
     key = tuple_(at, _e.id)
     if after:
         query = query.where(key < after if newest_first else key > after)
@@ -56,12 +57,14 @@ def find_events(
     kind: str | None = None,
     number: str | None = None,
     message_reference: str | None = None,
+    client_reference: str | None = None,
     dead: bool = False,
     unmatched: bool = False,
 ) -> list[StoredEvent]:
     """Return one page. `after` is the `id` of the last event of the page before."""
     filters = ((_e.message_reference, message_reference), (_e.number, number), (_e.kind, kind))
-    query = select(events).where(*narrowed(connection, [], filters))
+    tied = _tied_to(Filter(client_reference=client_reference))
+    query = _EVENTS.where(*narrowed(connection, tied, filters))
     if dead:
         query = query.where(_e.dead_at.is_not(None))
     if unmatched:
@@ -70,6 +73,12 @@ def find_events(
         query = query.where(_e.id.in_([each for each in ids if 0 < each < 2**63]))
     rows = by_id(connection, query, most, after, newest_first)
     return [StoredEvent.from_row(row) for row in rows]
+
+
+def _tied_to(wanted: Filter) -> list[ColumnElement[bool]]:
+    """Return the condition that an event is about a message with the filter's references."""
+    named = by_references(wanted)
+    return [_e.message_reference.in_(select(_m.reference).where(*named))] if named else []
 
 
 def event(connection: Connection, event_id: int) -> StoredEvent | None:

@@ -8,17 +8,18 @@ from typing import Any
 
 from sqlalchemy import (
     Connection,
+    Select,
     select,
     tuple_,
 )
 
 from pswsoap.model import Attempt, Outcome
 from pswsoap.store.database.schema import history, messages
-from pswsoap.store.database.sql import chunks, from_json
+from pswsoap.store.database.sql import chunks, from_json, unindexed
 from pswsoap.store.outbox.actions import own_ids
 from pswsoap.store.rows import StoredMessage
 from pswsoap.store.statuses import Status
-from pswsoap.store.views.search import Filter, by_origin, by_reference, narrowed, within
+from pswsoap.store.views.search import Filter, by_origin, by_references, narrowed, within
 
 STATUS_GROUPS: dict[str, Sequence[str]] = {
     "not_delivered": (Status.FAILED, Status.REJECTED, Status.EXPIRED)
@@ -52,7 +53,7 @@ def find_messages(
     Each status of a group, and each of `partners`, is searched alone and the pages are merged. So
     every query follows one index, and a quiet partner is not sought among all the rest.
     """
-    is_narrow = wanted.partner or wanted.number or wanted.reference
+    is_narrow = wanted.partner or wanted.number or wanted.reference or wanted.client_reference
     names: Collection[str | None] = partners if partners and not is_narrow else [wanted.partner]
     statuses: Sequence[str | None] = STATUS_GROUPS.get(wanted.status or "") or [wanted.status]
     find = partial(_find, connection, most=most, after=after, newest_first=newest_first)
@@ -75,10 +76,10 @@ def _find(
         (_m.status, wanted.status),
         (_m.partner, wanted.partner),
     )
-    conditions = narrowed(connection, by_reference(wanted.reference), filters)
-    conditions += by_origin(wanted)
+    named = by_references(wanted)
+    conditions = narrowed(connection, named, filters) + by_origin(wanted)
     # Adding 0 keeps SQLite off the index on time.
-    at = _m.created_at + 0 if wanted.reference else _m.created_at
+    at = _m.created_at + 0 if named else _m.created_at
     query = select(messages).where(*conditions, *within(at, wanted))
     key = tuple_(at, _m.id)
     if after:
@@ -108,6 +109,32 @@ def describe_own(
         for row in connection.execute(select(messages).where(_m.id.in_(chunk)))
     }
     return [described.get(each) for each in ids]
+
+
+def own_references(
+    connection: Connection, partner: str, client_reference: str, most: int, after: str = ""
+) -> list[str] | None:
+    """Return the references of a partner's messages with this client reference, the oldest first.
+
+    They begin after the message whose reference is `after`. None if the partner has no such one.
+    """
+    (last,) = own_ids(connection, partner, [after]) if after else [0]
+    if last is None:
+        return None
+    later = _with_client_reference(partner, client_reference).where(_m.id > last)
+    return list(connection.scalars(later.limit(most)))
+
+
+def queued_references(connection: Connection, partner: str, client_reference: str) -> list[str]:
+    """Return the references of all a partner's queued messages with this client reference."""
+    is_queued = unindexed(_m.status) == Status.QUEUED.value
+    theirs = _with_client_reference(partner, client_reference)
+    return list(connection.scalars(theirs.where(is_queued)))
+
+
+def _with_client_reference(partner: str, client_reference: str) -> Select[str]:
+    theirs = select(_m.reference).filter_by(client_reference=client_reference, partner=partner)
+    return theirs.order_by(_m.id)
 
 
 def steps_of(connection: Connection, message_id: int) -> list[Step]:

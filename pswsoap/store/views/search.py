@@ -21,6 +21,8 @@ class Filter:
     """The person's: a message's receiver, or whom an event is from or about."""
     reference: str | None = None
     """A message's: ours or the gateway's."""
+    client_reference: str | None = field(default=None, kw_only=True)
+    """The partner's own id for messages. For events, it finds the reports and the replies."""
     partner: str | None = None
     status: str | None = None
     """A message's status, or how far an event has been forwarded."""
@@ -72,6 +74,16 @@ def narrowed(
 def by_reference(reference: str | None) -> list[ColumnElement[bool]]:
     key = key_of(reference or "")
     return [or_(_m.reference == key, _m.gateway_key == key)] if reference else []
+
+
+def by_references(wanted: Filter) -> list[ColumnElement[bool]]:
+    """Return the conditions on messages for a filter's reference and client reference."""
+    conditions = by_reference(wanted.reference)
+    if wanted.client_reference:
+        # Not cut to its longest, or a longer one would find the messages that have its start.
+        typed = storable(wanted.client_reference, 1000)
+        conditions.append(_m.client_reference == typed)
+    return conditions
 
 
 def by_origin(wanted: Filter) -> list[ColumnElement[bool]]:
