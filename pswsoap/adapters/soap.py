@@ -13,6 +13,7 @@ from pswsoap.adapters.failures import Blamed, Faulted, TooLarge
 from pswsoap.adapters.reader import Document, Element, Fields, name_of
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, UnreadableInput, quoted
 from pswsoap.model import Event, Message, Outcome
+from pswsoap.model.events import OutgoingEvent
 from pswsoap.model.results import SubmitResult
 from pswsoap.model.text import UNSENDABLE
 
@@ -22,6 +23,13 @@ CONTENT_TYPES = {
     SOAP_11: "text/xml; charset=utf-8",
     SOAP_12: "application/soap+xml; charset=utf-8",
 }
+# Of what we add to the gateway's contracts: SOAP headers, and the markers in a fault.
+OWN_NAMESPACE = "urn:pswsoap"
+SUBMIT_HEADERS = ("IdempotencyKey", "Priority", "ClientReference")
+EVENT_HEADERS = ("EventId", "ClientReference", "InReplyTo")
+POLL_HEADERS = ("ClientReference", "InReplyTo")  # a poll's answer has the event's id in its body
+# What our client calls itself.
+USER_AGENT = "pswsoap"
 # The Receive contract has no place for metadata, so between our own ends it rides beside it.
 METADATA_HEADER = "Pswsoap-Metadata"
 # What the gateway answers to a bad logon is unknown. Ours puts this in a client fault's detail.
@@ -89,6 +97,12 @@ def write_event(event: Event) -> dict[str, Any]:
     return {**events.write_event("soap", event), **({"Position": position} if position else {})}
 
 
+def write_event_headers(outgoing: OutgoingEvent) -> dict[str, str]:
+    """Return the texts of our SOAP headers that go with an event, by name."""
+    texts = (outgoing.id, outgoing.client_reference, outgoing.in_reply_to)
+    return {name: text for name, text in zip(EVENT_HEADERS, texts, strict=True) if text}
+
+
 def write_metadata(metadata: Mapping[str, str]) -> str:
     return urlencode(dict(metadata))
 
@@ -99,7 +113,8 @@ def read_metadata(header: str) -> dict[str, str]:
 
 def write_result(result: SubmitResult) -> dict[str, Any]:
     return {
-        "Code": CODES[result.outcome],
+        # The gateway has no code for unknown. The simulator writes 0 to lose one message's answer.
+        "Code": CODES.get(result.outcome, 0),
         "Description": result.detail or ("OK" if result.outcome is Outcome.ACCEPTED else ""),
         "Reference": result.reference or "",
     }
@@ -122,7 +137,7 @@ def fault_in(document: Document, status: int = 500) -> NotSent | OutcomeUnknown 
         return None
     codes = _codes(document, fault)
     words = next(iter(_texts(document, fault, "FAULTSTRING", "REASON")), "")
-    details = {name_of(node) for node in document.children(document.child(fault, "DETAIL"))}
+    details = _details(document, fault)
     if LOGON_REFUSED.upper() in details:
         return LogonRefused(words)
     by_server = bool(codes & _SERVER_CODES)
@@ -133,6 +148,16 @@ def fault_in(document: Document, status: int = 500) -> NotSent | OutcomeUnknown 
     if is_early:
         return NotSent(text)
     return Faulted(text) if by_server else Blamed(text)
+
+
+def _details(document: Document, fault: Element) -> set[str]:
+    """Name the elements in a fault's detail, and in its ExceptionDetail.
+
+    Anything deeper may belong to a call that the host made itself.
+    """
+    detail = document.child(fault, "DETAIL")
+    parents = [detail, *document.children(detail, "EXCEPTIONDETAIL")]
+    return {name_of(node) for parent in parents for node in document.children(parent)}
 
 
 def _precedes_the_operation(codes: set[str], words: str) -> bool:

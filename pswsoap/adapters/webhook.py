@@ -3,7 +3,6 @@
 import base64
 import dataclasses
 import json
-from datetime import datetime
 from typing import Any
 
 from pswsoap.model import DeliveryReport, Event, Incoming, IncomingMms
@@ -23,10 +22,6 @@ def write_event(outgoing: OutgoingEvent) -> str:
     if isinstance(event, IncomingMms):
         data["data"] = base64.b64encode(event.data).decode()
     return json.dumps({"type": _TYPES[event.kind], "timestamp": at.isoformat(), "data": data})
-
-
-def write_payload(event: Event, event_id: str, at: datetime, reply_to: str | None) -> str:  # SHIM
-    return write_event(OutgoingEvent(event, event_id, at, reply_to))
 
 
 def describe(event: Event) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from pswsoap.addresses import Networks, parse_address
 from pswsoap.breaker import backoff
-from pswsoap.endpoints.credentials import Credentials, Nonces
+from pswsoap.endpoints.credentials import Credentials, LogonMissing, Nonces
 from pswsoap.endpoints.http import Refusal, Request, in_event_loop, plain
 from pswsoap.errors import LogonRefused, SettingsError, quoted
 
@@ -31,6 +31,17 @@ def client_behind(proxies: Networks, peer: str, headers: Mapping[str, str]) -> s
     while peer in proxies and hops and hops[-1].strip():
         peer = hops.pop().strip()
     return peer
+
+
+def require_credentials(request: Request, username: str, password: str) -> Credentials:
+    """Return a request's logon, given the one in its body. Raises `LogonMissing` if it has none.
+
+    That is no failed logon: WCF, among others, sends its password only after a challenge.
+    """
+    elsewhere = request.token or request.certificate or request.headers.get("authorization")
+    if not (username or password or elsewhere):
+        raise LogonMissing("No username or password was given.")
+    return request.credentials(username, password)
 
 
 @dataclass
@@ -165,7 +176,7 @@ class SingleLogon:
 
     async def check(self, request: Request, username: str = "", password: str = "") -> None:
         """Raise `LogonRefused` unless the logon is right. Pass the body's, if it has one."""
-        given = request.credentials(username, password)
+        given = require_credentials(request, username, password)
         if not given.match(*self._logon):
             raise LogonRefused(WRONG_LOGON)
         await self._nonces.spend(given)

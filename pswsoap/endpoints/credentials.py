@@ -101,6 +101,10 @@ class HashChecker:
         self._hasher.shutdown(cancel_futures=True)
 
 
+class LogonMissing(LogonRefused):
+    """The request has no logon of any kind, so its answer asks for Basic authentication."""
+
+
 class Replayed(LogonRefused):
     """The password is right, but the token has been used before."""
 

@@ -18,6 +18,8 @@ _WSDL_FORMS = {
     b"wsdl": "",
     b"singlewsdl": "single",
     b"wsdl=soap11": "soap11",
+    b"wsdl=headers": "headers",
+    b"wsdl=soap11-headers": "soap11-headers",
     b"wsdl=wsdl0": "wsdl0",
 }
 

@@ -6,8 +6,7 @@ import re
 from pswsoap.adapters import xml
 from pswsoap.adapters.reader import Document, Fields, charset, name_of
 from pswsoap.endpoints.http import Refusal, Request, Response, plain
-from pswsoap.endpoints.soap.envelope import version_of
-from pswsoap.endpoints.soap.faults import SoapFault
+from pswsoap.endpoints.soap.envelope import fault_for
 from pswsoap.endpoints.soap.security import without_token
 from pswsoap.errors import UnreadableInput
 
@@ -84,5 +83,5 @@ def _refusal(request: Request, kind: str) -> Refusal:
     if kind == "session":
         return Refusal(Response(400, xml.write_refusal(words), xml.CONTENT_TYPE))
     if kind == "soap":
-        return Refusal(SoapFault(words).response(version_of(request, None)))
+        return Refusal(fault_for(request, None, UnreadableInput(words)))
     return Refusal(plain(400, words))

@@ -13,6 +13,7 @@ from pswsoap.wire import Reply
 LONGEST_RETRY_AFTER = 3600
 _BUSY = (429, 502, 503, 504)
 _MARKUP = re.compile(rb"<[^<>]*>")
+_LOGON = re.compile(r"//[^/]*@")
 _WINDOWS_SCHEME = re.compile(r"(?:^|,)\s*(Negotiate|NTLM)(?=\s|,|$)", re.IGNORECASE)
 
 
@@ -58,6 +59,9 @@ def _advice(reply: Reply) -> str:
             f"; the receiver answered an empty HTTP {reply.status}. "
             'If that means taken, set accept = "http"'
         )
+    if reply.status // 100 == 3:
+        remedy = 'If that means taken, set accept = "redirect"' if reply.redirects_to_result else ""
+        return ". ".join(filter(None, (f"; its Location is {_location(reply)}", remedy)))
     offers = (value for name, value in reply.headers.items() if name.lower() == "www-authenticate")
     if reply.status == 401 and (schemes := _WINDOWS_SCHEME.findall(",".join(offers))):
         return (
@@ -65,6 +69,12 @@ def _advice(reply: Reply) -> str:
             "supported. Use Basic, a UsernameToken, OAuth 2 or a client certificate"
         )
     return ""
+
+
+def _location(reply: Reply) -> str:
+    """Return where a redirect points, without a logon or a query, which may echo the event."""
+    place, has_query, _ = reply.headers.get("Location", "").partition("?")
+    return _LOGON.sub("//", place)[:200] + ("?…" if has_query else "") or "missing"
 
 
 def _retry_after(headers: Mapping[str, str]) -> float:

@@ -4,12 +4,13 @@ import base64
 import dataclasses
 from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 from typing import NamedTuple
 
 from standardwebhooks import Webhook
 
 from pswsoap import contracts
-from pswsoap.adapters import form, soap, webhook, xml
+from pswsoap.adapters import client_references, form, soap, webhook, xml
 from pswsoap.adapters.reader import read_document
 from pswsoap.errors import NotSent
 from pswsoap.model import DeliveryReport, Event, Incoming, Outcome
@@ -29,8 +30,11 @@ class PushRequest(NamedTuple):
 class PushProtocol(NamedTuple):
     """The two functions that make a way to push."""
 
-    write: Callable[[OutgoingEvent, Destination], PushRequest]
-    """Raises `UnsupportedField` if the protocol can never carry the event."""
+    write: Callable[[OutgoingEvent, Destination, str], PushRequest]
+    """Writes an event for one of the destination's URLs.
+
+    Raises `UnsupportedField` if the protocol can never carry the event.
+    """
     require_acknowledged: Callable[[Reply], None]
     """Raises `NotSent` or `OutcomeUnknown` for all but an acknowledgement."""
 
@@ -39,6 +43,8 @@ def event_headers(outgoing: OutgoingEvent) -> dict[str, str]:
     headers = {"Pswsoap-Event-Id": outgoing.id}
     if outgoing.in_reply_to:
         headers["Pswsoap-In-Reply-To"] = outgoing.in_reply_to
+    if reference := outgoing.client_reference:
+        headers[client_references.HTTP_HEADER] = client_references.write_header(reference)
     return headers
 
 
@@ -47,37 +53,41 @@ def basic_auth(username: str, password: str) -> str:
     return "Basic " + base64.b64encode(f"{username}:{password}".encode()).decode()
 
 
-def _write_soap(outgoing: OutgoingEvent, destination: Destination) -> PushRequest:
-    event = _with_reply_reference(outgoing)
+def _write_soap(
+    outgoing: OutgoingEvent, destination: Destination, url: str, *, with_own_headers: bool = True
+) -> PushRequest:
+    event = _with_references(outgoing)
     operation, parameter = soap.RECEIVE_OPERATIONS[event.kind]
     arguments = {parameter: soap.write_event(event)}
     token = None
     if kind := destination.username_token:
         logon = destination.username or "", destination.secret_text
         token = zeep_calls.username_token(*logon, as_digest=kind == "digest")
+    blocks = soap.write_event_headers(outgoing) if with_own_headers else {}
+    header = zeep_calls.HeaderBlocks(blocks, destination.addressing, token)
     body, headers = zeep_calls.write(
-        contracts.RECEIVE, destination.url, operation, arguments, destination.soap_version, token
+        contracts.RECEIVE, url, operation, arguments, destination.soap_version, header
     )
     if isinstance(event, Incoming) and event.metadata:
         headers[soap.METADATA_HEADER] = soap.write_metadata(event.metadata)
     return PushRequest(body, headers)
 
 
-def _write_xml(outgoing: OutgoingEvent, destination: Destination) -> PushRequest:
+def _write_xml(outgoing: OutgoingEvent, destination: Destination, url: str) -> PushRequest:
     kind = "DR" if isinstance(outgoing.event, DeliveryReport) else "MO"
     headers = {"Content-Type": "application/xml", "PSW-Message-Type": kind}
-    return PushRequest(xml.write_callback(_with_reply_reference(outgoing)), headers)
+    return PushRequest(xml.write_callback(_with_references(outgoing)), headers)
 
 
-def _write_form(outgoing: OutgoingEvent, destination: Destination) -> PushRequest:
-    body, content_type = form.write_callback(_with_reply_reference(outgoing), destination.charset)
+def _write_form(outgoing: OutgoingEvent, destination: Destination, url: str) -> PushRequest:
+    body, content_type = form.write_callback(_with_references(outgoing), destination.charset)
     if destination.protocol == "form-get":
         return PushRequest(None, {}, body.decode())
     return PushRequest(body, {"Content-Type": content_type})
 
 
-def _write_webhook(outgoing: OutgoingEvent, destination: Destination) -> PushRequest:
-    payload = webhook.write_payload(outgoing.event, outgoing.id, outgoing.at, outgoing.in_reply_to)
+def _write_webhook(outgoing: OutgoingEvent, destination: Destination, url: str) -> PushRequest:
+    payload = webhook.write_event(outgoing)
     now = datetime.now(UTC)
     signers = map(Webhook, destination.signing_keys.values())
     headers = {
@@ -89,14 +99,15 @@ def _write_webhook(outgoing: OutgoingEvent, destination: Destination) -> PushReq
     return PushRequest(payload.encode(), headers)
 
 
-def _with_reply_reference(outgoing: OutgoingEvent) -> Event:
-    """Return the event, with the message that it answers among its metadata."""
+def _with_references(outgoing: OutgoingEvent) -> Event:
+    """Return the event, with the references of the message that it answers in its metadata."""
     event = outgoing.event
     if not outgoing.in_reply_to or not isinstance(event, Incoming):
         return event
-    return dataclasses.replace(
-        event, metadata={**event.metadata, "IN_REPLY_TO": outgoing.in_reply_to}
-    )
+    metadata = {**event.metadata, "IN_REPLY_TO": outgoing.in_reply_to}
+    if outgoing.client_reference:
+        metadata["CLIENT_REFERENCE"] = outgoing.client_reference
+    return dataclasses.replace(event, metadata=metadata)
 
 
 def _require_code_200(reply: Reply) -> None:
@@ -126,7 +137,9 @@ PROTOCOLS = {
     "form-get": PushProtocol(_write_form, Reply.require_success),
     "webhook": PushProtocol(_write_webhook, Reply.require_success),
 }
-# The service takes any 2xx from a partner for a form. The gateway is stricter.
-GATEWAY_PROTOCOLS = PROTOCOLS | dict.fromkeys(
-    ("form", "form-get"), PushProtocol(_write_form, _require_http_200)
-)
+# The gateway sends none of our SOAP headers, and for a form it takes no 2xx but 200.
+GATEWAY_PROTOCOLS = PROTOCOLS | {
+    "soap": PushProtocol(partial(_write_soap, with_own_headers=False), _require_code_200),
+    "form": PushProtocol(_write_form, _require_http_200),
+    "form-get": PushProtocol(_write_form, _require_http_200),
+}

@@ -36,7 +36,7 @@ class Pusher:
         self._destination = destination
         self._protocol = protocols[destination.protocol]
         self.urls = tuple(filter(None, (destination.url, destination.backup_url)))
-        self._transport = PushTransport(destination, limits or Limits())
+        self._transport = PushTransport(destination, limits or Limits(), self._protocol)
         self._retry_after: dict[str, tuple[float, PushFailure]] = {}
         self._last_acknowledgement: tuple[int, str, bytes] | None = None
 
@@ -95,7 +95,10 @@ class Pusher:
         return failure
 
     def _judge(self, reply: Reply) -> PushFailure | None:
-        if self._destination.accept == "http" and reply.is_success:
+        accept = self._destination.accept
+        if accept != "contract" and reply.is_success:
+            return None
+        if accept == "redirect" and reply.redirects_to_result:
             return None
         answer = (reply.status, reply.content_type, reply.body)
         if answer == self._last_acknowledgement:  # most partners use the same bytes every time

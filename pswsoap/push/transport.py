@@ -3,7 +3,7 @@
 from pswsoap.limits import Limits
 from pswsoap.loops import in_step
 from pswsoap.model.events import OutgoingEvent
-from pswsoap.push.protocols import PROTOCOLS, basic_auth, event_headers
+from pswsoap.push.protocols import PushProtocol, basic_auth, event_headers
 from pswsoap.settings import Destination
 from pswsoap.wire import Reply
 from pswsoap.wire.async_wire import AsyncWire
@@ -12,9 +12,9 @@ from pswsoap.wire.async_wire import AsyncWire
 class PushTransport:
     """Holds the connections and the token that a destination's addresses share, on one loop."""
 
-    def __init__(self, destination: Destination, limits: Limits) -> None:
+    def __init__(self, destination: Destination, limits: Limits, protocol: PushProtocol) -> None:
         self._destination = destination
-        self._write = PROTOCOLS[destination.protocol].write
+        self._write = protocol.write
         identify = destination.identify if destination.client_cert else None
         self._wire = AsyncWire(destination, limits, identify)
         self._headers = _fixed_headers(destination)
@@ -54,7 +54,7 @@ class PushTransport:
     async def _request(self, outgoing: OutgoingEvent, url: str, logon: dict[str, str]) -> Reply:
         """Write the event and send it. Each request is written anew, since a nonce is used once."""
         await in_step()
-        body, headers, query = self._write(outgoing, self._destination)
+        body, headers, query = self._write(outgoing, self._destination, url)
         await in_step()
         if self._destination.protocol == "tcp":
             document = body or b""

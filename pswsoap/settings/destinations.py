@@ -24,6 +24,7 @@ _OVER_HTTP = ("soap", "xml", "form", "form-get", "webhook")
 # The settings that mean something only to some protocols.
 _PROTOCOLS_WITH = {
     "soap_version": ("soap",),
+    "addressing": ("soap",),
     "username_token": ("soap",),
     "charset": ("form", "form-get"),
     **dict.fromkeys(("accept", "headers", "oauth", "client_cert"), _OVER_HTTP),
@@ -68,10 +69,12 @@ class Destination(Connection):
     protocol: Literal["soap", "xml", "form", "form-get", "tcp", "webhook", "poll"] = "soap"
     url: str
     backup_url: str | None = None
-    accept: Literal["contract", "http"] = "contract"
-    """What counts as taken: the protocol's own acknowledgement, or any 2xx."""
+    accept: Literal["contract", "http", "redirect"] = "contract"
+    """What counts as taken: the protocol's own acknowledgement, any 2xx, or also 302 and 303."""
     charset: Literal["latin-1", "utf-8"] = "latin-1"
     soap_version: Literal["1.1", "1.2"] = "1.1"
+    addressing: bool = False
+    """Whether a SOAP push has WS-Addressing's Action, To and MessageID."""
     username_token: Literal["text", "digest"] | None = None
     oauth: OAuth | None = None
     client_cert: Path | None = None

@@ -14,6 +14,7 @@ import requests
 import urllib3
 
 from pswsoap.adapters.failures import TooLarge
+from pswsoap.adapters.soap import USER_AGENT
 from pswsoap.errors import LimitExceeded, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.limits import Limits
 from pswsoap.settings import Connection
@@ -26,7 +27,7 @@ T = TypeVar("T")
 # Bytes. Up to here, a refusal that names no cause is not put down to the size.
 SMALL_REQUEST = 2048
 
-HEADERS = {"User-Agent": "pswsoap", "Accept-Encoding": "identity"}
+HEADERS = {"User-Agent": USER_AGENT, "Accept-Encoding": "identity"}
 _FAILURES = (OSError, ValueError, urllib3.exceptions.HTTPError, http.client.HTTPException)
 _LOSSES = (
     requests.Timeout,
@@ -82,6 +83,16 @@ class Reply:
         return 200 <= self.status < 300
 
     @property
+    def redirects_to_result(self) -> bool:
+        """Whether this is a redirect of the kind that may follow a request that went well."""
+        return self.status in (302, 303) and not self._redirects_to_error_page
+
+    @property
+    def _redirects_to_error_page(self) -> bool:
+        location = self.headers.get("Location", "")
+        return self.status // 100 == 3 and "aspxerrorpath" in location.lower()
+
+    @property
     def was_refused(self) -> bool:
         """Whether the status says that nothing was processed. The body may contradict it."""
         return (300 <= self.status < 500 or self.status == 503) and not self._sign_of_processing
@@ -91,7 +102,7 @@ class Reply:
         """Describe what shows that a redirect or a 503 may have come after the work was done."""
         if self.status == 303:
             return "a redirect to the result of the request; redirects are not followed"
-        if self.status // 100 == 3 and "aspxerrorpath" in self.headers.get("Location", "").lower():
+        if self._redirects_to_error_page:
             return "a redirect to ASP.NET's error page"
         if self.status == 503:
             if _RESET.search(self.body) and not _NOT_FORWARDED.search(self.body):

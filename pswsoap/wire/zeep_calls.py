@@ -4,11 +4,13 @@ import re
 import threading
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
-from functools import cache
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import zeep
 from lxml import etree
+from zeep.wsa import WsAddressingPlugin
+from zeep.wsdl.utils import get_or_create_header
 from zeep.wsse import UsernameToken
 from zeep.wsse.utils import WSU
 
@@ -28,6 +30,15 @@ _building = threading.Lock()
 
 Written = tuple[bytes, dict[str, str]]
 """A request's body and headers."""
+
+
+class HeaderBlocks(NamedTuple):
+    """What a request has in its SOAP Header."""
+
+    own: Mapping[str, str]
+    """The texts of our own headers, by name."""
+    addressing: bool
+    token: UsernameToken | None
 
 
 class _UnsentTransport(zeep.Transport):
@@ -65,10 +76,13 @@ def _build(contract: Contract) -> zeep.Client:
     return client
 
 
-@cache
+@lru_cache(maxsize=4096)
 def _service(contract: Contract, url: str, version: str) -> Any:
-    binding = f"{{{contract.namespace}}}{contract.service}{_BINDINGS[version]}"
-    return _client(contract).create_service(binding, url)
+    return _client(contract).create_service(_binding_name(contract, version), url)
+
+
+def _binding_name(contract: Contract, version: str) -> str:
+    return f"{{{contract.namespace}}}{contract.service}{_BINDINGS[version]}"
 
 
 def array(contract: Contract, type_name: str, records: list[dict[str, Any]]) -> Any:
@@ -97,12 +111,19 @@ def write(
     operation: str,
     arguments: Mapping[str, Any],
     version: str = "1.1",
-    token: UsernameToken | None = None,
+    blocks: HeaderBlocks | None = None,
 ) -> Written:
     """Have zeep write a request, without sending it."""
     envelope, headers = _service(contract, url, version)[operation](**arguments)
-    if token:  # not set on the client, which every caller shares
-        envelope, headers = token.apply(envelope, headers)
+    if blocks:  # none is set on the client, which every caller shares
+        for name, text in blocks.own.items():
+            tag, prefixes = f"{{{soap.OWN_NAMESPACE}}}{name}", {"psw": soap.OWN_NAMESPACE}
+            etree.SubElement(get_or_create_header(envelope), tag, nsmap=prefixes).text = text
+        if blocks.addressing:
+            binding = _client(contract).wsdl.bindings[_binding_name(contract, version)]
+            WsAddressingPlugin(url).egress(envelope, headers, binding.get(operation), {})
+        if blocks.token:
+            blocks.token.apply(envelope, headers)
     return etree.tostring(envelope, xml_declaration=True, encoding="utf-8"), headers
 
 

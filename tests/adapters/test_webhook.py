@@ -2,7 +2,8 @@ import json
 from datetime import UTC, datetime
 
 from pswsoap import Address, DeliveryReport, IncomingMms, Position
-from pswsoap.adapters.webhook import write_payload
+from pswsoap.adapters.webhook import write_event
+from pswsoap.model.events import OutgoingEvent
 from tests.adapters.rig import TO
 
 AT = datetime(2027, 1, 5, 8, 30, tzinfo=UTC)
@@ -19,7 +20,7 @@ def test_a_message_is_this_json():
         metadata={"REFERENCE": "0A1B"},
         repairs=("mended",),
     )
-    payload = json.loads(write_payload(event, "e1", AT, "r1"))
+    payload = json.loads(write_event(OutgoingEvent(event, "e1", AT, "r1", "mine")))
     address, position = payload["data"].pop("address"), payload["data"].pop("position")
     assert (address["raw"], address["last_name"], position["city"]) == ("A;;C", "C", "Oslo")
     assert payload == {
@@ -38,14 +39,14 @@ def test_a_message_is_this_json():
             "metadata": {"REFERENCE": "0A1B"},
             "repaired": True,
             "in_reply_to": "r1",
+            "client_reference": "mine",
         },
     }
 
 
 def test_a_report_is_this_json():
-    payload = json.loads(
-        write_payload(DeliveryReport(receiver=TO, reference="7", state="BARRED"), "e2", AT, None)
-    )
+    report = DeliveryReport(receiver=TO, reference="7", state="BARRED")
+    payload = json.loads(write_event(OutgoingEvent(report, "e2", AT)))
     assert payload["type"] == "report.received"
     assert payload["data"] == {
         "id": "e2",
@@ -59,4 +60,5 @@ def test_a_report_is_this_json():
         "delivery_time": None,
         "repaired": False,
         "in_reply_to": None,
+        "client_reference": None,
     }

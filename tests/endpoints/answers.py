@@ -12,6 +12,7 @@ from tests.adapters.reader.samples import SOAP_11, SOAP_12
 
 XSD = "{http://www.w3.org/2001/XMLSchema}"
 _MEDIA_TYPES = {SOAP_11: "text/xml", SOAP_12: "application/soap+xml"}
+_DETAILS = ([], ["ExceptionDetail"])  # all that both Microsoft's WCF and Mono's can read
 
 
 @cache
@@ -54,7 +55,8 @@ def fault(reply, version=SOAP_11):
         values, (words,) = list(content[0].iter("{*}Value")), content[1]
         assert words.get("{http://www.w3.org/XML/1998/namespace}lang") == "en"
     names = [qname(value, value.text).removeprefix(f"{{{version}}}") for value in values]
-    assert reply.status == (400 if names[0] == "Sender" else 500)
+    assert reply.status == (401 if "WWW-Authenticate" in reply.headers else 500)
+    assert [etree.QName(each).localname for detail in content[2:] for each in detail] in _DETAILS
     return names[-1], words.text
 
 

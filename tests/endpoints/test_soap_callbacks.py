@@ -150,7 +150,7 @@ def test_a_flawed_call_is_a_client_fault_and_is_kept(
     body = s.envelope(operation, content, version)
     reply = call(body, version)
     code, words = fault(reply, version)
-    assert (reply.status, code) == ((500, "Client") if version == SOAP_11 else (400, "Sender"))
+    assert (reply.status, code) == (500, "Client" if version == SOAP_11 else "Sender")
     assert cause in words
     assert (inbox, inbox.unreadable) == ([], [(body, words)])
 

@@ -10,6 +10,7 @@ from pswsoap import contracts
 from pswsoap.limits import Limits
 from tests.adapters.reader import samples as s
 from tests.adapters.reader.samples import SOAP_11, SOAP_12, outgoing
+from tests.endpoints import headers as h
 from tests.endpoints.answers import codes, fault
 from tests.support import raw
 
@@ -152,6 +153,41 @@ def test_a_contract_can_be_had_in_one_document_with_one_binding(simulator, targe
     assert [type(each).__name__ for each in wsdl.bindings.values()] == ["Soap11Binding"]
     assert [len(each.ports) for each in wsdl.services.values()] == [1]
     assert not re.search("wsdl:import|soap12:", raw.get(url).text)
+
+
+@pytest.mark.parametrize(
+    ("target", "bindings"),
+    [
+        ("/SOAP/SMS.asmx?wsdl=headers", 2),
+        ("/SOAP/MMS.asmx?wsdl=soap11-headers", 1),
+        ("/?wsdl=headers", 1),
+    ],
+)
+def test_a_contract_can_be_had_with_our_headers_on_every_request(simulator, target, bindings):
+    url = served(simulator, target)
+    wsdl = zeep.Client(url).wsdl
+    assert len(wsdl.bindings) == bindings
+    for binding in wsdl.bindings.values():
+        for operation in binding.all().values():
+            declared = [element.qname.text for _, element in operation.input.header.type.elements]
+            names = ("IdempotencyKey", "Priority", "ClientReference")
+            assert declared == [f"{{urn:pswsoap}}{name}" for name in names]
+    assert "pswsoap" not in raw.get(url.partition("=")[0]).text
+
+
+@pytest.mark.parametrize(("version", "code"), [(SOAP_11, "Client"), (SOAP_12, "Sender")])
+def test_only_a_request_with_no_logon_at_all_is_challenged(simulator, version, code):
+    bare = raw.post(simulator.url(), h.sms(version=version))
+    assert (bare.status, bare.headers["WWW-Authenticate"][:6]) == (401, "Basic ")
+    assert fault(bare, version) == (code, "No username or password was given.")
+    for body, headers in [
+        (h.sms(version=version), {"Authorization": "Basic ZGVtbzp4"}),
+        (h.sms(logon="<username>demo</username>", version=version), {}),
+        (h.sms(h.security(h.token(password="x")), version=version), {}),
+    ]:
+        wrong = raw.post(simulator.url(), body, headers)
+        assert (wrong.status, fault(wrong, version)[1]) == (500, "Wrong username or password.")
+    assert texts(simulator) == []
 
 
 @pytest.mark.parametrize(("version", "code"), [(SOAP_11, "Client"), (SOAP_12, "Sender")])

@@ -11,7 +11,7 @@ from tests.support import commands
 TOKENS = [["PasswordText"], ["PasswordDigest"]]
 RUNS = {
     toolchains.java_with_addressing: list(product(("1.1", "1.2"), ("w3c", "draft"))),
-    toolchains.wcf: [[]],
+    toolchains.wcf: [["basicHttp"], ["wsHttp"]],
     toolchains.gsoap: [[]],
     toolchains.node: [[], *TOKENS],
     toolchains.zeep: TOKENS,

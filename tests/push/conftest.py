@@ -30,11 +30,11 @@ TAKEN = {
 
 @pytest.fixture
 def push(closed_later):
-    def push(server, event=SMS, in_reply_to=None, **settings):
+    def push(server, event=SMS, in_reply_to=None, client_reference=None, **settings):
         if server.transport == "webhook":
             settings.setdefault("secret", "whsec_" + base64.b64encode(KEY).decode())
         destination = Destination(protocol=server.transport, url=server.url, **settings)
-        outgoing = OutgoingEvent(event, "event-1", datetime.now(UTC), in_reply_to)
+        outgoing = OutgoingEvent(event, "event-1", datetime.now(UTC), in_reply_to, client_reference)
         return closed_later(BlockingPusher(destination)).push(outgoing)
 
     return push

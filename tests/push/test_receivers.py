@@ -1,5 +1,6 @@
 """Receivers with ways of their own: what they acknowledge with, and the bytes that they expect."""
 
+import json
 from urllib.parse import parse_qsl
 
 import pytest
@@ -7,15 +8,16 @@ from lxml import etree
 from standardwebhooks import Webhook
 
 from pswsoap import IncomingSms, contracts
-from pswsoap.adapters import xml
+from pswsoap.adapters import client_references, xml
 from pswsoap.adapters.reader import read_document
 from pswsoap.model.records import event_from_record, to_record
-from tests.push.conftest import SMS
+from tests.push.conftest import SMS, TAKEN
 from tests.support import stubs
 from tests.support.stubs import http
 
 BERRIES = IncomingSms(sender="4790000001", receiver="26112", text="Blåbær 😀")
 ADVICE = 'set accept = "http"'
+WSA = "{http://www.w3.org/2005/08/addressing}"
 
 
 @pytest.mark.parametrize("protocol", ["soap", "xml"])
@@ -123,3 +125,76 @@ def test_either_secret_verifies_a_webhook_during_a_rotation(pushed):
     request = pushed("webhook", **secrets)
     for secret in secrets.values():
         assert Webhook(secret).verify(request.body, request.headers)["type"] == "sms.received"
+
+
+ECHO = "https://user:secret@script.example/echo?key=abc&TXT=Hei"
+
+
+@pytest.mark.parametrize("protocol", ["soap", "xml", "form", "form-get", "webhook"])
+@pytest.mark.parametrize("status", [302, 303])
+def test_a_redirect_counts_only_under_the_setting_that_its_error_names(
+    protocol, status, stub, push
+):
+    server = stub(protocol, http(status=status, Location=ECHO))
+    for accept in ("contract", "http"):
+        assert push(server, accept=accept).endswith(
+            "; its Location is https://script.example/echo?…. "
+            'If that means taken, set accept = "redirect"'
+        )
+    assert push(server, accept="redirect") is None
+    assert len(server.requests) == 3
+    assert push(stub(protocol, http(status=202)), accept="redirect") is None
+
+
+@pytest.mark.parametrize(
+    ("status", "location", "shown"),
+    [
+        (301, "/new", "/new"),
+        (307, "/new", "/new"),
+        (302, "/error?aspxerrorpath=/sms", "/error?…"),
+        (304, "", "missing"),
+    ],
+)
+def test_a_move_or_an_error_page_is_never_taken(status, location, shown, stub, push):
+    server = stub("form", http(status=status, Location=location))
+    assert push(server, accept="redirect").endswith(f"; its Location is {shown}")
+
+
+def blocks(request):
+    header = etree.fromstring(request.body).iterfind("{*}Header/*")
+    return {block.tag: block.text for block in header}
+
+
+@pytest.mark.parametrize("version", ["1.1", "1.2"])
+def test_addressing_names_the_url_that_is_called(version, stub, push):
+    down, backup = stub("soap", http(status=500)), stub("soap", TAKEN["soap"])
+    assert push(down, addressing=True, backup_url=backup.url, soap_version=version) is None
+    for server in (down, backup):
+        found = blocks(server.requests[0])
+        assert found[f"{WSA}Action"] == "http://pswin.com/SOAP/Receive/ReceiveSMSMessage"
+        assert found[f"{WSA}To"] == server.url
+        assert found[f"{WSA}MessageID"].startswith("urn:uuid:")
+
+
+def test_a_soap_push_has_only_the_headers_that_it_has_values_for(pushed):
+    assert blocks(pushed("soap")) == {"{urn:pswsoap}EventId": "event-1"}
+    assert b"mustUnderstand" not in pushed("soap", SMS, "r1", "mine").body
+
+
+@pytest.mark.parametrize("reference", ["A-1042", "<a>&b=c  %41+\"'", "UTF-8''a", "å😀" * 100])
+def test_a_client_reference_arrives_unaltered_by_each_protocol(reference, pushed):
+    requests = {protocol: pushed(protocol, SMS, "r1", reference) for protocol in TAKEN}
+    for protocol in TAKEN.keys() - {"tcp"}:
+        value = requests[protocol].headers["pswsoap-client-reference"]
+        assert value.isascii()
+        assert client_references.read_header(value) == reference
+    assert blocks(requests["soap"]) == {
+        "{urn:pswsoap}EventId": "event-1",
+        "{urn:pswsoap}ClientReference": reference,
+        "{urn:pswsoap}InReplyTo": "r1",
+    }
+    assert json.loads(requests["webhook"].body)["data"]["client_reference"] == reference
+    form = requests["form"].form
+    assert dict(parse_qsl(form.get("UTF8", "")) or form)["METADATA.CLIENT_REFERENCE"] == reference
+    (callback,) = xml.read_callbacks(read_document(requests["tcp"].body, ""), b"", 1)
+    assert callback.event.metadata["CLIENT_REFERENCE"] == reference

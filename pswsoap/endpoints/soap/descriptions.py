@@ -7,10 +7,20 @@ from lxml import etree
 
 from pswsoap import contracts
 from pswsoap.adapters.reader import Element
+from pswsoap.adapters.soap import EVENT_HEADERS, OWN_NAMESPACE, POLL_HEADERS, SUBMIT_HEADERS
 from pswsoap.contracts import Contract
 
 _WSDL = "{http://schemas.xmlsoap.org/wsdl/}"
 _SOAP_12 = "{http://schemas.xmlsoap.org/wsdl/soap12/}"
+_XSD = "{http://www.w3.org/2001/XMLSchema}"
+# Our own SOAP headers, how the operations that have them begin, and in which direction.
+_OWN_HEADERS = {
+    contracts.SMS: (SUBMIT_HEADERS, "Send", "input"),
+    contracts.MMS: (SUBMIT_HEADERS, "Send", "input"),
+    contracts.RECEIVE: (EVENT_HEADERS, "Receive", "input"),
+    contracts.POLL: (POLL_HEADERS, "Fetch", "output"),
+}
+_HEADERS_MESSAGE = "PswsoapHeaders"
 # The names on the gateway's current host, which runs WCF.
 _WCF_NAMESPACE = "http://tempuri.org/"
 _WCF_BINDING = "BasicHttpBinding_ISMSService"
@@ -21,11 +31,39 @@ def describe(contract: Contract, address: str, form: str, *, at_root: bool) -> b
     """Return the WSDL in the form that `Request.wsdl_form` names, or None if there is none."""
     text = contract.file.read_text(encoding="utf-8")
     wsdl = re.sub(r'location="[^"]*"', lambda _: f"location={quoteattr(address)}", text).encode()
+    if form.endswith("headers") and contract in _OWN_HEADERS:
+        wsdl = _write(_with_headers(wsdl, *_OWN_HEADERS[contract]))
     if at_root and contract is contracts.SMS:
         return _write(_as_wcf(_soap_11_alone(wsdl), address, form))
-    if form == "soap11":
+    if form.startswith("soap11"):
         return _write(_soap_11_alone(wsdl))
     return None if form == "wsdl0" else wsdl
+
+
+def _with_headers(wsdl: bytes, names: tuple[str, ...], verb: str, direction: str) -> Element:
+    """Declare these SOAP headers on the input or the output of some operations.
+
+    They get a message of their own, so the port type, and code that is generated from it, stay.
+    """
+    definitions = etree.fromstring(wsdl)
+    types = next(definitions.iter(f"{_WSDL}types"))
+    schema = etree.SubElement(
+        types, f"{_XSD}schema", elementFormDefault="qualified", targetNamespace=OWN_NAMESPACE
+    )
+    message = etree.Element(f"{_WSDL}message", name=_HEADERS_MESSAGE, nsmap={"psw": OWN_NAMESPACE})
+    types.addnext(message)
+    operations = definitions.iterfind(f"{_WSDL}binding/{_WSDL}operation")
+    chosen = (each for each in operations if each.get("name", "").startswith(verb))
+    bodies = [body for each in chosen for body in each.iterfind(f"{_WSDL}{direction}/{{*}}body")]
+    for name in names:
+        text = f"{schema.prefix}:string"
+        etree.SubElement(schema, f"{_XSD}element", name=name, type=text, nillable="true")
+        etree.SubElement(message, f"{_WSDL}part", name=name, element=f"psw:{name}")
+        attributes = {"message": f"tns:{_HEADERS_MESSAGE}", "part": name, "use": "literal"}
+        for body in bodies:
+            tag = etree.QName(etree.QName(body).namespace, "header")  # in the body's SOAP version
+            etree.SubElement(next(body.iterancestors()), tag, attributes)
+    return definitions
 
 
 def _soap_11_alone(wsdl: bytes) -> Element:

@@ -1,13 +1,15 @@
 """The SOAP envelope, in either version: opening a request's, and answering in kind."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from pswsoap.adapters import soap
 from pswsoap.adapters.reader import Document, Element, name_of
 from pswsoap.adapters.reader.parsing import UNDECLARED_NAMESPACE
 from pswsoap.adapters.soap import CONTENT_TYPES, write_envelope
-from pswsoap.endpoints.credentials import Credentials
+from pswsoap.endpoints.access import CHALLENGE
+from pswsoap.endpoints.credentials import Credentials, LogonMissing
 from pswsoap.endpoints.http import Request, Response
 from pswsoap.endpoints.soap import security
 from pswsoap.endpoints.soap.faults import EnvelopeRefused, SoapFault
@@ -32,6 +34,8 @@ class Envelope:
     document: Document
     header: Header | None
     operation: Element
+    answer_headers: Mapping[str, str] = field(default_factory=dict)
+    """The texts of our own headers for the answer, by name."""
 
     @classmethod
     def open(cls, request: Request, document: Document) -> Self:
@@ -46,6 +50,8 @@ class Envelope:
 
     def wrap_answer(self, content: str, usual_action: str) -> bytes:
         blocks = self.header.for_answer(usual_action) if self.header else ""
+        for name, text in self.answer_headers.items():
+            blocks += f'<{name} xmlns="{soap.OWN_NAMESPACE}">{soap.write_text(text)}</{name}>'
         return write_envelope(self.version, content, blocks)
 
 
@@ -68,12 +74,19 @@ async def token_in(request: Request) -> Credentials | None:
 
 
 def fault_for(request: Request, document: Document | None, error: Exception) -> Response:
-    """Answer an error with a fault, in the caller's version and addressed to the caller."""
+    """Answer an error with a fault, in the caller's version and addressed to the caller.
+
+    For a request with no logon at all, it comes with the challenge.
+    """
     version, fault = version_of(request, document), SoapFault.of(error)
     if request.token and isinstance(error, LogonRefused):
         fault = replace(fault, subcode=security.FAILED_AUTHENTICATION)
     header = header_of(document, version) if document else None
-    return fault.response(version, header.for_fault(fault) if header else "")
+    blocks = header.for_fault(fault) if header else ""
+    response = fault.response(version, blocks, request.headers.get("user-agent", ""))
+    if isinstance(error, LogonMissing):
+        return replace(response, status=401, headers=CHALLENGE)
+    return response
 
 
 def _check_version(document: Document) -> None:

@@ -32,7 +32,7 @@ class SoapFault:
     """By its name in SOAP 1.2."""
     subcode: Subcode | None = None
     promise: str | None = soap.NOT_TAKEN
-    """Tells a pswsoap that calls us that nothing was taken. It goes in the detail."""
+    """The marker in the detail, which tells a pswsoap that calls us that nothing was taken."""
     blocks: str = ""
     """For the answer's Header."""
 
@@ -50,37 +50,44 @@ class SoapFault:
                 return cls(str(error), "Receiver", promise=None)
         return cls(str(error))
 
-    def response(self, version: str, blocks: str = "") -> Response:
-        """Write the fault. Its HTTP status is 500, but 400 for SOAP 1.2's Sender.
+    def response(self, version: str, blocks: str = "", user_agent: str = "") -> Response:
+        """Write the fault, with these blocks in its Header.
 
-        Under any other status, stacks read no fault.
+        Its status is 500, as from a WCF host. SOAP 1.2 gives `Sender` 400, but WCF and CXF then
+        report a transport error and drop the reason.
         """
-        content = self._in_11() if version == soap.SOAP_11 else self._in_12()
-        body = write_envelope(version, f"<soap:Fault>{content}</soap:Fault>", self.blocks + blocks)
-        status = 400 if (version, self.code) == (soap.SOAP_12, "Sender") else 500
-        return Response(status, body, CONTENT_TYPES[version])
+        detail = self._detail("detail" if version == soap.SOAP_11 else "soap:Detail", user_agent)
+        cause = self._in_11() if version == soap.SOAP_11 else self._in_12()
+        content = f"<soap:Fault>{cause}{detail}</soap:Fault>"
+        body = write_envelope(version, content, self.blocks + blocks)
+        return Response(500, body, CONTENT_TYPES[version])
 
     def _in_11(self) -> str:
         own = f"<faultcode>soap:{_CODES_IN_11.get(self.code, self.code)}</faultcode>"
         code = self.subcode.write("faultcode") if self.subcode else own
-        return f"{code}<faultstring>{write_text(self.words)}</faultstring>{self._detail('detail')}"
+        return f"{code}<faultstring>{write_text(self.words)}</faultstring>"
 
     def _in_12(self) -> str:
         inner = self.subcode and f"<soap:Subcode>{self.subcode.write('soap:Value')}</soap:Subcode>"
         return (
             f"<soap:Code><soap:Value>soap:{self.code}</soap:Value>{inner or ''}</soap:Code>"
             f'<soap:Reason><soap:Text xml:lang="en">{write_text(self.words)}</soap:Text>'
-            f"</soap:Reason>{self._detail('soap:Detail')}"
+            "</soap:Reason>"
         )
 
-    def _detail(self, tag: str) -> str:
-        """Write the detail. It begins as a WCF host's does, or Mono's WCF would fail on it."""
+    def _detail(self, tag: str, user_agent: str) -> str:
+        """Write the detail: one ExceptionDetail, with the marker inside it.
+
+        Mono's WCF fails on any other first element, and Microsoft's on any second one. The client
+        of release 7cf01f4 looks for the marker only beside it, so our own client gets it there too.
+        """
         if self.code not in _CODES_IN_11:
             return ""  # only a fault about the Body may have one
-        promise = f'<{self.promise} xmlns="urn:pswsoap"/>' if self.promise else ""
+        marker = f'<{self.promise} xmlns="{soap.OWN_NAMESPACE}"/>' if self.promise else ""
+        beside = marker if user_agent == soap.USER_AGENT else ""
         return (
             f'<{tag}><ExceptionDetail xmlns="{_WCF}"><Message>{write_text(self.words)}</Message>'
-            f"</ExceptionDetail>{promise}</{tag}>"
+            f"{marker}</ExceptionDetail>{beside}</{tag}>"
         )
 
 

@@ -2,7 +2,7 @@
 
 import logging
 
-from pswsoap.endpoints.access import WRONG_LOGON, Throttle
+from pswsoap.endpoints.access import WRONG_LOGON, Throttle, require_credentials
 from pswsoap.endpoints.credentials import Credentials, HashChecker, Nonces
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import LogonRefused
@@ -33,10 +33,10 @@ class Logons:
 
         Pass the logon in the body, if the interface has one. It may also raise `Unavailable`.
         """
-        given = request.credentials(username, password)
-        if given.username:
-            request.caller = given.username if given.username in self._partners else ""
         try:
+            given = require_credentials(request, username, password)
+            if given.username:
+                request.caller = given.username if given.username in self._partners else ""
             name = self._by_certificate(request, given) or await self._by_password(
                 given, request.client
             )
@@ -63,7 +63,7 @@ class Logons:
         known = given.username if partner else ""  # what was typed as a name may be a password
         await self._throttle.wait(client, known)
         succeeded = await self._is_right(partner or _NOBODY, given)
-        if given.username:  # a stack may first call with no logon, to get the challenge
+        if given.username:  # with no name, nobody's password has been guessed at
             self._throttle.note(client, known, succeeded=succeeded)
         if not succeeded:
             log.warning("Refused a logon", extra={"partner": known or None, "client": client})

@@ -59,10 +59,17 @@ def test_the_other_contracts_take_the_same_headers(start, contract, operation, c
     header = h.header(secured(), h.addressing(h.W3C))
     body = s.envelope(operation, content, s.SOAP_12, contract.namespace, header)
     replies = [relay.post(contract.url_path, body) for _ in range(2)]
-    assert [reply.status_code for reply in replies] == [200, 400]
+    assert [reply.status_code for reply in replies] == [200, 500]
     assert all("urn:uuid:1</wsa:RelatesTo>" in reply.text for reply in replies)
     wsdl = zeep.Client(f"{relay.url}{contract.url_path}?wsdl=soap11").wsdl
     assert [type(each).__name__ for each in wsdl.bindings.values()] == ["Soap11Binding"]
+
+
+def test_a_call_for_the_challenge_is_no_failed_logon(relay, caplog):
+    assert [relay.post(SMS, h.sms()).status_code for _ in range(8)] == [401] * 8
+    assert "<Code>200" in relay.post(SMS, h.sms(), auth=("erp", PASSWORD)).text
+    assert "Refused a logon" not in caplog.text
+    assert not relay.metric("refusals_total")
 
 
 @pytest.mark.parametrize("kind", ["text", "digest"])
