@@ -1,11 +1,13 @@
 """The gateway's submit interfaces, as the simulator and the service both offer them."""
 
 import html
+from dataclasses import replace
 
 from pswsoap import contracts
 from pswsoap.adapters import form, xml
 from pswsoap.adapters.drafts import Interface
-from pswsoap.endpoints.access import Guard
+from pswsoap.endpoints.access import CHALLENGE, Guard
+from pswsoap.endpoints.credentials import LogonMissing
 from pswsoap.endpoints.handlers import SubmitHandler
 from pswsoap.endpoints.http import Endpoint, Refusal, Request, Response, plain, status_for
 from pswsoap.endpoints.sniffing import interface_of
@@ -60,6 +62,8 @@ class SubmitEndpoints:
             )
             answer = await self._handler(submission, request)
         except LogonRefused as error:
+            if isinstance(error, LogonMissing) and interface != "tcp":
+                return Response(401, xml.write_refusal(str(error)), xml.CONTENT_TYPE, CHALLENGE)
             return Response(200, xml.write_refusal(str(error)), xml.CONTENT_TYPE)
         except UnreadableInput as error:
             request.refusal = error
@@ -88,7 +92,8 @@ class SubmitEndpoints:
             answer = await self._handler(form.read_submission(await request.form()), request)
         except LogonRefused as error:
             # FAIL alone would pass for a rejected message, which nobody sends again.
-            return _form_reply(request, 401, SubmitResult(Outcome.NOT_SENT, detail=str(error)))
+            reply = _form_reply(request, 401, SubmitResult(Outcome.NOT_SENT, detail=str(error)))
+            return replace(reply, headers=CHALLENGE) if isinstance(error, LogonMissing) else reply
         except UnreadableInput as error:
             request.refusal = error
             return _form_reply(

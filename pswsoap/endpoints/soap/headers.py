@@ -13,9 +13,7 @@ from pswsoap.endpoints.soap import addressing, security
 from pswsoap.endpoints.soap.faults import EnvelopeRefused, SoapFault
 from pswsoap.errors import UnreadableInput, quoted
 
-_OURS = {
-    f"{{urn:pswsoap}}{name}": name for name in ("IdempotencyKey", "Priority", "ClientReference")
-}
+_OURS = {f"{{{soap.OWN_NAMESPACE}}}{name}": name for name in soap.SUBMIT_HEADERS}
 _UNDERSTOOD = {*_OURS, security.BLOCK, *addressing.BLOCKS}
 _OUR_ROLES = {
     "",

@@ -8,6 +8,7 @@ from typing import Any
 from spyne import ServiceBase, rpc
 
 from pswsoap.adapters.polling import Queue, read_flag, soap
+from pswsoap.adapters.soap import POLL_HEADERS, write_event_headers
 from pswsoap.endpoints.handlers import PollHandler
 from pswsoap.endpoints.soap import types
 from pswsoap.errors import OutcomeUnknown, Unavailable
@@ -42,6 +43,9 @@ async def _fetch(call: Any, logon: tuple[str, str], queue: Queue, flag: str) -> 
         item = await handler.fetch(poller, queue, will_acknowledge=read_flag(flag))
     except Unavailable as error:
         raise _server_fault(error) from None
+    if item:
+        texts = write_event_headers(item)
+        call.envelope.answer_headers = {name: texts[name] for name in POLL_HEADERS if name in texts}
     return soap.write_fetched(queue, item)
 
 
