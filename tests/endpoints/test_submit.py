@@ -175,6 +175,20 @@ def test_a_contract_can_be_had_with_our_headers_on_every_request(simulator, targ
     assert "pswsoap" not in raw.get(url.partition("=")[0]).text
 
 
+def test_the_poll_contract_has_them_on_what_is_fetched(simulator):
+    wsdl = zeep.Client(served(simulator, "/SOAP/Poll.asmx?wsdl=soap11-headers")).wsdl
+    (binding,) = wsdl.bindings.values()
+    declared = {
+        name: [header for header, _ in operation.output.header.type.elements]
+        for name, operation in binding.all().items()
+    }
+    assert declared == {
+        "FetchNextMessage": ["ClientReference", "InReplyTo"],
+        "FetchNextDeliveryReport": ["ClientReference", "InReplyTo"],
+        "AcknowledgeMessage": [],
+    }
+
+
 @pytest.mark.parametrize(("version", "code"), [(SOAP_11, "Client"), (SOAP_12, "Sender")])
 def test_only_a_request_with_no_logon_at_all_is_challenged(simulator, version, code):
     bare = raw.post(simulator.url(), h.sms(version=version))

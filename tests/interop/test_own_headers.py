@@ -45,3 +45,12 @@ def test_a_generated_client_and_receiver_use_them(simulator):
         ["DELIVRD", uids["report"], CLIENT_REFERENCE, "null"],
         ["JA", uids["sms"], CLIENT_REFERENCE, asked.reference],
     ]
+
+
+def test_so_does_a_generated_dotnet_client():
+    with Relay(commands.usual_sections(partners={"erp": {"password": "secret"}})) as relay:
+        run("wsdl", "-out:Sms.cs", f"{relay.url}/SOAP/SMS.asmx?wsdl=headers")
+        run("mcs", "-r:System.Web.Services", "-out:Headers.exe", STACKS / "Headers.cs", "Sms.cs")
+        run("mono", "Headers.exe")
+        (stored,) = relay.outbox()
+    assert (stored.priority, stored.client_reference) == (Priority.URGENT, CLIENT_REFERENCE)

@@ -12,7 +12,6 @@ from pswsoap.contracts import Contract
 
 _WSDL = "{http://schemas.xmlsoap.org/wsdl/}"
 _SOAP_12 = "{http://schemas.xmlsoap.org/wsdl/soap12/}"
-_XSD = "{http://www.w3.org/2001/XMLSchema}"
 # Our own SOAP headers, how the operations that have them begin, and in which direction.
 _OWN_HEADERS = {
     contracts.SMS: (SUBMIT_HEADERS, "Send", "input"),
@@ -47,23 +46,33 @@ def _with_headers(wsdl: bytes, names: tuple[str, ...], verb: str, direction: str
     """
     definitions = etree.fromstring(wsdl)
     types = next(definitions.iter(f"{_WSDL}types"))
-    schema = etree.SubElement(
-        types, f"{_XSD}schema", elementFormDefault="qualified", targetNamespace=OWN_NAMESPACE
-    )
+    types.append(_schema_of(names))
     message = etree.Element(f"{_WSDL}message", name=_HEADERS_MESSAGE, nsmap={"psw": OWN_NAMESPACE})
     types.addnext(message)
     operations = definitions.iterfind(f"{_WSDL}binding/{_WSDL}operation")
     chosen = (each for each in operations if each.get("name", "").startswith(verb))
     bodies = [body for each in chosen for body in each.iterfind(f"{_WSDL}{direction}/{{*}}body")]
     for name in names:
-        text = f"{schema.prefix}:string"
-        etree.SubElement(schema, f"{_XSD}element", name=name, type=text, nillable="true")
         etree.SubElement(message, f"{_WSDL}part", name=name, element=f"psw:{name}")
         attributes = {"message": f"tns:{_HEADERS_MESSAGE}", "part": name, "use": "literal"}
         for body in bodies:
             tag = etree.QName(etree.QName(body).namespace, "header")  # in the body's SOAP version
             etree.SubElement(next(body.iterancestors()), tag, attributes)
     return definitions
+
+
+def _schema_of(names: tuple[str, ...]) -> Element:
+    """Give each header a type of its own. .NET makes a class of each, and fails on two `string`."""
+    declarations = "".join(
+        f'<s:simpleType name="{name}"><s:restriction base="s:string"/></s:simpleType>'
+        f'<s:element name="{name}" type="psw:{name}" nillable="true"/>'
+        for name in names
+    )
+    return etree.fromstring(
+        f'<s:schema xmlns:s="http://www.w3.org/2001/XMLSchema" xmlns:psw="{OWN_NAMESPACE}" '
+        f'elementFormDefault="qualified" targetNamespace="{OWN_NAMESPACE}">'
+        f"{declarations}</s:schema>"
+    )
 
 
 def _soap_11_alone(wsdl: bytes) -> Element:
