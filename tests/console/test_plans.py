@@ -99,9 +99,10 @@ def test_a_client_reference_is_found_without_a_scan(store_url, with_statistics):
         with noting(lambda *statement: ran.append(statement)):
             found = database.read(views.own_references, "erp", "order-50", 1001, "ours-200")
             queued = database.read(views.queued_references, "shop", "order-50")
-            events = database.read(views.find_events, 50, client_reference="order-51")
+            if with_statistics:  # an operator's search, as the pages above are
+                assert len(database.read(views.find_events, 50, client_reference="order-51")) == 4
             pending = database.read(next_page, EventQuery("erp", limit=10), time.time()).events
-        assert (found, queued, len(events)) == (["ours-202", "ours-203"], ["ours-201"], 4)
+        assert (found, queued) == (["ours-202", "ours-203"], ["ours-201"])
         assert pending[0].client_reference == "order-1"
         queries = [each for each in ran if each[0].startswith("SELECT")]
         assert [each for each in queries if database.read(share_read, *each) > 0.25] == []

@@ -71,7 +71,7 @@ def find_events(
         query = query.where(_e.unmatched_key.is_not(None))
     if ids is not None:
         query = query.where(_e.id.in_([each for each in ids if 0 < each < 2**63]))
-    rows = by_id(connection, query, most, after, newest_first, are_few=bool(tied))
+    rows = by_id(connection, query, most, after, newest_first)
     return [StoredEvent.from_row(row) for row in rows]
 
 

@@ -109,16 +109,9 @@ def within(at: ColumnElement[float], wanted: Filter) -> list[ColumnElement[bool]
 
 
 def by_id(
-    connection: Connection,
-    query: Select[Any],
-    most: int,
-    after: int | None,
-    newest_first: bool,
-    *,
-    are_few: bool = False,
+    connection: Connection, query: Select[Any], most: int, after: int | None, newest_first: bool
 ) -> Sequence[Row[Any]]:
-    """Return one page. Rows that `are_few` are sorted, and not sought along the primary key."""
-    key = query.selected_columns.id + 0 if are_few else query.selected_columns.id
+    key = query.selected_columns.id
     if after is not None:
         query = query.where(key < after if newest_first else key > after)
     return connection.execute(query.order_by(key.desc() if newest_first else key).limit(most)).all()
