@@ -20,6 +20,14 @@ from pswsoap.simulator.simulator import Simulator
 from pswsoap.store.database import Database, simulation
 
 _KEPT = 10_000
+# Far from the numbers of examples and tests. A plain `Simulator` gives them no meaning.
+_FAILING: dict[str, Callable[[Simulator, str], None]] = {
+    "4799777001": partial(Simulator.reject, reason="The simulated gateway rejects this number."),
+    "4799777002": partial(Simulator.report, state="UNDELIV"),
+    "4799777003": partial(Simulator.report, state="BARRED"),
+    "4799777004": partial(Simulator.report, state=None),
+    "4799777005": Simulator.lose_answer,
+}
 
 
 @contextmanager
@@ -49,6 +57,8 @@ class _Simulating(Service):
         partner_url: str,
     ) -> None:
         self._simulator = simulator
+        for number, make_fail in _FAILING.items():
+            make_fail(simulator, number)
         self._made_up = _MadeUp(_demo_partner(partner_url), SecretStr(secrets.token_urlsafe(9)))
         pages = console and partial(console, handsets=simulator)
         super().__init__(_rewired(settings, simulator, self._made_up), pages)
@@ -135,6 +145,8 @@ def welcome(service: Service, simulator: Simulator, given: Settings) -> str:
         f"  Submit    {service.url}{contracts.SMS.url_path}?wsdl   logon {logon}",
         f"  Receive   {service.url}{contracts.RECEIVE.url_path}?wsdl",
         f"  Gateway   {simulator.url()}   logon demo, password demo",
+        f"  Failures  {', '.join(_FAILING)}",
+        "            rejected, failed, barred, no report, and a lost answer",
         f"  Store     {service.database.name}",
     ]
     if not given.partners:

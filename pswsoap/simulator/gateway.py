@@ -26,6 +26,7 @@ SHORT_CODE = "26112"
 _OPENING_BALANCE = 1_000_000
 _LONGEST_HANG = 600
 _CRASH = "Object reference not set to an instance of an object."
+_LOST = SubmitResult(Outcome.UNKNOWN, detail="The simulated gateway has lost its answer.")
 
 
 class Gateway:
@@ -40,6 +41,7 @@ class Gateway:
         self.accepted: deque[Accepted] = deque(maxlen=most_kept)
         self.rejections: dict[tuple[str, str], str] = {}
         self.states: dict[str, str | None] = {}
+        self.unanswered: set[str] = set()
         self.auto_reply: str | None = None
         self.on_accept: Callable[[Accepted], object] | None = None
         self._balance = _OPENING_BALANCE
@@ -56,13 +58,10 @@ class Gateway:
         for accepted in taken:
             if isinstance(accepted, Accepted):
                 await self._deliver(accepted, faults)
+        results = [self._answer(each) if isinstance(each, Accepted) else each for each in taken]
+        if transport != "soap" and _LOST in results:  # only SOAP has a code that says neither
+            faults.add(Fault.GATEWAY_TIMEOUT)
         await _misbehave(faults, transport)
-        results = [
-            each
-            if isinstance(each, SubmitResult)
-            else SubmitResult(Outcome.ACCEPTED, each.reference)
-            for each in taken
-        ]
         return SubmitResponse(results, [self._query(name) for name in submission.queries])
 
     def _take(self, draft: Draft, transport: str, faults: set[Fault]) -> Accepted | SubmitResult:
@@ -80,6 +79,10 @@ class Gateway:
         if self.on_accept:
             self.on_accept(accepted)
         return accepted
+
+    def _answer(self, accepted: Accepted) -> SubmitResult:
+        is_lost = accepted.to in self.unanswered
+        return _LOST if is_lost else SubmitResult(Outcome.ACCEPTED, accepted.reference)
 
     async def _deliver(self, accepted: Accepted, faults: set[Fault]) -> None:
         def arrive(call_back: Callable[[Event], None]) -> None:

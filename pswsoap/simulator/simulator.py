@@ -208,6 +208,10 @@ class Simulator:
         """Report this state for messages to a number from now on. None sends no report."""
         self._gateway.states[numbers.receiver(number)] = state
 
+    def lose_answer(self, number: str) -> None:
+        """Take messages to this number from now on, but leave their outcome unknown."""
+        self._gateway.unanswered.add(numbers.receiver(number))
+
     def advance(self, seconds: float) -> None:
         """Jump the simulator's clock forward. What falls due then runs in the background."""
         if not seconds >= 0:
