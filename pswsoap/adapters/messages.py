@@ -93,9 +93,9 @@ class GatewayDraft(Draft):
         fields = (*self.fields.items(), *self.fields.flaws.items())
         return [(name, value) for name, value in fields if value and name not in _NOT_CONTENT]
 
-    def build(self, *, region: str | None = None, gsm_extension: bool = False) -> Message:
+    def build(self, **options: Any) -> Message:
         try:
-            return super().build(region=region, gsm_extension=gsm_extension)
+            return super().build(**options)
         except InvalidMessage as error:
             if error.field != "to":
                 raise

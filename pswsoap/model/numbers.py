@@ -247,6 +247,11 @@ def tidy_number(number: str) -> str:
     return _UNTIDY.sub("", UNSENDABLE.sub("?", number[:200]))
 
 
+def is_automatic(sender: str | None) -> bool:
+    """Whether a sender asks the service to choose a reply number."""
+    return sender is not None and sender.upper() == AUTOMATIC_SENDER
+
+
 def is_between(number: str, first: str, last: str) -> bool:
     """Whether a number is in a range, compared as text, as a short code may start with 0."""
     return number.isdecimal() and len(number) == len(first) and first <= number <= last

@@ -8,6 +8,9 @@ from pswsoap.errors import InvalidMessage, quoted
 
 OSLO = ZoneInfo("Europe/Oslo")
 MOST_DELAY = timedelta(days=7)
+"""How far ahead the gateway takes a message."""
+MOST_SERVICE_DELAY = timedelta(days=400)
+"""How far ahead the service does, since it holds the message itself."""
 
 _MINUTE = timedelta(minutes=1)
 # .NET writes year 1 or 9999 for a time that was never set, and neither survives a change of zone.
@@ -17,16 +20,16 @@ _STAMP = re.compile(
 )
 
 
-def delivery_time(when: object) -> datetime:
+def delivery_time(when: object, most_delay: timedelta = MOST_DELAY) -> datetime:
     """Return a deferred time in Oslo's zone, rounded up to the minute so that it is not early.
 
     A time with no offset is read as Oslo time.
     """
-    instant, latest = instant_of("deliver_at", when), datetime.now(UTC) + MOST_DELAY
+    instant, latest = instant_of("deliver_at", when), datetime.now(UTC) + most_delay
     if instant > latest:
-        raise InvalidMessage("deliver_at", "must be at most 7 days ahead")
+        raise InvalidMessage("deliver_at", f"must be at most {most_delay.days} days ahead")
     minute = instant.replace(second=0, microsecond=0)
-    # In the last minute of the week, rounding up would give a time that the gateway refuses.
+    # In the last minute allowed, rounding up would give a time that is refused.
     if minute < instant and minute + _MINUTE <= latest:
         minute += _MINUTE
     local = minute.astimezone(OSLO)

@@ -1,8 +1,8 @@
 """The rules that judge a message by itself: its charge, its sender and its receiver."""
 
 from pswsoap.model import numbers
-from pswsoap.model.numbers import AUTOMATIC_SENDER
 from pswsoap.rules.rule import Case, Rule, RuleRefusal
+from pswsoap.settings import PartnerSettings
 
 
 class MaxTariff(Rule):
@@ -34,7 +34,28 @@ class Senders(Rule):
         if name in (*(self.settings.senders or ()), self.settings.sender):
             return True
         reply_range = self.settings.reply_range
-        return bool(reply_range and (name.upper() == AUTOMATIC_SENDER or reply_range.covers(name)))
+        return bool(reply_range and (numbers.is_automatic(name) or reply_range.covers(name)))
+
+
+class ReplyNumbers(Rule):
+    """Refuses `AUTO` as the sender if there is no number to put in its place.
+
+    A firm that is really called Auto has the name in its `sender` or `senders`.
+    """
+
+    name = "reply_numbers"
+
+    @classmethod
+    def is_set(cls, settings: PartnerSettings) -> bool:
+        return True
+
+    def judge(self, case: Case) -> RuleRefusal | None:
+        sender, own = case.message.sender, self.settings
+        if not numbers.is_automatic(sender) or own.reply_range:
+            return None
+        if sender in (*(own.senders or ()), own.sender):
+            return None
+        return self.refusal(f"this logon has no number to put in place of {sender!r}", "sender")
 
 
 class Countries(Rule):

@@ -15,9 +15,9 @@ class Moment(Enum):
     """When a rule is asked."""
 
     ARRIVAL = auto()
-    """Whenever the message is to be queued. It needs nothing but the message, and may refuse."""
+    """When it is to be queued, and when it falls due. It needs only the message, and may refuse."""
     COMMIT = auto()
-    """In the transaction that queues it, one node at a time, with the quotas. It may refuse."""
+    """In the transaction that admits it, one node at a time, with the quotas. It may refuse."""
     DEPARTURE = auto()
     """When it is due, and again right before its first byte. It may delay."""
 

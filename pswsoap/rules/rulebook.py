@@ -7,12 +7,13 @@ from pswsoap.model.messages import with_options
 from pswsoap.model.priority import SHORT_LIFE_MINUTES, Priority
 from pswsoap.rules.caps import DailyParts, DailyTariff, PerReceiver
 from pswsoap.rules.hours import Hours
-from pswsoap.rules.restrictions import Countries, MaxTariff, MobileOnly, Senders
+from pswsoap.rules.restrictions import Countries, MaxTariff, MobileOnly, ReplyNumbers, Senders
 from pswsoap.rules.rule import Case, Delay, Moment, Rule, RuleRefusal
 from pswsoap.settings import Settings
 
 RULES: tuple[type[Rule], ...] = (
     MaxTariff,
+    ReplyNumbers,
     Senders,
     Countries,
     MobileOnly,

@@ -89,6 +89,9 @@ class MetricsEndpoint:
             ages = {partner: now - (backlog.oldest or now) for partner, backlog in backlogs.items()}
             yield self._by_partner(f"{name}_depth", f"One for each {what}.", depths)
             yield self._by_partner(f"{name}_age_seconds", f"The wait of the oldest {what}.", ages)
+        yield self._by_partner("scheduled", "Messages that wait for their time.", gauges.scheduled)
+        words = "The share of max_queue that the scheduled messages use, or the others if more."
+        yield self._by_partner("queue_used_ratio", words, dict(self._queue_shares(gauges)))
         yield self._by_partner("dead_letters", "Events given up on.", gauges.dead_letters)
         for name, words, value in (
             ("sending", "Messages in flight.", gauges.sending),
@@ -102,6 +105,11 @@ class MetricsEndpoint:
             ),
         ):
             yield GaugeMetricFamily(f"pswsoap_{name}", words, value)
+
+    def _queue_shares(self, gauges: views.Gauges) -> Iterator[tuple[str, float]]:
+        for partner, backlog in gauges.queued.items():
+            later = gauges.scheduled.get(partner, 0)
+            yield partner, max(later, backlog.count - later) / self._settings.dispatch.max_queue
 
     def _caps(self, now: float) -> GaugeMetricFamily:
         words = "The share of a daily cap that has been used."

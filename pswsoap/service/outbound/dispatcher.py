@@ -156,6 +156,8 @@ class Dispatcher:
             raise
         for rule, count in batch.delayed_by_rules.items():
             self._metrics.rules.labels(partner, rule, "held").inc(count)
+        for rule, count in batch.refused_by_rules.items():
+            self._metrics.rules.labels(partner, rule, "refused").inc(count)
         if batch.items:
             self._in_flight[batch.token] = batch
         return batch

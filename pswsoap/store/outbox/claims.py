@@ -10,10 +10,20 @@ the claim does. It is a lease, so it ends by itself if its worker dies.
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, product
 from typing import Any
 
-from sqlalchemy import BindParameter, Connection, bindparam, delete, select, update
+from sqlalchemy import (
+    BindParameter,
+    Connection,
+    Select,
+    bindparam,
+    delete,
+    false,
+    select,
+    true,
+    update,
+)
 
 from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
@@ -29,7 +39,7 @@ from pswsoap.store.database.sql import (
     unindexed,
     writes_alone,
 )
-from pswsoap.store.outbox import rate_limit, transitions
+from pswsoap.store.outbox import gate, rate_limit, transitions
 from pswsoap.store.outbox.gate import OUTGOING, Departure, Discard, OutgoingMessage
 from pswsoap.store.outbox.rate_limit import RateLimit
 from pswsoap.store.statuses import Change, Status
@@ -43,14 +53,20 @@ _TOKEN: BindParameter[str] = bindparam("token")
 _LEASE: BindParameter[float] = bindparam("lease")
 _CHOSEN = rowsets.among(_m.id, "ids")
 _NOT_MOVED = unindexed(_m.partner) == bindparam("owner")
-_WAITING = earliest_by_partner(_m.send_at, [_m.priority == each.value for each in Priority])
-_DUE = (
+_IS_ADMITTED, _IS_SCHEDULED = _m.admitted == true(), _m.admitted == false()
+_RANGES = list(product(Priority, (_IS_ADMITTED, _IS_SCHEDULED)))  # of the index, for each partner
+_WAITING = earliest_by_partner(
+    _m.send_at, [kind & (_m.priority == priority.value) for priority, kind in _RANGES]
+)
+_FIRST_DUE = (
     OUTGOING.where(_m.partner == bindparam("partner"), _m.priority == bindparam("priority"))
-    .where(_m.send_at <= bindparam("now"), ~rowsets.among(_m.id, "reserved"))
+    .where(_m.send_at <= bindparam("now"))
     .order_by(_m.send_at, _m.id)
     .limit(bindparam("most"))
     .with_for_update(skip_locked=True, of=messages)
 )
+_DUE = _FIRST_DUE.where(_IS_ADMITTED, ~rowsets.among(_m.id, "reserved"))
+_FALLEN_DUE = _FIRST_DUE.where(_IS_SCHEDULED)
 _CLAIM = (
     transitions.guarded(Change.CLAIM)
     .where(_CHOSEN, _NOT_MOVED)
@@ -90,6 +106,8 @@ class Batch:
     """The rate limit that left the batch empty, if one did."""
     delayed_by_rules: Counter[str] = field(default_factory=Counter)
     """How many messages each rule blocked while the batch was filled."""
+    refused_by_rules: Counter[str] = field(default_factory=Counter)
+    """How many scheduled messages each rule refused then."""
 
     @property
     def ids(self) -> list[int]:
@@ -98,10 +116,13 @@ class Batch:
 
 def waiting(connection: Connection) -> dict[str, dict[Priority, float]]:
     """Return each partner with queued messages, and when its first of each priority is due."""
-    return {
-        partner: {each: due for each, due in zip(Priority, times, strict=True) if due is not None}
-        for partner, *times in connection.execute(_WAITING)
-    }
+    found: dict[str, dict[Priority, float]] = {}
+    for partner, *times in connection.execute(_WAITING):
+        first = found[partner] = {}
+        for (priority, _), due in zip(_RANGES, times, strict=True):
+            if due is not None:
+                first[priority] = min(due, first.get(priority, due))
+    return found
 
 
 def reserve(
@@ -118,7 +139,8 @@ def reserve(
     """
     tokens = {limit: rate_limit.tokens(connection, limit, now) for limit in rate_limits}
     allowed = {limit: left + limit.credit(batch.lowest) for limit, left in tokens.items()}
-    batch.items, batch.delayed_by_rules, batch.reserved_at = [], Counter(), now
+    batch.items, batch.reserved_at = [], now
+    batch.delayed_by_rules, batch.refused_by_rules = Counter(), Counter()
     batch.limited_by = next((limit for limit in reversed(rate_limits) if allowed[limit] < 1), None)
     if batch.limited_by:
         return
@@ -184,10 +206,13 @@ def _fill(
     """Fill the batch. What cannot leave yet is blocked, and what never can is ended."""
     # One too many shows whether there are more, which spares a turn that would find none.
     look = max(most + 1, _LOOK_AHEAD * departure.may_block_many)
-    due, batch.more = _due(connection, batch, look, now)
+    unfinished = _admit_due(connection, batch, look, now, policy)
+    due, more = _due(connection, batch, look, now)
+    if unfinished is not None:  # those that have yet to be admitted go before any lower priority
+        due, more = [item for item in due if item.priority >= unfinished], True
     obstacles = departure.obstacles(due)
     free = [item for item in due if item.id not in obstacles]
-    batch.items, batch.more = free[:most], batch.more or len(free) > most
+    batch.items, batch.more = free[:most], more or len(free) > most
     alike: dict[Discard | Block, list[int]] = defaultdict(list)
     for id_, obstacle in obstacles.items():
         alike[obstacle].append(id_)
@@ -202,11 +227,23 @@ def _fill(
                 batch.delayed_by_rules[obstacle.name] += len(ids)
 
 
+def _admit_due(
+    connection: Connection, batch: Batch, most: int, now: float, policy: Policy
+) -> Priority | None:
+    """Admit the first scheduled messages that are due. Return the priority that may have more."""
+    items, more = _read(connection, _FALLEN_DUE, batch, most, {"now": now})
+    if items:
+        refusals = gate.admit_due(connection, items, batch.rules, now, policy)
+        batch.refused_by_rules.update(each.rule for each in refusals)
+    return items[-1].priority if more else None
+
+
 def _due(
     connection: Connection, batch: Batch, most: int, now: float
 ) -> tuple[list[OutgoingMessage], bool]:
     """Lock the first messages that are due and not reserved. Also return if there may be more."""
-    items, more = _read(connection, batch, most, now)
+    parameters = {"now": now, "reserved": [*reserved_ids(connection, now)]}
+    items, more = _read(connection, _DUE, batch, most, parameters)
     if items and not writes_alone(connection):
         meanwhile = reserved_ids(connection, now)  # just before the rows were locked here
         items = [item for item in items if item.id not in meanwhile]
@@ -214,15 +251,13 @@ def _due(
 
 
 def _read(
-    connection: Connection, batch: Batch, most: int, now: float
+    connection: Connection, query: Select[Any], batch: Batch, most: int, parameters: dict[str, Any]
 ) -> tuple[list[OutgoingMessage], bool]:
-    reserved = [*reserved_ids(connection, now)]
-    parameters = {"partner": batch.partner, "now": now, "reserved": reserved}
     items: list[OutgoingMessage] = []
     size = 0
     for priority in range(max(Priority), batch.lowest - 1, -1):
-        rest = {"priority": priority, "most": most - len(items)}
-        with connection.execute(_DUE, parameters | rest) as result:
+        rest = {"partner": batch.partner, "priority": priority, "most": most - len(items)}
+        with connection.execute(query, parameters | rest) as result:
             for row in chain.from_iterable(result.partitions(_READ_AT_A_TIME)):
                 items.append(OutgoingMessage.from_row(row))
                 size += len(row[0])

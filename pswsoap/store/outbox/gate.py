@@ -4,11 +4,15 @@ Invariants:
 - Whatever makes a message `queued` for a partner calls `Admission.admit`: a submission, a list,
   a resend, and a move to another partner. A retry of an attempt that sent nothing is not admitted
   again, since the message has not left the queue.
+- A scheduled message is stored without being admitted: it uses no cap and no reply number, and an
+  opt-out leaves it alone. `admit_due` admits it when it falls due, by the settings of that day.
+  Only admitted messages are reserved, or blocked.
 - `Departure.obstacles` is asked when a message is reserved, and again right before its first byte
   on each route.
 - A partner that is not in the settings has no rules to judge by, so nothing of its passes.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
@@ -17,16 +21,18 @@ from sqlalchemy import Connection, func, select, update
 
 from pswsoap.model import Message
 from pswsoap.model.priority import Priority
-from pswsoap.model.records import message_from_record
+from pswsoap.model.records import message_from_record, to_record
+from pswsoap.model.secrecy import masked
 from pswsoap.rules import Moment, Refused, Rulebook, Rulebooks, RuleRefusal
 from pswsoap.settings import Policy
 from pswsoap.store import blocking, pauses
 from pswsoap.store.blocking import Block, Reason, blocked_by
-from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import from_json
-from pswsoap.store.outbox import opt_outs, rejection_breaker
+from pswsoap.store.database.schema import messages, usage_open
+from pswsoap.store.database.sql import from_json, to_json
+from pswsoap.store.outbox import opt_outs, rejection_breaker, reply_numbers, transitions
 from pswsoap.store.outbox.quotas import Quotas
 from pswsoap.store.outbox.rejection_breaker import Traits, traits_of
+from pswsoap.store.outbox.reply_numbers import ReplyRange
 from pswsoap.store.pauses import Flow
 from pswsoap.store.rows import MessageRow
 from pswsoap.store.statuses import Change
@@ -42,6 +48,8 @@ class OutgoingMessage(MessageRow):
     expires_at: float | None
     list_id: int | None
     deferred: bool | None
+    admitted: bool
+    resent_at: float | None
     is_secret: bool
     is_behind: bool
     is_trial: bool
@@ -90,6 +98,7 @@ class Admission:
         coming: Iterable[tuple[Rulebook, Iterable[Message]]],
         now: float,
     ) -> None:
+        self._connection = connection
         self._now = now
         self._quotas: dict[str, Quotas] = {}
         for rules, theirs in coming:
@@ -104,6 +113,23 @@ class Admission:
         rules.require_allowed(message)
         if quotas := self._quotas.get(rules.partner):
             quotas.take(message, self._now if as_of is None else min(as_of, self._now))
+
+    def admit_with_reply_number(
+        self, rules: Rulebook, numbers: ReplyRange, message: Message, reference: str
+    ) -> Message:
+        """Like `admit`, for a message that `numbers` serves. Return it with its sender."""
+        connection, now = self._connection, self._now
+        numbered = reply_numbers.choose(connection, numbers, rules.partner, message, now)
+        self.admit(rules, numbered)
+        reply_numbers.assign(connection, rules.partner, numbered, reference, now)
+        return numbered
+
+    def admit_moved(self, rules: Rulebook, item: OutgoingMessage) -> None:
+        """Judge another partner's message as if it had been this one's all along."""
+        if item.admitted:
+            self.admit(rules, item.message, as_of=item.resent_at or item.created_at)
+        else:
+            rules.require_allowed(item.message)
 
     def save(self) -> None:
         """Write what has been counted towards the caps."""
@@ -155,7 +181,7 @@ class Departure:
         now = self._now
         if not self.is_open or item.list_id in self._paused_lists:
             return _PAUSED
-        if item.deferred and (due := _scheduled_time(item.message)) > now:
+        if item.deferred and (due := scheduled_time(item.message)) > now:
             # The clock has been set back.
             return Block(Reason.RULE, until=due)
         if delay := self._rules.delay(item.message, now, item.priority):
@@ -176,7 +202,16 @@ def admit_again(
 
     The caller has locked them, and queues those that are not refused.
     """
-    items = load(connection, ids)
+    return _admit_stored(connection, load(connection, ids), rules, now, policy)
+
+
+def _admit_stored(
+    connection: Connection,
+    items: Sequence[OutgoingMessage],
+    rules: Rulebooks,
+    now: float,
+    policy: Policy,
+) -> dict[int, RuleRefusal]:
     by_partner: dict[str, list[OutgoingMessage]] = {}
     for item in items:
         by_partner.setdefault(item.partner, []).append(item)
@@ -184,23 +219,73 @@ def admit_again(
     admission, refusals = Admission(connection, coming, now), {}
     for name, theirs in by_partner.items():
         discards = _discards(connection, name, theirs, now, policy)
+        numbers = ReplyRange.of(rules[name].settings)
         for item in theirs:
             try:
                 if discard := discards.get(item.id):
                     raise Refused(_REFUSAL_FOR[discard])
-                admission.admit(rules[name], item.message)
+                if not item.admitted and numbers and numbers.serves(item.message):
+                    numbered = admission.admit_with_reply_number(
+                        rules[name], numbers, item.message, item.reference
+                    )
+                    _rewrite(connection, item, numbered)
+                else:
+                    admission.admit(rules[name], item.message)
             except Refused as error:
                 refusals[item.id] = error.refusal
     admission.save()
     if admitted := [item.id for item in items if item.id not in refusals]:
-        connection.execute(update(messages).where(_m.id.in_(admitted)).values(resent_at=now))
+        passed = update(messages).where(_m.id.in_(admitted))
+        connection.execute(passed.values(admitted=True, resent_at=now))
     return refusals
+
+
+def admit_due(
+    connection: Connection,
+    items: Sequence[OutgoingMessage],
+    rules: Rulebooks,
+    now: float,
+    policy: Policy,
+) -> list[RuleRefusal]:
+    """Admit scheduled messages that have fallen due, and end those that may not go.
+
+    The caller has locked them. Return the refusals that were a rule's.
+    """
+    refused: dict[RuleRefusal, list[int]] = defaultdict(list)
+    for id_, refusal in _admit_stored(connection, items, rules, now, policy).items():
+        refused[refusal].append(id_)
+    by_rules = []
+    for refusal, theirs in refused.items():
+        if not (discard := _DISCARD_FOR.get(refusal)):
+            claiming = transitions.guarded(Change.CLAIM).where(_m.id.in_(theirs))  # SHIM
+            connection.execute(claiming, {"now": now})  # SHIM: until there is a Change.REFUSE
+            discard = Discard(Change.REJECT, str(Refused(refusal)))
+            by_rules += [refusal] * len(theirs)
+        transitions.apply(connection, discard.change, theirs, now, policy, discard.detail)
+    return by_rules
+
+
+def _rewrite(connection: Connection, item: OutgoingMessage, numbered: Message) -> None:
+    """Store a message with its reply number, which is also the sender that the usage shows."""
+    content = content_columns(numbered, is_secret=item.is_secret)
+    connection.execute(update(messages).filter_by(id=item.id).values(content))
+    measured = update(usage_open).filter_by(message_id=item.id)
+    connection.execute(measured.values(sender=numbered.sender))
+
+
+def content_columns(message: Message, *, is_secret: bool) -> dict[str, str | None]:
+    """Return the columns that hold a message's content."""
+    payload = to_json(to_record(message))
+    if is_secret:
+        return {"payload": to_json(to_record(masked(message))), "secret": payload}
+    return {"payload": payload, "secret": None}
 
 
 _REFUSAL_FOR = {
     EXPIRED: RuleRefusal("ttl", "its time to live has ended", "ttl"),
     SUPPRESSED: RuleRefusal("opt_out", opt_outs.SUPPRESSED, "opt_out"),
 }
+_DISCARD_FOR = {refusal: discard for discard, refusal in _REFUSAL_FOR.items()}
 
 
 def load(connection: Connection, ids: Sequence[int]) -> list[OutgoingMessage]:
@@ -222,5 +307,11 @@ def _discards(
     return dict.fromkeys(suppressed, SUPPRESSED) | dict.fromkeys(late, EXPIRED)
 
 
-def _scheduled_time(message: Message) -> float:
+def is_scheduled(message: Message, now: float) -> bool:
+    """Whether a message is for a later time, and so is not to be admitted yet."""
+    return scheduled_time(message) > now
+
+
+def scheduled_time(message: Message) -> float:
+    """Return the time that a message is deferred to, or 0."""
     return message.deliver_at.timestamp() if message.deliver_at else 0

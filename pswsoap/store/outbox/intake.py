@@ -9,17 +9,14 @@ from sqlalchemy import Connection, func, select
 
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Message, Outcome
-from pswsoap.model.messages import with_options
 from pswsoap.model.priority import Priority
-from pswsoap.model.records import to_record
 from pswsoap.model.results import SubmitResult
-from pswsoap.model.secrecy import masked
 from pswsoap.rules import Refused, Rulebook
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import new_reference, to_json
+from pswsoap.store.database.sql import new_reference
 from pswsoap.store.outbox import reply_numbers
-from pswsoap.store.outbox.gate import Admission
+from pswsoap.store.outbox.gate import Admission, content_columns, is_scheduled, scheduled_time
 from pswsoap.store.outbox.idempotency import CachedResults, IdempotencyKey, ResultCache
 from pswsoap.store.rows import SubmitOptions
 from pswsoap.store.statuses import Status
@@ -139,22 +136,22 @@ class _Intake:
         item = request.items[index]
         if isinstance(item, SubmitResult):
             return item
-        connection, now, numbers = self._connection, self._now, request.reply_range
-        reference, number = new_reference(), None
+        reference, rules, numbers = new_reference(), request.rules, request.reply_range
+        detail = ""
         try:
-            if numbers and numbers.serves(item):
-                number = reply_numbers.choose(connection, numbers, request.partner, item, now)
-            if request.rules:
-                self._admission.admit(request.rules, item)
+            if rules and is_scheduled(item, self._now):
+                rules.require_allowed(item)  # so that the partner hears at once of what is plain
+            elif rules and numbers and numbers.serves(item):
+                item = self._admission.admit_with_reply_number(rules, numbers, item, reference)
+                detail = f"OK, from {item.sender}"
+            elif rules:
+                self._admission.admit(rules, item)
         except InvalidMessage as error:
             return refusal(error)
-        if number:
-            item = with_options(item, sender=number)
-            reply_numbers.assign(connection, request.partner, item, reference, now)
-        row = queued_row(request.partner, item, reference, now, request.rules, request)
+        row = queued_row(request.partner, item, reference, self._now, rules, request)
         row["client_reference"] = own[index] if (own := request.client_references) else None
         self._rows.append(row)
-        return SubmitResult(Outcome.ACCEPTED, reference, f"OK, from {number}" if number else "")
+        return SubmitResult(Outcome.ACCEPTED, reference, detail)
 
 
 def queued_row(
@@ -166,17 +163,15 @@ def queued_row(
     options: SubmitOptions = _DEFAULT_OPTIONS,
 ) -> dict[str, Any]:
     """Build a message's row. A deferred message's time to live starts when it falls due."""
-    due = max(now, message.deliver_at.timestamp()) if message.deliver_at else now
+    due = max(now, scheduled_time(message))
     expires = due + message.ttl * 60 if message.ttl else None
-    payload, is_secret = to_json(to_record(message)), rules and rules.settings.hides_text
     priority = rules.priority(message, options.priority) if rules else options.priority
     return {
         **options.columns,
         "reference": reference,
         "partner": partner,
         "receiver": message.to,
-        "payload": to_json(to_record(masked(message))) if is_secret else payload,
-        "secret": payload if is_secret else None,
+        **content_columns(message, is_secret=bool(rules and rules.settings.hides_text)),
         "status": Status.QUEUED.value,
         "receipt": message.receipt,
         "created_at": now,
@@ -187,10 +182,11 @@ def queued_row(
         "expires_at": expires,
         "priority": priority.value,
         "deferred": due > now or None,
+        "admitted": due == now,
     }
 
 
 def queue_length(connection: Connection, partner: str) -> int:
-    """Count a partner's queued messages."""
+    """Count a partner's queued messages."""  # SHIM
     waiting = (messages.c.partner == partner, messages.c.send_at > 0)
     return connection.execute(select(func.count()).where(*waiting)).scalar_one()

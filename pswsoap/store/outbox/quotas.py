@@ -25,7 +25,7 @@ _THEIRS = (rowsets.among(_m.receiver, "people"), unindexed(_m.partner) == bindpa
 _RECENT = union_all(
     select(_m.receiver, _m.created_at, literal_column("1"))
     .where(*_THEIRS, _m.created_at > bindparam("since"))
-    .where(_m.resent_at.is_(None), _m.status.not_in(_NEVER_LEFT)),
+    .where(_m.admitted, _m.resent_at.is_(None), _m.status.not_in(_NEVER_LEFT)),
     select(_m.receiver, _m.resent_at, _COPIES).where(*_THEIRS, _m.resent_at > bindparam("since")),
 )
 
@@ -92,7 +92,7 @@ class Quotas:
         return self._totals.setdefault(day, Counter())
 
     def _read(self, since: float) -> dict[str, list[float]]:
-        """Read when each person's messages were queued. A time in the future counts as now."""
+        """Read when each person's messages were admitted. A time in the future counts as now."""
         times: dict[str, list[float]] = defaultdict(list)
         if self._connection:
             parameters = {

@@ -4,10 +4,10 @@ from pswsoap.model import Mms, Outcome
 from pswsoap.model.results import SubmitResult
 from pswsoap.store.database import schema
 from pswsoap.store.maintenance import erasure
-from pswsoap.store.outbox import intake
 from pswsoap.store.outbox.idempotency import IdempotencyKey
+from pswsoap.store.outbox.queue_limit import queue_length
 from pswsoap.store.outbox.reply_numbers import ReplyRange
-from tests.store.rig import ANNA, BO, at_once, sms
+from tests.store.rig import ANNA, BO, at_once, result, sms
 
 RANGE = ReplyRange("2611201", "2611202", keep_seconds=3600)
 
@@ -71,7 +71,8 @@ def test_the_queue_length_counts_one_partners_waiting_messages(store):
     store.send()
     store.order(sms(), sms(deliver_at=datetime.fromtimestamp(store.now + 600, UTC)))
     store.queue(partner="crm")
-    assert store.read(intake.queue_length, "erp") == 2
+    assert store.read(queue_length, "erp") == 1
+    assert store.read(queue_length, "erp", scheduled=True) == 1
 
 
 def ask(store, to=ANNA, sender="AUTO"):
@@ -81,6 +82,9 @@ def ask(store, to=ANNA, sender="AUTO"):
 
 
 def tie_of_reply(store, to, sender=ANNA):
+    """Send what is queued, and answer it."""
+    while (batch := store.claim()).items:
+        store.settle(batch, *(result("accepted", f"ref{item.id}") for item in batch.items))
     store.hear(sender=sender, to=to, partner="crm", may_be_reply=True)
     reply = store.events()[-1]
     return reply.partner, reply.message_reference
@@ -97,6 +101,7 @@ def test_a_reply_is_tied_to_the_message_that_had_its_number(store):
 def test_a_number_is_not_lent_again_while_it_awaits_an_answer(store):
     ask(store), ask(store)
     assert "awaits this receiver's answer" in ask(store)[1].detail
+    tie_of_reply(store, "26112")
     store.now += 3600
     assert ask(store)[0] == "2611201"
 
