@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any, Literal, get_args
 
 from pswsoap.errors import LimitExceeded
 from pswsoap.model import Message
+from pswsoap.model.messages import with_options
 from pswsoap.model.numbers import tidy_number
-from pswsoap.model.times import OSLO
+from pswsoap.model.times import MOST_DELAY, OSLO, delivery_time
 
 Interface = Literal["soap", "xml", "tcp", "form"]
 """A way for a caller to reach us. It is a label in the metrics, the log and the refusals."""
@@ -40,12 +42,22 @@ class Draft(ABC):
         Digests of this are stored, so what it gives for a request must never change.
         """
 
-    def build(self, *, region: str | None = None, gsm_extension: bool = False) -> Message:
+    def build(
+        self,
+        *,
+        region: str | None = None,
+        gsm_extension: bool = False,
+        most_delay: timedelta = MOST_DELAY,
+    ) -> Message:
         """Return the message, or raise `InvalidMessage`."""
         cls, values = self.read()
         if gsm_extension and cls.kind == "sms":
             values["gsm_extension"] = True
-        return cls(**{"receipt": False, **values}, region=region)
+        when = values.pop("deliver_at", None)  # a message itself allows only the gateway's delay
+        message = cls(**{"receipt": False, **values}, region=region)
+        if when is None:
+            return message
+        return with_options(message, deliver_at=delivery_time(when, most_delay))
 
     def normalised(self) -> dict[str, Any]:
         """Return the values that are set, in a form that is the same by every interface.

@@ -1,8 +1,6 @@
 """Taking partners' messages: checked, committed, and only then answered."""
 
 import logging
-import math
-import time
 from collections import Counter
 from collections.abc import Callable
 from itertools import compress
@@ -17,6 +15,7 @@ from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable, Unreadab
 from pswsoap.model import Message
 from pswsoap.model.priority import Priority
 from pswsoap.model.results import SubmitResult
+from pswsoap.model.times import MOST_SERVICE_DELAY
 from pswsoap.rules import Rulebook, Rulebooks
 from pswsoap.service.executor import NoStore, StoreExecutor
 from pswsoap.service.metrics import BatchedCounter, Metrics
@@ -25,13 +24,14 @@ from pswsoap.service.outbound.logons import Logons
 from pswsoap.service.refusals import Refusals
 from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
-from pswsoap.store.outbox import intake, reply_numbers
+from pswsoap.store.outbox import intake
 from pswsoap.store.outbox.idempotency import CachedResults
 from pswsoap.store.outbox.intake import RuleRejection, SubmitRequest
+from pswsoap.store.outbox.queue_limit import QueueLimit
+from pswsoap.store.outbox.reply_numbers import ReplyRange
 
 log = logging.getLogger(__name__)
 
-_RECOUNT_SECONDS = 5
 _MAY_BE_TAKEN = (
     "The store is unavailable, so it is not known whether an earlier try of this request was "
     "taken. Send the same request here again later; by another way it could be sent twice."
@@ -60,8 +60,7 @@ class Submissions:
         self._wake = wake
         self._rules = Rulebooks(settings)
         self._submitted = BatchedCounter(self._publish_counts)
-        self._lengths: dict[str, int] = {}
-        self._counted_at: dict[str, float] = {}
+        self._limit = QueueLimit(settings.dispatch.max_queue)
 
     async def __call__(self, submission: Submission, request: Request) -> SubmitResponse:
         try:
@@ -112,16 +111,14 @@ class Submissions:
         self, name: str, partner: PartnerSettings, submission: Submission, request: Request
     ) -> SubmitRequest:
         """Build the messages, and all else that can be done before the transaction."""
-        numbers, rules = partner.reply_range, self._rules[name]
+        rules = self._rules[name]
         for_all = _client_reference(request)
         checked = [self._checked(draft, partner, rules) for draft in submission.drafts]
         return SubmitRequest(
             name,
             [item for item, _ in checked],
             key_of(submission, request, name, self._settings, [for_all] * len(checked)),
-            reply_numbers.ReplyRange(numbers.first, numbers.last, partner.reply_hours * 3600)
-            if numbers
-            else None,
+            ReplyRange.of(partner),
             rules=rules,
             priority=_priority(request),
             client_references=[its_own or for_all for _, its_own in checked],
@@ -133,7 +130,11 @@ class Submissions:
         """Return a draft's message or its refusal, and the client reference that it has itself."""
         gateway, its_own = self._settings.gateway, None
         try:
-            message = draft.build(region=gateway.region, gsm_extension=gateway.gsm_extension)
+            message = draft.build(
+                region=gateway.region,
+                gsm_extension=gateway.gsm_extension,
+                most_delay=MOST_SERVICE_DELAY,
+            )
             if partner.session_data_is_reference:
                 message, its_own = client_references.from_session_data(message)
             return rules.prepare(message), its_own
@@ -168,32 +169,12 @@ class Submissions:
         A retry is answered even then.
         """
         now = self._store.now()
-        for partner in {prepared.partner for prepared in requests}:
-            self._recount(connection, partner, requests)
-        fitting = [self._reserve_room(prepared) for prepared in requests]
+        fitting = self._limit.reserve_room(connection, requests, now)
         answers = iter(intake.submit_all(connection, [*compress(requests, fitting)], now))
         return [
             next(answers) if fits else intake.earlier_results(connection, prepared, now)
             for prepared, fits in zip(requests, fitting, strict=True)
         ]
-
-    def _recount(self, connection: Connection, partner: str, requests: list[SubmitRequest]) -> None:
-        """Count a partner's queue, if the last count is old or the queue may be full.
-
-        Counting is slow, so between counts the queue is taken to have only grown.
-        """
-        adding = sum(prepared.size for prepared in requests if prepared.partner == partner)
-        is_fresh = time.monotonic() < self._counted_at.get(partner, -math.inf) + _RECOUNT_SECONDS
-        if not is_fresh or self._lengths[partner] + adding > self._settings.dispatch.max_queue:
-            self._lengths[partner] = intake.queue_length(connection, partner)
-            self._counted_at[partner] = time.monotonic()
-
-    def _reserve_room(self, prepared: SubmitRequest) -> bool:
-        length = self._lengths[prepared.partner] + prepared.size
-        if prepared.size and length > self._settings.dispatch.max_queue:
-            return False
-        self._lengths[prepared.partner] = length
-        return True
 
 
 def _client_reference(request: Request) -> str | None:

@@ -72,7 +72,7 @@ class _Staying(NamedTuple):
         confirms_a_stop = item.ignores_opt_outs and not item.list_id
         try:
             if not (refusal or confirms_a_stop):
-                admission.admit(rules, item.message, as_of=item.created_at)
+                admission.admit_moved(rules, item)
         except Refused as error:
             refusal = error.refusal
         if refusal:

@@ -128,6 +128,7 @@ def test_answers_that_came_between_the_rename_and_the_move_are_forwarded(store):
     store.send(reference="unasked", message=sms(receipt=False))
     store.send()
     store.queue(sms(to=BO, sender="AUTO"), reply_range=NUMBERS)
+    store.settle(store.claim(), result("accepted", "question"))
     store.configure(**RENAMED)
     store.report(reference="unasked")
     assert store.report() == store.hear(sender=BO, to="26112000", may_be_reply=True) == set()
