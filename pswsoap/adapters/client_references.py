@@ -3,9 +3,7 @@
 import re
 from urllib.parse import quote, unquote
 
-from pswsoap.errors import InvalidMessage, UnreadableInput
-from pswsoap.model import Message
-from pswsoap.model.messages import with_options
+from pswsoap.errors import UnreadableInput
 
 HTTP_HEADER = "Pswsoap-Client-Reference"
 LONGEST = 200
@@ -25,16 +23,6 @@ def checked(text: str) -> str | None:
             f"a client reference must be at most {LONGEST} characters, with no control character"
         )
     return reference or None
-
-
-def from_session_data(message: Message) -> tuple[Message, str | None]:
-    """Return a message without its session data, and that as its client reference."""
-    if not message.session_data:
-        return message, None
-    try:
-        return with_options(message, session_data=None), checked(message.session_data)
-    except UnreadableInput as error:
-        raise InvalidMessage("session_data", str(error)) from None
 
 
 def write_header(reference: str) -> str:

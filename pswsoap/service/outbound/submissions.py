@@ -13,6 +13,7 @@ from pswsoap.endpoints.handlers import SubmitResponse
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable, UnreadableInput
 from pswsoap.model import Message
+from pswsoap.model.messages import with_options
 from pswsoap.model.priority import Priority
 from pswsoap.model.results import SubmitResult
 from pswsoap.model.times import MOST_SERVICE_DELAY
@@ -112,34 +113,34 @@ class Submissions:
     ) -> SubmitRequest:
         """Build the messages, and all else that can be done before the transaction."""
         rules = self._rules[name]
-        for_all = _client_reference(request)
-        checked = [self._checked(draft, partner, rules) for draft in submission.drafts]
+        items = [self._checked(draft, rules) for draft in submission.drafts]
+        references = [_client_reference(request)] * len(items)
+        key = key_of(submission, request, name, self._settings, references)
+        if partner.session_data_is_reference:
+            for index, item in enumerate(items):
+                items[index], its_own = _without_session_data(item)
+                references[index] = its_own or references[index]
         return SubmitRequest(
             name,
-            [item for item, _ in checked],
-            key_of(submission, request, name, self._settings, [for_all] * len(checked)),
+            items,
+            key,
             ReplyRange.of(partner),
             rules=rules,
             priority=_priority(request),
-            client_references=[its_own or for_all for _, its_own in checked],
+            client_references=references,
         )
 
-    def _checked(
-        self, draft: Draft, partner: PartnerSettings, rules: Rulebook
-    ) -> tuple[Message | SubmitResult, str | None]:
-        """Return a draft's message or its refusal, and the client reference that it has itself."""
-        gateway, its_own = self._settings.gateway, None
+    def _checked(self, draft: Draft, rules: Rulebook) -> Message | SubmitResult:
+        gateway = self._settings.gateway
         try:
             message = draft.build(
                 region=gateway.region,
                 gsm_extension=gateway.gsm_extension,
                 most_delay=MOST_SERVICE_DELAY,
             )
-            if partner.session_data_is_reference:
-                message, its_own = client_references.from_session_data(message)
-            return rules.prepare(message), its_own
+            return rules.prepare(message)
         except InvalidMessage as error:
-            return intake.refusal(error), None
+            return intake.refusal(error)
 
     async def _commit(self, prepared: SubmitRequest) -> list[SubmitResult]:
         try:
@@ -184,6 +185,18 @@ def _client_reference(request: Request) -> str | None:
     if text := request.headers.get("pswsoap-client-reference"):
         return client_references.checked(client_references.read_header(text))
     return None
+
+
+def _without_session_data(
+    item: Message | SubmitResult,
+) -> tuple[Message | SubmitResult, str | None]:
+    """Return a message without its session data, and that as its client reference."""
+    if not (isinstance(item, Message) and item.session_data):
+        return item, None
+    try:
+        return with_options(item, session_data=None), client_references.checked(item.session_data)
+    except UnreadableInput as error:
+        return intake.refusal(InvalidMessage("session_data", str(error))), None
 
 
 def _priority(request: Request) -> Priority:
