@@ -12,6 +12,7 @@ from pswsoap.bulk.reading import Hidden, ReadOptions
 from pswsoap.bulk.sending import samples
 from pswsoap.bulk.sending.history import Choice
 from pswsoap.bulk.sending.samples import Sample
+from pswsoap.console.request import whole_number
 from pswsoap.errors import InvalidMessage, UnreadableInput
 from pswsoap.model import numbers
 from pswsoap.model.text import escaped
@@ -136,6 +137,7 @@ def _approval(form: QueryParams) -> Approval:
         skips_bad=bool(form.get("skip_bad")),
         replaces_namesakes=bool(form.get("replace")),
         choice=Choice.__members__.get(form.get("repeat", "")),
+        latest_list=whole_number(form.get("latest_list", "")),
     )
 
 

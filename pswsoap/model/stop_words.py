@@ -14,7 +14,7 @@ Phrase = tuple[str, ...]
 
 STOP_WORDS = (
     *("STOP", "STOPALL", "UNSUBSCRIBE", "OPTOUT", "OPT OUT", "END", "QUIT"),
-    *("STOPP", "SLUTT", "AVSLUTT", "AVMELD", "AVMELDING", "MELD AV", "MELD MEG AV"),
+    *("STOPP", "SLUTT", "AVSLUTT", "AVMELD", "AVMELDING", "MELD AV", "MELD MEG AV", "MELDE MEG AV"),
     *("STOPPA", "SLUTA", "AVSLUTA", "AVREGISTRERA", "AVANMÄL"),
     *("SLUT", "AFMELD", "FRAMELD"),
 )
@@ -23,7 +23,7 @@ _PLAIN_STOPS = {("stop",), ("stopp",)}
 _START = ("start",)
 _POLITE_OPENING = re.compile(
     r"(?:(?:hei|hej|hi|hello|hallo|heisann|please|pls|kindly|vennligst|venligst|vänligen|snälla"
-    r"|vær så snill(?: å| og)?) )*"
+    r"|vær så snill(?: å| og)?|kan d(?:u|ere)|jeg vil(?: gjerne)?|jeg ønsker å) )*"
 )
 # What may follow a stop word: whom and what to stop, thanks, and a signature or a reason.
 _POLITE_ENDING = re.compile(

@@ -96,6 +96,7 @@ class Found:
 class ActionResult:
     action: Action
     selected: int
+    list_ids: Sequence[int] = ()
     ids: list[int] = field(default_factory=list)
     """Those that this call has changed."""
     changed: int = 0
@@ -115,7 +116,8 @@ class ActionResult:
         skipped = (
             f"{counted(self.skipped, noun)} had changed in the meantime, and {were} left alone."
         )
-        return [done, *[skipped] * bool(self.skipped), *summarise(self.refused.values())]
+        ended = [f"The rest of list {each} is cancelled too." for each in self.list_ids]
+        return [done, *ended, *[skipped] * bool(self.skipped), *summarise(self.refused.values())]
 
 
 def _cancel(connection: Connection, context: Context, ids: Sequence[int]) -> Changes:
@@ -254,7 +256,7 @@ def apply(
     """Take an action. `progress` is told after each transaction, for a caller that is cut short."""
     _require_right(context, selection)
     ids, database = list(selection.versions), context.database
-    result = ActionResult(action, len(ids))
+    result = ActionResult(action, len(ids), selection.list_ids)
     describe = _describer(context, action, selection, reason)
     key = digest(context.actor.name, action.verb, repr(selection))
 
@@ -284,17 +286,19 @@ def apply(
 
 
 def _lists_to_end(context: Context, wanted: Filter, rows: Sequence[Candidate]) -> list[ListSummary]:
-    """Find the lists that have more rows to queue, and the one that a filter names as a whole."""
+    """Find the lists that a filter takes in whole, and those that it cuts into before their end."""
     if wanted.number is not None or wanted.status != Status.QUEUED:
         return []
     cut_into = {row.list_id for row in rows}
-    return [
-        each
-        for each in context.database.read(queries.unfinished_lists)
-        if (each.id in cut_into and each.has_rows_left)
-        or replace(wanted, partner=wanted.partner or each.partner)
-        == Filter(status=Status.QUEUED, partner=each.partner, list_id=each.id)
-    ]
+
+    def ends(each: ListSummary) -> bool:
+        whole = Filter(status=Status.QUEUED, partner=each.partner, list_id=each.id)
+        owner, list_id = wanted.partner or each.partner, wanted.list_id or each.id
+        if replace(wanted, partner=owner, list_id=list_id) == whole:
+            return each.has_rows_left or each.id in cut_into or wanted.list_id == each.id
+        return each.has_rows_left and each.id in cut_into
+
+    return list(filter(ends, context.database.read(queries.unfinished_lists)))
 
 
 def _require_right(context: Context, selection: Selection) -> None:
@@ -325,12 +329,14 @@ def _describer(
     ids, wanted = list(selection.versions), selection.filter
     partner = wanted and wanted.partner
     partner = partner or context.database.read(queries.sole_partner, action.subject, ids)
-    if not ids and selection.list_ids:
-        partner = filters.read_list(context, str(selection.list_ids[0])).partner
+    owners = {filters.read_list(context, str(each)).partner for each in selection.list_ids}
+    owners.update([partner] if ids else [])
+    partner = owners.pop() if len(owners) == 1 else None
     entry = partial(AuditEntry, partner=partner, reason=reason and reason.strip())
     if wanted or len(ids) != 1:
         verb, which = (f"{action.verb} by filter", wanted) if wanted else (action.verb, "by name")
-        return lambda count: entry(verb, f"{counted(count, action.noun)}: {which}")
+        ended = "".join(f", and the rest of list {each}" for each in selection.list_ids)
+        return lambda count: entry(verb, f"{counted(count, action.noun)}{ended}: {which}")
     if action.subject is EVENTS:
         return lambda count: entry(action.verb, str(ids[0]), event_id=ids[0])
     (stored,) = context.database.read(views.messages_by_id, ids)

@@ -52,6 +52,8 @@ class Approval:
     skips_bad: bool = False
     replaces_namesakes: bool = False
     choice: Choice | None = None
+    latest_list: int | None = None
+    """The latest list that the review showed to have these texts."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class ReviewSummary:
 
     description: str
     fingerprint: str
+    latest_list: int
     going: RowGroup
     parts: int
     bad: RowGroup
@@ -182,6 +185,9 @@ def _send(context: Context, review: Review, summary: ReviewSummary, approval: Ap
         raise NotStarted("the list has changed since it was checked; look it over again")
     if summary.is_left_to_service:
         raise NotStarted("nothing was added, since the list is there already")
+    seen = approval.latest_list
+    if choice is Choice.AGAIN and seen is not None and seen < summary.latest_list:
+        raise NotStarted("another list has sent this since it was checked; look it over again")
     if not history.mailing.sendable:
         raise NotStarted("no row can be sent")
     if summary.bad.total and not approval.skips_bad:
@@ -204,6 +210,7 @@ def _summarise(context: Context, review: Review) -> ReviewSummary:
     return ReviewSummary(
         description=mailing.description,
         fingerprint=mailing.fingerprint,
+        latest_list=max((each.list_id for each in history.same.values()), default=0),
         going=_group(going, lambda row: row.text, samples.ROWS),
         parts=sum(row.parts or 0 for row in going),
         bad=_group(mailing.bad, lambda row: row.error),

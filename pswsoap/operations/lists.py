@@ -20,6 +20,7 @@ from pswsoap.bulk.sending.results import RowResult
 from pswsoap.bulk.sending.review import ListRequest, Review
 from pswsoap.bulk.sending.starting import NotStarted
 from pswsoap.errors import SettingsError
+from pswsoap.formatting import counted
 from pswsoap.model import Outcome
 from pswsoap.operations import pauses
 from pswsoap.operations.context import Context, Forbidden, InvalidInput, NotFound
@@ -287,8 +288,10 @@ def _cancel(context: Context, entries: Sequence[ListEntry]) -> Cancellation:
         done = lists.cancel(connection, ids, actor, now, context.settings.policy)
         if done.stopped or done.cancelled:
             stored, _, partner = entries[0]
-            target = f"list {stored.id}, {stored.name}"
-            entry = AuditEntry("cancel list", target, partner, len(done.cancelled))
+            stopped = filter(None, (lists.get(connection, each) for each in done.stopped))
+            unsent = len(done.cancelled) + sum(each.total - each.enqueued for each in stopped)
+            target = f"list {stored.id}, {stored.name}, {counted(unsent, 'message')} unsent"
+            entry = AuditEntry("cancel list", target, partner, unsent)
             audit.record(connection, actor, entry, now)
         return done
 

@@ -223,3 +223,32 @@ def test_an_export_asks_one_question(data, question, answer):
     with pytest.raises(UnreadableInput, match=question):
         check(data, "Hei", region="NO")
     assert messages(data, "Hei", region="NO", **answer) == [(BJORN, "Hei"), (ASE, "Hei")]
+
+
+TITLES = "Kontaktlærer;Liv;90000099\nRektor;Per;90000098\nElev;Navn;Mobil\n1;Bjørn;90000001\n"
+RESERVED = "Mobil;Reservert\n90000001;Nei\n90000003;Ja\n"
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "question"),
+    [
+        ("Navn;Jobbmobil;Mobil leder\nKari;;91000002\n", {}, "'Jobbmobil' and 'Mobil leder'"),
+        (TITLES, {}, "row 3 looks like the header"),
+        (RESERVED, {"where": ("reservert!=Yes",)}, "no row has 'yes' in column 'Reservert'"),
+        (RESERVED, {"where": ('reservert!="Ja"',)}, "spell the value"),
+    ],
+)
+def test_what_could_text_the_wrong_people_is_asked_about(data, options, question):
+    with pytest.raises(UnreadableInput, match=question):
+        check(data, "Hei", region="NO", **options)
+
+
+def test_the_heading_answers_the_question_about_titles():
+    assert messages(TITLES, "Hei", region="NO", to_column="Mobil") == [(BJORN, "Hei")]
+
+
+def test_a_condition_that_leaves_out_nobody_is_only_remarked_on():
+    mailing = check(
+        "Mobil;Status\n90000001;aktiv\n", "Hei", region="NO", where=("status!=utmeldt",)
+    )
+    assert "No row has 'utmeldt' in column 'Status', which has 'aktiv' (1)." in mailing.remarks

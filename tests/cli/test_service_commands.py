@@ -31,7 +31,7 @@ def test_the_demo_passes_whatever_the_settings_and_leaves_nothing(monkeypatch):
 
 
 def test_the_demo_fails_when_a_report_is_missing(mocker):
-    mocker.patch("pswsoap.simulator.callbacks.Callbacks.soon")
+    mocker.patch("pswsoap.simulator.callbacks.CallbackSender.soon")
     mocker.patch.object(tour, "wait_until", lambda condition, timeout: wait_until(condition, 0.2))
     with pytest.raises(tour.Missing, match="no report came"):
         tour.run()

@@ -390,3 +390,24 @@ def test_no_error_names_an_option_of_the_command():
     with_options = [each for each in sayings if re.search(r"--[a-z]", each)]
     assert len(with_options) > 10
     assert [each for each in map(reworded, with_options) if re.search(r"--[a-z]", each)] == []
+
+
+def test_everyone_is_not_texted_again_on_a_review_that_another_list_has_overtaken(rig):
+    Form(rig.operator, members(2)).send()
+    closed(rig)
+    first, second = Form(rig.operator, members(2)), Form(rig.operator, members(2))
+    second.check()
+    first.send(repeat="AGAIN")
+    closed(rig)
+    assert "look it over again" in second.post("send", repeat="AGAIN").text
+    assert len(rows(rig, messages)) == 4
+
+
+def test_cancelling_a_partners_messages_stops_its_list_that_has_queued_nothing(rig):
+    rig.operator.open("pauses").press("Pause sending", partner="erp")
+    Form(rig.operator, members(5)).send()
+    assert "Nothing to cancel" in rig.operator.open("many", partner="shop").text
+    page = rig.operator.open("many", partner="erp").press("Cancel")
+    assert "The rest of list 1 is cancelled too" in page.text
+    assert "cancelled" in rig.operator.open("lists/1").texts("//h1")[0]
+    assert "0 messages, and the rest of list 1" in rig.log_on("admin").open("audit").text

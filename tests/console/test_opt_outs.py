@@ -54,3 +54,11 @@ def test_a_viewer_is_offered_no_action(sqlite_url):
         rig.operator.auth = ("kari", "k")
         page = rig.operator.open("opt-outs")
         assert (page.column(1), page.texts("//main//button")) == ([ANNA], ["Check"])
+
+
+def test_a_file_that_says_who_has_opted_out_is_not_imported_whole(rig):
+    data = "Mobil;Reservert mot SMS\n90000001;Ja\n90000002;Nei\n"
+    asked = upload(rig.operator.open("opt-outs"), data, expect=400)
+    assert ("may say who has opted out" in asked.text, asked.column(1)) == (True, [])
+    done = upload(asked, data, where="reservert mot sms=ja")
+    assert (done.column(1), "--where" in asked.text + done.text) == ([ANNA], False)

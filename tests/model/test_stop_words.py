@@ -15,6 +15,8 @@ def read(text):
     "text",
     [
         "Vennligst stopp",
+        "Kan dere melde meg av?",
+        "Jeg vil melde meg av",
         "Hei, stopp",
         "Hei! Meld meg av. Mvh Kari",
         "Meld meg av denne listen",

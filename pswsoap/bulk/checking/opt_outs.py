@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pswsoap.bulk.checking import delimiters
 from pswsoap.bulk.checking.receivers import Receivers
 from pswsoap.bulk.reading import Line, ReadOptions, Table, cells, find_layout, header
-from pswsoap.errors import InvalidMessage
+from pswsoap.errors import InvalidMessage, UnreadableInput
 from pswsoap.store.outbox.opt_outs import EVERY_PARTNER
 
 
@@ -26,6 +26,11 @@ def read_opt_outs(table: Table, options: ReadOptions, region: str | None) -> Opt
         if export_header is table.lines[-1]:
             return OptOutFile(table.description, {}, {}, [])
     layout = find_layout(table, options, region)
+    for column in filter(layout.has_yes_and_no, layout.consent_columns):
+        raise UnreadableInput(
+            f"column {layout.label(column)} may say who has opted out: it has "
+            f"{layout.values(column)}; choose the rows with --where"
+        )
     delimiters.require_separate_rows(table, layout)
     receivers = Receivers(layout, region, options.country_column)
     partners = layout.column("partner") if export_header else None

@@ -48,6 +48,8 @@ def find(top: Sequence[Line], to_column: str | None) -> tuple[Line | None, int]:
     if not named and len(numbered) > 1:
         between = top[end + 1 : top.index(numbered[1])]
         named = [line for line in between if _number_headings(line, wanted)]
+    if not named and len(wanted) > 2:
+        named = [line for line in top[end:] if wanted in map(fold, line.cells)][:1]
     header = max(named, key=merit, default=None)
 
     # Without known headings, it is the first line that is wide enough since the last empty row.
@@ -63,6 +65,15 @@ def find(top: Sequence[Line], to_column: str | None) -> tuple[Line | None, int]:
         )
         header = widest if is_title or not header else header
     return header, top.index(header) + 1 if header else len(above)
+
+
+def below_numbers(top: Sequence[Line]) -> tuple[Line, int] | None:
+    """Find a line among the rows that has a heading over phone numbers, and that heading's column."""
+    for n, line in enumerate(top):
+        headings = {} if _has_number(line) else _number_headings(line, "")
+        if headings and (columns := columns_with_numbers(top[n + 1 : n + 4]) & headings.keys()):
+            return line, min(columns)
+    return None
 
 
 def fold(cell: Cell) -> str:

@@ -18,6 +18,10 @@ _CONSENT = re.compile(
     r"|ikke (kontakt|sms)|markedsf|marketing|ønsker sms|sms ok"
 )
 _WITHDRAWN = re.compile(r"unsubscribed|opt(ed)?.?out|(av|ut)meldt|reservert", re.IGNORECASE)
+_YES, _NO = (
+    {"ja", "j", "yes", "y", "true", "sann", "1"},
+    {"nei", "nej", "n", "no", "false", "usann", "0"},
+)
 _MOST_NAMED, _MOST_VALUES = 20, 5
 
 
@@ -38,6 +42,8 @@ class Layout:
     """Column `to` was chosen by its digits alone, and its heading says nothing of phones."""
     remarks: list[str] = field(default_factory=list)
     """Sentences for the review, about what is worth knowing and stops nothing."""
+    consent_columns: list[int] = field(default_factory=list)
+    """Those that seem to say who wants messages, and that no condition names."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -83,6 +89,14 @@ class Layout:
         counts = Counter(cells.typed(row.cell(column)) for row in self.rows)
         return ", ".join(f"{quoted(each)} ({n:,})" for each, n in counts.most_common(_MOST_VALUES))
 
+    def distinct(self, column: int) -> set[str]:
+        """Return a column's values, as conditions compare them."""
+        return set(map(_plain, {row.cell(column) for row in self.rows}))
+
+    def has_yes_and_no(self, column: int) -> bool:
+        values = self.distinct(column)
+        return bool(values & _YES and values & _NO)
+
     def text_column(self) -> int:
         """Find the column that holds the whole message."""
         others = [column for column in range(len(self.headings)) if column != self.to]
@@ -108,6 +122,8 @@ def find_layout(table: Table, options: ReadOptions, region: str | None = None) -
     if heading_line:
         headings = [" ".join(cells.typed(cell).split()) for cell in heading_line.cells]
     else:
+        if not options.to_column:
+            _require_no_late_header(top)
         widths = Counter(len(row.cells) for row in rows)
         headings = [""] * max(sorted(widths), key=widths.__getitem__)
     layout = Layout(heading_line, headings, rows, 0, table.description, remarks=[*table.remarks])
@@ -127,6 +143,17 @@ def column_letter(column: int) -> str:
     return (column_letter(before - 1) if before else "") + chr(ord("A") + last)
 
 
+def _require_no_late_header(top: Sequence[Line]) -> None:
+    """Ask about a header below several phone numbers: those may be titles, or recipients."""
+    if late := header.below_numbers(top):
+        line, column = late
+        raise UnreadableInput(
+            f"row {line.number} looks like the header, but rows above it have phone numbers. If "
+            f"those are titles, give the heading {quoted(cells.typed(line.cell(column)))} with "
+            f"--to-column; if they are to be texted, give the letter {column_letter(column)}"
+        )
+
+
 def _choose_column(layout: Layout, to_column: str | None, region: str | None) -> None:
     """Set the recipients' column, and remark on the others that hold phone numbers."""
     columns = range(len(layout.headings))
@@ -138,6 +165,7 @@ def _choose_column(layout: Layout, to_column: str | None, region: str | None) ->
     phones = {each for each in numbered if each in mentioning or _mostly_valid(kinds[each])}
     plain = _headed(layout, header.PLAIN_PHONE.fullmatch)
     plain |= _headed(layout, header.RECIPIENT.fullmatch) & numbered
+    empty = {each for each in mentioning if not layout.sample(each)}
     if to_column:
         found = {layout.column(to_column)}
     elif found := plain & numbered:
@@ -145,10 +173,10 @@ def _choose_column(layout: Layout, to_column: str | None, region: str | None) ->
         is_landlines = any(kinds[each]["landline"] > kinds[each][numbers.MOBILE] for each in found)
         found |= phones if is_landlines else phones & _headed(layout, header.ANY_NUMBER.fullmatch)
     elif mentioning & numbered:
-        found = phones | plain
+        # A person's own number comes first. If that column is empty, the next may be another's.
+        found = phones | plain | {each for each in empty if each < min(phones)}
     else:
         # An empty column for phones is reported row by row, and not passed over for another.
-        empty = {each for each in mentioning if not layout.sample(each)}
         found = plain or empty or numbered or _headed(layout, header.NUMBER.fullmatch)
     if not found:
         raise UnreadableInput(
@@ -214,6 +242,7 @@ def _note_consent(layout: Layout, conditions: Sequence[str]) -> None:
         statuses = (cells.typed(row.cell(column)) for row in layout.rows)
         has_withdrawn = "status" in name and any(map(_WITHDRAWN.match, statuses))
         if column not in chosen_by and (has_withdrawn or _CONSENT.search(name)):
+            layout.consent_columns.append(column)
             layout.remarks.append(
                 f"Column {layout.label(column)} may say who is not to be texted: it has "
                 f"{layout.values(column)}. To choose rows by it, use --where."
@@ -233,6 +262,8 @@ def _apply_conditions(layout: Layout, conditions: Sequence[str], region: str | N
     wanted: dict[tuple[int, bool], set[str]] = {}
     for column, is_wanted, value in (_parse(layout, each) for each in conditions):
         wanted.setdefault((column, is_wanted), set()).add(value)
+        if not is_wanted:
+            _check_unwanted(layout, column, value)
 
     def is_taken(row: Line) -> bool:
         flaw = None  # an unknown value makes the row bad, unless another one leaves it out
@@ -253,6 +284,19 @@ def _apply_conditions(layout: Layout, conditions: Sequence[str], region: str | N
     left_out = total - len(taken) - sum(row.number in layout.flaws for row in layout.rows)
     layout.rows = taken
     layout.remarks.append(f"--where leaves out {left_out:,} of {total:,} rows.")
+
+
+def _check_unwanted(layout: Layout, column: int, value: str) -> None:
+    """Remark on a != that leaves out nobody. Stop if the column says the same in other words."""
+    if value in (held := layout.distinct(column)):
+        return
+    words = (
+        f"has {quoted(value)} in column {layout.label(column)}, which has {layout.values(column)}"
+    )
+    bare = value.strip("=\"' ")
+    if any(bare in alike and held & alike for alike in ({bare}, _YES, _NO)):
+        raise UnreadableInput(f"no row {words}; spell the value of --where as the file does")
+    layout.remarks.append(f"No row {words}.")
 
 
 def _plain(value: Cell) -> str:

@@ -11,6 +11,7 @@ from pswsoap.bulk.sending import history, report
 from pswsoap.bulk.sending.history import Choice
 from pswsoap.bulk.sending.review import Review
 from pswsoap.errors import PswsoapError
+from pswsoap.formatting import counted
 from pswsoap.model.records import to_record
 from pswsoap.service.outbound import list_feeder
 from pswsoap.settings import Policy
@@ -120,5 +121,6 @@ def _begin(
         record(
             "ignore opt-outs", f"with {len(review.opted_out):,} opted out", len(review.opted_out)
         )
-    record("send list", f"{stored.total:,} rows for {staged.partner}", len(past.rows(going)))
+    sent = len(past.rows(going))
+    record("send list", f"{sent:,} of {counted(stored.total, 'row')} for {staged.partner}", sent)
     return stored.id

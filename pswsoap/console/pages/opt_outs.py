@@ -79,7 +79,7 @@ def import_(request: PageRequest) -> Response:
     except (UnreadableInput, SettingsError) as error:
         words = f"Nothing was imported: {list_form.reworded(str(error))}. Choose the file again"
         return _render(request, partner, InvalidInput({"file": words}))
-    return _render(request, partner, imported=found, new=new)
+    return _render(request, partner, imported=found, new=new, reworded=list_form.reworded)
 
 
 @route("GET", "/opt-outs/export")
