@@ -69,6 +69,13 @@ groups:
         annotations:
           summary: "pswsoap refuses more than a fifth of the messages from {{ $labels.partner }}."
 
+      - alert: PswsoapQueueNearlyFull
+        expr: max by (job, partner) (pswsoap_queue_used_ratio) > 0.8
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.partner }} has used most of dispatch.max_queue."
+
       - alert: PswsoapDailyCapNear
         expr: max by (job, partner, rule) (pswsoap_daily_used_ratio) >= 0.8
         labels: {severity: warning}

@@ -43,6 +43,7 @@ class Change(Enum):
     WITHDRAW = "queued", "cancelled"
     EXPIRE = "queued", "expired"
     SUPPRESS = "queued", "suppressed"
+    REFUSE = "queued", "rejected"
     DELIVER = "accepted no_report failed", "delivered"
     FAIL = "accepted no_report", "failed"
     HEAR_NOTHING = "accepted", "no_report"

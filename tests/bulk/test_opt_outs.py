@@ -94,7 +94,7 @@ def test_a_service_notice_goes_to_all_and_is_recorded(command):
     with Database(SQLITE) as database:
         sent, action = database.read(views.find_actions, 10)
     assert sent.action == "send list"
-    assert sent.target.endswith("list.csv, 10 rows for erp")
+    assert sent.target.endswith("list.csv, 10 of 10 rows for erp")
     assert (action.action, action.actor[-9:]) == ("ignore opt-outs", "(command)")
     assert action.target.endswith("list.csv, with 1 opted out")
 

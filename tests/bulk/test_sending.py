@@ -507,7 +507,7 @@ def test_a_cancellation_is_recorded_once_for_the_lists_partner_whatever_its_name
         found = database.read(lambda c: c.execute(select(schema.actions)).all())
     assert [(row.action, row.partner, row.changed) for row in found] == [
         ("send list", "erp", 10),
-        ("cancel list", "erp", 4),
+        ("cancel list", "erp", 8),
     ]
 
 

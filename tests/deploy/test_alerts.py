@@ -104,6 +104,10 @@ CASES = {
         ),
         "the only message": (6, [submitted("rejected", ONCE)], []),
     },
+    "PswsoapQueueNearlyFull": {
+        "nearly": (6, [series("queue_used_ratio", "0.9x9", partner="erp")], [{"partner": "erp"}]),
+        "half, on two nodes": (6, on_both_nodes("queue_used_ratio", "0.5x9", partner="erp"), []),
+    },
     "PswsoapDailyCapNear": {
         "near": (1, [series("daily_used_ratio", "0.8x2", partner="erp")], [{"partner": "erp"}]),
         "half, on two nodes": (1, on_both_nodes("daily_used_ratio", "0.5x2", partner="erp"), []),

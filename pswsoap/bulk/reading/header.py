@@ -68,7 +68,7 @@ def find(top: Sequence[Line], to_column: str | None) -> tuple[Line | None, int]:
 
 
 def below_numbers(top: Sequence[Line]) -> tuple[Line, int] | None:
-    """Find a line among the rows that has a heading over phone numbers, and that heading's column."""
+    """Find a line among the rows that has a heading over phone numbers, and its column."""
     for n, line in enumerate(top):
         headings = {} if _has_number(line) else _number_headings(line, "")
         if headings and (columns := columns_with_numbers(top[n + 1 : n + 4]) & headings.keys()):

@@ -257,9 +257,7 @@ def admit_due(
     by_rules = []
     for refusal, theirs in refused.items():
         if not (discard := _DISCARD_FOR.get(refusal)):
-            claiming = transitions.guarded(Change.CLAIM).where(_m.id.in_(theirs))  # SHIM
-            connection.execute(claiming, {"now": now})  # SHIM: until there is a Change.REFUSE
-            discard = Discard(Change.REJECT, str(Refused(refusal)))
+            discard = Discard(Change.REFUSE, str(Refused(refusal)))
             by_rules += [refusal] * len(theirs)
         transitions.apply(connection, discard.change, theirs, now, policy, discard.detail)
     return by_rules

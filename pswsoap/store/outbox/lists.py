@@ -18,6 +18,7 @@ from sqlalchemy import (
     case,
     func,
     select,
+    true,
     union_all,
     update,
 )
@@ -119,8 +120,10 @@ _BY_KEY = select(_COUNTS.label("counts"), *(_m[name] for name in ListMessage._fi
     rowsets.among(_m.list_key, "keys"), bindparam("since_id") <= _LIST_ID
 )
 _IN_LIST = bindparam("list_id") == _LIST_ID
+# The partner's scheduled messages are no list's, and the index keeps them apart.
+_IS_QUEUED = (_m.partner == bindparam("partner")) & (_m.admitted == true()) & (_m.send_at > 0)
 _BACKLOG = _backlog_query(
-    _IN_LIST & (_m.partner == bindparam("partner")) & (_m.send_at > 0),
+    _IN_LIST & _IS_QUEUED,
     _IN_LIST & _among(_m.status, Status.SENDING, Status.UNKNOWN),
 )
 _BACKLOG_BY_ID = _backlog_query(
@@ -271,8 +274,8 @@ def _admit(connection: Connection, rules: Rulebook, fresh: _Rows, now: float) ->
 def finish(connection: Connection, list_id: int, now: float) -> bool:
     """End a list whose rows are all queued, unless a message is pending. Return whether it did."""
     take_lock(connection)
-    pending = select(_m.id).where(_among(_m.status, *PENDING), _IN_LIST)
-    if connection.scalar(pending.limit(1), {"list_id": list_id}):
+    pending = select(_m.id).where(_m.list_id == list_id, _among(unindexed(_m.status), *PENDING))
+    if connection.scalar(pending.limit(1)):
         return False
     ended = _end(connection, [list_id], FINISHED)
     _close(connection, [list_id], now)

@@ -182,10 +182,10 @@ def _insert_or_renew(
 def suppress_queued(
     connection: Connection, numbers: Sequence[str], now: float, policy: Policy
 ) -> None:
-    """Suppress those of the queued messages to these numbers that an opt-out stops."""
+    """Suppress those of the queued messages to these numbers that are admitted and opted out."""
     theirs = select(_m.id, _m.partner, _m.receiver, _m.list_id, _m.ignores_opt_outs, _m.send_at)
     queues: dict[str, list[Any]] = {}
-    for row in connection.execute(theirs.where(_m.receiver.in_(numbers))):
+    for row in connection.execute(theirs.where(_m.receiver.in_(numbers), _m.admitted)):
         if row.send_at:
             queues.setdefault(row.partner, []).append(row)
     for partner, rows in queues.items():

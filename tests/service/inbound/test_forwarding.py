@@ -5,7 +5,7 @@ import pytest
 from standardwebhooks import Webhook
 
 from pswsoap.model import IncomingMms, IncomingSms
-from pswsoap.store import inbox
+from pswsoap.store import inbox, pauses
 from tests.support.harness import reports, texts
 from tests.support.relay import ANNA, BO, wait_until
 
@@ -135,11 +135,11 @@ def test_stop_suppresses_a_partners_messages_until_start(start, simulator, erp):
     relay = start(erp={**receiving(erp), "opt_out": True})
     relay.text("Bussen stopper her")
     relay.reaches(relay.send("before"), "delivered")
-    queued = relay.send(
-        "queued", DELIVERYTIME=time.strftime("%Y%m%d1200", time.gmtime(time.time() + 2e5))
-    )
+    relay.write(pauses.pause, pauses.Scope(), "operator", time.time())
+    queued = relay.send("queued")
     relay.text(" stopp. Takk")
     assert relay.message(queued).status == "suppressed"
+    relay.write(pauses.resume, pauses.Scope(), "operator", time.time())
     later = relay.send("later")
     relay.reaches(later, "suppressed")
     relay.reaches(relay.send("to another", RCV=BO), "delivered")
