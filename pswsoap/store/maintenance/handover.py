@@ -94,6 +94,9 @@ class Handover:
             raise SettingsError(f"the partner {old} is in the settings, and its work goes on")
         if old not in self._known and old not in database.read(orphans.names):
             raise SettingsError(f"the store has nothing under the name {old}")
+        found = database.read(orphans.find, self._known, self._policy.forwarded)
+        self._had_work = any(each.partner == old for each in found)
+        self._may_send = settings.knows(old)
 
     def move(self, new: str) -> HandoverResult:
         """Give the work to another partner. Its pauses go first, so that none of it slips out."""
@@ -119,6 +122,8 @@ class Handover:
             cancelled += self._each(self._messages(Change.CANCEL.sources), self._cancel)
             self._decide_events(self._old)
         result = HandoverResult(self._update_events(dead_at=None, **pending(None)), cancelled)
+        for flow in [] if self._may_send else Flow:  # nothing is left for its pauses to stop
+            self._write(pauses.resume, pauses.Scope(flow, self._old), self._actor, self._began)
         self._record("close", self._old, result)
         return result
 
@@ -238,10 +243,11 @@ class Handover:
         return result
 
     def _record(self, action: str, partner: str, result: HandoverResult) -> None:
-        entry = AuditEntry(
-            action, orphans.target(partner), partner, result.messages + result.events
-        )
-        self._database.write(audit.record, self._actor, entry, self._began)
+        """Write the audit entry, unless this was a repeat that found nothing to do."""
+        changed = result.messages + result.events
+        if changed or self._had_work:
+            entry = AuditEntry(action, orphans.target(partner), partner, changed)
+            self._database.write(audit.record, self._actor, entry, self._began)
 
 
 def _fetch(connection: Connection, query: Any) -> Sequence[Any]:
