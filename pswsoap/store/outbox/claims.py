@@ -206,11 +206,12 @@ def _fill(
     """Fill the batch. What cannot leave yet is blocked, and what never can is ended."""
     # One too many shows whether there are more, which spares a turn that would find none.
     look = max(most + 1, _LOOK_AHEAD * departure.may_block_many)
-    unfinished = _admit_due(connection, batch, look, now, policy)
+    fallen_due, more_to_admit = _read(connection, _FALLEN_DUE, batch, look, {"now": now})
+    refused = gate.admit_due(connection, fallen_due, batch.rules, now, policy)
     due, more = _due(connection, batch, look, now)
-    if unfinished is not None:  # those that have yet to be admitted go before any lower priority
-        due, more = [item for item in due if item.priority >= unfinished], True
-    obstacles = departure.obstacles(due)
+    if more_to_admit:  # and those go before any of lower priority
+        due, more = [item for item in due if item.priority >= fallen_due[-1].priority], True
+    obstacles = departure.obstacles(due) | refused
     free = [item for item in due if item.id not in obstacles]
     batch.items, batch.more = free[:most], more or len(free) > most
     alike: dict[Discard | Block, list[int]] = defaultdict(list)
@@ -221,21 +222,12 @@ def _fill(
         if isinstance(obstacle, Discard):
             transitions.apply(connection, obstacle.change, ids, now, policy, obstacle.detail)
             batch.more = True  # one may have been waiting behind them
+            if obstacle.rule:
+                batch.refused_by_rules[obstacle.rule] += len(ids)
         else:
             blocking.block(connection, ids, obstacle, now)
             if obstacle.reason is Reason.RULE and obstacle.name:
                 batch.delayed_by_rules[obstacle.name] += len(ids)
-
-
-def _admit_due(
-    connection: Connection, batch: Batch, most: int, now: float, policy: Policy
-) -> Priority | None:
-    """Admit the first scheduled messages that are due. Return the priority that may have more."""
-    items, more = _read(connection, _FALLEN_DUE, batch, most, {"now": now})
-    if items:
-        refusals = gate.admit_due(connection, items, batch.rules, now, policy)
-        batch.refused_by_rules.update(each.rule for each in refusals)
-    return items[-1].priority if more else None
 
 
 def _due(

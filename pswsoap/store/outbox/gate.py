@@ -12,7 +12,6 @@ Invariants:
 - A partner that is not in the settings has no rules to judge by, so nothing of its passes.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
@@ -29,10 +28,10 @@ from pswsoap.store import blocking, pauses
 from pswsoap.store.blocking import Block, Reason, blocked_by
 from pswsoap.store.database.schema import messages, usage_open
 from pswsoap.store.database.sql import from_json, to_json
-from pswsoap.store.outbox import opt_outs, rejection_breaker, reply_numbers, transitions
+from pswsoap.store.outbox import opt_outs, rejection_breaker
 from pswsoap.store.outbox.quotas import Quotas
 from pswsoap.store.outbox.rejection_breaker import Traits, traits_of
-from pswsoap.store.outbox.reply_numbers import ReplyRange
+from pswsoap.store.outbox.reply_numbers import NumberAssigner, ReplyRange
 from pswsoap.store.pauses import Flow
 from pswsoap.store.rows import MessageRow
 from pswsoap.store.statuses import Change
@@ -98,8 +97,8 @@ class Admission:
         coming: Iterable[tuple[Rulebook, Iterable[Message]]],
         now: float,
     ) -> None:
-        self._connection = connection
         self._now = now
+        self._assigner = NumberAssigner(connection, now)
         self._quotas: dict[str, Quotas] = {}
         for rules, theirs in coming:
             if rules.applies(Moment.COMMIT):
@@ -118,11 +117,20 @@ class Admission:
         self, rules: Rulebook, numbers: ReplyRange, message: Message, reference: str
     ) -> Message:
         """Like `admit`, for a message that `numbers` serves. Return it with its sender."""
-        connection, now = self._connection, self._now
-        numbered = reply_numbers.choose(connection, numbers, rules.partner, message, now)
+        numbered = self._assigner.choose(numbers, rules.partner, message)
         self.admit(rules, numbered)
-        reply_numbers.assign(connection, rules.partner, numbered, reference, now)
+        self._assigner.assign(rules.partner, numbered, reference)
         return numbered
+
+    def admit_stored(self, rules: Rulebook, item: OutgoingMessage) -> Message:
+        """Admit a message that has fallen due, or is to be resent. Return it with its sender."""
+        numbers = ReplyRange.of(rules.settings)
+        if not (numbers and numbers.serves(item.message)):
+            self.admit(rules, item.message)
+            return item.message
+        if item.admitted:
+            self._assigner.require_own(numbers, rules.partner, item.message, item.reference)
+        return self.admit_with_reply_number(rules, numbers, item.message, item.reference)
 
     def admit_moved(self, rules: Rulebook, item: OutgoingMessage) -> None:
         """Judge another partner's message as if it had been this one's all along."""
@@ -142,6 +150,8 @@ class Discard(NamedTuple):
 
     change: Change
     detail: str
+    rule: str | None = None
+    """The name of the rule that refuses it, if one does."""
 
 
 EXPIRED = Discard(Change.EXPIRE, "its time to live ended in the queue")
@@ -219,18 +229,12 @@ def _admit_stored(
     admission, refusals = Admission(connection, coming, now), {}
     for name, theirs in by_partner.items():
         discards = _discards(connection, name, theirs, now, policy)
-        numbers = ReplyRange.of(rules[name].settings)
         for item in theirs:
             try:
                 if discard := discards.get(item.id):
                     raise Refused(_REFUSAL_FOR[discard])
-                if not item.admitted and numbers and numbers.serves(item.message):
-                    numbered = admission.admit_with_reply_number(
-                        rules[name], numbers, item.message, item.reference
-                    )
-                    _rewrite(connection, item, numbered)
-                else:
-                    admission.admit(rules[name], item.message)
+                if (message := admission.admit_stored(rules[name], item)) is not item.message:
+                    _rewrite(connection, item, message)
             except Refused as error:
                 refusals[item.id] = error.refusal
     admission.save()
@@ -246,21 +250,15 @@ def admit_due(
     rules: Rulebooks,
     now: float,
     policy: Policy,
-) -> list[RuleRefusal]:
-    """Admit scheduled messages that have fallen due, and end those that may not go.
+) -> dict[int, Discard]:
+    """Admit scheduled messages that have fallen due. Return, by id, why the others must end.
 
-    The caller has locked them. Return the refusals that were a rule's.
+    The caller has locked them.
     """
-    refused: dict[RuleRefusal, list[int]] = defaultdict(list)
-    for id_, refusal in _admit_stored(connection, items, rules, now, policy).items():
-        refused[refusal].append(id_)
-    by_rules = []
-    for refusal, theirs in refused.items():
-        if not (discard := _DISCARD_FOR.get(refusal)):
-            discard = Discard(Change.REFUSE, str(Refused(refusal)))
-            by_rules += [refusal] * len(theirs)
-        transitions.apply(connection, discard.change, theirs, now, policy, discard.detail)
-    return by_rules
+    return {
+        id_: _DISCARD_FOR.get(why) or Discard(Change.REFUSE, str(Refused(why)), why.rule)
+        for id_, why in _admit_stored(connection, items, rules, now, policy).items()
+    }
 
 
 def _rewrite(connection: Connection, item: OutgoingMessage, numbered: Message) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Message, Outcome
@@ -184,9 +184,3 @@ def queued_row(
         "deferred": due > now or None,
         "admitted": due == now,
     }
-
-
-def queue_length(connection: Connection, partner: str) -> int:
-    """Count a partner's queued messages."""  # SHIM
-    waiting = (messages.c.partner == partner, messages.c.send_at > 0)
-    return connection.execute(select(func.count()).where(*waiting)).scalar_one()

@@ -6,12 +6,13 @@ assigned when its message is admitted, which for a scheduled one is when it fall
 An assignment counts by its message's status, so no change of status has to write to it:
 - While the message waits to leave, the number is kept for it, but no reply is tied to it.
 - Once it may have left, the number is reserved until it is answered, or for `keep_seconds`.
-- If it ends without having left, the number is free.
+- If it ends without having left, the number is free. It can be resent only while that is so.
 """
 
-import math
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import Self
+from operator import attrgetter
+from typing import NamedTuple, Self
 
 from sqlalchemy import Connection, bindparam, case, delete, func, select, update
 
@@ -27,6 +28,9 @@ from pswsoap.store.statuses import SENT, Status
 _NONE_FREE = RuleRefusal(
     "reply_numbers", "every reply number still awaits this receiver's answer", "sender"
 )
+_TAKEN = RuleRefusal(
+    "reply_numbers", "its reply number now awaits the answer to another message", "sender"
+)
 
 _d, _m = dialogues.c, messages.c
 _ITS_MESSAGE = _m.reference == _d.message_reference
@@ -35,15 +39,10 @@ _IS_SENDING = unindexed(_m.status) == constant(Status.SENDING)
 _IS_UNKNOWN = unindexed(_m.status) == constant(Status.UNKNOWN)
 _IS_SENT = unindexed(_m.status).in_([constant(each) for each in SENT])
 _MAY_HAVE_LEFT = _IS_SENT | _IS_SENDING | _IS_UNKNOWN | (_m.doubts > 0)
-_USED_AT = case(
-    (_m.id.is_(None), _d.at),  # its message has yet to be written, by this transaction
-    (_IS_QUEUED, bindparam("now")),
-    (_MAY_HAVE_LEFT, func.coalesce(_m.left_at, _d.at)),
-)
+_USED_AT = case((_IS_QUEUED, bindparam("now")), else_=func.coalesce(_m.left_at, _d.at))
 _USES = (
-    select(_d.sub_number, _USED_AT, _d.answered_at)
-    .outerjoin(messages, _ITS_MESSAGE)
-    .where(_d.person == bindparam("person"))
+    select(_d.sub_number, _d.message_reference, _USED_AT, _d.answered_at)
+    .where(_ITS_MESSAGE, _d.person == bindparam("person"), _IS_QUEUED | _MAY_HAVE_LEFT)
     .order_by(_d.at)
 )
 # The history's ids give the order of sending, whatever the clock has done. An acceptance with no
@@ -84,42 +83,70 @@ class ReplyRange:
         return is_automatic(message.sender) or self.covers(message.sender or "")
 
 
-def choose(
-    connection: Connection, numbers: ReplyRange, partner: str, message: Message, now: float
-) -> Message:
-    """Return the message with a reply number as its sender, or raise `Refused`. Writes nothing."""
-    lock(connection, f"dialogues {partner}")
-    if not is_automatic(message.sender):
-        return message
-    return with_options(message, sender=_longest_unused(connection, numbers, message.to, now))
+class _Use(NamedTuple):
+    """A number's assignment to a message that waits to leave, or may have left."""
+
+    number: str
+    reference: str
+    at: float
+    """When the message left, or now if it still waits."""
+    answered_at: float | None
+
+    def reserves(self, numbers: ReplyRange, now: float) -> bool:
+        return self.answered_at is None and max(0, now - self.at) < numbers.keep_seconds
 
 
-def assign(
-    connection: Connection, partner: str, message: Message, reference: str, now: float
-) -> None:
-    """Assign its sender to a message that `choose` gave, and drop what no reply can be tied to."""
-    key = {"person": message.to, "sub_number": message.sender}
-    if old := [row.message_reference for row in connection.execute(_SUPERSEDED, key)]:
-        connection.execute(delete(dialogues).filter_by(**key).where(_d.message_reference.in_(old)))
-    connection.execute(
-        dialogues.insert(), {**key, "partner": partner, "message_reference": reference, "at": now}
-    )
+class NumberAssigner:
+    """Assigns reply numbers within one transaction, whose messages are queued afterwards."""
 
+    def __init__(self, connection: Connection, now: float) -> None:
+        self._connection = connection
+        self._now = now
+        self._assigned: dict[str, list[_Use]] = defaultdict(list)
 
-def _longest_unused(connection: Connection, numbers: ReplyRange, person: str, now: float) -> str:
-    last_used: dict[str, float] = {}
-    reserved = set()
-    for number, used_at, answered_at in connection.execute(_USES, {"person": person, "now": now}):
-        if used_at is not None and numbers.covers(number):
-            last_used[number] = max(used_at, last_used.get(number, -math.inf))
-            if answered_at is None and max(0, now - used_at) < numbers.keep_seconds:
-                reserved.add(number)
-    for value in range(int(numbers.first), int(numbers.last) + 1):
-        if (number := str(value).zfill(len(numbers.first))) not in last_used:
-            return number
-    if free := [number for number in last_used if number not in reserved]:
-        return min(free, key=last_used.__getitem__)
-    raise Refused(_NONE_FREE)
+    def choose(self, numbers: ReplyRange, partner: str, message: Message) -> Message:
+        """Return the message with a reply number as its sender, or raise `Refused`."""
+        uses = self._uses(numbers, partner, message.to)
+        if not is_automatic(message.sender):
+            return message
+        last_used = {each.number: each.at for each in uses}
+        for value in range(int(numbers.first), int(numbers.last) + 1):
+            if (number := str(value).zfill(len(numbers.first))) not in last_used:
+                return with_options(message, sender=number)
+        reserved = {each.number for each in uses if each.reserves(numbers, self._now)}
+        if free := [number for number in last_used if number not in reserved]:
+            return with_options(message, sender=min(free, key=last_used.__getitem__))
+        raise Refused(_NONE_FREE)
+
+    def require_own(
+        self, numbers: ReplyRange, partner: str, message: Message, reference: str
+    ) -> None:
+        """Raise `Refused` if a message that is to be resent has lost its number to another."""
+        holders = {
+            each.reference
+            for each in self._uses(numbers, partner, message.to)
+            if each.number == message.sender and each.reserves(numbers, self._now)
+        }
+        if holders and reference not in holders:
+            raise Refused(_TAKEN)
+
+    def assign(self, partner: str, message: Message, reference: str) -> None:
+        """Assign its sender to a message, and drop the assignments that no reply can be tied to."""
+        assert message.sender
+        connection, key = self._connection, {"person": message.to, "sub_number": message.sender}
+        old = [row.message_reference for row in connection.execute(_SUPERSEDED, key)]
+        theirs = delete(dialogues).filter_by(**key)
+        connection.execute(theirs.where(_d.message_reference.in_([reference, *old])))
+        row = {**key, "partner": partner, "message_reference": reference, "at": self._now}
+        connection.execute(dialogues.insert(), row)
+        self._assigned[message.to].append(_Use(message.sender, reference, self._now, None))
+
+    def _uses(self, numbers: ReplyRange, partner: str, person: str) -> list[_Use]:
+        """Lock the range, and return the person's uses of it, the latest last."""
+        lock(self._connection, f"dialogues {partner}")
+        rows = self._connection.execute(_USES, {"person": person, "now": self._now})
+        uses = (*map(_Use._make, rows), *self._assigned[person])
+        return sorted((each for each in uses if numbers.covers(each.number)), key=attrgetter("at"))
 
 
 def record_reply(
