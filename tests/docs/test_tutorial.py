@@ -51,6 +51,11 @@ def test_a_one_time_password_is_hidden_and_guarded(reader):
     assert set(reader.statuses) == {0}
 
 
+def test_a_reminder_is_moved_and_cancelled_and_answered_under_its_id(reader):
+    reader.follow(page("how-to/send-reminders.md"))
+    assert set(reader.statuses) == {0}, reader.complained
+
+
 def test_a_campaign_leaves_out_who_has_opted_out(reader):
     reader.follow(page("how-to/run-a-campaign.md"))
     assert reader.statuses == [0, 0, 1], reader.complained
