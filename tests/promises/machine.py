@@ -22,7 +22,8 @@ START = datetime(2031, 1, 14, 19, 40, tzinfo=UTC).timestamp()  # twenty minutes 
 PEOPLE = ("4790000001", "4790000002", "4790000003")
 # The first polls, obeys STOP, and is renamed. The second is pushed to, and has `repeat_minutes`.
 NUMBERS = {"erp": "26112", "crm": "26113"}
-LEASE_SECONDS = 10
+REPLY_NUMBERS = {"erp": ("2611200", "2611201"), "crm": ("2611300", "2611301")}
+LEASE_SECONDS, WEEKS = 10, 21 * 24 * 60  # three, in minutes
 OSLO = ZoneInfo("Europe/Oslo")
 _QUEUES, _TAKEN = ("mo", "dr"), ("accepted", "taken")
 
@@ -49,10 +50,12 @@ drafts = st.fixed_dictionaries(
     optional={
         "TTL": st.sampled_from([15, 60]),
         "TARIFF": st.just(100),
-        "DELIVERYTIME": st.sampled_from([2, 90]),  # minutes from now
+        "DELIVERYTIME": st.sampled_from([2, 90, WEEKS, 18 * WEEKS]),  # minutes from now
+        "SND": st.just("AUTO"),
     },
 )
 batches = st.lists(drafts, min_size=1, max_size=3)
+appointments = st.sampled_from(["time 1", "time 2"])
 
 
 @dataclass
@@ -61,6 +64,7 @@ class Request:
     messages: list
     key: str | None
     is_urgent: bool
+    client_reference: str | None
 
     @property
     def identity(self):
@@ -114,10 +118,12 @@ class Promises(RuleBasedStateMachine):
         messages=batches,
         has_key=st.booleans(),
         is_urgent=st.sampled_from([False, False, True]),
+        appointment=st.none() | appointments,
     )
-    def submit(self, node, role, messages, has_key, is_urgent):
+    def submit(self, node, role, messages, has_key, is_urgent, appointment=None):
         key = f"key {next(self.serial)}" if has_key else None
-        request = Request(role, [self._completed(each) for each in messages], key, is_urgent)
+        completed = [self._completed(each) for each in messages]
+        request = Request(role, completed, key, is_urgent, appointment)
         self.requests.append(request)
         self._submit(node, request)
 
@@ -157,6 +163,56 @@ class Promises(RuleBasedStateMachine):
             self._look()
             self._submit(node, next(r for r in self.requests if message.text in repr(r.messages)))
 
+    @rule(node=nodes, role=roles, appointment=appointments)
+    def withdraw_by_client_reference(self, node, role, appointment):
+        partner, statuses = self._name(node, role), self.statuses
+        theirs = [
+            each
+            for each in self.model.messages.values()
+            if (each.partner, each.client_reference) == (partner, appointment)
+        ]
+        assert self.nodes[node].withdraw_all(partner, appointment) == {
+            each.reference: statuses[each.reference] in ("queued", "cancelled") for each in theirs
+        }
+        for message in theirs:
+            if statuses[message.reference] == "queued":
+                message.is_cancelled = message.is_withdrawn = True
+
+    @rule(
+        node=nodes,
+        role=roles,
+        appointment=appointments,
+        count=st.integers(1, 3),
+        minutes=st.sampled_from([2, WEEKS]),
+        meanwhile=st.sampled_from(["move it", "STOP and START", "ask", "restore", None]),
+        fate=outcomes,
+    )
+    def remind(self, node, role, appointment, count, minutes, meanwhile, fate):
+        """Schedule questions, let them fall due, and answer on every number."""
+        now = {"RCV": PEOPLE[0], "SND": "AUTO"}
+        later = [now | {"DELIVERYTIME": minutes}] * count
+        self.submit(node, role, later, False, False, appointment)
+        match meanwhile:
+            case "move it":
+                self.withdraw_by_client_reference(1 - node, role, appointment)
+                self._look()
+                self.submit(node, role, later, False, False, appointment)
+            case "STOP and START":
+                for word in ("STOP", "START"):
+                    self.stop_or_start(node, PEOPLE[0], word)
+                    self._look()
+            case "ask":
+                self.submit(node, role, [now], has_key=False, is_urgent=True)
+                self.send(node, role, 2, ["accepted"])
+            case "restore":
+                self.back_up()
+        self.wait(60 * minutes)
+        self.send(node, role, 0, [fate])
+        if meanwhile == "restore":
+            self.restore(resumes=True)
+        for pick in range(2):
+            self.answer(node, role, PEOPLE[0], pick)
+
     @rule(node=nodes, role=roles, is_taken=st.booleans(), is_recorded=st.booleans())
     def forward(self, node, role, is_taken, is_recorded):
         self._forward(node, role, is_taken, is_recorded)
@@ -170,8 +226,8 @@ class Promises(RuleBasedStateMachine):
             polls = (self.nodes[node].poll(partner, q, acknowledges=acknowledges) for q in _QUEUES)
             events = list(filter(None, polls))
             assert not (events and self.model.is_paused("forwarding", partner))
-        for id_, event in events:
-            self.model.tell(id_, event, is_taken)
+        for event in events:
+            self.model.tell(*event, is_taken)
         return events
 
     # The dispatcher.
@@ -271,6 +327,13 @@ class Promises(RuleBasedStateMachine):
         self.nodes[node].call_back(SND=person, RCV=NUMBERS[role], TXT=text)
         self.model.owed.append(text)
 
+    @rule(node=nodes, role=roles, person=people, pick=picks)
+    def answer(self, node, role, person, pick):
+        """On a reply number, whether or not anything has been sent from it."""
+        text, number = f"JA {next(self.serial)}!", _chosen(REPLY_NUMBERS[role], pick)
+        self.nodes[node].call_back(SND=person, RCV=number, TXT=text)
+        self.model.tie(text, person, number, self.nodes[node].last_tie(), self.statuses)
+
     @rule(node=nodes, person=people, word=st.sampled_from(["STOP", "START"]))
     def stop_or_start(self, node, person, word):
         self.nodes[node].call_back(SND=person, RCV=NUMBERS["erp"], TXT=word)
@@ -319,6 +382,8 @@ class Promises(RuleBasedStateMachine):
             message = self.model.messages[reference]
             rules = self._partners().get(message.partner)
             self.model.admit(message, message.partner, rules, statuses)
+            if message.number and not any(each.may_have_sent for each in message.attempts):
+                self.model.give_number(message, message.number, statuses)
             message.copies_asked += statuses[reference] == "unknown"
             statuses[reference] = "queued"
 
@@ -368,8 +433,10 @@ class Promises(RuleBasedStateMachine):
             is_on_its_way = statuses[message.reference] in ON_ITS_WAY
             if after[message.reference].partner == old:
                 assert not is_on_its_way or "refused by" in words
+            elif is_on_its_way and message.is_scheduled:
+                self.model.store(message, new, self.rules["erp"])
             elif is_on_its_way:
-                self.model.admit(message, new, self.rules["erp"], statuses, message.created)
+                self.model.admit(message, new, self.rules["erp"], statuses, message.admitted)
             else:
                 message.partner = new
         if "refused by" not in words:
@@ -523,12 +590,20 @@ class Promises(RuleBasedStateMachine):
                 message.copies_asked += 1
             if change[0] != change[1] and change[1] in NOTICES:
                 self.model.owed.append((NOTICES[change[1]], reference, None))
+                is_early = message.is_scheduled and self.clock.now < message.due
+                assert not is_early or message.is_cancelled, f"{message} was judged before its time"
+            if message.wants_number and not (message.is_scheduled or message.number):
+                self.model.give_number(
+                    message, self.outbox[reference].message.sender, self.statuses
+                )
         self.model.check(self.outbox)
 
     def _submit(self, node, request, by_form=False, store_is_down=False):
         partner, (key, seconds) = self._name(node, request.role), request.identity
         headers = {"Pswsoap-Priority": "urgent" if request.is_urgent else "normal"}
         headers |= {"Idempotency-Key": request.key} if request.key else {}
+        if request.client_reference:
+            headers["Pswsoap-Client-Reference"] = request.client_reference
         with self.nodes[node].store_down() if store_is_down else nullcontext():
             status, answers = self.nodes[node].submit(
                 partner, request.messages, headers, by_form=by_form
@@ -544,7 +619,7 @@ class Promises(RuleBasedStateMachine):
         new = [each for each in references if each and each not in self.model.acknowledged]
         for fields, (reference, refusal) in zip(request.messages, answers, strict=True):
             if reference in new:
-                message = self._new(reference, partner, fields, request.is_urgent)
+                message = self._new(reference, partner, fields, request)
                 self.model.acknowledge(message, rules, statuses)
             elif not first and not reference and refusal.startswith("daily_parts"):
                 assert self.model.has_no_room(partner, rules), refusal
@@ -560,7 +635,7 @@ class Promises(RuleBasedStateMachine):
             fields["DELIVERYTIME"] = f"{due:%Y%m%d%H%M}"
         return fields
 
-    def _new(self, reference, partner, fields, is_urgent):
+    def _new(self, reference, partner, fields, request):
         now, ttl, due = self.clock.now, fields.get("TTL", 0), None
         if stamp := fields.get("DELIVERYTIME"):
             due = datetime.strptime(stamp, "%Y%m%d%H%M").replace(tzinfo=OSLO).timestamp()
@@ -570,11 +645,12 @@ class Promises(RuleBasedStateMachine):
             partner,
             fields["RCV"],
             fields["TEXT"],
-            priority=model.URGENT if is_urgent else int(0 < ttl <= 15),
+            priority=model.URGENT if request.is_urgent else int(0 < ttl <= 15),
             tariff=fields.get("TARIFF", 0),
-            created=now,
             due=due,
             expires=(due or now) + 60 * ttl if ttl else math.inf,
+            client_reference=request.client_reference,
+            wants_number="SND" in fields,
         )
 
     def _reserve(self, node, partner, lowest):
@@ -588,6 +664,7 @@ class Promises(RuleBasedStateMachine):
             if self.model.may_leave(message, rules, statuses)
         ]
         batch = self.nodes[node].reserve(partner, lowest)
+        self._note_fallen_due(partner, rules)
         self._look()
         chosen = [self.model.messages[reference] for reference in batch.texts]
         statuses = self.statuses
@@ -596,6 +673,14 @@ class Promises(RuleBasedStateMachine):
         if chosen:
             self.flights.append(Flight(batch, node, self.partners[node]))
         return self.flights[-1] if chosen else None
+
+    def _note_fallen_due(self, partner, rules):
+        if scheduled := [each for each in self.model.messages.values() if each.is_scheduled]:
+            admitted = self.nodes[0].admitted()
+            statuses = {key: each.status for key, each in self.nodes[0].outbox().items()}
+            for message in (each for each in scheduled if each.reference in admitted):
+                assert self.clock.now >= message.due, f"{message} was admitted before its time"
+                self.model.admit(message, partner, rules, statuses)
 
     def _meanwhile(self, mishap, flight, role):
         first, other = self.model.messages[next(iter(flight.batch.texts))], 1 - flight.node
@@ -629,7 +714,8 @@ class Promises(RuleBasedStateMachine):
                 gateways = f"ref-{next(self.serial)}" if is_taken else None
                 attempt = Attempt(message.to, fate.partition(",")[0], gateways)
                 rules = flight.partners.get(message.partner)
-                self.model.leave(message, text, rules, attempt, self.statuses)
+                sender = flight.batch.senders[reference]
+                self.model.leave(message, text, sender, rules, attempt, self.statuses)
                 flight.attempts.append(attempt)
                 self.taken += [(message, attempt)] * is_taken
             self._look()
@@ -676,7 +762,11 @@ class Promises(RuleBasedStateMachine):
                 "batch_size": 20,
                 "routes": [{"transport": "xml", "url": "http://127.0.0.1:1/"}],
             },
-            dispatch={"lease_seconds": LEASE_SECONDS, "settle_unknown": True, "report_hours": 2000},
+            dispatch={
+                "lease_seconds": LEASE_SECONDS,
+                "settle_unknown": True,
+                "report_hours": 20_000,
+            },
             partners={self.names[role]: _section(role, self.rules[role]) for role in self.rules},
         )
 
@@ -690,13 +780,15 @@ def _section(role, rules):
         "rate": rules.rate,
     }
     if role == "erp":
-        own = {"opt_out": True, "deliver": {"protocol": "poll", "retry_hours": 2000}}
+        own = {"opt_out": True, "deliver": {"protocol": "poll", "retry_hours": 20_000}}
     else:
         own = {"repeat_minutes": 30, "deliver": {"protocol": "form", "url": "http://127.0.0.1:1/"}}
     return {
         "password": PASSWORD,
         "time_zone": "UTC",
         "receives": [NUMBERS[role]],
+        "reply_numbers": "-".join(REPLY_NUMBERS[role]),
+        "reply_hours": model.REPLY_SECONDS / 3600,
         "max_tariff": rules.max_tariff,
         "resend_unknown": rules.resend_unknown,
         **own,

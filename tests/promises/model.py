@@ -22,6 +22,7 @@ NOTICES = {
     "cancelled": "DELETED",
 }
 KEY_SECONDS, REPEAT_SECONDS, PER_RECEIVER_SECONDS = 7 * 86_400, 1800, 3600
+REPLY_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,9 @@ class Attempt:
     """The gateway's, if it took the message. It may have, though the outcome is `unknown`."""
     is_recorded: bool = False
     reports: set = field(default_factory=set)
+    at: float = 0
+    follows: set = field(default_factory=set)
+    """The references of the messages that had surely been sent by then."""
 
     @property
     def may_have_sent(self):
@@ -65,17 +69,27 @@ class Message:
     text: str
     priority: int
     tariff: int
-    created: float
     due: float | None
     """If it is deferred."""
     expires: float
+    client_reference: str | None
+    wants_number: bool
+    number: str | None = None
+    """Its reply number."""
+    frees_number: bool = False
+    """It has been answered, or its number has gone to a later message."""
     partner: str = ""
-    admitted: float = 0
+    admitted: float = -math.inf
     attempts: list = field(default_factory=list)
     copies_asked: int = 0
     is_cancelled: bool = False
     is_withdrawn: bool = False
     is_surely_sent: bool = False
+
+    @property
+    def is_scheduled(self):
+        """It has yet to be judged as it falls due."""
+        return self.due is not None and self.admitted == -math.inf
 
     @property
     def place(self):
@@ -113,6 +127,8 @@ class Model:
         self.excused = set()
         """Those of them that a restore may have lost."""
         self.told = set()
+        self.ties = {}
+        """By the text of a reply, the reference of the message that it was tied to."""
         self._ids = {}
 
     def set_clock(self, now):
@@ -128,8 +144,7 @@ class Model:
     def admit(self, message, partner, rules, statuses, as_of=None):
         """The service has queued a message, by whatever path. The rules must have allowed it."""
         at = self.now if as_of is None else min(as_of, self.now)
-        assert rules, f"{message} was queued for a partner that is not in the settings"
-        assert message.tariff <= rules.max_tariff, f"{message} was queued against max_tariff"
+        self.store(message, partner, rules)
         if rules.daily_parts is not None:
             is_today = _day(at) == _day(self.now)
             self.used[partner, _day(at)] += 1 if is_today else math.nan
@@ -139,17 +154,36 @@ class Model:
                 each
                 for each in self.messages.values()
                 if (each.partner, each.to) == (partner, message.to)
+                and (each is not message or as_of is None)
                 and at - PER_RECEIVER_SECONDS < each.admitted <= at
                 and statuses.get(each.reference) not in ("rejected", "suppressed")
             ]
             assert len(recent) < rules.per_receiver, f"{message} was queued against per_receiver"
-        message.partner = partner
         if as_of is None:
             message.admitted = at
+
+    def store(self, message, partner, rules):
+        """This is all that is asked of a scheduled message before it falls due."""
+        assert rules, f"{message} was queued for a partner that is not in the settings"
+        assert message.tariff <= rules.max_tariff, f"{message} was queued against max_tariff"
+        message.partner = partner
         self.messages[message.reference] = message
 
+    def give_number(self, message, number, statuses):
+        """No other message to the person may be waiting for an answer on that number."""
+        for each in self._from(number, message.to):
+            status = statuses[each.reference]
+            is_recent = status in SENT and self.now - each.attempts[-1].at < REPLY_SECONDS
+            is_reserved = not each.frees_number and (is_recent or status in ON_ITS_WAY)
+            assert not is_reserved, f"{message} was given the number of {each}"
+            each.frees_number |= status in SENT
+        message.number = number
+
     def acknowledge(self, message, rules, statuses):
-        self.admit(message, message.submitter, rules, statuses)
+        if message.is_scheduled:
+            self.store(message, message.submitter, rules)
+        else:
+            self.admit(message, message.submitter, rules, statuses)
         self.acknowledged.add(message.reference)
         self.counters["queued"] += 1
 
@@ -219,17 +253,22 @@ class Model:
             higher = [each for each in passed_over if each.priority > message.priority]
             assert not higher, f"{higher} waited behind {message}"
 
-    def leave(self, message, text, rules, attempt, statuses):
+    def leave(self, message, text, sender, rules, attempt, statuses):
         """The first byte of an attempt is on its way."""
         obstacle = self.obstacle(message, rules)
         assert not obstacle, f"{message} left against {obstacle}"
         assert text == message.text, f"{message} was altered"
+        assert not message.is_scheduled, f"{message} left without being judged"
+        assert sender == message.number, f"{message} left from {sender}"
+        assert bool(sender) == message.wants_number, f"{message} has no reply number"
         assert not message.is_surely_sent, f"{message} was sent after it had been accepted"
         copies = sum(each.may_have_sent for each in message.attempts)
         assert copies <= message.copies_asked, f"{message} may have been sent twice"
         for each in self.earlier(message):
             has_had_its_turn = each.attempts or statuses[each.reference] not in ON_ITS_WAY
             assert has_had_its_turn, f"{message} overtook {each}"
+        attempt.at = self.now
+        attempt.follows = {key for key, status in statuses.items() if status in SENT}
         message.attempts.append(attempt)
 
     def record(self, message, attempt):
@@ -240,8 +279,32 @@ class Model:
 
     # Towards the partners.
 
-    def tell(self, id_, event, is_taken):
+    def tie(self, text, person, number, reference, statuses):
+        """A reply has been tied to a message, or with None to none."""
+        theirs = self._from(number, person)
+        sent = [each for each in theirs if statuses[each.reference] in SENT]
+        if reference is None:
+            assert not sent, f"{text} was not tied to any of {sent}"
+            return
+        message = self.messages[reference]
+        assert message in theirs, f"{text} was tied to {message}, which had another number"
+        may_have_left = any(each.may_have_sent for each in message.attempts)
+        assert may_have_left or statuses[reference] == "sending", f"{text}: {message} was not sent"
+        later = [each for each in sent if reference in each.attempts[-1].follows]
+        assert not later, f"{text} was tied to {message}, and not to {later}"
+        message.frees_number = True
+        self.ties[text] = reference
+        self.owed.append(text)
+
+    def _from(self, number, person):
+        return [
+            each for each in self.messages.values() if (each.number, each.to) == (number, person)
+        ]
+
+    def tell(self, id_, event, client_reference, is_taken):
         """A partner is offered an event, perhaps not for the first time."""
+        about = self.messages.get(self.ties.get(event) if isinstance(event, str) else event[1])
+        assert not about or client_reference == about.client_reference, f"{event}: wrong id"
         if isinstance(event, str) and event in self.owed:
             assert self._ids.setdefault(event, id_) == id_, f"{event} came under two ids"
             line = event.rstrip("0123456789")
@@ -267,6 +330,7 @@ class Model:
         for reference, stored in outbox.items():
             message, status = self.messages[reference], stored.status
             assert (stored.message.to, stored.message.text) == (message.to, message.text)
+            assert stored.client_reference == message.client_reference
             taken = [each for each in message.attempts if each.reference]
             states = {state for each in taken for state in each.reports}
             is_possible = {
@@ -274,6 +338,7 @@ class Model:
                 "delivered": "DELIVRD" in states,
                 "failed": "UNDELIV" in states,
                 "unknown": message.attempts,
+                "rejected": message.attempts or message.is_scheduled,
                 "cancelled": message.is_cancelled,
                 "suppressed": message.to in self.ever_stopped,
                 "expired": message.expires < math.inf,

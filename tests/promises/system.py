@@ -22,6 +22,7 @@ from xml.sax.saxutils import escape
 import time_machine
 import typer
 from lxml import etree
+from sqlalchemy import select
 
 from pswsoap import Attempt, Client, Outcome, Result
 from pswsoap.cli import app
@@ -36,6 +37,7 @@ from pswsoap.service.processes.peers import Peers, ProcessState
 from pswsoap.settings import Settings
 from pswsoap.store import pauses, views
 from pswsoap.store.database import Database, StoreUnavailable
+from pswsoap.store.database.schema import events, messages
 from pswsoap.store.inbox import channels, forwarding, queue
 
 PASSWORD = "hemmelig"
@@ -91,6 +93,7 @@ class Batch:
             pass
         self._batch = batch
         self.texts = {item.reference: item.message.text for item in batch.items}
+        self.senders = {item.reference: item.message.sender for item in batch.items}
 
     def claim(self):
         return self._dispatcher.claim(self._batch, range(len(self.texts)))
@@ -152,7 +155,7 @@ class Node:
         return Batch(self._dispatcher, partner, lowest)
 
     def push(self, partner, *, is_taken, is_recorded):
-        """Push what is due. Return the id, and the state and reference or the text, of each."""
+        """Push what is due. Return each event as `poll` does."""
         database, now = self._database, self._database.now()
         is_paused = pauses.covering(database.read(pauses.in_force), pauses.Flow.FORWARDING, partner)
         if is_paused or not database.write(channels.lease, [partner], self._name, now, 10):
@@ -165,9 +168,9 @@ class Node:
             )
             database.write(channels.release, [partner], self._name)
         return [
-            (each.uid, (each.event.state, each.message_reference))
+            (each.uid, (each.event.state, each.message_reference), each.client_reference)
             if each.event.kind == "report"
-            else (each.uid, each.event.text)
+            else (each.uid, each.event.text, each.client_reference)
             for each in due
         ]
 
@@ -196,8 +199,15 @@ class Node:
     def withdraw(self, partner, reference):
         return self._call("DELETE", f"/messages/{reference}", "", _logon(partner))[0]
 
+    def withdraw_all(self, partner, client_reference):
+        """Return whether each message with this client reference is now cancelled, by reference."""
+        target = "/messages?" + urlencode({"client_reference": client_reference})
+        status, body = self._call("DELETE", target, "", _logon(partner))
+        assert status == 200
+        return {each["reference"]: "error" not in each for each in json.loads(body)}
+
     def poll(self, partner, queue, *, acknowledges):
-        """Fetch one event. Return its id if it has one, and its state and reference or its text."""
+        """Fetch one event: its id, its state and reference or text, and its client reference."""
         path = f"/api/output/rest/{queue}/gateway/{partner}"
         status, body = self._call("POST", f"{path}?ackrequired=true", "", _logon(partner))
         if status == 404:
@@ -208,8 +218,8 @@ class Node:
                 self._call("PUT", f"{path}/ack/{item['reference']}", "", _logon(partner))[0] == 204
             )
         if queue == "dr":
-            return None, (item["state"], item["reference"])
-        return item["reference"], item["text"]
+            return None, (item["state"], item["reference"]), item.get("clientReference")
+        return item["reference"], item["text"], item.get("clientReference")
 
     def call_back(self, **fields):
         assert self._post("/callbacks/form", fields, {})[0] == 200
@@ -225,6 +235,18 @@ class Node:
         """Every message, by reference."""
         found = self._database.read(views.find_messages, views.Filter(), 10_000)
         return {each.reference: each for each in found}
+
+    def admitted(self):
+        """The references of all but the scheduled messages that have yet to be judged."""
+        query = select(messages.c.reference).where(messages.c.admitted)
+        return self._database.read(lambda connection: set(connection.scalars(query)))
+
+    def last_tie(self):
+        """The reference of the message that the latest incoming one was tied to, if any."""
+        query = (
+            select(events.c.message_reference).filter_by(kind="sms").order_by(events.c.id.desc())
+        )
+        return self._database.read(lambda connection: connection.scalar(query.limit(1)))
 
     def daily_parts_used(self):
         uses = self._database.read(views.cap_uses, self._settings, self._database.now())

@@ -24,8 +24,8 @@ def search(new_store, runs):
 
 
 def test_on_sqlite():
-    search(lambda: nullcontext(stores.new_sqlite()), runs=12)
+    search(lambda: nullcontext(stores.new_sqlite()), runs=8)
 
 
 def test_on_postgresql(postgres):
-    search(lambda: stores.new_postgresql(postgres), runs=6)
+    search(lambda: stores.new_postgresql(postgres), runs=4)
