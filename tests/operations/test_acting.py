@@ -174,10 +174,8 @@ def test_ids_from_a_form_do_not_reach_another_partners_messages(rig):
     assert rig.status("m3") == "queued"
 
 
-def test_closing_a_partner_lifts_its_pause_and_is_recorded_once(rig):
-    commands.invoke("pause", "--partner", "old", status=0)
+def test_closing_a_partner_twice_is_recorded_once(rig):
     question = rig.operator.open("partners").follow("Close")
     for _ in range(2):
         question.press("Close for good")
-    assert [each["partner"] for each in commands.look("pause", "--show")] == ["crm"]
-    assert [each.action for each in audit(rig)] == ["pause", "resume", "close"]
+    assert [(each.action, each.changed) for each in audit(rig)] == [("close", 1)]

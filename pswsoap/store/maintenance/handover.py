@@ -96,7 +96,6 @@ class Handover:
             raise SettingsError(f"the store has nothing under the name {old}")
         found = database.read(orphans.find, self._known, self._policy.forwarded)
         self._had_work = any(each.partner == old for each in found)
-        self._may_send = settings.knows(old)
 
     def move(self, new: str) -> HandoverResult:
         """Give the work to another partner. Its pauses go first, so that none of it slips out."""
@@ -122,8 +121,6 @@ class Handover:
             cancelled += self._each(self._messages(Change.CANCEL.sources), self._cancel)
             self._decide_events(self._old)
         result = HandoverResult(self._update_events(dead_at=None, **pending(None)), cancelled)
-        for flow in [] if self._may_send else Flow:  # nothing is left for its pauses to stop
-            self._write(pauses.resume, pauses.Scope(flow, self._old), self._actor, self._began)
         self._record("close", self._old, result)
         return result
 
