@@ -218,7 +218,10 @@ def test_a_callback_is_these_bytes_and_only_code_200_acknowledges_it(inbox, oper
     event, content = CALLBACKS[operation]
     taken = response(RECEIVE, operation, value(200, "OK"))
     request, failure = pushed("soap", event, taken)
-    assert (request.body, failure) == (call(RECEIVE, operation, content), None)
+    event_id = b'<psw:EventId xmlns:psw="urn:pswsoap">1</psw:EventId>'
+    start = b"<soap-env:Header>%b</soap-env:Header><soap-env:Body>" % event_id
+    expected = call(RECEIVE, operation, content).replace(b"<soap-env:Body>", start)
+    assert (request.body, failure) == (expected, None)
     assert request.headers["soapaction"] == f'"{RECEIVE}/{operation}"'
     assert (post(inbox.url, request.body), inbox) == ((200, taken), [event])
     assert pushed("soap", event, response(RECEIVE, operation, value(500, "Feil")))[1]

@@ -33,7 +33,16 @@ SEARCHES = [
     f"?reference=stray&message={THEIRS[0]['reference']}",
 ]
 # Tables that the service moves on by itself.
-RESTLESS = {"pulses", "outlets", "paces", "marks", "reservations"}
+RESTLESS = {
+    "pulses",
+    "outlets",
+    "paces",
+    "marks",
+    "reservations",
+    "usage",
+    "usage_open",
+    "usage_mark",
+}
 
 
 def give_work(rig, partner, rows, first_id):
