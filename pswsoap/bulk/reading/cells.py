@@ -4,7 +4,7 @@ import re
 import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeGuard
 
 from pswsoap.bulk.reading import formats
 from pswsoap.bulk.reading.formats import locales
@@ -63,6 +63,8 @@ class CellFormatter:
 
     def show(self, cell: Cell) -> str:
         """Return what the person saw. Raises `Unshowable` if that is an error, or is not known."""
+        if _is_one_word(cell):
+            return cell
         text = tidy(_seen(cell, self.locale))
         if is_error(text):
             raise Unshowable(error_flaw(text))
@@ -140,9 +142,14 @@ def _with_prefix(cell: Formatted | Shown, value: str) -> str:
     return value
 
 
+def _is_one_word(cell: Cell) -> TypeGuard[str]:
+    """Whether a cell is plain letters and digits, as most are. Those need no tidying."""
+    return isinstance(cell, str) and cell.isascii() and cell.isalnum()
+
+
 def typed(cell: Cell) -> str:
     """Return what is in the cell, without any format or guard."""
-    if isinstance(cell, str) and cell.isascii() and cell.isalnum():
+    if _is_one_word(cell):
         return cell
     text = _INVISIBLE.sub("", tidy(_unformatted(cell)))
     guarded = _GUARDED.fullmatch(text)
