@@ -80,7 +80,7 @@ def show(
 
     with open_context(config) as context:
         try:
-            details = messages.details(context, reference)
+            details = messages.details(context, messages.get(context, reference))
         except NotFound:
             complain(f"there is no message {reference}; `pswsoap outbox` lists the references")
             raise typer.Exit(Exit.REFUSED) from None

@@ -62,7 +62,7 @@ def upload(form: QueryParams, data: bytes | None, now: float, *, approved: bool)
         f"{name} ({options.partner})",
         read_options(form),
         options,
-        [int(each) for each in form.getlist("replace_list") if re.fullmatch("[0-9]{1,18}", each)],
+        [each for each in map(whole_number, form.getlist("replace_list")) if each is not None],
         _start(form, now),
         _approval(form) if approved else None,
     )

@@ -58,9 +58,11 @@ def search(
     return read(views.find_messages, wanted, most, after, newest_first=newest_first, partners=own)
 
 
-def find(context: Context, reference: str) -> StoredMessage | None:
-    """Look up a message by our reference or the gateway's."""
-    return context.database.read(views.message, reference)
+def get(context: Context, reference: str) -> StoredMessage:
+    """Look up a message by our reference or the gateway's. Raises `NotFound`."""
+    if stored := context.database.read(views.message, reference):
+        return stored
+    raise NotFound(f"there is no message {quoted(reference)}")
 
 
 def by_id(context: Context, ids: Sequence[int]) -> Iterator[StoredMessage]:
@@ -73,11 +75,8 @@ def possible_reports(context: Context, stored: StoredMessage) -> list[StoredEven
     return context.database.read(views.possible_reports, stored.id)
 
 
-def details(context: Context, reference: str) -> MessageDetails:
+def details(context: Context, stored: StoredMessage) -> MessageDetails:
     """Tell what has happened to a message, and what it waits for."""
-    stored = find(context, reference)
-    if stored is None:
-        raise NotFound(f"there is no message {quoted(reference)}")
     is_queued, settings = stored.status == Status.QUEUED, context.settings
     pause = pauses.covering(pauses.in_force(context), pauses.Flow.SENDING, stored.partner)
     return MessageDetails(
@@ -109,23 +108,26 @@ def compose(context: Context, partner: str, to: str, text: str) -> Sms:
             to, text, sender=sender, region=gateway.region, gsm_extension=gateway.gsm_extension
         )
     except InvalidMessage as error:
-        raise InvalidInput({"to" if error.field == "to" else "text": error.rule}) from None
+        raise _as_input_error(error) from None
 
 
 def submit(context: Context, partner: str, message: Sms) -> str | None:
     """Queue a message under a partner's name and rules. Return its reference."""
     context.require_operator(partner)
-    section, rules = context.settings.partners[partner], Rulebook(context.settings, partner)
-    lent = section.reply_range
-    replies = ReplyRange(lent.first, lent.last, section.reply_hours * 3600) if lent else None
+    rules = Rulebook(context.settings, partner)
+    replies = ReplyRange.of(context.settings.partners[partner])
     try:
         request = intake.SubmitRequest(
             partner, [rules.prepare(message)], reply_range=replies, rules=rules
         )
     except InvalidMessage as error:
-        raise InvalidInput({"to" if error.field == "to" else "text": error.rule}) from None
+        raise _as_input_error(error) from None
     (result,) = context.database.write(intake.submit, request, context.now())
     if result.outcome is not Outcome.ACCEPTED:
         raise InvalidInput({"text": result.detail})
     context.wake(partner)
     return result.reference
+
+
+def _as_input_error(error: InvalidMessage) -> InvalidInput:
+    return InvalidInput({"to" if error.field == "to" else "text": error.rule})

@@ -9,6 +9,7 @@ from functools import cached_property
 from pswsoap.bulk.reading import cells, header
 from pswsoap.bulk.reading.table import Cell, Hidden, Line, ReadOptions, Table, Unshowable
 from pswsoap.errors import InvalidMessage, UnreadableInput, quoted
+from pswsoap.formatting import counted
 from pswsoap.model import numbers
 
 _MENTIONS_PHONE = re.compile(r"mob|tele[fp]|tlf|\btel\b|phone|\bcell\b|gsm|handy|puhelin|sími")
@@ -325,7 +326,7 @@ def _settle_hidden(layout: Layout, table: Table, choice: Hidden | None) -> None:
             "take them too with --include-hidden, or leave them out with --only-visible"
         )
     fate = "included" if choice is Hidden.INCLUDE else "left out"
-    layout.description += f", {len(hidden):,} hidden row{'s' * (len(hidden) > 1)} {fate}"
+    layout.description += f", {counted(len(hidden), 'hidden row')} {fate}"
     if choice is Hidden.LEAVE_OUT:
         layout.rows = [row for row in layout.rows if row.number not in hidden]
         if not layout.rows:

@@ -53,9 +53,10 @@ def replay(request: PageRequest) -> Response:
         result, named = _act_on_named(request, REPLAY, "replays")
         is_staying = named and request.form.get("stay")
         return _notify(request, result, url("events", named[0]) if is_staying else url("attention"))
-    selection = dead_letters(request).selection
     if "ids" in request.form:
         selection = Selection(_unpack(request), REPLAY.everything)
+    else:
+        selection = dead_letters(request).selection
     return _notify(request, actions.apply(request.context, REPLAY, selection), url("attention"))
 
 

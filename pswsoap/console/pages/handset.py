@@ -95,7 +95,7 @@ def _render(request: PageRequest, number: str, error: InvalidInput | None = None
         others=_handsets(request).numbers[:8],
         bubbles=_conversation(request, number),
         latest=latest,
-        entries=messages.details(context, latest.reference).timeline if latest else [],
+        entries=messages.details(context, latest).timeline if latest else [],
         partners=list(context.settings.partners),
         nonce=secrets.token_hex(8),
     )

@@ -13,7 +13,7 @@ from pswsoap.model.messages import OPTION_DEFAULTS
 from pswsoap.operations import actions, events, messages, overview, partners
 from pswsoap.operations.context import NotFound
 from pswsoap.operations.filters import Filter
-from pswsoap.operations.messages import MessageDetails
+from pswsoap.operations.messages import StoredMessage
 
 _FIELDS = ("number", "reference", "client_reference", "partner", "status", "since", "until")
 
@@ -40,12 +40,11 @@ def search(request: PageRequest) -> Response:
 
 @route("GET", "/messages/{reference}")
 def show(request: PageRequest) -> Response:
-    details = _details(request)
-    stored = details.stored
+    stored = _stored(request)
     options = {name: getattr(stored.message, name) for name in OPTION_DEFAULTS}
     return request.render(
         "message.html",
-        details=details,
+        details=messages.details(request.context, stored),
         stored=stored,
         contents=Contents() if stored.is_secret else Contents.of(stored.message),
         options={name: value for name, value in options.items() if value != OPTION_DEFAULTS[name]},
@@ -55,12 +54,12 @@ def show(request: PageRequest) -> Response:
 
 @route("GET", "/messages/{reference}/parts/{part}")
 def part(request: PageRequest) -> Response:
-    return Contents.of(_details(request).stored.message).serve(request.number_in_path("part"))
+    return Contents.of(_stored(request).message).serve(request.number_in_path("part"))
 
 
-def _details(request: PageRequest) -> MessageDetails:
+def _stored(request: PageRequest) -> StoredMessage:
     try:
-        return messages.details(request.context, request.path["reference"])
+        return messages.get(request.context, request.path["reference"])
     except NotFound as error:
         words = f"T{str(error)[1:]}. Check the reference, or search by number."
         raise HTTPException(404, words) from None

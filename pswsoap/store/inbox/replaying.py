@@ -10,7 +10,9 @@ from pswsoap.store.inbox import channels
 from pswsoap.store.statuses import pending
 
 _e = events.c
-_EARLIER = select(func.coalesce(func.max(replays.c.ordinal), 0)).where(replays.c.event_id == _e.id)
+_LAST = select(func.coalesce(func.max(replays.c.ordinal), 0)).where(replays.c.event_id == _e.id)
+TIMES_REPLAYED = _LAST.scalar_subquery()
+"""How many times an event has been replayed, as a column of `events`."""
 
 
 def replay(connection: Connection, ids: Sequence[int] | None, actor: str, now: float) -> list[int]:
@@ -30,7 +32,7 @@ def replay(connection: Connection, ids: Sequence[int] | None, actor: str, now: f
         ]
     channels.end_suspensions(connection, None if ids is None else {row.partner for row in rows})
     done = sorted(row.id for row in rows)
-    entries = select(_e.id, _EARLIER.scalar_subquery() + 1, literal(now), literal(actor))
+    entries = select(_e.id, TIMES_REPLAYED + 1, literal(now), literal(actor))
     for part in chunks(done):
         connection.execute(
             replays.insert().from_select([*replays.c], entries.where(_e.id.in_(part)))

@@ -11,6 +11,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, func, select
 
+from pswsoap.formatting import counted
 from pswsoap.settings import LIST_PARTNER
 from pswsoap.store.database.schema import actions, dialogues, events, messages, opt_outs
 from pswsoap.store.database.sql import distinct, unindexed
@@ -52,7 +53,7 @@ class Orphan:
             "unfinished list": self.lists,
             "opt-out": self.opt_outs,
         }
-        left = [f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
+        left = [counted(count, noun) for noun, count in counts.items() if count]
         left += ["messages that await a report or a reply"] * self.awaits_answers
         listed = " and ".join(filter(None, (", ".join(left[:-1]), *left[-1:])))
         state = "has no deliver setting" if self.in_settings else "is not in the settings"

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Table, case, false, func, null, select
 
-from pswsoap.store.database.schema import events, lists, messages, replays, uploads
+from pswsoap.store.database.schema import events, lists, messages, uploads
 from pswsoap.store.database.sql import chunks, storable
+from pswsoap.store.inbox.replaying import TIMES_REPLAYED
 from pswsoap.store.statuses import ERASED, Forwarding, Status
 from pswsoap.store.views.search import Filter, by_origin, by_reference, within
 
@@ -70,7 +71,6 @@ def _common(wanted: Filter, partner: Any, at: Any, number: Any) -> Conditions:
 
 # A queued message is the same to an operator however often it has failed to get through.
 _ATTEMPTS = case((_m.status == Status.QUEUED.value, 0), else_=_m.attempts)
-_REPLAYS = select(func.coalesce(func.max(replays.c.ordinal), 0)).where(replays.c.event_id == _e.id)
 
 MESSAGES = Subject(
     "message",
@@ -82,7 +82,7 @@ MESSAGES = Subject(
 EVENTS = Subject(
     "event",
     events,
-    (_e.id, _REPLAYS.scalar_subquery(), _e.partner, _e.forwarding, null()),
+    (_e.id, TIMES_REPLAYED, _e.partner, _e.forwarding, null()),
     _events_matching,
     lambda name: _e.id == int(name) if _ID.fullmatch(name) else false(),
 )
@@ -143,16 +143,13 @@ class ListSummary(NamedTuple):
     name: str
     partner: str | None
     has_rows_left: bool
-    has_ended: bool
 
 
 _OWNER = func.coalesce(
     select(uploads.c.partner).filter_by(list_id=lists.c.id).scalar_subquery(),
     select(_m.partner).filter_by(list_id=lists.c.id).limit(1).scalar_subquery(),
 )
-_LISTS = select(
-    lists.c.id, lists.c.name, _OWNER, lists.c.enqueued < lists.c.total, lists.c.ended.is_not(None)
-)
+_LISTS = select(lists.c.id, lists.c.name, _OWNER, lists.c.enqueued < lists.c.total)
 
 
 def unfinished_lists(connection: Connection) -> list[ListSummary]:
