@@ -179,3 +179,9 @@ def test_closing_a_partner_twice_is_recorded_once(rig):
     for _ in range(2):
         question.press("Close for good")
     assert [(each.action, each.changed) for each in audit(rig)] == [("close", 1)]
+
+
+def test_a_resend_that_does_not_say_what_it_saw_sends_nothing(rig):
+    question = rig.operator.open("resend", message="m5")
+    assert "0 messages queued" in question.press("Resend", **{"attempts-m5": ""}).text
+    assert rig.status("m5") == "unknown"

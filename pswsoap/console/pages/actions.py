@@ -20,6 +20,7 @@ MOST_REPLAYED = 10_000
 _FIELDS = ("partner", "status", "sender", "number", "since", "until", "list_id")
 _MOST_NAMED = 100
 _SAMPLE = 5
+_NO_VERSION = -1  # which nothing has
 
 
 def _confirm(action: Action, request: PageRequest) -> Response:
@@ -109,6 +110,8 @@ def _act_on_named(
     """Act on those that the form names. Also return the names that were found."""
     form = request.form
     seen = {each: whole_number(form.get(f"{version}-{each}", "")) for each in _named(form, action)}
+    if action is actions.RESEND:  # with no version, a form that is posted again would send again
+        seen = {each: _NO_VERSION if its is None else its for each, its in seen.items()}
     selection, ids = actions.select(request.context, action, seen, _counted_at(request))
     return actions.apply(request.context, action, selection, form.get("reason")), list(ids)
 
