@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import socket
 import tempfile
 import uuid
 from contextlib import contextmanager
@@ -111,7 +112,12 @@ class PgBouncer:
             "-q", "settings.ini", program=find_program("pgbouncer"), user=_OWNER, cwd=folder
         )
         self.url = f"postgresql://{address.username}@/{address.database}?host={folder}"
-        wait_until((folder / ".s.PGSQL.5432").exists, 30)
+        wait_until(self._is_listening, 30)
+
+    def _is_listening(self):
+        """Its socket file appears a moment before it takes connections."""
+        with socket.socket(socket.AF_UNIX) as client:
+            return client.connect_ex(str(self._folder / ".s.PGSQL.5432")) == 0
 
     def close(self):
         self._running.kill()
