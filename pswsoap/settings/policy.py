@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from pswsoap.breaker import backoff
 
+DEFAULT_ACCOUNT = "gateway"
+"""The name of the account in `[gateway]`."""
 FIRST_BACKOFF = 0.5
 
 

@@ -14,6 +14,7 @@ from pswsoap.formatting import stamp
 from pswsoap.model import Event, Message
 from pswsoap.model.priority import Priority
 from pswsoap.model.records import event_from_record, message_from_record
+from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store.blocking import Reason
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import from_json
@@ -39,6 +40,7 @@ class SubmitOptions:
 
     priority: Priority = Priority.NORMAL
     ignores_opt_outs: bool | None = None
+    account: str = DEFAULT_ACCOUNT
 
     @cached_property
     def columns(self) -> dict[str, Any]:
@@ -153,6 +155,7 @@ class StoredEvent:
     original_key: str | None
     event: Event
     client_reference: str | None = None
+    account: str = DEFAULT_ACCOUNT
 
     @classmethod
     def from_row(cls, row: Row[Any]) -> Self:

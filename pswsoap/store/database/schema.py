@@ -22,6 +22,7 @@ from sqlalchemy import (
     true,
 )
 
+from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store.statuses import Status
 
 metadata = MetaData()
@@ -40,6 +41,10 @@ def _where(name: str, condition: str, *columns: str, unique: bool = False) -> In
 
 def _needed(name: str, kind: Any = Text) -> Column[Any]:
     return Column(name, kind, nullable=False)
+
+
+def _account() -> Column[str]:
+    return Column("account", Text, nullable=False, server_default=DEFAULT_ACCOUNT)
 
 
 _IN_ORDER = "status IN ('queued', 'sending') AND deferred IS NULL"
@@ -85,6 +90,7 @@ messages = Table(
     Column("ignores_opt_outs", Boolean),  # it confirms a STOP, or its list is a service notice
     Column("billed_to", Text),  # the partner that sent it, once it has been moved to another
     Column("client_reference", Text),  # the partner's own id. Its events have no copy of it
+    _account(),  # whose queue it is in, and then which it left by
     CheckConstraint(f"status IN ({', '.join(repr(s.value) for s in Status)})", "known_status"),
     CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", "queued_is_due"),
     Index("messages_by_reference", "reference", unique=True),
@@ -93,7 +99,9 @@ messages = Table(
     Index("messages_by_partner", "partner", "created_at"),
     Index("messages_by_status", "status", "created_at", "id", "partner"),
     _where_set(
-        "messages_to_send", "send_at", "partner", "admitted", "priority", "send_at", "id", "due_at"
+        "messages_to_send",
+        "send_at",
+        *("partner", "admitted", "priority", "account", "send_at", "id", "due_at"),
     ),
     _where("messages_in_order", _IN_ORDER, "receiver", "partner", "priority", "id"),
     _where_set("messages_blocked", "waits_for", "waits_for", "id"),
@@ -162,6 +170,7 @@ events = Table(
     Column("pushed_at", Double),
     Column("push_error", Text),
     Column("dead_at", Double),
+    _account(),  # which it came by
     CheckConstraint(
         "(coalesce(forwarding, '') = 'pending') = (push_at IS NOT NULL)", "pending_is_due"
     ),
@@ -321,6 +330,15 @@ streaks = Table(
     _needed("trials", Integer),
     _needed("since", Double),
     _needed("tried_at", Double),
+)
+
+# The accounts that are down. Messages that have another account go by that.
+outages = Table(
+    "outages",
+    metadata,
+    Column("account", Text, primary_key=True),
+    _needed("since", Double),
+    _needed("reason"),
 )
 
 totals = Table(

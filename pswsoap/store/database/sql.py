@@ -23,7 +23,6 @@ from sqlalchemy import (
     func,
     literal_column,
     select,
-    true,
 )
 from sqlalchemy.dialects import postgresql, sqlite
 
@@ -121,20 +120,25 @@ def lock(connection: Connection, name: str, *, shared: bool = False) -> None:
         connection.execute(_LOCK_SHARED if shared else _LOCK, {"key": key})
 
 
-def earliest_by_partner(
-    due: Column[float], kinds: Sequence[ColumnElement[bool]] = (true(),)
-) -> "Select[*tuple[Any, ...]]":
-    """Select each partner with work waiting, and when its first of each kind is due.
+def earliest_by(keys: Sequence[Column[Any]], due: Column[float]) -> "Select[*tuple[Any, ...]]":
+    """Select each combination of keys with work waiting, and when its first is due.
 
-    It hops through the index from partner to partner, where GROUP BY would read every entry.
+    The keys lead an index. It hops through that, where GROUP BY would read every entry.
     """
-    partner, is_waiting = due.table.c.partner, due.is_not(None)
-    first = select(func.min(partner).label("name")).where(is_waiting).cte(recursive=True)
-    following = select(func.min(partner)).where(is_waiting, partner > first.c.name)
-    names = first.union_all(select(following.scalar_subquery()).where(first.c.name.is_not(None)))
-    earliest = select(func.min(due)).where(is_waiting, partner == names.c.name)
-    times = (earliest.where(kind).scalar_subquery() for kind in kinds)
-    return select(names.c.name, *times).where(names.c.name.is_not(None))
+
+    def least(column: Column[Any], values: Sequence[Any], *more: ColumnElement[bool]) -> Any:
+        same = (key == value for key, value in zip(keys, values, strict=False))
+        query = select(column).where(due.is_not(None), *same, *more)
+        return query.order_by(column).limit(1).scalar_subquery()
+
+    found: list[Any] = []
+    for key in keys:
+        first = select(*found, least(key, found).label(key.name))
+        hops = first.where(*(each.is_not(None) for each in found)).cte(recursive=True)
+        *outer, last = hops.c
+        following = select(*outer, least(key, outer, key > last)).where(last.is_not(None))
+        found = list(hops.union_all(following).c)
+    return select(*found, least(due, found)).where(found[-1].is_not(None))
 
 
 def constant(value: str) -> ColumnElement[str]:

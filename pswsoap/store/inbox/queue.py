@@ -35,7 +35,7 @@ from pswsoap.model.records import event_from_record
 from pswsoap.store import pauses
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events
-from pswsoap.store.database.sql import constant, earliest_by_partner, from_json, to_json
+from pswsoap.store.database.sql import constant, earliest_by, from_json, to_json
 from pswsoap.store.rows import EVENTS_CLIENT_REFERENCE
 from pswsoap.store.statuses import Forwarding
 
@@ -54,7 +54,7 @@ _ORDER_KEY = case(
 _IS_UNTRIED = and_(_e.push_at.is_not(None), _e.pushes == _ZERO)
 IS_RETRY = and_(_e.push_at.is_not(None), _e.pushes > _ZERO)
 
-_FIRST_DUE = earliest_by_partner(_e.push_at)
+_FIRST_DUE = earliest_by([_e.partner], _e.push_at)
 _PAYLOADS = select(_e.id, _e.payload).where(rowsets.among(_e.id, "ids"))
 
 

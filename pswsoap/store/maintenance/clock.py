@@ -14,6 +14,7 @@ from pswsoap.store import blocking
 from pswsoap.store.database.schema import (
     events,
     messages,
+    outages,
     outlets,
     paces,
     pulses,
@@ -56,7 +57,7 @@ def beat(
     _move_messages(connection, step, now - within, now, policy)
     _move_events(connection, step, now - within, now)
     connection.execute(update(outlets).values(halted_until=outlets.c.halted_until - step))
-    for column in (paces.c.empty_at, streaks.c.since, streaks.c.tried_at):
+    for column in (paces.c.empty_at, streaks.c.since, streaks.c.tried_at, outages.c.since):
         connection.execute(update(column.table).values({column: _at_most(column - step, now)}))
     return step
 

@@ -10,7 +10,7 @@ the claim does. It is a lease, so it ends by itself if its worker dies.
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, product
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import (
@@ -28,12 +28,13 @@ from sqlalchemy import (
 from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
 from pswsoap.settings import Policy
+from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store import blocking
 from pswsoap.store.blocking import Block, Reason
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages, reservations
 from pswsoap.store.database.sql import (
-    earliest_by_partner,
+    earliest_by,
     from_json,
     to_json,
     unindexed,
@@ -54,13 +55,10 @@ _LEASE: BindParameter[float] = bindparam("lease")
 _CHOSEN = rowsets.among(_m.id, "ids")
 _NOT_MOVED = unindexed(_m.partner) == bindparam("owner")
 _IS_ADMITTED, _IS_SCHEDULED = _m.admitted == true(), _m.admitted == false()
-_RANGES = list(product(Priority, (_IS_ADMITTED, _IS_SCHEDULED)))  # of the index, for each partner
-_WAITING = earliest_by_partner(
-    _m.send_at, [kind & (_m.priority == priority.value) for priority, kind in _RANGES]
-)
+_WAITING = earliest_by((_m.partner, _m.admitted, _m.priority, _m.account), _m.send_at)
 _FIRST_DUE = (
     OUTGOING.where(_m.partner == bindparam("partner"), _m.priority == bindparam("priority"))
-    .where(_m.send_at <= bindparam("now"))
+    .where(_m.account == bindparam("account"), _m.send_at <= bindparam("now"))
     .order_by(_m.send_at, _m.id)
     .limit(bindparam("most"))
     .with_for_update(skip_locked=True, of=messages)
@@ -98,6 +96,7 @@ class Batch:
     rules: Rulebooks
     lowest: Priority = Priority.NORMAL
     """It takes only messages of this priority or higher."""
+    account: str = DEFAULT_ACCOUNT
     items: list[OutgoingMessage] = field(default_factory=list)
     reserved_at: float = 0
     more: bool = False
@@ -117,11 +116,9 @@ class Batch:
 def waiting(connection: Connection) -> dict[str, dict[Priority, float]]:
     """Return each partner with queued messages, and when its first of each priority is due."""
     found: dict[str, dict[Priority, float]] = {}
-    for partner, *times in connection.execute(_WAITING):
-        first = found[partner] = {}
-        for (priority, _), due in zip(_RANGES, times, strict=True):
-            if due is not None:
-                first[priority] = min(due, first.get(priority, due))
+    for partner, _, priority, _, due in connection.execute(_WAITING):
+        first = found.setdefault(partner, {})
+        first[Priority(priority)] = min(due, first.get(priority, due))
     return found
 
 
@@ -246,10 +243,10 @@ def _read(
     connection: Connection, query: Select[Any], batch: Batch, most: int, parameters: dict[str, Any]
 ) -> tuple[list[OutgoingMessage], bool]:
     items: list[OutgoingMessage] = []
-    size = 0
+    size, queue = 0, {"partner": batch.partner, "account": batch.account}
     for priority in range(max(Priority), batch.lowest - 1, -1):
-        rest = {"partner": batch.partner, "priority": priority, "most": most - len(items)}
-        with connection.execute(query, parameters | rest) as result:
+        rest = {"priority": priority, "most": most - len(items)}
+        with connection.execute(query, queue | parameters | rest) as result:
             for row in chain.from_iterable(result.partitions(_READ_AT_A_TIME)):
                 items.append(OutgoingMessage.from_row(row))
                 size += len(row[0])
