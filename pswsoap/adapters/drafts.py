@@ -10,6 +10,7 @@ from pswsoap.errors import LimitExceeded
 from pswsoap.model import Message
 from pswsoap.model.messages import with_options
 from pswsoap.model.numbers import tidy_number
+from pswsoap.model.priority import Priority
 from pswsoap.model.times import MOST_DELAY, OSLO, delivery_time
 
 Interface = Literal["soap", "xml", "tcp", "form"]
@@ -22,6 +23,16 @@ class Draft(ABC):
 
     It is read only when it is asked for, so a caller whose logon is refused costs little.
     """
+
+    @property
+    def client_reference(self) -> str | None:
+        """Its own client reference, if its interface has one for each message."""
+        return None
+
+    @property
+    def priority(self) -> Priority | None:
+        """The priority that it asks for, if its interface has one for each message."""
+        return None
 
     @property
     @abstractmethod
@@ -80,6 +91,8 @@ class Submission:
     password: str
     drafts: Sequence[Draft]
     queries: Sequence[str] = ()
+    wants_fields: bool = False
+    """Whether its answer describes each message that is queued."""
 
     def __repr__(self) -> str:
         return f"<Submission of {len(self.drafts)} by {self.interface}>"

@@ -61,12 +61,13 @@ class Throttle:
     def __init__(self) -> None:
         self._records: dict[tuple[str, str], FailureRecord] = {}
 
-    async def wait(self, client: str, name: str) -> None:
+    async def wait(self, client: str, name: str) -> bool:
+        """Wait for this try's turn, and return whether it had to."""
         key = (_caller_key(client), name)
         now = time.monotonic()
         record = self._recent(key, now)
         if record.failures < _FREE_FAILURES:
-            return
+            return False
         pause = backoff(record.failures - _FREE_FAILURES, 0.25, _LONGEST_PAUSE)
         turn = max(now, record.next_turn) + pause
         if turn - now > _LONGEST_WAIT:
@@ -77,6 +78,7 @@ class Throttle:
             await asyncio.sleep(turn - now)
         else:
             time.sleep(turn - now)
+        return True
 
     def note(self, client: str, name: str, *, succeeded: bool) -> None:
         key = (_caller_key(client), name)

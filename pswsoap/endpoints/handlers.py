@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from pswsoap.adapters.drafts import Submission
 from pswsoap.adapters.polling import Queue
 from pswsoap.endpoints.http import Request
-from pswsoap.errors import LogonRefused
+from pswsoap.errors import LogonRefused, Unavailable
 from pswsoap.model import Event
 from pswsoap.model.events import OutgoingEvent
 from pswsoap.model.results import SubmitResult
@@ -20,6 +20,15 @@ class SubmitResponse:
     results: Sequence[SubmitResult]
     """`accepted` or `rejected`, one for each draft."""
     query_results: Sequence[str] = ()
+    messages: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """With `wants_fields`, the fields of each message as it was queued, by its reference.
+
+    A retry lacks those that have been erased since.
+    """
+
+
+class QueueFull(Unavailable):
+    """The partner's queue has no room for the request's messages."""
 
 
 class SubmitHandler(Protocol):

@@ -97,6 +97,11 @@ class Request:
         return Credentials.from_basic(self.headers.get("authorization", ""))
 
     @property
+    def bearer(self) -> str | None:
+        scheme, _, token = self.headers.get("authorization", "").partition(" ")
+        return token.strip() if scheme.lower() == "bearer" else None
+
+    @property
     def is_whole(self) -> bool:
         """Whether all of the body has been read."""
         return self._was_read and self._failure is None

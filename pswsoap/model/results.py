@@ -1,6 +1,6 @@
 """What became of a submission."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 
@@ -17,6 +17,22 @@ class Outcome(StrEnum):
     """It may have been taken, so sending it again may send it twice."""
 
 
+class ErrorCode(StrEnum):
+    """Why the service refuses a message or a request, for a program to act on. It is stored."""
+
+    INVALID = "invalid"
+    NOT_ALLOWED = "not_allowed"
+    CAP_REACHED = "cap_reached"
+    KEY_REUSED = "key_reused"
+    QUEUE_FULL = "queue_full"
+    UNREADABLE = "unreadable"
+    TOO_LARGE = "too_large"
+    UNAUTHORIZED = "unauthorized"
+    THROTTLED = "throttled"
+    UNAVAILABLE = "unavailable"
+    IN_DOUBT = "in_doubt"
+
+
 @dataclass(frozen=True, slots=True)
 class SubmitResult:
     """The answer for one submitted message, by any interface: SOAP's `ReturnValue`."""
@@ -24,6 +40,8 @@ class SubmitResult:
     outcome: Outcome
     reference: str | None = None
     detail: str = ""
+    code: str | None = field(default=None, compare=False)
+    """An `ErrorCode`, if it is the service that refuses the message."""
 
 
 @dataclass(frozen=True, slots=True)

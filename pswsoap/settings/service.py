@@ -165,6 +165,13 @@ class PartnerSettings(WithPassword, RuleSettings):
     old_password_file: Path | None = None
     old_password_env: str | None = None
     old_password_hash: SecretStr | None = None
+    token: SecretStr | None = None
+    """Sent as `Authorization: Bearer`. It names the partner, so no two may share one."""
+    token_file: Path | None = None
+    token_env: str | None = None
+    old_token: SecretStr | None = None
+    old_token_file: Path | None = None
+    old_token_env: str | None = None
     certificates: tuple[Path, ...] = ()
     sender: Sender | None = None
     senders: tuple[Sender, ...] | None = None
@@ -186,6 +193,10 @@ class PartnerSettings(WithPassword, RuleSettings):
         passwords.require_one_way(self.password, self.password_hash)
         fetch_secret(self, "old_password")
         passwords.require_one_way(self.old_password, self.old_password_hash, "old_password")
+        for key in ("token", "old_token"):
+            fetch_secret(self, key)
+        if not all(re.fullmatch("[!-~]+", each) for each in self.tokens):
+            raise ValueError("a token may hold ASCII letters, digits and punctuation, and no space")
         if self.reply_range and (self.reply_range.keyword or len(self.reply_range.last) > 15):
             raise ValueError("reply_numbers takes numbers of at most 15 digits, and no keyword")
         return self
@@ -198,6 +209,12 @@ class PartnerSettings(WithPassword, RuleSettings):
     def hashed_passwords(self) -> list[str]:
         hashes = (self.password_hash, self.old_password_hash)
         return [each.get_secret_value() for each in hashes if each]
+
+    @property
+    def tokens(self) -> list[str]:
+        given = (self.token, self.old_token)
+        readable = (each for each in given if not isinstance(each, absence.AbsentSecret))
+        return [each.get_secret_value().strip() for each in readable if each]
 
     @cached_property
     def reply_range(self) -> NumberRange | None:
@@ -234,6 +251,8 @@ class Settings(Root):
             if not re.fullmatch(r"[\w.@\-]{1,64}", name):
                 raise ValueError(f"partners: the name {name!r} may hold letters, digits and _.@-")
         for (one, first), (other, second) in itertools.combinations(self.partners.items(), 2):
+            if set(first.tokens) & set(second.tokens):
+                raise ValueError(f"partners {one} and {other} have the same token")
             if _clash(first, second):
                 raise ValueError(
                     f"partners {one} and {other} claim the same numbers; "
@@ -264,7 +283,8 @@ class Settings(Root):
         """Return the key for digests of this partner's secret texts, and then the earlier keys."""
         partner = self.partners[name]
         current = partner.password_hash or partner.password or self.gateway.password
-        old = partner.old_password_hash or partner.old_password
+        current = current or partner.token
+        old = partner.old_password_hash or partner.old_password or partner.old_token
         keys = [current or SecretStr(""), *([old] if old else []), *self._former_keys.get(name, ())]
         return list(dict.fromkeys(keys))[:_MOST_DIGEST_KEYS]
 
@@ -320,7 +340,20 @@ class Settings(Root):
 
     def warnings(self) -> list[str]:
         """List what is allowed, but unwise."""
-        return [*self._short_secrets(), *self._unsent_stop_replies(), *self._unknown_to_users()]
+        return [
+            *self._short_secrets(),
+            *self._short_tokens(),
+            *self._unsent_stop_replies(),
+            *self._unknown_to_users(),
+        ]
+
+    def _short_tokens(self) -> list[str]:
+        return [
+            f"partners.{name} has a token of fewer than {_LEAST_KEY_BYTES} characters, so it can "
+            "be guessed; use the output of `openssl rand -hex 32`"
+            for name, partner in self.partners.items()
+            if any(len(each) < _LEAST_KEY_BYTES for each in partner.tokens)
+        ]
 
     def _unknown_to_users(self) -> list[str]:
         return [

@@ -4,12 +4,13 @@ import logging
 from collections import Counter
 from collections.abc import Callable
 from itertools import compress
+from typing import Any
 
 from sqlalchemy import Connection
 
 from pswsoap.adapters import client_references
 from pswsoap.adapters.drafts import Draft, Submission
-from pswsoap.endpoints.handlers import SubmitResponse
+from pswsoap.endpoints.handlers import QueueFull, SubmitResponse
 from pswsoap.endpoints.http import Request
 from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable, UnreadableInput
 from pswsoap.model import Message
@@ -26,7 +27,7 @@ from pswsoap.service.refusals import Refusals
 from pswsoap.settings import PartnerSettings, Settings
 from pswsoap.store.database import CommitUncertain, StoreUnavailable
 from pswsoap.store.outbox import intake
-from pswsoap.store.outbox.idempotency import CachedResults
+from pswsoap.store.outbox.idempotency import CachedResults, Results
 from pswsoap.store.outbox.intake import RuleRejection, SubmitRequest
 from pswsoap.store.outbox.queue_limit import QueueLimit
 from pswsoap.store.outbox.reply_numbers import ReplyRange
@@ -85,13 +86,26 @@ class Submissions:
         except Unavailable as error:
             request.refusal = error
             raise
-        for priority in set(map(prepared.priority_of, prepared.messages)) - {Priority.NORMAL}:
+        for priority in set(map(prepared.priority_of, range(len(results)))) - {Priority.NORMAL}:
             self._wake(name, priority)
         self._count_refusals(name, results)
         interface = submission.interface
         self._refusals.note_messages(request, interface, submission.drafts, results)
         self._submitted.add([(name, interface, each) for each in _outcomes(results)])
-        return SubmitResponse(results, queries)
+        described = await self._describe(results) if submission.wants_fields else {}
+        return SubmitResponse(results, queries, described)
+
+    async def _describe(self, results: Results) -> dict[str, dict[str, Any]]:
+        """Return the fields of the accepted messages. Only a retry's are read from the store."""
+        references = [each.reference for each in results if each.reference]
+        rows = {each: results.rows[each] for each in references if each in results.rows}
+        if earlier := [each for each in references if each not in rows]:
+            try:
+                rows |= await self._store.read(intake.earlier_rows, earlier)
+            except StoreUnavailable as error:
+                log.error("Could not answer a retry: %s", error)
+                raise NoStore from None
+        return {reference: intake.as_queued(row).describe() for reference, row in rows.items()}
 
     def _count_refusals(self, name: str, results: list[SubmitResult]) -> None:
         for result in results:  # those of an earlier answer name no rule
@@ -113,8 +127,9 @@ class Submissions:
     ) -> SubmitRequest:
         """Build the messages, and all else that can be done before the transaction."""
         rules = self._rules[name]
-        items = [self._checked(draft, rules) for draft in submission.drafts]
-        references = [_client_reference(request)] * len(items)
+        drafts, shared, priority = submission.drafts, _client_reference(request), _priority(request)
+        items = [self._checked(draft, rules) for draft in drafts]
+        references = [draft.client_reference or shared for draft in drafts]
         key = key_of(submission, request, name, self._settings, references)
         if partner.session_data_is_reference:
             for index, item in enumerate(items):
@@ -126,7 +141,7 @@ class Submissions:
             key,
             ReplyRange.of(partner),
             rules=rules,
-            priority=_priority(request),
+            priorities=[priority if each.priority is None else each.priority for each in drafts],
             client_references=references,
         )
 
@@ -142,7 +157,7 @@ class Submissions:
         except InvalidMessage as error:
             return intake.refusal(error)
 
-    async def _commit(self, prepared: SubmitRequest) -> list[SubmitResult]:
+    async def _commit(self, prepared: SubmitRequest) -> Results:
         try:
             results = await self._store.commit(self._write, prepared)
         except StoreUnavailable as error:
@@ -159,12 +174,10 @@ class Submissions:
             log.warning(
                 "Refused a submission: the queue is full", extra={"partner": prepared.partner}
             )
-            raise Unavailable(f"The queue is full ({most} messages). Nothing was taken; try later.")
+            raise QueueFull(f"The queue is full ({most} messages). Nothing was taken; try later.")
         return results
 
-    def _write(
-        self, connection: Connection, requests: list[SubmitRequest]
-    ) -> list[list[SubmitResult] | None]:
+    def _write(self, connection: Connection, requests: list[SubmitRequest]) -> list[Results | None]:
         """Queue the requests of one commit. Return None for one that the queue has no room for.
 
         A retry is answered even then.

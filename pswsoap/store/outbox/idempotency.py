@@ -1,13 +1,13 @@
 """Idempotency keys: a request's results are kept under its key, so that a retry sends nothing."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from sqlalchemy import Connection, delete, select
 
 from pswsoap.model import Outcome
-from pswsoap.model.results import SubmitResult
+from pswsoap.model.results import ErrorCode, SubmitResult
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import idempotency, messages
 from pswsoap.store.database.sql import chunks, from_json, lock, to_json, unindexed
@@ -54,7 +54,14 @@ class IdempotencyKey:
         return [_UNNAMED + form for form in self.forms]
 
 
-class CachedResults(list[SubmitResult]):
+class Results(list[SubmitResult]):
+    """A request's results, one for each of its messages."""
+
+    rows: Mapping[str, Mapping[str, Any]] = {}
+    """The rows that their commit has written, by reference."""
+
+
+class CachedResults(Results):
     """The results that a retry gets: those of the first request with its key."""
 
     withdrawn: Sequence[int] = ()
@@ -83,14 +90,16 @@ class ResultCache:
             for chunk in chunks(theirs):
                 self._load(partner, chunk)
 
-    def earlier(self, partner: str, key: IdempotencyKey, count: int) -> list[SubmitResult] | None:
+    def earlier(self, partner: str, key: IdempotencyKey, count: int) -> Results | None:
         """Return the results for a request of `count` messages, or None if its key is new."""
         row = next(filter(None, (self._known.get((partner, name)) for name in key.names)), None)
         if row is None:
             return None
         if row["digest"] not in (key.digest, *key.forms):
             words = f"This {key.source} has been used for a request with other content."
-            return [SubmitResult(Outcome.REJECTED, detail=words)] * count
+            return Results(
+                [SubmitResult(Outcome.REJECTED, None, words, ErrorCode.KEY_REUSED)] * count
+            )
         kept = from_json(row["verdicts"])
         cached = CachedResults(SubmitResult(Outcome(outcome), *rest) for outcome, *rest in kept)
         if not key.source:
@@ -113,7 +122,7 @@ class ResultCache:
                 "key": key.name,
                 "partner": partner,
                 "digest": key.digest,
-                "verdicts": to_json([(v.outcome, v.reference, v.detail) for v in results]),
+                "verdicts": to_json([*map(_stored, results)]),
                 "created_at": self._now,
                 "expires_at": self._now + key.seconds,
             }
@@ -130,3 +139,8 @@ class ResultCache:
         self._known |= {(partner, row.key): row._asdict() for row in live}
         if len(live) < len(rows):
             self._connection.execute(delete(idempotency).where(*named, _c.expires_at <= self._now))
+
+
+def _stored(result: SubmitResult) -> tuple[str | None, ...]:
+    values = result.outcome, result.reference, result.detail
+    return (*values, result.code) if result.code else values

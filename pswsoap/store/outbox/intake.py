@@ -1,29 +1,40 @@
 """Taking messages into the outbox."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Message, Outcome
 from pswsoap.model.priority import Priority
-from pswsoap.model.results import SubmitResult
-from pswsoap.rules import Refused, Rulebook
+from pswsoap.model.records import message_from_record
+from pswsoap.model.results import ErrorCode, SubmitResult
+from pswsoap.rules import Moment, Refused, Rulebook
+from pswsoap.rules.rulebook import RULES
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages
-from pswsoap.store.database.sql import new_reference
+from pswsoap.store.database.sql import from_json, new_reference
 from pswsoap.store.outbox import reply_numbers
 from pswsoap.store.outbox.gate import Admission, content_columns, is_scheduled, scheduled_time
-from pswsoap.store.outbox.idempotency import CachedResults, IdempotencyKey, ResultCache
-from pswsoap.store.rows import SubmitOptions
+from pswsoap.store.outbox.idempotency import CachedResults, IdempotencyKey, ResultCache, Results
+from pswsoap.store.rows import StoredMessage, SubmitOptions
 from pswsoap.store.statuses import Status
 
 _DEFAULT_OPTIONS = SubmitOptions()
 _NO_ROOM = SubmitResult(
-    Outcome.REJECTED, detail="The queue is full; submit this message again later."
+    Outcome.REJECTED,
+    None,
+    "The queue is full; submit this message again later.",
+    ErrorCode.QUEUE_FULL,
+)
+_CAPS = {each.name for each in RULES if each.moment is Moment.COMMIT}
+_UNSET: dict[str, Any] = dict.fromkeys(each.name for each in fields(StoredMessage))
+_KEPT = ("reference", "partner", "created_at", "client_reference", "payload")
+_TAKEN = select(*(messages.c[name] for name in _KEPT)).where(
+    rowsets.among(messages.c.reference, "references")
 )
 
 
@@ -37,8 +48,10 @@ class RuleRejection(SubmitResult):
 def refusal(error: InvalidMessage) -> SubmitResult:
     """Return the result for a message that is not taken."""
     if isinstance(error, Refused):
-        return RuleRejection(Outcome.REJECTED, detail=str(error), rule=error.setting)
-    return SubmitResult(Outcome.REJECTED, detail=str(error))
+        is_cap = error.setting in _CAPS or error.refusal is reply_numbers.NONE_FREE
+        code = ErrorCode.CAP_REACHED if is_cap else ErrorCode.NOT_ALLOWED
+        return RuleRejection(Outcome.REJECTED, None, str(error), code, error.setting)
+    return SubmitResult(Outcome.REJECTED, None, str(error), ErrorCode.INVALID)
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,8 @@ class SubmitRequest(SubmitOptions):
     """None exempts the messages from all rules, as the confirmation of a STOP is."""
     client_references: Sequence[str | None] = field(default=(), kw_only=True)
     """The partner's own id for each item. It may be empty."""
+    priorities: Sequence[Priority] = field(default=(), kw_only=True)
+    """The priority that is asked for each item. If it is empty, all have `priority`."""
 
     @property
     def size(self) -> int:
@@ -63,19 +78,25 @@ class SubmitRequest(SubmitOptions):
     def messages(self) -> list[Message]:
         return [item for item in self.items if isinstance(item, Message)]
 
-    def priority_of(self, message: Message) -> Priority:
-        """Return the priority that was asked for, or the higher one that the rules give."""
-        return self.rules.priority(message, self.priority) if self.rules else self.priority
+    def priority_of(self, index: int) -> Priority:
+        """Return the priority that was asked for an item, or the higher one that the rules give."""
+        item, asked = (
+            self.items[index],
+            self.priorities[index] if self.priorities else self.priority,
+        )
+        return (
+            self.rules.priority(item, asked) if self.rules and isinstance(item, Message) else asked
+        )
 
 
-def submit(connection: Connection, request: SubmitRequest, now: float) -> list[SubmitResult]:
+def submit(connection: Connection, request: SubmitRequest, now: float) -> Results:
     """Queue one request's messages, and return a result for each."""
     return submit_all(connection, [request], now)[0]
 
 
 def submit_all(
     connection: Connection, requests: Sequence[SubmitRequest], now: float
-) -> list[list[SubmitResult]]:
+) -> list[Results]:
     """Queue the messages of several requests, in order, and return each request's results."""
     intake = _Intake(connection, requests, now)
     results = [intake.submit(request) for request in requests]
@@ -83,9 +104,7 @@ def submit_all(
     return results
 
 
-def earlier_results(
-    connection: Connection, request: SubmitRequest, now: float
-) -> list[SubmitResult] | None:
+def earlier_results(connection: Connection, request: SubmitRequest, now: float) -> Results | None:
     """Return the results for a request that the queue has no room for, if it is a retry."""
     if not request.key:
         return None
@@ -96,6 +115,21 @@ def earlier_results(
             earlier[index] = _NO_ROOM
         return earlier if any(each.reference for each in earlier) else None
     return earlier
+
+
+def earlier_rows(connection: Connection, references: Sequence[str]) -> dict[str, Mapping[str, Any]]:
+    """Read what `as_queued` needs of messages that an earlier request has queued, by reference."""
+    rows = connection.execute(_TAKEN, {"references": references})
+    return {row.reference: row._asdict() for row in rows}
+
+
+def as_queued(row: Mapping[str, Any]) -> StoredMessage:
+    """Return a message as it was when it was queued, whatever has become of it since."""
+    message = message_from_record(from_json(row["payload"]))
+    values = _UNSET | {name: row[name] for name in _KEPT if name in _UNSET}
+    send_at = max(row["created_at"], scheduled_time(message))
+    values.update(message=message, status=Status.QUEUED.value, attempts=0, send_at=send_at)
+    return StoredMessage(**values)
 
 
 class _Intake:
@@ -110,18 +144,19 @@ class _Intake:
         self._cache = ResultCache(connection, keys, now)
         ruled = ((each.rules, each.messages) for each in requests if each.rules)
         self._admission = Admission(connection, ruled, now)
-        self._rows: list[dict[str, Any]] = []
+        self._rows: dict[str, dict[str, Any]] = {}
 
-    def submit(self, request: SubmitRequest) -> list[SubmitResult]:
+    def submit(self, request: SubmitRequest) -> Results:
         key = request.key
         results = key and self._cache.earlier(request.partner, key, len(request.items))
         if not results:
-            results = [self._take(request, index) for index in range(len(request.items))]
+            results = Results(self._take(request, index) for index in range(len(request.items)))
         elif isinstance(results, CachedResults) and results.withdrawn:
             for index in results.withdrawn:
                 results[index] = self._take(request, index)
         else:
             return results
+        results.rows = self._rows
         if key:
             self._cache.keep(request.partner, key, results)
         return results
@@ -130,7 +165,7 @@ class _Intake:
         self._cache.write()
         self._admission.save()
         if self._rows:
-            rowsets.insert(self._connection, messages, self._rows)
+            rowsets.insert(self._connection, messages, [*self._rows.values()])
 
     def _take(self, request: SubmitRequest, index: int) -> SubmitResult:
         item = request.items[index]
@@ -150,7 +185,9 @@ class _Intake:
             return refusal(error)
         row = queued_row(request.partner, item, reference, self._now, rules, request)
         row["client_reference"] = own[index] if (own := request.client_references) else None
-        self._rows.append(row)
+        if request.priorities:
+            row["priority"] = request.priority_of(index).value
+        self._rows[reference] = row
         return SubmitResult(Outcome.ACCEPTED, reference, detail)
 
 

@@ -25,7 +25,7 @@ from pswsoap.store.database.schema import dialogues, history, messages
 from pswsoap.store.database.sql import constant, lock, unindexed
 from pswsoap.store.statuses import SENT, Status
 
-_NONE_FREE = RuleRefusal(
+NONE_FREE = RuleRefusal(
     "reply_numbers", "every reply number still awaits this receiver's answer", "sender"
 )
 _TAKEN = RuleRefusal(
@@ -116,7 +116,7 @@ class NumberAssigner:
         reserved = {each.number for each in uses if each.reserves(numbers, self._now)}
         if free := [number for number in last_used if number not in reserved]:
             return with_options(message, sender=min(free, key=last_used.__getitem__))
-        raise Refused(_NONE_FREE)
+        raise Refused(NONE_FREE)
 
     def require_own(
         self, numbers: ReplyRange, partner: str, message: Message, reference: str

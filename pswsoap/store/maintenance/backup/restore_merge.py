@@ -148,7 +148,7 @@ def keep_opt_outs(new: Connection, old: Connection) -> None:
 def keep_keys(new: Connection, old: Connection) -> None:
     """Keep the answers that retries get, but for those whose messages are all lost unsent."""
     for page in pages(old, select(idempotency)):
-        named = [{each for _, each, _ in from_json(row.verdicts) if each} for row in page]
+        named = [{each for _, each, *_ in from_json(row.verdicts) if each} for row in page]
         unsent = select(_m.reference).where(_m.send_at.is_not(None), _m.doubts == 0)
         lost = _among(old, unsent, set().union(*named))
         lost -= _among(new, select(_m.reference), lost)
