@@ -1,4 +1,4 @@
-# Prometheus alert rules for pswsoap. docs/runbook.md has a section for each, under its name.
+# Prometheus alert rules for pswsoap. docs/operate/runbook.md has a section for each, under its name.
 #
 # Scrape all the nodes of one store in one job, with a name that begins with "pswsoap".
 # Gauges from the store are the same on every node, so they take max. Counters are summed.

@@ -13,7 +13,7 @@ from pswsoap.cli.common import Config
 from pswsoap.errors import SettingsError
 
 _TEMPLATE = """\
-# Settings for pswsoap. docs/settings.md explains every key.
+# Settings for pswsoap. docs/reference/settings.md explains every key.
 # After a change, try it with `pswsoap check`, and apply it by sending SIGHUP to `pswsoap serve`.
 
 # Your account at the gateway. Without one, only `pswsoap serve --simulate` can send.

@@ -1,4 +1,4 @@
-"""The tables of docs/mapping.md say what the code does."""
+"""The tables of docs/reference/field-mapping.md say what the code does."""
 
 import re
 from datetime import UTC, datetime
@@ -13,7 +13,7 @@ from pswsoap.adapters.messages import write_message
 from pswsoap.model.records import MESSAGE_TYPES
 from tests.adapters.rig import OPTIONS, sample
 
-PAGE = (Path(__file__).parents[2] / "docs/mapping.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/field-mapping.md").read_text("utf-8")
 NOON = datetime(2027, 1, 1, 12, tzinfo=UTC)
 PUSH = {"action": "delete", "id": "a", "created": NOON, "expires": NOON}
 

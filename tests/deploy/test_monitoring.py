@@ -25,7 +25,7 @@ def test_promtool_accepts_the_rules():
 
 
 def test_promtool_accepts_the_scrape_job():
-    (job,) = re.findall(r"```yaml\n(.*?)```", (DOCS / "production.md").read_text(), re.S)
+    (job,) = re.findall(r"```yaml\n(.*?)```", (DOCS / "operate/deploy.md").read_text(), re.S)
     Path("prometheus.yml").write_text(job)
     Path("alerts.yml").symlink_to(SHIPPED / "alerts.yml")
     assert "1 rule files found" in call("promtool", "check", "config", "prometheus.yml")
@@ -74,7 +74,7 @@ def test_a_query_with_a_wrong_name_is_caught(scraped):
 
 
 def test_the_page_lists_every_metric_with_its_labels(scraped):
-    page = (DOCS / "metrics.md").read_text()
+    page = (DOCS / "operate/monitoring.md").read_text()
     rows = re.findall(r"^\| `(pswsoap_\w+)` \|(.*?)\|", page, re.M)
     listed = {name: set(re.findall(r"\w+", labels)) for name, labels in rows}
     assert listed == {each["__name__"]: each.keys() - {"__name__"} for each in scraped.own}

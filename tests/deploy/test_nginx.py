@@ -58,7 +58,7 @@ class Site:
         return session
 
     def _settings(self):
-        section = (DOCS / "production.md").read_text().split("## A reverse proxy")[1]
+        section = (DOCS / "operate/deploy.md").read_text().split("## A reverse proxy")[1]
         documented = tomllib.loads(re.search(r"```toml\n(.*?)```", section, re.S)[1])
         own_machine = {"public_url": self.url, "metrics_allow": ["127.0.0.1"]}
         return {

@@ -7,7 +7,7 @@ import typer
 from pswsoap.cli import app
 from tests.deploy.shipped import ALERTS, DOCS, call
 
-RUNBOOK = (DOCS / "runbook.md").read_text()
+RUNBOOK = (DOCS / "operate/runbook.md").read_text()
 SECTIONS = dict(re.findall(r"^## (\w+)\n\n(.*?)(?=^## |\Z)", RUNBOOK, re.M | re.S))
 SHELL = "".join(re.findall(r"```sh\n(.*?)```", RUNBOOK, re.S))
 COMMANDS = {*re.findall(r"^pswsoap (.*)", SHELL, re.M), *re.findall(r"`pswsoap (.*?)`", RUNBOOK)}

@@ -197,7 +197,7 @@ def _method(cls, function):
     return f"{cls.__name__}.{_call(function)}" if "classmethod" in decorators else _call(function)
 
 
-PAGES = {"options.md": options_page, "api.md": api_page}
+PAGES = {"reference/options.md": options_page, "reference/python-api.md": api_page}
 
 
 def current(name):

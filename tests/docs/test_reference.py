@@ -74,13 +74,15 @@ def documented_defaults(text):
 
 
 def test_the_tables_of_settings_are_those_of_the_code():
-    documented = [name for name, text in sections("settings.md").items() if rows(text, "Key")]
+    documented = [
+        name for name, text in sections("reference/settings.md").items() if rows(text, "Key")
+    ]
     assert sorted(documented) == sorted(SETTINGS)
 
 
 @pytest.mark.parametrize("table", SETTINGS)
 def test_a_table_of_settings_has_its_keys_and_their_defaults(table):
-    documented = documented_defaults(sections("settings.md")[table])
+    documented = documented_defaults(sections("reference/settings.md")[table])
     assert sorted(documented) == sorted(SETTINGS[table])
     shown = {
         key: tomllib.loads(f"value = {cell.strip('`')}")["value"]
@@ -99,7 +101,7 @@ def command_in(span):
 
 
 def test_the_commands_are_those_of_the_code():
-    documented = {command_in(span) for span, _ in named("commands.md", "Command")}
+    documented = {command_in(span) for span, _ in named("reference/commands.md", "Command")}
     runnable = {
         name
         for name, command in COMMANDS.items()
@@ -109,7 +111,7 @@ def test_the_commands_are_those_of_the_code():
 
 
 def test_the_options_in_a_commands_row_are_its_own():
-    for span, (does, *_) in named("commands.md", "Command"):
+    for span, (does, *_) in named("reference/commands.md", "Command"):
         if command := COMMANDS.get(command_in(span)):
             options = {name for each in command.params for name in each.opts}
             assert set(re.findall(r"--[a-z\-]+", f"{span} {does}")) <= options, span
@@ -125,7 +127,7 @@ def test_no_summary_is_cut_short_in_a_list_of_commands():
 def documented_paths(*, console):
     return [
         (method, path)
-        for path, (methods, *_) in named("http.md", "Path")
+        for path, (methods, *_) in named("reference/http.md", "Path")
         for method in methods.split(", ")
         if path.startswith("/console") == console
     ]
@@ -159,19 +161,21 @@ def test_the_fixed_limits_are_those_of_the_code():
         number, _, unit = cell.replace(",", "").partition(" ")
         return int(number) * {"": 1, "KiB": 1024, "MiB": limits.MIB}[unit]
 
-    documented = {name: value(cells[0]) for name, cells in named("limits.md", "Name")}
+    documented = {name: value(cells[0]) for name, cells in named("reference/limits.md", "Name")}
     assert documented == {k: v for k, v in vars(limits).items() if k.isupper() and k != "MIB"}
 
 
 @pytest.mark.parametrize(("heading", "folder"), [("Package", "."), ("In `store`", "store")])
 def test_the_architecture_has_every_package(heading, folder):
-    documented = [re.sub(r"\.py$|/$", "", name) for name, _ in named("architecture.md", heading)]
+    documented = [
+        re.sub(r"\.py$|/$", "", name) for name, _ in named("explanation/architecture.md", heading)
+    ]
     root = DOCS.parent / "pswsoap" / folder
     found = [*root.glob("[a-z]*.py"), *(each.parent for each in root.glob("*/__init__.py"))]
     assert sorted(documented) == sorted(each.stem for each in found)
 
 
-@pytest.mark.parametrize("page", ["architecture.md", "contributing.md"])
+@pytest.mark.parametrize("page", ["explanation/architecture.md", "explanation/contributing.md"])
 def test_the_files_that_a_page_names_exist(page):
     paths = re.findall(r"`([\w/]+(?:\.py|/))`", (DOCS / page).read_text("utf-8"))
     roots = [DOCS.parent / name for name in ("pswsoap", "tests", "wsdl")]

@@ -10,7 +10,7 @@ from tests.support.relay import ANNA, PASSWORD, Caller, wait_until
 
 ROWS = re.findall(
     r"^\| `(47\d+)` \|.*\| `(\w+)` \| `?(\w+)`? \|$",
-    (ROOT / "docs/testing.md").read_text("utf-8"),
+    (ROOT / "docs/how-to/test-your-code.md").read_text("utf-8"),
     re.M,
 )
 

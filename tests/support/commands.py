@@ -51,7 +51,9 @@ def rows(*arguments, status=0, **options):
 def find_program(name):
     """A missing program fails the test, so that nothing is skipped unseen."""
     found = shutil.which(name, path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
-    assert found, f"{name} is not installed; docs/contributing.md says what the checks need"
+    assert found, (
+        f"{name} is not installed; docs/explanation/contributing.md says what the checks need"
+    )
     return found
 
 
