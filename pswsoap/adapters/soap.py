@@ -23,6 +23,10 @@ CONTENT_TYPES = {
     SOAP_11: "text/xml; charset=utf-8",
     SOAP_12: "application/soap+xml; charset=utf-8",
 }
+NIL = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:nil="true"'
+WSA = "http://www.w3.org/2005/08/addressing"
+WSS = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss"
+WSSE, WSU = f"{WSS}-wssecurity-secext-1.0.xsd", f"{WSS}-wssecurity-utility-1.0.xsd"
 # Of what we add to the gateway's contracts: SOAP headers, and the markers in a fault.
 OWN_NAMESPACE = "urn:pswsoap"
 SUBMIT_HEADERS = ("IdempotencyKey", "Priority", "ClientReference")

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from standardwebhooks import Webhook
 
-from pswsoap import contracts
-from pswsoap.adapters import client_references, form, soap, webhook, xml
+from pswsoap.adapters import client_references, form, soap_callback, webhook, xml
 from pswsoap.adapters.reader import read_document
 from pswsoap.errors import NotSent
 from pswsoap.model import DeliveryReport, Event, Incoming, Outcome
@@ -57,20 +56,13 @@ def _write_soap(
     outgoing: OutgoingEvent, destination: Destination, url: str, *, with_own_headers: bool = True
 ) -> PushRequest:
     event = _with_references(outgoing)
-    operation, parameter = soap.RECEIVE_OPERATIONS[event.kind]
-    arguments = {parameter: soap.write_event(event)}
-    token = None
+    blocks = soap_callback.own_blocks(outgoing) if with_own_headers else ""
+    if destination.addressing:
+        blocks += soap_callback.addressing_blocks(event, url)
     if kind := destination.username_token:
         logon = destination.username or "", destination.secret_text
-        token = zeep_calls.username_token(*logon, as_digest=kind == "digest")
-    blocks = soap.write_event_headers(outgoing) if with_own_headers else {}
-    header = zeep_calls.HeaderBlocks(blocks, destination.addressing, token)
-    body, headers = zeep_calls.write(
-        contracts.RECEIVE, url, operation, arguments, destination.soap_version, header
-    )
-    if isinstance(event, Incoming) and event.metadata:
-        headers[soap.METADATA_HEADER] = soap.write_metadata(event.metadata)
-    return PushRequest(body, headers)
+        blocks += soap_callback.security_block(*logon, as_digest=kind == "digest")
+    return PushRequest(*soap_callback.write_request(event, destination.soap_version, blocks))
 
 
 def _write_xml(outgoing: OutgoingEvent, destination: Destination, url: str) -> PushRequest:

@@ -9,6 +9,7 @@ from typing import Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
+from pswsoap.model.text import UNSENDABLE
 from pswsoap.settings import absence
 from pswsoap.settings.gateway import Connection, check_url
 from pswsoap.settings.loading import Section, fetch_secret, read_secret
@@ -167,6 +168,8 @@ class Destination(Connection):
     def _check_authorization(self) -> None:
         if self.username_token and (not self.username or absence.lacks(self.password)):
             raise ValueError("username_token needs username and password")
+        if self.username_token and UNSENDABLE.search(f"{self.username}{self.secret_text}"):
+            raise ValueError("username_token cannot carry a control character in the logon")
         claims = {
             "username": self.uses_basic,
             "oauth": self.oauth,

@@ -3,42 +3,26 @@
 import re
 import threading
 from collections.abc import Mapping
-from datetime import UTC, datetime, timedelta
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import zeep
 from lxml import etree
-from zeep.wsa import WsAddressingPlugin
-from zeep.wsdl.utils import get_or_create_header
-from zeep.wsse import UsernameToken
-from zeep.wsse.utils import WSU
 
 from pswsoap.adapters import soap
 from pswsoap.adapters.reader import Element, read_document
-from pswsoap.contracts import RECEIVE, Contract
+from pswsoap.contracts import Contract
 from pswsoap.errors import UnreadableInput
 from pswsoap.model.results import SubmitResult
 from pswsoap.wire.sync_wire import Reply, SendHooks, Wire, reading_reply
 
 _ENVELOPE = re.compile(rb"<(\w[\w.-]{0,40}:)?Envelope\b")
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
-_BINDINGS = {"1.1": "Soap", "1.2": "Soap12"}
-_TOKEN_LIFE = timedelta(minutes=5)  # as WCF gives its own
 
 _building = threading.Lock()
 
 Written = tuple[bytes, dict[str, str]]
 """A request's body and headers."""
-
-
-class HeaderBlocks(NamedTuple):
-    """What a request has in its SOAP Header."""
-
-    own: Mapping[str, str]
-    """The texts of our own headers, by name."""
-    addressing: bool
-    token: UsernameToken | None
 
 
 class _UnsentTransport(zeep.Transport):
@@ -69,20 +53,15 @@ def _build(contract: Contract) -> zeep.Client:
     settings = zeep.Settings(raw_response=True)
     transport = _UnsentTransport()  # type: ignore[no-untyped-call]
     client = zeep.Client(str(contract.file), transport=transport, settings=settings)
-    if contract is not RECEIVE:
-        # Declared once, on the envelope, these save 300 bytes a message.
-        client.set_ns_prefix(None, contract.namespace)
-        client.set_ns_prefix("xsi", _XSI)
+    # Declared once, on the envelope, these save 300 bytes a message.
+    client.set_ns_prefix(None, contract.namespace)
+    client.set_ns_prefix("xsi", _XSI)
     return client
 
 
 @lru_cache(maxsize=4096)
-def _service(contract: Contract, url: str, version: str) -> Any:
-    return _client(contract).create_service(_binding_name(contract, version), url)
-
-
-def _binding_name(contract: Contract, version: str) -> str:
-    return f"{{{contract.namespace}}}{contract.service}{_BINDINGS[version]}"
+def _service(contract: Contract, url: str) -> Any:
+    return _client(contract).create_service(f"{{{contract.namespace}}}{contract.service}Soap", url)
 
 
 def array(contract: Contract, type_name: str, records: list[dict[str, Any]]) -> Any:
@@ -105,36 +84,10 @@ def call(
     return read(wire.http(url, *write(contract, url, operation, arguments), hooks), count)
 
 
-def write(
-    contract: Contract,
-    url: str,
-    operation: str,
-    arguments: Mapping[str, Any],
-    version: str = "1.1",
-    blocks: HeaderBlocks | None = None,
-) -> Written:
-    """Have zeep write a request, without sending it."""
-    envelope, headers = _service(contract, url, version)[operation](**arguments)
-    if blocks:  # none is set on the client, which every caller shares
-        for name, text in blocks.own.items():
-            tag, prefixes = f"{{{soap.OWN_NAMESPACE}}}{name}", {"psw": soap.OWN_NAMESPACE}
-            etree.SubElement(get_or_create_header(envelope), tag, nsmap=prefixes).text = text
-        if blocks.addressing:
-            binding = _client(contract).wsdl.bindings[_binding_name(contract, version)]
-            WsAddressingPlugin(url).egress(envelope, headers, binding.get(operation), {})
-        if blocks.token:
-            blocks.token.apply(envelope, headers)
+def write(contract: Contract, url: str, operation: str, arguments: Mapping[str, Any]) -> Written:
+    """Have zeep write a SOAP 1.1 request, without sending it."""
+    envelope, headers = _service(contract, url)[operation](**arguments)
     return etree.tostring(envelope, xml_declaration=True, encoding="utf-8"), headers
-
-
-def username_token(username: str, password: str, *, as_digest: bool) -> UsernameToken:
-    """Build a WS-Security logon for one request, with the Timestamp that WCF insists on."""
-    now = datetime.now(UTC)
-    created, expires = (f"{each:%Y-%m-%dT%H:%M:%SZ}" for each in (now, now + _TOKEN_LIFE))
-    timestamp = WSU.Timestamp(WSU.Created(created), WSU.Expires(expires))
-    return UsernameToken(
-        username, password, use_digest=as_digest, timestamp_token=timestamp, zulu_timestamp=True
-    )
 
 
 def read(reply: Reply, count: int = 1) -> list[SubmitResult]:

@@ -236,6 +236,7 @@ def test_secrets_come_from_files_and_variables(tmp_path, monkeypatch):
         ({"protocol": "tcp", "url": "tcp://127.0.0.1:1", "accept": "http"}, "accept does not"),
         ({"report_url": "tcp://127.0.0.1:1"}, "starts with https://"),
         ({"username_token": "text"}, "needs username and password"),
+        ({**LOGON, "username_token": "text", "password": "hemmelig\1"}, "a control character"),
         ({**LOGON, "headers": {"authorization": "hemmelig"}}, "username and headers each set"),
         ({**LOGON, "oauth": {"token_url": "http://127.0.0.1/", **CLIENT}}, "username and oauth"),
         ({"oauth": {"token_url": "http://127.0.0.1/", "client_id": "a"}}, "give client_secret"),

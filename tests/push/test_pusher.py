@@ -4,19 +4,24 @@ import base64
 import hashlib
 import hmac
 import json
+from dataclasses import replace
 from datetime import UTC, datetime
 from urllib.parse import parse_qsl
 
 import pytest
+import zeep
 from lxml import etree
 
 from pswsoap import (
     DeliveryReport,
     IncomingMms,
+    IncomingSms,
     InvalidMessage,
     SettingsError,
     contracts,
 )
+from pswsoap.adapters import soap
+from pswsoap.model import Address, Position
 from pswsoap.model.events import OutgoingEvent
 from pswsoap.push import BlockingPusher
 from pswsoap.settings import Destination, loading
@@ -29,7 +34,11 @@ MMS = IncomingMms(
     sender="4790000001", receiver="26112", subject="Bilde", data=b"PK\5\6" + bytes(18)
 )
 REPORT = DeliveryReport(receiver="4790000001", reference="ref-1", state="DELIVRD")
-
+WHEREABOUTS = {
+    "network": "telenor",
+    "address": Address.parse("Kari;;Nordmann;Vei 1 & 2;0150;Oslo"),
+    "position": Position(*"abcdefghij"),
+}
 
 every_protocol = pytest.mark.parametrize("protocol", TAKEN)
 
@@ -48,6 +57,36 @@ def test_soap_follows_the_receive_wsdl(event, name, value, pushed):
     assert request.headers["soapaction"] == f'"http://pswin.com/SOAP/Receive/{name}"'
     assert value in leaves(operation_in(request)).values()
     schema_of(contracts.RECEIVE).validate(operation_in(request))
+
+
+@pytest.fixture(scope="module")
+def zeep_client():
+    return zeep.Client(str(contracts.RECEIVE.file))
+
+
+@pytest.mark.parametrize(("version", "port"), [("1.1", "Soap"), ("1.2", "Soap12")])
+@pytest.mark.parametrize(
+    "event",
+    [
+        SMS,
+        MMS,
+        REPORT,
+        IncomingSms(),
+        replace(SMS, text=" a\r\n\t]]>\"'😀 ", **WHEREABOUTS),
+        replace(MMS, **WHEREABOUTS),
+        replace(REPORT, delivery_time="2030.05.17 08:00:00"),
+    ],
+)
+def test_a_soap_push_has_the_bytes_that_zeep_writes(event, version, port, zeep_client, pushed):
+    operation, parameter = soap.RECEIVE_OPERATIONS[event.kind]
+    service = zeep_client.bind("SMSReceive", f"SMSReceive{port}")
+    header = etree.Element("{urn:pswsoap}EventId", nsmap={"psw": "urn:pswsoap"})
+    header.text = "event-1"
+    arguments = {parameter: soap.write_event(event), "_soapheaders": [header]}
+    envelope = zeep_client.create_message(service, operation, **arguments)
+    request = pushed("soap", event, soap_version=version)
+    assert request.body == etree.tostring(envelope, xml_declaration=True, encoding="utf-8")
+    schema_of(contracts.RECEIVE).validate(etree.fromstring(request.body).find("{*}Body")[0])
 
 
 @pytest.mark.parametrize("protocol", ["xml", "tcp"])

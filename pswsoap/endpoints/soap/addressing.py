@@ -7,14 +7,13 @@ from uuid import uuid4
 from lxml import etree
 
 from pswsoap.adapters.reader import Element
-from pswsoap.adapters.soap import write_text
+from pswsoap.adapters.soap import WSA, write_text
 from pswsoap.endpoints.soap.faults import EnvelopeRefused, SoapFault, Subcode
 from pswsoap.errors import quoted
 
-_W3C = "http://www.w3.org/2005/08/addressing"
 _DRAFT = "http://schemas.xmlsoap.org/ws/2004/08/addressing"
-_ANONYMOUS = {_W3C: f"{_W3C}/anonymous", _DRAFT: f"{_DRAFT}/role/anonymous"}
-_NO_OTHER_PLACE = {"", f"{_W3C}/none", *_ANONYMOUS.values()}
+_ANONYMOUS = {WSA: f"{WSA}/anonymous", _DRAFT: f"{_DRAFT}/role/anonymous"}
+_NO_OTHER_PLACE = {"", f"{WSA}/none", *_ANONYMOUS.values()}
 _MOST_PARAMETERS = 16
 
 BLOCKS = {
@@ -44,7 +43,7 @@ class Addressing:
                 f"ReplyTo is {quoted(address)}, but answers go back on the same connection; "
                 "use the anonymous address"
             )
-            is_w3c = self._namespace == _W3C
+            is_w3c = self._namespace == WSA
             name = "OnlyAnonymousAddressSupported" if is_w3c else "InvalidMessageInformationHeader"
             raise EnvelopeRefused(SoapFault(words, subcode=Subcode("wsa", self._namespace, name)))
 
@@ -58,7 +57,7 @@ class Addressing:
 
     def for_fault(self, fault: SoapFault) -> str:
         is_own = fault.subcode is not None and fault.subcode.namespace == self._namespace
-        kind = "soap/fault" if self._namespace == _W3C and not is_own else "fault"
+        kind = "soap/fault" if self._namespace == WSA and not is_own else "fault"
         to = "FaultTo" if "FaultTo" in self._blocks else "ReplyTo"
         return self._write(f"{self._namespace}/{kind}", to)
 
@@ -83,8 +82,8 @@ class Addressing:
 
     def _echo(self, parameter: Element) -> str:
         block = deepcopy(parameter)
-        if self._namespace == _W3C:
-            block.set(f"{{{_W3C}}}IsReferenceParameter", "true")
+        if self._namespace == WSA:
+            block.set(f"{{{WSA}}}IsReferenceParameter", "true")
         return etree.tostring(block, encoding="unicode", with_tail=False)
 
     def _text(self, name: str) -> str:

@@ -12,12 +12,11 @@ from spyne import ComplexModelBase, MethodContext
 from spyne.protocol.soap import Soap11
 
 from pswsoap.adapters.reader import Document, Element, Fields, name_of
-from pswsoap.adapters.soap import write_text
+from pswsoap.adapters.soap import NIL, write_text
 from pswsoap.errors import UnreadableInput, quoted
 
 # The prose of the specification calls the parameter "msg", and hand-written clients follow it.
 _ALSO_CALLED = {"M": "MSG"}
-_NIL = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:nil="true"'
 _RECEIVER = "RECEIVERNUMBER"
 
 
@@ -151,7 +150,7 @@ def _write(cls: Any, values: dict[str, Any]) -> str:
                 content = _write(member, value) if is_complex else _write_simple(value)
                 pieces.append(f"<{name}>{content}</{name}>")
             elif member.Attributes.min_occurs:
-                pieces.append(f"<{name} {_NIL}/>")
+                pieces.append(f"<{name} {NIL}/>")
     return "".join(pieces)
 
 

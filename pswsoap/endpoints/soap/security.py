@@ -6,12 +6,11 @@ from datetime import UTC, datetime, timedelta
 
 from pswsoap.adapters.reader import Document, Element, charset, name_of
 from pswsoap.adapters.reader.mime import read_base64
+from pswsoap.adapters.soap import WSSE, WSU
 from pswsoap.endpoints.credentials import TOKEN_SECONDS, Credentials
 from pswsoap.endpoints.soap.faults import EnvelopeRefused, SoapFault, Subcode
 from pswsoap.errors import UnreadableInput, quoted
 
-_OASIS = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity"
-_WSSE, _WSU = f"{_OASIS}-secext-1.0.xsd", f"{_OASIS}-utility-1.0.xsd"
 _FRESH = timedelta(seconds=TOKEN_SECONDS)
 _SUPPORTED = ("USERNAMETOKEN", "TIMESTAMP")
 _CRYPTOGRAPHY = ("SIGNATURE", "ENCRYPTEDKEY", "ENCRYPTEDDATA", "ENCRYPTEDHEADER", "REFERENCELIST")
@@ -19,8 +18,8 @@ _PREFIX = r"(?:[\w.\-]{1,40}:)?"
 _TOKEN_TAG = re.compile(rf"</?{_PREFIX}UsernameToken\b[^<>]*+>", re.IGNORECASE)
 _BODY_TAG = re.compile(rf"<{_PREFIX}Body\b", re.IGNORECASE)
 
-BLOCK = f"{{{_WSSE}}}Security"
-FAILED_AUTHENTICATION = Subcode("wsse", _WSSE, "FailedAuthentication")
+BLOCK = f"{{{WSSE}}}Security"
+FAILED_AUTHENTICATION = Subcode("wsse", WSSE, "FailedAuthentication")
 
 
 class Security:
@@ -54,7 +53,7 @@ class Security:
         """Write a Timestamp, which WCF insists on. With mustUnderstand, others would throw."""
         now = datetime.now(UTC)
         return (
-            f'<wsse:Security xmlns:wsse="{_WSSE}" xmlns:wsu="{_WSU}"><wsu:Timestamp wsu:Id="_0">'
+            f'<wsse:Security xmlns:wsse="{WSSE}" xmlns:wsu="{WSU}"><wsu:Timestamp wsu:Id="_0">'
             f"<wsu:Created>{_write_time(now)}</wsu:Created>"
             f"<wsu:Expires>{_write_time(now + _FRESH)}</wsu:Expires>"
             "</wsu:Timestamp></wsse:Security>"
@@ -133,4 +132,4 @@ def _write_time(time: datetime) -> str:
 
 
 def _refusal(code: str, words: str) -> EnvelopeRefused:
-    return EnvelopeRefused(SoapFault(words, subcode=Subcode("wsse", _WSSE, code)))
+    return EnvelopeRefused(SoapFault(words, subcode=Subcode("wsse", WSSE, code)))
