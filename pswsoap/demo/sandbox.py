@@ -117,6 +117,8 @@ def _rewired(settings: Settings, simulator: Simulator, made_up: _MadeUp) -> Sett
                 password=SecretStr(simulator.password),
                 routes=tuple(simulator.routes("soap", "xml", "form")),
                 proxy=None,
+                proxy_file=None,
+                proxy_env=None,
                 poll=poll
                 and changed(
                     poll,

@@ -14,7 +14,8 @@ from pswsoap.errors import InvalidMessage
 from pswsoap.limits import Limits
 from pswsoap.model import checks, numbers
 from pswsoap.model.text import GSM_PART, UNSENDABLE
-from pswsoap.settings.loading import Root, Section, WithPassword
+from pswsoap.settings.absence import AbsentSecret
+from pswsoap.settings.loading import Root, Section, WithPassword, fetch_secret
 
 ACKNOWLEDGE_SECONDS = 20
 """How long the gateway waits before a polled item that is not acknowledged comes again."""
@@ -168,6 +169,15 @@ class Connection(WithPassword):
     """Seconds that a connection may idle and still be used. Keep it below the server's own."""
     ca_bundle: Annotated[Path, AfterValidator(_ca_bundle)] | None = None
     proxy: Annotated[SecretStr, AfterValidator(_proxy)] | None = None
+    proxy_file: Path | None = None
+    proxy_env: str | None = None
+
+    @model_validator(mode="after")
+    def _fetch_proxy(self) -> Self:
+        fetch_secret(self, "proxy")
+        if self.proxy and not isinstance(self.proxy, AbsentSecret):
+            _proxy(self.proxy)
+        return self
 
     @model_validator(mode="after")
     def _check_logon(self) -> Self:

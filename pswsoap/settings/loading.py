@@ -25,7 +25,7 @@ DEFAULT_FILE = Path("pswsoap.toml")
 _PREFIX = "PSWSOAP_"
 _PARTNERS = "partners"
 _SECRET_KEY = re.compile(
-    "(password|old_password|secret|old_secret|client_secret)(_file|_env|_hash)?"
+    "((?:old_)?(?:password|secret|token)|client_secret|proxy|url)(_file|_env|_hash)?"
 )
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -61,7 +61,8 @@ def fetch_secret(section: Section, key: str) -> None:
     file, variable = values[f"{key}_file"], values[f"{key}_env"]
     if file and variable:
         raise ValueError(f"give {key}_file or {key}_env, not both")
-    if values[key] is None and (file or variable):
+    is_in_place = key in section.model_fields_set and values[key] is not None
+    if (file or variable) and not is_in_place:
         values[key] = read_secret(file, variable)
     if values[key] is not None and not values[key].get_secret_value().strip():
         raise ValueError(f"the {key} is empty")
@@ -129,12 +130,13 @@ class Root(BaseSettings):
     def load(cls, path: FilePath | None = None, *, simulating: bool = False) -> Self:
         """Read `path`, or else `pswsoap.toml` if there is one.
 
-        When `simulating`, the gateway's password is not fetched.
+        When `simulating`, the gateway's password and proxy are not fetched.
         """
         file = DEFAULT_FILE if path is None else Path(path)
         values = _read(file) if path is not None or file.exists() else {}
         if simulating:
-            _forget_secret(values, ["gateway"], "password")
+            for key in ("password", "proxy"):
+                _forget_secret(values, ["gateway"], key)
         for name, (section, *keys) in _overrides().items():
             if section not in cls.model_fields:
                 raise SettingsError(f"{name}: there is no section [{section}]")
@@ -202,14 +204,15 @@ def _refuse_near_misses(settings: Root) -> None:
     for section, field in type(settings).model_fields.items():
         for key in getattr(field.annotation, "model_fields", ()):
             name = f"{_PREFIX}{section}_{key}".upper()
-            if name in os.environ and name not in _password_variables(settings):
+            if name in os.environ and name not in _secret_variables(settings):
                 raise SettingsError(f"{name}: did you mean {f'{_PREFIX}{section}__{key}'.upper()}?")
 
 
-def _password_variables(value: object) -> set[str | None]:
-    own = {value.password_env} if isinstance(value, WithPassword) else set()
+def _secret_variables(value: object) -> set[str]:
+    """Return the variables that the `_env` keys name, in this section and those within it."""
     inner = dict(value) if isinstance(value, BaseModel | dict) else {}
-    return own.union(*map(_password_variables, inner.values()))
+    own = {each for key, each in inner.items() if key.endswith("_env") and isinstance(each, str)}
+    return own.union(*map(_secret_variables, inner.values()))
 
 
 def _forget_secret(table: Any, path: list[str], key: str) -> None:

@@ -86,8 +86,15 @@ class ServerSettings(Section):
 
 class StoreSettings(Section):
     url: SecretStr = SecretStr("sqlite:///pswsoap.db")
+    url_file: Path | None = None
+    url_env: str | None = None
     retention_days: PositiveFloat | None = None
     _doubt: str | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _fetch_url(self) -> Self:
+        fetch_secret(self, "url")
+        return self
 
     @property
     def doubt(self) -> str | None:
@@ -98,6 +105,8 @@ class StoreSettings(Section):
         """Return a copy in which a relative path is resolved for this settings file."""
         from pswsoap.settings.store_location import locate  # which loads SQLAlchemy
 
+        if isinstance(self.url, absence.AbsentSecret):
+            return self
         url, doubt = locate(self.url.get_secret_value(), settings_file)
         located = self.model_copy(update={"url": SecretStr(url)})
         located._doubt = doubt

@@ -10,7 +10,7 @@ from tests.support import commands
     [
         ({"gateway": {"routes": [{"transport": "xml", "password": "x"}]}}, ""),
         ({"gateway": {"routes": [{"transport": "xml", "uri": "x"}]}}, "; did you mean url?"),
-        ({"store": {"url_file": "x"}}, ""),
+        ({"store": {"password_file": "x"}}, ""),
         ({"partners": {"erp": {"password": "x", "recieves": []}}}, "; did you mean receives?"),
         ({"gatewy": {}}, "; did you mean gateway?"),
     ],
