@@ -41,6 +41,7 @@ class SubmitOptions:
     priority: Priority = Priority.NORMAL
     ignores_opt_outs: bool | None = None
     account: str = DEFAULT_ACCOUNT
+    traceparent: str | None = None
 
     @cached_property
     def columns(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from pswsoap.adapters import client_references
+from pswsoap.adapters import client_references, trace_context
 from pswsoap.adapters.drafts import Draft, Submission
 from pswsoap.endpoints.handlers import QueueFull, SubmitResponse
 from pswsoap.endpoints.http import Request
@@ -143,6 +143,7 @@ class Submissions:
             rules=rules,
             priorities=[priority if each.priority is None else each.priority for each in drafts],
             client_references=references,
+            traceparent=trace_context.read(request.headers.get(trace_context.HTTP_HEADER, "")),
         )
 
     def _checked(self, draft: Draft, rules: Rulebook) -> Message | SubmitResult:

@@ -91,6 +91,7 @@ messages = Table(
     Column("billed_to", Text),  # the partner that sent it, once it has been moved to another
     Column("client_reference", Text),  # the partner's own id. Its events have no copy of it
     _account(),  # whose queue it is in, and then which it left by
+    Column("traceparent", Text),  # of the request that submitted it. Its events have no copy
     CheckConstraint(f"status IN ({', '.join(repr(s.value) for s in Status)})", "known_status"),
     CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", "queued_is_due"),
     Index("messages_by_reference", "reference", unique=True),

@@ -36,8 +36,10 @@ class TimelineEntry:
 def of_message(connection: Connection, stored: StoredMessage) -> list[TimelineEntry]:
     due = stored.message.deliver_at
     held = f"held until {due:%Y-%m-%d %H:%M} Oslo time" if due else ""
+    traced = f"traceparent {stored.traceparent}" if stored.traceparent else ""
+    detail = "; ".join(filter(None, (held, traced)))
     entries = [
-        TimelineEntry(stored.created_at, "submitted", f"submitted by {stored.partner}", held)
+        TimelineEntry(stored.created_at, "submitted", f"submitted by {stored.partner}", detail)
     ]
     steps = views.steps_of(connection, stored.id)
     entries += [entry for step in steps for entry in _from_step(step)]
