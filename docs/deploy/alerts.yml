@@ -95,6 +95,19 @@ groups:
         annotations:
           summary: "A message from {{ $labels.partner }} has waited {{ $value | humanizeDuration }}."
 
+      # A message is counted when it has left. One that cannot leave raises PswsoapSendingLate.
+      - alert: PswsoapUrgentMessagesSlow
+        expr: |
+          sum by (job) (increase(pswsoap_send_wait_seconds_count{priority="urgent"}[15m]))
+            - sum by (job) (increase(pswsoap_send_wait_seconds_bucket{priority="urgent", le="10.0"}[15m]))
+          >= 3
+          and
+          sum by (job) (increase(pswsoap_send_wait_seconds_bucket{priority="urgent", le="10.0"}[15m]))
+            < 0.95 * sum by (job) (increase(pswsoap_send_wait_seconds_count{priority="urgent"}[15m]))
+        labels: {severity: critical}
+        annotations:
+          summary: More than one in twenty urgent messages take over ten seconds to reach the gateway.
+
       # One failure stays in the range for ten minutes, so it takes several to last fifteen.
       - alert: PswsoapRouteFailing
         expr: |

@@ -2,17 +2,25 @@
 
 import asyncio
 import collections
-from collections.abc import Callable, Hashable, Iterable
+import math
+import threading
+from bisect import bisect_right
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Generic, TypeVar
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Metric
-from prometheus_client.core import CounterMetricFamily
+from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
 from prometheus_client.samples import Sample
 
 from pswsoap.model import Attempt
 from pswsoap.service import logs
+from pswsoap.store.progress import Stage, Steps, Waits
 
 Key = TypeVar("Key", bound=Hashable)
+
+# A code must arrive within seconds, and a phone that is switched off reports after days.
+_BOUNDS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600, 21600, 86400, math.inf)
 
 
 class Metrics:
@@ -41,6 +49,18 @@ class Metrics:
         self.poll_failing = Gauge(
             "pswsoap_poll_failing", "1 if the last poll failed.", ["queue"], registry=self.registry
         )
+        self.waits = {
+            Stage.SEND: self._histogram("send", "From due to accepted by the gateway.", "priority"),
+            Stage.REPORT: self._histogram("report", "From sent to reported delivered or failed."),
+            Stage.FORWARD: self._histogram("forward", "From arrived to taken.", "partner"),
+        }
+
+    def observe(self, observation: Waits | Steps) -> None:
+        """Count or log what a transaction has committed. It is the `Database.observer`."""
+        if isinstance(observation, Waits):
+            self.waits[observation.stage].observe(observation.labels, observation.seconds)
+        else:
+            observation.log()
 
     def count_attempts(self, attempts: Iterable[Attempt]) -> None:
         counts = collections.Counter((each.transport, each.url, each.outcome) for each in attempts)
@@ -54,6 +74,36 @@ class Metrics:
 
     def _counter(self, name: str, words: str, *labels: str) -> Counter:
         return Counter(f"pswsoap_{name}", words, labels, registry=self.registry)
+
+    def _histogram(self, name: str, words: str, *labels: str) -> "BatchedHistogram":
+        histogram = BatchedHistogram(f"pswsoap_{name}_wait_seconds", words, labels)
+        self.registry.register(histogram)
+        return histogram
+
+
+class BatchedHistogram(Collector):
+    """A histogram that takes many values at once. The library's takes two locks for each."""
+
+    def __init__(self, name: str, words: str, labels: Sequence[str]) -> None:
+        self._name, self._words, self._labels = name, words, labels
+        self._series: dict[tuple[str, ...], tuple[list[int], float]] = {}
+        """For each set of labels, the cumulative counts and the sum."""
+        self._lock = threading.Lock()
+
+    def observe(self, labels: tuple[str, ...], values: Iterable[float]) -> None:
+        """Add values to a series. With none, the series is begun at 0."""
+        ordered = sorted(values)
+        with self._lock:
+            earlier, total = self._series.get(labels, ([0] * len(_BOUNDS), 0))
+            counts = [n + bisect_right(ordered, b) for n, b in zip(earlier, _BOUNDS, strict=True)]
+            self._series[labels] = counts, total + sum(ordered)
+
+    def collect(self) -> list[Metric]:
+        family = HistogramMetricFamily(self._name, self._words, labels=self._labels)
+        bounds = [str(float(each)).replace("inf", "+Inf") for each in _BOUNDS]
+        for labels, (counts, total) in self._series.copy().items():
+            family.add_metric(labels, [*zip(bounds, counts, strict=True)], total)
+        return [family]
 
 
 class BatchedCounter(Generic[Key]):

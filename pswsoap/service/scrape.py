@@ -15,6 +15,7 @@ from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.http import Request, Response
 from pswsoap.endpoints.server import monitor
 from pswsoap.model import Outcome
+from pswsoap.model.priority import Priority
 from pswsoap.rules import Moment, Rulebook
 from pswsoap.service import reloading
 from pswsoap.service.executor import CoalescedCall, StoreExecutor
@@ -23,6 +24,7 @@ from pswsoap.service.processes.peers import ProcessState
 from pswsoap.settings import Settings
 from pswsoap.store import pauses, views
 from pswsoap.store.database import StoreUnavailable
+from pswsoap.store.progress import Stage
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _GAUGES_SECONDS = 5  # with the probe, less than the ten that Prometheus waits
@@ -164,6 +166,8 @@ def _add_series_outbound(blank: Metrics, settings: Settings) -> None:
     _add_series(blank.submitted, settings.partners, INTERFACES, outcomes)
     for route in settings.gateway.routes:
         _add_series(blank.attempts, [route.transport], route.urls, Outcome)
+    for priority in Priority:
+        blank.waits[Stage.SEND].observe((priority.name.lower(),), [])
     for partner in settings.partners:
         for rule in Rulebook(settings, partner).rules:
             verdict = "held" if rule.moment is Moment.DEPARTURE else "refused"
@@ -176,6 +180,9 @@ def _add_series_inbound(blank: Metrics, settings: Settings) -> None:
     blank.callbacks.labels("any", "any", "unreadable")
     receivers = [name for name, partner in settings.partners.items() if partner.deliver]
     _add_series(blank.pushes, receivers, ["forwarded", "failed", "dead"])
+    blank.waits[Stage.REPORT].observe((), [])
+    for partner in receivers:
+        blank.waits[Stage.FORWARD].observe((partner,), [])
     if settings.gateway.poll:
         queues = [queue.words for queue in Queue]
         _add_series(blank.polls, queues, ["stored", "empty", "unreadable", "failed"])

@@ -122,7 +122,9 @@ class Service:
         self.database.require_writable()
         apply_older_stops(self.database, self.settings)
         health = stack.enter_context(closing(Health(self.database, self.settings, peers.others)))
-        return ProcessState(self.database, Metrics(), peers, health)
+        metrics = Metrics()
+        self.database.observer = metrics.observe
+        return ProcessState(self.database, metrics, peers, health)
 
     def _start(self, stack: ExitStack, ports: Ports | None) -> None:
         peers, host = self._process.peers, None

@@ -26,6 +26,9 @@ class Series:
                 return self._selected(node.vector_selector)
             case promql.ParenExpr():
                 return self._labels(node.expr)
+            case promql.Call() if node.func.name == "histogram_quantile":
+                labels = self._labels(node.args[1])
+                return labels - _among(["le"], labels)
             case promql.Call():
                 return set().union(*map(self._labels, node.args))
             case promql.AggregateExpr():

@@ -36,6 +36,14 @@ def reports(values, **labels):
     return series("callbacks_total", values, kind="report", outcome="stored", **labels)
 
 
+def sent(quick, in_all, priority="urgent", **labels):
+    return [
+        series("send_wait_seconds_bucket", quick, priority=priority, le="10.0", **labels),
+        series("send_wait_seconds_bucket", in_all, priority=priority, le="+Inf", **labels),
+        series("send_wait_seconds_count", in_all, priority=priority, **labels),
+    ]
+
+
 def on_both_nodes(name, values, **labels):
     return [series(name, values, instance, **labels) for instance in "ab"]
 
@@ -113,6 +121,18 @@ CASES = {
         "half, on two nodes": (1, on_both_nodes("daily_used_ratio", "0.5x2", partner="erp"), []),
     },
     "PswsoapSendingLate": late("queue_age_seconds", "sending", "forwarding"),
+    "PswsoapUrgentMessagesSlow": {
+        "one in ten": (20, sent("0+9x20", "0+10x20"), [{}]),
+        "one in a hundred": (20, sent("0+99x20", "0+100x20"), []),
+        "a few, over nodes": (
+            9,
+            [*sent(OFF, "0x4 2x9"), *sent(OFF, "0x4 2x9", instance="b")],
+            [{}],
+        ),
+        "the only one": (6, sent(OFF, ONCE), []),
+        "a campaign": (20, [*sent(OFF, "0+99x20", "normal"), *sent("0+1x20", "0+1x20")], []),
+        "long ago": (30, sent(OFF, "0x4 9x99"), []),
+    },
     "PswsoapRouteFailing": {
         "while another works": (
             20,

@@ -77,8 +77,12 @@ def test_the_page_lists_every_metric_with_its_labels(scraped):
     page = (DOCS / "operate/monitoring.md").read_text()
     rows = re.findall(r"^\| `(pswsoap_\w+)` \|(.*?)\|", page, re.M)
     listed = {name: set(re.findall(r"\w+", labels)) for name, labels in rows}
-    assert listed == {each["__name__"]: each.keys() - {"__name__"} for each in scraped.own}
+    assert listed == {
+        re.sub(r"_(bucket|count|sum)$", "", each["__name__"]): each.keys() - {"__name__", "le"}
+        for each in scraped.own
+    }
 
     fixed = ("outcome", "verdict", "kind", "interface", "transport", "queue", "flow", "resource")
+    fixed += ("priority",)
     values = {each[label] for each in scraped.own for label in fixed if label in each}
     assert [value for value in values if f"`{value}`" not in page] == []

@@ -12,6 +12,7 @@ from pswsoap.store.database.transactions import (
     has_begun,
     last_call,
     missing_file,
+    observe_on_commit,
     probe,
 )
 
@@ -25,5 +26,6 @@ __all__ = [
     "has_begun",
     "last_call",
     "missing_file",
+    "observe_on_commit",
     "probe",
 ]

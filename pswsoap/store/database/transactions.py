@@ -1,5 +1,6 @@
 """Transactions. A write that returns is on disk, and no call waits for ever."""
 
+import logging
 import re
 import threading
 import time
@@ -7,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Concatenate, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 from weakref import WeakKeyDictionary
 
 from sqlalchemy import Connection, exc
@@ -18,6 +19,8 @@ from pswsoap.store.database.backend import PATIENCE, DatabaseBackend
 from pswsoap.store.database.errors import CommitUncertain, StoreUnavailable, words
 from pswsoap.store.database.sqlite import Sqlite
 
+log = logging.getLogger(__name__)
+
 P = ParamSpec("P")
 T = TypeVar("T")
 Work = Callable[Concatenate[Connection, P], T]
@@ -25,6 +28,7 @@ Work = Callable[Concatenate[Connection, P], T]
 _TRIES = 3
 _OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 _DEADLOCK = "40P01"
+_OBSERVATIONS = "observations"  # a key of `Connection.info`
 _POSTGRES = re.compile(r"postgres(ql)?(\+\w+)?://")
 
 last_call: WeakKeyDictionary[threading.Thread, float] = WeakKeyDictionary()
@@ -43,6 +47,8 @@ class Database:
         self._checks_format = False
         self.refused_at: float | None = None
         """When a write last failed for lack of room or rights, by the monotonic clock."""
+        self.observer: Callable[[Any], None] = lambda observation: None
+        """Is called with whatever a committed write has passed to `observe_on_commit`."""
         try:
             self._open(migrates)
         except BaseException:
@@ -56,7 +62,20 @@ class Database:
 
     def write(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run `work` in a transaction. It may be run again if that had to be rolled back."""
-        return self._run(True, lambda it: work(self._checked(it), *args, **kwargs))
+        observations: list[object] = []
+
+        def observed(connection: Connection) -> T:
+            observations.clear()
+            connection.info[_OBSERVATIONS] = observations
+            return work(self._checked(connection), *args, **kwargs)
+
+        result = self._run(True, observed)
+        try:
+            for observation in observations:
+                self.observer(observation)
+        except Exception:  # the caller must not take a write that is on disk for a failed one
+            log.exception("A committed write could not be counted")
+        return result
 
     def read(self, work: Work[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run `work` on a connection that writes nothing."""
@@ -194,6 +213,11 @@ class Database:
                 self.refused_at = time.monotonic()
             raise CommitUncertain(f"the store failed while committing: {words(error)}") from None
         return result
+
+
+def observe_on_commit(connection: Connection, observation: object) -> None:
+    """Within `Database.write`, pass something to the observer if the transaction commits."""
+    connection.info[_OBSERVATIONS].append(observation)
 
 
 def file_of(url: str) -> Path | None:

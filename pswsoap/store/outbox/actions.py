@@ -36,7 +36,10 @@ def resend(
         rows = transitions.apply(
             connection, Change.RESEND, going, now, policy, f"resend by {actor}"
         )
-        done += [row.id for row in rows]
+        queued = [row.id for row in rows]
+        # Its wait begins anew: the time that it lay `rejected` or `unknown` is not the queue's.
+        connection.execute(update(messages).where(_m.id.in_(queued)).values(due_at=now))
+        done += queued
     return done, refused
 
 

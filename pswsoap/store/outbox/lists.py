@@ -26,7 +26,7 @@ from sqlalchemy import (
 from pswsoap.model import Message
 from pswsoap.rules import Refused, Rulebook
 from pswsoap.settings import Policy
-from pswsoap.store import blocking, pauses
+from pswsoap.store import blocking, pauses, progress
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import lists, messages, upload_rows, uploads
 from pswsoap.store.database.sql import chunks, constant, lock, new_reference, unindexed
@@ -269,6 +269,7 @@ def _admit(connection: Connection, rules: Rulebook, fresh: _Rows, now: float) ->
     admission.save()
     if fresh:
         rowsets.insert(connection, messages, [row for row, _ in fresh])
+        progress.note_steps(connection, ((row["reference"], row["status"]) for row, _ in fresh))
 
 
 def finish(connection: Connection, list_id: int, now: float) -> bool:

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Row, Update, bindparam, case, update
 from pswsoap.model import DeliveryReport
 from pswsoap.model.records import to_record
 from pswsoap.settings import Policy
-from pswsoap.store import blocking
+from pswsoap.store import blocking, progress
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, history, messages
 from pswsoap.store.database.sql import chunks, constant, new_reference, to_json, unindexed
@@ -78,6 +78,7 @@ def apply(
         entry = {"at": now, "what": change.target.value, "detail": detail}
         rowsets.insert(connection, history, [{"message_id": row.id, **entry} for row in changed])
         notify(connection, change.target, changed, now, policy)
+        progress.note_steps(connection, ((row.reference, change.target) for row in changed))
         if _IN_ORDER.intersection(change.sources) and change.target not in _IN_ORDER:
             one_each = {(r.partner, r.receiver, r.priority, r.deferred): r.id for r in changed}
             blocking.unblock_next(connection, list(one_each.values()), now)
