@@ -22,9 +22,7 @@ def test_they_go_with_the_file_that_init_writes(composed, monkeypatch, tmp_path)
 
     command, option, file = json.loads(re.search(r"^CMD (.*)", CONTAINERFILE, re.M)[1])
     assert (command, option) == ("serve", "--config")
-    (volume,) = re.findall(r"^VOLUME (.*)", CONTAINERFILE, re.M)
-    on_volume = f"sqlite:///{volume}/pswsoap.db"
-    commands.invoke("init", "--yes", "--store", on_volume, option, here(file), status=0)
+    commands.invoke("init", "--yes", option, here(file), status=0)
     Path("store-url").write_text(STORE + "\n")
     for name, value in re.findall(
         r"(PSWSOAP_\w+)(?:=|: )(\S+)", CONTAINERFILE + COMPOSE * composed
@@ -35,4 +33,6 @@ def test_they_go_with_the_file_that_init_writes(composed, monkeypatch, tmp_path)
     settings.require_guards()
     (port,) = re.findall(r"^EXPOSE (\d+)", CONTAINERFILE, re.M)
     assert settings.server.listen == f"0.0.0.0:{port}"
-    assert settings.store.url.get_secret_value() == (STORE if composed else on_volume)
+    assert settings.store.url.get_secret_value() == (
+        STORE if composed else f"sqlite:///{tmp_path}/pswsoap.db"
+    )

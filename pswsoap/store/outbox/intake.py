@@ -14,6 +14,7 @@ from pswsoap.model.records import message_from_record
 from pswsoap.model.results import ErrorCode, SubmitResult
 from pswsoap.rules import Moment, Refused, Rulebook
 from pswsoap.rules.rulebook import RULES
+from pswsoap.store import progress
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import from_json, new_reference
@@ -166,6 +167,8 @@ class _Intake:
         self._admission.save()
         if self._rows:
             rowsets.insert(self._connection, messages, [*self._rows.values()])
+            steps = ((row["reference"], Status.QUEUED) for row in self._rows.values())
+            progress.note_steps(self._connection, steps)
 
     def _take(self, request: SubmitRequest, index: int) -> SubmitResult:
         item = request.items[index]
