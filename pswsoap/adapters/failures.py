@@ -7,8 +7,15 @@ class TooLarge(NotSent):
     """The host refused the size of the request, so a smaller one may pass."""
 
 
+class BatchRefused(NotSent):
+    """The host refused the whole request for what a message holds, so the others may pass."""
+
+
 class Faulted(OutcomeUnknown):
-    """A SOAP fault. The host may have taken the messages, or the password may be wrong."""
+    """An error that may have come after the messages were taken, and is likely to come again.
+
+    A SOAP fault is one, and may also stand for a wrong password.
+    """
 
 
 class Blamed(Faulted):

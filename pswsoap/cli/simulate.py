@@ -16,7 +16,7 @@ _KEPT = 10_000
 
 def simulate(
     listen: Annotated[
-        str, Option(metavar="HOST:PORT", help="The address for SOAP, XML and forms.")
+        str, Option(metavar="HOST:PORT", help="The address for SOAP, XML, forms and MyLINK.")
     ] = "127.0.0.1:8081",
     tcp_listen: Annotated[
         str | None,
@@ -36,7 +36,7 @@ def simulate(
         ),
     ] = None,
     callback_protocol: Annotated[
-        str, Option(help="How to call back: soap, xml, form, form-get or tcp.")
+        str, Option(help="How to call back: soap, xml, form, form-get, tcp or mylink.")
     ] = "soap",
     backup: Annotated[
         str | None, Option(metavar="URL", help="A URL to call when --callback fails.")
@@ -93,6 +93,10 @@ def simulate(
         typer.echo(f"Simulating the gateway for the logon {simulator.username}:", err=as_json)
         for route in simulator.routes():
             typer.echo(f"  {route.transport:5} {route.url}", err=as_json)
+        account = simulator.mylink_account()
+        typer.echo("And MyLINK, with that logon as client_id and client_secret:", err=as_json)
+        for key in ("url", "token_url"):
+            typer.echo(f"  {key:9} {account[key]}", err=as_json)
         if not callback:
             typer.echo("Reports and replies wait for a poll:", err=as_json)
             for protocol in ("rest", "soap"):

@@ -15,7 +15,7 @@ from pswsoap.client.failover import Failover, SendJob
 from pswsoap.client.routing import RouteHealth
 from pswsoap.limits import Limits
 from pswsoap.model import Message, Outcome, Result
-from pswsoap.settings import ClientSettings, GatewaySettings, loading
+from pswsoap.settings import AccountSettings, ClientSettings, loading
 from pswsoap.wire import MOST_CONNECTIONS
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,10 @@ class AsyncClient:
     def __init__(
         self, username: str, password: str, *, limits: Limits | None = None, **settings: Any
     ) -> None:
-        self._client = Client(username, password, limits=limits, **settings)
+        self._open(Client(username, password, limits=limits, **settings))
+
+    def _open(self, client: Client) -> None:
+        self._client = client
         self._threads = _new_threads()
         self.settings = self._client.settings
 
@@ -47,9 +50,11 @@ class AsyncClient:
         return cls.from_settings(settings.gateway, settings.limits)
 
     @classmethod
-    def from_settings(cls, gateway: GatewaySettings, limits: Limits | None = None) -> Self:
+    def from_settings(cls, gateway: AccountSettings, limits: Limits | None = None) -> Self:
         """As `Client.from_settings`."""
-        return cls(**dict(gateway), limits=limits)
+        client = cls.__new__(cls)
+        client._open(Client.from_settings(gateway, limits))
+        return client
 
     async def send(self, message: Message, *, resend_unknown: bool = False) -> Result:
         """Send one message; see `send_many`."""
@@ -62,6 +67,7 @@ class AsyncClient:
         resend_unknown: bool = False,
         stop: Callable[[], Answer] = lambda: False,
         before_sending: Callable[[Sequence[int]], Answer] | None = None,
+        references: Sequence[str] | None = None,
     ) -> list[Result]:
         """As `Client.send_many`. `stop` and `before_sending` may also be async functions.
 
@@ -71,7 +77,7 @@ class AsyncClient:
         """
         await asyncio.sleep(0)  # a cancellation that is due comes before any request
         loop = asyncio.get_running_loop()
-        jobs = self._client._jobs_for(messages)
+        jobs = self._client._jobs_for(messages, references)
         cancellation = _Cancellation(jobs)
 
         def must_stop() -> bool:
@@ -111,8 +117,12 @@ class AsyncClient:
         return await self._in_thread(self._client.check)
 
     async def logon_works(self) -> bool | None:
-        """Ask the first route that can tell, which is XML or TCP. None if none could."""
+        """Ask the first route that can tell, which SOAP and forms cannot. None if none could."""
         return await self._in_thread(self._client.logon_works)
+
+    async def is_reachable(self) -> bool:
+        """As `Client.is_reachable`."""
+        return await self._in_thread(self._client.is_reachable)
 
     def health(self) -> list[RouteHealth]:
         """As `Client.health`."""
@@ -131,7 +141,7 @@ class AsyncClient:
         await self.close()
 
     def __repr__(self) -> str:
-        return f"<AsyncClient {self.settings.username!r}>"
+        return f"<AsyncClient {self.settings.logon_name!r}>"
 
     async def _in_thread(self, function: Callable[..., T], *arguments: object) -> T:
         context = contextvars.copy_context()

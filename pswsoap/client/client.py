@@ -1,24 +1,23 @@
 """`Client`, which sends messages and asks the gateway about the account."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from pswsoap.adapters import capabilities, soap
-from pswsoap.adapters.fields import WireFormat
+from pswsoap.adapters.failures import Faulted
 from pswsoap.client.failover import AmbiguousAttempt, Failover, SendJob, logon_refused
 from pswsoap.client.routing import RouteHealth, RouteState
 from pswsoap.client.sizing import content_size
-from pswsoap.client.transports import TRANSPORTS, XmlTransport
-from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, SettingsError
+from pswsoap.errors import InvalidMessage, LogonRefused, NotSent, OutcomeUnknown, SettingsError
 from pswsoap.limits import Limits
 from pswsoap.model import Message, Mms, Outcome, Result, Sms, numbers
 from pswsoap.model.messages import with_options
 from pswsoap.model.results import SubmitResult
-from pswsoap.settings import ClientSettings, GatewaySettings, Route, loading
+from pswsoap.providers import PROVIDERS, Transport
+from pswsoap.settings import AccountSettings, BaseRoute, ClientSettings, GatewaySettings, loading
 from pswsoap.wire import Wire
-from pswsoap.wire.redaction import redacted
+from pswsoap.wire.redaction import redacted, usable_reference
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +26,7 @@ log = logging.getLogger(__name__)
 class RouteCheck:
     """What trying a route with no message showed."""
 
-    route: Route
+    route: BaseRoute
     works: bool
     logon: bool | None
     """None when this route's answer does not tell."""
@@ -46,24 +45,21 @@ class Client:
         self, username: str, password: str, *, limits: Limits | None = None, **settings: Any
     ) -> None:
         values = {"username": username, "password": password, **settings}
-        self.settings = loading.build(GatewaySettings, values)
-        if not self.settings.username or not self.settings.password:
-            raise SettingsError(
-                "gateway.username and gateway.password are needed; set them in pswsoap.toml, "
-                "which `pswsoap init` writes, or as PSWSOAP_GATEWAY__USERNAME and "
-                "PSWSOAP_GATEWAY__PASSWORD"
-            )
-        self._wire = Wire(self.settings, limits or Limits())
-        self._routes = [
-            RouteState(TRANSPORTS[route.transport](route, self.settings, self._wire), self.settings)
-            for route in self.settings.routes
-        ]
+        self._open(loading.build(GatewaySettings, values), limits)
+
+    def _open(self, account: AccountSettings, limits: Limits | None) -> None:
+        self.settings = account
+        self._provider = PROVIDERS[account.provider]
+        self._wire = Wire(account, limits or Limits())
+        transports = self._provider.transports(account, self._wire)
+        self._routes = [RouteState(transport, account) for transport in transports]
         # MMS may have a host of its own, which is up or down by itself.
         self._mms_routes = [
-            RouteState(route.transport, self.settings) if route.config.mms_url else route
+            RouteState(route.transport, account) if route.transport.mms_url else route
             for route in self._routes
         ]
-        self._interfaces = list(dict.fromkeys(route.interface for route in self.settings.routes))
+        # The routes of one interface carry the same messages, so one is asked for them all.
+        self._carriers = {each.route.interface: each.carries for each in transports}
 
     @classmethod
     def from_config(cls, path: loading.FilePath | None = None) -> Self:
@@ -72,9 +68,11 @@ class Client:
         return cls.from_settings(settings.gateway, settings.limits)
 
     @classmethod
-    def from_settings(cls, gateway: GatewaySettings, limits: Limits | None = None) -> Self:
-        """Make a client from settings that are already loaded, such as another's `settings`."""
-        return cls(**dict(gateway), limits=limits)
+    def from_settings(cls, gateway: AccountSettings, limits: Limits | None = None) -> Self:
+        """Make a client for any provider's account, from settings that are already loaded."""
+        client = cls.__new__(cls)
+        client._open(gateway, limits)
+        return client
 
     def send(self, message: Message, *, resend_unknown: bool = False) -> Result:
         """Send one message. A failure is a result, never an exception; see `send_many`."""
@@ -87,6 +85,7 @@ class Client:
         resend_unknown: bool = False,
         stop: Callable[[], bool] = lambda: False,
         before_sending: Callable[[Sequence[int]], bool] | None = None,
+        references: Sequence[str] | None = None,
     ) -> list[Result]:
         """Return one result a message, in order. A failure is a result, never an exception.
 
@@ -96,9 +95,12 @@ class Client:
 
         `before_sending` is called right before the first byte of each request, with the indexes
         of its messages. If it returns false or raises, that request is dropped and the run stops.
+
+        `references` has your own id for each message, all different. MyLINK repeats them in its
+        reports. The gateway has no field for them.
         """
         failover = Failover(self.settings.secret_text, resend_unknown, stop, before_sending)
-        return self._deliver(self._jobs_for(messages), failover)
+        return self._deliver(self._jobs_for(messages, references), failover)
 
     def number(self, typed: str) -> str:
         """A number in the gateway's form, reading national ones by the `region` setting."""
@@ -106,12 +108,12 @@ class Client:
 
     def require_route(self, message: Message) -> None:
         """Raise `InvalidMessage`, naming the field, if no route can carry this message."""
-        capabilities.require(self._interfaces, message)
+        self.settings.require_route(message)
 
     def balance(self) -> str:
         """The account's balance, in the gateway's own words. It takes an XML or TCP route."""
         failures = []
-        for transport in self._xml_transports():
+        for transport in self._balance_transports():
             try:
                 return transport.balance()
             except LogonRefused as error:
@@ -119,7 +121,11 @@ class Client:
             except (NotSent, OutcomeUnknown) as error:  # a question is safe to ask twice
                 failures.append(self._redacted(f"{transport.route.url}: {error}"))
         if not failures:
-            raise SettingsError("gateway.routes: the balance needs an xml or a tcp route")
+            raise SettingsError(
+                "gateway.routes: the balance needs an xml or a tcp route"
+                if isinstance(self.settings, GatewaySettings)
+                else f"the provider {self.settings.provider} cannot be asked for a balance"
+            )
         raise NotSent("; ".join(failures))
 
     def check(self) -> list[RouteCheck]:
@@ -127,14 +133,36 @@ class Client:
         return [
             self._check(route, kind, url)
             for route in self._routes
-            for kind, url in (("sms", route.config.url), ("mms", route.config.mms_url))
+            for kind, url in (("sms", route.config.url), ("mms", route.transport.mms_url))
             if url
         ]
 
     def logon_works(self) -> bool | None:
-        """Ask the first route that can tell, which is XML or TCP. None if none could."""
+        """Ask the first route that can tell, which SOAP and forms cannot. None if none could."""
         answers = (check.logon for check in self._logon_checks())
         return next((answer for answer in answers if answer is not None), None)
+
+    def is_reachable(self) -> bool:
+        """Whether a route answers an empty request, and does not refuse the logon.
+
+        A SOAP fault is an answer, since some hosts fault on an empty request. The route that
+        answers rests no longer.
+        """
+        for route in self._routes:
+            try:
+                route.transport.probe()
+            except LogonRefused:
+                return False
+            except Faulted:
+                pass
+            except (NotSent, OutcomeUnknown):
+                continue
+            # SOAP and forms answer an empty request whatever the password.
+            if not route.transport.tells_logon and self.logon_works() is False:
+                return False
+            route.answered()
+            return True
+        return False
 
     def health(self) -> list[RouteHealth]:
         """For each route: its failures in a row, whether it is resting, and its last error."""
@@ -151,13 +179,24 @@ class Client:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Client {self.settings.username!r}>"
+        return f"<Client {self.settings.logon_name!r}>"
 
     # `AsyncClient` takes these two steps apart, to see the jobs while they are under way.
 
-    def _jobs_for(self, messages: Iterable[Message]) -> list[SendJob]:
+    def _jobs_for(
+        self, messages: Iterable[Message], references: Sequence[str] | None
+    ) -> list[SendJob]:
         complete = map(self._with_defaults, messages)
-        return [SendJob(index, each, content_size(each)) for index, each in enumerate(complete)]
+        jobs = [SendJob(index, each, content_size(each)) for index, each in enumerate(complete)]
+        if references is not None and self._provider.takes_references:
+            usable = {
+                each for each in references if usable_reference(each) and each == each.strip()
+            }
+            if not len(jobs) == len(references) == len(usable):
+                raise ValueError("references must be one for each message, short and all different")
+            for job, reference in zip(jobs, references, strict=True):
+                job.own_reference = reference
+        return jobs
 
     def _deliver(self, jobs: list[SendJob], failover: Failover) -> list[Result]:
         for interfaces, batch in self._batches(jobs):
@@ -178,22 +217,21 @@ class Client:
             message = with_options(message, gsm_extension=True)
         return message
 
-    def _batches(
-        self, jobs: list[SendJob]
-    ) -> Iterator[tuple[tuple[WireFormat, ...], list[SendJob]]]:
+    def _batches(self, jobs: list[SendJob]) -> Iterator[tuple[tuple[str, ...], list[SendJob]]]:
         """Group what can share a request on every route that it may come to try."""
-        groups: dict[tuple[tuple[WireFormat, ...], str, str | None, str | None], list[SendJob]] = {}
+        groups: dict[tuple[tuple[str, ...], Hashable], list[SendJob]] = {}
         for job in jobs:
             message = job.message
-            fits = tuple([i for i in self._interfaces if not capabilities.obstacle(i, message)])
-            if fits:
-                soap_type = soap.operations_for(message.kind).type_name
-                key = (fits, soap_type, message.session_data, message.affiliate)
-                groups.setdefault(key, []).append(job)
-            else:
-                reason = capabilities.no_fit(self._interfaces, message)
+            if fits := tuple(
+                [name for name, carries in self._carriers.items() if carries(message)]
+            ):
+                groups.setdefault((fits, self._provider.batch_key(message)), []).append(job)
+                continue
+            try:
+                self.require_route(message)
+            except InvalidMessage as reason:
                 job.untried_because = SubmitResult(Outcome.REJECTED, detail=str(reason))
-        for (fits, *_), group in groups.items():
+        for (fits, _), group in groups.items():
             for start in range(0, len(group), self.settings.batch_size):
                 yield fits, group[start : start + self.settings.batch_size]
 
@@ -225,12 +263,12 @@ class Client:
 
     def _logon_checks(self) -> Iterator[RouteCheck]:
         for route in self._routes:
-            if route.config.interface == "xml" and not route.resting:
+            if route.transport.tells_logon and not route.resting:
                 yield self._check(route, "sms", route.config.url)
 
-    def _xml_transports(self) -> list[XmlTransport]:
+    def _balance_transports(self) -> list[Transport]:
         routes = sorted(self._routes, key=lambda route: route.resting)
-        return [each.transport for each in routes if isinstance(each.transport, XmlTransport)]
+        return [each.transport for each in routes if each.transport.has_balance]
 
     def _check(self, route: RouteState, kind: str, url: str) -> RouteCheck:
         try:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from pswsoap.adapters.failures import Blamed, Faulted, TooLarge
+from pswsoap.adapters.failures import BatchRefused, Blamed, Faulted, TooLarge
 from pswsoap.client.routing import BreakerOpen, RouteState
 from pswsoap.client.sizing import BatchSizer, Oversized
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown
@@ -31,6 +31,8 @@ class SendJob:
     message: Message
     size: int
     """An estimate of its content, in bytes."""
+    own_reference: str | None = None
+    """The caller's, if the provider takes one."""
     attempts: list[Attempt] = field(default_factory=list)
     reference: str | None = None
     untried_because: SubmitResult | None = None
@@ -134,6 +136,11 @@ class Failover:
             if count > 1:
                 return [(jobs, routes)]
             onward = jobs[:1]
+        except BatchRefused as error:  # halves are tried until each bad message stands alone
+            refused = SubmitResult(Outcome.NOT_SENT, detail=str(error))
+            self._record(route, jobs[:count], [refused] * count)
+            parts = jobs[: count // 2], jobs[count // 2 : count], jobs[count:]
+            return [(part, routes) for part in parts]
         return [(onward, [each for each in routes if each is not route]), (jobs[count:], routes)]
 
     def _must_stop(self) -> bool:
@@ -161,7 +168,7 @@ class Failover:
         hooks = _RequestHooks(route.sizer, [job.size for job in jobs], on_ready)
         try:
             verdicts, error = self._send(route, jobs, hooks), None
-        except (Oversized, TooLarge, Withheld):  # which say nothing of the route's health
+        except (BatchRefused, Oversized, TooLarge, Withheld):  # no sign of the route's health
             if was_trial:
                 route.cancel_trial()
             raise
@@ -186,11 +193,12 @@ class Failover:
         self, route: RouteState, jobs: list[SendJob], hooks: _RequestHooks
     ) -> list[SubmitResult]:
         messages = [job.message for job in jobs]
+        references = [job.own_reference for job in jobs if job.own_reference]
         for job in jobs:
             job.last_transport = route.config.transport
         empty_passed = self._pass_fault_breaker(route, messages[0].kind)
         try:
-            return route.transport.send(messages, hooks)
+            return route.transport.send(messages, hooks, references)
         except TooLarge:
             if len(jobs) > 1:
                 route.sizer.refused(hooks.request_bytes)
@@ -235,7 +243,7 @@ class Failover:
             outcome, detail = verdict.outcome, redacted(verdict.detail, self.secret)
             if attempt is None or (attempt.outcome, attempt.detail) != (outcome, detail):
                 attempt = Attempt(name, url, outcome, detail)
-            if blamed or (outcome is Outcome.REJECTED and route.config.interface != "xml"):
+            if blamed or (outcome is Outcome.REJECTED and not route.transport.tells_logon):
                 self.ambiguous.append(AmbiguousAttempt(job, len(job.attempts)))
             if outcome is Outcome.ACCEPTED:
                 job.reference = usable_reference(verdict.reference)

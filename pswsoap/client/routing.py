@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 from pswsoap.breaker import CircuitBreaker
 from pswsoap.client.sizing import BatchSizer
-from pswsoap.client.transports import Transport
 from pswsoap.errors import NotSent, OutcomeUnknown
 from pswsoap.model import Outcome
 from pswsoap.model.results import SubmitResult
-from pswsoap.settings import GatewaySettings
+from pswsoap.providers import Transport
+from pswsoap.settings import AccountSettings
 
 _LONGEST_REST = 10  # times `rest_seconds`
 _LONGEST_PAUSE_AFTER_FAULT = 30  # likewise
@@ -33,11 +33,11 @@ class RouteHealth:
 class RouteState:
     """A route's transport, and its recent failures. It rests while its breaker blocks."""
 
-    def __init__(self, transport: Transport, settings: GatewaySettings) -> None:
+    def __init__(self, transport: Transport, settings: AccountSettings) -> None:
         self.transport = transport
         self.config = transport.route
         self.sizer = BatchSizer(settings.batch_bytes)
-        self.fault_breaker = FaultBreaker(settings.rest_seconds)
+        self.fault_breaker = FaultBreaker(settings.rest_seconds, transport.tells_logon)
         self.last_was_unknown = False
         """Whether its last request left messages `unknown`."""
         self._settings = settings
@@ -93,6 +93,12 @@ class RouteState:
             self._breaker.close()
             self._failures, self.last_was_unknown = 0, False
 
+    def answered(self) -> None:
+        """End the rest, since an empty request was answered. That proves less than a message."""
+        with self._lock:
+            self._breaker.close()
+            self._failures = 0
+
     def failed(self, verdict: SubmitResult, *, rest_now: bool, was_trial: bool) -> None:
         """Count a failure, and rest the route if it is time to.
 
@@ -119,7 +125,8 @@ class FaultBreaker:
     So where the empty request fails or has misled, one message is still risked now and then.
     """
 
-    def __init__(self, first_pause: float) -> None:
+    def __init__(self, first_pause: float, tells_logon: bool) -> None:
+        self._cause = "after an error" if tells_logon else "as the password may be wrong"
         self._lock = threading.Lock()
         self._breaker = CircuitBreaker(first_pause, _LONGEST_PAUSE_AFTER_FAULT * first_pause)
         self._fault = ""
@@ -136,7 +143,7 @@ class FaultBreaker:
         with self._lock:
             now = time.monotonic()
             if self._breaker.blocks(now):
-                raise BreakerOpen(f"held back, as the password may be wrong: {self._fault}")
+                raise BreakerOpen(f"held back, {self._cause}: {self._fault}")
             if self._breaker.is_open:
                 self._breaker.back_off(now)
         return False

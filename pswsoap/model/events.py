@@ -115,6 +115,8 @@ class Event:
     """What was wrong with the request, if it had to be mended to be read."""
     original: bytes | None = field(default=None, compare=False, repr=False)
     """The request as it came, kept only beside a repair."""
+    event_id: str | None = field(default=None, compare=False, repr=False)
+    """The provider's id for this event, if it gives one. A repeat has the same."""
 
     @property
     def repaired(self) -> bool:
@@ -197,6 +199,12 @@ class DeliveryReport(Event):
     reference: str = ""
     state: str = ""
     delivery_time: str | None = None
+    message_reference: str | None = field(default=None, compare=False, repr=False)
+    """The reference that the message was sent with, if the provider repeats it."""
+    provider_status: str | None = field(default=None, compare=False, repr=False)
+    """The provider's own code and words, if `state` is translated from them."""
+    is_interim: bool = field(default=False, compare=False, repr=False)
+    """Whether it says only that the message is on its way, which partners are not told."""
 
     @property
     def meaning(self) -> Meaning:
@@ -232,6 +240,8 @@ class OutgoingEvent:
     """The reference of the message that this one answers."""
     client_reference: str | None = None
     """The partner's own id for the message that this reports on, or answers."""
+    traceparent: str | None = None
+    """That message's W3C `traceparent`, whose trace a push continues."""
 
 
 def _decimal(text: str | None) -> float | None:

@@ -1,7 +1,17 @@
 """Every section of the settings file, and the loader."""
 
+from pswsoap.settings.accounts import AnyAccount
 from pswsoap.settings.destinations import Destination, OAuth
-from pswsoap.settings.gateway import ClientSettings, Connection, GatewaySettings, Route
+from pswsoap.settings.gateway import (
+    AccountSettings,
+    BaseRoute,
+    ClientSettings,
+    Connection,
+    GatewaySettings,
+    NetworkSettings,
+    Route,
+)
+from pswsoap.settings.mylink import MyLinkSettings
 from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.policy import Policy
 from pswsoap.settings.service import (
@@ -15,11 +25,16 @@ from pswsoap.settings.service import (
 
 __all__ = [
     "LIST_PARTNER",
+    "AccountSettings",
+    "AnyAccount",
+    "BaseRoute",
     "ClientSettings",
     "Connection",
     "Delivery",
     "Destination",
     "GatewaySettings",
+    "MyLinkSettings",
+    "NetworkSettings",
     "NumberRange",
     "OAuth",
     "PartnerSettings",

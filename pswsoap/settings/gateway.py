@@ -1,21 +1,26 @@
-"""The `[gateway]` section, and the settings that any connection to another server has."""
+"""The `[gateway]` section, and the settings that any account or connection has."""
 
 import re
 import ssl
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from urllib.parse import SplitResult, urlsplit
 
 from pydantic import AfterValidator, Field, PositiveFloat, SecretStr, model_validator
 
+from pswsoap.adapters import capabilities
 from pswsoap.adapters.fields import WireFormat
 from pswsoap.addresses import is_loopback
 from pswsoap.errors import InvalidMessage
 from pswsoap.limits import Limits
-from pswsoap.model import checks, numbers
+from pswsoap.model import Message, checks, numbers
 from pswsoap.model.text import GSM_PART, UNSENDABLE
 from pswsoap.settings.absence import AbsentSecret
 from pswsoap.settings.loading import Root, Section, WithPassword, fetch_secret
+from pswsoap.settings.number_ranges import NumberRange
 
 ACKNOWLEDGE_SECONDS = 20
 """How long the gateway waits before a polled item that is not acknowledged comes again."""
@@ -57,6 +62,21 @@ def _sender(text: str) -> str | None:
     return checked
 
 
+@cache
+def _range_in(entry: str) -> NumberRange | None:
+    """Read an entry of `senders` as a range, if it has the look of one."""
+    is_range = re.fullmatch(r"\+?[0-9]+\s*-\s*\+?[0-9]+", entry)
+    return NumberRange.parse(entry) if is_range else None
+
+
+def _sender_or_range(text: str) -> str:
+    entry = text.strip()
+    checked = entry if _range_in(entry) else _sender(entry)
+    if not checked:
+        raise ValueError("is empty")
+    return checked
+
+
 def _region(text: str) -> str:
     try:
         return numbers.check_region(text)
@@ -83,7 +103,24 @@ Sender = Annotated[str, AfterValidator(_sender)]
 Region = Annotated[str, AfterValidator(_region)]
 
 
-class Route(Section):
+class BaseRoute(Section):
+    """One way to a provider."""
+
+    transport: str
+    url: str
+
+    @property
+    def interface(self) -> str:
+        """The format of its requests."""
+        return self.transport
+
+    @property
+    def urls(self) -> list[str]:
+        """Every address that a message on this route can go to."""
+        return [self.url]
+
+
+class Route(BaseRoute):
     """One way to the gateway, for the `routes` of a client."""
 
     transport: Literal["soap", "xml", "tcp", "form"]
@@ -159,10 +196,9 @@ class PollSettings(Section):
         return self
 
 
-class Connection(WithPassword):
+class NetworkSettings(Section):
     """How to reach another server."""
 
-    username: str | None = None
     timeout: PositiveFloat = 30
     """Seconds for a whole attempt, from looking up the host to the last byte of the reply."""
     keep_alive: float = Field(default=1.5, ge=0)
@@ -179,6 +215,12 @@ class Connection(WithPassword):
             _proxy(self.proxy)
         return self
 
+
+class Connection(NetworkSettings, WithPassword):
+    """How to reach another server, and log on to it with a password."""
+
+    username: str | None = None
+
     @model_validator(mode="after")
     def _check_logon(self) -> Self:
         if UNSENDABLE.search(f"{self.username}{self.secret_text}"):
@@ -186,12 +228,16 @@ class Connection(WithPassword):
         return self
 
 
-class GatewaySettings(Connection):
-    """The `[gateway]` section: the account, its routes, and how messages are batched."""
+class AccountSettings(NetworkSettings):
+    """What the section of any provider's account has."""
 
+    provider: str
     sender: Sender | None = None
+    senders: tuple[Annotated[str, AfterValidator(_sender_or_range)], ...] | None = None
+    """The sender IDs, short codes and ranges of numbers that belong to the account."""
     region: Region | None = None
-    routes: tuple[Route, ...] = Field(default=DEFAULT_ROUTES, min_length=1)
+    rate: PositiveFloat | None = None
+    """Messages a second, which the service keeps to."""
     batch_size: int = Field(default=100, ge=1, le=1_000)
     batch_bytes: int = Field(default=60_000, ge=1)
     """The most in a request of several messages. WCF refuses more than 65,536 by default."""
@@ -200,6 +246,48 @@ class GatewaySettings(Connection):
     rest_seconds: PositiveFloat = 30
     gsm_extension: bool = False
     part_size: int = Field(default=GSM_PART, ge=1, le=160)
+
+    if TYPE_CHECKING:  # each is a key of one provider's section, and a property of another's
+
+        @property
+        def routes(self) -> Sequence[BaseRoute]: ...
+        @property
+        def poll(self) -> PollSettings | None: ...
+        @property
+        def secret_text(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def logon_name(self) -> str | None:
+        """The name that the provider knows the account by. None if it is not given."""
+
+    @property
+    @abstractmethod
+    def urls(self) -> list[str]:
+        """The addresses that are called for the account."""
+
+    @abstractmethod
+    def require_route(self, message: Message) -> None:
+        """Raise `InvalidMessage`, naming the field, if the account cannot carry this message."""
+
+    @property
+    def is_local(self) -> bool:
+        """Every URL leads to this host, so the provider is taken to be a simulator."""
+        return all(is_loopback(urlsplit(url).hostname or "") for url in self.urls)
+
+    def lists_sender(self, sender: str) -> bool:
+        """Whether this is the account's `sender`, or among its `senders`."""
+        if sender == self.sender:
+            return True
+        entries = ((entry, _range_in(entry)) for entry in self.senders or ())
+        return any(span.covers(sender) if span else entry == sender for entry, span in entries)
+
+
+class GatewaySettings(Connection, AccountSettings):
+    """The `[gateway]` section, or another account with PSWinCom."""
+
+    provider: Literal["pswincom"] = "pswincom"
+    routes: tuple[Route, ...] = Field(default=DEFAULT_ROUTES, min_length=1)
     poll: PollSettings | None = None
 
     @property
@@ -207,10 +295,16 @@ class GatewaySettings(Connection):
         return bool(self.username or self.password)
 
     @property
-    def is_local(self) -> bool:
-        """Every URL leads to this host, so the gateway is taken to be a simulator."""
-        urls = [each.url for each in (*self.routes, self.poll) if each]
-        return all(is_loopback(urlsplit(url).hostname or "") for url in urls)
+    def logon_name(self) -> str | None:
+        return self.username
+
+    @property
+    def urls(self) -> list[str]:
+        return [each.url for each in (*self.routes, self.poll) if each]
+
+    def require_route(self, message: Message) -> None:
+        if capabilities.obstacle(self.routes[0].interface, message):
+            capabilities.require([route.interface for route in self.routes], message)
 
 
 class ClientSettings(Root):
@@ -219,6 +313,7 @@ class ClientSettings(Root):
     gateway: GatewaySettings = GatewaySettings()
     limits: Limits = Limits()
 
+    accounts: Any = Field(default=None, repr=False)
     server: Any = Field(default=None, repr=False)
     store: Any = Field(default=None, repr=False)
     callbacks: Any = Field(default=None, repr=False)

@@ -23,9 +23,9 @@ from pswsoap.settings import absence
 
 DEFAULT_FILE = Path("pswsoap.toml")
 _PREFIX = "PSWSOAP_"
-_PARTNERS = "partners"
+_NAMED = ("partners", "accounts")  # the sections that hold a table for each name
 _SECRET_KEY = re.compile(
-    "((?:old_)?(?:password|secret|token)|client_secret|proxy|url)(_file|_env|_hash)?"
+    "((?:old_)?(?:password|secret|token)|(?:client|callback)_secret|proxy|url)(_file|_env|_hash)?"
 )
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -86,7 +86,7 @@ def _absent(cause: str) -> SecretStr:
 
 
 class _Environment(EnvSettingsSource):
-    """The variables, with each partner's under the name that the settings give it."""
+    """The variables, with each partner's and account's under the name that the settings give it."""
 
     def __init__(self, root: type[BaseSettings], written: Mapping[str, Any]) -> None:
         super().__init__(root)
@@ -94,13 +94,13 @@ class _Environment(EnvSettingsSource):
 
     def __call__(self) -> dict[str, Any]:
         values = super().__call__()
-        partners = values.get(_PARTNERS)
-        if isinstance(partners, dict):
-            spellings = {path[1] for path in _overrides().values() if path[0] == _PARTNERS}
-            names = {*_partner_names(self._written), *(partners.keys() - spellings)}
-            for spelling in spellings & partners.keys():
-                name, keys = _partner_meant(spelling, names), partners.pop(spelling)
-                partners[name] = _merged(partners.get(name), keys)
+        for section in _NAMED:
+            if isinstance(tables := values.get(section), dict):
+                spellings = {path[1] for path in _overrides().values() if path[0] == section}
+                names = {*_names_in(self._written, section), *(tables.keys() - spellings)}
+                for spelling in spellings & tables.keys():
+                    name, keys = _name_meant(section, spelling, names), tables.pop(spelling)
+                    tables[name] = _merged(tables.get(name), keys)
         return values
 
 
@@ -140,8 +140,8 @@ class Root(BaseSettings):
         for name, (section, *keys) in _overrides().items():
             if section not in cls.model_fields:
                 raise SettingsError(f"{name}: there is no section [{section}]")
-            if section == _PARTNERS:
-                keys[0] = _partner_meant(keys[0], _partner_names(values))
+            if section in _NAMED:
+                keys[0] = _name_meant(section, keys[0], _names_in(values, section))
             if secret := _SECRET_KEY.fullmatch(keys[-1]):
                 _forget_secret(values, [section, *keys[:-1]], secret[1])
         if hidden := [key for key in values if key.startswith("_")]:
@@ -173,13 +173,13 @@ def _overrides() -> dict[str, list[str]]:
     return {name: path for name, path in paths.items() if len(path) > 1}
 
 
-def _partner_names(values: Mapping[str, Any]) -> list[str]:
-    partners = values.get(_PARTNERS)
-    return list(partners) if isinstance(partners, dict) else []
+def _names_in(values: Mapping[str, Any], section: str) -> list[str]:
+    tables = values.get(section)
+    return list(tables) if isinstance(tables, dict) else []
 
 
-def _partner_meant(spelling: str, names: Iterable[str]) -> str:
-    """Find the partner that a variable means, though its name has no case or punctuation."""
+def _name_meant(section: str, spelling: str, names: Iterable[str]) -> str:
+    """Find the partner or account that a variable means, though it has no case or punctuation."""
     meant = sorted(
         name
         for name in names
@@ -187,7 +187,7 @@ def _partner_meant(spelling: str, names: Iterable[str]) -> str:
     )
     if len(meant) > 1:
         raise SettingsError(
-            f"{_PREFIX}PARTNERS__{spelling.upper()}__… could mean the partner "
+            f"{_PREFIX}{section.upper()}__{spelling.upper()}__… could mean the {section[:-1]} "
             f"{' or '.join(meant)}; rename one, or use password_env or the settings file"
         )
     return meant[0] if meant else spelling

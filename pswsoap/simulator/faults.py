@@ -5,7 +5,9 @@ from enum import StrEnum
 
 from pswsoap.errors import SettingsError
 
-TRANSPORTS = ("soap", "xml", "tcp", "form")
+GATEWAY_TRANSPORTS = ("soap", "xml", "tcp", "form")
+MYLINK = "mylink"
+TRANSPORTS = (*GATEWAY_TRANSPORTS, MYLINK)
 
 
 class Fault(StrEnum):

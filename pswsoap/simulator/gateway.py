@@ -5,6 +5,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from pswsoap.adapters import soap, xml
@@ -14,15 +15,17 @@ from pswsoap.endpoints.handlers import SubmitResponse
 from pswsoap.endpoints.http import Refusal, Request, plain
 from pswsoap.endpoints.soap.faults import SoapFault
 from pswsoap.errors import InvalidMessage, OutcomeUnknown, Unavailable
-from pswsoap.model import DeliveryReport, Event, IncomingSms, Mms, Outcome, Sms
+from pswsoap.model import DeliveryReport, Event, IncomingSms, Message, Mms, Outcome, Sms
 from pswsoap.model.results import SubmitResult
 from pswsoap.model.times import OSLO
+from pswsoap.providers.mylink.events import STATES as MYLINK_STATES
 from pswsoap.simulator.callbacks import CallbackSender
 from pswsoap.simulator.clock import SimulatedClock
 from pswsoap.simulator.faults import Fault, FaultScript
 from pswsoap.simulator.handsets import Accepted, SimulatedHandsets
 
 SHORT_CODE = "26112"
+NO_CREDIT = "The account has no credit left."
 _OPENING_BALANCE = 1_000_000
 _LONGEST_HANG = 600
 _CRASH = "Object reference not set to an instance of an object."
@@ -57,23 +60,28 @@ class Gateway:
         taken = [self._take(draft, transport, faults) for draft in submission.drafts]
         for accepted in taken:
             if isinstance(accepted, Accepted):
-                await self._deliver(accepted, faults)
+                await self.deliver(accepted, faults)
         results = [self._answer(each) if isinstance(each, Accepted) else each for each in taken]
         if transport != "soap" and _LOST in results:  # only SOAP has a code that says neither
             faults.add(Fault.GATEWAY_TIMEOUT)
-        await _misbehave(faults, transport)
+        await misbehave(faults, transport)
         return SubmitResponse(results, [self._query(name) for name in submission.queries])
 
     def _take(self, draft: Draft, transport: str, faults: set[Fault]) -> Accepted | SubmitResult:
         if Fault.NO_CREDIT in faults:
-            return SubmitResult(Outcome.REJECTED, detail="The account has no credit left.")
+            return SubmitResult(Outcome.REJECTED, detail=NO_CREDIT)
         try:
             message = draft.build(gsm_extension=True)
         except InvalidMessage as error:
             return SubmitResult(Outcome.REJECTED, detail=str(error))
         if (reason := self.rejections.get((transport, message.to))) is not None:
             return SubmitResult(Outcome.REJECTED, detail=reason)
-        accepted = Accepted(message, str(uuid.uuid4()), transport, datetime.now(UTC))
+        return self.accept(message, transport)
+
+    def accept(
+        self, message: Message, transport: str, own_reference: str | None = None
+    ) -> Accepted:
+        accepted = Accepted(message, str(uuid.uuid4()), transport, datetime.now(UTC), own_reference)
         self._balance -= message.parts if isinstance(message, Sms) else 1
         self.accepted.append(accepted)
         if self.on_accept:
@@ -84,7 +92,7 @@ class Gateway:
         is_lost = accepted.to in self.unanswered
         return _LOST if is_lost else SubmitResult(Outcome.ACCEPTED, accepted.reference)
 
-    async def _deliver(self, accepted: Accepted, faults: set[Fault]) -> None:
+    async def deliver(self, accepted: Accepted, faults: set[Fault]) -> None:
         def arrive(call_back: Callable[[Event], None]) -> None:
             for event in self._arrive(accepted, twice=Fault.REPORT_TWICE in faults):
                 call_back(event)
@@ -107,9 +115,11 @@ class Gateway:
             reference=accepted.reference,
             state=state or "",
             delivery_time=f"{datetime.now(OSLO):%Y.%m.%d %H:%M:%S}",
+            event_id=accepted.reference,
+            message_reference=accepted.own_reference,
         )
         events: list[Event] = [report] * (2 if twice else 1) if state and message.receipt else []
-        if report.meaning != "failed":
+        if replace(report, state=MYLINK_STATES.get(report.state, report.state)).meaning != "failed":
             self.handsets.deliver(accepted)
             if self.auto_reply and isinstance(message, Sms):
                 to = reply_number(accepted)
@@ -126,7 +136,7 @@ def reply_number(accepted: Accepted | None) -> str:
     return sender if sender and sender.isdigit() else SHORT_CODE
 
 
-async def _misbehave(faults: set[Fault], transport: str) -> None:
+async def misbehave(faults: set[Fault], transport: str) -> None:
     if Fault.HANG in faults:
         with suppress(asyncio.CancelledError):
             await asyncio.sleep(_LONGEST_HANG)

@@ -16,6 +16,8 @@ class Accepted:
     reference: str
     transport: str
     at: datetime
+    own_reference: str | None = None
+    """The caller's own, which only MyLINK takes."""
 
     @property
     def to(self) -> str:

@@ -18,14 +18,21 @@ from pswsoap.limits import Limits
 from pswsoap.model import Event, IncomingSms, numbers
 from pswsoap.model.text import check_characters
 from pswsoap.push import GATEWAY_PROTOCOLS, BlockingPusher
-from pswsoap.settings import Destination, loading
-from pswsoap.simulator.faults import TRANSPORTS, Fault, transports_named
+from pswsoap.settings import Destination, MyLinkSettings, loading
+from pswsoap.simulator import mylink
+from pswsoap.simulator.faults import GATEWAY_TRANSPORTS, MYLINK, TRANSPORTS, Fault, transports_named
 from pswsoap.simulator.gateway import Gateway, reply_number
 from pswsoap.simulator.handsets import Accepted
 
 T = TypeVar("T")
 
-_PATHS = {"soap": contracts.SMS.url_path, "xml": "/sms", "tcp": "", "form": "/http4sms/sendRef.asp"}
+_PATHS = {
+    "soap": contracts.SMS.url_path,
+    "xml": "/sms",
+    "tcp": "",
+    "form": "/http4sms/sendRef.asp",
+    MYLINK: "",
+}
 _POLL_PATHS = {"rest": "/", "soap": contracts.POLL.url_path}
 _PACE = {"form": {"rate": 1000}}
 
@@ -34,9 +41,11 @@ class Simulator:
     """A gateway on loopback. It runs from when it is made until `close`, or the end of `with`.
 
     Each interface gets a free port of its own, so that one can refuse connections alone; with
-    `listen`, the three HTTP ones share that address. `speed` multiplies the clock on which
+    `listen`, the HTTP ones share that address. `speed` multiplies the clock on which
     callbacks are retried and deferred messages fall due. A request above `max_request_bytes` is
     refused.
+
+    It plays MyLINK too, on the interface "mylink". One simulator is one account.
     """
 
     def __init__(
@@ -74,10 +83,11 @@ class Simulator:
         host, free = self._host, "127.0.0.1:0"
         endpoints = SubmitEndpoints(self._gateway.submit, host.limits)
         polling = PollEndpoints(self._gateway.callbacks.queues)
-        app = Mount(by_path({**endpoints.paths, **polling.paths}), host.limits)
+        paths = endpoints.paths | polling.paths | mylink.MyLinkEndpoints(self._gateway).paths
+        app = Mount(by_path(paths), host.limits)
         shared = host.http(listen, app, tls) if listen else None
         self._listeners: dict[str, Listener] = {
-            name: shared or host.http(free, app, tls) for name in ("soap", "xml", "form")
+            name: shared or host.http(free, app, tls) for name in ("soap", "xml", "form", MYLINK)
         }
         self._listeners["tcp"] = host.tcp(tcp or free, endpoints.xml, root="SESSION")
         host.start()
@@ -85,7 +95,7 @@ class Simulator:
     # Reaching it
 
     def url(self, transport: str = "soap") -> str:
-        """The address of one interface: soap, xml, tcp or form."""
+        """The address of one interface: soap, xml, tcp, form or mylink."""
         if transport not in TRANSPORTS:
             raise SettingsError(f"{transport!r} is not one of {', '.join(TRANSPORTS)}")
         return self._listeners[transport].url + _PATHS[transport]
@@ -94,7 +104,7 @@ class Simulator:
         """Routes to these interfaces, by default all four. Forms are not slowed to one a second."""
         return [
             Route.model_validate({"transport": name, "url": self.url(name), **_PACE.get(name, {})})
-            for name in transports or TRANSPORTS
+            for name in transports or GATEWAY_TRANSPORTS
         ]
 
     def environment(self, *transports: str) -> dict[str, str]:
@@ -106,16 +116,36 @@ class Simulator:
             "PSWSOAP_GATEWAY__ROUTES": json.dumps(routes),
         }
 
+    def mylink_account(self, **settings: Any) -> dict[str, Any]:
+        """The keys of an `[accounts.NAME]` that sends to this simulator as MyLINK."""
+        return {
+            "provider": MYLINK,
+            "client_id": self.username,
+            "client_secret": self.password,
+            "url": self.url(MYLINK),
+            "token_url": self.url(MYLINK) + mylink.TOKEN_PATH,
+            **settings,
+        }
+
     def client(self, *transports: str, **settings: Any) -> Client:
-        """A client with this simulator's logon, and routes to these interfaces or to all four."""
+        """A client with this simulator's logon: by these routes, by all four, or by "mylink"."""
+        if transports == (MYLINK,):
+            account = loading.build(MyLinkSettings, self.mylink_account(**settings))
+            return Client.from_settings(account)
         return Client(self.username, self.password, routes=self.routes(*transports), **settings)
 
     def call_back(self, url: str, protocol: str = "soap", **settings: Any) -> None:
-        """Send reports and replies here. Takes `backup_url`, `username`, `password`, `timeout`."""
+        """Send reports and replies here. Takes `backup_url`, `username`, `password`, `timeout`.
+
+        The protocol is one of the gateway's, or "mylink".
+        """
         if protocol == "poll":
             raise SettingsError("to poll the simulator, give it no callback URL")
+        protocols = GATEWAY_PROTOCOLS
+        if protocol == MYLINK:  # no destination has that protocol, so it stands in for another
+            protocol, protocols = "form", {"form": mylink.CALLBACKS}
         destination = loading.build(Destination, {"url": url, "protocol": protocol, **settings})
-        self._replace_pusher(BlockingPusher(destination, GATEWAY_PROTOCOLS))
+        self._replace_pusher(BlockingPusher(destination, protocols))
 
     def keep_for_polling(self) -> None:
         """Keep reports and replies until they are fetched from `poll_url`, and call nobody back."""
@@ -205,7 +235,10 @@ class Simulator:
             self._gateway.rejections[name, numbers.receiver(number)] = reason
 
     def report(self, number: str, state: str | None) -> None:
-        """Report this state for messages to a number from now on. None sends no report."""
+        """Report this state for messages to a number from now on. None sends no report.
+
+        For MyLINK, it may also be a code, such as "4010".
+        """
         self._gateway.states[numbers.receiver(number)] = state
 
     def lose_answer(self, number: str) -> None:

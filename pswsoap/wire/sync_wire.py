@@ -17,7 +17,7 @@ from pswsoap.adapters.failures import TooLarge
 from pswsoap.adapters.soap import USER_AGENT
 from pswsoap.errors import LimitExceeded, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.limits import Limits
-from pswsoap.settings import Connection
+from pswsoap.settings import NetworkSettings
 from pswsoap.wire import deadline, tls
 from pswsoap.wire.connect import LookUpTimeout
 from pswsoap.wire.session import DeadlineSession
@@ -134,7 +134,7 @@ class Wire:
     Safe to share between threads. It follows no redirect, keeps no cookie and never resends.
     """
 
-    def __init__(self, settings: Connection, limits: Limits) -> None:
+    def __init__(self, settings: NetworkSettings, limits: Limits) -> None:
         self._settings = settings
         self._most_bytes = limits.body_bytes
         self._session = DeadlineSession(limits.body_bytes, tls.ca_bundle(settings))

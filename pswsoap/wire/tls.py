@@ -6,7 +6,7 @@ from pathlib import Path
 
 import certifi
 
-from pswsoap.settings import Connection
+from pswsoap.settings import NetworkSettings
 from pswsoap.settings.certificates import disable_strict_x509
 
 
@@ -14,7 +14,7 @@ def public_bundle() -> Path:
     return Path(certifi.where())
 
 
-def ca_bundle(settings: Connection) -> Path:
+def ca_bundle(settings: NetworkSettings) -> Path:
     """Return the file or folder of the authorities to trust."""
     return Path(settings.ca_bundle or os.environ.get("REQUESTS_CA_BUNDLE") or public_bundle())
 

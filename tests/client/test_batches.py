@@ -13,7 +13,7 @@ import xmlschema
 from lxml import etree
 
 from pswsoap import InvalidMessage, Mms, Part, Sms, WapPush, contracts
-from pswsoap.client.transports.xml import XmlTransport
+from pswsoap.providers.pswincom.xml import XmlTransport
 from tests.client.conftest import HELLO, PASSWORD, TO, numbered, outcomes
 from tests.support import stubs
 from tests.support.stubs import http

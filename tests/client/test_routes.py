@@ -211,7 +211,7 @@ def test_an_mms_host_rests_by_itself(stub, client):
 @pytest.fixture
 def waits(mocker):
     """Stop the forms' clock, and collect how long each request waited for its turn."""
-    waits, clock = [], mocker.patch("pswsoap.client.transports.form.time")
+    waits, clock = [], mocker.patch("pswsoap.providers.pswincom.form.time")
     clock.monotonic.return_value = 1_000.0
     clock.sleep.side_effect = waits.append
     return waits

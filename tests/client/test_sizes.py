@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from pswsoap import Sms
-from pswsoap.client.transports.soap import SoapTransport
+from pswsoap.providers.pswincom.soap import SoapTransport
 from pswsoap.testing import Simulator
 from tests.client.conftest import HELLO, TO, outcomes, trail
 from tests.support.stubs import accept, fault, http

@@ -9,7 +9,7 @@ from pswsoap.adapters.reader import Fields
 from pswsoap.errors import UnreadableInput, UnsupportedField, quoted
 from pswsoap.model import DeliveryReport, Event, Incoming, IncomingSms
 from pswsoap.model.events import OutgoingEvent
-from pswsoap.model.times import OSLO
+from pswsoap.model.times import OSLO, parse_stamp
 
 NO_MMS = "polling cannot carry an MMS; deliver by soap, xml or webhook"
 _FLAGS = {"true": True, "1": True, "false": False, "0": False, "": False}
@@ -52,6 +52,12 @@ def timestamp(item: OutgoingEvent) -> str:
     event = item.event
     told = event.sent_at if isinstance(event, Incoming) else getattr(event, "time", None)
     return f"{(told or item.at).astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def read_instant(text: str) -> datetime | None:
+    """Read a time in JSON. Unlike the gateway's others, one with no offset is in UTC."""
+    at = parse_stamp(text)
+    return at.replace(tzinfo=UTC) if at and at.tzinfo is OSLO else at
 
 
 def read_flag(text: str) -> bool:

@@ -2,18 +2,18 @@
 
 import dataclasses
 import json
-from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import quote
 
 from pswsoap.adapters.events import EventReader
 from pswsoap.adapters.polling import items
 from pswsoap.adapters.polling.items import Queue, UnreadableItem
-from pswsoap.adapters.reader import Fields, charset
+from pswsoap.adapters.reader import Fields
+from pswsoap.adapters.reader.json_text import read_json
 from pswsoap.errors import UnreadableInput
 from pswsoap.model import DeliveryReport, Event, IncomingSms
 from pswsoap.model.events import OutgoingEvent
-from pswsoap.model.times import OSLO, parse_stamp
+from pswsoap.model.times import OSLO
 
 ROOT = "/api/output/rest/"
 CONTENT_TYPE = "application/json; charset=utf-8"
@@ -80,7 +80,7 @@ def read_item(queue: Queue, body: bytes, content_type: str) -> tuple[str, Event]
     try:
         fields, repairs = _fields(body, content_type)
         key = items.checked_key(fields.word("REFERENCE"))
-        at = _instant(fields.get("OPERATORTIMESTAMP", ""))
+        at = items.read_instant(fields.get("OPERATORTIMESTAMP", ""))
         if queue is Queue.MESSAGES and "TEXT" not in fields:
             repairs.append("the item has no text")
         if queue is Queue.REPORTS and at:
@@ -91,13 +91,8 @@ def read_item(queue: Queue, body: bytes, content_type: str) -> tuple[str, Event]
 
 
 def _fields(body: bytes, content_type: str) -> tuple[Fields, list[str]]:
-    """Read a JSON object, and list the repairs. It is UTF-8 by default, and numbers stay text."""
-    label = content_type if "charset" in content_type.lower() else CONTENT_TYPE
-    text, repair = charset.decode(body, label)
-    try:
-        values = json.loads(text, strict=False, parse_int=str, parse_float=str)
-    except (ValueError, RecursionError):
-        values = None
+    """Read a JSON object, and list the repairs."""
+    values, repairs = read_json(body, content_type)
     if not isinstance(values, dict):
         raise UnreadableInput("the answer is not a JSON object")
     fields = Fields()
@@ -107,10 +102,4 @@ def _fields(body: bytes, content_type: str) -> tuple[Fields, list[str]]:
             fields.add(name, value or "")
         else:
             fields.flaws[name] = "is not text"
-    return fields, [repair] if repair else []
-
-
-def _instant(text: str) -> datetime | None:
-    """Read a time. Unlike the gateway's others, one with no offset is in UTC."""
-    at = parse_stamp(text)
-    return at.replace(tzinfo=UTC) if at and at.tzinfo is OSLO else at
+    return fields, repairs

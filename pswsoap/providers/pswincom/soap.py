@@ -5,15 +5,18 @@ from typing import Any
 
 from pswsoap import contracts
 from pswsoap.adapters import soap
-from pswsoap.client.transports.base import Transport
 from pswsoap.model import Message
 from pswsoap.model.results import SubmitResult
+from pswsoap.providers.pswincom.base import GatewayTransport
 from pswsoap.wire import SendHooks, zeep_calls
 
 
-class SoapTransport(Transport):
+class SoapTransport(GatewayTransport):
     def send(
-        self, messages: Sequence[Message], hooks: SendHooks | None = None
+        self,
+        messages: Sequence[Message],
+        hooks: SendHooks | None = None,
+        references: Sequence[str] = (),
     ) -> list[SubmitResult]:
         operations = soap.operations_for(messages[0].kind)
         records = [soap.write_message(message) for message in messages]

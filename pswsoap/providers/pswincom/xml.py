@@ -5,16 +5,21 @@ from collections.abc import Sequence
 from pswsoap.adapters import xml
 from pswsoap.adapters.failures import TooLarge
 from pswsoap.adapters.reader import Document, read_document
-from pswsoap.client.transports.base import Transport
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.model import Message
 from pswsoap.model.results import SubmitResult
+from pswsoap.providers.pswincom.base import GatewayTransport
 from pswsoap.wire import SMALL_REQUEST, Reply, SendHooks, reading_reply
 
 
-class XmlTransport(Transport):
+class XmlTransport(GatewayTransport):
+    tells_logon = has_balance = True
+
     def send(
-        self, messages: Sequence[Message], hooks: SendHooks | None = None
+        self,
+        messages: Sequence[Message],
+        hooks: SendHooks | None = None,
+        references: Sequence[str] = (),
     ) -> list[SubmitResult]:
         session = xml.write_session(*self._logon, messages)
         with reading_reply():
@@ -40,7 +45,10 @@ class XmlTransport(Transport):
 
 class TcpTransport(XmlTransport):
     def send(
-        self, messages: Sequence[Message], hooks: SendHooks | None = None
+        self,
+        messages: Sequence[Message],
+        hooks: SendHooks | None = None,
+        references: Sequence[str] = (),
     ) -> list[SubmitResult]:
         """Send, and tell a request that is too large from a wrong password.
 

@@ -5,15 +5,15 @@ import time
 from collections.abc import Sequence
 
 from pswsoap.adapters import form
-from pswsoap.client.transports.base import Transport
 from pswsoap.errors import LogonRefused, UnreadableInput
 from pswsoap.model import Message, Outcome
 from pswsoap.model.results import SubmitResult
+from pswsoap.providers.pswincom.base import GatewayTransport
 from pswsoap.settings import GatewaySettings, Route
 from pswsoap.wire import Reply, SendHooks, Wire, reading_reply
 
 
-class FormTransport(Transport):
+class FormTransport(GatewayTransport):
     one_at_a_time = True
 
     def __init__(self, route: Route, settings: GatewaySettings, wire: Wire) -> None:
@@ -22,7 +22,10 @@ class FormTransport(Transport):
         self._next_turn = 0.0
 
     def send(
-        self, messages: Sequence[Message], hooks: SendHooks | None = None
+        self,
+        messages: Sequence[Message],
+        hooks: SendHooks | None = None,
+        references: Sequence[str] = (),
     ) -> list[SubmitResult]:
         (message,) = messages
         return [self._post(self.url_for(message), message, hooks)]
