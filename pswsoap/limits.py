@@ -13,6 +13,8 @@ XML_REPEATED_BYTES = 32 * MIB
 # Far above the longest text, and it keeps unquoting, which is slow and hungry, small.
 FORM_BYTES = 256 * 1024
 FORM_FIELDS = 200
+# Strings, commas and opening brackets. A message with every field has 26.
+JSON_MARKS_A_MESSAGE = 50
 MIME_PARTS = 1_100
 HEADER_BYTES = 64 * 1024
 PIPELINED_REQUESTS = 16

@@ -13,7 +13,7 @@ from pswsoap.model.numbers import tidy_number
 from pswsoap.model.priority import Priority
 from pswsoap.model.times import MOST_DELAY, OSLO, delivery_time
 
-Interface = Literal["soap", "xml", "tcp", "form"]
+Interface = Literal["soap", "xml", "tcp", "form", "json"]
 """A way for a caller to reach us. It is a label in the metrics, the log and the refusals."""
 INTERFACES: tuple[Interface, ...] = get_args(Interface)
 

@@ -27,6 +27,16 @@ async def interface_of(request: Request) -> Interface:
     return "form" if "form" in request.content_type.lower() or request.method == "GET" else "soap"
 
 
+async def is_json(request: Request) -> bool:
+    """Whether a request's message is JSON. A form in the URL may come with a body of any kind."""
+    if request.method != "POST" or b"rcv=" in request.query.lower():
+        return False
+    try:
+        return (await request.read())[:2048].lstrip(_BEFORE_THE_ROOT).startswith((b"{", b"["))
+    except UnreadableInput:  # which the interface words in its own way
+        return False
+
+
 def says_soap(request: Request) -> bool:
     """Whether the headers alone show that the request is SOAP."""
     content_type = request.content_type.lower()

@@ -14,10 +14,10 @@ from pswsoap.endpoints.credentials import NONCE_SECONDS, Nonces
 from pswsoap.endpoints.handlers import StatusPage, StatusRequest, StatusResult, StatusSearch
 from pswsoap.endpoints.hosting import by_path
 from pswsoap.endpoints.http import Endpoint, Request
+from pswsoap.endpoints.messages import MessageEndpoints, refusing_json
 from pswsoap.endpoints.mounting import AsgiApp, Mount
 from pswsoap.endpoints.poll import PollEndpoints
 from pswsoap.endpoints.receive import ReceiveEndpoints
-from pswsoap.endpoints.status import StatusEndpoints
 from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.errors import Unavailable, UnreadableInput
 from pswsoap.service.executor import NoStore, StoreExecutor
@@ -87,12 +87,14 @@ class RequestHandlers:
         poll_store = keep(closing(StoreExecutor(process.database, "polling")))
         throttle = process.peers.throttles.partners
         logons = keep(closing(Logons(self.settings, throttle, StoredNonces(store))))
-        receive, submit = self._receive_endpoints(store), self._submit_endpoints(store, logons)
+        receive, submissions = self._receive_endpoints(store), self._submissions(store, logons)
+        submit = SubmitEndpoints(submissions, self._limits, self._public_url)
+        statuses = self._status_requests(store, logons)
         self.callback_tcp: Endpoint = receive.tcp
         self.submit_tcp = self.refusals.watch(partial(submit.tcp, Guard(allow=server.tcp_allow)))
         paths: dict[str, Endpoint] = {
-            **submit.paths,
-            **self._status_endpoints(store, logons).paths,
+            **{path: refusing_json(each) for path, each in submit.paths.items()},
+            **MessageEndpoints(submissions, statuses, self._limits, self._public_url).paths,
             **self._poll_endpoints(poll_store, logons).paths,
             **receive.paths,
             "/healthz": process.health.alive,
@@ -102,15 +104,13 @@ class RequestHandlers:
         route = self.refusals.watch(by_path(paths), paths, receive.paths)
         return Mount(route, self._limits, server.trusted_proxies)
 
-    def _submit_endpoints(self, store: StoreExecutor, logons: Logons) -> SubmitEndpoints:
+    def _submissions(self, store: StoreExecutor, logons: Logons) -> Submissions:
         metrics, wake = self.process.metrics, partial(self.process.peers.wake, Role.DISPATCHER)
-        submissions = Submissions(self.settings, store, metrics, wake, logons, self.refusals)
-        return SubmitEndpoints(submissions, self._limits, self._public_url)
+        return Submissions(self.settings, store, metrics, wake, logons, self.refusals)
 
-    def _status_endpoints(self, store: StoreExecutor, logons: Logons) -> StatusEndpoints:
+    def _status_requests(self, store: StoreExecutor, logons: Logons) -> "StatusRequests":
         policy, most = self.settings.policy, self._limits.messages
-        requests = StatusRequests(store, logons, policy, self.process.wake, most)
-        return StatusEndpoints(requests, self._limits, self._public_url)
+        return StatusRequests(store, logons, policy, self.process.wake, most)
 
     def _receive_endpoints(self, store: StoreExecutor) -> ReceiveEndpoints:
         peers, section = self.process.peers, self.settings.callbacks
