@@ -5,6 +5,8 @@ A dialect says how the relay between them is spoken to.
 """
 
 import asyncio
+import base64
+import json
 import os
 import re
 import time
@@ -71,6 +73,24 @@ class Soap:
 
     def acceptance(self, body, references):
         return stub.reply(body, references)
+
+
+class Json(Soap):
+    """The same, but that the partner submits by JSON."""
+
+    def submission(self, numbers):
+        options = {"sender": "Acme", "report": True}
+        array = [
+            {"receiver": to, "text": rig.TEXT.format(int(to[-6:])), **options} for to in numbers
+        ]
+        body = json.dumps(array if len(array) > 1 else array[0]).encode()
+        return (
+            b"POST /messages HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Basic %s\r\n"
+            b"Content-Type: application/json\r\nContent-Length: %d\r\n\r\n%s"
+        ) % (base64.b64encode(b"erp:secret"), len(body), body)
+
+    def taken(self, answer):
+        return super().taken(answer) or answer.count(b'"queued"')
 
 
 class _Line(stub.Http):

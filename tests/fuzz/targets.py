@@ -15,7 +15,7 @@ from wsgiref.util import setup_testing_defaults
 from lxml import etree
 
 from pswsoap import Limits, Receiver
-from pswsoap.adapters import form, soap, xml
+from pswsoap.adapters import form, json_messages, soap, xml
 from pswsoap.adapters.reader import Frame, charset, mime, read_document, read_form
 from pswsoap.endpoints import bodies
 from pswsoap.endpoints.handlers import SubmitResponse
@@ -42,6 +42,7 @@ TARGETS = {}
 TOKENS = (
     *b"< > </ /> & ; = \" ' % + # &# &#x &amp; &#x1B; &#xD83D; &#xDE00; &#1114112; &a;".split(),
     *b"<![CDATA[ ]]> <!-- --> <? ?> <!DOCTYPE <!ENTITY [ ] %u %uD83D %00 %e5 cid: -- a:".split(),
+    *rb'{ } , : null true 1e999 0.5 \ud83d \u0000 \ "ttl":1, "a":[{}],'.split(),
     *b"charset= encoding= enc= utf-16 utf-7 cp037 idna hex 99999999999999999999 -1".split(),
     *(b" href='#a'", b" id='a'", b" xmlns:a=''", b"\r\n", b"\n", b"\0", b" ", b"\xff\xfe"),
     *(b"\xef\xbb\xbf", b"\xef\xb7\x90", b"\xed\xa0\xbd", b"\xc3", b"\xe5", "٣²".encode()),
@@ -256,3 +257,28 @@ _GATEWAY = Mount(SubmitEndpoints(_judge, Limits()).by_content, Limits())
 )
 def submissions(data):
     _call(_GATEWAY.wsgi, data)
+
+
+_JSON = (
+    '{"receiver": "+47 900 00 001", "text": "blå \\ud83d\\ude00", "sender": "Acme", "ttl": 5, '
+    '"client_reference": "7", "send_at": "2024-05-17T10:00:00+02:00", "urgent": true, '
+    '"report": null, "flash": false, "tariff": 100}'
+)
+
+
+@target(
+    f"\n{_JSON}".encode(),
+    f"application/json; charset=iso-8859-1\n[{_JSON}, {{}}, 1]".encode("latin-1"),
+    b"\n" + _JSON.encode("utf-16"),
+)
+def json_submissions(data):
+    """Whatever a draft gives, to the store or to its caller, must be text that can be written."""
+    submission, _ = json_messages.read_submission(*_labelled(data), most=3)
+    for draft in submission.drafts:
+        sorted(draft.as_sent())
+        try:
+            draft.normalised()
+            given = [draft.build(region="NO").summary, draft.client_reference or ""]
+        except InvalidMessage as error:
+            given = [str(error)]
+        "".join(given).encode()

@@ -74,9 +74,17 @@ def test_a_generated_client_submits_asks_and_cancels(relay, tmp_path, monkeypatc
 
 
 def test_schemathesis_finds_no_answer_that_it_does_not_describe(relay):
-    # Left out: that whatever fits the schema is taken, since it cannot say which numbers exist.
-    checks = ["--checks=all", "--exclude-checks=positive_data_acceptance"]
-    size = ["--seed=1", "--max-examples=30", "--generation-database=none"]
+    left_out = {
+        "positive_data_acceptance": "no schema can say which numbers exist",
+        "negative_data_rejection": "an array is taken though one of its messages is refused",
+    }
+    checks = ["--checks=all", f"--exclude-checks={','.join(left_out)}"]
+    size = [
+        "--seed=1",
+        "--max-examples=40",
+        "--phases=examples,coverage,fuzzing",
+        "--generation-database=none",
+    ]
     logon = f"--header=Authorization: Bearer {TOKEN}"
     run("schemathesis", "run", f"{relay.url}/openapi.json", logon, *checks, *size)
     assert relay.outbox()
