@@ -180,8 +180,8 @@ def test_a_batch_that_falls_to_forms_has_a_result_for_each(stub, refusing, clien
 def test_a_flaw_of_our_own_costs_no_other_result(stub, client, mocker):
     send, server = XmlTransport.send, stub("xml")
 
-    def flawed(self, messages, gate):
-        verdicts = send(self, messages, gate)
+    def flawed(self, messages, *rest):
+        verdicts = send(self, messages, *rest)
         return verdicts if messages[0].to != "4790000002" else 1 / 0
 
     mocker.patch.object(XmlTransport, "send", flawed)
