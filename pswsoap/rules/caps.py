@@ -71,7 +71,7 @@ class DailyParts(DailyCap):
     name, unit = "daily_parts", "parts"
 
     def amount(self, message: Message) -> int:
-        return parts_of(message, self.gateway.part_size)
+        return parts_of(message, self.account.part_size)
 
 
 class DailyTariff(DailyCap):

@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol
 
 from pswsoap.model import Message
 from pswsoap.model.priority import Priority
-from pswsoap.settings import GatewaySettings, PartnerSettings
+from pswsoap.settings import AccountSettings, PartnerSettings
 
 
 class Moment(Enum):
@@ -82,10 +82,10 @@ class Rule(ABC):
     """Its setting, and its label in the metrics."""
     moment: ClassVar[Moment] = Moment.ARRIVAL
 
-    def __init__(self, partner: str, settings: PartnerSettings, gateway: GatewaySettings) -> None:
+    def __init__(self, partner: str, settings: PartnerSettings, account: AccountSettings) -> None:
         self.partner = partner
         self.settings = settings
-        self.gateway = gateway
+        self.account = account
 
     @classmethod
     def is_set(cls, settings: PartnerSettings) -> bool:

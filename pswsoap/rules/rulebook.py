@@ -1,9 +1,11 @@
 """One partner's rules and defaults, the same for every interface and for lists."""
 
-from pswsoap.adapters import capabilities
+from contextlib import suppress
+
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Message
 from pswsoap.model.messages import with_options
+from pswsoap.model.numbers import is_automatic
 from pswsoap.model.priority import SHORT_LIFE_MINUTES, Priority
 from pswsoap.rules.caps import DailyParts, DailyTariff, PerReceiver
 from pswsoap.rules.hours import Hours
@@ -40,11 +42,15 @@ class Rulebook:
         self.partner = partner
         self.is_known = settings.knows(partner)
         self.settings = own = settings.partner(partner)
-        self.rules = [each(partner, own, settings.gateway) for each in RULES if each.is_set(own)]
+        self.accounts = settings.accounts_of(partner)
+        """Those that it may use, in the order that they are tried."""
+        self.first_account = first = settings.first_account(partner)
+        self.rules = [each(partner, own, first) for each in RULES if each.is_set(own)]
         self._at = {moment: [r for r in self.rules if r.moment is moment] for moment in Moment}
-        self._formats = [route.interface for route in settings.gateway.routes]
+        self._all_accounts = settings.all_accounts.values()
         # Naming no sender must not be a way to one that the partner may not name.
-        is_ruled_out = own.senders and settings.gateway.sender not in own.senders
+        defaults = {account.sender for account in self.accounts.values()}
+        is_ruled_out = not defaults.issubset(own.senders or ())
         self._sender = own.sender or (own.senders[0] if own.senders and is_ruled_out else None)
 
     def applies(self, moment: Moment) -> bool:
@@ -61,11 +67,60 @@ class Rulebook:
         _require(self._at[Moment.ARRIVAL], Case(message))
 
     def prepare(self, message: Message) -> Message:
-        """Return the message with its defaults. Raise `InvalidMessage` if no route can carry it."""
-        # The time is kept here, so the route need not carry it.
-        outgoing = with_options(message, deliver_at=None) if message.deliver_at else message
-        capabilities.require(self._formats, outgoing)
-        return self.with_defaults(message)
+        """Return the message with its defaults, or raise `InvalidMessage` if it cannot be sent."""
+        message = self.with_defaults(message)
+        self.accounts_for(message)
+        return message
+
+    def accounts_for(self, message: Message) -> list[str]:
+        """Return the accounts that can carry a message, in order, or raise `InvalidMessage`."""
+        fitting, misfits = [], {}
+        for name in self.accounts:
+            if misfit := self._misfit(name, message):
+                misfits[name] = misfit
+            else:
+                fitting.append(name)
+        if fitting:
+            return fitting
+        if not misfits:
+            words = f"{self.partner} has no account to send by; name one in its accounts setting"
+            raise InvalidMessage("account", words)
+        first, *others = misfits.values()
+        if not others:
+            raise first
+        reasons = (f"by {name}, {misfit.rule}" for name, misfit in misfits.items())
+        raise InvalidMessage(first.field, f"no account can carry it: {'; '.join(reasons)}")
+
+    def account_to_queue(self, message: Message) -> str:
+        """Return the account in whose queue a new message starts. The gate checks it again."""
+        if len(self.accounts) > 1:
+            with suppress(InvalidMessage):
+                return self.accounts_for(message)[0]
+        return self.settings.accounts[0]
+
+    def _misfit(self, account: str, message: Message) -> InvalidMessage | None:
+        """Return why an account cannot carry a message as it will leave, if it cannot."""
+        if message.deliver_at:  # the time is kept here, so the account need not carry it
+            message = with_options(message, deliver_at=None)
+        if (numbers := self.settings.reply_range) and is_automatic(message.sender):
+            message = with_options(message, sender=numbers.first)
+        for field, name in (("sender", message.sender), ("short_code", message.short_code)):
+            if name and not self._has_sender(account, name):
+                return InvalidMessage(field, f"{name!r} is not among the senders of {account}")
+        try:
+            self.accounts[account].require_route(message)
+        except InvalidMessage as error:
+            return error
+        return None
+
+    def _has_sender(self, name: str, sender: str) -> bool:
+        """Whether an account lists a sender. One with no `senders` has those that none lists."""
+        account = self.accounts[name]
+        if account.lists_sender(sender):
+            return True
+        return account.senders is None and not any(
+            other.lists_sender(sender) for other in self._all_accounts
+        )
 
     def with_defaults(self, message: Message) -> Message:
         if self._sender and not message.sender:

@@ -112,4 +112,5 @@ def _longest_wait(settings: Settings) -> float:
     A batch may time out on every route and in a logon, and a push at both its addresses.
     """
     pushes = (each.deliver.longest_push for each in settings.partners.values() if each.deliver)
-    return max([settings.gateway.timeout * (len(settings.gateway.routes) + 1), *pushes])
+    sends = (each.timeout * (len(each.routes) + 1) for each in settings.all_accounts.values())
+    return max([*sends, *pushes])

@@ -35,7 +35,7 @@ def periodic_jobs(
     dispatcher: Dispatcher | None,
     *,
     process: ProcessState | None = None,
-    poller: GatewayPoller | None = None,
+    pollers: Iterable[GatewayPoller] = (),
     refusals: Refusals | None = None,
 ) -> Iterator[Job]:
     """List the periodic jobs of one process. `stopping` is that of the scheduler that runs them.
@@ -49,6 +49,8 @@ def periodic_jobs(
     if dispatcher:
         yield Job("lease renewal", policy.lease_seconds / 4, dispatcher.renew, until_closed=True)
         yield Job("outbox poll", POLL_SECONDS, dispatcher.poll)
+        for name, account in dispatcher.accounts.items() if policy.has_several_accounts else ():
+            yield Job(f"probe of {name}", POLL_SECONDS, partial(account.probe, database))
         if settings.dispatch.settle_unknown:
             yield Job("reconciliation", 2, dispatcher.reconcile)
     if Role.DISPATCHER in roles:
@@ -68,8 +70,8 @@ def periodic_jobs(
         yield Job("purge", 60, _in_steps(stopping, partial(_purge, database, settings, meter)))
         yield Job("usage", 60, _in_steps(stopping, partial(counting.steps, database, meter)))
         yield Job("orphan check", 60, OrphanCheck(database, settings))
-    if poller:
-        yield Job("gateway poll", poller.interval, partial(poller.poll, stopping))
+    for poller in pollers:
+        yield Job(f"poll of {poller.account}", poller.interval, partial(poller.poll, stopping))
     if Role.FORWARDER in roles and settings.pollers:
         expire = partial(expire_events, database, settings.pollers, process.metrics)
         yield Job("event expiry", 2, expire)

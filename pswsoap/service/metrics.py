@@ -32,7 +32,10 @@ class Metrics:
             "submitted", "Messages from partners.", "partner", "interface", "outcome"
         )
         self.attempts = self._counter(
-            "attempts", "Messages tried on a route.", "transport", "route", "outcome"
+            "attempts", "Messages tried on a route.", "transport", "route", "outcome", "account"
+        )
+        self.rerouted = self._counter(
+            "rerouted", "Messages moved to another account.", "from", "to"
         )
         self.callbacks = self._counter(
             "callbacks", "Events from the gateway.", "interface", "kind", "outcome"
@@ -45,9 +48,12 @@ class Metrics:
             "overloads", "Times that a listener ran out of something.", "resource"
         )
         self.pushes = self._counter("pushes", "Tries at forwarding an event.", "partner", "outcome")
-        self.polls = self._counter("polls", "Polls of the gateway.", "queue", "outcome")
+        self.polls = self._counter("polls", "Polls of the gateway.", "queue", "outcome", "account")
         self.poll_failing = Gauge(
-            "pswsoap_poll_failing", "1 if the last poll failed.", ["queue"], registry=self.registry
+            "pswsoap_poll_failing",
+            "1 if the last poll failed.",
+            ["queue", "account"],
+            registry=self.registry,
         )
         self.waits = {
             Stage.SEND: self._histogram("send", "From due to accepted by the gateway.", "priority"),
@@ -62,10 +68,10 @@ class Metrics:
         else:
             observation.log()
 
-    def count_attempts(self, attempts: Iterable[Attempt]) -> None:
+    def count_attempts(self, account: str, attempts: Iterable[Attempt]) -> None:
         counts = collections.Counter((each.transport, each.url, each.outcome) for each in attempts)
         for (transport, url, outcome), count in counts.items():
-            self.attempts.labels(transport, url, outcome.value).inc(count)
+            self.attempts.labels(transport, url, outcome.value, account).inc(count)
 
     def collect(self) -> list[Metric]:
         words = "Log lines that nobody read in time."

@@ -164,8 +164,10 @@ def zeros(settings: Settings) -> list[Metric]:
 def _add_series_outbound(blank: Metrics, settings: Settings) -> None:
     outcomes = ["accepted", "rejected", "repeated"]
     _add_series(blank.submitted, settings.partners, INTERFACES, outcomes)
-    for route in settings.gateway.routes:
-        _add_series(blank.attempts, [route.transport], route.urls, Outcome)
+    for name, account in settings.all_accounts.items():
+        for route in account.routes:
+            _add_series(blank.attempts, [route.transport], route.urls, Outcome, [name])
+        _add_series(blank.rerouted, [name], settings.all_accounts.keys() - {name})
     for priority in Priority:
         blank.waits[Stage.SEND].observe((priority.name.lower(),), [])
     for partner in settings.partners:
@@ -183,10 +185,10 @@ def _add_series_inbound(blank: Metrics, settings: Settings) -> None:
     blank.waits[Stage.REPORT].observe((), [])
     for partner in receivers:
         blank.waits[Stage.FORWARD].observe((partner,), [])
-    if settings.gateway.poll:
-        queues = [queue.words for queue in Queue]
-        _add_series(blank.polls, queues, ["stored", "empty", "unreadable", "failed"])
-        _add_series(blank.poll_failing, queues)
+    polled = [name for name, account in settings.all_accounts.items() if account.poll]
+    queues = [queue.words for queue in Queue]
+    _add_series(blank.polls, queues, ["stored", "empty", "unreadable", "failed"], polled)
+    _add_series(blank.poll_failing, queues, polled)
 
 
 def _add_series(metric: Counter | Gauge, *values_of_each_label: Iterable[str]) -> None:

@@ -199,9 +199,9 @@ class Service:
         return ProcessStatus(
             at=time.monotonic(),
             metrics=self._process.metrics.collect(),
-            routes=workers.client.health() if workers.client else [],
+            routes=[route for client in workers.clients.values() for route in client.health()],
             push_errors=workers.forwarder.trouble() if workers.forwarder else {},
-            poll_error=workers.poller.trouble() if workers.poller else None,
+            poll_error=next(filter(None, (each.trouble() for each in workers.pollers)), None),
             troubles=self._process.health.own_troubles(),
             refused_at=self.database.refused_at,
         )

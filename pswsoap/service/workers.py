@@ -9,6 +9,7 @@ from pswsoap.model.priority import Priority
 from pswsoap.service.inbound.forwarder import Forwarder
 from pswsoap.service.inbound.gateway_poller import GatewayPoller
 from pswsoap.service.jobs import periodic_jobs
+from pswsoap.service.outbound.accounts import open_clients
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.processes.peers import ProcessState, Role
 from pswsoap.service.refusals import Refusals
@@ -19,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 class Workers:
-    """The dispatcher, forwarder and gateway poller that a process's roles call for, and its jobs.
+    """The dispatcher, forwarder and gateway pollers that a process's roles call for, and its jobs.
 
     After a reload the old and the new overlap, as two nodes do. Leases keep them apart.
     """
@@ -29,10 +30,10 @@ class Workers:
         self._database = process.database
         self._settings = settings
         self._scheduler = Scheduler()
-        self.client: Client | None = None
+        self.clients: dict[str, Client] = {}
         self.dispatcher: Dispatcher | None = None
         self.forwarder: Forwarder | None = None
-        self.poller: GatewayPoller | None = None
+        self.pollers: list[GatewayPoller] = []
         with ExitStack() as stack:
             stack.callback(self._scheduler.close)  # last, since it renews the workers' leases
             self._build_workers(stack)
@@ -48,8 +49,8 @@ class Workers:
             log.warning("There is no gateway.username, so nothing is sent; callbacks are taken")
         if self.forwarder:
             self.forwarder.start()
-        if self.poller:
-            self.poller.start()
+        for poller in self.pollers:
+            poller.start()
 
     def start_jobs(self, refusals: Refusals | None) -> None:
         """Start the periodic jobs. Some wake workers, so the process must have joined its peers."""
@@ -59,7 +60,7 @@ class Workers:
             self._scheduler.stopping,
             self.dispatcher,
             process=self._process,
-            poller=self.poller,
+            pollers=self.pollers,
             refusals=refusals,
         )
         self._scheduler.start(jobs)
@@ -101,15 +102,15 @@ class Workers:
         So the forwarder has given back its leases before the dispatcher waits for the gateway.
         """
         database, settings, metrics = self._database, self._settings, self._process.metrics
-        roles, gateway = self._process.peers.roles, settings.gateway
-        if Role.DISPATCHER in roles and gateway.has_account:
-            self.client = stack.enter_context(Client.from_settings(gateway, settings.limits))
-            self.dispatcher = Dispatcher(database, self.client, settings, metrics)
+        roles = self._process.peers.roles
+        if Role.DISPATCHER in roles and settings.sending_accounts:
+            self.clients = open_clients(settings, settings.sending_accounts, stack)
+            self.dispatcher = Dispatcher(database, self.clients, settings, metrics)
             stack.callback(self.dispatcher.finish)
         if Role.FORWARDER in roles:
             self.forwarder = Forwarder(database, settings, metrics)
             stack.callback(self.forwarder.stop)
-        if Role.FORWARDER in roles and gateway.poll:
             wake = partial(self._process.peers.wake, Role.FORWARDER)
-            self.poller = GatewayPoller(database, settings, metrics, wake)
-            stack.callback(self.poller.close)
+            for name in (name for name, each in settings.all_accounts.items() if each.poll):
+                self.pollers.append(GatewayPoller(database, settings, name, metrics, wake))
+                stack.callback(self.pollers[-1].close)

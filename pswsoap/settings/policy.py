@@ -9,6 +9,11 @@ DEFAULT_ACCOUNT = "gateway"
 FIRST_BACKOFF = 0.5
 
 
+def section_of(account: str) -> str:
+    """Return the heading of an account's settings."""
+    return "[gateway]" if account == DEFAULT_ACCOUNT else f"[accounts.{account}]"
+
+
 @dataclass(frozen=True)
 class Policy:
     """What the store's transactions need to know of the settings."""
@@ -23,6 +28,7 @@ class Policy:
     """The partners that would rather risk a second copy than an unknown outcome."""
     always_reported: frozenset[str] = frozenset()
     """The partners that get reports also for messages that ask for none."""
+    has_several_accounts: bool = False
     request_reports: bool = True
     report_seconds: float = 72 * 3600
     lease_seconds: float = 10

@@ -11,6 +11,7 @@ from pswsoap.model.opening_hours import OpeningHours
 from pswsoap.model.stop_words import STOP_WORDS, check_stop_word
 from pswsoap.settings.gateway import Region
 from pswsoap.settings.loading import Section
+from pswsoap.settings.policy import DEFAULT_ACCOUNT
 
 _LONGEST_TTL = 7 * 24 * 60
 
@@ -55,6 +56,8 @@ class PerReceiverSettings(Section):
 
 
 class RuleSettings(Section):
+    accounts: tuple[str, ...] = Field(default=(DEFAULT_ACCOUNT,), min_length=1)
+    """In the order that they are tried."""
     countries: Annotated[Annotated[tuple[Region, ...], Field(min_length=1)] | None, CanBeOff] = None
     mobile_only: bool = False
     daily_parts: _Amount = None

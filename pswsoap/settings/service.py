@@ -14,9 +14,10 @@ from pswsoap.addresses import Networks, is_loopback, split_address
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.settings import absence, certificates, passwords
+from pswsoap.settings.accounts import AnyAccount
 from pswsoap.settings.console import ConsoleSettings
 from pswsoap.settings.destinations import Destination
-from pswsoap.settings.gateway import ACKNOWLEDGE_SECONDS, GatewaySettings, Sender
+from pswsoap.settings.gateway import ACKNOWLEDGE_SECONDS, AccountSettings, GatewaySettings, Sender
 from pswsoap.settings.loading import (
     DEFAULT_FILE,
     FilePath,
@@ -26,7 +27,7 @@ from pswsoap.settings.loading import (
     fetch_secret,
 )
 from pswsoap.settings.number_ranges import NumberRange
-from pswsoap.settings.policy import Policy
+from pswsoap.settings.policy import DEFAULT_ACCOUNT, Policy
 from pswsoap.settings.rules import RuleSettings
 
 LIST_PARTNER = "bulk"
@@ -34,6 +35,7 @@ LIST_PARTNER = "bulk"
 
 _LEAST_KEY_BYTES = 24  # as Standard Webhooks asks
 _MOST_DIGEST_KEYS = 4
+_INHERITED_KEYS = {"region", "gsm_extension"}  # by an account, from [gateway]
 _POLLING_KEYS = {"protocol", "retry_hours", "timeout"}
 
 
@@ -238,6 +240,7 @@ class Settings(Root):
     """The whole settings file."""
 
     gateway: GatewaySettings = GatewaySettings()
+    accounts: dict[str, AnyAccount] = Field(default_factory=dict)
     server: ServerSettings = ServerSettings()
     store: StoreSettings = StoreSettings()
     callbacks: CallbackSettings = CallbackSettings()
@@ -270,6 +273,22 @@ class Settings(Root):
         return self
 
     @model_validator(mode="after")
+    def _check_accounts(self) -> Self:
+        for name, account in self.accounts.items():
+            if name == DEFAULT_ACCOUNT:
+                raise ValueError(f"accounts: the account named {name} is the section [{name}]")
+            if not re.fullmatch(r"[a-z0-9_\-]{1,32}", name):  # it is part of a URL, in any case
+                raise ValueError(f"accounts: the name {name!r} may hold a-z, digits, _ and -")
+            if not account.logon_name or absence.lacks(account.secret_text):
+                raise ValueError(f"accounts.{name} needs a username and a password")
+        sections = {f"partners.{name}": each for name, each in self.partners.items()}
+        for section, each in {"rules": self.rules, **sections}.items():
+            if unknown := [name for name in each.accounts if name not in self.all_accounts]:
+                known = ", ".join(self.all_accounts)
+                raise ValueError(f"{section}.accounts names {unknown[0]!r}; there are {known}")
+        return self
+
+    @model_validator(mode="after")
     def _check_user_header(self) -> Self:
         if self.console.user_header and not self.server.trusted_proxies:
             raise ValueError("console.user_header is believed only from server.trusted_proxies")
@@ -283,6 +302,32 @@ class Settings(Root):
     def partner(self, name: str) -> PartnerSettings:
         """Return a partner's settings, with `[rules]` as defaults. Any name has those."""
         return (self.partners.get(name) or PartnerSettings()).under(self.rules)
+
+    @property
+    def all_accounts(self) -> dict[str, AccountSettings]:
+        """Every account by name, `[gateway]` first."""
+        found: dict[str, AccountSettings] = {DEFAULT_ACCOUNT: self.gateway}
+        for name, account in self.accounts.items():
+            missing = _INHERITED_KEYS - account.model_fields_set
+            found[name] = account.model_copy(update={k: getattr(self.gateway, k) for k in missing})
+        return found
+
+    @property
+    def sending_accounts(self) -> list[str]:
+        """The names of the accounts that have credentials."""
+        return [DEFAULT_ACCOUNT] * self.gateway.has_account + list(self.accounts)
+
+    def accounts_of(self, partner: str) -> dict[str, AccountSettings]:
+        """Return the accounts that a partner may use, in the order that they are tried.
+
+        With no credentials anywhere, messages are taken and wait for those of `[gateway]`.
+        """
+        accounts, usable = self.all_accounts, self.sending_accounts or [DEFAULT_ACCOUNT]
+        return {name: accounts[name] for name in self.partner(partner).accounts if name in usable}
+
+    def first_account(self, partner: str) -> AccountSettings:
+        """Return the account by whose `region` and alphabet a partner's messages are read."""
+        return next(iter(self.accounts_of(partner).values()), self.gateway)
 
     def knows(self, name: str) -> bool:
         """Whether messages may be sent under this name."""
@@ -354,6 +399,7 @@ class Settings(Root):
             *self._short_tokens(),
             *self._unsent_stop_replies(),
             *self._unknown_to_users(),
+            *self._without_accounts(),
         ]
 
     def _short_tokens(self) -> list[str]:
@@ -362,6 +408,13 @@ class Settings(Root):
             "be guessed; use the output of `openssl rand -hex 32`"
             for name, partner in self.partners.items()
             if any(len(each) < _LEAST_KEY_BYTES for each in partner.tokens)
+        ]
+
+    def _without_accounts(self) -> list[str]:
+        return [
+            f"partners.{name} cannot send: [gateway] has no username, and it names no other account"
+            for name in self.partners
+            if not self.accounts_of(name)
         ]
 
     def _unknown_to_users(self) -> list[str]:
@@ -407,6 +460,7 @@ class Settings(Root):
             opting_out=frozenset(name for name, partner in partners if partner.opt_out),
             resending=frozenset(name for name, partner in partners if partner.resend_unknown),
             always_reported=frozenset(name for name, each in partners if each.reports == "always"),
+            has_several_accounts=len(self.sending_accounts) > 1,
             request_reports=self.dispatch.request_reports,
             report_seconds=self.dispatch.report_hours * 3600,
             lease_seconds=self.dispatch.lease_seconds,

@@ -131,7 +131,9 @@ class Node:
         keep, process = self._under_settings.enter_context, self._process
         self._handlers = keep(closing(RequestHandlers(process, settings, None)))
         client = keep(Client.from_settings(settings.gateway))
-        self._dispatcher = Dispatcher(process.database, client, settings, process.metrics)
+        self._dispatcher = Dispatcher(
+            process.database, {"gateway": client}, settings, process.metrics
+        )
         self._timekeeper = Timekeeper(process.database, settings.policy)
         self._timekeeper()
 

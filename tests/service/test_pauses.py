@@ -54,7 +54,7 @@ def test_a_pause_outlives_a_restart(start, simulator, mocker):
 
 
 def test_a_batch_that_is_reserved_when_the_pause_comes_is_handed_back(relay, simulator, mocker):
-    send = relay.service.workers.client.send_many
+    send = relay.service.workers.clients["gateway"].send_many
 
     def pause_first(*given, **options):
         mocker.stop(patched)
@@ -62,7 +62,7 @@ def test_a_batch_that_is_reserved_when_the_pause_comes_is_handed_back(relay, sim
         return send(*given, **options)
 
     patched = mocker.patch.object(
-        relay.service.workers.client, "send_many", side_effect=pause_first
+        relay.service.workers.clients["gateway"], "send_many", side_effect=pause_first
     )
     ours = relay.send()
     wait_until(lambda: patched.called and relay.message(ours).next_due)
@@ -79,7 +79,7 @@ def test_a_paused_list_holds_up_nothing_else(start, simulator, store_url):
     relay.write(lambda connection: connection.execute(messages.insert(), row | {"list_id": 7}))
     relay.reaches(relay.send("own"), "delivered")
     assert (texts(simulator), relay.message("listed").cause) == (["own"], "its list is paused")
-    assert relay.read(claims.waiting)["erp"][0] > time.time()
+    assert relay.read(claims.waiting)["erp", 0, "gateway"] > time.time()
     resume(relay, scope)
     relay.reaches("listed", "delivered")
 

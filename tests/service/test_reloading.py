@@ -52,7 +52,11 @@ def test_partners_passwords_routes_and_destinations_change(relay, simulator, crm
 
 
 def test_an_attempt_in_flight_is_finished_and_holds_up_nothing(relay, simulator, mocker):
-    client, sent, go_on = relay.service.workers.client, threading.Event(), threading.Event()
+    client, sent, go_on = (
+        relay.service.workers.clients["gateway"],
+        threading.Event(),
+        threading.Event(),
+    )
     send = client.send_many
 
     def answer_late(*arguments, **options):
@@ -76,7 +80,7 @@ def test_replaced_workers_renew_the_lease_of_their_attempt_until_it_ends(start, 
     relay = start(dispatch={"lease_seconds": 1})
     sending, go_on = threading.Event(), threading.Event()
     stack.callback(go_on.set)
-    client = relay.service.workers.client
+    client = relay.service.workers.clients["gateway"]
     send = client.send_many
 
     def send_late(*arguments, **options):
@@ -190,11 +194,11 @@ def test_a_resting_route_goes_on_resting(start):
         routes = [{"transport": "xml", "url": f"http://127.0.0.1:{closed.getsockname()[1]}/"}]
         relay = start(gateway={"routes": routes, "rest_after": 1})
         relay.send()
-        wait_until(lambda: relay.service.workers.client.health()[0].resting)
+        wait_until(lambda: relay.service.workers.clients["gateway"].health()[0].resting)
         relay.service.workers.dispatcher.step_back()
-        failures = relay.service.workers.client.health()[0].failures
+        failures = relay.service.workers.clients["gateway"].health()[0].failures
         reload(relay)
-        (route,) = relay.service.workers.client.health()
+        (route,) = relay.service.workers.clients["gateway"].health()
         assert route.resting
         assert route.failures >= failures
 

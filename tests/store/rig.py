@@ -83,8 +83,8 @@ class Store(StoreAccess):
     def queue(self, message=None, **options):
         return self.order(message or sms(), **options)[0].reference
 
-    def reserve(self, partner="erp", most=100, paces=(), lowest=Priority.NORMAL):
-        batch = claims.Batch(partner, uuid.uuid4().hex, self.rules, lowest)
+    def reserve(self, partner="erp", most=100, paces=(), lowest=Priority.NORMAL, account="gateway"):
+        batch = claims.Batch(partner, uuid.uuid4().hex, self.rules, lowest, account)
         self.write(claims.reserve, batch, most, paces, self.now, self.policy)
         return batch
 

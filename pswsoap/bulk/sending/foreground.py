@@ -10,10 +10,12 @@ from pswsoap.client import Client
 from pswsoap.rules import Rulebook
 from pswsoap.service.jobs import periodic_jobs
 from pswsoap.service.outbound import list_feeder
+from pswsoap.service.outbound.accounts import open_clients
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.outbound.list_feeder import ListFeeder
 from pswsoap.service.threads import Scheduler
 from pswsoap.settings import Settings
+from pswsoap.settings.policy import DEFAULT_ACCOUNT, section_of
 from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, Database, simulation
 from pswsoap.store.outbox import lists, staging
@@ -21,18 +23,17 @@ from pswsoap.store.outbox.lists import ListMessage
 
 _POLL_SECONDS = 0.1
 _PENDING_PER_POLL = 100
-_LOGON = "the gateway refused the logon; check gateway.username and gateway.password"
 _CANCELLED = "the list was cancelled, or replaced by a newer version of the file"
 
 
 @contextmanager
-def connected(database: Database, settings: Settings) -> Iterator[Client | None]:
-    """Open a client for the gateway. There is none where `serve --simulate` does the sending."""
-    if not settings.gateway.username and database.read(simulation.is_simulated):
-        yield None
-    else:
-        with Client.from_settings(settings.gateway, settings.limits) as client:
-            yield client
+def connected(database: Database, settings: Settings) -> Iterator[dict[str, Client]]:
+    """Open a client for each account. There is none where `serve --simulate` does the sending."""
+    names = settings.sending_accounts
+    if not names and not database.read(simulation.is_simulated):
+        names = [DEFAULT_ACCOUNT]  # whose client says what is missing
+    with ExitStack() as stack:
+        yield open_clients(settings, names, stack)
 
 
 class ForegroundSender:
@@ -44,14 +45,14 @@ class ForegroundSender:
     def __init__(
         self,
         database: Database,
-        client: Client | None,
+        clients: dict[str, Client],
         settings: Settings,
         list_id: int,
         partner: str,
         awaited: Collection[ListMessage],
     ) -> None:
         self._database = database
-        self._client = client
+        self._clients = clients
         self._settings = settings
         self._list_id = list_id
         self._partner = partner
@@ -94,8 +95,13 @@ class ForegroundSender:
     @contextmanager
     def _dispatching(self) -> Iterator[Callable[[str], None]]:
         """Run a dispatcher of our own. Claims are exclusive, so that is safe beside a service."""
-        database, settings, client = self._database, self._settings, self._client
-        dispatcher = Dispatcher(database, client, settings, only=self._partners) if client else None
+        database, settings, clients, only = (
+            self._database,
+            self._settings,
+            self._clients,
+            self._partners,
+        )
+        dispatcher = Dispatcher(database, clients, settings, only=only) if clients else None
         with closing(Scheduler()) as scheduler, ExitStack() as stack:
             if dispatcher:
                 dispatcher.start()
@@ -150,19 +156,28 @@ class ForegroundSender:
     def _obstacle(self, patience: float) -> str | None:
         if self._ended == lists.CANCELLED:
             return _CANCELLED
-        if self._trouble and self._client and not self._logon_tried:
+        if self._trouble and not self._logon_tried and (clients := self._own_clients()):
             self._logon_tried = True
-            if self._client.logon_works() is False:
-                return _LOGON
+            if all(client.logon_works() is False for client in clients.values()):
+                sections = " and ".join(map(section_of, clients))
+                return f"the gateway refused the logon; check the credentials in {sections}"
         idle = time.monotonic() - self._moved
         if idle < patience + (0 if self._trouble else self._longest_silence()):
             return None
         cause = self._trouble or "is the service running, and is its queue moving?"
         return f"nothing has gone through for {idle:.0f} seconds: {cause}"
 
+    def _own_clients(self) -> dict[str, Client]:
+        """Return the clients of the accounts that the list's partner may use."""
+        theirs = self._settings.accounts_of(self._partner)
+        return {name: client for name, client in self._clients.items() if name in theirs}
+
     def _longest_silence(self) -> float:
         """Return how long it may take before there is any word of a message, good or bad."""
-        settings, gateway = self._settings, self._settings.gateway
-        attempt = gateway.timeout * len(gateway.routes) if self._client else 0
+        settings, accounts = (
+            self._settings,
+            [each.settings for each in self._own_clients().values()],
+        )
+        attempt = sum(each.timeout * len(each.routes) for each in accounts)
         turn = 1 / list_feeder.rate(settings, self._partner)
         return attempt + settings.dispatch.lease_seconds + turn

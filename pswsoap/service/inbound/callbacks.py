@@ -12,6 +12,7 @@ from pswsoap.service.executor import StoreExecutor
 from pswsoap.service.inbound.routing import Router
 from pswsoap.service.metrics import BatchedCounter, Metrics
 from pswsoap.settings import Settings
+from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store import inbox
 from pswsoap.store.database import STORE_ERRORS
 from pswsoap.store.inbox import RoutedEvent
@@ -20,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 class CallbackIntake:
-    """Routes and stores the events of each callback. It is the service's `EventHandler`."""
+    """Routes and stores one account's callbacks. It is the service's `EventHandler`."""
 
     def __init__(
         self,
@@ -28,8 +29,9 @@ class CallbackIntake:
         store: StoreExecutor,
         metrics: Metrics,
         wake: Callable[[str], None],
+        account: str = DEFAULT_ACCOUNT,
     ) -> None:
-        self._router = Router(settings)
+        self._router = Router(settings, account)
         self._policy = settings.policy
         self._store = store
         self._metrics = metrics

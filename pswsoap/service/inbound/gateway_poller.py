@@ -17,7 +17,7 @@ from pswsoap.service.inbound.callbacks import count_events
 from pswsoap.service.inbound.routing import Router
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.threads import POLL_SECONDS
-from pswsoap.settings import Settings
+from pswsoap.settings import GatewaySettings, Settings
 from pswsoap.store import inbox
 from pswsoap.store.database import STORE_ERRORS, Database, simulation
 from pswsoap.store.inbox import channels
@@ -25,7 +25,6 @@ from pswsoap.store.inbox import channels
 log = logging.getLogger(__name__)
 
 _SOURCE = "poll"
-_LEASE = "the gateway"  # among the channels' leases, under a name that no partner can have
 _WAITS_AFTER_A_BAD_LOGON = 6
 _LONGEST_WAIT = 3600
 _REMIND_EVERY_SECONDS = 60
@@ -52,25 +51,34 @@ class _QueueState:
 
 
 class GatewayPoller:
-    """Fetches from the gateway's two queues in turn. `poll` is a periodic job.
+    """Fetches from one account's two queues in turn. `poll` is a periodic job.
 
     Of the nodes on a store, only the one with the lease polls. That keeps the gateway's pace, and
     the order of a person's messages.
     """
 
     def __init__(
-        self, database: Database, settings: Settings, metrics: Metrics, wake: Callable[[str], None]
+        self,
+        database: Database,
+        settings: Settings,
+        account: str,
+        metrics: Metrics,
+        wake: Callable[[str], None],
     ) -> None:
-        assert settings.gateway.poll
+        gateway = settings.all_accounts[account]
+        assert isinstance(gateway, GatewaySettings)
+        assert gateway.poll
+        self.account = account
+        self._lease = f"the {account}"  # among the channels', under a name that no partner can have
         self._database = database
         self._metrics = metrics
         self._wake = wake
-        self._router = Router(settings)
+        self._router = Router(settings, account)
         self._policy = settings.policy
-        self._is_live = not settings.gateway.is_local
-        self._idle = settings.gateway.poll.idle_seconds
+        self._is_live = not gateway.is_local
+        self._idle = gateway.poll.idle_seconds
         self._lease_seconds = settings.dispatch.lease_seconds + self._idle
-        self._client = poll_client(settings.gateway, settings.limits)
+        self._client = poll_client(gateway, settings.limits)
         self._holder = uuid.uuid4().hex
         self._renew_at = 0.0
         self._polling = threading.Lock()
@@ -99,10 +107,12 @@ class GatewayPoller:
     def close(self) -> None:
         """Finish the item in hand, and leave the polling to another node. Set `stopping` first."""
         with self._polling:
-            self._metrics.poll_failing.clear()  # after a reload, there may be no more polls
+            for queue in Queue:  # after a reload, there may be no more polls
+                with suppress(KeyError):
+                    self._metrics.poll_failing.remove(queue.words, self.account)
             self._client.close()
         with suppress(*STORE_ERRORS):
-            self._database.write(channels.release, [_LEASE], self._holder)
+            self._database.write(channels.release, [self._lease], self._holder)
 
     def _poll_once(self, queue: Queue) -> None:
         wait, trouble = self._idle, None
@@ -124,7 +134,7 @@ class GatewayPoller:
         if began < self._renew_at:
             return True
         terms = (self._holder, self._database.now(), self._lease_seconds)
-        if not self._database.write(channels.lease, [_LEASE], *terms):
+        if not self._database.write(channels.lease, [self._lease], *terms):
             return False
         self._renew_at = began + (self._lease_seconds - self._idle) / 4
         return True
@@ -179,14 +189,23 @@ class GatewayPoller:
         return self._idle * (_WAITS_AFTER_A_BAD_LOGON if isinstance(error, LogonRefused) else 1)
 
     def _count(self, queue: Queue, outcome: str) -> None:
-        self._metrics.polls.labels(queue.words, outcome).inc()
+        self._metrics.polls.labels(queue.words, outcome, self.account).inc()
 
     def _set_trouble(self, queue: Queue, trouble: str | None) -> None:
         state, now = self._queues[queue], time.monotonic()
         if trouble and (not state.trouble or now >= state.remind_at):
             state.remind_at = now + _REMIND_EVERY_SECONDS
-            log.error("Polling the gateway for %s fails: %s", queue.words, trouble)
+            log.error(
+                "Polling the gateway for %s fails: %s",
+                queue.words,
+                trouble,
+                extra={"account": self.account},
+            )
         elif state.trouble and not trouble:
-            log.warning("Polling the gateway for %s no longer fails", queue.words)
+            log.warning(
+                "Polling the gateway for %s no longer fails",
+                queue.words,
+                extra={"account": self.account},
+            )
         state.trouble = trouble
-        self._metrics.poll_failing.labels(queue.words).set(bool(trouble))
+        self._metrics.poll_failing.labels(queue.words, self.account).set(bool(trouble))

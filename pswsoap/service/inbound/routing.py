@@ -4,6 +4,7 @@ from pswsoap.errors import InvalidMessage
 from pswsoap.model import Event, Incoming, Sms, numbers
 from pswsoap.model.stop_words import ConsentRequest, phrases
 from pswsoap.settings import PartnerSettings, Policy, Settings
+from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store.database import Database
 from pswsoap.store.inbox import RoutedEvent, stop_keywords
 from pswsoap.store.inbox.routing import assign, unassigned_partners
@@ -11,16 +12,20 @@ from pswsoap.store.outbox.opt_outs import NO_PARTNER
 
 
 class Router:
-    """Routes by the partners' number ranges. A keyword beats none, and then the narrowest wins."""
+    """Routes one account's events by the partners' number ranges.
 
-    def __init__(self, settings: Settings) -> None:
+    A keyword beats none, and then the narrowest range wins.
+    """
+
+    def __init__(self, settings: Settings, account: str = DEFAULT_ACCOUNT) -> None:
+        self._account = account
         partners = settings.partners.items()
         reply_ranges = {name: each.reply_range for name, each in partners if each.reply_range}
         owned = [(rule, name) for name, partner in partners for rule in partner.ranges]
         owned += [(rule, name) for name, rule in reply_ranges.items()]
         self._rules = sorted(owned, key=lambda pair: (not pair[0].keyword, pair[0].size))
         self._reply_ranges = list(reply_ranges.values())
-        self._gateway, self._partners = settings.gateway, settings.partners
+        self._gateway, self._partners = settings.all_accounts[account], settings.partners
         # With no number to be told apart by, these would otherwise never hear a STOP.
         self._numberless = sorted(settings.policy.opting_out - {name for _, name in owned})
         self._stop_words = {name: phrases(each.stop_words) for name, each in partners}
@@ -29,7 +34,7 @@ class Router:
 
     def route(self, event: Event, source: str) -> RoutedEvent:
         if not isinstance(event, Incoming):
-            return RoutedEvent(event, source)
+            return RoutedEvent(event, source, account=self._account)
         number, person = numbers.tidy_number(event.receiver), self._person(event.sender)
         rules = [(rule, name) for rule, name in self._rules if rule.covers(number)]
         keywords = {rule.keyword for rule, _ in rules}
@@ -48,6 +53,7 @@ class Router:
             stops=stops,
             starts=starts,
             stop_replies=self._stop_replies(stops, owner, person, number) if stops else (),
+            account=self._account,
         )
 
     def _person(self, sender: str) -> str:

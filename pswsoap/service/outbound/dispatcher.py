@@ -9,24 +9,24 @@ import math
 import secrets
 import threading
 import time
-from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
-from pswsoap.breaker import CircuitBreaker
 from pswsoap.client import Client
-from pswsoap.client.client import carry_over
 from pswsoap.model import Message, Outcome, Result
 from pswsoap.model.messages import with_options
 from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
 from pswsoap.service.metrics import Metrics
+from pswsoap.service.outbound.accounts import AccountState
 from pswsoap.service.outbound.sweeper import Sweeper
 from pswsoap.service.threads import FairQueue, ThreadGroup
 from pswsoap.settings import Settings
+from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store import pauses
 from pswsoap.store.database import STORE_ERRORS, CommitUncertain, Database, simulation
-from pswsoap.store.outbox import claims, settlement
+from pswsoap.store.outbox import claims, outages, settlement
 from pswsoap.store.outbox.claims import Batch
 from pswsoap.store.outbox.gate import OutgoingMessage
 from pswsoap.store.outbox.rate_limit import RateLimit
@@ -36,10 +36,8 @@ log = logging.getLogger(__name__)
 
 # A batch that goes one form a second would hold its worker for minutes, so it is cut short.
 _TURN_SECONDS = 5
-_LONGEST_PAUSE = 5
 _GATHER_SECONDS = 0.1
 _BUSY_BATCH = 10  # messages in a batch
-_ALL_PARTNERS = "*"
 _PRIORITY_WORKERS = 2  # for each priority above the normal
 
 
@@ -50,36 +48,29 @@ def _first_expiry(items: Sequence[OutgoingMessage]) -> float:
 class Dispatcher:
     """Sends the outbox on threads. `only` limits it to some partners' messages.
 
-    Each priority has workers of its own, which take no lower one, so a message never waits for a
-    lower one's request. `reserve`, `claim` and `settle` are a worker's steps. `renew`, `poll` and
-    `reconcile` are periodic jobs, which its owner must run.
+    On each account, each priority has workers of its own, which take no lower one. So a message
+    never waits for a lower one's request. `reserve`, `claim` and `settle` are a worker's steps.
+    `renew`, `poll` and `reconcile` are periodic jobs, which its owner must run.
     """
 
     def __init__(
         self,
         database: Database,
-        client: Client,
+        clients: Mapping[str, Client],
         settings: Settings,
         metrics: Metrics | None = None,
         only: Collection[str] | None = None,
     ) -> None:
         self._database = database
-        self._client = client
         self._settings = settings
         self._policy = settings.policy
         self._metrics = metrics or Metrics()
         self._only = only
         self._rules = Rulebooks(settings)
-        has_rate_limit = settings.dispatch.rate is not None
-        self._queues = {priority: FairQueue(single_file=has_rate_limit) for priority in Priority}
+        self.accounts = {name: AccountState(name, each, settings) for name, each in clients.items()}
         self._workers = ThreadGroup("dispatcher")
         self._stopping = threading.Event()
         self._in_flight: dict[str, Batch] = {}
-        longest = min(self._policy.longest_backoff, _LONGEST_PAUSE)
-        self._breakers = defaultdict[str, CircuitBreaker](
-            lambda: CircuitBreaker(self._policy.backoff(0), longest)
-        )
-        self._last_was_unknown: set[str] = set()
         self._pauses: list[Pause] = []
         self._sweeper = Sweeper(
             database, self._rules, self._policy, lambda: [*self._in_flight], self._stopping
@@ -91,27 +82,23 @@ class Dispatcher:
         return self._workers.unrecorded
 
     def start(self) -> None:
-        if not self._client.settings.is_local:
+        if not all(each.client.settings.is_local for each in self.accounts.values()):
             self._database.write(simulation.mark_live)
-        for priority, queue in self._queues.items():
-            for _ in range(_PRIORITY_WORKERS if priority else self._settings.dispatch.workers):
-                self._workers.serve(queue, partial(self._send_batch, priority))
+        for name, account in self.accounts.items():
+            for priority, queue in account.queues.items():
+                for _ in range(_PRIORITY_WORKERS if priority else self._settings.dispatch.workers):
+                    self._workers.serve(queue, partial(self._send_batch, name, priority))
 
     def wake(self, partner: str, priority: Priority = Priority.NORMAL) -> None:
-        """Have a worker look for this partner's messages of this priority."""
-        is_paused = self._pauses and pauses.covering(self._pauses, Flow.SENDING, partner)
-        if is_paused or not self._settings.knows(partner):
-            return  # it only saves a transaction: the gate has the last word
-        if self._only is None or partner in self._only:
-            self._queues[priority].offer(partner)
+        """Have workers look for this partner's messages of this priority."""
+        if self._sends_for(partner):
+            for name in self._rules[partner].accounts.keys() & self.accounts:
+                self.accounts[name].queues[priority].offer(partner)
 
     def learn_from(self, earlier: "Dispatcher") -> None:
-        """Take over what the dispatcher before a reload had learnt of failing routes.
-
-        Starting afresh would send whole batches into them again, and make more messages unknown.
-        """
-        carry_over(earlier._client, self._client)
-        self._last_was_unknown |= earlier._last_was_unknown
+        """Take over what the dispatcher before a reload had learnt of the accounts."""
+        for name in self.accounts.keys() & earlier.accounts:
+            self.accounts[name].learn_from(earlier.accounts[name])
 
     def reconsider_rules(self) -> None:
         """Have the next `poll` re-check the messages that a rule delays."""
@@ -120,8 +107,9 @@ class Dispatcher:
     def step_back(self) -> None:
         """Stop claiming messages. The attempts in flight go on."""
         self._stopping.set()
-        for queue in self._queues.values():
-            queue.close()
+        for account in self.accounts.values():
+            for queue in account.queues.values():
+                queue.close()
 
     def wind_down(self) -> None:
         """Like `step_back`, and also limit how long it retries recording a result."""
@@ -136,28 +124,16 @@ class Dispatcher:
         self.wind_down()
         self.finish()
 
-    def reserve(self, partner: str, lowest: Priority) -> Batch:
-        """Reserve a partner's next messages. A batch that has any must be settled."""
-        batch = Batch(partner, secrets.token_hex(8), self._rules, lowest)
-        rates = (
-            (_ALL_PARTNERS, self._settings.dispatch.rate),
-            (partner, self._rules[partner].settings.rate),
-        )
-        rate_limits = [RateLimit(name, rate) for name, rate in rates if rate]
-        most = self._batch_size(partner)
+    def reserve(self, partner: str, lowest: Priority, account: str = DEFAULT_ACCOUNT) -> Batch:
+        """Reserve a partner's next messages for an account. A batch with any must be settled."""
+        batch = Batch(partner, secrets.token_hex(8), self._rules, lowest, account)
+        state, rate = self.accounts[account], self._rules[partner].settings.rate
+        rate_limits = [state.rate_limit, RateLimit(partner, rate) if rate else None]
         try:
-            self._database.write(
-                lambda connection: claims.reserve(
-                    connection, batch, most, rate_limits, self._database.now(), self._policy
-                )
-            )
+            self._fill(batch, state.batch_size(partner), [*filter(None, rate_limits)])
         except CommitUncertain:
             self.settle(batch, [Result(item.receiver, Outcome.NOT_SENT) for item in batch.items])
             raise
-        for rule, count in batch.delayed_by_rules.items():
-            self._metrics.rules.labels(partner, rule, "held").inc(count)
-        for rule, count in batch.refused_by_rules.items():
-            self._metrics.rules.labels(partner, rule, "refused").inc(count)
         if batch.items:
             self._in_flight[batch.token] = batch
         return batch
@@ -184,7 +160,7 @@ class Dispatcher:
                     self.wake(batch.partner, priority)
 
         try:
-            self._note_results(batch.partner, sent)
+            self._note_results(batch, sent)
             self._workers.insist(write)
         finally:
             self._in_flight.pop(batch.token, None)
@@ -203,19 +179,52 @@ class Dispatcher:
         self._sweeper.review_breakers()
         if self._only is None:
             self._sweeper.recheck_rules()
-        for partner, first in self._database.read(claims.waiting).items():
-            for priority, due in reversed(first.items()):
-                if due <= self._database.now():
-                    self.wake(partner, priority)
+        waiting = self._database.read(claims.waiting)
+        down = self._database.read(outages.in_force) if self._policy.has_several_accounts else {}
+        now, stranded = self._database.now(), set()
+        for (partner, priority, account), due in waiting.items():
+            if due <= now and self._sends_for(partner):
+                theirs = self._rules[partner].accounts
+                if account in theirs and account in self.accounts:
+                    self.accounts[account].queues[priority].offer(partner)
+                if account not in theirs or (account in down and len(theirs) > 1):
+                    stranded.add((partner, account))
+        for partner, account in sorted(stranded):
+            self._reroute(partner, account)
 
     def reconcile(self) -> None:
         """Settle the `unknown` messages that a report can be given to."""
         self._sweeper.reconcile()
 
-    def _send_batch(self, priority: Priority, partner: str) -> None:
-        queue = self._queues[priority]
+    def _sends_for(self, partner: str) -> bool:
+        """Whether to look for a partner's messages. It saves a transaction: the gate decides."""
+        is_paused = self._pauses and pauses.covering(self._pauses, Flow.SENDING, partner)
+        is_ours = self._only is None or partner in self._only
+        return is_ours and not is_paused and self._settings.knows(partner)
+
+    def _fill(self, batch: Batch, most: int, rate_limits: list[RateLimit]) -> None:
+        """Reserve up to `most` messages, and count what the gate did with those before them."""
+        partner = batch.partner
+        self._database.write(
+            lambda connection: claims.reserve(
+                connection, batch, most, rate_limits, self._database.now(), self._policy
+            )
+        )
+        for rule, count in batch.delayed_by_rules.items():
+            self._metrics.rules.labels(partner, rule, "held").inc(count)
+        for rule, count in batch.refused_by_rules.items():
+            self._metrics.rules.labels(partner, rule, "refused").inc(count)
+        for account, count in batch.rerouted.items():
+            self._metrics.rerouted.labels(batch.account, account).inc(count)
+            way = {"from": batch.account, "to": account, "messages": count}
+            log.warning("Moved messages to another account", extra={"partner": partner, **way})
+        for priority in Priority if batch.rerouted else ():
+            self.wake(partner, priority)
+
+    def _send_batch(self, account: str, priority: Priority, partner: str) -> None:
+        queue = self.accounts[account].queues[priority]
         try:
-            batch = self.reserve(partner, priority)
+            batch = self.reserve(partner, priority, account)
             self._offer_again(queue, batch)
         finally:
             queue.pass_on()
@@ -225,24 +234,22 @@ class Dispatcher:
             finally:  # if the sending failed, its lease must run out
                 self._in_flight.pop(batch.token, None)
 
-    def _batch_size(self, partner: str) -> int:
-        """Return the next batch's size: one if it would go by form, or might all be unknown."""
-        first_route = next((route for route in self._client.health() if not route.resting), None)
-        if partner in self._last_was_unknown or (first_route and first_route.transport == "form"):
-            return 1
-        return self._client.settings.batch_size
+    def _reroute(self, partner: str, account: str) -> None:
+        """Move on what can leave by another account. This one's workers may all be waiting."""
+        self._fill(Batch(partner, "", self._rules, account=account), 0, [])
 
     def _offer_again(self, queue: FairQueue, batch: Batch) -> None:
         """Put the partner back in the workers' queue, at once or after a pause, if it has more."""
+        account = self.accounts[batch.account]
         if limit := batch.limited_by:
-            queue.pause(
-                None if limit.name == _ALL_PARTNERS else batch.partner, limit.refill_seconds
-            )
+            whom = None if limit is account.rate_limit else batch.partner
+            queue.pause(whom, limit.refill_seconds)
             queue.offer(batch.partner, first=True)  # it has not had its turn
         elif batch.more:
             queue.offer(batch.partner)
         elif (
-            _BUSY_BATCH <= len(batch.items) < self._client.settings.batch_size and not batch.lowest
+            _BUSY_BATCH <= len(batch.items) < account.client.settings.batch_size
+            and not batch.lowest
         ):
             # A request costs as much as 30 messages, so the next is given time to fill.
             queue.pause(batch.partner, _GATHER_SECONDS)
@@ -250,8 +257,9 @@ class Dispatcher:
     def _send(self, batch: Batch) -> list[Result]:
         now = self._database.now()
         until = time.monotonic() + min(_TURN_SECONDS, _first_expiry(batch.items) - now)
-        return self._client.send_many(
+        return self.accounts[batch.account].client.send_many(
             [self._outgoing(item, now) for item in batch.items],
+            references=[item.reference for item in batch.items],
             stop=lambda: self._stopping.is_set() or time.monotonic() >= until,
             before_sending=partial(self.claim, batch),
         )
@@ -267,23 +275,20 @@ class Dispatcher:
             message, receipt=receipt, deliver_at=None, ttl=min(message.ttl, minutes_left)
         )
 
-    def _note_results(self, partner: str, sent: list[Result]) -> None:
-        """Count and log a batch's results. If none reached the gateway, pause the partner."""
-        self._metrics.count_attempts(attempt for result in sent for attempt in result.attempts)
+    def _note_results(self, batch: Batch, sent: list[Result]) -> None:
+        """Count and log a batch's results."""
+        self._metrics.count_attempts(
+            batch.account, (each for result in sent for each in result.attempts)
+        )
         outcomes = Counter(result.outcome for result in sent if result.attempts)
-        if outcomes[Outcome.ACCEPTED] or outcomes[Outcome.REJECTED]:
-            self._breakers[partner].close()
-            self._last_was_unknown.discard(partner)
-        elif outcomes:
-            breaker = self._breakers[partner]
-            breaker.back_off(time.monotonic())
-            for queue in self._queues.values():
-                queue.pause(partner, breaker.pause)
-            if outcomes[Outcome.UNKNOWN]:
-                self._last_was_unknown.add(partner)
+        self.accounts[batch.account].note_outcomes(batch.partner, outcomes)
         level = logging.INFO if outcomes.keys() <= {Outcome.ACCEPTED} else logging.WARNING
         counts = {outcome.value: count for outcome, count in outcomes.items()}
-        log.log(level, "Dispatched a batch", extra={"partner": partner, **counts})
+        log.log(
+            level,
+            "Dispatched a batch",
+            extra={"partner": batch.partner, "account": batch.account, **counts},
+        )
 
     def _read_pauses(self) -> None:
         before, self._pauses = self._pauses, self._database.read(pauses.in_force)

@@ -147,11 +147,10 @@ class Submissions:
         )
 
     def _checked(self, draft: Draft, rules: Rulebook) -> Message | SubmitResult:
-        gateway = self._settings.gateway
         try:
             message = draft.build(
-                region=gateway.region,
-                gsm_extension=gateway.gsm_extension,
+                region=rules.first_account.region,
+                gsm_extension=rules.first_account.gsm_extension,
                 most_delay=MOST_SERVICE_DELAY,
             )
             return rules.prepare(message)

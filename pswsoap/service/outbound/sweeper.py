@@ -12,7 +12,7 @@ from pswsoap.rules import Rulebooks
 from pswsoap.settings import Policy
 from pswsoap.store import blocking
 from pswsoap.store.database import STORE_ERRORS, Database
-from pswsoap.store.outbox import reconcile, rejection_breaker, settlement
+from pswsoap.store.outbox import outages, reconcile, rejection_breaker, settlement
 from pswsoap.store.outbox.rejection_breaker import Traits
 
 log = logging.getLogger(__name__)
@@ -42,6 +42,8 @@ class Sweeper:
         self._rules_changed = threading.Event()
         self._rules_changed.set()
         self._logged_at: dict[Traits, float] = {}
+        self._failing: set[Traits | str] = set()
+        """The open breakers and the accounts that are down, as last seen."""
 
     def sweep(self) -> None:
         """Act on the timers that have run out."""
@@ -56,6 +58,10 @@ class Sweeper:
         self._repeat(rejection_breaker.needs_review, rejection_breaker.review)
         breakers = self._database.read(rejection_breaker.open_breakers, self._database.now())
         opened = {breaker.shared: breaker for breaker in breakers}
+        if self._policy.has_several_accounts:
+            before, self._failing = self._failing, {*opened, *self._database.read(outages.in_force)}
+            if opened and before - self._failing:  # what they block may have an account again
+                self._unblock(blocking.Reason.BREAKER)
         if self._logged_at and not opened:
             log.warning("Messages are no longer held")
         self._logged_at = {shared: self._logged_at.get(shared, -math.inf) for shared in opened}
@@ -77,13 +83,10 @@ class Sweeper:
         if not self._rules_changed.is_set():
             return
         self._rules_changed.clear()
-        database = self._database
-        after: int | None = 0
         try:
-            while after is not None and not self._stopping.is_set():
-                after = database.write(
-                    blocking.unblock_page, blocking.Reason.RULE, after, database.now()
-                )
+            self._unblock(blocking.Reason.RULE)
+            if self._policy.has_several_accounts:  # one may be new
+                self._unblock(blocking.Reason.BREAKER)
         except STORE_ERRORS:
             self._rules_changed.set()
             raise
@@ -94,6 +97,12 @@ class Sweeper:
         while database.read(reconcile.anything_certain, policy) and not self._stopping.is_set():
             count = database.write(reconcile.settle_certain, database.now(), policy)
             log.info("Settled unknown messages by their reports", extra={"messages": count})
+
+    def _unblock(self, reason: blocking.Reason) -> None:
+        database = self._database
+        after: int | None = 0
+        while after is not None and not self._stopping.is_set():
+            after = database.write(blocking.unblock_page, reason, after, database.now())
 
     def _repeat(
         self, needed: Callable[[Connection, float], bool], work: Callable[[Connection, float], bool]

@@ -10,6 +10,7 @@ from pswsoap.model import DeliveryReport, Event, Incoming
 from pswsoap.model.numbers import tidy_number
 from pswsoap.model.records import to_record
 from pswsoap.settings import Policy
+from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, originals, unreadable
 from pswsoap.store.database.sql import (
@@ -21,7 +22,7 @@ from pswsoap.store.database.sql import (
 )
 from pswsoap.store.inbox import stop_keywords
 from pswsoap.store.inbox.routing import RoutedEvent, person_of
-from pswsoap.store.outbox import matching, reply_numbers
+from pswsoap.store.outbox import matching, reconcile, reply_numbers
 from pswsoap.store.statuses import pending_for
 
 UNREADABLE_BYTES = 1024 * 1024
@@ -35,7 +36,8 @@ def store(
 ) -> set[str]:
     """Store all but the repeats. Return the partners that have something new to be forwarded."""
     fresh = _without_repeats(connection, routed_events)
-    reports = [each.event for each, _ in fresh if isinstance(each.event, DeliveryReport)]
+    reports = [(r.account, r.event) for r, _ in fresh if isinstance(r.event, DeliveryReport)]
+    reconcile.settle_named(connection, reports, now, policy)
     matches = iter(matching.match(connection, reports, now, policy) if reports else ())
     original_keys = _keep_originals(connection, [routed.event for routed, _ in fresh])
     rows = [
@@ -43,6 +45,7 @@ def store(
             "uid": new_reference(),
             "kind": routed.event.kind,
             "source": routed.source,
+            "account": routed.account,
             "number": routed.person,
             "payload": to_json(to_record(routed.event)),
             "original_key": original_keys.get(routed.event.original),
@@ -64,7 +67,7 @@ def store(
 def _without_repeats(
     connection: Connection, routed_events: Sequence[RoutedEvent]
 ) -> list[tuple[RoutedEvent, str | None]]:
-    keyed = [(routed, _repeat_key(routed.event)) for routed in routed_events]
+    keyed = [(routed, _repeat_key(routed.event, routed.account)) for routed in routed_events]
     keys = [key for _, key in keyed if key]
     if not keys:
         return keyed
@@ -78,15 +81,18 @@ def _without_repeats(
     return fresh
 
 
-def _repeat_key(event: Event) -> str | None:
+def _repeat_key(event: Event, account: str) -> str | None:
     """Return what an event has in common with its repeats.
 
     Without a reference, a retry cannot be told from the same word sent twice, and both are kept.
     """
+    kind = event.kind if account == DEFAULT_ACCOUNT else f"{event.kind} {account}"
+    if event.event_id:
+        return digest(kind, event.event_id)
     if isinstance(event, DeliveryReport) and event.reference:
-        return digest("report", event.reference.lower(), event.state.upper(), person_of(event))
+        return digest(kind, event.reference.lower(), event.state.upper(), person_of(event))
     if isinstance(event, Incoming) and event.reference:
-        return digest(event.kind, event.reference.lower(), person_of(event), event.summary)
+        return digest(kind, event.reference.lower(), person_of(event), event.summary)
     return None
 
 

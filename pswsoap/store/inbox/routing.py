@@ -12,6 +12,7 @@ from sqlalchemy import Connection, select, update
 from pswsoap.model import DeliveryReport, Event, Incoming, Message
 from pswsoap.model.numbers import tidy_number
 from pswsoap.settings import Policy
+from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import distinct
 from pswsoap.store.statuses import pending
@@ -40,6 +41,7 @@ class RoutedEvent:
     """The partners that the sender opts in to."""
     stop_replies: Sequence[tuple[str, Message]] = ()
     """The partners that would confirm the STOP, and with what. The likeliest comes first."""
+    account: str = DEFAULT_ACCOUNT
 
     @property
     def person(self) -> str:

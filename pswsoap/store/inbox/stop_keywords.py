@@ -26,7 +26,12 @@ def apply(connection: Connection, routed: RoutedEvent, now: float, policy: Polic
     for partner, reply in routed.stop_replies:
         if partner in stopped:
             request = intake.SubmitRequest(
-                partner, [reply], rules=None, priority=Priority.URGENT, ignores_opt_outs=True
+                partner,
+                [reply],
+                rules=None,
+                priority=Priority.URGENT,
+                ignores_opt_outs=True,
+                account=routed.account,
             )
             intake.submit(connection, request, now)
             return

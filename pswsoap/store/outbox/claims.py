@@ -11,7 +11,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import (
     BindParameter,
@@ -30,9 +30,9 @@ from pswsoap.rules import Rulebooks
 from pswsoap.settings import Policy
 from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store import blocking
-from pswsoap.store.blocking import Block, Reason
+from pswsoap.store.blocking import Reason
 from pswsoap.store.database import rowsets
-from pswsoap.store.database.schema import messages, reservations
+from pswsoap.store.database.schema import history, messages, reservations
 from pswsoap.store.database.sql import (
     earliest_by,
     from_json,
@@ -41,7 +41,14 @@ from pswsoap.store.database.sql import (
     writes_alone,
 )
 from pswsoap.store.outbox import gate, rate_limit, transitions
-from pswsoap.store.outbox.gate import OUTGOING, Departure, Discard, OutgoingMessage
+from pswsoap.store.outbox.gate import (
+    OUTGOING,
+    Departure,
+    Discard,
+    Obstacle,
+    OutgoingMessage,
+    Reroute,
+)
 from pswsoap.store.outbox.rate_limit import RateLimit
 from pswsoap.store.statuses import Change, Status
 
@@ -75,6 +82,7 @@ _RENEW_CLAIMED = (
     .where(_CHOSEN, _m.claim == _TOKEN, unindexed(_m.status) == Status.SENDING.value)
     .values(check_at=_LEASE)
 )
+_REROUTE = update(messages).where(_CHOSEN).values(account=bindparam("to"), **blocking.NOT_BLOCKED)
 _CLAIM_AGAIN = _RENEW_CLAIMED.where(_NOT_MOVED)
 
 _r = reservations.c
@@ -88,7 +96,7 @@ _END_LAPSED = delete(reservations).where(_r.held_until <= bindparam("now"))
 
 @dataclass
 class Batch:
-    """The messages of one partner that a worker has reserved for its next request."""
+    """The messages of one partner that a worker has reserved for its next request to an account."""
 
     partner: str
     token: str
@@ -107,18 +115,28 @@ class Batch:
     """How many messages each rule blocked while the batch was filled."""
     refused_by_rules: Counter[str] = field(default_factory=Counter)
     """How many scheduled messages each rule refused then."""
+    rerouted: Counter[str] = field(default_factory=Counter)
+    """How many messages were moved to each other account then."""
 
     @property
     def ids(self) -> list[int]:
         return [item.id for item in self.items]
 
 
-def waiting(connection: Connection) -> dict[str, dict[Priority, float]]:
-    """Return each partner with queued messages, and when its first of each priority is due."""
-    found: dict[str, dict[Priority, float]] = {}
-    for partner, _, priority, _, due in connection.execute(_WAITING):
-        first = found.setdefault(partner, {})
-        first[Priority(priority)] = min(due, first.get(priority, due))
+class Queue(NamedTuple):
+    """The queued messages of one partner, priority and account."""
+
+    partner: str
+    priority: Priority
+    account: str
+
+
+def waiting(connection: Connection) -> dict[Queue, float]:
+    """Return each queue that has messages, and when its first is due."""
+    found: dict[Queue, float] = {}
+    for partner, _, priority, account, due in connection.execute(_WAITING):
+        queue = Queue(partner, Priority(priority), account)
+        found[queue] = min(due, found.get(queue, due))
     return found
 
 
@@ -133,11 +151,12 @@ def reserve(
     """Put a partner's next messages in `batch`, the highest priority first.
 
     The batch is filled in place so that the caller can hand it back if the commit is in doubt.
+    With `most` at 0 it only deals with those that cannot leave by this account now.
     """
     tokens = {limit: rate_limit.tokens(connection, limit, now) for limit in rate_limits}
     allowed = {limit: left + limit.credit(batch.lowest) for limit, left in tokens.items()}
     batch.items, batch.reserved_at = [], now
-    batch.delayed_by_rules, batch.refused_by_rules = Counter(), Counter()
+    batch.delayed_by_rules, batch.refused_by_rules, batch.rerouted = Counter(), Counter(), Counter()
     batch.limited_by = next((limit for limit in reversed(rate_limits) if allowed[limit] < 1), None)
     if batch.limited_by:
         return
@@ -200,9 +219,9 @@ def _fill(
     now: float,
     policy: Policy,
 ) -> None:
-    """Fill the batch. What cannot leave yet is blocked, and what never can is ended."""
+    """Fill the batch. What cannot leave is blocked, moved to another account, or ended."""
     # One too many shows whether there are more, which spares a turn that would find none.
-    look = max(most + 1, _LOOK_AHEAD * departure.may_block_many)
+    look = max(most + 1, _LOOK_AHEAD * (departure.may_block_many or not most))
     fallen_due, more_to_admit = _read(connection, _FALLEN_DUE, batch, look, {"now": now})
     refused = gate.admit_due(connection, fallen_due, batch.rules, now, policy)
     due, more = _due(connection, batch, look, now)
@@ -211,7 +230,7 @@ def _fill(
     obstacles = departure.obstacles(due) | refused
     free = [item for item in due if item.id not in obstacles]
     batch.items, batch.more = free[:most], more or len(free) > most
-    alike: dict[Discard | Block, list[int]] = defaultdict(list)
+    alike: dict[Obstacle, list[int]] = defaultdict(list)
     for id_, obstacle in obstacles.items():
         alike[obstacle].append(id_)
     # Blocks first, since ending a message takes the shared half of their lock.
@@ -221,10 +240,22 @@ def _fill(
             batch.more = True  # one may have been waiting behind them
             if obstacle.rule:
                 batch.refused_by_rules[obstacle.rule] += len(ids)
+        elif isinstance(obstacle, Reroute):
+            _reroute(connection, ids, batch.account, obstacle, now)
+            batch.rerouted[obstacle.account] += len(ids)
         else:
             blocking.block(connection, ids, obstacle, now)
             if obstacle.reason is Reason.RULE and obstacle.name:
                 batch.delayed_by_rules[obstacle.name] += len(ids)
+
+
+def _reroute(
+    connection: Connection, ids: Sequence[int], account: str, reroute: Reroute, now: float
+) -> None:
+    connection.execute(_REROUTE, {"ids": ids, "to": reroute.account})
+    detail = f"from {account} to {reroute.account}, since {reroute.reason}"
+    entry = {"at": now, "what": "rerouted", "detail": detail}
+    rowsets.insert(connection, history, [{"message_id": id_, **entry} for id_ in ids])
 
 
 def _due(

@@ -9,6 +9,8 @@ Invariants:
   Only admitted messages are reserved, or blocked.
 - `Departure.obstacles` is asked when a message is reserved, and again right before its first byte
   on each route.
+- A queued message is in the queue of one account, and leaves only by that. `Departure` alone moves
+  it to another, and never while an attempt on this one may have been taken.
 - A partner that is not in the settings has no rules to judge by, so nothing of its passes.
 """
 
@@ -18,6 +20,7 @@ from typing import Any, NamedTuple, Self
 
 from sqlalchemy import Connection, func, select, update
 
+from pswsoap.errors import InvalidMessage
 from pswsoap.model import Message
 from pswsoap.model.priority import Priority
 from pswsoap.model.records import message_from_record, to_record
@@ -28,9 +31,9 @@ from pswsoap.store import blocking, pauses
 from pswsoap.store.blocking import Block, Reason, blocked_by
 from pswsoap.store.database.schema import messages, usage_open
 from pswsoap.store.database.sql import from_json, to_json
-from pswsoap.store.outbox import opt_outs, rejection_breaker
+from pswsoap.store.outbox import opt_outs, outages, rejection_breaker
 from pswsoap.store.outbox.quotas import Quotas
-from pswsoap.store.outbox.rejection_breaker import Traits, traits_of
+from pswsoap.store.outbox.rejection_breaker import RejectionBreaker, Traits, traits_of
 from pswsoap.store.outbox.reply_numbers import NumberAssigner, ReplyRange
 from pswsoap.store.pauses import Flow
 from pswsoap.store.rows import MessageRow
@@ -49,6 +52,7 @@ class OutgoingMessage(MessageRow):
     deferred: bool | None
     admitted: bool
     resent_at: float | None
+    doubts: int
     is_secret: bool
     is_behind: bool
     is_trial: bool
@@ -67,12 +71,17 @@ class OutgoingMessage(MessageRow):
 
     @property
     def traits(self) -> Traits:
-        return traits_of(self.partner, self.message)
+        return traits_of(self.account, self.partner, self.message)
 
     @property
     def obeys_breaker(self) -> bool:
         """Whether the rejection breaker may block it. A higher priority is tried regardless."""
         return self.priority is Priority.NORMAL
+
+    def accounts(self, rules: Rulebook) -> list[str]:
+        """Return the accounts that it may leave by. After an `unknown` attempt it keeps its own."""
+        found = rules.accounts_for(self.message)
+        return [self.account] if self.doubts and self.account in found else found
 
 
 _SELECTED = {
@@ -154,6 +163,15 @@ class Discard(NamedTuple):
     """The name of the rule that refuses it, if one does."""
 
 
+class Reroute(NamedTuple):
+    """The account that a message must move to, and why."""
+
+    account: str
+    reason: str
+
+
+Obstacle = Discard | Block | Reroute
+
 EXPIRED = Discard(Change.EXPIRE, "its time to live ended in the queue")
 SUPPRESSED = Discard(Change.SUPPRESS, opt_outs.SUPPRESSED)
 _PAUSED = Block(Reason.PAUSE, cause=pauses.IN_A_PAUSED_LIST)
@@ -172,19 +190,21 @@ class Departure:
         """False when nothing of the partner's may leave. Its messages need no blocks then."""
         self._paused_lists = {each.scope.list_id for each in in_force if each.scope.list_id}
         self._breakers = rejection_breaker.open_breakers(connection, now)
+        self._down = outages.in_force(connection) if len(rules.accounts) > 1 else {}
+        self._asked_for_trial: set[str] = set()
 
     @property
     def may_block_many(self) -> bool:
         """Whether messages that can leave may lie behind a long run of those that cannot."""
         return bool(self._breakers or self._paused_lists)
 
-    def obstacles(self, items: Sequence[OutgoingMessage]) -> dict[int, Discard | Block]:
+    def obstacles(self, items: Sequence[OutgoingMessage]) -> dict[int, Obstacle]:
         """Return what keeps each message from leaving, by id. Those not named may leave."""
         discards = _discards(self._connection, self._rules.partner, items, self._now, self._policy)
         return {
             item.id: found
             for item in items
-            if (found := discards.get(item.id) or self._block(item))
+            if (found := discards.get(item.id) or self._block(item) or self._route(item))
         }
 
     def _block(self, item: OutgoingMessage) -> Block | None:
@@ -196,13 +216,41 @@ class Departure:
             return Block(Reason.RULE, until=due)
         if delay := self._rules.delay(item.message, now, item.priority):
             return Block(Reason.RULE, delay.reason, delay.until, delay.rule)
-        if item.is_behind:
-            return blocking.BEHIND
-        if self._breakers and item.obeys_breaker and not item.is_trial:
-            traits = item.traits
-            if breaker := next((each for each in self._breakers if each.covers(traits, now)), None):
-                return Block(Reason.BREAKER, f"held: {breaker.reason}", name=breaker.trait)
-        return None
+        return blocking.BEHIND if item.is_behind else None
+
+    def _route(self, item: OutgoingMessage) -> Block | Reroute | None:
+        """Choose the first account that works. If none does, a message stays where it is."""
+        try:
+            own, accounts = item.account, item.accounts(self._rules)
+        except InvalidMessage as error:  # the settings have changed, and may change again
+            return Block(Reason.RULE, f"held: {error}")
+        if own not in accounts:
+            return Reroute(accounts[0], f"the settings no longer let it go by {own}")
+        if item.is_trial:
+            return None
+        working = (a for a in accounts if a not in self._down and not self._breaker(item, a))
+        chosen, breaker = next(working, own), self._breaker(item, own)
+        if breaker and item.obeys_breaker and (chosen == own or self._is_for_trial(item, breaker)):
+            return Block(Reason.BREAKER, f"held: {breaker.reason}", name=breaker.trait)
+        if chosen == own:
+            return None
+        if breaker:
+            return Reroute(chosen, f"{own} rejects messages like it")
+        return Reroute(chosen, f"{own} is down" if own in self._down else f"{chosen} is back")
+
+    def _breaker(self, item: OutgoingMessage, account: str) -> RejectionBreaker | None:
+        """Return an open breaker that keeps a message off an account."""
+        if not self._breakers:
+            return None
+        traits = traits_of(account, item.partner, item.message)
+        return next((each for each in self._breakers if each.covers(traits, self._now)), None)
+
+    def _is_for_trial(self, item: OutgoingMessage, breaker: RejectionBreaker) -> bool:
+        """Whether to keep an untried message back. If all moved on, no trial could close it."""
+        if item.attempts or breaker.trait in self._asked_for_trial:
+            return False
+        self._asked_for_trial.add(breaker.trait)
+        return rejection_breaker.awaits_trial(self._connection, breaker, self._now)
 
 
 def admit_again(

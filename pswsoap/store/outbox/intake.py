@@ -210,6 +210,7 @@ def queued_row(
         **options.columns,
         "reference": reference,
         "partner": partner,
+        "account": rules.account_to_queue(message) if rules else options.account,
         "receiver": message.to,
         **content_columns(message, is_secret=bool(rules and rules.settings.hides_text)),
         "status": Status.QUEUED.value,

@@ -1,9 +1,13 @@
-"""Matching delivery reports to messages, whichever is stored first."""
+"""Matching delivery reports to messages, whichever is stored first.
 
-from collections.abc import Iterable, Sequence
+A report belongs to a message of its own account: by our reference if the provider repeats that,
+and otherwise by the provider's.
+"""
+
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, select, update
+from sqlalchemy import Connection, Select, bindparam, select, update
 
 from pswsoap.model import DeliveryReport
 from pswsoap.model.numbers import tidy_number
@@ -16,7 +20,7 @@ from pswsoap.store.outbox import opt_outs, transitions
 from pswsoap.store.statuses import Change, pending_for
 
 _m = messages.c
-_WAITING = select(events.c.id, events.c.payload).where(
+_WAITING = select(events.c.id, events.c.account, events.c.payload).where(
     rowsets.among(events.c.unmatched_key, "keys")
 )
 _REPORTED = {
@@ -34,12 +38,16 @@ class _Candidate(NamedTuple):
     receiver: str
     receipt: bool
     status: str
-    gateway_key: str
+    account: str
+    key: str
 
 
-_BY_KEY = select(*(_m[name] for name in _Candidate._fields)).where(
-    rowsets.among(_m.gateway_key, "keys")
-)
+def _found_by(column: Any) -> Select[Any]:
+    others = (_m[name] for name in _Candidate._fields[:-1])
+    return select(*others, column.label("key")).where(rowsets.among(column, "keys"))
+
+
+_BY_THEIR_REFERENCE, _BY_OUR_REFERENCE = _found_by(_m.gateway_key), _found_by(_m.reference)
 
 
 # If a report and its reference were stored at the same moment, neither transaction would see the
@@ -57,11 +65,19 @@ def lock_for_reports(connection: Connection) -> None:
 
 
 def match(
-    connection: Connection, reports: Sequence[DeliveryReport], now: float, policy: Policy
+    connection: Connection,
+    arrived: Sequence[tuple[str, DeliveryReport]],
+    now: float,
+    policy: Policy,
 ) -> list[dict[str, Any]]:
-    """Apply reports to their messages, and return the columns of each report's event."""
-    candidates = _candidates(connection, {_key(report) for report in reports} - {""})
-    found = [_best(report, candidates.get(_key(report), [])) for report in reports]
+    """Apply reports, each with its account, to their messages. Return their events' columns."""
+    reports = [report for _, report in arrived]
+    candidates = _candidates(connection, _BY_THEIR_REFERENCE, set(map(_key, reports)) - {""})
+    candidates |= _candidates(connection, _BY_OUR_REFERENCE, set(map(our_key, reports)) - {""})
+    found = [
+        _best(report, candidates.get((account, our_key(report) or _key(report)), []))
+        for account, report in arrived
+    ]
     pairs = [(report, row) for report, row in zip(reports, found, strict=True) if row]
     for meaning, statement in _REPORTED.items():
         states = {row.id: report.state for report, row in pairs if report.meaning == meaning}
@@ -81,25 +97,34 @@ def match(
 def match_waiting(connection: Connection, keys: Sequence[str], now: float, policy: Policy) -> None:
     """Apply the reports that came before these references did."""
     rows = connection.execute(_WAITING, {"keys": keys}).all() if keys else []
-    early = [event_from_record(from_json(row.payload)) for row in rows]
+    early = [(row.account, event_from_record(from_json(row.payload))) for row in rows]
     if early:
-        columns = match(
-            connection, [each for each in early if isinstance(each, DeliveryReport)], now, policy
-        )
+        reports = [(account, each) for account, each in early if isinstance(each, DeliveryReport)]
+        columns = match(connection, reports, now, policy)
         connection.execute(
             update(events).where(events.c.id == bindparam("key")),
             [{"key": row.id, **values} for row, values in zip(rows, columns, strict=True)],
         )
 
 
+def our_key(report: DeliveryReport) -> str:
+    """Return our reference as a report repeats it, or "" if it does not."""
+    return storable(report.message_reference).lower() if report.message_reference else ""
+
+
 def _key(report: DeliveryReport) -> str:
-    return storable(report.reference).lower()
+    """Return the provider's reference, or "" for a report that is matched by ours."""
+    return "" if report.message_reference else storable(report.reference).lower()
 
 
-def _candidates(connection: Connection, keys: Iterable[str]) -> dict[str, list[_Candidate]]:
-    by_key: dict[str, list[_Candidate]] = {}
-    for row in map(_Candidate._make, rowsets.fetch(connection, _BY_KEY, {"keys": list(keys)})):
-        by_key.setdefault(row.gateway_key, []).append(row)
+def _candidates(
+    connection: Connection, query: Select[Any], keys: Collection[str]
+) -> dict[tuple[str, str], list[_Candidate]]:
+    """Return the messages that have these keys, by account and key."""
+    by_key: dict[tuple[str, str], list[_Candidate]] = {}
+    rows = rowsets.fetch(connection, query, {"keys": list(keys)}) if keys else ()
+    for row in map(_Candidate._make, rows):
+        by_key.setdefault((row.account, row.key), []).append(row)
     return by_key
 
 
@@ -136,5 +161,5 @@ def _event_columns(
         "unmatched_key": None if row else _key(report),
         "message_reference": row.reference if row else None,
         "partner": partner,
-        **pending_for(partner, now, policy, is_wanted=is_wanted),
+        **pending_for(partner, now, policy, is_wanted=is_wanted and not report.is_interim),
     }

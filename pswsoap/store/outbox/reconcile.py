@@ -1,17 +1,20 @@
-"""Settling `unknown` messages by the reports that match no reference.
+"""Settling `unknown` messages by their reports.
 
-When the gateway's answer is lost, so is the reference, and the message's report matches nothing.
+A report that repeats our reference settles its message exactly. Otherwise, when the gateway's
+answer is lost, so is the reference, and the message's report matches nothing.
 But the report names the receiver. If only this store sends on the account, it must belong to one of
 the attempts to that receiver that are in doubt. A restore breaks that reasoning, since the store
 forgets attempts: `lost_attempts` names whom they may have gone to.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import BindParameter, Connection, bindparam, func, select, update
 
 from pswsoap.model import DeliveryReport
 from pswsoap.settings import Policy
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, lost_attempts, messages
 from pswsoap.store.database.sql import constant, storable, unindexed
 from pswsoap.store.outbox import matching, transitions
@@ -29,6 +32,7 @@ _WINDOW: BindParameter[float] = bindparam("window")
 _LEFT_AT = func.coalesce(_m.left_at, _m.due_at)
 _IS_POSSIBLE = (
     _e.number == _m.receiver,
+    _e.account == _m.account,
     unindexed(_e.unmatched_key) != "",
     _e.received_at >= _LEFT_AT,
 )
@@ -38,7 +42,7 @@ _REPORT = select(func.min(_e.id)).where(*_IN_TIME).scalar_subquery()
 _IS_RIVAL = (_other.doubts > 0) & (_other.updated_at > _LEFT_AT - _WINDOW)
 _HAS_RIVAL = (
     select(_other.id)
-    .where(_other.receiver == _m.receiver, _other.id != _m.id)
+    .where(_other.receiver == _m.receiver, _other.account == _m.account, _other.id != _m.id)
     .where(_IS_RIVAL | (_other.status == Status.SENDING.value))
     .exists()
 )
@@ -49,11 +53,34 @@ _MAY_BE_OF_A_LOST_ATTEMPT = _LOST.where(
     _e.received_at.between(_lost.at, _lost.at + Policy.report_seconds)
 ).exists()
 _CERTAIN = (
-    select(_m.id, _REPORT.label("report"))
+    select(_m.id, _m.status, _REPORT.label("report"))
     .where(_m.status == constant(Status.UNKNOWN), _m.doubts == 1, _REFERENCES == 1)
     .where(~_HAS_RIVAL, ~_HAS_LOST_RIVAL)
     .limit(_AT_A_TIME)
 )
+_UNSETTLED = (
+    select(_m.id, _m.reference, _m.account, _m.status)
+    .where(rowsets.among(_m.reference, "references"))
+    .where(unindexed(_m.status).in_([constant(each) for each in Change.ACCEPT.sources]))
+    .with_for_update()
+)
+
+
+def settle_named(
+    connection: Connection,
+    arrived: Sequence[tuple[str, DeliveryReport]],
+    now: float,
+    policy: Policy,
+) -> None:
+    """Mark as accepted the messages that reports name by our reference, if no answer has yet.
+
+    The caller has the lock for reports.
+    """
+    named = {(account, matching.our_key(r)): r for account, r in arrived if r.message_reference}
+    references = [reference for _, reference in named]
+    for row in connection.execute(_UNSETTLED, {"references": references}).all() if named else ():
+        if report := named.get((row.account, row.reference)):
+            _accept(connection, row, storable(report.reference), "its report names it", now, policy)
 
 
 def possible_reports(connection: Connection, message_id: int) -> list[StoredEvent]:
@@ -87,9 +114,17 @@ def _accept_by_report(connection: Connection, row: Any, now: float, policy: Poli
     assert isinstance(report, DeliveryReport)
     reference = storable(report.reference)
     detail = f"inferred: the report with reference {reference} can belong to no other message"
-    transitions.apply(connection, Change.ACCEPT, [row.id], now, policy, detail)
-    # The partner has been told UNKNOWN, so it is owed the truth even if it asked for no report.
-    settled = {"doubts": 0, "receipt": True, "check_at": now + policy.report_seconds}
-    keys = {"gateway_reference": reference, "gateway_key": reference.lower()}
-    connection.execute(update(messages).where(_m.id == row.id).values(**settled, **keys))
+    _accept(connection, row, reference, detail, now, policy)
     return reference.lower()
+
+
+def _accept(
+    connection: Connection, row: Any, reference: str, detail: str, now: float, policy: Policy
+) -> None:
+    transitions.apply(connection, Change.ACCEPT, [row.id], now, policy, detail)
+    values = {"gateway_reference": reference, "gateway_key": reference.lower(), "doubts": 0}
+    if row.status != Status.SENDING:
+        # The partner has been told otherwise, so it is owed the truth even if it asked for none.
+        values["receipt"] = True
+    settled = update(messages).where(_m.id == row.id)
+    connection.execute(settled.values(**values, check_at=now + policy.report_seconds))

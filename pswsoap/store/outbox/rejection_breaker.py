@@ -1,10 +1,10 @@
 """The rejection breaker: blocks messages of a kind that the gateway keeps rejecting.
 
 It tells a fault of the account from a few bad numbers, without reading the gateway's words. A
-message has traits, such as its partner and its sender. Each trait has a breaker, which counts the
-rejections in a row that gave the same reason. After many it opens, and blocks the messages that
-have every trait that the rejected ones shared. A few of them are let through as trials, and the
-breaker closes when one is accepted.
+message has traits, such as its partner and its sender. On each account, each trait has a breaker,
+which counts the rejections in a row that gave the same reason. After many it opens, and keeps off
+that account the messages that have every trait that the rejected ones shared. A few of them are let
+through as trials, and the breaker closes when one is accepted.
 """
 
 import dataclasses
@@ -18,6 +18,7 @@ from sqlalchemy import Connection, delete, func, select
 
 from pswsoap.breaker import backoff
 from pswsoap.model import Message, Outcome, numbers
+from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store import blocking
 from pswsoap.store.database import schema
 from pswsoap.store.database.schema import messages
@@ -38,11 +39,11 @@ _m = messages.c
 _BREAKERS = select(schema.streaks).order_by(schema.streaks.c.trait)
 
 
-def traits_of(partner: str, message: Message) -> Traits:
+def traits_of(account: str, partner: str, message: Message) -> Traits:
     """Return what a message may have in common with others that are rejected."""
     return frozenset(
         {
-            _ACCOUNT,
+            _ACCOUNT if account == DEFAULT_ACCOUNT else f"{_ACCOUNT} {account}",
             f"partner {partner}",
             f"sender {message.sender}" if message.sender else "the default sender",
             f"country +{numbers.calling_code(message.to)}",
@@ -63,6 +64,7 @@ class RejectionBreaker:
     """The state of one trait's breaker. Its fields are the columns of `streaks`."""
 
     trait: str
+    """Its key: the trait that it counts, and its account unless that is the default."""
     shared: Traits
     """The traits that all the rejected messages had."""
     reason: str
@@ -139,8 +141,10 @@ class RejectionBreaker:
 
 
 def _breaker_traits(traits: Traits) -> list[str]:
-    """Return the traits that have breakers of their own."""
-    return [trait for trait in traits if not _is_receiver(trait)]
+    """Return the keys of the breakers that count a message with these traits."""
+    account = next(trait for trait in traits if trait.startswith(_ACCOUNT))
+    prefix = "" if account == _ACCOUNT else f"{account}: "
+    return [prefix + trait for trait in traits if not _is_receiver(trait)]
 
 
 def _is_receiver(trait: str) -> bool:
@@ -165,6 +169,12 @@ def load(connection: Connection) -> list[RejectionBreaker]:
 
 def open_breakers(connection: Connection, now: float) -> list[RejectionBreaker]:
     return [breaker for breaker in load(connection) if breaker.is_open(now)]
+
+
+def awaits_trial(connection: Connection, breaker: RejectionBreaker, now: float) -> bool:
+    """Return whether a trial is due, and no message is blocked that could be it."""
+    blocked = select(_m.id).where(_m.held_by == breaker.trait).limit(1)
+    return breaker.is_trial_due(now) and connection.scalar(blocked) is None
 
 
 def count_blocked(connection: Connection, traits: Sequence[str]) -> int:

@@ -5,13 +5,15 @@ A message has one timer at a time: its time to live, its lease, or the wait for 
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from itertools import groupby
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, func, select, update
 
+from pswsoap.errors import InvalidMessage
 from pswsoap.model import Outcome, Result
 from pswsoap.model.secrecy import without_quotes
 from pswsoap.rules import Rulebooks
@@ -20,7 +22,7 @@ from pswsoap.store import blocking
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import history, messages
 from pswsoap.store.database.sql import storable, to_json, unindexed
-from pswsoap.store.outbox import claims, gate, matching, rejection_breaker, transitions
+from pswsoap.store.outbox import claims, gate, matching, outages, rejection_breaker, transitions
 from pswsoap.store.outbox.claims import Batch
 from pswsoap.store.outbox.gate import EXPIRED, OutgoingMessage
 from pswsoap.store.outbox.rejection_breaker import RejectionBreaker
@@ -39,6 +41,7 @@ _CHANGES = {
     Outcome.NOT_SENT: Change.RETRY,
     Outcome.UNKNOWN: Change.LOSE_TRACK,
 }
+_FAILURES = (Outcome.NOT_SENT, Outcome.UNKNOWN)
 _SETTLING = {change: transitions.guarded(change).values(claim=None) for change in _CHANGES.values()}
 _HISTORY_ENTRY = attrgetter("outcome", "detail", "attempts")
 
@@ -52,6 +55,7 @@ class _Claimed(NamedTuple):
     reference: str
     partner: str
     receiver: str
+    account: str
     status: str
     resends: int
     doubts: int
@@ -80,7 +84,8 @@ def settle(
         if i.id in claimed
     ]
     pairs = _apply_breakers(connection, given, batch.reserved_at, now)
-    changed = _change(connection, pairs, claimed, batch.rules, now, policy)
+    moving = _note_outage(connection, batch, pairs, now)
+    changed = _change(connection, pairs, claimed, moving, batch.rules, now, policy)
     if sum(map(len, changed.values())) < len(pairs):  # some came too late to change anything
         connection.execute(_RELEASE, ours)
     _record_attempts(connection, pairs, now)
@@ -146,10 +151,32 @@ def _is_explained(
     return any(each.covers(traits, now) and each.explains(reason) for each in breakers)
 
 
+def _note_outage(connection: Connection, batch: Batch, pairs: _Pairs, now: float) -> set[int]:
+    """Mark the account as down if every attempt failed, and another could carry some of the batch.
+
+    Return the messages that have an account to move on to.
+    """
+    rules = batch.rules[batch.partner]
+    if len(rules.accounts) < 2:
+        return set()
+    tried = [(item, result) for item, result in pairs if result.attempts]
+    if not all(_failed(result) for _, result in tried):
+        return set()
+    others: dict[int, set[str]] = {}
+    for item, _ in tried:
+        with suppress(InvalidMessage):
+            others[item.id] = set(item.accounts(rules)) - {batch.account}
+    if any(others.values()):
+        outages.begin(connection, batch.account, tried[-1][1].detail, now)
+    down = outages.in_force(connection).keys()
+    return {id_ for id_, theirs in others.items() if theirs - down}
+
+
 def _change(
     connection: Connection,
     pairs: _Pairs,
     claimed: dict[int, _Claimed],
+    moving: Collection[int],
     rules: Rulebooks,
     now: float,
     policy: Policy,
@@ -167,7 +194,8 @@ def _change(
         row, resend = claimed[item.id], item.id in resent
         change = Change.RETRY if resend else _CHANGES[result.outcome]
         if row.status in change.sources:
-            changed[change].append(_columns(item, row, result, resend, now, policy))
+            backs_off = _failed(result) and (resend or item.id not in moving)
+            changed[change].append(_columns(item, row, result, resend, backs_off, now, policy))
             told[change.target].append(row)
     for change, rows in changed.items():
         rowsets.update(connection, _SETTLING[change], rows, now=now)
@@ -176,7 +204,13 @@ def _change(
 
 
 def _columns(
-    item: OutgoingMessage, row: _Claimed, result: Result, resend: bool, now: float, policy: Policy
+    item: OutgoingMessage,
+    row: _Claimed,
+    result: Result,
+    resend: bool,
+    backs_off: bool,
+    now: float,
+    policy: Policy,
 ) -> dict[str, Any]:
     reference = storable(result.reference) if result.reference else None
     leaves_doubt = result.outcome is Outcome.UNKNOWN or (result.accepted and not reference)
@@ -195,13 +229,13 @@ def _columns(
         values |= {"gateway_reference": reference, "gateway_key": reference and reference.lower()}
     elif resend or result.outcome is Outcome.NOT_SENT:
         its_place = min(row.due_at, now)  # the clock may have been set back
-        values["send_at"] = now + policy.backoff(item.attempts) if _failed(result) else its_place
+        values["send_at"] = now + policy.backoff(item.attempts) if backs_off else its_place
     return values
 
 
 def _failed(result: Result) -> bool:
     """Whether its last attempt failed. One that is untried, or a breaker's, keeps its place."""
-    return bool(result.attempts) and result.attempts[-1].outcome is not Outcome.REJECTED
+    return bool(result.attempts) and result.attempts[-1].outcome in _FAILURES
 
 
 def _record_attempts(connection: Connection, pairs: _Pairs, now: float) -> None:

@@ -24,7 +24,7 @@ _NOTICES = {
     Status.CANCELLED: "DELETED",
 }
 _IN_ORDER = set(blocking.ORDERED_STATUSES)
-_IDENTITY = (messages.c.id, messages.c.reference, messages.c.partner, messages.c.receiver)
+_IDENTITY = messages.c["id", "reference", "partner", "receiver", "account"]
 _PLACE = (messages.c.priority, messages.c.deferred)
 
 
@@ -104,6 +104,7 @@ def notify(
             "received_at": now,
             "message_reference": row.reference,
             "partner": row.partner,
+            "account": row.account,
             **pending_for(row.partner, now, policy),
         }
         for row in rows

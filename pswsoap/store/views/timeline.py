@@ -107,7 +107,8 @@ def _arrival(stored: StoredEvent) -> TimelineEntry:
     event, at = stored.event, stored.received_at
     if isinstance(event, DeliveryReport):
         title = f"report {event.state}"
-        return TimelineEntry(at, "report", title, _origin(stored), stored.id, event.meaning)
+        detail = ": ".join(filter(None, (_origin(stored), event.provider_status)))
+        return TimelineEntry(at, "report", title, detail, stored.id, event.meaning)
     assert isinstance(event, Incoming)
     title = f"{'reply' if stored.message_reference else 'possible reply'} to {event.receiver}"
     return TimelineEntry(at, "reply", title, event.summary, stored.id)

@@ -79,7 +79,7 @@ def test_a_refused_gateway_logon_keeps_messages_queued(start, simulator, erp, tr
 
 def test_a_rejection_that_was_really_a_refused_logon_keeps_the_message(relay, simulator, mocker):
     simulator.reject(ANNA, "Login failed", "soap")
-    mocker.patch.object(relay.service.workers.client, "logon_works", return_value=False)
+    mocker.patch.object(relay.service.workers.clients["gateway"], "logon_works", return_value=False)
     ours = relay.send()
     assert wait_until(lambda: steps(relay, ours))[0].what == "not_sent"
 
@@ -191,9 +191,9 @@ def test_a_batch_whose_commit_is_in_doubt_is_handed_back(start, simulator, mocke
 
 def test_a_slow_attempt_keeps_its_lease(start, mocker):
     relay = start(dispatch={"lease_seconds": 1})
-    send, go_on = relay.service.workers.client.send_many, threading.Event()
+    send, go_on = relay.service.workers.clients["gateway"].send_many, threading.Event()
     mocker.patch.object(
-        relay.service.workers.client,
+        relay.service.workers.clients["gateway"],
         "send_many",
         lambda *given, **options: go_on.wait(PATIENCE) and send(*given, **options),
     )
@@ -249,8 +249,8 @@ def test_nothing_slips_out_between_its_turn_and_closing_time(
     closing = datetime(2027, 1, 4, 19, tzinfo=UTC).timestamp()
     time_machine.move_to(closing - 5, tick=True)
     relay = start(erp={"hours": "08:00-20:00"})
-    send = relay.service.workers.client.send_many
-    mocker.patch.object(relay.service.workers.client, "send_many", send_late)
+    send = relay.service.workers.clients["gateway"].send_many
+    mocker.patch.object(relay.service.workers.clients["gateway"], "send_many", send_late)
     ours = relay.send()
     wait_until(lambda: relay.message(ours).next_due == closing + 12 * 3600)
     assert not simulator.accepted

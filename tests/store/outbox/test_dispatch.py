@@ -37,7 +37,10 @@ def test_a_short_queue_is_seen_and_served_beside_a_long_one(store):
     store.order(*crowd(*["Hei"] * 1000))
     store.now += 1
     store.queue(sms("1234"), partner="crm")
-    assert store.read(claims.waiting) == {"erp": {0: START}, "crm": {0: START + 1}}
+    assert store.read(claims.waiting) == {
+        ("erp", 0, "gateway"): START,
+        ("crm", 0, "gateway"): START + 1,
+    }
     assert texts(store.claim("crm")) == ["1234"]
 
 

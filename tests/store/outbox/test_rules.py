@@ -97,7 +97,7 @@ def test_urgent_messages_pass_the_queue_and_an_empty_bucket(store):
     store.order(*crowd(*["bulk"] * 9))
     assert texts(store.reserve(paces=paces)) == ["bulk"] * 2
     store.order(sms("code", ttl=5), sms("slow", BO, ttl=6))
-    assert list(store.read(claims.waiting)["erp"]) == list(Priority)
+    assert sorted(queue.priority for queue in store.read(claims.waiting)) == list(Priority)
     assert texts(store.reserve(paces=paces, lowest=Priority.URGENT)) == ["code"]
     store.now += 0.125
     assert store.reserve(paces=paces).limited_by  # the loan is paid back first

@@ -116,7 +116,7 @@ def test_an_urgent_one_is_admitted_before_a_crowd(store):
     store.order(*crowd(*"abcde", deliver_at=LATER))
     schedule(store, "code", ttl=5)
     store.now += WEEKS
-    assert store.read(claims.waiting) == {"erp": {0: store.now, 1: store.now}}
+    assert store.read(claims.waiting) == {("erp", n, "gateway"): store.now for n in (0, 1)}
     batch = store.reserve(most=2)
     assert (texts(batch), batch.more) == (["code", "a"], True)
 

@@ -1,0 +1,110 @@
+"""A service with two accounts, each on a simulator of its own."""
+
+import pytest
+
+from pswsoap.errors import SettingsError
+from pswsoap.settings import Settings, loading
+from pswsoap.testing import Simulator
+from tests.service.test_reloading import reload
+from tests.support.commands import gateway_section
+from tests.support.harness import reports, texts
+from tests.support.relay import ANNA, BO, PATIENCE, wait_until
+
+BOTH = {"accounts": ["gateway", "sweden"]}
+
+
+@pytest.fixture
+def sweden(stack):
+    return stack.enter_context(Simulator("se", "secret"))
+
+
+@pytest.fixture
+def start(start, sweden):
+    def with_sweden(section=(), **changes):
+        account = gateway_section(sweden, "xml", timeout=PATIENCE, **dict(section))
+        relay = start("xml", **{"accounts": {"sweden": account}, "erp": BOTH} | changes)
+        sweden.call_back(relay.url + "/accounts/sweden/SOAP/Receive.asmx")
+        return relay
+
+    return with_sweden
+
+
+@pytest.mark.parametrize("trouble", ["refuse", "unavailable", "password"])
+def test_messages_go_by_the_second_account_until_the_first_is_back(
+    start, simulator, sweden, erp, trouble
+):
+    relay = start(gateway={"password": "wrong"} if trouble == "password" else {})
+    if trouble != "password":
+        simulator.fail(None, trouble)
+    ours = relay.send("moved")
+    assert relay.reaches(ours, "delivered").account == "sweden"
+    assert reports(erp, 1) == [(ours, "DELIVRD")]
+    assert relay.metric("rerouted_total", to="sweden") >= 1
+    simulator.heal()
+    if trouble == "password":
+        reload(relay, gateway={"password": simulator.password})
+    wait_until(lambda: relay.reaches(relay.send("later"), "delivered").account == "gateway")
+    assert (texts(simulator), texts(sweden).count("moved")) == (["later"], 1)
+
+
+def test_an_account_that_hangs_holds_up_no_other(start, simulator, sweden):
+    relay = start({"senders": ["Sweden"]}, dispatch={"workers": 1})
+    simulator.fail(None, "hang")
+    stuck = relay.send("stuck")
+    wait_until(lambda: simulator.accepted)
+    relay.reaches(relay.send("free", RCV=BO, SND="Sweden"), "delivered")
+    assert (relay.status(stuck), texts(sweden)) == ("sending", ["free"])
+    simulator.close()
+
+
+def test_a_partner_is_read_by_its_first_accounts_region_and_gets_its_replies(start, sweden, erp):
+    relay = start({"region": "SE"}, erp={"accounts": ["sweden"], "receives": ["72001"]})
+    assert relay.reaches(relay.send(RCV="0701234567", RCPREQ=None), "delivered").message.to == (
+        "46701234567"
+    )
+    sweden.reply("46701234567", "Ja", to="72001")
+    assert erp.taken(1)[0]["TXT"] == "Ja"
+    assert {each.account for each in relay.inbox()} == {"sweden"}
+    assert relay.post("/accounts/denmark/callbacks/form", {"SND": ANNA}).status_code == 404
+
+
+def test_each_account_is_polled(start, simulator, sweden, erp):
+    for each in (simulator, sweden):
+        each.keep_for_polling()
+    polls = [{"poll": {"url": s.poll_url(), "idle_seconds": 0.05}} for s in (simulator, sweden)]
+    relay = start(polls[1], gateway=polls[0], erp={"receives": ["2027"]})
+    for each in (simulator, sweden):
+        each.keep_for_polling()
+        each.reply(ANNA, each.username, to="2027")
+    assert {each["TXT"] for each in erp.taken(2)} == {"demo", "se"}
+    assert {(each.account, each.source) for each in relay.inbox()} == {
+        ("gateway", "poll"),
+        ("sweden", "poll"),
+    }
+
+
+def test_a_reload_that_removes_an_account_moves_its_queue_with_a_record(start, simulator, sweden):
+    relay = start(erp={"accounts": ["sweden"]})
+    sweden.fail(None, "refuse")
+    ours = relay.send()
+    wait_until(lambda: relay.message(ours).attempts)
+    del relay.sections["accounts"]
+    reload(relay, erp={"accounts": ["gateway"]})
+    assert relay.reaches(ours, "delivered").account == "gateway"
+    assert (texts(simulator), texts(sweden)) == (["Hei"], [])
+    assert relay.metric("rerouted_total", **{"from": "sweden"}) == 1
+
+
+@pytest.mark.parametrize(
+    ("sections", "words"),
+    [
+        ({"partners": {"erp": {"accounts": ["se"]}}}, "erp.accounts names 'se'; there are gateway"),
+        ({"rules": {"accounts": ["se"]}}, "rules.accounts names 'se'"),
+        ({"accounts": {"gateway": {}}}, r"is the section \[gateway\]"),
+        ({"accounts": {"My/Se": {}}}, "may hold a-z"),
+        ({"accounts": {"se": {"username": "se"}}}, "accounts.se needs a username and a password"),
+    ],
+)
+def test_a_mistake_in_the_accounts_is_named(sections, words):
+    with pytest.raises(SettingsError, match=words):
+        loading.build(Settings, sections)
