@@ -43,7 +43,7 @@ class LimitExceeded(UnreadableInput):
 
 
 class NotSent(PswsoapError):
-    """Provably not taken, so it is safe to try again."""
+    """Provably not accepted, so it is safe to try again."""
 
 
 class LogonRefused(NotSent):

@@ -113,7 +113,7 @@ class AsyncClient:
         return await self._in_thread(self._client.balance)
 
     async def check(self) -> list[RouteCheck]:
-        """Try each route, its `mms_url` if it has one, and the logon, without sending a message."""
+        """Try each route, its `mms_url` if it has one, and the credentials. Nothing is sent."""
         return await self._in_thread(self._client.check)
 
     async def logon_works(self) -> bool | None:

@@ -29,7 +29,7 @@ class RouteCheck:
     route: BaseRoute
     works: bool
     logon: bool | None
-    """None when this route's answer does not tell."""
+    """Whether the credentials work. None when this route's answer does not tell."""
     detail: str = ""
     url: str = ""
     """The one that was tried: the route's `url`, or its `mms_url`."""
@@ -89,7 +89,7 @@ class Client:
     ) -> list[Result]:
         """Return one result a message, in order. A failure is a result, never an exception.
 
-        `resend_unknown` tries the next route even when a message may have been taken, and so may
+        `resend_unknown` tries the next route even when a message may have been sent, and so may
         send it twice; never one with a tariff. Once `stop` returns true no request is begun, and
         the rest is `not_sent`.
 
@@ -129,7 +129,7 @@ class Client:
         raise NotSent("; ".join(failures))
 
     def check(self) -> list[RouteCheck]:
-        """Try each route, its `mms_url` if it has one, and the logon, without sending a message."""
+        """Try each route, its `mms_url` if it has one, and the credentials. Nothing is sent."""
         return [
             self._check(route, kind, url)
             for route in self._routes
@@ -165,7 +165,7 @@ class Client:
         return False
 
     def health(self) -> list[RouteHealth]:
-        """For each route: its failures in a row, whether it is resting, and its last error."""
+        """For each route: its failures in a row, whether its circuit is open, and its last error."""
         return [route.health for route in self._routes]
 
     def close(self) -> None:

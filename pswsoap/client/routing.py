@@ -27,6 +27,7 @@ class RouteHealth:
     failures: int
     """In a row."""
     resting: bool
+    """Whether its circuit breaker is open."""
     last_error: str
 
 

@@ -24,7 +24,7 @@ from pswsoap.model.smart import (
     VCard,
     WapServiceLoad,
 )
-from pswsoap.model.text import measure, plain_punctuation
+from pswsoap.model.text import TextSize, measure, plain_punctuation
 
 __all__ = [
     "Address",
@@ -48,6 +48,7 @@ __all__ = [
     "Result",
     "Ringtone",
     "Sms",
+    "TextSize",
     "VCalendar",
     "VCard",
     "WapPush",

@@ -112,7 +112,7 @@ class Event:
 
     receiver: str = ""
     repairs: tuple[str, ...] = field(default=(), compare=False)
-    """What was wrong with the request, if it had to be mended to be read."""
+    """What was wrong with the request, if it had to be repaired to be read."""
     original: bytes | None = field(default=None, compare=False, repr=False)
     """The request as it came, kept only beside a repair."""
     event_id: str | None = field(default=None, compare=False, repr=False)

@@ -34,9 +34,9 @@ class Message:
     deliver_at: datetime | None = None
     flash: bool = False
     replace: int | None = None
-    """Replace the handset's last message with the same sender and set, 1 to 7."""
+    """Replace the handset's last message with the same sender ID and value, 1 to 7."""
     tariff: int = 0
-    """What the receiver is charged, in øre."""
+    """What the recipient is charged, in øre."""
     service_code: str | None = None
     """Makes the charge one for goods and services."""
     cpa_tag: str | None = None
@@ -95,7 +95,7 @@ def with_options(message: M, **options: Any) -> M:
 
 @dataclass(frozen=True)
 class Sms(Message):
-    """Text. It goes as GSM when that is safe, and otherwise as Unicode."""
+    """Text. It goes as GSM-7 when that is safe, and otherwise as UCS-2."""
 
     kind = "sms"
 
@@ -103,9 +103,9 @@ class Sms(Message):
     _: KW_ONLY
     # These two choose how the text travels, not what it says, so equality ignores them.
     unicode: bool = field(default=False, compare=False)
-    """Go as Unicode even if GSM would do."""
+    """Go as UCS-2 even if GSM-7 would do."""
     gsm_extension: bool = field(default=False, compare=False)
-    """Trust the gateway with € [ ] { } \\ ^ ~ | as GSM."""
+    """Trust the gateway with € [ ] { } \\ ^ ~ | as GSM-7."""
 
     def _checked_content(self) -> dict[str, Any]:
         checks.required("text", self.text)
@@ -116,12 +116,12 @@ class Sms(Message):
 
     @property
     def encoding(self) -> Encoding:
-        """Whether the text goes as GSM or as Unicode."""
+        """Whether the text goes as GSM-7 ("gsm") or as UCS-2 ("unicode")."""
         return "gsm" if not self.unicode and is_gsm(self.text, self.gsm_extension) else "unicode"
 
     @property
     def parts(self) -> int:
-        """An estimate of how many SMS the text is split into."""
+        """An estimate of how many segments the text is split into."""
         return measure(self.text, unicode=self.unicode, extension=self.gsm_extension).parts
 
     @property

@@ -10,11 +10,11 @@ class Outcome(StrEnum):
     ACCEPTED = "accepted"
     """The gateway said so."""
     REJECTED = "rejected"
-    """This message was refused, and would be again."""
+    """The gateway said no, or no route can carry it. Fix the cause before sending it again."""
     NOT_SENT = "not_sent"
-    """Provably not taken, so it is safe to send again."""
+    """Provably not accepted, so it is safe to send again."""
     UNKNOWN = "unknown"
-    """It may have been taken, so sending it again may send it twice."""
+    """It may have been accepted, so sending it again may send it twice."""
 
 
 class ErrorCode(StrEnum):
@@ -68,5 +68,5 @@ class Result:
 
     @property
     def accepted(self) -> bool:
-        """Whether the gateway took the message."""
+        """Whether the gateway accepted the message."""
         return self.outcome is Outcome.ACCEPTED

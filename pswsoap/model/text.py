@@ -47,13 +47,15 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 @dataclass(frozen=True)
 class TextSize:
+    """A text's encoding and length, as `measure` finds them."""
+
     encoding: Encoding
     units: int
-    """GSM septets, or UTF-16 code units."""
+    """GSM-7 septets, or UTF-16 code units."""
     parts: int
-    """An estimate: the gateway does the splitting."""
+    """Segments. An estimate: the gateway does the splitting."""
     forced_by: str
-    """The characters that rule GSM out, each once."""
+    """The characters that rule GSM-7 out, each once."""
 
 
 def is_gsm(text: str, extension: bool = False) -> bool:
@@ -63,7 +65,7 @@ def is_gsm(text: str, extension: bool = False) -> bool:
 def measure(
     text: str, *, unicode: bool = False, extension: bool = False, part_size: int = GSM_PART
 ) -> TextSize:
-    """Count a text's units and parts. `extension` trusts the gateway with € [ ] { } \\ ^ ~ |."""
+    """Count a text's units and segments. `extension` trusts the gateway with € [ ] { } \\ ^ ~ |."""
     if not unicode and len(text) <= _GSM_ALONE and not _NOT_SAFE.search(text):  # as most are
         return TextSize("gsm", len(text), 1, "")
     forced_by = "".join(dict.fromkeys((_NOT_GSM if extension else _NOT_SAFE).findall(text)))
@@ -76,7 +78,7 @@ def measure(
 
 
 def plain_punctuation(text: str) -> str:
-    """Replace typographic quotes, dashes and spaces, which would force a text into Unicode."""
+    """Replace typographic quotes, dashes and spaces, which would force a text into UCS-2."""
     return text.translate(_PLAIN)
 
 
