@@ -165,7 +165,7 @@ class Client:
         return False
 
     def health(self) -> list[RouteHealth]:
-        """For each route: its failures in a row, whether its circuit is open, and its last error."""
+        """Each route's failures in a row, whether its circuit is open, and its last error."""
         return [route.health for route in self._routes]
 
     def close(self) -> None:

@@ -128,7 +128,7 @@ class Simulator:
         }
 
     def client(self, *transports: str, **settings: Any) -> Client:
-        """A client with this simulator's credentials: by these routes, by all four, or by "mylink"."""
+        """A client of this simulator: by these routes, by all four, or by "mylink"."""
         if transports == (MYLINK,):
             account = loading.build(MyLinkSettings, self.mylink_account(**settings))
             return Client.from_settings(account)

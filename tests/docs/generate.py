@@ -6,6 +6,7 @@ import inspect
 import itertools
 import re
 import textwrap
+from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import typer
 import pswsoap
 import pswsoap.testing
 from pswsoap.cli import app
+from pswsoap.settings import GatewaySettings
 
 DOCS = Path(__file__).parents[2] / "docs"
 PUBLIC = {
@@ -39,21 +41,44 @@ def commands(group=None, path=()):
 
 
 def options_page():
-    for name, command in sorted(commands()):
+    everything = dict(sorted(commands()))
+    plain = [name for name, each in everything.items() if "--json" not in _flags(each)]
+    yield f"Every command takes `--json`, except {', '.join(map(_link, plain))}."
+    homes = {}
+    for name, command in everything.items():
         yield f"## {name}"
         yield inspect.cleandoc(command.help or UNDESCRIBED)
-        if rows := [_option_row(each) for each in command.params if each.name != "config"]:
+        options = [each for each in command.params if not {"--config", "--json"} & {*each.opts}]
+        rows, repeats = _once(name, dict(map(_option_row, options)), homes)
+        if rows:
             yield "\n".join(["| Option | Meaning |", "|---|---|", *rows])
+        if repeats:
+            yield repeats
+
+
+def _flags(command):
+    return [flag for option in command.params for flag in option.opts]
+
+
+def _once(owner, lines, homes):
+    """Split named lines into the new ones, and a sentence that links to where the rest stand."""
+    names = defaultdict(list)
+    for name, line in lines.items():
+        names[homes.setdefault(line, owner)].append(name)
+    new = [lines[name] for name in names.pop(owner, [])]
+    return new, " ".join(f"As for {_link(home)}: {', '.join(names[home])}." for home in names)
 
 
 def _option_row(option):
+    """Give the option's name, and its row."""
     if option.param_type_name == "argument":
-        name = option.metavar or option.name.upper()
+        name = usage = option.metavar or option.name.upper()
     else:
-        value = "" if option.is_flag else option.metavar or "VALUE"
-        name = f"{', '.join(option.opts)} {value}".strip()
-    cells = f"`{name}`", option.help or UNDESCRIBED
-    return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
+        name, value = option.opts[0], "" if option.is_flag else option.metavar or "VALUE"
+        usage = f"{', '.join([*option.opts, *option.secondary_opts])} {value}".strip()
+    default = " On by default." if option.default is True else ""
+    cells = f"`{usage}`", (option.help or UNDESCRIBED) + default
+    return f"`{name}`", "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
 
 def api_page():
@@ -63,11 +88,12 @@ def api_page():
     yield "\n".join(
         f"- **{title}:** {', '.join(map(_link, names))}" for title, names in chapters.items()
     )
+    homes = {}
     for title, names in chapters.items():
         yield f"## {title}"
         for name in names:
             yield f"### {name}"
-            yield from filter(None, _entry(PUBLIC[name]))
+            yield from filter(None, _entry(PUBLIC[name], homes))
 
 
 def _place(thing):
@@ -84,7 +110,7 @@ def _chapter(thing):
 
 
 def _link(name):
-    return f"[`{name}`](#{name.lower()})"
+    return f"[`{name}`](#{name.lower().replace(' ', '-')})"
 
 
 @cache
@@ -92,18 +118,17 @@ def _node(thing):
     return ast.parse(textwrap.dedent(inspect.getsource(thing))).body[0]
 
 
-def _entry(thing):
+def _entry(thing, homes):
     node = _node(thing)
     if signature := _signature(thing):
         yield f"```pyi\n{_wrapped(_spaced(signature))}\n```"
     yield ast.get_docstring(node) or UNDESCRIBED
-    if inspect.isclass(thing):
+    if inspect.isclass(thing) and thing is not GatewaySettings:
         if base := _public_base(thing):
-            keywords = (
-                ", whose keywords are `**common`" if signature and "**common" in signature else ""
-            )
-            yield f"A subclass of {_link(base.__name__)}{keywords}."
-        yield "\n".join(_members(thing))
+            yield f"Extends {_link(base.__name__)}."
+        members, repeats = _once(thing.__name__, dict(_members(thing)), homes)
+        yield "\n".join(members)
+        yield repeats
 
 
 def _spaced(signature):
@@ -128,6 +153,8 @@ def _statements(cls):
 
 
 def _signature(thing):
+    if thing is GatewaySettings:  # the settings page has its keys
+        return "GatewaySettings(**settings)"
     if inspect.isfunction(thing):
         return _call(_node(thing))
     for statement in _statements(thing):
@@ -174,7 +201,7 @@ def _members(cls):
         name, shown, words = _member(cls, statement, following)
         if name and not name.startswith("_") and name not in seen:
             seen.add(name)
-            yield f"- `{_spaced(shown)}`<br>{' '.join(words.split())}"
+            yield f"`{name}`", f"- `{_spaced(shown)}`<br>{' '.join(words.split())}"
 
 
 def _member(cls, statement, following):
