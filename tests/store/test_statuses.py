@@ -9,7 +9,7 @@ from pswsoap.store.outbox import transitions
 from pswsoap.store.statuses import Change, Status
 from tests.store.rig import sms
 
-PAGE = Path(__file__).parents[2] / "docs/explanation/guarantees.md"
+PAGE = Path(__file__).parents[2] / "docs/reference/statuses.md"
 
 
 def table_under(heading):
