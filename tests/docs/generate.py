@@ -15,7 +15,7 @@ import typer
 import pswsoap
 import pswsoap.testing
 from pswsoap.cli import app
-from pswsoap.settings import GatewaySettings
+from pswsoap.settings import AccountSettings
 
 DOCS = Path(__file__).parents[2] / "docs"
 PUBLIC = {
@@ -123,7 +123,7 @@ def _entry(thing, homes):
     if signature := _signature(thing):
         yield f"```pyi\n{_wrapped(_spaced(signature))}\n```"
     yield ast.get_docstring(node) or UNDESCRIBED
-    if inspect.isclass(thing) and thing is not GatewaySettings:
+    if inspect.isclass(thing) and not issubclass(thing, AccountSettings):
         if base := _public_base(thing):
             yield f"Extends {_link(base.__name__)}."
         members, repeats = _once(thing.__name__, dict(_members(thing)), homes)
@@ -153,10 +153,10 @@ def _statements(cls):
 
 
 def _signature(thing):
-    if thing is GatewaySettings:  # the settings page has its keys
-        return "GatewaySettings(**settings)"
     if inspect.isfunction(thing):
         return _call(_node(thing))
+    if issubclass(thing, AccountSettings):  # the settings page has its keys
+        return f"{thing.__name__}(**settings)"
     for statement in _statements(thing):
         if getattr(statement, "name", None) == "__init__":
             return f"{thing.__name__}({_arguments(statement)})"

@@ -6,8 +6,9 @@ import tomllib
 import pytest
 import requests
 
-from pswsoap import limits
+from pswsoap import DeliveryReport, limits
 from pswsoap.console.routes import ROUTES
+from pswsoap.model import events
 from pswsoap.service import handlers
 from pswsoap.settings import Settings
 from tests.docs import generate
@@ -154,6 +155,32 @@ def test_the_services_paths_are_those_of_the_code_and_take_their_methods(mocker)
         relay.close()
     folded = {re.sub(r"/(QUEUE|REFERENCE).*", "/*", path).lower() for _, path in documented}
     assert folded == set(by_path.call_args.args[0])
+
+
+def test_the_report_states_are_those_of_the_code():
+    documented = {
+        state: meaning.strip("`") for state, (_, meaning) in named("reference/statuses.md", "State")
+    }
+    assert documented == {state: DeliveryReport(state=state).meaning for state in documented}
+    assert documented.keys() >= events._MEANINGS.keys()
+
+
+@pytest.mark.parametrize(
+    ("term", "page"),
+    [
+        ("segment", "sending"),
+        ("sender ID", "sending"),
+        ("E.164", "sending"),
+        ("GSM-7", "sending"),
+        ("UCS-2", "sending"),
+        ("circuit breaker", "settings"),
+        ("SMS pumping", "rules"),
+        ("quiet hours", "rules"),
+        ("opt-out list", "opt-outs"),
+    ],
+)
+def test_a_search_for_the_fields_word_finds_its_page(term, page):
+    assert term.lower() in (DOCS / f"reference/{page}.md").read_text("utf-8").lower()
 
 
 def test_the_fixed_limits_are_those_of_the_code():
