@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from pswsoap.limits import Limits as Limits
     from pswsoap.model import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _PUBLIC = {
     "pswsoap.client": "AsyncClient Client Route",

@@ -26,7 +26,6 @@ from pswsoap.store.maintenance.backup import idleness
 from pswsoap.store.views import orphans
 from pswsoap.store.views.metering import Meter
 
-_OLD_FORMAT = "the store has an older format; the next command that opens it will migrate it"
 _IN_USE = (
     "another program, such as a backup, is using the store; run this command again when it has "
     "finished"
@@ -48,12 +47,14 @@ def check(settings: Settings) -> list[str]:
         return []
     url = settings.store.url.get_secret_value()
     remarks: list[str] = []
+    is_behind = False
 
     def look(connection: Connection) -> None:
+        nonlocal is_behind
         if not settings.gateway.is_local:
             simulation.refuse_simulated(connection)
-        if migrations.is_behind(connection):
-            remarks.append(_OLD_FORMAT)
+        if is_behind := migrations.is_behind(connection):
+            remarks.append(_describe_old_format(connection))
             return
         found = orphans.find(connection, settings.partners, settings.policy.forwarded)
         remarks.extend(each.advice for each in found)
@@ -61,11 +62,18 @@ def check(settings: Settings) -> list[str]:
         remarks.extend(each.summary for each in pauses.in_force(connection))
 
     probe(url, look)
-    if _OLD_FORMAT in remarks:
+    if is_behind:
         idleness.require_idle(url, in_use.NOT_MIGRATED)
     if settings.store.doubt and not stores.exists(settings):
         remarks.append(settings.store.doubt)
     return remarks
+
+
+def _describe_old_format(connection: Connection) -> str:
+    found = migrations.has_begun(connection) and migrations.known_format(connection)
+    state = f"has format {found}" if found else "is empty"
+    current = migrations.REVISIONS[-1]
+    return f"the store {state}; the next command that opens it will migrate it to format {current}"
 
 
 def back_up(settings: Settings, file: Path, remark: Remark) -> None:

@@ -58,10 +58,13 @@ def test_it_opens_whole_and_drains(releases, configure, simulator, partner, sour
     written = write_with_the_release(releases(LAST), configure, simulator)
     where = {"store": "sqlite:///new.db"} if source == "backup" else {}
     configure(erp={"hours": closed_now()}, new={}, **where)
-    assert commands.run("check").returncode == 0
+    checked = commands.run("check")
+    assert checked.returncode == 0
     if source == "backup":
         commands.rows("store", "restore", "backup.db")
         commands.rows("resume")
+    else:
+        assert "the store has format 0011" in checked.stderr  # as the upgrade page says
     opened = {row["text"]: row for row in commands.look("outbox")}
     unblocked = {"detail": None, "send_at": opened["code"]["send_at"]}
     assert {row.pop("client_reference") for row in opened.values()} == {None}
