@@ -25,7 +25,7 @@ def test_promtool_accepts_the_rules():
 
 
 def test_promtool_accepts_the_scrape_job():
-    (job,) = re.findall(r"```yaml\n(.*?)```", (DOCS / "operate/deploy.md").read_text(), re.S)
+    (job,) = re.findall(r"```yaml\n(.*?)```", (DOCS / "operate/monitoring.md").read_text(), re.S)
     Path("prometheus.yml").write_text(job)
     Path("alerts.yml").symlink_to(SHIPPED / "alerts.yml")
     assert "1 rule files found" in call("promtool", "check", "config", "prometheus.yml")
