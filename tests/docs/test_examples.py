@@ -52,7 +52,7 @@ def test_python_examples_run(page, gateway, request):
             function(*map(request.getfixturevalue, code.co_varnames[: code.co_argcount]))
 
 
-def test_the_readme_sends_and_receives(gateway, capsys):
+def test_the_readme_sends(gateway, capsys):
     exec("\n".join(blocks(ROOT / "README.md", "python")), {})
     assert [accepted.text for accepted in gateway.accepted] == ["Hei!"]
     assert f"accepted {gateway.accepted[0].reference} soap" in capsys.readouterr().out
@@ -77,9 +77,10 @@ def test_links_lead_somewhere(page):
             assert anchor in slugs, f"{target}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [name for name in map(name_of, PAGES[1:]) if f"({name})" not in readme] == []
+def test_the_index_lists_every_page():
+    index = ROOT / "docs/README.md"
+    links = re.findall(r"\]\(([^)#]+)", index.read_text("utf-8"))
+    assert {index.parent / link for link in links} == set(PAGES[1:]) - {index}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
@@ -91,5 +92,5 @@ def test_the_commands_and_options_that_a_page_shows_exist(page):
         while words and words[0] in getattr(command, "commands", ()):
             command = command.commands[words.pop(0)]
         assert command is not COMMAND or not words[0].islower() or words[0][0] == "-", line
-        known = {"--help", *(name for each in command.params for name in each.opts)}
+        known = {"--help"}.union(*(each.opts + each.secondary_opts for each in command.params))
         assert {word for word in words if word.startswith("--")} <= known, line
