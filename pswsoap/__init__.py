@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 _PUBLIC = {
-    "pswsoap.client": "AsyncClient Client Route",
+    "pswsoap.client": "AsyncClient Client GatewaySettings Route RouteCheck RouteHealth",
     "pswsoap.endpoints.receiver": "Receiver",
     "pswsoap.errors": """
         PswsoapError InvalidMessage SettingsError UnreadableInput
@@ -27,7 +27,7 @@ _PUBLIC = {
         CallerGroupGraphic Picture RawBinary OtaBookmark OtaSettings
         Result Attempt Outcome
         Event IncomingSms IncomingMms DeliveryReport Address Position
-        measure plain_punctuation""",
+        TextSize measure plain_punctuation""",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 
