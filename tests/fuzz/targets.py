@@ -24,7 +24,10 @@ from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.errors import InvalidMessage, PswsoapError
 from pswsoap.model import Address, Outcome, Position, archive, numbers, records, times
 from pswsoap.model.results import SubmitResult
+from pswsoap.providers.mylink.events import read_events
+from pswsoap.providers.mylink.messages import Answer
 from tests.adapters.reader import samples as s
+from tests.providers.mylink.samples import INCOMING, REPORT
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ TOKENS = (
     *b"<![CDATA[ ]]> <!-- --> <? ?> <!DOCTYPE <!ENTITY [ ] %u %uD83D %00 %e5 cid: -- a:".split(),
     *rb'{ } , : null true 1e999 0.5 \ud83d \u0000 \ "ttl":1, "a":[{}],'.split(),
     *b"charset= encoding= enc= utf-16 utf-7 cp037 idna hex 99999999999999999999 -1".split(),
+    *b"{ } : , null true \\u0000 \\ud83d 1e999".split(),
     *(b" href='#a'", b" id='a'", b" xmlns:a=''", b"\r\n", b"\n", b"\0", b" ", b"\xff\xfe"),
     *(b"\xef\xbb\xbf", b"\xef\xb7\x90", b"\xed\xa0\xbd", b"\xc3", b"\xe5", "٣²".encode()),
 )
@@ -226,6 +230,19 @@ _RECEIVER = Receiver(on_sms=_store, on_mms=_store, on_report=_store)
 )
 def callbacks(data):
     _call(_RECEIVER.wsgi, data)
+
+
+@target(
+    REPORT,
+    b"[%s]" % INCOMING,
+    b'{"code": 1, "messages": [{"messageId": "a", "referenceId": "b"}]}',
+)
+def mylink_json(data):
+    answer = Answer(data, "")
+    assert (len(answer.results(["b"])), type(answer.reason)) == (1, str)
+    for event in read_events(data, "", 10):
+        if not isinstance(event, PswsoapError):
+            _store(event)
 
 
 async def _judge(submission, request):
