@@ -23,7 +23,6 @@ class SecretPathEndpoint:
         handler: EventHandler,
         throttle: Throttle,
     ) -> None:
-        self.path = f"{folder.lower()}/*"
         self._folder = folder
         self._secret = secret.encode()
         self._interface = interface

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 from pswsoap.errors import UnreadableInput
 from pswsoap.model import Event, Message
@@ -64,6 +64,13 @@ class Transport(ABC):
         return None
 
 
+class EventsReader(Protocol):
+    def __call__(
+        self, body: bytes, content_type: str, most: int
+    ) -> Sequence[Event | UnreadableInput]:
+        """Read a callback of at most so many events. An unreadable one leaves its error."""
+
+
 @dataclass(frozen=True)
 class Provider:
     """What differs between providers, apart from their accounts' settings."""
@@ -74,8 +81,5 @@ class Provider:
     """Messages share a request only if their keys are equal."""
     takes_references: bool = False
     """Whether it is told our reference for each message, and repeats it in its reports."""
-    read_events: Callable[[bytes, str, int], Sequence[Event | UnreadableInput]] | None = None
-    """Reads a callback, given its body, its content type and the most events that it may hold.
-
-    None if the provider calls back by the gateway's own interfaces.
-    """
+    read_events: EventsReader | None = None
+    """Reads what comes to `/accounts/NAME/events/SECRET`. None if the gateway's paths serve."""

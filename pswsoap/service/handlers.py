@@ -18,8 +18,10 @@ from pswsoap.endpoints.messages import MessageEndpoints, refusing_json
 from pswsoap.endpoints.mounting import AsgiApp, Mount
 from pswsoap.endpoints.poll import PollEndpoints
 from pswsoap.endpoints.receive import ReceiveEndpoints
+from pswsoap.endpoints.secret_path import SecretPathEndpoint
 from pswsoap.endpoints.submit import SubmitEndpoints
 from pswsoap.errors import Unavailable, UnreadableInput
+from pswsoap.providers import PROVIDERS
 from pswsoap.service.executor import NoStore, StoreExecutor
 from pswsoap.service.inbound.callbacks import CallbackIntake
 from pswsoap.service.inbound.partner_polling import PartnerPolling
@@ -30,6 +32,7 @@ from pswsoap.service.refusals import Refusals
 from pswsoap.service.scrape import MetricsEndpoint
 from pswsoap.service.threads import ThreadGroup
 from pswsoap.settings import Policy, Settings
+from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store import nonces, views
 from pswsoap.store.database import STORE_ERRORS
 from pswsoap.store.database.sql import chunks
@@ -87,21 +90,20 @@ class RequestHandlers:
         poll_store = keep(closing(StoreExecutor(process.database, "polling")))
         throttle = process.peers.throttles.partners
         logons = keep(closing(Logons(self.settings, throttle, StoredNonces(store))))
-        receive, submissions = self._receive_endpoints(store), self._submissions(store, logons)
+        callbacks, submissions = self._callback_paths(store), self._submissions(store, logons)
         submit = SubmitEndpoints(submissions, self._limits, self._public_url)
         statuses = self._status_requests(store, logons)
-        self.callback_tcp: Endpoint = receive.tcp
         self.submit_tcp = self.refusals.watch(partial(submit.tcp, Guard(allow=server.tcp_allow)))
         paths: dict[str, Endpoint] = {
             **{path: refusing_json(each) for path, each in submit.paths.items()},
             **MessageEndpoints(submissions, statuses, self._limits, self._public_url).paths,
             **self._poll_endpoints(poll_store, logons).paths,
-            **receive.paths,
+            **callbacks,
             "/healthz": process.health.alive,
             "/readyz": process.health.ready,
             "/metrics": keep(closing(MetricsEndpoint(process, self.settings))),
         }
-        route = self.refusals.watch(by_path(paths), paths, receive.paths)
+        route = self.refusals.watch(by_path(paths), paths, callbacks)
         return Mount(route, self._limits, server.trusted_proxies)
 
     def _submissions(self, store: StoreExecutor, logons: Logons) -> Submissions:
@@ -112,13 +114,28 @@ class RequestHandlers:
         policy, most = self.settings.policy, self._limits.messages
         return StatusRequests(store, logons, policy, self.process.wake, most)
 
-    def _receive_endpoints(self, store: StoreExecutor) -> ReceiveEndpoints:
+    def _callback_paths(self, store: StoreExecutor) -> dict[str, Endpoint]:
+        """Mount each account's callbacks below its name, and `[gateway]`'s at the top too."""
         peers, section = self.process.peers, self.settings.callbacks
-        wake = partial(peers.wake, Role.FORWARDER)
-        callbacks = CallbackIntake(self.settings, store, self.process.metrics, wake)
+        wake, throttle = partial(peers.wake, Role.FORWARDER), peers.throttles.callbacks
         logon = section.username, section.secret_text
-        guard = Guard(*logon, section.allow, peers.throttles.callbacks, StoredNonces(store))
-        return ReceiveEndpoints(callbacks, guard, self._limits, self._public_url)
+        guard = Guard(*logon, section.allow, throttle, StoredNonces(store))
+        paths: dict[str, Endpoint] = {}
+        for name, account in self.settings.all_accounts.items():
+            intake = CallbackIntake(self.settings, store, self.process.metrics, wake, name)
+            prefix, read = f"/accounts/{name}", PROVIDERS[account.provider].read_events
+            if read is None:
+                receive = ReceiveEndpoints(intake, guard, self._limits, self._public_url)
+                paths |= {prefix + path: each for path, each in receive.paths.items()}
+                if name == DEFAULT_ACCOUNT:
+                    paths |= receive.paths
+                    self.callback_tcp: Endpoint = receive.tcp
+            elif secret := account.path_secret:
+                folder, reader = f"{prefix}/events", partial(read, most=self._limits.messages)
+                paths[f"{folder}/*"] = SecretPathEndpoint(
+                    folder, secret, account.provider, reader, intake, throttle
+                )
+        return paths
 
     def _poll_endpoints(self, store: StoreExecutor, logons: Logons) -> PollEndpoints:
         metrics = self.process.metrics

@@ -74,7 +74,8 @@ class Refusals:
             if isinstance(request.refusal, Refusal):  # TCP has put it in other words
                 self._note_response(request, request.refusal.response, callback_paths)
             elif response is UNKNOWN_PATH:
-                words = f"Nothing is at the path {_masked_path(request.path, paths)}"
+                shown = _masked_path(self._without_secrets(request), paths)
+                words = f"Nothing is at the path {shown}"
                 self._note_response(request, plain(404, words), callback_paths)
             elif request.refusal or response.status in (404, 405):
                 self._note_response(request, response, callback_paths)
@@ -116,7 +117,8 @@ class Refusals:
     ) -> None:
         if _is_ordinary(request, response):
             return
-        is_callback = request.path.lower().rstrip("/") in callback_paths
+        path = request.path.lower().rstrip("/")
+        is_callback = path in callback_paths or f"{path.rpartition('/')[0]}/*" in callback_paths
         is_logon = isinstance(request.refusal, LogonRefused) or response.status in _LOGON_STATUSES
         if is_callback and isinstance(request.refusal, UnreadableInput):
             return  # it is kept whole, among the unreadable callbacks
@@ -125,6 +127,13 @@ class Refusals:
         interface = "callback" if is_callback else _interface_of(request)
         kind = Kind.LOGON if is_logon else Kind.REQUEST
         self._note(_Noted(partner, kind, interface, request.client, reason=reason))
+
+    def _without_secrets(self, request: Request) -> str:
+        """Return the path without any account's secret, which a mistyped URL may hold anywhere."""
+        path = request.path
+        for secret in filter(None, (each.path_secret for each in self._settings.accounts.values())):
+            path = re.sub(re.escape(secret), "…", path, flags=re.IGNORECASE)
+        return path
 
     def _partner_behind(self, request: Request) -> str | None:
         """Return the partner that a request names. Any other name may be a misplaced password."""

@@ -271,6 +271,11 @@ class AccountSettings(NetworkSettings):
         """Raise `InvalidMessage`, naming the field, if the account cannot carry this message."""
 
     @property
+    def path_secret(self) -> str | None:
+        """The secret that ends the path of its callbacks, if that is how they are guarded."""
+        return None
+
+    @property
     def is_local(self) -> bool:
         """Every URL leads to this host, so the provider is taken to be a simulator."""
         return all(is_loopback(urlsplit(url).hostname or "") for url in self.urls)

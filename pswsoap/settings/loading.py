@@ -3,6 +3,7 @@
 import difflib
 import os
 import re
+import secrets
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -130,13 +131,12 @@ class Root(BaseSettings):
     def load(cls, path: FilePath | None = None, *, simulating: bool = False) -> Self:
         """Read `path`, or else `pswsoap.toml` if there is one.
 
-        When `simulating`, the gateway's password and proxy are not fetched.
+        When `simulating`, no account's secrets are fetched.
         """
         file = DEFAULT_FILE if path is None else Path(path)
         values = _read(file) if path is not None or file.exists() else {}
         if simulating:
-            for key in ("password", "proxy"):
-                _forget_secret(values, ["gateway"], key)
+            _forget_account_secrets(values)
         for name, (section, *keys) in _overrides().items():
             if section not in cls.model_fields:
                 raise SettingsError(f"{name}: there is no section [{section}]")
@@ -224,6 +224,19 @@ def _forget_secret(table: Any, path: list[str], key: str) -> None:
     else:
         for way in ("", "_file", "_env", "_hash"):
             table.pop(key + way, None)
+
+
+def _forget_account_secrets(values: dict[str, Any]) -> None:
+    """Put a made-up secret in the place of each that an account would have to fetch."""
+    for key in ("password", "proxy"):
+        _forget_secret(values, ["gateway"], key)
+    for name in _names_in(values, "accounts"):
+        if isinstance(table := values["accounts"][name], dict):
+            _forget_secret(table, [], "proxy")
+            for key in list(table):
+                if (secret := _SECRET_KEY.fullmatch(key)) and secret[2]:
+                    del table[key]
+                    table[secret[1]] = secrets.token_hex(24)
 
 
 def _read(file: Path) -> dict[str, Any]:

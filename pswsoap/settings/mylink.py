@@ -47,8 +47,7 @@ class MyLinkSettings(AccountSettings):
         fetch_secret(self, "callback_secret")
         if absence.lacks(self.client_secret):
             raise ValueError("give client_secret, client_secret_file or client_secret_env")
-        secret = self.callback_secret
-        if secret and not _PATH_SEGMENT.fullmatch(secret.get_secret_value()):
+        if self.path_secret and not _PATH_SEGMENT.fullmatch(self.path_secret):
             raise ValueError(
                 "callback_secret is part of a URL, so it may hold letters, digits and -._~; "
                 "`openssl rand -hex 24` makes one"
@@ -85,6 +84,10 @@ class MyLinkSettings(AccountSettings):
     @property
     def secret_text(self) -> str:
         return self.client_secret.get_secret_value() if self.client_secret else ""
+
+    @property
+    def path_secret(self) -> str | None:
+        return self.callback_secret.get_secret_value() if self.callback_secret else None
 
     def require_route(self, message: Message) -> None:
         if not isinstance(message, Sms):

@@ -400,6 +400,7 @@ class Settings(Root):
             *self._unsent_stop_replies(),
             *self._unknown_to_users(),
             *self._without_accounts(),
+            *self._weak_callback_secrets(),
         ]
 
     def _short_tokens(self) -> list[str]:
@@ -415,6 +416,16 @@ class Settings(Root):
             f"partners.{name} cannot send: [gateway] has no username, and it names no other account"
             for name in self.partners
             if not self.accounts_of(name)
+        ]
+
+    def _weak_callback_secrets(self) -> list[str]:
+        return [
+            f"accounts.{name} has no callback_secret, so it gets no reports or incoming messages"
+            if account.path_secret is None
+            else f"accounts.{name} has a callback_secret of fewer than {_LEAST_KEY_BYTES} "
+            "characters, so it can be guessed; use the output of `openssl rand -hex 24`"
+            for name, account in self.accounts.items()
+            if account.provider == "mylink" and len(account.path_secret or "") < _LEAST_KEY_BYTES
         ]
 
     def _unknown_to_users(self) -> list[str]:

@@ -34,7 +34,10 @@ def test_a_message_arrives_whole_and_its_report_and_reply_come_back(simulator, c
         "code": 2000,
     }
     assert report["eventId"] == repeat["eventId"] != reply["eventId"]
-    assert (reply["recipient"], reply["reply"]) == ("26112", {"sender": "+4790000001", "text": "Ja"})
+    assert (reply["recipient"], reply["reply"]) == (
+        "26112",
+        {"sender": "+4790000001", "text": "Ja"},
+    )
 
 
 @pytest.mark.parametrize(
