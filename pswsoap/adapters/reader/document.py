@@ -30,12 +30,11 @@ _BINARY = ("DATA", "MMSFILE")  # the values that stay base64; every other one is
 class _Nested(dict[str, Element]):
     """The children that hold elements. As with values, one given twice matters only if read."""
 
-    def __init__(self) -> None:
-        self.repeated: set[str] = set()
+    repeated: frozenset[str] = frozenset()
 
     def add(self, name: str, element: Element) -> None:
         if name in self:
-            self.repeated.add(name)
+            self.repeated |= {name}
         self[name] = element
 
     def get(self, name: str, default: Element | None = None) -> Element | None:  # type: ignore[override]
@@ -53,13 +52,10 @@ class Fields(dict[str, str]):
 
     def __init__(self) -> None:
         self.flaws: dict[str, str] = {}
+        self.nested = _Nested()
 
     def __repr__(self) -> str:
         return f"Fields({', '.join(self)})"  # one of the values may be a password
-
-    @cached_property
-    def nested(self) -> _Nested:
-        return _Nested()
 
     def add(self, name: str, value: str) -> None:
         earlier = self.get(name)
