@@ -25,7 +25,8 @@ from pswsoap.store.inbox.queue import EventPage, Kinds
 
 log = logging.getLogger(__name__)
 
-_GATHER_SECONDS = 0.03
+_GATHER_SECONDS = 0.1
+_BUSY_READ = 20  # events
 
 
 class Forwarder:
@@ -158,13 +159,17 @@ class Prefetcher:
         self._asked.set()
 
     async def run(self) -> None:
-        """Read a lone event at once. Under load, pause briefly, so that many share one read."""
+        """Read a lone event at once. Under load, pause, so that many share one read.
+
+        A read costs as much as five pushes. The more it found, the longer the pause after it.
+        """
         while await self._asked.wait():
             self._asked.clear()
             asking, self._asking = self._asking, {}
             reads = {c: c.next_read() for c in asking if c.is_leased and c.needs_read}
-            if reads and await self._load(reads) > 1 and not any(c.has_more for c in reads):
-                await asyncio.sleep(_GATHER_SECONDS)
+            count = await self._load(reads) if reads else 0
+            if count > 1 and not any(c.has_more for c in reads):
+                await asyncio.sleep(_GATHER_SECONDS * min(count / _BUSY_READ, 1))
 
     async def _load(self, reads: dict[PartnerChannel, ReadRequest]) -> int:
         """Give each channel what it asked for. Return how many events that was."""
