@@ -1,11 +1,9 @@
 """Reading messages that are submitted as JSON. It is our own format, so nothing is repaired."""
 
 import json
-import re
 from collections.abc import Iterable
 from datetime import datetime
 from functools import cached_property
-from itertools import islice
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -19,8 +17,6 @@ from pswsoap.model import Message, Sms
 from pswsoap.model.priority import Priority
 from pswsoap.model.times import MOST_SERVICE_DELAY, instant_of
 
-# The closing quote is optional, or the search would begin again at each quote in an open string.
-_MARK = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[{,]', re.DOTALL)
 _OUR_NAMES = {"to": "receiver", "deliver_at": "send_at", "receipt": "report"}
 _RULES = {
     "missing": "is required",
@@ -156,9 +152,7 @@ def _decode(body: bytes, content_type: str) -> str:
 
 
 def _parse(text: str, most: int) -> object:
-    marks = most * JSON_MARKS_A_MESSAGE
-    # Counting first is only a short cut: it is quick, and never gives too few.
-    if sum(map(text.count, '"[{,')) > marks and any(islice(_MARK.finditer(text), marks, None)):
+    if _has_more_marks(text, most * JSON_MARKS_A_MESSAGE):
         raise LimitExceeded(f"the body is too large for {most} messages; send fewer at a time")
     try:
         return json.loads(text, object_pairs_hook=tuple)
@@ -168,3 +162,15 @@ def _parse(text: str, most: int) -> object:
         raise UnreadableInput("the body is nested too deeply") from None
     except ValueError:
         raise UnreadableInput("the body has a number with too many digits") from None
+
+
+def _has_more_marks(text: str, most: int) -> bool:
+    """Whether the text has too many strings, and commas and opening brackets outside them.
+
+    Parsing would make an object for each, which costs far more than counting them.
+    """
+    if len(text) <= most:
+        return False
+    pieces = text.replace("\\\\", "").replace('\\"', "").split('"', 2 * most + 2)
+    outside = "".join(pieces[::2])
+    return len(pieces) // 2 + sum(map(outside.count, "[{,")) > most
