@@ -1,4 +1,4 @@
-"""SOAP callbacks from many connections, each sending its next when the last is answered."""
+"""Requests from many connections, each sending its next when the last is answered."""
 
 import asyncio
 import time
@@ -60,7 +60,7 @@ class Caller(Http):
             self.transport.close()
 
     def message(self, head, body):
-        if b"Code>200<" in body:
+        if b"Code>200<" in body or b'"queued"' in body:
             self.latencies.append(time.perf_counter() - self.started)
         self.call()
 

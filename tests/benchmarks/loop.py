@@ -75,8 +75,8 @@ class Soap:
         return stub.reply(body, references)
 
 
-class Json(Soap):
-    """The same, but that the partner submits by JSON."""
+class Json:
+    """The same submissions by JSON."""
 
     def submission(self, numbers):
         options = {"sender": "Acme", "report": True}
@@ -88,9 +88,6 @@ class Json(Soap):
             b"POST /messages HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Basic %s\r\n"
             b"Content-Type: application/json\r\nContent-Length: %d\r\n\r\n%s"
         ) % (base64.b64encode(b"erp:secret"), len(body), body)
-
-    def taken(self, answer):
-        return super().taken(answer) or answer.count(b'"queued"')
 
 
 class _Line(stub.Http):
