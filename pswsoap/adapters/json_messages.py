@@ -59,7 +59,7 @@ class NewMessage(BaseModel):
     tariff: int | None = Field(default=None, description="What the recipient is charged, in øre")
 
 
-_FIELDS = tuple(NewMessage.model_fields)
+_FIELDS = NewMessage.model_fields.keys()
 _Object = tuple[tuple[str, object], ...]
 """A JSON object as it was written. A dict would hide a repeated key."""
 
@@ -80,7 +80,7 @@ class JsonDraft(Draft):
 
     @property
     def client_reference(self) -> str | None:
-        return self._given.client_reference if isinstance(self._given, NewMessage) else None
+        return None if isinstance(self._given, InvalidMessage) else self._given.client_reference
 
     @property
     def priority(self) -> Priority | None:
@@ -91,16 +91,16 @@ class JsonDraft(Draft):
     def read(self) -> tuple[type[Message], dict[str, Any]]:
         if isinstance(given := self._given, InvalidMessage):
             raise InvalidMessage(given.field, given.rule)
-        options = {
+        return Sms, {
+            "to": given.receiver,
+            "text": given.text,
             "sender": given.sender,
             "deliver_at": given.send_at,
-            "ttl": given.ttl,
-            "receipt": given.report,
-            "flash": given.flash,
-            "tariff": given.tariff,
+            "ttl": given.ttl or 0,
+            "receipt": bool(given.report),
+            "flash": bool(given.flash),
+            "tariff": given.tariff or 0,
         }
-        values = {name: value for name, value in options.items() if value is not None}
-        return Sms, {"to": given.receiver, "text": given.text, **values}
 
     def as_sent(self) -> Iterable[tuple[str, str]]:
         pairs = self._pairs or ()
