@@ -25,7 +25,8 @@ from pswsoap.store.views.metering import Meter
 log = logging.getLogger(__name__)
 
 _CLOCK_SECONDS = 1
-_STEP_SECONDS = 0.02  # between the steps of a long job, to let other writers in
+_STEP_SECONDS = 0.02  # at least, between the steps of a long job, to let other writers in
+_PAUSE_FACTOR = 4  # times a step's length, so that a backlog has a fifth of the store's time
 
 
 def periodic_jobs(
@@ -127,8 +128,10 @@ def _in_steps(
     """Make a job of a generator. It pauses after each step, and ends early when told to stop."""
 
     def run() -> None:
+        began = time.monotonic()
         for _ in steps():
-            if stopping.wait(_STEP_SECONDS):
+            if stopping.wait(max(_STEP_SECONDS, _PAUSE_FACTOR * (time.monotonic() - began))):
                 return
+            began = time.monotonic()
 
     return run

@@ -1,7 +1,8 @@
 """The tables. Times are seconds since the epoch, and payloads are `model.records` as JSON.
 
 Work that is waiting has a time in a column that is otherwise NULL, under a partial index. So the
-queues' indexes stay as small as the queues, however many messages are stored.
+queues' indexes stay as small as the queues, however many messages are stored. The indexes
+whose keys come in no order begin with `_PARTITION`: see `partitions.py`.
 """
 
 from typing import Any
@@ -18,6 +19,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    TextClause,
     text,
     true,
 )
@@ -29,12 +31,15 @@ metadata = MetaData()
 
 _Id = BigInteger().with_variant(Integer(), "sqlite")
 
+PARTITION_SIZE = 65_536  # ids
+_PARTITION = text(f"(id / {PARTITION_SIZE})")
 
-def _where_set(name: str, marker: str, *columns: str, unique: bool = False) -> Index:
+
+def _where_set(name: str, marker: str, *columns: str | TextClause, unique: bool = False) -> Index:
     return _where(name, f"{marker} IS NOT NULL", *(columns or (marker,)), unique=unique)
 
 
-def _where(name: str, condition: str, *columns: str, unique: bool = False) -> Index:
+def _where(name: str, condition: str, *columns: str | TextClause, unique: bool = False) -> Index:
     only = text(condition)
     return Index(name, *columns, unique=unique, sqlite_where=only, postgresql_where=only)
 
@@ -96,7 +101,7 @@ messages = Table(
     CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", "queued_is_due"),
     Index("messages_by_reference", "reference", unique=True),
     Index("messages_by_time", "created_at"),
-    Index("messages_by_receiver", "receiver", "created_at"),
+    Index("messages_by_receiver", _PARTITION, "receiver", "created_at"),
     Index("messages_by_partner", "partner", "created_at"),
     Index("messages_by_status", "status", "created_at", "id", "partner"),
     _where_set(
@@ -109,7 +114,7 @@ messages = Table(
     _where_set("messages_resent", "resent_at", "receiver", "resent_at"),
     _where_set("messages_held", "held_by", "held_by", "id"),
     _where_set("messages_to_check", "check_at"),
-    _where_set("messages_by_gateway_key", "gateway_key"),
+    _where_set("messages_by_gateway_key", "gateway_key", _PARTITION, "gateway_key"),
     _where_set(
         "messages_by_client_reference", "client_reference", "client_reference", "partner", "id"
     ),
@@ -177,19 +182,21 @@ events = Table(
     ),
     CheckConstraint("(coalesce(forwarding, '') = 'dead') = (dead_at IS NOT NULL)", "dead_is_dated"),
     Index("events_by_time", "received_at"),
-    Index("events_by_number", "number"),
+    Index("events_by_number", _PARTITION, "number"),
     _where_set("events_by_repeat_key", "repeat_key", unique=True),
     _where_set("events_unmatched", "unmatched_key"),
     _where_set("events_by_message", "message_reference"),
     _where_set("events_by_original", "original_key"),
     _where_set("events_to_push", "push_at", "partner", "push_at", "id", "pending_since"),
     _where("events_untried", _UNTRIED, "partner", "id"),
+    _where("events_untried_reports", f"{_UNTRIED} AND kind = 'report'", "partner", "id"),
     _where("events_in_line", _IN_LINE, "partner", "number", "id"),
     _where("events_to_retry", "push_at IS NOT NULL AND pushes > 0", "partner", "push_at", "id"),
     _where("events_undecided", "forwarding IS NULL AND pending_since IS NOT NULL", "partner", "id"),
     _where_set("events_dead", "dead_at", "partner", "dead_at"),
     _where_set("events_dead_by_id", "dead_at", "id"),
     _where_set("events_unmatched_by_id", "unmatched_key", "id"),
+    _where_set("events_unmatched_by_number", "unmatched_key", "number"),
     _where("events_incoming", "kind != 'report'", "received_at", "id", "partner", "kind"),
     sqlite_autoincrement=True,
 )
@@ -377,6 +384,8 @@ usage_open = Table(
     _needed("sender"),
     _needed("parts", Integer),
     _needed("tariff", Integer),
+    Column("hour", Integer),  # when it was sent, once only a late report can change it
+    Index("usage_open_by_hour", "hour", "message_id"),
 )
 
 # The last message that has been measured. One row, or none.

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, func, select
 
@@ -31,15 +31,26 @@ UNREADABLE_KEPT = 200
 _KNOWN = select(events.c.repeat_key).where(rowsets.among(events.c.repeat_key, "keys"))
 
 
+class _Arrival(NamedTuple):
+    routed: RoutedEvent
+    match: matching.Match | None
+    """Of a report."""
+    repeat_keys: list[str]
+    """The keys that a copy may have been stored under. It is itself stored under the first.
+
+    A matched report's begins with its message's reference, which keeps the index in time order.
+    A copy has the bare key if it came before its message was known, or to an older pswsoap.
+    """
+
+
 def store(
     connection: Connection, routed_events: Sequence[RoutedEvent], now: float, policy: Policy
 ) -> set[str]:
     """Store all but the repeats. Return the partners that have something new to be forwarded."""
-    fresh = _without_repeats(connection, routed_events)
-    reports = [(r.account, r.event) for r, _ in fresh if isinstance(r.event, DeliveryReport)]
-    reconcile.settle_named(connection, reports, now, policy)
-    matches = iter(matching.match(connection, reports, now, policy) if reports else ())
-    original_keys = _keep_originals(connection, [routed.event for routed, _ in fresh])
+    fresh = _without_repeats(connection, _identify(connection, routed_events, now, policy))
+    reports = [each.match for each in fresh if each.match]
+    matches = iter(matching.apply(connection, reports, now, policy))
+    original_keys = _keep_originals(connection, [each.routed.event for each in fresh])
     rows = [
         {
             "uid": new_reference(),
@@ -50,34 +61,46 @@ def store(
             "payload": to_json(to_record(routed.event)),
             "original_key": original_keys.get(routed.event.original),
             "received_at": now,
-            "repeat_key": key,
+            "repeat_key": keys[0] if keys else None,
             **(
                 _take_incoming(connection, routed, now, policy)
                 if isinstance(routed.event, Incoming)
                 else next(matches)
             ),
         }
-        for routed, key in fresh
+        for routed, _, keys in fresh
     ]
     if rows:
         rowsets.insert(connection, events, rows)
     return {row["partner"] for row in rows if row["push_at"]}
 
 
-def _without_repeats(
-    connection: Connection, routed_events: Sequence[RoutedEvent]
-) -> list[tuple[RoutedEvent, str | None]]:
-    keyed = [(routed, _repeat_key(routed.event, routed.account)) for routed in routed_events]
-    keys = [key for _, key in keyed if key]
-    if not keys:
-        return keyed
-    matching.lock_for_reports(connection)  # which also keeps two nodes from storing one repeat
-    seen = set(connection.scalars(_KNOWN, {"keys": keys}))
+def _identify(
+    connection: Connection, routed_events: Sequence[RoutedEvent], now: float, policy: Policy
+) -> list[_Arrival]:
+    """Find each report's message, and give each event its repeat keys."""
+    digests = [_repeat_key(routed.event, routed.account) for routed in routed_events]
+    if any(digests):
+        matching.lock_for_reports(connection)  # which also keeps two nodes from storing one repeat
+    reports = [(r.account, r.event) for r in routed_events if isinstance(r.event, DeliveryReport)]
+    reconcile.settle_named(connection, reports, now, policy)
+    matches = iter(matching.find(connection, reports))
+    arrivals = []
+    for routed, key in zip(routed_events, digests, strict=True):
+        match = next(matches) if isinstance(routed.event, DeliveryReport) else None
+        prefixes = (match.message.reference, "") if match and match.message else ("",)
+        arrivals.append(_Arrival(routed, match, [each + key for each in prefixes] if key else []))
+    return arrivals
+
+
+def _without_repeats(connection: Connection, arrivals: list[_Arrival]) -> list[_Arrival]:
+    keys = [key for each in arrivals for key in each.repeat_keys]
+    seen = set(connection.scalars(_KNOWN, {"keys": keys}) if keys else ())
     fresh = []
-    for routed, key in keyed:
-        if key is None or key not in seen:
-            fresh.append((routed, key))
-            seen.add(key)
+    for each in arrivals:
+        if seen.isdisjoint(each.repeat_keys):
+            fresh.append(each)
+            seen.update(each.repeat_keys)
     return fresh
 
 

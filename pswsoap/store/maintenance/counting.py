@@ -5,8 +5,9 @@ only faster for it.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import ColumnElement, Connection, delete, select, update
 
 from pswsoap.store.database import Database, rowsets
 from pswsoap.store.database.schema import messages, usage, usage_mark, usage_open
@@ -23,7 +24,7 @@ _m, _open = messages.c, usage_open.c
 def steps(database: Database, meter: Meter) -> Iterator[None]:
     """Add the uncounted messages, a short transaction a step. Processes may do so side by side."""
     after = 0
-    while ids := database.read(_now_final, after):
+    while ids := database.read(_now_ended, after):
         database.write(_close, ids)
         after = ids[-1]
         yield
@@ -52,10 +53,16 @@ def _given_up(reading: Reading) -> Reading:
     return reading._replace(doubts=reading.doubts + (reading.status == Status.SENDING))
 
 
-def _now_final(connection: Connection, after: int) -> Sequence[int]:
-    is_final = select(_m.id).where(metering.IS_OPEN, metering.IS_FINAL).exists()
-    ids = select(_open.message_id).where(_open.message_id > after, is_final)
+def _now_ended(connection: Connection, after: int) -> Sequence[int]:
+    """Find the open messages that are final or await nothing, and are not filed yet."""
+    has_ended = _of_its_message(metering.IS_FINAL | metering.AWAITS_NOTHING)
+    ids = select(_open.message_id).where(_open.hour.is_(None), _open.message_id > after, has_ended)
     return connection.scalars(ids.order_by(_open.message_id).limit(PAGE)).all()
+
+
+def _of_its_message(value: ColumnElement[Any]) -> ColumnElement[Any]:
+    """Select a value of an open row's message, by a look-up. A join may read all the messages."""
+    return select(value).where(metering.IS_OPEN).correlate(usage_open).scalar_subquery()
 
 
 def _last_before(connection: Connection, time: float) -> int:
@@ -64,8 +71,14 @@ def _last_before(connection: Connection, time: float) -> int:
 
 
 def _close(connection: Connection, ids: Sequence[int]) -> None:
+    """Add the final ones of these to the sums, and file those that await nothing."""
     lock_usage(connection)
-    _add(connection, _take_open(connection, ids))
+    final = connection.scalars(select(_m.id).where(_m.id.in_(ids), metering.IS_FINAL)).all()
+    _add(connection, _take_open(connection, final))
+    rest = update(usage_open).where(
+        _open.message_id.in_(ids), _of_its_message(metering.AWAITS_NOTHING)
+    )
+    connection.execute(rest.values(hour=_of_its_message(metering.hour_sent(connection))))
 
 
 def _take_open(connection: Connection, ids: Sequence[int]) -> list[Reading]:

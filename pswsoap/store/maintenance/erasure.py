@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Table, delete, func, select, update
 
 from pswsoap.store import audit, refusals
-from pswsoap.store.database import schema
+from pswsoap.store.database import partitions, schema
 from pswsoap.store.database.schema import (
     actions,
     dialogues,
@@ -95,9 +95,9 @@ def erase_person(connection: Connection, number: str, meter: Meter) -> Erased:
     """Erase a person's messages and events, with no entry in the audit log."""
     connection.execute(delete(upload_rows).filter_by(receiver=number))  # before one can be queued
     theirs = select(messages.c.id, messages.c.reference).filter_by(receiver=number)
-    rows = connection.execute(theirs).all()
+    rows = connection.execute(theirs.where(partitions.every(messages))).all()
     _delete_messages(connection, [row.id for row in rows], meter)
-    erased = _delete_events(connection, events.c.number == number)
+    erased = _delete_events(connection, partitions.every(events) & (events.c.number == number))
     for chunk in chunks([row.reference for row in rows]):
         erased += _delete_events(connection, events.c.message_reference.in_(chunk))
     connection.execute(delete(dialogues).filter_by(person=number))

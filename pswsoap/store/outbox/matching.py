@@ -13,7 +13,7 @@ from pswsoap.model import DeliveryReport
 from pswsoap.model.numbers import tidy_number
 from pswsoap.model.records import event_from_record
 from pswsoap.settings import Policy
-from pswsoap.store.database import rowsets
+from pswsoap.store.database import partitions, rowsets
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import from_json, lock, storable
 from pswsoap.store.outbox import opt_outs, transitions
@@ -42,12 +42,24 @@ class _Candidate(NamedTuple):
     key: str
 
 
+class Match(NamedTuple):
+    """A report, and the message that it belongs to, if that is known."""
+
+    report: DeliveryReport
+    message: _Candidate | None
+
+
 def _found_by(column: Any) -> Select[Any]:
     others = (_m[name] for name in _Candidate._fields[:-1])
     return select(*others, column.label("key")).where(rowsets.among(column, "keys"))
 
 
-_BY_THEIR_REFERENCE, _BY_OUR_REFERENCE = _found_by(_m.gateway_key), _found_by(_m.reference)
+_BY_OUR_REFERENCE = _found_by(_m.reference)
+# Most reports are for recent messages, so the search widens only for those that are not.
+_BY_THEIR_REFERENCE = [
+    _found_by(_m.gateway_key).where(some)
+    for some in (*(partitions.latest(messages, n) for n in (2, 20)), partitions.every(messages))
+]
 
 
 # If a report and its reference were stored at the same moment, neither transaction would see the
@@ -64,21 +76,29 @@ def lock_for_reports(connection: Connection) -> None:
     lock(connection, "reports")
 
 
-def match(
-    connection: Connection,
-    arrived: Sequence[tuple[str, DeliveryReport]],
-    now: float,
-    policy: Policy,
-) -> list[dict[str, Any]]:
-    """Apply reports, each with its account, to their messages. Return their events' columns."""
-    reports = [report for _, report in arrived]
-    candidates = _candidates(connection, _BY_THEIR_REFERENCE, set(map(_key, reports)) - {""})
-    candidates |= _candidates(connection, _BY_OUR_REFERENCE, set(map(our_key, reports)) - {""})
-    found = [
-        _best(report, candidates.get((account, our_key(report) or _key(report)), []))
+def find(connection: Connection, arrived: Sequence[tuple[str, DeliveryReport]]) -> list[Match]:
+    """Find the message of each report, which is given with its account."""
+    named = {our_key(report) for _, report in arrived} - {""}
+    candidates = _candidates(connection, _BY_OUR_REFERENCE, named)
+    sought = [(account, report) for account, report in arrived if _key(report)]
+    for query in _BY_THEIR_REFERENCE:
+        candidates |= _candidates(connection, query, {_key(report) for _, report in sought})
+        sought = [
+            (account, report)
+            for account, report in sought
+            if not _to_its_receiver(report, candidates.get((account, _key(report)), []))
+        ]
+    return [
+        Match(report, _best(report, candidates.get((account, our_key(report) or _key(report)), [])))
         for account, report in arrived
     ]
-    pairs = [(report, row) for report, row in zip(reports, found, strict=True) if row]
+
+
+def apply(
+    connection: Connection, matches: Sequence[Match], now: float, policy: Policy
+) -> list[dict[str, Any]]:
+    """Apply reports to their messages, and return the columns of each report's event."""
+    pairs = [(report, row) for report, row in matches if row]
     for meaning, statement in _REPORTED.items():
         states = {row.id: report.state for report, row in pairs if report.meaning == meaning}
         if states:
@@ -89,9 +109,7 @@ def match(
         if report.barred and row.partner in policy.opting_out:
             origin = opt_outs.Origin("BARRED", now)
             opt_outs.opt_out(connection, row.partner, [row.receiver], origin, now, policy)
-    return [
-        _event_columns(report, row, now, policy) for report, row in zip(reports, found, strict=True)
-    ]
+    return [_event_columns(report, row, now, policy) for report, row in matches]
 
 
 def match_waiting(connection: Connection, keys: Sequence[str], now: float, policy: Policy) -> None:
@@ -100,7 +118,7 @@ def match_waiting(connection: Connection, keys: Sequence[str], now: float, polic
     early = [(row.account, event_from_record(from_json(row.payload))) for row in rows]
     if early:
         reports = [(account, each) for account, each in early if isinstance(each, DeliveryReport)]
-        columns = match(connection, reports, now, policy)
+        columns = apply(connection, find(connection, reports), now, policy)
         connection.execute(
             update(events).where(events.c.id == bindparam("key")),
             [{"key": row.id, **values} for row, values in zip(rows, columns, strict=True)],
@@ -133,11 +151,14 @@ def _best(report: DeliveryReport, rows: list[_Candidate]) -> _Candidate | None:
 
     The gateway reuses numeric references, so for one of those the receiver must agree too.
     """
-    number = tidy_number(report.receiver).lstrip("0")
-    theirs = [row for row in rows if number and row.receiver.endswith(number)]
-    if not theirs and not (number and report.reference.isdigit()):
-        theirs = rows
+    theirs = _to_its_receiver(report, rows) or ([] if report.reference.isdigit() else rows)
     return max(theirs, default=None)  # the latest, as the id comes first
+
+
+def _to_its_receiver(report: DeliveryReport, rows: list[_Candidate]) -> list[_Candidate]:
+    """Return the messages to a report's receiver, or all if it names none."""
+    number = tidy_number(report.receiver).lstrip("0")
+    return [row for row in rows if row.receiver.endswith(number)]
 
 
 def _mark_conflicts(connection: Connection, pairs: list[tuple[DeliveryReport, _Candidate]]) -> None:

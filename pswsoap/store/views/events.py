@@ -15,7 +15,15 @@ from sqlalchemy import (
 from pswsoap.store.database.schema import events, messages, originals, replays, unreadable
 from pswsoap.store.inbox import UNREADABLE_KEPT
 from pswsoap.store.rows import EVENTS_CLIENT_REFERENCE, StoredEvent
-from pswsoap.store.views.search import Filter, by_id, by_references, key_of, narrowed, within
+from pswsoap.store.views.search import (
+    Filter,
+    by_id,
+    by_number,
+    by_references,
+    key_of,
+    narrowed,
+    within,
+)
 
 EVENT_KINDS = ("sms", "mms", "report")
 
@@ -34,10 +42,10 @@ def find_incoming(
     newest_first: bool = True,
 ) -> list[StoredEvent]:
     """Return one page of messages from handsets. A reference finds the replies to that message."""
-    replies = _tied_to(wanted)
-    filters = ((_e.number, wanted.number), (_e.kind, wanted.kind), (_e.partner, wanted.partner))
-    conditions = narrowed(connection, replies, filters)
-    at = _e.received_at + 0 if replies or wanted.number else _e.received_at
+    named = _tied_to(wanted) + by_number(_e.number, wanted.number or None)
+    filters = ((_e.kind, wanted.kind), (_e.partner, wanted.partner))
+    conditions = narrowed(connection, named, filters)
+    at = _e.received_at + 0 if named else _e.received_at
     query = _EVENTS.where(IS_INCOMING, *conditions, *within(at, wanted))
     key = tuple_(at, _e.id)
     if after:
@@ -62,9 +70,11 @@ def find_events(
     unmatched: bool = False,
 ) -> list[StoredEvent]:
     """Return one page. `after` is the `id` of the last event of the page before."""
-    filters = ((_e.message_reference, message_reference), (_e.number, number), (_e.kind, kind))
-    tied = _tied_to(Filter(client_reference=client_reference))
-    query = _EVENTS.where(*narrowed(connection, tied, filters))
+    filters = ((_e.message_reference, message_reference), (_e.kind, kind))
+    named = _tied_to(Filter(client_reference=client_reference)) + by_number(
+        _e.number, number or None
+    )
+    query = _EVENTS.where(*narrowed(connection, named, filters))
     if dead:
         query = query.where(_e.dead_at.is_not(None))
     if unmatched:

@@ -3,6 +3,7 @@
 Each message is in exactly one of three places, so a report is their sum:
 - Above the mark in `usage_mark`: it has not been measured, and a report must read its payload.
 - In `usage_open`: it has been measured, but its status may change, so a report looks that up.
+  One that only a late report can change may stay there for good, so it is filed under its hour.
 - In the sums of `usage`: nothing can change what it came to, or it has been deleted.
 
 Nothing that moves a message knows of any of this, so counting cannot slow it or be skipped by it.
@@ -59,6 +60,7 @@ _DOUBTS = _m.doubts - case((_is_one_of(SENT) & _m.gateway_key.is_(None), 1), els
 # Only a late result can accept a message that has ended, and `claim` shows that one is owed.
 _CHANGEABLE = {s for change in Change if change is not Change.ACCEPT for s in change.sources}
 IS_FINAL = _is_one_of(s for s in Status if s not in _CHANGEABLE) & _m.claim.is_(None)
+AWAITS_NOTHING = _is_one_of(SENT) & _m.claim.is_(None) & _m.check_at.is_(None)
 
 
 class Figures(NamedTuple):
@@ -184,10 +186,16 @@ def add_up(readings: Iterable[Reading]) -> dict[Key, Figures]:
     return sums
 
 
-def _state(connection: Connection) -> tuple[ColumnElement[Any], ...]:
+def hour_sent(connection: Connection) -> ColumnElement[int]:
+    """Select the hour in which a message was sent, counted from the epoch."""
     hours = SENT_AT / HOUR
     whole = hours if connection.dialect.name == "sqlite" else func.floor(hours)  # or it is rounded
-    return cast(whole, Integer).label("hour"), PAYER.label("payer"), _m.status, _DOUBTS.label("n")
+    return cast(whole, Integer)
+
+
+def _state(connection: Connection) -> tuple[ColumnElement[Any], ...]:
+    hour = hour_sent(connection).label("hour")
+    return hour, PAYER.label("payer"), _m.status, _DOUBTS.label("n")
 
 
 def _light_payload(connection: Connection) -> ColumnElement[str]:

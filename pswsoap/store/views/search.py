@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, Select, or_
+from sqlalchemy import Column, ColumnElement, Connection, Row, Select, or_
 
 from pswsoap.formatting import stamp
+from pswsoap.store.database import partitions
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import storable, to_json, unindexed
 
@@ -73,7 +74,15 @@ def narrowed(
 
 def by_reference(reference: str | None) -> list[ColumnElement[bool]]:
     key = key_of(reference or "")
-    return [or_(_m.reference == key, _m.gateway_key == key)] if reference else []
+    is_theirs = partitions.every(messages) & (_m.gateway_key == key)
+    return [or_(_m.reference == key, is_theirs)] if reference else []
+
+
+def by_number(column: Column[str], number: str | None) -> list[ColumnElement[bool]]:
+    """Return the condition on a message's receiver, or on an event's number."""
+    if number is None:
+        return []
+    return [partitions.every(column.table) & (column == storable(number))]
 
 
 def by_references(wanted: Filter) -> list[ColumnElement[bool]]:

@@ -16,7 +16,7 @@ from pswsoap.store.database.schema import events, lists, messages, uploads
 from pswsoap.store.database.sql import chunks, storable
 from pswsoap.store.inbox.replaying import TIMES_REPLAYED
 from pswsoap.store.statuses import ERASED, Forwarding, Status
-from pswsoap.store.views.search import Filter, by_origin, by_reference, within
+from pswsoap.store.views.search import Filter, by_number, by_origin, by_reference, within
 
 Conditions = Iterator[ColumnElement[bool]]
 
@@ -64,9 +64,9 @@ def _events_matching(wanted: Filter) -> Conditions:
 
 def _common(wanted: Filter, partner: Any, at: Any, number: Any) -> Conditions:
     yield from within(at, wanted)
-    for column, value in ((partner, wanted.partner), (number, wanted.number)):
-        if value is not None:
-            yield column == storable(value)
+    yield from by_number(number, wanted.number)
+    if wanted.partner is not None:
+        yield partner == storable(wanted.partner)
 
 
 # A queued message is the same to an operator however often it has failed to get through.

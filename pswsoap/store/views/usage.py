@@ -8,15 +8,16 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, and_, func, select, true
 
 from pswsoap.errors import SettingsError
 from pswsoap.model.times import OSLO
-from pswsoap.store.database.schema import messages, usage
+from pswsoap.store.database.schema import messages, usage, usage_open
 from pswsoap.store.views import metering
 from pswsoap.store.views.metering import HOUR, Figures, Key, Meter
 
 GROUPINGS = ("partner", "day", "country", "sender")
+_USUAL_WAITS = (HOUR, 7 * 24 * HOUR)  # from a message's submission until it is sent
 
 Entries = Iterable[tuple[Key, Figures]]
 Groups = dict[tuple[str, ...], Figures]
@@ -30,13 +31,21 @@ class UsageScope:
     until: float | None = None
     partners: Collection[str] | None = None
 
-    def conditions(self, time: Any, partner: Any, unit: int = 1) -> Iterator[ColumnElement[bool]]:
+    def times(self, time: Any, unit: int = 1) -> Iterator[ColumnElement[bool]]:
         if self.since is not None:
-            yield time >= self.since / unit
+            yield time >= _in_units(self.since, unit)
         if self.until is not None:
-            yield time < self.until / unit
+            yield time < _in_units(self.until, unit)
+
+    def conditions(self, time: Any, partner: Any, unit: int = 1) -> Iterator[ColumnElement[bool]]:
+        yield from self.times(time, unit)
         if self.partners is not None:
             yield partner.in_(list(self.partners))
+
+
+def _in_units(time: float, unit: int) -> float:
+    """Divide a time. A whole number stays one, or PostgreSQL would not use an index of integers."""
+    return int(time // unit) if time % unit == 0 else time / unit
 
 
 def report(connection: Connection, scope: UsageScope, by: Sequence[str], meter: Meter) -> Groups:
@@ -67,7 +76,10 @@ def _whole_hours(connection: Connection, scope: UsageScope, meter: Meter) -> Ent
     in_scope = scope.conditions(usage.c.hour, usage.c.partner, HOUR)
     for row in connection.execute(sums.where(*in_scope).execution_options(yield_per=1000)):
         yield Key(*row[:4]), Figures(*row[4:])
-    yield from metering.add_up(metering.open_readings(connection, *_messages_in(scope))).items()
+    filed = usage_open.c.hour
+    for which in (filed.is_(None), and_(filed.is_not(None), *scope.times(filed, HOUR))):
+        readings = metering.open_readings(connection, which, *_messages_in(scope))
+        yield from metering.add_up(readings).items()
     yield from _measured(connection, scope, meter, metering.mark(connection)).items()
 
 
@@ -78,20 +90,23 @@ def _within_an_hour(connection: Connection, scope: UsageScope, meter: Meter) -> 
     counted = Figures.sum(figures for _, figures in _whole_hours(connection, hour, meter))
     if not any(counted):
         return ()
-    near = _ids_around(connection, hour)
-    kept = Figures.sum(_measured(connection, hour, meter, *near).values())
-    if (kept.messages, kept.unknown) != (counted.messages, counted.unknown):
-        raise SettingsError(
-            f"messages sent in the hour from {datetime.fromtimestamp(start, OSLO):%Y-%m-%d %H:%M} "
-            "have been erased, so that hour cannot be split; begin and end on a whole hour"
-        )
-    return _measured(connection, scope, meter, *near).items()
+    # No index has the time of sending. Most leave soon, and the sums tell if any others did.
+    created = messages.c.created_at
+    for where in (*(created.between(start - each, start + HOUR) for each in _USUAL_WAITS), true()):
+        near = _ids_around(connection, where, *_messages_in(hour))
+        kept = Figures.sum(_measured(connection, hour, meter, *near).values())
+        if (kept.messages, kept.unknown) == (counted.messages, counted.unknown):
+            return _measured(connection, scope, meter, *near).items()
+    raise SettingsError(
+        f"messages sent in the hour from {datetime.fromtimestamp(start, OSLO):%Y-%m-%d %H:%M} "
+        "have been erased, so that hour cannot be split; begin and end on a whole hour"
+    )
 
 
-def _ids_around(connection: Connection, scope: UsageScope) -> tuple[int, int]:
-    """Find the range of ids that were sent in a period. No index helps, so it reads them all."""
-    ids = select(func.min(messages.c.id), func.max(messages.c.id)).where(*_messages_in(scope))
-    first, last = connection.execute(ids).one()
+def _ids_around(connection: Connection, *which: ColumnElement[bool]) -> tuple[int, int]:
+    """Find the range of ids that these messages lie in."""
+    id_ = messages.c.id + 0  # or the planner walks the whole table from each end
+    first, last = connection.execute(select(func.min(id_), func.max(id_)).where(*which)).one()
     return (first - 1, last) if first else (0, 0)
 
 

@@ -25,21 +25,22 @@ MARK = schema.marks.insert().values(name="test")
 
 
 def described(connection):
-    """What Alembic's comparison leaves out: checks, and the conditions of partial indexes."""
+    """What Alembic's comparison leaves out: checks, and the whole definition of each index."""
     inspector = inspect(connection)
-    return {
+    indexes = {
+        "sqlite": "SELECT sql FROM sqlite_master WHERE type = 'index' AND sql IS NOT NULL",
+        "postgresql": "SELECT indexdef FROM pg_indexes WHERE schemaname = current_schema()",
+    }
+    return set(connection.scalars(text(indexes[connection.dialect.name]))), {
         table: (
             sorted((c["name"], c["sqltext"]) for c in inspector.get_check_constraints(table)),
-            sorted(
-                (index["name"], [str(each) for each in index.get("dialect_options", {}).values()])
-                for index in inspector.get_indexes(table)
-            ),
             inspector.get_pk_constraint(table)["constrained_columns"],
         )
         for table in schema.metadata.tables
     }
 
 
+@pytest.mark.filterwarnings("ignore:.*expression-based index")  # `described` has those
 def test_the_migrations_build_what_the_schema_declares(store):
     def differences(connection):
         options = {"version_table": migrations.VERSION_TABLE, "compare_server_default": True}

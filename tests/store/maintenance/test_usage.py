@@ -6,6 +6,7 @@ import zipfile
 from datetime import datetime
 
 import pytest
+from sqlalchemy import select
 
 from pswsoap.errors import SettingsError
 from pswsoap.model import Mms
@@ -100,7 +101,34 @@ def test_reports_move_a_message_between_fates_however_late_they_come(store):
     for state in ("DELIVRD", "DELIVRD", "UNDELIV"):
         store.report(state)
         assert usage_of(store) == {"erp": sent(delivered=1)}
-    assert store.count(usage_open) == 0
+
+
+def test_a_message_that_awaits_nothing_is_filed_under_its_hour_and_not_read_again(store):
+    hour = int(store.now // 3_600)
+    store.send(reference="a", message=sms(receipt=True))
+    store.send(reference="b", message=sms(receipt=True))
+    store.send(reference="c", message=sms(receipt=True))
+    count(store)
+    store.report(reference="a")
+    store.report("UNDELIV", "b")
+    count(store)
+    count(store)
+    hours = select(usage_open.c.hour).order_by(usage_open.c.message_id)
+    assert store.read(lambda connection: connection.scalars(hours).all()) == [hour, None]
+    periods = [{"since": n * 3_600, "until": (n + 1) * 3_600} for n in (hour - 1, hour, hour + 1)]
+    assert [report(store, **each) for each in periods] == [
+        {},
+        {"erp": sent(3, delivered=1, failed=1)},
+        {},
+    ]
+
+
+def test_a_part_of_an_hour_has_the_messages_that_waited_long_for_it(store):
+    for days in (30, 2, 0):
+        store.now = START - days * DAY
+        store.queue(*crowd("Hei", first=days))
+    store.settle(store.claim(), *(result("accepted", each) for each in "abc"))
+    assert report(store, since=START - 1, until=START + 1) == {"erp": sent(3)}
 
 
 def test_a_late_answer_counts_a_message_that_was_cancelled_meanwhile(store):
