@@ -14,7 +14,7 @@ import requests
 from pswsoap import Client, Sms
 from pswsoap.testing import wait_until
 from tests.benchmarks import load, loop, rig
-from tests.benchmarks.filling import filled_store
+from tests.benchmarks.filling import fill
 from tests.benchmarks.kannel import Kannel
 from tests.benchmarks.rig import BareZeep, MeasuredRelay, arrivals, people
 from tests.support.commands import PSWSOAP, free_port
@@ -204,14 +204,10 @@ def full_store(stub, rounds):
     def work(service):
         rate = service.relay(BULK // 2)
         sent = service.last["references"]
-        delivered = "messages WHERE status = 'delivered'"
-        before = service.count(delivered)
-        matching, _ = load.call_back(service.url, [load.report(*pair) for pair in sent])
-        assert service.count(delivered) == before + len(sent)
-        return rate, matching, _search_rate(service.url, sent[:150])
+        return rate, service.match_reports(), _search_rate(service.url, sent[:150])
 
     with (
-        MeasuredRelay(stub, filled_store("full.db", 1_000_000)) as full,
+        MeasuredRelay(stub, fill("sqlite:///full.db", 1_000_000)) as full,
         MeasuredRelay(stub) as empty,
     ):
         ours, theirs = in_turn(rounds, lambda: work(full), lambda: work(empty))

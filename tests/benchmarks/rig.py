@@ -17,6 +17,7 @@ from pswsoap import Sms, contracts
 from pswsoap.store.database import Database
 from pswsoap.store.outbox import intake
 from pswsoap.testing import wait_until
+from tests.benchmarks import load
 from tests.support import commands
 from tests.support.harness import InstalledRelay
 
@@ -76,18 +77,19 @@ def arrivals(stub, count):
 class MeasuredRelay(InstalledRelay):
     """`pswsoap serve` with its default settings, and `nodes - 1` more on the same store."""
 
-    def __init__(self, stub, store_url=None, nodes=1, **partner):
+    def __init__(self, stub, store_url=None, nodes=1, store=None, **partner):
         super().__init__()
         name = f"relay{next(_names)}"
         self.stub = stub
         store_url = store_url or f"sqlite:///{name}.db"
         sections = commands.usual_sections(
             store_url=store_url,
+            store=store or {},
             gateway=gateway_section(stub),
             partners={"erp": {"password": "secret", **partner}},
             console={"password": "secret"},
         )
-        config = commands.write_config(f"{name}.toml", **sections)
+        self.config = config = commands.write_config(f"{name}.toml", **sections)
         others = [self.enter_context(InstalledRelay()) for _ in range(nodes - 1)]
         self.partners = [BareZeep(node.start("--config", config).url) for node in (self, *others)]
         self.database = self.enter_context(Database(store_url))
@@ -112,11 +114,31 @@ class MeasuredRelay(InstalledRelay):
         wait_until(lambda: self.count(accepted) == before + count, 60)
         return count / (self.last["last_at"] - started)
 
+    def match_reports(self):
+        """Reports a second, for the last 5,000 messages that were relayed."""
+        accepted = "messages WHERE status = 'accepted'"
+        before, sent = self.count(accepted), self.last["references"]
+        rate, _ = load.call_back(self.url, [load.report(*pair) for pair in sent])
+        assert self.count(accepted) == before - len(sent)
+        return rate
+
+    def resources_used(self):
+        """A node's seconds of processor time so far, and the bytes that it has read and written."""
+        each = [_resources_used(process.pid) for process in self.running.family()]
+        return [sum(column) for column in zip(*each, strict=True)]
+
     def peak_megabytes(self):
         """The peaks of a node's processes together, with the pages that they share counted once."""
         sizes = [_kibibytes(process.pid) for process in self.running.family()]
         own = sum(s["VmHWM"] - s["VmRSS"] + s["Pss_Anon"] + s["Pss_Shmem"] for s in sizes)
         return (own + max(s["RssFile"] for s in sizes)) * 1024 / 1e6
+
+
+def _resources_used(pid):
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    counts = dict(re.findall(r"(\w+): (\d+)", Path(f"/proc/{pid}/io").read_text()))
+    seconds = (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+    return seconds, int(counts["rchar"]), int(counts["wchar"])
 
 
 def _kibibytes(pid):
