@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from standardwebhooks import Webhook
 
-from pswsoap.adapters import client_references, form, soap_callback, webhook, xml
+from pswsoap.adapters import client_references, form, soap_callback, trace_context, webhook, xml
 from pswsoap.adapters.reader import read_document
 from pswsoap.errors import NotSent
 from pswsoap.model import DeliveryReport, Event, Incoming, Outcome
@@ -44,6 +44,8 @@ def event_headers(outgoing: OutgoingEvent) -> dict[str, str]:
         headers["Pswsoap-In-Reply-To"] = outgoing.in_reply_to
     if reference := outgoing.client_reference:
         headers[client_references.HTTP_HEADER] = client_references.write_header(reference)
+    if outgoing.traceparent:
+        headers[trace_context.HTTP_HEADER] = trace_context.continued(outgoing.traceparent)
     return headers
 
 

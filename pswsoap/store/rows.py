@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from sqlalchemy import Row, select
+from sqlalchemy import ColumnElement, Label, Row, func, select
 
 from pswsoap.formatting import stamp
 from pswsoap.model import Event, Message
@@ -17,17 +17,29 @@ from pswsoap.model.records import event_from_record, message_from_record
 from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store.blocking import Reason
 from pswsoap.store.database.schema import events, messages
-from pswsoap.store.database.sql import from_json
+from pswsoap.store.database.sql import constant, from_json
 from pswsoap.store.statuses import ERASED, Change
 
 _tied = messages.alias("tied")
-EVENTS_CLIENT_REFERENCE = (
-    select(_tied.c.client_reference)
-    .where(_tied.c.reference == events.c.message_reference)
-    .scalar_subquery()
-    .label("client_reference")
+
+
+def _of_its_message(value: ColumnElement[Any], name: str) -> Label[Any]:
+    """Return a column for a query on events. It is looked up, so it is erased with the message."""
+    its_message = select(value).where(_tied.c.reference == events.c.message_reference)
+    return its_message.scalar_subquery().label(name)
+
+
+EVENTS_CLIENT_REFERENCE = _of_its_message(_tied.c.client_reference, "client_reference")
+EVENTS_CORRELATION = _of_its_message(
+    func.coalesce(_tied.c.traceparent, constant(""))
+    .concat(constant(" "))
+    .concat(func.coalesce(_tied.c.client_reference, constant(""))),
+    "correlation",
 )
-"""A column for a query on events. It is looked up, so that it is erased with the message."""
+"""The traceparent, a space, and the client reference, by one look-up.
+
+A join could give two columns, but PostgreSQL may plan it as a scan of all the messages.
+"""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -36,7 +36,7 @@ from pswsoap.store import pauses
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events
 from pswsoap.store.database.sql import constant, earliest_by, from_json, to_json
-from pswsoap.store.rows import EVENTS_CLIENT_REFERENCE
+from pswsoap.store.rows import EVENTS_CORRELATION
 from pswsoap.store.statuses import Forwarding
 
 _FRONT = 100  # untried events
@@ -102,7 +102,7 @@ class PendingEvent(NamedTuple):
     pushes: int
     is_mms: bool
     payload: str
-    client_reference: str | None
+    correlation: str | None
 
     @property
     def event(self) -> Event:
@@ -111,11 +111,13 @@ class PendingEvent(NamedTuple):
     def outgoing(self) -> OutgoingEvent:
         """Return the event as its partner is to get it."""
         event, at = self.event, datetime.fromtimestamp(self.received_at, UTC)
+        traceparent, _, client_reference = (self.correlation or "").partition(" ")
+        ids = client_reference or None, traceparent or None
         if isinstance(event, DeliveryReport):
             # The partner has never seen the gateway's reference, only ours.
             ours = dataclasses.replace(event, reference=self.message_reference or "")
-            return OutgoingEvent(ours, self.uid, at, None, self.client_reference)
-        return OutgoingEvent(event, self.uid, at, self.message_reference, self.client_reference)
+            return OutgoingEvent(ours, self.uid, at, None, *ids)
+        return OutgoingEvent(event, self.uid, at, self.message_reference, *ids)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -245,7 +247,7 @@ def _statement(dialect: str, scan: Scan, kinds: Kinds) -> Any:
         *(_e.id, _ORDER_KEY.label("order_key"), _e.uid, _e.message_reference),
         *(_e.received_at, _e.pending_since, _e.pushes, (_e.kind == _MMS).label("is_mms")),
         case((_e.kind == _MMS, constant("")), else_=_e.payload).label("payload"),
-        EVENTS_CLIENT_REFERENCE,
+        EVENTS_CORRELATION,
     ).where(
         is_theirs,
         _e.id.not_in(_json_items(dialect, "ids", BigInteger)),
