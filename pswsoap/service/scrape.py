@@ -15,7 +15,6 @@ from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.http import Request, Response
 from pswsoap.endpoints.server import monitor
 from pswsoap.model import Outcome
-from pswsoap.model.priority import Priority
 from pswsoap.rules import Moment, Rulebook
 from pswsoap.service import reloading
 from pswsoap.service.executor import CoalescedCall, StoreExecutor
@@ -24,7 +23,7 @@ from pswsoap.service.processes.peers import ProcessState
 from pswsoap.settings import Settings
 from pswsoap.store import pauses, views
 from pswsoap.store.database import StoreUnavailable
-from pswsoap.store.progress import Stage
+from pswsoap.store.progress import PRIORITY_LABELS, Stage
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _GAUGES_SECONDS = 5  # with the probe, less than the ten that Prometheus waits
@@ -168,8 +167,8 @@ def _add_series_outbound(blank: Metrics, settings: Settings) -> None:
         for route in account.routes:
             _add_series(blank.attempts, [route.transport], route.urls, Outcome, [name])
         _add_series(blank.rerouted, [name], settings.all_accounts.keys() - {name})
-    for priority in Priority:
-        blank.waits[Stage.SEND].observe((priority.name.lower(),), [])
+    for labels in PRIORITY_LABELS.values():
+        blank.waits[Stage.SEND].observe(labels, [])
     for partner in settings.partners:
         for rule in Rulebook(settings, partner).rules:
             verdict = "held" if rule.moment is Moment.DEPARTURE else "refused"

@@ -12,9 +12,12 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from pswsoap.model.priority import Priority
 from pswsoap.store.database import observe_on_commit
 
 log = logging.getLogger(__name__)
+
+PRIORITY_LABELS: dict[int, tuple[str]] = {each: (each.name.lower(),) for each in Priority}
 
 
 class Stage(Enum):
@@ -55,6 +58,11 @@ def note_waits(
         by_labels[labels].append(seconds if seconds > 0 else 0)  # the clock may have been set back
     for labels, alike in by_labels.items():
         observe_on_commit(connection, Waits(stage, labels, alike))
+
+
+def note_sent(connection: Connection, waits: Iterable[tuple[int, float]]) -> None:
+    """Have the waits of accepted messages counted. Each is a priority, and seconds."""
+    note_waits(connection, Stage.SEND, ((PRIORITY_LABELS[each], wait) for each, wait in waits))
 
 
 def note_steps(connection: Connection, pairs: Iterable[tuple[str | None, str]]) -> None:

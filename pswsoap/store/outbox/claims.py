@@ -29,8 +29,8 @@ from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
 from pswsoap.settings import Policy
 from pswsoap.settings.policy import DEFAULT_ACCOUNT
-from pswsoap.store import blocking
-from pswsoap.store.blocking import Reason
+from pswsoap.store import blocking, progress
+from pswsoap.store.blocking import Block, Reason
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import history, messages, reservations
 from pswsoap.store.database.sql import (
@@ -184,6 +184,7 @@ def claim(
         return False
     ids = [item.id for item in items]
     if claim_reserved(connection, batch, ids, now, policy) == len(ids):
+        progress.note_steps(connection, ((item.reference, Status.SENDING) for item in items))
         return True
     again = connection.execute(_CLAIM_AGAIN, _parameters(batch, ids, now, policy))
     return again.rowcount == len(ids)
@@ -233,6 +234,8 @@ def _fill(
     alike: dict[Obstacle, list[int]] = defaultdict(list)
     for id_, obstacle in obstacles.items():
         alike[obstacle].append(id_)
+    held = (item for item in due if isinstance(obstacles.get(item.id), Block))
+    progress.note_steps(connection, ((item.reference, "blocked") for item in held))
     # Blocks first, since ending a message takes the shared half of their lock.
     for obstacle, ids in sorted(alike.items(), key=lambda pair: isinstance(pair[0], Discard)):
         if isinstance(obstacle, Discard):

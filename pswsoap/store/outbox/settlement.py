@@ -18,7 +18,7 @@ from pswsoap.model import Outcome, Result
 from pswsoap.model.secrecy import without_quotes
 from pswsoap.rules import Rulebooks
 from pswsoap.settings import Policy
-from pswsoap.store import blocking
+from pswsoap.store import blocking, progress
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import history, messages
 from pswsoap.store.database.sql import storable, to_json, unindexed
@@ -61,6 +61,7 @@ class _Claimed(NamedTuple):
     doubts: int
     receipt: bool
     due_at: float
+    priority: int
 
 
 _CLAIMED = select(*(_m[name] for name in _Claimed._fields)).where(*_OURS).with_for_update()
@@ -200,6 +201,9 @@ def _change(
     for change, rows in changed.items():
         rowsets.update(connection, _SETTLING[change], rows, now=now)
         transitions.notify(connection, change.target, told[change.target], now, policy)
+    accepted = told[Status.ACCEPTED]
+    progress.note_sent(connection, ((row.priority, now - row.due_at) for row in accepted))
+    progress.note_steps(connection, ((row.reference, to) for to in told for row in told[to]))
     return changed
 
 
