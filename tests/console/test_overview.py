@@ -51,7 +51,7 @@ def test_a_new_service_says_on_each_page_that_there_is_nothing_yet(sqlite_url):
             assert [phrase for phrase in phrases if phrase not in text] == []
 
 
-def test_traffic_and_delivery_rate_count_the_chosen_period(each_rig):
+def test_traffic_and_success_rate_count_the_chosen_period(each_rig):
     now = time.time()
     earlier = ["delivered"] * 3 + ["failed", "accepted", "cancelled"]
     each_rig.store_messages(
@@ -62,9 +62,9 @@ def test_traffic_and_delivery_rate_count_the_chosen_period(each_rig):
     each_rig.store_events(*(event_row(now - h * HOUR, IncomingSms(sender=PHONE)) for h in (2, 50)))
     day, week, hour = (each_rig.operator.open(window=each) for each in ("day", "week", "hour"))
     assert tiles(day)["Submitted"] == ("9", "and 1 incoming")
-    assert tiles(day)["Delivery rate"] == ("85.7%", "1 not delivered")
-    assert tiles(week)["Delivery rate"] == ("75%", "2 not delivered")
-    assert tiles(hour)["Delivery rate"] == ("–", "no reports yet")
+    assert tiles(day)["Success rate"] == ("85.7%", "1 not delivered")
+    assert tiles(week)["Success rate"] == ("75%", "2 not delivered")
+    assert tiles(hour)["Success rate"] == ("–", "no reports yet")
     assert day.column(6, "//details") == ["100%", "75%"]
     bars = [(r.get("class"), r.get("y"), r.get("height")) for r in day.html.xpath("//rect")]
     assert bars[:2] == [("good", "50.0%", "50.0%"), ("busy", "33.33%", "16.67%")]

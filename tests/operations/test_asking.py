@@ -43,7 +43,7 @@ def test_the_tile_of_the_undelivered_opens_just_those(rig):
     rig.store_messages(message_row(NOW, status="expired"), message_row(MORNING, status="failed"))
     overview = rig.operator.open()
     assert "4 not delivered" in overview.text
-    statuses = overview.follow("Delivery rate").column(5)
+    statuses = overview.follow("Success rate").column(5)
     assert statuses == ["expired", "failed", "rejected", "rejected"]
 
 
