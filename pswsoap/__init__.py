@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 _PUBLIC = {
-    "pswsoap.client": "AsyncClient Client GatewaySettings Route RouteCheck RouteHealth",
+    "pswsoap.client": """
+        AsyncClient Client GatewaySettings MyLinkSettings Route RouteCheck RouteHealth""",
     "pswsoap.endpoints.receiver": "Receiver",
     "pswsoap.errors": """
         PswsoapError InvalidMessage SettingsError UnreadableInput

@@ -24,7 +24,7 @@ _PATH_SEGMENT = re.compile(r"[A-Za-z0-9._~\-]+")
 
 
 class MyLinkSettings(AccountSettings):
-    """An account with `provider = "mylink"`."""
+    """An account with MyLINK, for `Client.from_settings`. It has the keys of `[accounts.NAME]`."""
 
     provider: Literal["mylink"] = "mylink"
     client_id: str = Field(min_length=1)
