@@ -57,6 +57,8 @@ def tables_of_settings(schema=SCHEMA, path=()):
             name = (*path, key, "NAME") if "additionalProperties" in field else (*path, key)
             if key == "partners":
                 table = without_rules(table)
+            if key == "accounts":
+                table = only_mylinks()
             yield ".".join(name), table["properties"]
             yield from tables_of_settings(table, name)
 
@@ -65,6 +67,12 @@ def without_rules(table):
     """A partner has the keys of `[rules]` too, and the page lists them once."""
     rules = SCHEMA["$defs"]["RuleSettings"]["properties"]
     return {"properties": {k: v for k, v in table["properties"].items() if k not in rules}}
+
+
+def only_mylinks():
+    """An account has the keys of `[gateway]`, and the page lists where MyLINK's differ."""
+    gateway, mylink = (SCHEMA["$defs"][f"{n}Settings"]["properties"] for n in ("Gateway", "MyLink"))
+    return {"properties": {k: v for k, v in mylink.items() if v != gateway.get(k)}}
 
 
 SETTINGS = dict(tables_of_settings())
@@ -143,9 +151,10 @@ def test_the_consoles_paths_are_those_of_the_code():
     assert sorted(documented_paths(console=True)) == sorted(served)
 
 
-def test_the_services_paths_are_those_of_the_code_and_take_their_methods(mocker):
+def test_the_services_paths_are_those_of_the_code_and_take_their_methods(mocker, simulator):
     by_path = mocker.spy(handlers, "by_path")
-    relay = Relay({"server": {"listen": "127.0.0.1:0"}})
+    account = simulator.mylink_account(callback_secret="SECRET")
+    relay = Relay({"server": {"listen": "127.0.0.1:0"}, "accounts": {"name": account}})
     try:
         documented = documented_paths(console=False)
         for method, path in documented:
@@ -153,8 +162,8 @@ def test_the_services_paths_are_those_of_the_code_and_take_their_methods(mocker)
             assert answer.status_code not in (404, 405), (method, path)
     finally:
         relay.close()
-    folded = {re.sub(r"/(QUEUE|REFERENCE).*", "/*", path).lower() for _, path in documented}
-    assert folded == set(by_path.call_args.args[0])
+    folded = {re.sub(r"/(QUEUE|REFERENCE|SECRET).*", "/*", path).lower() for _, path in documented}
+    assert folded == {each.removeprefix("/accounts/gateway") for each in by_path.call_args.args[0]}
 
 
 def test_the_report_states_are_those_of_the_code():
