@@ -6,6 +6,7 @@ import sys
 import time
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import median
 from urllib.parse import urlsplit
 
@@ -155,6 +156,19 @@ def callbacks(stub, rounds):
     yield Row("Their 99th percentile", baseline, ours[1] * 1e3, theirs[1] * 1e3, " ms", at_most=1)
 
 
+def json_intake(_, rounds):
+    def rate(dialect, batch, count):
+        calls = [dialect.submission(people(batch)) for _ in range(count // batch)]
+        return batch * load.call_back(service.url, calls)[0]
+
+    with MeasuredRelay(f"http://127.0.0.1:{free_port()}") as service:  # so that nothing leaves
+        for name, *work in (("one message a request", 1, 3_000), ("arrays of 100", 100, 10_000)):
+            dialects = (loop.Json(), loop.Soap(None))
+            ours, theirs = in_turn(rounds, *(partial(rate, each, *work) for each in dialects))
+            yield Row(f"Submitting by JSON, {name}", "by SOAP", ours, theirs, "/s", at_least=1)
+        assert service.count("messages") == 2 * (rounds + 1) * 13_000
+
+
 def sending(stub, rounds):
     client = Client("u", "p", routes=[{"transport": "soap", "url": stub}])
     bare = BareZeep(stub)
@@ -275,6 +289,7 @@ ALL = (
     rules,
     urgency,
     callbacks,
+    json_intake,
     sending,
     relay,
     latency,

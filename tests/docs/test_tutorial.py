@@ -46,6 +46,11 @@ def test_an_esb_gets_its_report_and_may_retry(reader):
     assert reader.printed == answer
 
 
+def test_a_token_sends_by_json(reader):
+    reader.follow(page("how-to/send-by-json.md").partition("## Recipes")[0])
+    assert set(reader.statuses) == {0}
+
+
 def test_a_one_time_password_is_hidden_and_guarded(reader):
     reader.follow(page("how-to/send-one-time-passwords.md"))
     assert set(reader.statuses) == {0}
