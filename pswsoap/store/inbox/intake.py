@@ -11,6 +11,7 @@ from pswsoap.model.numbers import tidy_number
 from pswsoap.model.records import to_record
 from pswsoap.settings import Policy
 from pswsoap.settings.policy import DEFAULT_ACCOUNT
+from pswsoap.store import progress
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, originals, unreadable
 from pswsoap.store.database.sql import (
@@ -137,6 +138,7 @@ def _take_incoming(
             connection, routed.person, tidy_number(routed.event.receiver), now
         )
     partner, reference = answered or (routed.partner, None)
+    progress.note_steps(connection, [(reference, f"{routed.event.kind} event: stored")])
     if routed.stops or routed.starts:
         stop_keywords.apply(connection, routed, now, policy)
     return {

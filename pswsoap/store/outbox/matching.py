@@ -4,7 +4,8 @@ A report belongs to a message of its own account: by our reference if the provid
 and otherwise by the provider's.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Select, bindparam, select, update
@@ -13,6 +14,7 @@ from pswsoap.model import DeliveryReport
 from pswsoap.model.numbers import tidy_number
 from pswsoap.model.records import event_from_record
 from pswsoap.settings import Policy
+from pswsoap.store import progress
 from pswsoap.store.database import partitions, rowsets
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import from_json, lock, storable
@@ -20,7 +22,7 @@ from pswsoap.store.outbox import opt_outs, transitions
 from pswsoap.store.statuses import Change, pending_for
 
 _m = messages.c
-_WAITING = select(events.c.id, events.c.account, events.c.payload).where(
+_WAITING = select(events.c.id, events.c.account, events.c.payload, events.c.received_at).where(
     rowsets.among(events.c.unmatched_key, "keys")
 )
 _REPORTED = {
@@ -39,6 +41,7 @@ class _Candidate(NamedTuple):
     receipt: bool
     status: str
     account: str
+    left_at: float | None
     key: str
 
 
@@ -95,9 +98,16 @@ def find(connection: Connection, arrived: Sequence[tuple[str, DeliveryReport]]) 
 
 
 def apply(
-    connection: Connection, matches: Sequence[Match], now: float, policy: Policy
+    connection: Connection,
+    matches: Sequence[Match],
+    now: float,
+    policy: Policy,
+    received_at: Sequence[float] = (),
 ) -> list[dict[str, Any]]:
-    """Apply reports to their messages, and return the columns of each report's event."""
+    """Apply reports to their messages, and return the columns of each report's event.
+
+    `received_at` has the time of each, if they came before now.
+    """
     pairs = [(report, row) for report, row in matches if row]
     for meaning, statement in _REPORTED.items():
         states = {row.id: report.state for report, row in pairs if report.meaning == meaning}
@@ -105,6 +115,8 @@ def apply(
             rows = [{"id": id_, "detail": storable(state)} for id_, state in states.items()]
             rowsets.update(connection, statement, rows, now=now)
     _mark_conflicts(connection, pairs)
+    _note_waits(connection, zip(matches, received_at or repeat(now), strict=False))
+    progress.note_steps(connection, ((row.reference, f"reported {r.meaning}") for r, row in pairs))
     for report, row in pairs:
         if report.barred and row.partner in policy.opting_out:
             origin = opt_outs.Origin("BARRED", now)
@@ -118,7 +130,8 @@ def match_waiting(connection: Connection, keys: Sequence[str], now: float, polic
     early = [(row.account, event_from_record(from_json(row.payload))) for row in rows]
     if early:
         reports = [(account, each) for account, each in early if isinstance(each, DeliveryReport)]
-        columns = apply(connection, find(connection, reports), now, policy)
+        times = [row.received_at for row in rows]
+        columns = apply(connection, find(connection, reports), now, policy, times)
         connection.execute(
             update(events).where(events.c.id == bindparam("key")),
             [{"key": row.id, **values} for row, values in zip(rows, columns, strict=True)],
@@ -159,6 +172,15 @@ def _to_its_receiver(report: DeliveryReport, rows: list[_Candidate]) -> list[_Ca
     """Return the messages to a report's receiver, or all if it names none."""
     number = tidy_number(report.receiver).lstrip("0")
     return [row for row in rows if row.receiver.endswith(number)]
+
+
+def _note_waits(connection: Connection, matches: Iterable[tuple[Match, float]]) -> None:
+    """Note the wait of each message that gets its first report of delivery or failure."""
+    waits: dict[int, float] = {}
+    for (report, row), at in matches:
+        if row and row.left_at and report.meaning in _REPORTED and row.status not in _REPORTED:
+            waits.setdefault(row.id, at - row.left_at)
+    progress.note_waits(connection, progress.Stage.REPORT, (((), each) for each in waits.values()))
 
 
 def _mark_conflicts(connection: Connection, pairs: list[tuple[DeliveryReport, _Candidate]]) -> None:

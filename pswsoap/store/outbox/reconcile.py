@@ -14,6 +14,7 @@ from sqlalchemy import BindParameter, Connection, bindparam, func, select, updat
 
 from pswsoap.model import DeliveryReport
 from pswsoap.settings import Policy
+from pswsoap.store import progress
 from pswsoap.store.database import partitions, rowsets
 from pswsoap.store.database.schema import events, lost_attempts, messages
 from pswsoap.store.database.sql import constant, storable, unindexed
@@ -130,4 +131,7 @@ def _accept(
         # The partner has been told otherwise, so it is owed the truth even if it asked for none.
         values["receipt"] = True
     settled = update(messages).where(_m.id == row.id)
-    connection.execute(settled.values(**values, check_at=now + policy.report_seconds))
+    settled = settled.values(**values, check_at=now + policy.report_seconds)
+    # With no answer from the gateway, the attempt's start is all that is known of its time.
+    waits = connection.execute(settled.returning(_m.priority, _LEFT_AT - _m.due_at))
+    progress.note_sent(connection, ((priority, seconds) for priority, seconds in waits))
