@@ -37,7 +37,9 @@ def every(rows: Table, alias: FromClause | None = None) -> ColumnElement[bool]:
 
 def latest(rows: Table, count: int) -> ColumnElement[bool]:
     """Return the condition that names the last `count` partitions."""
-    return _from_id(rows, _last_id(rows) - literal_column(str((count - 1) * PARTITION_SIZE)))
+    return _from_id(
+        rows, _last_id(rows) - literal_column(str((count - 1) * PARTITION_SIZE), BigInteger)
+    )
 
 
 def from_first_message(*which: ColumnElement[bool]) -> ColumnElement[bool]:
@@ -57,7 +59,7 @@ def _from_id(
     rows: Table, first: ColumnElement[int], alias: FromClause | None = None
 ) -> ColumnElement[bool]:
     ids = ((rows if alias is None else alias).c.id, first, _last_id(rows))
-    return _InSeries(*(each.op("/")(_SIZE) for each in ids)).as_comparison(1, 2)
+    return _InSeries(*(each // _SIZE for each in ids)).as_comparison(1, 2)
 
 
 class _End(FunctionElement[int]):

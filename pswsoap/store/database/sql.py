@@ -156,16 +156,18 @@ def unindexed(column: ColumnElement[str]) -> ColumnElement[str]:
 
 
 def distinct(connection: Connection, column: Column[str], *only: ColumnElement[bool]) -> list[str]:
-    """Return a column's distinct values, found by hopping through an index.
-
-    The statement is cached, so the conditions should be constants.
-    """
-    found, following = [""], _following(column, *only)
-    while name := connection.scalar(following, {"after": found[-1]}):
-        found.append(name)
-    return found[1:]
+    """Return a column's distinct values, as `distinct_values` selects them."""
+    return list(connection.scalars(distinct_values(column, *only)))
 
 
 @lru_cache(maxsize=32)
-def _following(column: Column[str], *only: ColumnElement[bool]) -> Select[Any]:
-    return select(func.min(column)).where(column > bindparam("after"), *only)
+def distinct_values(column: Column[str], *only: ColumnElement[bool]) -> Select[Any]:
+    """Select a column's distinct values, by hopping through an index.
+
+    The statement is cached, so the conditions should be constants.
+    """
+    least = select(func.min(column).label("value")).where(*only)
+    hops = least.where(column > constant("")).cte(recursive=True)
+    following = least.where(column > hops.c.value).scalar_subquery()
+    found = hops.union_all(select(following).where(hops.c.value.is_not(None))).c.value
+    return select(found).where(found.is_not(None))

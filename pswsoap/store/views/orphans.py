@@ -9,12 +9,12 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, func, select
+from sqlalchemy import ColumnElement, Connection, Row, func, select, union
 
 from pswsoap.formatting import counted
 from pswsoap.settings import LIST_PARTNER
 from pswsoap.store.database.schema import actions, dialogues, events, messages, opt_outs
-from pswsoap.store.database.sql import distinct, unindexed
+from pswsoap.store.database.sql import distinct_values, unindexed
 from pswsoap.store.inbox import routing
 from pswsoap.store.outbox import staging
 from pswsoap.store.outbox.opt_outs import EVERY_PARTNER
@@ -27,7 +27,11 @@ _SAMPLE = 100
 _m, _e = messages.c, events.c
 _IN_DOUBT = _m.status.in_([Status.SENDING.value, Status.UNKNOWN.value])
 _IS_PENDING, _IS_DEAD = _e.push_at.is_not(None), _e.dead_at.is_not(None)
-_IS_ONE_PARTNERS = opt_outs.c.partner != EVERY_PARTNER
+_NAMES = union(
+    *(distinct_values(_e.partner, each) for each in (_IS_PENDING, _IS_DEAD, routing.IS_UNASSIGNED)),
+    distinct_values(_m.partner),
+    distinct_values(opt_outs.c.partner, opt_outs.c.partner != EVERY_PARTNER),
+)
 
 
 @dataclass(frozen=True)
@@ -79,14 +83,7 @@ def find(
 
 def names(connection: Connection) -> set[str]:
     """Return all partners that have messages, unfinished lists, opt-outs or undelivered events."""
-    return {
-        *distinct(connection, _e.partner, _IS_PENDING),
-        *distinct(connection, _e.partner, _IS_DEAD),
-        *routing.unassigned_partners(connection),
-        *distinct(connection, _m.partner),
-        *(each.partner for each in staging.unfinished(connection)),
-        *distinct(connection, opt_outs.c.partner, _IS_ONE_PARTNERS),
-    }
+    return {*connection.scalars(_NAMES), *(each.partner for each in staging.unfinished(connection))}
 
 
 def events_of(connection: Connection, name: str) -> int:

@@ -1,10 +1,11 @@
 """What lies in an old partition is found as surely as what is new."""
 
 import pytest
-from sqlalchemy import text, update
+from sqlalchemy import func, select, text, update
 
 from pswsoap.store import views
-from pswsoap.store.database.schema import PARTITION_SIZE, events
+from pswsoap.store.database import partitions
+from pswsoap.store.database.schema import PARTITION_SIZE, events, messages
 from pswsoap.store.database.sql import digest
 from pswsoap.store.maintenance import erasure
 from pswsoap.store.maintenance.backup import tables
@@ -14,25 +15,37 @@ from pswsoap.store.views.search import Filter
 from tests.store.rig import ANNA, BO, sms
 
 
-def move_on(store, partitions):
+@pytest.fixture(autouse=True)
+def _not_in_the_first_partition(store):
+    store.write(tables.skip_ids, dict.fromkeys(("messages", "events"), 3 * PARTITION_SIZE + 1000))
+
+
+def move_on(store, count):
     """Go on as if so many partitions had been filled, and put a message and a report last."""
     last = store.read(tables.last_ids)
-    ids = {name: last[name] + partitions * PARTITION_SIZE for name in ("messages", "events")}
+    ids = {name: last[name] + count * PARTITION_SIZE for name in ("messages", "events")}
     store.write(tables.skip_ids, ids)
     key = f"filler-{ids['messages']}"
     store.send(reference=key, message=sms(to="4799999999"), partner="crm")
     store.report(reference=key, receiver="4799999999")
 
 
-@pytest.mark.parametrize("partitions", [1, 2, 19, 20, 300])
-def test_a_report_finds_its_message_however_old_and_its_repeat_is_dropped(store, partitions):
+@pytest.mark.parametrize("age", [1, 2, 19, 20, 300])
+def test_a_report_finds_its_message_however_old_and_its_repeat_is_dropped(store, age):
     ours = store.send()
-    move_on(store, partitions)
+    move_on(store, age)
     store.report()
-    move_on(store, partitions)
+    move_on(store, age)
     store.report()
     assert store.message(ours).status == "delivered"
     assert len(store.events(number=ANNA)) == 1
+
+
+def test_the_latest_partitions_are_those_and_no_others(store):
+    for _ in range(4):
+        move_on(store, 1)
+    counts = [select(func.count()).where(partitions.latest(messages, n)) for n in (1, 2, 9)]
+    assert store.read(lambda connection: [*map(connection.scalar, counts)]) == [1, 2, 4]
 
 
 @pytest.mark.parametrize("reference", ["17", "ref"])
