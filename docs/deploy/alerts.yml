@@ -109,6 +109,19 @@ groups:
           summary: More than one in twenty urgent messages take over ten seconds to reach the gateway.
 
       # One failure stays in the range for ten minutes, so it takes several to last fifteen.
+      - alert: PswsoapAccountChanged
+        expr: sum by (job, from, to) (increase(pswsoap_rerouted_total[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Messages have moved from the account {{ $labels.from }} to {{ $labels.to }}."
+
+      - alert: PswsoapAccountDown
+        expr: max by (job, account) (pswsoap_account_down) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The account {{ $labels.account }} has been down for five minutes."
+
       - alert: PswsoapRouteFailing
         expr: |
           sum by (job, instance, route) (increase(pswsoap_attempts_total{outcome=~"not_sent|unknown"}[10m])) > 0

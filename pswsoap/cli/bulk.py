@@ -179,7 +179,7 @@ def bulk(
     )
     flags = {Choice.AGAIN: again, Choice.CHANGED: changed, Choice.ONLY_NEW: only_new}
     choice = next((each for each, is_given in flags.items() if is_given), None)
-    settings, prompt = settings_for(config, region), Prompt(as_json)
+    settings, prompt = settings_for(config, region, options.partner), Prompt(as_json)
 
     def run() -> Exit:
         if cancel:
@@ -220,16 +220,12 @@ def hidden_rows(include_hidden: bool, only_visible: bool) -> "Hidden | None":
     return Hidden.INCLUDE if include_hidden else Hidden.LEAVE_OUT if only_visible else None
 
 
-def settings_for(config: Path | None, region: str | None) -> "Settings":
-    """Load the settings, with the store that is in use and the region that was given."""
-    from pswsoap.model import numbers
+def settings_for(config: Path | None, region: str | None, partner: str) -> "Settings":
+    """Load the settings, with the store that is in use and the region that a list is read in."""
     from pswsoap.operations import stores
 
     settings = stores.in_use(load_settings(config), complain, sends=True)
-    if region is None:
-        return settings
     try:
-        gateway = settings.gateway.model_copy(update={"region": numbers.check_region(region)})
+        return settings.for_list(partner, region)
     except InvalidMessage as error:
         raise typer.BadParameter(error.rule, param_hint="--region") from None
-    return settings.model_copy(update={"gateway": gateway})

@@ -1,34 +1,51 @@
 """`pswsoap check`."""
 
+from collections.abc import Iterator
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from pswsoap.cli.common import AsJson, Config, Exit, complain, emit
+from pswsoap.cli.common import AsJson, Config, Exit, choose_account, complain, emit
 from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown
 
 if TYPE_CHECKING:
     from pswsoap.client.client import RouteCheck
-    from pswsoap.settings import Settings
+    from pswsoap.limits import Limits
+    from pswsoap.settings import GatewaySettings, Settings
 
 _LOGON = {True: "ok", False: "refused", None: "untested"}
-_BAD_LOGON = "check gateway.username and gateway.password"
+_BAD_LOGON = "check {logon}"
 # By how our own description of the failure starts.
 _ADVICE = {
-    "TLS failed": "check the host's name; behind a private CA, set gateway.ca_bundle",
-    "no connection": "check the url, the firewall and gateway.proxy",
+    "TLS failed": "check the host's name; behind a private CA, set {section}.ca_bundle",
+    "no connection": "check the url, the firewall and {section}.proxy",
     "no whole reply": "the host takes connections but does not answer; check the url",
     "HTTP 3": "set the url to where it redirects",
     "HTTP 4": "check the url's path, and that this address may use the account",
-    "SOAP client fault": "check the url, gateway.username and gateway.password",
+    "SOAP client fault": "check the url, {logon}",
     "unreadable reply": "something else answers there; check the url and the transport",
 }
 
 
-def check(config: Config = None, as_json: AsJson = False) -> None:
+class _Tried(NamedTuple):
+    transport: str
+    url: str
+    works: bool
+    logon: bool | None
+    detail: str = ""
+    advice: str = ""
+    """It may hold `{section}` and `{logon}`, for the names of the account's settings."""
+
+
+def check(
+    config: Config = None,
+    as_json: AsJson = False,
+    account: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Try only this account.")
+    ] = None,
+) -> None:
     """Try the settings, each route and the logon. No message is sent."""
-    from pswsoap.client import Client
     from pswsoap.operations import maintenance
     from pswsoap.settings import Settings
 
@@ -39,37 +56,54 @@ def check(config: Config = None, as_json: AsJson = False) -> None:
         complain(warning)
     for remark in maintenance.check(settings):
         complain(remark)
-    with Client.from_settings(settings.gateway, settings.limits) as client:
-        checks = client.check()
-    rows = [*map(_describe, checks), *([_try_polling(settings)] if settings.gateway.poll else [])]
-    emit(rows, as_json, ("transport", "url", "state", "logon", "advice"), "")
+    first = choose_account(settings, account)
+    names = [first] if account else settings.sending_accounts or [first]
+    rows = [row for name in names for row in _try_account(settings, name)]
+    columns = ("transport", "url", "state", "logon", "advice")
+    emit(rows, as_json, ("account", *columns) if settings.accounts else columns, "")
     if all(row["logon"] == "untested" for row in rows):
         complain("the logon is untested: only a working xml or tcp route can prove it")
     raise typer.Exit(Exit.DONE if all(row["state"] == "ok" for row in rows) else Exit.REFUSED)
 
 
-def _try_polling(settings: "Settings") -> dict[str, Any]:
+def _try_account(settings: "Settings", name: str) -> Iterator[dict[str, Any]]:
+    from pswsoap.client import Client
+    from pswsoap.settings import GatewaySettings
+
+    account = settings.all_accounts[name]
+    with Client.from_settings(account, settings.limits) as client:
+        tried = [_describe(found) for found in client.check()]
+    if isinstance(account, GatewaySettings) and account.poll:
+        tried.append(_try_polling(account, settings.limits))
+    section = f"accounts.{name}" if name in settings.accounts else name
+    logon = " and ".join(f"{section}.{key}" for key in account.LOGON_KEYS)
+    for transport, url, works, has_logged_on, detail, advice in tried:
+        words = filter(None, (detail, advice.format(section=section, logon=logon)))
+        yield ({"account": name} if settings.accounts else {}) | {
+            "transport": transport,
+            "url": url,
+            "state": "ok" if works else "failed",
+            "logon": _LOGON[has_logged_on],
+            "advice": "; ".join(words),
+        }
+
+
+def _try_polling(account: "GatewaySettings", limits: "Limits") -> _Tried:
     from pswsoap.client.polling import poll_client
 
-    with closing(poll_client(settings.gateway, settings.limits)) as client:
-        row = {"transport": "poll", "url": client.url, "state": "failed", "logon": "untested"}
+    with closing(poll_client(account, limits)) as client:
         try:
-            return {**row, "state": "ok", "logon": _LOGON[client.probe() or None], "advice": ""}
+            return _Tried("poll", client.url, True, client.probe() or None)
         except LogonRefused as error:
-            return {**row, "logon": "refused", "advice": f"{client.describe(error)}; {_BAD_LOGON}"}
+            return _Tried("poll", client.url, False, False, client.describe(error), _BAD_LOGON)
         except (NotSent, OutcomeUnknown) as error:
             detail = client.describe(error)
-            return {**row, "advice": f"{detail}; {_advice_on(detail)}"}
+            return _Tried("poll", client.url, False, None, detail, _advice_on(detail))
 
 
-def _describe(found: "RouteCheck") -> dict[str, Any]:
-    return {
-        "transport": found.route.transport,
-        "url": found.url,
-        "state": "ok" if found.works else "failed",
-        "logon": _LOGON[found.logon],
-        "advice": "; ".join(filter(None, (found.detail, _advice(found)))),
-    }
+def _describe(found: "RouteCheck") -> _Tried:
+    transport = found.route.transport
+    return _Tried(transport, found.url, found.works, found.logon, found.detail, _advice(found))
 
 
 def _advice(found: "RouteCheck") -> str:

@@ -25,6 +25,10 @@ Config = Annotated[
     Path | None,
     typer.Option("--config", metavar="FILE", help="The settings file; by default pswsoap.toml."),
 ]
+Account = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The account, if there are several; by default the first."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
 Limit = Annotated[
     int | None,
@@ -69,6 +73,24 @@ def load_settings(config: Path | None) -> "Settings":
 
     with absence.excused():
         return Settings.load(config)
+
+
+def choose_account(settings: "Settings", name: str | None) -> str:
+    """Return the account that `--account` names, or the first that has credentials."""
+    known = settings.sending_accounts or list(settings.all_accounts)
+    if name is not None and name not in known:
+        raise typer.BadParameter(f"must be one of {', '.join(known)}", param_hint="--account")
+    return name or known[0]
+
+
+def client_settings(config: Path | None) -> "Settings":
+    """Load the accounts and the limits, for a command that only calls the gateway."""
+    from pswsoap.settings import ClientSettings, Settings
+
+    own = ClientSettings.load(config)
+    return (
+        load_settings(config) if own.accounts else Settings(gateway=own.gateway, limits=own.limits)
+    )
 
 
 @contextmanager

@@ -107,7 +107,7 @@ def import_(
     from pswsoap.operations import opt_outs
 
     settings, hidden = (
-        bulk.settings_for(config, region),
+        bulk.settings_for(config, region, partner or ""),
         bulk.hidden_rows(include_hidden, only_visible),
     )
     sheet, to_column, country_column = map(bulk.as_typed, (sheet, to_column, country_column))

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from pswsoap.cli.common import AsJson, Config, Exit, complain, emit, stop_signal
+from pswsoap.cli import common
+from pswsoap.cli.common import Account, AsJson, Config, Exit, complain, emit, stop_signal
 from pswsoap.errors import InvalidMessage
 
 if TYPE_CHECKING:
     from pswsoap.client import Client
     from pswsoap.model import Message, Result
+    from pswsoap.settings import AccountSettings
 
 
 def send(
@@ -74,6 +76,7 @@ def send(
             "Never done with --tariff.",
         ),
     ] = False,
+    account: Account = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
@@ -95,11 +98,10 @@ def send(
         "session_data": session_data,
         "deliver_at": _read_time(at),
     }
-    with Client.from_config(config) as client:
-        settings = client.settings
-        built = [
-            content.build(number, options, settings.region, settings.gsm_extension) for number in to
-        ]
+    settings = common.client_settings(config)
+    accounts, name = settings.all_accounts, common.choose_account(settings, account)
+    with Client.from_settings(accounts[name], settings.limits) as client:
+        built = [content.build(number, options, accounts, name) for number in to]
         results = _send(client, built, resend_unknown)
     columns = ("receiver", "outcome", "reference", "transport", "detail")
     emit(map(dataclasses.asdict, results), as_json, columns, "")
@@ -118,22 +120,29 @@ class _Content:
     subject: str | None
 
     def build(
-        self, to: str, options: dict[str, Any], region: str | None, gsm_extension: bool
+        self, to: str, options: dict[str, Any], accounts: "dict[str, AccountSettings]", name: str
     ) -> "Message | Result":
         """Return the message, or the result that says why there is none."""
-        from pswsoap.model import Mms, Outcome, Result, Sms, WapPush
+        from pswsoap.model import Outcome, Result
+        from pswsoap.settings.accounts import require_sender
 
-        options = {**options, "region": region}
+        account = accounts[name]
         try:
-            if self.attach:
-                return Mms.from_files(
-                    to, self.attach, text=self.text, subject=self.subject or "", **options
-                )
-            if self.url:
-                return WapPush(to, self.url, self.text, **options)
-            return Sms(to, self.text, gsm_extension=gsm_extension, **options)
+            message = self._message(to, options | {"region": account.region}, account.gsm_extension)
+            require_sender(accounts, name, message)
         except InvalidMessage as error:
             return Result(to, Outcome.REJECTED, detail=str(error))
+        return message
+
+    def _message(self, to: str, options: dict[str, Any], gsm_extension: bool) -> "Message":
+        from pswsoap.model import Mms, Sms, WapPush
+
+        if self.attach:
+            subject = self.subject or ""
+            return Mms.from_files(to, self.attach, text=self.text, subject=subject, **options)
+        if self.url:
+            return WapPush(to, self.url, self.text, **options)
+        return Sms(to, self.text, gsm_extension=gsm_extension, **options)
 
 
 def _send(

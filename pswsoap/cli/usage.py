@@ -25,7 +25,7 @@ def usage(
         list[str] | None,
         Option(
             metavar="WHAT",
-            help="Group by partner (the default), day, country or sender; repeatable.",
+            help="Group by partner (the default), day, country, sender or account; repeatable.",
         ),
     ] = None,
     partner: Annotated[str | None, Option(help="Only for this partner.")] = None,

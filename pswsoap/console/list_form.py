@@ -14,7 +14,6 @@ from pswsoap.bulk.sending.history import Choice
 from pswsoap.bulk.sending.samples import Sample
 from pswsoap.console.request import whole_number
 from pswsoap.errors import InvalidMessage, UnreadableInput
-from pswsoap.model import numbers
 from pswsoap.model.text import escaped
 from pswsoap.model.times import OSLO
 from pswsoap.operations.context import Context
@@ -82,14 +81,18 @@ def read_options(form: QueryParams) -> ReadOptions:
 
 
 def with_region(context: Context, form: QueryParams) -> Context:
-    """Return the context, with the form's region in its settings."""
-    settings, region = context.settings, _typed(form, "region")
+    """Return the context, with the form's region, or else its partner's, in its settings."""
     try:
-        chosen = {"region": numbers.check_region(region)} if region else {}
+        settings = context.settings.for_list(form.get("partner", ""), _typed(form, "region"))
     except InvalidMessage as error:
         raise UnreadableInput(error.rule) from None
-    gateway = settings.gateway.model_copy(update=chosen)
-    return replace(context, settings=settings.model_copy(update={"gateway": gateway}))
+    return replace(context, settings=settings)
+
+
+def usual_region(context: Context) -> str:
+    """Return what the field for the region starts with: nothing, if it depends on the partner."""
+    first, *others = {each.region for each in context.settings.all_accounts.values()}
+    return "" if others else first or ""
 
 
 def message_options(form: QueryParams) -> MessageOptions:

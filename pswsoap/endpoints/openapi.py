@@ -54,6 +54,7 @@ class Message(BaseModel):
     transport: str | None
     detail: str | None = Field(description="Why it has its status")
     gateway_reference: str | None
+    account: str
     conflicting_reports: bool
     client_reference: str | None
     error: str = Field(default="", description="Only if DELETE could not cancel it")

@@ -53,7 +53,8 @@ def read_filter(
         errors["until"] = "must be later than the start"
     if errors:
         raise InvalidInput(errors)
-    return Filter(**values, default_sender=context.settings.gateway.sender)
+    senders = {name: each.sender for name, each in context.settings.all_accounts.items()}
+    return Filter(**values, default_senders=senders)
 
 
 def read_list(context: Context, typed: str) -> ListSummary:

@@ -23,7 +23,7 @@ from pswsoap.store.database import in_use, migrations, probe, simulation
 from pswsoap.store.maintenance import backup, erasure
 from pswsoap.store.maintenance.backup import Restored as Restored
 from pswsoap.store.maintenance.backup import idleness
-from pswsoap.store.views import orphans
+from pswsoap.store.views import orphans, queues
 from pswsoap.store.views.metering import Meter
 
 _IN_USE = (
@@ -51,7 +51,8 @@ def check(settings: Settings) -> list[str]:
 
     def look(connection: Connection) -> None:
         nonlocal is_behind
-        if not settings.gateway.is_local:
+        accounts = settings.all_accounts
+        if not all(accounts[name].is_local for name in settings.sending_accounts or accounts):
             simulation.refuse_simulated(connection)
         if is_behind := migrations.is_behind(connection):
             remarks.append(_describe_old_format(connection))
@@ -59,6 +60,8 @@ def check(settings: Settings) -> list[str]:
         found = orphans.find(connection, settings.partners, settings.policy.forwarded)
         remarks.extend(each.advice for each in found)
         remarks.extend(each.summary for each in views.holds_in_force(connection, time.time()))
+        remarks.extend(each.summary for each in queues.outages_in_force(connection, settings))
+        remarks.extend(queues.left_by_removed_accounts(connection, settings))
         remarks.extend(each.summary for each in pauses.in_force(connection))
 
     probe(url, look)

@@ -38,6 +38,8 @@ class MessageDetails:
     is_orphaned: bool
     """It waits because its partner is no longer in the settings."""
     default_sender: str | None
+    account: str | None
+    """None where there is only one."""
     """If it names no sender, the one that the settings give it."""
 
 
@@ -79,13 +81,15 @@ def details(context: Context, stored: StoredMessage) -> MessageDetails:
     """Tell what has happened to a message, and what it waits for."""
     is_queued, settings = stored.status == Status.QUEUED, context.settings
     pause = pauses.covering(pauses.in_force(context), pauses.Flow.SENDING, stored.partner)
+    account = settings.all_accounts.get(stored.account)
     return MessageDetails(
         stored,
         context.database.read(timeline.of_message, stored),
         possible_reports(context, stored),
         pause if is_queued else None,
         is_queued and not settings.knows(stored.partner),
-        None if stored.message.sender else settings.gateway.sender,
+        None if stored.message.sender or not account else account.sender,
+        stored.account if settings.accounts or not account else None,
     )
 
 
@@ -102,10 +106,10 @@ def compose(context: Context, partner: str, to: str, text: str) -> Sms:
     if partner not in settings.partners:
         raise InvalidInput({"partner": f"there is no partner {quoted(partner)}"})
     sender = AUTOMATIC_SENDER if settings.partners[partner].reply_range else None
-    gateway = settings.gateway
+    account = settings.first_account(partner)
     try:
         return Sms(
-            to, text, sender=sender, region=gateway.region, gsm_extension=gateway.gsm_extension
+            to, text, sender=sender, region=account.region, gsm_extension=account.gsm_extension
         )
     except InvalidMessage as error:
         raise _as_input_error(error) from None

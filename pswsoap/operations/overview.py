@@ -8,9 +8,10 @@ from pswsoap.operations import filters, partners
 from pswsoap.operations.context import Context
 from pswsoap.operations.filters import Filter
 from pswsoap.store import views
+from pswsoap.store.outbox.outages import Outage
 from pswsoap.store.refusals import KEPT, Kind
 from pswsoap.store.views import Backlog as Backlog
-from pswsoap.store.views import Gauges, overview
+from pswsoap.store.views import Gauges, overview, queues
 from pswsoap.store.views.overview import Period as Period
 from pswsoap.store.views.queues import CapUse
 
@@ -40,6 +41,7 @@ class Overview:
     to_forward: Backlog
     last_failure: str | None
     """Why the latest attempt did not reach the gateway, if it did not and messages wait."""
+    outages: list[Outage]
     caps: list[CapUse]
     partners: list[PartnerQueues]
 
@@ -56,6 +58,7 @@ def summary(context: Context) -> Overview:
         _together(gauges.queued.values()),
         _together(gauges.to_forward.values()),
         read(overview.last_failure) if gauges.queued else None,
+        read(queues.outages_in_force, context.settings),
         [each for each in caps if context.actor.sees(each.partner)],
         [
             PartnerQueues(

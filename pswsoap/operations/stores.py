@@ -17,7 +17,7 @@ def in_use(settings: Settings, remark: Remark, *, sends: bool = False) -> Settin
 
     With `sends`, the command may begin real work, and so the real store.
     """
-    may_be_real = sends and bool(settings.gateway.username)
+    may_be_real = sends and bool(settings.gateway.username or settings.accounts)
     chosen = own_store.for_a_command(settings, may_be_real=may_be_real)
     if chosen is not settings:
         remark("using the store of `serve --simulate`")

@@ -12,6 +12,7 @@ from pswsoap.rules.hours import Hours
 from pswsoap.rules.restrictions import Countries, MaxTariff, MobileOnly, ReplyNumbers, Senders
 from pswsoap.rules.rule import Case, Delay, Moment, Rule, RuleRefusal
 from pswsoap.settings import Settings
+from pswsoap.settings.accounts import require_sender
 
 RULES: tuple[type[Rule], ...] = (
     MaxTariff,
@@ -47,7 +48,7 @@ class Rulebook:
         self.first_account = first = settings.first_account(partner)
         self.rules = [each(partner, own, first) for each in RULES if each.is_set(own)]
         self._at = {moment: [r for r in self.rules if r.moment is moment] for moment in Moment}
-        self._all_accounts = settings.all_accounts.values()
+        self._all_accounts = settings.all_accounts
         # Naming no sender must not be a way to one that the partner may not name.
         defaults = {account.sender for account in self.accounts.values()}
         is_ruled_out = not defaults.issubset(own.senders or ())
@@ -104,23 +105,12 @@ class Rulebook:
             message = with_options(message, deliver_at=None)
         if (numbers := self.settings.reply_range) and is_automatic(message.sender):
             message = with_options(message, sender=numbers.first)
-        for field, name in (("sender", message.sender), ("short_code", message.short_code)):
-            if name and not self._has_sender(account, name):
-                return InvalidMessage(field, f"{name!r} is not among the senders of {account}")
         try:
+            require_sender(self._all_accounts, account, message)
             self.accounts[account].require_route(message)
         except InvalidMessage as error:
             return error
         return None
-
-    def _has_sender(self, name: str, sender: str) -> bool:
-        """Whether an account lists a sender. One with no `senders` has those that none lists."""
-        account = self.accounts[name]
-        if account.lists_sender(sender):
-            return True
-        return account.senders is None and not any(
-            other.lists_sender(sender) for other in self._all_accounts
-        )
 
     def with_defaults(self, message: Message) -> Message:
         if self._sender and not message.sender:

@@ -33,7 +33,8 @@ class ProcessStatus:
 
     at: float = field(default_factory=time.monotonic)
     metrics: Sequence[Metric] = ()
-    routes: Sequence[RouteHealth] = ()
+    routes: Mapping[str, Sequence[RouteHealth]] = field(default_factory=dict)
+    """By account."""
     push_errors: Mapping[str, str | None] = field(default_factory=dict)
     poll_error: str | None = None
     troubles: Sequence[str] = ()

@@ -51,7 +51,7 @@ def periodic_jobs(
         yield Job("lease renewal", policy.lease_seconds / 4, dispatcher.renew, until_closed=True)
         yield Job("outbox poll", POLL_SECONDS, dispatcher.poll)
         for name, account in dispatcher.accounts.items() if policy.has_several_accounts else ():
-            yield Job(f"probe of {name}", POLL_SECONDS, partial(account.probe, database))
+            yield Job(f"{name} probe", POLL_SECONDS, partial(account.probe, database))
         if settings.dispatch.settle_unknown:
             yield Job("reconciliation", 2, dispatcher.reconcile)
     if Role.DISPATCHER in roles:
@@ -72,7 +72,7 @@ def periodic_jobs(
         yield Job("usage", 60, _in_steps(stopping, partial(counting.steps, database, meter)))
         yield Job("orphan check", 60, OrphanCheck(database, settings))
     for poller in pollers:
-        yield Job(f"poll of {poller.account}", poller.interval, partial(poller.poll, stopping))
+        yield Job(f"{poller.account} poll", poller.interval, partial(poller.poll, stopping))
     if Role.FORWARDER in roles and settings.pollers:
         expire = partial(expire_events, database, settings.pollers, process.metrics)
         yield Job("event expiry", 2, expire)

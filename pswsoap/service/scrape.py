@@ -10,7 +10,6 @@ from prometheus_client.registry import Collector
 
 from pswsoap.adapters.drafts import INTERFACES
 from pswsoap.adapters.polling.items import Queue
-from pswsoap.client.routing import RouteHealth
 from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.http import Request, Response
 from pswsoap.endpoints.server import monitor
@@ -24,6 +23,7 @@ from pswsoap.settings import Settings
 from pswsoap.store import pauses, views
 from pswsoap.store.database import StoreUnavailable
 from pswsoap.store.progress import PRIORITY_LABELS, Stage
+from pswsoap.store.views.queues import outages_in_force
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _GAUGES_SECONDS = 5  # with the probe, less than the ten that Prometheus waits
@@ -53,15 +53,15 @@ class MetricsEndpoint:
     def _scrape(self) -> bytes:
         statuses = self._process.peers.statuses()
         sums = add_up([zeros(self._settings), *(status.metrics for status in statuses)])
-        routes = (route for status in statuses for route in status.routes)
-        return render([*sums, *self._collect_gauges(routes)])
+        return render([*sums, *self._collect_gauges()])
 
-    def _collect_gauges(self, routes: Iterable[RouteHealth]) -> Iterator[GaugeMetricFamily]:
+    def _collect_gauges(self) -> Iterator[GaugeMetricFamily]:
         resting = GaugeMetricFamily(
-            "pswsoap_route_resting", "1 while a route is rested.", labels=["route"]
+            "pswsoap_route_resting", "1 while a route is rested.", labels=["route", "account"]
         )
-        for url, value in {route.url: route.resting for route in routes}.items():
-            resting.add_metric([url], value)
+        for account, routes in self._process.route_health().items():
+            for url, value in {route.url: route.resting for route in routes}.items():
+                resting.add_metric([url, account], value)
         yield resting
         words = "1 if the last reload of the settings failed."
         yield GaugeMetricFamily("pswsoap_reload_failed", words, reloading.last_reload_failed())
@@ -77,6 +77,7 @@ class MetricsEndpoint:
                 *self._from_store(self._database.read(views.gauges, now), now),
                 self._caps(now),
                 self._pauses(),
+                self._outages(),
             ]
         except StoreUnavailable:
             return []
@@ -126,6 +127,14 @@ class MetricsEndpoint:
         names = {*self._zeros, *(each.scope.partner or "*" for each in found), "*"}
         for name, flow in product(sorted(names), pauses.Flow):
             family.add_metric([name, flow.value], pauses.covering(found, flow, name) is not None)
+        return family
+
+    def _outages(self) -> GaugeMetricFamily:
+        words = "1 while messages that have another account avoid this one."
+        family = GaugeMetricFamily("pswsoap_account_down", words, labels=["account"])
+        down = [each.account for each in self._database.read(outages_in_force, self._settings)]
+        for name in self._settings.sending_accounts:
+            family.add_metric([name], name in down)
         return family
 
     def _by_partner(self, name: str, words: str, values: Mapping[str, float]) -> GaugeMetricFamily:

@@ -199,7 +199,7 @@ class Service:
         return ProcessStatus(
             at=time.monotonic(),
             metrics=self._process.metrics.collect(),
-            routes=[route for client in workers.clients.values() for route in client.health()],
+            routes={name: client.health() for name, client in workers.clients.items()},
             push_errors=workers.forwarder.trouble() if workers.forwarder else {},
             poll_error=next(filter(None, (each.trouble() for each in workers.pollers)), None),
             troubles=self._process.health.own_troubles(),

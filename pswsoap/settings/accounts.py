@@ -1,10 +1,13 @@
-"""An account's section, read by the class of its provider."""
+"""An account's section, read by the class of its provider, and whose a sender is."""
 
+from collections.abc import Mapping
 from typing import Annotated
 
 from pydantic import BeforeValidator
 
-from pswsoap.settings.gateway import GatewaySettings
+from pswsoap.errors import InvalidMessage
+from pswsoap.model import Message
+from pswsoap.settings.gateway import AccountSettings, GatewaySettings
 from pswsoap.settings.mylink import MyLinkSettings
 
 _SECTIONS: dict[str, type[GatewaySettings | MyLinkSettings]] = {
@@ -30,3 +33,16 @@ def _by_provider(values: object) -> object:
 
 
 AnyAccount = Annotated[GatewaySettings | MyLinkSettings, BeforeValidator(_by_provider)]
+
+
+def require_sender(accounts: Mapping[str, AccountSettings], name: str, message: Message) -> None:
+    """Raise `InvalidMessage` unless the named account has a message's sender and short code.
+
+    It has those that it lists. With no `senders`, it also has those that no account lists.
+    """
+    account = accounts[name]
+    for field, sender in (("sender", message.sender), ("short_code", message.short_code)):
+        if not sender or account.lists_sender(sender):
+            continue
+        if account.senders is not None or any(a.lists_sender(sender) for a in accounts.values()):
+            raise InvalidMessage(field, f"{sender!r} is not among the senders of {name}")

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from urllib.parse import SplitResult, urlsplit
 
 from pydantic import AfterValidator, Field, PositiveFloat, SecretStr, model_validator
@@ -230,6 +230,8 @@ class Connection(NetworkSettings, WithPassword):
 
 class AccountSettings(NetworkSettings):
     """What the section of any provider's account has."""
+
+    LOGON_KEYS: ClassVar[tuple[str, str]] = ("username", "password")
 
     provider: str
     sender: Sender | None = None

@@ -26,6 +26,8 @@ _PATH_SEGMENT = re.compile(r"[A-Za-z0-9._~\-]+")
 class MyLinkSettings(AccountSettings):
     """An account with MyLINK, for `Client.from_settings`. It has the keys of `[accounts.NAME]`."""
 
+    LOGON_KEYS = ("client_id", "client_secret")
+
     provider: Literal["mylink"] = "mylink"
     client_id: str = Field(min_length=1)
     client_secret: SecretStr | None = None

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, Field, PositiveFloat, PrivateAttr, SecretSt
 from pswsoap.addresses import Networks, is_loopback, split_address
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
+from pswsoap.model import numbers
 from pswsoap.settings import absence, certificates, passwords
 from pswsoap.settings.accounts import AnyAccount
 from pswsoap.settings.console import ConsoleSettings
@@ -328,6 +329,12 @@ class Settings(Root):
     def first_account(self, partner: str) -> AccountSettings:
         """Return the account by whose `region` and alphabet a partner's messages are read."""
         return next(iter(self.accounts_of(partner).values()), self.gateway)
+
+    def for_list(self, partner: str, region: str | None = None) -> Self:
+        """Return a copy that reads a list's numbers in `region`, or in that of its partner."""
+        chosen = numbers.check_region(region) if region else self.first_account(partner).region
+        gateway = self.gateway.model_copy(update={"region": chosen})
+        return self.model_copy(update={"gateway": gateway})
 
     def knows(self, name: str) -> bool:
         """Whether messages may be sent under this name."""

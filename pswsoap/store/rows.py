@@ -134,6 +134,7 @@ class StoredMessage(MessageRow):
             "gateway_reference": self.gateway_reference,
             "conflicting_reports": bool(self.conflicting),
             "client_reference": self.client_reference,
+            "account": self.account,
         }
 
     @classmethod

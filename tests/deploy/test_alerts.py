@@ -13,6 +13,7 @@ from tests.deploy.shipped import ALERTS, SHIPPED, call
 ON, OFF = "1x99", "0x99"
 LATE = "0+60x99"
 ONCE = "0x4 1x99"
+WAY = {"from": "gateway", "to": "link"}
 
 
 def series(name, values, instance="a", job="pswsoap", **labels):
@@ -145,6 +146,14 @@ CASES = {
         ),
         "now and then": (20, [attempts("not_sent", "0+1x20"), attempts("accepted", "0+9x20")], []),
         "once, at night": (21, [attempts("not_sent", ONCE), attempts("accepted", OFF)], []),
+    },
+    "PswsoapAccountChanged": {
+        "one message": (6, [series("rerouted_total", ONCE, **WAY)], [WAY]),
+        "long ago": (30, [series("rerouted_total", ONCE, **WAY)], []),
+    },
+    "PswsoapAccountDown": {
+        "down": (6, on_both_nodes("account_down", ON, account="link"), [{"account": "link"}]),
+        "briefly": (6, [series("account_down", "0 1 1 0x9", account="link")], []),
     },
     "PswsoapMessagesHeld": {"held": (3, on_both_nodes("held", ON), [{}])},
     "PswsoapGatewayRejects": {

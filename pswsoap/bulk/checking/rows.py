@@ -132,7 +132,8 @@ class _RowChecker:
         settings: Settings,
     ) -> None:
         self._layout, self._receivers, self._encoding = layout, receivers, table.detected_encoding
-        self._wording, self._gateway, region = wording, settings.gateway, settings.gateway.region
+        self._wording, region = wording, settings.gateway.region
+        self._account = settings.first_account(wording.partner)
         self._template = Template.parse(wording.text, layout, CellFormatter.of(region))
         self._first_release = FirstReleaseFormatter.of(region, is_xls=table.is_xls)
         self._split_cells = delimiters.SplitCells(table, layout, self._template.columns)
@@ -143,7 +144,7 @@ class _RowChecker:
             if self._stops(anomaly, 0, "The text"):
                 raise SuspectList(anomaly.suspicion, f"the text {anomaly.words}")
         self.rules = _rules(wording.partner, settings)
-        sender, extension = _sender(wording.sender, self.rules), self._gateway.gsm_extension
+        sender, extension = _sender(wording.sender, self.rules), self._account.gsm_extension
         self._blank = Sms(_ANYONE, "x", sender=sender, gsm_extension=extension)
         self._cleans = Suspicion.INVISIBLES not in wording.as_written
 
@@ -218,7 +219,7 @@ class _RowChecker:
         message = with_text(self._blank, receiver, text)
         self.rules.require_allowed(message)
         row.message = self.rules.prepare(message)
-        size = measure(text, extension=self._blank.gsm_extension, part_size=self._gateway.part_size)
+        size = measure(text, extension=self._blank.gsm_extension, part_size=self._account.part_size)
         row.key, row.parts, row.forced_by = text_key(receiver, text), size.parts, size.forced_by
 
 

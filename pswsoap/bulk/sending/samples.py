@@ -70,12 +70,12 @@ def take(table: Table, options: ReadOptions, region: str | None) -> Sample:
 
 def preview(sample: Sample, options: MessageOptions, settings: Settings) -> tuple[str, TextSize]:
     """Return the text of the first row that fills in the template, and its size."""
-    gateway = settings.gateway
-    text = _first_text(sample, options.text, gateway.region)
+    account = settings.first_account(options.partner)
+    text = _first_text(sample, options.text, settings.gateway.region)
     text = plain_punctuation(text) if options.plain_punctuation else text
     if Suspicion.INVISIBLES not in options.as_written:
         text, _ = invisibles.clean(text)
-    return text, measure(text, extension=gateway.gsm_extension, part_size=gateway.part_size)
+    return text, measure(text, extension=account.gsm_extension, part_size=account.part_size)
 
 
 def test_list(sample: Sample, phone: str, options: MessageOptions, settings: Settings) -> Mailing:

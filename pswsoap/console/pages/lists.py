@@ -35,7 +35,7 @@ def new(request: PageRequest) -> Response:
         is_limited=context.actor.is_limited,
         templates=lists.with_templates(context, like),
         like=like,
-        region=context.settings.gateway.region or "",
+        region=list_form.usual_region(context),
         most_bytes=forms.UPLOAD_BYTES,
         longest_text=list_form.LONGEST_TEXT,
     )

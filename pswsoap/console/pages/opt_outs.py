@@ -103,7 +103,7 @@ def _render(
         partners=partners.names(context),
         every_partner=opt_outs.EVERY_PARTNER,
         caveat=opt_outs.caveat(context, partner),
-        region=context.settings.gateway.region or "",
+        region=list_form.usual_region(context),
         count=count,
         page=page,
         has_older=(page + 1) * PAGE_SIZE < count.listed,

@@ -31,7 +31,8 @@ def show(request: PageRequest) -> Response:
         summary=overview.summary(context),
         orphans=partners.find_orphans(context),
         late_before=request.now - _LATE_SECONDS,
-        routes=process.route_health() if sees_all else [],
+        routes=process.route_health() if sees_all else {},
+        has_accounts=bool(context.settings.accounts),
         poll_error=process.poll_error() if sees_all else None,
         push_errors=process.push_errors(),
     )

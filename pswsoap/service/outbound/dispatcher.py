@@ -99,6 +99,9 @@ class Dispatcher:
         """Take over what the dispatcher before a reload had learnt of the accounts."""
         for name in self.accounts.keys() & earlier.accounts:
             self.accounts[name].learn_from(earlier.accounts[name])
+        for name in earlier.accounts.keys() - self.accounts:
+            words = "An account was removed; `pswsoap check` shows the work that it leaves"
+            log.warning(words, extra={"account": name})
 
     def reconsider_rules(self) -> None:
         """Have the next `poll` re-check the messages that a rule delays."""

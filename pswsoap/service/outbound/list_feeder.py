@@ -22,14 +22,17 @@ _FEWEST_UNKNOWN_TO_STALL = 100
 def rate(settings: Settings, name: str) -> float:
     """Return how many of a partner's messages may leave in a second."""
     partner = settings.partners.get(name)
-    rates = (settings.dispatch.rate, partner.rate if partner else None)
+    rates = (
+        settings.first_account(name).rate or settings.dispatch.rate,
+        partner.rate if partner else None,
+    )
     return min(filter(None, rates), default=math.inf)
 
 
 def window(settings: Settings, partner: str) -> int:
     """Return how many of a list's messages may be pending. It leaves room for the partner's own."""
     dispatch = settings.dispatch
-    busy = 3 * dispatch.workers * settings.gateway.batch_size
+    busy = 3 * dispatch.workers * settings.first_account(partner).batch_size
     return max(1, int(min(busy, dispatch.max_queue / 2, rate(settings, partner) * _SECONDS_QUEUED)))
 
 

@@ -194,9 +194,10 @@ class ProcessState:
     peers: Peers
     health: Health
 
-    def route_health(self) -> list[RouteHealth]:
-        """Return how each route to the gateway has fared lately."""
-        return [route for status in self.peers.statuses() for route in status.routes]
+    def route_health(self) -> dict[str, Sequence[RouteHealth]]:
+        """Return how each account's routes have fared lately."""
+        statuses = self.peers.statuses()
+        return {name: routes for each in statuses for name, routes in each.routes.items()}
 
     def push_errors(self) -> dict[str, str | None]:
         """Return why the last push to each partner failed, or None where it did not."""

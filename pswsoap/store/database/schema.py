@@ -366,6 +366,7 @@ usage = Table(
     Column("partner", Text, primary_key=True),
     Column("country", Text, primary_key=True),
     Column("sender", Text, primary_key=True),
+    Column("account", Text, primary_key=True),
     _needed("messages", BigInteger),
     _needed("parts", BigInteger),
     _needed("tariff", BigInteger),

@@ -33,7 +33,7 @@ _NO_ROOM = SubmitResult(
 )
 _CAPS = {each.name for each in RULES if each.moment is Moment.COMMIT}
 _UNSET: dict[str, Any] = dict.fromkeys(each.name for each in fields(StoredMessage))
-_KEPT = ("reference", "partner", "created_at", "client_reference", "payload")
+_KEPT = ("reference", "partner", "created_at", "client_reference", "account", "payload")
 _TAKEN = select(*(messages.c[name] for name in _KEPT)).where(
     rowsets.among(messages.c.reference, "references")
 )

@@ -21,6 +21,13 @@ class Outage(NamedTuple):
     since: float
     reason: str
 
+    @property
+    def summary(self) -> str:
+        return (
+            f"The account {self.account} is down: {self.reason.rstrip('.')}. "
+            "Messages that have another account go by that, until this one answers again"
+        )
+
 
 def in_force(connection: Connection) -> dict[str, Outage]:
     """Return the outages, by account."""

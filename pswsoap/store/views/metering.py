@@ -10,8 +10,8 @@ Nothing that moves a message knows of any of this, so counting cannot slow it or
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from sqlalchemy import (
@@ -29,8 +29,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 from pswsoap.model import Outcome, numbers
 from pswsoap.model.messages import parts_of
 from pswsoap.model.records import message_from_record
-from pswsoap.model.text import GSM_PART
-from pswsoap.settings import Settings
+from pswsoap.settings import AccountSettings, GatewaySettings, Settings
 from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import history, messages, usage_mark, usage_open
 from pswsoap.store.database.sql import constant, from_json, unindexed
@@ -39,6 +38,7 @@ from pswsoap.store.statuses import SENT, Change, Status
 HOUR = 3600
 PAGE = 1000
 _LARGE = 10_000  # characters of payload
+_REMOVED_ACCOUNT = GatewaySettings()
 
 _m, _open = messages.c, usage_open.c
 
@@ -89,6 +89,7 @@ class Key(NamedTuple):
     partner: str
     country: str
     sender: str
+    account: str
 
 
 class Reading(NamedTuple):
@@ -98,6 +99,7 @@ class Reading(NamedTuple):
     partner: str
     status: str
     doubts: int
+    account: str
     country: str
     sender: str
     parts: int
@@ -106,7 +108,7 @@ class Reading(NamedTuple):
 
     @property
     def key(self) -> Key:
-        return Key(self.hour, self.partner, self.country, self.sender)
+        return Key(self.hour, self.partner, self.country, self.sender, self.account)
 
     @property
     def figures(self) -> Figures:
@@ -133,19 +135,21 @@ class Measured(NamedTuple):
 class Meter:
     """The settings that a message is measured by."""
 
-    part_size: int = GSM_PART
-    default_sender: str | None = None
+    accounts: Mapping[str, AccountSettings] = field(default_factory=dict)
+    """Each has its own default sender and size of a part."""
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
-        return cls(settings.gateway.part_size, settings.gateway.sender)
+        return cls(settings.all_accounts)
 
     def measure(self, connection: Connection, *which: ColumnElement[bool]) -> list[Measured]:
         """Measure up to a page of messages, those with the lowest ids."""
         columns = (_m.id, IS_FINAL, _m.receiver, _light_payload(connection), *_state(connection))
         query = select(*columns).where(*which).order_by(_m.id).limit(PAGE)
         return [
-            Measured(id_, is_final, Reading._make((*state, *self._size_up(to, payload), 1)))
+            Measured(
+                id_, is_final, Reading._make((*state, *self._size_up(to, payload, state[-1]), 1))
+            )
             for id_, is_final, to, payload, *state in rowsets.fetch_once(connection, query)
         ]
 
@@ -156,10 +160,11 @@ class Meter:
             yield from (each.reading for each in page)
             after = max(each.id for each in page)
 
-    def _size_up(self, receiver: str, payload: str) -> tuple[str, str, int, int]:
+    def _size_up(self, receiver: str, payload: str, name: str) -> tuple[str, str, int, int]:
         message = message_from_record(from_json(payload))
-        country, sender = numbers.destination(receiver), message.sender or self.default_sender
-        return country or "", sender or "", parts_of(message, self.part_size), message.tariff
+        account = self.accounts.get(name, _REMOVED_ACCOUNT)
+        country, sender = numbers.destination(receiver), message.sender or account.sender
+        return country or "", sender or "", parts_of(message, account.part_size), message.tariff
 
 
 def mark(connection: Connection) -> int:
@@ -195,7 +200,7 @@ def hour_sent(connection: Connection) -> ColumnElement[int]:
 
 def _state(connection: Connection) -> tuple[ColumnElement[Any], ...]:
     hour = hour_sent(connection).label("hour")
-    return hour, PAYER.label("payer"), _m.status, _DOUBTS.label("n")
+    return hour, PAYER.label("payer"), _m.status, _DOUBTS.label("n"), _m.account
 
 
 def _light_payload(connection: Connection) -> ColumnElement[str]:

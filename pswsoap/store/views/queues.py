@@ -12,11 +12,13 @@ from sqlalchemy import (
     select,
 )
 
+from pswsoap.formatting import counted
 from pswsoap.rules import Rulebook
 from pswsoap.rules.caps import WARNING_SHARE, DailyCap
 from pswsoap.settings import Settings
 from pswsoap.store.database.schema import events, messages, totals, unreadable
-from pswsoap.store.outbox import rejection_breaker
+from pswsoap.store.outbox import outages, rejection_breaker
+from pswsoap.store.outbox.outages import Outage
 from pswsoap.store.outbox.rejection_breaker import RejectionBreaker
 from pswsoap.store.statuses import Status
 
@@ -108,6 +110,32 @@ def holds_in_force(connection: Connection, now: float) -> list[Hold]:
             rejection_breaker.count_blocked(connection, [each.trait for each in breakers]),
         )
         for like, breakers in alike.items()
+    ]
+
+
+def outages_in_force(connection: Connection, settings: Settings) -> list[Outage]:
+    """Return the outages that divert messages. With one account, none does."""
+    found = outages.in_force(connection) if settings.policy.has_several_accounts else {}
+    return [found[name] for name in settings.sending_accounts if name in found]
+
+
+def left_by_removed_accounts(connection: Connection, settings: Settings) -> list[str]:
+    """Describe the unfinished messages of the accounts that the settings no longer have."""
+    kept = settings.sending_accounts or list(settings.all_accounts)
+    theirs = select(_m.account, func.count()).where(_m.account.not_in(kept)).group_by(_m.account)
+    kinds = {
+        "queued, which will go by another account that can carry them, or else be held": (
+            _m.send_at.is_not(None),
+        ),
+        "sent, whose reports may not be taken until it is back": (
+            _m.check_at.is_not(None),
+            _m.send_at.is_(None),
+        ),
+    }
+    return [
+        f"The account {name} is not in the settings, but has {counted(count, 'message')} {words}"
+        for words, conditions in kinds.items()
+        for name, count in connection.execute(theirs.where(*conditions))
     ]
 
 

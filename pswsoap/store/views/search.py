@@ -1,6 +1,6 @@
 """What people search by, as conditions that find the right index."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,8 +37,8 @@ class Filter:
     """A message's, in any letter case. For events, it finds the reports on such messages."""
     list_id: int | None = None
     """For events, it finds the reports on the list's messages, and the replies."""
-    default_sender: str | None = field(default=None, compare=False)
-    """The sender of the messages that name none."""
+    default_senders: Mapping[str, str | None] = field(default_factory=dict, compare=False)
+    """By account, the sender of the messages that name none."""
 
     def __str__(self) -> str:
         """Describe it for people, and for the audit log, which must not hold a person's number."""
@@ -102,8 +102,9 @@ def by_origin(wanted: Filter) -> list[ColumnElement[bool]]:
         sender = storable(wanted.sender).removeprefix("+")
         # No text can pass for these, since the quotation marks in a text are escaped.
         is_theirs = _m.payload.icontains(to_json({"sender": sender})[1:-1], autoescape=True)
-        if sender.lower() == (wanted.default_sender or "").removeprefix("+").lower():
-            is_theirs |= ~_m.payload.contains('"sender":')
+        for account, default in wanted.default_senders.items():
+            if sender.lower() == (default or "").removeprefix("+").lower():
+                is_theirs |= (_m.account == account) & ~_m.payload.contains('"sender":')
         conditions.append(is_theirs)
     return conditions
 

@@ -1,4 +1,4 @@
-"""What was sent in a period, by partner, day, country and sender."""
+"""What was sent in a period, by partner, day, country, sender and account."""
 
 import math
 from collections import defaultdict
@@ -16,7 +16,7 @@ from pswsoap.store.database.schema import messages, usage, usage_open
 from pswsoap.store.views import metering
 from pswsoap.store.views.metering import HOUR, Figures, Key, Meter
 
-GROUPINGS = ("partner", "day", "country", "sender")
+GROUPINGS = ("partner", "day", "country", "sender", "account")
 _USUAL_WAITS = (HOUR, 7 * 24 * HOUR)  # from a message's submission until it is sent
 
 Entries = Iterable[tuple[Key, Figures]]
@@ -75,7 +75,7 @@ def _whole_hours(connection: Connection, scope: UsageScope, meter: Meter) -> Ent
     sums = select(*(usage.c[name] for name in (*Key._fields, *Figures._fields)))
     in_scope = scope.conditions(usage.c.hour, usage.c.partner, HOUR)
     for row in connection.execute(sums.where(*in_scope).execution_options(yield_per=1000)):
-        yield Key(*row[:4]), Figures(*row[4:])
+        yield Key(*row[: len(Key._fields)]), Figures(*row[len(Key._fields) :])
     filed = usage_open.c.hour
     for which in (filed.is_(None), and_(filed.is_not(None), *scope.times(filed, HOUR))):
         readings = metering.open_readings(connection, which, *_messages_in(scope))

@@ -1,14 +1,19 @@
 """A service with two accounts, each on a simulator of its own."""
 
+import tomllib
+from pathlib import Path
+
 import pytest
 
 from pswsoap.errors import SettingsError
 from pswsoap.settings import Settings, loading
 from pswsoap.testing import Simulator
+from tests.docs.generate import DOCS
+from tests.docs.pages import blocks
 from tests.service.test_reloading import reload
-from tests.support.commands import gateway_section
+from tests.support.commands import gateway_section, invoke, look, write_config
 from tests.support.harness import reports, texts
-from tests.support.relay import ANNA, BO, PATIENCE, wait_until
+from tests.support.relay import ANNA, BO, PASSWORD, PATIENCE, wait_until
 
 BOTH = {"accounts": ["gateway", "sweden"]}
 
@@ -108,3 +113,64 @@ def test_a_reload_that_removes_an_account_moves_its_queue_with_a_record(start, s
 def test_a_mistake_in_the_accounts_is_named(sections, words):
     with pytest.raises(SettingsError, match=words):
         loading.build(Settings, sections)
+
+
+def test_the_commands_the_metrics_and_the_console_show_the_account(start, simulator, sweden):
+    relay = start({"sender": "Sverige"}, console={"password": PASSWORD})
+    write_config(**relay.sections)
+    first = relay.send("first")
+    relay.reaches(first, "delivered")
+    simulator.fail(None, "refuse")
+    ours = relay.send("moved")
+    relay.reaches(ours, "delivered")
+    assert [each["account"] for each in look("outbox")] == ["gateway", "sweden"]
+    (shown,) = look("outbox", "show", ours)
+    details = [each["detail"] for each in shown["history"] if each["title"] == "rerouted"]
+    assert details == ["from gateway to sweden, since gateway is down"]
+    used = look("usage", "--by", "account,sender")
+    assert [(each["account"], each["sender"], each["messages"]) for each in used] == [
+        ("gateway", None, 1),
+        ("sweden", "Sverige", 1),
+    ]
+    assert [relay.metric("account_down", account=name) for name in BOTH["accounts"]] == [1, 0]
+    assert relay.metric("attempts_total", account="sweden", outcome="accepted") == 1
+    checked = invoke("check", status=1)
+    assert "The account gateway is down" in checked.stderr
+    assert "check the url, the firewall and gateway.proxy" in " ".join(checked.stdout.split())
+    assert [each["account"] for each in look("check", "--account", "sweden")] == ["sweden"]
+
+    def page(path):
+        return relay.get(f"/console{path}", auth=("admin", PASSWORD)).text
+
+    assert "The account gateway is down" in page("")
+    assert "sweden" in page(f"/messages/{ours}")
+    found = page("/messages?sender=sverige")
+    assert (ours in found, first in found) == (True, False)
+
+
+def test_check_counts_what_a_removed_account_has_left(start, sweden):
+    relay = start(erp={"accounts": ["sweden"]})
+    sweden.report(ANNA, None)
+    relay.reaches(relay.send(), "accepted")
+    write_config(gateway=relay.sections["gateway"], partners={"erp": {}})
+    assert "sweden is not in the settings, but has 1 message sent" in invoke("check").stderr
+
+
+def test_the_how_to_works_and_the_commands_take_the_account(simulator, sweden, monkeypatch):
+    (text,) = blocks(DOCS / "how-to/add-an-account.md", "toml")
+    sections = tomllib.loads(text)
+    for name, section, played_by in (
+        ("GATEWAY", sections["gateway"], simulator),
+        ("SWEDEN", sections["accounts"]["sweden"], sweden),
+    ):
+        section |= gateway_section(played_by, "xml")
+        monkeypatch.setenv(f"{name}_PASSWORD", section.pop("password"))
+    write_config(**sections)
+    send = ("send", "--to", "0701234567", "--text", "Hej", "--account", "sweden", "--sender")
+    invoke(*send, "72001", status=0)
+    assert "not among the senders of sweden" in invoke(*send, "26112", status=1).stdout
+    assert "gateway, sweden" in invoke("balance", "--account", "se", status=2).stderr
+    assert look("balance", "--account", "sweden")
+    Path("list.csv").write_text("Mobil\n070-123 45 68\n")
+    invoke("bulk", "list.csv", "--text", "Hej", "--partner", "shop", "--yes", status=0)
+    assert (simulator.accepted, sorted(sweden.numbers)) == ([], ["46701234567", "46701234568"])

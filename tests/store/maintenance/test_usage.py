@@ -11,6 +11,7 @@ from sqlalchemy import select
 from pswsoap.errors import SettingsError
 from pswsoap.model import Mms
 from pswsoap.model.times import OSLO
+from pswsoap.settings import GatewaySettings
 from pswsoap.store.database import transactions
 from pswsoap.store.database.schema import messages, usage_open
 from pswsoap.store.maintenance import counting, erasure
@@ -21,7 +22,7 @@ from pswsoap.store.views import usage
 from pswsoap.store.views.metering import Figures, Meter
 from tests.store.rig import ANNA, BO, START, at_once, crowd, result, sms
 
-METER = Meter(default_sender="House")
+METER = Meter({"gateway": GatewaySettings(sender="House")})
 LONG = "x" * 161
 DAY = 86_400
 
