@@ -15,6 +15,7 @@ from tests.docs.generate import DOCS
 from tests.docs.pages import blocks
 from tests.docs.test_reference import rows, spans
 from tests.service.test_reloading import reload
+from tests.support.commands import look, write_config
 from tests.support.relay import ANNA
 
 PAGE = (DOCS / "reference/providers.md").read_text("utf-8")
@@ -89,6 +90,8 @@ def test_the_move_to_mylink_works_step_by_step(start, stack, simulator, monkeypa
     account["accounts"]["link"] |= here
     relay.sections |= account
     link.call_back(f"{relay.url}/accounts/link/events/{secret}", "mylink")
+    write_config(**relay.sections)
+    assert {each["transport"]: each["logon"] for each in look("check")}["mylink"] == "ok"
     reload(relay, erp=one)
     assert (delivered_by("erp"), delivered_by("crm")) == ("link", "gateway")
     reload(relay, **rest)
