@@ -130,7 +130,9 @@ def as_queued(row: Mapping[str, Any]) -> StoredMessage:
     values = _UNSET | {name: row[name] for name in _KEPT if name in _UNSET}
     send_at = max(row["created_at"], scheduled_time(message))
     values.update(message=message, status=Status.QUEUED.value, attempts=0, send_at=send_at)
-    return StoredMessage(**values)
+    stored = object.__new__(StoredMessage)  # a frozen class's own constructor is much slower
+    vars(stored).update(values)
+    return stored
 
 
 class _Intake:
