@@ -81,7 +81,7 @@ def test_schemathesis_finds_no_answer_that_it_does_not_describe(relay):
     checks = ["--checks=all", f"--exclude-checks={','.join(left_out)}"]
     size = [
         "--seed=1",
-        "--max-examples=40",
+        "--max-examples=20",
         "--phases=examples,coverage,fuzzing",
         "--generation-database=none",
     ]

@@ -145,6 +145,15 @@ def test_a_certificate_is_a_logon(start, issued):
     assert senders(relay) == ["erp", "erp", "crm", "crm"]
 
 
+def test_a_certificate_submits_json_unless_a_token_names_another_partner(start, issued):
+    relay = start(server=TLS, erp={"certificates": ["new.crt"]}, crm={"token": "of-crm"})
+    options = {"json": {"receiver": "4790000001", "text": "Hei"}, "verify": "ca.pem"}
+    for given, partner in ((None, "erp"), ("Bearer other", "erp"), ("Bearer of-crm", "crm")):
+        headers = {"Authorization": given}
+        answer = relay.post("/messages", None, cert="new.pem", headers=headers, **options)
+        assert answer.json()["partner"] == partner
+
+
 @pytest.mark.parametrize(
     ("server", "files", "words"),
     [

@@ -43,6 +43,8 @@ def test_guessing_is_throttled_but_an_outdated_token_holds_up_nobody_else(relay,
 
     assert statuses(*["outdated"] * 7, NEW) == [401] * 5 + [429] * 2 + [404]
     assert statuses("a", "b", NEW, "c", "d", "e", CRM) == [401, 401, 404, 401, 401, 429, 429]
+    answer = relay.post("/messages", b"{}", headers=bearer("f"))
+    assert (answer.json()["code"], answer.headers["Retry-After"]) == ("throttled", "10")
 
 
 @pytest.mark.parametrize("key", ["token", "old_token"])
