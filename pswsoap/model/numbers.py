@@ -244,6 +244,8 @@ def _lengths(country: int, kind: str = "general_desc") -> frozenset[int]:
 
 def tidy_number(number: str) -> str:
     """Return a number from a callback in the form that it is stored and routed by."""
+    if number.isdecimal():  # as nearly all are
+        return number[:200].removeprefix("00")
     return _UNTIDY.sub("", UNSENDABLE.sub("?", number[:200]))
 
 

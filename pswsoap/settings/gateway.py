@@ -284,9 +284,9 @@ class AccountSettings(NetworkSettings):
 
     def lists_sender(self, sender: str) -> bool:
         """Whether this is the account's `sender`, or among its `senders`."""
-        if sender == self.sender:
-            return True
-        entries = ((entry, _range_in(entry)) for entry in self.senders or ())
+        if sender == self.sender or not self.senders:
+            return sender == self.sender
+        entries = ((entry, _range_in(entry)) for entry in self.senders)
         return any(span.covers(sender) if span else entry == sender for entry, span in entries)
 
 
