@@ -56,18 +56,18 @@ SELECT id, created_at, 'accepted', 'OK',
 """
 _EVENTS = f"""
 INSERT INTO events (uid, kind, source, number, payload, received_at, repeat_key,
-                    message_reference, partner, forwarding, pushes, pushed_at)
+                    message_reference, partner, forwarding, pushes, pushed_at, has_message)
 SELECT reference, 'report', 'soap', receiver,
        '{{{{"receiver":"' || receiver || '","reference":"' || gateway_key || '","state":"'
            || CASE status WHEN 'failed' THEN 'UNDELIV' ELSE 'DELIVRD' END
            || '","kind":"report"}}}}',
        created_at, reference || {{digits}} || '00000000', reference, partner,
-       'forwarded', 1, created_at
+       'forwarded', 1, created_at, true
 {_THESE}
 UNION ALL
 SELECT reference || '-reply', 'sms', 'soap', receiver,
        '{{{{"sender":"' || receiver || '","receiver":"26112","text":"Takk","kind":"sms"}}}}',
-       created_at, {{digits}} || '00000000', NULL, partner, 'forwarded', 1, created_at
+       created_at, {{digits}} || '00000000', NULL, partner, 'forwarded', 1, created_at, NULL
 {_THESE} AND id % 50 = 25
 ORDER BY 6
 """
@@ -77,11 +77,11 @@ SELECT id, 'NO', 'Acme', 1, 0, {{hour}} {_THESE} AND status || '' = 'failed'
 """
 _SUMS = f"""
 INSERT INTO usage
-       (hour, partner, country, sender, messages, parts, tariff, delivered, delivered_tariff,
-        failed, unknown)
-SELECT {{hour}}, partner, 'NO', 'Acme', count(*), count(*), 0, count(*), 0, 0, 0
+       (hour, partner, country, sender, account, messages, parts, tariff, delivered,
+        delivered_tariff, failed, unknown)
+SELECT {{hour}}, partner, 'NO', 'Acme', 'gateway', count(*), count(*), 0, count(*), 0, 0, 0
 {_THESE} AND status || '' = 'delivered' GROUP BY 1, 2
-ON CONFLICT (hour, partner, country, sender) DO UPDATE
+ON CONFLICT (hour, partner, country, sender, account) DO UPDATE
 SET messages = usage.messages + excluded.messages, parts = usage.parts + excluded.parts,
     delivered = usage.delivered + excluded.delivered
 """

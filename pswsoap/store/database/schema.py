@@ -1,8 +1,10 @@
 """The tables. Times are seconds since the epoch, and payloads are `model.records` as JSON.
 
 Work that is waiting has a time in a column that is otherwise NULL, under a partial index. So the
-queues' indexes stay as small as the queues, however many messages are stored. The indexes
-whose keys come in no order begin with `_PARTITION`: see `partitions.py`.
+queues' indexes stay as small as the queues, however many messages are stored.
+
+An index whose keys come in no order costs each new row a page of its own, anywhere in the history.
+A message pays that for its receiver and the gateway's reference. Its reports pay it for nothing.
 """
 
 from typing import Any
@@ -19,7 +21,6 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
-    TextClause,
     text,
     true,
 )
@@ -31,15 +32,12 @@ metadata = MetaData()
 
 _Id = BigInteger().with_variant(Integer(), "sqlite")
 
-PARTITION_SIZE = 65_536  # ids
-_PARTITION = text(f"(id / {PARTITION_SIZE})")
 
-
-def _where_set(name: str, marker: str, *columns: str | TextClause, unique: bool = False) -> Index:
+def _where_set(name: str, marker: str, *columns: str, unique: bool = False) -> Index:
     return _where(name, f"{marker} IS NOT NULL", *(columns or (marker,)), unique=unique)
 
 
-def _where(name: str, condition: str, *columns: str | TextClause, unique: bool = False) -> Index:
+def _where(name: str, condition: str, *columns: str, unique: bool = False) -> Index:
     only = text(condition)
     return Index(name, *columns, unique=unique, sqlite_where=only, postgresql_where=only)
 
@@ -101,7 +99,7 @@ messages = Table(
     CheckConstraint("(status = 'queued') = (send_at IS NOT NULL)", "queued_is_due"),
     Index("messages_by_reference", "reference", unique=True),
     Index("messages_by_time", "created_at"),
-    Index("messages_by_receiver", _PARTITION, "receiver", "created_at"),
+    Index("messages_by_receiver", "receiver", "created_at"),
     Index("messages_by_partner", "partner", "created_at"),
     Index("messages_by_status", "status", "created_at", "id", "partner"),
     _where_set(
@@ -114,7 +112,7 @@ messages = Table(
     _where_set("messages_resent", "resent_at", "receiver", "resent_at"),
     _where_set("messages_held", "held_by", "held_by", "id"),
     _where_set("messages_to_check", "check_at"),
-    _where_set("messages_by_gateway_key", "gateway_key", _PARTITION, "gateway_key"),
+    _where_set("messages_by_gateway_key", "gateway_key"),
     _where_set(
         "messages_by_client_reference", "client_reference", "client_reference", "partner", "id"
     ),
@@ -177,12 +175,14 @@ events = Table(
     Column("push_error", Text),
     Column("dead_at", Double),
     _account(),  # which it came by
+    # A report whose message is stored, and has its `number` as the receiver. It is found by that.
+    Column("has_message", Boolean),
     CheckConstraint(
         "(coalesce(forwarding, '') = 'pending') = (push_at IS NOT NULL)", "pending_is_due"
     ),
     CheckConstraint("(coalesce(forwarding, '') = 'dead') = (dead_at IS NOT NULL)", "dead_is_dated"),
     Index("events_by_time", "received_at"),
-    Index("events_by_number", _PARTITION, "number"),
+    _where("events_by_number", "has_message IS NULL", "number"),
     _where_set("events_by_repeat_key", "repeat_key", unique=True),
     _where_set("events_unmatched", "unmatched_key"),
     _where_set("events_by_message", "message_reference"),
@@ -196,7 +196,6 @@ events = Table(
     _where_set("events_dead", "dead_at", "partner", "dead_at"),
     _where_set("events_dead_by_id", "dead_at", "id"),
     _where_set("events_unmatched_by_id", "unmatched_key", "id"),
-    _where_set("events_unmatched_by_number", "unmatched_key", "number"),
     _where("events_incoming", "kind != 'report'", "received_at", "id", "partner", "kind"),
     sqlite_autoincrement=True,
 )

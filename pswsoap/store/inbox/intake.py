@@ -81,9 +81,9 @@ def _identify(
 ) -> list[_Arrival]:
     """Find each report's message, and give each event its repeat keys."""
     digests = [_repeat_key(routed.event, routed.account) for routed in routed_events]
-    if any(digests):
-        matching.lock_for_reports(connection)  # which also keeps two nodes from storing one repeat
     reports = [(r.account, r.event) for r in routed_events if isinstance(r.event, DeliveryReport)]
+    if reports or any(digests):
+        matching.lock_for_reports(connection)  # which also keeps two nodes from storing one repeat
     reconcile.settle_named(connection, reports, now, policy)
     matches = iter(matching.find(connection, reports))
     arrivals = []
@@ -144,6 +144,7 @@ def _take_incoming(
     return {
         "unmatched_key": None,
         "message_reference": reference,
+        "has_message": None,
         "partner": partner,
         **pending_for(partner, now, policy),
     }

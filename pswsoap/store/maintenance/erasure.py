@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Table, delete, func, select, update
 
 from pswsoap.store import audit, refusals
-from pswsoap.store.database import partitions, schema
+from pswsoap.store.database import schema
 from pswsoap.store.database.schema import (
     actions,
     dialogues,
@@ -25,7 +25,7 @@ from pswsoap.store.database.schema import (
 )
 from pswsoap.store.database.sql import chunks, digest, insert_or_replace
 from pswsoap.store.maintenance import counting
-from pswsoap.store.outbox import staging
+from pswsoap.store.outbox import matching, staging
 from pswsoap.store.outbox.reconcile import ANYONE
 from pswsoap.store.statuses import UNFINISHED, Status
 from pswsoap.store.views.metering import Meter
@@ -50,14 +50,17 @@ def purge(connection: Connection, before: float, meter: Meter = _BY_DEFAULTS) ->
     """Delete some of what was finished before a time. Return whether there may be more."""
     counting.lock_usage(connection)
     m, e = messages.c, events.c
-    finished = (m.status.in_(_FINISHED), m.check_at.is_(None), m.updated_at < before)
-    old_messages = _some(connection, messages, m.created_at < before, *finished)
-    _delete_messages(connection, old_messages, meter)
     old_events = _some(
         connection, events, e.received_at < before, e.push_at.is_(None), e.dead_at.is_(None)
     )
     connection.execute(delete(events).where(e.id.in_(old_events)))
-    if _AT_A_TIME in (len(old_messages), len(old_events)) or staging.purge(connection, before):
+    if len(old_events) == _AT_A_TIME:  # they go first, so that few outlive their messages
+        return True
+    matching.lock_for_references(connection)  # before any message is locked
+    finished = (m.status.in_(_FINISHED), m.check_at.is_(None), m.updated_at < before)
+    old_messages = _some(connection, messages, m.created_at < before, *finished)
+    _delete_messages(connection, old_messages, meter)
+    if len(old_messages) == _AT_A_TIME or staging.purge(connection, before):
         return True
     in_use = select(e.id).where(e.original_key == originals.c.key).exists()
     connection.execute(delete(originals).where(~in_use))
@@ -95,9 +98,11 @@ def erase_person(connection: Connection, number: str, meter: Meter) -> Erased:
     """Erase a person's messages and events, with no entry in the audit log."""
     connection.execute(delete(upload_rows).filter_by(receiver=number))  # before one can be queued
     theirs = select(messages.c.id, messages.c.reference).filter_by(receiver=number)
-    rows = connection.execute(theirs.where(partitions.every(messages))).all()
+    rows = connection.execute(theirs).all()
     _delete_messages(connection, [row.id for row in rows], meter)
-    erased = _delete_events(connection, partitions.every(events) & (events.c.number == number))
+    erased = _delete_events(
+        connection, (events.c.number == number) & events.c.has_message.is_(None)
+    )
     for chunk in chunks([row.reference for row in rows]):
         erased += _delete_events(connection, events.c.message_reference.in_(chunk))
     connection.execute(delete(dialogues).filter_by(person=number))
@@ -127,9 +132,15 @@ def _some(connection: Connection, table: Table, *conditions: ColumnElement[bool]
 
 
 def _delete_messages(connection: Connection, ids: list[int], meter: Meter) -> None:
+    """Delete messages. From then on, their reports are found by their own numbers."""
+    counting.lock_usage(connection)
+    matching.lock_for_references(connection)  # so that none is getting a report meanwhile
     for chunk in chunks(ids):
         counting.count_out(connection, chunk, meter)
-        connection.execute(delete(messages).where(messages.c.id.in_(chunk)))
+        deleting = delete(messages).where(messages.c.id.in_(chunk))
+        references = connection.scalars(deleting.returning(messages.c.reference)).all()
+        reports = update(events).where(events.c.message_reference.in_(references))
+        connection.execute(reports.where(events.c.has_message).values(has_message=None))
         connection.execute(delete(history).where(history.c.message_id.in_(chunk)))
 
 

@@ -15,7 +15,7 @@ from pswsoap.model.numbers import tidy_number
 from pswsoap.model.records import event_from_record
 from pswsoap.settings import Policy
 from pswsoap.store import progress
-from pswsoap.store.database import partitions, rowsets
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import from_json, lock, storable
 from pswsoap.store.outbox import opt_outs, transitions
@@ -57,12 +57,7 @@ def _found_by(column: Any) -> Select[Any]:
     return select(*others, column.label("key")).where(rowsets.among(column, "keys"))
 
 
-_BY_OUR_REFERENCE = _found_by(_m.reference)
-# Most reports are for recent messages, so the search widens only for those that are not.
-_BY_THEIR_REFERENCE = [
-    _found_by(_m.gateway_key).where(some)
-    for some in (*(partitions.latest(messages, n) for n in (2, 20)), partitions.every(messages))
-]
+_BY_THEIR_REFERENCE, _BY_OUR_REFERENCE = _found_by(_m.gateway_key), _found_by(_m.reference)
 
 
 # If a report and its reference were stored at the same moment, neither transaction would see the
@@ -81,19 +76,12 @@ def lock_for_reports(connection: Connection) -> None:
 
 def find(connection: Connection, arrived: Sequence[tuple[str, DeliveryReport]]) -> list[Match]:
     """Find the message of each report, which is given with its account."""
-    named = {our_key(report) for _, report in arrived} - {""}
-    candidates = _candidates(connection, _BY_OUR_REFERENCE, named)
-    sought = [(account, report) for account, report in arrived if _key(report)]
-    for query in _BY_THEIR_REFERENCE:
-        candidates |= _candidates(connection, query, {_key(report) for _, report in sought})
-        sought = [
-            (account, report)
-            for account, report in sought
-            if not _to_its_receiver(report, candidates.get((account, _key(report)), []))
-        ]
+    ours, theirs = ([key(report) for _, report in arrived] for key in (our_key, _key))
+    candidates = _candidates(connection, _BY_THEIR_REFERENCE, set(theirs) - {""})
+    candidates |= _candidates(connection, _BY_OUR_REFERENCE, set(ours) - {""})
     return [
-        Match(report, _best(report, candidates.get((account, our_key(report) or _key(report)), [])))
-        for account, report in arrived
+        Match(report, _best(report, candidates.get((account, our or their), [])))
+        for (account, report), our, their in zip(arrived, ours, theirs, strict=True)
     ]
 
 
@@ -164,14 +152,11 @@ def _best(report: DeliveryReport, rows: list[_Candidate]) -> _Candidate | None:
 
     The gateway reuses numeric references, so for one of those the receiver must agree too.
     """
-    theirs = _to_its_receiver(report, rows) or ([] if report.reference.isdigit() else rows)
-    return max(theirs, default=None)  # the latest, as the id comes first
-
-
-def _to_its_receiver(report: DeliveryReport, rows: list[_Candidate]) -> list[_Candidate]:
-    """Return the messages to a report's receiver, or all if it names none."""
     number = tidy_number(report.receiver).lstrip("0")
-    return [row for row in rows if row.receiver.endswith(number)]
+    theirs = [row for row in rows if number and row.receiver.endswith(number)]
+    if not theirs and not (number and report.reference.isdigit()):
+        theirs = rows
+    return max(theirs, default=None)  # the latest, as the id comes first
 
 
 def _note_waits(connection: Connection, matches: Iterable[tuple[Match, float]]) -> None:
@@ -203,6 +188,7 @@ def _event_columns(
     return {
         "unmatched_key": None if row else _key(report),
         "message_reference": row.reference if row else None,
+        "has_message": (row and row.receiver == tidy_number(report.receiver)) or None,
         "partner": partner,
         **pending_for(partner, now, policy, is_wanted=is_wanted and not report.is_interim),
     }

@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, select, update
 
 from pswsoap.settings import Policy
-from pswsoap.store.database import partitions, rowsets
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages, opt_ins, opt_outs
-from pswsoap.store.database.sql import chunks, constant, digest, lock
+from pswsoap.store.database.sql import chunks, digest, lock
 from pswsoap.store.outbox import transitions
-from pswsoap.store.statuses import Change, Status
+from pswsoap.store.statuses import Change
 
 SUPPRESSED = "the receiver has opted out"
 EVERY_PARTNER = "*"
@@ -184,7 +184,6 @@ def suppress_queued(
 ) -> None:
     """Suppress those of the queued messages to these numbers that are admitted and opted out."""
     theirs = select(_m.id, _m.partner, _m.receiver, _m.list_id, _m.ignores_opt_outs, _m.send_at)
-    theirs = theirs.where(partitions.from_first_message(_m.status == constant(Status.QUEUED)))
     queues: dict[str, list[Any]] = {}
     for row in connection.execute(theirs.where(_m.receiver.in_(numbers), _m.admitted)):
         if row.send_at:

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, bindparam, case, delete, literal_column, sele
 
 from pswsoap.model import Message
 from pswsoap.rules import Case, Rulebook
-from pswsoap.store.database import partitions, rowsets
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import messages, totals
 from pswsoap.store.database.sql import constant, lock, unindexed
 from pswsoap.store.statuses import Status
@@ -24,8 +24,7 @@ _COPIES = _m.doubts + case((_m.status.in_([*_NEVER_LEFT, constant(Status.UNKNOWN
 _THEIRS = (rowsets.among(_m.receiver, "people"), unindexed(_m.partner) == bindparam("partner"))
 _RECENT = union_all(
     select(_m.receiver, _m.created_at, literal_column("1"))
-    .where(*_THEIRS, partitions.from_first_message(_m.created_at > bindparam("since")))
-    .where(_m.created_at + 0 > bindparam("since"))  # adding 0 keeps it off the index on time
+    .where(*_THEIRS, _m.created_at > bindparam("since"))
     .where(_m.admitted, _m.resent_at.is_(None), _m.status.not_in(_NEVER_LEFT)),
     select(_m.receiver, _m.resent_at, _COPIES).where(*_THEIRS, _m.resent_at > bindparam("since")),
 )

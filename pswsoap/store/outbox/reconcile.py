@@ -15,7 +15,7 @@ from sqlalchemy import BindParameter, Connection, bindparam, func, select, updat
 from pswsoap.model import DeliveryReport
 from pswsoap.settings import Policy
 from pswsoap.store import progress
-from pswsoap.store.database import partitions, rowsets
+from pswsoap.store.database import rowsets
 from pswsoap.store.database.schema import events, lost_attempts, messages
 from pswsoap.store.database.sql import constant, storable, unindexed
 from pswsoap.store.outbox import matching, transitions
@@ -28,14 +28,13 @@ ANYONE = "*"
 _AT_A_TIME = 200
 _MOST_SHOWN = 20
 
-_OTHERS = messages.alias("other")
-_m, _e, _other = messages.c, events.c, _OTHERS.c
+_m, _e, _other = messages.c, events.c, messages.alias("other").c
 _WINDOW: BindParameter[float] = bindparam("window")
 _LEFT_AT = func.coalesce(_m.left_at, _m.due_at)
 _IS_POSSIBLE = (
     _e.number == _m.receiver,
     _e.account == _m.account,
-    _e.unmatched_key.is_not(None),  # the condition of an index
+    _e.has_message.is_(None),  # the condition of the index on numbers
     unindexed(_e.unmatched_key) != "",
     _e.received_at >= _LEFT_AT,
 )
@@ -45,7 +44,6 @@ _REPORT = select(func.min(_e.id)).where(*_IN_TIME).scalar_subquery()
 _IS_RIVAL = (_other.doubts > 0) & (_other.updated_at > _LEFT_AT - _WINDOW)
 _HAS_RIVAL = (
     select(_other.id)
-    .where(partitions.every(messages, _OTHERS))
     .where(_other.receiver == _m.receiver, _other.account == _m.account, _other.id != _m.id)
     .where(_IS_RIVAL | (_other.status == Status.SENDING.value))
     .exists()

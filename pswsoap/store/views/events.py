@@ -18,8 +18,8 @@ from pswsoap.store.rows import EVENTS_CLIENT_REFERENCE, StoredEvent
 from pswsoap.store.views.search import (
     Filter,
     by_id,
-    by_number,
     by_references,
+    events_of_person,
     key_of,
     narrowed,
     within,
@@ -42,10 +42,12 @@ def find_incoming(
     newest_first: bool = True,
 ) -> list[StoredEvent]:
     """Return one page of messages from handsets. A reference finds the replies to that message."""
-    named = _tied_to(wanted) + by_number(_e.number, wanted.number or None)
-    filters = ((_e.kind, wanted.kind), (_e.partner, wanted.partner))
-    conditions = narrowed(connection, named, filters)
-    at = _e.received_at + 0 if named else _e.received_at
+    replies = _tied_to(wanted)
+    filters = ((_e.number, wanted.number), (_e.kind, wanted.kind), (_e.partner, wanted.partner))
+    conditions = narrowed(connection, replies, filters)
+    if wanted.number:
+        conditions.append(_e.has_message.is_(None))  # the condition of the index
+    at = _e.received_at + 0 if replies or wanted.number else _e.received_at
     query = _EVENTS.where(IS_INCOMING, *conditions, *within(at, wanted))
     key = tuple_(at, _e.id)
     if after:
@@ -71,10 +73,9 @@ def find_events(
 ) -> list[StoredEvent]:
     """Return one page. `after` is the `id` of the last event of the page before."""
     filters = ((_e.message_reference, message_reference), (_e.kind, kind))
-    named = _tied_to(Filter(client_reference=client_reference)) + by_number(
-        _e.number, number or None
-    )
-    query = _EVENTS.where(*narrowed(connection, named, filters))
+    tied = _tied_to(Filter(client_reference=client_reference))
+    tied += events_of_person(number or None)
+    query = _EVENTS.where(*narrowed(connection, tied, filters))
     if dead:
         query = query.where(_e.dead_at.is_not(None))
     if unmatched:

@@ -19,7 +19,7 @@ from pswsoap.store.database.sql import chunks, from_json, unindexed
 from pswsoap.store.outbox.actions import own_ids
 from pswsoap.store.rows import StoredMessage
 from pswsoap.store.statuses import Status
-from pswsoap.store.views.search import Filter, by_number, by_origin, by_references, narrowed, within
+from pswsoap.store.views.search import Filter, by_origin, by_references, narrowed, within
 
 STATUS_GROUPS: dict[str, Sequence[str]] = {
     "not_delivered": (Status.FAILED, Status.REJECTED, Status.EXPIRED)
@@ -71,8 +71,12 @@ def _find(
     after: tuple[float, int] | None,
     newest_first: bool,
 ) -> list[StoredMessage]:
-    filters = ((_m.status, wanted.status), (_m.partner, wanted.partner))
-    named = by_references(wanted) + by_number(_m.receiver, wanted.number or None)
+    filters = (
+        (_m.receiver, wanted.number),
+        (_m.status, wanted.status),
+        (_m.partner, wanted.partner),
+    )
+    named = by_references(wanted)
     conditions = narrowed(connection, named, filters) + by_origin(wanted)
     # Adding 0 keeps SQLite off the index on time.
     at = _m.created_at + 0 if named else _m.created_at

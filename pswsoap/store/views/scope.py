@@ -27,7 +27,7 @@ from sqlalchemy import (
     true,
 )
 
-from pswsoap.store.database import Database, partitions
+from pswsoap.store.database import Database
 from pswsoap.store.database.schema import events, messages, metadata, uploads
 from pswsoap.store.database.sql import unindexed
 from pswsoap.store.database.transactions import Work
@@ -58,8 +58,7 @@ class ScopedDatabase(Database):
         def narrow(_: Connection, query: object, many: Any, one: Any, __: Any) -> tuple[Any, ...]:
             if not isinstance(query, SelectBase):
                 raise TypeError("only a select() can be narrowed to some partners")
-            narrowed = query.add_cte(*stand_ins)
-            return narrowed.execution_options(**{partitions.SCHEMA_OPTION: schema}), many, one
+            return query.add_cte(*stand_ins), many, one
 
         event.listen(connection, "before_execute", narrow, retval=True)
         return connection

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Connection, Row, Select, or_
+from sqlalchemy import ColumnElement, Connection, Row, Select, or_, select, union_all
 
 from pswsoap.formatting import stamp
-from pswsoap.store.database import partitions
-from pswsoap.store.database.schema import messages
+from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import storable, to_json, unindexed
 
-_m = messages.c
+_m, _e = messages.c, events.c
 
 
 @dataclass(frozen=True)
@@ -74,15 +73,18 @@ def narrowed(
 
 def by_reference(reference: str | None) -> list[ColumnElement[bool]]:
     key = key_of(reference or "")
-    is_theirs = partitions.every(messages) & (_m.gateway_key == key)
-    return [or_(_m.reference == key, is_theirs)] if reference else []
+    return [or_(_m.reference == key, _m.gateway_key == key)] if reference else []
 
 
-def by_number(column: Column[str], number: str | None) -> list[ColumnElement[bool]]:
-    """Return the condition on a message's receiver, or on an event's number."""
+def events_of_person(number: str | None) -> list[ColumnElement[bool]]:
+    """Return the condition that an event has this number. Reports are found by their messages."""
     if number is None:
         return []
-    return [partitions.every(column.table) & (column == storable(number))]
+    number = storable(number)
+    ids = select(_e.id).correlate(None)
+    references = select(_m.reference).filter_by(receiver=number)
+    reports = ids.where(_e.message_reference.in_(references), _e.has_message)
+    return [_e.id.in_(union_all(ids.filter_by(number=number, has_message=None), reports))]
 
 
 def by_references(wanted: Filter) -> list[ColumnElement[bool]]:

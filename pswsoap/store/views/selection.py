@@ -16,7 +16,7 @@ from pswsoap.store.database.schema import events, lists, messages, uploads
 from pswsoap.store.database.sql import chunks, storable
 from pswsoap.store.inbox.replaying import TIMES_REPLAYED
 from pswsoap.store.statuses import ERASED, Forwarding, Status
-from pswsoap.store.views.search import Filter, by_number, by_origin, by_reference, within
+from pswsoap.store.views.search import Filter, by_origin, by_reference, events_of_person, within
 
 Conditions = Iterator[ColumnElement[bool]]
 
@@ -48,23 +48,25 @@ class Subject:
 
 def _messages_matching(wanted: Filter) -> Conditions:
     yield _m.status == wanted.status
-    yield from _common(wanted, _m.partner, _m.created_at, _m.receiver)
+    yield from _common(wanted, _m.partner, _m.created_at)
+    if wanted.number is not None:
+        yield _m.receiver == storable(wanted.number)
     yield from by_origin(wanted)
 
 
 def _events_matching(wanted: Filter) -> Conditions:
     is_dead = wanted.status == Forwarding.DEAD  # an index has just those
     yield _e.dead_at.is_not(None) if is_dead else _e.forwarding == wanted.status
-    yield from _common(wanted, _e.partner, _e.received_at, _e.number)
+    yield from _common(wanted, _e.partner, _e.received_at)
+    yield from events_of_person(wanted.number)
     if wanted.kind:
         yield _e.kind == wanted.kind
     if origin := by_origin(wanted):
         yield select(_m.id).where(_m.reference == _e.message_reference, *origin).exists()
 
 
-def _common(wanted: Filter, partner: Any, at: Any, number: Any) -> Conditions:
+def _common(wanted: Filter, partner: Any, at: Any) -> Conditions:
     yield from within(at, wanted)
-    yield from by_number(number, wanted.number)
     if wanted.partner is not None:
         yield partner == storable(wanted.partner)
 
