@@ -12,12 +12,15 @@ from contextlib import contextmanager
 import pytest
 from sqlalchemy import Engine, event
 
-from pswsoap.store import views
+from pswsoap import DeliveryReport
+from pswsoap.store import inbox, views
 from pswsoap.store.database import Database
-from pswsoap.store.inbox.queue import EventQuery, next_page
+from pswsoap.store.inbox import polling
+from pswsoap.store.inbox.queue import EventQuery, Kinds, next_page
 from pswsoap.testing import wait_until
 from tests.console.filling import fill, pages
 from tests.console.rig import Rig
+from tests.store.rig import Store
 
 COUNT = 10_000
 HOUR = 3600
@@ -103,6 +106,29 @@ def test_a_client_reference_is_found_without_a_scan(store_url, with_statistics):
                 assert len(database.read(views.find_events, 50, client_reference="order-51")) == 4
             pending = database.read(next_page, EventQuery("erp", limit=10), time.time()).events
         assert (found, queued) == (["ours-202", "ours-203"], ["ours-201"])
-        assert pending[0].client_reference == "order-1"
+        assert pending[0].outgoing().client_reference == "order-1"
+        queries = [each for each in ran if each[0].startswith("SELECT")]
+        assert [each for each in queries if database.read(share_read, *each) > 0.25] == []
+
+
+def test_reports_are_matched_and_polled_for_without_a_scan_in_a_store_that_has_just_grown(
+    store_url,
+):
+    ran, now = [], time.time()
+    fill(store_url, COUNT, now, apart=1, stuck=2, with_statistics=False)
+    untried = (
+        "UPDATE events SET forwarding = 'pending', push_at = 0, partner = 'erp' WHERE kind = 'sms'"
+    )
+    arrived = [
+        inbox.RoutedEvent(DeliveryReport(reference=f"theirs-{n}", state="DELIVRD"), "soap")
+        for n in range(4, 400, 6)
+    ]
+    with Database(store_url) as database:
+        database.write(lambda connection: connection.exec_driver_sql(untried))
+        database.tidy()
+        with noting(lambda *statement: ran.append(statement)):
+            assert database.write(inbox.store, arrived, now, Store(database).policy) == {"erp"}
+            polled = database.write(polling.hand_out, "erp", Kinds.REPORTS, now, None)
+        assert polled.message_reference == "ours-4"
         queries = [each for each in ran if each[0].startswith("SELECT")]
         assert [each for each in queries if database.read(share_read, *each) > 0.25] == []

@@ -61,7 +61,7 @@ class DatabaseBackend(ABC):
 
     @abstractmethod
     def tidy(self, always: bool) -> None:
-        """Give back the disk that a long read has made the store take."""
+        """Give back the disk that a long read has made the store take, or renew its statistics."""
 
     @abstractmethod
     def scrub(self) -> bool:

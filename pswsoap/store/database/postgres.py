@@ -52,6 +52,11 @@ _OURS = "SELECT oid FROM pg_class WHERE relname = ANY(:tables) AND pg_table_is_v
 _NOT_OWNED = f"""
     SELECT min(relname) FROM pg_class WHERE oid IN ({_OURS}) AND NOT pg_has_role(relowner, 'USAGE')
 """
+_DOUBLED = text(f"""
+    SELECT CAST(CAST(oid AS regclass) AS text) FROM pg_class
+    WHERE oid IN ({_OURS}) AND pg_has_role(relowner, 'USAGE')
+      AND pg_relation_size(oid) / CAST(current_setting('block_size') AS int) > 2 * relpages + 50
+""")
 _MISSING_RIGHT = f"""
     SELECT needed || ' on ' || CAST(oid AS regclass)
     FROM ({_OURS}) ours, unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) needed
@@ -142,7 +147,17 @@ class Postgres(DatabaseBackend):
         )
 
     def tidy(self, always: bool) -> None:
-        """Do nothing: autovacuum does it."""
+        """Analyze the tables that have doubled. Autovacuum does the rest.
+
+        It looks only once a minute, and until then a plan that was made for a small table stays.
+        """
+        with self.writer.connect() as connection:
+            for name in connection.scalars(
+                _DOUBLED, {"tables": list(schema.metadata.tables)}
+            ).all():
+                self.begin(connection)
+                connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {name}")
+                connection.commit()
 
     def scrub(self) -> bool:
         return False

@@ -116,7 +116,7 @@ class Database:
             _require_writable(self._backend)
 
     def tidy(self, *, always: bool = False) -> None:
-        """Give back the disk that a long read has made the store take.
+        """Give back the disk that a long read has made the store take, or renew its statistics.
 
         With `always`, also drop the copies of what has been erased, if that needs no waiting.
         """
