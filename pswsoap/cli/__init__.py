@@ -1,5 +1,6 @@
 """The `pswsoap` command. This file imports nothing slow, so that `main` begins at once."""
 
+import atexit
 import gc
 import signal
 import sys
@@ -11,6 +12,7 @@ def main() -> None:
         # Until `serve` sets its handler. No reload is missed, as the settings are read after that.
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     gc.set_threshold(10_000)  # imports and requests leave few cycles for a collection to free
+    atexit.register(gc.freeze)  # else Python's last collection takes a tenth of a command's time
 
     from pswsoap.cli.commands import run
 
