@@ -5,7 +5,7 @@ import shutil
 import socket
 import tempfile
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psycopg
@@ -45,11 +45,20 @@ class Postgres:
     def new_database(self, name=None, encoding="UTF8", template="template0"):
         name = name or f"test_{uuid.uuid4().hex}"
         locale = "" if encoding == "UTF8" else "LOCALE 'C'"
-        self.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' {locale} TEMPLATE {template}")
+        version = int((self._folder / "PG_VERSION").read_text())
+        quickly = "STRATEGY FILE_COPY" if version >= 15 else ""  # as older versions always do
+        self.execute(
+            f"CREATE DATABASE {name} ENCODING '{encoding}' {locale} TEMPLATE {template} {quickly}"
+        )
         return make_url(self.url).set(database=name).render_as_string()
 
     def drop(self, url):
-        self.execute(f"DROP DATABASE {make_url(url).database} WITH (FORCE)")
+        def is_dropped():
+            with suppress(psycopg.errors.ObjectInUse):  # a session took more than 5 seconds to end
+                self.execute(f"DROP DATABASE {make_url(url).database} WITH (FORCE)")
+                return True
+
+        wait_until(is_dropped, 60)
 
     def disconnect(self, url):
         """End every session on one database, as a restart does."""
