@@ -20,6 +20,14 @@ def wheel(tmp_path_factory):
     return built
 
 
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    """Those of a new virtual environment. Its first installation brings the dependencies."""
+    folder = tmp_path_factory.mktemp("venv")
+    call(sys.executable, "-m", "venv", folder)
+    return folder / "bin"
+
+
 @pytest.fixture
 def git_url():
     return f"git+{ROOT.as_uri()}"
@@ -33,11 +41,12 @@ def test_the_wheel_holds_the_contracts_and_every_other_file_of_the_package(wheel
 
 
 @pytest.mark.parametrize("source", ["wheel", "git_url"])
-def test_the_demo_passes_in_an_empty_folder(source, request, tmp_path):
-    call(sys.executable, "-m", "venv", tmp_path / "venv")
-    call(tmp_path / "venv/bin/pip", "install", "--quiet", request.getfixturevalue(source))
+def test_the_demo_passes_in_an_empty_folder(source, request, scripts, tmp_path):
+    call(scripts / "pip", "uninstall", "--yes", "pswsoap")
+    assert not (scripts / "pswsoap").exists()
+    call(scripts / "pip", "install", "--quiet", request.getfixturevalue(source))
     empty = tmp_path / "empty"
     empty.mkdir()
-    output = call(tmp_path / "venv/bin/pswsoap", "demo", cwd=empty).stdout
+    output = call(scripts / "pswsoap", "demo", cwd=empty).stdout
     assert "Nothing was lost, sent twice or altered." in output
     assert not list(empty.iterdir())
