@@ -12,7 +12,7 @@ import pytest
 import trustme
 from hypothesis import HealthCheck, settings
 
-from tests.support import stores
+from tests.support import fork_server, stores
 from tests.support.commands import gateway_section
 from tests.support.harness import Relay
 from tests.support.postgres import Postgres
@@ -25,6 +25,7 @@ _ONE_IN = 7  # odd, so that a sample has both kinds of store
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 gc.set_threshold(50_000)  # at the default, the garbage collector takes a good part of the run
+stores.share_compiled_sql()
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
@@ -42,7 +43,8 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     for _, theirs in groupby(items, lambda item: item.path):
         for item in islice(theirs, 0, None, _ONE_IN):
-            item.add_marker("sample")
+            if not item.get_closest_marker("timeout"):  # such a test is too long for a sample
+                item.add_marker("sample")
     for item in filter(_is_on_postgresql, items):
         item.add_marker("slow")
     if not config.getoption("full"):
@@ -94,6 +96,12 @@ def _no_outside_settings(monkeypatch, tmp_path):
         if name.startswith("PSWSOAP_") or name.lower().endswith("_proxy"):
             monkeypatch.delenv(name)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _fork_server():
+    with fork_server.serving(os.environ):
+        yield
 
 
 @pytest.fixture

@@ -30,8 +30,8 @@ def test_a_renamed_partner_gets_its_events_and_keeps_its_opt_outs(store_url, sim
             assert caller.text("STOP") == 200
         with serve_as("sap") as service:
             service.wait_for("pswsoap partners move erp NEW")
-            assert "pswsoap partners move erp NEW" in commands.run("check").stderr
-            assert "pswsoap partners move erp NEW" in commands.run("partners").stdout
+            assert "pswsoap partners move erp NEW" in commands.run_forked("check").stderr
+            assert "pswsoap partners move erp NEW" in commands.run_forked("partners").stdout
             (moved,) = commands.rows("partners", "move", "erp", "sap")
             assert (moved["events"], moved["opt_outs"]) == (1, 1)
             assert partner.taken(1)[0]["TXT"] == "STOP"

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import fork_server
+
 FIRST, LAST = "a196d8d", "7cf01f4"
 
 
@@ -14,7 +16,12 @@ def releases(tmp_path_factory):
     for commit, folder in folders.items():
         git = ["git", "-C", Path(__file__).parents[2], "archive", commit, "pswsoap", "wsdl"]
         subprocess.run(["tar", "-xC", folder], input=subprocess.check_output(git), check=True)
-    return lambda commit: os.environ | {"PYTHONPATH": str(folders[commit])}
+
+    def environment(commit):
+        return os.environ | {"PYTHONPATH": str(folders[commit])}
+
+    with fork_server.serving(environment(FIRST)), fork_server.serving(environment(LAST)):
+        yield environment
 
 
 @pytest.fixture

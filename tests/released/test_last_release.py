@@ -58,7 +58,7 @@ def test_it_opens_whole_and_drains(releases, configure, simulator, partner, sour
     written = write_with_the_release(releases(LAST), configure, simulator)
     where = {"store": "sqlite:///new.db"} if source == "backup" else {}
     configure(erp={"hours": closed_now()}, new={}, **where)
-    checked = commands.run("check")
+    checked = commands.run_forked("check")
     assert checked.returncode == 0
     if source == "backup":
         commands.rows("store", "restore", "backup.db")

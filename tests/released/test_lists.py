@@ -1,5 +1,6 @@
 """A list that a release began goes on, from a store that the release itself has written."""
 
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -26,9 +27,10 @@ def test_a_repeat_that_a_release_began_resumes(releases, commit, simulator, stor
     gateway = commands.gateway_section(simulator, "xml", batch_size=1)
     commands.write_config(gateway=gateway, dispatch={"workers": 1}, store={"url": store_url})
     write_list(people(8))
-    assert commands.run(*SEND, env=releases(commit)).returncode == 0
+    send = partial(commands.run_forked, *SEND, env=releases(commit))
+    assert send().returncode == 0
     simulator.fail(None, "refuse")
-    assert commands.run(*SEND, "--again", "--patience", "0", env=releases(commit)).returncode == 1
+    assert send("--again", "--patience", "0").returncode == 1
     simulator.heal()
 
     resumed = commands.invoke(*SEND, "--again", status=0).stdout

@@ -43,7 +43,9 @@ def is_migrated(url):
 def test_the_commands_name_the_older_node_and_leave_it_at_work(older, store_url, simulator):
     with older(LAST, store_url) as node:
         name = str(node.running.family()[-1].pid) if "sqlite" in store_url else "own host (backend "
-        for done in at_once(*(lambda c=c: commands.run(c) for c in ("serve", "check", "outbox"))):
+        for done in at_once(
+            *(lambda c=c: commands.run_forked(c) for c in ("serve", "check", "outbox"))
+        ):
             assert done.returncode == 2, done.stderr
             assert name in done.stderr
             assert "cannot be migrated" in " ".join(done.stderr.split())
@@ -51,7 +53,9 @@ def test_the_commands_name_the_older_node_and_leave_it_at_work(older, store_url,
         wait_until(lambda: simulator.accepted)
         assert node.running.stop() == 0
     assert not is_migrated(store_url)
-    assert [done.returncode for done in at_once(*[lambda: commands.run("outbox")] * 4)] == [0] * 4
+    assert [done.returncode for done in at_once(*[lambda: commands.run_forked("outbox")] * 4)] == [
+        0
+    ] * 4
     assert is_migrated(store_url)
 
 

@@ -104,7 +104,7 @@ def test_it_is_backed_up_as_it_is_and_restored_in_todays_format(released, partne
     with released.engine.connect() as connection:
         assert connection.exec_driver_sql("SELECT * FROM pswsoap_version").scalar() == "0001"
     commands.write_config(store={"url": "sqlite:///new.db"})
-    done = commands.run("store", "restore", "backup.db")
+    done = commands.run_forked("store", "restore", "backup.db")
     assert (done.returncode, "Sending is paused" in done.stdout) == (0, True)
     assert "9 of the queued messages may have been sent" in done.stderr
     assert set(statuses(outbox()).values()) >= set(Status)

@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 from pswsoap.store.database import Database, schema
 from pswsoap.store.maintenance import erasure
 from tests.store.rig import Store, result, sms
-from tests.support.commands import rows, run
+from tests.support.commands import rows, run_forked
 from tests.support.harness import Cluster
 from tests.support.relay import to_each, wait_until
 
@@ -80,11 +80,11 @@ def test_a_backlog_of_secret_texts_leaves_no_copy(simulator, partner, ending):
         cluster.sections["partners"]["erp"]["secret_text"] = True
         cluster.sections["gateway"]["batch_size"] = 100
         cluster.start(lease_seconds=60)
-        assert run("pause").returncode == 0
+        assert run_forked("pause").returncode == 0
         for first in range(0, len(NUMBERS), 500):
             cluster.node(0).submit(*to_each(backlog()[first : first + 500], first))
         assert len(readable("kode479[0-9]{7}")) > 1900
-        assert run("resume").returncode == 0
+        assert run_forked("resume").returncode == 0
         wait_until(lambda: len(simulator.accepted) == len(NUMBERS))
         if ending == "stopped":
             assert cluster.node(0).running.stop() == 0

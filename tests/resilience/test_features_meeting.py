@@ -36,7 +36,7 @@ def sent(simulator, count=0):
 
 def send_list(*numbers):
     Path("list.csv").write_text("\n".join(["number", *numbers]))
-    return commands.run("bulk", "list.csv", "--text", "list", "--yes", "--partner", "bulk")
+    return commands.run_forked("bulk", "list.csv", "--text", "list", "--yes", "--partner", "bulk")
 
 
 def test_a_code_passes_a_short_lived_notice_that_waits_for_the_hours(relay, configure, simulator):
@@ -58,7 +58,7 @@ def test_a_renamed_partners_queue_waits_for_the_move_and_takes_its_pause_along(
     assert "erp is not in the settings" in commands.invoke("outbox", "show", first).stdout
 
     commands.rows("pause", "--partner", "erp")
-    assert "the pause has moved too" in commands.run("partners", "move", "erp", "sap").stderr
+    assert "the pause has moved too" in commands.run_forked("partners", "move", "erp", "sap").stderr
     assert [row["partner"] for row in commands.look("pause", "--show")] == ["sap"]
     assert send_list("4790000008").returncode == 0
     assert sent(simulator) == ["list"] * 2
@@ -69,8 +69,8 @@ def test_a_renamed_partners_queue_waits_for_the_move_and_takes_its_pause_along(
 def test_a_resend_stays_within_the_cap_and_says_what_it_left(relay, configure, simulator):
     configure(erp={"daily_parts": 2})
     Path("list.csv").write_text("\n".join(["number", *(f"479000001{n}" for n in range(6))]))
-    commands.run("bulk", "list.csv", "--text", "list", "--yes", "--partner", "erp")
-    done = commands.run("outbox", "resend", "--partner", "erp", "--yes")
+    commands.run_forked("bulk", "list.csv", "--text", "list", "--yes", "--partner", "erp")
+    done = commands.run_forked("outbox", "resend", "--partner", "erp", "--yes")
     assert (done.returncode, "refused by daily_parts: 4" in done.stderr) == (1, True)
     configure(erp={"daily_parts": 3})
     assert len(commands.rows("outbox", "resend", "--partner", "erp", "--yes", status=1)) == 1

@@ -21,7 +21,7 @@ def test_with_no_credit_the_queue_waits_says_why_and_goes_by_itself(cluster, sim
     node.submit(*to_each(range(300)))
     wait_until(lambda: "Messages are held" in node.running.output)
     wait_until(lambda: "pswsoap_held 2" in node.get("/metrics").text)
-    assert "Messages like them are held" in commands.run("check").stderr
+    assert "Messages like them are held" in commands.run_forked("check").stderr
     rejected = [row["reference"] for row in commands.look("outbox", "--status", "rejected")]
     assert 20 <= len(rejected) <= 20 + cluster.BATCH * cluster.WORKERS * len(cluster.nodes)
     simulator.heal()
@@ -64,4 +64,4 @@ def test_a_report_for_a_lost_answer_is_shown_or_settles_it(cluster, simulator, p
     else:
         assert wait_until(lambda: shown()["possible_reports"])[0]["state"] == "DELIVRD"
         assert "Probably sent" in commands.invoke("outbox", "show", ours).stdout
-        assert "may arrive twice" in commands.run("outbox", "resend", ours).stderr
+        assert "may arrive twice" in commands.run_forked("outbox", "resend", ours).stderr

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sysconfig
 import tempfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import psutil
@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 
 from pswsoap import cli
 from pswsoap.testing import wait_until
+from tests.support import fork_server
 from tests.support.relay import PASSWORD, PATIENCE
 
 PSWSOAP = str(Path(sysconfig.get_path("scripts")) / "pswsoap")
@@ -35,15 +36,34 @@ def look(*arguments):
 
 
 def run(*arguments, **options):
-    """Run the installed command, as a process of its own."""
+    """Run the installed command in a new interpreter, whose imports take most of a second."""
     command = [PSWSOAP, *map(str, arguments)]
     options.setdefault("input", "")
     return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=150, **options)
 
 
+def run_forked(*arguments, input="", **options):  # noqa: A002
+    """Like `run`, but with the imports already made."""
+    with ExitStack() as stack:
+        stdin, stdout, stderr = (stack.enter_context(_temporary_file()) for _ in range(3))
+        stdin.write(input)
+        stdin.seek(0)
+        command = [PSWSOAP, *map(str, arguments)]
+        process = fork_server.start(command, stdin=stdin, stdout=stdout, stderr=stderr, **options)
+        stack.callback(process.kill)
+        status = process.wait(150)
+        stdout.seek(0)
+        stderr.seek(0)
+        return subprocess.CompletedProcess(command, status, stdout.read(), stderr.read())
+
+
+def _temporary_file():
+    return tempfile.TemporaryFile("w+", encoding="utf-8")
+
+
 def rows(*arguments, status=0, **options):
     """Run with --json, and return the objects that it printed."""
-    done = run(*arguments, "--json", **options)
+    done = run_forked(*arguments, "--json", **options)
     assert done.returncode == status, done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()]
 
@@ -126,11 +146,16 @@ class Running:
     """A command, or another `program`, that runs until it is stopped. It prints to `output`."""
 
     def __init__(self, *arguments, program=PSWSOAP, under=(), cwd=".", **options):
-        with tempfile.NamedTemporaryFile(dir=cwd, suffix=".log", delete=False) as log:
+        command = [*under, program, *map(str, arguments)]
+        can_fork = command[0] == PSWSOAP and options.keys() <= {"env"}
+        start = fork_server.start if can_fork else subprocess.Popen
+        with (
+            tempfile.NamedTemporaryFile(dir=cwd, suffix=".log", delete=False) as log,
+            Path(os.devnull).open("rb") as nothing,
+        ):
             self._log = Path(log.name).absolute()
-            streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log} | options
-            command = [*under, program, *map(str, arguments)]
-            self.process = subprocess.Popen(command, cwd=cwd, **streams)
+            streams = {"stdin": nothing, "stdout": log, "stderr": log}
+            self.process = start(command, cwd=cwd, **streams | options)
 
     @property
     def output(self):
@@ -164,10 +189,11 @@ class Running:
 
     def family(self):
         """The process and its children."""
-        if self.process.poll() is not None:
-            return []
-        parent = psutil.Process(self.process.pid)
-        return [parent, *parent.children()]
+        with suppress(psutil.NoSuchProcess):
+            if self.process.poll() is None:
+                parent = psutil.Process(self.process.pid)
+                return [parent, *parent.children()]
+        return []
 
     def logged(self, message):
         lines = (line for line in self.output.splitlines() if f'"message": "{message}' in line)

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sqlalchemy import make_url
+from sqlalchemy import Dialect, Engine, event, make_url
 
 from pswsoap.store import views
 from pswsoap.store.database import Database
@@ -51,6 +51,30 @@ class StoreAccess:
     def forwarded(self):
         """Wait until nothing is on its way to a partner."""
         wait_until(lambda: all(stored.forwarding != "pending" for stored in self.inbox()))
+
+
+class _SharedStatements(dict):
+    """A cache of compiled SQL in which engines of one kind find each other's statements."""
+
+    _MOST = 5000
+
+    def get(self, key):
+        return super().get(self._shared(key))
+
+    def __setitem__(self, key, compiled):
+        if len(self) >= self._MOST:
+            self.clear()
+        super().__setitem__(self._shared(key), compiled)
+
+    @staticmethod
+    def _shared(key):
+        return tuple(type(part) if isinstance(part, Dialect) else part for part in key)
+
+
+def share_compiled_sql():
+    """Compile each statement once in this process, and not once for each store that is opened."""
+    shared = _SharedStatements()
+    event.listen(Engine, "engine_connect", lambda it: it.execution_options(compiled_cache=shared))
 
 
 def new_sqlite(file="store.db"):
