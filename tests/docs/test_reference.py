@@ -102,7 +102,8 @@ def test_a_table_of_settings_has_its_keys_and_their_defaults(table):
     if table == "store":  # a secret, which the schema masks
         defaults["url"] = Settings.model_fields["store"].default.url.get_secret_value()
     plain = {k: v for k, v in defaults.items() if isinstance(v, int | float | str) and v != ""}
-    assert shown == plain
+    lists = {k: v for k, v in defaults.items() if isinstance(shown.get(k), list)}
+    assert shown == plain | lists
 
 
 def command_in(span):

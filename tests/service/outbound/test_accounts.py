@@ -1,5 +1,6 @@
 """A service with two accounts, each on a simulator of its own."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -118,8 +119,7 @@ def test_a_mistake_in_the_accounts_is_named(sections, words):
 def test_the_commands_the_metrics_and_the_console_show_the_account(start, simulator, sweden):
     relay = start({"sender": "Sverige"}, console={"password": PASSWORD})
     write_config(**relay.sections)
-    first = relay.send("first")
-    relay.reaches(first, "delivered")
+    relay.reaches(relay.send("first"), "delivered")
     simulator.fail(None, "refuse")
     ours = relay.send("moved")
     relay.reaches(ours, "delivered")
@@ -144,8 +144,7 @@ def test_the_commands_the_metrics_and_the_console_show_the_account(start, simula
 
     assert "The account gateway is down" in page("")
     assert "sweden" in page(f"/messages/{ours}")
-    found = page("/messages?sender=sverige")
-    assert (ours in found, first in found) == (True, False)
+    assert "Found 1 message" in re.sub("<.*?>", "", page("/many?sender=sverige"))
 
 
 def test_check_counts_what_a_removed_account_has_left(start, sweden):
