@@ -47,7 +47,7 @@ class NotSent(PswsoapError):
 
 
 class LogonRefused(NotSent):
-    """The user name or the password is wrong."""
+    """The username or the password is wrong."""
 
 
 class Unavailable(NotSent):

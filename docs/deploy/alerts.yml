@@ -17,7 +17,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} cannot write to the store, and takes no messages."
+          summary: "{{ $labels.instance }} cannot write to the store, and refuses all messages."
 
       - alert: PswsoapReloadFailed
         expr: pswsoap_reload_failed == 1
@@ -57,7 +57,7 @@ groups:
         expr: sum by (job, kind) (increase(pswsoap_refusals_total{kind=~"logon|request"}[15m])) >= 20
         labels: {severity: warning}
         annotations:
-          summary: "Many {{ $labels.kind }}s are being refused."
+          summary: "There are many refusals of the kind {{ $labels.kind }}."
 
       - alert: PswsoapMessagesRefused
         expr: |
@@ -137,7 +137,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: "The gateway rejects message after message, so {{ $value }} are held."
+          summary: "The gateway rejects message after message, so {{ $value }} are blocked."
 
       - alert: PswsoapGatewayRejects
         expr: |
@@ -206,4 +206,4 @@ groups:
         expr: max by (job, partner) (pswsoap_dead_letters) > 0
         labels: {severity: warning}
         annotations:
-          summary: "Events that could not be given to {{ $labels.partner }}: {{ $value }}."
+          summary: "Events that could not be forwarded to {{ $labels.partner }}: {{ $value }}."

@@ -42,7 +42,9 @@ class NewMessage(BaseModel):
 
     model_config = ConfigDict(strict=True, extra="forbid")
 
-    receiver: str = Field(description="The number, with its country code", examples=["4790000001"])
+    receiver: str = Field(
+        description="The recipient, in E.164: with the country code", examples=["4790000001"]
+    )
     text: str = Field(examples=["Hei!"])
     sender: str | None = Field(default=None, description="The sender ID")
     client_reference: Annotated[str, AfterValidator(client_references.checked)] | None = Field(
@@ -53,7 +55,7 @@ class NewMessage(BaseModel):
         default=None, description=f"With an offset, at most {MOST_SERVICE_DELAY.days} days ahead"
     )
     ttl: int | None = Field(default=None, description="Minutes for which it is worth delivering")
-    urgent: bool | None = Field(default=None, description="Leave first, also outside the hours")
+    urgent: bool | None = Field(default=None, description="Send it first, even in quiet hours")
     report: bool | None = Field(default=None, description="Ask for its delivery report")
     flash: bool | None = Field(default=None, description="Show it on the screen at once")
     tariff: int | None = Field(default=None, description="What the recipient is charged, in øre")

@@ -50,6 +50,10 @@ _RECEIVER = {
     wire_format: next(name for attribute, name, _ in read if attribute == "to")
     for wire_format, read in _READ.items()
 }
+_TIME = {
+    wire_format: next(name for attribute, name, _ in written if attribute == "deliver_at")
+    for wire_format, written in _WRITTEN.items()
+}
 _NOT_CONTENT = ("USER", "PW", "ID")
 KNOWN_NAMES = {
     wire_format: [*(name for _, name, _ in _READ[wire_format]), *names, "URL", "DESCRIPTION"]
@@ -97,6 +101,8 @@ class GatewayDraft(Draft):
         try:
             return super().build(**options)
         except InvalidMessage as error:
+            if error.field == "deliver_at":  # the one name that a caller would not recognise
+                raise InvalidMessage(_TIME[self.wire_format], error.rule) from None
             if error.field != "to":
                 raise
             typed = self.fields.word(_RECEIVER[self.wire_format])
@@ -112,7 +118,7 @@ class GatewayDraft(Draft):
                 except ValueError as error:
                     raise InvalidMessage(attribute, str(error)) from None
         if "to" not in options:
-            raise InvalidMessage("to", "the receiver's number is missing")
+            raise InvalidMessage("to", "the recipient's number is missing")
         return options
 
     def _content(self) -> content.Built:

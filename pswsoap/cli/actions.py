@@ -19,10 +19,10 @@ _TIME = "such as '2027-03-28 08:00'; Oslo time, unless it has a zone"
 Partner = Annotated[str | None, Option(help="Only for this partner.")]
 Since = Annotated[str | None, Option(metavar="TIME", help=f"Only from this time, {_TIME}.")]
 Until = Annotated[
-    str | None, Option(metavar="TIME", help="Only through this date, or this minute.")
+    str | None, Option(metavar="TIME", help="Only up to this time, or to the end of this date.")
 ]
 Number = Annotated[str | None, Option(help="Only for this phone number.")]
-Sender = Annotated[str | None, Option(help="Only for messages with this sender.")]
+Sender = Annotated[str | None, Option(help="Only for messages with this sender ID.")]
 ListName = Annotated[
     str | None,
     Option("--list", metavar="LIST", help="Only for this list: its file, or its number."),
@@ -59,7 +59,7 @@ def act_by_filter(
     if "status" not in typed and "unknown" in action.statuses:
         unknown = actions.find(context, action, replace(wanted, status="unknown"))
         if count := len(unknown.selection.versions):
-            _say(f"Left out, with an unknown outcome: {count:,}. --status unknown takes those.")
+            _say(f"Left out, with an unknown outcome: {count:,}. --status unknown selects those.")
     if not (found.selection.versions or found.lists):
         _say(f"No {action.noun} matches: {wanted}.")
         return actions.ActionResult(action, 0)
@@ -77,7 +77,7 @@ def act_by_filter(
     if action.ends_lists and (
         more := len(actions.find(context, action, wanted).selection.versions)
     ):
-        _say(f"Not in the count, and matching now: {more:,}. Run this again to cancel them too.")
+        _say(f"{more:,} more came after the count. Run this again to cancel them too.")
     return result
 
 
@@ -86,7 +86,7 @@ def _announce(action: "Action", found: "Found") -> None:
     count = counted(len(found.selection.versions), action.noun)
     _say(f"Found {count} with {found.selection.filter}{f' ({shares})' if shares else ''}.")
     for each in found.lists:
-        _say(f"The list {each.name} is not finished. The rest of it will be stopped too.")
+        _say(f"The list {each.name} is not finished. The rest of it will be cancelled too.")
     if found.warning:
         _say(found.warning)
 

@@ -32,7 +32,7 @@ Region = Annotated[
 ]
 Sheet = Annotated[str | None, Option(help="The workbook's sheet, by name or number.")]
 IncludeHidden = Annotated[
-    bool, Option("--include-hidden", help="Also take the rows that the sheet hides.")
+    bool, Option("--include-hidden", help="Also read the rows that the sheet hides.")
 ]
 OnlyVisible = Annotated[
     bool, Option("--only-visible", help="Leave out the rows that the sheet hides.")
@@ -46,7 +46,7 @@ Where = Annotated[
     list[str] | None,
     Option(
         metavar="COLUMN=VALUE",
-        help="Take only the rows with this value, in any letter case; != leaves them out. "
+        help="Read only the rows with this value, in any letter case; != leaves them out. "
         "Repeat it for more values or columns.",
     ),
 ]
@@ -71,16 +71,16 @@ def bulk(
         ),
     ] = None,
     sender: Annotated[
-        str | None, Option(help="The sender to show: a number, or a name of up to 11 characters.")
+        str | None, Option(help="The sender ID: a number, or a name of up to 11 characters.")
     ] = None,
     partner: Annotated[
-        str, Option(help="Send as this partner, with its senders and limits.")
+        str, Option(help="Send as this partner, with its sender IDs and rules.")
     ] = "bulk",
     plain_punctuation: Annotated[
         bool,
         Option(
             "--plain-punctuation",
-            help="Replace typographic quotes and dashes, which make a text cost more parts.",
+            help="Replace typographic quotes and dashes, which make a text cost more segments.",
         ),
     ] = False,
     to_column: ToColumn = None,
@@ -138,7 +138,7 @@ def bulk(
         bool, Option("--status", help="Send nothing; tell what has become of the list.")
     ] = False,
     cancel: Annotated[
-        bool, Option("--cancel", help="Give up an unfinished list, and cancel what it has queued.")
+        bool, Option("--cancel", help="Cancel an unfinished list, with the messages it has queued.")
     ] = False,
     export: Annotated[
         Path | None, Option(metavar="FILE", help="Write each row's result as CSV.")

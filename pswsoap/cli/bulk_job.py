@@ -27,7 +27,7 @@ from pswsoap.settings import Settings
 # The exit status tells of the gateway's answer. It must not hang on how soon a report comes.
 _FINE = {*lists.SENT, results.INVALID, results.REPEATED, results.SKIPPED}
 _UNFINISHED = (
-    "the list is unfinished: the same command resumes it, and --cancel gives it up; "
+    "the list is unfinished: the same command resumes it, and --cancel cancels it; "
     "until then a running service sends what is queued"
 )
 
@@ -65,7 +65,7 @@ def cancel(file: Path, settings: Settings, prompt: Prompt) -> Exit:
     if not any(done):
         raise Stopped(f"{file} has no unfinished list")
     cancelled = counted(len(done.cancelled), "queued message")
-    prompt.say([f"The list is given up, and {cancelled} cancelled."])
+    prompt.say([f"The list is cancelled, with {cancelled}."])
     if done.in_flight:
         raise Stopped(
             f"{done.in_flight:,} more are being sent; --cancel again catches any that come back"
@@ -90,7 +90,7 @@ class BulkJob:
                 with _open_store(self.settings) as context:
                     review = lists.review(context, self.request)
         except (SettingsError, *lists.STORE_ERRORS) as error:
-            complain(f"opt-outs and caps could not be looked up: {error}")
+            complain(f"opt-outs and quotas could not be looked up: {error}")
         self._show(review or lists.review_without_store(self.request))
         self._write(map(results.forecast, self.request.mailing.rows))
         return Exit.DONE if self._may_go() else Exit.REFUSED
@@ -108,7 +108,7 @@ class BulkJob:
         if not self._may_go():
             self.dry_run()
             advice = ", or give --skip-bad" if self.request.mailing.sendable else ""
-            raise Stopped(f"nothing was sent; mend the bad rows{advice}")
+            raise Stopped(f"nothing was sent; fix the bad rows{advice}")
         with _open_store(self.settings) as context:
             review = lists.review(context, self.request)
             self._show(review)

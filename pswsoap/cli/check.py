@@ -20,7 +20,7 @@ _BAD_LOGON = "check {logon}"
 _ADVICE = {
     "TLS failed": "check the host's name; behind a private CA, set {section}.ca_bundle",
     "no connection": "check the url, the firewall and {section}.proxy",
-    "no whole reply": "the host takes connections but does not answer; check the url",
+    "no whole reply": "the host accepts connections but does not answer; check the url",
     "HTTP 3": "set the url to where it redirects",
     "HTTP 4": "check the url's path, and that this address may use the account",
     "SOAP client fault": "check the url, {logon}",
@@ -45,7 +45,7 @@ def check(
         str | None, typer.Option(metavar="NAME", help="Try only this account.")
     ] = None,
 ) -> None:
-    """Try the settings, each route and the logon. No message is sent."""
+    """Try the settings, each route and the credentials. No message is sent."""
     from pswsoap.operations import maintenance
     from pswsoap.settings import Settings
 
@@ -62,7 +62,7 @@ def check(
     columns = ("transport", "url", "state", "logon", "advice")
     emit(rows, as_json, ("account", *columns) if settings.accounts else columns, "")
     if all(row["logon"] == "untested" for row in rows):
-        complain("the logon is untested: only a working xml or tcp route can prove it")
+        complain("the credentials are untested: only a working xml or tcp route can prove them")
     raise typer.Exit(Exit.DONE if all(row["state"] == "ok" for row in rows) else Exit.REFUSED)
 
 

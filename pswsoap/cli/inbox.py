@@ -40,7 +40,7 @@ def inbox(
     number: Annotated[str | None, Option(help="Only from or about this person.")] = None,
     client_reference: Annotated[
         str | None,
-        Option(metavar="ID", help="Only about messages with this id of the partner's own."),
+        Option(metavar="ID", help="Only about messages with this client reference."),
     ] = None,
     dead: Annotated[
         bool, Option("--dead", help="Only dead letters: events that could not be forwarded.")

@@ -20,7 +20,7 @@ _TEMPLATE = """\
 [gateway]
 {username}
 {password}
-# The sender of messages that name none, and the country of numbers without a country code.
+# The default sender ID, and the country of numbers without a country code.
 {sender}
 {region}
 
@@ -30,12 +30,12 @@ _TEMPLATE = """\
 [store]
 {url}
 
-# The logon with which the gateway brings incoming messages and delivery reports.
+# The credentials that the gateway presents with incoming messages and delivery reports.
 [callbacks]
 username = "gateway"
 {callback_password}
 
-# A system that sends through pswsoap. It logs on with this name and password.
+# A partner: a system that sends through pswsoap. It authenticates with this name and password.
 [partners.{partner}]
 {partner_password}
 # Uncomment these to give it the messages to your number, and its delivery reports.
@@ -57,7 +57,9 @@ def init(
     password_file: Annotated[
         Path | None, Option(metavar="FILE", help="The file that has the account's password.")
     ] = None,
-    sender: Annotated[str | None, Option(help="The sender to use when a message has none.")] = None,
+    sender: Annotated[
+        str | None, Option(help="The sender ID to use when a message has none.")
+    ] = None,
     region: Annotated[
         str | None, Option(help="The country of numbers with no country code, such as NO.")
     ] = None,
@@ -74,7 +76,7 @@ def init(
             help="Where to keep messages; by default pswsoap.db, beside the settings file.",
         ),
     ] = None,
-    yes: Annotated[bool, Option("--yes", "-y", help="Ask nothing; take the defaults.")] = False,
+    yes: Annotated[bool, Option("--yes", "-y", help="Ask nothing; use the defaults.")] = False,
     config: Config = None,
 ) -> None:
     """Write a first settings file. At a terminal, it asks for what the options leave out."""
@@ -96,7 +98,7 @@ def init(
     text = _TEMPLATE.format(
         username=_line("username", username, example="acme"),
         password=_password_line(password_env, password_file, bool(username), asks),
-        sender=_line("sender", answer(sender, "The sender that people see (Enter for none)")),
+        sender=_line("sender", answer(sender, "The sender ID that people see (Enter for none)")),
         region=_line("region", answer(region, "The country of national numbers", "NO"), "NO"),
         partner=_key(answer(partner, "A name for the first system that will send", "erp")),
         listen=_line("listen", listen),

@@ -64,7 +64,7 @@ def check(
 def add(
     numbers: Numbers, partner: Partner = None, config: Config = None, as_json: AsJson = False
 ) -> None:
-    """Opt these numbers out. Messages that are queued for them are stopped."""
+    """Opt these numbers out. Messages that are queued for them are suppressed."""
     from pswsoap.operations import opt_outs
 
     people = _read_numbers(numbers, config)
@@ -102,7 +102,7 @@ def import_(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Opt out every number in a file. Bad rows are named, and the rest are taken."""
+    """Opt out every number in a file. Bad rows are named, and the rest are imported."""
     from pswsoap.bulk.reading import ReadOptions
     from pswsoap.operations import opt_outs
 
@@ -180,7 +180,7 @@ def _mention_unlisted(count: int) -> None:
     if count:
         print(
             f"{count:,} more {'is' if count == 1 else 'are'} obeyed but cannot be listed, as the "
-            "store has only a digest of the number. `pswsoap optout check` finds them.",
+            "store has only a hash of the number. `pswsoap optout check` finds them.",
             file=sys.stderr,
         )
 

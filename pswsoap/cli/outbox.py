@@ -46,7 +46,7 @@ def outbox(
     partner: Annotated[str | None, Option(help="Only for this partner.")] = None,
     number: Annotated[str | None, Option(help="Only to this person.")] = None,
     client_reference: Annotated[
-        str | None, Option(metavar="ID", help="Only those with this id of the partner's own.")
+        str | None, Option(metavar="ID", help="Only those with this client reference.")
     ] = None,
     limit: Limit = None,
     config: Config = None,
@@ -100,7 +100,7 @@ def _remarks(details: "MessageDetails") -> Iterator[str]:
     if stored.client_reference:
         yield f"Its client reference is {stored.client_reference}"
     if details.default_sender:
-        yield f"It names no sender, so it has the default, which is now {details.default_sender}."
+        yield f"It has no sender ID, so it has the default, which is now {details.default_sender}."
     if details.is_orphaned:
         yield f"Waiting: {stored.partner} is not in the settings; see `pswsoap partners`"
     if details.pause:
@@ -108,14 +108,14 @@ def _remarks(details: "MessageDetails") -> Iterator[str]:
     if stored.status == "queued" and stored.cause:
         yield f"Waiting: {stored.cause}"
     if stored.conflicting:
-        yield "Its reports conflict: one says delivered, and another says not. A part may be lost."
+        yield "Its reports conflict: one says delivered, and another not. A segment may be lost."
     if details.possible_reports:
         yield f"Probably sent: {_probably_sent(details.possible_reports)}."
 
 
 def _probably_sent(reports: Sequence["StoredEvent"]) -> str:
     states = ", ".join(inbox.describe(each)["state"] for each in reports)
-    return f"the gateway has reported {states} for this receiver, under an unknown reference"
+    return f"the gateway has reported {states} for this recipient, under an unknown reference"
 
 
 @app.command()
@@ -138,7 +138,7 @@ def resend(
 ) -> None:
     """Queue rejected or unknown messages again. An unknown one may then arrive twice.
 
-    They pass the partner's rules and count towards its caps, as new messages do.
+    They pass the partner's rules and count towards its quotas, as new messages do.
     """
     from pswsoap.operations.actions import RESEND
 

@@ -34,7 +34,7 @@ def pause(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Hold sending on every node, until `resume`. Messages are still taken, and queued."""
+    """Pause sending on every node, until `resume`. New messages are still stored and queued."""
     from pswsoap.operations import pauses
 
     with open_context(config) as context:

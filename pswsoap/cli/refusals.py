@@ -24,7 +24,7 @@ def refusals(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """List what was turned away, and why. That covers logons, requests and messages."""
+    """List what pswsoap refused, and why. That covers credentials, requests and messages."""
     from pswsoap.operations import overview
 
     typed = {"partner": partner, "kind": kind, "number": number, "since": since, "until": until}

@@ -20,12 +20,12 @@ if TYPE_CHECKING:
 
 
 def send(
-    to: Annotated[list[str], Option(metavar="NUMBER", help="A receiver; repeat it for more.")],
+    to: Annotated[list[str], Option(metavar="NUMBER", help="A recipient; repeat it for more.")],
     text: Annotated[
         str | None, Option(help="The text, or a WAP push's description; - reads standard input.")
     ] = None,
     sender: Annotated[
-        str | None, Option(help="The sender to show: a number, or a name of up to 11 characters.")
+        str | None, Option(help="The sender ID: a number, or a name of up to 11 characters.")
     ] = None,
     url: Annotated[str | None, Option(help="Send a WAP push with this link.")] = None,
     attach: Annotated[
@@ -40,20 +40,20 @@ def send(
     ] = False,
     replace: Annotated[
         int | None,
-        Option(help="1 to 7: replace the last message with the same sender and this value."),
+        Option(help="1 to 7: replace the last message with the same sender ID and this value."),
     ] = None,
     ttl: Annotated[
-        int, Option(metavar="MINUTES", help="Give up delivery after this many minutes.")
+        int, Option(metavar="MINUTES", help="Let it expire if undelivered after this many minutes.")
     ] = 0,
     at: Annotated[
         str | None,
         Option(metavar="TIME", help="Deliver at this time: YYYY-MM-DDTHH:MM, in Oslo time."),
     ] = None,
-    tariff: Annotated[int, Option(metavar="ØRE", help="Charge the receiver this many øre.")] = 0,
+    tariff: Annotated[int, Option(metavar="ØRE", help="Charge the recipient this many øre.")] = 0,
     service_code: Annotated[
         str | None, Option(help="Five digits that mark the charge as one for goods or services.")
     ] = None,
-    cpa_tag: Annotated[str | None, Option(help="The words on the receiver's bill.")] = None,
+    cpa_tag: Annotated[str | None, Option(help="The words on the recipient's bill.")] = None,
     age_limit: Annotated[
         int, Option(metavar="YEARS", help="Charge only subscribers of at least this age.")
     ] = 0,
@@ -65,7 +65,7 @@ def send(
         bool,
         Option(
             "--plain-punctuation",
-            help="Replace typographic quotes and dashes, which make a text cost more parts.",
+            help="Replace typographic quotes and dashes, which make a text cost more segments.",
         ),
     ] = False,
     resend_unknown: Annotated[
@@ -107,7 +107,7 @@ def send(
     emit(map(dataclasses.asdict, results), as_json, columns, "")
     outcomes = {result.outcome for result in results}
     if "unknown" in outcomes:
-        complain("the gateway may have taken a message; sending it again may send it twice")
+        complain("the gateway may have accepted a message; sending it again may send it twice")
         raise typer.Exit(Exit.UNKNOWN)
     raise typer.Exit(Exit.DONE if outcomes == {"accepted"} else Exit.REFUSED)
 
@@ -131,7 +131,8 @@ class _Content:
             message = self._message(to, options | {"region": account.region}, account.gsm_extension)
             require_sender(accounts, name, message)
         except InvalidMessage as error:
-            return Result(to, Outcome.REJECTED, detail=str(error))
+            detail = f"--at: {error.rule}" if error.field == "deliver_at" else str(error)
+            return Result(to, Outcome.REJECTED, detail=detail)
         return message
 
     def _message(self, to: str, options: dict[str, Any], gsm_extension: bool) -> "Message":

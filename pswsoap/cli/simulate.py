@@ -90,11 +90,13 @@ def simulate(
             }
             simulator.call_back(callback, callback_protocol, backup_url=backup, **logon)
         _script(simulator, fail or [], reject or [])
-        typer.echo(f"Simulating the gateway for the logon {simulator.username}:", err=as_json)
+        typer.echo(f"Simulating the gateway for the username {simulator.username}:", err=as_json)
         for route in simulator.routes():
             typer.echo(f"  {route.transport:5} {route.url}", err=as_json)
         account = simulator.mylink_account()
-        typer.echo("And MyLINK, with that logon as client_id and client_secret:", err=as_json)
+        typer.echo(
+            "And MyLINK, with those credentials as client_id and client_secret:", err=as_json
+        )
         for key in ("url", "token_url"):
             typer.echo(f"  {key:9} {account[key]}", err=as_json)
         if not callback:

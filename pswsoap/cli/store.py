@@ -47,7 +47,7 @@ def restore(
 ) -> None:
     """Replace the store with a backup, and leave sending paused. Stop the service first.
 
-    Later opt-outs, erasures and statuses are taken from the old store, which is kept in a file.
+    Later opt-outs, erasures and statuses are copied from the old store, which is kept in a file.
     """
     from pswsoap.operations import maintenance
 
@@ -83,7 +83,7 @@ def copy(
 def _summary(restored: "Restored") -> Iterator[str]:
     yield f"Restored. Messages: {restored.messages:,}, of which queued: {restored.queued:,}."
     if not restored.unread:
-        yield "Later opt-outs, erasures and statuses were taken from the old store."
+        yield "Later opt-outs, erasures and statuses were copied from the old store."
     if restored.old_store:
         yield f"The old store is kept as {restored.old_store}. Delete it when you are done."
     yield "Sending is paused. Check `pswsoap outbox --status queued`, then run `pswsoap resume`."
@@ -91,7 +91,7 @@ def _summary(restored: "Restored") -> Iterator[str]:
 
 def _warnings(restored: "Restored") -> Iterator[str]:
     for what, cause in restored.unread.items():
-        yield f"could not take {what} from the old store: {cause}"
+        yield f"could not copy {what} from the old store: {cause}"
     if restored.unread.keys() & {"anything", "opt-outs", "erasures"}:
         yield "repeat any `optout add` and `forget` since the backup; later STOPs may be lost"
     if restored.maybe_sent:

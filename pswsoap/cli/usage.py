@@ -35,7 +35,7 @@ def usage(
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
-    """Count the messages, parts and charges that were sent."""
+    """Count the messages, segments and charges that were sent."""
     from pswsoap.operations import usage
 
     with open_context(config) as context:

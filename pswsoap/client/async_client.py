@@ -72,7 +72,7 @@ class AsyncClient:
         """As `Client.send_many`. `stop` and `before_sending` may also be async functions.
 
         Once the task is cancelled, no request leaves. `CancelledError` comes from here only if the
-        gateway has taken nothing. Otherwise the results are returned at once, with `unknown` for
+        gateway accepted nothing. Otherwise the results are returned at once, with `unknown` for
         a request that is still unanswered, and the task is cancelled at its next `await`.
         """
         await asyncio.sleep(0)  # a cancellation that is due comes before any request
@@ -109,7 +109,7 @@ class AsyncClient:
         self._client.require_route(message)
 
     async def balance(self) -> str:
-        """The account's balance, in the gateway's own words. It takes an XML or TCP route."""
+        """The account's balance, in the gateway's own words. It needs an XML or TCP route."""
         return await self._in_thread(self._client.balance)
 
     async def check(self) -> list[RouteCheck]:
@@ -129,7 +129,7 @@ class AsyncClient:
         return self._client.health()
 
     async def close(self) -> None:
-        """Give up idle connections and threads. Calls that are under way go on."""
+        """Release idle connections and threads. Calls that are under way go on."""
         threads, self._threads = self._threads, _new_threads()
         threads.shutdown(wait=False)
         self._client.close()

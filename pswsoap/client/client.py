@@ -36,7 +36,7 @@ class RouteCheck:
 
 
 class Client:
-    """Sends messages over the first route that takes them. Safe to share between threads.
+    """Sends messages over the first route that accepts them. Safe to share between threads.
 
     The keyword arguments are the keys of the `[gateway]` settings.
     """
@@ -111,7 +111,7 @@ class Client:
         self.settings.require_route(message)
 
     def balance(self) -> str:
-        """The account's balance, in the gateway's own words. It takes an XML or TCP route."""
+        """The account's balance, in the gateway's own words. It needs an XML or TCP route."""
         failures = []
         for transport in self._balance_transports():
             try:
@@ -143,10 +143,10 @@ class Client:
         return next((answer for answer in answers if answer is not None), None)
 
     def is_reachable(self) -> bool:
-        """Whether a route answers an empty request, and does not refuse the logon.
+        """Whether a route answers an empty request, and does not refuse the credentials.
 
-        A SOAP fault is an answer, since some hosts fault on an empty request. The route that
-        answers rests no longer.
+        A SOAP fault is an answer, since some hosts fault on an empty request. An answer
+        closes that route's circuit.
         """
         for route in self._routes:
             try:
@@ -245,7 +245,7 @@ class Client:
         else:
             is_wrong = self.logon_works() is False
         if is_wrong:
-            log.error("the gateway refused the logon, so no message was sent")
+            log.error("the gateway refused the credentials, so no message was sent")
             for each in ambiguous:
                 each.blame_logon()
 

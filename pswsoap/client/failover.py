@@ -269,7 +269,7 @@ class Failover:
 
 
 def logon_refused(error: LogonRefused) -> str:
-    return f"the gateway refused the logon ({str(error) or 'no reason given'})"
+    return f"the gateway refused the credentials ({str(error) or 'no reason given'})"
 
 
 def _verdict_on(error: Exception, route: RouteState, hooks: _RequestHooks) -> SubmitResult:
@@ -285,6 +285,6 @@ def _verdict_on(error: Exception, route: RouteState, hooks: _RequestHooks) -> Su
 
 def _all_resting(routes: list[RouteState]) -> SubmitResult:
     reasons = (
-        f"{each.config.transport}: resting after {each.health.last_error}" for each in routes
+        f"{each.config.transport}: circuit open after {each.health.last_error}" for each in routes
     )
     return SubmitResult(Outcome.NOT_SENT, detail="; ".join(reasons))

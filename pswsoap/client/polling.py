@@ -114,7 +114,7 @@ class SoapPollClient(PollClient):
         result = _checked(soap.read_fetched(queue, document, reply.body, reply.content_type))
         if result.code not in self._empty_codes:
             self._empty_codes.add(result.code)
-            log.warning("Taking this for an empty queue: %s", self.describe(_describe(result)))
+            log.warning("Treating this as an empty queue: %s", self.describe(_describe(result)))
         return result.item
 
     def acknowledge(self, queue: Queue, key: str) -> None:

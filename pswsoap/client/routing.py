@@ -144,7 +144,7 @@ class FaultBreaker:
         with self._lock:
             now = time.monotonic()
             if self._breaker.blocks(now):
-                raise BreakerOpen(f"held back, {self._cause}: {self._fault}")
+                raise BreakerOpen(f"route suspended, {self._cause}: {self._fault}")
             if self._breaker.is_open:
                 self._breaker.back_off(now)
         return False

@@ -34,7 +34,9 @@ class Authenticator:
             self._throttle.note(caller.client, name, succeeded=succeeded)
             if succeeded:
                 return name
-            log.warning("Refused a console logon", extra={"user": name, "client": caller.client})
+            log.warning(
+                "Refused a sign-in to the console", extra={"user": name, "client": caller.client}
+            )
         raise Refusal(plain(401, "The username or password is missing or wrong.", CHALLENGE))
 
     async def _is_right(self, password: str, user: UserSettings) -> bool:
@@ -49,5 +51,5 @@ def _listed(header: str, settings: ConsoleSettings) -> str:
     for name in settings.users:
         if name.lower() == given.lower():
             return name
-    words = f"You are logged on as {quoted(given)}, who is not a user of this console."
+    words = f"You are signed in as {quoted(given)}, who is not a user of this console."
     raise Refusal(plain(403, f"{words} Ask the person who runs pswsoap to add you."))

@@ -25,12 +25,12 @@ _MOST_DAYS_AHEAD = 366
 _SAMPLE = TypeAdapter(Sample)
 
 _REWORDINGS = {
-    r"take them too with --include-hidden.*": "say what to do with them under “Hidden rows”",
+    r"include them with --include-hidden.*": "say what to do with them under “Hidden rows”",
     r"give --country-column .*": "choose it under “Countries”, and otherwise choose “No column”",
     r"give it with --text, like --text ": "write one under “Text”, like ",
     r"--plain-punctuation": "“Use plain quotes and dashes”",
     r"^--text": "the text",
-    r"^--sender: ": "the sender cannot be used: ",
+    r"^--sender: ": "the sender ID cannot be used: ",
     r"^--partner: ": "",
     r"(with|give) --(?=sheet|encoding|separator|to-column|where)": r"\1 the field --",
     r"--to-column": "“Phone numbers”",

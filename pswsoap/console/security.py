@@ -74,7 +74,7 @@ def check_action(caller: Request, public_url: str | None, token: str, given: str
     if not same_secret(given, token):
         raise HTTPException(
             403,
-            "Nothing was done: the form has gone stale, or cookies are blocked. "
+            "Nothing was done: the form has expired, or cookies are blocked. "
             "Go back, reload the page and try again.",
         )
 

@@ -80,7 +80,7 @@ class _Tour:
         self._simulator.fail("soap", Fault.REFUSE)
         self._relay([Sms(_PHONE, "SOAP er nede, men meldingen kom fram.")], expected="xml")
         if len(self._simulator.accepted) != len(first) + 1:
-            raise Missing("the gateway took a message twice")
+            raise Missing("the gateway accepted a message twice")
 
     def _relay(self, messages: Sequence[Message], expected: str) -> None:
         for message, result in zip(messages, self._client.send_many(messages), strict=True):

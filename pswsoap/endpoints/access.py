@@ -71,7 +71,7 @@ class Throttle:
         pause = backoff(record.failures - _FREE_FAILURES, 0.25, _LONGEST_PAUSE)
         turn = max(now, record.next_turn) + pause
         if turn - now > _LONGEST_WAIT:
-            raise Refusal(plain(429, "Too many failed logons.", {"Retry-After": "10"}))
+            raise Refusal(plain(429, "Too many failed authentications.", {"Retry-After": "10"}))
         record.next_turn = turn
         self.remember(key, record)
         if in_event_loop():

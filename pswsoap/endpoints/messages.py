@@ -81,7 +81,7 @@ class MessageEndpoints:
             return _json(202, answers if is_array else answers[0])
         refusal = first = answers[0]
         if is_array:
-            words = f"No message was taken. The first: {first['error']}"
+            words = f"No message was stored. The first: {first['error']}"
             refusal = {**first, "error": words, "messages": answers}
         return _json(openapi.STATUS_OF[first["code"]], refusal)
 
@@ -105,7 +105,7 @@ def refusing_json(endpoint: Endpoint) -> Endpoint:
 
     async def guarded(request: Request) -> Response:
         if await is_json(request):
-            words = "This path takes no JSON. Nothing was taken; POST it to /messages."
+            words = "This path takes no JSON. Nothing was stored; POST it to /messages."
             request.refusal = UnreadableInput(words)
             return _json(415, {"error": words, "code": ErrorCode.UNREADABLE})
         return await endpoint(request)

@@ -224,7 +224,7 @@ def _asking() -> Json:
 def _question(name: str, summary: str, parameters: list[Json], responses: Json) -> Json:
     errors = {
         "401": _body("The credentials are missing or wrong", Error),
-        "429": _body("Too many failed logons", Error),
+        "429": _body("Too many failed authentications", Error),
         "503": _body("The store is unavailable; ask again", Error),
     }
     return {

@@ -55,7 +55,9 @@ class PollEndpoints:
         poller = await self._identify(request, unquote(path["user"]))
         if path["key"]:
             is_known = await self._handler.acknowledge(poller, unquote(path["key"]))
-            return Response(204) if is_known else _error(404, "No such item is out.")
+            return (
+                Response(204) if is_known else _error(404, "No such event awaits acknowledgement.")
+            )
         queue, flag = Queue(path["queue"].lower()), _will_acknowledge(request)
         if item := await self._handler.fetch(poller, queue, will_acknowledge=flag):
             return Response(200, rest.write_item(item), rest.CONTENT_TYPE)
@@ -64,7 +66,7 @@ class PollEndpoints:
     async def _identify(self, request: Request, user: str) -> str:
         poller = await self._handler.identify(request)
         if user != poller:
-            raise LogonRefused("The user in the path is not the one that has logged on.")
+            raise LogonRefused("The user in the path is not the one that authenticated.")
         return poller
 
 

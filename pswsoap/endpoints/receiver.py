@@ -83,7 +83,7 @@ class Receiver:
 
     @contextmanager
     def serve_tcp(self, listen: str = "127.0.0.1:0") -> Iterator[str]:
-        """Take XML over TCP in the background, and give the URL. Only `allow` guards it."""
+        """Serve XML over TCP in the background, and give the URL. Only `allow` guards it."""
         if self._guard.rests_on_password and not is_loopback(split_address(listen)[0]):
             raise SettingsError("TCP cannot carry a password, so give `allow` to guard it")
         with Host(self._limits) as host:

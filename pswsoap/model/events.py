@@ -116,7 +116,7 @@ class Event:
     original: bytes | None = field(default=None, compare=False, repr=False)
     """The request as it came, kept only beside a repair."""
     event_id: str | None = field(default=None, compare=False, repr=False)
-    """The provider's id for this event, if it gives one. A repeat has the same."""
+    """The provider's id for this event, if it gives one. A duplicate has the same."""
 
     @property
     def repaired(self) -> bool:

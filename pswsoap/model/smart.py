@@ -117,7 +117,7 @@ class Picture(_Bitmap):
     def _checked_content(self) -> dict[str, Any]:
         text = checks.optional("text", self.text, 120)
         if not is_gsm(text):
-            raise InvalidMessage("text", "a picture's text must be in the GSM alphabet")
+            raise InvalidMessage("text", "a picture's text must be in the GSM-7 alphabet")
         return {**super()._checked_content(), "text": text}
 
 

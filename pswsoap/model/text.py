@@ -98,7 +98,7 @@ def check_length(text: str, *, unicode: bool, extension: bool) -> None:
     size = measure(text, unicode=unicode, extension=extension)
     most = MOST_PARTS * (GSM_PART if size.encoding == "gsm" else UNICODE_PART)
     if size.units > most:
-        unit = "characters" if size.encoding == "gsm" else "Unicode code units"
+        unit = "characters" if size.encoding == "gsm" else "UCS-2 code units"
         raise InvalidMessage("text", f"has {size.units} {unit}; the gateway would cut it at {most}")
 
 

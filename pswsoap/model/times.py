@@ -36,8 +36,8 @@ def delivery_time(when: object, most_delay: timedelta = MOST_DELAY) -> datetime:
     if local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset():
         raise InvalidMessage(
             "deliver_at",
-            f"{local:%Y-%m-%d %H:%M} comes twice in Oslo as summer time ends, "
-            "and the gateway cannot be told which is meant",
+            f"{local:%Y-%m-%d %H:%M} comes twice in Oslo as summer time ends; "
+            "choose a time before 02:00, or from 03:00",
         )
     return local
 

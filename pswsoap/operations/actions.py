@@ -169,7 +169,7 @@ RESEND = Action(
     MESSAGES,
     {
         Status.REJECTED: None,
-        Status.UNKNOWN: "The gateway may have taken these already. Each may arrive twice, "
+        Status.UNKNOWN: "The gateway may have accepted these already. Each may arrive twice, "
         "and a premium message may be charged twice.",
     },
     "only an unknown message can be resent, or a rejected one that no list has sent anew",

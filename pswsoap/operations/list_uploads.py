@@ -191,7 +191,7 @@ def _send(context: Context, review: Review, summary: ReviewSummary, approval: Ap
     if not history.mailing.sendable:
         raise NotStarted("no row can be sent")
     if summary.bad.total and not approval.skips_bad:
-        raise NotStarted("mend the bad rows, or agree to leave them out")
+        raise NotStarted("fix the bad rows, or agree to leave them out")
     if summary.namesakes and not approval.replaces_namesakes:
         raise NotStarted("agree to replace the unfinished list, or give this one another name")
     if summary.choices and not choice:

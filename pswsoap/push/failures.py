@@ -56,16 +56,20 @@ def _advice(reply: Reply) -> str:
     is_http = bool(reply.headers)
     if is_http and reply.is_success and not _MARKUP.sub(b"", reply.body).strip():
         return (
-            f"; the receiver answered an empty HTTP {reply.status}. "
-            'If that means taken, set accept = "http"'
+            f"; the endpoint answered an empty HTTP {reply.status}. "
+            'If that means acknowledged, set accept = "http"'
         )
     if reply.status // 100 == 3:
-        remedy = 'If that means taken, set accept = "redirect"' if reply.redirects_to_result else ""
+        remedy = (
+            'If that means acknowledged, set accept = "redirect"'
+            if reply.redirects_to_result
+            else ""
+        )
         return ". ".join(filter(None, (f"; its Location is {_location(reply)}", remedy)))
     offers = (value for name, value in reply.headers.items() if name.lower() == "www-authenticate")
     if reply.status == 401 and (schemes := _WINDOWS_SCHEME.findall(",".join(offers))):
         return (
-            f"; the receiver offers a Windows logon ({', '.join(schemes)}), which is not "
+            f"; the endpoint offers Windows authentication ({', '.join(schemes)}), which is not "
             "supported. Use Basic, a UsernameToken, OAuth 2 or a client certificate"
         )
     return ""

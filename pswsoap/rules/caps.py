@@ -25,7 +25,7 @@ class PerReceiver(Rule):
         if case.quotas.sent_to(case.message.to, since, case.now) < cap.messages:
             return None
         return self.refusal(
-            f"this logon may send one person {cap.messages} messages in {cap.minutes:g} minutes"
+            f"this partner may send one person {cap.messages} messages in {cap.minutes:g} minutes"
         )
 
 
@@ -55,7 +55,7 @@ class DailyCap(Rule):
         used, amount = case.quotas.total(self.name, self.day(case.now)), self.amount(case.message)
         if not amount or used + amount <= self.cap:
             return None
-        return self.refusal(f"this logon has used {used} of its {self.cap} {self.unit} for today")
+        return self.refusal(f"this partner has used {used} of its {self.cap} {self.unit} for today")
 
     def count(self, case: Case) -> None:
         assert case.quotas
@@ -64,11 +64,11 @@ class DailyCap(Rule):
         case.quotas.add(self.name, day, amount)
         if used < WARNING_SHARE * self.cap <= used + amount and not case.quotas.is_dry_run:
             details = {"partner": self.partner, "rule": self.name, "cap": self.cap}
-            log.warning("A partner has used 80% of a daily cap", extra=details)
+            log.warning("A partner has used 80% of a daily quota", extra=details)
 
 
 class DailyParts(DailyCap):
-    name, unit = "daily_parts", "parts"
+    name, unit = "daily_parts", "segments"
 
     def amount(self, message: Message) -> int:
         return parts_of(message, self.account.part_size)

@@ -25,4 +25,4 @@ def _delay(hours: str, zone: str, minute: int) -> Delay | None:
     if until == minute:
         return None
     when = f"{datetime.fromtimestamp(until, ZoneInfo(zone)):%Y-%m-%d %H:%M}"
-    return Delay(Hours.name, f"held until {when} ({zone}) by the hours setting", until)
+    return Delay(Hours.name, f"deferred until {when} ({zone}) by quiet hours", until)

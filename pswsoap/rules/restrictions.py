@@ -15,7 +15,7 @@ class MaxTariff(Rule):
         if case.message.tariff <= most:
             return None
         limit = f"at most {most} øre" if most else "nothing"
-        return self.refusal(f"this logon may charge {limit}", "tariff")
+        return self.refusal(f"this partner may charge {limit}", "tariff")
 
 
 class Senders(Rule):
@@ -27,7 +27,7 @@ class Senders(Rule):
         message = case.message
         for field, name in (("sender", message.sender), ("short_code", message.short_code)):
             if name and not self._allows(name):
-                return self.refusal(f"{name!r} is not among this logon's senders", field)
+                return self.refusal(f"{name!r} is not among this partner's sender IDs", field)
         return None
 
     def _allows(self, name: str) -> bool:
@@ -55,7 +55,7 @@ class ReplyNumbers(Rule):
             return None
         if sender in (*(own.senders or ()), own.sender):
             return None
-        return self.refusal(f"this logon has no number to put in place of {sender!r}", "sender")
+        return self.refusal(f"this partner has no number to put in place of {sender!r}", "sender")
 
 
 class Countries(Rule):
@@ -68,7 +68,9 @@ class Countries(Rule):
         if country in allowed:
             return None
         place = f"in {country}" if country else "in no known country"
-        return self.refusal(f"the number is {place}, and this logon sends to {', '.join(allowed)}")
+        return self.refusal(
+            f"the number is {place}, and this partner sends to {', '.join(allowed)}"
+        )
 
 
 class MobileOnly(Rule):
@@ -79,4 +81,4 @@ class MobileOnly(Rule):
     def judge(self, case: Case) -> RuleRefusal | None:
         if numbers.is_mobile(case.message.to) and numbers.country(case.message.to):
             return None
-        return self.refusal("the number is not a mobile one, and this logon sends to no other")
+        return self.refusal("the number is not a mobile one, and this partner sends to no other")

@@ -36,7 +36,7 @@ class NoStore(Unavailable):
     """What a caller is told when its request could not be written."""
 
     def __init__(self) -> None:
-        super().__init__("The store is unavailable. Nothing was taken; try again.")
+        super().__init__("The store is unavailable. Nothing was stored; try again.")
 
 
 @dataclass

@@ -41,9 +41,11 @@ class Metrics:
             "callbacks", "Events from the gateway.", "interface", "kind", "outcome"
         )
         self.rules = self._counter(
-            "rules", "Messages that a rule refused or held.", "partner", "rule", "verdict"
+            "rules", "Messages that a rule refused or deferred.", "partner", "rule", "verdict"
         )
-        self.refusals = self._counter("refusals", "What intake has turned away.", "kind")
+        self.refusals = self._counter(
+            "refusals", "Refused credentials, requests and messages.", "kind"
+        )
         self.overloads = self._counter(
             "overloads", "Times that a listener ran out of something.", "resource"
         )
@@ -58,7 +60,7 @@ class Metrics:
         self.waits = {
             Stage.SEND: self._histogram("send", "From due to accepted by the gateway.", "priority"),
             Stage.REPORT: self._histogram("report", "From sent to reported delivered or failed."),
-            Stage.FORWARD: self._histogram("forward", "From arrived to taken.", "partner"),
+            Stage.FORWARD: self._histogram("forward", "From stored to acknowledged.", "partner"),
         }
 
     def observe(self, observation: Waits | Steps) -> None:

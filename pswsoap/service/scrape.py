@@ -57,7 +57,9 @@ class MetricsEndpoint:
 
     def _collect_gauges(self) -> Iterator[GaugeMetricFamily]:
         resting = GaugeMetricFamily(
-            "pswsoap_route_resting", "1 while a route is rested.", labels=["route", "account"]
+            "pswsoap_route_resting",
+            "1 while a route's circuit is open.",
+            labels=["route", "account"],
         )
         for account, routes in self._process.route_health().items():
             for url, value in {route.url: route.resting for route in routes}.items():
@@ -94,11 +96,13 @@ class MetricsEndpoint:
         yield self._by_partner("scheduled", "Messages that wait for their time.", gauges.scheduled)
         words = "The share of max_queue that the scheduled messages use, or the others if more."
         yield self._by_partner("queue_used_ratio", words, dict(self._queue_shares(gauges)))
-        yield self._by_partner("dead_letters", "Events given up on.", gauges.dead_letters)
+        yield self._by_partner(
+            "dead_letters", "Events that could not be forwarded.", gauges.dead_letters
+        )
         for name, words, value in (
             ("sending", "Messages in flight.", gauges.sending),
-            ("held", "Messages held after rejections.", sum(each.count for each in gauges.holds)),
-            ("unknown", "Messages parked with an unknown outcome.", gauges.unknown),
+            ("held", "Messages that a breaker blocks.", sum(each.count for each in gauges.holds)),
+            ("unknown", "Messages with an unknown outcome.", gauges.unknown),
             ("unmatched_reports", "Reports that match no message.", gauges.unmatched_reports),
             (
                 "unreadable_callbacks",
@@ -114,7 +118,7 @@ class MetricsEndpoint:
             yield partner, max(later, backlog.count - later) / self._settings.dispatch.max_queue
 
     def _caps(self, now: float) -> GaugeMetricFamily:
-        words = "The share of a daily cap that has been used."
+        words = "The share of a daily quota that has been used."
         family = GaugeMetricFamily("pswsoap_daily_used_ratio", words, labels=["partner", "rule"])
         for use in self._database.read(views.cap_uses, self._settings, now):
             family.add_metric([use.partner, use.rule], use.share)

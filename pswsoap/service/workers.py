@@ -46,7 +46,9 @@ class Workers:
                 self.dispatcher.learn_from(earlier.dispatcher)
             self.dispatcher.start()
         elif Role.DISPATCHER in self._process.peers.roles:
-            log.warning("There is no gateway.username, so nothing is sent; callbacks are taken")
+            log.warning(
+                "There is no gateway.username, so nothing is sent; callbacks are still stored"
+            )
         if self.forwarder:
             self.forwarder.start()
         for poller in self.pollers:

@@ -169,7 +169,7 @@ class Destination(Connection):
         if self.username_token and (not self.username or absence.lacks(self.password)):
             raise ValueError("username_token needs username and password")
         if self.username_token and UNSENDABLE.search(f"{self.username}{self.secret_text}"):
-            raise ValueError("username_token cannot carry a control character in the logon")
+            raise ValueError("username_token cannot carry a control character in the credentials")
         claims = {
             "username": self.uses_basic,
             "oauth": self.oauth,

@@ -16,7 +16,7 @@ class Fault(StrEnum):
     REFUSE = "refuse"
     """Refuse connections."""
     UNAVAILABLE = "unavailable"
-    """Take nothing, and say so: SOAP code 500, or HTTP 503."""
+    """Accept nothing, and say so: SOAP code 500, or HTTP 503."""
     HANG = "hang"
     """Accept, and never answer."""
     GATEWAY_TIMEOUT = "504"

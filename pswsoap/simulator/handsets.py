@@ -1,4 +1,4 @@
-"""What the simulator took, and what each handset would show."""
+"""What the simulator accepted, and what each handset would show."""
 
 import threading
 from collections import deque
@@ -10,7 +10,7 @@ from pswsoap.model import Message
 
 @dataclass(frozen=True)
 class Accepted:
-    """A message that the simulator took, with the reference that it gave."""
+    """A message that the simulator accepted, with the reference that it gave."""
 
     message: Message
     reference: str
@@ -21,7 +21,7 @@ class Accepted:
 
     @property
     def to(self) -> str:
-        """The receiver's number."""
+        """The recipient's number."""
         return self.message.to
 
     @property

@@ -168,12 +168,12 @@ class Simulator:
 
     @property
     def accepted(self) -> list[Accepted]:
-        """Every message taken, in order. One sent twice is here twice."""
+        """Every message accepted, in order. One sent twice is here twice."""
         return list(self._gateway.accepted)
 
     @property
     def acknowledged(self) -> list[Event]:
-        """The callbacks that were answered with success, and the events that a poll has taken."""
+        """The events that were acknowledged, by the answer to a callback or by a poller."""
         return list(self._gateway.callbacks.acknowledged)
 
     @property
@@ -242,7 +242,7 @@ class Simulator:
         self._gateway.states[numbers.receiver(number)] = state
 
     def lose_answer(self, number: str) -> None:
-        """Take messages to this number from now on, but leave their outcome unknown."""
+        """Accept messages to this number from now on, but leave their outcome unknown."""
         self._gateway.unanswered.add(numbers.receiver(number))
 
     def advance(self, seconds: float) -> None:

@@ -116,7 +116,7 @@ def test_a_batch_is_these_bytes_and_gets_a_value_for_each(gateway, name):
     assert request.headers["soapaction"] == f'"{namespace}/{operation}"'
     reply = post(gateway.url(), request.body.replace(TO.encode(), b"", 1))[1]
     (accepted,) = gateway.accepted
-    words = "Invalid RCV ''. to: the receiver's number is missing"
+    words = "Invalid RCV ''. to: the recipient's number is missing"
     values = (value(100, words), value(200, "OK", accepted.reference))
     listing = "".join(f"<ReturnValue>{each}</ReturnValue>" for each in values)
     assert reply == response(namespace, operation, listing)

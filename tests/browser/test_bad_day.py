@@ -54,7 +54,7 @@ def test_pause_find_cancel_resume_and_explain_a_refusal(rig, new_page, screensho
 
     page.get_by_role("link", name="See or cancel what waits").click()
     expect(page.get_by_role("heading", name="Found 121 messages")).to_be_visible()
-    page.get_by_label("Sender of the message").fill("Salg")
+    page.get_by_label("Sender ID").fill("Salg")
     page.get_by_role("button", name="Count").click()
     page.get_by_role("button", name="Cancel 120 messages").click()
     expect(page.get_by_role("status")).to_have_text("120 messages cancelled.")

@@ -31,7 +31,7 @@ def test_a_list_goes_from_upload_to_results(tmp_path, new_page, screenshot):
         page.get_by_role("button", name="Insert Navn").click()
         page.keyboard.type(", vi ses – i morgen!")
         expect(page.locator("#preview")).to_contain_text("Bjørn, vi ses – i morgen!")
-        expect(page.locator("#preview")).to_contain_text("1 part")
+        expect(page.locator("#preview")).to_contain_text("1 segment")
         expect(page.locator("#preview")).to_contain_text("because of: –")
         page.get_by_label("Use plain quotes").check()
         expect(page.locator("#preview")).to_contain_text("Bjørn, vi ses - i morgen!")
@@ -40,7 +40,7 @@ def test_a_list_goes_from_upload_to_results(tmp_path, new_page, screenshot):
         expect(page.locator("#test")).to_contain_text("The test is queued")
 
         page.get_by_role("button", name="Check the list").click()
-        expect(page.locator("#review")).to_contain_text("2 messages in 2 parts")
+        expect(page.locator("#review")).to_contain_text("2 messages in 2 segments")
         expect(page.locator("#review")).to_contain_text("1 opted out, and will be left out")
         page.get_by_label("Leave out the 1 bad row").check()
         screenshot(page, "list-review")
@@ -70,7 +70,7 @@ def test_a_scheduled_list_is_corrected_and_then_one_row_is(tmp_path, new_page, s
         page.get_by_label("Only rows where").fill("Aktiv=ja")
         page.keyboard.press("Tab")
         page.get_by_label("File", exact=True).set_input_files(file)
-        expect(page.locator("#review")).to_contain_text("2 messages in 2 parts")
+        expect(page.locator("#review")).to_contain_text("2 messages in 2 segments")
 
     with Rig(f"sqlite:///{tmp_path / 'store.db'}") as rig:
         page = new_page()
@@ -86,7 +86,7 @@ def test_a_scheduled_list_is_corrected_and_then_one_row_is(tmp_path, new_page, s
         expect(page.locator("#review")).to_contain_text("1 recipient got another text")
         screenshot(page, "list-overlap")
         page.get_by_label("Replace list 1, feil.csv").check()
-        expect(page.locator("#review")).to_contain_text("2 messages in 2 parts")
+        expect(page.locator("#review")).to_contain_text("2 messages in 2 segments")
         expect(page.get_by_label("Text only the others")).to_have_count(0)
         page.get_by_role("button", name="Send now").click()
         expect(page.get_by_role("heading", name="List 2")).to_contain_text("finished")

@@ -138,7 +138,7 @@ def test_a_terminal_is_asked_first_and_shows_text_as_text(simulator):
     write_config(gateway=gateway_section(simulator))
     status, seen = on_terminal(b"n\n")
     assert (status, simulator.accepted) == (1, [])
-    assert "Send 1 message in 1 part?" in seen
+    assert "Send 1 message in 1 segment?" in seen
     status, seen = on_terminal(b"y\n")
     assert (status, texted(simulator)) == (0, people(1))
     assert "1/1" in seen

@@ -44,8 +44,8 @@ def test_a_stop_to_any_number_is_heeded_though_no_partner_has_opt_out(command, s
         relay.text("STOP", sender="4790000003", to="1999")
         relay.text("START", sender="4790000003")
     preview = command.run("--dry-run").stdout
-    assert "8 messages in 8 parts" in preview
-    assert f"2 rows left out, since the receiver has opted out:\n  row 2  {ANNA}" in preview
+    assert "8 messages in 8 segments" in preview
+    assert f"2 rows left out, since the recipient has opted out:\n  row 2  {ANNA}" in preview
     rows = map(json.loads, command.run("--dry-run", "--json").stdout.splitlines())
     assert [row["receiver"] for row in rows if row.get("status") == "suppressed"] == [ANNA, BO]
     assert command.statuses() == ["suppressed"] * 2 + ["accepted"] * 8
@@ -62,7 +62,7 @@ def test_a_dry_run_begins_no_store(command, store_url):
 
 def test_a_dry_run_says_when_it_could_not_look(command):
     Path("pswsoap.db").write_text("This is no database. " * 100)
-    assert "opt-outs and caps could not be looked up" in command.run("--dry-run").stderr
+    assert "opt-outs and quotas could not be looked up" in command.run("--dry-run").stderr
 
 
 def test_a_stop_while_the_list_is_going(command, monkeypatch):
@@ -89,7 +89,7 @@ def test_a_service_notice_goes_to_all_and_is_recorded(command):
     command.configure(partners={"erp": {"opt_out": True}})
     hear("STOP")
     done = command.run("--partner", "erp", "--ignore-opt-outs")
-    assert "also goes to 1 receiver who opted out" in done.stdout
+    assert "also goes to 1 recipient who opted out" in done.stdout
     assert command.texted == people(10)
     with Database(SQLITE) as database:
         sent, action = database.read(views.find_actions, 10)

@@ -95,13 +95,13 @@ def test_repeated_recipients_are_pointed_out_and_a_copy_goes_once():
 def test_the_overview_gives_the_parts_and_what_forces_unicode():
     text = f"4790000001;{'ø' * 161}\n4790000002;{'a' * 70}–\n4790000003;😀–\n"
     assert list(report.overview(check(text)))[4:] == [
-        "3 messages in 5 parts.",
+        "3 messages in 5 segments.",
         "By country: 3 NO.",
         "By kind of number: 3 mobile.",
-        "Unicode (70 characters a part, not 160) is forced on 2 messages in 3 parts by:",
+        "UCS-2 (70 characters a segment, not 160) is forced on 2 messages in 3 segments by:",
         "  –  U+2013 EN DASH, in 2 rows from row 2",
         "  😀  U+1F600 GRINNING FACE, in 1 row from row 3",
-        "--plain-punctuation would keep 1 message out of Unicode.",
+        "--plain-punctuation would keep 1 message in GSM-7.",
     ]
     plain = check(text, wording={"plain_punctuation": True})
     assert [(row.parts, row.forced_by) for row in plain.rows] == [(2, ""), (1, ""), (1, "😀")]

@@ -29,9 +29,9 @@ def test_a_row_abroad_is_bad_and_hours_hold_the_rest(simulator, monkeypatch):
     write_list([*people(2), "46700000001"])
     foreseen = command.run("--partner", "shop", "--dry-run", status=1).stdout
     assert "row 4: countries: the number is in SE" in foreseen
-    assert "2 messages would be held until" in foreseen
+    assert "2 messages would be deferred until" in foreseen
     done = command.run("--partner", "shop", "--skip-bad", "--patience", "0", status=1)
-    assert ("by the hours setting" in done.stderr, command.texted) == (True, [])
+    assert ("by quiet hours" in done.stderr, command.texted) == (True, [])
 
 
 def test_a_secret_list_is_sent_whole_and_shown_nowhere(simulator, monkeypatch):

@@ -57,7 +57,7 @@ def test_what_comes_while_the_question_is_open_is_left_alone(database, mocker):
     done = run("outbox", "cancel", "--number", f"+{ANNA}")
     assert statuses() == ["cancelled"] * 6 + ["queued"]
     assert "Found 6 messages" in done.stderr
-    assert "matching now: 1" in done.stderr
+    assert "1 more came after the count" in done.stderr
     assert ANNA not in database.read(views.find_actions, 9)[0].target
 
 

@@ -66,11 +66,16 @@ def test_an_unknown_outcome_exits_3_after_one_copy(simulator):
     assert (result["outcome"], len(simulator.accepted)) == ("unknown", 1)
 
 
+def test_a_time_too_far_ahead_is_refused_under_the_options_name(simulator):
+    (result,) = rows("send", "--to", PHONE, "--text", "Hei", "--at", "2999-01-01T12:00", status=1)
+    assert result["detail"] == "--at: must be at most 7 days ahead"
+
+
 def test_a_refused_logon_exits_1_and_shows_no_password(simulator, monkeypatch):
     monkeypatch.setenv("PSWSOAP_GATEWAY__PASSWORD", "wrong-horse")
     done = run("send", "--to", PHONE, "--text", "Hei")
     assert done.returncode == 1
-    assert "refused the logon" in done.stdout
+    assert "refused the credentials" in done.stdout
     assert "wrong-horse" not in done.stdout + done.stderr
 
 

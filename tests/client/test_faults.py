@@ -72,7 +72,7 @@ def test_a_rejected_number_is_not_tried_elsewhere(transport, simulator, starting
 def test_a_wrong_password_is_tried_once(transport, simulator, client):
     result = client(*simulator.routes(transport, "xml")).send(HELLO)
     assert trail(result) == [(transport, "not_sent")]
-    assert result.detail.startswith("the gateway refused the logon")
+    assert result.detail.startswith("the gateway refused the credentials")
 
 
 def test_a_charge_is_not_resent_even_when_the_caller_risks_copies(simulator, starting_with):

@@ -277,7 +277,9 @@ def test_a_refused_logon_ends_the_whole_call_and_says_so(transport, reply, stub,
     server, spare = stub(transport, reply), stub("xml")
     results = client(refusing("soap"), server, spare, batch_size=2).send_many(numbered(4))
     assert outcomes(results) == ["not_sent"] * 4
-    assert [result.detail.count("the gateway refused the logon") for result in results] == [1] * 4
+    assert [result.detail.count("the gateway refused the credentials") for result in results] == [
+        1
+    ] * 4
     assert (len(server.requests), spare.sockets) == (1, [])
 
 

@@ -181,7 +181,7 @@ def test_a_resting_route_that_swallows_is_no_fallback(stub, client):
     sender = client(soap, stub("xml", DOWN), rest_after=1)
     results = [sender.send(HELLO) for _ in range(3)]
     assert outcomes(results) == ["unknown", "not_sent", "not_sent"]
-    assert results[-1].detail == "xml: HTTP 503; soap: resting after HTTP 504"
+    assert results[-1].detail == "xml: HTTP 503; soap: circuit open after HTTP 504"
 
 
 @pytest.mark.parametrize("transport", TRANSPORTS)
@@ -189,7 +189,7 @@ def test_a_long_list_is_not_fed_to_a_route_that_hangs(transport, stub, client, i
     sender = client(stub(transport, stubs.hang), batch_size=1)
     results = sender.send_many(numbered(50))
     assert outcomes(results) == ["unknown"] * 2 + ["not_sent"] * 48
-    assert results[-1].detail == f"{transport}: resting after no whole reply within 30 seconds"
+    assert results[-1].detail == f"{transport}: circuit open after no whole reply within 30 seconds"
 
 
 def test_a_long_list_outlasts_a_harmless_outage(stub, client):
@@ -267,7 +267,7 @@ def test_a_balance_that_cannot_be_had_says_why(stub, client, simulator):
         client(stub("soap")).balance()
     with pytest.raises(NotSent, match=r"HTTP 503.*no result for the query"):
         client(stub("xml", DOWN), stub("xml")).balance()
-    with pytest.raises(LogonRefused, match="refused the logon"):
+    with pytest.raises(LogonRefused, match="refused the credentials"):
         client(*simulator.routes("xml")).balance()
 
 

@@ -198,7 +198,7 @@ def test_a_gateways_words_cannot_forge_a_log_line(stub, client, caplog):
     reply = f"<SESSION><LOGON>FAIL</LOGON><REASON>{reason}</REASON></SESSION>"
     client(stub("xml", http(reply.encode()))).send(HELLO)
     (line,) = caplog.messages
-    assert line.startswith("the gateway refused the logon (No ERROR forged!")
+    assert line.startswith("the gateway refused the credentials (No ERROR forged!")
     assert len(line) <= 500
 
 

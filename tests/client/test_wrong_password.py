@@ -28,7 +28,7 @@ def test_it_is_not_sent_when_xml_refuses_the_logon(transport, reply, stub, refus
     results = client(stub(transport, reply), refuser(), batch_size=2).send_many(numbered(5))
     assert outcomes(results) == ["not_sent"] * 5
     assert {each.outcome for result in results for each in result.attempts} == {"not_sent"}
-    assert all("the gateway refused the logon" in result.detail for result in results)
+    assert all("the gateway refused the credentials" in result.detail for result in results)
 
 
 def test_a_server_fault_is_not_put_down_to_the_logon(stub, refuser, client):

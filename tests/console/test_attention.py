@@ -105,7 +105,7 @@ def test_replaying_all_takes_the_oldest_up_to_a_limit(rig, mocker):
     rig.store_events(*dead_rows(5))
     page = rig.operator.open("attention").press("Replay the oldest 3")
     assert page.texts("//*[@id='dead']//*[@class='excerpt']") == ["4", "3"]
-    assert "No event has been given up on." in page.press("Replay all 2").text
+    assert "There are no dead letters." in page.press("Replay all 2").text
     rig.settle()
     assert [event.text for event in rig.heard] == ["0", "1", "2", "3", "4"]
 

@@ -137,7 +137,7 @@ def test_a_list_is_not_sent_a_second_time_unless_that_is_chosen(rig):
         (members(1) + "12;Kari\n", {}, "Mend the bad rows"),
         (members(1), {"start": "2020-01-01T10:00"}, "must be in the coming year"),
         (members(1), {"start": "2031-03-30T02:30"}, "The clocks change"),
-        (members(1), {"sender": "Much too long a name"}, "The sender cannot be used"),
+        (members(1), {"sender": "Much too long a name"}, "The sender ID cannot be used"),
         (members(1), {"partner": "nobody"}, "There is no partner"),
         (members(1), {"region": "XX"}, "XX"),
         ("", {}, "Choose a file"),
@@ -206,9 +206,11 @@ def test_a_list_and_its_test_say_so_when_the_hours_hold_them(sqlite_url):
     with Rig(sqlite_url, partners={"erp": {"password": "erp", "hours": closed_now()}}) as rig:
         form = Form(rig.operator, members(1))
         sample = json.dumps({"headings": ["Mobil", "Navn"], "rows": [["90000001", "Ola"]], "to": 0})
-        assert "but held until" in form.post("test", phone="90000009", sample=sample).text
+        assert "but deferred until" in form.post("test", phone="90000009", sample=sample).text
         form.send()
-        wait_until(lambda: "Messages are held until" in rig.operator.open("lists/1").text, PATIENCE)
+        wait_until(
+            lambda: "Messages are deferred until" in rig.operator.open("lists/1").text, PATIENCE
+        )
 
 
 def test_a_list_of_the_same_name_is_replaced_only_by_consent(rig):
@@ -346,7 +348,9 @@ def test_a_correction_under_another_name_is_offered_to_replace_the_scheduled_lis
 def test_a_list_says_that_the_gateway_holds_it_up_and_counts_its_bad_rows(rig):
     rig.simulator.fail(None, "refuse")
     Form(rig.operator, members(1) + "12;Kari\n").send(skip_bad="yes")
-    wait_until(lambda: "gateway is not taking" in rig.operator.open("lists/1").text, PATIENCE)
+    wait_until(
+        lambda: "cannot be sent to the gateway" in rig.operator.open("lists/1").text, PATIENCE
+    )
     assert "0 opted out, 1 bad row" in rig.operator.open("lists/1").text
 
 

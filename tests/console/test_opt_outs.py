@@ -44,7 +44,7 @@ def test_importing_paging_and_exporting(rig):
     assert "Nothing was imported" in upload(page, b"", expect=400).text
     foreign = "\n".join(lines).replace("shop", "gone").encode()
     assert "no partner 'gone'" in upload(page, foreign, expect=400, partner="").text
-    assert "gone stale" in upload(page, sheet, expect=403, token="0").text
+    assert "the form has expired" in upload(page, sheet, expect=403, token="0").text
 
 
 def test_a_viewer_is_offered_no_action(sqlite_url):

@@ -45,7 +45,7 @@ def test_a_new_service_says_on_each_page_that_there_is_nothing_yet(sqlite_url):
             "messages": ["No messages yet"],
             "messages?status=failed": ["No message matches"],
             "incoming": ["Nothing has come in yet"],
-            "attention": ["No event has been given up on.", "Every callback could be read."],
+            "attention": ["There are no dead letters.", "Every callback could be read."],
         }.items():
             text = rig.operator.open(path).text
             assert [phrase for phrase in phrases if phrase not in text] == []
@@ -105,10 +105,10 @@ def test_a_queue_that_cannot_get_through_says_why_until_it_can(rig):
     rig.simulator.fail(None, "unavailable")
     reference = rig.deliver(Sms(PHONE, "Hei"), "queued")
     (words,) = wait_until(lambda: rig.operator.open().texts("//*[@id='hindrance']/p"), PATIENCE)
-    assert words.startswith("The queue is held up: soap: The simulated gateway is unavailable.")
+    assert words.startswith("Sending is delayed: soap: The simulated gateway is unavailable.")
     rig.simulator.heal()
     rig.reaches(reference, "delivered")
-    assert "held up" not in rig.operator.open().text
+    assert "is delayed" not in rig.operator.open().text
 
 
 def test_pages_and_actions_say_when_the_database_is_down_and_then_recover(rig, on_console_query):

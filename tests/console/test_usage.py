@@ -32,8 +32,8 @@ def test_a_long_period_has_a_bar_for_each_month_and_a_download_of_the_same_rows(
     page = rig.operator.open("usage", since="", until="")
     assert page.column(1) == ["=<b>", "erp", "Total"]
     assert page.texts("//svg//g/title") == [
-        "Jan 2026: 2 messages, 2 parts",
-        "Jun 2026: 1 message, 1 part",
+        "Jan 2026: 2 messages, 2 segments",
+        "Jun 2026: 1 message, 1 segment",
     ]
     text = rig.operator.get(page.link("Download")).content.decode("utf-8-sig")
     rows = csv.DictReader(text.splitlines(), delimiter=";")  # as Excel reads it in Norway

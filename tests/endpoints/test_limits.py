@@ -80,10 +80,10 @@ EDGES = {
         lambda n: inside(f"<a xmlns='urn:{'x' * (n - 4)}'>{'<b/>' * 10_000}</a>"),
         *(500, 8 * MIB, "a namespace is longer than 500"),
     ),
-    "mending": (lambda n: inside(f"<a>{'& ' * n}</a>"), 200_000, 7 * MIB, "200000 things to mend"),
+    "mending": (lambda n: inside(f"<a>{'& ' * n}</a>"), 200_000, 7 * MIB, "200000 flaws to repair"),
     "halves of emoji": (
         lambda n: inside("<a>" + "\xed\xa0\xbd" * n + "</a>"),
-        *(200_000, 5 * MIB, "200000 things to mend"),
+        *(200_000, 5 * MIB, "200000 flaws to repair"),
     ),
     "repeated text": (lambda n: repeated(n, "{}"), 32, 5000, "repeat more than 33554432"),
     "repeated attributes": (lambda n: repeated(n, "<c d='{}'/>"), 32, 5000, "repeat more than"),

@@ -46,7 +46,7 @@ def settings(parms, prolog=""):
         (OperatorLogo, [b"\xff", "2420"], "network_code", "five digits"),
         (OperatorLogo, [b"\xff", 24201], "network_code", "must be text"),
         (Picture, [b"\xff", "x" * 121], "text", "the most is 120"),
-        (Picture, [b"\xff", "😀"], "text", "GSM alphabet"),
+        (Picture, [b"\xff", "😀"], "text", "GSM-7 alphabet"),
         (RawBinary, [bytes(141)], "data", "1 to 140"),
         (RawBinary, [b"\x06\x05\x04"], "data", "header of 6 bytes"),
         (OtaSettings, ["<CHARACTERISTIC-LIST>\n<"], "document", "not well-formed XML at line 2"),

@@ -43,9 +43,9 @@ def test_text_picks_its_alphabet_and_counts_its_parts(text, encoding, parts):
     ("text", "options", "words"),
     [
         ("a" * 2145, {}, "has 2145 characters; the gateway would cut it at 2144"),
-        ("a" * 1072 + "Ж", {}, "has 1073 Unicode code units; the gateway would cut it at 1072"),
-        ("😀" * 537, {}, "has 1074 Unicode code units"),
-        ("a" * 1073, {"unicode": True}, "has 1073 Unicode code units"),
+        ("a" * 1072 + "Ж", {}, "has 1073 UCS-2 code units; the gateway would cut it at 1072"),
+        ("😀" * 537, {}, "has 1074 UCS-2 code units"),
+        ("a" * 1073, {"unicode": True}, "has 1073 UCS-2 code units"),
         ("€" * 1073, {"gsm_extension": True}, "has 2146 characters"),
     ],
     ids=["gsm", "one letter forces unicode", "emoji", "unicode by choice", "extension"],

@@ -49,7 +49,7 @@ def test_eight_in_the_morning_after_the_change_is_six_utc_though_ordered_in_wint
             datetime(2027, 3, 14, 2, 30, tzinfo=ZoneInfo("America/New_York")),
             "does not exist",
         ),
-        ("2027-10-29T12:00Z", at("2027-10-31T02:30"), "comes twice"),
+        ("2027-10-29T12:00Z", at("2027-10-31T02:30"), "choose a time before 02:00, or from 03:00"),
         ("2027-10-29T12:00Z", at("2027-10-31T00:30Z"), "comes twice"),
         ("2027-10-29T12:00Z", at("2027-10-31T01:30Z"), "comes twice"),
         ("2027-01-10T12:00Z", at("2027-01-17T12:00:01Z"), "at most 7 days"),

@@ -88,7 +88,7 @@ def test_a_client_certificate_is_shown_to_its_own_destination_only(
 def test_a_windows_challenge_is_named(stub, push):
     challenges = b"WWW-Authenticate: Negotiate\r\nWWW-Authenticate: NTLM\r\n"
     server = stub("soap", b"HTTP/1.1 401 No\r\n%bContent-Length: 0\r\n\r\n" % challenges)
-    assert "Windows logon (Negotiate, NTLM), which is not supported" in push(server)
+    assert "Windows authentication (Negotiate, NTLM), which is not supported" in push(server)
     plain = stub("soap", http(status=401, WWW_Authenticate='Basic realm="Negotiate"'))
     assert push(plain) == "HTTP 401"
 

@@ -139,7 +139,7 @@ def test_a_redirect_counts_only_under_the_setting_that_its_error_names(
     for accept in ("contract", "http"):
         assert push(server, accept=accept).endswith(
             "; its Location is https://script.example/echo?…. "
-            'If that means taken, set accept = "redirect"'
+            'If that means acknowledged, set accept = "redirect"'
         )
     assert push(server, accept="redirect") is None
     assert len(server.requests) == 3

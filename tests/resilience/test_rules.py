@@ -48,7 +48,7 @@ def test_each_rule_refuses_holds_or_hides(cluster, simulator, store_url):
     assert node.submit("Kode 48x1516", user="otp", key="login-1") == [code]
     wait_until(lambda: sent().keys() >= {"by ttl", "by header", "Kode 48x1516"})
     assert sent()["Kode 48x1516"].ttl == 10
-    wait_until(lambda: "by the hours setting" in commands.invoke("outbox", "show", held).stdout)
+    wait_until(lambda: "by quiet hours" in commands.invoke("outbox", "show", held).stdout)
     assert "at night" not in sent()
     assert "48x1516" not in commands.invoke("outbox", "--json").stdout
     metrics = node.get("/metrics").text

@@ -142,6 +142,8 @@ def test_logs_are_json_with_no_password_and_no_text(log, start, simulator, erp, 
     assert relay.session("diagnose").status_code == 503
     relay.close()
     entries = [json.loads(line) for line in log.getvalue().splitlines()]
-    assert {"Refused a logon", "An event became a dead letter"} < {e["message"] for e in entries}
+    assert {"Authentication failed", "An event became a dead letter"} < {
+        e["message"] for e in entries
+    }
     assert "ValueError" in [entry.get("error") for entry in entries]
     assert [entry for entry in entries if "hemmelig" in str(entry) or "diagnos" in str(entry)] == []

@@ -36,7 +36,7 @@ def test_a_refused_message_is_kept_with_its_rule_and_receiver(start, transport):
         erp.send_many([Sms(ANNA, "Hei", sender="Acme"), Sms(BO, "Hemmelig", sender="Bank")])
     (row,) = kept(relay)
     assert row[2:7] == ("erp", "message", transport, "127.0.0.1", BO)
-    assert "'Bank' is not among this logon's senders" in row.reason
+    assert "'Bank' is not among this partner's sender IDs" in row.reason
 
 
 def test_failed_logons_and_whole_requests_are_kept_from_every_door(start):

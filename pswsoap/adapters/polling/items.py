@@ -69,7 +69,7 @@ def read_flag(text: str) -> bool:
 
 def checked_key(text: str) -> str:
     if not (0 < len(text) <= _LONGEST_KEY and text.isprintable()):
-        raise UnreadableInput("the item has no id by which to acknowledge it")
+        raise UnreadableInput("the event has no id by which to acknowledge it")
     return text
 
 
@@ -84,6 +84,6 @@ def read_event(
     """Build an event from fields with SOAP's names. A message's key becomes its reference."""
     needed, words = ("SENDERNUMBER", "sender") if queue is Queue.MESSAGES else ("STATE", "state")
     if not fields.word(needed):
-        raise UnreadableInput(f"the item has no {words}")
+        raise UnreadableInput(f"the event has no {words}")
     stamp = {"TIMESTAMP": f"{at.astimezone(OSLO):%Y-%m-%d %H:%M:%S}"} if at else {}
     return reader.read(queue.holds, fields, position, {**stamp, "REFERENCE": key})

@@ -82,7 +82,7 @@ def read_item(queue: Queue, body: bytes, content_type: str) -> tuple[str, Event]
         key = items.checked_key(fields.word("REFERENCE"))
         at = items.read_instant(fields.get("OPERATORTIMESTAMP", ""))
         if queue is Queue.MESSAGES and "TEXT" not in fields:
-            repairs.append("the item has no text")
+            repairs.append("the event has no text")
         if queue is Queue.REPORTS and at:
             fields["DELIVERYTIME"] = f"{at.astimezone(OSLO):%Y.%m.%d %H:%M:%S}"
         return key, items.read_event(EventReader("soap", body, repairs), queue, key, at, fields)

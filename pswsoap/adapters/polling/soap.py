@@ -59,7 +59,11 @@ def write_fetched(queue: Queue, item: OutgoingEvent | None) -> dict[str, Any]:
 
 
 def write_acknowledged(*, is_known: bool) -> dict[str, Any]:
-    return _status(ACKNOWLEDGED, "OK") if is_known else _status(NOT_FOUND, "No such item is out.")
+    return (
+        _status(ACKNOWLEDGED, "OK")
+        if is_known
+        else _status(NOT_FOUND, "No such event awaits acknowledgement.")
+    )
 
 
 def _status(code: int, words: str) -> dict[str, Any]:

@@ -97,7 +97,7 @@ def choose(data: bytes, labels: list[str]) -> Charset:
     if data.isascii():
         return Charset(_codec(labels[0])) if labels and _SEVEN_BIT.fullmatch(labels[0]) else _UTF8
     if _has_too_many_halves(data):
-        raise LimitExceeded(f"the document has more than {limits.XML_MARKS} things to mend")
+        raise LimitExceeded(f"the document has more than {limits.XML_MARKS} flaws to repair")
     names = [_codec(label) for label in labels]
     said = names[0] if names else None
     if errors := _utf8_errors(data):

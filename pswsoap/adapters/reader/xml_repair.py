@@ -111,7 +111,7 @@ class Repairer:
     def _spend(self) -> None:
         self._budget -= 1
         if self._budget < 0:
-            raise LimitExceeded(f"the document has more than {limits.XML_MARKS} things to mend")
+            raise LimitExceeded(f"the document has more than {limits.XML_MARKS} flaws to repair")
 
 
 def unescape(text: str) -> str:

@@ -90,7 +90,7 @@ def _decode(data: bytes, encoding: str) -> str:
         ) from None
     line = len(re.findall(r"\r\n?|\n", before)) + 1
     raise UnreadableInput(
-        f"line {line} {flaw}; mend it, or name the file's encoding with --encoding"
+        f"line {line} {flaw}; fix it, or name the file's encoding with --encoding"
     )
 
 

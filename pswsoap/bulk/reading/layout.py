@@ -323,7 +323,7 @@ def _settle_hidden(layout: Layout, table: Table, choice: Hidden | None) -> None:
         raise UnreadableInput(
             f"the sheet hides, filters away or strikes out {len(hidden):,} of its "
             f"{len(layout.rows):,} rows, starting with row {min(hidden)}; "
-            "take them too with --include-hidden, or leave them out with --only-visible"
+            "include them with --include-hidden, or leave them out with --only-visible"
         )
     fate = "included" if choice is Hidden.INCLUDE else "left out"
     layout.description += f", {counted(len(hidden), 'hidden row')} {fate}"

@@ -25,7 +25,7 @@ _FLAGS = {Choice.ONLY_NEW: "--only-new", Choice.CHANGED: "--changed", Choice.AGA
 
 def cost(rows: Sequence[Row]) -> str:
     parts = sum(row.parts or 0 for row in rows)
-    return f"{counted(len(rows), 'message')} in {counted(parts, 'part')}"
+    return f"{counted(len(rows), 'message')} in {counted(parts, 'segment')}"
 
 
 def overview(mailing: Mailing) -> Iterator[str]:
@@ -98,21 +98,21 @@ def _unicode(rows: Sequence[Row]) -> Iterator[str]:
     forced = [row for row in rows if row.forced_by]
     if not forced:
         return
-    yield f"Unicode (70 characters a part, not 160) is forced on {cost(forced)} by:"
+    yield f"UCS-2 (70 characters a segment, not 160) is forced on {cost(forced)} by:"
     yield from _characters({row.number: row.forced_by for row in forced}, shown=True)
     if saved := sum(is_gsm(plain_punctuation(row.forced_by)) for row in forced):
-        yield f"--plain-punctuation would keep {counted(saved, 'message')} out of Unicode."
+        yield f"--plain-punctuation would keep {counted(saved, 'message')} in GSM-7."
 
 
 def _left_out(rows: Sequence[Row]) -> Iterator[str]:
     if rows:
-        yield f"{counted(len(rows), 'row')} left out, since the receiver has opted out:"
+        yield f"{counted(len(rows), 'row')} left out, since the recipient has opted out:"
     yield from (f"  row {row.number}  {row.receiver}" for row in rows[:_LISTED])
     yield from _rest(len(rows) - _LISTED)
 
 
 def ignoring(people: int) -> str:
-    return f"--ignore-opt-outs: this also goes to {counted(people, 'receiver')} who opted out."
+    return f"--ignore-opt-outs: this also goes to {counted(people, 'recipient')} who opted out."
 
 
 def _repeats(rows: Sequence[Row]) -> Iterator[str]:
@@ -141,7 +141,7 @@ def already_texted(history: History, names: Mapping[int, str]) -> Iterator[str]:
     if not (other or (history.has_choices and (same or changed))):
         return
     if same:
-        text = "a secret text, perhaps this one," if history.is_secret else "the same text"
+        text = "a redacted text, perhaps this one," if history.is_secret else "the same text"
         theirs = sources(each.list_id for each in same.values())
         yield (
             f"Another list has sent, or is about to send, {text} to "

@@ -25,7 +25,7 @@ from pswsoap.store.outbox.staging import Staging
 _ROWS_AT_A_TIME = 2000
 _GAP_SECONDS = 0.01  # lets other writers in
 _LONGEST_ERROR = 1000
-_SECRET_ERROR = "the reason is not kept, as it may quote a secret text"
+_SECRET_ERROR = "the reason is not kept, as it may quote a redacted text"
 
 
 class NotStarted(PswsoapError):

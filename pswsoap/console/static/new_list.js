@@ -121,7 +121,7 @@
       for (const id of ["to_column", "country_column", "sheet", "hidden", "encoding", "separator"]) {
         part(id).value = "";
       }
-      // The conditions stay: without them, the mended file would go to everyone in it.
+      // The conditions stay: without them, the fixed file would go to everyone in it.
       for (const id of ["suspicions", "replacing"]) part(id).replaceChildren();
     }
     if (target.id === "earlier") useEarlier();
@@ -132,7 +132,7 @@
   form.addEventListener("click", ({ target }) => {
     const { post: step, insert } = target.dataset;
     if (target.id === "file") {
-      target.value = ""; // or choosing the same file, now mended, would count as no change
+      target.value = ""; // or choosing the same file, now fixed, would count as no change
       edited();
     } else if (insert) {
       const text = part("text");

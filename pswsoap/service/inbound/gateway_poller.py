@@ -165,8 +165,8 @@ class GatewayPoller:
             )
         except STORE_ERRORS as error:
             count_events(self._metrics, Counter([(_SOURCE, event.kind, "refused")]))
-            log.error("Could not store an item from the gateway: %s", error)
-            raise Unavailable("an item could not be stored, and is not acknowledged") from None
+            log.error("Could not store an event from the gateway: %s", error)
+            raise Unavailable("an event could not be stored, and is not acknowledged") from None
         for partner in partners:
             self._wake(partner)
         count_events(self._metrics, Counter([(_SOURCE, event.kind, "stored")]))

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 _NOBODY = PartnerSettings()
 _NO_DIGEST = (
-    "A PasswordDigest cannot be checked against this logon's password_hash; send PasswordText."
+    "A PasswordDigest cannot be checked against this partner's password_hash; send PasswordText."
 )
 # Names in the throttle, which no partner can have.
 _NEW_TOKEN, _REFUSED_TOKEN = "a token", "a refused token"
@@ -92,7 +92,7 @@ class Logons:
         if len(self._refused_tokens) >= _MOST_REFUSED_TOKENS:
             self._refused_tokens.clear()
         self._refused_tokens.add(digest)
-        log.warning("Refused a logon", extra={"partner": None, "client": client})
+        log.warning("Authentication failed", extra={"partner": None, "client": client})
         raise LogonRefused("Wrong token.")
 
     async def _by_password(self, given: Credentials, client: str) -> str:
@@ -103,7 +103,7 @@ class Logons:
         if given.username:  # with no name, nobody's password has been guessed at
             self._throttle.note(client, known, succeeded=succeeded)
         if not succeeded:
-            log.warning("Refused a logon", extra={"partner": known or None, "client": client})
+            log.warning("Authentication failed", extra={"partner": known or None, "client": client})
             is_uncheckable = given.digest is not None and partner and partner.hashed_passwords
             raise LogonRefused(_NO_DIGEST if is_uncheckable else WRONG_LOGON)
         return known

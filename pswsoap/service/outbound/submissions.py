@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 _MAY_BE_TAKEN = (
     "The store is unavailable, so it is not known whether an earlier try of this request was "
-    "taken. Send the same request here again later; by another way it could be sent twice."
+    "stored. Send the same request here again later; by another way it could be sent twice."
 )
 # The balance is that of the one account behind all partners, so it is none of theirs to see.
 _QUERY_ANSWER = "Not available through this relay."
@@ -120,7 +120,7 @@ class Submissions:
             lines.setdefault((name, interface), {})[outcome] = count
         for (name, interface), outcomes in lines.items():
             self._wake(name, Priority.NORMAL)
-            log.info("Took messages", extra={"partner": name, "by": interface, **outcomes})
+            log.info("Stored messages", extra={"partner": name, "by": interface, **outcomes})
 
     def _prepare(
         self, name: str, partner: PartnerSettings, submission: Submission, request: Request
@@ -174,7 +174,7 @@ class Submissions:
             log.warning(
                 "Refused a submission: the queue is full", extra={"partner": prepared.partner}
             )
-            raise QueueFull(f"The queue is full ({most} messages). Nothing was taken; try later.")
+            raise QueueFull(f"The queue is full ({most} messages). Nothing was stored; try later.")
         return results
 
     def _write(self, connection: Connection, requests: list[SubmitRequest]) -> list[Results | None]:

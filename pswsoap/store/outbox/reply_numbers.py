@@ -26,7 +26,7 @@ from pswsoap.store.database.sql import constant, lock, unindexed
 from pswsoap.store.statuses import SENT, Status
 
 NONE_FREE = RuleRefusal(
-    "reply_numbers", "every reply number still awaits this receiver's answer", "sender"
+    "reply_numbers", "every reply number still awaits this recipient's answer", "sender"
 )
 _TAKEN = RuleRefusal(
     "reply_numbers", "its reply number now awaits the answer to another message", "sender"

@@ -69,7 +69,7 @@ class Orphan:
         name = shlex.quote(self.partner)
         return (
             f"{self.summary}; hand over with `pswsoap partners move {name} NEW`, "
-            f"or give up with `pswsoap partners close {name}`."
+            f"or cancel with `pswsoap partners close {name}`."
         )
 
 

@@ -44,7 +44,7 @@ class Hold:
     def summary(self) -> str:
         return (
             f"The gateway rejects message after message ({self.like}): {self.reason.rstrip('.')}. "
-            f"Messages like them are held, {self.count:,} now, and go by themselves when one passes"
+            f"Such messages are blocked ({self.count:,} now) until a trial message is accepted"
         )
 
 
@@ -124,10 +124,10 @@ def left_by_removed_accounts(connection: Connection, settings: Settings) -> list
     kept = settings.sending_accounts or list(settings.all_accounts)
     theirs = select(_m.account, func.count()).where(_m.account.not_in(kept)).group_by(_m.account)
     kinds = {
-        "queued, which will go by another account that can carry them, or else be held": (
+        "queued, which will go by another account that can carry them, or else wait": (
             _m.send_at.is_not(None),
         ),
-        "sent, whose reports may not be taken until it is back": (
+        "sent, whose reports may be refused until it is back": (
             _m.check_at.is_not(None),
             _m.send_at.is_(None),
         ),

@@ -35,7 +35,7 @@ class TimelineEntry:
 
 def of_message(connection: Connection, stored: StoredMessage) -> list[TimelineEntry]:
     due = stored.message.deliver_at
-    held = f"held until {due:%Y-%m-%d %H:%M} Oslo time" if due else ""
+    held = f"deferred until {due:%Y-%m-%d %H:%M} Oslo time" if due else ""
     traced = f"traceparent {stored.traceparent}" if stored.traceparent else ""
     detail = "; ".join(filter(None, (held, traced)))
     entries = [
@@ -77,7 +77,7 @@ def _possible_replies(connection: Connection, stored: StoredMessage) -> list[Sto
 def _possible_report(stored: StoredEvent) -> TimelineEntry:
     report = stored.event
     assert isinstance(report, DeliveryReport)
-    detail = f"for this receiver, under the reference {report.reference}, which no message has"
+    detail = f"for this recipient, under the reference {report.reference}, which no message has"
     return TimelineEntry(
         stored.received_at, "report", f"possible report {report.state}", detail, stored.id
     )

@@ -221,7 +221,7 @@ def test_a_withdrawn_token_is_renewed_once(link):
     assert outcomes(client.send_many(numbered(1))) == ["accepted"]
     (result,) = client.send_many(numbered(1))
     assert result.outcome == "not_sent"
-    assert result.detail == "the gateway refused the logon (HTTP 401 *** is not valid)"
+    assert result.detail == "the gateway refused the credentials (HTTP 401 *** is not valid)"
     assert [each.headers["authorization"][-1] for each in client.api.requests] == list("1223")
 
 

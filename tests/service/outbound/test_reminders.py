@@ -20,7 +20,7 @@ def noon_in(days):
 
 def test_the_service_takes_400_days_and_the_library_and_the_simulator_seven(relay, simulator):
     assert relay.status(relay.send(DELIVERYTIME=noon_in(399))) == "queued"
-    assert "at most 400 days ahead" in relay.send(DELIVERYTIME=noon_in(402))
+    assert "DELIVERYTIME: must be at most 400 days ahead" in relay.send(DELIVERYTIME=noon_in(402))
     gateway = Caller(simulator.url("xml").removesuffix("/sms"))
     logon = {"user": simulator.username, "password": simulator.password}
     assert "at most 7 days ahead" in gateway.submit({"DELIVERYTIME": noon_in(21)}, **logon)[0]

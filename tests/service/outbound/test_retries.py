@@ -132,8 +132,8 @@ def test_with_the_store_down_a_possible_retry_is_in_doubt(start, mocker, setting
     relay = start(erp=settings)
     mocker.patch.object(relay.service.database, "write", side_effect=StoreUnavailable("down"))
     reply = relay.session("Hei", key=given)
-    assert (reply.status_code, "Nothing was taken" in reply.text) == (status, status == 503)
-    assert ("Nothing was taken" in by_soap(relay, key(given or ""))) == (status == 503)
+    assert (reply.status_code, "Nothing was stored" in reply.text) == (status, status == 503)
+    assert ("Nothing was stored" in by_soap(relay, key(given or ""))) == (status == 503)
 
 
 def withdraw(relay, reference):

@@ -105,8 +105,8 @@ def test_a_message_that_no_route_can_carry_is_refused_at_once(start):
 
 def test_a_partner_is_held_to_its_senders(start, simulator):
     relay = start(erp={"senders": ["Acme"], "sender": "Standard"})
-    assert "not among this logon's senders" in relay.send(SND="Banken")
-    assert "not among this logon's senders" in relay.send(SHORTCODE="1999")
+    assert "not among this partner's sender IDs" in relay.send(SND="Banken")
+    assert "not among this partner's sender IDs" in relay.send(SHORTCODE="1999")
     for sender in ("Acme", None):
         relay.reaches(relay.send(SND=sender), "delivered")
     assert [accepted.message.sender for accepted in simulator.accepted] == ["Acme", "Standard"]

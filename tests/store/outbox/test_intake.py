@@ -100,7 +100,7 @@ def test_a_reply_is_tied_to_the_message_that_had_its_number(store):
 
 def test_a_number_is_not_lent_again_while_it_awaits_an_answer(store):
     ask(store), ask(store)
-    assert "awaits this receiver's answer" in ask(store)[1].detail
+    assert "awaits this recipient's answer" in ask(store)[1].detail
     tie_of_reply(store, "26112")
     store.now += 3600
     assert ask(store)[0] == "2611201"

@@ -29,7 +29,7 @@ def test_daily_parts_spare_the_rest_of_a_batch_and_start_anew_at_midnight(store,
     store.configure(erp={"daily_parts": 5})
     verdicts = store.order(*crowd("a" * 400, "b" * 400, "c", "d", "e"))
     assert outcomes(verdicts) == "+-++-"
-    assert verdicts[1].detail.startswith("daily_parts: this logon has used 3 of its 5 parts")
+    assert verdicts[1].detail.startswith("daily_parts: this partner has used 3 of its 5 segments")
     assert caplog.text.count("80%") == 1
     store.now += HOUR
     assert outcomes(store.order(sms())) == "+"
@@ -75,7 +75,7 @@ def test_outside_hours_messages_wait_in_order_and_may_expire(store):
     assert (texts(night), night.delayed_by_rules) == (["code"], {"hours": 3})
     store.settle(night, result("accepted"))
     waiting = store.message(first.reference)
-    assert waiting.cause == "held until 2023-11-15 08:00 (Europe/Oslo) by the hours setting"
+    assert waiting.cause == "deferred until 2023-11-15 08:00 (Europe/Oslo) by quiet hours"
     store.sweep(after=waiting.next_due - store.now)
     assert (texts(store.reserve()), store.status(mortal.reference)) == (["1"], "expired")
 

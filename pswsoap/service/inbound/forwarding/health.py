@@ -205,7 +205,7 @@ class DestinationHealth:
 
     def succeeded(self, seconds: float, *, others_wait: bool) -> None:
         if self._breaker.trials > 1:
-            log.info("A partner takes events again", extra={"partner": self._partner})
+            log.info("A partner acknowledges events again", extra={"partner": self._partner})
             self.limit.reset()
         self._last_error = None
         self.outage.succeeded(time.monotonic())
@@ -263,7 +263,7 @@ class DestinationHealth:
             reason = f"{failure.reason}: {_GONE}"
             log.error("Not pushing: %s", reason, extra={"partner": self._partner})
         else:
-            reason = f"{failure.reason}; it asked for a rest of {seconds:.0f} seconds"
+            reason = f"{failure.reason}; it asked us to wait {seconds:.0f} seconds"
             until = self._store_clock() + seconds
         self._suspension = self.unsaved_suspension = Suspension(self._destination, reason, until)
         self._suspended_until = time.monotonic() + seconds

@@ -108,7 +108,7 @@ class Restore:
         step("opt-outs", restore_merge.keep_opt_outs)
         step("pauses and actions", restore_merge.keep_operators_work)
         step("idempotency keys", restore_merge.keep_keys)
-        step("the use of caps", restore_merge.keep_totals)
+        step("the use of quotas", restore_merge.keep_totals)
         step("what was forwarded", restore_merge.follow_events)
         step("later work", self._note_later_work)
         self._is_traced = bool(step("later attempts", restore_merge.note_lost_attempts, new.now()))

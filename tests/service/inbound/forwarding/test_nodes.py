@@ -56,7 +56,7 @@ def test_retry_after_holds_all_of_a_partners_events_also_after_a_restart(store, 
     store.fill(["second"])
     second = node(retry_hours=0.0001)
     wait_until(lambda: store.states() == ["dead", "dead"])
-    assert second.trouble() == {"erp": "HTTP 429; it asked for a rest of 120 seconds"}
+    assert second.trouble() == {"erp": "HTTP 429; it asked us to wait 120 seconds"}
     assert len(hook.tries) == 1
 
 
