@@ -68,7 +68,7 @@ def test_the_other_contracts_take_the_same_headers(start, contract, operation, c
 def test_a_call_for_the_challenge_is_no_failed_logon(relay, caplog):
     assert [relay.post(SMS, h.sms()).status_code for _ in range(8)] == [401] * 8
     assert "<Code>200" in relay.post(SMS, h.sms(), auth=("erp", PASSWORD)).text
-    assert "Refused a logon" not in caplog.text
+    assert "Authentication failed" not in caplog.text
     assert not relay.metric("refusals_total")
 
 
