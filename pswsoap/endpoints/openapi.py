@@ -42,7 +42,7 @@ class Message(BaseModel):
 
     reference: str
     receiver: str
-    text: str = Field(description="Masked if it is secret")
+    text: str = Field(description="Masked if it is redacted")
     status: str = Field(examples=["queued", "accepted", "delivered", "failed", "unknown"])
     kind: str
     sender: str | None
@@ -76,7 +76,7 @@ class RefusedMessage(BaseModel):
 class SubmitError(RefusedMessage):
     """No message was taken, unless the code is `in_doubt`."""
 
-    messages: list[RefusedMessage] = Field(default=[], description="For each of an array")
+    messages: list[RefusedMessage] = Field(default=[], description="For each message of an array")
 
 
 class Error(BaseModel):
@@ -246,7 +246,7 @@ def _webhook(summary: str, event: type[BaseModel]) -> Json:
                 for name in headers
             ],
             "requestBody": _body("The event", event) | {"required": True},
-            "responses": {"2XX": {"description": "You have it, and it is not pushed again"}},
+            "responses": {"2XX": {"description": "Acknowledged: it is not pushed again"}},
         }
     }
 

@@ -47,7 +47,7 @@ def receiver(typed: str | int, region: str | None = None) -> str:
         )
     raise InvalidMessage(
         "to",
-        f"{quoted(text)} is not a whole number with its country code; "
+        f"{quoted(text)} is not an E.164 number, with its country code; "
         "write it like +47 900 00 001, or set region so that national numbers can be read",
     )
 

@@ -76,7 +76,7 @@ class Metrics:
             self.attempts.labels(transport, url, outcome.value, account).inc(count)
 
     def collect(self) -> list[Metric]:
-        words = "Log lines that nobody read in time."
+        words = "Log lines dropped unread."
         dropped = CounterMetricFamily("pswsoap_log_lines_dropped", words, logs.dropped_lines())
         return [*self.registry.collect(), dropped]
 

@@ -26,7 +26,7 @@ from pswsoap.store.database.sql import storable
 from pswsoap.store.refusals import Entry, Kind
 
 _MOST_AT_A_TIME = 200
-_MORE = "more were refused at this time than are listed one by one"
+_MORE = "further refusals at this time, too many to list one by one"
 _LOGON_STATUSES = (401, 403, 429)
 _QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?! is not among)""")
 _NUMBER = re.compile(r"\+?\d{8,}(?!\d| bytes)")

@@ -44,7 +44,7 @@ def check_url(url: str | None, protocol: str) -> None:
         return
     parts = _split(url)
     if "@" in parts.netloc:
-        raise ValueError("a URL must not hold a logon; use username and password")
+        raise ValueError("a URL must not hold credentials; use username and password")
     if protocol == "tcp" and not (parts.scheme == "tcp" and parts.hostname and parts.port):
         raise ValueError("a tcp URL looks like tcp://host:1111")
     is_web = parts.scheme in ("http", "https") and parts.hostname
@@ -95,7 +95,9 @@ def _ca_bundle(path: Path) -> Path:
 def _proxy(url: SecretStr) -> SecretStr:
     text = url.get_secret_value()
     if not re.fullmatch(r"https?://[^\s/?#\\]+/?", text) or not _split(text).hostname:
-        raise ValueError("a proxy URL looks like http://host:3128; percent-encode a logon in it")
+        raise ValueError(
+            "a proxy URL looks like http://host:3128; percent-encode credentials in it"
+        )
     return url
 
 

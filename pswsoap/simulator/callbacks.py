@@ -60,5 +60,5 @@ class CallbackSender:
             due += delays[0] * 60
             self._clock.at(due, lambda: self._try(outgoing, due, delays[1:]))
         else:
-            log.warning("A callback was given up: %s", failure)
+            log.warning("A callback failed its last retry: %s", failure)
             self.abandoned.append(outgoing.event)

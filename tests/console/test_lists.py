@@ -134,7 +134,7 @@ def test_a_list_is_not_sent_a_second_time_unless_that_is_chosen(rig):
     ("data", "more", "words"),
     [
         (members(1), {"text": "Ha det"}, "has changed since it was checked"),
-        (members(1) + "12;Kari\n", {}, "Mend the bad rows"),
+        (members(1) + "12;Kari\n", {}, "Fix the bad rows"),
         (members(1), {"start": "2020-01-01T10:00"}, "must be in the coming year"),
         (members(1), {"start": "2031-03-30T02:30"}, "The clocks change"),
         (members(1), {"sender": "Much too long a name"}, "The sender ID cannot be used"),

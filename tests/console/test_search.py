@@ -118,7 +118,7 @@ def test_the_form_repeats_the_search_that_was_made(rig):
 def test_a_reference_that_only_a_report_bears_leads_to_the_report(rig):
     rig.push(DeliveryReport(receiver=PHONE, reference="STRAY-1", state="UNDELIV"))
     report = rig.operator.open("messages", reference="stray-1").follow("a delivery report")
-    assert "This report fits no message here." in report.text
+    assert "This report matches no message here." in report.text
 
 
 def test_a_damaged_address_gets_a_page_that_says_so(each_rig):

@@ -63,7 +63,7 @@ class Template:
         if invisibles.is_blank(value):
             flaw = "is empty"
         elif value in cells.NO_VALUE:
-            flaw = f"holds {value}, by which an export says that there is no value"
+            flaw = f"holds {value}, which an export writes for a missing value"
         elif "\ufffd" in value:
             flaw = "has lost a letter to a wrong encoding, before the file was saved"
         else:

@@ -108,7 +108,9 @@ def stored(cell: Cell) -> str | float:
 
 
 def struck_out(cell: Cell) -> Cell:
-    return Unshown("has text that is struck out; delete that, or take the line off", stored(cell))
+    return Unshown(
+        "has text that is struck out; delete that, or remove the strikethrough", stored(cell)
+    )
 
 
 def tidy(text: str) -> str:

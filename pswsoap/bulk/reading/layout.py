@@ -231,9 +231,9 @@ def _note_numbers_above(layout: Layout, above: Sequence[Line]) -> None:
         is_full = header.count_filled(line) == header.count_filled(above[-1])
         words = "has a phone number, but is above the header"
         if (is_full and firsts == sorted(firsts)) or len(layout.headings) == 1:
-            layout.flaws[line.number] = f"it {words}; move it below, or take it out"
+            layout.flaws[line.number] = f"it {words}; move it below, or delete it"
         else:
-            layout.remarks.append(f"Row {line.number} {words}, so it is taken for a title.")
+            layout.remarks.append(f"Row {line.number} {words}, so it is read as a title.")
 
 
 def _note_consent(layout: Layout, conditions: Sequence[str]) -> None:

@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 _MAY_BE_TAKEN = (
     "The store is unavailable, so it is not known whether an earlier try of this request was "
-    "stored. Send the same request here again later; by another way it could be sent twice."
+    "stored. Send the same request here again later; sending it elsewhere could send it twice."
 )
 # The balance is that of the one account behind all partners, so it is none of theirs to see.
 _QUERY_ANSWER = "Not available through this relay."

@@ -21,7 +21,7 @@ from pswsoap.store.database.sql import chunks, digest, lock
 from pswsoap.store.outbox import transitions
 from pswsoap.store.statuses import Change
 
-SUPPRESSED = "the receiver has opted out"
+SUPPRESSED = "the recipient has opted out"
 EVERY_PARTNER = "*"
 NO_PARTNER = ""
 """The owner of the STOPs that were routed to no partner. Only lists obey them."""

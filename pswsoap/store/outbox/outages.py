@@ -25,7 +25,7 @@ class Outage(NamedTuple):
     def summary(self) -> str:
         return (
             f"The account {self.account} is down: {self.reason.rstrip('.')}. "
-            "Messages that have another account go by that, until this one answers again"
+            "Until it answers again, messages use their next account if they have one"
         )
 
 

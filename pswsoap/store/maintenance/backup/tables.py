@@ -82,7 +82,7 @@ def _replace(target: Connection, source: Connection, which: Table) -> int:
         _insert(target, which, page)
         read = read.plus(page)
     if _checksum(pages(target, select(which))) != read:
-        raise SettingsError(f"the copy of the table {which.name} differs, so it was taken back")
+        raise SettingsError(f"the copy of the table {which.name} differs, so it was undone")
     return read.rows
 
 
