@@ -97,7 +97,7 @@ class Rulebook:
         if len(self.accounts) > 1:
             with suppress(InvalidMessage):
                 return self.accounts_for(message)[0]
-        return self.settings.accounts[0]
+        return next(iter(self.accounts or self.settings.accounts))
 
     def _misfit(self, account: str, message: Message) -> InvalidMessage | None:
         """Return why an account cannot carry a message as it will leave, if it cannot."""

@@ -15,7 +15,7 @@ from pswsoap.model import Event, Message
 from pswsoap.model.priority import Priority
 from pswsoap.model.records import event_from_record, message_from_record
 from pswsoap.settings.policy import DEFAULT_ACCOUNT
-from pswsoap.store.blocking import Reason
+from pswsoap.store.blocking import NEVER, Reason
 from pswsoap.store.database.schema import events, messages
 from pswsoap.store.database.sql import constant, from_json
 from pswsoap.store.statuses import ERASED, Change
@@ -96,7 +96,8 @@ class StoredMessage(MessageRow):
     @property
     def next_due(self) -> float | None:
         """When it will next be tried. None unless it is queued, and waits only for a time."""
-        return self.send_at if self.waits_for in (None, Reason.RULE) else None
+        has_time = self.waits_for in (None, Reason.RULE) and self.send_at != NEVER
+        return self.send_at if has_time else None
 
     @property
     def is_urgent(self) -> bool:

@@ -104,6 +104,7 @@ class ForegroundSender:
         dispatcher = Dispatcher(database, clients, settings, only=only) if clients else None
         with closing(Scheduler()) as scheduler, ExitStack() as stack:
             if dispatcher:
+                database.write(lists.recheck, self._list_id, database.now())
                 dispatcher.start()
                 stack.callback(dispatcher.stop)
             scheduler.start(periodic_jobs(database, settings, scheduler.stopping, dispatcher))

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 
 from pswsoap.adapters import form
-from pswsoap.errors import LogonRefused, UnreadableInput
+from pswsoap.errors import LogonRefused, NotSent, OutcomeUnknown, UnreadableInput
 from pswsoap.model import Message, Outcome
 from pswsoap.model.results import SubmitResult
 from pswsoap.providers.pswincom.base import GatewayTransport
@@ -20,6 +20,7 @@ class FormTransport(GatewayTransport):
         super().__init__(route, settings, wire)
         self._lock = threading.Lock()
         self._next_turn = 0.0
+        self._connects = True
 
     def send(
         self,
@@ -40,7 +41,15 @@ class FormTransport(GatewayTransport):
 
     def _post(self, url: str, message: Message | None, hooks: SendHooks | None) -> SubmitResult:
         body, content_type = form.write_submission(*self._logon, message)
-        reply = self._wire.http(url, body, {"Content-Type": content_type}, hooks)
+        try:
+            reply = self._wire.http(url, body, {"Content-Type": content_type}, hooks)
+        except NotSent:
+            self._connects = False
+            raise
+        except OutcomeUnknown:
+            self._connects = True
+            raise
+        self._connects = True
         if reply.status == 401 and not _may_show_acceptance(reply):
             raise LogonRefused("HTTP 401")
         reply.require_success(_may_show_acceptance)
@@ -48,6 +57,8 @@ class FormTransport(GatewayTransport):
             return form.read_reply(reply.body, reply.content_type)
 
     def wait_for_turn(self) -> bool:
+        if not self._connects:  # there is no pace to keep, and waiting would delay the failover
+            return False
         with self._lock:
             now = time.monotonic()
             turn = max(now, self._next_turn)

@@ -85,13 +85,16 @@ class AccountState:
         The pause between probes keeps growing until a message gets through, since an account may
         answer a probe and still fail.
         """
-        was_down, self._is_down = self._is_down, self.name in database.read(outages.in_force)
-        if not self._is_down or (was_down and self._probes.blocks(time.monotonic())):
+        outage = database.read(outages.in_force).get(self.name)
+        was_down, self._is_down = self._is_down, outage is not None
+        if not outage or (was_down and self._probes.blocks(time.monotonic())):
             return
         if not was_down:
             words = "An account is down; `pswsoap check` says why"
             log.error(words, extra={"account": self.name})
-        elif self.client.is_reachable():
+        # One from before this process began is probed at once: a short list would be over by then.
+        is_new = not was_down and database.now() < outage.since + _FIRST_PROBE_SECONDS
+        if not is_new and self.client.is_reachable():
             database.write(outages.end, self.name)
             self._is_down = False
             log.warning("An account is back", extra={"account": self.name})

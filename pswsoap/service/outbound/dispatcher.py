@@ -36,6 +36,8 @@ log = logging.getLogger(__name__)
 
 # A batch that goes one form a second would hold its worker for minutes, so it is cut short.
 _TURN_SECONDS = 5
+# A message fails over when its batch ends, so one of higher priority than the rest cuts it shorter.
+_MIXED_TURN_SECONDS = 1
 _GATHER_SECONDS = 0.1
 _BUSY_BATCH = 10  # messages in a batch
 _PRIORITY_WORKERS = 2  # for each priority above the normal
@@ -161,6 +163,7 @@ class Dispatcher:
             if self._database.write(settlement.settle, batch, sent, now, self._policy):
                 for priority in {item.priority for item in batch.items}:
                     self.wake(batch.partner, priority)
+            self._note_moves(batch)
 
         try:
             self._note_results(batch, sent)
@@ -217,6 +220,11 @@ class Dispatcher:
             self._metrics.rules.labels(partner, rule, "held").inc(count)
         for rule, count in batch.refused_by_rules.items():
             self._metrics.rules.labels(partner, rule, "refused").inc(count)
+        self._note_moves(batch)
+
+    def _note_moves(self, batch: Batch) -> None:
+        """Count and log the messages that have changed account, and wake their new workers."""
+        partner = batch.partner
         for account, count in batch.rerouted.items():
             self._metrics.rerouted.labels(batch.account, account).inc(count)
             way = {"from": batch.account, "to": account, "messages": count}
@@ -236,6 +244,8 @@ class Dispatcher:
                 self.settle(batch, self._send(batch))
             finally:  # if the sending failed, its lease must run out
                 self._in_flight.pop(batch.token, None)
+        elif batch.rerouted and batch.more:  # a batch's worth at a time may be one or two
+            self._reroute(partner, account)
 
     def _reroute(self, partner: str, account: str) -> None:
         """Move on what can leave by another account. This one's workers may all be waiting."""
@@ -259,7 +269,10 @@ class Dispatcher:
 
     def _send(self, batch: Batch) -> list[Result]:
         now = self._database.now()
-        until = time.monotonic() + min(_TURN_SECONDS, _first_expiry(batch.items) - now)
+        is_mixed = batch.items[0].priority > batch.items[-1].priority
+        may_fail_over = len(self._rules[batch.partner].accounts) > 1
+        turn = _MIXED_TURN_SECONDS if is_mixed and may_fail_over else _TURN_SECONDS
+        until = time.monotonic() + min(turn, _first_expiry(batch.items) - now)
         return self.accounts[batch.account].client.send_many(
             [self._outgoing(item, now) for item in batch.items],
             references=[item.reference for item in batch.items],

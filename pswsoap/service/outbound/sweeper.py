@@ -60,7 +60,7 @@ class Sweeper:
         opened = {breaker.shared: breaker for breaker in breakers}
         if self._policy.has_several_accounts:
             before, self._failing = self._failing, {*opened, *self._database.read(outages.in_force)}
-            if opened and before - self._failing:  # what they block may have an account again
+            if self._failing and before - self._failing:  # what they block may have an account
                 self._unblock(blocking.Reason.BREAKER)
         if self._logged_at and not opened:
             log.warning("Messages are no longer held")
@@ -85,8 +85,7 @@ class Sweeper:
         self._rules_changed.clear()
         try:
             self._unblock(blocking.Reason.RULE)
-            if self._policy.has_several_accounts:  # one may be new
-                self._unblock(blocking.Reason.BREAKER)
+            self._unblock(blocking.Reason.BREAKER)  # an account may have come or gone
         except STORE_ERRORS:
             self._rules_changed.set()
             raise

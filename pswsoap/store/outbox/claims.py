@@ -32,10 +32,11 @@ from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store import blocking, progress
 from pswsoap.store.blocking import Block, Reason
 from pswsoap.store.database import rowsets
-from pswsoap.store.database.schema import history, messages, reservations
+from pswsoap.store.database.schema import history, lost_attempts, messages, reservations
 from pswsoap.store.database.sql import (
     earliest_by,
     from_json,
+    insert_if_new,
     to_json,
     unindexed,
     writes_alone,
@@ -83,6 +84,7 @@ _RENEW_CLAIMED = (
     .values(check_at=_LEASE)
 )
 _REROUTE = update(messages).where(_CHOSEN).values(account=bindparam("to"), **blocking.NOT_BLOCKED)
+_IN_DOUBT = select(_m.receiver).where(_CHOSEN, _m.doubts > 0)
 _CLAIM_AGAIN = _RENEW_CLAIMED.where(_NOT_MOVED)
 
 _r = reservations.c
@@ -116,7 +118,7 @@ class Batch:
     refused_by_rules: Counter[str] = field(default_factory=Counter)
     """How many scheduled messages each rule refused then."""
     rerouted: Counter[str] = field(default_factory=Counter)
-    """How many messages were moved to each other account then."""
+    """How many messages were moved to each other account then, or by its results."""
 
     @property
     def ids(self) -> list[int]:
@@ -231,6 +233,9 @@ def _fill(
     obstacles = departure.obstacles(due) | refused
     free = [item for item in due if item.id not in obstacles]
     batch.items, batch.more = free[:most], more or len(free) > most
+    if more and not most and (block := departure.outage_block(batch.account)):
+        # They have no other account, and would hide those behind them that have.
+        obstacles |= {item.id: block for item in free}
     alike: dict[Obstacle, list[int]] = defaultdict(list)
     for id_, obstacle in obstacles.items():
         alike[obstacle].append(id_)
@@ -244,7 +249,7 @@ def _fill(
             if obstacle.rule:
                 batch.refused_by_rules[obstacle.rule] += len(ids)
         elif isinstance(obstacle, Reroute):
-            _reroute(connection, ids, batch.account, obstacle, now)
+            reroute(connection, ids, batch.account, obstacle, now)
             batch.rerouted[obstacle.account] += len(ids)
         else:
             blocking.block(connection, ids, obstacle, now)
@@ -252,11 +257,16 @@ def _fill(
                 batch.delayed_by_rules[obstacle.name] += len(ids)
 
 
-def _reroute(
-    connection: Connection, ids: Sequence[int], account: str, reroute: Reroute, now: float
+def reroute(
+    connection: Connection, ids: Sequence[int], account: str, to: Reroute, now: float
 ) -> None:
-    connection.execute(_REROUTE, {"ids": ids, "to": reroute.account})
-    detail = f"from {account} to {reroute.account}, since {reroute.reason}"
+    """Move locked messages from this account to another, and say so in their history."""
+    if receivers := set(connection.scalars(_IN_DOUBT, {"ids": ids})):
+        # This account may yet report on them, and the report must not pass for another message's.
+        rows = [{"receiver": each, "at": now} for each in sorted(receivers)]
+        connection.execute(insert_if_new(connection, lost_attempts), rows)
+    connection.execute(_REROUTE, {"ids": ids, "to": to.account})
+    detail = f"from {account} to {to.account}, since {to.reason}"
     entry = {"at": now, "what": "rerouted", "detail": detail}
     rowsets.insert(connection, history, [{"message_id": id_, **entry} for id_ in ids])
 

@@ -9,8 +9,8 @@ Invariants:
   Only admitted messages are reserved, or blocked.
 - `Departure.obstacles` is asked when a message is reserved, and again right before its first byte
   on each route.
-- A queued message is in the queue of one account, and leaves only by that. `Departure` alone moves
-  it to another, and never while an attempt on this one may have been taken.
+- A queued message is in the queue of one account, and leaves only by that. `Departure` chooses
+  another: after an attempt that may have been taken, only if the settings take this one away.
 - A partner that is not in the settings has no rules to judge by, so nothing of its passes.
 """
 
@@ -18,7 +18,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import Connection, func, select, true, update
 
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Message
@@ -38,6 +38,9 @@ from pswsoap.store.outbox.reply_numbers import NumberAssigner, ReplyRange
 from pswsoap.store.pauses import Flow
 from pswsoap.store.rows import MessageRow
 from pswsoap.store.statuses import Change
+
+LONG_QUEUE = 500
+"""Messages do not return to an account that has more than this many due."""
 
 _m = messages.c
 
@@ -192,6 +195,7 @@ class Departure:
         self._breakers = rejection_breaker.open_breakers(connection, now)
         self._down = outages.in_force(connection) if len(rules.accounts) > 1 else {}
         self._asked_for_trial: set[str] = set()
+        self._long_queues: dict[tuple[str, Priority], bool] = {}
 
     @property
     def may_block_many(self) -> bool:
@@ -207,6 +211,23 @@ class Departure:
             if (found := discards.get(item.id) or self._block(item) or self._route(item))
         }
 
+    def after_failure(self, item: OutgoingMessage) -> Reroute | None:
+        """Choose the next account that works, for a message that its own has not taken."""
+        own, accounts = item.account, item.accounts(self._rules)
+        at = accounts.index(own)
+        for other in accounts[at + 1 :] + accounts[:at]:
+            if self._works(item, other):
+                words = "is down" if own in self._down else "did not take it"
+                return Reroute(other, f"{own} {words}")
+        return None
+
+    def outage_block(self, account: str) -> Block | None:
+        """Return the block that lasts until an account is back, if it is down."""
+        if account not in self._down:
+            return None
+        detail = f"held: {account} is down: {self._down[account].reason}"
+        return Block(Reason.BREAKER, detail, name=rejection_breaker.outage_key(account))
+
     def _block(self, item: OutgoingMessage) -> Block | None:
         now = self._now
         if not self.is_open or item.list_id in self._paused_lists:
@@ -219,7 +240,10 @@ class Departure:
         return blocking.BEHIND if item.is_behind else None
 
     def _route(self, item: OutgoingMessage) -> Block | Reroute | None:
-        """Choose the first account that works. If none does, a message stays where it is."""
+        """Choose the first account that works. If none does, a message stays where it is.
+
+        One that has been tried does not leave an account that works: an earlier one may fail it.
+        """
         try:
             own, accounts = item.account, item.accounts(self._rules)
         except InvalidMessage as error:  # the settings have changed, and may change again
@@ -228,7 +252,7 @@ class Departure:
             return Reroute(accounts[0], f"the settings no longer let it go by {own}")
         if item.is_trial:
             return None
-        working = (a for a in accounts if a not in self._down and not self._breaker(item, a))
+        working = (account for account in accounts if self._works(item, account))
         chosen, breaker = next(working, own), self._breaker(item, own)
         if breaker and item.obeys_breaker and (chosen == own or self._is_for_trial(item, breaker)):
             return Block(Reason.BREAKER, f"held: {breaker.reason}", name=breaker.trait)
@@ -236,7 +260,23 @@ class Departure:
             return None
         if breaker:
             return Reroute(chosen, f"{own} rejects messages like it")
-        return Reroute(chosen, f"{own} is down" if own in self._down else f"{chosen} is back")
+        if own in self._down:
+            return Reroute(chosen, f"{own} is down")
+        if item.attempts or self._has_long_queue(chosen, item.priority):
+            return None
+        return Reroute(chosen, f"{chosen} comes first, and works")
+
+    def _works(self, item: OutgoingMessage, account: str) -> bool:
+        return account not in self._down and not self._breaker(item, account)
+
+    def _has_long_queue(self, account: str, priority: Priority) -> bool:
+        """Whether an account has plenty to send. If it fails again, few must then move again."""
+        if (account, priority) not in self._long_queues:
+            theirs = select(_m.id).filter_by(partner=self._rules.partner, account=account)
+            due = theirs.where(_m.admitted == true(), _m.send_at <= self._now)
+            beyond = due.filter_by(priority=priority.value).offset(LONG_QUEUE).limit(1)
+            self._long_queues[account, priority] = self._connection.scalar(beyond) is not None
+        return self._long_queues[account, priority]
 
     def _breaker(self, item: OutgoingMessage, account: str) -> RejectionBreaker | None:
         """Return an open breaker that keeps a message off an account."""

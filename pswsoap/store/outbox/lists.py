@@ -184,6 +184,11 @@ def backlog_among(connection: Connection, ids: Sequence[int], since: float) -> L
     return ListBacklog._make(connection.execute(_BACKLOG_BY_ID, {"ids": ids, "since": since}).one())
 
 
+def recheck(connection: Connection, list_id: int, now: float) -> None:
+    """Have the gate judge a list's blocked messages anew, as the settings may have changed."""
+    blocking.unblock(connection, _m.list_id == list_id, now)
+
+
 def without_replaced(connection: Connection, ids: Sequence[int]) -> list[int]:
     """Leave out the rejected messages that a later list has queued anew."""
     take_lock(connection)

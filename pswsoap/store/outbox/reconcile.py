@@ -4,7 +4,8 @@ A report that repeats our reference settles its message exactly. Otherwise, when
 answer is lost, so is the reference, and the message's report matches nothing.
 But the report names the receiver. If only this store sends on the account, it must belong to one of
 the attempts to that receiver that are in doubt. A restore breaks that reasoning, since the store
-forgets attempts: `lost_attempts` names whom they may have gone to.
+forgets attempts, and so does a message in doubt that changes account: `lost_attempts` names whom
+they may have gone to.
 """
 
 from collections.abc import Sequence

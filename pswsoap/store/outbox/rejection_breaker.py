@@ -23,6 +23,7 @@ from pswsoap.store import blocking
 from pswsoap.store.database import schema
 from pswsoap.store.database.schema import messages
 from pswsoap.store.database.sql import digest, distinct, from_json, lock, storable, to_json
+from pswsoap.store.outbox import outages
 
 Traits = frozenset[str]
 
@@ -199,12 +200,24 @@ def record_answers(
     _save(connection, changed, [after[trait] for trait in changed if trait in after])
 
 
+def outage_key(account: str) -> str:
+    """Return what stands for a breaker's key in the blocks that last while an account is down."""
+    return f"outage {account}"
+
+
+def _keys_to_review(connection: Connection) -> list[str]:
+    """Return the keys that block messages, but for those of the accounts that are still down."""
+    keys = distinct(connection, _m.held_by)
+    down = set(map(outage_key, outages.in_force(connection))) if keys else set()
+    return [key for key in keys if key not in down]
+
+
 def needs_review(connection: Connection, now: float) -> bool:
     """Return whether `review` has anything to do."""
     opened = {breaker.trait: breaker for breaker in open_breakers(connection, now)}
     return any(
         trait not in opened or opened[trait].is_trial_due(now)
-        for trait in distinct(connection, _m.held_by)
+        for trait in _keys_to_review(connection)
     )
 
 
@@ -212,7 +225,7 @@ def review(connection: Connection, now: float) -> bool:
     """Unblock what no open breaker covers, and begin due trials. Return whether there is more."""
     lock(connection, "streaks")
     opened, more = {breaker.trait: breaker for breaker in open_breakers(connection, now)}, False
-    for trait in distinct(connection, _m.held_by):
+    for trait in _keys_to_review(connection):
         if trait not in opened:
             first = select(_m.id).where(_m.held_by == trait).order_by(_m.id).limit(blocking.PAGE)
             more |= blocking.unblock(connection, _m.id.in_(first), now) == blocking.PAGE

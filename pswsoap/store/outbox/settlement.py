@@ -4,19 +4,17 @@ A message has one timer at a time: its time to live, its lease, or the wait for 
 """
 
 import dataclasses
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from itertools import groupby
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, func, select, update
 
-from pswsoap.errors import InvalidMessage
 from pswsoap.model import Outcome, Result
 from pswsoap.model.secrecy import without_quotes
-from pswsoap.rules import Rulebooks
+from pswsoap.rules import Rulebook, Rulebooks
 from pswsoap.settings import Policy
 from pswsoap.store import blocking, progress
 from pswsoap.store.database import rowsets
@@ -24,7 +22,7 @@ from pswsoap.store.database.schema import history, messages
 from pswsoap.store.database.sql import storable, to_json, unindexed
 from pswsoap.store.outbox import claims, gate, matching, outages, rejection_breaker, transitions
 from pswsoap.store.outbox.claims import Batch
-from pswsoap.store.outbox.gate import EXPIRED, OutgoingMessage
+from pswsoap.store.outbox.gate import EXPIRED, Departure, OutgoingMessage, Reroute
 from pswsoap.store.outbox.rejection_breaker import RejectionBreaker
 from pswsoap.store.statuses import ERASED, Change, Status
 
@@ -85,11 +83,15 @@ def settle(
         if i.id in claimed
     ]
     pairs = _apply_breakers(connection, given, batch.reserved_at, now)
-    moving = _note_outage(connection, batch, pairs, now)
-    changed = _change(connection, pairs, claimed, moving, batch.rules, now, policy)
+    onward = _fail_over(connection, batch, pairs, now, policy)
+    # One that every account has failed backs off, or it would go round them without a pause.
+    count = len(batch.rules[batch.partner].accounts)
+    at_once = {item.id for item, _ in pairs if item.id in onward and item.attempts + 1 < count}
+    changed = _change(connection, pairs, claimed, at_once, batch.rules, now, policy)
     if sum(map(len, changed.values())) < len(pairs):  # some came too late to change anything
         connection.execute(_RELEASE, ours)
     _record_attempts(connection, pairs, now)
+    _change_accounts(connection, batch, changed, claimed, onward, now)
     keys = [row["gateway_key"] for row in changed.get(Change.ACCEPT, ()) if row["gateway_key"]]
     matching.match_waiting(connection, keys, now, policy)
     left = [row["id"] for c, rows in changed.items() if c is not Change.RETRY for row in rows]
@@ -152,32 +154,67 @@ def _is_explained(
     return any(each.covers(traits, now) and each.explains(reason) for each in breakers)
 
 
-def _note_outage(connection: Connection, batch: Batch, pairs: _Pairs, now: float) -> set[int]:
-    """Mark the account as down if every attempt failed, and another could carry some of the batch.
-
-    Return the messages that have an account to move on to.
-    """
+def _fail_over(
+    connection: Connection, batch: Batch, pairs: _Pairs, now: float, policy: Policy
+) -> dict[int, Reroute]:
+    """Note whether the account is down. Return where the messages that it did not take go next."""
     rules = batch.rules[batch.partner]
-    if len(rules.accounts) < 2:
-        return set()
     tried = [(item, result) for item, result in pairs if result.attempts]
-    if not all(_failed(result) for _, result in tried):
-        return set()
-    others: dict[int, set[str]] = {}
-    for item, _ in tried:
-        with suppress(InvalidMessage):
-            others[item.id] = set(item.accounts(rules)) - {batch.account}
-    if any(others.values()):
-        outages.begin(connection, batch.account, tried[-1][1].detail, now)
-    down = outages.in_force(connection).keys()
-    return {id_ for id_, theirs in others.items() if theirs - down}
+    if len(rules.accounts) < 2 or not tried:
+        return {}
+    failed = [(item, result) for item, result in tried if _failed(result)]
+    if not failed:
+        outage = outages.in_force(connection).get(batch.account)
+        if outage and outage.since < batch.reserved_at:
+            outages.end(connection, batch.account)
+        return {}
+    if len(failed) == len(tried) and any(_shows_outage(*pair, rules) for pair in failed):
+        outages.begin(connection, batch.account, failed[-1][1].detail, now)
+    departure = Departure(connection, rules, now, policy)
+    return {
+        item.id: reroute
+        for item, result in failed
+        if result.outcome is Outcome.NOT_SENT and _is_worth_recording(item, result)
+        if (reroute := departure.after_failure(item))
+    }
+
+
+def _shows_outage(item: OutgoingMessage, result: Result, rules: Rulebook) -> bool:
+    """Whether a failure is a reason to divert other messages.
+
+    It is not if the message has no other account, or if every account has left it unsent.
+    """
+    count = len(item.accounts(rules))
+    return count > 1 and (item.attempts < count or result.outcome is Outcome.UNKNOWN)
+
+
+def _change_accounts(
+    connection: Connection,
+    batch: Batch,
+    changed: dict[Change, list[dict[str, Any]]],
+    claimed: dict[int, _Claimed],
+    onward: dict[int, Reroute],
+    now: float,
+) -> None:
+    """Move on what is to be retried. Move back what a late answer shows this account to have."""
+    batch.rerouted = Counter()
+    moves: dict[tuple[str, Reroute], list[int]] = defaultdict(list)
+    for id_ in (row["id"] for row in changed.get(Change.RETRY, ()) if row["id"] in onward):
+        moves[batch.account, onward[id_]].append(id_)
+        batch.rerouted[onward[id_].account] += 1
+    for row in (claimed[each["id"]] for each in changed.get(Change.ACCEPT, ())):
+        if row.account != batch.account:
+            back = Reroute(batch.account, f"{batch.account} had taken it")
+            moves[row.account, back].append(row.id)
+    for (account, reroute), ids in moves.items():
+        claims.reroute(connection, ids, account, reroute, now)
 
 
 def _change(
     connection: Connection,
     pairs: _Pairs,
     claimed: dict[int, _Claimed],
-    moving: Collection[int],
+    at_once: Collection[int],
     rules: Rulebooks,
     now: float,
     policy: Policy,
@@ -195,7 +232,7 @@ def _change(
         row, resend = claimed[item.id], item.id in resent
         change = Change.RETRY if resend else _CHANGES[result.outcome]
         if row.status in change.sources:
-            backs_off = _failed(result) and (resend or item.id not in moving)
+            backs_off = _failed(result) and item.id not in at_once
             changed[change].append(_columns(item, row, result, resend, backs_off, now, policy))
             told[change.target].append(row)
     for change, rows in changed.items():

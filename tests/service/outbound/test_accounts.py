@@ -1,20 +1,25 @@
 """A service with two accounts, each on a simulator of its own."""
 
-import re
 import tomllib
 from pathlib import Path
 
 import pytest
 
 from pswsoap.errors import SettingsError
+from pswsoap.operations import messages
+from pswsoap.operations.context import Actor, Context
+from pswsoap.service.outbound.accounts import AccountState
 from pswsoap.settings import Settings, loading
+from pswsoap.store import blocking, views
+from pswsoap.store.database import Database
+from pswsoap.store.outbox import outages
 from pswsoap.testing import Simulator
 from tests.docs.generate import DOCS
 from tests.docs.pages import blocks
 from tests.service.test_reloading import reload
 from tests.support.commands import gateway_section, invoke, look, write_config
 from tests.support.harness import reports, texts
-from tests.support.relay import ANNA, BO, PASSWORD, PATIENCE, wait_until
+from tests.support.relay import ANNA, BO, PASSWORD, PATIENCE, to_each, wait_until
 
 BOTH = {"accounts": ["gateway", "sweden"]}
 
@@ -51,6 +56,14 @@ def test_messages_go_by_the_second_account_until_the_first_is_back(
         reload(relay, gateway={"password": simulator.password})
     wait_until(lambda: relay.reaches(relay.send("later"), "delivered").account == "gateway")
     assert (texts(simulator), texts(sweden).count("moved")) == (["later"], 1)
+
+
+def test_the_pace_of_a_form_route_that_refuses_connections_delays_nothing(start, simulator, sweden):
+    routes = [{"transport": name, "url": simulator.url(name)} for name in ("xml", "form")]
+    relay = start(gateway={"routes": [routes[0], routes[1] | {"rate": 0.01}]})
+    simulator.fail(None, "refuse")
+    relay.submit(*to_each("abc"))
+    wait_until(lambda: sorted(texts(sweden)) == ["a", "b", "c"])
 
 
 def test_an_account_that_hangs_holds_up_no_other(start, simulator, sweden):
@@ -144,7 +157,9 @@ def test_the_commands_the_metrics_and_the_console_show_the_account(start, simula
 
     assert "The account gateway is down" in page("")
     assert "sweden" in page(f"/messages/{ours}")
-    assert "Found 1 message" in re.sub("<.*?>", "", page("/many?sender=sverige"))
+    context = Context(relay.service.settings, relay.database, Actor("operator"))
+    found = messages.search(context, messages.read_filter(context, {"sender": "sverige"}), 10)
+    assert [each.reference for each in found] == [ours]
 
 
 def test_check_counts_what_a_removed_account_has_left(start, sweden):
@@ -173,3 +188,28 @@ def test_the_how_to_works_and_the_commands_take_the_account(simulator, sweden, m
     Path("list.csv").write_text("Mobil\n070-123 45 68\n")
     invoke("bulk", "list.csv", "--text", "Hej", "--partner", "shop", "--yes", status=0)
     assert (simulator.accepted, sorted(sweden.numbers)) == ([], ["46701234567", "46701234568"])
+
+
+def test_a_list_goes_on_once_the_settings_have_its_account_again(simulator, sweden):
+    """No service runs, so the command must itself release the held rows."""
+    accounts = {"sweden": gateway_section(sweden, "xml", senders=["Sweden"])}
+    gateway = gateway_section(simulator, "xml", senders=["Norway"])
+    write_config(gateway=gateway, accounts=accounts, rules=BOTH)
+    Path("list.csv").write_text(f"Mobil\n{ANNA}\n")
+    bulk = ("bulk", "list.csv", "--text", "Hej", "--sender", "Sweden", "--yes")
+    sweden.fail(None, "refuse")
+    invoke(*bulk, "--patience", "1")
+    with Database("sqlite:///pswsoap.db") as database:
+        (stored,) = database.read(views.find_messages, views.Filter(), 1)
+        held = blocking.Block(blocking.Reason.RULE, "held: no account has its sender")
+        database.write(blocking.block, [stored.id], held, database.now())
+    sweden.heal()
+    invoke(*bulk, status=0)
+    assert texts(sweden) == ["Hej"]
+
+
+def test_an_outage_from_before_the_start_is_probed_at_once(sqlite_url, simulator):
+    with Database(sqlite_url) as database, simulator.client("xml") as client:
+        database.write(outages.begin, "gateway", "no connection", database.now() - 3600)
+        AccountState("gateway", client, Settings()).probe(database)
+        assert database.read(outages.in_force) == {}

@@ -3,13 +3,13 @@
 import pytest
 
 from pswsoap.errors import InvalidMessage
-from pswsoap.model import DeliveryReport
+from pswsoap.model import DeliveryReport, Outcome, Result
 from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
 from pswsoap.settings import Settings, loading
 from pswsoap.store import blocking, views
-from pswsoap.store.outbox import outages, reconcile, rejection_breaker
-from tests.store.rig import ANNA, BO, DELIVER, crowd, result, sms, texts
+from pswsoap.store.outbox import gate, outages, reconcile, rejection_breaker
+from tests.store.rig import ANNA, BO, DELIVER, at_once, crowd, result, sms, texts
 
 LOGON = {"username": "u", "password": "p", "routes": [{"transport": "xml", "url": "http://[::1]"}]}
 
@@ -63,7 +63,9 @@ def test_what_was_not_sent_moves_on_at_once_and_later_messages_return(store):
     store.reserve(most=0)
     store.write(outages.end, "gateway")
     assert ways(store) == {"gateway": ["waiting"]}
-    assert moves(store, waiting.reference)[1] == "from second to gateway, since gateway is back"
+    assert moves(store, waiting.reference)[1] == (
+        "from second to gateway, since gateway comes first, and works"
+    )
 
 
 @pytest.mark.parametrize("automatic", [True, False])
@@ -74,6 +76,11 @@ def test_a_message_keeps_its_account_after_an_unknown_attempt(store, automatic):
     store.queue(sms("later", BO))
     store.now += 60
     assert ways(store) == {"gateway": ["in doubt"], "second": ["later"]}
+
+
+def test_no_message_is_queued_for_a_gateway_section_with_no_credentials(store):
+    configure(store, gateway={"username": None, "password": None})
+    assert store.message(store.queue()).account == "second"
 
 
 def test_a_rejection_moves_nothing(store):
@@ -95,6 +102,115 @@ def test_a_failure_of_what_only_one_account_carries_diverts_nothing_else(store):
     configure(store, gateway={"senders": ["2027"]})
     store.send("not_sent", None, sms(sender="2027"))
     assert store.read(outages.in_force) == {}
+
+
+def test_a_message_that_only_one_account_fails_moves_on_alone_and_stays(store):
+    _, odd = store.order(*crowd("plain", "odd"))
+    store.settle(store.claim(), result("accepted", "ref"), result("not_sent"))
+    store.queue(sms("later"))
+    assert ways(store) == {"gateway": ["later"], "second": ["odd"]}
+    assert moves(store, odd.reference) == ["from gateway to second, since gateway did not take it"]
+
+
+def test_a_message_that_every_account_fails_backs_off_and_soon_diverts_nothing(store):
+    ours, outages_begun = store.queue(), 0
+    for _ in range(40):
+        (batch,) = leaving(store).values()
+        store.settle(batch, result("not_sent"))
+        outages_begun += len(store.read(outages.in_force))
+        store.write(outages.end, batch.account)
+        assert store.message(ours).attempts == 1 or ways(store) == {}
+        store.now += 60
+    assert (outages_begun, len(moves(store, ours))) == (2, 10)
+
+
+def test_an_account_that_takes_a_message_is_no_longer_down(store):
+    configure(store, gateway={"senders": ["2027"]})
+    store.queue(sms(sender="2027"))
+    early = store.claim()
+    store.write(outages.begin, "gateway", "no connection", store.now)
+    store.now += 1
+    store.settle(early, result("accepted", "1"))
+    assert store.read(outages.in_force)
+    store.send("accepted", "2", sms(sender="2027"))
+    assert not store.read(outages.in_force)
+
+
+def test_messages_that_have_no_other_account_do_not_hide_those_that_have(store):
+    configure(store, gateway={"senders": ["2027"]})
+    first, *_ = store.order(*crowd(*["bound"] * 510, sender="2027"), sms("free"))
+    store.write(outages.begin, "gateway", "no connection", store.now)
+    store.reserve(most=0)
+    assert ways(store) == {"gateway": ["bound"] * 10, "second": ["free"]}
+    assert not store.read(rejection_breaker.needs_review, store.now)
+    assert store.message(first.reference).cause == "held: gateway is down: no connection"
+    store.write(outages.end, "gateway")
+    store.write(rejection_breaker.review, store.now)
+    assert store.claim().items[0].reference == first.reference
+
+
+def test_messages_return_only_as_fast_as_the_first_account_takes_them(store, monkeypatch):
+    monkeypatch.setattr(gate, "LONG_QUEUE", 2)
+    store.write(outages.begin, "gateway", "no connection", store.now)
+    store.order(*crowd(*"abcdefgh"))
+    store.reserve(most=0)
+    store.write(outages.end, "gateway")
+    assert texts(store.claim(most=2, account="second")) == []
+    assert texts(store.claim(most=2, account="second")) == ["d", "e"]
+    assert texts(store.claim()) == ["a", "b", "c"]
+    assert ways(store) == {"gateway": ["f", "g", "h"]}
+
+
+def test_a_late_answer_brings_a_resent_message_back_to_the_account_that_took_it(store):
+    ours, batch = store.queue(), store.claim()
+    store.sweep(after=11)
+    store.resend(ours)
+    configure(store, accounts=["second"])
+    store.reserve(most=0)
+    store.settle(batch, result("accepted", "ref"))
+    report(store, "second", state="UNDELIV")
+    assert (store.status(ours), store.message(ours).account) == ("accepted", "gateway")
+    report(store, "gateway")
+    assert store.status(ours) == "delivered"
+    assert moves(store, ours)[1:] == ["from second to gateway, since gateway had taken it"]
+
+
+def test_a_report_on_a_message_that_has_moved_away_is_not_taken_for_anothers(store):
+    configure(store, accounts=["gateway"])
+    moved, other = store.send("unknown", None), store.send("unknown", None)
+    store.resend(moved)
+    configure(store, accounts=["second"])
+    assert ways(store) == {"second": ["Hei"]}
+    report(store, "gateway")
+    store.write(reconcile.settle_certain, store.now, store.policy)
+    assert store.status(other) == "unknown"
+
+
+def test_of_nodes_that_move_and_send_one_queue_at_once_one_gets_each_message(store):
+    references = [each.reference for each in store.order(*crowd(*"x" * 60))]
+
+    def send(account):
+        sent = []
+        for _ in range(12):
+            batch = store.reserve(most=5, account=account)
+            is_claimed = batch.items and store.confirm(batch)
+            outcome = result("accepted", "ref") if is_claimed else Result(ANNA, Outcome.NOT_SENT)
+            store.settle(batch, *[outcome] * len(batch.items))
+            sent += [(item.reference, account) for item in batch.items if is_claimed]
+        return sent
+
+    def flap():
+        for _ in range(6):
+            store.write(outages.begin, "gateway", "no connection", store.now)
+            store.reserve(most=0)
+            store.write(outages.end, "gateway")
+            store.reserve(most=0, account="second")
+
+    first, second, _ = at_once(lambda: send("gateway"), lambda: send("second"), flap)
+    assert sorted(first + second + send("second") + send("gateway")) == sorted(
+        (each, store.message(each).account) for each in references
+    )
+    assert "rerouted" not in {store.history(each)[-1] for each in references}
 
 
 def test_one_persons_order_holds_across_accounts(store):
@@ -138,7 +254,9 @@ def test_the_work_of_a_removed_account_moves_with_a_record_or_is_held_with_its_c
     store.reserve(most=0, account="second")
     assert texts(store.claim()) == ["any"]
     assert "the settings no longer let it go by second" in moves(store, any_)[0]
-    assert "'SE' is not among the senders of gateway" in store.message(theirs).cause
+    shown = store.message(theirs).describe()
+    assert "'SE' is not among the senders of gateway" in shown["detail"]
+    assert shown["send_at"] is None
     configure(store, norway)
     store.write(blocking.unblock_page, blocking.Reason.RULE, 0, store.now)
     assert ways(store) == {"second": ["SE"]}
