@@ -3,9 +3,9 @@
 import itertools
 import math
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import ExitStack, chdir, closing, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from tempfile import TemporaryDirectory
 from zoneinfo import ZoneInfo
@@ -33,6 +33,11 @@ picks = st.integers(0, 7)
 """Counts back from the latest of whatever there is to choose among."""
 people = st.sampled_from([PEOPLE[0], *PEOPLE])
 outcomes = st.sampled_from(["accepted", "not_sent", "rejected", "unknown", "unknown, but taken"])
+accounts = st.sampled_from(list(model.SENDERS))
+account_lists = st.sampled_from(
+    [("gateway", "link"), ("link", "gateway"), ("gateway",), ("sweden", "link", "gateway")]
+) | st.lists(accounts, min_size=1, unique=True).map(tuple)
+usual_rules = st.builds(Rules, accounts=account_lists)
 rules = st.builds(
     Rules,
     has_hours=st.booleans(),
@@ -41,9 +46,13 @@ rules = st.builds(
     max_tariff=st.sampled_from([500, 0]),
     rate=st.sampled_from([None, None, 2]),
     resend_unknown=st.booleans(),
+    accounts=account_lists,
 )
 mishaps = st.sampled_from(
-    ["pause", "STOP", "cancel", "closing time", "end of lease", "move", "report", "restore", None]
+    [
+        *("pause", "STOP", "cancel", "closing time", "end of lease", "move", "report", "restore"),
+        *("end of outage", "loss of its account", None),
+    ]
 )
 drafts = st.fixed_dictionaries(
     {"RCV": people},
@@ -51,7 +60,7 @@ drafts = st.fixed_dictionaries(
         "TTL": st.sampled_from([15, 60]),
         "TARIFF": st.just(100),
         "DELIVERYTIME": st.sampled_from([2, 90, WEEKS, 18 * WEEKS]),  # minutes from now
-        "SND": st.just("AUTO"),
+        "SND": st.sampled_from(["AUTO", "AUTO", "AUTO", "Acme", "Norway", "Sweden", "Link"]),
     },
 )
 batches = st.lists(drafts, min_size=1, max_size=3)
@@ -97,12 +106,14 @@ class Promises(RuleBasedStateMachine):
         self.stack.enter_context(self.running)
         self.model = Model(START)
         self.serial = itertools.count(1)
+        self.references = defaultdict(itertools.count)  # so each account gives the same ones
+        self.turn = 0
         self.names = {"erp": "erp", "crm": "crm"}
         self.former_names, self.moves = [], 0
         self.requests, self.flights, self.lost, self.taken = [], [], [], []
         self.outbox, self.backup, self.nodes = {}, None, []
 
-    @initialize(erp=st.just(Rules()) | rules, crm=st.just(Rules()) | rules, backlog=batches)
+    @initialize(erp=usual_rules | rules, crm=usual_rules | rules, backlog=batches)
     def start(self, erp, crm, backlog):
         self.rules = {"erp": erp, "crm": crm}
         self._write_settings()
@@ -301,6 +312,7 @@ class Promises(RuleBasedStateMachine):
             self.nodes[node].renew_leases()
         self.nodes[node].keep_time()
         self.nodes[node].run_timers()
+        self._note_fallen_due(node)
         self._look(self.partners[node])
 
     @rule(node=nodes)
@@ -308,17 +320,86 @@ class Promises(RuleBasedStateMachine):
         self.wait(LEASE_SECONDS + 1)
         self.run_timers(node, renews=False)
 
+    # The accounts.
+
+    @rule(node=nodes, role=roles, sender=st.sampled_from([None, "Acme"]), fate=outcomes)
+    def fail_over(self, node, role, sender, fate):
+        """One account takes nothing, and then the next has its say."""
+        extra = {"SND": sender} if sender else {}
+        self.submit(node, role, [{"RCV": each, **extra} for each in PEOPLE * 2], False, False)
+        self.send(node, role, 0, ["not_sent"])
+        self.send(1 - node, role, 0, [fate])
+
+    @rule(node=nodes, answering=st.sets(accounts, min_size=1))
+    def probe(self, node, answering):
+        self.wait(31)
+        for account in self.nodes[node].accounts:
+            self.nodes[node].probe(account, answers=account in answering)
+
+    @rule(role=roles, new=account_lists, everywhere=st.booleans())
+    def change_the_accounts(self, role, new, everywhere):
+        """An account that no partner names is taken out of the settings."""
+        self.change_the_rules(role, replace(self.rules[role], accounts=new), everywhere)
+
+    @rule(
+        role=roles,
+        order=st.permutations(list(model.SENDERS)),
+        is_late=st.booleans(),
+        is_taken_away=st.booleans(),
+        fates=st.lists(outcomes, min_size=2, max_size=2),
+    )
+    def resend_what_an_account_may_have_sent(self, role, order, is_late, is_taken_away, fates):
+        """Two messages to one person are in doubt, and the account reports on the first."""
+        self.change_the_rules(role, Rules(accounts=tuple(order)), everywhere=True)
+        self.submit(0, role, [{"RCV": f"47920{next(self.serial):05}"}] * 2, False, is_urgent=True)
+        first, _ = list(self.model.messages.values())[-2:]
+        if not (flight := self._reserve(0, self.names[role], 2)):
+            return
+        self._claim(flight, ["accepted" if is_late else "unknown, but taken"])
+        if is_late:
+            self.let_leases_end(1)
+        else:
+            self._settle(flight)
+            self.probe(0, model.SENDERS)
+        self.send(0, role, 2, ["unknown"])
+        if self.statuses[first.reference] != "unknown":
+            return
+        self._resend(first, by_filter=False)
+        self._look()
+        if is_taken_away:
+            other = "crm" if role == "erp" else "erp"  # which keeps it in the settings
+            self.change_the_accounts(other, tuple(order), everywhere=False)
+            self._take_account_away(role, first.account)
+        self._settle(flight)
+        self.send(1, role, 2, fates)
+        if first.attempts[0].reference:
+            self._report(1, first, first.attempts[0], "DELIVRD")
+        self.run_timers(1, renews=False)
+
     # The gateway.
 
     @precondition(lambda self: self.taken)
     @rule(node=nodes, pick=picks, state=st.sampled_from(["DELIVRD", "UNDELIV"]))
     def report(self, node, pick, state):
         """Before the attempt's result or after it, and perhaps not for the first time."""
-        message, attempt = _chosen(self.taken, pick)
-        self.nodes[node].call_back(RCV=attempt.to, REF=attempt.reference, STATE=state)
-        if state not in attempt.reports:
-            attempt.reports.add(state)
-            self.model.owed.append((state, message.reference, attempt.reference))
+        self._report(node, *_chosen(self.taken, pick), state)
+
+    def _report(self, node, message, attempt, state):
+        account, theirs, ours = attempt.account, attempt.reference, message.reference
+        if account not in self.nodes[node].accounts:
+            return
+        is_new, is_named = state not in attempt.reports, account == model.MYLINK
+        attempt.reports.add(state)
+        if is_named:
+            self.nodes[node].report_as_mylink(account, attempt.to, theirs, ours, state)
+        else:
+            self.nodes[node].call_back(account, RCV=attempt.to, REF=theirs, STATE=state)
+        is_exact = is_named and message.account == account and ours in self.outbox
+        if is_new:
+            self.model.owed.append((state, ours, None if is_exact else (account, theirs)))
+        self._look()
+        if is_new and is_exact:
+            assert self.statuses[ours] in ("delivered", "failed", "rejected"), message
 
     @rule(node=nodes, role=roles, person=people)
     def write(self, node, role, person):
@@ -370,7 +451,10 @@ class Promises(RuleBasedStateMachine):
     @precondition(lambda self: {"unknown", "rejected"} & set(self.statuses.values()))
     @rule(pick=picks, by_filter=st.booleans())
     def resend(self, pick, by_filter):
-        chosen, statuses = self._message(pick, {"unknown", "rejected"}), self.statuses
+        self._resend(self._message(pick, {"unknown", "rejected"}), by_filter)
+
+    def _resend(self, chosen, by_filter):
+        statuses = self.statuses
         which = (
             ["--status", statuses[chosen.reference], "--yes"] if by_filter else [chosen.reference]
         )
@@ -388,7 +472,7 @@ class Promises(RuleBasedStateMachine):
             statuses[reference] = "queued"
 
     @rule(role=roles, new=rules, everywhere=st.booleans())
-    def change_the_rules(self, role, new, everywhere):
+    def change_the_rules(self, role, new, everywhere=True):
         self.rules[role] = new
         self._write_settings()
         for node in range(1 + everywhere):
@@ -520,19 +604,35 @@ class Promises(RuleBasedStateMachine):
         with self.stack:
             if self.nodes and sys.exception() is None:
                 self._heal()
+                self._check_the_held()
                 self._drain()
                 self._check_the_end()
 
     def _heal(self):
         for flight in list(self.flights):
             self._settle(flight)
-        self.rules = {role: Rules() for role in self.rules}
-        self.change_the_rules("erp", Rules(), everywhere=True)
+        self.rules = {role: Rules(accounts=each.accounts) for role, each in self.rules.items()}
+        self.change_the_rules("erp", self.rules["erp"])
+        for _ in range(2):
+            self.probe(0, model.SENDERS)
         for pick in range(len(self.former_names)):
             self.move(pick)
             self._look()
         command("resume", "--all")
         self.model.pauses.clear()
+
+    def _check_the_held(self):
+        """A message that no account can carry says so, until the settings give it one."""
+        every, partners = self.model.messages.values(), self._partners()
+        queued = [each for each in every if self.statuses[each.reference] == "queued"]
+        if held := [each for each in queued if not each.accounts(partners[each.partner])]:
+            self._send_all()
+            for message in held:
+                shown = self.outbox[message.reference].describe()
+                if shown["status"] == "queued" and (message.due or 0) < self.clock.now - 32:
+                    assert shown["detail"], f"{message} is held, and does not say why"
+            for role in self.rules:
+                self.change_the_accounts(role, tuple(model.SENDERS), everywhere=True)
 
     def _drain(self):
         """Only a deferred message may need more than a few minutes."""
@@ -596,7 +696,16 @@ class Promises(RuleBasedStateMachine):
                 self.model.give_number(
                     message, self.outbox[reference].message.sender, self.statuses
                 )
+            self._note_account(message, partners)
         self.model.check(self.outbox)
+
+    def _note_account(self, message, partners):
+        account = self.outbox[message.reference].account
+        message.account = message.account or account
+        if account != message.account:
+            history = self.nodes[0].changes_of_account(message.reference)
+            known = (each.get(message.partner) for each in (*self.partners, partners or {}))
+            self.model.reroute(message, account, history, list(filter(None, known)))
 
     def _submit(self, node, request, by_form=False, store_is_down=False):
         partner, (key, seconds) = self._name(node, request.role), request.identity
@@ -623,6 +732,8 @@ class Promises(RuleBasedStateMachine):
                 self.model.acknowledge(message, rules, statuses)
             elif not first and not reference and refusal.startswith("daily_parts"):
                 assert self.model.has_no_room(partner, rules), refusal
+            elif not first and not reference and ("carry" in refusal or "senders" in refusal):
+                assert not rules.accounts_for(fields.get("SND"), fields.get("TARIFF")), refusal
         is_kept = any(references) and (new or (first and references != first.references))
         if key and (is_kept or (request.key and not first and not any(references))):
             self.model.answers[partner, key] = Answer(references, self.clock.now + seconds)
@@ -650,10 +761,27 @@ class Promises(RuleBasedStateMachine):
             due=due,
             expires=(due or now) + 60 * ttl if ttl else math.inf,
             client_reference=request.client_reference,
-            wants_number="SND" in fields,
+            sender=fields.get("SND"),
         )
 
     def _reserve(self, node, partner, lowest):
+        """The accounts that have work take turns, and have a new one if a message has moved."""
+        self.turn += 1
+        tried = []
+        while True:
+            queued = (
+                e for e in self.outbox.values() if (e.partner, e.status) == (partner, "queued")
+            )
+            queues = {(each.account, each.reference) for each in queued}.difference(tried)
+            names = sorted({account for account, _ in queues} & {*self.nodes[node].accounts})
+            if not names:
+                return None
+            account = _chosen(names, self.turn)
+            if flight := self._reserve_on(account, node, partner, lowest):
+                return flight
+            tried += [each for each in queues if each[0] == account]
+
+    def _reserve_on(self, account, node, partner, lowest):
         rules, statuses = self.partners[node].get(partner), self.statuses
         taken = {key for flight in self.flights + self.lost for key in flight.batch.texts}
         free = [
@@ -663,56 +791,58 @@ class Promises(RuleBasedStateMachine):
             if (self.outbox[key].next_due or 0) <= self.clock.now
             if self.model.may_leave(message, rules, statuses)
         ]
-        batch = self.nodes[node].reserve(partner, lowest)
-        self._note_fallen_due(partner, rules)
+        batch = self.nodes[node].reserve(partner, lowest, account)
+        self._note_fallen_due(node)
         self._look()
         chosen = [self.model.messages[reference] for reference in batch.texts]
         statuses = self.statuses
-        passed_over = [e for e in free if e not in chosen and statuses[e.reference] == "queued"]
+        left = (each for each in free if each not in chosen and each.account == account)
+        passed_over = [each for each in left if statuses[each.reference] == "queued"]
         self.model.check_reserved(chosen, passed_over, statuses)
         if chosen:
             self.flights.append(Flight(batch, node, self.partners[node]))
         return self.flights[-1] if chosen else None
 
-    def _note_fallen_due(self, partner, rules):
+    def _note_fallen_due(self, node):
         if scheduled := [each for each in self.model.messages.values() if each.is_scheduled]:
             admitted = self.nodes[0].admitted()
             statuses = {key: each.status for key, each in self.nodes[0].outbox().items()}
             for message in (each for each in scheduled if each.reference in admitted):
                 assert self.clock.now >= message.due, f"{message} was admitted before its time"
-                self.model.admit(message, partner, rules, statuses)
+                rules = self.partners[node].get(message.partner)
+                self.model.admit(message, message.partner, rules, statuses)
 
     def _meanwhile(self, mishap, flight, role):
         first, other = self.model.messages[next(iter(flight.batch.texts))], 1 - flight.node
-        match mishap:
-            case "pause":
-                self.pause(role, "sending")
-            case "STOP":
-                self.stop_or_start(other, first.to, "STOP")
-            case "cancel":
-                self._cancel(first)
-            case "closing time":
-                self.wait(1500)
-            case "end of lease":
-                self.let_leases_end(other)
-            case "move":
-                self.rename_and_move(is_paused=False, new=None)
-            case "report" if self.taken:
-                self.report(other, 0, "DELIVRD")
-            case "restore":
-                self.back_up()
-                self.restore(resumes=True)
+        {
+            "pause": lambda: self.pause(role, "sending"),
+            "STOP": lambda: self.stop_or_start(other, first.to, "STOP"),
+            "cancel": lambda: self._cancel(first),
+            "closing time": lambda: self.wait(1500),
+            "end of lease": lambda: self.let_leases_end(other),
+            "move": lambda: self.rename_and_move(is_paused=False, new=None),
+            "report": lambda: self.taken and self.report(other, 0, "DELIVRD"),
+            "restore": lambda: (self.back_up(), self.restore(resumes=True)),
+            "end of outage": lambda: self.probe(other, model.SENDERS),
+            "loss of its account": lambda: self._take_account_away(role, flight.batch.account),
+            None: lambda: None,
+        }[mishap]()
         self._look()
+
+    def _take_account_away(self, role, account):
+        rest = tuple(each for each in model.SENDERS if each != account)
+        self.change_the_accounts(role, rest, everywhere=True)
+        self.run_timers(1, renews=False)
 
     def _claim(self, flight, fates):
         for attempt in flight.attempts or ():
             attempt.is_recorded = True  # the worker knows that it was not sent
         if flight.batch.claim():
-            flight.attempts = []
+            flight.attempts, account = [], flight.batch.account
             for (reference, text), fate in zip(flight.batch.texts.items(), itertools.cycle(fates)):
                 message, is_taken = self.model.messages[reference], fate.endswith(_TAKEN)
-                gateways = f"ref-{next(self.serial)}" if is_taken else None
-                attempt = Attempt(message.to, fate.partition(",")[0], gateways)
+                gateways = f"ref-{next(self.references[account])}" if is_taken else None
+                attempt = Attempt(message.to, account, fate.partition(",")[0], gateways)
                 rules = flight.partners.get(message.partner)
                 sender = flight.batch.senders[reference]
                 self.model.leave(message, text, sender, rules, attempt, self.statuses)
@@ -731,9 +861,14 @@ class Promises(RuleBasedStateMachine):
             for each in flight.attempts or ()
         ]
         flight.batch.settle(answers or [None] * len(flight.batch.texts))
-        for reference, attempt in zip(flight.batch.texts, flight.attempts or (), strict=False):
-            self.model.record(self.model.messages[reference], attempt)
+        theirs, before = map(self.model.messages.get, flight.batch.texts), self.statuses
+        pairs = list(zip(theirs, flight.attempts or (), strict=False))
+        for message, attempt in pairs:
+            self.model.record(message, attempt)
         self._look(flight.partners)
+        for message, attempt in pairs:
+            if before[message.reference] == "sending" and message.partner in flight.partners:
+                self.model.check_failover(message, attempt, flight.partners[message.partner])
 
     def _message(self, pick, statuses):
         """One with such a status, if there is any."""
@@ -754,14 +889,11 @@ class Promises(RuleBasedStateMachine):
         self.model.counters.clear()
 
     def _write_settings(self):
+        named = {name for each in self.rules.values() for name in each.accounts}
         write_config(
             store={"url": self.url},
-            gateway={
-                "username": "nobody",
-                "password": "none",
-                "batch_size": 20,
-                "routes": [{"transport": "xml", "url": "http://127.0.0.1:1/"}],
-            },
+            gateway=_account("gateway"),
+            accounts={name: _account(name) for name in sorted(named - {"gateway"})},
             dispatch={
                 "lease_seconds": LEASE_SECONDS,
                 "settle_unknown": True,
@@ -769,6 +901,18 @@ class Promises(RuleBasedStateMachine):
             },
             partners={self.names[role]: _section(role, self.rules[role]) for role in self.rules},
         )
+
+
+def _account(name):
+    """No request is ever made to it."""
+    url, common = "http://127.0.0.1:1/", {"senders": model.SENDERS[name], "batch_size": 20}
+    if name == model.MYLINK:
+        logon = {"client_id": "nobody", "client_secret": "none", "callback_secret": PASSWORD}
+        own = {"provider": "mylink", "sender": "Acme", "url": url, "token_url": url}
+    else:
+        logon = {"username": "nobody", "password": "none"}
+        own = {"routes": [{"transport": "xml", "url": url}]}
+    return common | logon | own
 
 
 def _section(role, rules):
@@ -786,6 +930,7 @@ def _section(role, rules):
     return {
         "password": PASSWORD,
         "time_zone": "UTC",
+        "accounts": list(rules.accounts),
         "receives": [NUMBERS[role]],
         "reply_numbers": "-".join(REPLY_NUMBERS[role]),
         "reply_hours": model.REPLY_SECONDS / 3600,

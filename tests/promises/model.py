@@ -23,6 +23,14 @@ NOTICES = {
 }
 KEY_SECONDS, REPEAT_SECONDS, PER_RECEIVER_SECONDS = 7 * 86_400, 1800, 3600
 REPLY_SECONDS = 3600
+REPLY_RANGE = "2611200-2611399"
+SENDERS = {
+    "gateway": ["Acme", "Norway", REPLY_RANGE],
+    "sweden": ["Acme", "Sweden", REPLY_RANGE],
+    "link": ["Acme", "Link"],
+}
+MYLINK = "link"
+"""The account that carries no tariff, and whose reports name our reference."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,13 @@ class Rules:
     max_tariff: int = 500
     rate: float | None = None
     resend_unknown: bool = False
+    accounts: tuple = ("gateway",)
+
+    def accounts_for(self, sender, tariff):
+        """Those that can carry a message, in the order that they are tried."""
+        entry = REPLY_RANGE if sender == "AUTO" else sender
+        theirs = (each for each in self.accounts if not sender or entry in SENDERS[each])
+        return [each for each in theirs if not (tariff and each == MYLINK)]
 
     def are_open(self, now):
         return not self.has_hours or datetime.fromtimestamp(now, UTC).hour in OPEN_HOURS
@@ -45,6 +60,7 @@ class Attempt:
     """A message on its way to the gateway."""
 
     to: str
+    account: str
     outcome: str
     """What the worker hears."""
     reference: str | None
@@ -73,7 +89,11 @@ class Message:
     """If it is deferred."""
     expires: float
     client_reference: str | None
-    wants_number: bool
+    sender: str | None
+    """As it was submitted."""
+    account: str | None = None
+    moves: int = 0
+    """How many changes of account have been seen in its history."""
     number: str | None = None
     """Its reply number."""
     frees_number: bool = False
@@ -85,6 +105,13 @@ class Message:
     is_cancelled: bool = False
     is_withdrawn: bool = False
     is_surely_sent: bool = False
+
+    def accounts(self, rules):
+        return rules.accounts_for(self.sender, self.tariff)
+
+    @property
+    def wants_number(self):
+        return self.sender == "AUTO"
 
     @property
     def is_scheduled(self):
@@ -121,9 +148,11 @@ class Model:
         self.ever_stopped = set()
         self.used = Counter()
         """Of `daily_parts`, by partner and day. NaN where the clock has come back to a day."""
+        self.failing = set()
+        """The accounts that have given an attempt any other outcome than `accepted`."""
         self.counters = Counter()
         self.owed = []
-        """What partners must be told: texts, or a state with our reference and the gateway's."""
+        """What partners must be told: texts, or a state with our reference and the attempt."""
         self.excused = set()
         """Those of them that a restore may have lost."""
         self.told = set()
@@ -180,6 +209,7 @@ class Model:
         message.number = number
 
     def acknowledge(self, message, rules, statuses):
+        assert message.accounts(rules), f"{message} was taken, though no account can carry it"
         if message.is_scheduled:
             self.store(message, message.submitter, rules)
         else:
@@ -230,6 +260,7 @@ class Model:
             "its schedule": message.due is not None and self.now < message.due,
             "its time to live": self.now >= message.expires,
             "a cancellation": message.is_cancelled,
+            "having no account": rules and not message.accounts(rules),
         }
         return next((name for name, applies in found.items() if applies), None)
 
@@ -259,8 +290,13 @@ class Model:
         assert not obstacle, f"{message} left against {obstacle}"
         assert text == message.text, f"{message} was altered"
         assert not message.is_scheduled, f"{message} left without being judged"
-        assert sender == message.number, f"{message} left from {sender}"
-        assert bool(sender) == message.wants_number, f"{message} has no reply number"
+        assert sender == (message.number or message.sender), f"{message} left from {sender}"
+        assert sender != "AUTO", f"{message} has no reply number"
+        accounts = message.accounts(rules)
+        assert attempt.account in accounts, f"{message} may not leave by {attempt.account}"
+        assert attempt.account == message.account, f"{message} left by another account's worker"
+        skipped = set(accounts[: accounts.index(attempt.account)]) - self.failing
+        assert message.attempts or not skipped, f"{message} passed by {skipped} for no reason"
         assert not message.is_surely_sent, f"{message} was sent after it had been accepted"
         copies = sum(each.may_have_sent for each in message.attempts)
         assert copies <= message.copies_asked, f"{message} may have been sent twice"
@@ -276,6 +312,27 @@ class Model:
         attempt.is_recorded = True
         self.counters[attempt.outcome] += 1
         message.is_surely_sent |= attempt.outcome == "accepted" and attempt is message.attempts[-1]
+        if attempt.outcome != "accepted":
+            self.failing.add(attempt.account)
+
+    def check_failover(self, message, attempt, rules):
+        """A first attempt that sent nothing is followed by one on an account that works."""
+        others = set(message.accounts(rules)) - self.failing
+        if others and attempt.outcome == "not_sent" and message.attempts == [attempt]:
+            assert message.account != attempt.account, f"{message} did not move on to {others}"
+
+    def reroute(self, message, account, history, in_force):
+        """A message is found on another account. `in_force` are the rules that may have done it."""
+        way = [message.account] + [new for _, new in history[message.moves :]]
+        assert history[message.moves :] == list(itertools.pairwise(way)), f"{message}: {history}"
+        assert way[-1] == account, f"{message} moved to {account} with no record"
+        in_doubt = [each for each in message.attempts if each.may_have_sent]
+        has_answered = any(each.account == account and each.is_recorded for each in in_doubt)
+        if in_doubt and not (message.is_surely_sent and has_answered):
+            assert len(in_doubt) <= message.copies_asked, f"{message} moved, and may have been sent"
+            is_taken_away = any(message.account not in message.accounts(e) for e in in_force)
+            assert is_taken_away, f"{message} left the account that may have sent it"
+        message.account, message.moves = account, len(history)
 
     # Towards the partners.
 
@@ -320,8 +377,9 @@ class Model:
         for event in set(self.owed) - self.excused:
             if isinstance(event, str):
                 assert event in self.told, f"{event} was never forwarded"
-            elif event[1] in outbox and event[2] in (None, outbox[event[1]].gateway_reference):
-                assert event[:2] in self.told, f"{event} was never forwarded"
+            elif stored := outbox.get(event[1]):
+                is_known = event[2] in (None, (stored.account, stored.gateway_reference))
+                assert event[:2] in self.told or not is_known, f"{event} was never forwarded"
 
     # After every step.
 
@@ -331,7 +389,9 @@ class Model:
             message, status = self.messages[reference], stored.status
             assert (stored.message.to, stored.message.text) == (message.to, message.text)
             assert stored.client_reference == message.client_reference
-            taken = [each for each in message.attempts if each.reference]
+            taken = [e for e in message.attempts if e.reference and e.account == stored.account]
+            references = {None, *(each.reference for each in taken)}
+            assert stored.gateway_reference in references, f"{message} has another's reference"
             states = {state for each in taken for state in each.reports}
             is_possible = {
                 "accepted": taken,

@@ -9,12 +9,14 @@ import asyncio
 import base64
 import io
 import json
+import re
 import threading
 import time
 import uuid
 from collections import Counter
 from contextlib import ExitStack, closing, contextmanager, redirect_stderr, redirect_stdout
 from datetime import UTC, datetime
+from functools import partial
 from unittest import mock
 from urllib.parse import urlencode
 from xml.sax.saxutils import escape
@@ -32,12 +34,13 @@ from pswsoap.service.health import Health, ProcessStatus
 from pswsoap.service.inbound.routing import assign_events
 from pswsoap.service.jobs import Timekeeper
 from pswsoap.service.metrics import Metrics
+from pswsoap.service.outbound.accounts import open_clients
 from pswsoap.service.outbound.dispatcher import Dispatcher
 from pswsoap.service.processes.peers import Peers, ProcessState
 from pswsoap.settings import Settings
 from pswsoap.store import pauses, views
 from pswsoap.store.database import Database, StoreUnavailable
-from pswsoap.store.database.schema import events, messages
+from pswsoap.store.database.schema import events, history, messages
 from pswsoap.store.inbox import channels, forwarding, queue
 
 PASSWORD = "hemmelig"
@@ -87,9 +90,10 @@ def command(*arguments):
 class Batch:
     """Messages that a worker has reserved. They are told by reference."""
 
-    def __init__(self, dispatcher, partner, lowest):
-        self._dispatcher = dispatcher
-        while not (batch := dispatcher.reserve(partner, Priority(lowest))).items and batch.more:
+    def __init__(self, dispatcher, partner, lowest, account):
+        self._dispatcher, self.account = dispatcher, account
+        reserve = partial(dispatcher.reserve, partner, Priority(lowest), account)
+        while not (batch := reserve()).items and batch.more:
             pass
         self._batch = batch
         self.texts = {item.reference: item.message.text for item in batch.items}
@@ -130,10 +134,9 @@ class Node:
         self._settings = settings = Settings.load()
         keep, process = self._under_settings.enter_context, self._process
         self._handlers = keep(closing(RequestHandlers(process, settings, None)))
-        client = keep(Client.from_settings(settings.gateway))
-        self._dispatcher = Dispatcher(
-            process.database, {"gateway": client}, settings, process.metrics
-        )
+        self.accounts = settings.sending_accounts
+        clients = open_clients(settings, self.accounts, self._under_settings)
+        self._dispatcher = Dispatcher(process.database, clients, settings, process.metrics)
         self._timekeeper = Timekeeper(process.database, settings.policy)
         self._timekeeper()
 
@@ -153,8 +156,12 @@ class Node:
         self._dispatcher.reconcile()
         assign_events(self._database, self._settings.policy)
 
-    def reserve(self, partner, lowest=0):
-        return Batch(self._dispatcher, partner, lowest)
+    def probe(self, account, *, answers):
+        with mock.patch.object(Client, "is_reachable", return_value=answers):
+            self._dispatcher.accounts[account].probe(self._database)
+
+    def reserve(self, partner, lowest, account):
+        return Batch(self._dispatcher, partner, lowest, account)
 
     def push(self, partner, *, is_taken, is_recorded):
         """Push what is due. Return each event as `poll` does."""
@@ -170,9 +177,9 @@ class Node:
             )
             database.write(channels.release, [partner], self._name)
         return [
-            (each.uid, (each.event.state, each.message_reference), each.client_reference)
+            (each.uid, (each.event.state, each.message_reference), each.outgoing().client_reference)
             if each.event.kind == "report"
-            else (each.uid, each.event.text, each.client_reference)
+            else (each.uid, each.event.text, each.outgoing().client_reference)
             for each in due
         ]
 
@@ -223,8 +230,16 @@ class Node:
             return None, (item["state"], item["reference"]), item.get("clientReference")
         return item["reference"], item["text"], item.get("clientReference")
 
-    def call_back(self, **fields):
-        assert self._post("/callbacks/form", fields, {})[0] == 200
+    def call_back(self, account="gateway", **fields):
+        prefix = "" if account == "gateway" else f"/accounts/{account}"
+        assert self._post(f"{prefix}/callbacks/form", fields, {})[0] == 200
+
+    def report_as_mylink(self, account, receiver, theirs, ours, state):
+        code = {"DELIVRD": 2000, "UNDELIV": 4002}[state]
+        status = {"messageId": theirs, "referenceId": ours, "code": code}
+        event = {"eventId": f"{theirs}-{code}", "recipient": f"+{receiver}", "status": status}
+        path, kind = f"/accounts/{account}/events/{PASSWORD}", {"Content-Type": "application/json"}
+        assert self._call("POST", path, json.dumps(event), kind)[0] == 200
 
     @contextmanager
     def store_down(self):
@@ -242,6 +257,17 @@ class Node:
         """The references of all but the scheduled messages that have yet to be judged."""
         query = select(messages.c.reference).where(messages.c.admitted)
         return self._database.read(lambda connection: set(connection.scalars(query)))
+
+    def changes_of_account(self, reference):
+        """Each one in a message's history, as the old account and the new."""
+        query = (
+            select(history.c.detail)
+            .join(messages, messages.c.id == history.c.message_id)
+            .where(messages.c.reference == reference, history.c.what == "rerouted")
+            .order_by(history.c.id)
+        )
+        details = self._database.read(lambda connection: connection.scalars(query).all())
+        return [re.match(r"from (\w+) to (\w+), since", each).groups() for each in details]
 
     def last_tie(self):
         """The reference of the message that the latest incoming one was tied to, if any."""
