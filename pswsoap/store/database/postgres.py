@@ -28,8 +28,10 @@ _DEFAULTS = {
     "tcp_user_timeout": 30_000,
 }
 # A frozen node must not keep its locks, nor leave callers hanging until it has lost them.
-# And no default may turn durability off.
+# And no default may turn durability off. The planner takes our recursive hops through an index for
+# costly, and would spend far longer on compiling each to machine code than on running it.
 _SETUP = """
+    SET jit = off;
     SET lock_timeout = '{lock_seconds}s';
     SET idle_in_transaction_session_timeout = '20s';
     SELECT set_config('statement_timeout', '10min', false)

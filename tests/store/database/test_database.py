@@ -104,6 +104,11 @@ def test_postgresql_flushes_every_commit_whatever_its_default(postgres_url):
         assert database.write(Connection.scalar, text("SHOW synchronous_commit")) == "on"
 
 
+def test_postgresql_compiles_no_query_whatever_its_default(postgres_url):
+    with Database(postgres_url + "&options=-cjit%3Don") as database:
+        assert database.read(Connection.scalar, text("SHOW jit")) == "off"
+
+
 def test_a_lock_that_is_never_released_makes_the_store_unavailable(store, store_url, mocker):
     for kind in ("sqlite", "postgres"):
         mocker.patch(f"pswsoap.store.database.{kind}.PATIENCE", 0.1)
