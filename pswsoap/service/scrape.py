@@ -14,6 +14,7 @@ from pswsoap.endpoints.access import Guard
 from pswsoap.endpoints.http import Request, Response
 from pswsoap.endpoints.server import monitor
 from pswsoap.model import Outcome
+from pswsoap.providers import PROVIDERS
 from pswsoap.rules import Moment, Rulebook
 from pswsoap.service import reloading
 from pswsoap.service.executor import CoalescedCall, StoreExecutor
@@ -189,7 +190,9 @@ def _add_series_outbound(blank: Metrics, settings: Settings) -> None:
 
 
 def _add_series_inbound(blank: Metrics, settings: Settings) -> None:
-    interfaces = [*INTERFACES, "poll"]
+    providers = {each.provider for each in settings.accounts.values()}
+    own_paths = sorted(name for name in providers if PROVIDERS[name].read_events)
+    interfaces = [*(each for each in INTERFACES if each != "json"), "poll", *own_paths]
     _add_series(blank.callbacks, interfaces, ["sms", "mms", "report"], ["stored", "refused"])
     blank.callbacks.labels("any", "any", "unreadable")
     receivers = [name for name, partner in settings.partners.items() if partner.deliver]
