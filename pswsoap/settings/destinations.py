@@ -142,8 +142,8 @@ class Destination(Connection):
 
     def _fetch_headers(self) -> None:
         headers = {
-            **{name: read_secret(file, None) for name, file in self.headers_file.items()},
-            **{name: read_secret(None, variable) for name, variable in self.headers_env.items()},
+            **{k: read_secret("headers", file, None) for k, file in self.headers_file.items()},
+            **{k: read_secret("headers", None, name) for k, name in self.headers_env.items()},
             **self.headers,
         }
         for name, value in headers.items():

@@ -28,6 +28,7 @@ _NAMED = ("partners", "accounts")  # the sections that hold a table for each nam
 _SECRET_KEY = re.compile(
     "((?:old_)?(?:password|secret|token)|(?:client|callback)_secret|proxy|url)(_file|_env|_hash)?"
 )
+_LIKE_A_SECRET = re.compile("@|[A-Za-z0-9]{20}|[0-9a-f]{12}")  # a URL's password, a key, a UUID
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 FilePath = str | os.PathLike[str]
@@ -64,20 +65,28 @@ def fetch_secret(section: Section, key: str) -> None:
         raise ValueError(f"give {key}_file or {key}_env, not both")
     is_in_place = key in section.model_fields_set and values[key] is not None
     if (file or variable) and not is_in_place:
-        values[key] = read_secret(file, variable)
+        values[key] = read_secret(key, file, variable)
     if values[key] is not None and not values[key].get_secret_value().strip():
         raise ValueError(f"the {key} is empty")
 
 
-def read_secret(file: Path | None, variable: str | None) -> SecretStr:
+def read_secret(key: str, file: Path | None, variable: str | None) -> SecretStr:
+    """Read the secret that `KEY_file` or `KEY_env` names."""
     if file:
         try:
             return SecretStr(charset.decode(file.read_bytes())[0].strip())
         except OSError as error:
-            return _absent(f"cannot read {file}: {error.strerror}")
+            name = _shown(file, f"the file that {key}_file names")
+            return _absent(f"cannot read {name}: {error.strerror}")
     if not variable or variable not in os.environ:
-        return _absent(f"the environment variable {variable} is not set")
+        name = _shown(variable, f"that {key}_env names")
+        return _absent(f"the environment variable {name} is not set")
     return SecretStr(os.environ[variable])
+
+
+def _shown(name: object, otherwise: str) -> str:
+    """Return a file's or a variable's name for an error, unless it may be the secret itself."""
+    return otherwise if _LIKE_A_SECRET.search(str(name)) else str(name)
 
 
 def _absent(cause: str) -> SecretStr:
