@@ -1,13 +1,16 @@
 """Routing: which partner an incoming message is for, and whom it opts out from or in to."""
 
+from contextlib import suppress
+
 from pswsoap.errors import InvalidMessage
 from pswsoap.model import Event, Incoming, Sms, numbers
 from pswsoap.model.stop_words import ConsentRequest, phrases
+from pswsoap.rules import Rulebook, Rulebooks
 from pswsoap.settings import PartnerSettings, Policy, Settings
 from pswsoap.settings.policy import DEFAULT_ACCOUNT
 from pswsoap.store.database import Database
 from pswsoap.store.inbox import RoutedEvent, stop_keywords
-from pswsoap.store.inbox.routing import assign, unassigned_partners
+from pswsoap.store.inbox.routing import StopReply, assign, unassigned_partners
 from pswsoap.store.outbox.opt_outs import NO_PARTNER
 
 
@@ -26,6 +29,7 @@ class Router:
         self._rules = sorted(owned, key=lambda pair: (not pair[0].keyword, pair[0].size))
         self._reply_ranges = list(reply_ranges.values())
         self._gateway, self._partners = settings.all_accounts[account], settings.partners
+        self._rulebooks = Rulebooks(settings)
         # With no number to be told apart by, these would otherwise never hear a STOP.
         self._numberless = sorted(settings.policy.opting_out - {name for _, name in owned})
         self._stop_words = {name: phrases(each.stop_words) for name, each in partners}
@@ -80,26 +84,35 @@ class Router:
 
     def _stop_replies(
         self, stops: list[str], owner: str | None, person: str, number: str
-    ) -> list[tuple[str, Sms]]:
+    ) -> list[StopReply]:
         replies = []
         for name in sorted(stops, key=lambda name: name != owner):
             partner = self._partners.get(name)
             if partner and partner.opt_out and (text := partner.stop_reply):
-                sender, extension = _replying_as(partner, number), self._gateway.gsm_extension
-                try:
-                    reply = Sms(f"+{person}", text, sender=sender, gsm_extension=extension)
-                except InvalidMessage:  # it came from a number that cannot be texted
-                    continue
-                replies.append((name, reply))
+                with suppress(InvalidMessage):  # it came from a number that cannot be texted
+                    replies.append(_stop_reply(self._rulebooks[name], person, text, number))
         return replies
 
 
-def _replying_as(partner: PartnerSettings, texted: str) -> str | None:
-    """Choose a reply's sender: if allowed the number texted, to stay in the same conversation."""
+def _stop_reply(rules: Rulebook, person: str, text: str, texted: str) -> StopReply:
+    """Write a reply with the first sender that one of the partner's accounts has."""
+    replies = [
+        Sms(f"+{person}", text, sender=sender, gsm_extension=rules.first_account.gsm_extension)
+        for sender in _replying_as(rules.settings, texted)
+    ]
+    for reply in replies:
+        with suppress(InvalidMessage):
+            return StopReply(rules.partner, reply, rules.accounts_for(reply)[0])
+    return StopReply(rules.partner, replies[0], rules.account_to_queue(replies[0]))  # to be held
+
+
+def _replying_as(partner: PartnerSettings, texted: str) -> list[str | None]:
+    """List a reply's senders. If allowed, the number texted is first, to keep the conversation."""
+    own = partner.sender or next(iter(partner.senders or ()), None)
+    if (span := partner.reply_range) and numbers.is_automatic(own):  # a reply reserves no number
+        own = texted if span.covers(texted) else span.first
     is_allowed = partner.senders is None or texted in partner.senders
-    if is_allowed and texted.isdecimal() and len(texted) <= 15:
-        return texted
-    return partner.sender or next(iter(partner.senders or ()), None)
+    return [texted, own] if is_allowed and texted.isdecimal() and len(texted) <= 15 else [own]
 
 
 def assign_events(database: Database, policy: Policy) -> None:

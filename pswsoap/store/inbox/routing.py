@@ -6,6 +6,7 @@ unassigned: they have a `pending_since` and no state, until a node that knows it
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sqlalchemy import Connection, select, update
 
@@ -21,6 +22,14 @@ _AT_A_TIME = 500
 
 _m, _e = messages.c, events.c
 IS_UNASSIGNED = _e.forwarding.is_(None) & _e.pending_since.is_not(None)
+
+
+class StopReply(NamedTuple):
+    """A partner's confirmation of a STOP, and the account in whose queue it starts."""
+
+    partner: str
+    message: Message
+    account: str
 
 
 @dataclass(frozen=True)
@@ -39,8 +48,8 @@ class RoutedEvent:
     """The partners that the sender opts out from."""
     starts: Sequence[str] = ()
     """The partners that the sender opts in to."""
-    stop_replies: Sequence[tuple[str, Message]] = ()
-    """The partners that would confirm the STOP, and with what. The likeliest comes first."""
+    stop_replies: Sequence[StopReply] = ()
+    """The confirmations that partners would send. The likeliest comes first."""
     account: str = DEFAULT_ACCOUNT
 
     @property

@@ -23,7 +23,7 @@ def apply(connection: Connection, routed: RoutedEvent, now: float, policy: Polic
     One STOP gets one reply, however many partners it stops, and a repeated STOP gets none.
     """
     stopped = _record(connection, routed, now, now, policy)
-    for partner, reply in routed.stop_replies:
+    for partner, reply, account in routed.stop_replies:
         if partner in stopped:
             request = intake.SubmitRequest(
                 partner,
@@ -31,7 +31,7 @@ def apply(connection: Connection, routed: RoutedEvent, now: float, policy: Polic
                 rules=None,
                 priority=Priority.URGENT,
                 ignores_opt_outs=True,
-                account=routed.account,
+                account=account,
             )
             intake.submit(connection, request, now)
             return
