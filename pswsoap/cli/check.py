@@ -24,6 +24,7 @@ _ADVICE = {
     "HTTP 3": "set the url to where it redirects",
     "HTTP 4": "check the url's path, and that this address may use the account",
     "SOAP client fault": "check the url, {logon}",
+    "no OAuth token": "check {section}.token_url, the firewall and {section}.proxy",
     "unreadable reply": "something else answers there; check the url and the transport",
 }
 
@@ -61,7 +62,8 @@ def check(
     rows = [row for name in names for row in _try_account(settings, name)]
     columns = ("transport", "url", "state", "logon", "advice")
     emit(rows, as_json, ("account", *columns) if settings.accounts else columns, "")
-    if all(row["logon"] == "untested" for row in rows):
+    has_gateway = any(settings.all_accounts[name].provider == "pswincom" for name in names)
+    if has_gateway and all(row["logon"] == "untested" for row in rows):
         complain("the credentials are untested: only a working xml or tcp route can prove them")
     raise typer.Exit(Exit.DONE if all(row["state"] == "ok" for row in rows) else Exit.REFUSED)
 

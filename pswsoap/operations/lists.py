@@ -28,7 +28,7 @@ from pswsoap.operations.pauses import Flow, Pause, Scope
 from pswsoap.rules import Delay
 from pswsoap.service.inbound.routing import apply_older_stops
 from pswsoap.service.outbound import list_feeder
-from pswsoap.settings import Settings
+from pswsoap.settings import LIST_PARTNER, Settings
 from pswsoap.store import audit
 from pswsoap.store.audit import AuditEntry
 from pswsoap.store.database import STORE_ERRORS as STORE_ERRORS
@@ -241,8 +241,9 @@ def status(context: Context, list_id: int) -> ListStatus:
 
 def stored_results(context: Context, list_id: int) -> list[dict[str, Any]]:
     """Return what became of each row of a list, from the store alone."""
-    part_size = context.settings.gateway.part_size
-    return context.database.read(results.of_list, find(context, list_id), part_size)
+    entry = find(context, list_id)
+    part_size = context.settings.first_account(entry.partner or LIST_PARTNER).part_size
+    return context.database.read(results.of_list, entry, part_size)
 
 
 def file_results(context: Context, reviewed: Review, list_id: int | None = None) -> FileResults:

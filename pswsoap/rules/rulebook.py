@@ -84,7 +84,7 @@ class Rulebook:
         if fitting:
             return fitting
         if not misfits:
-            words = f"{self.partner} has no account to send by; name one in its accounts setting"
+            words = f"{self.partner} has none to send by; set accounts in [rules], or for it alone"
             raise InvalidMessage("account", words)
         first, *others = misfits.values()
         if not others:

@@ -1,6 +1,5 @@
 """Every section of the settings file, and the loader."""
 
-from pswsoap.settings.accounts import AnyAccount
 from pswsoap.settings.destinations import Destination, OAuth
 from pswsoap.settings.gateway import (
     AccountSettings,
@@ -26,7 +25,6 @@ from pswsoap.settings.service import (
 __all__ = [
     "LIST_PARTNER",
     "AccountSettings",
-    "AnyAccount",
     "BaseRoute",
     "ClientSettings",
     "Connection",

@@ -18,10 +18,8 @@ _SECTIONS: dict[str, type[GatewaySettings | MyLinkSettings]] = {
 
 def _by_provider(values: object) -> object:
     """Build the provider's own section, so that an error speaks of that provider alone."""
-    if isinstance(values, tuple(_SECTIONS.values())):
-        return values
     if not isinstance(values, dict):
-        raise ValueError("must be a table, such as [accounts.NAME]")
+        return values
     provider = values.get("provider", "pswincom")
     if not isinstance(provider, str) or provider not in _SECTIONS:
         raise ValueError(f"provider must be {' or '.join(_SECTIONS)}")
@@ -32,17 +30,34 @@ def _by_provider(values: object) -> object:
     return _SECTIONS[provider].model_validate(values)
 
 
-AnyAccount = Annotated[GatewaySettings | MyLinkSettings, BeforeValidator(_by_provider)]
+def _require_names(tables: object) -> object:
+    kinds = (dict, *_SECTIONS.values())
+    if not (isinstance(tables, dict) and all(isinstance(each, kinds) for each in tables.values())):
+        raise ValueError("give each account a table with its name, such as [accounts.link]")
+    return tables
+
+
+def _require_pswincom(values: object) -> object:
+    if isinstance(values, dict) and values.get("provider", "pswincom") != "pswincom":
+        raise ValueError("this section is for PSWinCom; give another provider an [accounts.NAME]")
+    return values
+
+
+_AnyAccount = Annotated[GatewaySettings | MyLinkSettings, BeforeValidator(_by_provider)]
+OtherAccounts = Annotated[dict[str, _AnyAccount], BeforeValidator(_require_names)]
+FirstAccount = Annotated[GatewaySettings, BeforeValidator(_require_pswincom)]
+
+
+def has_sender(accounts: Mapping[str, AccountSettings], name: str, sender: str) -> bool:
+    """Whether the named account lists this sender, or it has no `senders` and no account does."""
+    account = accounts[name]
+    if account.lists_sender(sender):
+        return True
+    return account.senders is None and not any(a.lists_sender(sender) for a in accounts.values())
 
 
 def require_sender(accounts: Mapping[str, AccountSettings], name: str, message: Message) -> None:
-    """Raise `InvalidMessage` unless the named account has a message's sender and short code.
-
-    It has those that it lists. With no `senders`, it also has those that no account lists.
-    """
-    account = accounts[name]
+    """Raise `InvalidMessage` unless the named account has a message's sender and short code."""
     for field, sender in (("sender", message.sender), ("short_code", message.short_code)):
-        if not sender or account.lists_sender(sender):
-            continue
-        if account.senders is not None or any(a.lists_sender(sender) for a in accounts.values()):
+        if sender and not has_sender(accounts, name, sender):
             raise InvalidMessage(field, f"{sender!r} is not among the senders of {name}")

@@ -28,11 +28,23 @@ class Policy:
     """The partners that would rather risk a second copy than an unknown outcome."""
     always_reported: frozenset[str] = frozenset()
     """The partners that get reports also for messages that ask for none."""
-    has_several_accounts: bool = False
+    accounts: frozenset[str] = frozenset()
+    """The accounts that have credentials."""
     request_reports: bool = True
     report_seconds: float = 72 * 3600
     lease_seconds: float = 10
     longest_backoff: float = 30
+
+    @property
+    def has_several_accounts(self) -> bool:
+        return len(self.accounts) > 1
+
+    def may_report_for(self, account: str, sent_by: str) -> bool:
+        """Whether to believe an account's report that names a message by our reference.
+
+        If the message's own account is gone from the settings, it may have been renamed.
+        """
+        return account == sent_by or (account in self.accounts and sent_by not in self.accounts)
 
     def asks_for_report(self, partner: str, receipt: bool) -> bool:
         """Whether to ask the gateway for a report. `receipt` is what the message itself asks."""

@@ -15,7 +15,7 @@ from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.model import numbers
 from pswsoap.settings import absence, certificates, passwords
-from pswsoap.settings.accounts import AnyAccount
+from pswsoap.settings.accounts import FirstAccount, OtherAccounts, has_sender
 from pswsoap.settings.console import ConsoleSettings
 from pswsoap.settings.destinations import Destination
 from pswsoap.settings.gateway import ACKNOWLEDGE_SECONDS, AccountSettings, GatewaySettings, Sender
@@ -233,6 +233,13 @@ class PartnerSettings(WithPassword, RuleSettings):
         return NumberRange.parse(self.reply_numbers) if self.reply_numbers else None
 
     @property
+    def named_senders(self) -> list[str]:
+        """The sender IDs that the section names. A reply range's first number stands for it."""
+        first = self.reply_range.first if self.reply_range else None
+        named = dict.fromkeys([self.sender, *(self.senders or ()), first])
+        return [each for each in named if each and not numbers.is_automatic(each)]
+
+    @property
     def ranges(self) -> list[NumberRange]:
         return [NumberRange.parse(text) for text in self.receives]
 
@@ -240,8 +247,8 @@ class PartnerSettings(WithPassword, RuleSettings):
 class Settings(Root):
     """The whole settings file."""
 
-    gateway: GatewaySettings = GatewaySettings()
-    accounts: dict[str, AnyAccount] = Field(default_factory=dict)
+    gateway: FirstAccount = GatewaySettings()
+    accounts: OtherAccounts = Field(default_factory=dict)
     server: ServerSettings = ServerSettings()
     store: StoreSettings = StoreSettings()
     callbacks: CallbackSettings = CallbackSettings()
@@ -287,6 +294,14 @@ class Settings(Root):
             if unknown := [name for name in each.accounts if name not in self.all_accounts]:
                 known = ", ".join(self.all_accounts)
                 raise ValueError(f"{section}.accounts names {unknown[0]!r}; there are {known}")
+        return self
+
+    @model_validator(mode="after")
+    def _share_region(self) -> Self:
+        """With no account in `[gateway]`, read typed numbers in the region of the others."""
+        regions = {each.region for each in self.accounts.values()}
+        if len(regions) == 1 and not (self.gateway.has_account or self.gateway.region):
+            self.__dict__["gateway"] = self.gateway.model_copy(update={"region": regions.pop()})
         return self
 
     @model_validator(mode="after")
@@ -344,9 +359,9 @@ class Settings(Root):
         """Return the key for digests of this partner's secret texts, and then the earlier keys."""
         partner = self.partners[name]
         current = partner.password_hash or partner.password or self.gateway.password
-        current = current or partner.token
+        current = current or partner.token or SecretStr(self.first_account(name).secret_text)
         old = partner.old_password_hash or partner.old_password or partner.old_token
-        keys = [current or SecretStr(""), *([old] if old else []), *self._former_keys.get(name, ())]
+        keys = [current, *([old] if old else []), *self._former_keys.get(name, ())]
         return list(dict.fromkeys(keys))[:_MOST_DIGEST_KEYS]
 
     def succeeding(self, earlier: "Settings") -> Self:
@@ -407,6 +422,7 @@ class Settings(Root):
             *self._unsent_stop_replies(),
             *self._unknown_to_users(),
             *self._without_accounts(),
+            *self._senders_without_account(),
             *self._weak_callback_secrets(),
         ]
 
@@ -419,10 +435,22 @@ class Settings(Root):
         ]
 
     def _without_accounts(self) -> list[str]:
+        senders = {name: f"partners.{name}" for name in self.partners}
         return [
-            f"partners.{name} cannot send: [gateway] has no username, and it names no other account"
-            for name in self.partners
+            f"{label} cannot send, since [gateway] has no username; "
+            f'set accounts = ["{self.sending_accounts[0]}"] in [rules]'
+            for name, label in ({LIST_PARTNER: "a list with no partner"} | senders).items()
             if not self.accounts_of(name)
+        ]
+
+    def _senders_without_account(self) -> list[str]:
+        accounts = self.all_accounts
+        return [
+            f"partners.{name} cannot send as {sender}: add it to the senders of {' or '.join(own)}"
+            for name, partner in self.partners.items()
+            if (own := self.accounts_of(name))
+            for sender in partner.named_senders
+            if not any(has_sender(accounts, each, sender) for each in own)
         ]
 
     def _weak_callback_secrets(self) -> list[str]:
@@ -478,7 +506,7 @@ class Settings(Root):
             opting_out=frozenset(name for name, partner in partners if partner.opt_out),
             resending=frozenset(name for name, partner in partners if partner.resend_unknown),
             always_reported=frozenset(name for name, each in partners if each.reports == "always"),
-            has_several_accounts=len(self.sending_accounts) > 1,
+            accounts=frozenset(self.sending_accounts),
             request_reports=self.dispatch.request_reports,
             report_seconds=self.dispatch.report_hours * 3600,
             lease_seconds=self.dispatch.lease_seconds,

@@ -1,16 +1,19 @@
 """A SOAP partner whose messages go by MyLINK."""
 
 import logging
+from pathlib import Path
 
 import pytest
 
 from pswsoap import Client, Sms
+from pswsoap.cli.common import open_context
 from pswsoap.console import Console
 from pswsoap.demo import sandbox
-from pswsoap.settings import Settings
+from pswsoap.operations import lists
+from pswsoap.settings import Settings, loading
 from pswsoap.testing import Simulator
 from tests.providers.mylink.samples import INCOMING, REPORT
-from tests.support.commands import look, write_config
+from tests.support.commands import free_port, gateway_section, invoke, look, write_config
 from tests.support.harness import Relay, texts
 from tests.support.relay import ANNA, BO, PASSWORD, PATIENCE, Caller, wait_until
 
@@ -81,6 +84,62 @@ def test_an_interim_report_settles_the_doubt_and_only_the_final_one_is_pushed(re
     relay.reaches(ours, "accepted")
     assert relay.post(EVENTS, b"[%s]" % final).status_code == 200
     assert states(erp, 2) == [(ours, "UNKNOWN"), (ours, "DELIVRD")]
+
+
+@pytest.mark.parametrize(("before", "keeps_old"), [("accepted", 0), ("unknown", 0), ("unknown", 1)])
+def test_reports_follow_a_renamed_account_but_no_other(relay, link, before, keeps_old):
+    if before == "unknown":
+        link.lose_answer(ANNA)
+    link.report(ANNA, None)
+    ours = relay.send()
+    relay.reaches(ours, before)
+    old = relay.sections["accounts"]
+    accounts = {"new": old["link"]} | (old if keeps_old else {})
+    partners = {"erp": {"password": PASSWORD, "accounts": ["new"]}}
+    sections = relay.sections | {"accounts": accounts, "partners": partners}
+    relay.service.apply(loading.build(Settings, sections))
+    report = REPORT.replace(b"ours-1", ours.encode())
+    assert relay.post(f"/accounts/new/events/{SECRET}", report).status_code == 200
+    assert look("outbox")[0]["status"] == (before if keeps_old else "delivered")
+
+
+def test_a_stop_is_confirmed_with_a_sender_that_the_partners_account_has(stack, link, simulator):
+    obeying = {"opt_out": True, "stop_reply": "Ferdig.", "accounts": ["link"]}
+    automatic = {"reply_numbers": "7200100-7200199", "senders": ["AUTO"]}
+    sections = {
+        "server": {"listen": "127.0.0.1:0"},
+        "gateway": gateway_section(simulator, senders=["26112"]),
+        "accounts": {"link": link.mylink_account(sender="Acme")},
+        "partners": {"erp": obeying | {"receives": ["26112", "2200"]}, "crm": obeying | automatic},
+    }
+    relay = stack.enter_context(Relay(sections))
+    people = [ANNA, BO, "4790000003"]
+    for person, texted in zip(people, ["26112", "2200", "7200142"], strict=True):
+        assert relay.text("STOP", person, texted) == 200
+    wait_until(lambda: len(link.accepted) == 3)
+    assert {each.message.to: each.message.sender for each in link.accepted} == dict(
+        zip(people, ["Acme", "2200", "7200142"], strict=True)
+    )
+    assert not [each for each in relay.samples() if each.name == "pswsoap_rerouted_total"]
+
+
+def test_commands_use_the_region_and_the_segments_of_the_only_account(link):
+    account = link.mylink_account(sender="Acme", region="NO")
+    write_config(accounts={"link": account}, rules={"accounts": ["link"]})
+    Path("list.csv").write_text(f"phone,text\n90000001,{'a' * 300}\n")
+    invoke("bulk", "list.csv", "--yes", status=0)
+    settings = Settings.load()
+    with open_context(settings) as context:
+        assert [row["parts"] for row in lists.stored_results(context, 1)] == [2]
+    invoke("optout", "add", "90000002", status=0)
+    assert BO in str(look("optout"))
+
+
+def test_check_points_to_the_token_url(link):
+    account = link.mylink_account(sender="Acme")
+    write_config(accounts={"link": account | {"token_url": f"http://127.0.0.1:{free_port()}/"}})
+    printed = invoke("check", status=1).output
+    assert ("check accounts.link.token_url" in printed, "xml" in printed) == (True, False)
 
 
 def test_one_bad_message_costs_its_batch_nothing(relay, link):

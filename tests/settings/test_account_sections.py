@@ -28,6 +28,8 @@ def load(tmp_path):
         (WHOLE + "tokn_url = 1", "accounts.link-no.tokn_url: unknown setting; did you mean token_"),
         (WHOLE + 'url = "ftp://localhost"', "starts with https://"),
         (WHOLE + 'callback_secret = "first-secret/"', "callback_secret is part of a URL"),
+        (WHOLE.replace("accounts.link-no", "gateway"), "^gateway: this section is for PSWinCom"),
+        (WHOLE.replace(".link-no", ""), r"^accounts: give each .* \[accounts.link\]$"),
         (WHOLE + 'senders = ["Blå"]', "senders.0: 'å' cannot be shown"),
         (WHOLE + 'senders = ["2-1"]', "senders.0: a range goes from"),
     ],
@@ -36,6 +38,44 @@ def test_a_flaw_is_named_and_no_secret_is_shown(load, text, words):
     with pytest.raises(SettingsError, match=words) as raised:
         load(text)
     assert "first-secret" not in str(raised.value)
+
+
+@pytest.mark.parametrize("way", ["file", "env"])
+@pytest.mark.parametrize(
+    ("section", "key", "secret"),
+    [
+        (LINK, "client_secret", "Zq81mPx0LwT4vNc7RbYh2KdE"),
+        (LINK, "client_secret", "0b1f6c0e-0000-4000-8000-9a1c00e4f7d2"),
+        ("[store]\n", "url", "postgresql://sms:pw@localhost/sms"),
+    ],
+)
+def test_a_secret_in_the_place_of_its_name_is_not_shown(load, way, section, key, secret):
+    with pytest.raises(SettingsError, match=f"that {key}_{way} names") as raised:
+        load(f'{section}{key}_{way} = "{secret}"')
+    assert secret[-12:] not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("more", "warnings"),
+    [
+        ("", ["a list with no partner cannot send, since", "partners.erp cannot send, since"]),
+        ('sender = "Acme"\n[rules]\naccounts = ["link-no"]', []),
+        ('sender = "Bo"\n[rules]\naccounts = ["link-no"]', ["partners.erp cannot send as Bo:"]),
+        (
+            'senders = ["AUTO"]\nreply_numbers = "220010-220019"\n[rules]\naccounts = ["link-no"]',
+            ["partners.erp cannot send as 220010:"],
+        ),
+    ],
+)
+def test_whoever_cannot_send_is_warned_of(load, more, warnings):
+    load(f'{WHOLE}callback_secret = "{"a" * 24}"\nsenders = ["Acme"]\n[partners.erp]\n{more}')
+    found = Settings.load().warnings()
+    assert [each[: len(start)] for each, start in zip(found, warnings, strict=True)] == warnings
+
+
+def test_a_partner_with_no_secret_of_its_own_has_its_accounts_for_digests(load):
+    load(WHOLE + '[partners.erp]\naccounts = ["link-no"]')
+    assert Settings.load().digest_keys("erp")[0].get_secret_value() == "first-secret"
 
 
 def test_each_secret_may_come_from_a_file_or_a_variable(load, tmp_path, monkeypatch):

@@ -32,11 +32,12 @@ def show(request: PageRequest) -> Response:
     except InvalidInput as error:
         form = SearchForm(form.typed, form.filter, error.errors)
     chosen = ",".join(by)
+    offered = [each for each in usage.GROUPINGS if each != "account" or context.settings.accounts]
     return request.render(
         "usage.html",
         form.status,
         by=chosen,
-        groupings=dict.fromkeys([*usage.GROUPINGS, "partner,day", chosen]),
+        groupings=dict.fromkeys([*offered, "partner,day", chosen]),
         filters=form,
         periods=_periods(request),
         partners=partners.names(context),

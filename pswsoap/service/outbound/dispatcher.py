@@ -300,11 +300,8 @@ class Dispatcher:
         self.accounts[batch.account].note_outcomes(batch.partner, outcomes)
         level = logging.INFO if outcomes.keys() <= {Outcome.ACCEPTED} else logging.WARNING
         counts = {outcome.value: count for outcome, count in outcomes.items()}
-        log.log(
-            level,
-            "Dispatched a batch",
-            extra={"partner": batch.partner, "account": batch.account, **counts},
-        )
+        account = {"account": batch.account} if self._settings.accounts else {}
+        log.log(level, "Dispatched a batch", extra={"partner": batch.partner, **account, **counts})
 
     def _read_pauses(self) -> None:
         before, self._pauses = self._pauses, self._database.read(pauses.in_force)

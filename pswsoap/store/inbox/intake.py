@@ -85,7 +85,7 @@ def _identify(
     if reports or any(digests):
         matching.lock_for_reports(connection)  # which also keeps two nodes from storing one repeat
     reconcile.settle_named(connection, reports, now, policy)
-    matches = iter(matching.find(connection, reports))
+    matches = iter(matching.find(connection, reports, policy))
     arrivals = []
     for routed, key in zip(routed_events, digests, strict=True):
         match = next(matches) if isinstance(routed.event, DeliveryReport) else None

@@ -1,7 +1,7 @@
 """Matching delivery reports to messages, whichever is stored first.
 
 A report belongs to a message of its own account: by our reference if the provider repeats that,
-and otherwise by the provider's.
+and otherwise by the provider's. Ours also finds the messages of an account that has been renamed.
 """
 
 from collections.abc import Collection, Iterable, Sequence
@@ -74,15 +74,21 @@ def lock_for_reports(connection: Connection) -> None:
     lock(connection, "reports")
 
 
-def find(connection: Connection, arrived: Sequence[tuple[str, DeliveryReport]]) -> list[Match]:
+def find(
+    connection: Connection, arrived: Sequence[tuple[str, DeliveryReport]], policy: Policy
+) -> list[Match]:
     """Find the message of each report, which is given with its account."""
     ours, theirs = ([key(report) for _, report in arrived] for key in (our_key, _key))
-    candidates = _candidates(connection, _BY_THEIR_REFERENCE, set(theirs) - {""})
-    candidates |= _candidates(connection, _BY_OUR_REFERENCE, set(ours) - {""})
-    return [
-        Match(report, _best(report, candidates.get((account, our or their), [])))
-        for (account, report), our, their in zip(arrived, ours, theirs, strict=True)
-    ]
+    by_theirs = _candidates(connection, _BY_THEIR_REFERENCE, set(theirs) - {""})
+    by_ours = _candidates(connection, _BY_OUR_REFERENCE, set(ours) - {""})
+    matches = []
+    for (account, report), our, their in zip(arrived, ours, theirs, strict=True):
+        if our:
+            rows = [r for r in by_ours.get(our, ()) if policy.may_report_for(account, r.account)]
+        else:
+            rows = [r for r in by_theirs.get(their, ()) if r.account == account]
+        matches.append(Match(report, _best(report, rows)))
+    return matches
 
 
 def apply(
@@ -119,7 +125,7 @@ def match_waiting(connection: Connection, keys: Sequence[str], now: float, polic
     if early:
         reports = [(account, each) for account, each in early if isinstance(each, DeliveryReport)]
         times = [row.received_at for row in rows]
-        columns = apply(connection, find(connection, reports), now, policy, times)
+        columns = apply(connection, find(connection, reports, policy), now, policy, times)
         connection.execute(
             update(events).where(events.c.id == bindparam("key")),
             [{"key": row.id, **values} for row, values in zip(rows, columns, strict=True)],
@@ -138,12 +144,12 @@ def _key(report: DeliveryReport) -> str:
 
 def _candidates(
     connection: Connection, query: Select[Any], keys: Collection[str]
-) -> dict[tuple[str, str], list[_Candidate]]:
-    """Return the messages that have these keys, by account and key."""
-    by_key: dict[tuple[str, str], list[_Candidate]] = {}
+) -> dict[str, list[_Candidate]]:
+    """Return the messages that have these keys, by key."""
+    by_key: dict[str, list[_Candidate]] = {}
     rows = rowsets.fetch(connection, query, {"keys": list(keys)}) if keys else ()
     for row in map(_Candidate._make, rows):
-        by_key.setdefault((row.account, row.key), []).append(row)
+        by_key.setdefault(row.key, []).append(row)
     return by_key
 
 

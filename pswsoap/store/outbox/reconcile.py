@@ -79,10 +79,13 @@ def settle_named(
 
     The caller has the lock for reports.
     """
-    named = {(account, matching.our_key(r)): r for account, r in arrived if r.message_reference}
-    references = [reference for _, reference in named]
-    for row in connection.execute(_UNSETTLED, {"references": references}).all() if named else ():
-        if report := named.get((row.account, row.reference)):
+    named: dict[str, dict[str, DeliveryReport]] = {}
+    for account, each in arrived:
+        if each.message_reference:
+            named.setdefault(matching.our_key(each), {})[account] = each
+    for row in connection.execute(_UNSETTLED, {"references": [*named]}).all() if named else ():
+        reports = named[row.reference].items()
+        if report := next((r for by, r in reports if policy.may_report_for(by, row.account)), None):
             _accept(connection, row, storable(report.reference), "its report names it", now, policy)
 
 
