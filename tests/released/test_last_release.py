@@ -68,6 +68,7 @@ def test_it_opens_whole_and_drains(releases, configure, simulator, partner, sour
     opened = {row["text"]: row for row in commands.look("outbox")}
     unblocked = {"detail": None, "send_at": opened["code"]["send_at"]}
     assert {row.pop("client_reference") for row in opened.values()} == {None}
+    assert {row.pop("account") for row in opened.values()} == {"gateway"}
     assert opened == written | {"code": written["code"] | unblocked}
 
     def sent(count):

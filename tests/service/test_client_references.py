@@ -216,7 +216,7 @@ def test_a_search_that_is_not_plain_cancels_nothing(start, monkeypatch):
     tails = ["&b", "&client_reference=b", "%FF", "%00", "x" * 200, f"&after={theirs}"]
     for query in ["", "client_reference=", *(f"client_reference=a{each}" for each in tails)]:
         reply = ask(relay, query, "DELETE")
-        assert (reply.status_code, list(reply.json())) == (400, ["error"])
+        assert (reply.status_code, list(reply.json())) == (400, ["error", "code"])
     assert ask(relay, "client_reference=a", "DELETE", ("erp", "wrong")).status_code == 401
     assert ask(relay, "client_reference=a", "PUT").status_code == 405
 
