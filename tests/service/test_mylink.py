@@ -120,7 +120,7 @@ def test_a_stop_is_confirmed_with_a_sender_that_the_partners_account_has(stack, 
     assert {each.message.to: each.message.sender for each in link.accepted} == dict(
         zip(people, ["Acme", "2200", "7200142"], strict=True)
     )
-    assert not [each for each in relay.samples() if each.name == "pswsoap_rerouted_total"]
+    assert {each.value for each in relay.samples() if each.name == "pswsoap_rerouted_total"} == {0}
 
 
 def test_commands_use_the_region_and_the_segments_of_the_only_account(link):
