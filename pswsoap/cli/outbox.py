@@ -96,7 +96,11 @@ def show(
 
 
 def _remarks(details: "MessageDetails") -> Iterator[str]:
+    from pswsoap.operations.events import explain_state
+
     stored = details.stored
+    if stored.status == "failed" and (cause := explain_state(stored.detail)):
+        yield f"Not delivered: {cause}"
     if stored.client_reference:
         yield f"Its client reference is {stored.client_reference}"
     if details.default_sender:

@@ -20,6 +20,7 @@ from pswsoap.console.forms import Form
 from pswsoap.model import Message
 from pswsoap.operations import overview, pauses
 from pswsoap.operations.context import Context, InvalidInput, StoreUnavailable
+from pswsoap.operations.events import explain_state
 from pswsoap.service.processes.peers import ProcessState
 
 MOST_IN_BADGE = 999
@@ -38,6 +39,7 @@ _templates = Environment(
 )
 _templates.filters.update(formats.FILTERS)
 _templates.globals.update(url=formats.url, static=files.static_url, most_in_badge=MOST_IN_BADGE)
+_templates.globals.update(explain_state=explain_state)
 
 
 class HandsetMessage(Protocol):

@@ -13,6 +13,28 @@ from pswsoap.store.views import EVENT_KINDS, timeline
 
 INCOMING_KINDS = ("sms", "mms")
 
+# As the gateway's specifications explain them.
+_FAILURES = {
+    **dict.fromkeys(
+        ("UNDELIV", "UNDELIVERABLE", "UNDELIVERED"),
+        "The number is not valid, or cannot be reached.",
+    ),
+    **dict.fromkeys(("REJECTD", "REJECTE", "REJECTED"), "The network rejected it."),
+    **dict.fromkeys(("ZERO_BAL", "ZEROBAL"), "The person's prepaid account is empty."),
+    "EXPIRED": "The network gave up waiting for the phone.",
+    "FAILED": "No network accepted it, or the gateway had a fault.",
+    "INV_NET": "The network does not know the number.",
+    "BARRED": "The number is blocked or not in use. Do not send to it again.",
+    "BARREDT": "The number is blocked for now, perhaps because its prepaid account is empty.",
+    "BARREDC": "The person has blocked premium messages.",
+    "BARREDA": "The person is younger than the message's age limit.",
+}
+
+
+def explain_state(state: str | None) -> str:
+    """Say why a report with this state failed, or nothing if the specifications do not say."""
+    return _FAILURES.get((state or "").upper(), "")
+
 
 def read_filter(
     context: Context, typed: Mapping[str, str | None], kinds: Sequence[str] = EVENT_KINDS

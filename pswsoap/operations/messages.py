@@ -38,9 +38,9 @@ class MessageDetails:
     is_orphaned: bool
     """It waits because its partner is no longer in the settings."""
     default_sender: str | None
+    """If it names no sender, the one that the settings give it."""
     account: str | None
     """None where there is only one."""
-    """If it names no sender, the one that the settings give it."""
 
 
 def read_filter(context: Context, typed: Mapping[str, str | None]) -> Filter:
