@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from pswsoap.cli.common import AsJson, Config, Exit, complain, load_settings
+from pswsoap.cli.common import AsJson, Config, Exit, complain, load_settings, warn_if_workbook
 from pswsoap.errors import InvalidMessage
 
 if TYPE_CHECKING:
@@ -141,7 +141,8 @@ def bulk(
         bool, Option("--cancel", help="Cancel an unfinished list, with the messages it has queued.")
     ] = False,
     export: Annotated[
-        Path | None, Option(metavar="FILE", help="Write each row's result as CSV.")
+        Path | None,
+        Option(metavar="FILE", help="Write each row's result as CSV.", callback=warn_if_workbook),
     ] = None,
     config: Config = None,
     as_json: AsJson = False,

@@ -203,5 +203,13 @@ def shown(value: object) -> str:
     return escaped("" if value is None else str(value))
 
 
+def warn_if_workbook(file: Path | None) -> Path | None:
+    """Warn if a CSV file to write is named as a workbook. It is a parameter's callback."""
+    if file and file.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
+        better = file.with_suffix(".csv").name
+        complain(f"{file} will hold CSV, not a workbook; name it {better}, so that Excel opens it")
+    return file
+
+
 def complain(words: str) -> None:
     print(f"pswsoap: {shown(words)}", file=sys.stderr)

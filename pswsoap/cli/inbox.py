@@ -30,7 +30,9 @@ if TYPE_CHECKING:
 app = common.new_app()
 
 COLUMNS = ("id", "received_at", "kind", "sender", "receiver", "state", "forwarding", "text")
-Kind = Annotated[Literal["sms", "mms", "report"] | None, Option(help="Only this kind.")]
+Kind = Annotated[
+    Literal["sms", "mms", "report"] | None, Option(help="Only this kind: sms, mms or report.")
+]
 
 
 @app.callback(invoke_without_command=True)

@@ -131,7 +131,11 @@ def import_(
 def export(
     file: Annotated[
         Path | None,
-        Argument(metavar="[FILE]", help="The file to write; by default standard output."),
+        Argument(
+            metavar="[FILE]",
+            help="The file to write; by default standard output.",
+            callback=common.warn_if_workbook,
+        ),
     ] = None,
     partner: Partner = None,
     config: Config = None,

@@ -15,7 +15,7 @@ COLUMNS = ("at", "partner", "kind", "interface", "address", "receiver", "times",
 def refusals(
     partner: Partner = None,
     kind: Annotated[
-        Literal["logon", "request", "message"] | None, Option(help="Only this kind.")
+        Literal["logon", "request", "message"] | None, Option(help="Only this kind of refusal.")
     ] = None,
     number: Number = None,
     since: Since = None,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from pswsoap.cli.common import AsJson, Config, emit, open_context
+from pswsoap.cli.common import AsJson, Config, emit, open_context, warn_if_workbook
 
 if TYPE_CHECKING:
     from pswsoap.operations.usage import UsageReport
@@ -30,7 +30,12 @@ def usage(
     ] = None,
     partner: Annotated[str | None, Option(help="Only for this partner.")] = None,
     csv: Annotated[
-        Path | None, Option(metavar="FILE", help="Also write the rows for a spreadsheet.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Also write the rows for a spreadsheet.",
+            callback=warn_if_workbook,
+        ),
     ] = None,
     config: Config = None,
     as_json: AsJson = False,
