@@ -11,6 +11,7 @@ Only the ports are changed, to free ones.
 import os
 import re
 import subprocess
+from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -25,7 +26,7 @@ class Newcomer(ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder = folder
-        self._ports = {"8080": free_port(), "8090": free_port()}
+        self._ports = defaultdict(free_port)
         self.url = f"http://127.0.0.1:{self._ports['8080']}"
         self.printed = self.complained = ""
         """The last command's standard output and standard error."""
@@ -36,7 +37,7 @@ class Newcomer(ExitStack):
 
     def follow(self, text):
         self.statuses.clear()
-        text = re.sub(r"(?<=127\.0\.0\.1:)80[89]0", lambda port: str(self._ports[port[0]]), text)
+        text = re.sub(r"(?<=127\.0\.0\.1:)80[89]\d", lambda port: str(self._ports[port[0]]), text)
         for lead, language, block in _STEP.findall(text):
             if file := re.search(r"(?:Save this as|Add this to) `(.*?)`", lead):
                 self._write(file[1], block)

@@ -1,6 +1,7 @@
 """The tutorial, and the how-tos that go on from it, followed as they are written."""
 
 import csv
+import json
 import re
 
 import pytest
@@ -38,12 +39,41 @@ def test_the_tutorial_ends_with_the_message_and_its_report_in_the_console(reader
 
 
 def test_an_esb_gets_its_report_and_may_retry(reader):
-    text = page("how-to/connect-an-esb.md")
+    text = page("how-to/connect-an-esb.md").partition("## 3. ")[0]
     reader.follow(text)
     answer = reader.printed
     reader.sees("Report: DELIVRD for " + re.search("<Reference>(.*)</Reference>", answer)[1])
     reader.follow(text[text.index("</Envelope>") :])
     assert reader.printed == answer
+
+    reader.follow(page("how-to/connect-an-esb.md").partition("## 3. ")[2])
+    reader.run(
+        "until pswsoap outbox --client-reference order-1043 | grep delivered; do sleep 1; done\n"
+        f"curl {reader.url}/callbacks/form -d SND=4790000002 -d RCV=26112100 -d TXT=Yes\n"
+        "pswsoap inbox --kind sms --json"
+    )
+    reader.sees('"text": "Yes" … "client_reference": "order-1043"')
+    reader.sees("SMS from 4790000002: Yes")
+
+
+@pytest.mark.slow
+def test_a_message_fails_over_to_the_reserve(tmp_path):
+    with Newcomer(tmp_path) as reader:
+        reader.follow(page("how-to/add-an-account.md").partition("## Rehearsing")[2])
+        reader.run(f"pswsoap outbox show {json.loads(reader.printed)['reference']}")
+        reader.sees("from gateway to reserve, since gateway is down")
+
+
+def test_a_failed_message_is_explained(reader):
+    sent = requests.post(
+        f"{reader.url}/messages",
+        json={"receiver": "4799777002", "text": "Hei"},
+        auth=("shop", "shop-secret"),
+        timeout=60,
+    )
+    show = f"pswsoap outbox show {sent.json()['reference']}"
+    reader.run(f"until {show} | grep ' failed '; do sleep 1; done; {show}")
+    reader.sees("Not delivered: The number is not valid, or cannot be reached.")
 
 
 def test_a_token_sends_by_json(reader):
