@@ -23,10 +23,10 @@ def simulate(
         Option(metavar="HOST:PORT", help="The address for XML over TCP; by default a free port."),
     ] = None,
     username: Annotated[
-        str | None, Option(help="The username to accept; by default gateway.username, or demo.")
+        str | None, Option(help="The username to accept; by default the settings' first, or demo.")
     ] = None,
     password: Annotated[
-        str | None, Option(help="The password to accept; by default gateway.password, or demo.")
+        str | None, Option(help="The password to accept; by default the settings' first, or demo.")
     ] = None,
     callback: Annotated[
         str | None,
@@ -65,16 +65,17 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Run a simulated gateway alone, and print what it accepts."""
-    from pswsoap.cli.common import load_settings
+    from pswsoap.cli.common import choose_account, load_settings
     from pswsoap.service import logs
     from pswsoap.testing import Simulator
 
     stop = stop_signal()
     settings = load_settings(config)
+    first = settings.all_accounts[choose_account(settings, None)]
     logs.configure("info")
     with Simulator(
-        username or settings.gateway.username or "demo",
-        password or settings.gateway.secret_text or "demo",
+        username or first.logon_name or "demo",
+        password or first.secret_text or "demo",
         listen=listen,
         tcp_listen=tcp_listen,
         speed=speed,

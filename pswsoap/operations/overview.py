@@ -8,6 +8,7 @@ from pswsoap.operations import filters, partners
 from pswsoap.operations.context import Context
 from pswsoap.operations.filters import Filter
 from pswsoap.store import views
+from pswsoap.store.outbox import claims
 from pswsoap.store.outbox.outages import Outage
 from pswsoap.store.refusals import KEPT, Kind
 from pswsoap.store.views import Backlog as Backlog
@@ -42,6 +43,8 @@ class Overview:
     last_failure: str | None
     """Why the latest attempt did not reach the gateway, if it did not and messages wait."""
     outages: list[Outage]
+    removed_accounts: list[str]
+    """Those that are gone from the settings, but have messages queued."""
     caps: list[CapUse]
     partners: list[PartnerQueues]
 
@@ -59,6 +62,7 @@ def summary(context: Context) -> Overview:
         _together(gauges.to_forward.values()),
         read(overview.last_failure) if gauges.queued else None,
         read(queues.outages_in_force, context.settings),
+        _removed_accounts(context) if gauges.queued else [],
         [each for each in caps if context.actor.sees(each.partner)],
         [
             PartnerQueues(
@@ -112,6 +116,11 @@ def audit_log(
     """Return one page of what operators have done."""
     read = context.database.read
     return read(views.find_actions, most, after, newest_first=newest_first, wanted=wanted)
+
+
+def _removed_accounts(context: Context) -> list[str]:
+    kept = context.settings.sending_accounts or context.settings.all_accounts
+    return sorted({each.account for each in context.database.read(claims.waiting)} - set(kept))
 
 
 def _together(backlogs: Iterable[Backlog]) -> Backlog:

@@ -116,6 +116,15 @@ def test_simulate_takes_messages_and_calls_back():
     assert (report["reference"], reply["text"]) == (result.reference, "JA")
 
 
+def test_simulate_accepts_the_credentials_of_a_mylink_account():
+    link = {"provider": "mylink", "client_id": "app", "client_secret": "its-secret"}
+    write_config(accounts={"link": link})
+    with Running("simulate", "--listen", "127.0.0.1:0").wait_for("/oauth/token") as simulator:
+        urls = dict(re.findall(r"  (url|token_url) +(\S+)", simulator.output))
+        write_config(accounts={"link": link | {key: urls[key] for key in ("url", "token_url")}})
+        assert [row["logon"] for row in rows("check")] == ["ok"]
+
+
 def test_an_unknown_setting_exits_2_and_suggests_the_right_one():
     write_config(server={"lisen": "127.0.0.1:0"})
     done = run("serve")

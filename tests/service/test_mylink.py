@@ -1,5 +1,6 @@
 """A SOAP partner whose messages go by MyLINK."""
 
+import json
 import logging
 from pathlib import Path
 
@@ -101,6 +102,33 @@ def test_reports_follow_a_renamed_account_but_no_other(relay, link, before, keep
     report = REPORT.replace(b"ours-1", ours.encode())
     assert relay.post(f"/accounts/new/events/{SECRET}", report).status_code == 200
     assert look("outbox")[0]["status"] == (before if keeps_old else "delivered")
+
+
+def test_our_reference_is_enough_whatever_else_a_report_says(relay, link):
+    link.report(ANNA, None)
+    ours = relay.send()
+    relay.reaches(ours, "accepted")
+    status = {"referenceId": ours, "messageId": "17", "code": 2000}
+    report = {"eventId": "1", "recipient": "+47********", "status": status}
+    assert relay.post(EVENTS, json.dumps(report)).status_code == 200
+    assert look("outbox")[0]["status"] == "delivered"
+
+
+def test_the_overview_tells_of_messages_that_wait_for_a_removed_account(relay, link):
+    link.fail("mylink", "refuse")
+    relay.send()
+    users = {name: {"password": PASSWORD, "partners": [name]} for name in ("erp", "crm")}
+    sections = relay.sections | {"console": {"users": users}}
+
+    def is_told(user):
+        page = relay.get("/console", auth=(user, PASSWORD))
+        return page.raise_for_status() or "account link, which is no longer" in page.text
+
+    relay.service.apply(loading.build(Settings, sections))
+    assert not is_told("erp")
+    without = sections | {"accounts": {}, "partners": {"erp": {}, "crm": {}}}
+    relay.service.apply(loading.build(Settings, without))
+    assert (is_told("erp"), is_told("crm")) == (True, False)
 
 
 def test_a_stop_is_confirmed_with_a_sender_that_the_partners_account_has(stack, link, simulator):

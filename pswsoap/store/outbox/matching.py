@@ -84,10 +84,11 @@ def find(
     matches = []
     for (account, report), our, their in zip(arrived, ours, theirs, strict=True):
         if our:
-            rows = [r for r in by_ours.get(our, ()) if policy.may_report_for(account, r.account)]
+            named = (r for r in by_ours.get(our, ()) if policy.may_report_for(account, r.account))
+            row = next(named, None)
         else:
-            rows = [r for r in by_theirs.get(their, ()) if r.account == account]
-        matches.append(Match(report, _best(report, rows)))
+            row = _best(report, [r for r in by_theirs.get(their, ()) if r.account == account])
+        matches.append(Match(report, row))
     return matches
 
 
