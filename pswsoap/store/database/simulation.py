@@ -17,8 +17,8 @@ def mark_simulated(connection: Connection) -> None:
     """Give the store to the simulator. Raises if it has been used with the real gateway."""
     if _first_use(connection, _SIMULATED) != _SIMULATED:
         raise SettingsError(
-            "this store has been used with the real gateway, and the simulator would swallow its "
-            "messages; give --simulate a store.url of its own"
+            "this store has been used with the real gateway, and its messages would go only to "
+            "the simulator; give --simulate a store.url of its own"
         )
 
 
