@@ -60,4 +60,4 @@ def require_sender(accounts: Mapping[str, AccountSettings], name: str, message: 
     """Raise `InvalidMessage` unless the named account has a message's sender and short code."""
     for field, sender in (("sender", message.sender), ("short_code", message.short_code)):
         if sender and not has_sender(accounts, name, sender):
-            raise InvalidMessage(field, f"{sender!r} is not among the senders of {name}")
+            raise InvalidMessage(field, f"{sender!r} is not among the sender IDs of {name}")

@@ -19,9 +19,9 @@ def test_with_no_credit_the_queue_waits_says_why_and_goes_by_itself(cluster, sim
     simulator.fail(None, "no-credit")
     node = cluster.node(0)
     node.submit(*to_each(range(300)))
-    wait_until(lambda: "Messages are held" in node.running.output)
+    wait_until(lambda: "Messages are blocked" in node.running.output)
     wait_until(lambda: "pswsoap_held 2" in node.get("/metrics").text)
-    assert "Messages like them are held" in commands.run_forked("check").stderr
+    assert "Such messages are blocked" in commands.run_forked("check").stderr
     rejected = [row["reference"] for row in commands.look("outbox", "--status", "rejected")]
     assert 20 <= len(rejected) <= 20 + cluster.BATCH * cluster.WORKERS * len(cluster.nodes)
     simulator.heal()

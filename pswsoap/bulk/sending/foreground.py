@@ -161,7 +161,7 @@ class ForegroundSender:
             self._logon_tried = True
             if all(client.logon_works() is False for client in clients.values()):
                 sections = " and ".join(map(section_of, clients))
-                return f"the gateway refused the logon; check the credentials in {sections}"
+                return f"the gateway refused the credentials; check them in {sections}"
         idle = time.monotonic() - self._moved
         if idle < patience + (0 if self._trouble else self._longest_silence()):
             return None

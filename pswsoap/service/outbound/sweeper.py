@@ -63,14 +63,14 @@ class Sweeper:
             if self._failing and before - self._failing:  # what they block may have an account
                 self._unblock(blocking.Reason.BREAKER)
         if self._logged_at and not opened:
-            log.warning("Messages are no longer held")
+            log.warning("Messages are no longer blocked")
         self._logged_at = {shared: self._logged_at.get(shared, -math.inf) for shared in opened}
         for shared, breaker in opened.items():
             if time.monotonic() > self._logged_at[shared] + _REMIND_EVERY_SECONDS:
                 self._logged_at[shared] = time.monotonic()
                 # The reason stays out of the log: a gateway's words may quote a message.
                 log.error(
-                    "Messages are held, as the gateway rejects them all; `pswsoap check` says why",
+                    "Messages are blocked: the gateway rejects them all; `pswsoap check` says why",
                     extra={"like": breaker.likeness},
                 )
 

@@ -247,7 +247,7 @@ class Departure:
         try:
             own, accounts = item.account, item.accounts(self._rules)
         except InvalidMessage as error:  # the settings have changed, and may change again
-            return Block(Reason.RULE, f"held: {error}")
+            return Block(Reason.RULE, f"cannot be sent: {error}")
         if own not in accounts:
             return Reroute(accounts[0], f"the settings no longer let it go by {own}")
         if item.is_trial:
@@ -255,7 +255,7 @@ class Departure:
         working = (account for account in accounts if self._works(item, account))
         chosen, breaker = next(working, own), self._breaker(item, own)
         if breaker and item.obeys_breaker and (chosen == own or self._is_for_trial(item, breaker)):
-            return Block(Reason.BREAKER, f"held: {breaker.reason}", name=breaker.trait)
+            return Block(Reason.BREAKER, f"blocked: {breaker.reason}", name=breaker.trait)
         if chosen == own:
             return None
         if breaker:

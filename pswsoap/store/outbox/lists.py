@@ -298,7 +298,7 @@ def cancel(
     take_lock(connection)
     stopped = _end(connection, ids, CANCELLED)
     queued = with_status(connection, ids, Status.QUEUED)
-    detail = "withdrawn with the rest of its list" + (f", by {actor}" if actor else "")
+    detail = "cancelled with the rest of its list" + (f", by {actor}" if actor else "")
     cancelled = transitions.apply(connection, Change.WITHDRAW, queued, now, policy, detail)
     # One that comes back to the queue must find its list's pause still there.
     if not (in_flight := with_status(connection, ids, Status.SENDING)):

@@ -44,7 +44,7 @@ class Hold:
     def summary(self) -> str:
         return (
             f"The gateway rejects message after message ({self.like}): {self.reason.rstrip('.')}. "
-            f"Messages like them are held, {self.count:,} now, and go by themselves when one passes"
+            f"Such messages are blocked ({self.count:,} now) until a trial message is accepted"
         )
 
 

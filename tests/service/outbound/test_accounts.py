@@ -182,7 +182,7 @@ def test_the_how_to_works_and_the_commands_take_the_account(simulator, sweden, m
     write_config(**sections)
     send = ("send", "--to", "0701234567", "--text", "Hej", "--account", "sweden", "--sender")
     invoke(*send, "72001", status=0)
-    assert "not among the senders of sweden" in invoke(*send, "26112", status=1).stdout
+    assert "not among the sender IDs of sweden" in invoke(*send, "26112", status=1).stdout
     assert "gateway, sweden" in invoke("balance", "--account", "se", status=2).stderr
     assert look("balance", "--account", "sweden")
     Path("list.csv").write_text("Mobil\n070-123 45 68\n")

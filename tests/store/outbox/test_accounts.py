@@ -242,7 +242,7 @@ def test_a_sender_belongs_to_the_accounts_that_list_it(store, fields, accounts):
 
 def test_a_message_that_no_account_has_the_sender_of_is_refused_with_each_reason(store):
     configure(store, {"senders": ["Norway"]}, {"senders": ["Sweden"]})
-    with pytest.raises(InvalidMessage, match=r"senders of gateway; by second, 'Denmark' is not"):
+    with pytest.raises(InvalidMessage, match=r"sender IDs of gateway; by second, 'Denmark' is not"):
         store.rules["erp"].prepare(sms(sender="Denmark"))
 
 
@@ -255,7 +255,7 @@ def test_the_work_of_a_removed_account_moves_with_a_record_or_is_held_with_its_c
     assert texts(store.claim()) == ["any"]
     assert "the settings no longer let it go by second" in moves(store, any_)[0]
     shown = store.message(theirs).describe()
-    assert "'SE' is not among the senders of gateway" in shown["detail"]
+    assert "'SE' is not among the sender IDs of gateway" in shown["detail"]
     assert shown["send_at"] is None
     configure(store, norway)
     store.write(blocking.unblock_page, blocking.Reason.RULE, 0, store.now)

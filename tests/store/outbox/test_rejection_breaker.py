@@ -42,7 +42,7 @@ def test_with_no_credit_one_batch_is_rejected_and_the_rest_wait_and_then_go(stor
     assert 25 < len(run(store, no_credit, seconds=30)) < 40
     assert statuses(store) == {"rejected": 25, "queued": 175}
     assert held(store) == [("country +47, no charge, partner erp, sender Acme, SMS", 175)]
-    assert store.message(last.reference).cause.startswith("held: No credit")
+    assert store.message(last.reference).cause.startswith("blocked: No credit")
     assert store.told(last.reference) == []
     assert store.resend(first.reference) == [first.reference]
     run(store, lambda _: None, seconds=6)
