@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from pswsoap import Client, Sms, contracts
+from pswsoap.console.formats import phone
 from pswsoap.store import views
 from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, PHONE, USERS, Rig
@@ -48,7 +49,7 @@ def test_pause_find_cancel_resume_and_explain_a_refusal(rig, new_page, screensho
     go_to(page, "Messages")
     page.get_by_label("Number").fill("900 00 100")
     page.get_by_role("button", name="Search").click()
-    page.get_by_role("link", name="+47 900 00 100").click()
+    page.get_by_role("link", name=phone("4790000100")).click()
     expect(page.get_by_text("It has not been sent yet.")).to_be_visible()
     look("found")
 

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from pswsoap import Sms
+from pswsoap.console.formats import phone
 from pswsoap.store import views
 from pswsoap.testing import wait_until
 from tests.console.rig import PATIENCE, PHONE, Rig, message_row
@@ -63,7 +64,7 @@ def test_a_message_from_an_interrupted_excel_list_is_found_and_its_dead_letter_r
         page.get_by_label("Partner").select_option("bulk")
         page.get_by_role("button", name="Search").click()
         expect(page.locator("tbody tr")).to_have_count(1)
-        page.get_by_role("link", name="+47 900 00 001").click()
+        page.get_by_role("link", name=phone(PHONE)).click()
         expect(page.get_by_text("Hei kunde 1! Svar JA.")).to_be_visible()
         expect(page.locator(".timeline > li > :first-child")).to_have_text(
             [

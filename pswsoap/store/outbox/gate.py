@@ -225,7 +225,7 @@ class Departure:
         """Return the block that lasts until an account is back, if it is down."""
         if account not in self._down:
             return None
-        detail = f"held: {account} is down: {self._down[account].reason}"
+        detail = f"{account} is down: {self._down[account].reason}"
         return Block(Reason.BREAKER, detail, name=rejection_breaker.outage_key(account))
 
     def _block(self, item: OutgoingMessage) -> Block | None:

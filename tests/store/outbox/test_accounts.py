@@ -143,7 +143,7 @@ def test_messages_that_have_no_other_account_do_not_hide_those_that_have(store):
     store.reserve(most=0)
     assert ways(store) == {"gateway": ["bound"] * 10, "second": ["free"]}
     assert not store.read(rejection_breaker.needs_review, store.now)
-    assert store.message(first.reference).cause == "held: gateway is down: no connection"
+    assert store.message(first.reference).cause == "gateway is down: no connection"
     store.write(outages.end, "gateway")
     store.write(rejection_breaker.review, store.now)
     assert store.claim().items[0].reference == first.reference
