@@ -15,7 +15,7 @@ class GatewayTransport(Transport):
     def __init__(self, route: Route, settings: GatewaySettings, wire: Wire) -> None:
         self.route = route
         self._format = route.interface
-        self._settings = settings
+        self._logon = settings.username or "", settings.secret_text  # raises if it is absent
         self._wire = wire
 
     def carries(self, message: Message) -> bool:
@@ -24,7 +24,3 @@ class GatewayTransport(Transport):
     @property
     def mms_url(self) -> str | None:
         return self.route.mms_url
-
-    @property
-    def _logon(self) -> tuple[str, str]:
-        return self._settings.username or "", self._settings.secret_text
