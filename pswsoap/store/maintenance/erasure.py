@@ -49,18 +49,18 @@ def purge_keys(connection: Connection, now: float) -> None:
 def purge(connection: Connection, before: float, meter: Meter = _BY_DEFAULTS) -> bool:
     """Delete some of what was finished before a time. Return whether there may be more."""
     counting.lock_usage(connection)
-    m, e = messages.c, events.c
-    old_events = _some(
-        connection, events, e.received_at < before, e.push_at.is_(None), e.dead_at.is_(None)
-    )
-    connection.execute(delete(events).where(e.id.in_(old_events)))
-    if len(old_events) == _AT_A_TIME:  # they go first, so that few outlive their messages
-        return True
     matching.lock_for_references(connection)  # before any message is locked
+    m, e = messages.c, events.c
     finished = (m.status.in_(_FINISHED), m.check_at.is_(None), m.updated_at < before)
     old_messages = _some(connection, messages, m.created_at < before, *finished)
+    is_done = e.push_at.is_(None) & e.dead_at.is_(None)
+    # Their events go first, as one that outlives its message must be indexed by its number.
+    theirs = e.message_reference.in_(select(m.reference).where(m.id.in_(old_messages)))
+    connection.execute(delete(events).where(theirs, is_done, e.received_at + 0 < before))
     _delete_messages(connection, old_messages, meter)
-    if len(old_messages) == _AT_A_TIME or staging.purge(connection, before):
+    old_events = _some(connection, events, e.received_at < before, is_done)
+    connection.execute(delete(events).where(e.id.in_(old_events)))
+    if _AT_A_TIME in (len(old_messages), len(old_events)) or staging.purge(connection, before):
         return True
     in_use = select(e.id).where(e.original_key == originals.c.key).exists()
     connection.execute(delete(originals).where(~in_use))
