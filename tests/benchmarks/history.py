@@ -88,15 +88,14 @@ def page_rows(services, rounds):
 
 
 def purging_rows(services, rounds):
-    def oldest():
-        first = text("SELECT min(id) FROM messages")
-        return [each.read(lambda c: c.scalar(first)) or 1 for each in services]
-
-    started, before = time.monotonic(), oldest()
+    old = f"messages WHERE created_at < {time.time() - 86_400}"
+    before = [(each.count(old), time.monotonic()) for each in services]
     yield from traffic_rows(services, rounds, " while purging")
-    seconds = time.monotonic() - started
-    purged = [(last - first) / seconds for first, last in zip(before, oldest(), strict=True)]
-    yield "Purged: a second", purged
+    rates = [
+        (count - each.count(old)) / (time.monotonic() - started)
+        for each, (count, started) in zip(services, before, strict=True)
+    ]
+    yield "Messages purged: a second", rates
     yield "Peak memory while purging: MB", [each.peak_megabytes() for each in services]
 
 
