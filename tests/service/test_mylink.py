@@ -163,6 +163,16 @@ def test_commands_use_the_region_and_the_segments_of_the_only_account(link):
     assert BO in str(look("optout"))
 
 
+def test_a_list_needs_only_the_secrets_of_its_partners_accounts(link, simulator):
+    account = link.mylink_account(sender="Acme")
+    del account["client_secret"]
+    account["client_secret_env"] = "ABSENT"
+    write_config(gateway=gateway_section(simulator), accounts={"link": account})
+    Path("list.csv").write_text(f"phone,text\n{ANNA},Hei\n")
+    invoke("bulk", "list.csv", "--yes", status=0)
+    assert texts(simulator) == ["Hei"]
+
+
 def test_check_points_to_the_token_url(link):
     account = link.mylink_account(sender="Acme")
     write_config(accounts={"link": account | {"token_url": f"http://127.0.0.1:{free_port()}/"}})

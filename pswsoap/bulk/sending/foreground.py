@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from pswsoap.bulk.sending.report import Progress
@@ -27,9 +27,12 @@ _CANCELLED = "the list was cancelled, or replaced by a newer version of the file
 
 
 @contextmanager
-def connected(database: Database, settings: Settings) -> Iterator[dict[str, Client]]:
-    """Open a client for each account. There is none where `serve --simulate` does the sending."""
-    names = settings.sending_accounts
+def connected(
+    database: Database, settings: Settings, partners: Sequence[str]
+) -> Iterator[dict[str, Client]]:
+    """Open a client for each of the partners' accounts, or none if `serve --simulate` sends."""
+    theirs = {name for partner in partners for name in settings.accounts_of(partner)}
+    names = [name for name in settings.sending_accounts if name in theirs or not theirs]
     if not names and not database.read(simulation.is_simulated):
         names = [DEFAULT_ACCOUNT]  # whose client says what is missing
     with ExitStack() as stack:
