@@ -59,10 +59,10 @@ class BulkCommand:
         with pytest.MonkeyPatch.context() as patch:
             send = Client.send_many
 
-            def send_once(client, batch, stop, before_sending):
+            def send_once(client, batch, stop, **options):
                 if self.stop.is_set():
                     return send(client, batch, stop=lambda: True)
-                results = send(client, batch, before_sending=before_sending)
+                results = send(client, batch, **options)
                 self.stop.set()
                 return results
 
