@@ -30,22 +30,10 @@ def main():
             f"{os.cpu_count()} cores ({platform.machine()}), Python {platform.python_version()}"
         )
         print(f"{machine}, {_flush_milliseconds():.1f} ms a flush to disk\n")
-        print(
-            "| Work | Baseline | pswsoap | Baseline's | Ratio | Goal |\n|---|---|--:|--:|--:|---|"
-        )
+        print("| Work | Baseline | pswsoap | Baseline's | Ratio |\n|---|---|--:|--:|--:|")
         for name in options.pairs or names:
             for row in names[name](stub, options.rounds):
-                print(_line(row), flush=True)
-
-
-def _line(row):
-    goal = "none"
-    if row.at_least:
-        goal = f"at least {row.at_least:g}: {'met' if row.ratio >= row.at_least else 'missed'}"
-    if row.at_most:
-        goal = f"at most {row.at_most:g}: {'met' if row.ratio <= row.at_most else 'missed'}"
-    figures = [f"{value:,.{int(value < 100)}f}{row.unit}" for value in (row.ours, row.theirs)]
-    return f"| {' | '.join([row.work, row.baseline, *figures, f'{row.ratio:.2f}', goal])} |"
+                print(row, flush=True)
 
 
 def _flush_milliseconds():

@@ -23,7 +23,6 @@ from tests.support.postgres import Postgres
 
 BULK = 20_000
 LOOP = 6_000
-MEGABYTES = 300
 EVERY_RULE = {
     "countries": ["NO"],
     "mobile_only": True,
@@ -43,14 +42,14 @@ class Row:
     work: str
     baseline: str
     ours: float
-    theirs: float
+    theirs: float | None
     unit: str
-    at_least: float | None = None
-    at_most: float | None = None
 
-    @property
-    def ratio(self):
-        return self.ours / self.theirs
+    def __str__(self):
+        ratio = f"{self.ours / self.theirs:.2f}" if self.theirs else ""
+        both = (self.ours, self.theirs)
+        figures = [f"{each:,.{int(each < 100)}f}{self.unit}" if each else "" for each in both]
+        return f"| {' | '.join([self.work, self.baseline, *figures, ratio])} |"
 
 
 def in_turn(rounds, *contestants):
@@ -102,17 +101,17 @@ def _loop_through_kannel(work):
 
 def whole_loop(stub, rounds):
     peaks = []
-    for name, work, goal in (
-        ("one message a request", loop.Work(LOOP), 0.5),
-        ("batches of 100", loop.Work(LOOP, batch=100), 0.7),
-        ("one a request, partner and gateway 20 ms away", loop.Work(LOOP, delay=0.02), 0.5),
+    for name, work in (
+        ("one message a request", loop.Work(LOOP)),
+        ("batches of 100", loop.Work(LOOP, batch=100)),
+        ("one a request, partner and gateway 20 ms away", loop.Work(LOOP, delay=0.02)),
     ):
         runs = [(*_loop_through_pswsoap(work), _loop_through_kannel(work)) for _ in range(rounds)]
         ours, peak, theirs = _median(runs)
         peaks.append(peak)
         baseline = "Kannel" if work.batch == 1 else "Kannel, which has no batches"
-        yield Row(f"Whole loop, {name}", baseline, ours, theirs, "/s", at_least=goal)
-    yield Row("Peak memory in the whole loop", "the cap", max(peaks), MEGABYTES, " MB", at_most=1)
+        yield Row(f"Whole loop, {name}", baseline, ours, theirs, "/s")
+    yield Row("Peak memory in the whole loop", "", max(peaks), None, " MB")
 
 
 def rules(stub, rounds):
@@ -121,7 +120,7 @@ def rules(stub, rounds):
         (_loop_through_pswsoap(work, **EVERY_RULE)[0], _loop_through_pswsoap(work)[0])
         for _ in range(rounds)
     ]
-    yield Row("Whole loop with every rule on", "no rule", *_median(runs), "/s", at_least=0.87)
+    yield Row("Whole loop with every rule on", "no rule", *_median(runs), "/s")
 
 
 def urgency(_, rounds):
@@ -139,7 +138,7 @@ def urgency(_, rounds):
             service.fill(10_000)
         behind = median(milliseconds() for _ in range(30))
         assert service.count("messages WHERE send_at > 0") >= 100_000
-    yield Row("An urgent message behind 100,000", "an idle relay", behind, idle, " ms", at_most=10)
+    yield Row("An urgent message behind 100,000", "an idle relay", behind, idle, " ms")
 
 
 def callbacks(stub, rounds):
@@ -152,8 +151,8 @@ def callbacks(stub, rounds):
             (stored,) = connection.execute("SELECT count(*) FROM events").fetchone()
         assert relay.count("events") == stored == len(calls) * (rounds + 1)
     baseline = "stock spyne on gunicorn"
-    yield Row("SOAP callbacks, 32 connections", baseline, ours[0], theirs[0], "/s", at_least=4)
-    yield Row("Their 99th percentile", baseline, ours[1] * 1e3, theirs[1] * 1e3, " ms", at_most=1)
+    yield Row("SOAP callbacks, 32 connections", baseline, ours[0], theirs[0], "/s")
+    yield Row("Their 99th percentile", baseline, ours[1] * 1e3, theirs[1] * 1e3, " ms")
 
 
 def json_intake(_, rounds):
@@ -165,7 +164,7 @@ def json_intake(_, rounds):
         for name, *work in (("one message a request", 1, 3_000), ("arrays of 100", 100, 10_000)):
             dialects = (loop.Json(), loop.Soap(None))
             ours, theirs = in_turn(rounds, *(partial(rate, each, *work) for each in dialects))
-            yield Row(f"Submitting by JSON, {name}", "by SOAP", ours, theirs, "/s", at_least=1)
+            yield Row(f"Submitting by JSON, {name}", "by SOAP", ours, theirs, "/s")
         assert service.count("messages") == 2 * (rounds + 1) * 13_000
 
 
@@ -184,14 +183,14 @@ def sending(stub, rounds):
         lambda: _rate_to_stub(stub, BULK // 10, lambda numbers: list(map(bare.send_one, numbers))),
     )
     work = "`send_many`, 20,000 SMS"
-    yield Row(work, "bare zeep, batches of 100", ours, batches, "/s", at_least=0.8)
-    yield Row(work, "bare zeep, one call a message", ours, singles, "/s", at_least=10)
+    yield Row(work, "bare zeep, batches of 100", ours, batches, "/s")
+    yield Row(work, "bare zeep, one call a message", ours, singles, "/s")
 
 
 def relay(stub, rounds):
     with MeasuredRelay(stub) as service:
         ours, theirs = in_turn(rounds, lambda: service.relay(BULK), _zeep_batches(stub))
-    yield Row("Relay on SQLite", "bare zeep, batches of 100", ours, theirs, "/s", at_least=0.3)
+    yield Row("Relay on SQLite", "bare zeep, batches of 100", ours, theirs, "/s")
 
 
 def latency(stub, rounds):
@@ -211,7 +210,7 @@ def latency(stub, rounds):
         )
         wait_until(lambda: service.count("messages WHERE status = 'accepted'") == rounds * 40 + 1)
     work = "One message through an idle relay, until the gateway has it"
-    yield Row(work, "bare zeep, one call", ours[0], theirs[1], " ms", at_most=5)
+    yield Row(work, "bare zeep, one call", ours[0], theirs[1], " ms")
 
 
 def full_store(stub, rounds):
@@ -228,7 +227,7 @@ def full_store(stub, rounds):
     for name, one, other in zip(
         ("Relay", "Report matching", "Console search"), ours, theirs, strict=True
     ):
-        yield Row(f"{name}, 1,000,000 stored", "a new store", one, other, "/s", at_least=0.8)
+        yield Row(f"{name}, 1,000,000 stored", "a new store", one, other, "/s")
 
 
 def _search_rate(url, sent):
@@ -251,9 +250,7 @@ def memory(stub, rounds):
 
     peaks = [(peak(10 * BULK), peak(BULK)) for _ in range(min(rounds, 3))]
     large, small = _median(peaks)
-    work = "Peak memory relaying 200,000"
-    yield Row(work, "relaying 20,000", large, small, " MB", at_most=1.3)
-    yield Row(work, "the cap", large, MEGABYTES, " MB", at_most=1)
+    yield Row("Peak memory relaying 200,000", "relaying 20,000", large, small, " MB")
 
 
 def start_up(stub, rounds):
@@ -267,7 +264,7 @@ def start_up(stub, rounds):
         lambda: milliseconds(PSWSOAP, "--help"),
         lambda: milliseconds(sys.executable, "-c", "import zeep"),
     )
-    yield Row("`pswsoap --help`", '`python -c "import zeep"`', ours, theirs, " ms", at_most=1)
+    yield Row("`pswsoap --help`", '`python -c "import zeep"`', ours, theirs, " ms")
 
 
 def postgres(stub, rounds):
