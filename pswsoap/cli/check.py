@@ -48,12 +48,12 @@ def check(
 ) -> None:
     """Try the settings, each route and the credentials. No message is sent."""
     from pswsoap.operations import maintenance
-    from pswsoap.settings import Settings
+    from pswsoap.settings import Settings, warnings_about
 
     settings = Settings.load(config)
     settings.require_guards()
     settings.tls_context()
-    for warning in settings.warnings():
+    for warning in warnings_about(settings):
         complain(warning)
     for remark in maintenance.check(settings):
         complain(remark)

@@ -12,15 +12,15 @@ from pswsoap.settings.gateway import (
 )
 from pswsoap.settings.mylink import MyLinkSettings
 from pswsoap.settings.number_ranges import NumberRange
+from pswsoap.settings.partners import Delivery, PartnerSettings
 from pswsoap.settings.policy import Policy
 from pswsoap.settings.service import (
     LIST_PARTNER,
-    Delivery,
-    PartnerSettings,
     ServerSettings,
     Settings,
     StoreSettings,
 )
+from pswsoap.settings.warnings import warnings_about
 
 __all__ = [
     "LIST_PARTNER",
@@ -41,4 +41,5 @@ __all__ = [
     "ServerSettings",
     "Settings",
     "StoreSettings",
+    "warnings_about",
 ]

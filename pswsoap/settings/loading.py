@@ -5,11 +5,18 @@ import os
 import re
 import secrets
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, SecretStr, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    SecretStr,
+    ValidationError,
+    model_validator,
+)
 from pydantic_settings import (
     BaseSettings,
     EnvSettingsSource,
@@ -279,3 +286,16 @@ def _keys(annotation: Any, path: Sequence[int | str]) -> set[str]:
         return _keys(field.annotation, path[1:]) if field else set()
     is_collection = get_origin(annotation) in (dict, tuple, list)  # a name or an index is next
     return set().union(*(_keys(each, path[is_collection:]) for each in get_args(annotation)))
+
+
+def checked_by(check: Callable[[Any], object]) -> AfterValidator:
+    """Make a validator of a function that raises `SettingsError`."""
+
+    def validate(value: Any) -> Any:
+        try:
+            check(value)
+        except SettingsError as error:
+            raise ValueError(str(error)) from None
+        return value
+
+    return AfterValidator(validate)

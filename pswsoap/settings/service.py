@@ -3,57 +3,41 @@
 import itertools
 import re
 import ssl
-from collections.abc import Callable
-from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, PrivateAttr, SecretStr, model_validator
+from pydantic import Field, PositiveFloat, PrivateAttr, SecretStr, model_validator
 
 from pswsoap.addresses import Networks, is_loopback, split_address
 from pswsoap.errors import SettingsError
 from pswsoap.limits import Limits
 from pswsoap.model import numbers
-from pswsoap.settings import absence, certificates, passwords
-from pswsoap.settings.accounts import FirstAccount, OtherAccounts, has_sender
+from pswsoap.settings import absence, certificates
+from pswsoap.settings.accounts import FirstAccount, OtherAccounts
 from pswsoap.settings.console import ConsoleSettings
-from pswsoap.settings.destinations import Destination
-from pswsoap.settings.gateway import ACKNOWLEDGE_SECONDS, AccountSettings, GatewaySettings, Sender
+from pswsoap.settings.gateway import AccountSettings, GatewaySettings
 from pswsoap.settings.loading import (
     DEFAULT_FILE,
     FilePath,
     Root,
     Section,
     WithPassword,
+    checked_by,
     fetch_secret,
 )
-from pswsoap.settings.number_ranges import NumberRange
+from pswsoap.settings.partners import Delivery, PartnerSettings
 from pswsoap.settings.policy import DEFAULT_ACCOUNT, Policy
 from pswsoap.settings.rules import RuleSettings
 
 LIST_PARTNER = "bulk"
 """Whom a list belongs to unless it names another. It needs no section in the settings."""
 
-_LEAST_KEY_BYTES = 24  # as Standard Webhooks asks
 _MOST_DIGEST_KEYS = 4
 _INHERITED_KEYS = {"region", "gsm_extension"}  # by an account, from [gateway]
-_POLLING_KEYS = {"protocol", "retry_hours", "timeout"}
 
 
-def _checked_by(check: Callable[[Any], object]) -> AfterValidator:
-    def validate(value: Any) -> Any:
-        try:
-            check(value)
-        except SettingsError as error:
-            raise ValueError(str(error)) from None
-        return value
-
-    return AfterValidator(validate)
-
-
-Address = Annotated[str, _checked_by(split_address)]
-Ranges = Annotated[tuple[str, ...], _checked_by(Networks)]
-RangeText = Annotated[str, _checked_by(NumberRange.parse)]
+Address = Annotated[str, checked_by(split_address)]
+Ranges = Annotated[tuple[str, ...], checked_by(Networks)]
 
 
 class ServerSettings(Section):
@@ -139,111 +123,6 @@ class DispatchSettings(Section):
     settle_unknown: bool = False
 
 
-class Delivery(Destination):
-    """How a partner gets its events: by a push, or with the protocol "poll" by fetching them."""
-
-    retry_hours: float = Field(default=24, ge=0)
-    workers: int | None = Field(default=None, ge=1, le=512)
-    """A ceiling on the pushes at once. Below it, the forwarder finds what the partner bears."""
-    report_url: str | None = None
-    """Takes the reports, which then go neither to `url` nor to `backup_url`."""
-
-    @property
-    def urls(self) -> tuple[str, ...]:
-        return super().urls if self.report_url is None else (*super().urls, self.report_url)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _check_polling(cls, given: Any) -> Any:
-        if not (isinstance(given, dict) and given.get("protocol") == "poll"):
-            return given
-        if idle := sorted(given.keys() - _POLLING_KEYS):
-            raise ValueError(f"nothing is pushed to a partner that polls: remove {', '.join(idle)}")
-        return {"url": "", "timeout": ACKNOWLEDGE_SECONDS, **given}
-
-    @model_validator(mode="after")
-    def _check_time_to_fetch(self) -> Self:
-        if self.is_polled and not self.retry_hours:
-            raise ValueError("retry_hours must be more than 0, or no event would wait for a poll")
-        return self
-
-
-class PartnerSettings(WithPassword, RuleSettings):
-    """One `[partners.NAME]` section."""
-
-    password_hash: SecretStr | None = None
-    old_password: SecretStr | None = None
-    """Accepted too, until the partner has the new one."""
-    old_password_file: Path | None = None
-    old_password_env: str | None = None
-    old_password_hash: SecretStr | None = None
-    token: SecretStr | None = None
-    """Sent as `Authorization: Bearer`. It names the partner, so no two may share one."""
-    token_file: Path | None = None
-    token_env: str | None = None
-    old_token: SecretStr | None = None
-    old_token_file: Path | None = None
-    old_token_env: str | None = None
-    certificates: tuple[Path, ...] = ()
-    sender: Sender | None = None
-    senders: tuple[Sender, ...] | None = None
-    rate: PositiveFloat | None = None
-    max_tariff: int = Field(default=0, ge=0)
-    resend_unknown: bool = False
-    message_id_is_key: bool = False
-    session_data_is_reference: bool = False
-    repeat_minutes: float = Field(default=0, ge=0, le=7 * 24 * 60)
-    opt_out: bool = False
-    receives: tuple[RangeText, ...] = ()
-    reply_numbers: RangeText | None = None
-    reply_hours: float = Field(default=72, ge=0)
-    reports: Literal["requested", "always"] = "requested"
-    deliver: Delivery | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        passwords.require_one_way(self.password, self.password_hash)
-        fetch_secret(self, "old_password")
-        passwords.require_one_way(self.old_password, self.old_password_hash, "old_password")
-        for key in ("token", "old_token"):
-            fetch_secret(self, key)
-        if not all(re.fullmatch("[!-~]+", each) for each in self.tokens):
-            raise ValueError("a token may hold ASCII letters, digits and punctuation, and no space")
-        if self.reply_range and (self.reply_range.keyword or len(self.reply_range.last) > 15):
-            raise ValueError("reply_numbers takes numbers of at most 15 digits, and no keyword")
-        return self
-
-    @property
-    def plain_passwords(self) -> list[str]:
-        return [each.get_secret_value() for each in (self.password, self.old_password) if each]
-
-    @property
-    def hashed_passwords(self) -> list[str]:
-        hashes = (self.password_hash, self.old_password_hash)
-        return [each.get_secret_value() for each in hashes if each]
-
-    @property
-    def tokens(self) -> list[str]:
-        given = (self.token, self.old_token)
-        readable = (each for each in given if not isinstance(each, absence.AbsentSecret))
-        return [each.get_secret_value().strip() for each in readable if each]
-
-    @cached_property
-    def reply_range(self) -> NumberRange | None:
-        return NumberRange.parse(self.reply_numbers) if self.reply_numbers else None
-
-    @property
-    def named_senders(self) -> list[str]:
-        """The sender IDs that the section names. A reply range's first number stands for it."""
-        first = self.reply_range.first if self.reply_range else None
-        named = dict.fromkeys([self.sender, *(self.senders or ()), first])
-        return [each for each in named if each and not numbers.is_automatic(each)]
-
-    @property
-    def ranges(self) -> list[NumberRange]:
-        return [NumberRange.parse(text) for text in self.receives]
-
-
 class Settings(Root):
     """The whole settings file."""
 
@@ -273,7 +152,7 @@ class Settings(Root):
         for (one, first), (other, second) in itertools.combinations(self.partners.items(), 2):
             if set(first.tokens) & set(second.tokens):
                 raise ValueError(f"partners {one} and {other} have the same token")
-            if _clash(first, second):
+            if first.clashes_with(second):
                 raise ValueError(
                     f"partners {one} and {other} claim the same numbers; "
                     "give each its own numbers, or a keyword"
@@ -414,83 +293,6 @@ class Settings(Root):
                 "set callbacks.allow"
             )
 
-    def warnings(self) -> list[str]:
-        """List what is allowed, but unwise."""
-        return [
-            *self._short_secrets(),
-            *self._short_tokens(),
-            *self._unsent_stop_replies(),
-            *self._unknown_to_users(),
-            *self._without_accounts(),
-            *self._senders_without_account(),
-            *self._weak_callback_secrets(),
-        ]
-
-    def _short_tokens(self) -> list[str]:
-        return [
-            f"partners.{name} has a token of fewer than {_LEAST_KEY_BYTES} characters, so it can "
-            "be guessed; use the output of `openssl rand -hex 32`"
-            for name, partner in self.partners.items()
-            if any(len(each) < _LEAST_KEY_BYTES for each in partner.tokens)
-        ]
-
-    def _without_accounts(self) -> list[str]:
-        senders = {name: f"partners.{name}" for name in self.partners}
-        return [
-            f"{label} cannot send, since [gateway] has no username; "
-            f'set accounts = ["{self.sending_accounts[0]}"] in [rules]'
-            for name, label in ({LIST_PARTNER: "a list with no partner"} | senders).items()
-            if not self.accounts_of(name)
-        ]
-
-    def _senders_without_account(self) -> list[str]:
-        accounts = self.all_accounts
-        return [
-            f"partners.{name} cannot send as {sender}: add it to the senders of {' or '.join(own)}"
-            for name, partner in self.partners.items()
-            if (own := self.accounts_of(name))
-            for sender in partner.named_senders
-            if not any(has_sender(accounts, each, sender) for each in own)
-        ]
-
-    def _weak_callback_secrets(self) -> list[str]:
-        return [
-            f"accounts.{name} has no callback_secret, so it gets no reports or incoming messages"
-            if account.path_secret is None
-            else f"accounts.{name} has a callback_secret of fewer than {_LEAST_KEY_BYTES} "
-            "characters, so it can be guessed; use the output of `openssl rand -hex 24`"
-            for name, account in self.accounts.items()
-            if account.provider == "mylink" and len(account.path_secret or "") < _LEAST_KEY_BYTES
-        ]
-
-    def _unknown_to_users(self) -> list[str]:
-        return [
-            f"console.users.{name}.partners names {partner}, which is not in the settings"
-            for name, user in self.console.users.items()
-            for partner in user.partners or ()
-            if not self.knows(partner)
-        ]
-
-    def _unsent_stop_replies(self) -> list[str]:
-        shared = self.rules.stop_reply
-        sections = [
-            f"partners.{name}"
-            for name, partner in self.partners.items()
-            if partner.stop_reply not in (None, shared) and not partner.opt_out
-        ]
-        sections += ["rules"] if shared and not self.policy.opting_out else []
-        return [f"{each}.stop_reply is sent only for a partner with opt_out" for each in sections]
-
-    def _short_secrets(self) -> list[str]:
-        return [
-            f"partners.{name}.deliver.{key} is shorter than {_LEAST_KEY_BYTES} bytes, so it can "
-            'be guessed; use "whsec_" and the output of `openssl rand -base64 32`'
-            for name, partner in self.partners.items()
-            if partner.deliver
-            for key, value in partner.deliver.signing_keys.items()
-            if len(value) < _LEAST_KEY_BYTES
-        ]
-
     @property
     def pollers(self) -> dict[str, Delivery]:
         """The partners that fetch their own events."""
@@ -516,14 +318,3 @@ class Settings(Root):
 
 def _is_local(address: str) -> bool:
     return is_loopback(split_address(address)[0])
-
-
-def _clash(first: PartnerSettings, second: PartnerSettings) -> bool:
-    """Whether some message could be either partner's, with nothing to decide it."""
-    if first.reply_range and second.reply_range and first.reply_range.overlaps(second.reply_range):
-        return True
-    ours, theirs = ([*each.ranges, *filter(None, [each.reply_range])] for each in (first, second))
-    return any(
-        one.overlaps(other) and (one.keyword, one.size) == (other.keyword, other.size)
-        for one, other in itertools.product(ours, theirs)
-    )

@@ -6,7 +6,7 @@ import pytest
 
 from pswsoap import Sms
 from pswsoap.errors import SettingsError
-from pswsoap.settings import Settings, passwords
+from pswsoap.settings import Settings, passwords, warnings_about
 from pswsoap.settings.loading import build
 from pswsoap.store import audit
 from pswsoap.store.database import schema
@@ -84,7 +84,7 @@ def test_unsafe_or_useless_settings_are_refused(console, words):
 def test_a_misspelt_partner_gets_a_warning():
     user = {"password": "x", "partners": ["erp", "bulk", "epr"]}
     settings = Settings(partners={"erp": {}}, console={"users": {"kari": user}})
-    assert settings.warnings() == [
+    assert warnings_about(settings) == [
         "console.users.kari.partners names epr, which is not in the settings"
     ]
 

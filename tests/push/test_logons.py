@@ -15,7 +15,7 @@ from lxml import etree
 from pswsoap import SettingsError
 from pswsoap.model.events import OutgoingEvent
 from pswsoap.push import FailureCause, Pusher
-from pswsoap.settings import Delivery, Destination, Settings, loading
+from pswsoap.settings import Delivery, Destination, Settings, loading, warnings_about
 from tests.push.conftest import SMS, TAKEN
 from tests.support import stubs
 from tests.support.stubs import http
@@ -225,7 +225,7 @@ def test_secrets_come_from_files_and_variables(tmp_path, monkeypatch):
     assert headers == {"X-One": "whsec_ZW52", "X-Two": "whsec_ZmlsZQ=="}
     assert deliver.oauth.secret_text == "whsec_ZW52"
     assert "whsec_" not in repr(settings)
-    assert "deliver.old_secret is shorter" in settings.warnings()[1]
+    assert "deliver.old_secret is shorter" in warnings_about(settings)[1]
 
 
 @pytest.mark.parametrize(

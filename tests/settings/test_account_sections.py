@@ -3,7 +3,7 @@
 import pytest
 
 from pswsoap import InvalidMessage, SettingsError, Sms
-from pswsoap.settings import Settings
+from pswsoap.settings import Settings, warnings_about
 
 LINK = '[accounts.link-no]\nprovider = "mylink"\nclient_id = "app"\n'
 WHOLE = LINK + 'client_secret = "first-secret"\n'
@@ -69,7 +69,7 @@ def test_a_secret_in_the_place_of_its_name_is_not_shown(load, way, section, key,
 )
 def test_whoever_cannot_send_is_warned_of(load, more, warnings):
     load(f'{WHOLE}callback_secret = "{"a" * 24}"\nsenders = ["Acme"]\n[partners.erp]\n{more}')
-    found = Settings.load().warnings()
+    found = warnings_about(Settings.load())
     assert [each[: len(start)] for each, start in zip(found, warnings, strict=True)] == warnings
 
 

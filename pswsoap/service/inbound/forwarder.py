@@ -17,7 +17,7 @@ from pswsoap.service.inbound.forwarding.health import DestinationHealth
 from pswsoap.service.inbound.forwarding.store_sync import StoreSync
 from pswsoap.service.metrics import Metrics
 from pswsoap.service.threads import ThreadGroup, watch
-from pswsoap.settings import Delivery, Settings
+from pswsoap.settings import Delivery, Settings, warnings_about
 from pswsoap.store.database import Database
 from pswsoap.store.inbox import channels
 from pswsoap.store.inbox.forwarding import PushResult
@@ -51,7 +51,7 @@ class Forwarder:
         return self._threads.unrecorded
 
     def start(self) -> None:
-        for warning in self._settings.warnings():
+        for warning in warnings_about(self._settings):
             log.warning(warning)
         if self._channels:
             self._loop = new_event_loop()

@@ -6,7 +6,7 @@ import pytest
 
 from pswsoap import IncomingSms
 from pswsoap.model.times import OSLO
-from pswsoap.settings import Settings
+from pswsoap.settings import Settings, warnings_about
 from pswsoap.store.maintenance import erasure
 from pswsoap.store.outbox import opt_outs
 from tests.support.harness import texts
@@ -103,8 +103,8 @@ def test_a_partner_that_goes_on_sending_confirms_nothing(start):
     relay.text("STOP")
     assert relay.outbox() == []
     assert is_out(relay, partner=None)
-    assert "partners.erp.stop_reply" in relay.service.settings.warnings()[0]
-    assert "rules.stop_reply" in Settings(rules={"stop_reply": REPLY}).warnings()[0]
+    assert "partners.erp.stop_reply" in warnings_about(relay.service.settings)[0]
+    assert "rules.stop_reply" in warnings_about(Settings(rules={"stop_reply": REPLY}))[0]
 
 
 @pytest.mark.parametrize("sender", ["26000", "Telenor", ""])

@@ -4,7 +4,7 @@ import pytest
 
 from pswsoap.endpoints import access
 from pswsoap.errors import SettingsError
-from pswsoap.settings import Settings
+from pswsoap.settings import Settings, warnings_about
 from pswsoap.settings.loading import build
 from tests.support.relay import ANNA, PASSWORD
 
@@ -54,7 +54,7 @@ def test_a_token_may_be_in_a_file_or_a_variable(tmp_path, monkeypatch, key):
     partners = {"erp": {f"{key}_file": tmp_path / "token"}, "crm": {f"{key}_env": "CRM_TOKEN"}}
     settings = build(Settings, {"partners": partners})
     assert [each.tokens for each in settings.partners.values()] == [[NEW], ["short"]]
-    (warning,) = settings.warnings()
+    (warning,) = warnings_about(settings)
     assert warning.startswith("partners.crm has a token of fewer than 24")
     assert NEW not in repr(settings)
 
