@@ -65,7 +65,7 @@ def cancel(file: Path, settings: Settings, prompt: Prompt) -> Exit:
     if not any(done):
         raise Stopped(f"{file} has no unfinished list")
     cancelled = counted(len(done.cancelled), "queued message")
-    prompt.say([f"The list is cancelled, with {cancelled}."])
+    prompt.say([f"Cancelled the list and {cancelled}."])
     if done.in_flight:
         raise Stopped(
             f"{done.in_flight:,} more are being sent; --cancel again catches any that come back"

@@ -185,7 +185,7 @@ def test_the_same_text_long_after_is_neither_sent_nor_dropped_unasked(command, f
 
 def test_a_cancelled_list_leaves_nothing_to_go_out_with_the_next(command):
     command.interrupt()
-    assert "4 queued messages cancelled" in command.run("--cancel").stdout
+    assert "Cancelled the list and 4 queued messages" in command.run("--cancel").stdout
     write_list(people(1, 50), "other.csv")
     command.run(file="other.csv")
     assert command.texted == people(2) + people(1, 50)
@@ -259,7 +259,7 @@ def test_a_gateway_that_is_down_is_named_and_given_up_on(command, simulator):
 def test_a_wrong_password_stops_the_list_and_costs_no_row(command, transport):
     command.configure(transport=transport, password="wrong")
     done = command.run("--patience", "0", status=1)
-    assert "logon" in done.stderr or "rejects every message" in done.stderr
+    assert "refused the credentials" in done.stderr or "rejects every message" in done.stderr
     command.configure(transport=transport)
     command.run("--only-new")
     assert command.texted == people(10)

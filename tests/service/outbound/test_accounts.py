@@ -171,7 +171,7 @@ def test_check_counts_what_a_removed_account_has_left(start, sweden):
 
 
 def test_the_how_to_works_and_the_commands_take_the_account(simulator, sweden, monkeypatch):
-    (text,) = blocks(DOCS / "how-to/add-an-account.md", "toml")
+    text, _ = blocks(DOCS / "how-to/add-an-account.md", "toml")
     sections = tomllib.loads(text)
     for name, section, played_by in (
         ("GATEWAY", sections["gateway"], simulator),

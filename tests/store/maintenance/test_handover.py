@@ -59,7 +59,7 @@ def test_what_is_left_is_named_with_the_commands_that_mend_it(store, left):
     assert orphan.advice == (
         "The partner erp is not in the settings, but has 4 undelivered events, 2 unfinished "
         "messages, 1 opt-out and messages that await a report or a reply; hand over with "
-        "`pswsoap partners move erp NEW`, or give up with `pswsoap partners close erp`."
+        "`pswsoap partners move erp NEW`, or cancel with `pswsoap partners close erp`."
     )
     assert store.read(orphans.find, {"erp"}, {"erp"}) == []
 
