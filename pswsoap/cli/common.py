@@ -88,9 +88,10 @@ def client_settings(config: Path | None) -> "Settings":
     from pswsoap.settings import ClientSettings, Settings
 
     own = ClientSettings.load(config)
-    return (
-        load_settings(config) if own.accounts else Settings(gateway=own.gateway, limits=own.limits)
-    )
+    if own.accounts:
+        return load_settings(config)
+    # Validating would read the variables again, and they would replace the whole section.
+    return Settings.model_construct(gateway=own.gateway, limits=own.limits)
 
 
 @contextmanager
