@@ -103,3 +103,20 @@ def test_with_secret_texts_the_copies_from_before_the_start_go_too():
     assert readable("kode479[0-9]{7}")
     with Database(URL) as database:
         wait_until(lambda: database.tidy(always=True) or not readable("kode479[0-9]{7}"))
+
+
+def test_a_writer_that_closes_leaves_no_copy_though_another_has_the_store_open():
+    """As when a node's processes stop together, and none is the last that SQLite sees."""
+
+    def tidy_during_a_read(reading):
+        reading.execute(schema.messages.select())
+        Store(database).order(*map(sms, backlog(), NUMBERS))
+        database.tidy(always=True)
+
+    with Database(URL) as other:
+        with Database(URL) as database:
+            other.snapshot(tidy_during_a_read)
+            everything = schema.messages.update()
+            database.write(Connection.execute, everything.values(secret=schema.messages.c.payload))
+            database.write(Connection.execute, everything.values(payload="", secret=""))
+        assert not readable("kode479[0-9]{7}")

@@ -133,7 +133,9 @@ class Sqlite(DatabaseBackend):
         return _code(error) in unwritten
 
     def tidy(self, always: bool) -> None:
-        if (always or self._is_log_full()) and self._empty_log(has_secrets=always) and always:
+        if always:
+            self._note_secrets()
+        if (always or self._is_log_full()) and self._empty_log() and always:
             # Once, and a little at a time: for what was written before, or left by a crash.
             until = time.monotonic() + 5 * _SHORT_WAIT
             try:
@@ -155,10 +157,13 @@ class Sqlite(DatabaseBackend):
         return True
 
     def close(self) -> None:
-        if self._has_written:  # SQLite's own last checkpoint would leave the remnants
+        if self._has_written:
             self._has_written = False
-            with suppress(StoreUnavailable), self._checkpoint():
-                pass
+            # SQLite's own last checkpoint leaves the remnants. And if two processes close at
+            # once, neither makes it, and the log stays.
+            with suppress(StoreUnavailable, exc.SQLAlchemyError), self._connect() as own:
+                if _has_secrets(own):
+                    self._empty_log()
         super().close()
         self._queue.close()
 
@@ -227,7 +232,16 @@ class Sqlite(DatabaseBackend):
             _prepare(own, None)
             yield own
 
-    def _empty_log(self, zeroing: Sequence[int] = (), has_secrets: bool = False) -> bool:
+    def _note_secrets(self) -> None:
+        """Mark the file as one whose checkpoints must clear remnants. No reader prevents that."""
+        with self._connect() as own:
+            if not _has_secrets(own):
+                with self.writer.connect(), self._queue.turn(10 * _SHORT_WAIT):
+                    if _try_begin(own):
+                        own.execute("PRAGMA user_version=1")
+                        own.commit()
+
+    def _empty_log(self, zeroing: Sequence[int] = ()) -> bool:
         """Checkpoint the log and truncate it. Return False if another connection prevents that.
 
         It ends with a commit, which makes every connection drop its cache. Else one could write
@@ -244,7 +258,7 @@ class Sqlite(DatabaseBackend):
                     pages = PageFile(self.path, holder)
                     pages.zero_remnants(zeroing)
                     holder.execute("PRAGMA journal_size_limit=0")
-                    holder.execute(f"PRAGMA user_version={has_secrets or _has_secrets(holder):d}")
+                    holder.execute(f"PRAGMA user_version={_has_secrets(holder):d}")
                     holder.commit()
                     if all(number == 1 for number in pages.in_log(self._log)):
                         return True
