@@ -20,14 +20,6 @@ from tests.support.relay import PASSWORD, PATIENCE, Partner
 from tests.support.stubs import Refusing, Stub
 
 _ONE_IN = 7  # odd, so that a sample has both kinds of store
-_OWN_LOGIC = (
-    "tests/bulk/test_sending.py",
-    "tests/console/test_lists.py",
-    "tests/operations/",
-    "tests/promises/",
-    "tests/service/inbound/",
-    "tests/service/outbound/",
-)
 
 # Without cached bytecode, each command that a test starts would compile the whole package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -53,11 +45,8 @@ def pytest_collection_modifyitems(config, items):
         for item in islice(theirs, 0, None, _ONE_IN):
             if not item.get_closest_marker("timeout"):  # such a test is too long for a sample
                 item.add_marker("sample")
-    for item in items:
-        if _is_on_postgresql(item):
-            item.add_marker("slow")
-        if item.nodeid.startswith(_OWN_LOGIC):
-            item.add_marker("own_logic")
+    for item in filter(_is_on_postgresql, items):
+        item.add_marker("slow")
     if not config.getoption("full"):
         config.hook.pytest_deselected(items=[e for e in items if e.get_closest_marker("slow")])
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
