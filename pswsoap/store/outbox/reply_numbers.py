@@ -39,7 +39,8 @@ _IS_SENDING = unindexed(_m.status) == constant(Status.SENDING)
 _IS_UNKNOWN = unindexed(_m.status) == constant(Status.UNKNOWN)
 _IS_SENT = unindexed(_m.status).in_([constant(each) for each in SENT])
 _MAY_HAVE_LEFT = _IS_SENT | _IS_SENDING | _IS_UNKNOWN | (_m.doubts > 0)
-_USED_AT = case((_IS_QUEUED, bindparam("now")), else_=func.coalesce(_m.left_at, _d.at))
+_MAY_YET_LEAVE = _IS_QUEUED | _IS_SENDING  # an attempt that fails puts it back in the queue
+_USED_AT = case((_MAY_YET_LEAVE, bindparam("now")), else_=func.coalesce(_m.left_at, _d.at))
 _USES = (
     select(_d.sub_number, _d.message_reference, _USED_AT, _d.answered_at)
     .where(_ITS_MESSAGE, _d.person == bindparam("person"), _IS_QUEUED | _MAY_HAVE_LEFT)

@@ -122,3 +122,12 @@ def test_a_number_picked_by_the_partner_is_tied_to_the_new_message(store):
 def test_two_nodes_never_lend_one_number_twice(store, other):
     numbers = at_once(*[lambda node=node: ask(node)[0] for node in (store, other) * 2])
     assert sorted(filter(None, numbers)) == ["2611201", "2611202"]
+
+
+def test_a_reply_number_is_kept_however_long_its_attempt_takes(store):
+    only = ReplyRange("2611201", "2611201", keep_seconds=3600)
+    store.order(sms(sender="AUTO"), reply_range=only)
+    store.claim()
+    store.now += 3601
+    (second,) = store.order(sms(sender="AUTO"), reply_range=only)
+    assert "every reply number still awaits" in second.detail
