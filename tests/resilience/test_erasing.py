@@ -22,7 +22,8 @@ from tests.support.relay import to_each, wait_until
 pytestmark = pytest.mark.slow
 
 URL = "sqlite:///pswsoap.db"
-NUMBERS = [f"479{n:07}" for n in range(1000, 3000)]
+# Each ends with its own digits again, so that a partly overwritten copy cannot look like another.
+NUMBERS = [f"479{n}{n % 1000:03}" for n in range(1000, 3000)]
 
 
 def backlog():
