@@ -1,4 +1,4 @@
-"""A `[partners.NAME]` section, and how its events are delivered."""
+"""The settings of one partner: `[partners.NAME]`, with its `deliver` table."""
 
 import itertools
 import re
@@ -12,11 +12,7 @@ from pswsoap.model import numbers
 from pswsoap.settings import absence, passwords
 from pswsoap.settings.destinations import Destination
 from pswsoap.settings.gateway import ACKNOWLEDGE_SECONDS, Sender
-from pswsoap.settings.loading import (
-    WithPassword,
-    checked_by,
-    fetch_secret,
-)
+from pswsoap.settings.loading import WithPassword, checked_by, fetch_secret
 from pswsoap.settings.number_ranges import NumberRange
 from pswsoap.settings.rules import RuleSettings
 

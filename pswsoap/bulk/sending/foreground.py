@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from pswsoap.bulk.sending.report import Progress
@@ -28,7 +28,7 @@ _CANCELLED = "the list was cancelled, or replaced by a newer version of the file
 
 @contextmanager
 def connected(
-    database: Database, settings: Settings, partners: Sequence[str]
+    database: Database, settings: Settings, partners: Collection[str]
 ) -> Iterator[dict[str, Client]]:
     """Open a client for each of the partners' accounts, or none if `serve --simulate` sends."""
     theirs = {name for partner in partners for name in settings.accounts_of(partner)}

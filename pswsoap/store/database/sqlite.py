@@ -133,9 +133,12 @@ class Sqlite(DatabaseBackend):
         return _code(error) in unwritten
 
     def tidy(self, always: bool) -> None:
-        if always:
-            self._note_secrets()
-        if (always or self._is_log_full()) and self._empty_log() and always:
+        if not always:
+            if self._is_log_full():
+                self._empty_log()
+            return
+        self._note_secrets()
+        if self._empty_log():
             # Once, and a little at a time: for what was written before, or left by a crash.
             until = time.monotonic() + 5 * _SHORT_WAIT
             try:

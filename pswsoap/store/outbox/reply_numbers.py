@@ -90,7 +90,7 @@ class _Use(NamedTuple):
     number: str
     reference: str
     at: float
-    """When the message left, or now if it still waits."""
+    """When the message left, or now if it is queued or being sent."""
     answered_at: float | None
 
     def reserves(self, numbers: ReplyRange, now: float) -> bool:
