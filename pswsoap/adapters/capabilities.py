@@ -54,8 +54,9 @@ def obstacle(wire_format: WireFormat, message: Message) -> str | None:
     lacks = LACKS.get((message.kind, wire_format))
     if lacks is None:
         return "kind"
+    values = message.__dict__
     for attribute in lacks:
-        if getattr(message, attribute):
+        if values[attribute]:
             return attribute
     if wire_format == "soap" and isinstance(message, WapPush):
         changed = (each for each in _SI_ONLY if getattr(message, each) != getattr(WapPush, each))

@@ -124,12 +124,12 @@ class _Content:
     ) -> "Message | Result":
         """Return the message, or the result that says why there is none."""
         from pswsoap.model import Outcome, Result
-        from pswsoap.settings.accounts import require_sender
+        from pswsoap.settings.accounts import SenderOwners
 
         account = accounts[name]
         try:
             message = self._message(to, options | {"region": account.region}, account.gsm_extension)
-            require_sender(accounts, name, message)
+            SenderOwners(accounts).require(name, message)
         except InvalidMessage as error:
             detail = f"--at: {error.rule}" if error.field == "deliver_at" else str(error)
             return Result(to, Outcome.REJECTED, detail=detail)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import StrEnum, auto
 from typing import ClassVar, Protocol
 
 from pswsoap.model import Message
@@ -11,7 +11,7 @@ from pswsoap.model.priority import Priority
 from pswsoap.settings import AccountSettings, PartnerSettings
 
 
-class Moment(Enum):
+class Moment(StrEnum):
     """When a rule is asked."""
 
     ARRIVAL = auto()

@@ -12,7 +12,7 @@ from pswsoap.rules.hours import Hours
 from pswsoap.rules.restrictions import Countries, MaxTariff, MobileOnly, ReplyNumbers, Senders
 from pswsoap.rules.rule import Case, Delay, Moment, Rule, RuleRefusal
 from pswsoap.settings import Settings
-from pswsoap.settings.accounts import require_sender
+from pswsoap.settings.accounts import SenderOwners
 
 RULES: tuple[type[Rule], ...] = (
     MaxTariff,
@@ -48,7 +48,7 @@ class Rulebook:
         self.first_account = first = settings.first_account(partner)
         self.rules = [each(partner, own, first) for each in RULES if each.is_set(own)]
         self._at = {moment: [r for r in self.rules if r.moment is moment] for moment in Moment}
-        self._all_accounts = settings.all_accounts
+        self._owners = SenderOwners(settings.all_accounts)
         # Naming no sender must not be a way to one that the partner may not name.
         defaults = {account.sender for account in self.accounts.values()}
         is_ruled_out = not defaults.issubset(own.senders or ())
@@ -65,7 +65,8 @@ class Rulebook:
                 f"{self.partner} is not in the settings; check --config, and see `pswsoap partners`"
             )
             raise Refused(RuleRefusal("partner", words, "partner"))
-        _require(self._at[Moment.ARRIVAL], Case(message))
+        if rules := self._at[Moment.ARRIVAL]:
+            _require(rules, Case(message))
 
     def prepare(self, message: Message) -> Message:
         """Return the message with its defaults, or raise `InvalidMessage` if it cannot be sent."""
@@ -103,10 +104,10 @@ class Rulebook:
         """Return why an account cannot carry a message as it will leave, if it cannot."""
         if message.deliver_at:  # the time is kept here, so the account need not carry it
             message = with_options(message, deliver_at=None)
-        if (numbers := self.settings.reply_range) and is_automatic(message.sender):
+        if is_automatic(message.sender) and (numbers := self.settings.reply_range):
             message = with_options(message, sender=numbers.first)
         try:
-            require_sender(self._all_accounts, account, message)
+            self._owners.require(account, message)
             self.accounts[account].require_route(message)
         except InvalidMessage as error:
             return error

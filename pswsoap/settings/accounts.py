@@ -1,6 +1,7 @@
 """An account's section, read by the class of its provider, and whose a sender is."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import BeforeValidator
@@ -48,16 +49,21 @@ OtherAccounts = Annotated[dict[str, _AnyAccount], BeforeValidator(_require_names
 FirstAccount = Annotated[GatewaySettings, BeforeValidator(_require_pswincom)]
 
 
-def has_sender(accounts: Mapping[str, AccountSettings], name: str, sender: str) -> bool:
-    """Whether the named account lists this sender, or it has no `senders` and no account does."""
-    account = accounts[name]
-    if account.lists_sender(sender):
-        return True
-    return account.senders is None and not any(a.lists_sender(sender) for a in accounts.values())
+class SenderOwners:
+    """Finds the accounts that have a sender ID or a short code."""
 
+    def __init__(self, accounts: Mapping[str, AccountSettings]) -> None:
+        self._accounts = accounts
+        self.of = lru_cache(maxsize=1024)(self._find)  # the gate asks three times for each message
 
-def require_sender(accounts: Mapping[str, AccountSettings], name: str, message: Message) -> None:
-    """Raise `InvalidMessage` unless the named account has a message's sender and short code."""
-    for field, sender in (("sender", message.sender), ("short_code", message.short_code)):
-        if sender and not has_sender(accounts, name, sender):
-            raise InvalidMessage(field, f"{sender!r} is not among the sender IDs of {name}")
+    def require(self, account: str, message: Message) -> None:
+        """Raise `InvalidMessage` unless the account has the message's sender and short code."""
+        for field, sender in (("sender", message.sender), ("short_code", message.short_code)):
+            if sender and account not in self.of(sender):
+                raise InvalidMessage(field, f"{sender!r} is not among the sender IDs of {account}")
+
+    def _find(self, sender: str) -> set[str]:
+        """Return the accounts that list a sender. If none does, return those with no `senders`."""
+        accounts = self._accounts.items()
+        listing = {name for name, each in accounts if each.lists_sender(sender)}
+        return listing or {name for name, each in accounts if each.senders is None}

@@ -1,6 +1,6 @@
 """Settings that are allowed, but unwise."""
 
-from pswsoap.settings.accounts import has_sender
+from pswsoap.settings.accounts import SenderOwners
 from pswsoap.settings.service import LIST_PARTNER, Settings
 
 _LEAST_KEY_BYTES = 24  # as Standard Webhooks asks
@@ -39,13 +39,13 @@ def _without_accounts(settings: Settings) -> list[str]:
 
 
 def _senders_without_account(settings: Settings) -> list[str]:
-    accounts = settings.all_accounts
+    owners = SenderOwners(settings.all_accounts)
     return [
         f"partners.{name} cannot send as {sender}: add it to the senders of {' or '.join(own)}"
         for name, partner in settings.partners.items()
         if (own := settings.accounts_of(name))
         for sender in partner.named_senders
-        if not any(has_sender(accounts, each, sender) for each in own)
+        if owners.of(sender).isdisjoint(own)
     ]
 
 

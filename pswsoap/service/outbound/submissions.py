@@ -86,7 +86,7 @@ class Submissions:
         except Unavailable as error:
             request.refusal = error
             raise
-        for priority in set(map(prepared.priority_of, range(len(results)))) - {Priority.NORMAL}:
+        for priority in set(prepared.given_priorities) - {Priority.NORMAL}:
             self._wake(name, priority)
         self._count_refusals(name, results)
         interface = submission.interface

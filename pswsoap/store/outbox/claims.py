@@ -17,9 +17,11 @@ from sqlalchemy import (
     BindParameter,
     Connection,
     Select,
+    and_,
     bindparam,
     delete,
     false,
+    func,
     select,
     true,
     update,
@@ -64,9 +66,24 @@ _CHOSEN = rowsets.among(_m.id, "ids")
 _NOT_MOVED = unindexed(_m.partner) == bindparam("owner")
 _IS_ADMITTED, _IS_SCHEDULED = _m.admitted == true(), _m.admitted == false()
 _WAITING = earliest_by((_m.partner, _m.admitted, _m.priority, _m.account), _m.send_at)
+_IS_DUE = and_(
+    _m.partner == bindparam("partner"),
+    _m.account == bindparam("account"),
+    _m.send_at <= bindparam("now"),
+)
+_HIGHEST_FIRST = sorted(Priority, reverse=True)
+# Most of a partner's queues are empty, and one statement finds the others sooner than one each.
+_DUE_SINCE = select(
+    *(
+        select(func.min(_m.send_at))
+        .where(_IS_DUE, stage, _m.priority == each.value)
+        .scalar_subquery()
+        for each in _HIGHEST_FIRST
+        for stage in (_IS_SCHEDULED, _IS_ADMITTED)
+    )
+)
 _FIRST_DUE = (
-    OUTGOING.where(_m.partner == bindparam("partner"), _m.priority == bindparam("priority"))
-    .where(_m.account == bindparam("account"), _m.send_at <= bindparam("now"))
+    OUTGOING.where(_IS_DUE, _m.priority == bindparam("priority"))
     .order_by(_m.send_at, _m.id)
     .limit(bindparam("most"))
     .with_for_update(skip_locked=True, of=messages)
@@ -225,9 +242,11 @@ def _fill(
     """Fill the batch. What cannot leave is blocked, moved to another account, or ended."""
     # One too many shows whether there are more, which spares a turn that would find none.
     look = max(most + 1, _LOOK_AHEAD * (departure.may_block_many or not most))
-    fallen_due, more_to_admit = _read(connection, _FALLEN_DUE, batch, look, {"now": now})
+    queue = {"partner": batch.partner, "account": batch.account, "now": now}
+    to_admit, to_send = _priorities_due(connection, queue, batch.lowest)
+    fallen_due, more_to_admit = _read(connection, _FALLEN_DUE, queue, to_admit, look)
     refused = gate.admit_due(connection, fallen_due, batch.rules, now, policy)
-    due, more = _due(connection, batch, look, now)
+    due, more = _due(connection, queue, to_send, look, now)
     if more_to_admit:  # and those go before any of lower priority
         due, more = [item for item in due if item.priority >= fallen_due[-1].priority], True
     obstacles = departure.obstacles(due) | refused
@@ -271,12 +290,24 @@ def reroute(
     rowsets.insert(connection, history, [{"message_id": id_, **entry} for id_ in ids])
 
 
+def _priorities_due(
+    connection: Connection, queue: dict[str, Any], lowest: Priority
+) -> tuple[list[Priority], list[Priority]]:
+    """Return the priorities that have scheduled messages due, and those that have any due."""
+    since = iter(connection.execute(_DUE_SINCE, queue).one())
+    found = [each for each in zip(_HIGHEST_FIRST, since, since, strict=True) if each[0] >= lowest]
+    return (
+        [priority for priority, scheduled, _ in found if scheduled is not None],
+        [priority for priority, *both in found if both != [None, None]],
+    )
+
+
 def _due(
-    connection: Connection, batch: Batch, most: int, now: float
+    connection: Connection, queue: dict[str, Any], priorities: list[Priority], most: int, now: float
 ) -> tuple[list[OutgoingMessage], bool]:
     """Lock the first messages that are due and not reserved. Also return if there may be more."""
-    parameters = {"now": now, "reserved": [*reserved_ids(connection, now)]}
-    items, more = _read(connection, _DUE, batch, most, parameters)
+    parameters = queue | {"reserved": [*reserved_ids(connection, now)]}
+    items, more = _read(connection, _DUE, parameters, priorities, most)
     if items and not writes_alone(connection):
         meanwhile = reserved_ids(connection, now)  # just before the rows were locked here
         items = [item for item in items if item.id not in meanwhile]
@@ -284,13 +315,17 @@ def _due(
 
 
 def _read(
-    connection: Connection, query: Select[Any], batch: Batch, most: int, parameters: dict[str, Any]
+    connection: Connection,
+    query: Select[Any],
+    parameters: dict[str, Any],
+    priorities: list[Priority],
+    most: int,
 ) -> tuple[list[OutgoingMessage], bool]:
     items: list[OutgoingMessage] = []
-    size, queue = 0, {"partner": batch.partner, "account": batch.account}
-    for priority in range(max(Priority), batch.lowest - 1, -1):
-        rest = {"priority": priority, "most": most - len(items)}
-        with connection.execute(query, queue | parameters | rest) as result:
+    size = 0
+    for priority in priorities:
+        rest = {"priority": priority.value, "most": most - len(items)}
+        with connection.execute(query, parameters | rest) as result:
             for row in chain.from_iterable(result.partitions(_READ_AT_A_TIME)):
                 items.append(OutgoingMessage.from_row(row))
                 size += len(row[0])

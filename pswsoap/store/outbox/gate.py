@@ -15,7 +15,7 @@ Invariants:
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
 from sqlalchemy import Connection, func, select, true, update
@@ -43,6 +43,7 @@ LONG_QUEUE = 500
 """Messages do not return to an account that has more than this many due."""
 
 _m = messages.c
+_PRIORITIES = {each.value: each for each in Priority}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +62,7 @@ class OutgoingMessage(MessageRow):
     is_trial: bool
     message: Message
     """With its real content, also if that is secret."""
+    _accounts: list[str] = field(default_factory=list, compare=False)
 
     @classmethod
     def from_row(cls, row: Sequence[Any]) -> Self:
@@ -69,7 +71,7 @@ class OutgoingMessage(MessageRow):
         values = vars(self)
         values.update(zip(_SELECTED, row, strict=True))
         values["message"] = message_from_record(from_json(values["message"]))
-        values["priority"] = Priority(values["priority"])
+        values["priority"], values["_accounts"] = _PRIORITIES[values["priority"]], []
         return self
 
     @property
@@ -82,9 +84,14 @@ class OutgoingMessage(MessageRow):
         return self.priority is Priority.NORMAL
 
     def accounts(self, rules: Rulebook) -> list[str]:
-        """Return the accounts that it may leave by. After an `unknown` attempt it keeps its own."""
-        found = rules.accounts_for(self.message)
-        return [self.account] if self.doubts and self.account in found else found
+        """Return the accounts that it may leave by. After an `unknown` attempt it keeps its own.
+
+        The answer is kept, since it was read for one batch, and a batch's rules do not change.
+        """
+        if not self._accounts:
+            found = rules.accounts_for(self.message)
+            self._accounts.extend([self.account] if self.doubts and self.account in found else found)
+        return self._accounts
 
 
 _SELECTED = {
@@ -250,7 +257,7 @@ class Departure:
             return Block(Reason.RULE, f"cannot be sent: {error}")
         if own not in accounts:
             return Reroute(accounts[0], f"the settings no longer let it go by {own}")
-        if item.is_trial:
+        if item.is_trial or (own == accounts[0] and self._works(item, own)):
             return None
         working = (account for account in accounts if self._works(item, account))
         chosen, breaker = next(working, own), self._breaker(item, own)

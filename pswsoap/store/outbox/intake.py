@@ -25,6 +25,7 @@ from pswsoap.store.rows import StoredMessage, SubmitOptions
 from pswsoap.store.statuses import Status
 
 _DEFAULT_OPTIONS = SubmitOptions()
+_QUEUED = Status.QUEUED.value
 _NO_ROOM = SubmitResult(
     Outcome.REJECTED,
     None,
@@ -79,15 +80,14 @@ class SubmitRequest(SubmitOptions):
     def messages(self) -> list[Message]:
         return [item for item in self.items if isinstance(item, Message)]
 
-    def priority_of(self, index: int) -> Priority:
-        """Return the priority that was asked for an item, or the higher one that the rules give."""
-        item, asked = (
-            self.items[index],
-            self.priorities[index] if self.priorities else self.priority,
-        )
-        return (
-            self.rules.priority(item, asked) if self.rules and isinstance(item, Message) else asked
-        )
+    @cached_property
+    def given_priorities(self) -> list[Priority]:
+        """For each item, the priority that was asked for, or the higher one that the rules give."""
+        asked, rules = self.priorities or [self.priority] * len(self.items), self.rules
+        return [
+            rules.priority(item, priority) if rules and isinstance(item, Message) else priority
+            for item, priority in zip(self.items, asked, strict=True)
+        ]
 
 
 def submit(connection: Connection, request: SubmitRequest, now: float) -> Results:
@@ -188,10 +188,9 @@ class _Intake:
                 self._admission.admit(rules, item)
         except InvalidMessage as error:
             return refusal(error)
-        row = queued_row(request.partner, item, reference, self._now, rules, request)
+        priority = request.given_priorities[index]
+        row = queued_row(request.partner, item, reference, self._now, rules, request, priority)
         row["client_reference"] = own[index] if (own := request.client_references) else None
-        if request.priorities:
-            row["priority"] = request.priority_of(index).value
         self._rows[reference] = row
         return SubmitResult(Outcome.ACCEPTED, reference, detail)
 
@@ -203,11 +202,13 @@ def queued_row(
     now: float,
     rules: Rulebook | None = None,
     options: SubmitOptions = _DEFAULT_OPTIONS,
+    priority: Priority | None = None,
 ) -> dict[str, Any]:
     """Build a message's row. A deferred message's time to live starts when it falls due."""
     due = max(now, scheduled_time(message))
     expires = due + message.ttl * 60 if message.ttl else None
-    priority = rules.priority(message, options.priority) if rules else options.priority
+    if priority is None:
+        priority = rules.priority(message) if rules else Priority.NORMAL
     return {
         **options.columns,
         "reference": reference,
@@ -215,7 +216,7 @@ def queued_row(
         "account": rules.account_to_queue(message) if rules else options.account,
         "receiver": message.to,
         **content_columns(message, is_secret=bool(rules and rules.settings.hides_text)),
-        "status": Status.QUEUED.value,
+        "status": _QUEUED,
         "receipt": message.receipt,
         "created_at": now,
         "updated_at": now,
@@ -223,7 +224,7 @@ def queued_row(
         "send_at": due,
         "check_at": expires,
         "expires_at": expires,
-        "priority": priority.value,
+        "priority": int(priority),
         "deferred": due > now or None,
         "admitted": due == now,
     }

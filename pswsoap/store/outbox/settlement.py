@@ -73,8 +73,8 @@ def settle(
     Settling twice changes nothing, so it can be retried.
     """
     matching.lock_for_references(connection)
-    # Those that never left take the same steps as the others.
-    claims.claim_reserved(connection, batch, batch.ids, now, policy)
+    if not all(result.accepted for result in results):  # some may never have been claimed
+        claims.claim_reserved(connection, batch, batch.ids, now, policy)
     ours = {"ids": batch.ids, "token": batch.token}
     claimed = {row[0]: _Claimed(*row) for row in rowsets.fetch(connection, _CLAIMED, ours)}
     given = [
