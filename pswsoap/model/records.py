@@ -51,16 +51,13 @@ _TYPES: tuple[type[Message | Event], ...] = (*MESSAGE_TYPES, *_EVENT_TYPES)
 _DEFAULTS = {
     cls: {field.name: field.default for field in dataclasses.fields(cls)} for cls in _TYPES
 }
+_KEPT = {cls: [each for each in _DEFAULTS[cls].items() if each[0] != "original"] for cls in _TYPES}
 
 
 def to_record(value: Message | Event) -> Record:
     """Return the kind, and each field that is not at its default, but an event's `original`."""
     values = value.__dict__
-    record = {
-        name: values[name]
-        for name, default in _DEFAULTS[type(value)].items()
-        if values[name] != default and name != "original"
-    }
+    record = {name: values[name] for name, default in _KEPT[type(value)] if values[name] != default}
     for name in _CONVERTIBLE.intersection(record):
         record[name] = _CONVERTED[name][0](record[name])
     record["kind"] = value.kind
@@ -69,16 +66,16 @@ def to_record(value: Message | Event) -> Record:
 
 def message_from_record(record: Record) -> Message:
     cls = _MESSAGES[record["kind"]]
-    return unchecked(cls, _DEFAULTS[cls] | _fields(record))
+    return unchecked(cls, _fields(_DEFAULTS[cls], record))
 
 
 def event_from_record(record: Record) -> Event:
-    return _EVENTS[record["kind"]](**_fields(record))
+    return _EVENTS[record["kind"]](**_fields({}, record))
 
 
-def _fields(record: Record) -> Record:
-    values = dict(record)
+def _fields(defaults: Record, record: Record) -> Record:
+    values = defaults | record
     del values["kind"]
-    for name in _CONVERTIBLE.intersection(values):
+    for name in _CONVERTIBLE.intersection(record):
         values[name] = _CONVERTED[name][1](values[name])
     return values

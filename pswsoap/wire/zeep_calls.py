@@ -66,9 +66,19 @@ def _service(contract: Contract, url: str) -> Any:
 
 def array(contract: Contract, type_name: str, records: list[dict[str, Any]]) -> Any:
     """Build a batch. Given a plain argument, zeep would first copy each record into an object."""
-    value = _client(contract).get_type(f"{{{contract.namespace}}}ArrayOf{type_name}")()
-    value[type_name] = records
+    array_type, skipped = _array_of(contract, type_name)
+    value = array_type()
+    value[type_name] = [skipped | record for record in records]
     return value
+
+
+@cache
+def _array_of(contract: Contract, type_name: str) -> tuple[Any, dict[str, Any]]:
+    """Return an array's type, and a record that spares zeep its checks of absent elements."""
+    get_type, namespace = _client(contract).get_type, f"{{{contract.namespace}}}"
+    elements = get_type(namespace + type_name).elements
+    skipped = {name: zeep.xsd.SkipValue for name, element in elements if element.is_optional}
+    return get_type(f"{namespace}ArrayOf{type_name}"), skipped
 
 
 def call(

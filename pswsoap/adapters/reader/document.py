@@ -88,13 +88,15 @@ class Document:
         attachments: dict[str, bytes],
         *,
         escaped: bool,
-        has_base64: bool,
+        source: str,
     ) -> None:
         self.root = root
         self.repairs = repairs
         self._attachments = attachments
         self._escaped = escaped
-        self._is_unusual = escaped or has_base64 or bool(attachments)
+        # One search of the source spares a look at the attributes of each element.
+        self._is_unusual = escaped or "base64" in source or bool(attachments)
+        self._may_refer = "ref" in source
         self._repeated_bytes = -sum(map(len, attachments.values()))  # the first use of each is free
 
     def children(self, parent: Element | None, name: str | None = None) -> list[Element]:
@@ -112,8 +114,8 @@ class Document:
         """Return the texts of an element's children, by name."""
         fields = Fields()
         for child in () if record is None else record:
-            name, text = _NAMES[child.tag], child.text
-            if not text or text.isspace() or self._is_unusual or len(child):
+            name, text = _NAMES[child.tag], child.text or ""
+            if self._is_unusual or len(child) or (self._may_refer and not text.strip()):
                 try:
                     text = self._unusual(name, child, fields)
                 except LimitExceeded:
@@ -227,7 +229,7 @@ def read_document(body: bytes, content_type: str = "") -> Document:
     if attachments:
         _check_all_used(root, attachments)
     repairs = [repair, *repairs] if repair else repairs
-    return Document(root, repairs, attachments, escaped=escaped, has_base64="base64" in text)
+    return Document(root, repairs, attachments, escaped=escaped, source=text)
 
 
 def _check_all_used(root: Element, attachments: dict[str, bytes]) -> None:

@@ -90,7 +90,9 @@ class OutgoingMessage(MessageRow):
         """
         if not self._accounts:
             found = rules.accounts_for(self.message)
-            self._accounts.extend([self.account] if self.doubts and self.account in found else found)
+            self._accounts.extend(
+                [self.account] if self.doubts and self.account in found else found
+            )
         return self._accounts
 
 
@@ -201,6 +203,8 @@ class Departure:
         self._paused_lists = {each.scope.list_id for each in in_force if each.scope.list_id}
         self._breakers = rejection_breaker.open_breakers(connection, now)
         self._down = outages.in_force(connection) if len(rules.accounts) > 1 else {}
+        self._all_work = not (self._breakers or self._down)
+        self._may_delay = rules.applies(Moment.DEPARTURE)
         self._asked_for_trial: set[str] = set()
         self._long_queues: dict[tuple[str, Priority], bool] = {}
 
@@ -242,7 +246,7 @@ class Departure:
         if item.deferred and (due := scheduled_time(item.message)) > now:
             # The clock has been set back.
             return Block(Reason.RULE, until=due)
-        if delay := self._rules.delay(item.message, now, item.priority):
+        if self._may_delay and (delay := self._rules.delay(item.message, now, item.priority)):
             return Block(Reason.RULE, delay.reason, delay.until, delay.rule)
         return blocking.BEHIND if item.is_behind else None
 
@@ -257,7 +261,7 @@ class Departure:
             return Block(Reason.RULE, f"cannot be sent: {error}")
         if own not in accounts:
             return Reroute(accounts[0], f"the settings no longer let it go by {own}")
-        if item.is_trial or (own == accounts[0] and self._works(item, own)):
+        if item.is_trial or (self._all_work and own == accounts[0]):
             return None
         working = (account for account in accounts if self._works(item, account))
         chosen, breaker = next(working, own), self._breaker(item, own)

@@ -47,19 +47,15 @@ _Pairs = Sequence[tuple[OutgoingMessage, Result]]
 
 
 class _Claimed(NamedTuple):
-    """What settling needs to know of a message that is still the batch's."""
+    """What settling must read anew of a message that is still the batch's."""
 
     id: int
-    reference: str
     partner: str
-    receiver: str
     account: str
     status: str
     resends: int
     doubts: int
-    receipt: bool
     due_at: float
-    priority: int
 
 
 _CLAIMED = select(*(_m[name] for name in _Claimed._fields)).where(*_OURS).with_for_update()
@@ -73,14 +69,14 @@ def settle(
     Settling twice changes nothing, so it can be retried.
     """
     matching.lock_for_references(connection)
-    if not all(result.accepted for result in results):  # some may never have been claimed
+    if {each.outcome for each in results} != {Outcome.ACCEPTED}:  # some may not have been claimed
         claims.claim_reserved(connection, batch, batch.ids, now, policy)
     ours = {"ids": batch.ids, "token": batch.token}
     claimed = {row[0]: _Claimed(*row) for row in rowsets.fetch(connection, _CLAIMED, ours)}
     given = [
-        (i, _without_secret(i, result))
-        for i, result in zip(batch.items, results, strict=True)
-        if i.id in claimed
+        (item, _without_secret(item, result) if item.is_secret else result)
+        for item, result in zip(batch.items, results, strict=True)
+        if item.id in claimed
     ]
     pairs = _apply_breakers(connection, given, batch.reserved_at, now)
     onward = _fail_over(connection, batch, pairs, now, policy)
@@ -115,8 +111,6 @@ def admit_resends(
 
 def _without_secret(item: OutgoingMessage, result: Result) -> Result:
     """Blank a secret text wherever the gateway's words quote it."""
-    if not item.is_secret:
-        return result
     attempts = tuple(
         dataclasses.replace(each, detail=without_quotes(each.detail, item.message))
         for each in result.attempts
@@ -159,8 +153,7 @@ def _fail_over(
 ) -> dict[int, Reroute]:
     """Note whether the account is down. Return where the messages that it did not take go next."""
     rules = batch.rules[batch.partner]
-    tried = [(item, result) for item, result in pairs if result.attempts]
-    if len(rules.accounts) < 2 or not tried:
+    if len(rules.accounts) < 2 or not (tried := [pair for pair in pairs if pair[1].attempts]):
         return {}
     failed = [(item, result) for item, result in tried if _failed(result)]
     if not failed:
@@ -221,7 +214,7 @@ def _change(
 ) -> dict[Change, list[dict[str, Any]]]:
     """Give each message the status that its result leads to. Return the rows, by change."""
     changed: dict[Change, list[dict[str, Any]]] = defaultdict(list)
-    told: dict[Status, list[_Claimed]] = defaultdict(list)
+    told: dict[Status, list[OutgoingMessage]] = defaultdict(list)
     lost = [
         item.id
         for item, result in pairs
@@ -232,16 +225,21 @@ def _change(
         row, resend = claimed[item.id], item.id in resent
         change = Change.RETRY if resend else _CHANGES[result.outcome]
         if row.status in change.sources:
-            backs_off = _failed(result) and item.id not in at_once
+            backs_off = change is Change.RETRY and _failed(result) and item.id not in at_once
             changed[change].append(_columns(item, row, result, resend, backs_off, now, policy))
-            told[change.target].append(row)
+            told[change.target].append(item)
     for change, rows in changed.items():
         rowsets.update(connection, _SETTLING[change], rows, now=now)
-        transitions.notify(connection, change.target, told[change.target], now, policy)
-    accepted = told[Status.ACCEPTED]
-    progress.note_sent(connection, ((row.priority, now - row.due_at) for row in accepted))
-    progress.note_steps(connection, ((row.reference, to) for to in told for row in told[to]))
+        as_now = (_as_now(item, claimed[item.id]) for item in told[change.target])
+        transitions.notify(connection, change.target, as_now, now, policy)
+    waits = ((item.priority, now - claimed[item.id].due_at) for item in told[Status.ACCEPTED])
+    progress.note_sent(connection, waits)
+    progress.note_steps(connection, ((item.reference, to) for to in told for item in told[to]))
     return changed
+
+
+def _as_now(item: OutgoingMessage, row: _Claimed) -> OutgoingMessage:
+    return dataclasses.replace(item, partner=row.partner, account=row.account)
 
 
 def _columns(
@@ -254,7 +252,8 @@ def _columns(
     policy: Policy,
 ) -> dict[str, Any]:
     reference = storable(result.reference) if result.reference else None
-    leaves_doubt = result.outcome is Outcome.UNKNOWN or (result.accepted and not reference)
+    is_accepted = result.accepted
+    leaves_doubt = not reference if is_accepted else result.outcome is Outcome.UNKNOWN
     was_given_up = row.status != Status.SENDING  # and so has been counted as a doubt
     values: dict[str, Any] = {
         "id": item.id,
@@ -264,8 +263,8 @@ def _columns(
         "doubts": row.doubts + leaves_doubt - was_given_up,
         "attempts": item.attempts + bool(result.attempts),
     }
-    if result.accepted:
-        awaits_report = policy.asks_for_report(item.partner, row.receipt)
+    if is_accepted:
+        awaits_report = policy.asks_for_report(item.partner, item.message.receipt)
         values["check_at"] = now + policy.report_seconds if awaits_report else None
         values |= {"gateway_reference": reference, "gateway_key": reference and reference.lower()}
     elif resend or result.outcome is Outcome.NOT_SENT:

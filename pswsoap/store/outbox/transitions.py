@@ -1,6 +1,6 @@
 """Applying the table of statuses. Every write of `messages.status` goes through here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -86,10 +86,11 @@ def apply(
 
 
 def notify(
-    connection: Connection, status: Status, rows: Sequence[Any], now: float, policy: Policy
+    connection: Connection, status: Status, rows: Iterable[Any], now: float, policy: Policy
 ) -> None:
     """Queue a report for each message whose partner will get none from the gateway."""
-    state = _NOTICES.get(status)
+    if not (state := _NOTICES.get(status)):
+        return
     notices = [
         {
             "uid": new_reference(),
@@ -108,7 +109,7 @@ def notify(
             **pending_for(row.partner, now, policy),
         }
         for row in rows
-        if state and (row.partner in policy.forwarded or row.partner not in policy.known)
+        if row.partner in policy.forwarded or row.partner not in policy.known
     ]
     if notices:
         rowsets.insert(connection, events, notices)
