@@ -139,6 +139,13 @@ groups:
         annotations:
           summary: "The gateway rejects message after message, so {{ $value }} are blocked."
 
+      - alert: PswsoapMessagesUnroutable
+        expr: max by (job, partner) (pswsoap_unroutable) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} queued messages of {{ $labels.partner }} no longer fit the settings."
+
       - alert: PswsoapGatewayRejects
         expr: |
           sum by (job) (increase(pswsoap_attempts_total{outcome="rejected"}[15m])) >= 10

@@ -23,6 +23,7 @@ Until = Annotated[
 ]
 Number = Annotated[str | None, Option(help="Only for this phone number.")]
 Sender = Annotated[str | None, Option(help="Only for messages with this sender ID.")]
+Account = Annotated[str | None, Option(metavar="NAME", help="Only for this account.")]
 ListName = Annotated[
     str | None,
     Option("--list", metavar="LIST", help="Only for this list: its file, or its number."),
@@ -31,7 +32,7 @@ Yes = Annotated[bool, Option("--yes", "-y", help="Act on what the filter finds w
 
 Reason = Annotated[str | None, Option(help="Why you are doing this, for the audit log.")]
 
-_FILTERS = ("partner", "status", "since", "until", "number", "sender", "list_id", "kind")
+_FILTERS = ("partner", "status", "since", "until", "number", "sender", "list_id", "kind", "account")
 
 
 def filters_of(command: typer.Context, named: object = None) -> dict[str, str | None]:

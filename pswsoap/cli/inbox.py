@@ -93,6 +93,7 @@ def describe(stored: "StoredEvent") -> dict[str, Any]:
         "partner": stored.partner,
         "forwarding": stored.forwarding,
         "push_error": stored.push_error,
+        "account": stored.account,
     }
 
 

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from pswsoap.cli import common, inbox
 from pswsoap.cli.actions import (
+    Account,
     ListName,
     Number,
     Partner,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 app = common.new_app()
 
 COLUMNS = ("reference", "created_at", "partner", "receiver", "status", "text")
+_MOST_ALIKE = 10
 References = Annotated[
     list[str] | None,
     Argument(metavar="[REFERENCE]...", help="The messages. Or leave these out, and give a filter."),
@@ -48,6 +50,7 @@ def outbox(
     client_reference: Annotated[
         str | None, Option(metavar="ID", help="Only those with this client reference.")
     ] = None,
+    account: Account = None,
     limit: Limit = None,
     config: Config = None,
     as_json: AsJson = False,
@@ -59,11 +62,11 @@ def outbox(
 
     with open_context(config, may_create=True) as context:
         typed = {"number": number, "partner": partner, "status": status}
-        typed["client_reference"] = client_reference
+        typed |= {"client_reference": client_reference, "account": account}
         search = partial(messages.search, context, messages.read_filter(context, typed))
         found = common.listing(search, limit, as_json, lambda each: (each.created_at, each.id))
         rows = (each.describe() for each in found)
-        emit(rows, as_json, COLUMNS, "No messages.")
+        emit(rows, as_json, _columns(context), "No messages.")
 
 
 @app.command()
@@ -80,10 +83,15 @@ def show(
 
     with open_context(config) as context:
         try:
-            details = messages.details(context, messages.get(context, reference))
+            stored = messages.get(context, reference)
         except NotFound:
             complain(f"there is no message {reference}; `pswsoap outbox` lists the references")
             raise typer.Exit(Exit.REFUSED) from None
+        details = messages.details(context, stored)
+        alike = messages.read_filter(context, {"reference": reference})
+        for other in messages.search(context, alike, _MOST_ALIKE):
+            if other.id != stored.id:
+                complain(f"{other.reference} has this gateway reference too")
     history = [{**dataclasses.asdict(entry), "at": stamp(entry.at)} for entry in details.timeline]
     possible = [inbox.describe(each) for each in details.possible_reports]
     row = {**details.stored.describe(), "possible_reports": possible, "history": history}
@@ -95,12 +103,18 @@ def show(
         emit(history, False, ("at", "kind", "title", "detail"), "")
 
 
+def _columns(context: "Context") -> Sequence[str]:
+    return (*COLUMNS[:3], "account", *COLUMNS[3:]) if context.settings.accounts else COLUMNS
+
+
 def _remarks(details: "MessageDetails") -> Iterator[str]:
     from pswsoap.operations.events import explain_state
 
     stored = details.stored
     if stored.status == "failed" and (cause := explain_state(stored.detail)):
         yield f"Not delivered: {cause}"
+    if details.account:
+        yield f"Its account is {details.account}."
     if stored.client_reference:
         yield f"Its client reference is {stored.client_reference}"
     if details.default_sender:
@@ -135,6 +149,7 @@ def resend(
     number: Number = None,
     sender: Sender = None,
     list_id: ListName = None,
+    account: Account = None,
     yes: Yes = False,
     reason: Reason = None,
     config: Config = None,
@@ -162,6 +177,7 @@ def cancel(
     number: Number = None,
     sender: Sender = None,
     list_id: ListName = None,
+    account: Account = None,
     yes: Yes = False,
     reason: Reason = None,
     config: Config = None,
@@ -216,7 +232,7 @@ def _act_on_named(
     changed = set(result.ids)
     if changed:
         in_order = (found[each] for each in dict.fromkeys(ids.values()) if each in changed)
-        emit((each.describe() for each in in_order), as_json, COLUMNS, "")
+        emit((each.describe() for each in in_order), as_json, _columns(context), "")
     missed = [each for each in dict.fromkeys(references) if ids.get(each) not in changed]
     for reference in missed:
         if (stored := found.get(ids.get(reference, 0))) is None:

@@ -10,7 +10,7 @@ import typer
 from typer import Option
 
 from pswsoap.cli import common
-from pswsoap.cli.common import Account, AsJson, Config, Exit, complain, emit, stop_signal
+from pswsoap.cli.common import AsJson, Config, Exit, complain, emit, stop_signal
 from pswsoap.errors import InvalidMessage
 
 if TYPE_CHECKING:
@@ -76,12 +76,16 @@ def send(
             "Never done with --tariff.",
         ),
     ] = False,
-    account: Account = None,
+    account: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The account; by default the first of rules.accounts."),
+    ] = None,
     config: Config = None,
     as_json: AsJson = False,
 ) -> None:
     """Send an SMS, a WAP push or an MMS at once, with no service."""
     from pswsoap.client import Client
+    from pswsoap.settings.service import LIST_PARTNER
 
     _check_usage(text, url, attach, subject)
     content = _Content(_read_text(text, plain_punctuation), url, attach, subject)
@@ -99,12 +103,14 @@ def send(
         "deliver_at": _read_time(at),
     }
     settings = common.client_settings(config)
-    accounts, name = settings.all_accounts, common.choose_account(settings, account)
+    accounts, usual = settings.all_accounts, next(iter(settings.accounts_of(LIST_PARTNER)), None)
+    name = common.choose_account(settings, account or usual)
     with Client.from_settings(accounts[name], settings.limits) as client:
         built = [content.build(number, options, accounts, name) for number in to]
         results = _send(client, built, resend_unknown)
     columns = ("receiver", "outcome", "reference", "transport", "detail")
-    emit(map(dataclasses.asdict, results), as_json, columns, "")
+    chosen = {"account": name} if settings.accounts else {}
+    emit((dataclasses.asdict(each) | chosen for each in results), as_json, (*chosen, *columns), "")
     outcomes = {result.outcome for result in results}
     if "unknown" in outcomes:
         complain("the gateway may have accepted a message; sending it again may send it twice")

@@ -59,7 +59,9 @@ def check(settings: Settings) -> list[str]:
             return
         found = orphans.find(connection, settings.partners, settings.policy.forwarded)
         remarks.extend(each.advice for each in found)
-        remarks.extend(each.summary for each in views.holds_in_force(connection, time.time()))
+        holds = views.holds_in_force(connection, time.time())
+        remarks.extend(each.summary(bool(settings.accounts)) for each in holds)
+        remarks.extend(each.summary for each in queues.unroutable(connection))
         remarks.extend(each.summary for each in queues.outages_in_force(connection, settings))
         remarks.extend(queues.left_by_removed_accounts(connection, settings))
         remarks.extend(each.summary for each in pauses.in_force(connection))

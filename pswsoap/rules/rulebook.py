@@ -48,6 +48,7 @@ class Rulebook:
         self.first_account = first = settings.first_account(partner)
         self.rules = [each(partner, own, first) for each in RULES if each.is_set(own)]
         self._at = {moment: [r for r in self.rules if r.moment is moment] for moment in Moment}
+        self._names_accounts = bool(settings.accounts)
         self._owners = SenderOwners(settings.all_accounts)
         # Naming no sender must not be a way to one that the partner may not name.
         defaults = {account.sender for account in self.accounts.values()}
@@ -87,11 +88,14 @@ class Rulebook:
         if not misfits:
             words = f"{self.partner} has none to send by; set accounts in [rules], or for it alone"
             raise InvalidMessage("account", words)
-        first, *others = misfits.values()
-        if not others:
+        first = next(iter(misfits.values()))
+        if not self._names_accounts:
             raise first
-        reasons = (f"by {name}, {misfit.rule}" for name, misfit in misfits.items())
-        raise InvalidMessage(first.field, f"no account can carry it: {'; '.join(reasons)}")
+        alike: dict[str, list[str]] = {}
+        for name, misfit in misfits.items():
+            alike.setdefault(misfit.rule, []).append(name)
+        reasons = (f"it cannot go by {' or '.join(names)}: {why}" for why, names in alike.items())
+        raise InvalidMessage(first.field, "; ".join(reasons))
 
     def account_to_queue(self, message: Message) -> str:
         """Return the account in whose queue a new message starts. The gate checks it again."""

@@ -95,6 +95,8 @@ class MetricsEndpoint:
             yield self._by_partner(f"{name}_depth", f"One for each {what}.", depths)
             yield self._by_partner(f"{name}_age_seconds", f"The wait of the oldest {what}.", ages)
         yield self._by_partner("scheduled", "Messages that wait for their time.", gauges.scheduled)
+        unroutable = {each.partner: each.count for each in gauges.unroutable}
+        yield self._by_partner("unroutable", "Messages that no account can carry.", unroutable)
         words = "The share of max_queue that the scheduled messages use, or the others if more."
         yield self._by_partner("queue_used_ratio", words, dict(self._queue_shares(gauges)))
         yield self._by_partner(

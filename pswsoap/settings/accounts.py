@@ -60,7 +60,7 @@ class SenderOwners:
         """Raise `InvalidMessage` unless the account has the message's sender and short code."""
         for field, sender in (("sender", message.sender), ("short_code", message.short_code)):
             if sender and account not in self.of(sender):
-                raise InvalidMessage(field, f"{sender!r} is not among the sender IDs of {account}")
+                raise InvalidMessage(field, f"{sender!r} is not one of the account's sender IDs")
 
     def _find(self, sender: str) -> set[str]:
         """Return the accounts that list a sender. If none does, return those with no `senders`."""

@@ -270,6 +270,8 @@ def _explain(model: type[BaseModel], place: tuple[int | str, ...], kind: str, wo
         words = "unknown setting" + (f"; did you mean {near[0]}?" if near else "")
     elif kind == "tuple_type":
         words = "must be a list, in square brackets"
+    elif kind == "too_short":
+        words = "must not be empty"
     elif kind == "missing":
         words = "this setting is required"
     words = words.removeprefix("Value error, ").replace("Tuple should", "the list should")

@@ -172,7 +172,7 @@ class Settings(Root):
         for section, each in {"rules": self.rules, **sections}.items():
             if unknown := [name for name in each.accounts if name not in self.all_accounts]:
                 known = ", ".join(self.all_accounts)
-                raise ValueError(f"{section}.accounts names {unknown[0]!r}; there are {known}")
+                raise ValueError(f"{section}.accounts names {unknown[0]!r}; choose from {known}")
         return self
 
     @model_validator(mode="after")

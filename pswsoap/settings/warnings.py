@@ -15,6 +15,7 @@ def warnings_about(settings: Settings) -> list[str]:
         *_unknown_to_users(settings),
         *_without_accounts(settings),
         *_senders_without_account(settings),
+        *_without_sender(settings),
         *_weak_callback_secrets(settings),
     ]
 
@@ -46,6 +47,16 @@ def _senders_without_account(settings: Settings) -> list[str]:
         if (own := settings.accounts_of(name))
         for sender in partner.named_senders
         if owners.of(sender).isdisjoint(own)
+    ]
+
+
+def _without_sender(settings: Settings) -> list[str]:
+    nameless = [each for each in settings.partners.values() if not (each.sender or each.senders)]
+    return [
+        f"accounts.{name} has no sender, so it cannot carry a message that names no sender ID"
+        for name, account in settings.accounts.items()
+        if account.provider == "mylink" and not account.sender
+        if any(name in each.accounts for each in nameless)
     ]
 
 

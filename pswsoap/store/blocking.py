@@ -56,6 +56,8 @@ class Reason(StrEnum):
     """The gateway has been rejecting messages like it."""
     RULE = "rule"
     """A rule delays it until a time."""
+    UNROUTABLE = "unroutable"
+    """The settings have changed, and no account can carry it now."""
     PAUSE = "pause"
     """An operator has paused its list."""
     TRIAL = "trial"

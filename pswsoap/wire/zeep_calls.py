@@ -75,10 +75,10 @@ def array(contract: Contract, type_name: str, records: list[dict[str, Any]]) -> 
 @cache
 def _array_of(contract: Contract, type_name: str) -> tuple[Any, dict[str, Any]]:
     """Return an array's type, and a record that spares zeep its checks of absent elements."""
-    get_type, namespace = _client(contract).get_type, f"{{{contract.namespace}}}"
-    elements = get_type(namespace + type_name).elements
+    client, namespace = _client(contract), f"{{{contract.namespace}}}"
+    elements = client.get_type(namespace + type_name).elements
     skipped = {name: zeep.xsd.SkipValue for name, element in elements if element.is_optional}
-    return get_type(f"{namespace}ArrayOf{type_name}"), skipped
+    return client.get_type(f"{namespace}ArrayOf{type_name}"), skipped
 
 
 def call(

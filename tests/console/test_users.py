@@ -68,7 +68,7 @@ def test_the_header_is_ignored_from_anyone_else(sqlite_url):
         ({"users": {"kari": {}}}, "users.kari needs a password"),
         ({"users": {"kari": {"password_hash": "x"}}}, "pswsoap hash-password"),
         ({"users": {"kari": {"password": "x", "role": "boss"}}}, "'viewer' or 'operator'"),
-        ({"users": {"kari": {"password": "x", "partners": []}}}, "at least 1"),
+        ({"users": {"kari": {"password": "x", "partners": []}}}, "must not be empty"),
         ({"users": {"Admin": {"password": "x"}}}, "admin is built in"),
         ({"users": {"a:b": {"password": "x"}}}, "may hold letters"),
         ({"users": {"ola": {"password": "x"}, "Ola": {"password": "x"}}}, "letter case"),

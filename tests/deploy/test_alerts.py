@@ -156,6 +156,9 @@ CASES = {
         "briefly": (6, [series("account_down", "0 1 1 0x9", account="link")], []),
     },
     "PswsoapMessagesHeld": {"held": (3, on_both_nodes("held", ON), [{}])},
+    "PswsoapMessagesUnroutable": {
+        "some": (3, on_both_nodes("unroutable", ON, partner="erp"), [{"partner": "erp"}]),
+    },
     "PswsoapGatewayRejects": {
         "while a route fails": (
             20,

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -75,12 +76,12 @@ def test_the_report_codes_are_those_of_the_code():
     assert documented == STATES
 
 
-def test_the_move_to_mylink_works_step_by_step(start, stack, simulator, monkeypatch):
+def test_the_move_to_mylink_works_step_by_step(start, stack, simulator):
     page = DOCS / "how-to/move-to-mylink.md"  # its "ini" blocks are not whole settings files
     account, one, rest = map(tomllib.loads, blocks(page, "toml") + blocks(page, "ini"))
     link, secret = stack.enter_context(Simulator("acme", "from-the-portal")), "a" * 48
-    monkeypatch.setenv("LINK_SECRET", link.password)
-    monkeypatch.setenv("LINK_CALLBACK_SECRET", secret)
+    Path("link-secret").write_text(link.password)
+    Path("link-callback-secret").write_text(f"{secret}\n")
     here = {key: link.mylink_account()[key] for key in ("url", "token_url")}
     relay = start(gateway={"senders": ["Acme", "26112"]}, crm={"max_tariff": 100})
 

@@ -60,6 +60,7 @@ def test_a_secret_in_the_place_of_its_name_is_not_shown(load, way, section, key,
     [
         ("", ["a list with no partner cannot send, since", "partners.erp cannot send, since"]),
         ('sender = "Acme"\n[rules]\naccounts = ["link-no"]', []),
+        ('[rules]\naccounts = ["link-no"]', ["accounts.link-no has no sender, so"]),
         ('sender = "Bo"\n[rules]\naccounts = ["link-no"]', ["partners.erp cannot send as Bo:"]),
         (
             'senders = ["AUTO"]\nreply_numbers = "220010-220019"\n[rules]\naccounts = ["link-no"]',

@@ -59,8 +59,9 @@ class Answer:
     @property
     def reason(self) -> str:
         """What an error says. Each status has its own members for that."""
-        parts = (self._members.get(name) for name in ("code", "message", "description", "title"))
-        return " ".join(str(part) for part in parts if part)
+        parts = [self._members.get(name) for name in ("message", "description", "title")]
+        code = self._members.get("code")
+        return " ".join(str(part) for part in (*parts, code and f"(code {code})") if part)
 
     @property
     def lists_messages(self) -> bool:

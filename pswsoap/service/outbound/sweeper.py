@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 _REMIND_EVERY_SECONDS = 60
 _STEP_SECONDS = 0.5
+# What a breaker blocks may leave by an account that has just been added.
+_BY_SETTINGS = (blocking.Reason.RULE, blocking.Reason.UNROUTABLE, blocking.Reason.BREAKER)
 
 
 class Sweeper:
@@ -69,9 +71,10 @@ class Sweeper:
             if time.monotonic() > self._logged_at[shared] + _REMIND_EVERY_SECONDS:
                 self._logged_at[shared] = time.monotonic()
                 # The reason stays out of the log: a gateway's words may quote a message.
+                account = {"account": breaker.account} if self._policy.has_several_accounts else {}
                 log.error(
                     "Messages are blocked: the gateway rejects them all; `pswsoap check` says why",
-                    extra={"like": breaker.likeness},
+                    extra={"like": breaker.likeness, **account},
                 )
 
     def note_new_rules(self) -> None:
@@ -79,13 +82,13 @@ class Sweeper:
         self._rules_changed.set()
 
     def recheck_rules(self) -> None:
-        """Unblock the messages that a rule delays, at start-up and after each reload."""
+        """Unblock what other settings may let leave, at start-up and after each reload."""
         if not self._rules_changed.is_set():
             return
         self._rules_changed.clear()
         try:
-            self._unblock(blocking.Reason.RULE)
-            self._unblock(blocking.Reason.BREAKER)  # an account may have come or gone
+            for reason in _BY_SETTINGS:
+                self._unblock(reason)
         except STORE_ERRORS:
             self._rules_changed.set()
             raise

@@ -258,9 +258,9 @@ class Departure:
         try:
             own, accounts = item.account, item.accounts(self._rules)
         except InvalidMessage as error:  # the settings have changed, and may change again
-            return Block(Reason.RULE, f"cannot be sent: {error}")
+            return Block(Reason.UNROUTABLE, f"it no longer fits the settings ({error})")
         if own not in accounts:
-            return Reroute(accounts[0], f"the settings no longer let it go by {own}")
+            return Reroute(accounts[0], f"the settings have changed, and rule out {own}")
         if item.is_trial or (self._all_work and own == accounts[0]):
             return None
         working = (account for account in accounts if self._works(item, account))
@@ -275,7 +275,7 @@ class Departure:
             return Reroute(chosen, f"{own} is down")
         if item.attempts or self._has_long_queue(chosen, item.priority):
             return None
-        return Reroute(chosen, f"{chosen} comes first, and works")
+        return Reroute(chosen, f"{chosen} is preferred, and is working")
 
     def _works(self, item: OutgoingMessage, account: str) -> bool:
         return account not in self._down and not self._breaker(item, account)

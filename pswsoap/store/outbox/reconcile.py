@@ -86,7 +86,8 @@ def settle_named(
     for row in connection.execute(_UNSETTLED, {"references": [*named]}).all() if named else ():
         reports = named[row.reference].items()
         if report := next((r for by, r in reports if policy.may_report_for(by, row.account)), None):
-            _accept(connection, row, storable(report.reference), "its report names it", now, policy)
+            detail = "a report came with this message's reference"
+            _accept(connection, row, storable(report.reference), detail, now, policy)
 
 
 def possible_reports(connection: Connection, message_id: int) -> list[StoredEvent]:

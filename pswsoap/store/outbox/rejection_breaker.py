@@ -85,8 +85,13 @@ class RejectionBreaker:
 
     @property
     def likeness(self) -> str:
-        """The shared traits, in words for an operator."""
-        return ", ".join(sorted(self.shared - {_ACCOUNT}, key=str.lower)) or "all"
+        """The shared traits but the account, in words for an operator."""
+        others = self.shared - {_account_in(self.shared)}
+        return ", ".join(sorted(others, key=str.lower)) or "all"
+
+    @property
+    def account(self) -> str:
+        return _account_in(self.shared).removeprefix(_ACCOUNT).strip() or DEFAULT_ACCOUNT
 
     @property
     def trial_size(self) -> int:
@@ -143,9 +148,13 @@ class RejectionBreaker:
 
 def _breaker_traits(traits: Traits) -> list[str]:
     """Return the keys of the breakers that count a message with these traits."""
-    account = next(trait for trait in traits if trait.startswith(_ACCOUNT))
+    account = _account_in(traits)
     prefix = "" if account == _ACCOUNT else f"{account}: "
     return [prefix + trait for trait in traits if not _is_receiver(trait)]
+
+
+def _account_in(traits: Traits) -> str:
+    return next((trait for trait in traits if trait.startswith(_ACCOUNT)), _ACCOUNT)
 
 
 def _is_receiver(trait: str) -> bool:

@@ -69,8 +69,8 @@ def settle(
     Settling twice changes nothing, so it can be retried.
     """
     matching.lock_for_references(connection)
-    if {each.outcome for each in results} != {Outcome.ACCEPTED}:  # some may not have been claimed
-        claims.claim_reserved(connection, batch, batch.ids, now, policy)
+    # Those that never left take the same steps as the others.
+    claims.claim_reserved(connection, batch, batch.ids, now, policy)
     ours = {"ids": batch.ids, "token": batch.token}
     claimed = {row[0]: _Claimed(*row) for row in rowsets.fetch(connection, _CLAIMED, ours)}
     given = [

@@ -16,7 +16,9 @@ from pswsoap.formatting import counted
 from pswsoap.rules import Rulebook
 from pswsoap.rules.caps import WARNING_SHARE, DailyCap
 from pswsoap.settings import Settings
+from pswsoap.store.blocking import Reason, blocked_by
 from pswsoap.store.database.schema import events, messages, totals, unreadable
+from pswsoap.store.database.sql import unindexed
 from pswsoap.store.outbox import outages, rejection_breaker
 from pswsoap.store.outbox.outages import Outage
 from pswsoap.store.outbox.rejection_breaker import RejectionBreaker
@@ -39,12 +41,35 @@ class Hold:
     reason: str
     since: float
     count: int
+    account: str
+
+    def summary(self, has_accounts: bool) -> str:
+        """Describe it for an operator, who is told of accounts only if there are several."""
+        who = f"The account {self.account}" if has_accounts else "The gateway"
+        onward = "use their next account if they have one, and otherwise " if has_accounts else ""
+        return (
+            f"{who} rejects message after message ({self.like}): {self.reason.rstrip('.')}. Such "
+            f"messages {onward}are blocked ({self.count:,} now) until a trial message is accepted"
+        )
+
+
+@dataclass(frozen=True)
+class Unroutable:
+    """A partner's queued messages that no account can carry, since the settings have changed."""
+
+    partner: str
+    count: int
+    first: str
+    """The reference of the oldest."""
+    cause: str
+    """Why the oldest cannot leave."""
 
     @property
     def summary(self) -> str:
         return (
-            f"The gateway rejects message after message ({self.like}): {self.reason.rstrip('.')}. "
-            f"Such messages are blocked ({self.count:,} now) until a trial message is accepted"
+            f"{self.partner} has {counted(self.count, 'queued message')} that cannot be sent, such "
+            f"as {self.first}: {self.cause}. Later messages to the same people wait too. Change "
+            "the settings back and reload, or cancel the messages"
         )
 
 
@@ -61,6 +86,7 @@ class Gauges:
     holds: list[Hold]
     scheduled: dict[str, int]
     """Those of `queued` that have not been admitted yet."""
+    unroutable: list[Unroutable]
 
 
 def gauges(connection: Connection, now: float) -> Gauges:
@@ -84,6 +110,7 @@ def gauges(connection: Connection, now: float) -> Gauges:
         count(unreadable.c.id),
         holds_in_force(connection, now),
         scheduled,
+        unroutable(connection),
     )
 
 
@@ -99,18 +126,28 @@ def _queued(connection: Connection, now: float) -> tuple[dict[str, Backlog], dic
 
 
 def holds_in_force(connection: Connection, now: float) -> list[Hold]:
-    alike: dict[str, list[RejectionBreaker]] = {}
+    alike: dict[tuple[str, str], list[RejectionBreaker]] = {}
     for breaker in rejection_breaker.open_breakers(connection, now):
-        alike.setdefault(breaker.likeness, []).append(breaker)
+        alike.setdefault((breaker.account, breaker.likeness), []).append(breaker)
     return [
         Hold(
             like,
             breakers[0].reason,
             breakers[0].since,
             rejection_breaker.count_blocked(connection, [each.trait for each in breakers]),
+            account,
         )
-        for like, breakers in alike.items()
+        for (account, like), breakers in alike.items()
     ]
+
+
+def unroutable(connection: Connection) -> list[Unroutable]:
+    """Return the messages that no account can carry, by partner."""
+    theirs = select(func.min(_m.id).label("oldest"), func.count().label("number"))
+    found = theirs.where(blocked_by(Reason.UNROUTABLE)).group_by(unindexed(_m.partner)).subquery()
+    query = select(_m.partner, found.c.number, _m.reference, _m.detail)
+    rows = connection.execute(query.join_from(found, messages, _m.id == found.c.oldest))
+    return [Unroutable(*row) for row in sorted(rows)]
 
 
 def outages_in_force(connection: Connection, settings: Settings) -> list[Outage]:

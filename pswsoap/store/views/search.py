@@ -36,6 +36,8 @@ class Filter:
     """A message's, in any letter case. For events, it finds the reports on such messages."""
     list_id: int | None = None
     """For events, it finds the reports on the list's messages, and the replies."""
+    account: str | None = field(default=None, kw_only=True)
+    """The one that a message is queued for, or left by."""
     default_senders: Mapping[str, str | None] = field(default_factory=dict, compare=False)
     """By account, the sender of the messages that name none."""
 
@@ -48,6 +50,7 @@ class Filter:
             "one": self.number and "number",
             "sender": self.sender and storable(self.sender),
             "list": self.list_id,
+            "account": self.account and storable(self.account),
             "kind": self.kind,
             "partner": self.partner and storable(self.partner),
         }
@@ -98,8 +101,10 @@ def by_references(wanted: Filter) -> list[ColumnElement[bool]]:
 
 
 def by_origin(wanted: Filter) -> list[ColumnElement[bool]]:
-    """Return the conditions on messages for a filter's list and sender."""
+    """Return the conditions on messages for a filter's list, account and sender."""
     conditions = [] if wanted.list_id is None else [_m.list_id == wanted.list_id]
+    if wanted.account is not None:
+        conditions.append(unindexed(_m.account) == storable(wanted.account))
     if wanted.sender is not None:
         sender = storable(wanted.sender).removeprefix("+")
         # No text can pass for these, since the quotation marks in a text are escaped.

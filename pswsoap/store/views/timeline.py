@@ -89,7 +89,9 @@ def _from_step(step: Step) -> Iterator[TimelineEntry]:
         title = f"{route.outcome} by {route.transport}"
         yield TimelineEntry(step.at, "attempt", title, detail, state=route.outcome.value)
     if not step.routes or step.routes[-1].outcome != step.what:
-        yield TimelineEntry(step.at, "status", step.what, step.detail or "", state=step.what)
+        # A rejection that an open breaker explains is the account's, so the message is kept.
+        status = "queued" if step.what == "not_sent" else step.what
+        yield TimelineEntry(step.at, "status", status, step.detail or "", state=status)
 
 
 def _from_events(connection: Connection, related: Sequence[StoredEvent]) -> Iterator[TimelineEntry]:

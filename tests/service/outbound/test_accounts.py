@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from sqlalchemy import text
 
 from pswsoap.errors import SettingsError
 from pswsoap.operations import messages
@@ -117,7 +118,10 @@ def test_a_reload_that_removes_an_account_moves_its_queue_with_a_record(start, s
 @pytest.mark.parametrize(
     ("sections", "words"),
     [
-        ({"partners": {"erp": {"accounts": ["se"]}}}, "erp.accounts names 'se'; there are gateway"),
+        (
+            {"partners": {"erp": {"accounts": ["se"]}}},
+            "erp.accounts names 'se'; choose from gateway",
+        ),
         ({"rules": {"accounts": ["se"]}}, "rules.accounts names 'se'"),
         ({"accounts": {"gateway": {}}}, r"is the section \[gateway\]"),
         ({"accounts": {"My/Se": {}}}, "may hold a-z"),
@@ -171,18 +175,19 @@ def test_check_counts_what_a_removed_account_has_left(start, sweden):
 
 
 def test_the_how_to_works_and_the_commands_take_the_account(simulator, sweden, monkeypatch):
-    text, _ = blocks(DOCS / "how-to/add-an-account.md", "toml")
-    sections = tomllib.loads(text)
+    sections = tomllib.loads(blocks(DOCS / "how-to/add-an-account.md", "toml")[0])
     for name, section, played_by in (
         ("GATEWAY", sections["gateway"], simulator),
         ("SWEDEN", sections["accounts"]["sweden"], sweden),
     ):
         section |= gateway_section(played_by, "xml")
         monkeypatch.setenv(f"{name}_PASSWORD", section.pop("password"))
+    Path("sweden-password").write_text(sweden.password)
+    Path("shop-password").write_text(PASSWORD)
     write_config(**sections)
     send = ("send", "--to", "0701234567", "--text", "Hej", "--account", "sweden", "--sender")
     invoke(*send, "72001", status=0)
-    assert "not among the sender IDs of sweden" in invoke(*send, "26112", status=1).stdout
+    assert "not one of the account's sender IDs" in invoke(*send, "26112", status=1).stdout
     assert "gateway, sweden" in invoke("balance", "--account", "se", status=2).stderr
     assert look("balance", "--account", "sweden")
     Path("list.csv").write_text("Mobil\n070-123 45 68\n")
@@ -201,7 +206,7 @@ def test_a_list_goes_on_once_the_settings_have_its_account_again(simulator, swed
     invoke(*bulk, "--patience", "1")
     with Database("sqlite:///pswsoap.db") as database:
         (stored,) = database.read(views.find_messages, views.Filter(), 1)
-        held = blocking.Block(blocking.Reason.RULE, "held: no account has its sender")
+        held = blocking.Block(blocking.Reason.UNROUTABLE, "no account has its sender")
         database.write(blocking.block, [stored.id], held, database.now())
     sweden.heal()
     invoke(*bulk, status=0)
@@ -213,3 +218,69 @@ def test_an_outage_from_before_the_start_is_probed_at_once(sqlite_url, simulator
         database.write(outages.begin, "gateway", "no connection", database.now() - 3600)
         AccountState("gateway", client, Settings()).probe(database)
         assert database.read(outages.in_force) == {}
+
+
+def test_a_message_that_no_longer_fits_the_settings_is_shown_until_it_does(start, simulator):
+    relay = start(erp={"accounts": ["gateway"]})
+    write_config(**relay.sections)
+    invoke("pause", status=0)
+    first, second = relay.send("first", SND="Other"), relay.send("second", SND="Acme")
+    reload(relay, gateway={"senders": ["Acme"]})
+    invoke("resume", status=0)
+    wait_until(lambda: relay.metric("unroutable", partner="erp") == 1)
+    remark = f"erp has 1 queued message that cannot be sent, such as {first}"
+    assert remark in invoke("check").stderr
+    assert "it cannot go by gateway: 'Other' is not one of" in invoke("check").stderr
+    reload(relay, gateway={"senders": ["Acme", "Other"]})
+    relay.reaches(second, "delivered")
+    assert texts(simulator) == ["first", "second"]
+    wait_until(lambda: relay.metric("unroutable", partner="erp") == 0)
+
+
+def test_outbox_and_inbox_show_and_take_the_account(start):
+    relay = start({"senders": ["Sweden"]})
+    write_config(**relay.sections)
+    swedish, other = relay.send(SND="Sweden"), relay.send(SND="Acme")
+    for reference in (swedish, other):
+        relay.reaches(reference, "delivered")
+    assert [each["reference"] for each in look("outbox", "--account", "sweden")] == [swedish]
+    header, *rows = (line.split() for line in invoke("outbox").stdout.splitlines())
+    assert ("ACCOUNT" in header, {row[3] for row in rows}) == (True, {"gateway", "sweden"})
+    assert "Its account is sweden." in invoke("outbox", "show", swedish).stdout
+    accounts = {each["message"]: each["account"] for each in look("inbox")}
+    assert accounts == {swedish: "sweden", other: "gateway"}
+
+
+def test_a_resend_by_account_leaves_the_other_accounts_messages(start, simulator, sweden):
+    relay = start({"senders": ["Sweden"]})
+    write_config(**relay.sections)
+    for each in (simulator, sweden):
+        each.fail(None, "no-credit", times=1)
+    swedish, other = relay.send("sv", SND="Sweden"), relay.send("no", SND="Acme")
+    for reference in (swedish, other):
+        relay.reaches(reference, "rejected")
+    invoke("outbox", "resend", "--account", "sweden", "--yes", status=0)
+    relay.reaches(swedish, "delivered")
+    assert (texts(sweden), look("outbox", "show", other)[0]["status"]) == (["sv"], "rejected")
+
+
+def test_send_takes_the_account_that_a_list_would(simulator, sweden):
+    accounts = {"sweden": gateway_section(sweden, "xml")}
+    rules = {"accounts": ["sweden", "gateway"]}
+    write_config(gateway=gateway_section(simulator, "xml"), accounts=accounts, rules=rules)
+    (result,) = look("send", "--to", ANNA, "--text", "Hej")
+    assert (result["account"], texts(sweden), texts(simulator)) == ("sweden", ["Hej"], [])
+
+
+def test_show_tells_of_another_message_with_the_same_gateway_reference(start, simulator, sweden):
+    relay = start({"senders": ["Sweden"]})
+    write_config(**relay.sections)
+    older, newer = relay.send(SND="Sweden"), relay.send(SND="Acme")
+    for reference in (older, newer):
+        relay.reaches(reference, "delivered")
+    relay.write(
+        lambda connection: connection.execute(text("UPDATE messages SET gateway_key = 'r1'"))
+    )
+    shown = invoke("outbox", "show", "R1", status=0)
+    assert newer in shown.stdout
+    assert f"{older} has this gateway reference too" in shown.stderr

@@ -9,6 +9,7 @@ from pswsoap.rules import Rulebooks
 from pswsoap.settings import Settings, loading
 from pswsoap.store import blocking, views
 from pswsoap.store.outbox import gate, outages, reconcile, rejection_breaker
+from pswsoap.store.views import timeline
 from tests.store.rig import ANNA, BO, DELIVER, at_once, crowd, result, sms, texts
 
 LOGON = {"username": "u", "password": "p", "routes": [{"transport": "xml", "url": "http://[::1]"}]}
@@ -64,7 +65,7 @@ def test_what_was_not_sent_moves_on_at_once_and_later_messages_return(store):
     store.write(outages.end, "gateway")
     assert ways(store) == {"gateway": ["waiting"]}
     assert moves(store, waiting.reference)[1] == (
-        "from second to gateway, since gateway comes first, and works"
+        "from second to gateway, since gateway is preferred, and is working"
     )
 
 
@@ -242,7 +243,7 @@ def test_a_sender_belongs_to_the_accounts_that_list_it(store, fields, accounts):
 
 def test_a_message_that_no_account_has_the_sender_of_is_refused_with_each_reason(store):
     configure(store, {"senders": ["Norway"]}, {"senders": ["Sweden"]})
-    with pytest.raises(InvalidMessage, match=r"sender IDs of gateway; by second, 'Denmark' is not"):
+    with pytest.raises(InvalidMessage, match="by gateway or second: 'Denmark' is not one of"):
         store.rules["erp"].prepare(sms(sender="Denmark"))
 
 
@@ -253,12 +254,12 @@ def test_the_work_of_a_removed_account_moves_with_a_record_or_is_held_with_its_c
     configure(store, norway, None, accounts=["gateway"])
     store.reserve(most=0, account="second")
     assert texts(store.claim()) == ["any"]
-    assert "the settings no longer let it go by second" in moves(store, any_)[0]
+    assert "the settings have changed, and rule out second" in moves(store, any_)[0]
     shown = store.message(theirs).describe()
-    assert "'SE' is not among the sender IDs of gateway" in shown["detail"]
+    assert "'SE' is not one of the account's sender IDs" in shown["detail"]
     assert shown["send_at"] is None
     configure(store, norway)
-    store.write(blocking.unblock_page, blocking.Reason.RULE, 0, store.now)
+    store.write(blocking.unblock_page, blocking.Reason.UNROUTABLE, 0, store.now)
     assert ways(store) == {"second": ["SE"]}
 
 
@@ -274,10 +275,14 @@ def test_an_open_breaker_diverts_all_but_its_trials_and_leaves_the_other_account
         store.now += 20
         store.order(*crowd(text, "b", first=len(text) * 10))
         assert ways(store) == {"second": ["b"]}
+        (hold,) = store.read(views.holds_in_force, store.now)
+        assert hold.summary(has_accounts=True).startswith("The account gateway rejects")
         store.write(rejection_breaker.review, store.now)
         trial = leaving(store)["gateway"]
         store.settle(trial, result(outcome, "3", "No credit"))
         assert ways(store) == ({"second": [text]} if outcome == "rejected" else {})
+        steps = store.read(timeline.of_message, store.message(trial.items[0].reference))
+        assert "not_sent" not in [each.title for each in steps]
     store.order(*crowd("c", first=90))
     assert ways(store) == {"gateway": ["c"]}
 
