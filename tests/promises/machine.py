@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import sys
 from collections import Counter, defaultdict
 from contextlib import ExitStack, chdir, closing, nullcontext
@@ -26,6 +27,7 @@ REPLY_NUMBERS = {"erp": ("2611200", "2611201"), "crm": ("2611300", "2611301")}
 LEASE_SECONDS, WEEKS = 10, 21 * 24 * 60  # three, in minutes
 OSLO = ZoneInfo("Europe/Oslo")
 _QUEUES, _TAKEN = ("mo", "dr"), ("accepted", "taken")
+_NO_ACCOUNT = re.compile("cannot go by|account's sender IDs")
 
 nodes = st.integers(0, 1)
 roles = st.sampled_from(["erp", "erp", "crm"])
@@ -375,6 +377,19 @@ class Promises(RuleBasedStateMachine):
         if first.attempts[0].reference:
             self._report(1, first, first.attempts[0], "DELIVRD")
         self.run_timers(1, renews=False)
+
+    @rule(node=nodes, role=roles, is_early=st.booleans())
+    def hear_the_same_from_two_accounts(self, node, role, is_early):
+        """Each gives one person's message the same reference, and then the same report."""
+        self.change_the_rules(role, Rules(accounts=("gateway", "sweden")), everywhere=True)
+        serial, earlier = next(self.serial), len(self.taken)
+        for account, sender in (("gateway", "Norway"), ("sweden", "Sweden")):
+            self.references[account] = itertools.count(1000 * serial)
+            draft = {"RCV": f"47930{serial:05}", "SND": sender}
+            self.submit(node, role, [draft], has_key=False, is_urgent=True)
+            self.send(node, role, 2, ["accepted"], None, "report" if is_early else None)
+        for message, attempt in self.taken[earlier:]:
+            self._report(node, message, attempt, "DELIVRD")
 
     # The gateway.
 
@@ -732,7 +747,7 @@ class Promises(RuleBasedStateMachine):
                 self.model.acknowledge(message, rules, statuses)
             elif not first and not reference and refusal.startswith("daily_parts"):
                 assert self.model.has_no_room(partner, rules), refusal
-            elif not first and not reference and ("carry" in refusal or "senders" in refusal):
+            elif not first and not reference and _NO_ACCOUNT.search(refusal):
                 assert not rules.accounts_for(fields.get("SND"), fields.get("TARIFF")), refusal
         is_kept = any(references) and (new or (first and references != first.references))
         if key and (is_kept or (request.key and not first and not any(references))):

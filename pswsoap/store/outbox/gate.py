@@ -90,9 +90,8 @@ class OutgoingMessage(MessageRow):
         """
         if not self._accounts:
             found = rules.accounts_for(self.message)
-            self._accounts.extend(
-                [self.account] if self.doubts and self.account in found else found
-            )
+            keeps_own = self.doubts and self.account in found
+            self._accounts.extend([self.account] if keeps_own else found)
         return self._accounts
 
 
