@@ -165,8 +165,7 @@ def foreground_sender(context: Context, reviewed: Review) -> Iterator[Sender]:
     since_id, partner = reviewed.history.since_id(request.choice), request.options.partner
     copies = reviewed.history.same.values()
     awaited = [each.pending for each in copies if each.pending and each.list_id >= since_id]
-    partners = {partner, *(each.partner for each in awaited)}
-    with foreground.connected(database, settings, partners) as clients:
+    with foreground.connected(database, settings, partner, awaited) as clients:
 
         def run(id_: int, patience: float, stop: threading.Event, progress: Progress) -> str | None:
             sender = foreground.ForegroundSender(database, clients, settings, id_, partner, awaited)

@@ -28,15 +28,20 @@ _CANCELLED = "the list was cancelled, or replaced by a newer version of the file
 
 @contextmanager
 def connected(
-    database: Database, settings: Settings, partners: Collection[str]
+    database: Database, settings: Settings, partner: str, awaited: Collection[ListMessage]
 ) -> Iterator[dict[str, Client]]:
-    """Open a client for each of the partners' accounts, or none if `serve --simulate` sends."""
-    theirs = {name for partner in partners for name in settings.accounts_of(partner)}
+    """Open a client for each account that a list needs, or none if `serve --simulate` sends."""
+    theirs = {name for each in _partners(partner, awaited) for name in settings.accounts_of(each)}
     names = [name for name in settings.sending_accounts if name in theirs or not theirs]
     if not names and not database.read(simulation.is_simulated):
         names = [DEFAULT_ACCOUNT]  # whose client says what is missing
     with ExitStack() as stack:
         yield open_clients(settings, names, stack)
+
+
+def _partners(own: str, awaited: Collection[ListMessage]) -> set[str]:
+    """Return the partners whose messages must be sent before a list is done."""
+    return {own, *(each.partner for each in awaited)}
 
 
 class ForegroundSender:
@@ -59,7 +64,7 @@ class ForegroundSender:
         self._settings = settings
         self._list_id = list_id
         self._partner = partner
-        self._partners = {partner, *(each.partner for each in awaited)}
+        self._partners = _partners(partner, awaited)
         self._awaited = [each.id for each in awaited if each.list_id != list_id]
         self._started = database.now()
         self._moved = time.monotonic()

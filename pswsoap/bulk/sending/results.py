@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from pswsoap.bulk.checking import Mailing, Row
 from pswsoap.bulk.reading import CellFormatter
-from pswsoap.bulk.sending.history import positions_by_key
+from pswsoap.bulk.sending.history_search import positions_by_key
 from pswsoap.model.messages import parts_of
 from pswsoap.model.records import message_from_record
 from pswsoap.store.database.sql import chunks, from_json

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sqlalchemy import Connection
 
 from pswsoap.bulk.checking import Mailing, MessageOptions, Row
-from pswsoap.bulk.sending import history
+from pswsoap.bulk.sending import history_search
 from pswsoap.bulk.sending.history import Choice, History
 from pswsoap.formatting import counted
 from pswsoap.rules import Moment, Refused, Rulebook
@@ -47,7 +47,7 @@ def review(connection: Connection | None, request: ListRequest, now: float) -> R
     if connection:
         stopped = opt_outs.opted_out(connection, None, (row.receiver or "" for row in rows))
         terms = (request.choice, request.replaces)
-        past = history.look_up(connection, mailing, request.name, now, *terms)
+        past = history_search.look_up(connection, mailing, request.name, now, *terms)
     opted_out = [row for row in rows if row.receiver in stopped]
     for row in opted_out:
         row.opted_out = not request.options.ignores_opt_outs

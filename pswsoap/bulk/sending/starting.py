@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from pswsoap.bulk.sending import history, report
+from pswsoap.bulk.sending import history_search, report
 from pswsoap.bulk.sending.history import Choice
 from pswsoap.bulk.sending.review import Review
 from pswsoap.errors import PswsoapError
@@ -104,7 +104,7 @@ def _begin(
     stored = stored or lists.create(connection, wanted)
     lists.cancel(connection, [each.id for each in past.superseded], staged.actor, now, policy)
     if past.replaced and choice in (None, Choice.ONLY_NEW):
-        late = history.texted_meanwhile(connection, past)
+        late = history_search.texted_meanwhile(connection, past)
         if late and not choice:
             raise NotStarted("the list that this replaces has just texted more; review it again")
         staging.spare(connection, staged, late)
