@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any, Literal, get_args
 
 from pswsoap.errors import LimitExceeded
@@ -11,7 +10,7 @@ from pswsoap.model import Message
 from pswsoap.model.messages import with_options
 from pswsoap.model.numbers import tidy_number
 from pswsoap.model.priority import Priority
-from pswsoap.model.times import MOST_DELAY, OSLO, delivery_time
+from pswsoap.model.times import OSLO, delivery_time
 
 Interface = Literal["soap", "xml", "tcp", "form", "json"]
 """A way for a caller to reach us. It is a label in the metrics, the log and the refusals."""
@@ -58,9 +57,9 @@ class Draft(ABC):
         *,
         region: str | None = None,
         gsm_extension: bool = False,
-        most_delay: timedelta = MOST_DELAY,
+        by_service: bool = False,
     ) -> Message:
-        """Return the message, or raise `InvalidMessage`."""
+        """Return the message, or raise `InvalidMessage`. `by_service` says who keeps its time."""
         cls, values = self.read()
         if gsm_extension and cls.kind == "sms":
             values["gsm_extension"] = True
@@ -68,7 +67,7 @@ class Draft(ABC):
         message = cls(**{"receipt": False, **values}, region=region)
         if when is None:
             return message
-        return with_options(message, deliver_at=delivery_time(when, most_delay))
+        return with_options(message, deliver_at=delivery_time(when, by_service=by_service))
 
     def normalised(self) -> dict[str, Any]:
         """Return the values that are set, in a form that is the same by every interface.
@@ -78,7 +77,8 @@ class Draft(ABC):
         cls, values = self.read()
         values |= {"kind": cls.kind, "to": tidy_number(values["to"])}
         if when := values.get("deliver_at"):
-            values["deliver_at"] = f"{when.astimezone(OSLO) if when.tzinfo else when:%Y%m%d%H%M}"
+            local = when.astimezone(OSLO) if when.tzinfo else when
+            values["deliver_at"] = f"{local:%Y%m%d%H%M}" + " again" * local.fold
         return {name: value for name, value in values.items() if value}
 
 

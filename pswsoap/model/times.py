@@ -20,11 +20,13 @@ _STAMP = re.compile(
 )
 
 
-def delivery_time(when: object, most_delay: timedelta = MOST_DELAY) -> datetime:
+def delivery_time(when: object, *, by_service: bool = False) -> datetime:
     """Return a deferred time in Oslo's zone, rounded up to the minute so that it is not early.
 
-    A time with no offset is read as Oslo time.
+    A time with no offset is read as Oslo time. The gateway is told no offset, so in the hour
+    that comes twice as summer time ends, only the service can keep a time that has one.
     """
+    most_delay = MOST_SERVICE_DELAY if by_service else MOST_DELAY
     instant, latest = instant_of("deliver_at", when), datetime.now(UTC) + most_delay
     if instant > latest:
         raise InvalidMessage("deliver_at", f"must be at most {most_delay.days} days ahead")
@@ -33,7 +35,8 @@ def delivery_time(when: object, most_delay: timedelta = MOST_DELAY) -> datetime:
     if minute < instant and minute + _MINUTE <= latest:
         minute += _MINUTE
     local = minute.astimezone(OSLO)
-    if local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset():
+    is_exact = by_service and isinstance(when, datetime) and when.tzinfo is not None
+    if not is_exact and local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset():
         raise InvalidMessage(
             "deliver_at",
             f"{local:%Y-%m-%d %H:%M} comes twice in Oslo as summer time ends; "

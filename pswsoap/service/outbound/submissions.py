@@ -17,7 +17,6 @@ from pswsoap.model import Message
 from pswsoap.model.messages import with_options
 from pswsoap.model.priority import Priority
 from pswsoap.model.results import SubmitResult
-from pswsoap.model.times import MOST_SERVICE_DELAY
 from pswsoap.rules import Rulebook, Rulebooks
 from pswsoap.service.executor import NoStore, StoreExecutor
 from pswsoap.service.metrics import BatchedCounter, Metrics
@@ -151,7 +150,7 @@ class Submissions:
             message = draft.build(
                 region=rules.first_account.region,
                 gsm_extension=rules.first_account.gsm_extension,
-                most_delay=MOST_SERVICE_DELAY,
+                by_service=True,
             )
             return rules.prepare(message)
         except InvalidMessage as error:

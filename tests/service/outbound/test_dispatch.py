@@ -141,6 +141,22 @@ def test_a_deferred_message_is_held_here_across_the_change_to_summer_time(
     assert simulator.accepted[1].message.deliver_at is None
 
 
+def test_a_time_with_an_offset_is_kept_in_the_hour_that_comes_twice(start, simulator, time_machine):
+    first, second = (datetime(2027, 10, 31, hour, 30, tzinfo=UTC).timestamp() for hour in (0, 1))
+    time_machine.move_to(first - 86_400, tick=True)
+    relay = start()
+    summer = relay.send("summer", DELIVERYTIME="2027-10-31T02:30+02:00")
+    winter = relay.send("winter", DELIVERYTIME="2027-10-31T02:30+01:00")
+    assert "comes twice" in relay.send(DELIVERYTIME="202710310230")
+    assert [relay.message(each).send_at for each in (summer, winter)] == [first, second]
+    time_machine.move_to(first, tick=True)
+    relay.reaches(summer, "delivered")
+    assert relay.status(winter) == "queued"
+    time_machine.move_to(second, tick=True)
+    relay.reaches(winter, "delivered")
+    assert texts(simulator) == ["summer", "winter"]
+
+
 @pytest.mark.parametrize("pace", [{"workers": 1}, {"workers": 4, "rate": 40}], ids=str)
 def test_a_long_queue_does_not_hold_up_another_partner(start, simulator, pace):
     idle = start(gateway=NO_GATEWAY)
