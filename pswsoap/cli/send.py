@@ -2,7 +2,9 @@
 
 import dataclasses
 import sys
+from contextlib import suppress
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -78,7 +80,9 @@ def send(
     ] = False,
     account: Annotated[
         str | None,
-        Option(metavar="NAME", help="The account; by default the first of rules.accounts."),
+        Option(
+            metavar="NAME", help="The account; by default the first of rules.accounts that fits."
+        ),
     ] = None,
     config: Config = None,
     as_json: AsJson = False,
@@ -103,8 +107,9 @@ def send(
         "deliver_at": _read_time(at),
     }
     settings = common.client_settings(config)
-    accounts, usual = settings.all_accounts, next(iter(settings.accounts_of(LIST_PARTNER)), None)
-    name = common.choose_account(settings, account or usual)
+    accounts, usual = settings.all_accounts, list(settings.accounts_of(LIST_PARTNER))
+    fitting = (each for each in usual if content.fits(to, options, accounts, each))
+    name = common.choose_account(settings, account or next(chain(fitting, usual), None))
     with Client.from_settings(accounts[name], settings.limits) as client:
         built = [content.build(number, options, accounts, name) for number in to]
         results = _send(client, built, resend_unknown)
@@ -140,6 +145,23 @@ class _Content:
             detail = f"--at: {error.rule}" if error.field == "deliver_at" else str(error)
             return Result(to, Outcome.REJECTED, detail=detail)
         return message
+
+    def fits(
+        self,
+        to: list[str],
+        options: dict[str, Any],
+        accounts: "dict[str, AccountSettings]",
+        name: str,
+    ) -> bool:
+        """Whether the named account can carry it to any of these numbers."""
+        from pswsoap.model import Message
+
+        for number in to:
+            if isinstance(message := self.build(number, options, accounts, name), Message):
+                with suppress(InvalidMessage):
+                    accounts[name].require_route(message)
+                    return True
+        return False
 
     def _message(self, to: str, options: dict[str, Any], gsm_extension: bool) -> "Message":
         from pswsoap.model import Mms, Sms, WapPush

@@ -76,6 +76,8 @@ class ListStatus:
     """The first messages that went wrong."""
     block: str | None
     """Why a rule or a rejection breaker keeps messages in the queue."""
+    misfit: str | None
+    """Why no account can carry a queued message."""
     gateway_error: str | None
     """Why the last attempt failed on a message that is still to be sent."""
     is_stalled: bool
@@ -233,6 +235,7 @@ def status(context: Context, list_id: int) -> ListStatus:
         first_text=read(views.first_text, staged) if staged else None,
         failures=read(views.first_messages, list_id, results.FAILURES, _FAILURES_SHOWN),
         block=read(views.first_block, list_id) if is_pending else None,
+        misfit=read(views.first_misfit, list_id) if is_pending else None,
         gateway_error=read(views.first_failure, list_id) if is_pending else None,
         is_stalled=bool(staged and list_feeder.is_stalled(settings, staged, counts["unknown"])),
         is_orphan=bool(staged and not settings.knows(staged.partner)),
@@ -251,10 +254,15 @@ def file_results(context: Context, reviewed: Review, list_id: int | None = None)
     history = reviewed.history
     list_id = list_id or (history.twin.id if history.twin else None)
     entry = find(context, list_id) if list_id else None
-    if not (entry or any(each.at for each in history.same.values())):
-        raise NotFound("this list has not been sent; give the same options as when it was")
     stored = entry.stored if entry else history.to_store(None)
-    return FileResults(entry, context.database.read(results.of_file, history.mailing, stored))
+    rows = context.database.read(results.of_file, history.mailing, stored)
+    was_sent = any(each.at for each in history.same.values()) or any(r.reference for r in rows)
+    if entry or was_sent:
+        return FileResults(entry, rows)
+    if history.is_secret and (refused := history.mailing.refused):  # their keys have no text
+        words = f"the settings now refuse row {refused[0].number} ({refused[0].error})"
+        raise NotFound(f"{words}, so this list cannot be looked up; see `pswsoap outbox`")
+    raise NotFound("this list has not been sent; give the same options as when it was")
 
 
 def pause(context: Context, list_id: int) -> bool:

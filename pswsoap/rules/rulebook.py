@@ -97,6 +97,13 @@ class Rulebook:
         reasons = (f"it cannot go by {' or '.join(names)}: {why}" for why, names in alike.items())
         raise InvalidMessage(first.field, "; ".join(reasons))
 
+    def require_account(self, message: Message) -> None:
+        """Raise `Refused` unless an account can carry a message."""
+        try:
+            self.accounts_for(message)
+        except InvalidMessage as error:
+            raise Refused(RuleRefusal("accounts", error.rule, error.field)) from None
+
     def account_to_queue(self, message: Message) -> str:
         """Return the account in whose queue a new message starts. The gate checks it again."""
         if len(self.accounts) > 1:
@@ -111,8 +118,8 @@ class Rulebook:
         if is_automatic(message.sender) and (numbers := self.settings.reply_range):
             message = with_options(message, sender=numbers.first)
         try:
-            self._owners.require(account, message)
             self.accounts[account].require_route(message)
+            self._owners.require(account, message)
         except InvalidMessage as error:
             return error
         return None

@@ -104,6 +104,10 @@ class StoredMessage(MessageRow):
         return self.priority == Priority.URGENT
 
     @property
+    def is_unroutable(self) -> bool:
+        return self.waits_for == Reason.UNROUTABLE
+
+    @property
     def may_be_resent(self) -> bool:
         return self.status in Change.RESEND.sources and not self.is_erased
 

@@ -532,6 +532,8 @@ class Promises(RuleBasedStateMachine):
             is_on_its_way = statuses[message.reference] in ON_ITS_WAY
             if after[message.reference].partner == old:
                 assert not is_on_its_way or "refused by" in words
+            elif is_on_its_way and not message.accounts(self.rules["erp"]):
+                raise AssertionError(f"{message} was moved to a partner with no account for it")
             elif is_on_its_way and message.is_scheduled:
                 self.model.store(message, new, self.rules["erp"])
             elif is_on_its_way:
@@ -630,6 +632,9 @@ class Promises(RuleBasedStateMachine):
         self.change_the_rules("erp", self.rules["erp"])
         for _ in range(2):
             self.probe(0, model.SENDERS)
+        self._move_all()
+
+    def _move_all(self):
         for pick in range(len(self.former_names)):
             self.move(pick)
             self._look()
@@ -640,7 +645,10 @@ class Promises(RuleBasedStateMachine):
         """A message that no account can carry says so, until the settings give it one."""
         every, partners = self.model.messages.values(), self._partners()
         queued = [each for each in every if self.statuses[each.reference] == "queued"]
-        if held := [each for each in queued if not each.accounts(partners[each.partner])]:
+        unmoved = [each for each in queued if each.partner not in partners]
+        theirs = (each for each in queued if each not in unmoved)
+        held = [each for each in theirs if not each.accounts(partners[each.partner])]
+        if held or unmoved:
             self._send_all()
             for message in held:
                 shown = self.outbox[message.reference].describe()
@@ -648,6 +656,7 @@ class Promises(RuleBasedStateMachine):
                     assert shown["detail"], f"{message} is held, and does not say why"
             for role in self.rules:
                 self.change_the_accounts(role, tuple(model.SENDERS), everywhere=True)
+            self._move_all()
 
     def _drain(self):
         """Only a deferred message may need more than a few minutes."""

@@ -122,7 +122,7 @@ def test_the_overview_tells_of_messages_that_wait_for_a_removed_account(relay, l
 
     def is_told(user):
         page = relay.get("/console", auth=(user, PASSWORD))
-        return page.raise_for_status() or "account link, which is no longer" in page.text
+        return page.raise_for_status() or "account link, which the settings" in page.text
 
     relay.service.apply(loading.build(Settings, sections))
     assert not is_told("erp")

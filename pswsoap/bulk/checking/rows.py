@@ -81,6 +81,11 @@ class Mailing:
     def bad(self) -> list[Row]:
         return [row for row in self.rows if row.error]
 
+    @property
+    def refused(self) -> list[Row]:
+        """The bad rows that make a valid message, which the settings do not allow."""
+        return [row for row in self.bad if row.key]
+
     @cached_property
     def sendable(self) -> list[Row]:
         return [row for row in self.rows if row.message and not row.is_copy]
@@ -217,10 +222,13 @@ class _RowChecker:
 
     def _build(self, row: Row, receiver: str, text: str) -> None:
         message = with_text(self._blank, receiver, text)
+        row.key = text_key(
+            receiver, text
+        )  # first: settings that refuse it now may once have sent it
         self.rules.require_allowed(message)
         row.message = self.rules.prepare(message)
         size = measure(text, extension=self._blank.gsm_extension, part_size=self._account.part_size)
-        row.key, row.parts, row.forced_by = text_key(receiver, text), size.parts, size.forced_by
+        row.parts, row.forced_by = size.parts, size.forced_by
 
 
 def _rules(name: str, settings: Settings) -> Rulebook:

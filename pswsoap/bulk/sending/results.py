@@ -57,19 +57,21 @@ def of_file(connection: Connection, mailing: Mailing, stored: StoredList) -> lis
     """Return each row's result. A row that was left to another list has that list's message."""
     rows, found = mailing.sendable, dict[int, RowResult]()
 
-    def look_up(positions: dict[str, int]) -> None:
-        for keys in chunks(list(positions), _KEYS_AT_A_TIME):
+    def look_up(by_key: dict[str, Row]) -> None:
+        for keys in chunks(list(by_key), _KEYS_AT_A_TIME):
             for each in sorted(lists.messages_by_key(connection, keys, stored.since_id)):
-                n = positions[each.list_key]
-                found[n] = RowResult(rows[n], each.status, each.reference, each.detail)
+                row = by_key[each.list_key]
+                found[row.number] = RowResult(row, each.status, each.reference, each.detail)
 
-    look_up({row.key: n for n, row in enumerate(rows)})
+    look_up({row.key: row for row in rows})
     if len(found) < len(rows):
-        look_up({key: n for key, n in positions_by_key(mailing).items() if n not in found})
+        spelled = ((key, rows[n]) for key, n in positions_by_key(mailing).items())
+        look_up({key: row for key, row in spelled if row.number not in found})
+    look_up({row.key: row for row in mailing.refused})
     results, positions = [], iter(range(len(rows)))
     for row in mailing.rows:
         n = next(positions) if row.message and not row.is_copy else None
-        result = None if n is None else found.get(n)
+        result = found.get(row.number)
         results.append(result or RowResult(row, _without_message(n, row.error, stored)))
     return results
 

@@ -31,6 +31,7 @@ def search(request: PageRequest) -> Response:
         page=page,
         partners=partners.names(context),
         statuses=list(messages.STATUSES),
+        has_accounts=bool(context.settings.accounts),
         unmatched_report=reference
         and not page.rows
         and events.unmatched_report(context, reference),

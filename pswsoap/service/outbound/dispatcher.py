@@ -74,6 +74,9 @@ class Dispatcher:
         self._stopping = threading.Event()
         self._in_flight: dict[str, Batch] = {}
         self._pauses: list[Pause] = []
+        self._known_accounts = set(settings.all_accounts)
+        """Also those that have been removed. Any other has been added since, by newer settings."""
+        self._has_polled = False
         self._sweeper = Sweeper(
             database, self._rules, self._policy, lambda: [*self._in_flight], self._stopping
         )
@@ -101,6 +104,7 @@ class Dispatcher:
         """Take over what the dispatcher before a reload had learnt of the accounts."""
         for name in self.accounts.keys() & earlier.accounts:
             self.accounts[name].learn_from(earlier.accounts[name])
+        self._known_accounts |= earlier._known_accounts
         for name in earlier.accounts.keys() - self.accounts:
             words = "An account was removed; `pswsoap check` shows the work that it leaves"
             log.warning(words, extra={"account": name})
@@ -187,9 +191,12 @@ class Dispatcher:
             self._sweeper.recheck_rules()
         waiting = self._database.read(claims.waiting)
         down = self._database.read(outages.in_force) if self._policy.has_several_accounts else {}
+        if not self._has_polled:  # these queues are older than the settings
+            self._known_accounts |= {queue.account for queue in waiting}
+            self._has_polled = True
         now, stranded = self._database.now(), set()
         for (partner, priority, account), due in waiting.items():
-            if due <= now and self._sends_for(partner):
+            if due <= now and self._sends_for(partner) and account in self._known_accounts:
                 theirs = self._rules[partner].accounts
                 if account in theirs and account in self.accounts:
                     self.accounts[account].queues[priority].offer(partner)

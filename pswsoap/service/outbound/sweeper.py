@@ -12,13 +12,14 @@ from pswsoap.rules import Rulebooks
 from pswsoap.settings import Policy
 from pswsoap.store import blocking
 from pswsoap.store.database import STORE_ERRORS, Database
-from pswsoap.store.outbox import outages, reconcile, rejection_breaker, settlement
+from pswsoap.store.outbox import gate, outages, reconcile, rejection_breaker, settlement
 from pswsoap.store.outbox.rejection_breaker import Traits
 
 log = logging.getLogger(__name__)
 
 _REMIND_EVERY_SECONDS = 60
 _STEP_SECONDS = 0.5
+_COMPARE_SECONDS = 2
 # What a breaker blocks may leave by an account that has just been added.
 _BY_SETTINGS = (blocking.Reason.RULE, blocking.Reason.UNROUTABLE, blocking.Reason.BREAKER)
 
@@ -40,7 +41,7 @@ class Sweeper:
         self._alive = alive
         self._stopping = stopping
         self._epoch = database.now() - time.monotonic()
-        self._trust_leases_at = 0.0
+        self._trust_leases_at = self._compare_at = 0.0
         self._rules_changed = threading.Event()
         self._rules_changed.set()
         self._logged_at: dict[Traits, float] = {}
@@ -82,7 +83,11 @@ class Sweeper:
         self._rules_changed.set()
 
     def recheck_rules(self) -> None:
-        """Unblock what other settings may let leave, at start-up and after each reload."""
+        """Unblock what other settings have blocked: this process's earlier ones, or another's."""
+        if time.monotonic() >= self._compare_at:
+            self._compare_at = time.monotonic() + _COMPARE_SECONDS
+            if self._database.read(gate.fits_again, self._rules):
+                self._unblock(blocking.Reason.UNROUTABLE)
         if not self._rules_changed.is_set():
             return
         self._rules_changed.clear()

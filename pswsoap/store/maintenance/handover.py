@@ -29,7 +29,7 @@ from pswsoap.store.database.schema import (
 )
 from pswsoap.store.database.sql import chunks, insert_if_new, storable, unindexed
 from pswsoap.store.inbox import routing
-from pswsoap.store.outbox import gate, lists, staging, transitions
+from pswsoap.store.outbox import claims, gate, lists, staging, transitions
 from pswsoap.store.outbox.gate import OutgoingMessage
 from pswsoap.store.outbox.opt_outs import copy_to
 from pswsoap.store.pauses import Flow, Pause
@@ -174,6 +174,8 @@ class Handover:
         admission.save()
         going = _m.id.in_([row.id for row in rows if row.id not in staying])
         # A block may be for a cause under the old name, so each message is judged anew.
+        if len(staying) < len(items):  # they may come before messages that are already reserved
+            claims.end_reservations(connection)
         blocking.unblock(connection, going, now)
         blocking.unblock_next(connection, [item.id for item in items], now)
         # What has left stays on the old name's bill. What may leave again is billed to its sender.

@@ -343,6 +343,11 @@ def reserved_ids(connection: Connection, now: float) -> set[int]:
     return {id_ for row in rows for id_ in from_json(row.message_ids)}
 
 
+def end_reservations(connection: Connection) -> None:
+    """End every reservation, so that no batch is claimed before its messages are read anew."""
+    connection.execute(delete(reservations))
+
+
 def _add_reservation(
     connection: Connection, token: str, ids: Collection[int], until: float
 ) -> None:

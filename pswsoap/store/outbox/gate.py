@@ -15,6 +15,7 @@ Invariants:
 """
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
@@ -144,6 +145,8 @@ class Admission:
 
     def admit_stored(self, rules: Rulebook, item: OutgoingMessage) -> Message:
         """Admit a message that has fallen due, or is to be resent. Return it with its sender."""
+        if item.admitted and rules.is_known:  # one that falls due waits for an account instead
+            rules.require_account(item.message)
         numbers = ReplyRange.of(rules.settings)
         if not (numbers and numbers.serves(item.message)):
             self.admit(rules, item.message)
@@ -154,6 +157,7 @@ class Admission:
 
     def admit_moved(self, rules: Rulebook, item: OutgoingMessage) -> None:
         """Judge another partner's message as if it had been this one's all along."""
+        rules.require_account(item.message)
         if item.admitted:
             self.admit(rules, item.message, as_of=item.resent_at or item.created_at)
         else:
@@ -311,6 +315,18 @@ def admit_again(
     The caller has locked them, and queues those that are not refused.
     """
     return _admit_stored(connection, load(connection, ids), rules, now, policy)
+
+
+def fits_again(connection: Connection, rules: Rulebooks) -> bool:
+    """Return whether these settings can carry one of the latest messages that were unroutable.
+
+    A process with other settings has then blocked it.
+    """
+    latest = select(_m.id).where(blocked_by(Reason.UNROUTABLE)).order_by(_m.id.desc()).limit(10)
+    for item in load(connection, connection.scalars(latest).all()):
+        with suppress(InvalidMessage):
+            return bool(rules[item.partner].accounts_for(item.message))
+    return False
 
 
 def _admit_stored(

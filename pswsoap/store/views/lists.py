@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, func, or_, select
+from sqlalchemy import Connection, func, select
 
 from pswsoap.store.blocking import Reason, blocked_by
 from pswsoap.store.database import schema
@@ -50,9 +50,13 @@ def statuses(connection: Connection, list_id: int) -> Counter[str]:
 
 
 def first_block(connection: Connection, list_id: int) -> str | None:
-    """Return why the settings or a rejection breaker keep a list's messages queued, if they do."""
-    reasons = (Reason.RULE, Reason.UNROUTABLE, Reason.BREAKER)
-    return _first_detail(connection, list_id, or_(*map(blocked_by, reasons)))
+    """Return why a rule or a rejection breaker keeps a list's messages queued, if one does."""
+    return _first_detail(connection, list_id, blocked_by(Reason.RULE) | blocked_by(Reason.BREAKER))
+
+
+def first_misfit(connection: Connection, list_id: int) -> str | None:
+    """Return why no account can carry one of a list's queued messages, if that is so."""
+    return _first_detail(connection, list_id, blocked_by(Reason.UNROUTABLE))
 
 
 def first_failure(connection: Connection, list_id: int) -> str | None:

@@ -68,8 +68,8 @@ class Unroutable:
     def summary(self) -> str:
         return (
             f"{self.partner} has {counted(self.count, 'queued message')} that cannot be sent, such "
-            f"as {self.first}: {self.cause}. Later messages to the same people wait too. Change "
-            "the settings back and reload, or cancel the messages"
+            f"as {self.first}: {self.cause}. Later messages to the same people wait too. Reload "
+            "the service with settings that fit them, or cancel them"
         )
 
 

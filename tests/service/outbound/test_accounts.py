@@ -221,7 +221,7 @@ def test_an_outage_from_before_the_start_is_probed_at_once(sqlite_url, simulator
 
 
 def test_a_message_that_no_longer_fits_the_settings_is_shown_until_it_does(start, simulator):
-    relay = start(erp={"accounts": ["gateway"]})
+    relay = start(erp={"accounts": ["gateway"]}, console={"password": PASSWORD})
     write_config(**relay.sections)
     invoke("pause", status=0)
     first, second = relay.send("first", SND="Other"), relay.send("second", SND="Acme")
@@ -231,6 +231,8 @@ def test_a_message_that_no_longer_fits_the_settings_is_shown_until_it_does(start
     remark = f"erp has 1 queued message that cannot be sent, such as {first}"
     assert remark in invoke("check").stderr
     assert "it cannot go by gateway: 'Other' is not one of" in invoke("check").stderr
+    for path, words in (("", remark), (f"/messages/{first}", "It will not go by itself")):
+        assert words in relay.get(f"/console{path}", auth=("admin", PASSWORD)).text
     reload(relay, gateway={"senders": ["Acme", "Other"]})
     relay.reaches(second, "delivered")
     assert texts(simulator) == ["first", "second"]
@@ -267,9 +269,12 @@ def test_a_resend_by_account_leaves_the_other_accounts_messages(start, simulator
 def test_send_takes_the_account_that_a_list_would(simulator, sweden):
     accounts = {"sweden": gateway_section(sweden, "xml")}
     rules = {"accounts": ["sweden", "gateway"]}
-    write_config(gateway=gateway_section(simulator, "xml"), accounts=accounts, rules=rules)
+    gateway = gateway_section(simulator, "xml", senders=["Norway"])
+    write_config(gateway=gateway, accounts=accounts, rules=rules)
     (result,) = look("send", "--to", ANNA, "--text", "Hej")
     assert (result["account"], texts(sweden), texts(simulator)) == ("sweden", ["Hej"], [])
+    (result,) = look("send", "--to", ANNA, "--text", "Hei", "--sender", "Norway")
+    assert (result["account"], texts(simulator)) == ("gateway", ["Hei"])
 
 
 def test_show_tells_of_another_message_with_the_same_gateway_reference(start, simulator, sweden):
@@ -284,3 +289,37 @@ def test_show_tells_of_another_message_with_the_same_gateway_reference(start, si
     shown = invoke("outbox", "show", "R1", status=0)
     assert newer in shown.stdout
     assert f"{older} has this gateway reference too" in shown.stderr
+
+
+def test_what_a_node_with_other_settings_has_blocked_is_sent_by_one_that_can(start, simulator):
+    relay = start()
+    write_config(**relay.sections)
+    invoke("pause", status=0)
+    ours = relay.send()
+    stale = blocking.Block(blocking.Reason.UNROUTABLE, "it no longer fits the settings")
+    relay.write(blocking.block, [relay.message(ours).id], stale, relay.database.now())
+    invoke("resume", status=0)
+    relay.reaches(ours, "delivered")
+
+
+def test_a_service_leaves_alone_the_queue_of_an_account_that_it_has_never_had(
+    start, simulator, sweden
+):
+    relay = start(accounts={}, erp={})
+    relay.reaches(relay.send("before"), "delivered")
+    accounts = {"sweden": gateway_section(sweden, "xml", senders=["Sweden"], rate=4)}
+    write_config(**relay.sections | {"accounts": accounts, "rules": BOTH})
+    Path("list.csv").write_text("\n".join(["Mobil", *(f"479000010{n}" for n in range(9))]))
+    invoke("bulk", "list.csv", "--text", "Hej", "--sender", "Sweden", "--yes", status=0)
+    assert (texts(simulator), texts(sweden)) == (["before"], ["Hej"] * 9)
+
+
+def test_a_list_is_still_found_when_the_settings_have_come_to_refuse_it(simulator, sweden):
+    accounts = {"sweden": gateway_section(sweden, "xml", senders=["Sweden"])}
+    gateway = gateway_section(simulator, "xml")
+    write_config(gateway=gateway, accounts=accounts, rules=BOTH)
+    Path("list.csv").write_text(f"Mobil\n{ANNA}\n{BO}\n")
+    bulk = ("bulk", "list.csv", "--text", "Hej", "--sender", "Sweden")
+    invoke(*bulk, "--yes", status=0)
+    write_config(gateway=gateway, accounts=accounts)
+    assert [each["status"] for each in look(*bulk, "--status")] == ["accepted"] * 2

@@ -11,7 +11,7 @@ from pswsoap.store.outbox.idempotency import IdempotencyKey
 from pswsoap.store.outbox.reply_numbers import ReplyRange
 from pswsoap.store.views import orphans
 from pswsoap.store.views.orphans import Orphan
-from tests.store.rig import ANNA, BO, DELIVER, result, settings_with, sms
+from tests.store.rig import ANNA, BO, DELIVER, result, settings_with, sms, texts
 
 RENAMED = {"erp": None, "sap": DELIVER | {"opt_out": True}, "plain": DELIVER, "mute": {}}
 SETTINGS = settings_with(**RENAMED)
@@ -188,3 +188,13 @@ def test_a_move_that_would_strand_something_is_refused(store, left):
         with pytest.raises(SettingsError, match=words):
             work_of(store, old).move(new)
     assert found(store) == before
+
+
+def test_a_message_that_is_moved_in_comes_before_one_that_is_already_reserved(store):
+    store.queue(sms("earlier"))
+    store.configure(**RENAMED)
+    store.queue(sms("later"), partner="sap")
+    reserved = store.reserve("sap")
+    work_of(store).move("sap")
+    assert not store.confirm(reserved)
+    assert texts(store.claim("sap")) == ["earlier"]

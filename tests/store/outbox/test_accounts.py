@@ -8,6 +8,7 @@ from pswsoap.model.priority import Priority
 from pswsoap.rules import Rulebooks
 from pswsoap.settings import Settings, loading
 from pswsoap.store import blocking, views
+from pswsoap.store.maintenance.handover import Handover
 from pswsoap.store.outbox import gate, outages, reconcile, rejection_breaker
 from pswsoap.store.views import timeline
 from tests.store.rig import ANNA, BO, DELIVER, at_once, crowd, result, sms, texts
@@ -332,3 +333,18 @@ def test_a_report_that_names_our_reference_settles_its_message_exactly(store, mo
         None,
     )
     assert (store.status(other), ways(store)) == ("unknown", {})
+
+
+def test_a_message_that_no_account_can_carry_is_neither_resent_nor_moved(store):
+    rejected, queued = store.queue(sms(sender="SE")), store.queue(sms(to=BO, sender="SE"))
+    store.settle(store.claim(most=1), result("rejected"))
+    configure(store, {"senders": ["Norway"]}, accounts=["gateway"])
+    ids = [store.message(rejected).id]
+    (refusal,) = store.write(gate.admit_again, ids, store.rules, store.now, store.policy).values()
+    assert (refusal.rule, "'SE' is not one of" in refusal.reason) == ("accounts", True)
+    sections = {"gateway": LOGON | {"senders": ["Norway"]}, "partners": {"sap": DELIVER}}
+    moved = Handover(store.database, "erp", loading.build(Settings, sections), "admin").move("sap")
+    assert ([each.rule for each in moved.refused], store.message(queued).partner) == (
+        ["accounts"],
+        "erp",
+    )
