@@ -5,7 +5,8 @@ Invariants:
 - `queued` is entered again only on proof that nothing was sent, or by a deliberate `RESEND`.
 - `delivered` is never left, and a definite report always beats silence.
 - The result of an attempt may come after its lease has run out and the message was called
-  `unknown`. The truth then wins, also over what an operator has done in the meantime.
+  `unknown`. The truth then wins, also over what an operator has done in the meantime. So does a
+  report that repeats our reference, also after a second attempt has been rejected.
 """
 
 from enum import Enum, StrEnum
@@ -34,7 +35,7 @@ class Change(Enum):
     """A change of status: the statuses that it applies to, and the one that it gives."""
 
     CLAIM = "queued", "sending"
-    ACCEPT = "sending unknown queued cancelled expired suppressed", "accepted"
+    ACCEPT = "sending unknown queued cancelled expired suppressed rejected", "accepted"
     REJECT = "sending unknown", "rejected"
     RETRY = "sending unknown", "queued"
     LOSE_TRACK = "sending", "unknown"

@@ -414,7 +414,7 @@ class Promises(RuleBasedStateMachine):
             self.model.owed.append((state, ours, None if is_exact else (account, theirs)))
         self._look()
         if is_new and is_exact:
-            assert self.statuses[ours] in ("delivered", "failed", "rejected"), message
+            assert self.statuses[ours] in ("delivered", "failed"), message
 
     @rule(node=nodes, role=roles, person=people)
     def write(self, node, role, person):

@@ -65,6 +65,7 @@ _UNSETTLED = (
     select(_m.id, _m.reference, _m.account, _m.status)
     .where(rowsets.among(_m.reference, "references"))
     .where(unindexed(_m.status).in_([constant(each) for each in Change.ACCEPT.sources]))
+    .where((_m.doubts > 0) | (unindexed(_m.status) != constant(Status.REJECTED)))
     .with_for_update()
 )
 

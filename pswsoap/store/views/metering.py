@@ -57,9 +57,11 @@ PAYER = func.coalesce(_m.billed_to, _m.partner)
 IS_OPEN = _open.message_id == _m.id
 # A message that was accepted with no reference has a doubt for that, but was surely sent.
 _DOUBTS = _m.doubts - case((_is_one_of(SENT) & _m.gateway_key.is_(None), 1), else_=0)
-# Only a late result can accept a message that has ended, and `claim` shows that one is owed.
+# A message that has ended can still be accepted: by a late result, which `claim` shows to be owed,
+# or by a report on an attempt that is in doubt.
 _CHANGEABLE = {s for change in Change if change is not Change.ACCEPT for s in change.sources}
-IS_FINAL = _is_one_of(s for s in Status if s not in _CHANGEABLE) & _m.claim.is_(None)
+_MAY_BE_ACCEPTED = _m.claim.is_not(None) | ((_m.doubts > 0) & ~_is_one_of(SENT))
+IS_FINAL = _is_one_of(s for s in Status if s not in _CHANGEABLE) & ~_MAY_BE_ACCEPTED
 AWAITS_NOTHING = _is_one_of(SENT) & _m.claim.is_(None) & _m.check_at.is_(None)
 
 

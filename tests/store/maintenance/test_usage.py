@@ -9,7 +9,7 @@ import pytest
 from sqlalchemy import select
 
 from pswsoap.errors import SettingsError
-from pswsoap.model import Mms
+from pswsoap.model import DeliveryReport, Mms
 from pswsoap.model.times import OSLO
 from pswsoap.settings import GatewaySettings
 from pswsoap.store.database import transactions
@@ -130,6 +130,21 @@ def test_a_part_of_an_hour_has_the_messages_that_waited_long_for_it(store):
         store.queue(*crowd("Hei", first=days))
     store.settle(store.claim(), *(result("accepted", each) for each in "abc"))
     assert report(store, since=START - 1, until=START + 1) == {"erp": sent(3)}
+
+
+@pytest.mark.parametrize("end", ["cancelled", "rejected"])
+def test_a_report_on_a_lost_attempt_counts_a_message_that_has_ended(store, end):
+    ours = store.send("unknown", None)
+    if end == "cancelled":
+        store.cancel(ours)
+    else:
+        store.resend(ours)
+        store.settle(store.claim(), result("rejected"))
+    store.now += 3600
+    assert (store.status(ours), usage_of(store)) == (end, {"erp": Figures(unknown=1)})
+    named = {"reference": "ref", "message_reference": ours, "state": "DELIVRD"}
+    store.arrive(DeliveryReport(receiver=ANNA, **named))
+    assert (store.status(ours), usage_of(store)) == ("delivered", {"erp": sent(delivered=1)})
 
 
 def test_a_late_answer_counts_a_message_that_was_cancelled_meanwhile(store):
