@@ -23,6 +23,7 @@ NOTICES = {
 }
 KEY_SECONDS, REPEAT_SECONDS, PER_RECEIVER_SECONDS = 7 * 86_400, 1800, 3600
 REPLY_SECONDS = 3600
+BREAKER = 20  # the rejections that can open it
 REPLY_RANGE = "2611200-2611399"
 SENDERS = {
     "gateway": ["Acme", "Norway", REPLY_RANGE],
@@ -150,6 +151,8 @@ class Model:
         """Of `daily_parts`, by partner and day. NaN where the clock has come back to a day."""
         self.failing = set()
         """The accounts that have given an attempt any other outcome than `accepted`."""
+        self.rejections = Counter()
+        """By account."""
         self.counters = Counter()
         self.owed = []
         """What partners must be told: texts, or a state with our reference and the attempt."""
@@ -296,7 +299,8 @@ class Model:
         assert attempt.account in accounts, f"{message} may not leave by {attempt.account}"
         assert attempt.account == message.account, f"{message} left by another account's worker"
         skipped = set(accounts[: accounts.index(attempt.account)]) - self.failing
-        assert message.attempts or not skipped, f"{message} passed by {skipped} for no reason"
+        may_stay = message.attempts or self.rejections[attempt.account] >= BREAKER  # as a trial
+        assert may_stay or not skipped, f"{message} passed by {skipped} for no reason"
         assert not message.is_surely_sent, f"{message} was sent after it had been accepted"
         copies = sum(each.may_have_sent for each in message.attempts)
         assert copies <= message.copies_asked, f"{message} may have been sent twice"
@@ -311,6 +315,7 @@ class Model:
         """The worker has stored what it heard."""
         attempt.is_recorded = True
         self.counters[attempt.outcome] += 1
+        self.rejections[attempt.account] += attempt.outcome == "rejected"
         message.is_surely_sent |= attempt.outcome == "accepted" and attempt is message.attempts[-1]
         if attempt.outcome != "accepted":
             self.failing.add(attempt.account)
