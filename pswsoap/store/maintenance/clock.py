@@ -78,6 +78,7 @@ def _move_messages(
         connection.execute(moved.values(due_at=due, expires_at=_m.expires_at - step))
     # What was due is due still. If it is deferred to a time that is now ahead, the gate blocks it.
     is_ahead = _m.deferred.is_not(None) & (_m.due_at > now + step + _BEAT_SECONDS + _SLACK_SECONDS)
+    is_ahead &= _m.resent_at.is_(None)  # else it has been due, and `due_at` may be a resend's time
     earliest = case((is_ahead, _m.due_at), else_=_at_most(_m.due_at, now))
     later = case((_m.attempts == 0, earliest), else_=_at_least(_m.send_at - step, earliest))
     send_at = case((blocking.IS_BLOCKED, _m.send_at), else_=later)

@@ -118,3 +118,14 @@ def test_a_deferred_message_that_seemed_due_waits_for_its_time_again(store):
     assert not store.reserve().items
     store.now += HOUR
     assert store.reserve().items
+
+
+def test_a_resent_scheduled_message_does_not_wait_for_the_clock_to_catch_up(store):
+    ours = store.queue(sms(deliver_at=datetime.fromtimestamp(store.now + 120, UTC)))
+    store.now += 24 * HOUR
+    store.settle(store.claim(), result("rejected"))
+    store.resend(ours)
+    store.now -= 600  # a first step back, which no process sees
+    set_back(store)
+    store.now += 600
+    assert [each.reference for each in store.claim().items] == [ours]
