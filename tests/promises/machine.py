@@ -650,6 +650,7 @@ class Promises(RuleBasedStateMachine):
         held = [each for each in theirs if not each.accounts(partners[each.partner])]
         if held or unmoved:
             self._send_all()
+            self.run_timers(0, renews=False)  # for those whose turn has only now come
             for message in held:
                 shown = self.outbox[message.reference].describe()
                 if shown["status"] == "queued" and (message.due or 0) < self.clock.now - 32:

@@ -75,8 +75,9 @@ class Dispatcher:
         self._in_flight: dict[str, Batch] = {}
         self._pauses: list[Pause] = []
         self._known_accounts = set(settings.all_accounts)
-        """Also those that have been removed. Any other has been added since, by newer settings."""
-        self._has_polled = False
+        """Also those that a reload has removed."""
+        self._last_old_id: int | None = None
+        """A later message in an unknown account's queue was put there under newer settings."""
         self._sweeper = Sweeper(
             database, self._rules, self._policy, lambda: [*self._in_flight], self._stopping
         )
@@ -191,12 +192,11 @@ class Dispatcher:
             self._sweeper.recheck_rules()
         waiting = self._database.read(claims.waiting)
         down = self._database.read(outages.in_force) if self._policy.has_several_accounts else {}
-        if not self._has_polled:  # these queues are older than the settings
-            self._known_accounts |= {queue.account for queue in waiting}
-            self._has_polled = True
+        if self._last_old_id is None:
+            self._last_old_id = self._database.read(claims.last_id)
         now, stranded = self._database.now(), set()
         for (partner, priority, account), due in waiting.items():
-            if due <= now and self._sends_for(partner) and account in self._known_accounts:
+            if due <= now and self._sends_for(partner):
                 theirs = self._rules[partner].accounts
                 if account in theirs and account in self.accounts:
                     self.accounts[account].queues[priority].offer(partner)
@@ -256,7 +256,10 @@ class Dispatcher:
 
     def _reroute(self, partner: str, account: str) -> None:
         """Move on what can leave by another account. This one's workers may all be waiting."""
-        self._fill(Batch(partner, "", self._rules, account=account), 0, [])
+        batch = Batch(partner, "", self._rules, account=account)
+        if account not in self._known_accounts:
+            batch.last_id = self._last_old_id or 0
+        self._fill(batch, 0, [])
 
     def _offer_again(self, queue: FairQueue, batch: Batch) -> None:
         """Put the partner back in the workers' queue, at once or after a pause, if it has more."""

@@ -84,6 +84,7 @@ _DUE_SINCE = select(
 )
 _FIRST_DUE = (
     OUTGOING.where(_IS_DUE, _m.priority == bindparam("priority"))
+    .where(_m.id + 0 <= bindparam("last_id"))  # adding 0 keeps the planner on the queue's index
     .order_by(_m.send_at, _m.id)
     .limit(bindparam("most"))
     .with_for_update(skip_locked=True, of=messages)
@@ -124,6 +125,8 @@ class Batch:
     lowest: Priority = Priority.NORMAL
     """It takes only messages of this priority or higher."""
     account: str = DEFAULT_ACCOUNT
+    last_id: int = 2**62
+    """It leaves later messages alone."""
     items: list[OutgoingMessage] = field(default_factory=list)
     reserved_at: float = 0
     more: bool = False
@@ -157,6 +160,11 @@ def waiting(connection: Connection) -> dict[Queue, float]:
         queue = Queue(partner, Priority(priority), account)
         found[queue] = min(due, found.get(queue, due))
     return found
+
+
+def last_id(connection: Connection) -> int:
+    """Return the id of the latest message, or 0."""
+    return connection.scalar(select(func.max(_m.id))) or 0
 
 
 def reserve(
@@ -243,6 +251,7 @@ def _fill(
     # One too many shows whether there are more, which spares a turn that would find none.
     look = max(most + 1, _LOOK_AHEAD * (departure.may_block_many or not most))
     queue = {"partner": batch.partner, "account": batch.account, "now": now}
+    queue["last_id"] = batch.last_id
     to_admit, to_send = _priorities_due(connection, queue, batch.lowest)
     fallen_due, more_to_admit = _read(connection, _FALLEN_DUE, queue, to_admit, look)
     refused = gate.admit_due(connection, fallen_due, batch.rules, now, policy)

@@ -323,3 +323,16 @@ def test_a_list_is_still_found_when_the_settings_have_come_to_refuse_it(simulato
     invoke(*bulk, "--yes", status=0)
     write_config(gateway=gateway, accounts=accounts)
     assert [each["status"] for each in look(*bulk, "--status")] == ["accepted"] * 2
+
+
+def test_a_message_of_an_account_removed_before_the_start_can_be_resent(start, simulator, sweden):
+    earlier = start(erp={"accounts": ["sweden"]})
+    sweden.fail(None, "no-credit")
+    ours = earlier.send()
+    earlier.reaches(ours, "rejected")
+    earlier.close()
+    relay = start(accounts={}, erp={})
+    relay.reaches(relay.send("first", RCV=BO), "delivered")
+    write_config(**relay.sections)
+    invoke("outbox", "resend", ours, status=0)
+    assert relay.reaches(ours, "delivered").account == "gateway"
