@@ -650,7 +650,6 @@ class Promises(RuleBasedStateMachine):
         held = [each for each in theirs if not each.accounts(partners[each.partner])]
         if held or unmoved:
             self._send_all()
-            self.run_timers(0, renews=False)  # for those whose turn has only now come
             for message in held:
                 shown = self.outbox[message.reference].describe()
                 if shown["status"] == "queued" and (message.due or 0) < self.clock.now - 32:
@@ -678,12 +677,14 @@ class Promises(RuleBasedStateMachine):
 
     def _send_all(self):
         self.wait(31)
-        for node in range(2):
-            self.run_timers(node, renews=False)
-        for role in self.names:
-            while flight := self._reserve(0, self.names[role], 0):
-                self._claim(flight, ["accepted"])
-                self._settle(flight)
+        before = None
+        while before != (before := self.statuses):  # a removed account's queue moves by the timers
+            for node in range(2):
+                self.run_timers(node, renews=False)
+            for role in self.names:
+                while flight := self._reserve(0, self.names[role], 0):
+                    self._claim(flight, ["accepted"])
+                    self._settle(flight)
 
     def _check_the_end(self):
         self.wait(600)  # for the events that were handed out and not acknowledged
