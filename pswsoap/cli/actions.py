@@ -23,7 +23,7 @@ Until = Annotated[
 ]
 Number = Annotated[str | None, Option(help="Only for this phone number.")]
 Sender = Annotated[str | None, Option(help="Only for messages with this sender ID.")]
-Account = Annotated[str | None, Option(metavar="NAME", help="Only for this account.")]
+AccountFilter = Annotated[str | None, Option(metavar="NAME", help="Only for this account.")]
 ListName = Annotated[
     str | None,
     Option("--list", metavar="LIST", help="Only for this list: its file, or its number."),

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from pswsoap.cli import common, inbox
 from pswsoap.cli.actions import (
-    Account,
+    AccountFilter,
     ListName,
     Number,
     Partner,
@@ -50,7 +50,7 @@ def outbox(
     client_reference: Annotated[
         str | None, Option(metavar="ID", help="Only those with this client reference.")
     ] = None,
-    account: Account = None,
+    account: AccountFilter = None,
     limit: Limit = None,
     config: Config = None,
     as_json: AsJson = False,
@@ -149,7 +149,7 @@ def resend(
     number: Number = None,
     sender: Sender = None,
     list_id: ListName = None,
-    account: Account = None,
+    account: AccountFilter = None,
     yes: Yes = False,
     reason: Reason = None,
     config: Config = None,
@@ -177,7 +177,7 @@ def cancel(
     number: Number = None,
     sender: Sender = None,
     list_id: ListName = None,
-    account: Account = None,
+    account: AccountFilter = None,
     yes: Yes = False,
     reason: Reason = None,
     config: Config = None,

@@ -76,7 +76,7 @@ class ListStatus:
     """The first messages that went wrong."""
     block: str | None
     """Why a rule or a rejection breaker keeps messages in the queue."""
-    misfit: str | None
+    unroutable: str | None
     """Why no account can carry a queued message."""
     gateway_error: str | None
     """Why the last attempt failed on a message that is still to be sent."""
@@ -235,7 +235,7 @@ def status(context: Context, list_id: int) -> ListStatus:
         first_text=read(views.first_text, staged) if staged else None,
         failures=read(views.first_messages, list_id, results.FAILURES, _FAILURES_SHOWN),
         block=read(views.first_block, list_id) if is_pending else None,
-        misfit=read(views.first_misfit, list_id) if is_pending else None,
+        unroutable=read(views.first_unroutable, list_id) if is_pending else None,
         gateway_error=read(views.first_failure, list_id) if is_pending else None,
         is_stalled=bool(staged and list_feeder.is_stalled(settings, staged, counts["unknown"])),
         is_orphan=bool(staged and not settings.knows(staged.partner)),

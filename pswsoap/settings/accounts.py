@@ -54,7 +54,7 @@ class SenderOwners:
 
     def __init__(self, accounts: Mapping[str, AccountSettings]) -> None:
         self._accounts = accounts
-        self.of = lru_cache(maxsize=1024)(self._find)  # the gate asks three times for each message
+        self.of = lru_cache(maxsize=1024)(self._find)  # it is asked for every message
 
     def require(self, account: str, message: Message) -> None:
         """Raise `InvalidMessage` unless the account has the message's sender and short code."""

@@ -173,9 +173,9 @@ class Handover:
         staying = {item.id for item in items if not left.may_move(item, admission, rules)}
         admission.save()
         going = _m.id.in_([row.id for row in rows if row.id not in staying])
-        # A block may be for a cause under the old name, so each message is judged anew.
-        if len(staying) < len(items):  # they may come before messages that are already reserved
+        if len(staying) < len(items):  # those that move may come before ones already reserved
             claims.end_reservations(connection)
+        # A block may be for a cause under the old name, so each message is judged anew.
         blocking.unblock(connection, going, now)
         blocking.unblock_next(connection, [item.id for item in items], now)
         # What has left stays on the old name's bill. What may leave again is billed to its sender.

@@ -126,7 +126,7 @@ class Batch:
     """It takes only messages of this priority or higher."""
     account: str = DEFAULT_ACCOUNT
     last_id: int = 2**62
-    """It leaves later messages alone."""
+    """It takes no message with a higher id. By default that is no limit."""
     items: list[OutgoingMessage] = field(default_factory=list)
     reserved_at: float = 0
     more: bool = False
@@ -303,12 +303,16 @@ def _priorities_due(
     connection: Connection, queue: dict[str, Any], lowest: Priority
 ) -> tuple[list[Priority], list[Priority]]:
     """Return the priorities that have scheduled messages due, and those that have any due."""
-    since = iter(connection.execute(_DUE_SINCE, queue).one())
-    found = [each for each in zip(_HIGHEST_FIRST, since, since, strict=True) if each[0] >= lowest]
-    return (
-        [priority for priority, scheduled, _ in found if scheduled is not None],
-        [priority for priority, *both in found if both != [None, None]],
-    )
+    row = connection.execute(_DUE_SINCE, queue).one()
+    to_admit, to_send = [], []
+    for priority, scheduled, admitted in zip(_HIGHEST_FIRST, row[::2], row[1::2], strict=True):
+        if priority < lowest:
+            break
+        if scheduled is not None:
+            to_admit.append(priority)
+        if scheduled is not None or admitted is not None:
+            to_send.append(priority)
+    return to_admit, to_send
 
 
 def _due(

@@ -208,7 +208,7 @@ def queued_row(
     due = max(now, scheduled_time(message))
     expires = due + message.ttl * 60 if message.ttl else None
     if priority is None:
-        priority = rules.priority(message) if rules else Priority.NORMAL
+        priority = rules.priority(message, options.priority) if rules else options.priority
     return {
         **options.columns,
         "reference": reference,

@@ -239,6 +239,7 @@ def _change(
 
 
 def _as_now(item: OutgoingMessage, row: _Claimed) -> OutgoingMessage:
+    """Return a message with its present partner and account, which may have changed in flight."""
     return dataclasses.replace(item, partner=row.partner, account=row.account)
 
 

@@ -54,7 +54,7 @@ def first_block(connection: Connection, list_id: int) -> str | None:
     return _first_detail(connection, list_id, blocked_by(Reason.RULE) | blocked_by(Reason.BREAKER))
 
 
-def first_misfit(connection: Connection, list_id: int) -> str | None:
+def first_unroutable(connection: Connection, list_id: int) -> str | None:
     """Return why no account can carry one of a list's queued messages, if that is so."""
     return _first_detail(connection, list_id, blocked_by(Reason.UNROUTABLE))
 
