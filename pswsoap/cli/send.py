@@ -108,7 +108,8 @@ def send(
     }
     settings = common.client_settings(config)
     accounts, usual = settings.all_accounts, list(settings.accounts_of(LIST_PARTNER))
-    fitting = (each for each in usual if content.fits(to, options, accounts, each))
+    choices = usual if len(usual) > 1 else []  # trying one reads the attachments once more
+    fitting = (each for each in choices if content.fits(to, options, accounts, each))
     name = common.choose_account(settings, account or next(chain(fitting, usual), None))
     with Client.from_settings(accounts[name], settings.limits) as client:
         built = [content.build(number, options, accounts, name) for number in to]
